@@ -1,0 +1,213 @@
+//! A condition variable for any of the locks: a FIFO list of waiters on their own stacks.
+
+use core::marker::PhantomData;
+use core::ptr::{self, null_mut};
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::time::Duration;
+
+use lock_api::{RawMutex, RawMutexTimed};
+
+use crate::internal::{AbortOnUnwind, BRIEFLY, Deadline, Grant};
+use crate::{Atomic, Event, Moment, Park, Platform};
+
+/// The raw condition variable behind each crate's `Condvar`.
+///
+/// It has no spurious wake-ups, notifies waiters in the order they came, and counts them exactly.
+/// Waiters may use different mutexes at the same time.
+pub struct RawCondvar<R, P> {
+    latch: Latch<P>,
+    // The list is read and written under `latch`, which orders it.
+    first: Atomic<*mut Waiter<P>, P>,
+    last: Atomic<*mut Waiter<P>, P>,
+    mutex: PhantomData<fn(&R)>,
+}
+
+struct Waiter<P> {
+    notified: Grant<P>,
+    /// 1 while on the list. A notifier that clears it owes the waiter its grant.
+    listed: Atomic<u32, P>,
+    next: Atomic<*mut Self, P>,
+    previous: Atomic<*mut Self, P>,
+}
+
+impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
+    /// Returns whether the wait timed out.
+    ///
+    /// # Safety
+    ///
+    /// The caller holds `mutex` through `guard`.
+    unsafe fn wait_to(&self, mutex: &R, guard: &mut R::Guard, deadline: Deadline<P>) -> bool {
+        let waiter: Waiter<P> = Waiter {
+            notified: Grant::new(),
+            listed: Atomic::new(1),
+            next: Atomic::new(null_mut()),
+            previous: Atomic::new(null_mut()),
+        };
+        // Someone else's `R` may panic, which would leave `waiter` listed and `guard` spent.
+        let no_unwinding: AbortOnUnwind = AbortOnUnwind;
+        waiter.notified.arm();
+        self.latch.with(|| self.push(&waiter));
+        // SAFETY: the caller holds the mutex, and `guard` is written again below.
+        unsafe { mutex.unlock(ptr::read(guard)) };
+
+        let timed_out: bool = waiter.notified.sleep(deadline).is_none() && self.withdraw(&waiter);
+        P::observe(Event::Gone {
+            address: ptr::from_ref(&waiter).addr(),
+            size: size_of::<Waiter<P>>(),
+        });
+
+        // SAFETY: the old state was moved out above.
+        unsafe { ptr::write(guard, mutex.lock()) };
+        no_unwinding.disarm();
+        timed_out
+    }
+
+    /// Takes a waiter whose time is up off the list. Returns `false` if a notifier got there first.
+    fn withdraw(&self, waiter: &Waiter<P>) -> bool {
+        let withdrawn: bool = self.latch.with(|| {
+            let listed: bool = waiter.listed.load(Relaxed) == 1;
+            if listed {
+                self.remove(waiter);
+            }
+            listed
+        });
+        if !withdrawn {
+            waiter.notified.sleep(None);
+        }
+        withdrawn
+    }
+
+    fn push(&self, waiter: &Waiter<P>) {
+        let new: *mut Waiter<P> = ptr::from_ref(waiter).cast_mut();
+        let last: *mut Waiter<P> = self.last.load(Relaxed);
+        waiter.previous.store(last, Relaxed);
+        // SAFETY: a listed waiter stays in `wait_to`, and we hold the latch.
+        unsafe { last.as_ref() }
+            .map_or(&self.first, |last| &last.next)
+            .store(new, Relaxed);
+        self.last.store(new, Relaxed);
+    }
+
+    /// Leaves the waiter's own links as they are.
+    fn remove(&self, waiter: &Waiter<P>) {
+        let previous: *mut Waiter<P> = waiter.previous.load(Relaxed);
+        let next: *mut Waiter<P> = waiter.next.load(Relaxed);
+        // SAFETY: its neighbours are listed, so they stay in `wait_to`, and we hold the latch.
+        let (before, after) = unsafe { (previous.as_ref(), next.as_ref()) };
+        before
+            .map_or(&self.first, |before| &before.next)
+            .store(next, Relaxed);
+        after
+            .map_or(&self.last, |after| &after.previous)
+            .store(previous, Relaxed);
+        waiter.listed.store(0, Relaxed);
+    }
+
+    #[inline]
+    fn notify(&self, most: usize) -> usize {
+        // A waiter is listed before it unlocks the mutex, so whoever has locked it since sees that.
+        if self.first.load(Relaxed).is_null() {
+            0
+        } else {
+            self.notify_slow(most)
+        }
+    }
+
+    fn notify_slow(&self, most: usize) -> usize {
+        let (mut waiter, count): (*mut Waiter<P>, usize) = self.latch.with(|| {
+            let first: *mut Waiter<P> = self.first.load(Relaxed);
+            let mut count: usize = 0;
+            while count < most
+                // SAFETY: a listed waiter stays in `wait_to`, and we hold the latch.
+                && let Some(waiter) = unsafe { self.first.load(Relaxed).as_ref() }
+            {
+                self.remove(waiter);
+                count += 1;
+            }
+            (first, count)
+        });
+        for _ in 0..count {
+            // SAFETY: an unlisted waiter stays until its grant, which is our last access to it.
+            unsafe {
+                let next: *mut Waiter<P> = (*waiter).next.load(Relaxed);
+                Grant::give::<Park>(&raw const (*waiter).notified).send::<P>();
+                waiter = next;
+            }
+        }
+        count
+    }
+}
+
+// SAFETY: a waiter is listed before it unlocks, relocks before it returns, and never unwinds.
+unsafe impl<R: RawMutex, P: Platform> lock_api::RawCondvar for RawCondvar<R, P> {
+    const INIT: Self = Self {
+        latch: Latch(Atomic::new(FREE)),
+        first: Atomic::new(null_mut()),
+        last: Atomic::new(null_mut()),
+        mutex: PhantomData,
+    };
+
+    type RawMutex = R;
+
+    unsafe fn wait(&self, mutex: &R, guard: &mut R::Guard) {
+        // SAFETY: the caller's promise.
+        unsafe { self.wait_to(mutex, guard, None) };
+    }
+
+    #[inline]
+    fn notify_one(&self) -> bool {
+        self.notify(1) == 1
+    }
+
+    #[inline]
+    fn notify_all(&self) -> usize {
+        self.notify(usize::MAX)
+    }
+}
+
+// SAFETY: as above.
+unsafe impl<R, P> lock_api::RawCondvarTimed for RawCondvar<R, P>
+where
+    R: RawMutexTimed<Duration = Duration, Instant = P::Instant>,
+    P: Platform,
+{
+    fn checked_duration_to_instant(timeout: &Duration) -> Option<P::Instant> {
+        P::now().after(*timeout)
+    }
+
+    unsafe fn wait_until(&self, mutex: &R, guard: &mut R::Guard, timeout: &P::Instant) -> bool {
+        // SAFETY: the caller's promise.
+        unsafe { self.wait_to(mutex, guard, Some(*timeout)) }
+    }
+}
+
+const FREE: u32 = 0;
+const HELD: u32 = 1;
+const AWAITED: u32 = 2;
+
+/// A plain futex lock for the few instructions of a list update.
+struct Latch<P>(Atomic<u32, P>);
+
+impl<P: Platform> Latch<P> {
+    fn with<T>(&self, update: impl FnOnce() -> T) -> T {
+        // Both Acquires pair with the Release below.
+        let take = || {
+            self.0
+                .compare_exchange(FREE, HELD, Acquire, Relaxed)
+                .is_ok()
+        };
+        let freed = || self.0.poll(Relaxed, BRIEFLY, |state| state != HELD) == Ok(FREE);
+        if !(take() || freed() && take()) {
+            while self.0.swap(AWAITED, Acquire) != FREE {
+                self.0.sleep(AWAITED, None);
+            }
+        }
+        let result: T = update();
+        let address: usize = self.0.address();
+        // Release pairs with the next taker's Acquire above.
+        if self.0.swap(FREE, Release) == AWAITED {
+            P::wake(address);
+        }
+        result
+    }
+}

@@ -1,0 +1,124 @@
+//! Parts shared by this workspace's lock crates. Not a public interface: it changes freely.
+
+#![allow(missing_docs)]
+
+pub mod aside;
+mod grant;
+pub mod heap;
+mod node;
+pub mod reclaim;
+pub mod sleepers;
+pub mod table;
+pub mod tenancy;
+
+use core::num::NonZeroUsize;
+use core::time::Duration;
+
+pub use grant::{Grant, Outcome, Wake};
+pub use node::Node;
+
+use crate::state::{Scratch, assign_thread_id, local};
+use crate::{Atomic, Gap, Limit, Moment, Pace, Platform, Spin, Wait};
+
+/// When a wait gives up; `None` waits for ever.
+pub type Deadline<P> = Option<<P as Platform>::Instant>;
+
+/// The spin before a sleep. It costs about as much as the sleep and wake that it may save.
+pub const BRIEFLY: Pace = Spin::PACE.until(Limit::Time(Duration::from_micros(5)));
+
+#[inline]
+pub fn expired<P: Platform>(deadline: Deadline<P>) -> bool {
+    deadline.is_some_and(|deadline| P::now() >= deadline)
+}
+
+/// The sooner of `deadline` and `duration` from now.
+fn within<P: Platform>(duration: Duration, deadline: Deadline<P>) -> Deadline<P> {
+    P::now().after(duration).into_iter().chain(deadline).min()
+}
+
+/// This thread's identity, never given to another.
+#[inline]
+pub fn thread_id<P: Platform>() -> NonZeroUsize {
+    NonZeroUsize::new(local::<P>().id.get()).unwrap_or_else(assign_thread_id::<P>)
+}
+
+/// What a thread remembers between acquisitions. No value here can break exclusion.
+pub struct Hints {
+    /// The lock at which this thread last had to wake a waiter.
+    woke_at: Scratch,
+    /// The lock whose queue this thread may pass, and how many more times.
+    pub overtaking: Scratch,
+    pub overtakes_left: Scratch,
+    /// How long to keep off a busy lock, in pauses.
+    pub backoff: Scratch,
+}
+
+impl Hints {
+    pub(crate) const fn new() -> Self {
+        Self {
+            woke_at: Scratch::new(0),
+            overtaking: Scratch::new(0),
+            overtakes_left: Scratch::new(0),
+            backoff: Scratch::new(0),
+        }
+    }
+
+    #[inline(always)]
+    pub fn of_this_thread<P: Platform>() -> &'static Self {
+        &local::<P>().hints
+    }
+}
+
+/// Paces a loop that waits for a step which no one will announce.
+#[derive(Default)]
+pub struct Retry(u32);
+
+impl Retry {
+    /// A yield does nothing for a thread of lower priority, so a sleeping lock naps in the end.
+    const NAP_AFTER: u32 = 128;
+    const NAP: Duration = Duration::from_micros(200);
+
+    pub fn rest<W: Wait, P: Platform>(&mut self) {
+        match W::PACE.gap(self.0) {
+            _ if W::SLEEPS && self.0 >= Self::NAP_AFTER => nap::<P>(Self::NAP),
+            Gap::Pause(count) => P::pause(count),
+            Gap::Yield => P::yield_now(),
+        }
+        self.0 = self.0.saturating_add(1);
+    }
+}
+
+fn nap<P: Platform>(duration: Duration) {
+    let unwoken: Atomic<u32, P> = Atomic::new(0);
+    unwoken.sleep(0, P::now().after(duration));
+    P::observe(crate::Event::Gone {
+        address: unwoken.address(),
+        size: size_of::<u32>(),
+    });
+}
+
+/// Ends the process with a message, with or without `std`.
+#[cold]
+pub fn abort(message: &str) -> ! {
+    // A panic cannot leave an `extern "C"` function.
+    extern "C" fn panic_in_place(message: &&str) -> ! {
+        panic!("{message}");
+    }
+    panic_in_place(&message)
+}
+
+/// Aborts if dropped, which only unwinding does.
+pub struct AbortOnUnwind;
+
+impl AbortOnUnwind {
+    #[inline]
+    pub fn disarm(self) {
+        core::mem::forget(self);
+    }
+}
+
+impl Drop for AbortOnUnwind {
+    fn drop(&mut self) {
+        abort("raw-lock: a lock operation panicked while its thread was queued");
+    }
+}

@@ -1,0 +1,153 @@
+//! The node table: static nodes that a 16-bit tail can name.
+//!
+//! A thread leases a row only while it waits, and comes back to the same row if no one else has
+//! used it. So nothing is allocated or registered, and a signal handler may do all of this.
+
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::compiler_fence;
+
+use super::{Node, thread_id};
+use crate::state::local;
+use crate::{Atomic, Local, Platform, ThreadNodes};
+
+/// Nodes in a row: one for the thread, three for nested handlers.
+pub const LEVELS: usize = 4;
+
+/// Rows that fit 14 bits, with 0 kept for "none".
+pub const MAX_ROWS: usize = (1 << 14) - 1;
+
+/// `Node::user` is the last user's thread id, shifted left, with this bit set during a lease.
+const BUSY: usize = 1;
+
+#[inline]
+pub(super) fn rows<P: Platform>() -> &'static [ThreadNodes<P>] {
+    let rows: &[ThreadNodes<P>] = &P::globals().rows;
+    &rows[..rows.len().min(MAX_ROWS)]
+}
+
+/// The node at `position`, which is `row * LEVELS + level`.
+///
+/// # Safety
+///
+/// The caller uses the node only as its queue's protocol allows.
+#[inline]
+pub unsafe fn node_at<P: Platform>(position: usize) -> &'static Node<P> {
+    &rows::<P>()[position / LEVELS].0[position % LEVELS]
+}
+
+/// The inverse of [`node_at`].
+#[inline]
+pub fn position_of<P: Platform>(node: *const Node<P>) -> usize {
+    (node.addr() - rows::<P>().as_ptr().addr()) / size_of::<Node<P>>()
+}
+
+/// Runs `wait` with a node of this thread's row, or with `None` if the thread is nested too deep
+/// or every row is busy.
+///
+/// # Safety
+///
+/// When `wait` returns, the node is in no queue.
+#[inline]
+pub unsafe fn with_node<P: Platform, T>(wait: impl FnOnce(Option<&'static Node<P>>) -> T) -> T {
+    let idle: usize = thread_id::<P>().get() << 1;
+    let node: Option<&Node<P>> = lease(idle);
+    let result: T = wait(node);
+    if let Some(node) = node {
+        // Release pairs with the Acquire in `claim`.
+        node.user.store(idle, Release);
+    }
+    result
+}
+
+#[inline]
+fn lease<P: Platform>(idle: usize) -> Option<&'static Node<P>> {
+    let local: &Local = local::<P>();
+    let Some(row) = rows::<P>().get(local.home.get()) else {
+        return find_row(idle);
+    };
+    match claim(&row.0[0], idle, idle) {
+        Ok(node) => Some(node),
+        Err(user) if user == idle | BUSY => lease_nested(row, idle),
+        Err(_) => find_row(idle),
+    }
+}
+
+#[inline]
+fn claim<P: Platform>(node: &Node<P>, seen: usize, idle: usize) -> Result<&Node<P>, usize> {
+    // Acquire pairs with the Release that ended the last lease, in `with_node`.
+    node.user
+        .compare_exchange(seen, idle | BUSY, Acquire, Relaxed)
+        .map(|_| node)
+}
+
+/// The row is ours already, and a handler that interrupts this ends before we go on.
+#[cold]
+fn lease_nested<P: Platform>(row: &ThreadNodes<P>, idle: usize) -> Option<&Node<P>> {
+    let node: &Node<P> = row.0[1..]
+        .iter()
+        .find(|node| node.user.load(Relaxed) & BUSY == 0)?;
+    node.user.store(idle | BUSY, Relaxed);
+    // Pairs with a handler's load above: it must find the node busy before we write to it.
+    compiler_fence(core::sync::atomic::Ordering::SeqCst);
+    Some(node)
+}
+
+/// A thread whose row another has used moves up, so that live threads spread out and the rows of
+/// dead ones are used again.
+#[cold]
+fn find_row<P: Platform>(idle: usize) -> Option<&'static Node<P>> {
+    let local: &Local = local::<P>();
+    let rows: &[ThreadNodes<P>] = rows::<P>();
+    let start: usize = local.home.get().min(rows.len()) + local.settled.get();
+    (start..start + rows.len())
+        .map(|index| index % rows.len())
+        .find_map(|index| {
+            let node: &Node<P> = &rows[index].0[0];
+            let seen: usize = node.user.load(Relaxed);
+            if seen & BUSY != 0 {
+                return None;
+            }
+            claim(node, seen, idle).ok()?;
+            local.home.set(index);
+            local.settled.set(1);
+            let used: &Atomic<usize, P> = &P::globals().rows_used;
+            let mut count: usize = used.load(Relaxed);
+            while count <= index
+                && let Err(now) = used.compare_exchange(count, index + 1, Relaxed, Relaxed)
+            {
+                count = now;
+            }
+            Some(node)
+        })
+}
+
+/// Runs `wait` while showing, on a line of this thread's own, that it waits for `lock`.
+///
+/// CLH and MCS answer `is_contended` from these signs. A count in the lock would cost every
+/// hand-off a transfer.
+#[inline]
+pub fn waiting_for<P: Platform, T>(lock: usize, wait: impl FnOnce() -> T) -> T {
+    let show = |sign: Option<&Node<P>>, lock: usize| {
+        // Release pairs with the Acquire in `is_awaited`: whoever sees the sign queues behind us.
+        sign.inspect(|sign| sign.waits_for.store(lock, Release));
+    };
+    // SAFETY: the node is never queued.
+    unsafe {
+        with_node(|sign| {
+            show(sign, lock);
+            let result: T = wait();
+            show(sign, 0);
+            result
+        })
+    }
+}
+
+/// Whether a thread is in [`waiting_for`] this lock. Reads one line for each row in use.
+pub fn is_awaited<P: Platform>(lock: usize) -> bool {
+    let used: usize = P::globals().rows_used.load(Relaxed);
+    // Acquire pairs with the Release in `waiting_for`.
+    rows::<P>()
+        .iter()
+        .take(used)
+        .any(|row| row.0[0].waits_for.load(Acquire) == lock)
+}

@@ -1,0 +1,236 @@
+//! The seam between a lock's algorithm and the machine that runs it.
+
+use core::alloc::Layout;
+use core::ptr::NonNull;
+use core::sync::atomic::{self, Ordering};
+use core::time::Duration;
+
+use crate::{Globals, Hardware, Local, Pace, Rmw, Word};
+
+/// Real threads under an operating system. It is a [`Platform`] with the `std` feature.
+#[derive(Clone, Copy, Debug)]
+pub struct Native;
+
+/// Everything a lock needs from the machine.
+///
+/// The provided methods suit real hardware with no scheduler. A kernel supplies the rest;
+/// a simulator or model checker replaces them all.
+///
+/// # Safety
+///
+/// - The memory operations and fences are at least as strong as their namesakes in
+///   [`core::sync::atomic`], and every method does what its description says.
+/// - No method unwinds into a lock whose other users go on running.
+/// - A *thread* is whatever owns a [`Local`]. Only an interrupt or signal handler that returns
+///   before the thread resumes may share it, and such a handler may only use a qspinlock.
+/// - No other platform uses the same [`Local`] or [`Globals`].
+pub unsafe trait Platform: Sized + 'static {
+    /// A point in time.
+    type Instant: Moment;
+
+    /// The time on a monotonic clock. Only sleeping locks read it.
+    fn now() -> Self::Instant;
+
+    /// The calling thread's state, valid for as long as the thread runs.
+    fn local() -> NonNull<Local>;
+
+    /// The state shared by all threads. Always the same value.
+    fn globals() -> &'static Globals<Self>;
+
+    /// Memory for a queue node. It does not return if there is none. qspinlock never calls it.
+    fn allocate(layout: Layout) -> NonNull<u8>;
+
+    /// Frees a queue node.
+    ///
+    /// # Safety
+    ///
+    /// `memory` came from [`allocate`](Self::allocate) with `layout`, and is not used again.
+    unsafe fn deallocate(memory: NonNull<u8>, layout: Layout);
+
+    /// Arranges a call to [`Local::retire`] when this thread ends. Returns `false` if it is too
+    /// late for that. The default suits threads that never end.
+    fn watch_exit() -> bool {
+        true
+    }
+
+    /// An atomic load.
+    #[inline(always)]
+    #[track_caller]
+    fn load<T: Word>(cell: &Hardware<T>, order: Ordering) -> T {
+        cell.load(order)
+    }
+
+    /// An atomic store.
+    #[inline(always)]
+    #[track_caller]
+    fn store<T: Word>(cell: &Hardware<T>, value: T, order: Ordering) {
+        cell.store(value, order);
+    }
+
+    /// An atomic read-modify-write. See [`Hardware::modify`].
+    #[inline(always)]
+    #[track_caller]
+    fn modify<T: Word>(
+        cell: &Hardware<T>,
+        rmw: Rmw<T>,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<T, T> {
+        cell.modify(rmw, success, failure)
+    }
+
+    /// Loads `cell` until `done` accepts the value (`Ok`) or `pace` reaches its limit (`Err`).
+    ///
+    /// `done` depends on its argument alone, so a platform may skip loads that would read the same
+    /// value. It may also give up early, but only if `pace` has a limit.
+    #[inline(always)]
+    #[track_caller]
+    fn poll<T: Word>(
+        cell: &Hardware<T>,
+        order: Ordering,
+        pace: Pace,
+        done: impl Fn(T) -> bool,
+    ) -> Result<T, T> {
+        let mut pacer: crate::wait::Pacer<Self> = crate::wait::Pacer::new(pace);
+        loop {
+            let value: T = Self::load(cell, order);
+            if done(value) {
+                return Ok(value);
+            }
+            if !pacer.rest() {
+                return Err(value);
+            }
+        }
+    }
+
+    /// Runs the processor's spin-loop hint `count` times.
+    #[inline(always)]
+    fn pause(count: u32) {
+        for _ in 0..count {
+            core::hint::spin_loop();
+        }
+    }
+
+    /// Offers the processor to another thread.
+    #[inline]
+    fn yield_now() {
+        Self::pause(1);
+    }
+
+    /// Sleeps until a [`wake`](Self::wake) of `cell`'s address or until `deadline`, unless `cell`
+    /// no longer holds `expected`. Checking and falling asleep are one step, as with a futex.
+    ///
+    /// It may return for no reason, and it orders no memory.
+    #[track_caller]
+    fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Self::Instant>) {
+        let _ = (cell, expected, deadline);
+        Self::yield_now();
+    }
+
+    /// Wakes every thread asleep on `address`. The memory there may be gone.
+    #[track_caller]
+    fn wake(address: usize) {
+        let _ = address;
+    }
+
+    /// A memory fence.
+    #[inline(always)]
+    #[track_caller]
+    fn fence(order: Ordering) {
+        atomic::fence(order);
+    }
+
+    /// The cheap half of a fence pair: against a [`heavy_fence`](Self::heavy_fence), both act as
+    /// `SeqCst` fences. Two light fences order nothing.
+    #[inline(always)]
+    #[track_caller]
+    fn light_fence() {
+        Self::fence(Ordering::SeqCst);
+    }
+
+    /// The costly half of the pair, the *handshake*. Says which light fences it paired with.
+    #[track_caller]
+    fn heavy_fence() -> Pairing {
+        Self::fence(Ordering::SeqCst);
+        Pairing::All
+    }
+
+    /// Settles how the fence pair works, which may be slow once. See [`Pairing::Prepared`].
+    fn prepare_fences() {}
+
+    /// The number to hash in place of `address`. A simulator returns one that does not depend on
+    /// the host's allocator. The memory there may be gone.
+    #[inline(always)]
+    fn stable_address(address: usize) -> usize {
+        address
+    }
+
+    /// Tells a tool what the lock is doing. It must not change what the lock does.
+    #[inline(always)]
+    fn observe(event: Event) {
+        let _ = event;
+    }
+}
+
+/// The light fences that a [`Platform::heavy_fence`] paired with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pairing {
+    /// Every one.
+    All,
+    /// Those that followed a [`Platform::prepare_fences`] on their own thread.
+    Prepared,
+    /// None for certain: the system withdrew the handshake.
+    Failed,
+}
+
+/// What a lock tells a tool through [`Platform::observe`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// A word has a name.
+    Field {
+        /// Where the word lives.
+        address: usize,
+        /// What reports call it.
+        name: &'static str,
+    },
+    /// The thread is about to queue with this node, which is its own until another takes it.
+    Node {
+        /// Where the node lives.
+        address: usize,
+        /// The offset and name of each word in it.
+        fields: &'static [(usize, &'static str)],
+    },
+    /// Words on the thread's stack are about to go out of scope.
+    Gone {
+        /// Where they start.
+        address: usize,
+        /// How many bytes they cover.
+        size: usize,
+    },
+    /// The thread has its place in line: a FIFO lock serves it before any call that starts later.
+    Queued,
+    /// The thread is first in the queue, so a stealing lock's bound now protects it.
+    Head,
+}
+
+/// A platform's point in time.
+pub trait Moment: Copy + Ord {
+    /// The time `duration` later, or `None` if the clock cannot express it.
+    fn after(self, duration: Duration) -> Option<Self>;
+}
+
+/// The time since some fixed start, such as boot.
+impl Moment for Duration {
+    fn after(self, duration: Duration) -> Option<Self> {
+        self.checked_add(duration)
+    }
+}
+
+#[cfg(feature = "std")]
+impl Moment for std::time::Instant {
+    #[inline]
+    fn after(self, duration: Duration) -> Option<Self> {
+        self.checked_add(duration)
+    }
+}
