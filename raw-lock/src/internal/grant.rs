@@ -2,7 +2,7 @@
 
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::{BRIEFLY, Deadline, expired};
+use super::{BRIEFLY, Deadline, expired, table};
 use crate::{Atomic, Limit, Platform, Wait};
 
 const GRANTED: u32 = 0;
@@ -62,15 +62,18 @@ impl<P: Platform> Grant<P> {
         outcome(self.0.load(Relaxed))
     }
 
-    /// Spins for as long as a short hand-off takes.
+    /// [`wait`](Self::wait), showing `is_contended` that it waits for `lock` unless it is over at once.
     #[inline(always)]
-    pub fn glance<W: Wait>(&self) -> Option<Outcome> {
-        const READS: u32 = 32;
+    pub fn wait_for_lock<W: Wait>(&self, lock: usize, deadline: Deadline<P>) -> Option<Outcome> {
+        const SHORT_HAND_OFF: Limit = Limit::Reads(32);
         // Acquire pairs with the Release in `settle`.
-        self.0
-            .poll(Acquire, W::PACE.until(Limit::Reads(READS)), is_settled)
-            .ok()
-            .and_then(outcome)
+        match self
+            .0
+            .poll(Acquire, W::PACE.until(SHORT_HAND_OFF), is_settled)
+        {
+            Ok(state) => outcome(state),
+            Err(_) => table::waiting_for::<P, _>(lock, || self.wait::<W>(deadline)),
+        }
     }
 
     /// Returns `None` at the deadline, which only a sleeping `W` heeds.
@@ -121,7 +124,7 @@ impl<P: Platform> Grant<P> {
     unsafe fn settle<W: Wait>(this: *const Self, state: u32) -> Wake {
         // SAFETY: valid until the write below, which is the last access.
         let word: &Atomic<u32, P> = unsafe { &(*this).0 };
-        // Each Release pairs with the Acquires in `check`, `glance`, `wait` and `sleep`.
+        // Each Release pairs with the Acquires in `check`, both waits and `sleep`.
         if !W::SLEEPS {
             word.store(state, Release);
         } else if word.swap(state, Release) == SLEEPING {

@@ -2,6 +2,7 @@
 
 #![allow(missing_docs)]
 
+mod aliases;
 pub mod aside;
 mod grant;
 pub mod heap;
