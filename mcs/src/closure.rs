@@ -1,0 +1,96 @@
+//! The closure form: the node lives on the caller's stack.
+
+use raw_lock::internal::Node;
+use raw_lock::lock_api::Mutex;
+use raw_lock::{Backoff, Event, Platform, Spin, Wait, Yield};
+
+use crate::McsLock;
+
+/// Locks a spinning MCS mutex for the length of a closure, with no heap node.
+///
+/// ```
+/// use mcs::{LockThen, SpinMutex};
+///
+/// let total = SpinMutex::new(1);
+/// assert_eq!(total.lock_then(|total| { *total += 1; *total }), 2);
+/// ```
+pub trait LockThen<T: ?Sized>: sealed::Sealed {
+    /// Runs `f` with the mutex locked. It shares one queue with `lock`.
+    fn lock_then<R>(&self, f: impl FnOnce(&mut T) -> R) -> R;
+
+    /// Runs `f` if the mutex is free. Never waits.
+    fn try_lock_then<R>(&self, f: impl FnOnce(&mut T) -> R) -> Option<R>;
+}
+
+mod sealed {
+    pub trait Sealed {}
+
+    /// Not `Park`: a waiter that times out may look at a node after its owner is done with it.
+    pub trait Spinning: raw_lock::Wait {}
+}
+
+impl sealed::Spinning for Spin {}
+impl sealed::Spinning for Backoff {}
+impl sealed::Spinning for Yield {}
+impl<W, P: Platform, T: ?Sized> sealed::Sealed for Mutex<McsLock<W, P>, T> {}
+
+impl<W: sealed::Spinning, P: Platform, T: ?Sized> LockThen<T> for Mutex<McsLock<W, P>, T> {
+    #[inline]
+    fn lock_then<R>(&self, f: impl FnOnce(&mut T) -> R) -> R {
+        let node: StackNode<P> = StackNode(Node::new());
+        // SAFETY: the node is fresh and outlives `run`. Without a deadline `acquire` succeeds.
+        unsafe {
+            self.raw().acquire(&node.0, None);
+            run(self, &node.0, f)
+        }
+    }
+
+    #[inline]
+    fn try_lock_then<R>(&self, f: impl FnOnce(&mut T) -> R) -> Option<R> {
+        let node: StackNode<P> = StackNode(Node::new());
+        // SAFETY: the node is fresh and outlives `run`.
+        unsafe {
+            self.raw()
+                .try_acquire(&node.0)
+                .then(|| run(self, &node.0, f))
+        }
+    }
+}
+
+/// Runs `f` and unlocks, even if it panics.
+///
+/// # Safety
+///
+/// The caller holds the mutex with this node.
+#[inline]
+unsafe fn run<W: Wait, P: Platform, T: ?Sized, R>(
+    mutex: &Mutex<McsLock<W, P>, T>,
+    node: &Node<P>,
+    f: impl FnOnce(&mut T) -> R,
+) -> R {
+    struct Held<'a, W: Wait, P: Platform>(&'a McsLock<W, P>, &'a Node<P>);
+
+    impl<W: Wait, P: Platform> Drop for Held<'_, W, P> {
+        #[inline]
+        fn drop(&mut self) {
+            // SAFETY: made only below, where the lock is held with this node.
+            unsafe { self.0.release(self.1) };
+        }
+    }
+
+    // SAFETY: we hold the mutex, so the data is ours until `_held` drops.
+    let (_held, data) = unsafe { (Held(mutex.raw(), node), &mut *mutex.data_ptr()) };
+    f(data)
+}
+
+struct StackNode<P: Platform>(Node<P>);
+
+impl<P: Platform> Drop for StackNode<P> {
+    #[inline]
+    fn drop(&mut self) {
+        P::observe(Event::Gone {
+            address: self.0.as_ptr().addr(),
+            size: size_of::<Node<P>>(),
+        });
+    }
+}
