@@ -1,0 +1,118 @@
+//! The `lock_api` front.
+
+use core::ptr::NonNull;
+use core::sync::atomic::Ordering::{Acquire, Relaxed};
+use core::time::Duration;
+
+use raw_lock::internal::{Deadline, Grant, Node, Outcome, aside, reclaim, table};
+use raw_lock::lock_api::{RawMutex, RawMutexFair, RawMutexTimed};
+use raw_lock::{Fairness, Moment, Park, Platform, RawLock, Wait};
+
+use crate::{ClhLock, Token};
+
+impl<W: Wait, P: Platform> ClhLock<W, P> {
+    #[inline]
+    fn lock_by(&self, deadline: Deadline<P>) -> Option<Token<P>> {
+        if W::SLEEPS {
+            aside::stand_aside::<P>(self.address(), deadline, || self.is_locked());
+        }
+        self.acquire_by(deadline)
+    }
+
+    /// The state of the last node, read from outside the queue. `None` means held or awaited.
+    ///
+    /// Only a hint: the node may be recycled under us, so nothing is granted on the strength of it.
+    fn peek_at_tail(&self) -> Option<Outcome> {
+        reclaim::pinned::<P, _>(|| {
+            // Acquire pairs with the Release of the swap in `acquire`, or the one in `leave`.
+            let tail: *mut Node<P> = self.tail.load(Acquire);
+            let Some(node) = NonNull::new(tail) else {
+                return Some(Outcome::Granted);
+            };
+            // SAFETY: it was in the queue after we pinned, so it is not freed.
+            let outcome: Option<Outcome> = unsafe { node.as_ref() }.grant.check();
+            outcome.filter(|_| self.tail.load(Relaxed) == tail)
+        })
+    }
+}
+
+// SAFETY: a thread holds the lock only after acquiring its predecessor's grant, and each node has
+// one successor. Nodes do not point at the lock, so it may move.
+unsafe impl<W: Wait, P: Platform> RawMutex for ClhLock<W, P> {
+    const INIT: Self = Self::new();
+
+    type Guard = Token<P>;
+
+    #[inline]
+    fn lock(&self) -> Token<P> {
+        // SAFETY: a wait without a deadline does not fail.
+        unsafe { self.lock_by(None).unwrap_unchecked() }
+    }
+
+    /// Really joins the queue: a compare-exchange from the tail it saw would fall for a recycled one.
+    #[inline]
+    fn try_lock(&self) -> Option<Token<P>> {
+        self.peek_at_tail()?;
+        self.acquire(Grant::check)
+    }
+
+    #[inline]
+    unsafe fn unlock(&self, token: Token<P>) {
+        // SAFETY: the caller's promise.
+        unsafe { self.release(token) };
+    }
+
+    fn is_locked(&self) -> bool {
+        match self.peek_at_tail() {
+            None => true,
+            Some(Outcome::Granted) => false,
+            // Only a member of the queue may look past an abandoned node.
+            Some(Outcome::Abandoned) => {
+                // SAFETY: the token is this lock's.
+                self.acquire(Grant::check)
+                    .map(|token| unsafe { self.release(token) })
+                    .is_none()
+            }
+        }
+    }
+}
+
+// SAFETY: every unlock is fair.
+unsafe impl<W: Wait, P: Platform> RawMutexFair for ClhLock<W, P> {
+    #[inline]
+    unsafe fn unlock_fair(&self, token: Token<P>) {
+        // SAFETY: the caller's promise.
+        unsafe { self.unlock(token) };
+    }
+}
+
+// SAFETY: a waiter either takes its grant or passes its place on.
+unsafe impl<P: Platform> RawMutexTimed for ClhLock<Park, P> {
+    type Duration = Duration;
+    type Instant = P::Instant;
+
+    #[inline]
+    fn try_lock_for(&self, timeout: Duration) -> Option<Token<P>> {
+        self.try_lock()
+            .or_else(|| self.lock_by(P::now().after(timeout)))
+    }
+
+    #[inline]
+    fn try_lock_until(&self, deadline: P::Instant) -> Option<Token<P>> {
+        self.lock_by(Some(deadline))
+    }
+}
+
+impl<W: Wait, P: Platform> RawLock for ClhLock<W, P> {
+    const NAME: &'static str = if W::SLEEPS { "clh-park" } else { "clh" };
+    const FAIRNESS: Fairness = Fairness::Fifo;
+
+    /// Sees a waiter after its first 32 reads, and reads a line for each thread that has waited.
+    fn is_contended(&self) -> bool {
+        self.is_locked() && table::is_awaited::<P>(self.address())
+    }
+
+    fn label_fields(&self) {
+        self.tail.label("tail");
+    }
+}

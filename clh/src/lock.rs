@@ -1,0 +1,131 @@
+//! The CLH algorithm (Craig, 1993; Magnusson, Landin and Hagersten, 1994).
+//!
+//! ```text
+//! holder ◄──watches── waiter ◄──watches── waiter ◄── tail
+//! ```
+//!
+//! Each waiter watches its predecessor's node, and takes that node over once it is granted.
+
+use core::marker::PhantomData;
+use core::ptr::{self, NonNull, null_mut};
+use core::sync::atomic::Ordering::{AcqRel, Relaxed};
+
+use raw_lock::internal::{Deadline, Grant, Node, Outcome, aside, heap};
+use raw_lock::{Atomic, Event, Platform, Wait};
+
+/// The raw CLH lock: one pointer, and one heap node from its first use until it is dropped.
+/// It waits as `W` says, on platform `P`.
+pub struct ClhLock<W, P: Platform> {
+    /// The last node in the queue. Null stands in for the first sentinel, so `new` is `const`.
+    pub(crate) tail: Atomic<*mut Node<P>, P>,
+    wait: PhantomData<fn() -> W>,
+}
+
+/// Proof that a [`ClhLock`] is held. It stays on its thread.
+pub struct Token<P>(NonNull<Node<P>>);
+
+// SAFETY: a shared token allows nothing.
+unsafe impl<P> Sync for Token<P> {}
+
+impl<W: Wait, P: Platform> ClhLock<W, P> {
+    /// An unlocked lock.
+    pub const fn new() -> Self {
+        Self {
+            tail: Atomic::new(null_mut()),
+            wait: PhantomData,
+        }
+    }
+
+    /// Joins the queue and, if the lock is not free, calls `wait` on the predecessor's grant.
+    /// Leaves the queue again if that returns `None`.
+    #[inline]
+    pub(crate) fn acquire(&self, wait: impl Fn(&Grant<P>) -> Option<Outcome>) -> Option<Token<P>> {
+        let node: NonNull<Node<P>> = heap::take();
+        // SAFETY: the node is ours.
+        let own: &Node<P> = unsafe { node.as_ref() };
+        own.announce();
+        own.grant.arm();
+        // Release pairs with our successor's Acquire here: it must not see the node's last grant.
+        let predecessor: *mut Node<P> = self.tail.swap(node.as_ptr(), AcqRel);
+        P::observe(Event::Queued);
+        if let Some(predecessor) = NonNull::new(predecessor) {
+            // SAFETY: whoever swaps a node out of the tail is the only one who may recycle it.
+            unsafe {
+                if predecessor.as_ref().grant.check() == Some(Outcome::Granted) {
+                    heap::give(predecessor);
+                } else if !self.wait_behind(predecessor, node, wait) {
+                    return None;
+                }
+            }
+        }
+        Some(Token(node))
+    }
+
+    #[cold]
+    unsafe fn wait_behind(
+        &self,
+        mut predecessor: NonNull<Node<P>>,
+        node: NonNull<Node<P>>,
+        wait: impl Fn(&Grant<P>) -> Option<Outcome>,
+    ) -> bool {
+        // SAFETY: the predecessor is ours to recycle, and so is each one that it passes on.
+        unsafe {
+            loop {
+                match wait(&predecessor.as_ref().grant) {
+                    Some(Outcome::Granted) => break heap::give(predecessor),
+                    Some(Outcome::Abandoned) => predecessor = crate::leave::skip(predecessor),
+                    None => {
+                        self.leave(node, predecessor);
+                        return false;
+                    }
+                }
+            }
+        }
+        true
+    }
+
+    #[inline]
+    pub(crate) fn acquire_by(&self, deadline: Deadline<P>) -> Option<Token<P>> {
+        let address: usize = self.address();
+        self.acquire(move |grant| grant.wait_for_lock::<W>(address, deadline))
+    }
+
+    /// # Safety
+    ///
+    /// The token is this lock's.
+    #[inline]
+    pub(crate) unsafe fn release(&self, Token(node): Token<P>) {
+        let address: usize = self.address();
+        // SAFETY: the node is valid until this grant. After it we touch neither it nor the lock.
+        if unsafe { Grant::give::<W>(&raw const (*node.as_ptr()).grant) }.send::<P>() {
+            aside::note_wake::<P>(address);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn address(&self) -> usize {
+        ptr::from_ref(self).addr()
+    }
+}
+
+impl<W: Wait, P: Platform> Default for ClhLock<W, P> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<W, P: Platform> Drop for ClhLock<W, P> {
+    fn drop(&mut self) {
+        let Some(mut node) = NonNull::new(self.tail.load(Relaxed)) else {
+            return;
+        };
+        // SAFETY: no one waits, so what is left of the queue is ours. A forgotten guard's token
+        // is useless without the lock.
+        unsafe {
+            while node.as_ref().grant.peek() == Some(Outcome::Abandoned) {
+                node = crate::leave::skip(node);
+            }
+            heap::give_surplus(node);
+        }
+    }
+}
