@@ -1,1 +1,63 @@
+#![doc = include_str!("../README.md")]
+#![no_std]
 
+#[cfg(feature = "std")]
+extern crate std;
+
+mod guard;
+mod lock;
+mod order;
+#[cfg(all(feature = "std", unix))]
+mod signal;
+mod snapshot;
+mod steal;
+mod tail;
+
+pub use guard::Token;
+pub use lock::QSpinLock;
+pub use order::{Fifo, Order, Stealing};
+pub use raw_lock::{self, Backoff, MutexExt, Park, RawLock, Spin, Yield, lock_api};
+#[cfg(feature = "std")]
+pub use raw_lock::{Handshake, handshake};
+#[cfg(all(feature = "std", unix))]
+pub use signal::{RawSignalMutex, SignalMutex, SignalMutexGuard};
+pub use snapshot::{Snapshot, SnapshotExt};
+pub use tail::Tail;
+
+raw_lock::spin_mutexes!(QSpinLock);
+
+/// The raw lock of [`Mutex`].
+#[cfg(feature = "std")]
+pub type RawMutex = QSpinLock<Park, raw_lock::Native, Stealing>;
+
+/// The mutex to use in place of std's: four bytes, with timeouts, and no poisoning.
+///
+/// Waiters queue and sleep, and a running thread may pass them within the bound of [`Stealing`].
+#[cfg(feature = "std")]
+pub type Mutex<T> = lock_api::Mutex<RawMutex, T>;
+
+#[cfg(feature = "std")]
+raw_lock::companions_of_mutex!();
+
+/// The raw lock of [`FairMutex`].
+#[cfg(feature = "std")]
+pub type RawFairMutex = QSpinLock<Park, raw_lock::Native>;
+
+/// A four-byte [`Fifo`] mutex whose waiters spin briefly and then sleep. It has timeouts, and no
+/// poisoning.
+///
+/// A thread that had to wake a waiter yields up to 64 times before it next takes a place in line.
+#[cfg(feature = "std")]
+pub type FairMutex<T> = lock_api::Mutex<RawFairMutex, T>;
+
+/// Access to a locked [`FairMutex`]'s data. Dropping it unlocks.
+#[cfg(feature = "std")]
+pub type FairMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawFairMutex, T>;
+
+/// A [`FairMutexGuard`] narrowed to part of the data.
+#[cfg(feature = "std")]
+pub type MappedFairMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, RawFairMutex, T>;
+
+/// A condition variable for [`FairMutex`], with timed waits and no spurious wake-ups.
+#[cfg(feature = "std")]
+pub type FairCondvar = lock_api::Condvar<raw_lock::RawCondvar<RawFairMutex, raw_lock::Native>>;
