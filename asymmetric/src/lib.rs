@@ -1,1 +1,49 @@
+#![doc = include_str!("../README.md")]
+#![no_std]
 
+mod guard;
+mod lock;
+mod policy;
+mod preference;
+mod seat;
+
+pub use lock::{AsymmetricLock, Token};
+pub use policy::{Adaptive, Fixed, Policy};
+pub use preference::PreferenceExt;
+pub use raw_lock::{self, MutexExt, RawLock, lock_api};
+#[cfg(feature = "std")]
+pub use raw_lock::{Handshake, handshake};
+
+/// The raw lock of [`Mutex`].
+#[cfg(feature = "std")]
+pub type RawMutex = AsymmetricLock<qspinlock::RawMutex, raw_lock::Native>;
+
+/// A mutex that is nearly free for one *preferred* thread, chosen by use: see [`Adaptive`].
+///
+/// Both sides sleep in a long wait, and take turns when both wait. It has timeouts, and no
+/// poisoning.
+#[cfg(feature = "std")]
+pub type Mutex<T> = lock_api::Mutex<RawMutex, T>;
+
+#[cfg(feature = "std")]
+raw_lock::companions_of_mutex!();
+
+/// The raw lock of [`FixedMutex`].
+#[cfg(feature = "std")]
+pub type RawFixedMutex = AsymmetricLock<qspinlock::RawMutex, raw_lock::Native, Fixed>;
+
+/// The textbook asymmetric lock: the preference moves only on request. See [`Fixed`].
+#[cfg(feature = "std")]
+pub type FixedMutex<T> = lock_api::Mutex<RawFixedMutex, T>;
+
+/// Access to a locked [`FixedMutex`]'s data. Dropping it unlocks.
+#[cfg(feature = "std")]
+pub type FixedMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawFixedMutex, T>;
+
+/// A condition variable for [`FixedMutex`], with timed waits and no spurious wake-ups.
+#[cfg(feature = "std")]
+pub type FixedCondvar = lock_api::Condvar<raw_lock::RawCondvar<RawFixedMutex, raw_lock::Native>>;
+
+/// An asymmetric mutex on the general lock `G`, with policy `M`, on platform `P`.
+pub type MutexWith<T, G, M = Adaptive, P = raw_lock::Native> =
+    lock_api::Mutex<AsymmetricLock<G, P, M>, T>;

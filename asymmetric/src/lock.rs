@@ -1,0 +1,201 @@
+//! Peterson's algorithm between one preferred thread and whoever holds the general lock.
+//!
+//! ```text
+//! preferred thread                      any other, holding the general lock
+//!   fast_interested = yes                 slow_interested = round
+//!   light fence ◄─────── pairs ───────►   handshake
+//!   if slow_interested:                   wait until fast_interested is clear,
+//!     yield to that round, wait it out      or yields to this round
+//! ```
+//!
+//! The textbook's `turn` is written by both sides on every entry. Without a real fence that is
+//! wrong: the preferred thread's write can leave its store buffer after it has entered, and tell
+//! the other side to enter too. Here it yields only to a round that it has seen, in its own flag.
+
+use core::cell::UnsafeCell;
+use core::marker::PhantomData;
+use core::mem::MaybeUninit;
+use core::ptr::{NonNull, null_mut};
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use raw_lock::internal::{Deadline, abort, sleepers};
+use raw_lock::{Atomic, Pairing, Park, Platform, RawLock};
+
+use crate::policy::Ledger;
+use crate::seat::{Seat, Seats, flag};
+use crate::{Adaptive, Policy};
+
+/// The raw asymmetric lock, with general lock `G` and policy `M`, on platform `P`.
+#[repr(C)]
+pub struct AsymmetricLock<G: RawLock, P: Platform, M = Adaptive> {
+    /// The preferred thread's seat, or null. Written only by a holder of both locks.
+    pub(crate) preferred: Atomic<*mut Seat<P>, P>,
+    /// Counts up, and is odd while the general lock's holder is interested: its *round*.
+    pub(crate) slow_interested: Atomic<usize, P>,
+    pub(crate) seats: Seats<P>,
+    pub(crate) ledger: Ledger<P>,
+    pub(crate) general: G,
+    /// Kept here so that the preferred thread's guard need not have room for it.
+    pub(crate) general_token: UnsafeCell<MaybeUninit<G::Guard>>,
+    policy: PhantomData<fn() -> M>,
+}
+
+// SAFETY: `general_token` is used only by the thread that put it there, or else leaked.
+unsafe impl<G: RawLock + Send, P: Platform, M> Send for AsymmetricLock<G, P, M> {}
+// SAFETY: as above, and only while that thread holds the general lock.
+unsafe impl<G: RawLock + Sync, P: Platform, M> Sync for AsymmetricLock<G, P, M> {}
+
+/// Proof that an [`AsymmetricLock`] is held. It stays on its thread.
+pub struct Token<P> {
+    /// `None` when held through the general lock.
+    pub(crate) seat: Option<NonNull<Seat<P>>>,
+    /// The flag's value before this acquisition.
+    pub(crate) idle: usize,
+}
+
+// SAFETY: a shared token allows nothing.
+unsafe impl<P> Sync for Token<P> {}
+
+/// How long a caller waits: `None` for not at all.
+pub(crate) type Patience<P> = Option<Deadline<P>>;
+
+#[inline(always)]
+pub(crate) fn is_round(slow_interested: usize) -> bool {
+    slow_interested % 2 == 1
+}
+
+impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
+    /// An unlocked lock that prefers no thread yet.
+    pub const fn new() -> Self {
+        Self {
+            preferred: Atomic::new(null_mut()),
+            slow_interested: Atomic::new(0),
+            seats: Seats::new(),
+            ledger: Ledger::new(),
+            general: G::INIT,
+            general_token: UnsafeCell::new(MaybeUninit::uninit()),
+            policy: PhantomData,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn preferred_seat(&self) -> Option<&Seat<P>> {
+        // Acquire pairs with the Release in `prefer_me`, which publishes the seat.
+        // SAFETY: seats live as long as the lock.
+        unsafe { self.preferred.load(Acquire).as_ref() }
+    }
+
+    /// Returns `None` if the caller is not preferred, holds the lock already, or is out of patience.
+    #[inline(always)]
+    pub(crate) fn enter_fast(&self, patience: impl FnOnce() -> Patience<P>) -> Option<Token<P>> {
+        let seat: &Seat<P> = self.preferred_seat().filter(|seat| seat.is_mine())?;
+        let idle: usize = seat.fast_interested.load(Relaxed);
+        if !flag::is_idle(idle) {
+            return None;
+        }
+        seat.fast_interested.store(flag::interested(idle), Relaxed);
+        // Pairs with the heavy fence in `enter_slow`: it sees our flag, or we see its round.
+        P::light_fence();
+        // Acquire pairs with the Release in `end_round`.
+        let slow: usize = self.slow_interested.load(Acquire);
+        let entered: bool = (!is_round(slow) && self.prefers(seat))
+            || self.yield_or_withdraw(seat, idle, slow, patience());
+        entered.then_some(Token {
+            seat: Some(seat.into()),
+            idle,
+        })
+    }
+
+    #[cold]
+    fn yield_or_withdraw(
+        &self,
+        seat: &Seat<P>,
+        idle: usize,
+        slow: usize,
+        patience: Patience<P>,
+    ) -> bool {
+        if let Some(deadline) = patience
+            && is_round(slow)
+        {
+            seat.count_while_yielding.store(idle, Relaxed);
+            Self::lower_flag(seat, flag::yielding_to(slow));
+            // The next round finds us yielding to another and waits, so the sides take turns.
+            // Acquire pairs with the Release in `end_round`, or the next round's in `enter_slow`.
+            let is_over = |now: usize| now != slow;
+            if sleepers::wait_until::<Park, _, _>(&self.slow_interested, Acquire, deadline, is_over)
+                .is_some()
+                && self.prefers(seat)
+            {
+                seat.fast_interested.store(flag::interested(idle), Relaxed);
+                return true;
+            }
+        }
+        Self::lower_flag(seat, idle);
+        false
+    }
+
+    #[inline(always)]
+    pub(crate) fn lower_flag(seat: &Seat<P>, value: usize) {
+        // Release pairs with the Acquires in `enter_slow`.
+        sleepers::publish::<Park, _, _>(&seat.fast_interested, value, Release);
+    }
+
+    /// Up to date for a thread that has acquired the end of the round in which it changed.
+    #[inline(always)]
+    fn prefers(&self, seat: &Seat<P>) -> bool {
+        core::ptr::eq(self.preferred.load(Relaxed), seat)
+    }
+
+    /// Excludes the preferred thread, for a caller that holds the general lock. Returns the flag's
+    /// last idle value, or `None` with the round ended.
+    pub(crate) fn enter_slow(&self, seat: &Seat<P>, patience: Patience<P>) -> Option<usize> {
+        if patience.is_none() && !flag::is_idle(seat.fast_interested.load(Relaxed)) {
+            return None;
+        }
+        let round: usize = self.slow_interested.load(Relaxed).wrapping_add(1);
+        // Release pairs with the Acquire in `yield_or_withdraw`, which may miss the last round's end.
+        self.slow_interested.store(round, Release);
+        // Pairs with the light fence in `enter_fast`. No thread is there if the seat is ours or vacant.
+        if !seat.is_mine() && !seat.is_vacant() && P::heavy_fence() == Pairing::Failed {
+            abort(
+                "asymmetric: membarrier stopped working after this process registered for it, so \
+                 the preferred thread cannot be excluded. Allow it, or filter it before first use.",
+            );
+        }
+        let lets_us_in = |fast: usize| flag::is_idle(fast) || fast == flag::yielding_to(round);
+        // Both Acquires pair with the Release in `lower_flag`.
+        let fast: Option<usize> = match patience {
+            None => Some(seat.fast_interested.load(Acquire)).filter(|&fast| lets_us_in(fast)),
+            Some(deadline) => sleepers::wait_until::<Park, _, _>(
+                &seat.fast_interested,
+                Acquire,
+                deadline,
+                lets_us_in,
+            ),
+        };
+        match fast {
+            Some(fast) if flag::is_idle(fast) => Some(fast),
+            Some(_) => Some(seat.count_while_yielding.load(Relaxed)),
+            None => {
+                self.end_round();
+                None
+            }
+        }
+    }
+
+    /// Must come before the general lock's release, or it could end the next holder's round.
+    #[inline]
+    pub(crate) fn end_round(&self) {
+        let round: usize = self.slow_interested.load(Relaxed);
+        if is_round(round) {
+            // Release pairs with the Acquires in `enter_fast` and `yield_or_withdraw`.
+            sleepers::publish::<Park, _, _>(&self.slow_interested, round.wrapping_add(1), Release);
+        }
+    }
+}
+
+impl<G: RawLock, P: Platform, M: Policy> Default for AsymmetricLock<G, P, M> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
