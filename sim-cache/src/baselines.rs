@@ -1,0 +1,170 @@
+//! The classic spinlocks that queue locks are compared with, written on the public seam alone.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use raw_lock::lock_api::RawMutex;
+use raw_lock::{Atomic, Fairness, Native, Pace, Platform, RawLock, Spin};
+
+/// The rhythm of a baseline that runs the spin-loop hint `pauses` times between reads.
+const fn pace(pauses: u32) -> Pace {
+    Pace::pausing(pauses, pauses)
+}
+
+/// Test-and-set: every attempt is a write, so waiters take the line from each other.
+pub struct TasLock<P = Native>(Atomic<u32, P>);
+
+// SAFETY: only the swap that finds 0 enters, and its Acquire pairs with the Release in `unlock`.
+unsafe impl<P: Platform> RawMutex for TasLock<P> {
+    const INIT: Self = Self(Atomic::new(0));
+    type Guard = ();
+
+    #[inline]
+    fn lock(&self) {
+        while self.try_lock().is_none() {
+            P::pause(1);
+        }
+    }
+
+    #[inline]
+    fn try_lock(&self) -> Option<()> {
+        (self.0.swap(1, Acquire) == 0).then_some(())
+    }
+
+    #[inline]
+    unsafe fn unlock(&self, (): ()) {
+        self.0.store(0, Release);
+    }
+
+    fn is_locked(&self) -> bool {
+        self.0.load(Relaxed) != 0
+    }
+}
+
+impl<P: Platform> RawLock for TasLock<P> {
+    const NAME: &'static str = "tas";
+    const FAIRNESS: Fairness = Fairness::Unfair;
+
+    /// Waiters leave no trace.
+    fn is_contended(&self) -> bool {
+        false
+    }
+
+    fn label_fields(&self) {
+        self.0.label("locked");
+    }
+}
+
+/// Test-and-test-and-set: after a failed attempt, waiters read their own copy until it changes.
+pub struct TtasLock<P = Native, const PAUSES: u32 = 1>(TasLock<P>);
+
+// SAFETY: it enters and leaves through `TasLock`.
+unsafe impl<P: Platform, const PAUSES: u32> RawMutex for TtasLock<P, PAUSES> {
+    const INIT: Self = Self(TasLock::INIT);
+    type Guard = ();
+
+    #[inline]
+    fn lock(&self) {
+        while self.try_lock().is_none() {
+            let _ = self.0.0.poll(Relaxed, pace(PAUSES), |locked| locked == 0);
+        }
+    }
+
+    #[inline]
+    fn try_lock(&self) -> Option<()> {
+        self.0.try_lock()
+    }
+
+    #[inline]
+    unsafe fn unlock(&self, (): ()) {
+        // SAFETY: the caller holds the lock.
+        unsafe { self.0.unlock(()) };
+    }
+
+    fn is_locked(&self) -> bool {
+        self.0.is_locked()
+    }
+}
+
+impl<P: Platform, const PAUSES: u32> RawLock for TtasLock<P, PAUSES> {
+    const NAME: &'static str = "ttas";
+    const FAIRNESS: Fairness = Fairness::Unfair;
+
+    fn is_contended(&self) -> bool {
+        self.0.is_contended()
+    }
+
+    fn label_fields(&self) {
+        self.0.label_fields();
+    }
+}
+
+/// The ticket lock: FIFO, but every waiter reads the one line that each release writes.
+#[repr(C, align(8))]
+pub struct TicketLock<P = Native, const PAUSES: u32 = 1> {
+    next: Atomic<u32, P>,
+    serving: Atomic<u32, P>,
+}
+
+// SAFETY: each ticket is drawn once, and only its holder enters while it is being served. The
+// Acquires on `serving` pair with the Release in `unlock`.
+unsafe impl<P: Platform, const PAUSES: u32> RawMutex for TicketLock<P, PAUSES> {
+    const INIT: Self = Self {
+        next: Atomic::new(0),
+        serving: Atomic::new(0),
+    };
+    /// The holder's ticket.
+    type Guard = u32;
+
+    #[inline]
+    fn lock(&self) -> u32 {
+        let ticket: u32 = self.next.fetch_add(1, Relaxed);
+        P::observe(raw_lock::Event::Queued);
+        let _ = self
+            .serving
+            .poll(Acquire, pace(PAUSES), |now| now == ticket);
+        ticket
+    }
+
+    #[inline]
+    fn try_lock(&self) -> Option<u32> {
+        let ticket: u32 = self.serving.load(Acquire);
+        self.next
+            .compare_exchange(ticket, ticket.wrapping_add(1), Relaxed, Relaxed)
+            .ok()?;
+        // It waits only if the counters went all the way round between the two lines above.
+        Some(
+            self.serving
+                .spin_until::<Spin>(Acquire, |now| now == ticket),
+        )
+    }
+
+    #[inline]
+    unsafe fn unlock(&self, ticket: u32) {
+        self.serving.store(ticket.wrapping_add(1), Release);
+    }
+
+    fn is_locked(&self) -> bool {
+        self.outstanding() != 0
+    }
+}
+
+impl<P: Platform, const PAUSES: u32> TicketLock<P, PAUSES> {
+    fn outstanding(&self) -> u32 {
+        let serving: u32 = self.serving.load(Relaxed);
+        self.next.load(Relaxed).wrapping_sub(serving)
+    }
+}
+
+impl<P: Platform, const PAUSES: u32> RawLock for TicketLock<P, PAUSES> {
+    const NAME: &'static str = "ticket";
+    const FAIRNESS: Fairness = Fairness::Fifo;
+
+    fn is_contended(&self) -> bool {
+        self.outstanding() > 1
+    }
+
+    fn label_fields(&self) {
+        self.next.label("next");
+        self.serving.label("serving");
+    }
+}
