@@ -1,0 +1,162 @@
+//! The simulator's workload on real threads.
+
+use std::time::Instant;
+
+use anyhow::Result;
+use hdrhistogram::Histogram;
+use sim_cache::Workload;
+use sim_cache::internal::{Executor, Shared, Spinner, Subject, Worker};
+
+use super::{Case, Sample, Setting, Tally, histogram};
+use crate::team::{Clock, Outcome, Phase};
+
+/// One acquisition in this many has its wait timed. Prime, so as not to beat with a lock's batches.
+const WAIT_STRIDE: u64 = 13;
+
+pub(super) fn measure<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
+    let workload: &Workload = &setting.workload;
+    let shared: Shared<S> = Shared::new(workload);
+    let [inside, outside] = [workload.inside_ns, workload.outside_ns].map(Spinner::lasting);
+    // Thread 0 locks first, so that it is the one an asymmetric lock prefers.
+    let first_lock: std::sync::OnceLock<()> = std::sync::OnceLock::new();
+    let body = |thread: usize, clock: &Clock| {
+        if thread == 0 {
+            shared.total();
+            let _ = first_lock.set(());
+        }
+        first_lock.wait();
+        let mut worker: Worker<'_, S> = shared.worker(thread);
+        let mut plain: Plain<'_> = Plain {
+            clock,
+            phase: Phase::WarmUp,
+            inside,
+            outside,
+        };
+        let warm_up: u64 = worker.run(&mut plain);
+        plain.phase = Phase::Timed;
+        let mut watched: Watched<'_> = Watched {
+            plain,
+            left: quota(workload, thread),
+            waits: (setting.case == Case::LoopWithWaits).then(histogram),
+            asked: None,
+        };
+        let timed: u64 = match (workload.acquisitions, &watched.waits) {
+            (None, None) => worker.run(&mut watched.plain),
+            _ => worker.run(&mut watched),
+        };
+        if thread == 0 && workload.preferred_share != Some(0.0) {
+            shared.close();
+        }
+        Tally {
+            timed,
+            total: warm_up + timed,
+            waits: watched.waits,
+        }
+    };
+    let outcome: Outcome<Tally> = setting.team().run(&body, &|| shared.close())?;
+    Sample::checked(outcome, shared.total())
+}
+
+/// A thread's part of a counted run. Under a share, thread 0's part paces the others.
+fn quota(workload: &Workload, thread: usize) -> u64 {
+    let Some(all) = workload.acquisitions else {
+        return u64::MAX;
+    };
+    let split =
+        |count: u64, ways: usize, rank: usize| (count + (ways - 1 - rank) as u64) / ways as u64;
+    match workload.preferred_share.filter(|_| workload.threads > 1) {
+        None => split(all, workload.threads, thread),
+        Some(share) if thread == 0 => (all as f64 * share).ceil() as u64,
+        Some(share) if share > 0.0 => u64::MAX,
+        Some(_) => split(all, workload.threads - 1, thread - 1),
+    }
+}
+
+/// Adds one load to each acquisition, and nothing else.
+struct Plain<'a> {
+    clock: &'a Clock,
+    phase: Phase,
+    inside: Spinner,
+    outside: Spinner,
+}
+
+impl Executor for Plain<'_> {
+    #[inline(always)]
+    fn proceed(&mut self) -> bool {
+        self.clock.is(self.phase)
+    }
+
+    #[inline(always)]
+    fn work_inside(&mut self) {
+        self.inside.run();
+    }
+
+    #[inline(always)]
+    fn work_outside(&mut self) {
+        self.outside.run();
+    }
+}
+
+/// Also counts down a quota, and may time waits.
+struct Watched<'a> {
+    plain: Plain<'a>,
+    left: u64,
+    waits: Option<Histogram<u64>>,
+    asked: Option<Instant>,
+}
+
+impl Watched<'_> {
+    #[inline(never)]
+    fn record(&mut self) {
+        if let (Some(asked), Some(waits)) = (self.asked.take(), &mut self.waits) {
+            waits.saturating_record(asked.elapsed().as_nanos() as u64);
+        }
+    }
+}
+
+impl Executor for Watched<'_> {
+    #[inline(always)]
+    fn proceed(&mut self) -> bool {
+        let more: bool = self.left != 0 && self.plain.proceed();
+        self.left = self.left.wrapping_sub(1);
+        more
+    }
+
+    #[inline(always)]
+    fn work_inside(&mut self) {
+        self.plain.work_inside();
+    }
+
+    #[inline(always)]
+    fn work_outside(&mut self) {
+        self.plain.work_outside();
+    }
+
+    #[inline(always)]
+    fn requesting(&mut self, _: usize) {
+        if self.waits.is_some() && self.left.is_multiple_of(WAIT_STRIDE) {
+            self.asked = Some(Instant::now());
+        }
+    }
+
+    #[inline(always)]
+    fn acquired(&mut self, _: usize) {
+        if self.asked.is_some() {
+            self.record();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quotas_add_up() {
+        let mut workload = Workload::new(3);
+        workload.acquisitions = Some(10);
+        assert_eq!([0, 1, 2].map(|thread| quota(&workload, thread)), [4, 3, 3]);
+        workload.preferred_share = Some(0.0);
+        assert_eq!([0, 1, 2].map(|thread| quota(&workload, thread)), [0, 5, 5]);
+    }
+}

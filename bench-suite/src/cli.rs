@@ -1,0 +1,87 @@
+//! The command line.
+
+use std::fmt;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+use sim_cache::InvalidWorkload;
+use tracing_subscriber::EnvFilter;
+
+use crate::host::Neighbours;
+use crate::{run, targets};
+
+/// Measures the queue locks on real threads, interleaved with their peers.
+///
+/// With no command it does `run`.
+#[derive(Parser)]
+#[command(version, args_conflicts_with_subcommands = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+
+    /// Log each sample on standard error; RUST_LOG gives finer control
+    #[arg(short, long, global = true)]
+    verbose: bool,
+
+    #[command(flatten)]
+    run: run::Args,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Measure chosen locks on a chosen workload
+    Run(run::Args),
+    /// Measure every speed target, and the cases that could embarrass us
+    Targets(targets::Args),
+    #[command(hide = true)]
+    Neighbour { cpu: usize },
+}
+
+/// A request that makes no sense, which ends the process with code 2.
+#[derive(Debug)]
+pub(crate) struct Usage(pub(crate) String);
+
+impl fmt::Display for Usage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Usage {}
+
+/// Runs the `bench-suite` command.
+pub fn main() -> ExitCode {
+    let cli: Cli = Cli::parse();
+    let level: &str = if cli.verbose { "debug" } else { "warn" };
+    tracing_subscriber::fmt()
+        .with_writer(std::io::stderr)
+        .with_env_filter(EnvFilter::try_from_default_env().unwrap_or_else(|_| level.into()))
+        .init();
+    if cfg!(debug_assertions) {
+        tracing::warn!("this build is not optimised, so its figures mean little; use --release");
+    }
+    match execute(cli.command.unwrap_or(Command::Run(cli.run))) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::from(if error.is::<Usage>() || error.is::<InvalidWorkload>() {
+                2
+            } else {
+                1
+            })
+        }
+    }
+}
+
+fn execute(command: Command) -> Result<()> {
+    // While there is one thread, so that no sample pays for it.
+    let handshake: raw_lock::Handshake = raw_lock::handshake();
+    tracing::debug!(?handshake, cpus = ?*crate::host::CPUS);
+    let text: String = match command {
+        Command::Run(args) => run::run(&args)?,
+        Command::Targets(args) => targets::run(&args)?,
+        Command::Neighbour { cpu } => Neighbours::be_one(cpu),
+    };
+    Ok(sim_cache::internal::print(&text)?)
+}

@@ -1,0 +1,113 @@
+//! The one list of locks that are measured.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use raw_lock::lock_api::Mutex;
+use sim_cache::Workload;
+use sim_cache::internal::{Subject, TasLock, TicketLock, TtasLock};
+
+use crate::cases::queue::{self, Monitor, StdMonitor, WithCondvar};
+use crate::cases::{self, Case, Sample, Setting};
+use crate::peers::{ClhlockAllocating, ClhlockReusing, McsClosure, Mcslock, Spin, Std, Usync};
+
+/// A lock that can be measured.
+pub struct Contender {
+    /// Its name on the command line. Ours are named as in `sim-cache`.
+    pub name: &'static str,
+    /// Whether it runs when no lock is named.
+    pub by_default: bool,
+    measure: fn(&Setting) -> Result<Sample>,
+    measure_queue: Option<fn(&Setting) -> Result<Sample>>,
+}
+
+type Parking = WithCondvar<parking_lot::RawCondvar>;
+type Ours<R> = WithCondvar<raw_lock::RawCondvar<R, raw_lock::Native>>;
+
+/// Every contender: ours, then the peers, then the simulator's baselines.
+pub static CONTENDERS: &[Contender] = &[
+    lock::<qspinlock::Mutex<u64>>("qspinlock-steal").queue::<Ours<qspinlock::RawMutex>>(),
+    lock::<qspinlock::FairMutex<u64>>("qspinlock-fair").queue::<Ours<qspinlock::RawFairMutex>>(),
+    lock::<mcs::Mutex<u64>>("mcs-park").queue::<Ours<mcs::RawMutex>>(),
+    lock::<clh::Mutex<u64>>("clh-park").queue::<Ours<clh::RawMutex>>(),
+    lock::<asymmetric::Mutex<u64>>("asymmetric").queue::<Ours<asymmetric::RawMutex>>(),
+    lock::<asymmetric::FixedMutex<u64>>("asymmetric-fixed").on_request(),
+    lock::<qspinlock::SpinMutex<u64>>("qspinlock"),
+    lock::<mcs::SpinMutex<u64>>("mcs"),
+    lock::<McsClosure>("mcs-closure"),
+    lock::<clh::SpinMutex<u64>>("clh"),
+    lock::<Std>("std").queue::<StdMonitor>(),
+    lock::<parking_lot::Mutex<u64>>("parking_lot").queue::<Parking>(),
+    lock::<parking_lot::FairMutex<u64>>("parking_lot-fair"),
+    lock::<Usync>("usync"),
+    lock::<Spin>("spin"),
+    lock::<Mcslock<mcslock::relax::Spin>>("mcslock"),
+    lock::<Mcslock<mcslock::relax::Yield>>("mcslock-yield"),
+    lock::<ClhlockAllocating>("clhlock"),
+    lock::<ClhlockReusing<clhlock::relax::Spin>>("clhlock-reused"),
+    lock::<ClhlockReusing<clhlock::relax::Yield>>("clhlock-yield"),
+    lock::<Mutex<TasLock, u64>>("tas").on_request(),
+    lock::<Mutex<TtasLock, u64>>("ttas").on_request(),
+    lock::<Mutex<TicketLock, u64>>("ticket").on_request(),
+];
+
+const fn lock<S: Subject + Sync>(name: &'static str) -> Contender {
+    Contender {
+        name,
+        by_default: true,
+        measure: cases::measure::<S>,
+        measure_queue: None,
+    }
+}
+
+impl Contender {
+    const fn on_request(self) -> Self {
+        Self {
+            by_default: false,
+            ..self
+        }
+    }
+
+    const fn queue<M: Monitor>(self) -> Self {
+        Self {
+            measure_queue: Some(queue::measure::<M>),
+            ..self
+        }
+    }
+
+    pub(crate) fn named(name: &str) -> Result<&'static Self, String> {
+        CONTENDERS
+            .iter()
+            .find(|contender| contender.name == name.trim())
+            .ok_or_else(|| {
+                let names: Vec<&str> = CONTENDERS.iter().map(|contender| contender.name).collect();
+                format!("unknown lock; the locks are {}", names.join(", "))
+            })
+    }
+
+    /// # Panics
+    ///
+    /// If a name is not in the list.
+    pub(crate) fn all_named(names: &[&str]) -> Vec<&'static Self> {
+        names
+            .iter()
+            .map(|name| Self::named(name).expect(name))
+            .collect()
+    }
+
+    pub(crate) fn measure(&self, setting: &Setting) -> Result<Sample> {
+        let sample: Result<Sample> = match (setting.case, self.measure_queue) {
+            (Case::Queue, Some(measure)) => measure(setting),
+            _ => (self.measure)(setting),
+        };
+        sample.map_err(|error| error.context(self.name))
+    }
+
+    /// The time that `threads` threads take for `acquisitions` empty critical sections in all.
+    pub fn time(&self, threads: usize, acquisitions: u64) -> Result<Duration> {
+        let mut workload: Workload = Workload::new(threads);
+        workload.acquisitions = Some(acquisitions);
+        let sample: Sample = self.measure(&Setting::new(Case::Loop, workload, Duration::ZERO))?;
+        Ok(sample.elapsed)
+    }
+}

@@ -1,0 +1,16 @@
+//! Measures the queue locks beside their peers. The library exists for this package's own binary
+//! and benchmarks; see `docs/benchmarks.md`.
+
+mod cases;
+mod claims;
+mod cli;
+mod contenders;
+mod host;
+mod peers;
+mod rounds;
+mod run;
+mod targets;
+mod team;
+
+pub use cli::main;
+pub use contenders::{CONTENDERS, Contender};

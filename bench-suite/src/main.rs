@@ -1,0 +1,5 @@
+//! The `bench-suite` command.
+
+fn main() -> std::process::ExitCode {
+    bench_suite::main()
+}
