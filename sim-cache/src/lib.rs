@@ -1,16 +1,32 @@
 #![doc = include_str!("../README.md")]
 
 mod baselines;
+mod catalogue;
+mod cli;
+mod engine;
+mod machine;
+mod mesi;
 mod output;
+mod simulation;
+mod sweep;
+mod threads;
 mod workload;
 
+pub use catalogue::{Lock, LockFamily, UnknownLock};
+pub use machine::{InvalidMachine, Machine, Placement};
+pub use raw_lock;
+pub use simulation::{Error, Outcome, Simulation};
 pub use workload::{InvalidWorkload, Workload};
 
 /// Parts shared with this workspace's `bench-suite`. Not a public interface: it changes freely.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::baselines::{TasLock, TicketLock, TtasLock};
+    pub use crate::catalogue::{LockParser, Visitor};
+    pub use crate::cli::{main, start_diagnostics};
+    pub use crate::machine::Parameters;
     pub use crate::output::{Column, Format, Table, json, print, render};
+    pub use crate::sweep::{progress_bar, sweep};
     pub use crate::workload::body::{Executor, Shared, Subject, Worker};
     pub use crate::workload::flags::WorkloadFlags;
     pub use crate::workload::spin::Spinner;

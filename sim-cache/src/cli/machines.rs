@@ -1,0 +1,121 @@
+//! `sim-cache machines`, and the flags that choose a machine.
+
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+
+use super::{Problem, print};
+use crate::output::{Column, Format, render};
+use crate::{Machine, Placement};
+
+#[derive(clap::Args, Clone, Debug, Default)]
+#[command(next_help_heading = "Machine")]
+pub(crate) struct MachineFlags {
+    /// A preset (see `machines`), a TOML machine file, or a latency matrix [default: generic]
+    #[arg(long, value_name = "NAME|FILE")]
+    pub(crate) machine: Option<PathBuf>,
+
+    /// Which CPU each thread runs on
+    #[arg(long, value_enum, ignore_case = true, default_value_t)]
+    pub(crate) placement: Placement,
+}
+
+impl MachineFlags {
+    pub(crate) fn load(&self) -> Result<Machine, Problem> {
+        self.machine
+            .as_deref()
+            .map_or_else(|| Ok(Machine::default()), load)
+    }
+}
+
+fn load(path: &Path) -> Result<Machine, Problem> {
+    if let Some(preset) = path.to_str().and_then(Machine::preset) {
+        return Ok(preset);
+    }
+    let shown: std::path::Display<'_> = path.display();
+    if !path.exists() {
+        let presets: String = Machine::presets().collect::<Vec<&str>>().join(", ");
+        return Err(Problem::Usage(format!(
+            "machine '{shown}' is neither a file nor a preset; the presets are {presets}"
+        )));
+    }
+    let text: String = std::fs::read_to_string(path)
+        .map_err(|error| Problem::Usage(format!("cannot read {shown}: {error}")))?;
+    Machine::from_toml(&text).map_err(|error| Problem::Usage(format!("{shown}: {error}")))
+}
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// A preset, machine file or latency matrix to print as a machine file, with every key
+    #[arg(value_name = "NAME|FILE", conflicts_with = "format")]
+    machine: Option<PathBuf>,
+
+    /// How to print the list
+    #[arg(long, value_enum, ignore_case = true, default_value_t)]
+    format: Format,
+}
+
+#[derive(Serialize)]
+struct Row {
+    name: String,
+    cpus: usize,
+    sockets: usize,
+    clusters: usize,
+    cores: usize,
+    nearest_ns: f64,
+    farthest_ns: f64,
+    description: String,
+    assumed: String,
+    credit: String,
+}
+
+const COLUMNS: &[Column] = &[
+    Column("name", "machine", 0),
+    Column("cpus", "CPUs", 0),
+    Column("nearest_ns", "nearest ns", 1),
+    Column("farthest_ns", "farthest ns", 1),
+    Column("description", "description", 0),
+];
+
+fn row(machine: Machine) -> Row {
+    let [sockets, clusters, cores]: [usize; 3] = machine.topology.counts();
+    let latencies = || (1..machine.cpus()).map(|cpu| machine.latency_ns(0, cpu));
+    Row {
+        cpus: machine.cpus(),
+        sockets,
+        clusters,
+        cores,
+        nearest_ns: latencies().fold(f64::INFINITY, f64::min),
+        farthest_ns: latencies().fold(0.0, f64::max),
+        name: machine.name,
+        description: machine.description,
+        assumed: machine.assumed.join(", "),
+        credit: machine.credit,
+    }
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
+    if let Some(machine) = &arguments.machine {
+        return print(&load(machine)?.to_toml());
+    }
+    let rows: Vec<Row> = Machine::presets()
+        .filter_map(Machine::preset)
+        .map(row)
+        .collect();
+    let mut text: String = render(arguments.format, &serde_json::json!({}), COLUMNS, &rows);
+    if arguments.format == Format::Table {
+        for Row {
+            name,
+            assumed,
+            credit,
+            ..
+        } in &rows
+        {
+            text += &format!("\n{name}\n  Assumed: {assumed}.\n");
+            if !credit.is_empty() {
+                text += &format!("  {credit}\n");
+            }
+        }
+    }
+    print(&text)
+}

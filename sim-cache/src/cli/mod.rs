@@ -1,0 +1,97 @@
+//! The command line.
+
+mod machines;
+mod run;
+
+use std::io;
+use std::process::ExitCode;
+
+use clap::{ArgAction, Parser, Subcommand};
+use tracing_subscriber::EnvFilter;
+
+use crate::{Error, InvalidWorkload};
+
+/// Runs real lock code on simulated cores with MESI caches, and counts the cache-line transfers.
+///
+/// With no command it runs a default sweep, as `run` does.
+#[derive(Parser)]
+#[command(name = "sim-cache", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+
+    /// Print diagnostics on standard error; twice for more. RUST_LOG overrides it
+    #[arg(short, long, global = true, action = ArgAction::Count, help_heading = "Options")]
+    verbose: u8,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Simulate locks over a range of thread counts
+    Run(run::Arguments),
+    /// List the built-in machines, or print one as a machine file
+    Machines(machines::Arguments),
+}
+
+/// Why a command failed.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Problem {
+    /// An argument or input file is wrong. The exit code is 2.
+    #[error("{0}")]
+    Usage(String),
+    /// The command could not do its work, or found a fault in a lock. The exit code is 1.
+    #[error("{0}")]
+    Failed(String),
+}
+
+impl From<InvalidWorkload> for Problem {
+    fn from(error: InvalidWorkload) -> Self {
+        Self::Usage(error.to_string())
+    }
+}
+
+impl From<Error> for Problem {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Workload(_) | Error::TooManyThreads { .. } | Error::TooLong => {
+                Self::Usage(error.to_string())
+            }
+            _ => Self::Failed(error.to_string()),
+        }
+    }
+}
+
+/// Writes a command's result to standard output.
+pub(crate) fn print(text: &str) -> Result<(), Problem> {
+    crate::output::print(text)
+        .map_err(|error| Problem::Failed(format!("cannot write to standard output: {error}")))
+}
+
+/// Sends `tracing` events to standard error, as `-v` and `RUST_LOG` ask.
+pub fn start_diagnostics(verbose: u8) {
+    let level: &str = ["warn", "info", "debug", "trace"][usize::from(verbose).min(3)];
+    let filter: EnvFilter = EnvFilter::try_from_default_env().unwrap_or_else(|_| level.into());
+    tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_writer(io::stderr)
+        .init();
+}
+
+/// The whole `sim-cache` program.
+pub fn main() -> ExitCode {
+    let cli: Cli = Cli::parse();
+    start_diagnostics(cli.verbose);
+    let result: Result<(), Problem> = match cli.command {
+        None => run::run(&run::Arguments::default()),
+        Some(Command::Run(arguments)) => run::run(&arguments),
+        Some(Command::Machines(arguments)) => machines::run(&arguments),
+    };
+    let Err(problem) = result else {
+        return ExitCode::SUCCESS;
+    };
+    eprintln!("error: {problem}");
+    ExitCode::from(match problem {
+        Problem::Usage(_) => 2,
+        Problem::Failed(_) => 1,
+    })
+}

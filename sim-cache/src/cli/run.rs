@@ -1,0 +1,136 @@
+//! `sim-cache run`.
+
+use std::time::Instant;
+
+use serde_json::{Value, json};
+
+use super::machines::MachineFlags;
+use super::{Problem, print};
+use crate::catalogue::LockParser;
+use crate::output::{Column, Format, render};
+use crate::sweep::sweep;
+use crate::workload::flags::WorkloadFlags;
+use crate::{Lock, Machine, Outcome, Placement, Simulation, Workload};
+
+const LOCKS: [Lock; 6] = [
+    Lock::Tas,
+    Lock::Ttas,
+    Lock::Ticket,
+    Lock::Mcs,
+    Lock::Clh,
+    Lock::Qspinlock,
+];
+const THREADS: [usize; 7] = [1, 2, 4, 8, 16, 32, 64];
+
+/// What the workload flags change.
+pub(crate) const WORKLOAD: Workload = Workload::new(1).with_work(20, 100);
+
+#[derive(clap::Args, Default)]
+#[command(after_help = "\
+Defaults: --lock tas,ttas,ticket,mcs,clh,qspinlock --threads 1,2,4,8,16,32,64 --inside-ns 20
+--outside-ns 100 --shared-lines 0 --locks 1 --seed 1, and 4000 acquisitions or 8 for each thread.")]
+pub(super) struct Arguments {
+    /// Locks, separated by commas
+    #[arg(long, value_name = "NAME,..", value_delimiter = ',', value_parser = LockParser)]
+    lock: Vec<Lock>,
+
+    /// How to print the results
+    #[arg(long, value_enum, ignore_case = true, default_value_t)]
+    format: Format,
+
+    #[command(flatten)]
+    workload: WorkloadFlags,
+
+    #[command(flatten)]
+    machine: MachineFlags,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
+    let machine: Machine = arguments.machine.load()?;
+    let placement: Placement = arguments.machine.placement;
+    let locks: &[Lock] = if arguments.lock.is_empty() {
+        &LOCKS
+    } else {
+        &arguments.lock
+    };
+    let fitting: &[usize] = &THREADS[..THREADS.partition_point(|&count| count <= machine.cpus())];
+    let workloads: Vec<Workload> = arguments.workload.sweep(WORKLOAD, fitting)?;
+
+    let mut jobs: Vec<(Lock, Simulation<'_>)> = Vec::new();
+    for &lock in locks {
+        for &workload in &workloads {
+            let simulation: Simulation<'_> = Simulation::new(&machine, workload).placed(placement);
+            simulation.validate()?;
+            jobs.push((lock, simulation));
+        }
+    }
+    let outcomes: Vec<Outcome> = sweep(&jobs, simulate)?;
+
+    let mut configuration: Value = json!(workloads[0]);
+    configuration["threads"] = workloads.iter().map(|workload| workload.threads).collect();
+    configuration["lock"] = locks.iter().map(|lock| lock.name()).collect();
+    configuration["machine"] = json!(machine.name);
+    configuration["placement"] = json!(placement);
+    let results: String = render(
+        arguments.format,
+        &configuration,
+        &columns(&machine),
+        &outcomes,
+    );
+    match arguments.format {
+        Format::Table => print(&format!("{}\n{results}", heading(&machine, &workloads[0]))),
+        _ => print(&results),
+    }
+}
+
+fn simulate(&(lock, simulation): &(Lock, Simulation<'_>)) -> Result<Outcome, Problem> {
+    let threads: usize = simulation.workload.threads;
+    let start: Instant = Instant::now();
+    let outcome: Outcome = simulation.run(lock).map_err(|error| match error.into() {
+        Problem::Failed(cause) => {
+            Problem::Failed(format!("{lock} with {threads} threads: {cause}"))
+        }
+        usage => usage,
+    })?;
+    tracing::info!(%lock, threads, accesses = outcome.accesses, host_time = ?start.elapsed(), "simulated");
+    Ok(outcome)
+}
+
+fn heading(machine: &Machine, workload: &Workload) -> String {
+    let Workload {
+        inside_ns,
+        outside_ns,
+        shared_lines,
+        locks,
+        seed,
+        ..
+    } = workload;
+    let share: String = (workload.preferred_share)
+        .map_or_else(String::new, |share| format!(", preferred share {share}"));
+    format!(
+        "Simulated on machine {}. Time and counts are per acquisition.\n\
+         Workload: {inside_ns} ns inside, {outside_ns} ns outside, shared lines {shared_lines}, \
+         locks {locks}, seed {seed}{share}.\n",
+        machine.name
+    )
+}
+
+fn columns(machine: &Machine) -> Vec<Column> {
+    let has_sockets: bool = machine.topology.counts()[0] > 1;
+    let columns: [Option<Column>; _] = [
+        Some(Column("lock", "lock", 0)),
+        Some(Column("threads", "threads", 0)),
+        Some(Column("ns_per_acquisition", "ns", 1)),
+        Some(Column("transfers_per_acquisition", "transfers", 2)),
+        has_sockets.then_some(Column(
+            "cross_socket_transfers_per_acquisition",
+            "cross-socket",
+            2,
+        )),
+        Some(Column("invalidations_per_acquisition", "invalidations", 2)),
+        Some(Column("fairness", "fairness", 2)),
+        Some(Column("wait_p50_ns", "p50 wait ns", 0)),
+        Some(Column("wait_p99_ns", "p99 wait ns", 0)),
+    ];
+    columns.into_iter().flatten().collect()
+}

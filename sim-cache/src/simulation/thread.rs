@@ -1,0 +1,100 @@
+//! The workload's loop on a simulated core.
+
+use std::cell::RefCell;
+use std::panic::Location;
+
+use super::tally::Tally;
+use crate::Workload;
+use crate::engine::observer::Happening;
+use crate::engine::operations::{self, with};
+use crate::engine::{Failure, NANOSECOND, Time};
+use crate::workload::body::Executor;
+
+pub(super) struct Thread<'a> {
+    number: usize,
+    workload: &'a Workload,
+    tally: &'a RefCell<Tally>,
+    requested_at: Time,
+    /// Protected words that the section has updated in host memory, but not yet in the caches.
+    updates: Vec<(usize, &'static Location<'static>)>,
+}
+
+impl<'a> Thread<'a> {
+    pub(super) fn new(number: usize, workload: &'a Workload, tally: &'a RefCell<Tally>) -> Self {
+        with(|engine| engine.counting = tally.borrow().is_counting());
+        Self {
+            number,
+            workload,
+            tally,
+            requested_at: 0,
+            updates: Vec::new(),
+        }
+    }
+
+    fn flush_updates(&mut self) {
+        operations::update(&self.updates);
+        self.updates.clear();
+    }
+}
+
+impl Executor for Thread<'_> {
+    fn proceed(&mut self) -> bool {
+        !self.tally.borrow().is_complete()
+    }
+
+    fn work_inside(&mut self) {
+        self.flush_updates();
+        operations::work(self.workload.inside_ns * NANOSECOND);
+    }
+
+    fn work_outside(&mut self) {
+        operations::work(self.workload.outside_ns * NANOSECOND);
+    }
+
+    fn requesting(&mut self, lock: usize) {
+        self.requested_at = with(|engine| {
+            engine.report(Happening::Requesting { lock });
+            engine.time()
+        });
+    }
+
+    fn acquired(&mut self, lock: usize) {
+        let holder: Option<usize> = self.tally.borrow_mut().holders[lock].replace(self.number);
+        with(|engine| {
+            engine.progress();
+            engine.report(Happening::Acquired { lock });
+            let tally: &mut Tally = &mut self.tally.borrow_mut();
+            tally.count(self.number, self.requested_at, engine.time());
+            if engine.counting != tally.is_counting() {
+                engine.counting = tally.is_counting();
+                engine.report(Happening::Counting(engine.counting));
+            }
+        });
+        if let Some(holder) = holder {
+            let (thread, ns): (usize, Time) =
+                (self.number, with(|engine| engine.time()) / NANOSECOND);
+            operations::fail(Failure::Exclusion(format!(
+                "at {ns} ns thread {thread} took lock {lock}, which thread {holder} held"
+            )));
+        }
+    }
+
+    #[track_caller]
+    fn updating(&mut self, address: usize) {
+        self.updates.push((address, Location::caller()));
+    }
+
+    fn releasing(&mut self, lock: usize) {
+        self.flush_updates();
+        operations::take_turn();
+        self.tally.borrow_mut().holders[lock] = None;
+        with(|engine| engine.report(Happening::Releasing { lock }));
+    }
+
+    fn released(&mut self, lock: usize) {
+        with(|engine| {
+            engine.progress();
+            engine.report(Happening::Released { lock });
+        });
+    }
+}

@@ -1,0 +1,61 @@
+//! Many independent jobs on every core of the host, with progress on a terminal.
+
+use std::num::NonZeroUsize;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+/// A bar on standard error, if that is a terminal. It clears itself when dropped.
+pub fn progress_bar(length: u64, message: &'static str) -> ProgressBar {
+    let style: ProgressStyle = ProgressStyle::with_template("{msg} {bar:30} {percent}% {elapsed}")
+        .expect("the template is valid");
+    let bar: ProgressBar = ProgressBar::new(length)
+        .with_style(style)
+        .with_message(message);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(500));
+    }
+    bar.with_finish(ProgressFinish::AndClear)
+}
+
+/// The results of `work` on each of `jobs`, in order. After an error no more jobs are started.
+///
+/// Jobs are started from the back, where a sweep has its longest.
+pub fn sweep<J: Sync, T: Send, E: Send>(
+    jobs: &[J],
+    work: impl Fn(&J) -> Result<T, E> + Sync,
+) -> Result<Vec<T>, E> {
+    let cores: usize = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+    let started: AtomicUsize = AtomicUsize::new(0);
+    let bar: ProgressBar = progress_bar(jobs.len() as u64, "simulating");
+    let worker = || {
+        let mut results: Vec<(usize, Result<T, E>)> = Vec::new();
+        while let Some(index) = jobs.len().checked_sub(started.fetch_add(1, Relaxed) + 1) {
+            let result: Result<T, E> = work(&jobs[index]);
+            if result.is_err() {
+                started.store(jobs.len(), Relaxed);
+            }
+            results.push((index, result));
+            bar.inc(1);
+        }
+        results
+    };
+    let mut results: Vec<(usize, Result<T, E>)> = std::thread::scope(|scope| {
+        let others: Vec<_> = (1..cores.min(jobs.len()))
+            .map(|_| scope.spawn(worker))
+            .collect();
+        let mut results: Vec<(usize, Result<T, E>)> = worker();
+        for other in others {
+            results.extend(
+                other
+                    .join()
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            );
+        }
+        results
+    });
+    results.sort_by_key(|result| result.0);
+    results.into_iter().map(|result| result.1).collect()
+}

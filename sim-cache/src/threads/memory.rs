@@ -1,0 +1,59 @@
+//! The state that the locks keep on a platform, fresh for each run.
+
+use std::alloc::Layout;
+use std::ptr::{self, NonNull};
+
+use crossbeam_utils::CachePadded;
+use raw_lock::{Globals, Local, Platform, ThreadNodes};
+
+use super::arena::Arena;
+
+/// Stacks, the heap, the globals and the workload's data all start at a multiple of this. So an
+/// address's offset within it does not depend on the host's allocator.
+pub(crate) const ALIGNMENT: usize = align_of::<CachePadded<u8>>();
+
+/// One run's [`Local`]s, [`Globals`] and heap. Pointers into it stay valid until it is dropped.
+pub(crate) struct Memory<P> {
+    locals: Vec<Local>,
+    globals: *const Globals<P>,
+    heap: Arena,
+}
+
+impl<P: Platform> Memory<P> {
+    pub(crate) fn new(threads: usize) -> Self {
+        type Rowless<P> = Globals<P, [ThreadNodes<P>; 0]>;
+        let rows: usize = threads + 1;
+        let bytes: usize = size_of::<Rowless<P>>() + rows * size_of::<ThreadNodes<P>>();
+        let layout: Layout = Layout::from_size_align(bytes, align_of::<Rowless<P>>())
+            .expect("the number of threads is limited");
+        let mut heap: Arena = Arena::default();
+        // `Globals` is `repr(C)`, ends in its rows, and starts as all zero bytes.
+        let start: *const ThreadNodes<P> = heap.allocate(layout).as_ptr().cast();
+        Self {
+            locals: (0..threads).map(Local::new).collect(),
+            globals: ptr::slice_from_raw_parts(start, rows) as *const Globals<P>,
+            heap,
+        }
+    }
+
+    pub(crate) fn local(&self, thread: usize) -> NonNull<Local> {
+        NonNull::from(&self.locals[thread])
+    }
+
+    /// # Safety
+    ///
+    /// The reference is not used after `self` is dropped.
+    pub(crate) unsafe fn globals(&self) -> &'static Globals<P> {
+        // SAFETY: initialized in `new`, and alive by the caller's promise.
+        unsafe { &*self.globals }
+    }
+
+    pub(crate) fn allocate(&mut self, layout: Layout) -> NonNull<u8> {
+        self.heap.allocate(layout)
+    }
+
+    /// `memory` came from `allocate` with `layout`.
+    pub(crate) fn free(&mut self, memory: NonNull<u8>, layout: Layout) {
+        self.heap.free(memory, layout);
+    }
+}
