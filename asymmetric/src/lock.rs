@@ -18,7 +18,7 @@ use core::mem::MaybeUninit;
 use core::ptr::{NonNull, null_mut};
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use raw_lock::internal::{Deadline, abort, sleepers};
+use raw_lock::internal::{Patience, abort, sleepers};
 use raw_lock::{Atomic, Pairing, Park, Platform, RawLock};
 
 use crate::policy::Ledger;
@@ -55,9 +55,6 @@ pub struct Token<P> {
 
 // SAFETY: a shared token allows nothing.
 unsafe impl<P> Sync for Token<P> {}
-
-/// How long a caller waits: `None` for not at all.
-pub(crate) type Patience<P> = Option<Deadline<P>>;
 
 #[inline(always)]
 pub(crate) fn is_round(slow_interested: usize) -> bool {

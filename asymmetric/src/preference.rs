@@ -4,10 +4,10 @@
 use core::ptr::{NonNull, null_mut};
 use core::sync::atomic::Ordering::{Relaxed, Release};
 
+use raw_lock::internal::Patience;
 use raw_lock::lock_api::{Mutex, RawMutex};
 use raw_lock::{Platform, RawLock};
 
-use crate::lock::Patience;
 use crate::seat::{Seat, flag};
 use crate::{AsymmetricLock, Policy, Token};
 

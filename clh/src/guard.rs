@@ -4,7 +4,7 @@ use core::ptr::NonNull;
 use core::sync::atomic::Ordering::{Acquire, Relaxed};
 use core::time::Duration;
 
-use raw_lock::internal::{Deadline, Grant, Node, Outcome, aside, reclaim, table};
+use raw_lock::internal::{Deadline, Node, Outcome, aside, reclaim, table};
 use raw_lock::lock_api::{RawMutex, RawMutexFair, RawMutexTimed};
 use raw_lock::{Fairness, Moment, Park, Platform, RawLock, Wait};
 
@@ -16,7 +16,7 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
         if W::SLEEPS {
             aside::stand_aside::<P>(self.address(), deadline, || self.is_locked());
         }
-        self.acquire_by(deadline)
+        self.acquire(Some(deadline))
     }
 
     /// The state of the last node, read from outside the queue. `None` means held or awaited.
@@ -24,7 +24,7 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
     /// Only a hint: the node may be recycled under us, so nothing is granted on the strength of it.
     fn peek_at_tail(&self) -> Option<Outcome> {
         reclaim::pinned::<P, _>(|| {
-            // Acquire pairs with the Release of the swap in `acquire`, or the one in `leave`.
+            // Acquire pairs with the Release of the swap in `acquire`, or the one in `move_tail`.
             let tail: *mut Node<P> = self.tail.load(Acquire);
             let Some(node) = NonNull::new(tail) else {
                 return Some(Outcome::Granted);
@@ -53,7 +53,7 @@ unsafe impl<W: Wait, P: Platform> RawMutex for ClhLock<W, P> {
     #[inline]
     fn try_lock(&self) -> Option<Token<P>> {
         self.peek_at_tail()?;
-        self.acquire(Grant::check)
+        self.acquire(None)
     }
 
     #[inline]
@@ -69,7 +69,7 @@ unsafe impl<W: Wait, P: Platform> RawMutex for ClhLock<W, P> {
             // Only a member of the queue may look past an abandoned node.
             Some(Outcome::Abandoned) => {
                 // SAFETY: the token is this lock's.
-                self.acquire(Grant::check)
+                self.acquire(None)
                     .map(|token| unsafe { self.release(token) })
                     .is_none()
             }

@@ -5,7 +5,7 @@
 //! nodes ahead of it before it gives up, so they do not pile up.
 
 use core::ptr::NonNull;
-use core::sync::atomic::Ordering::{AcqRel, Relaxed};
+use core::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::internal::{Grant, Node, heap};
 use raw_lock::{Platform, Wait};
@@ -17,15 +17,9 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
     ///
     /// `node` is the caller's, queued in this lock directly behind `predecessor`.
     pub(crate) unsafe fn leave(&self, node: NonNull<Node<P>>, predecessor: NonNull<Node<P>>) {
-        // Release pairs with the Acquire of the swap in `acquire`, which inherits `predecessor`.
-        // Acquire pairs with the Release here of a successor that left: it is done with our node.
-        let was_last: bool = self
-            .tail
-            .compare_exchange(node.as_ptr(), predecessor.as_ptr(), AcqRel, Relaxed)
-            .is_ok();
         // SAFETY: if we were last, no one follows the node. Otherwise it is ours until abandoned.
         unsafe {
-            if was_last {
+            if self.move_tail(node, predecessor.as_ptr()) {
                 heap::give(node);
             } else {
                 node.as_ref().previous.store(predecessor.as_ptr(), Relaxed);

@@ -10,19 +10,23 @@ use core::marker::PhantomData;
 use core::ptr::{self, NonNull, null_mut};
 use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 
-use raw_lock::internal::{Deadline, Grant, Node, Outcome, aside, heap};
+use raw_lock::internal::{Grant, Node, Outcome, Patience, aside, heap};
 use raw_lock::{Atomic, Event, Platform, Wait};
 
-/// The raw CLH lock: one pointer, and one heap node from its first use until it is dropped.
+/// The raw CLH lock: one pointer, and at most one heap node, which it keeps until it is dropped.
 /// It waits as `W` says, on platform `P`.
 pub struct ClhLock<W, P: Platform> {
-    /// The last node in the queue. Null stands in for the first sentinel, so `new` is `const`.
+    /// The last node in the queue. Null stands in for a granted one, so `new` is `const`.
     pub(crate) tail: Atomic<*mut Node<P>, P>,
     wait: PhantomData<fn() -> W>,
 }
 
 /// Proof that a [`ClhLock`] is held. It stays on its thread.
-pub struct Token<P>(NonNull<Node<P>>);
+pub struct Token<P> {
+    node: NonNull<Node<P>>,
+    /// The wait was long, so there is likely to be a successor by now.
+    crowded: bool,
+}
 
 // SAFETY: a shared token allows nothing.
 unsafe impl<P> Sync for Token<P> {}
@@ -36,29 +40,31 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
         }
     }
 
-    /// Joins the queue and, if the lock is not free, calls `wait` on the predecessor's grant.
-    /// Leaves the queue again if that returns `None`.
+    /// Joins the queue, and leaves it again if `patience` runs out.
     #[inline]
-    pub(crate) fn acquire(&self, wait: impl Fn(&Grant<P>) -> Option<Outcome>) -> Option<Token<P>> {
+    pub(crate) fn acquire(&self, patience: Patience<P>) -> Option<Token<P>> {
         let node: NonNull<Node<P>> = heap::take();
         // SAFETY: the node is ours.
         let own: &Node<P> = unsafe { node.as_ref() };
         own.announce();
         own.grant.arm();
         // Release pairs with our successor's Acquire here: it must not see the node's last grant.
+        // Acquire also pairs with the Release in `move_tail`.
         let predecessor: *mut Node<P> = self.tail.swap(node.as_ptr(), AcqRel);
         P::observe(Event::Queued);
         if let Some(predecessor) = NonNull::new(predecessor) {
             // SAFETY: whoever swaps a node out of the tail is the only one who may recycle it.
             unsafe {
-                if predecessor.as_ref().grant.check() == Some(Outcome::Granted) {
-                    heap::give(predecessor);
-                } else if !self.wait_behind(predecessor, node, wait) {
-                    return None;
+                if predecessor.as_ref().grant.check() != Some(Outcome::Granted) {
+                    return self.wait_behind(predecessor, node, patience);
                 }
+                heap::give(predecessor);
             }
         }
-        Some(Token(node))
+        Some(Token {
+            node,
+            crowded: false,
+        })
     }
 
     #[cold]
@@ -66,8 +72,16 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
         &self,
         mut predecessor: NonNull<Node<P>>,
         node: NonNull<Node<P>>,
-        wait: impl Fn(&Grant<P>) -> Option<Outcome>,
-    ) -> bool {
+        patience: Patience<P>,
+    ) -> Option<Token<P>> {
+        let mut crowded: bool = false;
+        let mut wait = |grant: &Grant<P>| match patience {
+            None => grant.check(),
+            Some(deadline) => grant.glance::<W>().or_else(|| {
+                crowded = true;
+                grant.wait_for_lock::<W>(self.address(), deadline)
+            }),
+        };
         // SAFETY: the predecessor is ours to recycle, and so is each one that it passes on.
         unsafe {
             loop {
@@ -76,30 +90,40 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
                     Some(Outcome::Abandoned) => predecessor = crate::leave::skip(predecessor),
                     None => {
                         self.leave(node, predecessor);
-                        return false;
+                        return None;
                     }
                 }
             }
         }
-        true
-    }
-
-    #[inline]
-    pub(crate) fn acquire_by(&self, deadline: Deadline<P>) -> Option<Token<P>> {
-        let address: usize = self.address();
-        self.acquire(move |grant| grant.wait_for_lock::<W>(address, deadline))
+        Some(Token { node, crowded })
     }
 
     /// # Safety
     ///
     /// The token is this lock's.
     #[inline]
-    pub(crate) unsafe fn release(&self, Token(node): Token<P>) {
+    pub(crate) unsafe fn release(&self, Token { node, crowded }: Token<P>) {
+        // A sleeping lock's unlock is a read-modify-write either way. With no successor, emptying
+        // the tail keeps the node in this cache and saves the next thread two transfers.
+        if W::SLEEPS && !crowded && self.move_tail(node, null_mut()) {
+            // SAFETY: no one follows the node.
+            return unsafe { heap::give(node) };
+        }
         let address: usize = self.address();
         // SAFETY: the node is valid until this grant. After it we touch neither it nor the lock.
         if unsafe { Grant::give::<W>(&raw const (*node.as_ptr()).grant) }.send::<P>() {
             aside::note_wake::<P>(address);
         }
+    }
+
+    /// Succeeds if `node` is last.
+    #[inline]
+    pub(crate) fn move_tail(&self, node: NonNull<Node<P>>, to: *mut Node<P>) -> bool {
+        // Release pairs with the Acquire of the swap in `acquire`, which inherits `to` or the lock.
+        // Acquire pairs with the Release here of a successor that left: it is done with our node.
+        self.tail
+            .compare_exchange(node.as_ptr(), to, AcqRel, Relaxed)
+            .is_ok()
     }
 
     #[inline]

@@ -55,7 +55,8 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
         P::observe(Event::Queued);
         // SAFETY: the caller swapped `predecessor` out of the tail.
         unsafe { node.link_behind::<W>(predecessor) };
-        node.grant.wait_for_lock::<W>(self.address(), deadline).is_some()
+        node.grant.glance::<W>().is_some()
+            || node.grant.wait_for_lock::<W>(self.address(), deadline).is_some()
             // SAFETY: only a sleeping lock times out, and the pin keeps its nodes from being freed.
             || !reclaim::pinned::<P, _>(|| unsafe { node.leave(|to| self.move_tail(node, to)) })
     }

@@ -29,8 +29,14 @@ unsafe impl<W: Wait, P: Platform, O: Order> RawMutex for QSpinLock<W, P, O> {
 
     #[inline]
     fn lock(&self) -> Token {
+        if self.grab() {
+            return Token(Wake::NONE, PhantomData);
+        }
         // SAFETY: a wait without a deadline does not fail.
-        unsafe { self.lock_by(|| None).unwrap_unchecked() }
+        Token(
+            unsafe { self.acquire_slow(None).unwrap_unchecked() },
+            PhantomData,
+        )
     }
 
     #[inline]
@@ -43,7 +49,9 @@ unsafe impl<W: Wait, P: Platform, O: Order> RawMutex for QSpinLock<W, P, O> {
         let address: usize = self.address();
         let woke_waiter: bool = self.release();
         let woke_head: bool = W::SLEEPS && new_head.send::<P>();
-        if !O::STEALS && (woke_waiter || woke_head) {
+        if O::STEALS {
+            Self::extend_run();
+        } else if woke_waiter || woke_head {
             aside::note_wake::<P>(address);
         }
     }

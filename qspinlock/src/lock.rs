@@ -11,14 +11,16 @@
 //!
 //! Linux reads and writes the word at three sizes, which is undefined in Rust. Here the fields are
 //! separate atomics, and **exclusion rests on `locked` alone**: everyone takes it by
-//! compare-exchange. `pending` and `tail` only decide who tries. A caller that found both clear
-//! may still try after others have lined up, but it came before them and does so once, so no
+//! compare-exchange. `pending` and `tail` only decide who keeps it. A caller that found no queue
+//! may still set `pending` after one has formed, but it came first and does so once, so no
 //! `pending` ever has to be undone.
 
 use core::marker::PhantomData;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
-use raw_lock::internal::{Deadline, Grant, Node, Retry, Wake, aside, expired, sleepers, table};
+use raw_lock::internal::{
+    Deadline, Grant, Node, Outcome, Retry, Wake, aside, expired, sleepers, table,
+};
 use raw_lock::{Atomic, Event, Limit, Pace, Platform, Spin, Wait};
 
 use crate::tail::{self, EMPTY};
@@ -29,6 +31,11 @@ const SET: u8 = 1;
 
 /// About two line transfers, which is what a pending waiter needs to take a free lock.
 const HAND_OVER: Pace = Spin::PACE.until(Limit::Reads(16));
+
+#[inline(always)]
+pub(crate) fn is_clear(byte: u8) -> bool {
+    byte == CLEAR
+}
 
 /// The raw qspinlock: four bytes. It waits as `W` says, on platform `P`, in order `O`.
 #[repr(C, align(4))]
@@ -51,18 +58,29 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         }
     }
 
-    /// (0,0,0) → (0,0,1)
+    /// (0,0,0) → (0,0,1). Takes first and looks afterwards, which fetches the line once and not
+    /// twice. A caller that was not entitled gives the lock straight back.
+    #[inline]
+    pub(crate) fn grab(&self) -> bool {
+        self.take() && (!self.has_waiters() || (O::STEALS && self.overtake()) || self.give_back())
+    }
+
+    #[cold]
+    fn give_back(&self) -> bool {
+        self.release();
+        false
+    }
+
+    /// Looks first, so that calling it in a loop cannot keep the lock from its waiters.
     #[inline]
     pub(crate) fn try_acquire(&self) -> bool {
-        if O::STEALS {
-            if self.has_queue() {
-                self.overtake()
-            } else {
-                self.take()
-            }
-        } else {
-            !self.has_waiters() && self.take()
-        }
+        !self.is_held() && !self.is_reserved() && self.grab()
+    }
+
+    /// Whether the next turn belongs to a waiter.
+    #[inline]
+    pub(crate) fn is_reserved(&self) -> bool {
+        self.has_waiters() && (!O::STEALS || self.pending.load(Relaxed) >= O::BATCHES)
     }
 
     /// (*,*,0) → (*,*,1)
@@ -110,9 +128,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     fn become_pending(&self) -> bool {
         // (0,1,0): the pending waiter is about to take the lock and make room.
         if !self.has_queue() && !self.is_held() {
-            let _ = self
-                .pending
-                .poll(Relaxed, HAND_OVER, |pending| pending == CLEAR);
+            let _ = self.pending.poll(Relaxed, HAND_OVER, is_clear);
         }
         !self.has_waiters()
             && self
@@ -142,9 +158,12 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         unsafe {
             if let Some(predecessor) = tail::node_of::<P>(previous) {
                 node.link_behind::<W>(predecessor.as_ptr());
-                if node.grant.wait::<W>(deadline).is_none()
-                    && node.leave(|to| self.move_tail(code, tail::code_of(to)))
-                {
+                // Thieves keep a stealing lock busy, so its queue need not spin.
+                let promotion: Option<Outcome> = match O::STEALS && W::SLEEPS {
+                    true => node.grant.sleep(deadline),
+                    false => node.grant.wait::<W>(deadline),
+                };
+                if promotion.is_none() && node.leave(|to| self.move_tail(code, tail::code_of(to))) {
                     return None;
                 }
             }
@@ -155,7 +174,6 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         let acquired: bool = if O::STEALS {
             self.take_from_thieves(deadline)
         } else {
-            let is_clear = |pending: u8| pending == CLEAR;
             sleepers::wait_until::<W, _, _>(&self.pending, Relaxed, deadline, is_clear).is_some()
                 && self.take_when_free(deadline)
         };
@@ -174,7 +192,6 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     }
 
     pub(crate) fn take_when_free(&self, deadline: Deadline<P>) -> bool {
-        let is_clear = |locked: u8| locked == CLEAR;
         while sleepers::wait_until::<W, _, _>(&self.locked, Relaxed, deadline, is_clear).is_some() {
             if self.take() {
                 return true;

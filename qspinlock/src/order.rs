@@ -12,8 +12,9 @@ pub struct Fifo;
 
 /// A running thread may pass the queue, until the queue's head claims the lock.
 ///
-/// The head claims it after waiting 50 µs. Even if the head gets no processor time, it is passed
-/// at most `BATCHES * BATCH` times, plus `BATCH + 1` times for each thread: by default 16,320,
+/// The head claims it after about 100 pauses. In its first millisecond it drops the claim to sleep,
+/// and after that it keeps it. Even if the head gets no processor time, it is passed at most
+/// `BATCHES * BATCH` times, plus `BATCH + 1` times for each thread: by default 16,320,
 /// plus 65 each.
 #[derive(Clone, Copy, Debug)]
 pub struct Stealing<const BATCHES: u8 = 255, const BATCH: u32 = 64>;

@@ -7,24 +7,31 @@
 use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
-use raw_lock::internal::{Deadline, Hints, expired, sleepers};
+use raw_lock::internal::{BRIEFLY, Deadline, Hints, expired, sleepers};
 use raw_lock::{Limit, Moment, Pace, Platform, Wait};
 
-use crate::lock::CLEAR;
+use crate::lock::{CLEAR, is_clear};
 use crate::{Order, QSpinLock};
 
-/// How long the head lets thieves pass before it claims the lock.
-const PATIENCE: Duration = Duration::from_micros(50);
+/// The longest first pause of a thread that finds the lock busy.
+const MOST_PAUSES: usize = 128;
+/// How often it may see the lock free and still miss it, before it queues.
+const RACES: u32 = 6;
+/// A preempted holder is the usual cause of a longer wait, and a yield may be all that it needs.
+const OUTSIDE: Pace = Pace::pausing(2, 32)
+    .yielding_after(7)
+    .until(Limit::Reads(12));
 
-const OUTSIDE: Pace = Pace::pausing(8, 32).until(Limit::Reads(4));
-const AS_HEAD: Pace = Pace::pausing(16, 32).until(Limit::Reads(6));
+/// The head's try at the lock before it claims it.
+const UNCLAIMED: Pace = Pace::pausing(16, 32).until(Limit::Reads(5));
+/// How long the head drops its claim in order to sleep. A claimed lock idles while its head wakes.
+const PATIENCE: Duration = Duration::from_millis(1);
 
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
-    /// Takes the lock ahead of the queue, if it is free and not claimed.
+    /// Counts an overtake by the thread that has just taken `locked`, unless the lock is claimed.
     #[inline]
     pub(crate) fn overtake(&self) -> bool {
-        let drawn: u8 = self.pending.load(Relaxed);
-        if drawn >= O::BATCHES || !self.take() {
+        if self.pending.load(Relaxed) >= O::BATCHES {
             return false;
         }
         let hints: &Hints = Hints::of_this_thread::<P>();
@@ -48,43 +55,58 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         hints.overtakes_left.set(O::BATCH as usize - 1);
     }
 
-    /// Keeps the lock for the queue's head.
-    pub(crate) fn claim(&self) {
-        self.pending.swap(u8::MAX, Relaxed);
+    /// Keeps the lock for the queue's head. Returns the batches drawn until now.
+    pub(crate) fn claim(&self) -> u8 {
+        self.pending.swap(u8::MAX, Relaxed)
     }
 
+    #[inline(always)]
+    pub(crate) fn extend_run() {
+        let hints: &Hints = Hints::of_this_thread::<P>();
+        hints.run.set(hints.run.get().wrapping_add(1));
+    }
+
+    /// Threads that do little but lock are fastest taking long turns, and threads with work to do
+    /// are fastest retrying at once. So a thread keeps off for longer after a longer run of its
+    /// own: runs then grow where acquisitions are quicker than a line transfer, and only there.
     pub(crate) fn spin_outside_queue(&self) -> bool {
-        for _ in 0..3 {
-            P::pause(4);
-            if self
-                .locked
-                .poll(Relaxed, OUTSIDE, |locked| locked == CLEAR)
-                .is_err()
-            {
+        let hints: &Hints = Hints::of_this_thread::<P>();
+        let run: usize = hints.run.get();
+        hints.run.set(0);
+        P::pause((run.saturating_mul(run) / 256).clamp(1, MOST_PAUSES) as u32);
+        for race in 0..RACES {
+            if self.locked.poll(Relaxed, OUTSIDE, is_clear).is_err() {
                 return false;
-            }
-            if self.try_acquire() {
+            } else if self.is_reserved() {
+                // The head may be waiting for this very processor.
+                P::yield_now();
+            } else if self.grab() {
                 return true;
+            } else {
+                P::pause(2 << race);
             }
         }
         false
     }
 
     pub(crate) fn take_from_thieves(&self, deadline: Deadline<P>) -> bool {
-        let is_clear = |locked: u8| locked == CLEAR;
         let patience: Deadline<P> = P::now().after(PATIENCE);
+        let take_within =
+            |pace: Pace| self.locked.poll(Relaxed, pace, is_clear).is_ok() && self.take();
         let acquired: bool = loop {
-            let seen_free: bool = self.locked.poll(Relaxed, AS_HEAD, is_clear).is_ok();
-            if seen_free && self.take() {
+            if take_within(UNCLAIMED) {
                 break true;
-            } else if expired::<P>(deadline) {
-                break false;
-            } else if expired::<P>(patience) {
-                self.claim();
-                break self.take_when_free(deadline);
-            } else if W::SLEEPS && !seen_free {
-                sleepers::sleep(&self.locked, deadline, is_clear);
             }
+            let drawn: u8 = self.claim();
+            if !W::SLEEPS || expired::<P>(patience) || expired::<P>(deadline) {
+                break self.take_when_free(deadline);
+            }
+            if take_within(BRIEFLY) {
+                break true;
+            }
+            // One more, for a holder whose draw our claim may have hidden.
+            self.pending.swap(drawn.saturating_add(1), Relaxed);
+            sleepers::sleep(&self.locked, deadline, is_clear);
         };
         if self.pending.load(Relaxed) != CLEAR {
             self.pending.swap(CLEAR, Relaxed);

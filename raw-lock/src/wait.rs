@@ -26,7 +26,7 @@ pub struct Backoff;
 #[derive(Clone, Copy, Debug)]
 pub struct Yield;
 
-/// Spin for a few microseconds, then sleep.
+/// Spin for 15 µs, then sleep.
 #[derive(Clone, Copy, Debug)]
 pub struct Park;
 

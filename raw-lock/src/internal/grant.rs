@@ -62,18 +62,21 @@ impl<P: Platform> Grant<P> {
         outcome(self.0.load(Relaxed))
     }
 
-    /// [`wait`](Self::wait), showing `is_contended` that it waits for `lock` unless it is over at once.
+    /// Spins for as long as a hand-off or two take.
     #[inline(always)]
-    pub fn wait_for_lock<W: Wait>(&self, lock: usize, deadline: Deadline<P>) -> Option<Outcome> {
-        const SHORT_HAND_OFF: Limit = Limit::Reads(32);
+    pub fn glance<W: Wait>(&self) -> Option<Outcome> {
+        const READS: Limit = Limit::Reads(32);
         // Acquire pairs with the Release in `settle`.
-        match self
-            .0
-            .poll(Acquire, W::PACE.until(SHORT_HAND_OFF), is_settled)
-        {
-            Ok(state) => outcome(state),
-            Err(_) => table::waiting_for::<P, _>(lock, || self.wait::<W>(deadline)),
-        }
+        self.0
+            .poll(Acquire, W::PACE.until(READS), is_settled)
+            .ok()
+            .and_then(outcome)
+    }
+
+    /// [`wait`](Self::wait), while showing `is_contended` that this thread waits for `lock`.
+    #[inline]
+    pub fn wait_for_lock<W: Wait>(&self, lock: usize, deadline: Deadline<P>) -> Option<Outcome> {
+        table::waiting_for::<P, _>(lock, || self.wait::<W>(deadline))
     }
 
     /// Returns `None` at the deadline, which only a sleeping `W` heeds.
@@ -92,7 +95,7 @@ impl<P: Platform> Grant<P> {
 
     /// Waits without spinning first. The giver must use a sleeping strategy.
     #[cold]
-    pub(crate) fn sleep(&self, deadline: Deadline<P>) -> Option<Outcome> {
+    pub fn sleep(&self, deadline: Deadline<P>) -> Option<Outcome> {
         loop {
             // The failure's Acquire pairs with the Release in `settle`.
             match self.0.compare_exchange(WAITING, SLEEPING, Relaxed, Acquire) {
@@ -124,7 +127,7 @@ impl<P: Platform> Grant<P> {
     unsafe fn settle<W: Wait>(this: *const Self, state: u32) -> Wake {
         // SAFETY: valid until the write below, which is the last access.
         let word: &Atomic<u32, P> = unsafe { &(*this).0 };
-        // Each Release pairs with the Acquires in `check`, both waits and `sleep`.
+        // Each Release pairs with the Acquires in `check`, `glance`, `wait` and `sleep`.
         if !W::SLEEPS {
             word.store(state, Release);
         } else if word.swap(state, Release) == SLEEPING {

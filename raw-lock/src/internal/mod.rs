@@ -24,8 +24,11 @@ use crate::{Atomic, Gap, Limit, Moment, Pace, Platform, Spin, Wait};
 /// When a wait gives up; `None` waits for ever.
 pub type Deadline<P> = Option<<P as Platform>::Instant>;
 
+/// How long a caller waits; `None` for not at all.
+pub type Patience<P> = Option<Deadline<P>>;
+
 /// The spin before a sleep. It costs about as much as the sleep and wake that it may save.
-pub const BRIEFLY: Pace = Spin::PACE.until(Limit::Time(Duration::from_micros(5)));
+pub const BRIEFLY: Pace = Spin::PACE.until(Limit::Time(Duration::from_micros(15)));
 
 #[inline]
 pub fn expired<P: Platform>(deadline: Deadline<P>) -> bool {
@@ -50,8 +53,8 @@ pub struct Hints {
     /// The lock whose queue this thread may pass, and how many more times.
     pub overtaking: Scratch,
     pub overtakes_left: Scratch,
-    /// How long to keep off a busy lock, in pauses.
-    pub backoff: Scratch,
+    /// Stealing locks released since this thread last found one busy.
+    pub run: Scratch,
 }
 
 impl Hints {
@@ -60,7 +63,7 @@ impl Hints {
             woke_at: Scratch::new(0),
             overtaking: Scratch::new(0),
             overtakes_left: Scratch::new(0),
-            backoff: Scratch::new(0),
+            run: Scratch::new(0),
         }
     }
 
