@@ -196,3 +196,16 @@ impl<G: RawLock, P: Platform, M: Policy> Default for AsymmetricLock<G, P, M> {
         Self::new()
     }
 }
+
+impl<G: RawLock, P: Platform, M> Drop for AsymmetricLock<G, P, M> {
+    /// A slow thread lets the preferred one in before it releases the general lock, so a preferred
+    /// thread that frees the mutex must wait for that release.
+    fn drop(&mut self) {
+        // A forgotten guard that holds the general lock has a round open, or no preferred thread.
+        if !self.preferred.load(Relaxed).is_null() && !is_round(self.slow_interested.load(Relaxed))
+        {
+            // SAFETY: the token is the general lock's.
+            unsafe { self.general.unlock(self.general.lock()) };
+        }
+    }
+}
