@@ -9,7 +9,7 @@ use sim_cache::InvalidWorkload;
 use tracing_subscriber::EnvFilter;
 
 use crate::host::Neighbours;
-use crate::{run, targets};
+use crate::{correlate, run, targets};
 
 /// Measures the queue locks on real threads, interleaved with their peers.
 ///
@@ -34,6 +34,8 @@ enum Command {
     Run(run::Args),
     /// Measure every speed target, and the cases that could embarrass us
     Targets(targets::Args),
+    /// Calibrate, measure and simulate the same workloads, and compare them
+    Correlate(correlate::Args),
     #[command(hide = true)]
     Neighbour { cpu: usize },
 }
@@ -81,6 +83,7 @@ fn execute(command: Command) -> Result<()> {
     let text: String = match command {
         Command::Run(args) => run::run(&args)?,
         Command::Targets(args) => targets::run(&args)?,
+        Command::Correlate(args) => correlate::run(&args)?,
         Command::Neighbour { cpu } => Neighbours::be_one(cpu),
     };
     Ok(sim_cache::internal::print(&text)?)

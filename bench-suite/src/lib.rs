@@ -5,6 +5,7 @@ mod cases;
 mod claims;
 mod cli;
 mod contenders;
+mod correlate;
 mod host;
 mod peers;
 mod rounds;

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod baselines;
+mod calibrate;
 mod catalogue;
 mod cli;
 mod engine;
@@ -24,10 +25,12 @@ pub use workload::{InvalidWorkload, Workload};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::baselines::{TasLock, TicketLock, TtasLock};
+    pub use crate::calibrate::crew::{Member, Sample, median, sample};
+    pub use crate::calibrate::{Calibration, Level};
     pub use crate::catalogue::{LockParser, Visitor};
     pub use crate::cli::{main, start_diagnostics};
     pub use crate::files::replace;
-    pub use crate::machine::Parameters;
+    pub use crate::machine::{Interconnect, Parameters};
     pub use crate::output::{Column, Format, Table, json, print, render};
     pub use crate::plot::{Axis, Plot, Series, Stroke};
     pub use crate::sweep::{progress_bar, sweep};

@@ -1,5 +1,6 @@
 //! The command line.
 
+mod calibrate;
 mod machines;
 mod run;
 
@@ -31,6 +32,8 @@ enum Command {
     Run(run::Arguments),
     /// List the built-in machines, or print one as a machine file
     Machines(machines::Arguments),
+    /// Measure this host with microbenchmarks, and write its machine file
+    Calibrate(calibrate::Arguments),
 }
 
 /// Why a command failed.
@@ -84,6 +87,7 @@ pub fn main() -> ExitCode {
     let result: Result<(), Problem> = match cli.command {
         None => run::run(&run::Arguments::default()),
         Some(Command::Run(arguments)) => run::run(&arguments),
+        Some(Command::Calibrate(arguments)) => calibrate::run(&arguments),
         Some(Command::Machines(arguments)) => machines::run(&arguments),
     };
     let Err(problem) = result else {

@@ -99,8 +99,18 @@ impl Machine {
 
     /// Everything but the topology and latencies.
     #[doc(hidden)]
-    pub fn parameters(&mut self) -> &mut Parameters {
-        &mut self.parameters
+    pub fn parameters(&self) -> Parameters {
+        self.parameters
+    }
+
+    /// Replaces them, if they are within their limits.
+    #[doc(hidden)]
+    pub fn set_parameters(&mut self, parameters: Parameters) -> Result<(), InvalidMachine> {
+        if let Some((key, cause)) = parameters.fault() {
+            return Err(InvalidMachine::new(format!("{key} {cause}")));
+        }
+        self.parameters = parameters;
+        Ok(())
     }
 
     /// The one-way latency between two CPUs, as a compare-and-swap bounced between them shows it.

@@ -122,6 +122,15 @@ impl Default for Interconnect {
     }
 }
 
+impl Interconnect {
+    /// The `hold` at which cores that all add to one word take `contended_ns` for each add: the
+    /// line moves once for each latency, and its holder starts adds for as long as it keeps it.
+    pub fn hold_from(latency_ns: f64, atomic_ns: f64, contended_ns: f64) -> f64 {
+        let adds_per_visit: f64 = latency_ns / contended_ns;
+        ((adds_per_visit - 0.5) * atomic_ns / latency_ns).clamp(0.0, 1.0)
+    }
+}
+
 impl Cache {
     pub(super) fn sets(&self) -> u64 {
         u64::from(self.size_kib) * 1024 / u64::from(self.line_bytes * self.ways)
@@ -130,7 +139,7 @@ impl Cache {
 
 impl Parameters {
     /// The first key whose value is not allowed, with the cause.
-    pub(super) fn fault(&self) -> Option<(String, String)> {
+    pub(crate) fn fault(&self) -> Option<(String, String)> {
         let Self {
             cache,
             cost_ns: cost,

@@ -1,0 +1,212 @@
+//! Short samples of every cell on real threads, interleaved with the calibration.
+
+use std::sync::Mutex as StdMutex;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+use crossbeam_utils::CachePadded;
+use indicatif::ProgressBar;
+use raw_lock::Native;
+use raw_lock::lock_api::Mutex;
+use sim_cache::internal::{
+    Calibration, Executor, Member, Sample, Shared, Spinner, Visitor, Worker, progress_bar, sample,
+};
+use sim_cache::{Lock, LockFamily, Workload};
+
+const WARM_UP: Duration = Duration::from_micros(400);
+/// Short enough that the latency rarely moves within it.
+pub(super) const TIMED: Duration = Duration::from_micros(1600);
+
+/// A lock and workload, with its samples in nanoseconds per acquisition.
+pub(super) struct Cell {
+    pub(super) lock: Lock,
+    pub(super) workload: Workload,
+    pub(super) samples: Vec<Sample>,
+}
+
+/// How long the work that is meant to take `ns` really takes.
+pub(super) struct Work {
+    pub(super) ns: u64,
+    pub(super) samples: Vec<Sample>,
+}
+
+pub(super) struct Measurements {
+    pub(super) calibration: Calibration,
+    pub(super) cells: Vec<Cell>,
+    pub(super) work: Vec<Work>,
+}
+
+impl Measurements {
+    /// Samples everything once in each round, in a fresh order, until `duration` has passed.
+    pub(super) fn take(
+        calibration: Calibration,
+        cells: Vec<Cell>,
+        duration: Duration,
+        seed: u64,
+    ) -> Result<Self> {
+        let amounts = cells
+            .iter()
+            .flat_map(|cell| [cell.workload.inside_ns, cell.workload.outside_ns]);
+        let amounts: std::collections::BTreeSet<u64> = amounts.filter(|&ns| ns != 0).collect();
+        let work: Vec<Work> = amounts
+            .into_iter()
+            .map(|ns| Work {
+                ns,
+                samples: Vec::new(),
+            })
+            .collect();
+        let mut measurements: Self = Self {
+            calibration,
+            cells,
+            work,
+        };
+        let mut random: fastrand::Rng = fastrand::Rng::with_seed(seed);
+        let bar: ProgressBar = progress_bar(duration.as_millis() as u64, "measuring");
+        let start: Instant = Instant::now();
+        loop {
+            measurements.add_round(&mut random)?;
+            bar.set_position(start.elapsed().as_millis() as u64);
+            if start.elapsed() >= duration {
+                return Ok(measurements);
+            }
+        }
+    }
+
+    fn add_round(&mut self, random: &mut fastrand::Rng) -> Result<()> {
+        self.calibration.add_round();
+        let cpus: &[usize] = self.calibration.cpus();
+        for work in &mut self.work {
+            let spinner: Spinner = Spinner::lasting(work.ns);
+            work.samples.push(sample(&cpus[..2], random.u64(..), &|_| {
+                spinner.measure_ns()
+            }));
+        }
+        let mut cells: Vec<&mut Cell> = self.cells.iter_mut().collect();
+        random.shuffle(&mut cells);
+        for cell in cells {
+            let cpus: &[usize] = &cpus[..cell.workload.threads.max(2)];
+            let request: Request<'_> = Request {
+                workload: &cell.workload,
+                cpus,
+                seed: random.u64(..),
+            };
+            cell.samples.push(cell.lock.visit(request)?);
+        }
+        Ok(())
+    }
+}
+
+struct Request<'a> {
+    workload: &'a Workload,
+    cpus: &'a [usize],
+    seed: u64,
+}
+
+impl Visitor for Request<'_> {
+    type Output = Result<Sample>;
+
+    fn visit<F: LockFamily>(self) -> Result<Sample> {
+        let Self {
+            workload,
+            cpus,
+            seed,
+        } = self;
+        // A line's address decides how far away its directory is, so each sample gets new ones.
+        let _shift: Vec<Vec<u8>> = (0..seed % 16)
+            .map(|index| vec![1; 256 << (index % 4)])
+            .collect();
+        let shared: Shared<Mutex<F::Lock<Native>, u64>> = Shared::new(workload);
+        let stretches: [Stretch; 2] = [Stretch::new(WARM_UP), Stretch::new(TIMED)];
+        let work: [Spinner; 2] = [workload.inside_ns, workload.outside_ns].map(Spinner::lasting);
+        let sample: Sample = sample(cpus, seed, &|member: &Member<'_>| {
+            let mut worker: Worker<'_, _> = shared.worker(member.index);
+            for stretch in &stretches {
+                if member.index < workload.threads {
+                    let mut timer: Timer<'_> = Timer {
+                        stretch,
+                        work,
+                        start: Instant::now(),
+                        made: 0,
+                    };
+                    stretch.made.fetch_add(worker.run(&mut timer), Relaxed);
+                }
+                member.sync();
+            }
+            stretches[1].ns_per_acquisition()
+        });
+        let made: u64 = stretches
+            .iter()
+            .map(|stretch| stretch.made.load(Relaxed))
+            .sum();
+        let counted: u64 = shared.total();
+        ensure!(
+            counted == made,
+            "the protected counter is {counted} after {made} acquisitions"
+        );
+        Ok(sample)
+    }
+}
+
+/// A time for which all threads run. Whichever first sees that it is over stops the rest.
+struct Stretch {
+    length: Duration,
+    over: CachePadded<AtomicBool>,
+    elapsed: StdMutex<Duration>,
+    made: AtomicU64,
+}
+
+impl Stretch {
+    fn new(length: Duration) -> Self {
+        Self {
+            length,
+            over: CachePadded::default(),
+            elapsed: StdMutex::default(),
+            made: AtomicU64::new(0),
+        }
+    }
+
+    #[cold]
+    fn end_if_due(&self, start: Instant) {
+        let elapsed: Duration = start.elapsed();
+        if elapsed >= self.length && !self.over.swap(true, Relaxed) {
+            *self.elapsed.lock().expect("no holder panics") = elapsed;
+        }
+    }
+
+    fn ns_per_acquisition(&self) -> f64 {
+        let elapsed: Duration = *self.elapsed.lock().expect("no holder panics");
+        elapsed.as_nanos() as f64 / self.made.load(Relaxed) as f64
+    }
+}
+
+struct Timer<'a> {
+    stretch: &'a Stretch,
+    /// Inside and outside.
+    work: [Spinner; 2],
+    start: Instant,
+    made: u32,
+}
+
+impl Executor for Timer<'_> {
+    #[inline(always)]
+    fn proceed(&mut self) -> bool {
+        const BETWEEN_CLOCK_READS: u32 = 512;
+        self.made = self.made.wrapping_add(1);
+        if self.made.is_multiple_of(BETWEEN_CLOCK_READS) {
+            self.stretch.end_if_due(self.start);
+        }
+        !self.stretch.over.load(Relaxed)
+    }
+
+    #[inline(always)]
+    fn work_inside(&mut self) {
+        self.work[0].run();
+    }
+
+    #[inline(always)]
+    fn work_outside(&mut self) {
+        self.work[1].run();
+    }
+}

@@ -1,0 +1,182 @@
+//! How well the rows agree.
+
+use serde::Serialize;
+use sim_cache::internal::median;
+
+use super::predict::Row;
+
+/// The agreement over one group of cells. Errors are medians of |predicted / measured - 1|.
+#[derive(Debug, Serialize)]
+pub(super) struct Agreement {
+    pub(super) cells: String,
+    pub(super) count: usize,
+    pub(super) median_error: f64,
+    pub(super) worst_error: f64,
+    /// Spearman's.
+    pub(super) rank_correlation: f64,
+    pub(super) noise: f64,
+    pub(super) free_transfers_error: f64,
+    /// Of the free-transfer time plus counted transfers times latency.
+    pub(super) transfers_times_latency_error: f64,
+    /// Between transfers times latency and the measured time beyond the free-transfer time.
+    pub(super) transfers_times_latency_correlation: f64,
+}
+
+impl Row {
+    pub(super) fn is_contended(&self) -> bool {
+        self.threads > 1
+    }
+
+    /// Whether the work alone would let the threads go at least half as fast again.
+    fn is_lock_bound(&self) -> bool {
+        let (inside, outside): (f64, f64) =
+            (self.timed_inside_ns as f64, self.timed_outside_ns as f64);
+        self.is_contended()
+            && self.measured_ns >= 1.5 * inside.max((inside + outside) / self.threads as f64)
+    }
+
+    fn transfer_time_ns(&self) -> f64 {
+        self.transfers_per_acquisition * self.latency_ns
+    }
+}
+
+/// The contended cells first, then parts of them, then the rest. Empty groups are left out.
+pub(super) fn summarize(rows: &[Row]) -> Vec<Agreement> {
+    let group = |name: String, belongs: &dyn Fn(&Row) -> bool| {
+        agreement(
+            name,
+            &rows
+                .iter()
+                .filter(|row| belongs(row))
+                .collect::<Vec<&Row>>(),
+        )
+    };
+    let mut levels: Vec<f64> = rows.iter().map(|row| row.latency_ns).collect();
+    levels.dedup();
+    let at_level = |level: f64| {
+        group(format!("contended, at {level:.0} ns"), &|row| {
+            row.is_contended() && row.latency_ns == level
+        })
+    };
+    [
+        group("contended".to_owned(), &Row::is_contended),
+        group("lock-bound".to_owned(), &Row::is_lock_bound),
+    ]
+    .into_iter()
+    .chain(levels.into_iter().map(at_level))
+    .chain([group("one thread".to_owned(), &|row| !row.is_contended())])
+    .flatten()
+    .collect()
+}
+
+fn agreement(cells: String, rows: &[&Row]) -> Option<Agreement> {
+    let column = |figure: fn(&Row) -> f64| rows.iter().map(|row| figure(row)).collect::<Vec<f64>>();
+    let error = |predicted: fn(&Row) -> f64| {
+        median(
+            rows.iter()
+                .map(|row| (predicted(row) / row.measured_ns - 1.0).abs()),
+        )
+    };
+    Some(Agreement {
+        cells,
+        count: rows.len(),
+        median_error: error(|row| row.simulated_ns)?,
+        worst_error: rows.iter().map(|row| row.error.abs()).fold(0.0, f64::max),
+        rank_correlation: rank_correlation(
+            &column(|row| row.simulated_ns),
+            &column(|row| row.measured_ns),
+        ),
+        noise: median(column(|row| row.noise))?,
+        free_transfers_error: error(|row| row.free_transfers_ns)?,
+        transfers_times_latency_error: error(|row| row.free_transfers_ns + row.transfer_time_ns())?,
+        transfers_times_latency_correlation: correlation(
+            &column(Row::transfer_time_ns),
+            &column(|row| row.measured_ns - row.free_transfers_ns),
+        ),
+    })
+}
+
+/// Not a number if either side is constant.
+pub(super) fn rank_correlation(xs: &[f64], ys: &[f64]) -> f64 {
+    // Ties share the mean of their ranks.
+    let ranks = |values: &[f64]| -> Vec<f64> {
+        let below = |value: &f64| {
+            values
+                .iter()
+                .map(|other| (value.total_cmp(other) as i8) as f64)
+                .sum()
+        };
+        values.iter().map(below).collect()
+    };
+    correlation(&ranks(xs), &ranks(ys))
+}
+
+/// Pearson's.
+fn correlation(xs: &[f64], ys: &[f64]) -> f64 {
+    let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
+    let covariance = |a: &[f64], b: &[f64]| {
+        let (mean_a, mean_b): (f64, f64) = (mean(a), mean(b));
+        a.iter()
+            .zip(b)
+            .map(|(a, b)| (a - mean_a) * (b - mean_b))
+            .sum::<f64>()
+    };
+    covariance(xs, ys) / (covariance(xs, xs) * covariance(ys, ys)).sqrt()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rank_correlation_sees_only_the_order() {
+        let xs = [1.0, 2.0, 3.0, 4.0];
+        assert_eq!(rank_correlation(&xs, &[1.0, 10.0, 11.0, 500.0]), 1.0);
+        assert_eq!(rank_correlation(&xs, &[9.0, 3.0, 2.0, 1.0]), -1.0);
+        // 1 - 6 * 2 / (4 * 15)
+        assert_eq!(rank_correlation(&xs, &[1.0, 3.0, 2.0, 4.0]), 0.8);
+        assert_eq!(rank_correlation(&xs, &[1.0, 2.0, 2.0, 1.0]), 0.0);
+    }
+
+    #[test]
+    fn groups_hold_the_right_cells() {
+        let row = |threads, outside_ns, measured_ns: f64, simulated_ns: f64| Row {
+            lock: "mcs",
+            threads,
+            inside_ns: 0,
+            outside_ns,
+            shared_lines: 0,
+            latency_ns: 25.0,
+            measured_ns,
+            simulated_ns,
+            error: simulated_ns / measured_ns - 1.0,
+            transfers_per_acquisition: 2.0,
+            free_transfers_ns: measured_ns / 2.0,
+            noise: 0.0,
+            samples: 0,
+            timed_inside_ns: 0,
+            timed_outside_ns: outside_ns,
+            samples_ns: Vec::new(),
+        };
+        let summary = summarize(&[
+            row(1, 0, 4.0, 8.0),
+            row(2, 0, 100.0, 75.0),
+            row(2, 800, 400.0, 400.0),
+        ]);
+        let figures: Vec<_> = summary
+            .iter()
+            .map(|group| (&*group.cells, group.count, group.median_error))
+            .collect();
+        assert_eq!(
+            figures,
+            [
+                ("contended", 2, 0.125),
+                ("lock-bound", 1, 0.25),
+                ("contended, at 25 ns", 2, 0.125),
+                ("one thread", 1, 1.0)
+            ]
+        );
+        assert_eq!(summary[1].free_transfers_error, 0.5);
+        assert_eq!(summary[1].transfers_times_latency_error, 0.0);
+    }
+}

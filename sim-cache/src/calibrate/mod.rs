@@ -1,0 +1,249 @@
+//! Measures the host, and describes it as a machine.
+//!
+//! On a virtual machine the core-to-core latency jumps between levels as the hypervisor moves the
+//! CPUs. So every sample is tagged with the latency around it, and each level is its own machine.
+
+pub(crate) mod crew;
+mod microbenchmarks;
+
+use std::fs;
+use std::path::PathBuf;
+
+use crate::Machine;
+use crate::machine::{Cache, Costs, Interconnect, Parameters};
+use crew::{Sample, TOLERANCE, median};
+use microbenchmarks::Figure;
+
+/// A host on which no latency can be measured.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+#[error("measuring core-to-core latency needs two CPUs, and this process may use only {0}")]
+pub struct TooFewCpus(usize);
+
+/// A core-to-core latency that the host keeps coming back to.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Level {
+    /// Its median.
+    pub latency_ns: f64,
+    /// The share of the samples that it has.
+    pub share: f64,
+}
+
+impl Level {
+    /// Whether `sample` was taken at this level.
+    pub fn has(&self, sample: &Sample) -> bool {
+        let ratio: f64 = sample.latency_ns / self.latency_ns;
+        sample.steady && ratio.max(ratio.recip()) <= TOLERANCE
+    }
+
+    /// The levels of `samples`, the commonest first. No sample is at two of them.
+    fn find<'a>(samples: impl Iterator<Item = &'a Sample> + Clone) -> Vec<Self> {
+        const WIDTH: f64 = TOLERANCE * TOLERANCE;
+        let all: f64 = samples.clone().count() as f64;
+        let mut left: Vec<f64> = samples
+            .filter(|sample| sample.steady)
+            .map(|sample| sample.latency_ns)
+            .collect();
+        left.sort_by(f64::total_cmp);
+        let mut levels: Vec<Self> = Vec::new();
+        loop {
+            let window =
+                |first: usize| &left[first..left.partition_point(|&ns| ns <= left[first] * WIDTH)];
+            let fullest: Option<&[f64]> = (0..left.len())
+                .map(window)
+                .max_by_key(|window| window.len());
+            let Some((latency_ns, count)) =
+                fullest.and_then(|window| Some((median(window.iter().copied())?, window.len())))
+            else {
+                return levels;
+            };
+            levels.push(Self {
+                latency_ns,
+                share: count as f64 / all,
+            });
+            left.retain(|&ns| ns > latency_ns * WIDTH || ns < latency_ns / WIDTH);
+        }
+    }
+}
+
+/// The samples of the microbenchmarks so far.
+pub struct Calibration {
+    cpus: Vec<usize>,
+    samples: Vec<(Figure, Sample)>,
+    matrix: Vec<Vec<f64>>,
+    memory_ns: f64,
+    cache: Option<Cache>,
+}
+
+impl Calibration {
+    /// Measures what does not depend on the level, and takes a first round of samples.
+    pub fn start() -> Result<Self, TooFewCpus> {
+        let cpus: Vec<usize> = crew::host_cpus();
+        if cpus.len() < 2 {
+            return Err(TooFewCpus(cpus.len()));
+        }
+        raw_lock::handshake();
+        let bar: indicatif::ProgressBar = crate::sweep::progress_bar(cpus.len() as u64, "probing");
+        let row = |row: usize| {
+            bar.inc(1);
+            let latency =
+                |&other: &usize| crew::sample(&[other, cpus[row]], 0, &|_| 0.0).latency_ns;
+            cpus[..row].iter().map(latency).collect()
+        };
+        let mut calibration: Self = Self {
+            matrix: (0..cpus.len()).map(row).collect(),
+            samples: Vec::new(),
+            memory_ns: microbenchmarks::memory_ns(),
+            cache: private_cache(cpus[0]),
+            cpus,
+        };
+        calibration.add_round();
+        Ok(calibration)
+    }
+
+    /// The CPUs, in the order of the machine's.
+    pub fn cpus(&self) -> &[usize] {
+        &self.cpus
+    }
+
+    /// Samples every microbenchmark once more, which takes some tens of milliseconds.
+    pub fn add_round(&mut self) {
+        for figure in Figure::ALL {
+            let sample: Sample = figure.sample(&self.cpus[..2], self.samples.len() as u64);
+            tracing::trace!(?figure, ?sample);
+            self.samples.push((figure, sample));
+        }
+    }
+
+    /// The levels seen, the commonest first. None if the latency never held still.
+    pub fn levels(&self) -> Vec<Level> {
+        Level::find(self.samples.iter().map(|sample| &sample.1))
+    }
+
+    /// The host at `level`. A figure with no sample at that level comes from all of its samples.
+    pub fn machine(&self, level: Option<Level>) -> Machine {
+        let all = self.samples.iter().map(|sample| sample.1.latency_ns);
+        let latency: f64 = level
+            .map(|level| level.latency_ns)
+            .or_else(|| median(all))
+            .unwrap_or(1.0);
+        let figure = |figure: Figure| {
+            let samples = || {
+                self.samples
+                    .iter()
+                    .filter(|sample| sample.0 == figure)
+                    .map(|sample| sample.1)
+            };
+            let at_level = samples().filter(|sample| level.is_some_and(|level| level.has(sample)));
+            let value: Option<f64> = median(at_level.map(|sample| sample.value))
+                .or_else(|| median(samples().map(|sample| sample.value)));
+            tracing::info!(latency, ?figure, value, "calibrated");
+            value.unwrap_or(0.0)
+        };
+        let mut matrix: Vec<Vec<f64>> = self.matrix.clone();
+        matrix[1][0] = latency;
+        matrix
+            .iter_mut()
+            .flatten()
+            .for_each(|latency| *latency = tidy(*latency));
+        let mut machine: Machine =
+            Machine::from_matrix("host", matrix).expect("tidy values are allowed");
+        machine.description = format!("{} CPUs, measured by sim-cache calibrate", self.cpus.len());
+        machine.parameters = derive(latency, self.memory_ns, &figure);
+        let cache: &str = if self.cache.is_some() {
+            "cache.store_buffer"
+        } else {
+            "cache"
+        };
+        machine.parameters.cache = self.cache.unwrap_or_default();
+        machine.assumed = vec![cache.to_owned(), "interconnect.service_ns".to_owned()];
+        machine
+    }
+}
+
+/// Rounded to hundredths, and within what a machine file allows even if the host was busy.
+fn tidy(ns: f64) -> f64 {
+    (ns.clamp(0.01, 1e6) * 100.0).round() / 100.0
+}
+
+fn derive(latency: f64, memory_ns: f64, figure: &dyn Fn(Figure) -> f64) -> Parameters {
+    let [atomic, store, miss]: [f64; 3] = [Figure::Atomic, Figure::Store, Figure::Miss].map(figure);
+    let cost = |name: Figure| tidy(figure(name));
+    Parameters {
+        cache: Cache::default(),
+        cost_ns: Costs {
+            load: cost(Figure::Load),
+            store: tidy(store),
+            release: tidy(figure(Figure::AtomicAndRelease) - atomic - store),
+            atomic: tidy(atomic),
+            pause: cost(Figure::Pause),
+            spin_exit: cost(Figure::Mispredict),
+            clock: cost(Figure::Clock),
+            memory: tidy(memory_ns),
+            system_call: cost(Figure::Yield),
+            wake: cost(Figure::Wake),
+            sleep: cost(Figure::Sleep),
+            handshake: cost(Figure::Handshake),
+            interrupt: cost(Figure::Interrupt),
+        },
+        interconnect: Interconnect {
+            approach: tidy(miss / latency - 1.0).min(10.0),
+            hold: tidy(Interconnect::hold_from(
+                latency,
+                atomic,
+                figure(Figure::ContendedAtomic),
+            )),
+            miss_gap_ns: cost(Figure::MissGap),
+            migratory_reads: figure(Figure::Reread) > miss / 2.0,
+            ..Interconnect::default()
+        },
+    }
+}
+
+/// The level 2 cache, as Linux reports it.
+fn private_cache(cpu: usize) -> Option<Cache> {
+    let folder: PathBuf = format!("/sys/devices/system/cpu/cpu{cpu}/cache/index2").into();
+    let number = |name: &str| {
+        let text: String = fs::read_to_string(folder.join(name)).ok()?;
+        text.trim().trim_end_matches('K').parse::<u32>().ok()
+    };
+    let cache: Cache = Cache {
+        line_bytes: number("coherency_line_size")?,
+        size_kib: number("size")?,
+        ways: number("ways_of_associativity")?,
+        ..Cache::default()
+    };
+    Parameters {
+        cache,
+        ..Parameters::default()
+    }
+    .fault()
+    .is_none()
+    .then_some(cache)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn levels_are_the_clusters_of_steady_samples() {
+        let sample = |latency_ns, steady| Sample {
+            value: 0.0,
+            latency_ns,
+            steady,
+        };
+        let mut samples = [28.0, 110.0, 30.0, 11.0, 31.0, 112.0, 38.0]
+            .map(|ns| sample(ns, true))
+            .to_vec();
+        samples.push(sample(70.0, false));
+        let levels = Level::find(samples.iter());
+        assert_eq!(
+            levels
+                .iter()
+                .map(|level| level.latency_ns)
+                .collect::<Vec<_>>(),
+            [30.0, 111.0, 11.0]
+        );
+        assert!(levels[0].has(&sample(33.0, true)) && !levels[0].has(&sample(30.0, false)));
+    }
+}

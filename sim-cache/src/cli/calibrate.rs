@@ -1,0 +1,65 @@
+//! `sim-cache calibrate`.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use indicatif::ProgressBar;
+
+use super::{Problem, print};
+use crate::calibrate::{Calibration, Level};
+use crate::files::replace;
+use crate::sweep::progress_bar;
+use crate::workload::flags::whole;
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// The machine file to write [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+
+    /// How long to sample
+    #[arg(long, value_name = "N", default_value_t = 3, allow_negative_numbers = true,
+          value_parser = whole(0..=3600_u64))]
+    seconds: u64,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
+    if cfg!(debug_assertions) {
+        tracing::warn!("this build is not optimised, so its figures mean little; use --release");
+    }
+    let duration: Duration = Duration::from_secs(arguments.seconds);
+    let calibration: Calibration =
+        Calibration::start().map_err(|error| Problem::Failed(error.to_string()))?;
+    let Some(path) = &arguments.output else {
+        return print(&complete(calibration, duration));
+    };
+    replace(path, |file: &mut dyn Write| {
+        file.write_all(complete(calibration, duration).as_bytes())
+    })
+    .map_err(|error: io::Error| Problem::Failed(error.to_string()))
+}
+
+fn complete(mut calibration: Calibration, duration: Duration) -> String {
+    const WORTH_A_MENTION: f64 = 0.05;
+    let bar: ProgressBar = progress_bar(duration.as_millis() as u64, "measuring");
+    let start: Instant = Instant::now();
+    while start.elapsed() < duration {
+        calibration.add_round();
+        bar.set_position(start.elapsed().as_millis() as u64);
+    }
+    drop(bar);
+    let levels: Vec<Level> = calibration.levels();
+    let common: Vec<String> = (levels.iter().filter(|level| level.share >= WORTH_A_MENTION))
+        .map(|level| format!("{:.0} ns ({:.0}%)", level.latency_ns, 100.0 * level.share))
+        .collect();
+    match common.len() {
+        0 => tracing::warn!("the latency never held still; try again when the host is idle"),
+        1 => {}
+        _ => tracing::warn!(
+            "the latency moves between {}; the file describes the first",
+            common.join(", ")
+        ),
+    }
+    calibration.machine(levels.first().copied()).to_toml()
+}
