@@ -14,7 +14,7 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
     #[inline]
     fn lock_by(&self, deadline: Deadline<P>) -> Option<Token<P>> {
         if W::SLEEPS {
-            aside::stand_aside::<P>(self.address(), deadline, || self.is_locked());
+            aside::stand_aside::<P>(self, deadline);
         }
         self.acquire(Some(deadline))
     }

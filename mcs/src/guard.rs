@@ -20,7 +20,7 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
     #[inline]
     fn lock_by(&self, deadline: Deadline<P>) -> Option<Token<P>> {
         if W::SLEEPS {
-            aside::stand_aside::<P>(self.address(), deadline, || self.is_locked());
+            aside::stand_aside::<P>(self, deadline);
         }
         // SAFETY: a heap node of our own, which the token keeps in place.
         with_heap_node(|node| unsafe { self.acquire(node, deadline) })

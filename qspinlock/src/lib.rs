@@ -46,7 +46,8 @@ pub type RawFairMutex = QSpinLock<Park, raw_lock::Native>;
 /// A four-byte [`Fifo`] mutex whose waiters spin briefly and then sleep. It has timeouts, and no
 /// poisoning.
 ///
-/// A thread that had to wake a waiter yields up to 64 times before it next takes a place in line.
+/// A thread that had to wake a waiter stands aside before it next takes a place in line: for up to
+/// 64 yields, and for 2 ms more if it was itself woken less than 20 µs ago and others still wait.
 #[cfg(feature = "std")]
 pub type FairMutex<T> = lock_api::Mutex<RawFairMutex, T>;
 

@@ -109,7 +109,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
             }
         } else {
             if W::SLEEPS {
-                aside::stand_aside::<P>(self.address(), deadline, || self.is_busy());
+                aside::stand_aside::<P>(self, deadline);
             }
             if self.become_pending() {
                 return self.wait_as_pending(deadline).then_some(Wake::NONE);

@@ -31,6 +31,12 @@ pub unsafe trait Platform: Sized + 'static {
     /// The time on a monotonic clock. Only sleeping locks read it.
     fn now() -> Self::Instant;
 
+    /// Microseconds on any clock, wrapping. It only tunes how long a sleeping FIFO lock keeps a
+    /// thread out of a convoy, and `None` turns that off.
+    fn micros() -> Option<usize> {
+        None
+    }
+
     /// The calling thread's state, valid for as long as the thread runs.
     fn local() -> NonNull<Local>;
 

@@ -7,11 +7,20 @@
 //! It happens in `lock`, where the thread was going to wait anyway, and never in `unlock`, where
 //! the lock may be gone and the thread may have other work.
 
-use super::{Deadline, Hints, expired};
-use crate::Platform;
+use core::time::Duration;
 
-/// The most yields before a thread joins the queue regardless.
+use super::{Deadline, Hints, expired, nap, within};
+use crate::{Platform, RawLock};
+
+/// The most yields before a thread joins the queue.
 const MOST_YIELDS: u32 = 64;
+
+/// A thread that is back within this many microseconds of being woken spent its last turn almost
+/// wholly on the wake-up: it is in a convoy.
+const CONVOY_LAP: usize = 20;
+/// On idle cores a yield returns at once, long before a convoy has drained, so its threads also nap.
+const NAP: Duration = Duration::from_micros(100);
+const MOST_NAPPING: Duration = Duration::from_millis(2);
 
 /// Notes that this thread had to wake a waiter of `lock`.
 #[inline(always)]
@@ -19,21 +28,36 @@ pub fn note_wake<P: Platform>(lock: usize) {
     Hints::of_this_thread::<P>().woke_at.set(lock);
 }
 
-/// Yields while `lock` is `busy`, if this thread's last release of it woke a waiter.
+pub(super) fn note_woken<P: Platform>() {
+    Hints::of_this_thread::<P>()
+        .woken
+        .set(P::micros().unwrap_or(0));
+}
+
+/// Waits a bounded time for `lock` to drain, if this thread's last turn at it woke a waiter.
 #[inline(always)]
-pub fn stand_aside<P: Platform>(lock: usize, deadline: Deadline<P>, busy: impl Fn() -> bool) {
-    if Hints::of_this_thread::<P>().woke_at.get() == lock {
-        yield_while::<P>(deadline, busy);
+pub fn stand_aside<P: Platform>(lock: &impl RawLock, deadline: Deadline<P>) {
+    if Hints::of_this_thread::<P>().woke_at.get() == core::ptr::from_ref(lock).addr() {
+        let_drain::<P>(lock, deadline);
     }
 }
 
 #[cold]
-fn yield_while<P: Platform>(deadline: Deadline<P>, busy: impl Fn() -> bool) {
-    Hints::of_this_thread::<P>().woke_at.set(0);
+fn let_drain<P: Platform>(lock: &impl RawLock, deadline: Deadline<P>) {
+    let hints: &Hints = Hints::of_this_thread::<P>();
+    hints.woke_at.set(0);
+    let in_convoy: bool =
+        P::micros().is_some_and(|now| now.wrapping_sub(hints.woken.get()) < CONVOY_LAP);
     for _ in 0..MOST_YIELDS {
-        if !busy() || expired::<P>(deadline) {
+        if !lock.is_locked() || expired::<P>(deadline) {
             return;
         }
         P::yield_now();
+    }
+    if in_convoy {
+        let limit: Deadline<P> = within::<P>(MOST_NAPPING, deadline);
+        while lock.is_contended() && !expired::<P>(limit) {
+            nap::<P>(NAP, limit);
+        }
     }
 }

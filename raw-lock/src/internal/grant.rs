@@ -2,7 +2,7 @@
 
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::{BRIEFLY, Deadline, expired, table};
+use super::{BRIEFLY, Deadline, aside, expired, table};
 use crate::{Atomic, Limit, Platform, Wait};
 
 const GRANTED: u32 = 0;
@@ -103,6 +103,7 @@ impl<P: Platform> Grant<P> {
                 _ if expired::<P>(deadline) => return None,
                 _ => self.0.sleep(SLEEPING, deadline),
             }
+            aside::note_woken::<P>();
         }
     }
 

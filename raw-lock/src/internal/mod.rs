@@ -50,6 +50,8 @@ pub fn thread_id<P: Platform>() -> NonZeroUsize {
 pub struct Hints {
     /// The lock at which this thread last had to wake a waiter.
     woke_at: Scratch,
+    /// When it last came out of a sleep, in `Platform::micros`.
+    woken: Scratch,
     /// The lock whose queue this thread may pass, and how many more times.
     pub overtaking: Scratch,
     pub overtakes_left: Scratch,
@@ -61,6 +63,7 @@ impl Hints {
     pub(crate) const fn new() -> Self {
         Self {
             woke_at: Scratch::new(0),
+            woken: Scratch::new(0),
             overtaking: Scratch::new(0),
             overtakes_left: Scratch::new(0),
             run: Scratch::new(0),
@@ -84,7 +87,7 @@ impl Retry {
 
     pub fn rest<W: Wait, P: Platform>(&mut self) {
         match W::PACE.gap(self.0) {
-            _ if W::SLEEPS && self.0 >= Self::NAP_AFTER => nap::<P>(Self::NAP),
+            _ if W::SLEEPS && self.0 >= Self::NAP_AFTER => nap::<P>(Self::NAP, None),
             Gap::Pause(count) => P::pause(count),
             Gap::Yield => P::yield_now(),
         }
@@ -92,9 +95,9 @@ impl Retry {
     }
 }
 
-fn nap<P: Platform>(duration: Duration) {
+fn nap<P: Platform>(duration: Duration, deadline: Deadline<P>) {
     let unwoken: Atomic<u32, P> = Atomic::new(0);
-    unwoken.sleep(0, P::now().after(duration));
+    unwoken.sleep(0, within::<P>(duration, deadline));
     P::observe(crate::Event::Gone {
         address: unwoken.address(),
         size: size_of::<u32>(),

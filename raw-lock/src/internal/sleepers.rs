@@ -10,7 +10,7 @@
 use core::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
 use core::time::Duration;
 
-use super::{BRIEFLY, Deadline, expired, within};
+use super::{BRIEFLY, Deadline, aside, expired, within};
 use crate::{Atomic, Limit, Pace, Pairing, Platform, Spin, Wait, Word};
 
 const BUCKET_BITS: u32 = 9;
@@ -107,6 +107,7 @@ pub fn wait_until<W: Wait, T: Word, P: Platform>(
             Err(_) if expired::<P>(deadline) => return None,
             Err(_) => sleep(word, deadline, &done),
         }
+        aside::note_woken::<P>();
     }
 }
 

@@ -24,7 +24,7 @@ mod syscall;
 use core::alloc::{GlobalAlloc, Layout};
 use core::ptr::NonNull;
 use std::alloc::{System, handle_alloc_error};
-use std::time::Instant;
+use std::time::{Instant, UNIX_EPOCH};
 
 pub use fences::{Handshake, handshake};
 
@@ -55,6 +55,14 @@ unsafe impl Platform for Native {
     #[inline]
     fn now() -> Instant {
         Instant::now()
+    }
+
+    /// The wall clock, because an `Instant` has no number without a lazily made epoch.
+    fn micros() -> Option<usize> {
+        UNIX_EPOCH
+            .elapsed()
+            .ok()
+            .map(|time| time.as_micros() as usize)
     }
 
     #[inline(always)]

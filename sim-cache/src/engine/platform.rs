@@ -54,6 +54,10 @@ unsafe impl Platform for Simulated {
         Duration::from_nanos(with(|engine| engine.time()) / NANOSECOND)
     }
 
+    fn micros() -> Option<usize> {
+        Some(Self::now().as_micros() as usize)
+    }
+
     #[inline]
     fn local() -> NonNull<Local> {
         with(|engine| engine.memory.local(engine.current))
