@@ -1,0 +1,212 @@
+//! Runs every lock in turn, in short rounds of short-lived threads under a rain of signals.
+
+use std::any::Any;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicI32, AtomicU64};
+use std::time::{Duration, Instant, SystemTime};
+use std::{panic, process, thread};
+
+use fastrand::Rng;
+use lock_tests::{for_forms, forms, system};
+use qspinlock::SignalMutex;
+use raw_lock::lock_api::{Condvar, Mutex};
+use raw_lock::{MutexExt, Native, RawLock};
+
+use super::operations::{self, Operation, Shared};
+
+const LONGEST_ROUND: Duration = Duration::from_millis(100);
+const MOST_THREADS: usize = 8;
+const TICK: Duration = Duration::from_micros(500);
+/// Ticks, not time, so that a suspended process is not taken for a stuck one.
+const TICKS_UNTIL_STUCK: u32 = 120_000;
+
+/// The running threads, for the signaller. A stale id names no thread, or another of ours.
+static TARGETS: [AtomicI32; MOST_THREADS] = [const { AtomicI32::new(0) }; _];
+static THREADS_ENDED: AtomicU64 = AtomicU64::new(0);
+static SIGNALS: AtomicU64 = AtomicU64::new(0);
+static SHARED_WITH_HANDLER: SignalMutex<u64> = SignalMutex::new(0);
+
+extern "C" fn on_signal(_: libc::c_int) {
+    *SHARED_WITH_HANDLER.lock() += 1;
+    SIGNALS.fetch_add(1, Relaxed);
+}
+
+/// One form of lock, with the operations that it supports.
+struct Subject<R: RawLock> {
+    operations: Vec<Operation<R>>,
+    most_threads: usize,
+}
+
+trait Round: Any {
+    /// Returns the number of acquisitions.
+    fn run(&self, time: Duration, rng: &mut Rng) -> u64;
+}
+
+impl<R: RawLock + Sync + 'static> Round for Subject<R> {
+    fn run(&self, time: Duration, rng: &mut Rng) -> u64 {
+        let mut shared: Shared<R> = Shared {
+            outer: Mutex::default(),
+            inner: Mutex::default(),
+            changed: Condvar::new(),
+        };
+        let operations: &[Operation<R>] = &self.operations;
+        let threads: usize = rng.usize(2..=self.most_threads);
+        let entered: u64 = churn(threads, time, rng, &|rng| {
+            operations[rng.usize(..operations.len())](&shared, rng)
+        });
+        let recorded: u64 = shared.outer.get_mut().left + shared.inner.get_mut().left;
+        assert_eq!(recorded, entered, "updates were lost");
+        for mutex in [&shared.outer, &shared.inner] {
+            let is_free: bool = !mutex.is_locked() && !mutex.is_contended();
+            assert!(
+                is_free && mutex.try_lock().is_some(),
+                "an idle lock is not free"
+            );
+        }
+        entered
+    }
+}
+
+/// Keeps `threads` threads calling `operate`, each soon replaced by a new one. Sums the results.
+fn churn(
+    threads: usize,
+    time: Duration,
+    rng: &mut Rng,
+    operate: &(dyn Fn(&mut Rng) -> u64 + Sync),
+) -> u64 {
+    let end: Instant = Instant::now() + time;
+    let total: AtomicU64 = AtomicU64::new(0);
+    let live = |target: &AtomicI32, mut rng: Rng| {
+        target.store(system::thread_id(), Relaxed);
+        let lifetime: u32 = 1 << rng.u32(..14);
+        let entered: u64 = (0..lifetime)
+            .take_while(|&step| step % 16 != 1 || Instant::now() < end)
+            .map(|_| operate(&mut rng))
+            .sum();
+        total.fetch_add(entered, Relaxed);
+        drop(SHARED_WITH_HANDLER.lock());
+        THREADS_ENDED.fetch_add(1, Relaxed);
+    };
+    thread::scope(|scope| {
+        for target in &TARGETS[..threads] {
+            let (mut rng, live) = (rng.fork(), &live);
+            scope.spawn(move || {
+                loop {
+                    let rng: Rng = rng.fork();
+                    let _ = scope.spawn(move || live(target, rng)).join();
+                    if Instant::now() >= end {
+                        break;
+                    }
+                }
+            });
+        }
+    });
+    total.into_inner()
+}
+
+type Subjects = Vec<(&'static str, Box<dyn Round>)>;
+
+fn subjects() -> Subjects {
+    let mut subjects: Subjects = Vec::new();
+    macro_rules! add {
+        ($form:ident) => {
+            // A spinning lock crawls once its threads outnumber the cores.
+            let subject: Subject<forms::$form<Native>> = Subject {
+                operations: vec![operations::basic; 2],
+                most_threads: 3,
+            };
+            subjects.push((stringify!($form), Box::new(subject)));
+        };
+    }
+    macro_rules! allow {
+        ($operation:ident, $form:ident) => {
+            find::<forms::$form<Native>>(&mut subjects)
+                .operations
+                .push(operations::$operation);
+        };
+    }
+    macro_rules! crowd {
+        ($form:ident) => {
+            find::<forms::$form<Native>>(&mut subjects).most_threads = MOST_THREADS;
+        };
+    }
+    for_forms!([all] add());
+    for_forms!([generic] allow(fair,));
+    for_forms!([timed] allow(timed,));
+    for_forms!([McsSpin, McsBackoff, McsYield] allow(closure,));
+    for_forms!([asymmetric] allow(preference,));
+    for_forms!([timed, McsYield, ClhYield, QspinYield, StealYield, Signal] crowd());
+    subjects
+}
+
+fn find<R: RawLock + 'static>(subjects: &mut Subjects) -> &mut Subject<R> {
+    subjects
+        .iter_mut()
+        .find_map(|(_, subject)| (&mut **subject as &mut dyn Any).downcast_mut())
+        .expect("every form is in the group `all`")
+}
+
+/// Signals the working threads, and panics if they stop making progress.
+fn signal_and_watch(mut rng: Rng, is_done: impl Fn() -> bool) {
+    let (mut ended, mut idle_ticks): (u64, u32) = (0, 0);
+    while !is_done() {
+        thread::sleep(TICK);
+        system::signal_thread(
+            TARGETS[rng.usize(..MOST_THREADS)].load(Relaxed),
+            libc::SIGUSR1,
+        );
+        let now: u64 = THREADS_ENDED.load(Relaxed);
+        idle_ticks = if now == ended { idle_ticks + 1 } else { 0 };
+        ended = now;
+        assert!(
+            idle_ticks < TICKS_UNTIL_STUCK,
+            "no thread has finished for a minute"
+        );
+    }
+}
+
+fn run_rounds(time: Duration, mut rng: Rng) {
+    let subjects: Subjects = subjects();
+    let round: Duration = LONGEST_ROUND.min(time / subjects.len() as u32);
+    let mut acquisitions: Vec<u64> = vec![0; subjects.len()];
+    let start: Instant = Instant::now();
+    while start.elapsed() < time || acquisitions.iter().all(|&count| count == 0) {
+        for ((name, subject), count) in subjects.iter().zip(&mut acquisitions) {
+            // Other threads may be stuck behind the one that failed, so do not wait for them.
+            let name: &str = name;
+            panic::set_hook(Box::new(move |failure| {
+                eprintln!("FAILED on {name}: {failure}");
+                process::exit(1);
+            }));
+            *count += subject.run(round, &mut rng);
+        }
+    }
+    for ((name, _), count) in subjects.iter().zip(acquisitions) {
+        println!("{name:<16} {count:>12} acquisitions");
+    }
+}
+
+pub(super) fn run(time: Duration) {
+    let start: Instant = Instant::now();
+    let seed: u128 = SystemTime::UNIX_EPOCH
+        .elapsed()
+        .unwrap_or_default()
+        .as_nanos();
+    let mut rng: Rng = Rng::with_seed(seed as u64);
+    system::on_signal(libc::SIGUSR1, on_signal);
+    let rounds_rng: Rng = rng.fork();
+    let rounds: thread::JoinHandle<()> = thread::spawn(move || run_rounds(time, rounds_rng));
+    signal_and_watch(rng, || rounds.is_finished());
+    rounds.join().expect("a panic ends the process");
+    let signals: u64 = SIGNALS.load(Relaxed);
+    assert_eq!(
+        *SHARED_WITH_HANDLER.lock(),
+        signals,
+        "a handler's update was lost"
+    );
+    println!(
+        "passed: {:.0?}, {} threads, {signals} signals",
+        start.elapsed(),
+        THREADS_ENDED.load(Relaxed)
+    );
+}

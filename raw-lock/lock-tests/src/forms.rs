@@ -1,0 +1,83 @@
+//! Every form of every lock, and the groups that share a promise.
+
+#![expect(missing_docs, reason = "each alias is its own description")]
+
+use asymmetric::{AsymmetricLock, Fixed};
+use clh::ClhLock;
+use mcs::McsLock;
+use qspinlock::{QSpinLock, Stealing};
+use raw_lock::{Backoff, Park, Spin, Yield};
+
+pub type McsSpin<P> = McsLock<Spin, P>;
+pub type McsBackoff<P> = McsLock<Backoff, P>;
+pub type McsYield<P> = McsLock<Yield, P>;
+pub type McsPark<P> = McsLock<Park, P>;
+
+pub type ClhSpin<P> = ClhLock<Spin, P>;
+pub type ClhBackoff<P> = ClhLock<Backoff, P>;
+pub type ClhYield<P> = ClhLock<Yield, P>;
+pub type ClhPark<P> = ClhLock<Park, P>;
+
+pub type QspinSpin<P> = QSpinLock<Spin, P>;
+pub type QspinBackoff<P> = QSpinLock<Backoff, P>;
+pub type QspinYield<P> = QSpinLock<Yield, P>;
+pub type QspinPark<P> = QSpinLock<Park, P>;
+
+pub type StealSpin<P> = QSpinLock<Spin, P, Stealing>;
+pub type StealBackoff<P> = QSpinLock<Backoff, P, Stealing>;
+pub type StealYield<P> = QSpinLock<Yield, P, Stealing>;
+pub type StealPark<P> = QSpinLock<Park, P, Stealing>;
+
+pub type Asymmetric<P> = AsymmetricLock<StealPark<P>, P>;
+pub type AsymmetricFixed<P> = AsymmetricLock<StealPark<P>, P, Fixed>;
+pub type AsymmetricOnMcs<P> = AsymmetricLock<McsPark<P>, P>;
+pub type AsymmetricOnClh<P> = AsymmetricLock<ClhYield<P>, P>;
+
+/// Exists on real threads only, so it ignores the platform.
+pub type Signal<P> = <P as Ignored>::Signal;
+
+pub trait Ignored {
+    type Signal;
+}
+
+impl<P> Ignored for P {
+    type Signal = qspinlock::RawSignalMutex;
+}
+
+/// Expands to `each!(arguments.. Form)` for each form in the listed groups, or listed by name.
+#[macro_export]
+macro_rules! for_forms {
+    ([$first:ident, $($rest:ident),+] $each:ident $arguments:tt) => {
+        $crate::for_forms!([$first] $each $arguments);
+        $crate::for_forms!([$($rest),+] $each $arguments);
+    };
+    ([all] $($call:tt)+) => { $crate::for_forms!([generic, Signal] $($call)+); };
+    // Those that run on any platform.
+    ([generic] $($call:tt)+) => { $crate::for_forms!([fifo, stealing, asymmetric] $($call)+); };
+    ([fifo] $($call:tt)+) => { $crate::for_forms!([mcs, clh, qspinlock] $($call)+); };
+    ([mcs] $($call:tt)+) => {
+        $crate::for_forms!([McsSpin, McsBackoff, McsYield, McsPark] $($call)+);
+    };
+    ([clh] $($call:tt)+) => {
+        $crate::for_forms!([ClhSpin, ClhBackoff, ClhYield, ClhPark] $($call)+);
+    };
+    ([qspinlock] $($call:tt)+) => {
+        $crate::for_forms!([QspinSpin, QspinBackoff, QspinYield, QspinPark] $($call)+);
+    };
+    ([stealing] $($call:tt)+) => {
+        $crate::for_forms!([StealSpin, StealBackoff, StealYield, StealPark] $($call)+);
+    };
+    ([asymmetric] $($call:tt)+) => { $crate::for_forms!([adaptive, AsymmetricFixed] $($call)+); };
+    ([adaptive] $($call:tt)+) => {
+        $crate::for_forms!([Asymmetric, AsymmetricOnMcs, AsymmetricOnClh] $($call)+);
+    };
+    // Those that sleep and have timeouts.
+    ([timed] $($call:tt)+) => { $crate::for_forms!([timed_queue, timed_asymmetric] $($call)+); };
+    ([timed_queue] $($call:tt)+) => {
+        $crate::for_forms!([McsPark, ClhPark, QspinPark, StealPark] $($call)+);
+    };
+    ([timed_asymmetric] $($call:tt)+) => {
+        $crate::for_forms!([Asymmetric, AsymmetricFixed, AsymmetricOnMcs] $($call)+);
+    };
+    ([$form:ident] $each:ident ($($argument:tt)*)) => { $each!($($argument)* $form); };
+}

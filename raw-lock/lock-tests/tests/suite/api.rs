@@ -1,0 +1,113 @@
+//! The names that each crate exports, their auto traits, and their optional features.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use serde::de::IntoDeserializer;
+use serde::{Deserialize, Serialize};
+use static_assertions::{assert_impl_all, assert_not_impl_any};
+
+use crate::support::*;
+
+/// Sync but not Send.
+type Pinned = std::sync::MutexGuard<'static, u8>;
+
+macro_rules! assert_auto_traits {
+    ($form:ident) => {
+        const _: () = {
+            type R = forms::$form<Native>;
+            type Reentrant<T> =
+                raw_lock::lock_api::ReentrantMutex<R, raw_lock::ThreadId<Native>, T>;
+            type Mapped<T> = raw_lock::lock_api::MappedMutexGuard<'static, R, T>;
+
+            assert_impl_all!(Mutex<R, Cell<u8>>: Send, Sync);
+            assert_not_impl_any!(Mutex<R, Rc<u8>>: Send, Sync);
+            assert_not_impl_any!(Mutex<R, Pinned>: Send, Sync);
+            assert_impl_all!(Reentrant<Cell<u8>>: Send, Sync);
+            assert_not_impl_any!(Reentrant<Rc<u8>>: Send, Sync);
+            assert_impl_all!(raw_lock::lock_api::Condvar<raw_lock::RawCondvar<R, Native>>: Send, Sync);
+
+            assert_impl_all!(MutexGuard<'static, R, u8>: Sync);
+            assert_not_impl_any!(MutexGuard<'static, R, u8>: Send, Clone);
+            assert_not_impl_any!(MutexGuard<'static, R, Cell<u8>>: Send, Sync);
+            assert_not_impl_any!(Mapped<u8>: Send);
+            assert_not_impl_any!(Mapped<Cell<u8>>: Send, Sync);
+            assert_not_impl_any!(raw_lock::lock_api::ArcMutexGuard<R, u8>: Send);
+            assert_not_impl_any!(raw_lock::lock_api::ArcMutexGuard<R, Cell<u8>>: Send, Sync);
+            assert_not_impl_any!(<R as raw_lock::lock_api::RawMutex>::Guard: Send, Clone);
+        };
+    };
+}
+lock_tests::for_forms!([all] assert_auto_traits());
+assert_not_impl_any!(raw_lock::Local: Sync);
+
+macro_rules! assert_ports {
+    ($($library:ident),+) => {
+        [$({
+            mod program {
+                use crate::support::{Duration, HOUR, Instant, thread};
+                use $library::{
+                    Condvar, MappedMutexGuard, Mutex, MutexGuard, ReentrantMutex,
+                    ReentrantMutexGuard, WaitTimeoutResult,
+                };
+                include!("ported_program.rs");
+            }
+            program::main()
+        }),+]
+    };
+}
+
+test!(a_parking_lot_program_ports_by_its_import);
+fn a_parking_lot_program_ports_by_its_import() {
+    assert_eq!(
+        assert_ports!(parking_lot, clh, mcs, qspinlock, asymmetric),
+        [42; 5]
+    );
+}
+
+test!(each_exported_mutex_is_a_form_that_the_suite_runs);
+fn each_exported_mutex_is_a_form_that_the_suite_runs() {
+    macro_rules! statics {
+        ($($exported:ty = $form:ident),+) => {$({
+            static MUTEX: $exported = <$exported>::new(7);
+            let tested: &Mutex<forms::$form<Native>, u8> = &MUTEX;
+            assert_eq!(*tested.lock(), 7);
+        })+};
+    }
+    statics!(
+        mcs::SpinMutex<u8> = McsSpin,
+        mcs::SpinMutexWith<u8, mcs::Backoff> = McsBackoff,
+        mcs::Mutex<u8> = McsPark,
+        clh::SpinMutex<u8> = ClhSpin,
+        clh::SpinMutexWith<u8, clh::Yield> = ClhYield,
+        clh::Mutex<u8> = ClhPark,
+        qspinlock::SpinMutex<u8> = QspinSpin,
+        qspinlock::FairMutex<u8> = QspinPark,
+        qspinlock::Mutex<u8> = StealPark,
+        qspinlock::SignalMutex<u8> = Signal,
+        asymmetric::Mutex<u8> = Asymmetric,
+        asymmetric::FixedMutex<u8> = AsymmetricFixed
+    );
+}
+
+test!(an_arc_guard_keeps_its_mutex_alive on Native: all);
+fn an_arc_guard_keeps_its_mutex_alive<R: Lock>() {
+    let mutex = Arc::new(Mutex::<R, _>::new(String::from("alive")));
+    let (guard, weak) = (mutex.lock_arc(), Arc::downgrade(&mutex));
+    assert!(elsewhere(move || mutex.try_lock_arc().is_none()));
+    assert_eq!(*guard, "alive");
+    drop(guard);
+    assert!(weak.upgrade().is_none());
+}
+
+test!(serde_sees_only_the_data on Native: all);
+fn serde_sees_only_the_data<R: Lock>() {
+    let input = IntoDeserializer::<serde::de::value::Error>::into_deserializer(41_u32);
+    let mutex = Mutex::<R, u32>::deserialize(input).unwrap();
+    *mutex.lock() += 1;
+    assert_eq!(
+        std::fmt::from_fn(|text| mutex.serialize(text)).to_string(),
+        "42"
+    );
+}

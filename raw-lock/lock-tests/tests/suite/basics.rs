@@ -1,0 +1,172 @@
+//! What every lock promises.
+
+use crate::support::*;
+
+test!(two_threads_exclude_each_other on Native: all);
+fn two_threads_exclude_each_other<R: Lock>() {
+    assert_excludes::<R>(2);
+}
+
+test!(five_threads_exclude_each_other on Native: all);
+fn five_threads_exclude_each_other<R: Lock>() {
+    assert_excludes::<R>(5);
+}
+
+test!(try_lock_succeeds_only_on_a_free_lock on Native: all);
+fn try_lock_succeeds_only_on_a_free_lock<R: Lock>() {
+    let mutex = const { Mutex::<R, _>::new(()) };
+    for by_try in [true, false, true] {
+        let guard = if by_try {
+            mutex.try_lock().unwrap()
+        } else {
+            mutex.lock()
+        };
+        assert!(mutex.try_lock().is_none());
+        assert!(!is_open_to_others(&mutex));
+        drop(guard);
+        assert_free(&mutex);
+    }
+    elsewhere(|| {
+        let _guard = mutex.lock();
+        assert!(mutex.try_lock().is_none());
+    });
+}
+
+test!(try_lock_does_not_wait_behind_waiters on Native: all);
+fn try_lock_does_not_wait_behind_waiters<R: Lock>() {
+    let mutex = Mutex::<R, _>::new(());
+    team(|team| {
+        let guard = mutex.lock();
+        team.spawn(|| drop(mutex.lock()));
+        wait_until(|| mutex.is_contended());
+        assert!(mutex.try_lock().is_none());
+        assert_eq!(hammer(2, &|_| mutex.try_lock().is_some()), 0);
+        drop(guard);
+    });
+    assert_free(&mutex);
+}
+
+test!(is_locked_and_is_contended_follow_the_state on Native: all);
+fn is_locked_and_is_contended_follow_the_state<R: Lock>() {
+    let [mutex, bystander] = [const { Mutex::<R, _>::new(()) }; 2];
+    let state = |mutex: &Mutex<R, ()>| (mutex.is_locked(), mutex.is_contended());
+    let (acquired, checked) = (Flag::default(), Flag::default());
+    assert_eq!(state(&mutex), (false, false));
+    team(|team| {
+        let (guard, _other) = (mutex.lock(), bystander.lock());
+        assert_eq!(state(&mutex), (true, false));
+        team.spawn(|| {
+            let _guard = mutex.lock();
+            acquired.raise();
+            checked.wait();
+        });
+        wait_until(|| state(&mutex) == (true, true));
+        assert_eq!(state(&bystander), (true, false));
+        drop(guard);
+        acquired.wait();
+        let handed_over = state(&mutex);
+        checked.raise();
+        assert_eq!(handed_over, (true, false));
+    });
+    assert_eq!(state(&mutex), (false, false));
+}
+
+test!(hundreds_of_guards_move_and_release_in_any_order on Native: all);
+fn hundreds_of_guards_move_and_release_in_any_order<R: Lock>() {
+    let mutexes: Vec<_> = (0..500).map(Mutex::<R, usize>::new).collect();
+    let mut rng = fastrand::Rng::with_seed(7);
+    for awaited in [3, 499] {
+        team(|team| {
+            let mut guards: Vec<_> = mutexes.iter().map(|mutex| Box::new(mutex.lock())).collect();
+            let awaited = &mutexes[awaited];
+            team.spawn(|| drop(awaited.lock()));
+            wait_until(|| awaited.is_contended());
+            rng.shuffle(&mut guards);
+            while let Some(mut guard) = guards.pop() {
+                if let Some(other) = guards.first_mut() {
+                    mem::swap(&mut *guard, &mut **other);
+                }
+                let mutex = &mutexes[**guard];
+                assert!(mutex.is_locked());
+                drop(guard);
+                assert!(std::ptr::eq(mutex, awaited) || !mutex.is_locked());
+            }
+        });
+    }
+    assert!(elsewhere(|| mutexes
+        .iter()
+        .all(|mutex| mutex.try_lock().is_some())));
+}
+
+test!(a_mutex_moves_between_uses on Native: all);
+fn a_mutex_moves_between_uses<R: Lock>() {
+    let mut mutexes = [0, 10].map(Mutex::<R, _>::new);
+    for _ in 0..2 {
+        *mutexes[0].lock() += 1;
+        elsewhere(|| *mutexes[1].lock() += 2);
+        mutexes.swap(0, 1);
+    }
+    assert_eq!(
+        elsewhere(move || mutexes.map(|mutex| *mutex.lock())),
+        [3, 13]
+    );
+}
+
+test!(a_forgotten_guard_holds_for_ever on Native: all);
+fn a_forgotten_guard_holds_for_ever<R: Lock>() {
+    for used_before in [false, true] {
+        let mutex = Box::new(Mutex::<R, _>::new(String::from("kept")));
+        if used_before {
+            drop(mutex.lock());
+        }
+        elsewhere(|| mem::forget(mutex.lock()));
+        // A new thread is likely to get the dead one's stack, thread-locals and nodes.
+        elsewhere(|| drop(Mutex::<R, _>::new(()).lock()));
+        assert!(mutex.is_locked() && mutex.try_lock().is_none());
+        let moved = { mutex };
+        let moved = *moved;
+        assert!(moved.is_locked() && !is_open_to_others(&moved));
+        assert_eq!(moved.into_inner(), "kept");
+    }
+}
+
+test!(a_panic_unlocks_and_does_not_poison on Native: all);
+fn a_panic_unlocks_and_does_not_poison<R: Lock>() {
+    let mutex = Mutex::<R, _>::new(0);
+    team(|team| {
+        assert!(unwinds(|| {
+            let mut guard = mutex.lock();
+            team.spawn(|| *mutex.lock() *= 10);
+            wait_until(|| mutex.is_contended());
+            *guard = 1;
+            unwind();
+        }));
+    });
+    assert_free(&mutex);
+    assert_eq!(mutex.into_inner(), 10);
+}
+
+test!(debug_does_not_wait on Native: all);
+fn debug_does_not_wait<R: Lock>() {
+    let mutex = Mutex::<R, _>::new(7);
+    let guard = mutex.lock();
+    assert_eq!(format!("{mutex:?}"), "Mutex { data: <locked> }");
+    assert_eq!(
+        elsewhere(|| format!("{mutex:?}")),
+        "Mutex { data: <locked> }"
+    );
+    drop(guard);
+    assert_eq!(format!("{mutex:?}"), "Mutex { data: 7 }");
+}
+
+test!(guards_can_be_mapped_and_suspended on Native: all);
+fn guards_can_be_mapped_and_suspended<R: Lock>() {
+    let mutex = Mutex::<R, _>::new((1, 2));
+    let mut guard = mutex.lock();
+    MutexGuard::unlocked(&mut guard, || elsewhere(|| mutex.lock().0 = 3));
+    let mut second = MutexGuard::map(guard, |pair| &mut pair.1);
+    assert!(!is_open_to_others(&mutex));
+    *second = 4;
+    drop(second);
+    assert_eq!(*mutex.lock(), (3, 4));
+}

@@ -1,0 +1,166 @@
+//! Nodes bypass the global allocator, so the probe counts them.
+
+use std::sync::mpsc;
+
+use crate::support::*;
+
+test!(the_steady_state_allocates_nothing on Probe: generic);
+fn the_steady_state_allocates_nothing<R: Lock>() {
+    let [outer, inner] = [const { Mutex::<R, _>::new(()) }; 2];
+    let use_both = || {
+        let guards = (outer.lock(), inner.lock());
+        assert!(outer.try_lock().is_none());
+        drop(guards);
+        drop(inner.try_lock());
+    };
+    let allocations = || (probe::allocations(), allocator::calls());
+    (0..4).for_each(|_| use_both());
+    let warm = allocations();
+    (0..1000).for_each(|_| use_both());
+    assert_eq!(allocations(), warm);
+}
+
+test!(contended_hand_offs_allocate_nothing on Probe: generic);
+fn contended_hand_offs_allocate_nothing<R: Lock>() {
+    let mutex = Mutex::<R, _>::new(Counter::default());
+    hammer(3, &|_| {
+        let calls = allocator::calls();
+        mutex.lock().visit();
+        // The portable way to sleep allocates on a thread's first use.
+        assert!(cfg!(raw_lock_portable) || allocator::calls() == calls);
+        // Ever: its own node, the lock's first, and a seat on an asymmetric lock.
+        assert!(probe::allocations() <= 3);
+        true
+    });
+}
+
+test!(a_qspinlock_never_allocates on Probe: qspinlock, stealing);
+fn a_qspinlock_never_allocates<R: Lock>() {
+    let mutex = Mutex::<R, _>::new(Counter::default());
+    hammer(4, &|_| {
+        mutex.lock().visit();
+        assert_eq!(probe::allocations(), 0);
+        true
+    });
+}
+
+test!(everything_is_freed on Probe: generic);
+fn everything_is_freed<R: Lock>() {
+    let before = probe::live_nodes();
+    elsewhere(|| {
+        assert_excludes::<R>(3);
+        let mutexes = [const { Mutex::<R, _>::new(()) }; 100];
+        drop(mutexes.each_ref().map(Mutex::lock));
+        elsewhere(|| mem::forget(mutexes[0].lock()));
+    });
+    assert_eq!(probe::live_nodes(), before);
+}
+
+test!(each_waiters_node_has_its_own_cache_line on Probe: fifo, stealing);
+fn each_waiters_node_has_its_own_cache_line<R: Lock>() {
+    let mutex = Mutex::<R, _>::new(());
+    let nodes = std::sync::Mutex::new(std::collections::BTreeSet::new());
+    let note = |step| {
+        if let Step::Told(Event::Node { address, .. }) = step {
+            nodes.lock().unwrap().insert(address);
+        }
+    };
+    team(|team| {
+        let guard = mutex.lock();
+        for _ in 0..3 {
+            probe::enqueue_watched(team, &mutex, note, || drop(mutex.lock()));
+        }
+        drop(guard);
+    });
+    let nodes = nodes.into_inner().unwrap();
+    // A qspinlock's pending waiter has none.
+    assert!(
+        nodes.len() >= 2 && nodes.iter().all(|address| address % 64 == 0),
+        "{nodes:x?}"
+    );
+}
+
+test!(clh_takes_over_its_predecessors_node on Probe: clh);
+fn clh_takes_over_its_predecessors_node<R: Lock>() {
+    let [outer, inner] = &[const { Mutex::<R, _>::new(()) }; 2];
+    let node = &AtomicUsize::new(0);
+    let note = |step| {
+        if let Step::Told(Event::Node { address, .. }) = step {
+            node.store(address, Relaxed);
+        }
+    };
+    team(|team| {
+        let _guard = probe::watching(&note, || outer.lock());
+        let predecessors = node.swap(0, Relaxed);
+        probe::enqueue(team, outer, move || {
+            let _guard = outer.lock();
+            probe::watching(&note, || drop(inner.lock()));
+            assert_eq!(node.load(Relaxed), predecessors);
+        });
+    });
+}
+
+// One thread always finds the lock free, and the other always gets it from the first at once.
+test!(one_way_hand_offs_allocate_nothing on Probe: mcs, clh);
+fn one_way_hand_offs_allocate_nothing<R: Lock>() {
+    const ROUNDS: usize = 12;
+    let mutex = Mutex::<R, _>::new(());
+    let rounds = <[[Flag; 4]; ROUNDS]>::default();
+    team(|team| {
+        team.spawn(|| {
+            for [held, queued, released, done] in &rounds {
+                let linger = |step| {
+                    if step == Step::Told(Event::Queued) {
+                        queued.raise();
+                        // Not for ever: an MCS unlock waits for this thread's link.
+                        released.wait_at_most(MILLISECOND);
+                    }
+                };
+                held.wait();
+                probe::watching(&linger, || drop(mutex.lock()));
+                done.raise();
+            }
+        });
+        for [held, queued, released, done] in &rounds {
+            let guard = mutex.lock();
+            held.raise();
+            queued.wait();
+            drop(guard);
+            released.raise();
+            done.wait();
+        }
+    });
+    assert!(
+        probe::allocations() <= 3,
+        "{} nodes in {ROUNDS} rounds",
+        probe::allocations()
+    );
+}
+
+// A CLH lock keeps a node of its last user, so here nodes flow from one thread to the other.
+test!(nodes_traded_one_way_level_off on Probe: mcs, clh, asymmetric);
+fn nodes_traded_one_way_level_off<R: Lock>() {
+    let before = probe::live_nodes();
+    let (sender, receiver) = mpsc::sync_channel::<Vec<Mutex<R, ()>>>(0);
+    team(|team| {
+        team.spawn(move || {
+            for _ in 0..100 {
+                let batch: Vec<_> = (0..50).map(|_| Mutex::new(())).collect();
+                batch.iter().for_each(|mutex| drop(mutex.lock()));
+                sender.send(batch).unwrap();
+            }
+        });
+        team.spawn(move || {
+            let counts = receiver.iter().map(|batch| {
+                assert!(!batch[0].is_locked());
+                probe::live_nodes() - before
+            });
+            let peak = counts.max().unwrap();
+            assert!(
+                peak < 400,
+                "{peak} nodes were live at once, of 5,000 traded"
+            );
+        });
+    });
+    assert_eq!(probe::live_nodes(), before);
+}

@@ -1,0 +1,266 @@
+//! The asymmetric lock's preference.
+
+use std::cell::Cell;
+
+use asymmetric::{AsymmetricLock, PreferenceExt};
+use raw_lock::Platform;
+
+use crate::support::*;
+
+trait Asymmetric: Lock + PreferenceExt {}
+impl<R: Lock + PreferenceExt> Asymmetric for R {}
+
+/// The default policy moves the preference well within this many acquisitions.
+const LONG_RUN: usize = 50_000;
+
+fn raw<R: Asymmetric, T>(mutex: &Mutex<R, T>) -> &R {
+    // SAFETY: callers use only `PreferenceExt`, which ends no hold.
+    unsafe { mutex.raw() }
+}
+
+fn locks_until_preferred<R: Asymmetric, T>(mutex: &Mutex<R, T>) -> Option<usize> {
+    (1..LONG_RUN).find(|_| {
+        drop(mutex.lock());
+        raw(mutex).is_preferred()
+    })
+}
+
+fn handshakes(body: impl FnOnce()) -> usize {
+    probe::count(|step| step == Step::Handshake, body)
+}
+
+test!(the_first_thread_to_lock_is_preferred on Native: asymmetric);
+fn the_first_thread_to_lock_is_preferred<R: Asymmetric>() {
+    let mutex = Mutex::<R, _>::new(());
+    assert!(!raw(&mutex).is_preferred());
+    drop(mutex.lock());
+    assert!(raw(&mutex).is_preferred());
+    elsewhere(|| {
+        drop(mutex.lock());
+        assert!(!raw(&mutex).is_preferred());
+    });
+    assert!(raw(&mutex).is_preferred());
+}
+
+test!(only_the_other_side_pays on Probe: asymmetric);
+fn only_the_other_side_pays<R: Asymmetric>() {
+    let is_costly = |step| matches!(step, Step::Modify(_) | Step::Fence | Step::Handshake);
+    let mutex = Mutex::<R, _>::new(());
+    drop(mutex.lock());
+    assert_eq!(elsewhere(|| handshakes(|| drop(mutex.lock()))), 1);
+    assert_eq!(probe::count(is_costly, || drop(mutex.lock())), 0);
+    assert_eq!(
+        probe::count(is_costly, || drop(mutex.try_lock().unwrap())),
+        0
+    );
+}
+
+test!(the_preference_can_be_claimed_and_given_up on Probe: asymmetric);
+fn the_preference_can_be_claimed_and_given_up<R: Asymmetric>() {
+    let mutex = Mutex::<R, _>::new(());
+    let lock = raw(&mutex);
+    assert!(!lock.give_up_preference());
+    assert!(lock.claim_preference() && lock.is_preferred());
+    elsewhere(|| {
+        assert!(!lock.give_up_preference());
+        assert!(lock.claim_preference() && lock.is_preferred());
+    });
+    assert!(!lock.is_preferred());
+    assert!(lock.claim_preference() && lock.give_up_preference() && !lock.is_preferred());
+    assert_eq!(elsewhere(|| handshakes(|| drop(mutex.lock()))), 0);
+    assert_free(&mutex);
+}
+
+test!(giving_up_the_preference_keeps_the_hold on Native: asymmetric);
+fn giving_up_the_preference_keeps_the_hold<R: Asymmetric>() {
+    let mutex = Mutex::<R, _>::new(0);
+    team(|team| {
+        let mut guard = mutex.lock();
+        assert!(raw(&mutex).give_up_preference());
+        assert!(mutex.is_locked() && mutex.try_lock().is_none() && !is_open_to_others(&mutex));
+        team.spawn(|| {
+            assert!(raw(&mutex).claim_preference());
+            *mutex.lock() *= 10;
+        });
+        wait_until(|| mutex.is_contended());
+        *guard += 1;
+    });
+    assert_eq!(mutex.into_inner(), 10);
+}
+
+test!(locking_twice_never_gives_two_guards on Native: asymmetric);
+fn locking_twice_never_gives_two_guards<R: Asymmetric>() {
+    // The second `lock` never returns, so only the end of the process gets rid of its thread.
+    in_child(|| {
+        let mutex = &*Box::leak(Box::new(Mutex::<R, _>::new(())));
+        let twice = thread::spawn(|| {
+            drop(mutex.lock());
+            let _first = mutex.lock();
+            assert!(raw(mutex).is_preferred() && mutex.try_lock().is_none());
+            drop(mutex.lock());
+        });
+        wait_until(|| mutex.is_contended() || twice.is_finished());
+        thread::sleep(20 * MILLISECOND);
+        assert!(!twice.is_finished());
+    });
+}
+
+test!(the_acquisition_that_wins_the_preference_excludes_its_own_thread on Native: adaptive);
+fn the_acquisition_that_wins_the_preference_excludes_its_own_thread<R: Asymmetric>() {
+    let mutex = Mutex::<R, _>::new(());
+    elsewhere(|| drop(mutex.lock()));
+    let is_won = |_| {
+        let _guard = mutex.lock();
+        assert!(mutex.try_lock().is_none());
+        raw(&mutex).is_preferred()
+    };
+    assert!((0..LONG_RUN).any(is_won));
+}
+
+test!(a_worker_takes_over_from_the_thread_that_filled_the_mutex on Probe: adaptive);
+fn a_worker_takes_over_from_the_thread_that_filled_the_mutex<R: Asymmetric>() {
+    let mutex = Mutex::<R, _>::new(Vec::new());
+    (0..1000).for_each(|item| mutex.lock().push(item));
+    let paid = elsewhere(|| handshakes(|| assert!(locks_until_preferred(&mutex).is_some())));
+    assert!((1..=16).contains(&paid), "{paid} handshakes");
+    assert!(!raw(&mutex).is_preferred());
+}
+
+test!(shared_use_drops_the_preference_and_one_user_regains_it on Probe: adaptive);
+fn shared_use_drops_the_preference_and_one_user_regains_it<R: Asymmetric>() {
+    let mutex = Mutex::<R, _>::new(());
+    let take_turns = |_| {
+        let burst = || (0..10).for_each(|_| drop(mutex.lock()));
+        handshakes(burst) + elsewhere(|| handshakes(burst))
+    };
+    assert!((0..5).map(take_turns).sum::<usize>() > 0);
+    assert!(!raw(&mutex).is_preferred());
+    assert_eq!((0..20).map(take_turns).sum::<usize>(), 0);
+    assert!(locks_until_preferred(&mutex).is_some());
+}
+
+test!(rare_visitors_leave_the_preference_in_place on Native: Asymmetric);
+fn rare_visitors_leave_the_preference_in_place<R: Asymmetric>() {
+    let mutex = Mutex::<R, _>::new(());
+    for _ in 0..20 {
+        (0..LONG_RUN).for_each(|_| drop(mutex.lock()));
+        elsewhere(|| drop(mutex.lock()));
+        assert!(raw(&mutex).is_preferred());
+    }
+}
+
+test!(a_fixed_preference_stays_put on Native: AsymmetricFixed);
+fn a_fixed_preference_stays_put<R: Asymmetric>() {
+    let mutex = Mutex::<R, _>::new(());
+    drop(mutex.lock());
+    elsewhere(|| (0..100).for_each(|_| drop(mutex.lock())));
+    assert!(raw(&mutex).give_up_preference());
+    assert_eq!(locks_until_preferred(&mutex), None);
+}
+
+test!(a_dead_threads_preference_is_not_inherited_and_costs_nothing on Probe: asymmetric);
+fn a_dead_threads_preference_is_not_inherited_and_costs_nothing<R: Asymmetric>() {
+    let mutex = Mutex::<R, _>::new(());
+    elsewhere(|| drop(mutex.lock()));
+    for _ in 0..8 {
+        elsewhere(|| {
+            // Being preferred elsewhere gives this thread the dead one's row in the table.
+            drop(Mutex::<R, _>::new(()).lock());
+            assert!(!raw(&mutex).is_preferred());
+            assert_eq!(handshakes(|| drop(mutex.lock())), 0);
+        });
+    }
+    assert!(raw(&mutex).claim_preference());
+}
+
+test!(a_survivor_succeeds_a_preferred_thread_that_ended on Native: adaptive);
+fn a_survivor_succeeds_a_preferred_thread_that_ended<R: Asymmetric>() {
+    let mutex = Mutex::<R, _>::new(());
+    elsewhere(|| drop(mutex.lock()));
+    assert!(locks_until_preferred(&mutex).is_some());
+}
+
+test!(a_stalled_thread_notices_that_its_preference_has_moved on Probe: asymmetric);
+fn a_stalled_thread_notices_that_its_preference_has_moved<R: Asymmetric>() {
+    // The preferred thread stops after each step of `try_lock` in turn, for a rival to move in.
+    let race = |stall_at: usize| {
+        let mutex = Mutex::<R, _>::new(());
+        let [stalled, rival_holds, tried] = [(); 3].map(|()| Flag::default());
+        let steps = Cell::new(0);
+        drop(mutex.lock());
+        team(|team| {
+            team.spawn(|| {
+                wait_until(|| stalled.is_raised() || tried.is_raised());
+                assert!(raw(&mutex).claim_preference());
+                let _guard = mutex.lock();
+                rival_holds.raise();
+                tried.wait();
+            });
+            let stall = |_| {
+                if steps.replace(steps.get() + 1) == stall_at {
+                    stalled.raise();
+                    wait_until(|| rival_holds.is_raised() || mutex.is_contended());
+                }
+            };
+            let guard = probe::watching(&stall, || mutex.try_lock());
+            let both_hold = guard.is_some() && rival_holds.is_raised();
+            tried.raise();
+            assert!(!both_hold, "after a stall at step {stall_at}");
+        });
+        assert_free(&mutex);
+        stalled.is_raised()
+    };
+    assert!((0..).take_while(|&stall_at| race(stall_at)).count() >= 3);
+}
+
+test!(the_sides_take_turns on Probe: AsymmetricFixed);
+fn the_sides_take_turns<R: Asymmetric>() {
+    let served = &Mutex::<R, _>::new(String::new());
+    let waiting = Flag::default();
+    team(|team| {
+        let guard = served.lock();
+        probe::enqueue(team, served, || {
+            let mut served = served.lock();
+            served.push('o');
+            waiting.wait();
+        });
+        probe::enqueue(team, served, || served.lock().push('o'));
+        drop(guard);
+        let note = |step| {
+            if matches!(step, Step::Sleep(_)) {
+                waiting.raise();
+            }
+        };
+        probe::watching(&note, || served.lock().push('p'));
+    });
+    assert_eq!(*served.lock(), "opo");
+}
+
+test!(any_lock_can_be_the_general_lock on Native: fifo, stealing, Signal, Asymmetric);
+fn any_lock_can_be_the_general_lock<G: Lock>() {
+    // A streak this short keeps the preference moving.
+    assert_excludes::<AsymmetricLock<G, Native, asymmetric::Adaptive<4, 1>>>(3);
+}
+
+test!(the_handshake_in_force_is_reported);
+fn the_handshake_in_force_is_reported() {
+    use asymmetric::Handshake::{Fences, Membarrier};
+    // SAFETY: the query takes no pointers.
+    let offered = unsafe { libc::syscall(libc::SYS_membarrier, libc::MEMBARRIER_CMD_QUERY, 0, 0) };
+    let exists = offered > 0 && offered as i32 & libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED != 0;
+    let expected = if exists && !cfg!(raw_lock_portable) {
+        Membarrier
+    } else {
+        Fences
+    };
+    assert_eq!(asymmetric::handshake(), expected);
+    assert_ne!(Native::heavy_fence(), raw_lock::Pairing::Failed);
+}
+
+test!(store_buffering_is_excluded_by_the_handshake);
+fn store_buffering_is_excluded_by_the_handshake() {
+    assert_eq!(
+        lock_tests::litmus::with_handshake(200 * MILLISECOND).failures,
+        0
+    );
+}

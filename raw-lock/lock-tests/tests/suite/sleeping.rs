@@ -1,0 +1,90 @@
+//! A long wait costs no processor time, by the kernel's count of context switches.
+
+use std::sync::Arc;
+
+use crate::support::*;
+
+/// Whether all the workers sleep through one stretch of 120 ms without waking once.
+fn sleep_soundly(workers: &[Arc<Worker>]) -> bool {
+    let switches = || {
+        workers
+            .iter()
+            .map(|w| w.switches_if_asleep())
+            .collect::<Option<Vec<_>>>()
+    };
+    // Past the short naps that may come before a long sleep.
+    thread::sleep(15 * MILLISECOND);
+    let before = switches();
+    thread::sleep(120 * MILLISECOND);
+    before.is_some() && switches() == before
+}
+
+test!(blocked_waiters_do_not_run on Native: timed);
+fn blocked_waiters_do_not_run<R: Timed>() {
+    let mutex = Mutex::<R, _>::new(0);
+    team(|team| {
+        let guard = mutex.lock();
+        let workers = [
+            team.spawn(|| *mutex.lock() += 1),
+            team.spawn(|| *mutex.try_lock_for(HOUR).unwrap() += 1),
+            team.spawn(|| *mutex.lock() += 1),
+        ];
+        wait_until(|| sleep_soundly(&workers));
+        drop(guard);
+    });
+    assert_eq!(mutex.into_inner(), 3);
+}
+
+test!(a_blocked_first_owner_does_not_run on Native: asymmetric);
+test!(
+    #[cfg_attr(raw_lock_portable, ignore = "it yields where there is no futex")]
+    a_blocked_signal_mutex_waiter_does_not_run
+);
+fn a_blocked_signal_mutex_waiter_does_not_run() {
+    a_blocked_first_owner_does_not_run::<qspinlock::RawSignalMutex>();
+}
+
+/// On an asymmetric lock, this is the preferred thread's side.
+fn a_blocked_first_owner_does_not_run<R: Lock>() {
+    let mutex = Mutex::<R, _>::new(0);
+    let (was_first, held) = (Flag::default(), Flag::default());
+    team(|team| {
+        let first = [team.spawn(|| {
+            *mutex.lock() += 1;
+            was_first.raise();
+            held.wait();
+            *mutex.lock() += 1;
+        })];
+        was_first.wait();
+        let guard = mutex.lock();
+        held.raise();
+        wait_until(|| sleep_soundly(&first));
+        drop(guard);
+    });
+    assert_eq!(mutex.into_inner(), 2);
+}
+
+test!(a_condvar_waiter_does_not_run);
+fn a_condvar_waiter_does_not_run() {
+    let (mutex, condvar) = (qspinlock::Mutex::new(()), qspinlock::Condvar::new());
+    team(|team| {
+        let waiter = [team.spawn(|| condvar.wait(&mut mutex.lock()))];
+        wait_until(|| sleep_soundly(&waiter));
+        assert!(condvar.notify_one());
+    });
+}
+
+test!(a_waiter_that_spins_or_polls_is_caught);
+fn a_waiter_that_spins_or_polls_is_caught() {
+    let (mutex, released) = (mcs::SpinMutex::new(()), Flag::default());
+    team(|team| {
+        let guard = mutex.lock();
+        let spinner = [team.spawn(|| drop(mutex.lock()))];
+        let poller = [team.spawn(|| released.wait())];
+        wait_until(|| mutex.is_contended() && !sleep_soundly(&poller));
+        let spinner_slept = sleep_soundly(&spinner);
+        released.raise();
+        drop(guard);
+        assert!(!spinner_slept);
+    });
+}

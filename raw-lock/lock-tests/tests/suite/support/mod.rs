@@ -1,0 +1,136 @@
+//! The harness. No test depends on how fast it runs: each waits for a state, under a watchdog.
+
+pub mod allocator;
+pub mod probe;
+mod team;
+mod watchdog;
+
+pub use std::sync::atomic::AtomicUsize;
+pub use std::sync::atomic::Ordering::Relaxed;
+pub use std::time::{Duration, Instant};
+pub use std::{mem, thread};
+
+pub use lock_tests::{forms, system};
+pub use probe::{Probe, Step};
+pub use raw_lock::lock_api::{Mutex, MutexGuard, RawMutexFair};
+pub use raw_lock::{Event, MutexExt, Native, RawLock};
+pub use team::{Flag, Team, Worker, elsewhere, team, wait_until};
+pub use watchdog::{command, in_child, in_child_expecting_abort, tie_to_parent, watched};
+
+use raw_lock::lock_api::RawMutexTimed;
+
+/// `test!(name on Platform: groups)` runs `name::<R>` for each form `R` in the groups, and
+/// `test!(name)` runs a plain function.
+macro_rules! test {
+    ($(#[$attribute:meta])* $name:ident on $platform:ty: $($group:ident),+) => {
+        #[allow(non_snake_case, reason = "tests are named after types")]
+        mod $name {
+            use super::*;
+            lock_tests::for_forms!([$($group),+] test(@ $(#[$attribute])* $name, $platform,));
+        }
+    };
+    ($(#[$attribute:meta])* $name:ident) => {
+        mod $name {
+            #[test]
+            $(#[$attribute])*
+            fn once() {
+                super::watched(super::$name);
+            }
+        }
+    };
+    (@ $(#[$attribute:meta])* $name:ident, $platform:ty, $form:ident) => {
+        #[test]
+        $(#[$attribute])*
+        fn $form() {
+            watched(super::$name::<forms::$form<$platform>>);
+        }
+    };
+}
+
+pub trait Lock: RawLock + Send + Sync + 'static {}
+impl<R: RawLock + Send + Sync + 'static> Lock for R {}
+
+pub trait Timed: Lock + RawMutexTimed<Duration = Duration, Instant = Instant> {}
+impl<R: Lock + RawMutexTimed<Duration = Duration, Instant = Instant>> Timed for R {}
+
+pub const MILLISECOND: Duration = Duration::from_millis(1);
+/// A timeout that only the probe's clock ever reaches.
+pub const HOUR: Duration = Duration::from_secs(3600);
+
+/// Asserts that nothing holds or awaits the mutex, as this thread and another see it.
+#[track_caller]
+pub fn assert_free<R: Lock, T: Send>(mutex: &Mutex<R, T>) {
+    assert!(!mutex.is_locked(), "an idle lock says it is locked");
+    assert!(!mutex.is_contended(), "an idle lock says it is contended");
+    assert!(mutex.try_lock().is_some(), "an idle lock refuses try_lock");
+    assert!(
+        is_open_to_others(mutex),
+        "an idle lock refuses other threads"
+    );
+}
+
+pub fn is_open_to_others<R: Lock, T: Send>(mutex: &Mutex<R, T>) -> bool {
+    elsewhere(|| mutex.try_lock().is_some())
+}
+
+/// Plain data that two threads at once would tear.
+#[derive(Default)]
+pub struct Counter {
+    entered: usize,
+    pub left: usize,
+}
+
+impl Counter {
+    pub fn visit(&mut self) {
+        assert_eq!(self.entered, self.left, "two threads hold the lock");
+        self.entered += 1;
+        // Makes the others arrive while the lock is held, even on one core.
+        if std::hint::black_box(&mut *self).entered % 64 == 1 {
+            thread::yield_now();
+        }
+        self.left += 1;
+    }
+}
+
+/// Calls `attempt` on `threads` threads for about 20 ms, and returns how often it succeeded.
+///
+/// Time bounds the work because a spinning lock on a busy machine may pass once per time slice.
+pub fn hammer(threads: usize, attempt: &(dyn Fn(usize) -> bool + Sync)) -> usize {
+    let (arrived, successes) = (AtomicUsize::new(0), AtomicUsize::new(0));
+    team(|team| {
+        for _ in 0..threads {
+            team.spawn(|| {
+                arrived.fetch_add(1, Relaxed);
+                wait_until(|| arrived.load(Relaxed) == threads);
+                let end = Instant::now() + 20 * MILLISECOND;
+                let rounds = (0..).take_while(|&round| round < 4 || Instant::now() < end);
+                successes.fetch_add(rounds.filter(|&round| attempt(round)).count(), Relaxed);
+            });
+        }
+    });
+    successes.into_inner()
+}
+
+/// Asserts that `threads` threads mixing `lock` and `try_lock` lose no update.
+pub fn assert_excludes<R: Lock>(threads: usize) {
+    let mutex = Mutex::<R, _>::new(Counter::default());
+    let visits = hammer(threads, &|round| {
+        let guard = if round % 4 == 3 {
+            mutex.try_lock()
+        } else {
+            Some(mutex.lock())
+        };
+        guard.map(|mut counter| counter.visit()).is_some()
+    });
+    assert_free(&mutex);
+    assert_eq!(mutex.into_inner().left, visits);
+}
+
+/// Unwinds without printing or a backtrace.
+pub fn unwind() -> ! {
+    std::panic::resume_unwind(Box::new("on purpose"))
+}
+
+pub fn unwinds(body: impl FnOnce()) -> bool {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(body)).is_err()
+}

@@ -1,0 +1,272 @@
+//! Real threads, watched: a platform that counts nodes, reports each step of a lock to the test,
+//! and has a clock that the test can move.
+
+use std::alloc::Layout;
+use std::cell::Cell;
+use std::marker::PhantomData;
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{self, Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicUsize};
+use std::time::{Duration, Instant};
+
+use raw_lock::lock_api::Mutex;
+use raw_lock::{
+    Event, Globals, Hardware, Local, Native, Pairing, Platform, Rmw, ThreadNodes, Word,
+};
+
+use super::{Flag, HOUR, Lock, MILLISECOND, MutexExt, Team, Worker, wait_until};
+
+/// Reported just after it happens, except for `Sleep`. The numbers are addresses.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Step {
+    Load(usize),
+    Store(usize),
+    Modify(usize),
+    Fence,
+    Handshake,
+    Sleep(usize),
+    Told(Event),
+}
+
+impl Step {
+    pub fn accessed(self) -> Option<usize> {
+        match self {
+            Self::Load(address) | Self::Store(address) | Self::Modify(address) => Some(address),
+            _ => None,
+        }
+    }
+}
+
+thread_local! {
+    static WATCHER: Cell<Option<&'static dyn Fn(Step)>> = const { Cell::new(None) };
+    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Runs `body`, calling `watcher` on this thread at each step. It may hold the thread up.
+pub fn watching<T>(watcher: &dyn Fn(Step), body: impl FnOnce() -> T) -> T {
+    struct Restore(Option<&'static dyn Fn(Step)>);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            WATCHER.set(self.0);
+        }
+    }
+    // SAFETY: `Restore` takes the reference out again before it ends.
+    let watcher = unsafe { std::mem::transmute::<&dyn Fn(Step), &'static dyn Fn(Step)>(watcher) };
+    let _restore = Restore(WATCHER.replace(Some(watcher)));
+    body()
+}
+
+fn report(step: Step) {
+    // Taken out meanwhile, so that a watcher may use locks itself.
+    if let Some(watcher) = WATCHER.take() {
+        watcher(step);
+        WATCHER.set(Some(watcher));
+    }
+}
+
+/// How many of the steps of `body` are `wanted`.
+pub fn count(wanted: impl Fn(Step) -> bool, body: impl FnOnce()) -> usize {
+    let count = Cell::new(0);
+    watching(
+        &|step| count.set(count.get() + usize::from(wanted(step))),
+        body,
+    );
+    count.get()
+}
+
+/// Starts a thread that waits for the held `mutex`, and returns once it has its place in line.
+pub fn enqueue<'scope, R: Lock, T>(
+    team: &Team<'scope, '_>,
+    mutex: &Mutex<R, T>,
+    waiter: impl FnOnce() + Send + 'scope,
+) -> Arc<Worker> {
+    enqueue_watched(team, mutex, |_| (), waiter)
+}
+
+pub fn enqueue_watched<'scope, R: Lock, T>(
+    team: &Team<'scope, '_>,
+    mutex: &Mutex<R, T>,
+    watcher: impl Fn(Step) + Send + 'scope,
+    waiter: impl FnOnce() + Send + 'scope,
+) -> Arc<Worker> {
+    // The first to wait for a preferred thread is in no queue: it holds the general lock.
+    let is_first = !mutex.is_contended();
+    let queued = Arc::new(Flag::default());
+    let own = queued.clone();
+    let watcher = move |step| {
+        if matches!(step, Step::Told(Event::Queued) | Step::Handshake) {
+            own.raise();
+        }
+        watcher(step);
+    };
+    let worker = team.spawn(move || watching(&watcher, waiter));
+    wait_until(|| {
+        if is_first {
+            mutex.is_contended()
+        } else {
+            queued.is_raised()
+        }
+    });
+    worker
+}
+
+static LIVE_NODES: AtomicUsize = AtomicUsize::new(0);
+static HOURS_SKIPPED: AtomicU32 = AtomicU32::new(0);
+
+/// Nodes allocated and not yet freed, by all threads.
+pub fn live_nodes() -> usize {
+    LIVE_NODES.load(Relaxed)
+}
+
+/// Nodes that this thread has allocated.
+pub fn allocations() -> usize {
+    ALLOCATIONS.get()
+}
+
+/// Makes every timeout of up to an hour expire.
+pub fn skip_an_hour() {
+    HOURS_SKIPPED.fetch_add(1, Relaxed);
+}
+
+pub struct Probe<S = Roomy>(PhantomData<S>);
+
+pub trait State: Sized + 'static {
+    fn globals() -> &'static Globals<Probe<Self>>;
+    fn local() -> NonNull<Local>;
+    fn watch_exit() -> bool;
+}
+
+macro_rules! state {
+    ($name:ident, rows: $rows:expr, first: $first:expr) => {
+        pub struct $name;
+
+        impl State for $name {
+            fn globals() -> &'static Globals<Probe<Self>> {
+                static GLOBALS: Globals<Probe<$name>, [ThreadNodes<Probe<$name>>; $rows]> =
+                    Globals::new();
+                &GLOBALS
+            }
+
+            fn local() -> NonNull<Local> {
+                thread_local!(static LOCAL: Local = const { Local::new($first) });
+                LOCAL.with(|local| NonNull::from(local))
+            }
+
+            fn watch_exit() -> bool {
+                struct Retire;
+                impl Drop for Retire {
+                    fn drop(&mut self) {
+                        Local::retire::<Probe<$name>>();
+                    }
+                }
+                thread_local!(static EXIT: Retire = const { Retire });
+                EXIT.try_with(|_| ()).is_ok()
+            }
+        }
+    };
+}
+
+state!(Roomy, rows: 64, first: 0);
+state!(TwoRows, rows: 2, first: 0);
+// Its threads start at the last row that a tail can name, with more rows beyond.
+state!(Overlong, rows: 16_390, first: 16_382);
+
+// SAFETY: `Native` does the work, each `State` has its own `Local` and `Globals`, and watchers
+// unwind only in a test that has failed already.
+unsafe impl<S: State> Platform for Probe<S> {
+    type Instant = Instant;
+
+    fn now() -> Instant {
+        Instant::now() + HOUR * HOURS_SKIPPED.load(Relaxed)
+    }
+
+    fn local() -> NonNull<Local> {
+        S::local()
+    }
+
+    fn globals() -> &'static Globals<Self> {
+        S::globals()
+    }
+
+    fn watch_exit() -> bool {
+        S::watch_exit()
+    }
+
+    fn allocate(layout: Layout) -> NonNull<u8> {
+        assert!(
+            layout.align() >= 64 && layout.size() >= 64,
+            "a node shares its cache line"
+        );
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        LIVE_NODES.fetch_add(1, Relaxed);
+        Native::allocate(layout)
+    }
+
+    unsafe fn deallocate(memory: NonNull<u8>, layout: Layout) {
+        LIVE_NODES.fetch_sub(1, Relaxed);
+        // SAFETY: the caller's promise.
+        unsafe { Native::deallocate(memory, layout) };
+    }
+
+    fn load<T: Word>(cell: &Hardware<T>, order: Ordering) -> T {
+        let (address, value) = (cell.address(), cell.load(order));
+        report(Step::Load(address));
+        value
+    }
+
+    fn store<T: Word>(cell: &Hardware<T>, value: T, order: Ordering) {
+        let address = cell.address();
+        cell.store(value, order);
+        report(Step::Store(address));
+    }
+
+    fn modify<T: Word>(
+        cell: &Hardware<T>,
+        rmw: Rmw<T>,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<T, T> {
+        let (address, result) = (cell.address(), cell.modify(rmw, success, failure));
+        report(Step::Modify(address));
+        result
+    }
+
+    fn yield_now() {
+        Native::yield_now();
+    }
+
+    fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instant>) {
+        report(Step::Sleep(cell.address()));
+        // A timed sleep ends early, to see whether the clock has moved.
+        let nap: Option<Duration> = deadline.map(|end| (end - Self::now()).min(MILLISECOND / 4));
+        Native::sleep(cell, expected, nap.map(|nap| Instant::now() + nap));
+    }
+
+    fn wake(address: usize) {
+        Native::wake(address);
+    }
+
+    fn fence(order: Ordering) {
+        Native::fence(order);
+        report(Step::Fence);
+    }
+
+    fn light_fence() {
+        Native::light_fence();
+    }
+
+    fn heavy_fence() -> Pairing {
+        let pairing = Native::heavy_fence();
+        report(Step::Handshake);
+        pairing
+    }
+
+    fn prepare_fences() {
+        Native::prepare_fences();
+    }
+
+    fn observe(event: Event) {
+        report(Step::Told(event));
+    }
+}

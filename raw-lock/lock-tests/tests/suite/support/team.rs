@@ -1,0 +1,134 @@
+//! Scoped threads that a test can watch. Bodies are boxed, so std's spawning code compiles once.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicI32};
+use std::thread::{self, Scope, ScopedJoinHandle};
+use std::time::{Duration, Instant};
+use std::{fs, panic};
+
+use lock_tests::system;
+
+pub fn wait_until(condition: impl Fn() -> bool) {
+    fn wait(condition: &dyn Fn() -> bool) {
+        while !condition() {
+            // A yield would hand a whole time slice to any thread that spins.
+            thread::sleep(Duration::from_micros(20));
+        }
+    }
+    wait(&condition);
+}
+
+#[derive(Default)]
+pub struct Flag(AtomicBool);
+
+impl Flag {
+    pub fn raise(&self) {
+        // Release pairs with the Acquire below.
+        self.0.store(true, Release);
+    }
+
+    pub fn is_raised(&self) -> bool {
+        self.0.load(Acquire)
+    }
+
+    pub fn wait(&self) {
+        wait_until(|| self.is_raised());
+    }
+
+    /// For widening a race, where the test holds whichever way it goes.
+    pub fn wait_at_most(&self, time: Duration) {
+        let end = Instant::now() + time;
+        wait_until(|| self.is_raised() || Instant::now() > end);
+    }
+}
+
+pub struct Team<'scope, 'env> {
+    scope: &'scope Scope<'scope, 'env>,
+    handles: RefCell<Vec<ScopedJoinHandle<'scope, ()>>>,
+}
+
+/// Runs `body`, then joins its threads. Unlike `thread::scope`, it waits for their destructors.
+pub fn team<'env>(body: impl for<'scope> FnOnce(&Team<'scope, 'env>)) {
+    fn run<'env>(body: &mut dyn for<'scope> FnMut(&Team<'scope, 'env>)) {
+        thread::scope(|scope| {
+            let team = Team {
+                scope,
+                handles: RefCell::default(),
+            };
+            body(&team);
+            team.join();
+        });
+    }
+    let mut body = Some(body);
+    run(&mut |team| body.take().unwrap()(team));
+}
+
+/// Runs `body` on a new thread, which has ended by the time this returns.
+pub fn elsewhere<T: Send>(body: impl FnOnce() -> T + Send) -> T {
+    let mut result = None;
+    team(|team| drop(team.spawn(|| result = Some(body()))));
+    result.unwrap()
+}
+
+impl<'scope> Team<'scope, '_> {
+    pub fn spawn(&self, body: impl FnOnce() + Send + 'scope) -> Arc<Worker> {
+        self.spawn_boxed(Box::new(body))
+    }
+
+    fn spawn_boxed(&self, body: Box<dyn FnOnce() + Send + 'scope>) -> Arc<Worker> {
+        let worker = Arc::new(Worker::default());
+        let own = worker.clone();
+        self.handles.borrow_mut().push(self.scope.spawn(move || {
+            own.id.store(system::thread_id(), Relaxed);
+            body();
+            own.finished.raise();
+        }));
+        worker
+    }
+
+    pub fn join(&self) {
+        for handle in self.handles.take() {
+            handle
+                .join()
+                .unwrap_or_else(|failure| panic::resume_unwind(failure));
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Worker {
+    id: AtomicI32,
+    pub finished: Flag,
+}
+
+impl Worker {
+    fn id(&self) -> i32 {
+        wait_until(|| self.id.load(Relaxed) != 0);
+        self.id.load(Relaxed)
+    }
+
+    pub fn signal(&self, signal: i32) {
+        system::signal_thread(self.id(), signal);
+    }
+
+    /// Breaks the thread out of any sleep, with a handler that does nothing.
+    pub fn interrupt(&self) {
+        extern "C" fn ignore(_: i32) {}
+        system::on_signal(libc::SIGUSR2, ignore);
+        self.signal(libc::SIGUSR2);
+    }
+
+    /// The kernel's count of the thread's context switches, if it is asleep.
+    pub fn switches_if_asleep(&self) -> Option<u64> {
+        let status = fs::read_to_string(format!("/proc/self/task/{}/status", self.id())).unwrap();
+        let counts = status
+            .lines()
+            .filter_map(|line| line.split_once("ctxt_switches:"));
+        let switches = counts
+            .map(|(_, count)| count.trim().parse::<u64>().unwrap())
+            .sum();
+        status.contains("State:\tS").then_some(switches)
+    }
+}

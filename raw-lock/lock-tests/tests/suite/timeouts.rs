@@ -1,0 +1,190 @@
+//! Timed waiters really join the queue, and really leave it.
+
+use std::cell::Cell;
+
+use raw_lock::Platform;
+
+use crate::support::*;
+
+test!(a_timeout_expires_and_not_early on Native: timed);
+fn a_timeout_expires_and_not_early<R: Timed>() {
+    let mutex = Mutex::<R, _>::new(());
+    let expire = || {
+        let deadline = Instant::now() + 8 * MILLISECOND;
+        assert!(mutex.try_lock_for(8 * MILLISECOND).is_none());
+        assert!(Instant::now() >= deadline);
+        let deadline = Instant::now() + MILLISECOND;
+        assert!(mutex.try_lock_until(deadline).is_none());
+        assert!(Instant::now() >= deadline);
+        assert!(mutex.is_locked() && !mutex.is_contended());
+    };
+    let guard = mutex.lock();
+    elsewhere(expire);
+    expire();
+    drop(guard);
+    assert_free(&mutex);
+}
+
+test!(a_timeout_in_the_past_is_a_try on Native: timed);
+fn a_timeout_in_the_past_is_a_try<R: Timed>() {
+    let mutex = Mutex::<R, _>::new(());
+    let past = Instant::now();
+    let attempts = || {
+        let by_zero = mutex.try_lock_for(Duration::ZERO).is_some();
+        (by_zero, mutex.try_lock_until(past).is_some())
+    };
+    assert_eq!([attempts(), elsewhere(attempts)], [(true, true); 2]);
+    let _guard = mutex.lock();
+    assert_eq!([attempts(), elsewhere(attempts)], [(false, false); 2]);
+}
+
+test!(the_longest_timeouts_wait_for_the_lock on Native: timed);
+fn the_longest_timeouts_wait_for_the_lock<R: Timed>() {
+    let mutex = &Mutex::<R, _>::new(0);
+    for timeout in [Duration::MAX, Duration::from_secs(1 << 62)] {
+        team(|team| {
+            let guard = mutex.try_lock_for(timeout).unwrap();
+            let waiter = team.spawn(move || *mutex.try_lock_for(timeout).unwrap() += 1);
+            wait_until(|| mutex.is_contended() && waiter.switches_if_asleep().is_some());
+            drop(guard);
+        });
+    }
+    assert_eq!(*mutex.lock(), 2);
+}
+
+test!(waiters_that_expire_leave_the_rest_in_order on Probe: timed);
+fn waiters_that_expire_leave_the_rest_in_order<R: Timed>() {
+    // Every subset of four waiters expires, at the same moment.
+    for subset in 0..16 {
+        let expires = move |waiter: &usize| subset >> waiter & 1 == 1;
+        let served = &Mutex::<R, _>::new(Vec::new());
+        team(|team| {
+            let guard = served.lock();
+            let workers = [0, 1, 2, 3].map(|waiter| {
+                let timeout = if expires(&waiter) { HOUR } else { 100 * HOUR };
+                probe::enqueue(team, served, move || {
+                    if let Some(mut served) = served.try_lock_for(timeout) {
+                        served.push(waiter);
+                    }
+                })
+            });
+            probe::skip_an_hour();
+            (0..4)
+                .filter(expires)
+                .for_each(|waiter| workers[waiter].finished.wait());
+            if subset == 0b1111 {
+                assert!(!served.is_contended());
+            }
+            drop(guard);
+        });
+        assert_free(served);
+        assert_eq!(
+            *served.lock(),
+            (0..4).filter(|waiter| !expires(waiter)).collect::<Vec<_>>()
+        );
+    }
+}
+
+/// Queues three waiters, lets number `timed` expire, and holds it up `steps` steps into leaving
+/// while the lock comes its way. Returns `false` if it had left by then.
+fn grant_while_leaving<R: Timed>(timed: usize, steps: usize) -> bool {
+    let served = &Mutex::<R, _>::new(Vec::new());
+    let [asleep, expired, stalled, resume, gave_up] = &[(); 5].map(|()| Flag::default());
+    team(|team| {
+        let guard = served.lock();
+        let workers = [0, 1, 2].map(|waiter| {
+            if waiter != timed {
+                return probe::enqueue(team, served, move || served.lock().push(waiter));
+            }
+            let taken = Cell::new(0);
+            let stall = move |step| {
+                if matches!(step, Step::Sleep(_)) && !expired.is_raised() {
+                    asleep.raise();
+                    expired.wait();
+                }
+                if expired.is_raised() && taken.replace(taken.get() + 1) == steps {
+                    stalled.raise();
+                    // Not for ever: the unlock may rightly be waiting for this thread.
+                    resume.wait_at_most(2 * MILLISECOND);
+                }
+            };
+            probe::enqueue_watched(team, served, stall, move || {
+                match served.try_lock_for(HOUR) {
+                    Some(mut served) => served.push(waiter),
+                    None => gave_up.raise(),
+                }
+            })
+        });
+        asleep.wait();
+        probe::skip_an_hour();
+        expired.raise();
+        wait_until(|| stalled.is_raised() || workers[timed].finished.is_raised());
+        let was_stalled = stalled.is_raised();
+        drop(guard);
+        workers[..timed]
+            .iter()
+            .for_each(|worker| worker.finished.wait());
+        resume.raise();
+        assert!(was_stalled || gave_up.is_raised());
+    });
+    assert_free(served);
+    let expected: Vec<_> = (0..3)
+        .filter(|&w| w != timed || !gave_up.is_raised())
+        .collect();
+    assert_eq!(
+        *served.lock(),
+        expected,
+        "waiter {timed} held up at step {steps}"
+    );
+    stalled.is_raised()
+}
+
+test!(first_middle_and_last_waiter_expire_at_the_grant on Probe: timed);
+fn first_middle_and_last_waiter_expire_at_the_grant<R: Timed>() {
+    for timed in 0..3 {
+        // A leaving waiter may poll once more, and its reads are all alike.
+        let steps = (0..12).chain((12..).step_by(7));
+        let races = steps
+            .take_while(|&steps| grant_while_leaving::<R>(timed, steps))
+            .count();
+        assert!(races > 1);
+    }
+}
+
+test!(short_timeouts_race_with_hand_offs on Native: timed);
+fn short_timeouts_race_with_hand_offs<R: Timed>() {
+    let mutex = Mutex::<R, _>::new(Counter::default());
+    let visits = hammer(6, &|round| {
+        let guard = match round as u64 % 8 {
+            0 => Some(mutex.lock()),
+            step => mutex.try_lock_for(Duration::from_nanos(200 << step)),
+        };
+        guard.map(|mut counter| counter.visit()).is_some()
+    });
+    assert_free(&mutex);
+    assert_eq!(mutex.into_inner().left, visits);
+}
+
+test!(abandoned_nodes_do_not_pile_up on Probe: timed);
+fn abandoned_nodes_do_not_pile_up<R: Timed>() {
+    let mutex = &Mutex::<R, _>::new(());
+    let before = probe::live_nodes();
+    team(|team| {
+        let guard = mutex.lock();
+        // Each waiter leaves with another behind it, so the queue never empties.
+        let enqueue_for = |timeout| {
+            let deadline = Probe::<probe::Roomy>::now() + timeout;
+            probe::enqueue(team, mutex, move || drop(mutex.try_lock_until(deadline)))
+        };
+        let mut ahead = enqueue_for(HOUR);
+        for _ in 0..40 {
+            let behind = enqueue_for(HOUR * 3 / 2);
+            probe::skip_an_hour();
+            mem::replace(&mut ahead, behind).finished.wait();
+            wait_until(|| mutex.is_contended());
+        }
+        assert!(probe::live_nodes() <= before + 8);
+        drop(guard);
+    });
+    assert_free(mutex);
+}
