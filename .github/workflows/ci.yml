@@ -1,0 +1,32 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  checks:
+    strategy:
+      fail-fast: false
+      matrix:
+        runner: [ubuntu-24.04, ubuntu-24.04-arm]
+    runs-on: ${{ matrix.runner }}
+    timeout-minutes: 45
+    env:
+      # The oldest supported compiler.
+      RUSTUP_TOOLCHAIN: "1.95"
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          # Cargo cannot depend on a shallow repository, which .ci/ship needs.
+          fetch-depth: 0
+      - name: Install Rust
+        run: >
+          rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
+          --component clippy,rustfmt
+          --target aarch64-unknown-linux-gnu,aarch64-apple-darwin,x86_64-pc-windows-msvc,thumbv7em-none-eabi
+      - run: bash .ci/run
