@@ -2,11 +2,13 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::time::Duration;
 
 use asymmetric::{AsymmetricLock, Fixed};
 use clh::ClhLock;
 use mcs::McsLock;
 use qspinlock::{QSpinLock, Stealing};
+use raw_lock::lock_api::RawMutex;
 use raw_lock::{Park, Platform, RawLock, Spin};
 
 use crate::baselines::{TasLock, TicketLock, TtasLock};
@@ -21,6 +23,16 @@ use crate::baselines::{TasLock, TicketLock, TtasLock};
 pub unsafe trait LockFamily {
     /// The lock on platform `P`.
     type Lock<P: Platform>: RawLock + Send + Sync + 'static;
+
+    /// A lock that has timeouts forwards this to its `try_lock_for`, so that
+    /// [`Check`](crate::Check) tries them. A guard that it returns must hold `lock`.
+    fn try_lock_for<P: Platform>(
+        lock: &Self::Lock<P>,
+        timeout: Duration,
+    ) -> Option<<Self::Lock<P> as RawMutex>::Guard> {
+        let _ = timeout;
+        Some(lock.lock())
+    }
 }
 
 /// Something to do with a lock that is chosen at run time.

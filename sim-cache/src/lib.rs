@@ -3,6 +3,7 @@
 mod baselines;
 mod calibrate;
 mod catalogue;
+mod check;
 mod cli;
 mod engine;
 mod files;
@@ -16,6 +17,7 @@ mod threads;
 mod workload;
 
 pub use catalogue::{Lock, LockFamily, UnknownLock};
+pub use check::{Check, CheckError, Coverage, Fault, Violation};
 pub use machine::{InvalidMachine, Machine, Placement};
 pub use raw_lock;
 pub use simulation::{Error, Outcome, Simulation};

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod calibrate;
+mod check;
 mod machines;
 mod run;
 
@@ -30,6 +31,8 @@ struct Cli {
 enum Command {
     /// Simulate locks over a range of thread counts
     Run(run::Arguments),
+    /// Search schedules for one in which a lock breaks a promise
+    Check(check::Arguments),
     /// List the built-in machines, or print one as a machine file
     Machines(machines::Arguments),
     /// Measure this host with microbenchmarks, and write its machine file
@@ -88,6 +91,7 @@ pub fn main() -> ExitCode {
         None => run::run(&run::Arguments::default()),
         Some(Command::Run(arguments)) => run::run(&arguments),
         Some(Command::Calibrate(arguments)) => calibrate::run(&arguments),
+        Some(Command::Check(arguments)) => check::run(&arguments),
         Some(Command::Machines(arguments)) => machines::run(&arguments),
     };
     let Err(problem) = result else {

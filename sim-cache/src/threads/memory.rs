@@ -36,6 +36,11 @@ impl<P: Platform> Memory<P> {
         }
     }
 
+    /// Has the threads compete for rows, as native ones do. To be called before any runs.
+    pub(crate) fn start_all_at_first_row(&mut self) {
+        self.locals.fill_with(|| Local::new(0));
+    }
+
     pub(crate) fn local(&self, thread: usize) -> NonNull<Local> {
         NonNull::from(&self.locals[thread])
     }

@@ -1,0 +1,278 @@
+//! A lock type behind one interface, and the types that are checked for each name.
+
+use std::alloc::Layout;
+use std::ptr::NonNull;
+use std::time::Duration;
+
+use asymmetric::{Adaptive, AsymmetricLock, Fixed, Policy, PreferenceExt};
+use clh::ClhLock;
+use mcs::{LockThen, McsLock};
+use qspinlock::{QSpinLock, Stealing};
+use raw_lock::lock_api::{Mutex, RawMutex, RawMutexFair, RawMutexTimed};
+use raw_lock::{Fairness, Park, Platform, RawLock, Spin};
+
+use super::platform::Checked;
+use crate::catalogue::Visitor;
+use crate::{Lock, LockFamily};
+
+/// Something that a thread does with a lock.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Call {
+    Lock,
+    TryLock,
+    TryLockFor(Duration),
+    /// With a deadline this far off.
+    TryLockUntil(Duration),
+    LockAndUnlockFair,
+    LockThen,
+    /// `is_locked` and `is_contended`.
+    Query,
+    ClaimPreference,
+    GiveUpPreference,
+}
+
+impl Call {
+    pub(super) fn name_and_whether_it_locks(self) -> (&'static str, bool) {
+        match self {
+            Self::Lock => ("lock", true),
+            Self::TryLock => ("try_lock", true),
+            Self::TryLockFor(_) => ("try_lock_for", true),
+            Self::TryLockUntil(_) => ("try_lock_until", true),
+            Self::LockAndUnlockFair => ("lock (and later unlock_fair)", true),
+            Self::LockThen => ("lock_then", true),
+            Self::Query => ("is_locked and is_contended", false),
+            Self::ClaimPreference => ("claim_preference", false),
+            Self::GiveUpPreference => ("give_up_preference", false),
+        }
+    }
+
+    pub(super) fn timeout(self) -> Option<Duration> {
+        match self {
+            Self::TryLockFor(time) | Self::TryLockUntil(time) => Some(time),
+            _ => None,
+        }
+    }
+}
+
+/// A `Mutex<R, ()>`, for the `R` of some [`Form`].
+pub(super) type Erased = NonNull<u8>;
+
+/// What a lock's holder does. It is told whether it is the preferred thread.
+pub(super) type Section<'a> = &'a mut dyn FnMut(bool);
+
+pub(super) trait Form: Sync {
+    fn about(&self) -> About;
+
+    fn offers(&self, call: Call) -> bool;
+
+    /// # Safety
+    ///
+    /// `lock` is unused memory of the form's layout.
+    unsafe fn create(&self, lock: Erased);
+
+    /// # Safety
+    ///
+    /// `lock` was created by this form, and is not destroyed. The same goes for the rest.
+    unsafe fn label(&self, lock: Erased);
+
+    /// Makes a call that is on offer, and runs `section` if it gets the lock.
+    unsafe fn call(&self, lock: Erased, call: Call, section: Section<'_>);
+
+    unsafe fn destroy(&self, lock: Erased);
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct About {
+    pub(super) name: &'static str,
+    pub(super) fairness: Fairness,
+    pub(super) layout: Layout,
+    /// Whether the next holder may free the lock while the last is still in `unlock`.
+    pub(super) frees_early: bool,
+}
+
+type Timed<R> = fn(&R, Duration) -> Option<<R as RawMutex>::Guard>;
+type Closure<R> = fn(&Mutex<R, ()>, Section<'_>);
+
+/// What `R` can do beyond [`RawLock`].
+pub(super) struct Verbs<R: RawLock> {
+    name: &'static str,
+    frees_early: bool,
+    try_lock_for: Option<Timed<R>>,
+    try_lock_until: Option<Timed<R>>,
+    unlock_fair: Option<unsafe fn(&R, R::Guard)>,
+    lock_then: Option<Closure<R>>,
+    preference: Option<fn(&R) -> &dyn PreferenceExt>,
+}
+
+impl<R: RawLock + 'static> Verbs<R> {
+    fn new(name: &'static str) -> Self {
+        Self {
+            name,
+            frees_early: true,
+            try_lock_for: None,
+            try_lock_until: None,
+            unlock_fair: None,
+            lock_then: None,
+            preference: None,
+        }
+    }
+
+    fn sleeping(name: &'static str) -> Self
+    where
+        R: RawMutexFair + RawMutexTimed<Duration = Duration, Instant = Duration>,
+    {
+        Self {
+            try_lock_for: Some(R::try_lock_for),
+            try_lock_until: Some(|lock, time| {
+                lock.try_lock_until(Checked::now().saturating_add(time))
+            }),
+            unlock_fair: Some(R::unlock_fair),
+            ..Self::new(name)
+        }
+    }
+}
+
+impl<R: RawLock> Form for Verbs<R> {
+    fn about(&self) -> About {
+        About {
+            name: self.name,
+            fairness: R::FAIRNESS,
+            layout: Layout::new::<Mutex<R, ()>>(),
+            frees_early: self.frees_early,
+        }
+    }
+
+    fn offers(&self, call: Call) -> bool {
+        match call {
+            Call::Lock | Call::TryLock | Call::Query => true,
+            Call::TryLockFor(_) => self.try_lock_for.is_some(),
+            Call::TryLockUntil(_) => self.try_lock_until.is_some(),
+            Call::LockAndUnlockFair => self.unlock_fair.is_some(),
+            Call::LockThen => self.lock_then.is_some(),
+            Call::ClaimPreference | Call::GiveUpPreference => self.preference.is_some(),
+        }
+    }
+
+    unsafe fn create(&self, lock: Erased) {
+        // SAFETY: the caller's promise.
+        unsafe { lock.cast::<Mutex<R, ()>>().write(Mutex::new(())) };
+    }
+
+    unsafe fn label(&self, lock: Erased) {
+        // SAFETY: the caller's promise, and nothing is unlocked.
+        unsafe { lock.cast::<Mutex<R, ()>>().as_ref().raw() }.label_fields();
+    }
+
+    unsafe fn call(&self, lock: Erased, call: Call, section: Section<'_>) {
+        const OFFERED: &str = "the call is on offer";
+        // SAFETY: the caller's promise.
+        let mutex: &Mutex<R, ()> = unsafe { lock.cast().as_ref() };
+        // SAFETY: it is unlocked only with a guard that it gave.
+        let raw: &R = unsafe { mutex.raw() };
+        let guard: Option<R::Guard> = match call {
+            Call::Lock | Call::LockAndUnlockFair => Some(raw.lock()),
+            Call::TryLock => raw.try_lock(),
+            Call::TryLockFor(time) => self.try_lock_for.expect(OFFERED)(raw, time),
+            Call::TryLockUntil(time) => self.try_lock_until.expect(OFFERED)(raw, time),
+            Call::LockThen => return self.lock_then.expect(OFFERED)(mutex, section),
+            Call::Query => {
+                raw.is_locked();
+                raw.is_contended();
+                None
+            }
+            Call::ClaimPreference => {
+                self.preference.expect(OFFERED)(raw).claim_preference();
+                None
+            }
+            Call::GiveUpPreference => {
+                self.preference.expect(OFFERED)(raw).give_up_preference();
+                None
+            }
+        };
+        if let Some(guard) = guard {
+            section(self.preference.is_some_and(|of| of(raw).is_preferred()));
+            let fair = self.unlock_fair.filter(|_| call == Call::LockAndUnlockFair);
+            // SAFETY: the guard is this lock's.
+            unsafe { fair.unwrap_or(R::unlock)(raw, guard) };
+        }
+    }
+
+    unsafe fn destroy(&self, lock: Erased) {
+        // SAFETY: the caller's promise.
+        unsafe { lock.cast::<Mutex<R, ()>>().drop_in_place() };
+    }
+}
+
+pub(super) fn custom<F: LockFamily>() -> Box<dyn Form> {
+    Box::new(Verbs::<F::Lock<Checked>> {
+        try_lock_for: Some(F::try_lock_for::<Checked>),
+        // Safe code cannot free a lock that another thread has borrowed.
+        frees_early: false,
+        ..Verbs::new(<F::Lock<Checked>>::NAME)
+    })
+}
+
+type Steal<const BATCHES: u8, const BATCH: u32> =
+    QSpinLock<Park, Checked, Stealing<BATCHES, BATCH>>;
+type ShippedSteal = QSpinLock<Park, Checked, Stealing>;
+
+/// The shipped type first. No schedule is long enough to reach its stealing bound or complete its
+/// streak, so the same code is also run with small parameters.
+pub(super) fn named(lock: Lock) -> Vec<Box<dyn Form>> {
+    let name: &str = lock.name();
+    match lock {
+        Lock::Mcs => vec![Box::new(Verbs::<McsLock<Spin, Checked>> {
+            lock_then: Some(|mutex, section| mutex.lock_then(|()| section(false))),
+            ..Verbs::new(name)
+        })],
+        Lock::Clh => vec![Box::new(Verbs::<ClhLock<Spin, Checked>>::new(name))],
+        Lock::Qspinlock => vec![Box::new(Verbs::<QSpinLock<Spin, Checked>>::new(name))],
+        Lock::McsPark => vec![Box::new(Verbs::<McsLock<Park, Checked>>::sleeping(name))],
+        Lock::ClhPark => vec![Box::new(Verbs::<ClhLock<Park, Checked>>::sleeping(name))],
+        Lock::QspinlockFair => vec![Box::new(Verbs::<QSpinLock<Park, Checked>>::sleeping(name))],
+        Lock::QspinlockSteal => vec![
+            Box::new(Verbs::<ShippedSteal>::sleeping(name)),
+            Box::new(Verbs::<Steal<1, 1>>::sleeping(
+                "qspinlock-steal with Stealing<1, 1>",
+            )),
+            Box::new(Verbs::<Steal<3, 2>>::sleeping(
+                "qspinlock-steal with Stealing<3, 2>",
+            )),
+            Box::new(Verbs::<QSpinLock<Spin, Checked, Stealing<2, 1>>>::new(
+                "qspinlock-steal with Spin and Stealing<2, 1>",
+            )),
+        ],
+        Lock::Asymmetric => vec![
+            asymmetric::<ShippedSteal, Adaptive>(name),
+            asymmetric::<ShippedSteal, Adaptive<1, 1>>("asymmetric with Adaptive<1, 1>"),
+            asymmetric::<Steal<1, 1>, Adaptive<2, 1>>(
+                "asymmetric with Adaptive<2, 1> and Stealing<1, 1>",
+            ),
+            asymmetric::<McsLock<Park, Checked>, Adaptive<2, 2>>(
+                "asymmetric with Adaptive<2, 2> on mcs-park",
+            ),
+        ],
+        Lock::AsymmetricFixed => vec![asymmetric::<ShippedSteal, Fixed>(name)],
+        _ => vec![lock.visit(AsCustom)],
+    }
+}
+
+fn asymmetric<G, M: Policy>(name: &'static str) -> Box<dyn Form>
+where
+    G: RawLock + RawMutexFair + RawMutexTimed<Instant = Duration> + 'static,
+{
+    Box::new(Verbs::<AsymmetricLock<G, Checked, M>> {
+        preference: Some(|lock| lock),
+        ..Verbs::sleeping(name)
+    })
+}
+
+struct AsCustom;
+
+impl Visitor for AsCustom {
+    type Output = Box<dyn Form>;
+
+    fn visit<F: LockFamily>(self) -> Box<dyn Form> {
+        custom::<F>()
+    }
+}

@@ -1,0 +1,275 @@
+//! Total store order, and which memory is alive.
+//!
+//! A word's visible value is kept here. Host memory is touched only during an access, since a
+//! buffered store may outlive its word.
+
+use std::alloc::Layout;
+use std::ops::Range;
+use std::panic::Location;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::Relaxed;
+
+use raw_lock::{Hardware, Word};
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::Fault;
+use super::scheduler::Wait;
+use super::world::{World, members};
+
+#[derive(Clone, Copy)]
+pub(super) struct Store {
+    word: usize,
+    value: u64,
+}
+
+pub(super) struct State {
+    pub(super) address: usize,
+    size: usize,
+    pub(super) is_pointer: bool,
+    pub(super) first_use: &'static Location<'static>,
+    /// Whether a thread has read or written it, as opposed to sleeping on it.
+    pub(super) is_used: bool,
+    visible: u64,
+    /// What was last left in host memory. Anything else there is a new word in the same place.
+    host: u64,
+    buffered: u32,
+}
+
+pub(super) struct Words {
+    pub(super) states: Vec<State>,
+    live: FxHashMap<usize, usize>,
+    /// Never handed out again, so that every later access is seen.
+    freed: Vec<Range<usize>>,
+    /// Nodes that have been announced and are not gone.
+    nodes: Vec<usize>,
+    /// Stack nodes that went out of scope, each with its thread, which may use the place again.
+    gone: Vec<(Range<usize>, usize)>,
+    /// Addresses in the order that they were first hashed.
+    hashed: Vec<usize>,
+}
+
+impl Words {
+    pub(super) fn new() -> Self {
+        const USUAL: usize = 64;
+        Self {
+            states: Vec::with_capacity(USUAL),
+            live: FxHashMap::with_capacity_and_hasher(USUAL, FxBuildHasher),
+            freed: Vec::new(),
+            nodes: Vec::new(),
+            gone: Vec::new(),
+            hashed: Vec::new(),
+        }
+    }
+
+    pub(super) fn stable_address(&mut self, address: usize) -> usize {
+        let known: Option<usize> = self.hashed.iter().position(|&seen| seen == address);
+        known.unwrap_or_else(|| {
+            self.hashed.push(address);
+            self.hashed.len() - 1
+        })
+    }
+
+    pub(super) fn announce(&mut self, node: usize) {
+        self.gone.retain(|(range, _)| !range.contains(&node));
+        if !self.nodes.contains(&node) {
+            self.nodes.push(node);
+        }
+    }
+}
+
+impl World {
+    /// The number of the word that the current thread is about to use, unless it is dead.
+    #[inline]
+    pub(super) fn locate<T: Word>(
+        &mut self,
+        cell: &Hardware<T>,
+        location: &'static Location<'static>,
+    ) -> Option<usize> {
+        let address: usize = cell.address();
+        self.thread().location = Some(location);
+        if let Some(&word) = self.words.live.get(&address) {
+            let state: &mut State = &mut self.words.states[word];
+            if state.size == size_of::<T>() && state.host == cell.load(Relaxed).to_bits() {
+                if state.buffered == 0 && state.host != state.visible {
+                    state.host = state.visible;
+                    cell.store(T::from_bits(state.visible), Relaxed);
+                }
+                return Some(word);
+            }
+        }
+        self.is_alive(address).then(|| {
+            let value: u64 = cell.load(Relaxed).to_bits();
+            self.add(State {
+                address,
+                size: size_of::<T>(),
+                is_pointer: std::any::type_name::<T>().starts_with('*'),
+                first_use: location,
+                is_used: false,
+                visible: value,
+                host: value,
+                buffered: 0,
+            })
+        })
+    }
+
+    fn add(&mut self, state: State) -> usize {
+        let word: usize = self.words.states.len();
+        self.words.live.insert(state.address, word);
+        self.words.states.push(state);
+        word
+    }
+
+    fn is_alive(&mut self, address: usize) -> bool {
+        let thread: usize = self.current;
+        let Words { freed, gone, .. } = &mut self.words;
+        gone.retain(|(range, owner)| *owner != thread || !range.contains(&address));
+        let mut dead = freed.iter().chain(gone.iter().map(|(range, _)| range));
+        if dead.any(|range| range.contains(&address)) {
+            self.note("uses $w, which is gone", address, [0; 2]);
+            let cause: String = format!("thread {thread} used memory that was gone");
+            self.fail(Fault::UseAfterFree, cause);
+            return false;
+        }
+        true
+    }
+
+    /// The current thread's own latest store, or else what all can see. Also says whether
+    /// another thread has a store to the word in its buffer.
+    #[inline]
+    pub(super) fn read(&mut self, word: usize) -> (u64, bool) {
+        let state: &State = &self.words.states[word];
+        match state.buffered {
+            0 => (state.visible, false),
+            _ => self.read_past_buffers(word),
+        }
+    }
+
+    fn read_past_buffers(&mut self, word: usize) -> (u64, bool) {
+        let (mut value, mut stale): (u64, bool) = (self.words.states[word].visible, false);
+        for thread in members(self.buffering) {
+            let mut stores = self.threads[thread].buffer.iter();
+            match stores.rfind(|store| store.word == word) {
+                Some(store) if thread == self.current => value = store.value,
+                Some(_) => (stale, self.threads[thread].raced) = (true, true),
+                None => {}
+            }
+        }
+        self.thread().raced |= stale;
+        self.coverage.stale_reads += u64::from(stale);
+        (value, stale)
+    }
+
+    /// A write that is not `buffered` needs an empty buffer.
+    #[inline]
+    pub(super) fn write<T: Word>(
+        &mut self,
+        cell: &Hardware<T>,
+        word: usize,
+        new: T,
+        buffered: bool,
+    ) {
+        let value: u64 = new.to_bits();
+        cell.store(new, Relaxed);
+        self.words.states[word].host = value;
+        if buffered {
+            self.words.states[word].buffered += 1;
+            self.thread().buffer.push_back(Store { word, value });
+            self.buffering |= 1 << self.current;
+        } else {
+            self.commit(Store { word, value });
+        }
+    }
+
+    fn commit(&mut self, Store { word, value }: Store) {
+        let state: &mut State = &mut self.words.states[word];
+        state.visible = value;
+        let changed: usize = state.address;
+        self.rouse(|wait| {
+            matches!(wait, Wait::Poll { address, seen, .. } if address == changed && seen != value)
+        });
+    }
+
+    /// Unblocks the threads in a `wanted` wait.
+    pub(super) fn rouse(&mut self, wanted: impl Fn(Wait) -> bool) {
+        members(self.waiting_in(wanted)).for_each(|thread| self.unblock(thread));
+    }
+
+    pub(super) fn drain_one(&mut self, thread: usize) {
+        let Some(store) = self.threads[thread].buffer.pop_front() else {
+            return;
+        };
+        self.threads[thread].drained += 1;
+        if self.threads[thread].buffer.is_empty() {
+            self.buffering &= !(1 << thread);
+        }
+        let state: &mut State = &mut self.words.states[store.word];
+        state.buffered -= 1;
+        let address: usize = state.address;
+        self.note_for(
+            thread,
+            "(its store $w = $a drains)",
+            address,
+            [store.value, 0],
+        );
+        self.commit(store);
+    }
+
+    #[inline]
+    pub(super) fn drain(&mut self, thread: usize) {
+        while self.buffering & 1 << thread != 0 {
+            self.drain_one(thread);
+        }
+    }
+
+    pub(super) fn drain_all(&mut self) {
+        members(self.buffering).for_each(|thread| self.drain(thread));
+    }
+
+    pub(super) fn allocate(&mut self, layout: Layout) -> NonNull<u8> {
+        let memory: NonNull<u8> = self.memory.allocate(layout);
+        if let Some(timeline) = &mut self.timeline {
+            timeline.names.add_block(memory.addr().get(), layout.size());
+        }
+        memory
+    }
+
+    pub(super) fn free(&mut self, range: Range<usize>) {
+        if !range.is_empty() && self.is_alive(range.start) {
+            self.note("frees $o", range.start, [0; 2]);
+            self.forget(&range);
+            self.words.freed.push(range);
+        }
+    }
+
+    /// Only a node is watched afterwards, since only a node says when it is back.
+    pub(super) fn go_out_of_scope(&mut self, range: Range<usize>) {
+        self.forget(&range);
+        if let Some(index) = self
+            .words
+            .nodes
+            .iter()
+            .position(|node| range.contains(node))
+        {
+            self.words.nodes.swap_remove(index);
+            self.note("lets $o go out of scope", range.start, [0; 2]);
+            self.words.gone.push((range, self.current));
+        }
+    }
+
+    fn forget(&mut self, range: &Range<usize>) {
+        self.words
+            .live
+            .retain(|address, _| !range.contains(address));
+        self.rouse(|wait| matches!(wait, Wait::Poll { address, .. } if range.contains(&address)));
+        for thread in members(self.buffering & !(1 << self.current)) {
+            let is_within = |store: &Store| range.contains(&self.words.states[store.word].address);
+            if self.threads[thread].buffer.iter().any(is_within) {
+                let cause: String = format!(
+                    "thread {} gave up memory that thread {thread} has a buffered store to",
+                    self.current
+                );
+                self.fail(Fault::UseAfterFree, cause);
+            }
+        }
+    }
+}

@@ -1,0 +1,212 @@
+//! The promises that are checked: exclusion, the order of service, and the stealing bound.
+//!
+//! A waiter that is passed may be on its way out of the queue. So order is judged only when the
+//! waiter gets the lock, and only from the last place that it took.
+
+use raw_lock::Fairness;
+
+use super::Fault;
+use super::scenario::LOCKS;
+use super::world::{Set, World, members};
+
+/// Which of the two events about order a lock emits.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Emits {
+    pub(super) queued: bool,
+    pub(super) head: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Rules {
+    pub(super) fairness: Fairness,
+    pub(super) emits: Emits,
+}
+
+#[derive(Clone, Copy)]
+struct Place {
+    /// Lower for an earlier one.
+    rank: u64,
+    /// The place counts once this many of the thread's stores have drained.
+    stores: usize,
+}
+
+/// A call that is trying to get a lock.
+#[derive(Default)]
+struct Request {
+    lock: usize,
+    /// The threads that had their places when it began, and still wait in them.
+    ahead: Set,
+    place: Option<Place>,
+    passed_by: Option<usize>,
+    is_head: bool,
+    /// How often each thread has passed it as the head.
+    overtakes: Vec<u32>,
+}
+
+pub(super) struct Monitor {
+    rules: Rules,
+    pub(super) seen: Emits,
+    requests: Vec<Request>,
+    requesting: Set,
+    holders: [Option<usize>; LOCKS],
+}
+
+impl Monitor {
+    pub(super) fn new(threads: usize, rules: Rules) -> Self {
+        Self {
+            rules,
+            seen: Emits::default(),
+            requests: (0..threads).map(|_| Request::default()).collect(),
+            requesting: 0,
+            holders: [None; LOCKS],
+        }
+    }
+
+    fn vacate_place(&mut self, thread: usize) {
+        for request in &mut self.requests {
+            request.ahead &= !(1 << thread);
+        }
+    }
+}
+
+impl World {
+    pub(super) fn request(&mut self, lock: usize) {
+        let ahead: Set = self.placed(lock).fold(0, |set, thread| set | 1 << thread);
+        self.monitor.requesting |= 1 << self.current;
+        self.monitor.requests[self.current] = Request {
+            lock,
+            ahead,
+            ..Request::default()
+        };
+    }
+
+    pub(super) fn queued(&mut self) {
+        self.monitor.seen.queued = true;
+        self.take_place();
+    }
+
+    /// The current thread starts a wait that has no limit, or a sleep.
+    pub(super) fn end_doorway(&mut self) {
+        if !self.monitor.rules.emits.queued && self.monitor.requests[self.current].place.is_none() {
+            self.take_place();
+        }
+    }
+
+    pub(super) fn became_head(&mut self) {
+        self.monitor.seen.head = true;
+        self.say(|| "is the queue's head".to_owned());
+        self.monitor.requests[self.current].is_head = true;
+    }
+
+    pub(super) fn give_up(&mut self) {
+        self.monitor.requesting &= !(1 << self.current);
+        self.monitor.vacate_place(self.current);
+    }
+
+    pub(super) fn acquire(&mut self, lock: usize) {
+        let thread: usize = self.current;
+        self.give_up();
+        self.coverage.acquisitions += 1;
+        if let Some(holder) = self.monitor.holders[lock].replace(thread) {
+            let cause: String =
+                format!("thread {thread} got the lock while thread {holder} held it");
+            return self.fail(Fault::Exclusion, cause);
+        }
+        let request: Request = std::mem::take(&mut self.monitor.requests[thread]);
+        match self.monitor.rules.fairness {
+            Fairness::Fifo => self.judge_order(&request),
+            Fairness::Bounded {
+                overtakes,
+                per_thread,
+            } => {
+                if request.place.is_some() {
+                    self.judge_order(&request);
+                }
+                self.judge_overtakes(&request, overtakes, per_thread);
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn release(&mut self, lock: usize) {
+        self.monitor.holders[lock] = None;
+    }
+
+    fn take_place(&mut self) {
+        let thread: usize = self.current;
+        if self.monitor.requesting & 1 << thread == 0 {
+            return;
+        }
+        self.say(|| "has its place in line".to_owned());
+        self.monitor.vacate_place(thread);
+        let place: Place = Place {
+            rank: self.coverage.steps,
+            stores: self.thread().drained + self.thread().buffer.len(),
+        };
+        let request: &mut Request = &mut self.monitor.requests[thread];
+        (request.place, request.passed_by) = (Some(place), None);
+    }
+
+    /// The threads whose places in line for `lock` count.
+    fn placed(&self, lock: usize) -> impl Iterator<Item = usize> {
+        members(self.monitor.requesting).filter(move |&thread| {
+            let request: &Request = &self.monitor.requests[thread];
+            let counts = |place: Place| self.threads[thread].drained >= place.stores;
+            request.lock == lock && request.place.is_some_and(counts)
+        })
+    }
+
+    fn judge_order(&mut self, request: &Request) {
+        let thread: usize = self.current;
+        self.coverage.ordered_waits += u64::from(request.place.is_some());
+        for passed in members(request.ahead) {
+            self.say(|| format!("has passed thread {passed}"));
+            self.monitor.requests[passed]
+                .passed_by
+                .get_or_insert(thread);
+        }
+        if let Some(other) = request.passed_by {
+            let cause: String = format!(
+                "thread {thread} had its place in line before thread {other} called, \
+                 and was served after it"
+            );
+            self.fail(Fault::Order, cause);
+        }
+    }
+
+    fn judge_overtakes(&mut self, request: &Request, shared: u32, per_thread: u32) {
+        let thread: usize = self.current;
+        if let Some(head) = self.head(request) {
+            self.say(|| format!("has overtaken the head, thread {head}"));
+            let overtakes: &mut Vec<u32> = &mut self.monitor.requests[head].overtakes;
+            overtakes.resize(self.threads.len(), 0);
+            overtakes[thread] += 1;
+        }
+        let total: u32 = request.overtakes.iter().sum();
+        self.coverage.most_overtakes = self.coverage.most_overtakes.max(total.into());
+        let beyond_own = |count: &u32| count.saturating_sub(per_thread);
+        if request.overtakes.iter().map(beyond_own).sum::<u32>() > shared {
+            let cause: String = format!(
+                "thread {thread} was passed {total} times as the queue's head; \
+                 the bound is {shared}, plus {per_thread} for each thread that passes"
+            );
+            self.fail(Fault::StealingBound, cause);
+        }
+    }
+
+    /// The head that `winner` has passed. Without the event, that is whoever has waited longest.
+    fn head(&self, winner: &Request) -> Option<usize> {
+        let requests: &[Request] = &self.monitor.requests;
+        let rank = |request: &Request| request.place.map_or(u64::MAX, |place| place.rank);
+        if self.monitor.rules.emits.head {
+            // An earlier one has timed out, and is only slow to return.
+            members(self.monitor.requesting)
+                .filter(|&thread| requests[thread].lock == winner.lock && requests[thread].is_head)
+                .max_by_key(|&thread| rank(&requests[thread]))
+        } else {
+            self.placed(winner.lock)
+                .min_by_key(|&thread| rank(&requests[thread]))
+                .filter(|&thread| rank(&requests[thread]) < rank(winner))
+        }
+    }
+}
