@@ -104,8 +104,9 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
     #[inline]
     pub(crate) unsafe fn release(&self, Token { node, crowded }: Token<P>) {
         // A sleeping lock's unlock is a read-modify-write either way. With no successor, emptying
-        // the tail keeps the node in this cache and saves the next thread two transfers.
-        if W::SLEEPS && !crowded && self.move_tail(node, null_mut()) {
+        // the tail keeps the node in this cache and saves the next thread two transfers. A thread
+        // with nodes to spare leaves its own for one that is short, or they would drift apart.
+        if W::SLEEPS && !crowded && !heap::has_surplus::<P>() && self.move_tail(node, null_mut()) {
             // SAFETY: no one follows the node.
             return unsafe { heap::give(node) };
         }
