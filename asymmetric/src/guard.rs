@@ -1,39 +1,48 @@
 //! The `lock_api` front.
 
+use core::ptr::NonNull;
 use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
 use raw_lock::lock_api::{RawMutex, RawMutexFair, RawMutexTimed};
 use raw_lock::{Fairness, Moment, Platform, RawLock};
 
-use crate::lock::is_round;
-use crate::seat::flag;
+use crate::lock::{THROUGH_GENERAL, is_round};
+use crate::seat::{Seat, flag};
 use crate::{AsymmetricLock, Policy, Token};
 
 impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     #[cold]
     #[inline(never)]
-    fn lock_as_other(&self) -> Token<P> {
+    fn lock_out_of_line(&self) -> Token<P> {
+        let token: Option<Token<P>> = self
+            .enter_fast::<false>(|| Some(None))
+            .or_else(|| self.enter_as_other(self.general.lock(), Some(None), false));
         // SAFETY: a wait without a deadline does not fail.
-        unsafe {
-            self.enter_as_other(self.general.lock(), Some(None), false)
-                .unwrap_unchecked()
-        }
+        unsafe { token.unwrap_unchecked() }
     }
 
     #[inline(never)]
-    fn try_lock_as_other(&self) -> Option<Token<P>> {
-        self.enter_as_other(self.general.try_lock()?, None, false)
+    fn try_lock_out_of_line(&self) -> Option<Token<P>> {
+        self.enter_fast::<false>(|| None)
+            .or_else(|| self.enter_as_other(self.general.try_lock()?, None, false))
     }
 
     /// # Safety
     ///
-    /// The caller holds the lock through the general lock.
+    /// The caller holds the lock, and `idle` is from its token.
     #[cold]
     #[inline(never)]
-    unsafe fn unlock_as_other(&self) {
-        // SAFETY: the caller's promise.
-        unsafe { self.leave_as_other(G::unlock) };
+    unsafe fn unlock_out_of_line(&self, idle: usize) {
+        // SAFETY: the token says how the caller holds the lock. A preferred holder stays preferred.
+        unsafe {
+            if idle == THROUGH_GENERAL {
+                self.leave_as_other(G::unlock);
+            } else {
+                let seat: NonNull<Seat<P>> = NonNull::new_unchecked(self.preferred.load(Relaxed));
+                Seat::lower_flag::<false>(seat, flag::after_use(idle));
+            }
+        }
     }
 
     fn preferred_is_interested(&self) -> bool {
@@ -51,23 +60,23 @@ unsafe impl<G: RawLock, P: Platform, M: Policy> RawMutex for AsymmetricLock<G, P
 
     #[inline]
     fn lock(&self) -> Token<P> {
-        self.enter_fast(|| Some(None))
-            .unwrap_or_else(|| self.lock_as_other())
+        self.enter_fast::<true>(|| Some(None))
+            .unwrap_or_else(|| self.lock_out_of_line())
     }
 
     #[inline]
     fn try_lock(&self) -> Option<Token<P>> {
-        self.enter_fast(|| None)
-            .or_else(|| self.try_lock_as_other())
+        self.enter_fast::<true>(|| None)
+            .or_else(|| self.try_lock_out_of_line())
     }
 
     #[inline]
     unsafe fn unlock(&self, token: Token<P>) {
         // SAFETY: the token says how the caller holds the lock, and seats live as long as it does.
         unsafe {
-            match token.seat {
-                Some(seat) => Self::lower_flag(seat.as_ref(), flag::after_use(token.idle)),
-                None => self.unlock_as_other(),
+            match token.prepared_seat {
+                Some(seat) => Seat::lower_flag::<true>(seat, flag::after_use(token.idle)),
+                None => self.unlock_out_of_line(token.idle),
             }
         }
     }
@@ -84,9 +93,9 @@ unsafe impl<G: RawLock + RawMutexFair, P: Platform, M: Policy> RawMutexFair
     unsafe fn unlock_fair(&self, token: Token<P>) {
         // SAFETY: the token says how the caller holds the lock.
         unsafe {
-            match token.seat {
-                Some(_) => self.unlock(token),
-                None => self.leave_as_other(G::unlock_fair),
+            match token.idle {
+                THROUGH_GENERAL => self.leave_as_other(G::unlock_fair),
+                _ => self.unlock(token),
             }
         }
     }
@@ -104,7 +113,7 @@ where
 
     #[inline]
     fn try_lock_for(&self, timeout: Duration) -> Option<Token<P>> {
-        self.enter_fast(|| None)
+        self.enter_fast::<true>(|| None)
             .or_else(|| match P::now().after(timeout) {
                 Some(deadline) => self.try_lock_until(deadline),
                 None => Some(self.lock()),
@@ -112,13 +121,14 @@ where
     }
 
     fn try_lock_until(&self, deadline: P::Instant) -> Option<Token<P>> {
-        self.enter_fast(|| Some(Some(deadline))).or_else(|| {
-            self.enter_as_other(
-                self.general.try_lock_until(deadline)?,
-                Some(Some(deadline)),
-                false,
-            )
-        })
+        self.enter_fast::<false>(|| Some(Some(deadline)))
+            .or_else(|| {
+                self.enter_as_other(
+                    self.general.try_lock_until(deadline)?,
+                    Some(Some(deadline)),
+                    false,
+                )
+            })
     }
 }
 

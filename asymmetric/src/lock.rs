@@ -22,7 +22,7 @@ use raw_lock::internal::{Patience, abort, sleepers};
 use raw_lock::{Atomic, Pairing, Park, Platform, RawLock};
 
 use crate::policy::Ledger;
-use crate::seat::{Seat, Seats, flag};
+use crate::seat::{Seat, Seats, flag, light_fence};
 use crate::{Adaptive, Policy};
 
 /// The raw asymmetric lock, with general lock `G` and policy `M`, on platform `P`.
@@ -46,12 +46,15 @@ unsafe impl<G: RawLock + Send, P: Platform, M> Send for AsymmetricLock<G, P, M> 
 unsafe impl<G: RawLock + Sync, P: Platform, M> Sync for AsymmetricLock<G, P, M> {}
 
 /// Proof that an [`AsymmetricLock`] is held. It stays on its thread.
-pub struct Token<P> {
-    /// `None` when held through the general lock.
-    pub(crate) seat: Option<NonNull<Seat<P>>>,
-    /// The flag's value before this acquisition.
+pub struct Token<P: 'static> {
+    /// `None` if the unlock runs out of line.
+    pub(crate) prepared_seat: Option<NonNull<Seat<P>>>,
+    /// The flag's value before this acquisition, or `THROUGH_GENERAL`.
     pub(crate) idle: usize,
 }
+
+/// Not an idle value.
+pub(crate) const THROUGH_GENERAL: usize = usize::MAX;
 
 // SAFETY: a shared token allows nothing.
 unsafe impl<P> Sync for Token<P> {}
@@ -84,26 +87,33 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
 
     /// Returns `None` if the caller is not preferred, holds the lock already, or is out of patience.
     #[inline(always)]
-    pub(crate) fn enter_fast(&self, patience: impl FnOnce() -> Patience<P>) -> Option<Token<P>> {
-        let seat: &Seat<P> = self.preferred_seat().filter(|seat| seat.is_mine())?;
+    pub(crate) fn enter_fast<const PREPARED: bool>(
+        &self,
+        patience: impl FnOnce() -> Patience<P>,
+    ) -> Option<Token<P>> {
+        let seat: &Seat<P> = self.preferred_seat().filter(|seat| match PREPARED {
+            true => seat.is_mine_and_prepared(),
+            false => seat.is_mine(),
+        })?;
         let idle: usize = seat.fast_interested.load(Relaxed);
         if !flag::is_idle(idle) {
             return None;
         }
         seat.fast_interested.store(flag::interested(idle), Relaxed);
         // Pairs with the heavy fence in `enter_slow`: it sees our flag, or we see its round.
-        P::light_fence();
+        light_fence::<P, PREPARED>();
         // Acquire pairs with the Release in `end_round`.
         let slow: usize = self.slow_interested.load(Acquire);
         let entered: bool = (!is_round(slow) && self.prefers(seat))
             || self.yield_or_withdraw(seat, idle, slow, patience());
         entered.then_some(Token {
-            seat: Some(seat.into()),
+            prepared_seat: PREPARED.then_some(seat.into()),
             idle,
         })
     }
 
     #[cold]
+    #[inline(never)]
     fn yield_or_withdraw(
         &self,
         seat: &Seat<P>,
@@ -111,11 +121,13 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         slow: usize,
         patience: Patience<P>,
     ) -> bool {
+        // SAFETY: the seat outlives this call, as the lock does.
+        let lower_flag = |value: usize| unsafe { Seat::lower_flag::<false>(seat.into(), value) };
         if let Some(deadline) = patience
             && is_round(slow)
         {
             seat.count_while_yielding.store(idle, Relaxed);
-            Self::lower_flag(seat, flag::yielding_to(slow));
+            lower_flag(flag::yielding_to(slow));
             // The next round finds us yielding to another and waits, so the sides take turns.
             // Acquire pairs with the Release in `end_round`, or the next round's in `enter_slow`.
             let is_over = |now: usize| now != slow;
@@ -127,14 +139,8 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
                 return true;
             }
         }
-        Self::lower_flag(seat, idle);
+        lower_flag(idle);
         false
-    }
-
-    #[inline(always)]
-    pub(crate) fn lower_flag(seat: &Seat<P>, value: usize) {
-        // Release pairs with the Acquires in `enter_slow`.
-        sleepers::publish::<Park, _, _>(&seat.fast_interested, value, Release);
     }
 
     /// Up to date for a thread that has acquired the end of the round in which it changed.

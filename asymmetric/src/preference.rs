@@ -8,6 +8,7 @@ use raw_lock::internal::Patience;
 use raw_lock::lock_api::{Mutex, RawMutex};
 use raw_lock::{Platform, RawLock};
 
+use crate::lock::THROUGH_GENERAL;
 use crate::seat::{Seat, flag};
 use crate::{AsymmetricLock, Policy, Token};
 
@@ -33,8 +34,8 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
             return Some(token);
         }
         Some(Token {
-            seat: None,
-            idle: 0,
+            prepared_seat: None,
+            idle: THROUGH_GENERAL,
         })
     }
 
@@ -59,8 +60,6 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     #[cold]
     fn prefer_me(&self, by_streak: bool) -> Option<Token<P>> {
         let seat: NonNull<Seat<P>> = self.seats.take()?;
-        // From here on our light fences are as strong as a handshake needs them to be.
-        P::prepare_fences();
         // SAFETY: seats live as long as the lock.
         let own: &Seat<P> = unsafe { seat.as_ref() };
         let idle: usize = own.fast_interested.load(Relaxed);
@@ -71,7 +70,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         // SAFETY: `enter_as_other` stored the token. Our flag now keeps others out.
         unsafe { self.leave_as_other(G::unlock) };
         Some(Token {
-            seat: Some(seat),
+            prepared_seat: None,
             idle,
         })
     }
@@ -116,7 +115,7 @@ impl<G: RawLock, P: Platform, M: Policy> PreferenceExt for AsymmetricLock<G, P, 
             || self
                 .enter_as_other(self.general.lock(), Some(None), true)
                 .is_some_and(|token| {
-                    let claimed: bool = token.seat.is_some();
+                    let claimed: bool = token.idle != THROUGH_GENERAL;
                     // SAFETY: the token is this lock's.
                     unsafe { self.unlock(token) };
                     claimed

@@ -8,6 +8,7 @@ use core::alloc::Layout;
 use core::ptr::{NonNull, null_mut};
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+use raw_lock::internal::sleepers::{self, Bucket};
 use raw_lock::internal::tenancy::{self, Tenant};
 use raw_lock::{Atomic, Platform};
 
@@ -46,16 +47,32 @@ pub(crate) mod flag {
     }
 }
 
+/// The inlined paths are `PREPARED`: branches are what they cost, and this saves two. Where the
+/// system has refused the handshake, the same code runs out of line without it.
+#[inline(always)]
+#[track_caller]
+pub(crate) fn light_fence<P: Platform, const PREPARED: bool>() {
+    if PREPARED {
+        P::prepared_light_fence()
+    } else {
+        P::light_fence()
+    }
+}
+
 // Two lines, since processors fetch them in pairs.
 #[repr(C, align(128))]
-pub(crate) struct Seat<P> {
+pub(crate) struct Seat<P: 'static> {
     pub(crate) fast_interested: Atomic<usize, P>,
     /// The idle value that `fast_interested` had, while it yields.
     pub(crate) count_while_yielding: Atomic<usize, P>,
     owner: Atomic<usize, P>,
+    /// The owner again, if it may use prepared light fences.
+    prepared_owner: Atomic<usize, P>,
     /// The owner's tenancy row. Used under the general lock.
     row: Atomic<usize, P>,
     next: *mut Self,
+    /// Looked up once, since a seat does not move.
+    sleepers: &'static Bucket<P>,
 }
 
 impl<P: Platform> Seat<P> {
@@ -64,7 +81,31 @@ impl<P: Platform> Seat<P> {
         self.owner.load(Relaxed) == tenancy::current::<P>()
     }
 
+    #[inline(always)]
+    pub(crate) fn is_mine_and_prepared(&self) -> bool {
+        self.prepared_owner.load(Relaxed) == tenancy::current::<P>()
+    }
+
+    /// Clears the flag or yields, and wakes the other side.
+    ///
+    /// # Safety
+    ///
+    /// `this` is valid on entry. Whoever enters next may free it.
+    #[inline(always)]
+    pub(crate) unsafe fn lower_flag<const PREPARED: bool>(this: NonNull<Self>, value: usize) {
+        // SAFETY: valid until the store, which is the last access.
+        let (flag, bucket) =
+            unsafe { (&(*this.as_ptr()).fast_interested, (*this.as_ptr()).sleepers) };
+        let address: usize = flag.address();
+        // Release pairs with the Acquires in `enter_slow`.
+        flag.store(value, Release);
+        // Pairs with the heavy fence in `sleepers::sleep`.
+        light_fence::<P, PREPARED>();
+        sleepers::notify(bucket, address);
+    }
+
     pub(crate) fn give_up(&self) {
+        self.prepared_owner.store(NOBODY, Relaxed);
         // Release pairs with the Acquire in `is_vacant`.
         self.owner.store(NOBODY, Release);
     }
@@ -109,6 +150,15 @@ impl<P: Platform> Seats<P> {
         let own: &Seat<P> = unsafe { seat.as_ref() };
         own.row.store(tenant.row, Relaxed);
         own.owner.store(tenant.id, Relaxed);
+        // From here on our light fences are as strong as a handshake needs them to be.
+        own.prepared_owner.store(
+            if P::prepare_fences() {
+                tenant.id
+            } else {
+                NOBODY
+            },
+            Relaxed,
+        );
         Some(seat)
     }
 
@@ -120,8 +170,10 @@ impl<P: Platform> Seats<P> {
                 fast_interested: Atomic::new(0),
                 count_while_yielding: Atomic::new(0),
                 owner: Atomic::new(NOBODY),
+                prepared_owner: Atomic::new(NOBODY),
                 row: Atomic::new(0),
                 next: self.0.load(Relaxed),
+                sleepers: sleepers::bucket((&raw const (*seat.as_ptr()).fast_interested).addr()),
             });
             seat.as_ref()
         };

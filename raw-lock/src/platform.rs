@@ -154,6 +154,14 @@ pub unsafe trait Platform: Sized + 'static {
         Self::fence(Ordering::SeqCst);
     }
 
+    /// A [`light_fence`](Self::light_fence) that need not ask how the pair works, because
+    /// [`prepare_fences`](Self::prepare_fences) has returned `true` on this thread.
+    #[inline(always)]
+    #[track_caller]
+    fn prepared_light_fence() {
+        Self::light_fence();
+    }
+
     /// The costly half of the pair, the *handshake*. Says which light fences it paired with.
     #[track_caller]
     fn heavy_fence() -> Pairing {
@@ -162,7 +170,10 @@ pub unsafe trait Platform: Sized + 'static {
     }
 
     /// Settles how the fence pair works, which may be slow once. See [`Pairing::Prepared`].
-    fn prepare_fences() {}
+    /// Returns whether [`prepared_light_fence`](Self::prepared_light_fence) may be used.
+    fn prepare_fences() -> bool {
+        true
+    }
 
     /// The number to hash in place of `address`. A simulator returns one that does not depend on
     /// the host's allocator. The memory there may be gone.

@@ -25,7 +25,7 @@ const FIRST_NAP: Duration = Duration::from_millis(5);
 /// The longest sleep when the heavy fence cannot vouch for every releaser.
 const UNFENCED_NAP: Duration = Duration::from_millis(100);
 
-struct Bucket<P> {
+pub struct Bucket<P> {
     /// The address that threads sleep for.
     awaited: Atomic<usize, P>,
     /// What they sleep on. It changes after each clearing of `awaited`.
@@ -47,8 +47,9 @@ impl<P: Platform> Buckets<P> {
     }
 }
 
+/// Where the sleepers of the word at `address` are marked.
 #[inline(always)]
-fn bucket<P: Platform>(address: usize) -> &'static Bucket<P> {
+pub fn bucket<P: Platform>(address: usize) -> &'static Bucket<P> {
     // Fibonacci hashing, so that locks at any regular stride spread out.
     let hash: u32 = (P::stable_address(address) as u32).wrapping_mul(0x9E37_79B9);
     &P::globals().sleepers.0[(hash >> (u32::BITS - BUCKET_BITS)) as usize]
@@ -66,19 +67,22 @@ pub fn publish<W: Wait, T: Word, P: Platform>(
 ) -> bool {
     let address: usize = word.address();
     word.store(value, order);
-    W::SLEEPS && notify::<P>(address)
+    if W::SLEEPS {
+        // Pairs with the heavy fence in `sleep`: it sees our store, or we see its mark.
+        P::light_fence();
+    }
+    W::SLEEPS && notify::<P>(bucket(address), address)
 }
 
+/// The rest of [`publish`], for a caller that has stored to `address` and run a light fence.
 #[inline(always)]
-fn notify<P: Platform>(address: usize) -> bool {
-    let bucket: &Bucket<P> = bucket(address);
-    // Pairs with the heavy fence in `sleep`: it sees our store, or we see its mark.
-    P::light_fence();
+pub fn notify<P: Platform>(bucket: &Bucket<P>, address: usize) -> bool {
     let awaited: usize = bucket.awaited.load(Relaxed);
     awaited != NOTHING && wake(bucket, awaited, address)
 }
 
 #[cold]
+#[inline(never)]
 fn wake<P: Platform>(bucket: &Bucket<P>, awaited: usize, address: usize) -> bool {
     if awaited != address && awaited != SEVERAL {
         return false;
@@ -128,7 +132,7 @@ pub fn sleep<T: Word, P: Platform>(
     if bucket.round.load(Relaxed) != round || expired::<P>(deadline) {
         return;
     }
-    // Pairs with the light fence in `notify`.
+    // Pairs with the light fence before `notify`.
     let limit: Deadline<P> = match P::heavy_fence() {
         Pairing::All => deadline,
         Pairing::Prepared | Pairing::Failed => within::<P>(UNFENCED_NAP, deadline),

@@ -69,14 +69,25 @@ fn settled_state() -> u8 {
     }
 }
 
+pub(super) fn prepare() -> bool {
+    !EXISTS || settled_state() == WORKING
+}
+
 #[inline(always)]
-pub(super) fn light() {
-    // Pairs with the barrier that the system runs on this thread for `heavy`.
-    compiler_fence(SeqCst);
-    if !EXISTS {
+pub(super) fn prepared_light() {
+    if EXISTS {
+        // Pairs with the barrier that the system runs on this thread for `heavy`.
+        compiler_fence(SeqCst);
+    } else {
         // Pairs with the first fence in `heavy`.
         fence(SeqCst);
-    } else if STATE.load(Relaxed) >= REFUSED {
+    }
+}
+
+#[inline(always)]
+pub(super) fn light() {
+    prepared_light();
+    if EXISTS && STATE.load(Relaxed) >= REFUSED {
         real_fence();
     }
 }
@@ -90,7 +101,7 @@ fn real_fence() {
 }
 
 pub(super) fn heavy() -> Pairing {
-    // Pairs with the real fences in `light`.
+    // Pairs with the real light fences above.
     fence(SeqCst);
     if !EXISTS {
         return Pairing::All;
@@ -100,7 +111,7 @@ pub(super) fn heavy() -> Pairing {
     }
     // A checkpoint and restore can lose the registration.
     if system::run() || (system::register() && system::run()) {
-        // Pairs with the compiler fence in `light`: our loads stay after the system's barrier.
+        // Pairs with the compiler fence in `prepared_light`: our loads stay after the system's barrier.
         fence(SeqCst);
         return Pairing::All;
     }

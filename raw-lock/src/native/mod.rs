@@ -113,11 +113,16 @@ unsafe impl Platform for Native {
         fences::light();
     }
 
+    #[inline(always)]
+    fn prepared_light_fence() {
+        fences::prepared_light();
+    }
+
     fn heavy_fence() -> Pairing {
         fences::heavy()
     }
 
-    fn prepare_fences() {
-        handshake();
+    fn prepare_fences() -> bool {
+        fences::prepare()
     }
 }

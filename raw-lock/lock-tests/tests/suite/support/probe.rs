@@ -262,8 +262,8 @@ unsafe impl<S: State> Platform for Probe<S> {
         pairing
     }
 
-    fn prepare_fences() {
-        Native::prepare_fences();
+    fn prepare_fences() -> bool {
+        Native::prepare_fences()
     }
 
     fn observe(event: Event) {
