@@ -6,10 +6,9 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 use sim_cache::InvalidWorkload;
-use tracing_subscriber::EnvFilter;
 
 use crate::host::Neighbours;
-use crate::{correlate, run, targets};
+use crate::{correlate, run, share, targets};
 
 /// Measures the queue locks on real threads, interleaved with their peers.
 ///
@@ -34,6 +33,8 @@ enum Command {
     Run(run::Args),
     /// Measure every speed target, and the cases that could embarrass us
     Targets(targets::Args),
+    /// Sweep the share of acquisitions that are not the preferred thread's, measured and simulated
+    Share(share::Args),
     /// Calibrate, measure and simulate the same workloads, and compare them
     Correlate(correlate::Args),
     #[command(hide = true)]
@@ -55,11 +56,7 @@ impl std::error::Error for Usage {}
 /// Runs the `bench-suite` command.
 pub fn main() -> ExitCode {
     let cli: Cli = Cli::parse();
-    let level: &str = if cli.verbose { "debug" } else { "warn" };
-    tracing_subscriber::fmt()
-        .with_writer(std::io::stderr)
-        .with_env_filter(EnvFilter::try_from_default_env().unwrap_or_else(|_| level.into()))
-        .init();
+    sim_cache::internal::start_diagnostics(if cli.verbose { 2 } else { 0 });
     if cfg!(debug_assertions) {
         tracing::warn!("this build is not optimised, so its figures mean little; use --release");
     }
@@ -81,8 +78,9 @@ fn execute(command: Command) -> Result<()> {
     let handshake: raw_lock::Handshake = raw_lock::handshake();
     tracing::debug!(?handshake, cpus = ?*crate::host::CPUS);
     let text: String = match command {
-        Command::Run(args) => run::run(&args)?,
+        Command::Run(args) => return run::run(&args),
         Command::Targets(args) => targets::run(&args)?,
+        Command::Share(args) => return share::run(&args),
         Command::Correlate(args) => correlate::run(&args)?,
         Command::Neighbour { cpu } => Neighbours::be_one(cpu),
     };

@@ -10,8 +10,14 @@ mod host;
 mod peers;
 mod rounds;
 mod run;
+mod share;
 mod targets;
 mod team;
+
+/// Runs the examples in the workspace's README.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;
 
 pub use cli::main;
 pub use contenders::{CONTENDERS, Contender};

@@ -1,5 +1,6 @@
 //! `bench-suite run`: any locks on any workload.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -7,7 +8,9 @@ use clap::value_parser;
 use indicatif::ProgressIterator;
 use serde::Serialize;
 use sim_cache::Workload;
-use sim_cache::internal::{Column, Format, WorkloadFlags, render};
+use sim_cache::internal::{
+    self, Axis, Column, Format, Plot, Stroke, WorkloadFlags, render, replace,
+};
 
 use crate::cases::{Case, Sample, Setting};
 use crate::host::CPUS;
@@ -37,6 +40,10 @@ pub(crate) struct Args {
     /// How to print the results
     #[arg(long, value_enum, default_value_t)]
     format: Format,
+
+    /// Write a plot of throughput against threads, for the first workload
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
 
     #[command(flatten)]
     workload: WorkloadFlags,
@@ -86,7 +93,7 @@ const COLUMNS: &[Column] = &[
     Column("wait_max_ns", "max", 0),
 ];
 
-pub(crate) fn run(args: &Args) -> Result<String> {
+pub(crate) fn run(args: &Args) -> Result<()> {
     let mut locks: Vec<&Contender> = args.lock.clone();
     if locks.is_empty() {
         locks.extend(CONTENDERS.iter().filter(|lock| lock.by_default));
@@ -133,7 +140,43 @@ pub(crate) fn run(args: &Args) -> Result<String> {
         ),
         _ => String::new(),
     };
-    Ok(heading + &render(args.format, &configuration, COLUMNS, &rows))
+    internal::print(&(heading + &render(args.format, &configuration, COLUMNS, &rows)))?;
+    // After the results, so that a bad path does not lose them.
+    if let Some(path) = &args.plot {
+        replace(path, |file| file.write_all(plot(&locks, &rows).as_bytes()))?;
+    }
+    Ok(())
+}
+
+fn plot(locks: &[&Contender], rows: &[Row]) -> String {
+    let Workload {
+        inside_ns,
+        outside_ns,
+        ..
+    } = rows[0].workload;
+    let series = locks
+        .iter()
+        .enumerate()
+        .map(|(colour, lock)| internal::Series {
+            name: lock.name.to_owned(),
+            colour,
+            stroke: Stroke::Solid,
+            points: rows
+                .iter()
+                .filter(|row| row.lock == lock.name && row.workload.outside_ns == outside_ns)
+                .map(|row| (row.workload.threads as f64, row.million_per_second))
+                .collect(),
+        });
+    Plot {
+        title: &format!(
+            "Measured on {} CPUs: {inside_ns} ns inside, {outside_ns} ns outside",
+            CPUS.len()
+        ),
+        x: Axis::Log2("threads"),
+        y: Axis::Log("million acquisitions a second"),
+        series: series.collect(),
+    }
+    .svg()
 }
 
 /// With no workload flag at all, both empty sections and some work.
