@@ -28,7 +28,7 @@ pub struct Column(pub &'static str, pub &'static str, pub usize);
 #[derive(Clone, Debug)]
 pub struct Table {
     /// The first row holds the titles.
-    rows: Vec<Vec<String>>,
+    pub(crate) rows: Vec<Vec<String>>,
 }
 
 impl Table {
@@ -110,7 +110,7 @@ impl Table {
         self.rows.iter().filter_map(move |row| row.get(column))
     }
 
-    fn is_numeric(&self, column: usize) -> bool {
+    pub(crate) fn is_numeric(&self, column: usize) -> bool {
         self.cells(column).skip(1).all(|cell| {
             let mut rest = cell.trim_start_matches(['-', '+', '±', '<', '>']).chars();
             rest.next().is_none_or(|first| first.is_ascii_digit())

@@ -39,9 +39,7 @@ fn load(path: &Path) -> Result<Machine, Problem> {
             "machine '{shown}' is neither a file nor a preset; the presets are {presets}"
         )));
     }
-    let text: String = std::fs::read_to_string(path)
-        .map_err(|error| Problem::Usage(format!("cannot read {shown}: {error}")))?;
-    Machine::from_toml(&text).map_err(|error| Problem::Usage(format!("{shown}: {error}")))
+    crate::input::machine(path).map_err(|fault| Problem::Usage(fault.in_file(path)))
 }
 
 #[derive(clap::Args)]

@@ -2,7 +2,10 @@
 
 mod calibrate;
 mod check;
+mod explain;
 mod machines;
+mod record;
+mod replay;
 mod run;
 
 use std::io;
@@ -11,7 +14,8 @@ use std::process::ExitCode;
 use clap::{ArgAction, Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 
-use crate::{Error, InvalidWorkload};
+use crate::workload::flags::WorkloadFlags;
+use crate::{Error, InvalidWorkload, Workload};
 
 /// Runs real lock code on simulated cores with MESI caches, and counts the cache-line transfers.
 ///
@@ -33,6 +37,12 @@ enum Command {
     Run(run::Arguments),
     /// Search schedules for one in which a lock breaks a promise
     Check(check::Arguments),
+    /// Show one hand-off step by step, and where a lock's transfers come from
+    Explain(explain::Arguments),
+    /// Run a lock on real threads, and write every access to a trace
+    Record(record::Arguments),
+    /// Stream a recorded trace, or a CSV of accesses, through the caches
+    Replay(replay::Arguments),
     /// List the built-in machines, or print one as a machine file
     Machines(machines::Arguments),
     /// Measure this host with microbenchmarks, and write its machine file
@@ -73,6 +83,17 @@ pub(crate) fn print(text: &str) -> Result<(), Problem> {
         .map_err(|error| Problem::Failed(format!("cannot write to standard output: {error}")))
 }
 
+/// The workload of a command that takes one thread count, which is `threads` unless given.
+fn single(flags: &WorkloadFlags, base: Workload, threads: usize) -> Result<Workload, Problem> {
+    match flags.sweep(base, &[threads])?[..] {
+        [workload] => Ok(workload),
+        ref several => Err(Problem::Usage(format!(
+            "threads has {} counts, but this command takes one",
+            several.len()
+        ))),
+    }
+}
+
 /// Sends `tracing` events to standard error, as `-v` and `RUST_LOG` ask.
 pub fn start_diagnostics(verbose: u8) {
     let level: &str = ["warn", "info", "debug", "trace"][usize::from(verbose).min(3)];
@@ -92,6 +113,9 @@ pub fn main() -> ExitCode {
         Some(Command::Run(arguments)) => run::run(&arguments),
         Some(Command::Calibrate(arguments)) => calibrate::run(&arguments),
         Some(Command::Check(arguments)) => check::run(&arguments),
+        Some(Command::Explain(arguments)) => explain::run(&arguments),
+        Some(Command::Record(arguments)) => record::run(&arguments),
+        Some(Command::Replay(arguments)) => replay::run(&arguments),
         Some(Command::Machines(arguments)) => machines::run(&arguments),
     };
     let Err(problem) = result else {

@@ -1,5 +1,7 @@
 //! `sim-cache run`.
 
+use std::io;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use serde_json::{Value, json};
@@ -7,10 +9,11 @@ use serde_json::{Value, json};
 use super::machines::MachineFlags;
 use super::{Problem, print};
 use crate::catalogue::LockParser;
-use crate::output::{Column, Format, render};
+use crate::output::{Column, Format, Table, render};
+use crate::report::Report;
 use crate::sweep::sweep;
 use crate::workload::flags::WorkloadFlags;
-use crate::{Lock, Machine, Outcome, Placement, Simulation, Workload};
+use crate::{Error, Explanation, Lock, Machine, Outcome, Placement, Simulation, Workload, files};
 
 const LOCKS: [Lock; 6] = [
     Lock::Tas,
@@ -38,6 +41,10 @@ pub(super) struct Arguments {
     #[arg(long, value_enum, ignore_case = true, default_value_t)]
     format: Format,
 
+    /// Also write one self-contained page of plots, breakdowns, heat maps and timelines
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+
     #[command(flatten)]
     workload: WorkloadFlags,
 
@@ -64,7 +71,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
             jobs.push((lock, simulation));
         }
     }
-    let outcomes: Vec<Outcome> = sweep(&jobs, simulate)?;
+    let outcomes: Vec<Outcome> = match &arguments.report {
+        Some(path) => outcomes(&report(path, &jobs)?),
+        None => sweep(&jobs, simulate)?,
+    };
 
     let mut configuration: Value = json!(workloads[0]);
     configuration["threads"] = workloads.iter().map(|workload| workload.threads).collect();
@@ -86,17 +96,71 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
 fn simulate(&(lock, simulation): &(Lock, Simulation<'_>)) -> Result<Outcome, Problem> {
     let threads: usize = simulation.workload.threads;
     let start: Instant = Instant::now();
-    let outcome: Outcome = simulation.run(lock).map_err(|error| match error.into() {
-        Problem::Failed(cause) => {
-            Problem::Failed(format!("{lock} with {threads} threads: {cause}"))
-        }
-        usage => usage,
-    })?;
+    let outcome: Outcome = simulation
+        .run(lock)
+        .map_err(|error| blame(lock, threads, error))?;
     tracing::info!(%lock, threads, accesses = outcome.accesses, host_time = ?start.elapsed(), "simulated");
     Ok(outcome)
 }
 
-fn heading(machine: &Machine, workload: &Workload) -> String {
+fn blame(lock: Lock, threads: usize, error: Error) -> Problem {
+    match error.into() {
+        Problem::Failed(cause) => {
+            Problem::Failed(format!("{lock} with {threads} threads: {cause}"))
+        }
+        usage => usage,
+    }
+}
+
+pub(super) fn explain(
+    &(lock, simulation): &(Lock, Simulation<'_>),
+) -> Result<Explanation, Problem> {
+    (simulation.explain(lock)).map_err(|error| blame(lock, simulation.workload.threads, error))
+}
+
+fn outcomes(runs: &[Explanation]) -> Vec<Outcome> {
+    runs.iter().map(|run| run.outcome().clone()).collect()
+}
+
+/// Explains `jobs`, which differ only in lock and thread count, and writes their page.
+pub(super) fn report(
+    path: &Path,
+    jobs: &[(Lock, Simulation<'_>)],
+) -> Result<Vec<Explanation>, Problem> {
+    let Simulation {
+        machine,
+        workload,
+        placement,
+        ..
+    } = jobs[0].1;
+    let mut problem: Option<Problem> = None;
+    // The work is done inside, so that a bad path fails before it.
+    let written: io::Result<Vec<Explanation>> = files::replace(path, |file| {
+        let runs: Vec<Explanation> = sweep(jobs, explain).map_err(|failure| {
+            problem = Some(failure);
+            io::ErrorKind::Other
+        })?;
+        let report: Report<'_> = Report {
+            machine,
+            placement,
+            workload: &describe(&workload),
+            runs: &runs,
+            results: Table::of(&columns(machine), &outcomes(&runs)),
+        };
+        file.write_all(report.html().as_bytes()).map(|()| runs)
+    });
+    written.map_err(|error| problem.unwrap_or_else(|| Problem::Failed(error.to_string())))
+}
+
+pub(super) fn heading(machine: &Machine, workload: &Workload) -> String {
+    format!(
+        "Simulated on machine {}. Time and counts are per acquisition.\n{}\n",
+        machine.name,
+        describe(workload)
+    )
+}
+
+pub(super) fn describe(workload: &Workload) -> String {
     let Workload {
         inside_ns,
         outside_ns,
@@ -108,10 +172,8 @@ fn heading(machine: &Machine, workload: &Workload) -> String {
     let share: String = (workload.preferred_share)
         .map_or_else(String::new, |share| format!(", preferred share {share}"));
     format!(
-        "Simulated on machine {}. Time and counts are per acquisition.\n\
-         Workload: {inside_ns} ns inside, {outside_ns} ns outside, shared lines {shared_lines}, \
-         locks {locks}, seed {seed}{share}.\n",
-        machine.name
+        "Workload: {inside_ns} ns inside, {outside_ns} ns outside, shared lines {shared_lines}, \
+         locks {locks}, seed {seed}{share}."
     )
 }
 

@@ -16,7 +16,7 @@ pub(crate) trait Observer {
     fn observe(&mut self, core: usize, time: Time, happening: Happening, caches: &Caches);
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum Operation {
     Load,
     Store,

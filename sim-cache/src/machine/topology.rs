@@ -52,7 +52,7 @@ impl Latencies {
         Ok(Self::Matrix(rows))
     }
 
-    pub(super) fn fault(latency: f64) -> Option<String> {
+    pub(crate) fn fault(latency: f64) -> Option<String> {
         let allowed: bool = latency > 0.0 && latency <= LONGEST_NS;
         (!allowed).then(|| format!("is {latency}, but must be above 0 and at most {LONGEST_NS} ns"))
     }

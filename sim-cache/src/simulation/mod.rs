@@ -6,8 +6,8 @@ mod thread;
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
 
-use raw_lock::RawLock;
 use raw_lock::lock_api::Mutex;
+use raw_lock::{Platform, RawLock};
 
 use crate::catalogue::Visitor;
 use crate::engine::observer::{Happening, Observer, Region};
@@ -176,7 +176,7 @@ impl<'a> Simulation<'a> {
         let thread = |number: usize| {
             if let Some(locks) = &*locks.borrow() {
                 if number == 0 {
-                    describe(locks);
+                    introduce(locks);
                 }
                 locks
                     .worker(number)
@@ -197,8 +197,8 @@ impl<'a> Simulation<'a> {
 }
 
 /// Tells the observer what is where.
-fn describe<R: RawLock>(locks: &Locks<R>) {
-    let name = |address: usize, size: usize, region: Region| {
+fn introduce<R: RawLock>(locks: &Locks<R>) {
+    describe(locks, |address: usize, size: usize, region: Region| {
         with(|engine| {
             engine.report(Happening::Region {
                 address,
@@ -206,7 +206,17 @@ fn describe<R: RawLock>(locks: &Locks<R>) {
                 region,
             })
         });
-    };
+    });
+    for address in locks.pacing_addresses() {
+        with(|engine| engine.ignore(address));
+    }
+}
+
+/// Gives `name` the address and size of each region, and has the locks label their fields.
+pub(crate) fn describe<R: RawLock, P: Platform>(
+    locks: &Shared<Mutex<R, u64>, P>,
+    name: impl Fn(usize, usize, Region),
+) {
     for (lock, mutex) in locks.mutexes().enumerate() {
         // SAFETY: the raw lock is only asked for its names, never unlocked.
         let raw: &R = unsafe { mutex.raw() };
@@ -231,6 +241,5 @@ fn describe<R: RawLock>(locks: &Locks<R>) {
     }
     for address in locks.pacing_addresses() {
         name(address, size_of::<usize>(), Region::Pacing);
-        with(|engine| engine.ignore(address));
     }
 }

@@ -8,11 +8,11 @@ pub(crate) mod spin;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// What the threads do. Each repeats: pick a lock, take it, add one to the counter inside the
 /// mutex, write the lock's shared lines, work, unlock, work.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Workload {
     /// Threads, from 1 to 4,096.

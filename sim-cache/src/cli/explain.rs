@@ -1,0 +1,78 @@
+//! `sim-cache explain`.
+
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+
+use super::machines::MachineFlags;
+use super::run::{self, WORKLOAD};
+use super::{Problem, print, single};
+use crate::catalogue::LockParser;
+use crate::output::{self, Format, render};
+use crate::sweep::sweep;
+use crate::workload::flags::WorkloadFlags;
+use crate::{Explanation, Lock, Machine, Placement, Simulation, Workload};
+
+#[derive(clap::Args)]
+#[command(after_help = "Defaults: --threads 3, and otherwise as for `run`.")]
+pub(super) struct Arguments {
+    /// The lock
+    #[arg(long, value_name = "NAME", value_parser = LockParser, default_value = "mcs")]
+    lock: Lock,
+
+    /// How to print it. CSV has the breakdown alone
+    #[arg(long, value_enum, ignore_case = true, default_value_t)]
+    format: Format,
+
+    /// Also write a page on this lock, from one thread up to --threads
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+
+    #[command(flatten)]
+    workload: WorkloadFlags,
+
+    #[command(flatten)]
+    machine: MachineFlags,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
+    let machine: Machine = arguments.machine.load()?;
+    let (lock, placement): (Lock, Placement) = (arguments.lock, arguments.machine.placement);
+    let workload: Workload = single(&arguments.workload, WORKLOAD, machine.cpus().min(3))?;
+    let job = |threads: usize| {
+        let workload: Workload = Workload {
+            threads,
+            ..workload
+        };
+        (lock, Simulation::new(&machine, workload).placed(placement))
+    };
+    job(workload.threads).1.validate()?;
+    let mut runs: Vec<Explanation> = match &arguments.report {
+        None => sweep(&[job(workload.threads)], run::explain)?,
+        Some(path) => {
+            let fewer = (0..)
+                .map(|power| 1 << power)
+                .take_while(|&it| it < workload.threads);
+            let jobs: Vec<_> = fewer.chain([workload.threads]).map(job).collect();
+            run::report(path, &jobs)?
+        }
+    };
+    let explanation: Explanation = runs.pop().expect("there is a job");
+
+    let mut configuration: Value = json!(workload);
+    configuration["lock"] = json!(lock.name());
+    configuration["machine"] = json!(machine.name);
+    configuration["placement"] = json!(placement);
+    let sites: Vec<Value> = explanation.breakdown.sites_json();
+    print(&match arguments.format {
+        Format::Table => format!("{}\n{explanation}", run::heading(&machine, &workload)),
+        Format::Csv => render(Format::Csv, &(), &[], &sites),
+        Format::Json => output::json(&json!({
+            "configuration": configuration,
+            "results": [explanation.outcome()],
+            "breakdown": sites,
+            "false_sharing": explanation.breakdown.false_sharing_json(),
+            "hand_off": explanation.story.json(workload.threads),
+        })),
+    })
+}

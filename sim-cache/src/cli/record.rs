@@ -1,0 +1,104 @@
+//! `sim-cache record`.
+
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+
+use super::run::WORKLOAD;
+use super::{Problem, print, single};
+use crate::catalogue::LockParser;
+use crate::output::{Format, render};
+use crate::trace::format::Header;
+use crate::trace::record::{DEFAULT_ACQUISITIONS, MOST_THREADS, Recording, most_acquisitions};
+use crate::workload::flags::WorkloadFlags;
+use crate::{Lock, Workload, files};
+
+#[derive(clap::Args)]
+#[command(after_help = "Defaults: --threads 2 --acquisitions 20000, and otherwise as for `run`.")]
+pub(super) struct Arguments {
+    /// The lock
+    #[arg(long, value_name = "NAME", value_parser = LockParser, default_value = "mcs")]
+    lock: Lock,
+
+    /// The trace to write
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+
+    /// How to print the summary
+    #[arg(long, value_enum, ignore_case = true, default_value_t)]
+    format: Format,
+
+    #[command(flatten)]
+    workload: WorkloadFlags,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
+    let mut workload: Workload = single(&arguments.workload, WORKLOAD, 2)?;
+    let most: u64 = most_acquisitions(&workload);
+    let acquisitions: u64 = *workload
+        .acquisitions
+        .get_or_insert(DEFAULT_ACQUISITIONS.min(most));
+    let threads: usize = workload.threads;
+    if threads > MOST_THREADS {
+        return Err(Problem::Usage(format!(
+            "threads is {threads}, but must be from 1 to {MOST_THREADS} in a recording"
+        )));
+    } else if acquisitions > most {
+        return Err(Problem::Usage(format!(
+            "acquisitions is {acquisitions}, but must be from 1 to {most} in a recording of this \
+             workload, which is kept in memory until it ends"
+        )));
+    }
+    let recording: Recording = files::replace(&arguments.output, |file| {
+        let recording: Recording = Recording::make(arguments.lock, workload)?;
+        recording.write(file).map(|()| recording)
+    })
+    .map_err(|error| Problem::Failed(error.to_string()))?;
+
+    let header: &Header = &recording.header;
+    let result: Value = json!({
+        "lock": header.lock,
+        "threads": threads,
+        "acquisitions": header.workload.acquisitions,
+        "recorded_ns_per_acquisition": header.recorded_ns_per_acquisition,
+        "unrecorded_ns_per_acquisition": header.unrecorded_ns_per_acquisition,
+    });
+    let text: String = match arguments.format {
+        Format::Table => format!(
+            "Wrote {}.\n{}",
+            arguments.output.display(),
+            describe(header)
+        ),
+        format => render(format, &workload, &[], &[result]),
+    };
+    if is_standard_output(&arguments.output) {
+        eprint!("{text}");
+        return Ok(());
+    }
+    print(&text)
+}
+
+fn is_standard_output(path: &std::path::Path) -> bool {
+    ["/dev/stdout", "/dev/fd/1"]
+        .iter()
+        .any(|name| path.as_os_str() == *name)
+}
+
+/// What was recorded, and how much that disturbed it.
+pub(super) fn describe(header: &Header) -> String {
+    let recorded: f64 = header.recorded_ns_per_acquisition;
+    let comparison: String = match header.unrecorded_ns_per_acquisition {
+        Some(plain) => format!(
+            "and {plain:.0} ns without: {:.1} times as long",
+            recorded / plain
+        ),
+        None => "with more threads than CPUs, so they mostly took turns".to_owned(),
+    };
+    format!(
+        "Recorded: lock {}, threads {}, acquisitions {}.\n\
+         Measured: {recorded:.0} ns per acquisition while recording, {comparison}.\n",
+        header.lock.escape_debug(),
+        header.workload.threads,
+        header.workload.acquisitions.unwrap_or(0),
+    )
+}

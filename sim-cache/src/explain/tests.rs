@@ -1,0 +1,148 @@
+use super::story::Action;
+use super::{Explanation, Role, Source};
+use crate::mesi::State;
+use crate::trace::replay::{Replay, replay};
+use crate::{Lock, Machine, Placement, Simulation, Workload};
+
+/// Long sections keep every thread in the queue.
+fn saturated(threads: usize) -> Workload {
+    Workload {
+        acquisitions: Some(200),
+        ..Workload::new(threads).with_work(500, 0)
+    }
+}
+
+fn explain(lock: Lock, workload: Workload) -> Explanation {
+    Simulation::new(&Machine::default(), workload)
+        .explain(lock)
+        .unwrap()
+}
+
+fn play(rows: &str) -> Replay {
+    let text = format!("core,op,address\n{rows}");
+    replay(text.as_bytes(), &Machine::default(), Placement::Numbered).unwrap()
+}
+
+#[test]
+fn explaining_changes_nothing_and_books_every_transfer() {
+    let machine = Machine::default();
+    for (&lock, threads) in Lock::ALL.iter().zip([3, 20].into_iter().cycle()) {
+        let simulation = Simulation::new(
+            &machine,
+            Workload {
+                shared_lines: 2,
+                ..saturated(threads)
+            },
+        );
+        let explanation = simulation.explain(lock).unwrap();
+        let outcome = simulation.run(lock).unwrap();
+        let transfers = (outcome.transfers_per_acquisition * 200.0).round() as u64;
+        assert_eq!(explanation.outcome(), &outcome);
+        assert_eq!(explanation.breakdown.transfers(), transfers, "{lock}");
+        assert_eq!(
+            explanation.traffic.iter().map(|it| it.1).sum::<u64>(),
+            transfers
+        );
+        assert_eq!(
+            explanation.to_string(),
+            simulation.explain(lock).unwrap().to_string()
+        );
+    }
+}
+
+#[test]
+fn queue_locks_transfers_go_to_the_lines_derived_on_paper() {
+    let each = |lock: Lock, role: Role| {
+        let lines = explain(lock, saturated(4)).breakdown.by_line();
+        let count = lines
+            .iter()
+            .find(|line| line.0 == role)
+            .map_or(0, |line| line.1);
+        (count as f64 / 200.0).round()
+    };
+    // MCS links into the node ahead and grants the one behind. Its own it reads after each of those.
+    assert_eq!(each(Lock::Mcs, Role::PredecessorsNode), 1.0);
+    assert_eq!(each(Lock::Mcs, Role::SuccessorsNode), 1.0);
+    assert_eq!(each(Lock::Mcs, Role::OwnNode), 2.0);
+    assert_eq!(each(Lock::Mcs, Role::ProtectedData), 1.0);
+    // CLH reads the node ahead before and after its grant, and never touches the one behind.
+    assert_eq!(each(Lock::Clh, Role::PredecessorsNode), 2.0);
+    assert_eq!(each(Lock::Clh, Role::SuccessorsNode), 0.0);
+}
+
+#[test]
+fn a_hand_off_goes_from_one_holder_to_the_next_through_the_grant() {
+    let story = explain(Lock::Mcs, saturated(3)).story;
+    let [first, steps @ .., last] = story.hand_off() else {
+        panic!("no hand-off")
+    };
+    assert_eq!([first.action, last.action], [Action::Acquired(0); 2]);
+    let grants: Vec<_> = (steps
+        .iter()
+        .filter_map(|step| Some((step.thread, step.transfer()?.0))))
+    .filter(|(_, visit)| visit.word() == format!("t{}'s node (grant)", last.thread))
+    .map(|(thread, visit)| {
+        (
+            thread,
+            [first, last].map(|it| visit.copies.state_in(it.thread)),
+        )
+    })
+    .collect();
+    let expected = [
+        (first.thread, [State::Modified, State::Invalid]),
+        (last.thread, [State::Shared; 2]),
+    ];
+    assert!(grants.ends_with(&expected), "{grants:?}");
+}
+
+#[test]
+fn the_shortest_runs_are_explained_too() {
+    let alone = explain(Lock::Mcs, saturated(1)).to_string();
+    assert!(
+        alone.contains("The lock stays with t0") && alone.contains("No line moved"),
+        "{alone}"
+    );
+    let once = explain(
+        Lock::Mcs,
+        Workload {
+            acquisitions: Some(1),
+            ..saturated(2)
+        },
+    )
+    .to_string();
+    assert!(once.contains("too short"), "{once}");
+}
+
+#[test]
+fn sharing_is_false_only_if_the_core_uses_nothing_that_changed() {
+    let false_transfers = |round: &str| play(&round.repeat(100)).breakdown.false_transfers();
+    // The line is followed from its first transfer, and each core's first copy is not judged.
+    assert_eq!(false_transfers("0,w,0\n1,w,8\n"), 199 - 2);
+    assert_eq!(false_transfers("0,w,0\n1,r,8\n"), 100 - 1);
+    assert_eq!(false_transfers("0,w,0\n1,w,64\n"), 0);
+    assert_eq!(false_transfers("0,w,0\n1,w,0\n"), 0);
+    // Core 1 misses on a word of its own, but goes on to read what core 0 wrote.
+    assert_eq!(false_transfers("0,w,0\n1,r,8\n1,r,0\n"), 0);
+}
+
+#[test]
+fn a_hot_line_is_found_among_more_lines_than_are_remembered() {
+    let cold: String = (1..30_000)
+        .map(|line| format!("0,w,{0}\n1,w,{0}\n", 64 * line))
+        .collect();
+    let breakdown = play(&(cold + &"0,w,0\n1,w,8\n".repeat(50))).breakdown;
+    assert_eq!(breakdown.transfers(), 29_999 + 99);
+    assert_eq!(breakdown.by_line()[1], (Role::Address(0), 99));
+    assert!(breakdown.sites.len() <= 1 << 13);
+}
+
+#[test]
+fn a_source_is_named_from_its_package_on() {
+    let short = |file| Source { file, line: 1 }.short_file();
+    assert_eq!(
+        short("/home/a/src/checkout/mcs/src/lock.rs"),
+        "mcs/src/lock.rs"
+    );
+    assert_eq!(short("mcs/src/lock.rs"), "mcs/src/lock.rs");
+    assert_eq!(short("src/main.rs"), "src/main.rs");
+}

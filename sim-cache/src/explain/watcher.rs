@@ -1,0 +1,156 @@
+//! Watches a simulation: books every transfer, and notes the first steps after warm-up.
+
+use rustc_hash::FxHashMap;
+
+use super::ledger::{Ledger, Touch};
+use super::names::Names;
+use super::story::{Action, Copies, Miss, Step, Value, Visit};
+use crate::engine::Time;
+use crate::engine::observer::{Access, Happening, Observer};
+use crate::mesi::{Caches, Service, State};
+
+/// Enough for dozens of hand-offs among a thousand threads that all spin on one line.
+const MOST_STEPS: usize = 100_000;
+
+pub(super) struct Watcher {
+    pub(super) ledger: Ledger,
+    /// Transfers by supplier and receiver.
+    pub(super) traffic: FxHashMap<(usize, usize), u64>,
+    pub(super) steps: Vec<Step>,
+    /// The step of each miss whose access is not done yet, by core and address.
+    under_way: FxHashMap<(usize, usize), (Access, usize)>,
+    counting: bool,
+    /// The time of the last access noted.
+    pub(super) until: Time,
+}
+
+impl Watcher {
+    pub(super) fn new() -> Self {
+        Self {
+            ledger: Ledger::new(Names::default()),
+            traffic: FxHashMap::default(),
+            steps: Vec::new(),
+            under_way: FxHashMap::default(),
+            counting: false,
+            until: 0,
+        }
+    }
+
+    fn is_noting(&self) -> bool {
+        self.counting && self.steps.len() < MOST_STEPS
+    }
+
+    fn note(&mut self, thread: usize, time: Time, action: Action) {
+        if self.is_noting() {
+            self.steps.push(Step {
+                time,
+                thread,
+                action,
+            });
+        }
+    }
+
+    fn note_visit(&mut self, touch: Touch, time: Time, miss: Option<Miss>, caches: &Caches) {
+        let visit: Visit = Visit {
+            operation: touch.operation,
+            label: self.ledger.names.label(touch.core, touch.address),
+            owner: self.ledger.names.owner_of_field(touch.address),
+            source: touch.source,
+            values: [None; 2],
+            miss,
+            copies: Copies::of(caches, touch.line),
+        };
+        self.until = time;
+        self.note(touch.core, time, Action::Visit(visit));
+    }
+
+    /// Host addresses differ from run to run, so none is shown.
+    fn value(&self, bits: u64) -> Value {
+        const LARGEST_NUMBER: u64 = if usize::BITS > 32 { 1 << 32 } else { 1 << 20 };
+        match self.ledger.names.owner(bits) {
+            Some(owner) => Value::Node(owner),
+            None if bits < LARGEST_NUMBER => Value::Number(bits),
+            None => Value::Opaque,
+        }
+    }
+}
+
+impl Observer for Watcher {
+    fn observe(&mut self, core: usize, time: Time, happening: Happening, caches: &Caches) {
+        let touch_of = |access: Access| Touch {
+            core,
+            operation: access.operation,
+            address: access.address as u64,
+            line: access.line as u64,
+            source: Some(access.location.into()),
+        };
+        match happening {
+            Happening::Served {
+                access,
+                effect,
+                supplier,
+                counted,
+                issued,
+                arrives,
+                ..
+            } => {
+                if let (Service::Transfer, Some(supplier)) = (effect.service, supplier) {
+                    self.ledger.transfer(touch_of(access), counted);
+                    *self.traffic.entry((supplier, core)).or_default() += u64::from(counted);
+                }
+                if self.is_noting() {
+                    let miss: Miss = Miss {
+                        effect,
+                        supplier,
+                        issued,
+                        arrives,
+                    };
+                    let step: usize = self.steps.len();
+                    self.under_way
+                        .insert((core, access.address), (access, step));
+                    self.note_visit(touch_of(access), time, Some(miss), caches);
+                }
+            }
+            Happening::Access {
+                access,
+                read,
+                written,
+            } => {
+                // A load from the core's own store buffer does not reach the caches.
+                if caches.state(core, access.line as u64) != State::Invalid {
+                    self.ledger.touch(touch_of(access));
+                }
+                let key: (usize, usize) = (core, access.address);
+                let step: usize = match self.under_way.get(&key) {
+                    Some(&(missed, step)) if missed == access => {
+                        self.under_way.remove(&key);
+                        step
+                    }
+                    _ if self.is_noting() => {
+                        self.note_visit(touch_of(access), time, None, caches);
+                        self.steps.len() - 1
+                    }
+                    _ => return,
+                };
+                let values = [read, written].map(|bits| bits.map(|bits| self.value(bits)));
+                if let Action::Visit(visit) = &mut self.steps[step].action {
+                    visit.values = values;
+                }
+            }
+            Happening::Event(event) => self.ledger.names.event(core, event),
+            Happening::Region {
+                address,
+                size,
+                region,
+            } => self.ledger.names.region(address, size, region),
+            Happening::Counting(counting) => self.counting = counting,
+            Happening::Requesting { .. } => self.note(core, time, Action::Requesting),
+            Happening::Acquired { lock } => self.note(core, time, Action::Acquired(lock)),
+            Happening::Releasing { lock } => self.note(core, time, Action::Releasing(lock)),
+            Happening::FellAsleep { .. } => self.note(core, time, Action::FellAsleep),
+            Happening::Woke { sleeper } => self.note(core, time, Action::Woke(sleeper)),
+            Happening::Handshake => self.note(core, time, Action::Handshake),
+            Happening::Released { .. } => {}
+        }
+    }
+}

@@ -1,0 +1,241 @@
+//! The HTML report: one page with no script and no outside resource.
+
+mod heat_map;
+mod html;
+mod timeline;
+
+use crate::explain::{Explanation, Role};
+use crate::plot::{Axis, Plot, Series, Stroke};
+use crate::{Machine, Outcome, Placement};
+use heat_map::HeatMap;
+use html::{colour, escape, figure, table};
+
+/// Timelines are drawn from the largest run that has no more threads than this, if there is one.
+const LEGIBLE_THREADS: usize = 4;
+
+const ROLES: [Role; 6] = [
+    Role::LockWord,
+    Role::OwnNode,
+    Role::PredecessorsNode,
+    Role::SuccessorsNode,
+    Role::ProtectedData,
+    Role::Other,
+];
+
+/// A sweep of locks over thread counts.
+pub(crate) struct Report<'a> {
+    pub(crate) machine: &'a Machine,
+    pub(crate) placement: Placement,
+    /// The workload, in words.
+    pub(crate) workload: &'a str,
+    /// Not empty.
+    pub(crate) runs: &'a [Explanation],
+    pub(crate) results: crate::output::Table,
+}
+
+/// One lock's runs, by rising thread count.
+struct Curve<'a>(Vec<&'a Explanation>);
+
+impl Curve<'_> {
+    fn largest(&self) -> &Explanation {
+        self.0[self.0.len() - 1]
+    }
+
+    fn legible(&self) -> &Explanation {
+        let threads = |run: &&&Explanation| run.outcome().threads;
+        let contended = || self.0.iter().filter(|run| threads(run) > 1);
+        let small = contended().rfind(|run| threads(run) <= LEGIBLE_THREADS);
+        small.or(contended().next()).unwrap_or(&self.0[0])
+    }
+
+    fn name(&self) -> String {
+        escape(self.largest().outcome().lock)
+    }
+}
+
+impl Report<'_> {
+    pub(crate) fn html(&self) -> String {
+        let curves: Vec<Curve<'_>> = self.curves();
+        let threads: usize = curves[0].largest().outcome().threads;
+        let plot = |title: &str, y: Axis<'_>, value: fn(&Outcome) -> f64| {
+            let series = |(colour, curve): (usize, &Curve<'_>)| Series {
+                name: curve.largest().outcome().lock.to_owned(),
+                colour,
+                stroke: Stroke::Solid,
+                points: (curve.0.iter().map(|run| run.outcome()))
+                    .map(|outcome| (outcome.threads as f64, value(outcome)))
+                    .collect(),
+            };
+            let series: Vec<Series> = curves.iter().enumerate().map(series).collect();
+            let x: Axis<'_> = Axis::Log2("threads");
+            Plot {
+                title,
+                x,
+                y,
+                series,
+            }
+            .svg()
+        };
+        let link = |curve: &Curve<'_>| format!("<a href=\"#lock-{0}\">{0}</a>", curve.name());
+        format!(
+            include_str!("page.html"),
+            style = include_str!("style.css"),
+            version = env!("CARGO_PKG_VERSION"),
+            machine = escape(self.machine.name()),
+            description = escape(&self.description()),
+            credit = escape(&self.machine.credit),
+            workload = escape(self.workload),
+            links = curves.iter().map(link).collect::<String>(),
+            threads = count_of_threads(threads),
+            cards = cards(&curves),
+            throughput = plot(
+                "Throughput",
+                Axis::Log("million acquisitions a second"),
+                |run| { 1000.0 / run.ns_per_acquisition }
+            ),
+            transfers = plot(
+                "Line transfers",
+                Axis::Linear("transfers per acquisition"),
+                |run| { run.transfers_per_acquisition }
+            ),
+            legend = legend(),
+            bars = bars(&curves),
+            locks = curves.iter().map(section).collect::<String>(),
+            latencies = self.latencies(threads),
+            results = table(&self.results),
+        )
+    }
+
+    fn curves(&self) -> Vec<Curve<'_>> {
+        let mut curves: Vec<Curve<'_>> = Vec::new();
+        for run in self.runs {
+            let is_its =
+                |curve: &&mut Curve<'_>| curve.largest().outcome().lock == run.outcome().lock;
+            match curves.iter_mut().find(is_its) {
+                Some(curve) => curve.0.push(run),
+                None => curves.push(Curve(vec![run])),
+            }
+        }
+        for curve in &mut curves {
+            curve.0.sort_by_key(|run| run.outcome().threads);
+        }
+        curves
+    }
+
+    fn description(&self) -> String {
+        let placement: &str = match self.placement {
+            Placement::Numbered => "Thread i runs on CPU i",
+            Placement::Compact => "Threads fill a core, then its cluster, then its socket",
+            Placement::Scatter => "Threads are spread over sockets, clusters and cores",
+        };
+        let mut text: String = self.machine.name.clone();
+        if !self.machine.description.is_empty() {
+            text += &format!(": {}", self.machine.description);
+        }
+        text += &format!(". {placement}.");
+        if !self.machine.assumed.is_empty() {
+            text += &format!(
+                " Assumed, not measured: {}.",
+                self.machine.assumed.join(", ")
+            );
+        }
+        text
+    }
+
+    fn latencies(&self, threads: usize) -> String {
+        let cpus: Vec<usize> = self.machine.topology.order(self.placement);
+        let pairs = (0..threads).flat_map(|from| (0..threads).map(move |to| (from, to)));
+        let cells = (pairs.filter(|(from, to)| from != to))
+            .map(|(from, to)| ((from, to), self.machine.latency_ns(cpus[from], cpus[to])));
+        let caption: &str = "One-way latency between the threads' CPUs.";
+        figure(&HeatMap::of_means(threads, cells).svg("ns"), caption)
+    }
+}
+
+fn count_of_threads(threads: usize) -> String {
+    format!("{threads} thread{}", if threads == 1 { "" } else { "s" })
+}
+
+/// Each lock at the largest thread count, the fastest first.
+fn cards(curves: &[Curve<'_>]) -> String {
+    let mut outcomes: Vec<&Outcome> = curves.iter().map(|it| it.largest().outcome()).collect();
+    outcomes.sort_by(|a, b| a.ns_per_acquisition.total_cmp(&b.ns_per_acquisition));
+    let card = |outcome: &Outcome| {
+        format!(
+            "<a class=\"card\" href=\"#lock-{0}\"><b>{0}</b><big>{1:.0} ns</big>\
+             {2:.1} transfers<br>fairness {3:.2}</a>",
+            escape(outcome.lock),
+            outcome.ns_per_acquisition,
+            outcome.transfers_per_acquisition,
+            outcome.fairness
+        )
+    };
+    outcomes.into_iter().map(card).collect()
+}
+
+fn legend() -> String {
+    let key = |role: Role| {
+        format!(
+            "<span><i style=\"background:{}\"></i>{role}</span>",
+            colour(role)
+        )
+    };
+    format!("<p class=\"legend\">{}</p>", ROLES.map(key).concat())
+}
+
+/// A bar for each lock, divided by line.
+fn bars(curves: &[Curve<'_>]) -> String {
+    let bar = |curve: &Curve<'_>| {
+        let run: &Explanation = curve.largest();
+        let mut lines: Vec<(Role, u64)> = run.breakdown.by_line();
+        lines.sort();
+        let part = |(role, count): (Role, u64)| {
+            let each: f64 = run.breakdown.per_acquisition(count).unwrap_or(0.0);
+            let is_wide: bool = count * 20 >= run.breakdown.transfers();
+            format!(
+                "<i style=\"flex:{count} 0 0;background:{}\" title=\"{role}: {each:.2}\">{}</i>",
+                colour(role),
+                if is_wide {
+                    format!("{each:.1}")
+                } else {
+                    String::new()
+                }
+            )
+        };
+        format!(
+            "<b>{}</b><div>{}</div><span>{:.1}</span>",
+            curve.name(),
+            lines.into_iter().map(part).collect::<String>(),
+            run.outcome().transfers_per_acquisition
+        )
+    };
+    curves.iter().map(bar).collect()
+}
+
+fn section(curve: &Curve<'_>) -> String {
+    let (large, small): (&Explanation, &Explanation) = (curve.largest(), curve.legible());
+    let [many, few]: [usize; 2] = [large, small].map(|run| run.outcome().threads);
+    let (sentence, words) = large.breakdown.false_sharing();
+    let traffic = large
+        .traffic
+        .iter()
+        .map(|&(pair, count)| (pair, count as f64));
+    let caption: String = format!(
+        "Transfers from cache to cache in {} acquisitions.",
+        large.outcome().acquisitions
+    );
+    format!(
+        include_str!("lock.html"),
+        name = curve.name(),
+        many = count_of_threads(many),
+        few = count_of_threads(few),
+        sites = table(&large.breakdown.sites_table()),
+        false_sharing = escape(&sentence),
+        words = words.as_ref().map_or_else(String::new, table),
+        heat_map = figure(&HeatMap::of_sums(many, traffic).svg("transfers"), &caption),
+        timeline = timeline::svg(&small.story, few),
+        legend = legend(),
+        summary = escape(&small.story.summary()),
+        steps = table(&small.story.table(few)),
+    )
+}
