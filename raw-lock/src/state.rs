@@ -34,7 +34,8 @@ impl Local {
         }
     }
 
-    /// Gives back what the calling thread keeps on platform `P`. Locks still work afterwards.
+    /// Gives back what the calling thread keeps on platform `P`, and ends its preference in every
+    /// asymmetric lock. Locks still work afterwards.
     pub fn retire<P: Platform>() {
         tenancy::end::<P>();
         heap::close::<P>();
@@ -115,15 +116,20 @@ unsafe impl<P: Platform> lock_api::GetThreadId for ThreadId<P> {
     }
 }
 
-#[cold]
-pub(crate) fn assign_thread_id<P: Platform>() -> NonZeroUsize {
+/// A number that no other call returns.
+pub(crate) fn fresh_id<P: Platform>() -> NonZeroUsize {
     // Ids leave their top bit free, for the node table's busy flag.
     const LAST: usize = usize::MAX >> 1;
     let previous: usize = P::globals().last_thread_id.fetch_add(1, Relaxed);
     if previous >= LAST {
         internal::abort("raw-lock: out of thread identities");
     }
-    let fresh: NonZeroUsize = NonZeroUsize::MIN.saturating_add(previous);
+    NonZeroUsize::MIN.saturating_add(previous)
+}
+
+#[cold]
+pub(crate) fn assign_thread_id<P: Platform>() -> NonZeroUsize {
+    let fresh: NonZeroUsize = fresh_id::<P>();
     // A signal handler may have drawn an id meanwhile. That one stands.
     match local::<P>()
         .id

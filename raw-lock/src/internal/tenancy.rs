@@ -1,13 +1,13 @@
 //! Lets one thread learn that another has ended.
 //!
-//! A *tenant* keeps its id in a row of the node table until it ends.
+//! A *tenant* keeps an id in a row of the node table until it ends. The id names the tenancy and not
+//! the thread: one that goes on after `Local::retire` must not pass for the tenant that it was.
 
 use core::cell::Cell;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::table::rows;
-use super::thread_id;
-use crate::state::local;
+use crate::state::{fresh_id, local};
 use crate::{Atomic, Platform};
 
 pub(crate) struct Lease(Cell<Tenant>);
@@ -40,7 +40,7 @@ fn register<P: Platform>(row: usize) -> &'static Atomic<usize, P> {
     &last.tenant
 }
 
-/// This thread's id while it is a tenant, or else 0.
+/// The id of this thread's tenancy, or 0 if it has none.
 #[inline(always)]
 pub fn current<P: Platform>() -> usize {
     local::<P>().tenancy.0.get().id
@@ -53,7 +53,7 @@ pub fn begin<P: Platform>() -> Option<Tenant> {
         if !P::watch_exit() {
             return None;
         }
-        let id: usize = thread_id::<P>().get();
+        let id: usize = fresh_id::<P>().get();
         let row: usize = (0..rows::<P>().len()).find(|&row| {
             let register: &Atomic<usize, P> = register(row);
             // Being a read-modify-write, this carries the Release in `end` on to `has_ended`.

@@ -71,6 +71,19 @@ fn the_preference_can_be_claimed_and_given_up<R: Asymmetric>() {
     assert_free(&mutex);
 }
 
+test!(a_preference_that_ended_with_retire_stays_ended on Native: asymmetric);
+fn a_preference_that_ended_with_retire_stays_ended<R: Asymmetric>() {
+    let [old, new] = [const { Mutex::<R, _>::new(()) }; 2];
+    elsewhere(|| {
+        drop(old.lock());
+        raw_lock::Local::retire::<Native>();
+        drop(new.lock());
+        // Others now take the old seat for vacant, and would enter with no handshake.
+        assert!(raw(&new).is_preferred() && !raw(&old).is_preferred());
+    });
+    assert_free(&old);
+}
+
 test!(giving_up_the_preference_keeps_the_hold on Native: asymmetric);
 fn giving_up_the_preference_keeps_the_hold<R: Asymmetric>() {
     let mutex = Mutex::<R, _>::new(0);
