@@ -1,5 +1,6 @@
 //! The per-thread and process-wide state that a platform keeps for the locks.
 
+use core::cell::Cell;
 use core::marker::PhantomData;
 use core::num::NonZeroUsize;
 use core::sync::atomic::AtomicUsize;
@@ -49,12 +50,13 @@ pub(crate) fn local<P: Platform>() -> &'static Local {
     unsafe { P::local().as_ref() }
 }
 
-/// A word private to one thread. It is atomic only because a signal handler may use it too.
-pub struct Scratch(AtomicUsize);
+/// A word private to one thread. It is atomic only because a signal handler may use it too, and
+/// not `Sync` because references to it are `'static` but end with the thread.
+pub struct Scratch(AtomicUsize, PhantomData<Cell<usize>>);
 
 impl Scratch {
     pub(crate) const fn new(value: usize) -> Self {
-        Self(AtomicUsize::new(value))
+        Self(AtomicUsize::new(value), PhantomData)
     }
 
     #[inline(always)]
