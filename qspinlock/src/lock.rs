@@ -103,6 +103,9 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     /// unlock, to keep a system call out of the critical section.
     #[cold]
     pub(crate) fn acquire_slow(&self, deadline: Deadline<P>) -> Option<Wake> {
+        if W::SLEEPS {
+            sleepers::finish_interrupted_wake::<P>();
+        }
         if O::STEALS {
             if self.spin_outside_queue() {
                 return Some(Wake::NONE);

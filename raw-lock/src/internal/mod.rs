@@ -52,6 +52,8 @@ pub struct Hints {
     woke_at: Scratch,
     /// When it last came out of a sleep, in `Platform::micros`.
     woken: Scratch,
+    /// The word whose sleepers it is in the middle of waking, or 0.
+    waking: Scratch,
     /// The lock whose queue this thread may pass, and how many more times.
     pub overtaking: Scratch,
     pub overtakes_left: Scratch,
@@ -64,6 +66,7 @@ impl Hints {
         Self {
             woke_at: Scratch::new(0),
             woken: Scratch::new(0),
+            waking: Scratch::new(0),
             overtaking: Scratch::new(0),
             overtakes_left: Scratch::new(0),
             run: Scratch::new(0),

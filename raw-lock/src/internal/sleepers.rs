@@ -7,10 +7,11 @@
 //! it is in flight at that very moment. So a sleeper first looks again and naps; only if nothing
 //! has happened by then does it fence and sleep for good.
 
-use core::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
+use core::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
+use core::sync::atomic::compiler_fence;
 use core::time::Duration;
 
-use super::{BRIEFLY, Deadline, aside, expired, within};
+use super::{BRIEFLY, Deadline, Hints, aside, expired, within};
 use crate::{Atomic, Limit, Pace, Pairing, Platform, Spin, Wait, Word};
 
 const BUCKET_BITS: u32 = 9;
@@ -87,11 +88,35 @@ fn wake<P: Platform>(bucket: &Bucket<P>, awaited: usize, address: usize) -> bool
     if awaited != address && awaited != SEVERAL {
         return false;
     }
+    let interrupted: usize = finish_interrupted_wake::<P>();
+    let hints: &Hints = Hints::of_this_thread::<P>();
+    hints.waking.set(address);
+    // Both fences pair with a handler's read of the note: it covers the two steps between them.
+    compiler_fence(SeqCst);
     // Acquire pairs with the Release in `mark`: whoever we unmark has read the old round.
     bucket.awaited.swap(NOTHING, Acquire);
+    start_round(bucket);
+    compiler_fence(SeqCst);
+    hints.waking.set(interrupted);
+    true
+}
+
+fn start_round<P: Platform>(bucket: &Bucket<P>) {
     bucket.round.fetch_add(1, Relaxed);
     P::wake(bucket.round.address());
-    true
+}
+
+/// Comes before any wait that a signal handler may make. The code under the handler may have
+/// unmarked a bucket and not yet woken it, and its sleepers may be ahead of the handler in another
+/// lock's queue. Returns the address being woken, if any.
+#[inline]
+pub fn finish_interrupted_wake<P: Platform>() -> usize {
+    let address: usize = Hints::of_this_thread::<P>().waking.get();
+    if address != NOTHING {
+        core::hint::cold_path();
+        start_round(bucket::<P>(address));
+    }
+    address
 }
 
 /// Waits, as `W` says, until `done` accepts the word. Returns `None` at the deadline.

@@ -3,6 +3,8 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
+use raw_lock::internal::sleepers;
+
 use crate::qspinlock_states::{Qspinlock, UNLOCKED, state};
 use crate::support::probe::{Overlong, TwoRows};
 use crate::support::*;
@@ -95,6 +97,58 @@ fn handlers_nest_on_four_nodes_and_then_without<R: Qspinlock>() {
         mutexes.each_ref().map(|mutex| *mutex.lock()),
         [6, 5, 4, 3, 2, 1]
     );
+}
+
+test!(#[cfg_attr(raw_lock_portable, ignore = "the portable way to sleep is not for handlers")]
+    a_handler_does_not_wait_for_a_wake_up_that_it_interrupted on Probe: QspinPark);
+fn a_handler_does_not_wait_for_a_wake_up_that_it_interrupted<R: Qspinlock>() {
+    // There are fewer buckets than this, so two of the locks have their sleepers in one.
+    let mutexes = [const { Mutex::<R, usize>::new(0) }; 600];
+    let mut users = std::collections::HashMap::new();
+    let (interrupted, shared) = (mutexes.iter())
+        .find_map(|mutex| {
+            let bucket = sleepers::bucket::<Probe>(std::ptr::from_ref(mutex).addr());
+            Some((users.insert(std::ptr::from_ref(bucket), mutex)?, mutex))
+        })
+        .unwrap();
+    let sleep_on = |mutex: &Mutex<R, usize>, asleep: &Flag| {
+        // The sleep that follows the handshake has no timer.
+        let fenced = Cell::new(false);
+        let note = |step| match step {
+            Step::Handshake => fenced.set(true),
+            Step::Sleep(_) if fenced.get() => asleep.raise(),
+            _ => {}
+        };
+        *probe::watching(&note, || mutex.lock()) += 1;
+    };
+    let asleep = <[Flag; 2]>::default();
+    let (held, in_handler) = (Flag::default(), Flag::default());
+    team(|team| {
+        let guard = interrupted.lock();
+        let holder = team.spawn(|| {
+            let _guard = shared.lock();
+            held.raise();
+            in_handler.wait();
+        });
+        held.wait();
+        team.spawn(|| sleep_on(interrupted, &asleep[0]));
+        team.spawn(|| sleep_on(shared, &asleep[1]));
+        asleep.iter().for_each(Flag::wait);
+
+        // Stands in for a signal just after the unlock has cleared the bucket's mark.
+        let handler = |step| {
+            if matches!(step, Step::Modify(_)) && !in_handler.is_raised() {
+                in_handler.raise();
+                holder.finished.wait();
+                *shared.lock() += 1;
+            }
+        };
+        probe::watching(&handler, || drop(guard));
+        // Another test's wake-up may have cleared the mark first.
+        in_handler.raise();
+    });
+    assert_eq!(*interrupted.lock(), 1);
+    assert!(*shared.lock() >= 1);
 }
 
 test!(threads_past_the_last_row_still_lock on Probe<TwoRows>: qspinlock, stealing);
