@@ -18,6 +18,11 @@ use crate::{QSpinLock, Stealing, Token};
 /// `SIGBUS`, `SIGFPE`, `SIGILL`, `SIGTRAP`, `SIGSYS`) cannot be put off, so they are not blocked
 /// and their handlers must not lock it. Waiters sleep where there is a futex, and yield elsewhere.
 ///
+/// While a guard lives, a new thread or child process starts with those signals blocked, and a
+/// change to the mask is undone by the last unlock. A forgotten guard leaves them blocked for good.
+/// In a library loaded by `dlopen`, the C library may allocate at a thread's first use of a
+/// thread-local, so lock once on each thread before its handlers do.
+///
 /// A handler waits like any other caller. If the lock's holder needs a second lock that the
 /// interrupted thread holds or is queued for, they deadlock; make that one a `SignalMutex` too.
 ///
