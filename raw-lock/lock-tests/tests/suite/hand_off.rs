@@ -1,6 +1,6 @@
 //! The next owner may free the mutex, and its own node, while the last is still in `unlock`.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::ptr;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Acquire, Release};
@@ -10,59 +10,95 @@ use raw_lock::{Atomic, Fairness, Platform, Yield};
 
 use crate::support::*;
 
-/// The steps by which an unlock touched the lock or a queue node once the waiter was in.
+/// Who locks first, and so is preferred by an asymmetric lock.
+#[derive(Clone, Copy, PartialEq)]
+enum First {
+    Unlocker,
+    Waiter,
+    Neither,
+}
+
+/// The steps by which an unlock touched the lock or a queue node after the waiter had been in and
+/// had dropped the lock. `None` if the waiter was too slow to do that during the unlock.
 ///
-/// The unlocker lingers after each of its writes, so that the waiter enters as early as it can.
-fn late_accesses<R: Lock>(unlocker_is_first: bool) -> Vec<Step> {
-    let mutex = Mutex::<R, _>::new(());
-    let start = ptr::from_ref(&mutex).addr();
+/// The unlocker lingers after each of its writes, so that the waiter goes as early as it can.
+fn race_with_drop<R: Lock>(first: First, patience: Duration) -> Option<Vec<Step>> {
+    // The memory outlives the lock, so that a late access is recorded and does no harm.
+    let mut memory = mem::MaybeUninit::new(R::INIT);
+    let pointer = AtomicPtr::new(memory.as_mut_ptr());
+    // SAFETY: no one but the code under test uses the lock once the waiter has dropped it.
+    let lock = || unsafe { &*pointer.load(Relaxed) };
+    // SAFETY: the token is this lock's.
+    let lock_and_unlock = || unsafe { lock().unlock(lock().lock()) };
+
+    let start = pointer.load(Relaxed).addr();
     let forbidden = std::sync::Mutex::new(Vec::new());
     forbidden
         .lock()
         .unwrap()
-        .push(start..start + size_of_val(&mutex));
+        .push(start..start + size_of::<R>());
+    let is_forbidden = |at| forbidden.lock().unwrap().iter().any(|r| r.contains(&at));
     let note_node = |step| {
         if let Step::Told(Event::Node { address, .. }) = step {
             forbidden.lock().unwrap().push(address..address + 64);
         }
     };
-    if !unlocker_is_first {
-        elsewhere(|| drop(mutex.lock()));
+    let asleep_on = AtomicUsize::new(0);
+    let note_node_or_sleep = |step| match step {
+        Step::Sleep(address) => asleep_on.store(address, Relaxed),
+        _ => note_node(step),
+    };
+    if first == First::Neither {
+        elsewhere(lock_and_unlock);
     }
-    let late = RefCell::new(Vec::new());
-    let was_overlapped = Cell::new(false);
-    while !was_overlapped.get() {
-        let entered = Flag::default();
-        team(|team| {
-            let guard = probe::watching(&note_node, || mutex.lock());
-            let waiter = probe::enqueue_watched(team, &mutex, note_node, || {
-                let _guard = mutex.lock();
-                entered.raise();
+    let [ready, held, dropped] = <[Flag; 3]>::default();
+    let late = RefCell::new(None::<Vec<Step>>);
+    team(|team| {
+        team.spawn(|| {
+            if first == First::Waiter {
+                lock_and_unlock();
+            }
+            ready.raise();
+            held.wait();
+            probe::watching(&note_node_or_sleep, || {
+                lock_and_unlock();
+                // SAFETY: this thread was the last to hold it.
+                unsafe { pointer.load(Relaxed).drop_in_place() };
             });
-            let linger = |step: Step| {
-                let is_forbidden = |at| forbidden.lock().unwrap().iter().any(|r| r.contains(&at));
-                if was_overlapped.get() && step.accessed().is_some_and(is_forbidden) {
-                    late.borrow_mut().push(step);
-                }
-                if matches!(step, Step::Store(_) | Step::Modify(_)) {
-                    let end = Instant::now() + 3 * MILLISECOND;
-                    wait_until(|| {
-                        waiter.interrupt();
-                        entered.is_raised() || Instant::now() > end
-                    });
-                    was_overlapped.set(entered.is_raised());
-                }
-            };
-            probe::watching(&linger, || drop(guard));
+            dropped.raise();
         });
-    }
+        ready.wait();
+        let token = probe::watching(&note_node, || lock().lock());
+        held.raise();
+        wait_until(|| lock().is_contended());
+        let linger = |step: Step| match &mut *late.borrow_mut() {
+            Some(late) => late.extend(step.accessed().is_some_and(is_forbidden).then_some(step)),
+            late if matches!(step, Step::Store(_) | Step::Modify(_)) => {
+                for _ in 0..10 {
+                    Native::wake(asleep_on.load(Relaxed));
+                    dropped.wait_at_most(patience / 10);
+                }
+                *late = dropped.is_raised().then(Vec::new);
+            }
+            _ => {}
+        };
+        // SAFETY: the token is this lock's.
+        probe::watching(&linger, || unsafe { lock().unlock(token) });
+    });
     late.into_inner()
+}
+
+fn late_accesses<R: Lock>(first: First) -> Vec<Step> {
+    (1..)
+        .find_map(|attempt| race_with_drop::<R>(first, 3 * attempt * MILLISECOND))
+        .unwrap()
 }
 
 test!(unlock_touches_neither_lock_nor_node_after_the_grant on Probe: generic);
 fn unlock_touches_neither_lock_nor_node_after_the_grant<R: Lock>() {
-    assert_eq!(late_accesses::<R>(true), []);
-    assert_eq!(late_accesses::<R>(false), []);
+    for first in [First::Unlocker, First::Waiter, First::Neither] {
+        assert_eq!(late_accesses::<R>(first), []);
+    }
 }
 
 /// A lock with the fault: its unlock looks for waiters after letting one in.
@@ -118,7 +154,7 @@ impl RawLock for LooksBack {
 test!(a_lock_that_looks_back_is_caught);
 fn a_lock_that_looks_back_is_caught() {
     assert!(matches!(
-        late_accesses::<LooksBack>(true)[..],
+        late_accesses::<LooksBack>(First::Unlocker)[..],
         [Step::Load(_)]
     ));
 }

@@ -68,7 +68,8 @@ fn signals_and_stray_wakes_are_not_grants<R: Lock>() {
             let disturb: [&dyn Fn(); 2] = [&|| worker.interrupt(), &|| {
                 Native::wake(address.load(Relaxed))
             }];
-            for disturb in disturb {
+            // The portable way to sleep goes back to sleep by itself after a signal.
+            for disturb in &disturb[cfg!(raw_lock_portable).into()..] {
                 let target = sleeps.load(Relaxed) + 4;
                 wait_until(|| {
                     assert!(!worker.finished.is_raised(), "it entered a held lock");

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use asymmetric::{AsymmetricLock, PreferenceExt};
+use asymmetric::{Adaptive, AsymmetricLock, PreferenceExt};
 use raw_lock::Platform;
 
 use crate::support::*;
@@ -152,14 +152,17 @@ fn shared_use_drops_the_preference_and_one_user_regains_it<R: Asymmetric>() {
     assert!(locks_until_preferred(&mutex).is_some());
 }
 
-test!(rare_visitors_leave_the_preference_in_place on Native: Asymmetric);
-fn rare_visitors_leave_the_preference_in_place<R: Asymmetric>() {
-    let mutex = Mutex::<R, _>::new(());
-    for _ in 0..20 {
-        (0..LONG_RUN).for_each(|_| drop(mutex.lock()));
-        elsewhere(|| drop(mutex.lock()));
-        assert!(raw(&mutex).is_preferred());
-    }
+test!(one_visit_for_each_streak_is_paid_for_and_more_are_not);
+fn one_visit_for_each_streak_is_paid_for_and_more_are_not() {
+    let stays_preferred = |locks_per_visit| {
+        let mutex = asymmetric::MutexWith::<(), qspinlock::RawMutex, Adaptive<100, 2>>::new(());
+        (0..20).all(|_| {
+            (0..locks_per_visit).for_each(|_| drop(mutex.lock()));
+            elsewhere(|| drop(mutex.lock()));
+            mutex.is_preferred()
+        })
+    };
+    assert_eq!([100, 50].map(stays_preferred), [true, false]);
 }
 
 test!(a_fixed_preference_stays_put on Native: AsymmetricFixed);
@@ -252,7 +255,7 @@ fn the_sides_take_turns<R: Asymmetric>() {
 test!(any_lock_can_be_the_general_lock on Native: fifo, stealing, Signal, Asymmetric);
 fn any_lock_can_be_the_general_lock<G: Lock>() {
     // A streak this short keeps the preference moving.
-    assert_excludes::<AsymmetricLock<G, Native, asymmetric::Adaptive<4, 1>>>(3);
+    assert_excludes::<AsymmetricLock<G, Native, Adaptive<4, 1>>>(3);
 }
 
 test!(the_handshake_in_force_is_reported);
