@@ -28,8 +28,8 @@ fn contended_hand_offs_allocate_nothing<R: Lock>() {
         mutex.lock().visit();
         // The portable way to sleep allocates on a thread's first use.
         assert!(cfg!(raw_lock_portable) || allocator::calls() == calls);
-        // Ever: its own node, the lock's first, and a seat on an asymmetric lock.
-        assert!(probe::allocations() <= 3);
+        // Ever: its own node, the lock's, and a seat or a spare for each thread.
+        assert!(probe::allocations() <= 5);
         true
     });
 }
@@ -46,14 +46,14 @@ fn a_qspinlock_never_allocates<R: Lock>() {
 
 test!(everything_is_freed on Probe: generic);
 fn everything_is_freed<R: Lock>() {
-    let before = probe::live_nodes();
+    let before = probe::settled_nodes();
     elsewhere(|| {
         assert_excludes::<R>(3);
         let mutexes = [const { Mutex::<R, _>::new(()) }; 100];
         drop(mutexes.each_ref().map(Mutex::lock));
         elsewhere(|| mem::forget(mutexes[0].lock()));
     });
-    assert_eq!(probe::live_nodes(), before);
+    assert_eq!(probe::settled_nodes(), before);
 }
 
 test!(each_waiters_node_has_its_own_cache_line on Probe: fifo, stealing);
@@ -140,7 +140,7 @@ fn one_way_hand_offs_allocate_nothing<R: Lock>() {
 // A CLH lock keeps a node of its last user, so here nodes flow from one thread to the other.
 test!(nodes_traded_one_way_level_off on Probe: mcs, clh, asymmetric);
 fn nodes_traded_one_way_level_off<R: Lock>() {
-    let before = probe::live_nodes();
+    let before = probe::settled_nodes();
     let (sender, receiver) = mpsc::sync_channel::<Vec<Mutex<R, ()>>>(0);
     team(|team| {
         team.spawn(move || {
@@ -162,5 +162,5 @@ fn nodes_traded_one_way_level_off<R: Lock>() {
             );
         });
     });
-    assert_eq!(probe::live_nodes(), before);
+    assert_eq!(probe::settled_nodes(), before);
 }

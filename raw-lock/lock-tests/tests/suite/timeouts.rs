@@ -168,7 +168,7 @@ fn short_timeouts_race_with_hand_offs<R: Timed>() {
 test!(abandoned_nodes_do_not_pile_up on Probe: timed);
 fn abandoned_nodes_do_not_pile_up<R: Timed>() {
     let mutex = &Mutex::<R, _>::new(());
-    let before = probe::live_nodes();
+    let before = probe::settled_nodes();
     team(|team| {
         let guard = mutex.lock();
         // Each waiter leaves with another behind it, so the queue never empties.

@@ -119,6 +119,13 @@ pub fn live_nodes() -> usize {
     LIVE_NODES.load(Relaxed)
 }
 
+/// The same while no other thread runs, less any nodes whose freeing was only put off.
+pub fn settled_nodes() -> usize {
+    // A thread that ends with a node frees those too.
+    super::elsewhere(|| drop(mcs::SpinMutexWith::<(), mcs::Spin, Probe>::new(()).lock()));
+    live_nodes()
+}
+
 /// Nodes that this thread has allocated.
 pub fn allocations() -> usize {
     ALLOCATIONS.get()
