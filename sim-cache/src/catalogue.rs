@@ -17,9 +17,9 @@ use crate::baselines::{TasLock, TicketLock, TtasLock};
 ///
 /// # Safety
 ///
-/// The lock's code keeps nothing whose type mentions `P` after the run that made it, and uses `P`
-/// on no thread of its own. It takes some effort, such as a `thread_local!` of `dyn Any`, to
-/// break this. If a run fails, the lock's threads are abandoned without unwinding.
+/// The lock's code keeps nothing that came from `P`, or whose type mentions it, after the run that
+/// made it, and uses `P` on no thread of its own. It takes some effort, such as a `thread_local!`
+/// of `dyn Any`, to break this. If a run fails, the lock's threads are abandoned without unwinding.
 pub unsafe trait LockFamily {
     /// The lock on platform `P`.
     type Lock<P: Platform>: RawLock + Send + Sync + 'static;

@@ -36,6 +36,8 @@ struct Turn {
     call: Call,
     /// Made on lock 1 while holding lock 0.
     nested: Option<Call>,
+    /// Whether the thread then gives back its nodes and seats, as if another took its place.
+    retires: bool,
 }
 
 #[derive(Default)]
@@ -118,6 +120,7 @@ impl<'a> Scenario<'a> {
         let call = |random: &mut Rng| menu[random.u8(..menu.len() as u8) as usize];
 
         let has_two_locks: bool = random.u8(..4) == 0;
+        let has_churn: bool = random.u8(..4) == 0;
         let most_turns: u8 = random.u8(1..=4);
         let mut turns: Vec<Turn> = Vec::with_capacity(4 * threads);
         for thread in 0..threads {
@@ -131,6 +134,7 @@ impl<'a> Scenario<'a> {
                     lock,
                     call: call(random),
                     nested: nests.then(|| call(random)),
+                    retires: has_churn && random.bool(),
                 });
             }
         }
@@ -173,6 +177,10 @@ impl<'a> Scenario<'a> {
         for turn in self.turns.iter().filter(|turn| turn.thread == thread) {
             step();
             self.call(turn.lock, turn.call, turn.nested);
+            if turn.retires {
+                with(|world| world.say(|| "retires".to_owned()));
+                Local::retire::<Checked>();
+            }
         }
         Local::retire::<Checked>();
         with(|world| world.say(|| "ends".to_owned()));
