@@ -34,15 +34,15 @@ pub(super) enum Call {
 impl Call {
     pub(super) fn name_and_whether_it_locks(self) -> (&'static str, bool) {
         match self {
-            Self::Lock => ("lock", true),
-            Self::TryLock => ("try_lock", true),
-            Self::TryLockFor(_) => ("try_lock_for", true),
-            Self::TryLockUntil(_) => ("try_lock_until", true),
-            Self::LockAndUnlockFair => ("lock (and later unlock_fair)", true),
-            Self::LockThen => ("lock_then", true),
-            Self::Query => ("is_locked and is_contended", false),
-            Self::ClaimPreference => ("claim_preference", false),
-            Self::GiveUpPreference => ("give_up_preference", false),
+            Self::Lock => ("lock()", true),
+            Self::TryLock => ("try_lock()", true),
+            Self::TryLockFor(_) => ("try_lock_for()", true),
+            Self::TryLockUntil(_) => ("try_lock_until()", true),
+            Self::LockAndUnlockFair => ("lock(), to unlock fairly", true),
+            Self::LockThen => ("lock_then()", true),
+            Self::Query => ("is_locked() and is_contended()", false),
+            Self::ClaimPreference => ("claim_preference()", false),
+            Self::GiveUpPreference => ("give_up_preference()", false),
         }
     }
 

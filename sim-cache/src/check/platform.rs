@@ -270,10 +270,25 @@ unsafe impl Platform for Checked {
         }
     }
 
-    fn light_fence() {}
+    #[track_caller]
+    fn light_fence() {
+        if !Self::prepare_fences() {
+            Self::fence(SeqCst);
+        }
+    }
+
+    fn prepared_light_fence() {}
+
+    fn prepare_fences() -> bool {
+        with(|world| !world.temperament.refuses_handshake)
+    }
 
     #[track_caller]
     fn heavy_fence() -> Pairing {
+        if !Self::prepare_fences() {
+            Self::fence(SeqCst);
+            return Pairing::Prepared;
+        }
         let location: &Location<'_> = Location::caller();
         step();
         with(|world| {

@@ -161,7 +161,7 @@ impl<'a> Scenario<'a> {
                 unsafe { self.form.create(memory) };
                 lock.memory.set(Some(memory));
                 if let Some(timeline) = &mut world.timeline {
-                    timeline.names.classify(memory.addr().get(), 0, "lock");
+                    timeline.names.classify(memory.addr().get(), 0, "mutex");
                 }
             }
         }
@@ -201,7 +201,7 @@ impl<'a> Scenario<'a> {
         let address: usize = memory.addr().get();
         let (name, requests): (&str, bool) = call.name_and_whether_it_locks();
         let deadline: Option<Duration> = with(|world| {
-            world.say_of(address, || format!("CALLS {name} on $o"));
+            world.say_of(address, || format!("CALLS $o.{name}"));
             if requests {
                 world.request(index);
             }

@@ -37,6 +37,8 @@ pub(super) struct Temperament {
     pub(super) impatience: Chance,
     /// Whether stores are buffered at all.
     pub(super) buffers: bool,
+    /// Whether the system refuses the handshake, so that both of the pair are plain fences.
+    pub(super) refuses_handshake: bool,
     /// Whether all addresses hash alike.
     pub(super) collides: bool,
 }
@@ -57,6 +59,7 @@ impl Temperament {
             courtesy: one_in(&[1, 1, 2, 4, 32]),
             impatience: one_in(&[1, 1, 2, 8]),
             buffers: random.u8(..4) != 0,
+            refuses_handshake: random.u8(..8) == 0,
             collides: random.u8(..4) == 0,
         }
     }

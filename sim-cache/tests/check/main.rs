@@ -64,7 +64,7 @@ fn fails<F: LockFamily>(fault: Fault) -> String {
         .max();
     assert!(longest_number <= Some(10), "an address is shown");
     // The schedule may have one lock or two.
-    report.replace("lock0", "lock").replace("lock1", "lock")
+    report.replace("mutex0", "mutex").replace("mutex1", "mutex")
 }
 
 fn coverage(lock: Lock) -> Coverage {

@@ -140,7 +140,7 @@ fn the_sound_form_passes_and_its_order_is_checked_without_events() {
 fn an_unlock_that_ignores_a_half_linked_successor_strands_it() {
     let report = fails::<Family<IGNORES_HALF_LINKED>>(Fault::Deadlock);
     assert!(
-        report.contains("changes lock.tail from null to &node"),
+        report.contains("changes mutex.tail from null to &node"),
         "{report}"
     );
     let left = report

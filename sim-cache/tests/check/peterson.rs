@@ -134,11 +134,11 @@ fn the_sound_form_passes() {
 fn without_the_handshake_both_sides_enter() {
     let report = fails::<Family<NO_HANDSHAKE>>(Fault::Exclusion);
     assert!(
-        report.contains("stores lock.fast_interested = 1, buffered"),
+        report.contains("stores mutex.fast_interested = 1, buffered"),
         "{report}"
     );
     assert!(
-        report.contains("reads lock.fast_interested = 0, missing a buffered store"),
+        report.contains("reads mutex.fast_interested = 0, missing a buffered store"),
         "{report}"
     );
     assert!(report.contains("peterson.rs:"), "{report}");

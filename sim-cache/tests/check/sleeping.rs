@@ -109,7 +109,10 @@ fn the_sound_form_passes() {
 #[test]
 fn looking_for_sleepers_before_the_release_loses_a_wake_up() {
     let report = fails::<Family<LOOKS_BEFORE_RELEASING>>(Fault::LostWakeUp);
-    assert!(report.contains("IS LEFT asleep on lock.locked"), "{report}");
+    assert!(
+        report.contains("IS LEFT asleep on mutex.locked"),
+        "{report}"
+    );
 }
 
 #[test]
