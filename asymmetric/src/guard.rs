@@ -12,14 +12,23 @@ use crate::seat::{Seat, flag};
 use crate::{AsymmetricLock, Policy, Token};
 
 impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
+    /// A lock with no preference comes here every time. But inlined, this would make `lock` too
+    /// large to be inlined itself, and the preferred thread would pay for a call.
+    #[cold]
+    #[inline(never)]
+    fn lock_unpreferred(&self) -> Token<P> {
+        // SAFETY: a wait without a deadline does not fail.
+        unsafe {
+            self.enter_as_other(self.general.lock(), Some(None), false)
+                .unwrap_unchecked()
+        }
+    }
+
     #[cold]
     #[inline(never)]
     fn lock_out_of_line(&self) -> Token<P> {
-        let token: Option<Token<P>> = self
-            .enter_fast::<false>(|| Some(None))
-            .or_else(|| self.enter_as_other(self.general.lock(), Some(None), false));
-        // SAFETY: a wait without a deadline does not fail.
-        unsafe { token.unwrap_unchecked() }
+        self.enter_fast::<false>(|| Some(None))
+            .unwrap_or_else(|| self.lock_unpreferred())
     }
 
     #[inline(never)]
@@ -30,19 +39,25 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
 
     /// # Safety
     ///
-    /// The caller holds the lock, and `idle` is from its token.
+    /// The caller holds the lock as its preferred thread, and `idle` is from its token.
     #[cold]
     #[inline(never)]
     unsafe fn unlock_out_of_line(&self, idle: usize) {
-        // SAFETY: the token says how the caller holds the lock. A preferred holder stays preferred.
+        // SAFETY: a preferred holder stays preferred, and seats live as long as the lock.
         unsafe {
-            if idle == THROUGH_GENERAL {
-                self.leave_as_other(G::unlock);
-            } else {
-                let seat: NonNull<Seat<P>> = NonNull::new_unchecked(self.preferred.load(Relaxed));
-                Seat::lower_flag::<false>(seat, flag::after_use(idle));
-            }
+            let seat: NonNull<Seat<P>> = NonNull::new_unchecked(self.preferred.load(Relaxed));
+            Seat::lower_flag::<false>(seat, flag::after_use(idle));
         }
+    }
+
+    /// # Safety
+    ///
+    /// The caller holds the lock through the general lock.
+    #[cold]
+    #[inline(never)]
+    unsafe fn unlock_unpreferred(&self) {
+        // SAFETY: the caller's promise.
+        unsafe { self.leave_as_other(G::unlock) };
     }
 
     fn preferred_is_interested(&self) -> bool {
@@ -60,8 +75,12 @@ unsafe impl<G: RawLock, P: Platform, M: Policy> RawMutex for AsymmetricLock<G, P
 
     #[inline]
     fn lock(&self) -> Token<P> {
-        self.enter_fast::<true>(|| Some(None))
-            .unwrap_or_else(|| self.lock_out_of_line())
+        match self.preferred_seat() {
+            Some(seat) => self
+                .enter_at::<true>(seat, || Some(None))
+                .unwrap_or_else(|| self.lock_out_of_line()),
+            None => self.lock_unpreferred(),
+        }
     }
 
     #[inline]
@@ -76,6 +95,7 @@ unsafe impl<G: RawLock, P: Platform, M: Policy> RawMutex for AsymmetricLock<G, P
         unsafe {
             match token.prepared_seat {
                 Some(seat) => Seat::lower_flag::<true>(seat, flag::after_use(token.idle)),
+                None if token.idle == THROUGH_GENERAL => self.unlock_unpreferred(),
                 None => self.unlock_out_of_line(token.idle),
             }
         }

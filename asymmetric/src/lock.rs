@@ -53,6 +53,13 @@ pub struct Token<P: 'static> {
     pub(crate) idle: usize,
 }
 
+impl<P> Token<P> {
+    pub(crate) const THROUGH_GENERAL: Self = Self {
+        prepared_seat: None,
+        idle: THROUGH_GENERAL,
+    };
+}
+
 /// Not an idle value.
 pub(crate) const THROUGH_GENERAL: usize = usize::MAX;
 
@@ -91,10 +98,23 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         &self,
         patience: impl FnOnce() -> Patience<P>,
     ) -> Option<Token<P>> {
-        let seat: &Seat<P> = self.preferred_seat().filter(|seat| match PREPARED {
-            true => seat.is_mine_and_prepared(),
-            false => seat.is_mine(),
-        })?;
+        self.enter_at::<PREPARED>(self.preferred_seat()?, patience)
+    }
+
+    /// [`enter_fast`](Self::enter_fast), given the preferred seat.
+    #[inline(always)]
+    pub(crate) fn enter_at<const PREPARED: bool>(
+        &self,
+        seat: &Seat<P>,
+        patience: impl FnOnce() -> Patience<P>,
+    ) -> Option<Token<P>> {
+        if !(if PREPARED {
+            seat.is_mine_and_prepared()
+        } else {
+            seat.is_mine()
+        }) {
+            return None;
+        }
         let idle: usize = seat.fast_interested.load(Relaxed);
         if !flag::is_idle(idle) {
             return None;
@@ -102,7 +122,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         seat.fast_interested.store(flag::interested(idle), Relaxed);
         // Pairs with the heavy fence in `enter_slow`: it sees our flag, or we see its round.
         light_fence::<P, PREPARED>();
-        // Acquire pairs with the Release in `end_round`.
+        // Acquire pairs with the Release in `announce_end`.
         let slow: usize = self.slow_interested.load(Acquire);
         let entered: bool = (!is_round(slow) && self.prefers(seat))
             || self.yield_or_withdraw(seat, idle, slow, patience());
@@ -129,7 +149,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
             seat.count_while_yielding.store(idle, Relaxed);
             lower_flag(flag::yielding_to(slow));
             // The next round finds us yielding to another and waits, so the sides take turns.
-            // Acquire pairs with the Release in `end_round`, or the next round's in `enter_slow`.
+            // Acquire pairs with the Release in `announce_end`, or the next round's in `enter_slow`.
             let is_over = |now: usize| now != slow;
             if sleepers::wait_until::<Park, _, _>(&self.slow_interested, Acquire, deadline, is_over)
                 .is_some()
@@ -158,7 +178,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         let round: usize = self.slow_interested.load(Relaxed).wrapping_add(1);
         // Release pairs with the Acquire in `yield_or_withdraw`, which may miss the last round's end.
         self.slow_interested.store(round, Release);
-        // Pairs with the light fence in `enter_fast`. No thread is there if the seat is ours or vacant.
+        // Pairs with the light fence in `enter_at`. No thread is there if the seat is ours or vacant.
         if !seat.is_mine() && !seat.is_vacant() && P::heavy_fence() == Pairing::Failed {
             abort(
                 "asymmetric: membarrier stopped working after this process registered for it, so \
@@ -191,9 +211,15 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     pub(crate) fn end_round(&self) {
         let round: usize = self.slow_interested.load(Relaxed);
         if is_round(round) {
-            // Release pairs with the Acquires in `enter_fast` and `yield_or_withdraw`.
-            sleepers::publish::<Park, _, _>(&self.slow_interested, round.wrapping_add(1), Release);
+            self.announce_end(round);
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn announce_end(&self, round: usize) {
+        // Release pairs with the Acquires in `enter_at` and `yield_or_withdraw`.
+        sleepers::publish::<Park, _, _>(&self.slow_interested, round.wrapping_add(1), Release);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use core::sync::atomic::Ordering::Relaxed;
 
-use raw_lock::internal::thread_id;
+use raw_lock::internal::{is_this_thread, thread_id};
 use raw_lock::{Atomic, Platform};
 
 use crate::seat::flag;
@@ -17,7 +17,7 @@ pub trait Policy: sealed::Rules + 'static {}
 /// that is not there, the preference is dropped. A thread that then locks `STREAK` times in a row
 /// gains it.
 #[derive(Clone, Copy, Debug)]
-pub struct Adaptive<const STREAK: u32 = 8192, const GRACE: u32 = 8>;
+pub struct Adaptive<const STREAK: u32 = 4096, const GRACE: u32 = 8>;
 
 /// The first thread to lock is preferred until it ends or gives that up, or another claims it.
 #[derive(Clone, Copy, Debug)]
@@ -47,6 +47,9 @@ impl sealed::Rules for Fixed {
     const FULL_CREDIT: u32 = 0;
 }
 
+/// Not 0, which a thread has until it first needs an id.
+const NO_THREAD: usize = usize::MAX;
+
 /// The policy's accounts. Used under the general lock.
 pub(crate) struct Ledger<P> {
     /// With a preferred thread: its flag at the last handshake. Without: the last holder's id.
@@ -58,7 +61,7 @@ pub(crate) struct Ledger<P> {
 impl<P: Platform> Ledger<P> {
     pub(crate) const fn new() -> Self {
         Self {
-            last: Atomic::new(0),
+            last: Atomic::new(NO_THREAD),
             count: Atomic::new(0),
         }
     }
@@ -76,7 +79,7 @@ impl<P: Platform> Ledger<P> {
 
     /// Ends a preference.
     pub(crate) fn close(&self) {
-        self.last.store(0, Relaxed);
+        self.last.store(NO_THREAD, Relaxed);
     }
 
     /// Charges a handshake that found `flag`. Returns whether the preference could pay for it.
@@ -97,21 +100,24 @@ impl<P: Platform> Ledger<P> {
         true
     }
 
-    /// Counts an acquisition while no one is preferred. Returns whether it completes a streak.
+    /// Counts an acquisition while no one is preferred, unless it begins or completes a streak.
     #[inline]
     pub(crate) fn extends_streak<M: Policy>(&self) -> bool {
-        if !M::ADAPTS {
-            return false;
+        let streak: u32 = self.count.load(Relaxed).wrapping_add(1);
+        let extends: bool =
+            is_this_thread::<P>(self.last.load(Relaxed)) && (!M::ADAPTS || streak < M::STREAK);
+        if extends && M::ADAPTS {
+            self.count.store(streak, Relaxed);
         }
+        extends
+    }
+
+    /// Follows a refused [`extends_streak`](Self::extends_streak). Returns whether a streak is complete.
+    pub(crate) fn restart_streak<M: Policy>(&self) -> bool {
         let me: usize = thread_id::<P>().get();
-        let streak: u32 = if self.last.load(Relaxed) == me {
-            self.count.load(Relaxed) + 1
-        } else {
-            self.last.store(me, Relaxed);
-            1
-        };
-        let complete: bool = streak >= M::STREAK;
-        self.count.store(if complete { 0 } else { streak }, Relaxed);
+        let complete: bool = M::ADAPTS && (self.last.load(Relaxed) == me || M::STREAK <= 1);
+        self.last.store(me, Relaxed);
+        self.count.store(1, Relaxed);
         complete
     }
 }

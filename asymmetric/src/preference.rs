@@ -23,20 +23,26 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     ) -> Option<Token<P>> {
         // SAFETY: holding the general lock makes the cell ours.
         unsafe { (*self.general_token.get()).write(general) };
+        if !claim && self.preferred.load(Relaxed).is_null() && self.ledger.extends_streak::<M>() {
+            return Some(Token::THROUGH_GENERAL);
+        }
+        self.review_preference(patience, claim)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn review_preference(&self, patience: Patience<P>, claim: bool) -> Option<Token<P>> {
         let mut by_streak: bool = false;
         match self.preferred_seat() {
             Some(seat) => self.pass_preferred(seat, patience)?,
-            None => by_streak = self.ledger.extends_streak::<M>(),
+            None => by_streak = self.ledger.restart_streak::<M>(),
         }
         if (claim || by_streak || self.seats.is_empty())
             && let Some(token) = self.prefer_me(by_streak && !claim)
         {
             return Some(token);
         }
-        Some(Token {
-            prepared_seat: None,
-            idle: THROUGH_GENERAL,
-        })
+        Some(Token::THROUGH_GENERAL)
     }
 
     /// Wins Peterson's contest and settles the accounts, or releases the general lock.
@@ -78,7 +84,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     /// # Safety
     ///
     /// The caller holds the general lock, with its token in `general_token`.
-    #[inline]
+    #[inline(always)]
     pub(crate) unsafe fn leave_as_other(&self, unlock: unsafe fn(&G, G::Guard)) {
         // SAFETY: the caller's promise.
         unsafe {

@@ -79,7 +79,8 @@ fn spin() -> Vec<Trial> {
             .show(&["mcs-closure"], &["mcslock"])
             .claim(&["clh"], &["clhlock"], 2.0)
             .claim(&["clh"], &["clhlock-reused"], 1.0)
-            .claim(&["qspinlock"], MAINSTREAM, 1.7),
+            .claim(&["qspinlock"], MAINSTREAM, 1.7)
+            .show(&["spin", "tas"], MAINSTREAM),
         trial(2)
             .show(&["mcs-closure", "qspinlock"], &["mcslock"])
             .claim(&["clh"], &["clhlock-reused"], 1.0),

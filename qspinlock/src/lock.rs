@@ -62,13 +62,18 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     /// twice. A caller that was not entitled gives the lock straight back.
     #[inline]
     pub(crate) fn grab(&self) -> bool {
-        self.take() && (!self.has_waiters() || (O::STEALS && self.overtake()) || self.give_back())
+        self.take() && (!self.has_waiters() || self.pass_waiters())
     }
 
+    /// Keeps the lock if the order allows, or gives it back.
     #[cold]
-    fn give_back(&self) -> bool {
-        self.release();
-        false
+    #[inline(never)]
+    fn pass_waiters(&self) -> bool {
+        let passed: bool = O::STEALS && self.overtake();
+        if !passed {
+            self.release();
+        }
+        passed
     }
 
     /// Looks first, so that calling it in a loop cannot keep the lock from its waiters.

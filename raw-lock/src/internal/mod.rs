@@ -46,6 +46,12 @@ pub fn thread_id<P: Platform>() -> NonZeroUsize {
     NonZeroUsize::new(local::<P>().id.get()).unwrap_or_else(assign_thread_id::<P>)
 }
 
+/// Whether `id`, which is not 0, is this thread's. Cheaper than [`thread_id`].
+#[inline(always)]
+pub fn is_this_thread<P: Platform>(id: usize) -> bool {
+    local::<P>().id.get() == id
+}
+
 /// What a thread remembers between acquisitions. No value here can break exclusion.
 pub struct Hints {
     /// The lock at which this thread last had to wake a waiter.
