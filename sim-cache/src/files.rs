@@ -46,6 +46,20 @@ pub fn replace<T>(
     })
 }
 
+/// Fails as [`replace`] would fail to start, so that a bad path is refused before long work.
+pub(crate) fn probe(path: &Path) -> io::Result<()> {
+    // Opening a pipe and closing it would end it.
+    if fs::metadata(path).is_ok_and(|old| !old.is_file() && !old.is_dir()) {
+        return Ok(());
+    }
+    let mut started: bool = false;
+    let abandoned: io::Result<()> = replace(path, |_| {
+        started = true;
+        Err(io::ErrorKind::Interrupted.into())
+    });
+    if started { Ok(()) } else { abandoned }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -13,6 +13,9 @@ use crate::trace::record::{DEFAULT_ACQUISITIONS, MOST_THREADS, Recording, most_a
 use crate::workload::flags::WorkloadFlags;
 use crate::{Lock, Workload, files};
 
+/// The slowdown past which a recording no longer shows the contention of a plain run.
+const DISTURBED: f64 = 1.5;
+
 #[derive(clap::Args)]
 #[command(after_help = "Defaults: --threads 2 --acquisitions 20000, and otherwise as for `run`.")]
 pub(super) struct Arguments {
@@ -49,11 +52,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
              workload, which is kept in memory until it ends"
         )));
     }
-    let recording: Recording = files::replace(&arguments.output, |file| {
-        let recording: Recording = Recording::make(arguments.lock, workload)?;
-        recording.write(file).map(|()| recording)
-    })
-    .map_err(|error| Problem::Failed(error.to_string()))?;
+    files::probe(&arguments.output)?;
+    let recording: Recording = Recording::make(arguments.lock, workload)?;
+    files::replace(&arguments.output, |file| recording.write(file))?;
 
     let header: &Header = &recording.header;
     let result: Value = json!({
@@ -94,9 +95,17 @@ pub(super) fn describe(header: &Header) -> String {
         ),
         None => "with more threads than CPUs, so they mostly took turns".to_owned(),
     };
+    let is_disturbed: bool =
+        (header.unrecorded_ns_per_acquisition).is_some_and(|plain| recorded > DISTURBED * plain);
+    let advice: &str = match is_disturbed && header.workload.threads > 1 {
+        true => {
+            "That changes how often threads meet. Longer work (--inside-ns) is disturbed less.\n"
+        }
+        false => "",
+    };
     format!(
         "Recorded: lock {}, threads {}, acquisitions {}.\n\
-         Measured: {recorded:.0} ns per acquisition while recording, {comparison}.\n",
+         Measured: {recorded:.0} ns per acquisition while recording, {comparison}.\n{advice}",
         header.lock.escape_debug(),
         header.workload.threads,
         header.workload.acquisitions.unwrap_or(0),

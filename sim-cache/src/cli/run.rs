@@ -1,6 +1,5 @@
 //! `sim-cache run`.
 
-use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -133,23 +132,17 @@ pub(super) fn report(
         placement,
         ..
     } = jobs[0].1;
-    let mut problem: Option<Problem> = None;
-    // The work is done inside, so that a bad path fails before it.
-    let written: io::Result<Vec<Explanation>> = files::replace(path, |file| {
-        let runs: Vec<Explanation> = sweep(jobs, explain).map_err(|failure| {
-            problem = Some(failure);
-            io::ErrorKind::Other
-        })?;
-        let report: Report<'_> = Report {
-            machine,
-            placement,
-            workload: &describe(&workload),
-            runs: &runs,
-            results: Table::of(&columns(machine), &outcomes(&runs)),
-        };
-        file.write_all(report.html().as_bytes()).map(|()| runs)
-    });
-    written.map_err(|error| problem.unwrap_or_else(|| Problem::Failed(error.to_string())))
+    files::probe(path)?;
+    let runs: Vec<Explanation> = sweep(jobs, explain)?;
+    let report: Report<'_> = Report {
+        machine,
+        placement,
+        workload: &describe(&workload),
+        runs: &runs,
+        results: Table::of(&columns(machine), &outcomes(&runs)),
+    };
+    files::replace(path, |file| file.write_all(report.html().as_bytes()))?;
+    Ok(runs)
 }
 
 pub(super) fn heading(machine: &Machine, workload: &Workload) -> String {

@@ -59,7 +59,13 @@ impl Breakdown {
     }
 
     fn amount(&self, count: u64) -> String {
-        (self.per_acquisition(count)).map_or_else(|| count.to_string(), |each| format!("{each:.2}"))
+        match self.per_acquisition(count) {
+            None => count.to_string(),
+            Some(each) if self.per_acquisition(self.transfers()) < Some(0.5) => {
+                format!("{each:.4}")
+            }
+            Some(each) => format!("{each:.2}"),
+        }
     }
 
     fn share(&self, count: u64) -> f64 {

@@ -10,6 +10,14 @@ use super::{Fault, Lines, plain};
 /// In the order in which they are tried: a comma beside either of the first two is a decimal mark.
 pub(crate) const SEPARATORS: [u8; 5] = *b";\t,| ";
 
+/// A spreadsheet's error value starts like a comment, but stands where data should be.
+fn is_comment(line: &str) -> bool {
+    const ERRORS: [&str; 7] = ["#DIV/0", "#N/A", "#NAME", "#NULL", "#NUM", "#REF", "#VALUE"];
+    let line: &str = line.trim_start_matches(' ');
+    (line.starts_with('#') || line.starts_with("//"))
+        && !ERRORS.iter().any(|error| line.starts_with(error))
+}
+
 /// Splits text into fields, and holds them.
 pub(crate) struct Row {
     parser: Reader,
@@ -63,8 +71,7 @@ impl Row {
         if self.separator == b' ' {
             line = line.split_whitespace().collect::<Vec<_>>().join(" ").into();
         }
-        let is_comment: bool = line.starts_with("# ") || line.starts_with("//") || line == "#";
-        if (self.written, self.count) == (0, 0) && (line.is_empty() || is_comment) {
+        if (self.written, self.count) == (0, 0) && (line.is_empty() || is_comment(&line)) {
             return true;
         }
         let room: usize = self.written + self.count + line.len() + 2;

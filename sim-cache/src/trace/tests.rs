@@ -64,7 +64,7 @@ fn a_csv_gives_the_counts_derived_on_paper() {
 fn columns_may_be_moved_added_and_repeated() {
     let clean = play("core,op,address\n0,w,64\n1,r,0xffffffffffffffff\n1,r,64\n");
     let messy = "Core, op and address of each access\nAddress,Note,OP,Core,\n64.0,\"a,\nb\",w,0,\n\
-        # half way\n,,,\naddress,note,op,core\n18446744073709551615,,r,1\n0X40,,R,1";
+        # half way\n#0,,w,3\n,,,\naddress,note,op,core\n18446744073709551615,,r,1\n0X40,,R,1";
     assert_eq!(play(messy), Ok(clean.unwrap()));
 }
 
@@ -72,6 +72,7 @@ fn columns_may_be_moved_added_and_repeated() {
 fn a_bad_csv_is_refused_with_its_line_and_cause() {
     for (row, expected) in [
         ("0,x,64", "op is 'x', but must be r, w or rmw"),
+        ("#N/A,r,64", "core is '#N/A'"),
         ("-1,r,64", "core is '-1'"),
         ("64,r,64", "core is 64, but must be from 0 to 63"),
         ("0,r", "address is missing"),
