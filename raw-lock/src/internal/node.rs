@@ -147,8 +147,9 @@ impl<P: Platform> Node<P> {
             if self.grant.check().is_some() {
                 return false;
             }
-            // Acquire pairs with the Release in step 3 of a predecessor that left.
-            let predecessor: *mut Self = self.previous.load(Acquire);
+            // Only a guess until the link bears it out. Our swap of the tail has acquired every
+            // node that was ahead of us.
+            let predecessor: *mut Self = self.previous.load(Relaxed);
             // SAFETY: the caller's promise. If it has been reused, it does not point at us.
             let link: &Atomic<*mut Self, P> = unsafe { &(*predecessor).next };
             if link
@@ -166,8 +167,7 @@ impl<P: Platform> Node<P> {
             // 3. Join the neighbours.
             // SAFETY: both are held in place by the links we took, until the second store.
             unsafe {
-                // Release pairs with the Acquire in step 1.
-                successor.as_ref().previous.store(predecessor, Release);
+                successor.as_ref().previous.store(predecessor, Relaxed);
                 // Release pairs with the Acquire in `successor`.
                 (*predecessor).next.store(successor.as_ptr(), Release);
             }
