@@ -1,0 +1,79 @@
+//! Fences, and the stand-in for membarrier.
+//!
+//! Each thread has a slot. A light fence exchanges with its own slot, and a heavy fence with every
+//! slot. So whichever of a light and a heavy fence comes second sees all that preceded the first,
+//! and two light fences order nothing.
+
+use std::rc::Rc;
+use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
+
+use loom::sync::atomic::AtomicU64;
+
+use super::access::read_newest;
+use super::threads::await_turn;
+use super::{Caller, machine, note};
+use crate::search::Effect;
+
+/// The address under which fences conflict in the search. No word lives there.
+const ADDRESS: usize = 0;
+
+#[derive(Default)]
+pub(super) struct Slots(Rc<[AtomicU64]>);
+
+impl Slots {
+    pub(super) fn provide_for(&mut self, threads: usize) {
+        self.0 = (0..threads).map(|_| AtomicU64::new(0)).collect();
+    }
+}
+
+/// Returns the ordering to use: `Relaxed` if the fence is planted away, or nothing is running.
+fn begin(caller: Caller, verb: &'static str, order: Ordering, effect: Effect) -> Ordering {
+    if !machine(|machine| machine.now.threads.running) {
+        return Relaxed;
+    }
+    await_turn();
+    machine(|machine| {
+        machine.record(caller, verb, ADDRESS, None);
+        machine.touch(ADDRESS, effect);
+        machine.ordering(caller, order, false)
+    })
+}
+
+pub(super) fn ordinary(order: Ordering, caller: Caller) {
+    match begin(caller, "fence", order, Effect::Write) {
+        Relaxed => {}
+        order => loom::sync::atomic::fence(order),
+    }
+}
+
+pub(super) fn light(caller: Caller) {
+    if begin(caller, "light fence", SeqCst, Effect::Read) == Relaxed {
+        return;
+    }
+    let (slots, own, counts): (Rc<[AtomicU64]>, usize, bool) = machine(|machine| {
+        let prepared: bool = machine.now.threads.current().has_prepared_fences;
+        (
+            Rc::clone(&machine.now.fences.0),
+            machine.now.threads.current_number(),
+            prepared || !machine.settings.no_handshake,
+        )
+    });
+    if counts {
+        slots[own].swap(0, AcqRel);
+    }
+}
+
+pub(super) fn heavy(caller: Caller) {
+    if begin(caller, "heavy fence", SeqCst, Effect::Write) == Relaxed {
+        return;
+    }
+    note("handshakes");
+    let slots: Rc<[AtomicU64]> = machine(|machine| Rc::clone(&machine.now.fences.0));
+    // Two passes, so that what it learns from one thread is not passed on to the next.
+    for slot in &slots[1..] {
+        slot.swap(0, Release);
+    }
+    for slot in &slots[1..] {
+        read_newest(slot, Acquire);
+    }
+}

@@ -1,0 +1,191 @@
+//! The seam's side of the machine.
+
+use std::alloc::Layout;
+use std::panic::Location;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::{self, Relaxed};
+use std::time::Duration;
+
+use raw_lock::{Event, Globals, Hardware, Local, Pace, Pairing, Platform, Rmw, ThreadNodes, Word};
+
+use super::memory::Backing;
+use super::{Caller, access, fences, machine, waiting};
+
+/// The platform that the models run the locks on. Only for use inside a model.
+pub struct Loom;
+
+static mut FOUR_ROWS: Globals<Loom, [ThreadNodes<Loom>; 4]> = Globals::new();
+static mut ONE_ROW: Globals<Loom, [ThreadNodes<Loom>; 1]> = Globals::new();
+
+pub(super) fn reset_globals() {
+    // SAFETY: `Globals::new()` is all zero bytes. A process runs one model at a time, and no lock
+    // is in use between executions.
+    unsafe {
+        (&raw mut FOUR_ROWS).write_bytes(0, 1);
+        (&raw mut ONE_ROW).write_bytes(0, 1);
+    }
+}
+
+impl<T: Word> Backing for Hardware<T> {
+    fn address(&self) -> usize {
+        Hardware::address(self)
+    }
+
+    fn get(&self) -> u64 {
+        self.load(Relaxed).to_bits()
+    }
+
+    fn set(&self, bits: u64) {
+        self.store(T::from_bits(bits), Relaxed);
+    }
+}
+
+// SAFETY: loom's operations mean what their namesakes do, except where a bug is planted, and then
+// all threads still run on one real thread. A panic ends the process.
+unsafe impl Platform for Loom {
+    type Instant = Duration;
+
+    fn now() -> Duration {
+        machine(|machine| machine.now.threads.current().clock)
+    }
+
+    /// Time stands still, so a thread that stands aside always takes itself to be in a convoy.
+    fn micros() -> Option<usize> {
+        machine(|machine| machine.settings.convoys.then_some(0))
+    }
+
+    fn local() -> NonNull<Local> {
+        machine(|machine| machine.now.threads.local())
+    }
+
+    fn globals() -> &'static Globals<Self> {
+        let globals: *const Globals<Self> = match machine(|machine| machine.settings.one_row) {
+            true => &raw const ONE_ROW,
+            false => &raw const FOUR_ROWS,
+        };
+        // SAFETY: they are replaced only between executions.
+        unsafe { &*globals }
+    }
+
+    fn allocate(layout: Layout) -> NonNull<u8> {
+        machine(|machine| machine.now.memory.allocate(layout))
+    }
+
+    #[track_caller]
+    unsafe fn deallocate(memory: NonNull<u8>, _: Layout) {
+        let caller: Caller = Location::caller();
+        machine(|machine| {
+            machine.record(caller, "free", memory.addr().get(), None);
+            machine.now.memory.free(memory);
+        });
+    }
+
+    fn load<T: Word>(cell: &Hardware<T>, order: Ordering) -> T {
+        T::from_bits(access::load(cell, order, Location::caller()).0)
+    }
+
+    fn store<T: Word>(cell: &Hardware<T>, value: T, order: Ordering) {
+        access::store(cell, value.to_bits(), order, Location::caller());
+    }
+
+    fn modify<T: Word>(
+        cell: &Hardware<T>,
+        rmw: Rmw<T>,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<T, T> {
+        let apply = |old: u64| rmw.apply(T::from_bits(old)).map(T::to_bits);
+        access::modify(cell, &apply, (success, failure), Location::caller())
+            .map(T::from_bits)
+            .map_err(T::from_bits)
+    }
+
+    fn poll<T: Word>(
+        cell: &Hardware<T>,
+        order: Ordering,
+        pace: Pace,
+        done: impl Fn(T) -> bool,
+    ) -> Result<T, T> {
+        let done = |bits: u64| done(T::from_bits(bits));
+        waiting::poll(cell, order, pace.limit(), &done, Location::caller())
+            .map(T::from_bits)
+            .map_err(T::from_bits)
+    }
+
+    /// A long pause is mostly a back-off between a few tries, which must be allowed to run out.
+    #[track_caller]
+    fn pause(count: u32) {
+        waiting::rest(Location::caller(), if count > 1 { 8 } else { 1 });
+    }
+
+    #[track_caller]
+    fn yield_now() {
+        waiting::rest(Location::caller(), 1);
+    }
+
+    fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Duration>) {
+        waiting::sleep(cell, expected, deadline, Location::caller());
+    }
+
+    fn wake(address: usize) {
+        waiting::wake(address, Location::caller());
+    }
+
+    fn fence(order: Ordering) {
+        fences::ordinary(order, Location::caller());
+    }
+
+    fn light_fence() {
+        fences::light(Location::caller());
+    }
+
+    fn prepared_light_fence() {
+        let is_allowed: bool = machine(|machine| {
+            machine.now.threads.current().has_prepared_fences && !machine.settings.no_handshake
+        });
+        assert!(
+            is_allowed,
+            "a prepared light fence on a thread that may not use one"
+        );
+        fences::light(Location::caller());
+    }
+
+    fn heavy_fence() -> Pairing {
+        fences::heavy(Location::caller());
+        match machine(|machine| machine.settings.no_handshake) {
+            true => Pairing::Prepared,
+            false => Pairing::All,
+        }
+    }
+
+    fn prepare_fences() -> bool {
+        machine(|machine| {
+            machine.now.threads.current().has_prepared_fences = true;
+            !machine.settings.no_handshake
+        })
+    }
+
+    fn stable_address(address: usize) -> usize {
+        machine(|machine| match machine.settings.one_bucket {
+            true => 0,
+            false => machine.now.memory.rank(address),
+        })
+    }
+
+    #[track_caller]
+    fn observe(event: Event) {
+        let caller: Caller = Location::caller();
+        machine(|machine| match event {
+            Event::Gone { address, size } => {
+                machine.record(caller, "scope ends", address, None);
+                let thread: usize = machine.now.threads.current_number();
+                machine
+                    .now
+                    .memory
+                    .leave_scope(address..address + size, thread);
+            }
+            Event::Head => machine.now.threads.current().has_been_head = true,
+            _ => {}
+        });
+    }
+}

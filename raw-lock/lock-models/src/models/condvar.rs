@@ -1,0 +1,109 @@
+//! The condition variable.
+
+use std::cell::Cell;
+
+use raw_lock::RawCondvar;
+
+use super::sleeping::LONG;
+use super::*;
+use crate::machine::{run, run_in_order};
+
+type Condvar<L> = lock_api::Condvar<RawCondvar<L, Loom>>;
+
+pub(super) fn models() -> Vec<Model> {
+    let one = |subject: &str, body: fn()| {
+        Model::new(subject, "condvar", 2, body).reaching(&["notify_slow", "sleeps"])
+    };
+    vec![
+        one(McsPark::NAME, notify_one::<McsPark>),
+        one(ClhPark::NAME, notify_one::<ClhPark>),
+        one(QFair::NAME, notify_one::<QFair>),
+        one(QSteal::NAME, notify_one::<QSteal>),
+        one(Adapting::NAME, notify_one::<Adapting>),
+        Model::new("condvar", "notify-all", 2, notify_all),
+        Model::new("condvar", "spurious-wakes", 2, notify_one::<ClhPark>)
+            .with(|settings| settings.spurious_wakes = true)
+            .reaching(&["wakes spuriously"]),
+        Model::new("condvar", "timeout-at-notify", 3, timeout_at_notify).reaching(&[
+            "times out",
+            "is notified",
+            "withdraw",
+        ]),
+        Model::new("condvar", "two-mutexes", 1, two_mutexes),
+    ]
+}
+
+fn await_signal<L: Timed>(mutex: &Mutex<L>, condvar: &Condvar<L>) {
+    let mut guard: Guard<'_, L> = mutex.lock();
+    if guard.get() == 0 {
+        condvar.wait(&mut guard);
+    }
+    assert!(guard.bump() > 1, "the wait ended with no notification");
+}
+
+fn notify_one<L: Timed>() {
+    let (mutex, condvar): (Mutex<L>, Condvar<L>) = (mutex(), Condvar::new());
+    run(&[&|| await_signal(&mutex, &condvar), &|| {
+        visit(&mutex);
+        condvar.notify_one();
+    }]);
+    assert_eq!(settle(&mutex), 2);
+}
+
+fn notify_all() {
+    let (mutex, condvar): (Mutex<ClhPark>, Condvar<ClhPark>) = (mutex(), Condvar::new());
+    let waiter = || await_signal(&mutex, &condvar);
+    run_in_order(&[&waiter, &waiter, &|| {
+        visit(&mutex);
+        condvar.notify_all();
+    }]);
+    assert_eq!(settle(&mutex), 3);
+}
+
+fn wait_briefly(mutex: &Mutex<ClhPark>, condvar: &Condvar<ClhPark>) -> bool {
+    let timed_out: bool = condvar.wait_until(&mut mutex.lock(), LONG).timed_out();
+    note(if timed_out {
+        "times out"
+    } else {
+        "is notified"
+    });
+    !timed_out
+}
+
+/// Waiter and notifier agree on whether the notification arrived.
+fn timeout_at_notify() {
+    let (mutex, condvar): (Mutex<ClhPark>, Condvar<ClhPark>) = (mutex(), Condvar::new());
+    let (received, sent): (Cell<bool>, Cell<bool>) = Default::default();
+    run(&[&|| received.set(wait_briefly(&mutex, &condvar)), &|| {
+        sent.set(condvar.notify_one())
+    }]);
+    assert_eq!(
+        received.get(),
+        sent.get(),
+        "a notification was lost or made up"
+    );
+}
+
+/// With no mutex in common, only the condition variable's own latch orders its list.
+fn two_mutexes() {
+    let condvar: Condvar<ClhPark> = Condvar::new();
+    let (received, sent): (Cell<usize>, Cell<usize>) = Default::default();
+    let mutexes: [Mutex<ClhPark>; 2] = [mutex(), mutex()];
+    let waiter = |own: usize| {
+        let is_notified: bool = wait_briefly(&mutexes[own], &condvar);
+        received.set(received.get() + usize::from(is_notified));
+    };
+    run_in_order(&[&|| waiter(0), &|| waiter(1), &|| {
+        sent.set(condvar.notify_one().into())
+    }]);
+    assert_eq!(
+        received.get(),
+        sent.get(),
+        "a notification was lost or made up"
+    );
+    assert_eq!(
+        condvar.notify_all(),
+        0,
+        "a waiter that has gone is still listed"
+    );
+}

@@ -1,0 +1,159 @@
+//! The asymmetric lock: Peterson's contest, and each way in which the preference moves.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use asymmetric::PreferenceExt;
+use raw_lock::{Atomic, Local};
+
+use super::sleeping::TIMEOUTS;
+use super::*;
+use crate::machine::{choose, run_in_order};
+
+/// On a spinning general lock, which leaves the search more room for the contest itself.
+type OnMcs = AsymmetricLock<Mcs, Loom, Fixed>;
+
+pub(super) fn models() -> Vec<Model> {
+    let contested: &[&str] = &["yield_or_withdraw", "handshakes", "sleeps"];
+    vec![
+        Model::new(Biased::NAME, "contest", 2, contest).reaching(contested),
+        Model::new(Biased::NAME, "no-handshake", 2, one_round).with(|s| s.no_handshake = true),
+        Model::new(Biased::NAME, "two-others", 1, two_others).reaching(contested),
+        Model::new(Biased::NAME, "try-lock-contest", 2, try_lock_contest)
+            .reaching(&["gets the lock", "gives up"]),
+        Model::new(Biased::NAME, "timed-contest", 2, timed_contest)
+            .reaching(&["gets the lock", "gives up"]),
+        Model::new(Biased::NAME, "claim", 2, claim).reaching(&["prefer_me"]),
+        Model::new(Biased::NAME, "give-up", 2, give_up).reaching(&["give_up"]),
+        Model::new(
+            Biased::NAME,
+            "preferred-thread-ends",
+            1,
+            preferred_thread_ends,
+        )
+        .reaching(&["has_ended"]),
+        Model::new(Adapting::NAME, "preference-moves", 2, preference_moves)
+            .reaching(&["extends_streak", "moves"]),
+    ]
+}
+
+/// Runs `preferred` on the preferred thread. The others start once it has the preference, and
+/// nothing orders them after that but the lock.
+fn against<L: RawLock>(mutex: &Mutex<L>, preferred: &dyn Fn(), others: &[&dyn Fn()]) {
+    let started: Atomic<u32, Loom> = Atomic::new(0);
+    let first = || {
+        visit(mutex);
+        started.store(1, Relaxed);
+        linger();
+        preferred();
+    };
+    let other = |index: usize| {
+        started.spin_until::<Spin>(Relaxed, |started| started == 1);
+        others[index]();
+    };
+    let bodies: [&dyn Fn(); 3] = [&first, &|| other(0), &|| other(1)];
+    run_in_order(&bodies[..=others.len()]);
+}
+
+/// Two rounds, so that the preferred thread can miss the end of the first.
+fn contest() {
+    let mutex: Mutex<OnMcs> = mutex();
+    against(
+        &mutex,
+        &|| visit(&mutex),
+        &[&|| (0..2).for_each(|_| visit(&mutex))],
+    );
+    assert_eq!(settle(&mutex), 4);
+}
+
+fn one_round() {
+    let mutex: Mutex<OnMcs> = mutex();
+    against(&mutex, &|| visit(&mutex), &[&|| visit(&mutex)]);
+    assert_eq!(settle(&mutex), 3);
+}
+
+fn two_others() {
+    let mutex: Mutex<OnMcs> = mutex();
+    against(
+        &mutex,
+        &|| visit(&mutex),
+        &[&|| visit(&mutex), &|| visit(&mutex)],
+    );
+    assert_eq!(settle(&mutex), 4);
+}
+
+fn try_lock_contest() {
+    let mutex: Mutex<OnMcs> = mutex();
+    let try_twice = || (0..2).for_each(|_| attempt(mutex.try_lock()));
+    against(&mutex, &try_twice, &[&try_twice]);
+    assert!(settle(&mutex) >= 1);
+}
+
+/// Either side gives up while the other is inside or on its way in.
+fn timed_contest() {
+    let mutex: Mutex<Biased> = mutex();
+    let timeout: Duration = choose(&TIMEOUTS);
+    let sides: [&dyn Fn(); 2] = [&|| hold(&mutex), &|| attempt(mutex.try_lock_for(timeout))];
+    let preferred: usize = choose(&[0, 1]);
+    against(&mutex, sides[preferred], &[sides[1 - preferred]]);
+    assert!(settle(&mutex) >= 2);
+}
+
+/// The old thread may be past its identity check when the preference moves.
+fn claim() {
+    let mutex: Mutex<OnMcs> = mutex();
+    let usurper = || {
+        assert!(mutex.claim_preference());
+        visit(&mutex);
+        assert!(mutex.is_preferred());
+    };
+    against(&mutex, &|| visit(&mutex), &[&usurper]);
+    assert_eq!(settle(&mutex), 3);
+}
+
+/// It gives up while it holds the lock, so its seat is vacant with the flag still raised.
+fn give_up() {
+    let mutex: Mutex<OnMcs> = mutex();
+    let abdicate = || {
+        let guard: Guard<'_, OnMcs> = mutex.lock();
+        mutex.give_up_preference();
+        assert!(!mutex.is_preferred());
+        guard.bump();
+    };
+    let heir = || {
+        visit(&mutex);
+        assert!(mutex.claim_preference());
+    };
+    against(&mutex, &abdicate, &[&heir]);
+    assert_eq!(settle(&mutex), 3);
+}
+
+/// Another thread takes over its row and its seat, and a third sees only that.
+fn preferred_thread_ends() {
+    let (mutex, unrelated): (Mutex<OnMcs>, Mutex<OnMcs>) = (mutex(), mutex());
+    let last_use = || {
+        visit(&mutex);
+        Local::retire::<Loom>();
+    };
+    let newcomer = || {
+        visit(&unrelated);
+        assert!(
+            !mutex.is_preferred(),
+            "a new thread inherited the preference"
+        );
+    };
+    against(&mutex, &last_use, &[&|| visit(&mutex), &newcomer]);
+    assert_eq!(settle(&mutex), 3);
+}
+
+/// The other thread locks often enough to end the preference, and then to win it.
+fn preference_moves() {
+    let mutex: Mutex<AsymmetricLock<Mcs, Loom, Adaptive<3, 1>>> = mutex();
+    let worker = || {
+        (0..5).for_each(|_| visit(&mutex));
+        if mutex.is_preferred() {
+            note("moves");
+        }
+    };
+    against(&mutex, &|| visit(&mutex), &[&worker]);
+    assert_eq!(settle(&mutex), 7);
+}
