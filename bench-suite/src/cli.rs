@@ -37,6 +37,10 @@ enum Command {
     Share(share::Args),
     /// Calibrate, measure and simulate the same workloads, and compare them
     Correlate(correlate::Args),
+    /// Predict the published Graviton2 timings of the ticket and TTAS locks
+    Published(correlate::Output),
+    /// Simulate every lock on the preset machines, at up to 128 cores
+    Scaling(correlate::Output),
     #[command(hide = true)]
     Neighbour { cpu: usize },
 }
@@ -81,6 +85,8 @@ fn execute(command: Command) -> Result<()> {
         Command::Run(args) => return run::run(&args),
         Command::Targets(args) => targets::run(&args)?,
         Command::Share(args) => return share::run(&args),
+        Command::Published(output) => correlate::published::run(&output)?,
+        Command::Scaling(output) => correlate::scaling::run(&output)?,
         Command::Correlate(args) => correlate::run(&args)?,
         Command::Neighbour { cpu } => Neighbours::be_one(cpu),
     };

@@ -3,12 +3,7 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use raw_lock::lock_api::RawMutex;
-use raw_lock::{Atomic, Fairness, Native, Pace, Platform, RawLock, Spin};
-
-/// The rhythm of a baseline that runs the spin-loop hint `pauses` times between reads.
-const fn pace(pauses: u32) -> Pace {
-    Pace::pausing(pauses, pauses)
-}
+use raw_lock::{Atomic, Fairness, Native, Platform, RawLock, Spin};
 
 /// Test-and-set: every attempt is a write, so waiters take the line from each other.
 pub struct TasLock<P = Native>(Atomic<u32, P>);
@@ -54,18 +49,21 @@ impl<P: Platform> RawLock for TasLock<P> {
     }
 }
 
-/// Test-and-test-and-set: after a failed attempt, waiters read their own copy until it changes.
-pub struct TtasLock<P = Native, const PAUSES: u32 = 1>(TasLock<P>);
+/// Test-and-test-and-set: waiters read their own copy of the line, and write only if it shows 0.
+pub struct TtasLock<P = Native>(TasLock<P>);
 
 // SAFETY: it enters and leaves through `TasLock`.
-unsafe impl<P: Platform, const PAUSES: u32> RawMutex for TtasLock<P, PAUSES> {
+unsafe impl<P: Platform> RawMutex for TtasLock<P> {
     const INIT: Self = Self(TasLock::INIT);
     type Guard = ();
 
     #[inline]
     fn lock(&self) {
-        while self.try_lock().is_none() {
-            let _ = self.0.0.poll(Relaxed, pace(PAUSES), |locked| locked == 0);
+        loop {
+            self.0.0.spin_until::<Spin>(Relaxed, |locked| locked == 0);
+            if self.try_lock().is_some() {
+                return;
+            }
         }
     }
 
@@ -85,7 +83,7 @@ unsafe impl<P: Platform, const PAUSES: u32> RawMutex for TtasLock<P, PAUSES> {
     }
 }
 
-impl<P: Platform, const PAUSES: u32> RawLock for TtasLock<P, PAUSES> {
+impl<P: Platform> RawLock for TtasLock<P> {
     const NAME: &'static str = "ttas";
     const FAIRNESS: Fairness = Fairness::Unfair;
 
@@ -100,14 +98,14 @@ impl<P: Platform, const PAUSES: u32> RawLock for TtasLock<P, PAUSES> {
 
 /// The ticket lock: FIFO, but every waiter reads the one line that each release writes.
 #[repr(C, align(8))]
-pub struct TicketLock<P = Native, const PAUSES: u32 = 1> {
+pub struct TicketLock<P = Native> {
     next: Atomic<u32, P>,
     serving: Atomic<u32, P>,
 }
 
 // SAFETY: each ticket is drawn once, and only its holder enters while it is being served. The
 // Acquires on `serving` pair with the Release in `unlock`.
-unsafe impl<P: Platform, const PAUSES: u32> RawMutex for TicketLock<P, PAUSES> {
+unsafe impl<P: Platform> RawMutex for TicketLock<P> {
     const INIT: Self = Self {
         next: Atomic::new(0),
         serving: Atomic::new(0),
@@ -119,9 +117,8 @@ unsafe impl<P: Platform, const PAUSES: u32> RawMutex for TicketLock<P, PAUSES> {
     fn lock(&self) -> u32 {
         let ticket: u32 = self.next.fetch_add(1, Relaxed);
         P::observe(raw_lock::Event::Queued);
-        let _ = self
-            .serving
-            .poll(Acquire, pace(PAUSES), |now| now == ticket);
+        self.serving
+            .spin_until::<Spin>(Acquire, |now| now == ticket);
         ticket
     }
 
@@ -148,14 +145,14 @@ unsafe impl<P: Platform, const PAUSES: u32> RawMutex for TicketLock<P, PAUSES> {
     }
 }
 
-impl<P: Platform, const PAUSES: u32> TicketLock<P, PAUSES> {
+impl<P: Platform> TicketLock<P> {
     fn outstanding(&self) -> u32 {
         let serving: u32 = self.serving.load(Relaxed);
         self.next.load(Relaxed).wrapping_sub(serving)
     }
 }
 
-impl<P: Platform, const PAUSES: u32> RawLock for TicketLock<P, PAUSES> {
+impl<P: Platform> RawLock for TicketLock<P> {
     const NAME: &'static str = "ticket";
     const FAIRNESS: Fairness = Fairness::Fifo;
 

@@ -79,9 +79,8 @@ impl Measurements {
         let cpus: &[usize] = self.calibration.cpus();
         for work in &mut self.work {
             let spinner: Spinner = Spinner::lasting(work.ns);
-            work.samples.push(sample(&cpus[..2], random.u64(..), &|_| {
-                spinner.measure_ns()
-            }));
+            work.samples
+                .push(sample(&cpus[..2], random.u64(..), &|_| time(spinner)));
         }
         let mut cells: Vec<&mut Cell> = self.cells.iter_mut().collect();
         random.shuffle(&mut cells);
@@ -96,6 +95,18 @@ impl Measurements {
         }
         Ok(())
     }
+}
+
+/// Over as long as a cell's sample, so that it includes as many interrupts.
+fn time(spinner: Spinner) -> f64 {
+    const BATCH: u32 = 256;
+    let start: Instant = Instant::now();
+    let mut runs: u32 = 0;
+    while start.elapsed() < TIMED {
+        (0..BATCH).for_each(|_| spinner.run());
+        runs += BATCH;
+    }
+    start.elapsed().as_nanos() as f64 / f64::from(runs)
 }
 
 struct Request<'a> {
@@ -208,5 +219,28 @@ impl Executor for Timer<'_> {
     #[inline(always)]
     fn work_outside(&mut self) {
         self.work[1].run();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sample_times_real_acquisitions_of_every_lock() {
+        let cpus = [0, 1].map(|index| crate::host::CPUS[index % crate::host::CPUS.len()]);
+        let workload = Workload::new(1).with_work(0, 10_000);
+        for lock in Lock::ALL {
+            let request = Request {
+                workload: &workload,
+                cpus: &cpus,
+                seed: 1,
+            };
+            let sample = lock.visit(request).unwrap();
+            assert!(
+                sample.value.is_finite() && sample.value > 0.0 && sample.latency_ns > 0.0,
+                "{sample:?}"
+            );
+        }
     }
 }

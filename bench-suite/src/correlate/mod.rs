@@ -2,7 +2,9 @@
 
 mod measure;
 mod predict;
+pub(crate) mod published;
 mod report;
+pub(crate) mod scaling;
 mod summary;
 
 use std::path::{Path, PathBuf};
@@ -51,17 +53,17 @@ pub(crate) struct Args {
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
 
+    #[command(flatten)]
+    output: Output,
+}
+
+/// The flags that say where results go.
+#[derive(clap::Args)]
+pub(crate) struct Output {
     /// How to print the results
     #[arg(long, value_enum, ignore_case = true, default_value_t)]
     format: Format,
 
-    #[command(flatten)]
-    figures: Figures,
-}
-
-/// The flags by which the docs get their figures.
-#[derive(clap::Args)]
-struct Figures {
     /// Print the tables for the docs, as Markdown
     #[arg(long, conflicts_with = "format")]
     markdown: bool,
@@ -71,7 +73,7 @@ struct Figures {
     plot: Option<PathBuf>,
 }
 
-impl Figures {
+impl Output {
     fn table(&self, table: &Table) -> String {
         if self.markdown {
             table.markdown()
@@ -93,7 +95,7 @@ impl Figures {
 }
 
 pub(crate) fn run(args: &Args) -> Result<String> {
-    args.figures.with_plot(|| {
+    args.output.with_plot(|| {
         let calibration: Calibration = Calibration::start()?;
         let cells: Vec<Cell> = cells(args, calibration.cpus().len());
         let duration: Duration = Duration::from_secs(args.seconds);
@@ -138,7 +140,7 @@ fn text(args: &Args, hosts: &[Host], rows: &[Row]) -> String {
             "toml": host.machine.to_toml(),
         })
     };
-    match args.format {
+    match args.output.format {
         Format::Csv => render(Format::Csv, &(), &[], rows),
         Format::Json => json(&json!({
             "configuration": {
@@ -152,10 +154,10 @@ fn text(args: &Args, hosts: &[Host], rows: &[Row]) -> String {
         Format::Table => {
             let agreement: String = format!(
                 "{}\nThe worst contended cells:\n\n{}",
-                args.figures.table(&report::summary(&summary)),
-                args.figures.table(&report::cells(report::worst(rows))),
+                args.output.table(&report::summary(&summary)),
+                args.output.table(&report::cells(report::worst(rows))),
             );
-            match args.figures.markdown {
+            match args.output.markdown {
                 true => agreement,
                 false => format!("{}\n{agreement}", report::cells(rows).text()),
             }

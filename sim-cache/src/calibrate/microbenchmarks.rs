@@ -26,6 +26,8 @@ pub(super) enum Figure {
     Miss,
     /// Each further such read, when they can overlap.
     MissGap,
+    /// Two such reads, with a branch on the first one's value between them.
+    MissBehindBranch,
     /// A writer's read of its line after the other core has read it.
     Reread,
     /// An atomic add while the other core adds to the same word, over both cores' adds.
@@ -37,7 +39,7 @@ pub(super) enum Figure {
 }
 
 impl Figure {
-    pub(super) const ALL: [Self; 16] = [
+    pub(super) const ALL: [Self; 17] = [
         Self::Load,
         Self::Store,
         Self::Atomic,
@@ -48,6 +50,7 @@ impl Figure {
         Self::Yield,
         Self::Miss,
         Self::MissGap,
+        Self::MissBehindBranch,
         Self::Reread,
         Self::ContendedAtomic,
         Self::Wake,
@@ -81,6 +84,7 @@ impl Figure {
                     |count: usize| taking_turns(member, fill, |member| gather(member, count));
                 (batch(12) - batch(2)) / 10.0
             }
+            Self::MissBehindBranch => taking_turns(member, fill, branch_and_read),
             Self::Reread => taking_turns(
                 member,
                 |member| _ = chase(member),
@@ -184,6 +188,20 @@ fn gather(member: &Member<'_>, count: usize) -> f64 {
     }
     black_box(first);
     ns_since(start) / 2.0
+}
+
+/// The time of each of a chain of pairs of reads. Only a branch ties the second to the first.
+fn branch_and_read(member: &Member<'_>) -> f64 {
+    let mut first: usize = 0;
+    let start: Instant = Instant::now();
+    while first < PAYLOAD {
+        while member.lines.get(first).load(Relaxed) == u64::MAX {
+            spin_loop();
+        }
+        // The next pair depends on this value, whose top bit is clear.
+        first += 2 + (member.lines.get(first + 1).load(Relaxed) >> 63) as usize;
+    }
+    ns_since(start) / (PAYLOAD / 2) as f64
 }
 
 fn contended_add(member: &Member<'_>) -> f64 {

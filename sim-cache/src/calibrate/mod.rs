@@ -155,7 +155,7 @@ impl Calibration {
             "cache"
         };
         machine.parameters.cache = self.cache.unwrap_or_default();
-        machine.assumed = vec![cache.to_owned(), "interconnect.service_ns".to_owned()];
+        machine.assumed = vec![cache.to_owned(), "interconnect.shared_read".to_owned()];
         machine
     }
 }
@@ -167,13 +167,19 @@ fn tidy(ns: f64) -> f64 {
 
 fn derive(latency: f64, memory_ns: f64, figure: &dyn Fn(Figure) -> f64) -> Parameters {
     let [atomic, store, miss]: [f64; 3] = [Figure::Atomic, Figure::Store, Figure::Miss].map(figure);
+    let with_release: f64 = figure(Figure::AtomicAndRelease);
     let cost = |name: Figure| tidy(figure(name));
     Parameters {
         cache: Cache::default(),
         cost_ns: Costs {
             load: cost(Figure::Load),
             store: tidy(store),
-            release: tidy(figure(Figure::AtomicAndRelease) - atomic - store),
+            // Any less hides in the atomic's shadow.
+            release: if with_release > TOLERANCE * atomic {
+                tidy(with_release - store)
+            } else {
+                0.0
+            },
             atomic: tidy(atomic),
             pause: cost(Figure::Pause),
             spin_exit: cost(Figure::Mispredict),
@@ -194,6 +200,7 @@ fn derive(latency: f64, memory_ns: f64, figure: &dyn Fn(Figure) -> f64) -> Param
             )),
             miss_gap_ns: cost(Figure::MissGap),
             migratory_reads: figure(Figure::Reread) > miss / 2.0,
+            speculative_reads: figure(Figure::MissBehindBranch) < 1.5 * miss,
             ..Interconnect::default()
         },
     }
@@ -232,7 +239,7 @@ mod tests {
             latency_ns,
             steady,
         };
-        let mut samples = [28.0, 110.0, 30.0, 11.0, 31.0, 112.0, 38.0]
+        let mut samples = [28.0, 110.0, 30.0, 11.0, 31.0, 112.0, 36.0]
             .map(|ns| sample(ns, true))
             .to_vec();
         samples.push(sample(70.0, false));
@@ -242,7 +249,7 @@ mod tests {
                 .iter()
                 .map(|level| level.latency_ns)
                 .collect::<Vec<_>>(),
-            [30.0, 111.0, 11.0]
+            [30.5, 111.0, 11.0]
         );
         assert!(levels[0].has(&sample(33.0, true)) && !levels[0].has(&sample(30.0, false)));
     }

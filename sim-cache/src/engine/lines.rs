@@ -6,7 +6,7 @@
 //! ```
 //!
 //! The caches change state when a request is *served*. The next request starts when this one
-//! arrives, or after the shorter service time if this one reads a line that is already Shared.
+//! arrives, or after a share of the latency if this one reads a line that is already Shared.
 
 use std::collections::VecDeque;
 use std::panic::Location;
@@ -22,6 +22,10 @@ use crate::mesi::{Effect, Need, Service, State};
 /// machines do not keep.
 const JITTER: f64 = 0.1;
 
+/// A request waits for the holder's atomic, and so for the stores in its shadow, except this
+/// often. Real cores let one slip in between about as rarely, and once is enough to start a convoy.
+const INTRUSION: f64 = 1.0 / 64.0;
+
 #[derive(Default)]
 pub(super) struct Line {
     queue: VecDeque<Request>,
@@ -31,6 +35,8 @@ pub(super) struct Line {
     free_at: Time,
     /// Until when a core is still waiting for its copy.
     promised_until: Time,
+    /// Until when its holder is in the middle of an atomic.
+    pub(super) locked_until: Time,
     /// The cores that poll it.
     pub(super) watchers: Vec<usize>,
     pub(super) hidden: Vec<Hidden>,
@@ -109,13 +115,13 @@ impl Engine<'_> {
         let usable: bool = self.try_use(self.current, access);
         if !usable {
             self.cores[self.current].status = Status::Missing(access.line);
+            self.speculate(access);
         }
         usable
     }
 
-    /// Asks for the line ahead of its use, unless the current core has it or has asked.
-    pub(super) fn prefetch(&mut self, access: Access) {
-        let core: usize = self.current;
+    /// Asks for the line ahead of its use, unless `core` has it or has asked.
+    pub(super) fn prefetch(&mut self, core: usize, access: Access) {
         let lacking: bool = match self.caches.state(core, access.line as u64) {
             State::Invalid => true,
             State::Shared => access.need() == Need::Write,
@@ -164,7 +170,10 @@ impl Engine<'_> {
         let route: Route = self.machine.route(&self.cpus, core, holders, access.need());
         let link: &Interconnect = &self.machine.parameters.interconnect;
         let latency_ns: f64 = route.latency_ns * (1.0 + JITTER * (2.0 * self.random.f64() - 1.0));
-        let (latency, hold): (Time, Time) = (time(latency_ns), time(latency_ns * link.hold));
+        // A request can reach the holder at any moment, so only the mean is the machine's.
+        let spread: f64 = link.hold.min(1.0 - link.hold) * (2.0 * self.random.f64() - 1.0);
+        let latency: Time = time(latency_ns);
+        let hold: Time = time(latency_ns * (link.hold + spread)).min(latency);
         let is_shared = |holder: &usize| self.caches.state(*holder, number as u64) == State::Shared;
         let joins_readers: bool = access.need() == Need::Read
             && (holders.len() > 1 || holders.first().is_some_and(is_shared));
@@ -178,7 +187,7 @@ impl Engine<'_> {
         let served: Time = (start + hold).max(earliest).max(self.now);
         let arrives: Time = served + (latency - hold);
         line.free_at = if joins_readers {
-            start + self.prices.service.min(latency)
+            start + time(latency_ns * link.shared_read)
         } else {
             arrives
         };
@@ -194,6 +203,9 @@ impl Engine<'_> {
 
     pub(super) fn serve(&mut self, number: usize) {
         let line: &mut Line = &mut self.lines[number];
+        if line.locked_until > self.now && self.random.f64() >= INTRUSION {
+            return self.postpone(number);
+        }
         let (
             Some(Request {
                 core,
@@ -245,12 +257,32 @@ impl Engine<'_> {
         self.start(number);
     }
 
+    /// Lets the holder finish its atomic first.
+    fn postpone(&mut self, number: usize) {
+        let line: &mut Line = &mut self.lines[number];
+        let delay: Time = line.locked_until - self.now;
+        if let Some((_, arrives)) = &mut line.service {
+            *arrives += delay;
+            line.promised_until = line.promised_until.max(*arrives);
+        }
+        line.free_at += delay;
+        self.agenda.push(
+            line.locked_until,
+            Task::Serve {
+                line: number as u32,
+            },
+        );
+    }
+
     /// Returns whether `core` can now go on.
     pub(super) fn deliver(&mut self, core: usize, line: usize) -> bool {
         self.cores[core].misses.retain(|miss| miss.line != line);
+        self.finish_reads(core, line);
         self.drain(core);
+        self.upgrade_for_stores(core, line);
         match self.cores[core].status {
             Status::Missing(awaited) => awaited == line,
+            Status::Reading => self.cores[core].reads.is_empty(),
             Status::Draining(length) => self.cores[core].stores.len() <= length,
             _ => false,
         }

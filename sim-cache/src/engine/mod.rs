@@ -11,6 +11,7 @@ pub(crate) mod observer;
 pub(crate) mod operations;
 mod platform;
 mod prices;
+mod speculation;
 mod stores;
 #[cfg(test)]
 mod tests;
@@ -31,6 +32,8 @@ use lines::{Line, Miss};
 use observer::{Access, Happening, Observer};
 pub(crate) use platform::Simulated;
 use prices::Prices;
+use speculation::Predictor;
+pub(crate) use speculation::Word;
 use stores::Store;
 use waiting::Rhythm;
 
@@ -49,10 +52,14 @@ enum Status {
     Ready,
     /// The arrival of this line.
     Missing(usize),
+    /// Its reads of protected data.
+    Reading,
     /// Its store buffer to shrink to this length.
     Draining(usize),
     /// A change to this line.
     Polling(usize),
+    /// The end of a pause in a poll whose line has changed.
+    Alerted,
     /// A wake-up of this address.
     Asleep(usize),
     Finished,
@@ -66,6 +73,11 @@ struct Core {
     misses: Vec<Miss>,
     /// When its next miss can set out.
     next_miss: Time,
+    /// When its latest atomic ends. Loads and stores need not wait for that.
+    atomic_until: Time,
+    /// Reads of protected data that are under way.
+    reads: Vec<Access>,
+    predictor: Predictor,
     stores: VecDeque<Store>,
     rhythm: Rhythm,
     interrupted_until: Time,
@@ -120,6 +132,9 @@ impl<'a> Engine<'a> {
             epoch: 0,
             misses: Vec::new(),
             next_miss: 0,
+            atomic_until: 0,
+            reads: Vec::new(),
+            predictor: Predictor::default(),
             stores: VecDeque::new(),
             rhythm: Rhythm::default(),
             interrupted_until: 0,
@@ -227,6 +242,9 @@ impl<'a> Engine<'a> {
                 }
             };
             self.now = time;
+            if self.cores[core].status == Status::Alerted && !self.can_reread(core) {
+                continue;
+            }
             self.stop_waiting(core);
             let state: &mut Core = &mut self.cores[core];
             state.time = state.time.max(time).max(state.interrupted_until);
@@ -240,6 +258,7 @@ impl<'a> Engine<'a> {
     }
 
     /// Makes `core` ready, and has it go on at `time` or at its own time, whichever is later.
+    #[inline]
     fn resume_at(&mut self, core: usize, time: Time) {
         let state: &mut Core = &mut self.cores[core];
         state.status = Status::Ready;
@@ -249,6 +268,7 @@ impl<'a> Engine<'a> {
     }
 
     /// Replaces the core's entry on the agenda.
+    #[inline]
     fn set_alarm(&mut self, core: usize, time: Option<Time>) {
         let epoch: &mut u32 = &mut self.cores[core].epoch;
         *epoch = epoch.wrapping_add(1);
@@ -279,6 +299,11 @@ impl<'a> Engine<'a> {
     fn spend(&mut self, time: Time) {
         let clock: &mut Time = &mut self.cores[self.current].time;
         *clock = clock.saturating_add(time).min(END_OF_TIME);
+    }
+
+    /// When the current core's instructions so far will have completed, but for its misses.
+    pub(crate) fn completion_time(&self) -> Time {
+        self.time().max(self.cores[self.current].atomic_until)
     }
 
     /// The current core's clock.

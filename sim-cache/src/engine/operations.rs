@@ -8,7 +8,7 @@ use raw_lock::{Hardware, Pace, Rmw, Word};
 use super::observer::{Access, Happening, Operation};
 pub(crate) use super::platform::with;
 use super::prices::Prices;
-use super::{Engine, Failure, Time};
+use super::{Core, Engine, Failure, Time};
 use crate::threads::suspend;
 
 type Source = &'static Location<'static>;
@@ -43,11 +43,22 @@ pub(crate) fn take_turn() {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn begin(operation: Operation, address: usize, location: Source) -> Access {
     take_turn();
     with(|engine| {
-        let access: Access = engine.access(operation, address, location);
+        // Accesses come in runs on one line.
+        let bits: u32 = engine.prices.line_bits;
+        let line: usize = match &engine.cores[engine.current].last_access {
+            Some(last) if last.address >> bits == address >> bits => last.line,
+            _ => engine.line_at(address),
+        };
+        let access: Access = Access {
+            operation,
+            address,
+            line,
+            location,
+        };
         engine.accesses += 1;
         engine.cores[engine.current].last_access = Some(access);
         access
@@ -62,8 +73,12 @@ pub(crate) fn fail(failure: Failure) -> ! {
     }
 }
 
-/// Spends time on something other than the lock.
+/// Spends time on something other than the lock, once all earlier instructions have completed.
 pub(crate) fn work(time: Time) {
+    if time == 0 {
+        return;
+    }
+    until(|engine| engine.is_settled());
     with(|engine| {
         engine.spend(time);
         engine.working_until = engine.working_until.max(engine.time());
@@ -75,39 +90,21 @@ pub(super) fn spend(price: impl FnOnce(&Prices) -> Time) {
     take_turn();
 }
 
-/// Waits until the word can be read. Returns its value if that is not the one in host memory.
-fn begin_load(address: usize, location: Source) -> (Access, Option<u64>) {
-    let access: Access = begin(Operation::Load, address, location);
-    let mut older: Option<u64> = None;
-    until(|engine| match engine.hidden(access) {
-        Some((_, true)) => {
-            older = None;
-            true
-        }
-        word => {
-            older = word.map(|(word, _)| word.visible);
-            engine.obtain(access)
-        }
-    });
-    (access, older)
+/// Spends time between two attempts.
+pub(super) fn rest(price: impl FnOnce(&Prices) -> Time) {
+    with(|engine| engine.cores[engine.current].predictor.pause());
+    spend(price);
 }
 
-fn end_load(access: Access, read: Option<u64>) {
-    with(|engine| {
-        engine.report(Happening::Access {
-            access,
-            read,
-            written: None,
-        });
-        engine.spend(engine.prices.load);
-    });
-}
-
+/// Returns the value and its line.
 pub(super) fn load<T: Word>(cell: &Hardware<T>, location: Source) -> (T, usize) {
-    let (access, older): (Access, Option<u64>) = begin_load(cell.address(), location);
-    let value: T = older.map_or_else(|| cell.load(Relaxed), T::from_bits);
-    end_load(access, Some(value.to_bits()));
-    (value, access.line)
+    let access: Access = begin(Operation::Load, cell.address(), location);
+    loop {
+        if let Some(value) = with(|engine| engine.try_load(access, cell.load(Relaxed).to_bits())) {
+            return (T::from_bits(value), access.line);
+        }
+        wait();
+    }
 }
 
 /// `write` changes host memory, and returns the old and new values.
@@ -139,10 +136,12 @@ pub(super) fn store<T: Word>(cell: &Hardware<T>, value: T, order: Ordering, loca
 
 /// The line is asked for while earlier stores drain.
 fn begin_modify(address: usize, location: Source) -> Access {
+    with(|engine| engine.await_atomic());
     let access: Access = begin(Operation::Rmw, address, location);
     with(|engine| {
         if !engine.cores[engine.current].stores.is_empty() {
-            engine.prefetch(access);
+            engine.prefetch(engine.current, access);
+            engine.speculate(access);
         }
     });
     until(|engine| engine.drained_to(0) && engine.obtain(access));
@@ -169,6 +168,25 @@ pub(super) fn modify<T: Word>(cell: &Hardware<T>, rmw: Rmw<T>, location: Source)
 }
 
 impl Engine<'_> {
+    /// `latest` is the value in host memory.
+    #[inline]
+    fn try_load(&mut self, access: Access, latest: u64) -> Option<u64> {
+        let value: u64 = match self.hidden(access) {
+            Some((_, true)) => latest,
+            word => {
+                let value: u64 = word.map_or(latest, |(word, _)| word.visible);
+                self.obtain(access).then_some(value)?
+            }
+        };
+        self.report(Happening::Access {
+            access,
+            read: Some(value),
+            written: None,
+        });
+        self.spend(self.prices.load);
+        Some(value)
+    }
+
     fn end_modify(&mut self, access: Access, old: u64, written: Option<u64>) {
         self.report(Happening::Access {
             access,
@@ -176,7 +194,15 @@ impl Engine<'_> {
             written,
         });
         self.alert_watchers(access.line);
-        self.spend(self.prices.atomic);
+        self.cores[self.current].atomic_until = self.now + self.prices.atomic;
+        // A waiting request gets in just before the core's next atomic.
+        self.lines[access.line].locked_until = self.now + self.prices.atomic - 1;
+        self.spend(self.prices.load.min(self.prices.atomic));
+    }
+
+    fn await_atomic(&mut self) {
+        let core: &mut Core = &mut self.cores[self.current];
+        core.time = core.time.max(core.atomic_until);
     }
 }
 
@@ -208,6 +234,7 @@ fn drain() {
 }
 
 pub(super) fn fence() {
+    with(|engine| engine.await_atomic());
     drain();
     with(|engine| engine.spend(engine.prices.atomic));
 }
@@ -233,26 +260,12 @@ pub(super) fn handshake() {
     with(|engine| engine.handshake());
 }
 
-/// Reads and then writes each of these protected words. The reads' misses overlap, as they do on
-/// an out-of-order core.
-pub(crate) fn update(words: &[(usize, Source)]) {
-    /// The most misses that a core has under way.
-    const AHEAD: usize = 16;
-    let mut asked: usize = 0;
-    for (index, &(address, location)) in words.iter().enumerate() {
-        if words.len() > 1 {
-            take_turn();
-            let until: usize = words.len().min(index + AHEAD);
-            with(|engine| {
-                engine.progress();
-                for &(address, location) in &words[asked..until] {
-                    let access: Access = engine.access(Operation::Load, address, location);
-                    engine.prefetch(access);
-                }
-            });
-            asked = until;
-        }
-        end_load(begin_load(address, location).0, None);
-        store_with(address, location, &|| None);
-    }
+/// Reads and then writes a protected word, waiting for neither.
+pub(crate) fn update(address: usize, location: Source) {
+    let read: Access = begin(Operation::Load, address, location);
+    with(|engine| {
+        engine.progress();
+        engine.read_ahead(read);
+    });
+    store_with(address, location, &|| None);
 }

@@ -106,11 +106,11 @@ unsafe impl Platform for Simulated {
     }
 
     fn pause(count: u32) {
-        operations::spend(|prices| prices.pause.saturating_mul(count.into()));
+        operations::rest(|prices| prices.pause.saturating_mul(count.into()));
     }
 
     fn yield_now() {
-        operations::spend(|prices| prices.system_call);
+        operations::rest(|prices| prices.system_call);
     }
 
     #[track_caller]

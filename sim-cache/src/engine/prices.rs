@@ -20,14 +20,15 @@ pub(super) struct Prices {
     pub(super) sleep: Time,
     pub(super) handshake: Time,
     pub(super) interrupt: Time,
-    pub(super) service: Time,
     pub(super) miss_gap: Time,
     /// Host addresses that agree above this many bits share a line.
     pub(super) line_bits: u32,
 }
 
+#[inline]
 pub(super) fn time(ns: f64) -> Time {
-    (ns * NANOSECOND as f64 + 0.5) as Time
+    // Processors convert to a signed integer faster.
+    (ns * NANOSECOND as f64 + 0.5) as i64 as Time
 }
 
 impl Prices {
@@ -51,7 +52,6 @@ impl Prices {
             sleep: time(cost.sleep),
             handshake: time(cost.handshake),
             interrupt: time(cost.interrupt),
-            service: time(interconnect.service_ns),
             miss_gap: time(interconnect.miss_gap_ns),
             // What lies beyond the alignment is the host allocator's accident.
             line_bits: cache.line_bytes.ilog2().min(ALIGNMENT.ilog2()),

@@ -57,7 +57,7 @@ impl Engine<'_> {
         }
         let value: Option<u64> = values.map(|(_, new)| new);
         if !self.cores[core].stores.is_empty() {
-            self.prefetch(access);
+            self.prefetch(core, access);
         } else if self.try_use(core, access) {
             return self.commit(core, access, value);
         }
@@ -91,6 +91,15 @@ impl Engine<'_> {
             self.reveal(core, 1);
             self.cores[core].stores.pop_front();
             self.commit(core, access, value);
+        }
+    }
+
+    /// Asks to write `line`, which has just arrived, if a store waits for it further back.
+    #[inline]
+    pub(super) fn upgrade_for_stores(&mut self, core: usize, line: usize) {
+        let stores = &self.cores[core].stores;
+        if let Some(store) = stores.iter().find(|store| store.access.line == line) {
+            self.prefetch(core, store.access);
         }
     }
 

@@ -92,6 +92,7 @@ impl Engine<'_> {
     pub(super) fn watch(&mut self, line: usize, pace: Option<Pace>) -> bool {
         let core: usize = self.current;
         let state: &mut Core = &mut self.cores[core];
+        state.predictor.pause();
         if let Some(pace) = pace {
             state.rhythm = Rhythm::new(pace, self.now);
         }
@@ -120,8 +121,26 @@ impl Engine<'_> {
             let rhythm: Rhythm = self.cores[core].rhythm.advanced_to(self.now, &self.prices);
             self.cores[core].rhythm = rhythm;
             self.resume_at(core, rhythm.time);
+            self.cores[core].status = Status::Alerted;
         }
         self.lines[line].watchers = watchers;
+    }
+
+    /// Starts an alerted core's read for it, which saves a switch to its fiber if that misses.
+    #[inline]
+    pub(super) fn can_reread(&mut self, core: usize) -> bool {
+        let Core {
+            last_access: Some(access),
+            interrupted_until,
+            ..
+        } = self.cores[core]
+        else {
+            return true;
+        };
+        self.current = core;
+        interrupted_until > self.now
+            || matches!(self.hidden(access), Some((_, true)))
+            || self.obtain(access)
     }
 
     /// Makes `core` ready. If it was polling or asleep, its time ran out.

@@ -94,7 +94,13 @@ impl Machine {
         let deserializer: toml::Deserializer<'_> = document.clone().into();
         let file: File = File::deserialize(deserializer).map_err(malformed)?;
         let mut machine: Self = file.into_machine().map_err(at_key)?;
-        for key in machine.optional_keys() {
+        let keys: Vec<String> = machine.optional_keys();
+        let is_key = |mark: &String| keys.contains(mark) || locate(document.get_ref(), mark).1;
+        if let Some(mark) = machine.assumed.iter().find(|mark| !is_key(mark)) {
+            let cause: String = format!("names '{mark}', which is no key or table");
+            return Err(at_key(("assumed".to_owned(), cause)));
+        }
+        for key in keys {
             let is_marked = |mark: &String| *mark == key || key.starts_with(&format!("{mark}."));
             if !locate(document.get_ref(), &key).1 && !machine.assumed.iter().any(is_marked) {
                 machine.assumed.push(key);

@@ -3,12 +3,16 @@
 mod file;
 mod parameters;
 mod presets;
+#[cfg(test)]
+mod tests;
 mod topology;
 
 use serde::Serialize;
 
 pub use parameters::{Cache, Costs, Interconnect, Parameters};
 pub(crate) use topology::{Latencies, MAX_CPUS, Topology};
+
+use topology::Place;
 
 use crate::mesi::{Caches, Need};
 
@@ -127,9 +131,18 @@ impl Machine {
         Caches::new(cache.sets(), cache.ways as usize, migratory)
     }
 
+    /// Whether all CPUs are equally far apart.
+    #[inline]
+    fn is_uniform(&self) -> bool {
+        let last: usize = self.cpus() - 1;
+        let place: Place = self.topology.place(last);
+        matches!(self.latencies, Latencies::Levels(_)) && (place.cluster, place.core) == (0, last)
+    }
+
     /// The way for `core` to get a line that `holders` have. `cpus` gives each core's CPU.
     ///
     /// A read waits for the nearest copy, and a write for the farthest to be invalidated.
+    #[inline]
     pub(crate) fn route(
         &self,
         cpus: &[usize],
@@ -140,6 +153,7 @@ impl Machine {
         /// Keeps a read of a line with very many holders from costing time for each.
         const CANDIDATES: usize = 32;
         let looked_at: usize = match need {
+            _ if self.is_uniform() => 2,
             Need::Read => CANDIDATES,
             Need::Write => holders.len(),
         };
@@ -169,9 +183,7 @@ impl Machine {
             latency_ns: match (nearest.1, need) {
                 (Some(_), Need::Read) => nearest.0,
                 (Some(_), Need::Write) => farthest,
-                (None, _) if holders.is_empty() => self.parameters.cost_ns.memory,
-                // A lone Shared copy needs only the directory's consent.
-                (None, _) => self.parameters.interconnect.service_ns,
+                (None, _) => self.parameters.cost_ns.memory,
             },
         }
     }

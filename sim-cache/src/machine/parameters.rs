@@ -39,9 +39,9 @@ pub struct Costs {
     pub load: f64,
     /// A store.
     pub store: f64,
-    /// What a store with release ordering costs besides.
+    /// How long a store with release ordering waits before it starts.
     pub release: f64,
-    /// An atomic read-modify-write, or a full fence.
+    /// An atomic read-modify-write, or a full fence. Loads and stores overlap with an atomic.
     pub atomic: f64,
     /// One spin-loop hint.
     pub pause: f64,
@@ -69,14 +69,16 @@ pub struct Costs {
 pub struct Interconnect {
     /// The time that a request takes to reach the line's queue, as a share of the latency.
     pub approach: f64,
-    /// The share of the latency for which the old holder can still use the line.
+    /// The share of the latency for which the old holder can still use the line, on average.
     pub hold: f64,
-    /// How long a read of a Shared line occupies the queue.
-    pub service_ns: f64,
+    /// The share of the latency for which a read of a Shared line occupies the queue.
+    pub shared_read: f64,
     /// The least time between two of one CPU's misses, which otherwise overlap.
     pub miss_gap_ns: f64,
     /// Whether a read takes a Modified line away from its writer, as on AMD's Zen.
     pub migratory_reads: bool,
+    /// Whether a core that expects to get the lock asks for the protected data meanwhile.
+    pub speculative_reads: bool,
 }
 
 impl Default for Cache {
@@ -115,9 +117,11 @@ impl Default for Interconnect {
         Self {
             approach: 0.25,
             hold: 0.4,
-            service_ns: 10.0,
+            // A transfer is two round trips through the directory. This read needs only one.
+            shared_read: 0.5,
             miss_gap_ns: 3.0,
             migratory_reads: false,
+            speculative_reads: false,
         }
     }
 }
@@ -172,7 +176,7 @@ impl Parameters {
             ("cost_ns.interrupt", cost.interrupt, TIME),
             ("interconnect.approach", link.approach, 0.0..=10.0),
             ("interconnect.hold", link.hold, 0.0..=1.0),
-            ("interconnect.service_ns", link.service_ns, TIME),
+            ("interconnect.shared_read", link.shared_read, 0.0..=1.0),
             ("interconnect.miss_gap_ns", link.miss_gap_ns, TIME),
         ];
         let fault = |key: &str, cause: String| Some((key.to_owned(), cause));

@@ -88,6 +88,20 @@ struct Way {
     state: State,
 }
 
+/// One core's sets in use, each with the most recently used way first.
+#[derive(Default)]
+struct Cache(FxHashMap<u64, Vec<Way>>);
+
+impl Cache {
+    #[inline]
+    fn way(&mut self, set: u64, line: u64) -> Option<&mut Way> {
+        self.0
+            .get_mut(&set)?
+            .iter_mut()
+            .find(|way| way.line == line)
+    }
+}
+
 /// Every core's cache. A line is an address divided by the line size.
 ///
 /// Memory grows with the lines now cached, and so never past the caches' capacity.
@@ -96,8 +110,7 @@ pub(crate) struct Caches {
     ways: usize,
     /// Whether a read takes a Modified line away from its writer, as Exclusive.
     migratory: bool,
-    /// For each core, its sets in use, each with the most recently used way first.
-    cores: Vec<FxHashMap<u64, Vec<Way>>>,
+    cores: Vec<Cache>,
     /// The holders of each cached line, oldest first.
     directory: FxHashMap<u64, Vec<usize>>,
 }
@@ -113,14 +126,18 @@ impl Caches {
         }
     }
 
+    #[inline]
     pub(crate) fn state(&self, core: usize, line: u64) -> State {
-        let cache: Option<&FxHashMap<u64, Vec<Way>>> = self.cores.get(core);
-        let set: Option<&Vec<Way>> = cache.and_then(|cache| cache.get(&self.set_of(line)));
+        let set: Option<&Vec<Way>> = self
+            .cores
+            .get(core)
+            .and_then(|cache| cache.0.get(&self.set_of(line)));
         set.and_then(|set| set.iter().find(|way| way.line == line))
             .map_or(State::Invalid, |way| way.state)
     }
 
     /// The cores that hold `line`, in the order in which they got it.
+    #[inline]
     pub(crate) fn holders(&self, line: u64) -> &[usize] {
         self.directory.get(&line).map_or(&[], Vec::as_slice)
     }
@@ -128,49 +145,56 @@ impl Caches {
     /// Makes the access if it is a hit, and otherwise changes nothing.
     #[inline]
     pub(crate) fn hit(&mut self, core: usize, line: u64, need: Need) -> bool {
-        let Some((set, index)) = self.find(core, line) else {
-            return false;
-        };
-        if need == Need::Write {
-            if set[index].state == State::Shared {
-                return false;
-            }
-            set[index].state = State::Modified;
-        }
-        if index != 0 {
-            set[..=index].rotate_right(1);
-        }
-        true
+        let set: u64 = self.set_of(line);
+        let set: Option<&mut Vec<Way>> = self
+            .cores
+            .get_mut(core)
+            .and_then(|cache| cache.0.get_mut(&set));
+        set.is_some_and(|set| hit_in(set, line, need))
     }
 
     /// Makes one access, whole.
+    #[inline]
     pub(crate) fn access(&mut self, core: usize, line: u64, need: Need) -> Effect {
         let mut effect: Effect = Effect {
             service: Service::Hit,
             invalidations: 0,
             writebacks: 0,
         };
-        if self.hit(core, line, need) {
+        if self.cores.len() <= core {
+            self.cores.resize_with(core + 1, Cache::default);
+        }
+        let index: u64 = self.set_of(line);
+        let (before, rest): (&mut [Cache], &mut [Cache]) = self.cores.split_at_mut(core);
+        let (own, after): (&mut Cache, &mut [Cache]) = rest.split_first_mut().expect("it is there");
+        let set: &mut Vec<Way> = own.0.entry(index).or_default();
+        if hit_in(set, line, need) {
             return effect;
         }
-        let mut holders: Vec<usize> = std::mem::take(self.directory.entry(line).or_default());
-        effect.service = match self.remove(core, line) {
-            Some(_) => Service::Upgrade,
-            None if holders.is_empty() => Service::MemoryFetch,
-            None => Service::Transfer,
+        let mut demote = |other: usize, state: State| {
+            let cache: &mut Cache = if other < core {
+                &mut before[other]
+            } else {
+                &mut after[other - core - 1]
+            };
+            cache
+                .way(index, line)
+                .map(|way| std::mem::replace(&mut way.state, state))
         };
-        let mut exclusive: bool = need == Need::Write;
-        if let (Need::Read, &[owner]) = (need, holders.as_slice())
-            && let Some((set, index)) = self.find(owner, line)
-        {
-            let dirty: bool = set[index].state == State::Modified;
-            set[index].state = State::Shared;
-            effect.writebacks += u32::from(dirty);
-            exclusive = dirty && self.migratory;
+
+        let holders: &mut Vec<usize> = self.directory.entry(line).or_default();
+        let own_way: Option<usize> = set.iter().position(|way| way.line == line);
+        effect.service = match own_way.map(|way| set[way].state) {
+            Some(State::Shared) => Service::Upgrade,
+            _ if holders.is_empty() => Service::MemoryFetch,
+            _ => Service::Transfer,
+        };
+        if let (Need::Read, &[owner]) = (need, holders.as_slice()) {
+            effect.writebacks = u32::from(demote(owner, State::Shared) == Some(State::Modified));
         }
-        if exclusive {
+        if need == Need::Write || (self.migratory && effect.writebacks != 0) {
             for other in holders.drain(..).filter(|&other| other != core) {
-                self.remove(other, line);
+                demote(other, State::Invalid);
                 effect.invalidations += 1;
             }
         }
@@ -180,44 +204,24 @@ impl Caches {
             Need::Read => State::Shared,
         };
         holders.push(core);
-        self.directory.insert(line, holders);
-        effect.writebacks += u32::from(self.fill(core, Way { line, state }));
+
+        let way: usize = own_way.unwrap_or_else(|| vacate(set, self.ways));
+        let victim: Way = std::mem::replace(&mut set[way], Way { line, state });
+        promote(set, way);
+        if victim.line != line && victim.state != State::Invalid {
+            effect.writebacks += u32::from(victim.state == State::Modified);
+            self.forget(core, victim.line);
+        }
         effect
     }
 
-    /// Returns whether it evicted a Modified line.
-    fn fill(&mut self, core: usize, way: Way) -> bool {
-        if self.cores.len() <= core {
-            self.cores.resize_with(core + 1, FxHashMap::default);
-        }
-        let index: u64 = self.set_of(way.line);
-        let set: &mut Vec<Way> = self.cores[core].entry(index).or_default();
-        let victim: Option<Way> = if set.len() == self.ways {
-            set.pop()
-        } else {
-            None
-        };
-        set.insert(0, way);
-        let Some(victim) = victim else { return false };
-        if let Some(holders) = self.directory.get_mut(&victim.line) {
+    fn forget(&mut self, core: usize, line: u64) {
+        if let Some(holders) = self.directory.get_mut(&line) {
             holders.retain(|&holder| holder != core);
             if holders.is_empty() {
-                self.directory.remove(&victim.line);
+                self.directory.remove(&line);
             }
         }
-        victim.state == State::Modified
-    }
-
-    fn remove(&mut self, core: usize, line: u64) -> Option<Way> {
-        self.find(core, line).map(|(set, index)| set.remove(index))
-    }
-
-    #[inline]
-    fn find(&mut self, core: usize, line: u64) -> Option<(&mut Vec<Way>, usize)> {
-        let set: u64 = self.set_of(line);
-        let set: &mut Vec<Way> = self.cores.get_mut(core)?.get_mut(&set)?;
-        let index: usize = set.iter().position(|way| way.line == line)?;
-        Some((set, index))
     }
 
     #[inline]
@@ -228,4 +232,40 @@ impl Caches {
             line % self.sets
         }
     }
+}
+
+#[inline]
+fn hit_in(set: &mut [Way], line: u64, need: Need) -> bool {
+    let Some(way) = set.iter().position(|way| way.line == line) else {
+        return false;
+    };
+    match (set[way].state, need) {
+        (State::Invalid, _) | (State::Shared, Need::Write) => return false,
+        (_, Need::Write) => set[way].state = State::Modified,
+        (_, Need::Read) => {}
+    }
+    promote(set, way);
+    true
+}
+
+#[inline]
+fn promote(set: &mut [Way], way: usize) {
+    if way != 0 {
+        set[..=way].rotate_right(1);
+    }
+}
+
+/// The way for a new line: an invalid one, a new one, or else the least recently used.
+fn vacate(set: &mut Vec<Way>, ways: usize) -> usize {
+    set.iter()
+        .rposition(|way| way.state == State::Invalid)
+        .unwrap_or_else(|| {
+            if set.len() < ways {
+                set.push(Way {
+                    line: 0,
+                    state: State::Invalid,
+                });
+            }
+            set.len() - 1
+        })
 }

@@ -1,6 +1,8 @@
 //! One lock under one workload on one machine.
 
 mod tally;
+#[cfg(test)]
+mod tests;
 mod thread;
 
 use std::cell::RefCell;

@@ -4,7 +4,7 @@ use hdrhistogram::Histogram;
 use serde::Serialize;
 
 use crate::Workload;
-use crate::engine::{Engine, NANOSECOND, Time};
+use crate::engine::{Engine, NANOSECOND, Time, Word};
 
 /// What a simulation found, after warm-up. Every figure is simulated.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -74,6 +74,8 @@ pub(super) struct Tally {
     waits: Histogram<u64>,
     /// The thread inside each lock.
     pub(super) holders: Vec<Option<usize>>,
+    /// The words that each lock's last section updated.
+    pub(super) sections: Vec<Vec<Word>>,
 }
 
 impl Tally {
@@ -88,6 +90,7 @@ impl Tally {
             by_thread: vec![0; workload.threads],
             waits: Histogram::new(3).expect("three digits are allowed"),
             holders: vec![None; workload.locks],
+            sections: vec![Vec::new(); workload.locks],
         }
     }
 

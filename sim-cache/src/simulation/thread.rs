@@ -7,7 +7,7 @@ use super::tally::Tally;
 use crate::Workload;
 use crate::engine::observer::Happening;
 use crate::engine::operations::{self, with};
-use crate::engine::{Failure, NANOSECOND, Time};
+use crate::engine::{Failure, NANOSECOND, Time, Word};
 use crate::workload::body::Executor;
 
 pub(super) struct Thread<'a> {
@@ -15,8 +15,8 @@ pub(super) struct Thread<'a> {
     workload: &'a Workload,
     tally: &'a RefCell<Tally>,
     requested_at: Time,
-    /// Protected words that the section has updated in host memory, but not yet in the caches.
-    updates: Vec<(usize, &'static Location<'static>)>,
+    /// The protected words that the current section has updated.
+    updated: Vec<Word>,
 }
 
 impl<'a> Thread<'a> {
@@ -27,13 +27,8 @@ impl<'a> Thread<'a> {
             workload,
             tally,
             requested_at: 0,
-            updates: Vec::new(),
+            updated: Vec::new(),
         }
-    }
-
-    fn flush_updates(&mut self) {
-        operations::update(&self.updates);
-        self.updates.clear();
     }
 }
 
@@ -43,7 +38,6 @@ impl Executor for Thread<'_> {
     }
 
     fn work_inside(&mut self) {
-        self.flush_updates();
         operations::work(self.workload.inside_ns * NANOSECOND);
     }
 
@@ -53,6 +47,7 @@ impl Executor for Thread<'_> {
 
     fn requesting(&mut self, lock: usize) {
         self.requested_at = with(|engine| {
+            engine.approach_section(&self.tally.borrow().sections[lock]);
             engine.report(Happening::Requesting { lock });
             engine.time()
         });
@@ -62,9 +57,10 @@ impl Executor for Thread<'_> {
         let holder: Option<usize> = self.tally.borrow_mut().holders[lock].replace(self.number);
         with(|engine| {
             engine.progress();
+            engine.enter_section();
             engine.report(Happening::Acquired { lock });
             let tally: &mut Tally = &mut self.tally.borrow_mut();
-            tally.count(self.number, self.requested_at, engine.time());
+            tally.count(self.number, self.requested_at, engine.completion_time());
             if engine.counting != tally.is_counting() {
                 engine.counting = tally.is_counting();
                 engine.report(Happening::Counting(engine.counting));
@@ -81,13 +77,16 @@ impl Executor for Thread<'_> {
 
     #[track_caller]
     fn updating(&mut self, address: usize) {
-        self.updates.push((address, Location::caller()));
+        self.updated.push((address, Location::caller()));
+        operations::update(address, Location::caller());
     }
 
     fn releasing(&mut self, lock: usize) {
-        self.flush_updates();
         operations::take_turn();
-        self.tally.borrow_mut().holders[lock] = None;
+        let tally: &mut Tally = &mut self.tally.borrow_mut();
+        tally.holders[lock] = None;
+        std::mem::swap(&mut tally.sections[lock], &mut self.updated);
+        self.updated.clear();
         with(|engine| engine.report(Happening::Releasing { lock }));
     }
 

@@ -1,0 +1,178 @@
+//! How the simulated locks behave as threads, machines and workloads change.
+
+use sim_cache::{Lock, Machine, Outcome, Placement, Simulation, Workload};
+
+fn workload(threads: usize) -> Workload {
+    let mut workload = Workload::new(threads).with_work(20, 100);
+    workload.acquisitions = Some(400);
+    workload
+}
+
+fn run(lock: Lock, workload: Workload) -> Outcome {
+    run_on("generic", lock, workload)
+}
+
+fn run_on(machine: &str, lock: Lock, workload: Workload) -> Outcome {
+    let machine = Machine::preset(machine).unwrap();
+    Simulation::new(&machine, workload).run(lock).unwrap()
+}
+
+#[test]
+fn one_thread_causes_no_traffic() {
+    for &lock in Lock::ALL {
+        let outcome = run(lock, workload(1));
+        assert_eq!(outcome.transfers_per_acquisition, 0.0, "{lock}");
+        assert_eq!(outcome.invalidations_per_acquisition, 0.0, "{lock}");
+        assert_eq!(outcome.memory_fetches_per_acquisition, 0.0, "{lock}");
+        assert!(
+            (120.0..140.0).contains(&outcome.ns_per_acquisition),
+            "{outcome:?}"
+        );
+    }
+}
+
+#[test]
+fn queue_locks_stay_flat_and_fair() {
+    for lock in [Lock::Mcs, Lock::Clh, Lock::Qspinlock] {
+        let [few, many] = [8, 64].map(|threads| run(lock, workload(threads)));
+        let growth = many.transfers_per_acquisition / few.transfers_per_acquisition;
+        assert!((0.95..1.05).contains(&growth), "{few:?} {many:?}");
+        assert!(many.fairness > 0.99, "{many:?}");
+        // Each waits for all the others.
+        let turns = many.wait_p50_ns / many.ns_per_acquisition;
+        assert!((61.0..65.0).contains(&turns), "{many:?}");
+    }
+}
+
+#[test]
+fn the_ticket_lock_grows_linearly() {
+    let [a, b, c] =
+        [8, 36, 64].map(|threads| run(Lock::Ticket, workload(threads)).transfers_per_acquisition);
+    assert!(
+        b - a > 0.8 * 28.0 && (0.9..1.1).contains(&((c - b) / (b - a))),
+        "{a} {b} {c}"
+    );
+}
+
+#[test]
+fn ttas_leads_mcs_with_few_threads_and_trails_it_with_many() {
+    for machine in ["generic", "graviton2", "xeon-gold-6242-2s", "epyc-7773x"] {
+        let ttas_over_mcs = |threads| {
+            let [ttas, mcs] = [Lock::Ttas, Lock::Mcs]
+                .map(|lock| run_on(machine, lock, workload(threads).with_work(0, 0)));
+            ttas.ns_per_acquisition / mcs.ns_per_acquisition
+        };
+        assert!(
+            ttas_over_mcs(2) < 1.0 && ttas_over_mcs(64) > 1.0,
+            "{machine}"
+        );
+    }
+}
+
+#[test]
+fn crossing_a_socket_costs() {
+    let machine = Machine::preset("xeon-gold-6242-2s").unwrap();
+    let run = |threads, placement| {
+        Simulation::new(&machine, workload(threads))
+            .placed(placement)
+            .run(Lock::Mcs)
+            .unwrap()
+    };
+    let within = run(16, Placement::Numbered);
+    assert_eq!(within.cross_socket_transfers_per_acquisition, 0.0);
+    assert_eq!(
+        run(32, Placement::Compact).cross_socket_transfers_per_acquisition,
+        0.0
+    );
+    for across in [run(32, Placement::Numbered), run(16, Placement::Scatter)] {
+        assert!(
+            across.cross_socket_transfers_per_acquisition > 1.0,
+            "{across:?}"
+        );
+        assert!(
+            across.ns_per_acquisition > 1.3 * within.ns_per_acquisition,
+            "{across:?}"
+        );
+    }
+}
+
+#[test]
+fn a_seed_decides_the_result_whatever_the_host_allocator_does() {
+    let mut workload = workload(5);
+    (workload.locks, workload.shared_lines, workload.inside_ns) = (3, 2, 9000);
+    workload.acquisitions = Some(100);
+    for &lock in Lock::ALL {
+        let first = run(lock, workload);
+        let _litter: Vec<_> = (1..200).map(|size| vec![1_u8; 24 * size]).collect();
+        assert_eq!(
+            std::thread::spawn(move || run(lock, workload))
+                .join()
+                .unwrap(),
+            first
+        );
+        let mut reseeded = workload;
+        reseeded.seed += 1;
+        assert_ne!(run(lock, reseeded), first);
+    }
+}
+
+#[test]
+fn a_sleeping_lock_pays_to_wake_its_waiters() {
+    let long = workload(2).with_work(100_000, 10_000);
+    let spinning = run(Lock::Mcs, long).ns_per_acquisition;
+    for lock in [
+        Lock::McsPark,
+        Lock::ClhPark,
+        Lock::QspinlockFair,
+        Lock::QspinlockSteal,
+    ] {
+        assert!(
+            run(lock, long).ns_per_acquisition > spinning + 4000.0,
+            "{lock}"
+        );
+    }
+}
+
+#[test]
+fn threads_keep_to_the_preferred_share() {
+    for share in [0.0, 0.1, 0.25, 0.5, 0.9, 1.0_f64] {
+        let mut workload = workload(4);
+        (workload.preferred_share, workload.acquisitions) = (Some(share), Some(3000));
+        let jain = 1.0 / (4.0 * (share.powi(2) + (1.0 - share).powi(2) / 3.0));
+        let fairness = run(Lock::Ticket, workload).fairness;
+        assert!(
+            (fairness - jain).abs() < 0.02,
+            "{share}: {fairness} against {jain}"
+        );
+    }
+}
+
+#[test]
+fn the_asymmetric_lock_wins_only_while_other_threads_are_rare() {
+    let over_general = |share| {
+        let mut workload = Workload::new(2);
+        (workload.preferred_share, workload.acquisitions) = (Some(share), Some(20_000));
+        let [fixed, general] =
+            [Lock::AsymmetricFixed, Lock::QspinlockSteal].map(|lock| run(lock, workload));
+        fixed.ns_per_acquisition / general.ns_per_acquisition
+    };
+    assert!(over_general(0.9999) < 0.8);
+    assert!(over_general(0.9) > 5.0);
+}
+
+#[test]
+fn data_that_outgrows_the_cache_comes_from_memory() {
+    let small =
+        "version = 1\nname = 'small'\ntopology.clusters = [1]\ncache.size_kib = 1\n[latency_ns]";
+    let machine = Machine::from_toml(small).unwrap();
+    let fetches = |shared_lines| {
+        let mut workload = workload(1);
+        workload.shared_lines = shared_lines;
+        Simulation::new(&machine, workload)
+            .run(Lock::Tas)
+            .unwrap()
+            .memory_fetches_per_acquisition
+    };
+    assert_eq!(fetches(15), 0.0);
+    assert!(fetches(63) >= 63.0);
+}
