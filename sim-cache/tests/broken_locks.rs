@@ -67,7 +67,7 @@ unsafe impl<const FAULT: u8> LockFamily for Family<FAULT> {
 }
 
 fn run<const FAULT: u8>(threads: usize) -> Result<Outcome, Error> {
-    let mut workload = Workload::new(threads).with_work(1000, 0);
+    let mut workload = Workload::new(threads).with_work(1000, 100);
     workload.acquisitions = Some(100);
     Simulation::new(&Machine::default(), workload).run_custom::<Family<FAULT>>()
 }
@@ -105,7 +105,7 @@ fn endless_spinning_is_a_livelock() {
 #[test]
 fn two_holders_are_caught() {
     assert!(matches!(
-        run::<TESTS_THEN_SETS>(2),
+        run::<TESTS_THEN_SETS>(4),
         Err(Error::Exclusion(_))
     ));
 }

@@ -1,6 +1,6 @@
 //! Timings of single operations. None contains a lock.
 //!
-//! Each runs on a crew of two, and gives nanoseconds on member 0.
+//! Each runs on a crew of two, and gives its figure, mostly nanoseconds, on member 0.
 
 use std::hint::{black_box, spin_loop};
 use std::sync::atomic::AtomicU64;
@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use raw_lock::{Atomic, Native, Platform};
 
 use super::crew::{Member, Sample, median, ns_since, sample, wait_for};
+use crate::workload::spin::Spinner;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Figure {
@@ -32,6 +33,8 @@ pub(super) enum Figure {
     Reread,
     /// An atomic add while the other core adds to the same word, over both cores' adds.
     ContendedAtomic,
+    /// The share of reads that see a swapped value which a store overwrites at once.
+    Glimpse,
     Wake,
     Sleep,
     Handshake,
@@ -39,7 +42,7 @@ pub(super) enum Figure {
 }
 
 impl Figure {
-    pub(super) const ALL: [Self; 17] = [
+    pub(super) const ALL: [Self; 18] = [
         Self::Load,
         Self::Store,
         Self::Atomic,
@@ -53,6 +56,7 @@ impl Figure {
         Self::MissBehindBranch,
         Self::Reread,
         Self::ContendedAtomic,
+        Self::Glimpse,
         Self::Wake,
         Self::Sleep,
         Self::Handshake,
@@ -95,6 +99,7 @@ impl Figure {
                 },
             ),
             Self::ContendedAtomic => contended_add(member),
+            Self::Glimpse => glimpse(member),
             Self::Wake => wake_up(member, word).0,
             Self::Sleep => wake_up(member, word).1,
             Self::Handshake => handshakes(member, 0),
@@ -214,6 +219,26 @@ fn contended_add(member: &Member<'_>) -> f64 {
         ns_since(start) / ADDS as f64
     };
     median((0..9).map(batch)).unwrap_or(0.0)
+}
+
+fn glimpse(member: &Member<'_>) -> f64 {
+    const READS: u32 = 200;
+    let [word, done]: [&AtomicU64; 2] = [0, 1].map(|line| member.lines.get(line));
+    if member.index == 1 {
+        wait_for(|| {
+            word.swap(1, Relaxed);
+            word.store(0, Relaxed);
+            done.load(Relaxed) != 0
+        });
+        return 0.0;
+    }
+    let gap: Spinner = Spinner::lasting(500);
+    let seen: u64 = (0..READS)
+        .inspect(|_| gap.run())
+        .map(|_| word.load(Relaxed))
+        .sum();
+    done.store(1, Relaxed);
+    seen as f64 / f64::from(READS)
 }
 
 /// What a wake-up costs the waker, and how long the sleeper takes to answer it.

@@ -167,19 +167,13 @@ fn tidy(ns: f64) -> f64 {
 
 fn derive(latency: f64, memory_ns: f64, figure: &dyn Fn(Figure) -> f64) -> Parameters {
     let [atomic, store, miss]: [f64; 3] = [Figure::Atomic, Figure::Store, Figure::Miss].map(figure);
-    let with_release: f64 = figure(Figure::AtomicAndRelease);
     let cost = |name: Figure| tidy(figure(name));
     Parameters {
         cache: Cache::default(),
         cost_ns: Costs {
             load: cost(Figure::Load),
             store: tidy(store),
-            // Any less hides in the atomic's shadow.
-            release: if with_release > TOLERANCE * atomic {
-                tidy(with_release - store)
-            } else {
-                0.0
-            },
+            release: tidy(figure(Figure::AtomicAndRelease) - atomic - store),
             atomic: tidy(atomic),
             pause: cost(Figure::Pause),
             spin_exit: cost(Figure::Mispredict),
@@ -201,6 +195,7 @@ fn derive(latency: f64, memory_ns: f64, figure: &dyn Fn(Figure) -> f64) -> Param
             miss_gap_ns: cost(Figure::MissGap),
             migratory_reads: figure(Figure::Reread) > miss / 2.0,
             speculative_reads: figure(Figure::MissBehindBranch) < 1.5 * miss,
+            atomics_shield_stores: figure(Figure::Glimpse) < 0.1,
             ..Interconnect::default()
         },
     }

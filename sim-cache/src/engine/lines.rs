@@ -22,7 +22,7 @@ use crate::mesi::{Effect, Need, Service, State};
 /// machines do not keep.
 const JITTER: f64 = 0.1;
 
-/// A request waits for the holder's atomic, and so for the stores in its shadow, except this
+/// A request waits for the holder's atomic, and so for any stores that it shields, except this
 /// often. Real cores let one slip in between about as rarely, and once is enough to start a convoy.
 const INTRUSION: f64 = 1.0 / 64.0;
 

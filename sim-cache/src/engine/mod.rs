@@ -73,7 +73,7 @@ struct Core {
     misses: Vec<Miss>,
     /// When its next miss can set out.
     next_miss: Time,
-    /// When its latest atomic ends. Loads and stores need not wait for that.
+    /// When its latest atomic ends. On some machines loads and stores do not wait for that.
     atomic_until: Time,
     /// Reads of protected data that are under way.
     reads: Vec<Access>,
@@ -188,7 +188,14 @@ impl<'a> Engine<'a> {
                 };
                 // SAFETY: the caller's promise.
                 unsafe { fibers.spawn(body) }.map_err(Failure::NoStack)?;
-                engine.borrow_mut().resume_at(core, 0);
+                // A FIFO lock keeps its first order for good, and the cores' own would flatter it.
+                let engine: &mut Self = &mut engine.borrow_mut();
+                let start: Time = if core == 0 {
+                    0
+                } else {
+                    engine.random.u64(1..NANOSECOND / 2)
+                };
+                engine.resume_at(core, start);
             }
             Self::drive(&engine, &mut fibers)?;
 

@@ -197,7 +197,9 @@ impl Engine<'_> {
         self.cores[self.current].atomic_until = self.now + self.prices.atomic;
         // A waiting request gets in just before the core's next atomic.
         self.lines[access.line].locked_until = self.now + self.prices.atomic - 1;
-        self.spend(self.prices.load.min(self.prices.atomic));
+        let Prices { load, atomic, .. } = self.prices;
+        let shields: bool = self.machine.parameters.interconnect.atomics_shield_stores;
+        self.spend(if shields { load.min(atomic) } else { atomic });
     }
 
     fn await_atomic(&mut self) {

@@ -39,9 +39,9 @@ pub struct Costs {
     pub load: f64,
     /// A store.
     pub store: f64,
-    /// How long a store with release ordering waits before it starts.
+    /// What a store with release ordering costs besides.
     pub release: f64,
-    /// An atomic read-modify-write, or a full fence. Loads and stores overlap with an atomic.
+    /// An atomic read-modify-write, or a full fence.
     pub atomic: f64,
     /// One spin-loop hint.
     pub pause: f64,
@@ -79,6 +79,8 @@ pub struct Interconnect {
     pub migratory_reads: bool,
     /// Whether a core that expects to get the lock asks for the protected data meanwhile.
     pub speculative_reads: bool,
+    /// Whether the loads and stores just after an atomic are done before its line can be taken.
+    pub atomics_shield_stores: bool,
 }
 
 impl Default for Cache {
@@ -122,6 +124,7 @@ impl Default for Interconnect {
             miss_gap_ns: 3.0,
             migratory_reads: false,
             speculative_reads: false,
+            atomics_shield_stores: false,
         }
     }
 }

@@ -157,6 +157,22 @@ fn latencies_give_the_topology_back() {
 }
 
 #[test]
+fn siblings_at_two_latencies_do_not_turn_chiplets_into_sockets() {
+    let latency = |a: usize, b: usize| match () {
+        _ if a / 2 == b / 2 => [5.0, 10.7][a / 2 % 2],
+        _ if a / 16 == b / 16 => 15.0,
+        _ => 70.0,
+    };
+    let rows = (0..32)
+        .map(|a| (0..a).map(|b| latency(a, b)).collect())
+        .collect();
+    assert_eq!(
+        Machine::from_matrix("", rows).unwrap().topology.counts(),
+        [1, 2, 16]
+    );
+}
+
+#[test]
 fn placements() {
     let order = |placement| fixture().topology.order(placement);
     assert_eq!(order(Placement::Numbered), (0..12).collect::<Vec<_>>());

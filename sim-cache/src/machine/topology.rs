@@ -86,7 +86,8 @@ impl Topology {
     /// the outermost groups count as sockets if they have more cores than chiplets do.
     pub(super) fn infer(latencies: &Latencies) -> Self {
         const JUMP: f64 = 1.6;
-        const SLOWEST_SIBLING_NS: f64 = 15.0;
+        const SLOWEST_SIBLING_NS: f64 = 14.0;
+        const MOST_SIBLINGS: usize = 4;
         const LARGEST_CHIPLET: usize = 8;
         let Latencies::Matrix(rows) = latencies else {
             unreachable!("levels come with their topology");
@@ -99,8 +100,12 @@ impl Topology {
         let groups = |cut: f64| group(rows.len(), links.iter().filter(|link| link.0 <= cut));
         let count = |groups: &[usize]| groups.iter().max().map_or(0, |last| last + 1);
 
-        let has_siblings: bool = cuts.first().is_some_and(|&cut| cut <= SLOWEST_SIBLING_NS);
-        let cores: Vec<usize> = groups(if has_siblings { cuts.remove(0) } else { 0.0 });
+        let mut cores: Vec<usize> = groups(SLOWEST_SIBLING_NS);
+        if rows.len() > MOST_SIBLINGS * count(&cores) {
+            cores = groups(0.0);
+        } else {
+            cuts.retain(|&cut| cut > SLOWEST_SIBLING_NS);
+        }
         let is_socket = |cut: &mut f64| count(&cores) > LARGEST_CHIPLET * count(&groups(*cut));
         let sockets: Vec<usize> = groups(cuts.pop_if(is_socket).unwrap_or(f64::INFINITY));
         let clusters: Vec<usize> = cuts

@@ -21,6 +21,11 @@ fn counts(lock: Lock, threads: usize, shared_lines: usize) -> [f64; 3] {
         outcome.upgrades_per_acquisition,
         outcome.invalidations_per_acquisition,
     ]
+    .map(|count| {
+        // The counting starts and ends in the middle of a hand-off.
+        assert!((count - count.round()).abs() < 0.1, "{outcome:?}");
+        count.round()
+    })
 }
 
 #[test]
