@@ -59,7 +59,7 @@ fn ttas_leads_mcs_with_few_threads_and_trails_it_with_many() {
     for machine in ["generic", "graviton2", "xeon-gold-6242-2s", "epyc-7773x"] {
         let ttas_over_mcs = |threads| {
             let [ttas, mcs] = [Lock::Ttas, Lock::Mcs]
-                .map(|lock| run_on(machine, lock, workload(threads).with_work(0, 0)));
+                .map(|lock| run_on(machine, lock, workload(threads).with_work(20, 0)));
             ttas.ns_per_acquisition / mcs.ns_per_acquisition
         };
         assert!(

@@ -127,8 +127,8 @@ fn a_store_that_misses_is_cheap_and_an_atomic_is_not() {
         assert_eq!(now_ns(), 1000);
         wait_until_ns(2000);
         swapped.swap(2, Relaxed);
-        // The approach and the latency are 10 and 40 ns, give or take a tenth.
-        assert!((2045..=2056).contains(&now_ns()), "{}", now_ns());
+        // The approach and the latency are 10 and 40 ns, give or take a tenth; the atomic 5.
+        assert!((2050..=2060).contains(&now_ns()), "{}", now_ns());
     });
 }
 

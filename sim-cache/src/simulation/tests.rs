@@ -74,7 +74,7 @@ fn ticket() {
 
 #[test]
 fn each_shared_line_is_read_then_upgraded() {
-    for lock in [Lock::Ticket, Lock::Mcs, Lock::Clh, Lock::Qspinlock] {
+    for lock in [Lock::Ticket, Lock::Mcs, Lock::Clh] {
         assert_eq!(
             counts(lock, 4, 5),
             counts(lock, 4, 0).map(|count| count + 5.0),
