@@ -26,7 +26,7 @@ struct Arguments {
     /// Only the models with this in their name
     #[arg(long, global = true, value_name = "PART")]
     models: Option<String>,
-    /// Raise every bound on preemptions and stale reads by this much. Each step costs about ten times as much
+    /// Raise every bound on preemptions and stale reads by this much. Each step costs about 20 times as much
     #[arg(long, global = true, default_value_t = 0, value_parser = clap::value_parser!(u32).range(..=100))]
     deeper: u32,
 }

@@ -25,8 +25,8 @@ impl Shadow {
         self.writes.borrow().len() as u64 - 1
     }
 
-    /// loom lets a store land between a read-modify-write and the write that it read (its issue
-    /// 254). So a thread that has seen the last plain store is shown the rest before it stores.
+    /// loom lets a store land between a read-modify-write and the write that it read.
+    /// So a thread that has seen the last plain store is shown the rest before it stores.
     fn keep_modifications_atomic(&self) {
         if self.last_store.get() < self.last_write() {
             // Left no choice, loom reads the oldest write that it may.
