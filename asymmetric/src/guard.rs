@@ -168,6 +168,8 @@ impl<G: RawLock, P: Platform, M: Policy> RawLock for AsymmetricLock<G, P, M> {
     fn label_fields(&self) {
         self.preferred.label("preferred");
         self.slow_interested.label("slow_interested");
+        self.seats.label();
+        self.ledger.label();
         self.general.label_fields();
     }
 }

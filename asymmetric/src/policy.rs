@@ -66,6 +66,11 @@ impl<P: Platform> Ledger<P> {
         }
     }
 
+    pub(crate) fn label(&self) {
+        self.last.label("ledger.last");
+        self.count.label("ledger.count");
+    }
+
     /// Starts a preference. One won by a streak may be luck, so it starts with less credit.
     pub(crate) fn open<M: Policy>(&self, idle_flag: usize, by_streak: bool) {
         let credit: u32 = if by_streak {

@@ -132,6 +132,10 @@ impl<P: Platform> Seats<P> {
         Self(Atomic::new(null_mut()))
     }
 
+    pub(crate) fn label(&self) {
+        self.0.label("seats");
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.0.load(Relaxed).is_null()
     }
@@ -178,7 +182,10 @@ impl<P: Platform> Seats<P> {
             seat.as_ref()
         };
         fresh.fast_interested.label("fast_interested");
+        fresh.count_while_yielding.label("count_while_yielding");
         fresh.owner.label("owner");
+        fresh.prepared_owner.label("prepared_owner");
+        fresh.row.label("row");
         self.0.store(seat.as_ptr(), Relaxed);
         seat
     }
