@@ -1,11 +1,31 @@
 //! Many independent jobs on every core of the host, with progress on a terminal.
 
+use std::cell::RefCell;
 use std::num::NonZeroUsize;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+/// The steps of the bar that each job has.
+const STEPS: u64 = 1000;
+
+thread_local! {
+    /// The bar of the job that this thread runs, and the steps that it has taken.
+    static JOB: RefCell<Option<(ProgressBar, u64)>> = const { RefCell::new(None) };
+}
+
+/// Says how far the calling thread's job has come, if it is part of a sweep.
+pub(crate) fn advance(done: u64, of: u64) {
+    JOB.with_borrow_mut(|job| {
+        if let Some((bar, taken)) = job {
+            let steps: u64 = (STEPS * done.min(of) / of).saturating_sub(*taken);
+            bar.inc(steps);
+            *taken += steps;
+        }
+    });
+}
 
 /// A bar on standard error, if that is a terminal. It clears itself when dropped.
 pub fn progress_bar(length: u64, message: &'static str) -> ProgressBar {
@@ -29,16 +49,18 @@ pub fn sweep<J: Sync, T: Send, E: Send>(
 ) -> Result<Vec<T>, E> {
     let cores: usize = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
     let started: AtomicUsize = AtomicUsize::new(0);
-    let bar: ProgressBar = progress_bar(jobs.len() as u64, "simulating");
+    let bar: ProgressBar = progress_bar(STEPS * jobs.len() as u64, "simulating");
     let worker = || {
         let mut results: Vec<(usize, Result<T, E>)> = Vec::new();
         while let Some(index) = jobs.len().checked_sub(started.fetch_add(1, Relaxed) + 1) {
+            JOB.set(Some((bar.clone(), 0)));
             let result: Result<T, E> = work(&jobs[index]);
             if result.is_err() {
                 started.store(jobs.len(), Relaxed);
             }
             results.push((index, result));
-            bar.inc(1);
+            advance(1, 1);
+            JOB.set(None);
         }
         results
     };

@@ -89,11 +89,7 @@ fn activity(core: &Core) -> String {
         Status::Finished => return "finished".to_owned(),
         Status::Polling(_) => "polling a word that does not change",
         Status::Asleep(_) => "asleep",
-        Status::Ready
-        | Status::Alerted
-        | Status::Reading
-        | Status::Missing(_)
-        | Status::Draining(_) => "running",
+        Status::Ready | Status::Reading | Status::Missing(_) | Status::Draining(_) => "running",
     };
     match core.last_access {
         Some(access) => format!("{doing}, last access at {}", access.location),

@@ -29,8 +29,10 @@ const INTRUSION: f64 = 1.0 / 64.0;
 #[derive(Default)]
 pub(super) struct Line {
     queue: VecDeque<Request>,
-    /// How the head of the queue is being served.
-    service: Option<(Route, Time)>,
+    /// How the head of the queue is served, and when it arrives.
+    supplier: Option<usize>,
+    cross_socket: bool,
+    arrives: Time,
     /// When the next request can start.
     free_at: Time,
     /// Until when a core is still waiting for its copy.
@@ -192,7 +194,8 @@ impl Engine<'_> {
             arrives
         };
         line.promised_until = line.promised_until.max(arrives);
-        line.service = Some((route, arrives));
+        (line.supplier, line.cross_socket, line.arrives) =
+            (route.supplier, route.cross_socket, arrives);
         self.agenda.push(
             served,
             Task::Serve {
@@ -206,21 +209,21 @@ impl Engine<'_> {
         if line.locked_until > self.now && self.random.f64() >= INTRUSION {
             return self.postpone(number);
         }
-        let (
-            Some(Request {
-                core,
-                access,
-                issued,
-            }),
-            Some((route, arrives)),
-        ) = (line.queue.pop_front(), line.service.take())
-        else {
-            unreachable!("a line is served once for each request that starts");
-        };
+        let Request {
+            core,
+            access,
+            issued,
+        } = line.queue.pop_front().expect("a request has started");
+        let Line {
+            supplier,
+            cross_socket,
+            arrives,
+            ..
+        } = *line;
         let counted: bool = self.counting && !line.uncounted;
         let effect: Effect = self.caches.access(core, number as u64, access.need());
         if counted {
-            self.totals.add(effect, route.cross_socket);
+            self.totals.add(effect, cross_socket);
         }
         if let Some(miss) = self.cores[core]
             .misses
@@ -229,11 +232,6 @@ impl Engine<'_> {
         {
             miss.filling = effect.service != Service::Upgrade;
         }
-        let Route {
-            supplier,
-            cross_socket,
-            ..
-        } = route;
         let served: Happening = Happening::Served {
             access,
             effect,
@@ -261,10 +259,8 @@ impl Engine<'_> {
     fn postpone(&mut self, number: usize) {
         let line: &mut Line = &mut self.lines[number];
         let delay: Time = line.locked_until - self.now;
-        if let Some((_, arrives)) = &mut line.service {
-            *arrives += delay;
-            line.promised_until = line.promised_until.max(*arrives);
-        }
+        line.arrives += delay;
+        line.promised_until = line.promised_until.max(line.arrives);
         line.free_at += delay;
         self.agenda.push(
             line.locked_until,

@@ -58,8 +58,6 @@ enum Status {
     Draining(usize),
     /// A change to this line.
     Polling(usize),
-    /// The end of a pause in a poll whose line has changed.
-    Alerted,
     /// A wake-up of this address.
     Asleep(usize),
     Finished,
@@ -80,6 +78,8 @@ struct Core {
     predictor: Predictor,
     stores: VecDeque<Store>,
     rhythm: Rhythm,
+    /// The `Probe` of the poll that it is in, or null.
+    probe: *const (),
     interrupted_until: Time,
     last_access: Option<Access>,
 }
@@ -137,6 +137,7 @@ impl<'a> Engine<'a> {
             predictor: Predictor::default(),
             stores: VecDeque::new(),
             rhythm: Rhythm::default(),
+            probe: std::ptr::null(),
             interrupted_until: 0,
             last_access: None,
         };
@@ -249,17 +250,17 @@ impl<'a> Engine<'a> {
                 }
             };
             self.now = time;
-            if self.cores[core].status == Status::Alerted && !self.can_reread(core) {
-                continue;
-            }
             self.stop_waiting(core);
             let state: &mut Core = &mut self.cores[core];
             state.time = state.time.max(time).max(state.interrupted_until);
-            if state.time == time {
-                self.current = core;
+            if state.time > time {
+                self.resume_at(core, time);
+                continue;
+            }
+            self.current = core;
+            if self.reread() {
                 return;
             }
-            self.resume_at(core, time);
         }
         self.stopped = true;
     }

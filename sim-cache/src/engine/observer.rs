@@ -17,6 +17,8 @@ pub(crate) trait Observer {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+// A whole word, so that an `Access` has no padding to copy piecemeal.
+#[repr(usize)]
 pub(crate) enum Operation {
     Load,
     Store,

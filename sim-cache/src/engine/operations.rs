@@ -1,5 +1,6 @@
 //! What a simulated thread can do. Each function runs on the thread's fiber, and may suspend it.
 
+use std::cell::Cell;
 use std::panic::Location;
 use std::sync::atomic::Ordering::{self, Relaxed};
 
@@ -8,6 +9,7 @@ use raw_lock::{Hardware, Pace, Rmw, Word};
 use super::observer::{Access, Happening, Operation};
 pub(crate) use super::platform::with;
 use super::prices::Prices;
+use super::waiting::Probe;
 use super::{Core, Engine, Failure, Time};
 use crate::threads::suspend;
 
@@ -96,12 +98,11 @@ pub(super) fn rest(price: impl FnOnce(&Prices) -> Time) {
     spend(price);
 }
 
-/// Returns the value and its line.
-pub(super) fn load<T: Word>(cell: &Hardware<T>, location: Source) -> (T, usize) {
+pub(super) fn load<T: Word>(cell: &Hardware<T>, location: Source) -> (T, Access) {
     let access: Access = begin(Operation::Load, cell.address(), location);
     loop {
         if let Some(value) = with(|engine| engine.try_load(access, cell.load(Relaxed).to_bits())) {
-            return (T::from_bits(value), access.line);
+            return (T::from_bits(value), access);
         }
         wait();
     }
@@ -170,7 +171,7 @@ pub(super) fn modify<T: Word>(cell: &Hardware<T>, rmw: Rmw<T>, location: Source)
 impl Engine<'_> {
     /// `latest` is the value in host memory.
     #[inline]
-    fn try_load(&mut self, access: Access, latest: u64) -> Option<u64> {
+    pub(super) fn try_load(&mut self, access: Access, latest: u64) -> Option<u64> {
         let value: u64 = match self.hidden(access) {
             Some((_, true)) => latest,
             word => {
@@ -214,20 +215,21 @@ pub(super) fn poll<T: Word>(
     done: &dyn Fn(T) -> bool,
     location: Source,
 ) -> Result<T, T> {
-    let mut fresh: Option<Pace> = Some(pace);
-    loop {
-        let (value, line): (T, usize) = load(cell, location);
-        if done(value) {
-            if fresh.is_none() {
-                with(|engine| engine.spend(engine.prices.spin_exit));
-            }
-            return Ok(value);
+    let (mut value, access): (T, Access) = load(cell, location);
+    if !done(value) {
+        let probe: Probe<'_> = Probe {
+            access,
+            latest: &|| cell.load(Relaxed).to_bits(),
+            done: &|bits| done(T::from_bits(bits)),
+            value: Cell::new(value.to_bits()),
+        };
+        // SAFETY: `wait` returns only when the core is the current one.
+        if with(|engine| unsafe { engine.begin_poll(&probe, pace) }) {
+            wait();
+            value = T::from_bits(probe.value.get());
         }
-        if !with(|engine| engine.watch(line, fresh.take())) {
-            return Err(value);
-        }
-        wait();
     }
+    if done(value) { Ok(value) } else { Err(value) }
 }
 
 fn drain() {

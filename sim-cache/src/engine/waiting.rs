@@ -1,10 +1,12 @@
 //! Cores that poll or sleep. Neither costs the host any time until something changes.
 
+use std::cell::Cell;
+use std::ptr;
 use std::time::Duration;
 
 use raw_lock::{Gap, Limit, Pace, Spin, Wait};
 
-use super::observer::Happening;
+use super::observer::{Access, Happening};
 use super::prices::Prices;
 use super::{Core, END_OF_TIME, Engine, NANOSECOND, Status, Time};
 
@@ -12,6 +14,16 @@ use super::{Core, END_OF_TIME, Engine, NANOSECOND, Status, Time};
 pub(super) fn time_of(duration: Duration) -> Option<Time> {
     let time: u128 = duration.as_nanos() * u128::from(NANOSECOND);
     (time < u128::from(END_OF_TIME)).then_some(time as Time)
+}
+
+/// What the engine needs to carry on a poll by itself.
+pub(super) struct Probe<'a> {
+    pub(super) access: Access,
+    /// Reads the word in host memory.
+    pub(super) latest: &'a dyn Fn() -> u64,
+    pub(super) done: &'a dyn Fn(u64) -> bool,
+    /// What was read last.
+    pub(super) value: Cell<u64>,
 }
 
 /// When a polling core reads.
@@ -87,15 +99,26 @@ impl Rhythm {
 }
 
 impl Engine<'_> {
-    /// Follows a failed read of `line`, which starts a poll if `pace` is given. Returns `false` if
-    /// the poll gives up, and otherwise has the core wait for the next read that can differ.
-    pub(super) fn watch(&mut self, line: usize, pace: Option<Pace>) -> bool {
+    /// Follows the first read of a poll, which failed. Returns `false` if the poll gives up.
+    ///
+    /// # Safety
+    ///
+    /// If it returns `true`, `probe` lives until the core is the current one again.
+    pub(super) unsafe fn begin_poll(&mut self, probe: &Probe<'_>, pace: Pace) -> bool {
+        self.cores[self.current].rhythm = Rhythm::new(pace, self.now);
+        let waits: bool = self.watch(probe.access.line);
+        if waits {
+            self.cores[self.current].probe = ptr::from_ref(probe).cast();
+        }
+        waits
+    }
+
+    /// Has the core wait for the next read of `line` that can differ, unless its poll gives up.
+    #[inline]
+    fn watch(&mut self, line: usize) -> bool {
         let core: usize = self.current;
         let state: &mut Core = &mut self.cores[core];
         state.predictor.pause();
-        if let Some(pace) = pace {
-            state.rhythm = Rhythm::new(pace, self.now);
-        }
         state.rhythm.time = self.now;
         let rhythm: Rhythm = state.rhythm;
         if rhythm.is_spent() {
@@ -121,26 +144,31 @@ impl Engine<'_> {
             let rhythm: Rhythm = self.cores[core].rhythm.advanced_to(self.now, &self.prices);
             self.cores[core].rhythm = rhythm;
             self.resume_at(core, rhythm.time);
-            self.cores[core].status = Status::Alerted;
         }
         self.lines[line].watchers = watchers;
     }
 
-    /// Starts an alerted core's read for it, which saves a switch to its fiber if that misses.
+    /// Makes the next read of the current core's poll, which saves a switch to its fiber.
+    /// Returns whether the poll is over, or there is none.
     #[inline]
-    pub(super) fn can_reread(&mut self, core: usize) -> bool {
-        let Core {
-            last_access: Some(access),
-            interrupted_until,
-            ..
-        } = self.cores[core]
-        else {
-            return true;
+    pub(super) fn reread(&mut self) -> bool {
+        let core: usize = self.current;
+        // SAFETY: it is on the core's stack, in a call that returns only once this is null again.
+        let probe: Option<&Probe<'_>> =
+            unsafe { self.cores[core].probe.cast::<Probe<'_>>().as_ref() };
+        let Some(probe) = probe else { return true };
+        let Some(value) = self.try_load(probe.access, (probe.latest)()) else {
+            return false;
         };
-        self.current = core;
-        interrupted_until > self.now
-            || matches!(self.hidden(access), Some((_, true)))
-            || self.obtain(access)
+        self.accesses += 1;
+        probe.value.set(value);
+        if (probe.done)(value) {
+            self.spend(self.prices.spin_exit);
+        } else if self.watch(probe.access.line) {
+            return false;
+        }
+        self.cores[core].probe = ptr::null();
+        true
     }
 
     /// Makes `core` ready. If it was polling or asleep, its time ran out.

@@ -152,8 +152,16 @@ impl Machine {
     ) -> Route {
         /// Keeps a read of a line with very many holders from costing time for each.
         const CANDIDATES: usize = 32;
+        if self.is_uniform()
+            && let Some(&other) = holders.iter().rfind(|&&other| other != core)
+        {
+            return Route {
+                supplier: Some(other),
+                cross_socket: false,
+                latency_ns: self.latency_ns(0, 1),
+            };
+        }
         let looked_at: usize = match need {
-            _ if self.is_uniform() => 2,
             Need::Read => CANDIDATES,
             Need::Write => holders.len(),
         };

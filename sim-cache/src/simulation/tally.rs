@@ -114,6 +114,9 @@ impl Tally {
                 .expect("the histogram grows");
         }
         self.made += 1;
+        if self.made.is_multiple_of(256) {
+            crate::sweep::advance(self.made, self.warm_up + self.counted);
+        }
         if self.made == self.warm_up {
             (self.began, self.ended) = (now, now);
         }
