@@ -17,7 +17,13 @@ pub(super) enum Task {
 
 /// Tasks that are due at the same time go in the order of [`Task`].
 #[derive(Default)]
-pub(super) struct Agenda(BinaryHeap<Reverse<u128>>);
+pub(super) struct Agenda {
+    /// The earliest tasks, sorted with the very earliest last. Most runs never need the heap.
+    soon: Vec<u128>,
+    later: BinaryHeap<Reverse<u128>>,
+}
+
+const MOST_SOON: usize = 128;
 
 // A task and its time are packed in one number, since comparing them is most of a run's work.
 const KIND_SHIFT: u32 = 62;
@@ -31,12 +37,26 @@ impl Agenda {
             Task::Serve { line } => (2, 0, line),
         };
         let task: u128 = kind << KIND_SHIFT | u128::from(core) << 32 | u128::from(other);
-        self.0.push(Reverse(u128::from(time) << 64 | task));
+        let entry: u128 = u128::from(time) << 64 | task;
+        if self.later.peek().is_some_and(|first| first.0 < entry) {
+            return self.later.push(Reverse(entry));
+        }
+        let mut place: usize = self.soon.len();
+        self.soon.push(entry);
+        while place != 0 && self.soon[place - 1] < entry {
+            self.soon[place] = self.soon[place - 1];
+            place -= 1;
+        }
+        self.soon[place] = entry;
+        if self.soon.len() > MOST_SOON {
+            self.later
+                .extend(self.soon.drain(..MOST_SOON / 2).map(Reverse));
+        }
     }
 
     #[inline]
     pub(super) fn pop(&mut self) -> Option<(Time, Task)> {
-        let Reverse(entry) = self.0.pop()?;
+        let entry: u128 = self.soon.pop().or_else(|| Some(self.later.pop()?.0))?;
         let (core, other): (u32, u32) = ((entry >> 32) as u16 as u32, entry as u32);
         let task: Task = match entry as u64 >> KIND_SHIFT {
             0 => Task::Deliver { core, line: other },
@@ -48,6 +68,34 @@ impl Agenda {
 
     #[inline]
     pub(super) fn next_time(&self) -> Option<Time> {
-        self.0.peek().map(|entry| (entry.0 >> 64) as Time)
+        let entry: &u128 = self.soon.last().or_else(|| Some(&self.later.peek()?.0))?;
+        Some((entry >> 64) as Time)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn tasks_come_out_in_order_however_many_there_are() {
+        let (mut agenda, mut model) = (Agenda::default(), BinaryHeap::new());
+        let mut random = fastrand::Rng::with_seed(1);
+        for step in 0..6000 {
+            if random.u32(..10) < if step < 2000 { 8 } else { 3 } {
+                let (core, line) = (random.u32(..4096), random.u32(..));
+                let tasks = [
+                    Task::Deliver { core, line },
+                    Task::Resume { core, epoch: line },
+                    Task::Serve { line },
+                ];
+                let (time, task) = (random.u64(..500), tasks[step % 3]);
+                agenda.push(time, task);
+                model.push(Reverse((time, task)));
+            } else {
+                assert_eq!(agenda.next_time(), model.peek().map(|entry| entry.0.0));
+                assert_eq!(agenda.pop(), model.pop().map(|entry| entry.0));
+            }
+        }
     }
 }

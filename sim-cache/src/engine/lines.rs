@@ -12,15 +12,15 @@ use std::collections::VecDeque;
 use std::panic::Location;
 
 use super::observer::{Access, Happening, Operation};
-use super::prices::time;
+use super::prices::{Share, time};
 use super::stores::Hidden;
 use super::{Engine, Status, Task, Time};
-use crate::machine::{Interconnect, Route};
+use crate::machine::Route;
 use crate::mesi::{Effect, Need, Service, State};
 
 /// Latencies vary by this share either way. Without it threads fall into rhythms that real
 /// machines do not keep.
-const JITTER: f64 = 0.1;
+const JITTER: Share = Share::new(0.1);
 
 /// A request waits for the holder's atomic, and so for any stores that it shields, except this
 /// often. Real cores let one slip in between about as rarely, and once is enough to start a convoy.
@@ -160,27 +160,22 @@ impl Engine<'_> {
     /// Works out when the request at the head of the queue is served and arrives.
     fn start(&mut self, number: usize) {
         let line: &mut Line = &mut self.lines[number];
-        let Some(&Request {
+        let Request {
             core,
             access,
             issued,
-        }) = line.queue.front()
-        else {
-            return;
-        };
+        } = line.queue[0];
         let holders: &[usize] = self.caches.holders(number as u64);
         let route: Route = self.machine.route(&self.cpus, core, holders, access.need());
-        let link: &Interconnect = &self.machine.parameters.interconnect;
-        let latency_ns: f64 = route.latency_ns * (1.0 + JITTER * (2.0 * self.random.f64() - 1.0));
+        let dice: u32 = self.random.u32(..);
+        let latency: Time = JITTER.around_one(dice as u16).of(time(route.latency_ns));
         // A request can reach the holder at any moment, so only the mean is the machine's.
-        let spread: f64 = link.hold.min(1.0 - link.hold) * (2.0 * self.random.f64() - 1.0);
-        let latency: Time = time(latency_ns);
-        let hold: Time = time(latency_ns * (link.hold + spread)).min(latency);
+        let hold: Time = self.prices.hold.on_average((dice >> 16) as u16).of(latency);
         let is_shared = |holder: &usize| self.caches.state(*holder, number as u64) == State::Shared;
         let joins_readers: bool = access.need() == Need::Read
             && (holders.len() > 1 || holders.first().is_some_and(is_shared));
 
-        let start: Time = line.free_at.max(issued + time(latency_ns * link.approach));
+        let start: Time = line.free_at.max(issued + self.prices.approach.of(latency));
         let earliest: Time = if joins_readers {
             0
         } else {
@@ -189,7 +184,7 @@ impl Engine<'_> {
         let served: Time = (start + hold).max(earliest).max(self.now);
         let arrives: Time = served + (latency - hold);
         line.free_at = if joins_readers {
-            start + time(latency_ns * link.shared_read)
+            start + self.prices.shared_read.of(latency)
         } else {
             arrives
         };
@@ -252,7 +247,9 @@ impl Engine<'_> {
         if effect.invalidations != 0 {
             self.alert_watchers(number);
         }
-        self.start(number);
+        if !self.lines[number].queue.is_empty() {
+            self.start(number);
+        }
     }
 
     /// Lets the holder finish its atomic first.

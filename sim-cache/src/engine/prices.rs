@@ -21,6 +21,9 @@ pub(super) struct Prices {
     pub(super) handshake: Time,
     pub(super) interrupt: Time,
     pub(super) miss_gap: Time,
+    pub(super) approach: Share,
+    pub(super) hold: Share,
+    pub(super) shared_read: Share,
     /// Host addresses that agree above this many bits share a line.
     pub(super) line_bits: u32,
 }
@@ -29,6 +32,36 @@ pub(super) struct Prices {
 pub(super) fn time(ns: f64) -> Time {
     // Processors convert to a signed integer faster.
     (ns * NANOSECOND as f64 + 0.5) as i64 as Time
+}
+
+/// A factor in fixed point, which is several times faster to apply than a float.
+#[derive(Clone, Copy)]
+pub(super) struct Share(u64);
+
+impl Share {
+    const ONE: u64 = 1 << 16;
+
+    pub(super) const fn new(share: f64) -> Self {
+        Self((share * Self::ONE as f64) as u64)
+    }
+
+    #[inline]
+    pub(super) fn of(self, time: Time) -> Time {
+        time * self.0 / Self::ONE
+    }
+
+    /// A share from `1 - self` to `1 + self`, chosen by `dice`.
+    #[inline]
+    pub(super) fn around_one(self, dice: u16) -> Self {
+        Self(Self::ONE - self.0 + self.of(2 * u64::from(dice)))
+    }
+
+    /// A share from 0 to 1 whose mean is `self`, spread as widely as that allows.
+    #[inline]
+    pub(super) fn on_average(self, dice: u16) -> Self {
+        let spread: Self = Self(self.0.min(Self::ONE - self.0));
+        Self(self.0 - spread.0 + spread.of(2 * u64::from(dice)))
+    }
 }
 
 impl Prices {
@@ -53,6 +86,9 @@ impl Prices {
             handshake: time(cost.handshake),
             interrupt: time(cost.interrupt),
             miss_gap: time(interconnect.miss_gap_ns),
+            approach: Share::new(interconnect.approach),
+            hold: Share::new(interconnect.hold),
+            shared_read: Share::new(interconnect.shared_read),
             // What lies beyond the alignment is the host allocator's accident.
             line_bits: cache.line_bytes.ilog2().min(ALIGNMENT.ilog2()),
         }

@@ -134,11 +134,14 @@ impl Engine<'_> {
     }
 
     /// Has the line's pollers read it again, each when its pause ends.
-    #[inline]
+    #[inline(always)]
     pub(super) fn alert_watchers(&mut self, line: usize) {
-        if self.lines[line].watchers.is_empty() {
-            return;
+        if !self.lines[line].watchers.is_empty() {
+            self.alert_each(line);
         }
+    }
+
+    fn alert_each(&mut self, line: usize) {
         let mut watchers: Vec<usize> = std::mem::take(&mut self.lines[line].watchers);
         for core in watchers.drain(..) {
             let rhythm: Rhythm = self.cores[core].rhythm.advanced_to(self.now, &self.prices);
