@@ -6,14 +6,14 @@ use std::collections::BinaryHeap;
 use std::time::Instant;
 
 use corosensei::{Coroutine, Yielder};
-use sim_cache::internal::{Table, median};
+use sim_cache::internal::Table;
 use sim_cache::{Lock, Machine, Outcome, Simulation, Workload};
 
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 21;
 
 /// Nanoseconds to pop the earliest of 64 coroutines from a heap, run it, and push it back.
 fn bare_step() -> f64 {
-    const STEPS: u32 = 1_000_000;
+    const STEPS: u32 = 500_000;
     let core = |seed: u64| {
         Coroutine::new(move |yielder: &Yielder<(), u64>, ()| {
             let mut random: fastrand::Rng = fastrand::Rng::with_seed(seed);
@@ -50,21 +50,27 @@ fn main() {
     let mut table: Table = Table::new(["Host time of", "ns", "Against", "ns", "Ratio", "Target"]);
     let mut compare = |name: &str, against: &str, target: &str, round: &dyn Fn() -> [f64; 2]| {
         let rounds: [[f64; 2]; ROUNDS] = std::array::from_fn(|_| round());
-        let middle = |figure: fn([f64; 2]) -> f64| median(rounds.map(figure)).unwrap_or(f64::NAN);
+        // The work is the same in every round, so whatever is slower than the best is interference.
+        let [own, other]: [f64; 2] = [0, 1].map(|side| {
+            rounds
+                .iter()
+                .map(|round| round[side])
+                .fold(f64::INFINITY, f64::min)
+        });
         table.push([
             name,
-            &format!("{:.0}", middle(|round| round[0])),
+            &format!("{own:.0}"),
             against,
-            &format!("{:.0}", middle(|round| round[1])),
-            &format!("{:.1}", middle(|round| round[0] / round[1])),
+            &format!("{other:.0}"),
+            &format!("{:.1}", own / other),
             target,
         ]);
     };
     for (lock, acquisitions) in [
-        (Lock::Mcs, 20_000),
-        (Lock::Clh, 20_000),
-        (Lock::Qspinlock, 20_000),
-        (Lock::Ticket, 2000),
+        (Lock::Mcs, 8000),
+        (Lock::Clh, 8000),
+        (Lock::Qspinlock, 8000),
+        (Lock::Ticket, 1500),
     ] {
         let name: String = format!("an access, `{lock}` on 64 cores");
         compare(&name, "a bare switch and heap step", "at most 5", &|| {
@@ -77,7 +83,7 @@ fn main() {
         "one on 64 cores",
         "at most 3",
         &|| {
-            const COUNTED: u64 = 40_000;
+            const COUNTED: u64 = 24_000;
             const WITH_WARM_UP: f64 = 1.25 * COUNTED as f64;
             [1024, 64].map(|threads| simulate(Lock::Mcs, threads, COUNTED).0 / WITH_WARM_UP)
         },

@@ -176,3 +176,33 @@ fn data_that_outgrows_the_cache_comes_from_memory() {
     assert_eq!(fetches(15), 0.0);
     assert!(fetches(63) >= 63.0);
 }
+
+/// With `line` added to the interconnect of a plain two-core machine.
+fn with_interconnect(line: &str, lock: Lock, workload: Workload) -> Outcome {
+    let text = "version = 1\nname = 'pair'\ntopology.clusters = [2]\nlatency_ns.same_cluster = 100";
+    let machine = Machine::from_toml(&format!("{text}\n[interconnect]\n{line}")).unwrap();
+    Simulation::new(&machine, workload).run(lock).unwrap()
+}
+
+#[test]
+fn migratory_and_speculative_reads_each_save_a_miss() {
+    // With this much work outside, the threads take turns and never wait.
+    let mut workload = workload(2).with_work(20, 5000);
+    workload.shared_lines = 1;
+    let time = |line| 2.0 * with_interconnect(line, Lock::Tas, workload).ns_per_acquisition;
+    let saving = time("") - time("speculative_reads = true");
+    assert!((100.0..140.0).contains(&saving), "{saving}");
+    let upgrades = |line| with_interconnect(line, Lock::Tas, workload).upgrades_per_acquisition;
+    assert_eq!(
+        [upgrades(""), upgrades("migratory_reads = true")].map(f64::round),
+        [1.0, 0.0]
+    );
+}
+
+#[test]
+fn a_shielded_empty_section_is_rarely_interrupted() {
+    let transfers = |line| {
+        with_interconnect(line, Lock::Tas, workload(2).with_work(0, 0)).transfers_per_acquisition
+    };
+    assert!(transfers("atomics_shield_stores = true") < 0.75 * transfers(""));
+}

@@ -41,13 +41,13 @@ impl Agenda {
         if self.later.peek().is_some_and(|first| first.0 < entry) {
             return self.later.push(Reverse(entry));
         }
-        let mut place: usize = self.soon.len();
-        self.soon.push(entry);
-        while place != 0 && self.soon[place - 1] < entry {
-            self.soon[place] = self.soon[place - 1];
-            place -= 1;
+        match self.soon.last() {
+            Some(&first) if first < entry => {
+                let place: usize = self.soon.partition_point(|&other| other > entry);
+                self.soon.insert(place, entry);
+            }
+            _ => self.soon.push(entry),
         }
-        self.soon[place] = entry;
         if self.soon.len() > MOST_SOON {
             self.later
                 .extend(self.soon.drain(..MOST_SOON / 2).map(Reverse));

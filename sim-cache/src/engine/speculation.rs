@@ -88,10 +88,16 @@ impl Engine<'_> {
     }
 
     /// The current core has to wait at `access`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn speculate(&mut self, access: Access) {
+        if !self.cores[self.current].predictor.section.is_empty() {
+            self.run_ahead(access);
+        }
+    }
+
+    fn run_ahead(&mut self, access: Access) {
         let predictor: &mut Predictor = &mut self.cores[self.current].predictor;
-        if predictor.section.is_empty() || !predictor.expects_entry(access.location) {
+        if !predictor.expects_entry(access.location) {
             return;
         }
         for index in 0..predictor.section.len() {

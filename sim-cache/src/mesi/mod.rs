@@ -8,11 +8,13 @@
 //! | I, held elsewhere | transfer, to S; an M or E copy to S | transfer, to M; other copies to I |
 //! | I, held nowhere | memory fetch, to E | memory fetch, to M |
 
+mod lists;
 #[cfg(test)]
 mod tests;
 
-use rustc_hash::FxHashMap;
 use serde::Serialize;
+
+use lists::Lists;
 
 /// The state of a line in one cache.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,18 +91,7 @@ struct Way {
 }
 
 /// One core's sets in use, each with the most recently used way first.
-#[derive(Default)]
-struct Cache(FxHashMap<u64, Vec<Way>>);
-
-impl Cache {
-    #[inline]
-    fn way(&mut self, set: u64, line: u64) -> Option<&mut Way> {
-        self.0
-            .get_mut(&set)?
-            .iter_mut()
-            .find(|way| way.line == line)
-    }
-}
+type Cache = Lists<Way>;
 
 /// Every core's cache. A line is an address divided by the line size.
 ///
@@ -112,7 +103,7 @@ pub(crate) struct Caches {
     migratory: bool,
     cores: Vec<Cache>,
     /// The holders of each cached line, oldest first.
-    directory: FxHashMap<u64, Vec<usize>>,
+    directory: Lists<usize>,
 }
 
 impl Caches {
@@ -122,35 +113,34 @@ impl Caches {
             ways,
             migratory,
             cores: Vec::new(),
-            directory: FxHashMap::default(),
+            directory: Lists::new(),
         }
     }
 
     #[inline]
     pub(crate) fn state(&self, core: usize, line: u64) -> State {
-        let set: Option<&Vec<Way>> = self
+        let set: &[Way] = self
             .cores
             .get(core)
-            .and_then(|cache| cache.0.get(&self.set_of(line)));
-        set.and_then(|set| set.iter().find(|way| way.line == line))
+            .map_or(&[], |cache| cache.get(self.set_of(line)));
+        set.iter()
+            .find(|way| way.line == line)
             .map_or(State::Invalid, |way| way.state)
     }
 
     /// The cores that hold `line`, in the order in which they got it.
     #[inline]
     pub(crate) fn holders(&self, line: u64) -> &[usize] {
-        self.directory.get(&line).map_or(&[], Vec::as_slice)
+        self.directory.get(line)
     }
 
     /// Makes the access if it is a hit, and otherwise changes nothing.
     #[inline]
     pub(crate) fn hit(&mut self, core: usize, line: u64, need: Need) -> bool {
         let set: u64 = self.set_of(line);
-        let set: Option<&mut Vec<Way>> = self
-            .cores
+        self.cores
             .get_mut(core)
-            .and_then(|cache| cache.0.get_mut(&set));
-        set.is_some_and(|set| hit_in(set, line, need))
+            .is_some_and(|cache| hit_in(cache.get_mut(set), line, need))
     }
 
     /// Makes one access, whole.
@@ -162,12 +152,12 @@ impl Caches {
             writebacks: 0,
         };
         if self.cores.len() <= core {
-            self.cores.resize_with(core + 1, Cache::default);
+            self.cores.resize_with(core + 1, Cache::new);
         }
         let index: u64 = self.set_of(line);
         let (before, rest): (&mut [Cache], &mut [Cache]) = self.cores.split_at_mut(core);
         let (own, after): (&mut Cache, &mut [Cache]) = rest.split_first_mut().expect("it is there");
-        let set: &mut Vec<Way> = own.0.entry(index).or_default();
+        let set: &mut Vec<Way> = own.entry(index);
         if hit_in(set, line, need) {
             return effect;
         }
@@ -178,11 +168,13 @@ impl Caches {
                 &mut after[other - core - 1]
             };
             cache
-                .way(index, line)
+                .get_mut(index)
+                .iter_mut()
+                .find(|way| way.line == line)
                 .map(|way| std::mem::replace(&mut way.state, state))
         };
 
-        let holders: &mut Vec<usize> = self.directory.entry(line).or_default();
+        let holders: &mut Vec<usize> = self.directory.entry(line);
         let own_way: Option<usize> = set.iter().position(|way| way.line == line);
         effect.service = match own_way.map(|way| set[way].state) {
             Some(State::Shared) => Service::Upgrade,
@@ -210,18 +202,9 @@ impl Caches {
         promote(set, way);
         if victim.line != line && victim.state != State::Invalid {
             effect.writebacks += u32::from(victim.state == State::Modified);
-            self.forget(core, victim.line);
+            self.directory.retain(victim.line, |&holder| holder != core);
         }
         effect
-    }
-
-    fn forget(&mut self, core: usize, line: u64) {
-        if let Some(holders) = self.directory.get_mut(&line) {
-            holders.retain(|&holder| holder != core);
-            if holders.is_empty() {
-                self.directory.remove(&line);
-            }
-        }
     }
 
     #[inline]

@@ -94,6 +94,16 @@ fn a_migratory_read_takes_a_written_line_and_shares_an_unwritten_one() {
     assert_eq!(states(&caches), [I, S, S]);
 }
 
+#[test]
+fn the_directory_forgets_what_no_cache_holds() {
+    let mut caches = Caches::new(1024, 2, false);
+    for line in 1000..10_000 {
+        caches.access(0, line, Write);
+    }
+    assert_eq!(caches.directory.large_keys(), 2048);
+    assert_eq!([caches.state(0, 9999), caches.state(0, 1000)], [M, I]);
+}
+
 proptest! {
     #![proptest_config(ProptestConfig {
         rng_seed: RngSeed::Fixed(1),
@@ -118,7 +128,6 @@ proptest! {
                 listed.sort();
                 prop_assert_eq!(listed, held);
             }
-            prop_assert!(caches.directory.values().all(|holders| !holders.is_empty()));
         }
     }
 }
