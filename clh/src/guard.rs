@@ -114,5 +114,6 @@ impl<W: Wait, P: Platform> RawLock for ClhLock<W, P> {
 
     fn label_fields(&self) {
         self.tail.label("tail");
+        self.sentinel.label();
     }
 }

@@ -4,6 +4,7 @@
 mod guard;
 mod leave;
 mod lock;
+mod sentinel;
 
 pub use lock::{ClhLock, Token};
 pub use raw_lock::{self, Backoff, MutexExt, Park, RawLock, Spin, Yield, lock_api};

@@ -13,11 +13,14 @@ use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 use raw_lock::internal::{Grant, Node, Outcome, Patience, aside, heap};
 use raw_lock::{Atomic, Event, Platform, Wait};
 
-/// The raw CLH lock: one pointer, and at most one heap node, which it keeps until it is dropped.
+use crate::sentinel::Sentinel;
+
+/// The raw CLH lock: two pointers, and at most one heap node, which it keeps until it is dropped.
 /// It waits as `W` says, on platform `P`.
 pub struct ClhLock<W, P: Platform> {
     /// The last node in the queue. Null stands in for a granted one, so `new` is `const`.
     pub(crate) tail: Atomic<*mut Node<P>, P>,
+    pub(crate) sentinel: Sentinel<P>,
     wait: PhantomData<fn() -> W>,
 }
 
@@ -36,6 +39,7 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
     pub const fn new() -> Self {
         Self {
             tail: Atomic::new(null_mut()),
+            sentinel: Sentinel::new(),
             wait: PhantomData,
         }
     }
@@ -58,7 +62,7 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
                 if predecessor.as_ref().grant.check() != Some(Outcome::Granted) {
                     return self.wait_behind(predecessor, node, patience);
                 }
-                heap::give(predecessor);
+                self.inherit(predecessor, false);
             }
         }
         Some(Token {
@@ -86,7 +90,7 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
         unsafe {
             loop {
                 match wait(&predecessor.as_ref().grant) {
-                    Some(Outcome::Granted) => break heap::give(predecessor),
+                    Some(Outcome::Granted) => break,
                     Some(Outcome::Abandoned) => predecessor = crate::leave::skip(predecessor),
                     None => {
                         self.leave(node, predecessor);
@@ -94,8 +98,23 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
                     }
                 }
             }
+            self.inherit(predecessor, crowded);
         }
         Some(Token { node, crowded })
+    }
+
+    /// # Safety
+    ///
+    /// The caller has just been granted the lock through `predecessor`.
+    #[inline(always)]
+    unsafe fn inherit(&self, predecessor: NonNull<Node<P>>, crowded: bool) {
+        // SAFETY: the node is ours now. Whoever grants has left no sentinel behind.
+        unsafe {
+            match W::SLEEPS && !crowded {
+                true => self.sentinel.put(predecessor),
+                false => heap::give(predecessor),
+            }
+        }
     }
 
     /// # Safety
@@ -103,12 +122,14 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
     /// The token is this lock's.
     #[inline]
     pub(crate) unsafe fn release(&self, Token { node, crowded }: Token<P>) {
-        // A sleeping lock's unlock is a read-modify-write either way. With no successor, emptying
-        // the tail keeps the node in this cache and saves the next thread two transfers. A thread
-        // with nodes to spare leaves its own for one that is short, or they would drift apart.
-        if W::SLEEPS && !crowded && !heap::has_surplus::<P>() && self.move_tail(node, null_mut()) {
-            // SAFETY: no one follows the node.
-            return unsafe { heap::give(node) };
+        if W::SLEEPS && !crowded {
+            // SAFETY: once the tail is empty no one follows the node. Until then we hold the lock.
+            unsafe {
+                if self.move_tail(node, null_mut()) {
+                    return heap::give(node);
+                }
+                self.sentinel.take();
+            }
         }
         let address: usize = self.address();
         // SAFETY: the node is valid until this grant. After it we touch neither it nor the lock.

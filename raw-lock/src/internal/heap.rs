@@ -88,12 +88,6 @@ pub unsafe fn give<P: Platform>(node: NonNull<Node<P>>) {
     }
 }
 
-/// Whether this thread caches more than one node.
-#[inline(always)]
-pub fn has_surplus<P: Platform>() -> bool {
-    local::<P>().nodes.listed.get() != 0
-}
-
 /// Caches or frees a node for which none was taken.
 ///
 /// # Safety
