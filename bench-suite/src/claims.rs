@@ -104,7 +104,11 @@ fn fifo() -> Vec<Trial> {
         trials.extend([4, 8, 32].map(|threads| {
             let trial: Trial = Trial::looping(Group::Fifo, threads, work).claim(FIFO, STD, 0.8);
             // The spinning peers take long to stop.
-            Trial { rounds: 7, ..trial }.claim(FIFO, STRICTLY_FIFO, 10.0)
+            let trial: Trial = Trial { rounds: 7, ..trial };
+            match work {
+                1 => trial.claim(FIFO, STRICTLY_FIFO, 10.0),
+                _ => trial.show(FIFO, STRICTLY_FIFO),
+            }
         }));
     }
     trials

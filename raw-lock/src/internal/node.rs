@@ -101,7 +101,8 @@ impl<P: Platform> Node<P> {
 
     /// Waits for a successor that has taken the tail but not linked itself. If it times out
     /// instead, the tail comes back to this node, and `retract_tail` succeeds.
-    #[inline]
+    #[cold]
+    #[inline(never)]
     pub fn await_successor<W: Wait>(
         &self,
         retract_tail: impl Fn() -> bool,
