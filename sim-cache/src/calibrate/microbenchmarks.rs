@@ -198,7 +198,7 @@ fn gather(member: &Member<'_>, count: usize) -> f64 {
 /// The time of each of a chain of pairs of reads. Only a branch ties the second to the first.
 fn branch_and_read(member: &Member<'_>) -> f64 {
     let mut first: usize = 0;
-    let start: Instant = Instant::now();
+    let [before, start]: [Instant; 2] = [Instant::now(), Instant::now()];
     while first < PAYLOAD {
         while member.lines.get(first).load(Relaxed) == u64::MAX {
             spin_loop();
@@ -206,7 +206,7 @@ fn branch_and_read(member: &Member<'_>) -> f64 {
         // The next pair depends on this value, whose top bit is clear.
         first += 2 + (member.lines.get(first + 1).load(Relaxed) >> 63) as usize;
     }
-    ns_since(start) / (PAYLOAD / 2) as f64
+    (ns_since(start) - (start - before).as_nanos() as f64) / (PAYLOAD / 2) as f64
 }
 
 fn contended_add(member: &Member<'_>) -> f64 {

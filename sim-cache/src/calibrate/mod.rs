@@ -168,6 +168,7 @@ fn tidy(ns: f64) -> f64 {
 fn derive(latency: f64, memory_ns: f64, figure: &dyn Fn(Figure) -> f64) -> Parameters {
     let [atomic, store, miss]: [f64; 3] = [Figure::Atomic, Figure::Store, Figure::Miss].map(figure);
     let cost = |name: Figure| tidy(figure(name));
+    let gap: f64 = cost(Figure::MissGap);
     Parameters {
         cache: Cache::default(),
         cost_ns: Costs {
@@ -192,9 +193,11 @@ fn derive(latency: f64, memory_ns: f64, figure: &dyn Fn(Figure) -> f64) -> Param
                 atomic,
                 figure(Figure::ContendedAtomic),
             )),
-            miss_gap_ns: cost(Figure::MissGap),
+            miss_gap_ns: gap,
             migratory_reads: figure(Figure::Reread) > miss / 2.0,
-            speculative_reads: figure(Figure::MissBehindBranch) < 1.5 * miss,
+            // Nearer to two misses that overlap than to two in a row.
+            speculative_reads: figure(Figure::MissBehindBranch)
+                < f64::midpoint(miss + gap, 2.0 * miss),
             atomics_shield_stores: figure(Figure::Glimpse) < 0.1,
             ..Interconnect::default()
         },
