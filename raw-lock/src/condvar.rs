@@ -50,7 +50,9 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
         // SAFETY: the caller holds the mutex, and `guard` is written again below.
         unsafe { mutex.unlock(ptr::read(guard)) };
 
-        let timed_out: bool = waiter.notified.sleep(deadline).is_none() && self.withdraw(&waiter);
+        let timed_out: bool = waiter.notified.glance::<Park>().is_none()
+            && waiter.notified.sleep(deadline).is_none()
+            && self.withdraw(&waiter);
         P::observe(Event::Gone {
             address: ptr::from_ref(&waiter).addr(),
             size: size_of::<Waiter<P>>(),
