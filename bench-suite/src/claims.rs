@@ -139,7 +139,13 @@ fn waiting() -> Vec<Trial> {
             .claim(STEAL, STD, 10.0)
             .claim(FIFO, STD, 50.0)
             .show(
-                &["asymmetric", "parking_lot", "parking_lot-fair", "std"],
+                &[
+                    "asymmetric",
+                    "mcslock",
+                    "parking_lot",
+                    "parking_lot-fair",
+                    "std",
+                ],
                 STD,
             ),
         trial(
@@ -187,10 +193,10 @@ impl Trial {
         let workload: Workload = Workload::new(threads).with_work(20 * work, 100 * work);
         // Short samples share the machine's mood. With more threads than CPUs, a sample must
         // outlast many time slices.
-        let (ms, rounds): (u64, usize) = if threads <= CPUS.len() {
-            (5, 61)
-        } else {
-            (100, 9)
+        let (ms, rounds): (u64, usize) = match threads {
+            1 => (5, 301),
+            _ if threads <= CPUS.len() => (5, 61),
+            _ => (100, 9),
         };
         let name: String = match (threads, work) {
             (1, 0) => "1 thread".to_owned(),

@@ -95,7 +95,7 @@ impl Table {
         };
         let rule: String = (0..self.rows[0].len())
             .map(|column| {
-                if self.is_numeric(column) {
+                if column > 0 && self.is_numeric(column) {
                     "--:|"
                 } else {
                     "---|"
