@@ -27,6 +27,6 @@ jobs:
       - name: Install Rust
         run: >
           rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
-          --component clippy,rustfmt
+          --component clippy,rustfmt,rust-src
           --target aarch64-unknown-linux-gnu,aarch64-apple-darwin,x86_64-pc-windows-msvc,thumbv7em-none-eabi
       - run: bash .ci/run

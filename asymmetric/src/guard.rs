@@ -102,7 +102,9 @@ unsafe impl<G: RawLock, P: Platform, M: Policy> RawMutex for AsymmetricLock<G, P
     }
 
     fn is_locked(&self) -> bool {
-        self.general.is_locked() || self.preferred_is_interested()
+        self.general.is_locked()
+            || is_round(self.slow_interested.load(Relaxed))
+            || self.preferred_is_interested()
     }
 }
 

@@ -16,10 +16,10 @@ use core::cell::UnsafeCell;
 use core::marker::PhantomData;
 use core::mem::MaybeUninit;
 use core::ptr::{NonNull, null_mut};
-use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
 
-use raw_lock::internal::{Patience, abort, sleepers};
-use raw_lock::{Atomic, Pairing, Park, Platform, RawLock};
+use raw_lock::internal::{Patience, abort, require_clock, sleepers};
+use raw_lock::{Atomic, Park, Platform, RawLock};
 
 use crate::policy::Ledger;
 use crate::seat::{Seat, Seats, flag, light_fence};
@@ -71,9 +71,24 @@ pub(crate) fn is_round(slow_interested: usize) -> bool {
     slow_interested % 2 == 1
 }
 
+/// The word's value once `done` accepts it, unless patience runs out.
+#[track_caller]
+fn await_word<P: Platform>(
+    word: &Atomic<usize, P>,
+    order: Ordering,
+    patience: Patience<P>,
+    done: impl Fn(usize) -> bool,
+) -> Option<usize> {
+    match patience {
+        None => Some(word.load(order)).filter(|&value| done(value)),
+        Some(deadline) => sleepers::wait_until::<Park, _, _>(word, order, deadline, done),
+    }
+}
+
 impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     /// An unlocked lock that prefers no thread yet.
     pub const fn new() -> Self {
+        const { require_clock::<Park, P>() };
         Self {
             preferred: Atomic::new(null_mut()),
             slow_interested: Atomic::new(0),
@@ -120,9 +135,9 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
             return None;
         }
         seat.fast_interested.store(flag::interested(idle), Relaxed);
-        // Pairs with the heavy fence in `enter_slow`: it sees our flag, or we see its round.
+        // Pairs with the heavy fence in `shake_hands`: it sees our flag, or we see its round.
         light_fence::<P, PREPARED>();
-        // Acquire pairs with the Release in `announce_end`.
+        // Acquire pairs with the Release in `end_round`.
         let slow: usize = self.slow_interested.load(Acquire);
         let entered: bool = (!is_round(slow) && self.prefers(seat))
             || self.yield_or_withdraw(seat, idle, slow, patience());
@@ -149,7 +164,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
             seat.count_while_yielding.store(idle, Relaxed);
             lower_flag(flag::yielding_to(slow));
             // The next round finds us yielding to another and waits, so the sides take turns.
-            // Acquire pairs with the Release in `announce_end`, or the next round's in `enter_slow`.
+            // Acquire pairs with the Release in `end_round`, or the next round's in `enter_slow`.
             let is_over = |now: usize| now != slow;
             if sleepers::wait_until::<Park, _, _>(&self.slow_interested, Acquire, deadline, is_over)
                 .is_some()
@@ -170,74 +185,49 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     }
 
     /// Excludes the preferred thread, for a caller that holds the general lock. Returns the flag's
-    /// last idle value, or `None` with the round ended.
+    /// last idle value with a round open, or `None` with none.
     pub(crate) fn enter_slow(&self, seat: &Seat<P>, patience: Patience<P>) -> Option<usize> {
         if patience.is_none() && !flag::is_idle(seat.fast_interested.load(Relaxed)) {
             return None;
         }
-        let round: usize = self.slow_interested.load(Relaxed).wrapping_add(1);
+        // The last holder ends its round after it has released the general lock.
+        // Acquire pairs with the Release in `end_round`: that holder is done with the lock's memory.
+        let is_over = |slow: usize| !is_round(slow);
+        let round: usize =
+            await_word(&self.slow_interested, Acquire, patience, is_over)?.wrapping_add(1);
         // Release pairs with the Acquire in `yield_or_withdraw`, which may miss the last round's end.
         self.slow_interested.store(round, Release);
-        // Pairs with the light fence in `enter_at`. No thread is there if the seat is ours or vacant.
-        if !seat.is_mine() && !seat.is_vacant() && P::heavy_fence() == Pairing::Failed {
+        // No thread can be entering if the seat is ours or vacant.
+        if !seat.is_mine() && !seat.is_vacant() && !seat.shake_hands() {
             abort(
                 "asymmetric: membarrier stopped working after this process registered for it, so \
                  the preferred thread cannot be excluded. Allow it, or filter it before first use.",
             );
         }
         let lets_us_in = |fast: usize| flag::is_idle(fast) || fast == flag::yielding_to(round);
-        // Both Acquires pair with the Release in `lower_flag`.
-        let fast: Option<usize> = match patience {
-            None => Some(seat.fast_interested.load(Acquire)).filter(|&fast| lets_us_in(fast)),
-            Some(deadline) => sleepers::wait_until::<Park, _, _>(
-                &seat.fast_interested,
-                Acquire,
-                deadline,
-                lets_us_in,
-            ),
-        };
+        // Acquire pairs with the Release in `lower_flag`.
+        let fast: Option<usize> = await_word(&seat.fast_interested, Acquire, patience, lets_us_in);
         match fast {
             Some(fast) if flag::is_idle(fast) => Some(fast),
             Some(_) => Some(seat.count_while_yielding.load(Relaxed)),
             None => {
-                self.end_round();
+                Self::end_round(&self.slow_interested, round);
                 None
             }
         }
     }
 
-    /// Must come before the general lock's release, or it could end the next holder's round.
-    #[inline]
-    pub(crate) fn end_round(&self) {
-        let round: usize = self.slow_interested.load(Relaxed);
-        if is_round(round) {
-            self.announce_end(round);
-        }
-    }
-
+    /// The store is the last access to the lock.
     #[cold]
     #[inline(never)]
-    fn announce_end(&self, round: usize) {
-        // Release pairs with the Acquires in `enter_at` and `yield_or_withdraw`.
-        sleepers::publish::<Park, _, _>(&self.slow_interested, round.wrapping_add(1), Release);
+    pub(crate) fn end_round(slow_interested: &Atomic<usize, P>, round: usize) {
+        // Release pairs with the Acquires in `enter_at`, `yield_or_withdraw` and `enter_slow`.
+        sleepers::publish::<Park, _, _>(slow_interested, round.wrapping_add(1), Release);
     }
 }
 
 impl<G: RawLock, P: Platform, M: Policy> Default for AsymmetricLock<G, P, M> {
     fn default() -> Self {
         Self::new()
-    }
-}
-
-impl<G: RawLock, P: Platform, M> Drop for AsymmetricLock<G, P, M> {
-    /// A slow thread lets the preferred one in before it releases the general lock, so a preferred
-    /// thread that frees the mutex must wait for that release.
-    fn drop(&mut self) {
-        // A forgotten guard that holds the general lock has a round open, or no preferred thread.
-        if !self.preferred.load(Relaxed).is_null() && !is_round(self.slow_interested.load(Relaxed))
-        {
-            // SAFETY: the token is the general lock's.
-            unsafe { self.general.unlock(self.general.lock()) };
-        }
     }
 }

@@ -10,7 +10,8 @@ use crate::seat::flag;
 /// How an [`AsymmetricLock`](crate::AsymmetricLock) picks its thread: [`Adaptive`] or [`Fixed`].
 pub trait Policy: sealed::Rules + 'static {}
 
-/// The first thread to lock is preferred, for as long as that pays.
+/// The first thread to lock is preferred, for as long as that pays. As in [`Fixed`], a few tries
+/// do not count.
 ///
 /// A handshake costs about what `STREAK` preferred acquisitions save. The preferred thread earns
 /// one for every `STREAK` acquisitions, and can have `GRACE` in hand; when another thread needs one
@@ -20,6 +21,9 @@ pub trait Policy: sealed::Rules + 'static {}
 pub struct Adaptive<const STREAK: u32 = 4096, const GRACE: u32 = 8>;
 
 /// The first thread to lock is preferred until it ends or gives that up, or another claims it.
+///
+/// Formatting a mutex calls `try_lock`, so a try makes its thread the first only once the lock has
+/// seen 4,096 of them and no other use.
 #[derive(Clone, Copy, Debug)]
 pub struct Fixed;
 
@@ -47,6 +51,9 @@ impl sealed::Rules for Fixed {
     const FULL_CREDIT: u32 = 0;
 }
 
+/// More looks than a program prints, and well under a millisecond of a loop that only tries.
+const TRIES_OF_A_USER: u32 = 4096;
+
 /// Not 0, which a thread has until it first needs an id.
 const NO_THREAD: usize = usize::MAX;
 
@@ -54,7 +61,7 @@ const NO_THREAD: usize = usize::MAX;
 pub(crate) struct Ledger<P> {
     /// With a preferred thread: its flag at the last handshake. Without: the last holder's id.
     last: Atomic<usize, P>,
-    /// With a preferred thread: its credit. Without: the last holder's streak.
+    /// With a preferred thread: its credit. Without: the last holder's streak, or at first the tries.
     count: Atomic<u32, P>,
 }
 
@@ -80,6 +87,14 @@ impl<P: Platform> Ledger<P> {
         };
         self.last.store(idle_flag, Relaxed);
         self.count.store(credit, Relaxed);
+    }
+
+    /// Counts a `try_lock` on a lock that has never preferred a thread. Returns whether there have
+    /// been too many for mere looks.
+    pub(crate) fn count_early_try(&self) -> bool {
+        let tries: u32 = self.count.load(Relaxed).saturating_add(1);
+        self.count.store(tries, Relaxed);
+        tries >= TRIES_OF_A_USER
     }
 
     /// Ends a preference.

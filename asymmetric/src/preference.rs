@@ -8,7 +8,7 @@ use raw_lock::internal::Patience;
 use raw_lock::lock_api::{Mutex, RawMutex};
 use raw_lock::{Platform, RawLock};
 
-use crate::lock::THROUGH_GENERAL;
+use crate::lock::{THROUGH_GENERAL, is_round};
 use crate::seat::{Seat, flag};
 use crate::{AsymmetricLock, Policy, Token};
 
@@ -32,12 +32,15 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     #[cold]
     #[inline(never)]
     fn review_preference(&self, patience: Patience<P>, claim: bool) -> Option<Token<P>> {
-        let mut by_streak: bool = false;
+        let (mut is_first_user, mut by_streak): (bool, bool) = (false, false);
         match self.preferred_seat() {
             Some(seat) => self.pass_preferred(seat, patience)?,
+            None if self.seats.is_empty() => {
+                is_first_user = patience.is_some() || self.ledger.count_early_try();
+            }
             None => by_streak = self.ledger.restart_streak::<M>(),
         }
-        if (claim || by_streak || self.seats.is_empty())
+        if (claim || is_first_user || by_streak)
             && let Some(token) = self.prefer_me(by_streak && !claim)
         {
             return Some(token);
@@ -49,14 +52,14 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     #[cold]
     fn pass_preferred(&self, seat: &Seat<P>, patience: Patience<P>) -> Option<()> {
         let Some(idle) = self.enter_slow(seat, patience) else {
-            // SAFETY: `enter_as_other` stored the token.
-            unsafe { self.leave_as_other(G::unlock) };
+            // SAFETY: `enter_as_other` stored the token. Any open round is not ours to end.
+            unsafe { self.general.unlock(self.take_general_token()) };
             return None;
         };
         if seat.is_vacant() || !self.ledger.charge::<M>(idle) {
             self.preferred.store(null_mut(), Relaxed);
             self.ledger.close();
-            self.end_round();
+            Self::end_round(&self.slow_interested, self.slow_interested.load(Relaxed));
         }
         Some(())
     }
@@ -81,17 +84,29 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         })
     }
 
+    /// Ends the round last, since both the preferred thread and the general lock's next holder wait
+    /// for that. Either may then move or free the lock.
+    ///
+    /// # Safety
+    ///
+    /// The caller holds the lock through the general lock, with its token in `general_token`.
+    #[inline(always)]
+    pub(crate) unsafe fn leave_as_other(&self, unlock: unsafe fn(&G, G::Guard)) {
+        let round: usize = self.slow_interested.load(Relaxed);
+        // SAFETY: the caller's promise.
+        unsafe { unlock(&self.general, self.take_general_token()) };
+        if is_round(round) {
+            Self::end_round(&self.slow_interested, round);
+        }
+    }
+
     /// # Safety
     ///
     /// The caller holds the general lock, with its token in `general_token`.
     #[inline(always)]
-    pub(crate) unsafe fn leave_as_other(&self, unlock: unsafe fn(&G, G::Guard)) {
+    unsafe fn take_general_token(&self) -> G::Guard {
         // SAFETY: the caller's promise.
-        unsafe {
-            let general: G::Guard = (*self.general_token.get()).assume_init_read();
-            self.end_round();
-            unlock(&self.general, general);
-        }
+        unsafe { (*self.general_token.get()).assume_init_read() }
     }
 }
 

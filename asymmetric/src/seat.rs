@@ -9,8 +9,8 @@ use core::ptr::{NonNull, null_mut};
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use raw_lock::internal::sleepers::{self, Bucket};
-use raw_lock::internal::tenancy::{self, Tenant};
-use raw_lock::{Atomic, Platform};
+use raw_lock::internal::tenancy::{self, Register, Tenant};
+use raw_lock::{Atomic, Pairing, Platform};
 
 /// Not 0, which is what `tenancy::current` says of other threads.
 const NOBODY: usize = usize::MAX;
@@ -68,8 +68,8 @@ pub(crate) struct Seat<P: 'static> {
     owner: Atomic<usize, P>,
     /// The owner again, if it may use prepared light fences.
     prepared_owner: Atomic<usize, P>,
-    /// The owner's tenancy row. Used under the general lock.
-    row: Atomic<usize, P>,
+    /// Where to see that the owner has ended. Used under the general lock.
+    register: Atomic<*mut Register<P>, P>,
     next: *mut Self,
     /// Looked up once, since a seat does not move.
     sleepers: &'static Bucket<P>,
@@ -104,6 +104,17 @@ impl<P: Platform> Seat<P> {
         sleepers::notify(bucket, address);
     }
 
+    /// Runs the handshake. Returns whether it reached the owner's light fences.
+    pub(crate) fn shake_hands(&self) -> bool {
+        // Pairs with the light fence in `enter_at`.
+        match P::heavy_fence() {
+            Pairing::All => true,
+            // Another copy of this crate may have prepared the owner before the system refused ours.
+            Pairing::Prepared => self.prepared_owner.load(Relaxed) == NOBODY || P::prepare_fences(),
+            Pairing::Failed => false,
+        }
+    }
+
     pub(crate) fn give_up(&self) {
         self.prepared_owner.store(NOBODY, Relaxed);
         // Release pairs with the Acquire in `is_vacant`.
@@ -115,11 +126,11 @@ impl<P: Platform> Seat<P> {
         // Acquire pairs with the Release in `give_up`.
         match self.owner.load(Acquire) {
             NOBODY => true,
-            id => Tenant {
-                id,
-                row: self.row.load(Relaxed),
+            id => {
+                let register: *mut Register<P> = self.register.load(Relaxed);
+                // SAFETY: `Seats::take` stored both under the general lock, which we hold.
+                unsafe { Tenant { id, register }.has_ended() }
             }
-            .has_ended::<P>(),
         }
     }
 }
@@ -142,7 +153,7 @@ impl<P: Platform> Seats<P> {
 
     /// A seat for the calling thread, which holds the lock as a slow thread, so the seat is idle.
     pub(crate) fn take(&self) -> Option<NonNull<Seat<P>>> {
-        let tenant: Tenant = tenancy::begin::<P>()?;
+        let tenant: Tenant<P> = tenancy::begin::<P>()?;
         let find = |wanted: fn(&Seat<P>) -> bool| {
             // SAFETY: seats live as long as `self`.
             self.iter().find(|seat| wanted(unsafe { seat.as_ref() }))
@@ -152,7 +163,7 @@ impl<P: Platform> Seats<P> {
             .unwrap_or_else(|| self.add());
         // SAFETY: as above.
         let own: &Seat<P> = unsafe { seat.as_ref() };
-        own.row.store(tenant.row, Relaxed);
+        own.register.store(tenant.register, Relaxed);
         own.owner.store(tenant.id, Relaxed);
         // From here on our light fences are as strong as a handshake needs them to be.
         own.prepared_owner.store(
@@ -175,7 +186,7 @@ impl<P: Platform> Seats<P> {
                 count_while_yielding: Atomic::new(0),
                 owner: Atomic::new(NOBODY),
                 prepared_owner: Atomic::new(NOBODY),
-                row: Atomic::new(0),
+                register: Atomic::new(null_mut()),
                 next: self.0.load(Relaxed),
                 sleepers: sleepers::bucket((&raw const (*seat.as_ptr()).fast_interested).addr()),
             });
@@ -185,7 +196,7 @@ impl<P: Platform> Seats<P> {
         fresh.count_while_yielding.label("count_while_yielding");
         fresh.owner.label("owner");
         fresh.prepared_owner.label("prepared_owner");
-        fresh.row.label("row");
+        fresh.register.label("register");
         self.0.store(seat.as_ptr(), Relaxed);
         seat
     }

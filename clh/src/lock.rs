@@ -10,7 +10,7 @@ use core::marker::PhantomData;
 use core::ptr::{self, NonNull, null_mut};
 use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 
-use raw_lock::internal::{Grant, Node, Outcome, Patience, aside, heap};
+use raw_lock::internal::{Grant, Node, Outcome, Patience, aside, heap, require_clock};
 use raw_lock::{Atomic, Event, Platform, Wait};
 
 use crate::sentinel::Sentinel;
@@ -37,6 +37,7 @@ unsafe impl<P> Sync for Token<P> {}
 impl<W: Wait, P: Platform> ClhLock<W, P> {
     /// An unlocked lock.
     pub const fn new() -> Self {
+        const { require_clock::<W, P>() };
         Self {
             tail: Atomic::new(null_mut()),
             sentinel: Sentinel::new(),

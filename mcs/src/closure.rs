@@ -5,6 +5,7 @@ use raw_lock::lock_api::Mutex;
 use raw_lock::{Backoff, Event, Platform, Spin, Wait, Yield};
 
 use crate::McsLock;
+use crate::entry::Entry;
 
 /// Locks a spinning MCS mutex for the length of a closure, with no heap node.
 ///
@@ -40,7 +41,7 @@ impl<W: sealed::Spinning, P: Platform, T: ?Sized> LockThen<T> for Mutex<McsLock<
         let node: StackNode<P> = StackNode(Node::new());
         // SAFETY: the node is fresh and outlives `run`. Without a deadline `acquire` succeeds.
         unsafe {
-            self.raw().acquire(&node.0, None);
+            self.raw().acquire(Entry::on_stack(&node.0), None);
             run(self, &node.0, f)
         }
     }
@@ -51,13 +52,14 @@ impl<W: sealed::Spinning, P: Platform, T: ?Sized> LockThen<T> for Mutex<McsLock<
         // SAFETY: the node is fresh and outlives `run`.
         unsafe {
             self.raw()
-                .try_acquire(&node.0)
+                .try_acquire(Entry::on_stack(&node.0))
                 .then(|| run(self, &node.0, f))
         }
     }
 }
 
-/// Runs `f` and unlocks, even if it panics.
+/// Runs `f` and unlocks, even if it panics. If `f` never ends, the lock stays held and the node stays
+/// where it is: Rust lets no one reuse a stack frame without running its destructors.
 ///
 /// # Safety
 ///
@@ -74,7 +76,7 @@ unsafe fn run<W: Wait, P: Platform, T: ?Sized, R>(
         #[inline]
         fn drop(&mut self) {
             // SAFETY: made only below, where the lock is held with this node.
-            unsafe { self.0.release(self.1) };
+            unsafe { self.0.release(Entry::on_stack(self.1)) };
         }
     }
 

@@ -9,6 +9,7 @@ use raw_lock::lock_api::{RawMutex, RawMutexFair, RawMutexTimed};
 use raw_lock::{Fairness, Moment, Park, Platform, RawLock, Wait};
 
 use crate::McsLock;
+use crate::entry::Entry;
 
 /// Proof that an [`McsLock`] is held. It stays on its thread.
 pub struct Token<P>(NonNull<Node<P>>);
@@ -28,11 +29,11 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
 }
 
 #[inline]
-fn with_heap_node<P: Platform>(acquire: impl FnOnce(&Node<P>) -> bool) -> Option<Token<P>> {
+fn with_heap_node<P: Platform>(acquire: impl FnOnce(Entry<'_, P>) -> bool) -> Option<Token<P>> {
     let node: NonNull<Node<P>> = heap::take();
     // SAFETY: the node is ours, and is in no queue after a failed attempt.
     unsafe {
-        if acquire(node.as_ref()) {
+        if acquire(Entry::on_heap(node)) {
             return Some(Token(node));
         }
         heap::give(node);
@@ -66,7 +67,7 @@ unsafe impl<W: Wait, P: Platform> RawMutex for McsLock<W, P> {
     unsafe fn unlock(&self, Token(node): Token<P>) {
         // SAFETY: the token's node holds the lock, and is out of the queue once released.
         unsafe {
-            self.release(node.as_ref());
+            self.release(Entry::on_heap(node));
             heap::give(node);
         }
     }

@@ -2,6 +2,7 @@
 #![no_std]
 
 mod closure;
+mod entry;
 mod guard;
 mod lock;
 
@@ -26,3 +27,6 @@ pub type Mutex<T> = lock_api::Mutex<RawMutex, T>;
 
 #[cfg(feature = "std")]
 raw_lock::companions_of_mutex!();
+
+#[cfg(feature = "std")]
+raw_lock::stay_loaded!();

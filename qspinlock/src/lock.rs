@@ -19,7 +19,7 @@ use core::marker::PhantomData;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use raw_lock::internal::{
-    Deadline, Grant, Node, Outcome, Retry, Wake, aside, expired, sleepers, table,
+    Deadline, Grant, Node, Outcome, Retry, Wake, aside, expired, require_clock, sleepers, table,
 };
 use raw_lock::{Atomic, Event, Limit, Pace, Platform, Spin, Wait};
 
@@ -50,6 +50,7 @@ pub struct QSpinLock<W, P, O = Fifo> {
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     /// An unlocked lock.
     pub const fn new() -> Self {
+        const { require_clock::<W, P>() };
         Self {
             locked: Atomic::new(CLEAR),
             pending: Atomic::new(CLEAR),

@@ -90,7 +90,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     }
 
     pub(crate) fn take_from_thieves(&self, deadline: Deadline<P>) -> bool {
-        let patience: Deadline<P> = P::now().after(PATIENCE);
+        let patience: Deadline<P> = W::SLEEPS.then(P::now).and_then(|now| now.after(PATIENCE));
         let take_within =
             |pace: Pace| self.locked.poll(Relaxed, pace, is_clear).is_ok() && self.take();
         let acquired: bool = loop {

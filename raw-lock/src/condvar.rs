@@ -7,7 +7,7 @@ use core::time::Duration;
 
 use lock_api::{RawMutex, RawMutexTimed};
 
-use crate::internal::{AbortOnUnwind, BRIEFLY, Deadline, Grant};
+use crate::internal::{AbortOnUnwind, BRIEFLY, Deadline, Grant, require_clock};
 use crate::{Atomic, Event, Moment, Park, Platform};
 
 /// The raw condition variable behind each crate's `Condvar`.
@@ -142,11 +142,14 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
 
 // SAFETY: a waiter is listed before it unlocks, relocks before it returns, and never unwinds.
 unsafe impl<R: RawMutex, P: Platform> lock_api::RawCondvar for RawCondvar<R, P> {
-    const INIT: Self = Self {
-        latch: Latch(Atomic::new(FREE)),
-        first: Atomic::new(null_mut()),
-        last: Atomic::new(null_mut()),
-        mutex: PhantomData,
+    const INIT: Self = {
+        require_clock::<Park, P>();
+        Self {
+            latch: Latch(Atomic::new(FREE)),
+            first: Atomic::new(null_mut()),
+            last: Atomic::new(null_mut()),
+            mutex: PhantomData,
+        }
     };
 
     type RawMutex = R;

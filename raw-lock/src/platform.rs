@@ -1,6 +1,7 @@
 //! The seam between a lock's algorithm and the machine that runs it.
 
 use core::alloc::Layout;
+use core::num::NonZeroUsize;
 use core::ptr::NonNull;
 use core::sync::atomic::{self, Ordering};
 use core::time::Duration;
@@ -28,6 +29,10 @@ pub unsafe trait Platform: Sized + 'static {
     /// A point in time.
     type Instant: Moment;
 
+    /// Whether [`now`](Self::now) works. A sleeping lock does not compile without it.
+    #[doc(hidden)]
+    const HAS_CLOCK: bool = true;
+
     /// The time on a monotonic clock. Only sleeping locks read it.
     fn now() -> Self::Instant;
 
@@ -37,7 +42,7 @@ pub unsafe trait Platform: Sized + 'static {
         None
     }
 
-    /// The calling thread's state, valid for as long as the thread runs.
+    /// The calling thread's state, valid until the lock call that asks for it returns.
     fn local() -> NonNull<Local>;
 
     /// The state shared by all threads. Always the same value.
@@ -57,6 +62,15 @@ pub unsafe trait Platform: Sized + 'static {
     /// late for that. The default suits threads that never end.
     fn watch_exit() -> bool {
         true
+    }
+
+    /// The identity of the thread that drew `serial` from [`globals`](Self::globals): always the
+    /// same for one serial, never the same for two, and not `usize::MAX`.
+    ///
+    /// If two copies of the platform can meet at one lock, as a program and its plugin do, their
+    /// identities must differ too. The default suits a platform that exists once.
+    fn thread_identity(serial: NonZeroUsize) -> NonZeroUsize {
+        serial
     }
 
     /// An atomic load.

@@ -13,6 +13,9 @@ use crate::{Atomic, Platform};
 pub struct Local {
     pub(crate) nodes: heap::Cache,
     pub(crate) tenancy: tenancy::Lease,
+    /// Unique among this platform's threads, or 0 until it is needed.
+    pub(crate) serial: Scratch,
+    /// Unique in the process, or 0 until it is needed.
     pub(crate) id: Scratch,
     /// Where in the node table this thread looks first.
     pub(crate) home: Scratch,
@@ -28,6 +31,7 @@ impl Local {
         Self {
             nodes: heap::Cache::new(),
             tenancy: tenancy::Lease::new(),
+            serial: Scratch::new(0),
             id: Scratch::new(0),
             home: Scratch::new(index),
             settled: Scratch::new(0),
@@ -46,7 +50,7 @@ impl Local {
 /// The calling thread's state.
 #[inline(always)]
 pub(crate) fn local<P: Platform>() -> &'static Local {
-    // SAFETY: valid while this thread runs, and `Local` is not `Sync`, so it stays on this thread.
+    // SAFETY: no lock call keeps the reference when it returns, and `Local` is not `Sync`.
     unsafe { P::local().as_ref() }
 }
 
@@ -78,7 +82,7 @@ impl Scratch {
 pub struct Globals<P, Rows: ?Sized = [ThreadNodes<P>]> {
     pub(crate) sleepers: sleepers::Buckets<P>,
     pub(crate) reclaim: reclaim::State<P>,
-    last_thread_id: Atomic<usize, P>,
+    last_serial: Atomic<usize, P>,
     /// One more than the highest row ever leased.
     pub(crate) rows_used: Atomic<usize, P>,
     pub(crate) rows: Rows,
@@ -94,7 +98,7 @@ impl<P: Platform, const N: usize> Globals<P, [ThreadNodes<P>; N]> {
         Self {
             sleepers: sleepers::Buckets::new(),
             reclaim: reclaim::State::new(),
-            last_thread_id: Atomic::new(0),
+            last_serial: Atomic::new(0),
             rows_used: Atomic::new(0),
             rows: [const { ThreadNodes([const { Node::new() }; table::LEVELS]) }; N],
         }
@@ -108,7 +112,8 @@ pub struct ThreadNodes<P>(pub(crate) [Node<P>; table::LEVELS]);
 /// Thread identities for `ReentrantMutex`. No two threads ever get the same one.
 pub struct ThreadId<P>(PhantomData<fn() -> P>);
 
-// SAFETY: each thread draws its own number from a counter that never wraps.
+// SAFETY: each thread draws its own serial from a counter that never wraps, and the platform
+// gives each serial its own identity.
 unsafe impl<P: Platform> lock_api::GetThreadId for ThreadId<P> {
     const INIT: Self = Self(PhantomData);
 
@@ -118,27 +123,41 @@ unsafe impl<P: Platform> lock_api::GetThreadId for ThreadId<P> {
     }
 }
 
-/// A number that no other call returns.
-pub(crate) fn fresh_id<P: Platform>() -> NonZeroUsize {
-    // Ids leave their top bit free, for the node table's busy flag.
-    const LAST: usize = usize::MAX >> 1;
-    let previous: usize = P::globals().last_thread_id.fetch_add(1, Relaxed);
-    if previous >= LAST {
+/// Serials leave four bits of a word free, for those who pack flags beside one.
+pub(crate) const SERIAL_BITS: u32 = usize::BITS - 4;
+
+/// A number that no other call on this platform returns.
+pub(crate) fn fresh_serial<P: Platform>() -> NonZeroUsize {
+    let previous: usize = P::globals().last_serial.fetch_add(1, Relaxed);
+    if previous >= (1 << SERIAL_BITS) - 1 {
         internal::abort("raw-lock: out of thread identities");
     }
     NonZeroUsize::MIN.saturating_add(previous)
 }
 
+/// This thread's number on its platform. Unlike its identity, it never costs a system call.
+#[inline]
+pub(crate) fn serial<P: Platform>() -> NonZeroUsize {
+    NonZeroUsize::new(local::<P>().serial.get()).unwrap_or_else(assign_serial::<P>)
+}
+
 #[cold]
-pub(crate) fn assign_thread_id<P: Platform>() -> NonZeroUsize {
-    let fresh: NonZeroUsize = fresh_id::<P>();
-    // A signal handler may have drawn an id meanwhile. That one stands.
+fn assign_serial<P: Platform>() -> NonZeroUsize {
+    let fresh: NonZeroUsize = fresh_serial::<P>();
+    // A signal handler may have drawn one meanwhile. That one stands.
     match local::<P>()
-        .id
+        .serial
         .0
         .compare_exchange(0, fresh.get(), Relaxed, Relaxed)
     {
         Ok(_) => fresh,
-        Err(id) => NonZeroUsize::new(id).unwrap_or(fresh),
+        Err(serial) => NonZeroUsize::new(serial).unwrap_or(fresh),
     }
+}
+
+#[cold]
+pub(crate) fn assign_thread_id<P: Platform>() -> NonZeroUsize {
+    let id: NonZeroUsize = P::thread_identity(serial::<P>());
+    local::<P>().id.set(id.get());
+    id
 }

@@ -13,4 +13,5 @@
 
 pub mod forms;
 pub mod litmus;
+pub mod plugin;
 pub mod system;

@@ -18,6 +18,9 @@ use core::time::Duration;
 pub use grant::{Grant, Outcome, Wake};
 pub use node::Node;
 
+#[cfg(feature = "std")]
+pub use crate::native::{HandlerWait, loader::stay_loaded};
+
 use crate::state::{Scratch, assign_thread_id, local};
 use crate::{Atomic, Gap, Limit, Moment, Pace, Platform, Spin, Wait};
 
@@ -29,6 +32,15 @@ pub type Patience<P> = Option<Deadline<P>>;
 
 /// The spin before a sleep. It costs about as much as the sleep and wake that it may save.
 pub const BRIEFLY: Pace = Spin::PACE.until(Limit::Time(Duration::from_micros(15)));
+
+/// Refuses, at compile time, a lock that would panic for want of a clock in its first long wait.
+pub const fn require_clock<W: Wait, P: Platform>() {
+    assert!(
+        !W::SLEEPS || P::HAS_CLOCK,
+        "a sleeping lock needs a clock, and std has none on wasm32-unknown-unknown: \
+         use a `SpinMutex`, or supply a `raw_lock::Platform` that has one"
+    );
+}
 
 #[inline]
 pub fn expired<P: Platform>(deadline: Deadline<P>) -> bool {

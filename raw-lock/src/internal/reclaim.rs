@@ -10,7 +10,8 @@ use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 
-use super::{Node, thread_id};
+use super::Node;
+use crate::state::serial;
 use crate::{Atomic, Platform};
 
 /// Pin counts are spread over lines so that `try_lock` on unrelated locks rarely shares one.
@@ -34,7 +35,7 @@ impl<P: Platform> State<P> {
 /// Runs `look`. No node that it finds in a queue is freed before it returns.
 #[inline]
 pub fn pinned<P: Platform, T>(look: impl FnOnce() -> T) -> T {
-    let pins: &Atomic<usize, P> = &P::globals().reclaim.pins[thread_id::<P>().get() % STRIPES];
+    let pins: &Atomic<usize, P> = &P::globals().reclaim.pins[serial::<P>().get() % STRIPES];
     // Acquire pairs with the Release in `free`: a node freed before now is seen to be unlinked.
     pins.fetch_add(1, Acquire);
     let result: T = look();

@@ -6,8 +6,8 @@
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::sync::atomic::compiler_fence;
 
-use super::{Node, thread_id};
-use crate::state::local;
+use super::Node;
+use crate::state::{local, serial};
 use crate::{Atomic, Local, Platform, ThreadNodes};
 
 /// Nodes in a row: one for the thread, three for nested handlers.
@@ -16,7 +16,7 @@ pub const LEVELS: usize = 4;
 /// Rows that fit 14 bits, with 0 kept for "none".
 pub const MAX_ROWS: usize = (1 << 14) - 1;
 
-/// `Node::user` is the last user's thread id, shifted left, with this bit set during a lease.
+/// `Node::user` is the last user's serial, shifted left, with this bit set during a lease.
 const BUSY: usize = 1;
 
 #[inline]
@@ -49,7 +49,7 @@ pub fn position_of<P: Platform>(node: *const Node<P>) -> usize {
 /// When `wait` returns, the node is in no queue.
 #[inline]
 pub unsafe fn with_node<P: Platform, T>(wait: impl FnOnce(Option<&'static Node<P>>) -> T) -> T {
-    let idle: usize = thread_id::<P>().get() << 1;
+    let idle: usize = serial::<P>().get() << 1;
     let node: Option<&Node<P>> = lease(idle);
     let result: T = wait(node);
     if let Some(node) = node {

@@ -1,4 +1,4 @@
-//! Sleeping on Linux. Every result is ignored, since callers look at their word again.
+//! Sleeping on Linux and Android. Every result is ignored, since callers look at their word again.
 
 use core::ptr;
 use core::time::Duration;

@@ -1,27 +1,29 @@
 //! The platform of real threads.
 
 mod fences;
+mod identity;
+pub(crate) mod loader;
+#[cfg(any(futex, all(target_os = "linux", not(raw_lock_portable))))]
+mod syscall;
+mod thread;
 
-// The same condition picks the dependency in Cargo.toml.
 cfg_select! {
-    any(
-        raw_lock_portable,
-        not(target_os = "linux"),
-        not(any(target_pointer_width = "64", target_arch = "x86", target_arch = "arm")),
-    ) => {
-        mod portable;
-        use portable as sleeping;
-    }
-    _ => {
+    futex => {
         mod futex;
         use futex as sleeping;
+        /// How a signal handler may wait.
+        pub type HandlerWait = crate::Park;
+    }
+    _ => {
+        mod portable;
+        use portable as sleeping;
+        /// How a signal handler may wait. The portable way to sleep allocates and takes locks.
+        pub type HandlerWait = crate::Yield;
     }
 }
 
-#[cfg(all(target_os = "linux", not(raw_lock_portable)))]
-mod syscall;
-
 use core::alloc::{GlobalAlloc, Layout};
+use core::num::NonZeroUsize;
 use core::ptr::NonNull;
 use std::alloc::{System, handle_alloc_error};
 use std::time::{Instant, UNIX_EPOCH};
@@ -33,24 +35,17 @@ use crate::{Globals, Hardware, Local, Native, Pairing, Platform, ThreadNodes};
 
 static GLOBALS: Globals<Native, [ThreadNodes<Native>; MAX_ROWS]> = Globals::new();
 
-struct RetireOnExit;
-
-impl Drop for RetireOnExit {
-    fn drop(&mut self) {
-        Local::retire::<Native>();
-    }
-}
-
-std::thread_local! {
-    // Without a destructor, so that it outlives every thread-local that has one.
-    static LOCAL: Local = const { Local::new(0) };
-    static EXIT: RetireOnExit = const { RetireOnExit };
-}
-
 // SAFETY: the memory operations are the hardware's, the state is this platform's alone, and no
 // method unwinds.
 unsafe impl Platform for Native {
     type Instant = Instant;
+
+    // There `Instant::now` panics. Without threads no lock waits, so none asks.
+    const HAS_CLOCK: bool = !cfg!(all(
+        target_family = "wasm",
+        target_os = "unknown",
+        target_feature = "atomics"
+    ));
 
     #[inline]
     fn now() -> Instant {
@@ -67,7 +62,7 @@ unsafe impl Platform for Native {
 
     #[inline(always)]
     fn local() -> NonNull<Local> {
-        LOCAL.with(|local| NonNull::from(local))
+        thread::local()
     }
 
     #[inline(always)]
@@ -92,7 +87,11 @@ unsafe impl Platform for Native {
     }
 
     fn watch_exit() -> bool {
-        EXIT.try_with(|_| ()).is_ok()
+        thread::watch_exit()
+    }
+
+    fn thread_identity(serial: NonZeroUsize) -> NonZeroUsize {
+        identity::of(serial)
     }
 
     #[inline]

@@ -1,5 +1,9 @@
 //! Linux system calls that are safe to make in a signal handler.
 
+#[cfg(target_os = "android")]
+use libc::__errno as errno_location;
+#[cfg(not(target_os = "android"))]
+use libc::__errno_location as errno_location;
 use libc::c_long;
 
 /// Runs a `libc::syscall` and returns whether it succeeded, leaving `errno` as it was: the code
@@ -7,7 +11,7 @@ use libc::c_long;
 pub(super) fn keeping_errno(call: impl FnOnce() -> c_long) -> bool {
     // SAFETY: the C library returns this thread's own `errno`, valid while the thread runs.
     unsafe {
-        let errno: *mut libc::c_int = libc::__errno_location();
+        let errno: *mut libc::c_int = errno_location();
         let saved: libc::c_int = *errno;
         let result: c_long = call();
         *errno = saved;

@@ -18,6 +18,7 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(Biased::NAME, "contest", 2, contest).reaching(contested),
         Model::new(Biased::NAME, "no-handshake", 2, one_round).with(|s| s.no_handshake = true),
         Model::new(Biased::NAME, "two-others", 1, two_others).reaching(contested),
+        Model::new(Biased::NAME, "freed-by-next-other", 2, freed_by_next_other),
         Model::new(Biased::NAME, "try-lock-contest", 2, try_lock_contest)
             .reaching(&["gets the lock", "gives up"]),
         Model::new(Biased::NAME, "timed-contest", 2, timed_contest)
@@ -68,7 +69,21 @@ fn contest() {
 fn one_round() {
     let mutex: Mutex<OnMcs> = mutex();
     against(&mutex, &|| visit(&mutex), &[&|| visit(&mutex)]);
+    assert!(!mutex.is_locked());
     assert_eq!(settle(&mutex), 3);
+}
+
+/// The general lock's next holder frees the mutex, so it must wait for the last one's round to end.
+fn freed_by_next_other() {
+    let mutex: Doomed<Mutex<OnMcs>> = Doomed::new(mutex());
+    visit(&mutex);
+    let use_and_free = || {
+        if mutex.lock().bump() == 3 {
+            // SAFETY: all three acquisitions are over.
+            unsafe { mutex.free() };
+        }
+    };
+    run_in_order(&[&|| (), &use_and_free, &use_and_free]);
 }
 
 fn two_others() {

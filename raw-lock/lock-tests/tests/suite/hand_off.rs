@@ -1,4 +1,4 @@
-//! The next owner may free the mutex, and its own node, while the last is still in `unlock`.
+//! The next owner may move and free the mutex, and its own node, while the last is still in `unlock`.
 
 use std::cell::RefCell;
 use std::ptr;
@@ -62,8 +62,9 @@ fn race_with_drop<R: Lock>(first: First, patience: Duration) -> Option<Vec<Step>
             held.wait();
             probe::watching(&note_node_or_sleep, || {
                 lock_and_unlock();
+                // It moves before it is dropped, as in `into_inner`.
                 // SAFETY: this thread was the last to hold it.
-                unsafe { pointer.load(Relaxed).drop_in_place() };
+                drop(unsafe { pointer.load(Relaxed).read() });
             });
             dropped.raise();
         });

@@ -42,6 +42,27 @@ fn the_first_thread_to_lock_is_preferred<R: Asymmetric>() {
     assert!(raw(&mutex).is_preferred());
 }
 
+test!(formatting_gives_no_preference on Native: asymmetric);
+fn formatting_gives_no_preference<R: Asymmetric>() {
+    for on_this_thread in [true, false] {
+        let mutex = Mutex::<R, _>::new(());
+        (0..100).for_each(|_| assert_eq!(format!("{mutex:?}"), "Mutex { data: () }"));
+        assert!(!raw(&mutex).is_preferred());
+        let is_preferred_at_once = || locks_until_preferred(&mutex) == Some(1);
+        assert!(match on_this_thread {
+            true => is_preferred_at_once(),
+            false => elsewhere(is_preferred_at_once),
+        });
+    }
+}
+
+test!(a_thread_that_only_tries_is_preferred_in_the_end on Native: asymmetric);
+fn a_thread_that_only_tries_is_preferred_in_the_end<R: Asymmetric>() {
+    let mutex = Mutex::<R, _>::new(());
+    let tries = (1..LONG_RUN).find(|_| mutex.try_lock().is_some() && raw(&mutex).is_preferred());
+    assert_eq!(tries, Some(4096));
+}
+
 test!(only_the_other_side_pays on Probe: asymmetric);
 fn only_the_other_side_pays<R: Asymmetric>() {
     let is_costly = |step| matches!(step, Step::Modify(_) | Step::Fence | Step::Handshake);

@@ -107,3 +107,46 @@ fn threads_and_handlers_lose_no_update_and_keep_errno() {
     });
     assert_eq!(*COUNT.lock(), visits.into_inner() + HANDLED.load(Relaxed));
 }
+
+test!(an_abort_handler_that_locks_under_a_guard_ends_the_process);
+fn an_abort_handler_that_locks_under_a_guard_ends_the_process() {
+    static LOG: SignalMutex<()> = SignalMutex::new(());
+    extern "C" fn log(_: i32) {
+        assert!(LOG.try_lock().is_none());
+        drop(LOG.lock());
+    }
+    in_child_expecting_abort("a SignalMutex that it holds", || {
+        system::on_signal(libc::SIGABRT, log);
+        let _guard = LOG.lock();
+        std::process::abort();
+    });
+}
+
+test!(a_released_mutex_is_not_taken_for_a_held_one);
+fn a_released_mutex_is_not_taken_for_a_held_one() {
+    let [first, second] = [const { SignalMutex::new(()) }; 2];
+    let (guard, _kept) = (first.lock(), second.lock());
+    drop(guard);
+    let held = Flag::default();
+    team(|team| {
+        team.spawn(|| {
+            let _guard = first.lock();
+            held.raise();
+            // A thread that thinks it holds the mutex never queues.
+            wait_until(|| first.is_contended());
+        });
+        held.wait();
+        drop(first.lock());
+    });
+}
+
+test!(a_new_thread_does_not_inherit_a_dead_threads_mask);
+fn a_new_thread_does_not_inherit_a_dead_threads_mask() {
+    let [abandoned, fresh] = [const { SignalMutex::new(()) }; 2];
+    // Each thread is likely to get the name of the one before.
+    elsewhere(|| mem::forget(abandoned.lock()));
+    elsewhere(|| {
+        drop(fresh.lock());
+        assert_eq!(blocked(None), [false; 3]);
+    });
+}

@@ -88,3 +88,16 @@ fn a_waiter_that_spins_or_polls_is_caught() {
         assert!(!spinner_slept);
     });
 }
+
+test!(a_spinning_lock_reads_no_clock on Probe: McsSpin, ClhYield, QspinBackoff, StealSpin, StealYield);
+fn a_spinning_lock_reads_no_clock<R: Lock>() {
+    let (mutex, reads) = (Mutex::<R, _>::new(()), AtomicUsize::new(0));
+    let note = |step| _ = reads.fetch_add((step == Step::Clock).into(), Relaxed);
+    team(|team| {
+        let _guard = mutex.lock();
+        for _ in 0..3 {
+            probe::enqueue_watched(team, &mutex, note, || drop(mutex.lock()));
+        }
+    });
+    assert_eq!(reads.into_inner(), 0);
+}

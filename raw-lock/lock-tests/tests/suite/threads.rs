@@ -113,18 +113,9 @@ impl<P: Platform> Everything<P> {
     }
 }
 
-fn c_heap_in_use() -> usize {
-    cfg_select! {
-        // SAFETY: the call takes nothing.
-        target_env = "gnu" => { unsafe { libc::mallinfo2() }.uordblks }
-        _ => { 0 }
-    }
-}
-
 test!(memory_levels_off_over_many_short_threads);
 fn memory_levels_off_over_many_short_threads() {
-    // Starting a thread takes ten times as long under an emulator or sanitizer.
-    let threads = std::env::var("LOCK_TESTS_THREADS").map_or(100_000, |n| n.parse().unwrap());
+    let threads = thread_count();
     const AT_ONCE: usize = 20;
     let (native, probed) = (Everything::<Native>::new(), Everything::<Probe>::new());
     let run_batch = |probe_too| {

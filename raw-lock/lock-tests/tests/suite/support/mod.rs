@@ -15,7 +15,9 @@ pub use probe::{Probe, Step};
 pub use raw_lock::lock_api::{Mutex, MutexGuard, RawMutexFair};
 pub use raw_lock::{Event, MutexExt, Native, RawLock};
 pub use team::{Flag, Team, Worker, elsewhere, team, wait_until};
-pub use watchdog::{command, in_child, in_child_expecting_abort, tie_to_parent, watched};
+pub use watchdog::{
+    command, in_child, in_child_expecting_abort, in_child_expecting_exit, tie_to_parent, watched,
+};
 
 use raw_lock::lock_api::RawMutexTimed;
 
@@ -133,4 +135,17 @@ pub fn unwind() -> ! {
 
 pub fn unwinds(body: impl FnOnce()) -> bool {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(body)).is_err()
+}
+
+pub fn c_heap_in_use() -> usize {
+    cfg_select! {
+        // SAFETY: the call takes nothing.
+        target_env = "gnu" => { unsafe { libc::mallinfo2() }.uordblks }
+        _ => { 0 }
+    }
+}
+
+/// How many short threads to start. That takes ten times as long under an emulator or sanitizer.
+pub fn thread_count() -> usize {
+    std::env::var("LOCK_TESTS_THREADS").map_or(100_000, |n| n.parse().unwrap())
 }

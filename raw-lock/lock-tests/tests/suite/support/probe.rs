@@ -25,6 +25,7 @@ pub enum Step {
     Modify(usize),
     Fence,
     Handshake,
+    Clock,
     Sleep(usize),
     Told(Event),
 }
@@ -185,6 +186,7 @@ unsafe impl<S: State> Platform for Probe<S> {
     type Instant = Instant;
 
     fn now() -> Instant {
+        report(Step::Clock);
         Instant::now() + HOUR * HOURS_SKIPPED.load(Relaxed)
     }
 

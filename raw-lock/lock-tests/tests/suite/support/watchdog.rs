@@ -123,3 +123,14 @@ pub fn in_child_expecting_abort(message: &str, body: impl Fn()) {
         assert!(text.contains(message), "{text}");
     }
 }
+
+pub fn in_child_expecting_exit(code: i32, body: impl Fn()) {
+    if let Some((output, text)) = child_output(&body) {
+        assert_eq!(
+            output.status.code(),
+            Some(code),
+            "{}\n{text}",
+            output.status
+        );
+    }
+}

@@ -1,0 +1,179 @@
+//! What a thread keeps for each `SignalMutex` that it holds or awaits, without a thread-local.
+//!
+//! The first use of a thread-local may allocate: in a library loaded by `dlopen`, and on some systems
+//! always. So these records are in a table, found by `pthread_self`. A thread's records form a stack
+//! of masks, and each unlock pops one, so guards may be dropped in any order. What a dead thread of
+//! the same name has left lies beneath, and is never popped.
+
+use core::cell::{Cell, UnsafeCell};
+use core::iter;
+use core::mem::{self, MaybeUninit};
+use core::ptr::{NonNull, null_mut};
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::{AtomicPtr, AtomicUsize};
+
+use libc::{MAP_ANON, MAP_FAILED, MAP_PRIVATE, PROT_READ, PROT_WRITE, c_void, sigset_t};
+use raw_lock::Local;
+
+use super::{die, mask};
+
+/// With `next`, the owners fill one cache line.
+const SHELF: usize = 7;
+const BUCKET_BITS: u32 = 6;
+const FREE: usize = 0;
+
+/// Used only by its owner, with its signals blocked.
+#[repr(align(64))]
+struct Record {
+    /// Its place in the owner's stack, from 1.
+    depth: Cell<usize>,
+    mutex: Cell<usize>,
+    mask: UnsafeCell<sigset_t>,
+    /// The inner lock's per-thread state, which passes from owner to owner.
+    local: UnsafeCell<MaybeUninit<Local>>,
+    has_local: Cell<bool>,
+}
+
+/// All zero bytes when it is new.
+#[repr(C)]
+struct Shelf {
+    owners: [AtomicUsize; SHELF],
+    next: AtomicPtr<Shelf>,
+    records: [Record; SHELF],
+}
+
+// SAFETY: a record is used only between claiming and freeing its word of `owners`.
+unsafe impl Sync for Shelf {}
+
+// SAFETY: zero is a valid value of every field.
+static BUCKETS: [Shelf; 1 << BUCKET_BITS] = unsafe { mem::zeroed() };
+
+type Slot = (&'static AtomicUsize, &'static Record);
+
+#[inline]
+fn this_thread() -> usize {
+    // SAFETY: the call takes nothing. Where a name is a small number, it may be 0.
+    (unsafe { libc::pthread_self() } as usize).wrapping_add(1)
+}
+
+#[inline]
+fn shelves(thread: usize) -> impl Iterator<Item = &'static Shelf> {
+    let hash: u64 = (thread as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    let first: &Shelf = &BUCKETS[(hash >> (u64::BITS - BUCKET_BITS)) as usize];
+    // Acquire pairs with the Release in `add_shelf`.
+    // SAFETY: shelves are never unmapped.
+    iter::successors(Some(first), |shelf| unsafe {
+        shelf.next.load(Acquire).as_ref()
+    })
+}
+
+#[inline]
+fn slots(thread: usize) -> impl Iterator<Item = Slot> {
+    shelves(thread).flat_map(|shelf| shelf.owners.iter().zip(&shelf.records))
+}
+
+/// The C library orders a dead thread's writes before those of a thread that gets its name.
+#[inline]
+fn owned_by(thread: usize) -> impl Iterator<Item = Slot> {
+    slots(thread).filter(move |(owner, _)| owner.load(Relaxed) == thread)
+}
+
+fn claim(thread: usize) -> &'static Record {
+    loop {
+        let free: Option<Slot> = slots(thread).find(|(owner, _)| {
+            // Acquire pairs with the Release in `end`.
+            owner.load(Relaxed) == FREE
+                && owner
+                    .compare_exchange(FREE, thread, Acquire, Relaxed)
+                    .is_ok()
+        });
+        match free {
+            Some((_, record)) => return record,
+            None => add_shelf(thread),
+        }
+    }
+}
+
+#[cold]
+fn add_shelf(thread: usize) {
+    let (access, kind): (i32, i32) = (PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON);
+    // SAFETY: a new mapping, at a place of the kernel's choosing. It comes zeroed and aligned.
+    let new: *mut c_void =
+        unsafe { libc::mmap(null_mut(), size_of::<Shelf>(), access, kind, -1, 0) };
+    if new == MAP_FAILED {
+        die("qspinlock: no memory is left to record a SignalMutex guard\n");
+    }
+    // Release pairs with the Acquire in `shelves`. The chain has an end, so one of these succeeds.
+    shelves(thread).any(|shelf| {
+        shelf
+            .next
+            .compare_exchange(null_mut(), new.cast(), Release, Relaxed)
+            .is_ok()
+    });
+}
+
+/// Whether the thread had a record of the mutex already.
+pub(super) enum Earlier {
+    None,
+    Recorded,
+}
+
+/// Blocks signals, and records that this thread is about to take `mutex`.
+pub(super) fn begin(mutex: usize) -> Earlier {
+    let before: sigset_t = mask::block();
+    let thread: usize = this_thread();
+    let (mut depth, mut earlier): (usize, Earlier) = (0, Earlier::None);
+    owned_by(thread).for_each(|(_, record)| {
+        depth = depth.max(record.depth.get());
+        if record.mutex.get() == mutex {
+            earlier = Earlier::Recorded;
+        }
+    });
+    let record: &Record = claim(thread);
+    record.depth.set(depth + 1);
+    record.mutex.set(mutex);
+    // SAFETY: the record is ours.
+    unsafe { record.mask.get().write(before) };
+    earlier
+}
+
+/// Ends the record of `mutex`, and takes the mask one step back.
+pub(super) fn end(mutex: usize) {
+    let thread: usize = this_thread();
+    let newest =
+        |slots: &mut dyn Iterator<Item = Slot>| slots.max_by_key(|slot| slot.1.depth.get());
+    let Some((owner, top)) = newest(&mut owned_by(thread)) else {
+        die(FOREIGN_GUARD)
+    };
+    if top.mutex.get() != mutex
+        && let Some((_, ended)) =
+            newest(&mut owned_by(thread).filter(|slot| slot.1.mutex.get() == mutex))
+    {
+        ended.mutex.set(top.mutex.get());
+    }
+    // SAFETY: the record is ours until the store below.
+    let before: sigset_t = unsafe { top.mask.get().read() };
+    let is_nested: bool = top.depth.get() > 1 && mask::was_blocked(&before);
+    // Release pairs with the Acquire in `claim`.
+    owner.store(FREE, Release);
+    if !is_nested {
+        mask::restore(&before);
+    }
+}
+
+const FOREIGN_GUARD: &str =
+    "qspinlock: a SignalMutex guard was dropped by another copy of the crate\n";
+
+/// State for the inner lock. Any of the thread's records will do, since none ends during its call.
+#[inline]
+pub(super) fn local() -> NonNull<Local> {
+    let Some((_, record)) = owned_by(this_thread()).next() else {
+        die(FOREIGN_GUARD)
+    };
+    let local: NonNull<Local> = NonNull::from(&record.local).cast();
+    if !record.has_local.replace(true) {
+        // SAFETY: the record is ours, and no one has had this pointer yet.
+        unsafe { local.write(Local::new(0)) };
+    }
+    local
+}

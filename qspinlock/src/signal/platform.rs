@@ -1,0 +1,64 @@
+//! Real threads whose signals are blocked, with their state in [`holds`].
+
+use core::alloc::Layout;
+use core::ptr::NonNull;
+use std::time::Instant;
+
+use raw_lock::internal::abort;
+use raw_lock::internal::table::MAX_ROWS;
+use raw_lock::{Globals, Hardware, Local, Native, Pairing, Platform, ThreadNodes};
+
+use super::holds;
+
+pub(super) struct Masked;
+
+static GLOBALS: Globals<Masked, [ThreadNodes<Masked>; MAX_ROWS]> = Globals::new();
+
+// SAFETY: `Native` does the work, the state is this platform's alone, and a record's `Local` has
+// one owner at a time.
+unsafe impl Platform for Masked {
+    type Instant = Instant;
+
+    fn now() -> Instant {
+        Native::now()
+    }
+
+    #[inline]
+    fn local() -> NonNull<Local> {
+        holds::local()
+    }
+
+    #[inline]
+    fn globals() -> &'static Globals<Self> {
+        &GLOBALS
+    }
+
+    fn allocate(_: Layout) -> NonNull<u8> {
+        abort("a qspinlock allocates nothing")
+    }
+
+    unsafe fn deallocate(_: NonNull<u8>, _: Layout) {
+        abort("a qspinlock allocates nothing")
+    }
+
+    fn yield_now() {
+        Native::yield_now();
+    }
+
+    fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instant>) {
+        Native::sleep(cell, expected, deadline);
+    }
+
+    fn wake(address: usize) {
+        Native::wake(address);
+    }
+
+    #[inline]
+    fn light_fence() {
+        Native::light_fence();
+    }
+
+    fn heavy_fence() -> Pairing {
+        Native::heavy_fence()
+    }
+}

@@ -1,0 +1,135 @@
+//! Ends that skip the usual order: `exit` under a lock, and the C library's own destructors.
+
+use std::ffi::c_void;
+use std::sync::Arc;
+
+use asymmetric::PreferenceExt;
+use lock_tests::plugin::{Calls, Reentrant};
+use mcs::LockThen;
+
+use crate::support::*;
+
+/// `exit` drops the calling thread's thread-locals, and so a mutex that is still held.
+fn exit_while_holding<R: Lock>(hold_and_exit: fn(&Mutex<R, u32>)) {
+    thread_local!(static OWNED: std::cell::OnceCell<Box<dyn std::any::Any>> = const { std::cell::OnceCell::new() });
+    in_child_expecting_exit(42, || {
+        OWNED.with(|owned| {
+            let mutex = owned.get_or_init(|| Box::new(Mutex::<R, u32>::new(0)));
+            hold_and_exit(mutex.downcast_ref().unwrap());
+        });
+    });
+}
+
+test!(the_process_can_exit_under_a_guard on Native: all);
+fn the_process_can_exit_under_a_guard<R: Lock>() {
+    exit_while_holding::<R>(|mutex| {
+        let _guard = mutex.lock();
+        std::process::exit(42);
+    });
+}
+
+test!(the_process_can_exit_in_a_closure on Native: McsSpin, McsBackoff, McsYield);
+fn the_process_can_exit_in_a_closure<R: Lock>()
+where
+    Mutex<R, u32>: LockThen<u32>,
+{
+    exit_while_holding::<R>(|mutex| mutex.lock_then(|_| std::process::exit(42)));
+}
+
+test!(the_process_can_exit_in_a_tried_closure on Native: McsSpin);
+fn the_process_can_exit_in_a_tried_closure<R: Lock>()
+where
+    Mutex<R, u32>: LockThen<u32>,
+{
+    exit_while_holding::<R>(|mutex| mutex.try_lock_then(|_| std::process::exit(42)).unwrap());
+}
+
+/// A `pthread_key_create` key, whose destructor calls a closure in each of the first three rounds.
+struct Key(libc::pthread_key_t);
+
+struct Pending(libc::pthread_key_t, usize, Arc<dyn Fn() + Send + Sync>);
+
+impl Key {
+    const ROUNDS: usize = 3;
+
+    fn new() -> Self {
+        unsafe extern "C" fn run(value: *mut c_void) {
+            // SAFETY: `arm` boxed it.
+            let Pending(key, rounds, body) = *unsafe { Box::from_raw(value.cast::<Pending>()) };
+            body();
+            if rounds > 1 {
+                Key(key).arm_for(rounds - 1, body);
+            }
+        }
+        let mut key = 0;
+        // SAFETY: the pointer is valid for the call.
+        assert_eq!(unsafe { libc::pthread_key_create(&mut key, Some(run)) }, 0);
+        Self(key)
+    }
+
+    fn arm_for(&self, rounds: usize, body: Arc<dyn Fn() + Send + Sync>) {
+        let value = Box::into_raw(Box::new(Pending(self.0, rounds, body)));
+        // SAFETY: the key is valid.
+        assert_eq!(
+            unsafe { libc::pthread_setspecific(self.0, value.cast()) },
+            0
+        );
+    }
+
+    /// In a fresh process, one key that comes before the locks' own and one that comes after.
+    fn around_ours() -> [Self; 2] {
+        let before = Self::new();
+        (Calls::<mcs::RawMutex>::OWN.use_own)();
+        [before, Self::new()]
+    }
+}
+
+test!(a_thread_keeps_its_identity_through_every_destructor on Native: McsPark, ClhPark, StealPark, Asymmetric);
+fn a_thread_keeps_its_identity_through_every_destructor<R: Lock>() {
+    in_child(|| {
+        let keys = Key::around_ours();
+        let shared = Arc::new((Reentrant::<R>::new(()), AtomicUsize::new(0)));
+        elsewhere(|| {
+            mem::forget(shared.0.lock());
+            for key in &keys {
+                let shared = shared.clone();
+                let reenter = move || {
+                    shared
+                        .1
+                        .fetch_add(shared.0.try_lock().is_some().into(), Relaxed);
+                };
+                key.arm_for(Key::ROUNDS, Arc::new(reenter));
+            }
+        });
+        assert_eq!(shared.1.load(Relaxed), 2 * Key::ROUNDS);
+    });
+}
+
+test!(threads_that_lock_in_key_destructors_leak_nothing);
+fn threads_that_lock_in_key_destructors_leak_nothing() {
+    fn use_each() {
+        (Calls::<mcs::RawMutex>::OWN.use_own)();
+        (Calls::<clh::RawMutex>::OWN.use_own)();
+        (Calls::<asymmetric::RawMutex>::OWN.use_own)();
+    }
+    in_child(|| {
+        let keys = Key::around_ours();
+        let live_and_end = |thread: usize| {
+            elsewhere(|| {
+                if thread.is_multiple_of(2) {
+                    // Fails once dead threads have filled the table.
+                    assert!(asymmetric::Mutex::new(()).claim_preference());
+                    use_each();
+                }
+                keys[thread / 2 % 2].arm_for(1 + thread % Key::ROUNDS, Arc::new(use_each));
+            });
+        };
+        (0..100).for_each(live_and_end);
+        let heap = c_heap_in_use();
+        // More than twice the table's rows, unless the run is to be short.
+        let threads = thread_count().min(34_000);
+        (0..threads).for_each(live_and_end);
+        let grown = c_heap_in_use().saturating_sub(heap);
+        assert!(grown < 16 * 1024, "{threads} threads left {grown} bytes");
+    });
+}
