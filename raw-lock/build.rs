@@ -23,7 +23,10 @@ fn has_keyed_locals() -> bool {
         return false;
     }
     // Only a compiler that shows unstable settings says so itself. Custom targets need such a one.
-    if cfg("target_has_atomic_load_store").is_some() {
+    if cfg("target_has_atomic_load_store")
+        .and(cfg("fmt_debug"))
+        .is_some()
+    {
         return cfg("target_thread_local").is_none();
     }
     let systems: [&str; 6] = ["android", "haiku", "illumos", "nto", "openbsd", "solaris"];

@@ -48,5 +48,4 @@ pub type FixedCondvar = lock_api::Condvar<raw_lock::RawCondvar<RawFixedMutex, ra
 pub type MutexWith<T, G, M = Adaptive, P = raw_lock::Native> =
     lock_api::Mutex<AsymmetricLock<G, P, M>, T>;
 
-#[cfg(feature = "std")]
 raw_lock::stay_loaded!();

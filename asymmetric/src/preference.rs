@@ -40,10 +40,13 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
             }
             None => by_streak = self.ledger.restart_streak::<M>(),
         }
-        if (claim || is_first_user || by_streak)
-            && let Some(token) = self.prefer_me(by_streak && !claim)
-        {
-            return Some(token);
+        if claim || is_first_user || by_streak {
+            if let Some(token) = self.prefer_me(by_streak && !claim) {
+                return Some(token);
+            } else if is_first_user {
+                // No seat is to be had, so ask again only after a streak.
+                self.ledger.restart_streak::<M>();
+            }
         }
         Some(Token::THROUGH_GENERAL)
     }

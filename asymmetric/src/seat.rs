@@ -110,13 +110,15 @@ impl<P: Platform> Seat<P> {
         match P::heavy_fence() {
             Pairing::All => true,
             // Another copy of this crate may have prepared the owner before the system refused ours.
-            Pairing::Prepared => self.prepared_owner.load(Relaxed) == NOBODY || P::prepare_fences(),
+            // Acquire pairs with the Release in `give_up`, whose caller may still be inside.
+            Pairing::Prepared => self.prepared_owner.load(Acquire) == NOBODY || P::prepare_fences(),
             Pairing::Failed => false,
         }
     }
 
     pub(crate) fn give_up(&self) {
-        self.prepared_owner.store(NOBODY, Relaxed);
+        // Release pairs with the Acquire in `shake_hands`.
+        self.prepared_owner.store(NOBODY, Release);
         // Release pairs with the Acquire in `is_vacant`.
         self.owner.store(NOBODY, Release);
     }
@@ -153,6 +155,7 @@ impl<P: Platform> Seats<P> {
 
     /// A seat for the calling thread, which holds the lock as a slow thread, so the seat is idle.
     pub(crate) fn take(&self) -> Option<NonNull<Seat<P>>> {
+        crate::name_constructor();
         let tenant: Tenant<P> = tenancy::begin::<P>()?;
         let find = |wanted: fn(&Seat<P>) -> bool| {
             // SAFETY: seats live as long as `self`.

@@ -79,6 +79,7 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
         node: NonNull<Node<P>>,
         patience: Patience<P>,
     ) -> Option<Token<P>> {
+        crate::name_constructor();
         let mut crowded: bool = false;
         let mut wait = |grant: &Grant<P>| match patience {
             None => grant.check(),

@@ -28,5 +28,4 @@ pub type Mutex<T> = lock_api::Mutex<RawMutex, T>;
 #[cfg(feature = "std")]
 raw_lock::companions_of_mutex!();
 
-#[cfg(feature = "std")]
 raw_lock::stay_loaded!();

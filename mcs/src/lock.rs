@@ -55,6 +55,7 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
         node: &Node<P>,
         deadline: Deadline<P>,
     ) -> bool {
+        crate::name_constructor();
         P::observe(Event::Queued);
         // SAFETY: the caller swapped `predecessor` out of the tail.
         unsafe { node.link_behind::<W>(entry::node_named(predecessor)) };

@@ -22,12 +22,13 @@ const SHELF: usize = 7;
 const BUCKET_BITS: u32 = 6;
 const FREE: usize = 0;
 
-/// Used only by its owner, with its signals blocked.
+/// But for `held`, used only by its owner, with its signals blocked.
 #[repr(align(64))]
-struct Record {
+pub(super) struct Record {
     /// Its place in the owner's stack, from 1.
     depth: Cell<usize>,
-    mutex: Cell<usize>,
+    /// The mutex, once the owner has it. Relaxed, since it only tells a deadlock from a wait.
+    held: AtomicUsize,
     mask: UnsafeCell<sigset_t>,
     /// The inner lock's per-thread state, which passes from owner to owner.
     local: UnsafeCell<MaybeUninit<Local>>,
@@ -59,7 +60,11 @@ fn this_thread() -> usize {
 #[inline]
 fn shelves(thread: usize) -> impl Iterator<Item = &'static Shelf> {
     let hash: u64 = (thread as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    let first: &Shelf = &BUCKETS[(hash >> (u64::BITS - BUCKET_BITS)) as usize];
+    chain(&BUCKETS[(hash >> (u64::BITS - BUCKET_BITS)) as usize])
+}
+
+#[inline]
+fn chain(first: &'static Shelf) -> impl Iterator<Item = &'static Shelf> {
     // Acquire pairs with the Release in `add_shelf`.
     // SAFETY: shelves are never unmapped.
     iter::successors(Some(first), |shelf| unsafe {
@@ -69,7 +74,12 @@ fn shelves(thread: usize) -> impl Iterator<Item = &'static Shelf> {
 
 #[inline]
 fn slots(thread: usize) -> impl Iterator<Item = Slot> {
-    shelves(thread).flat_map(|shelf| shelf.owners.iter().zip(&shelf.records))
+    shelves(thread).flat_map(slots_of)
+}
+
+#[inline]
+fn slots_of(shelf: &'static Shelf) -> impl Iterator<Item = Slot> {
+    shelf.owners.iter().zip(&shelf.records)
 }
 
 /// The C library orders a dead thread's writes before those of a thread that gets its name.
@@ -103,7 +113,7 @@ fn add_shelf(thread: usize) {
     if new == MAP_FAILED {
         die("qspinlock: no memory is left to record a SignalMutex guard\n");
     }
-    // Release pairs with the Acquire in `shelves`. The chain has an end, so one of these succeeds.
+    // Release pairs with the Acquire in `chain`. The chain has an end, so one of these succeeds.
     shelves(thread).any(|shelf| {
         shelf
             .next
@@ -112,45 +122,55 @@ fn add_shelf(thread: usize) {
     });
 }
 
-/// Whether the thread had a record of the mutex already.
-pub(super) enum Earlier {
-    None,
-    Recorded,
-}
-
-/// Blocks signals, and records that this thread is about to take `mutex`.
-pub(super) fn begin(mutex: usize) -> Earlier {
+/// Blocks signals, and starts a record. Also returns whether the thread has one of holding `mutex`.
+pub(super) fn begin(mutex: usize) -> (&'static Record, bool) {
     let before: sigset_t = mask::block();
     let thread: usize = this_thread();
-    let (mut depth, mut earlier): (usize, Earlier) = (0, Earlier::None);
+    let (mut depth, mut is_held): (usize, bool) = (0, false);
     owned_by(thread).for_each(|(_, record)| {
         depth = depth.max(record.depth.get());
-        if record.mutex.get() == mutex {
-            earlier = Earlier::Recorded;
-        }
+        is_held |= record.holds(mutex);
     });
     let record: &Record = claim(thread);
     record.depth.set(depth + 1);
-    record.mutex.set(mutex);
     // SAFETY: the record is ours.
     unsafe { record.mask.get().write(before) };
-    earlier
+    (record, is_held)
 }
 
-/// Ends the record of `mutex`, and takes the mask one step back.
-pub(super) fn end(mutex: usize) {
+impl Record {
+    pub(super) fn set_held(&self, mutex: usize) {
+        self.held.store(mutex, Relaxed);
+    }
+
+    fn holds(&self, mutex: usize) -> bool {
+        self.held.load(Relaxed) == mutex
+    }
+}
+
+/// Whether some other thread has a record of holding `mutex`.
+pub(super) fn is_held_by_another(mutex: usize) -> bool {
     let thread: usize = this_thread();
-    let newest =
-        |slots: &mut dyn Iterator<Item = Slot>| slots.max_by_key(|slot| slot.1.depth.get());
-    let Some((owner, top)) = newest(&mut owned_by(thread)) else {
+    let mut all = BUCKETS.iter().flat_map(chain).flat_map(slots_of);
+    all.any(|(owner, record)| owner.load(Relaxed) != thread && record.holds(mutex))
+}
+
+/// Ends the record of holding `mutex`, or with `None` of a failed try. Takes the mask one step back.
+pub(super) fn end(mutex: Option<usize>) {
+    let thread: usize = this_thread();
+    let depth = |(_, record): &Slot| record.depth.get();
+    let Some((owner, top)) = owned_by(thread).max_by_key(depth) else {
         die(FOREIGN_GUARD)
     };
-    if top.mutex.get() != mutex
-        && let Some((_, ended)) =
-            newest(&mut owned_by(thread).filter(|slot| slot.1.mutex.get() == mutex))
+    if let Some(mutex) = mutex
+        && !top.holds(mutex)
+        && let Some((_, ended)) = owned_by(thread)
+            .filter(|slot| slot.1.holds(mutex))
+            .max_by_key(depth)
     {
-        ended.mutex.set(top.mutex.get());
+        ended.set_held(top.held.load(Relaxed));
     }
+    top.set_held(0);
     // SAFETY: the record is ours until the store below.
     let before: sigset_t = unsafe { top.mask.get().read() };
     let is_nested: bool = top.depth.get() > 1 && mask::was_blocked(&before);

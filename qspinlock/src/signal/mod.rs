@@ -10,6 +10,7 @@ use raw_lock::internal::HandlerWait;
 use raw_lock::lock_api::{self, RawMutex};
 use raw_lock::{Fairness, RawLock};
 
+use self::holds::Record;
 use self::platform::Masked;
 use crate::{QSpinLock, Stealing, Token};
 
@@ -57,17 +58,21 @@ unsafe impl RawMutex for RawSignalMutex {
     type Guard = Token;
 
     fn lock(&self) -> Token {
-        match holds::begin(self.address()) {
-            holds::Earlier::None => self.0.lock(),
-            holds::Earlier::Recorded => self.lock_or_die(),
+        let (record, may_hold): (&Record, bool) = holds::begin(self.address());
+        if may_hold {
+            self.refuse_to_wait_for_self();
         }
+        let token: Token = self.0.lock();
+        record.set_held(self.address());
+        token
     }
 
     fn try_lock(&self) -> Option<Token> {
-        holds::begin(self.address());
+        let (record, _): (&Record, bool) = holds::begin(self.address());
         let token: Option<Token> = self.0.try_lock();
-        if token.is_none() {
-            holds::end(self.address());
+        match token {
+            Some(_) => record.set_held(self.address()),
+            None => holds::end(None),
         }
         token
     }
@@ -76,7 +81,7 @@ unsafe impl RawMutex for RawSignalMutex {
         let address: usize = self.address();
         // SAFETY: the caller's promise.
         unsafe { self.0.unlock(token) };
-        holds::end(address);
+        holds::end(Some(address));
     }
 
     fn is_locked(&self) -> bool {
@@ -99,12 +104,12 @@ impl RawSignalMutex {
     }
 
     /// Waiting for itself with its signals blocked, a thread would outlast all but `SIGKILL`. The
-    /// record may be a forgotten guard's, of a mutex that once stood here, so it tries for a while.
+    /// record may be a forgotten guard's, of a mutex that once stood here, so this watches for a second.
     #[cold]
-    fn lock_or_die(&self) -> Token {
+    fn refuse_to_wait_for_self(&self) {
         for _ in 0..1000 {
-            if let Some(token) = self.0.try_lock() {
-                return token;
+            if !self.0.is_locked() || holds::is_held_by_another(self.address()) {
+                return;
             }
             // A sleep that a signal cuts short would change `errno`, but signals are blocked.
             std::thread::sleep(Duration::from_millis(1));

@@ -64,3 +64,25 @@ macro_rules! spin_mutexes {
         pub type SpinMutexWith<T, W, P = $crate::Native> = $crate::lock_api::Mutex<$lock<W, P>, T>;
     };
 }
+
+/// Keeps a shared library loaded for its threads' destructors. It is for the crates whose locks call
+/// `watch_exit`, so that a library with only a qspinlock can still be unloaded.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! stay_loaded {
+    () => {
+        #[used]
+        // SAFETY: the section holds functions for the loader to call, and this one takes nothing.
+        #[cfg_attr(
+            all(target_os = "linux", target_env = "gnu"),
+            unsafe(link_section = ".init_array")
+        )]
+        static STAY_LOADED: extern "C" fn() = $crate::internal::stay_loaded;
+
+        /// For a cold path: a C linker takes from a static library only what something names.
+        #[inline(always)]
+        fn name_constructor() {
+            core::hint::black_box(&STAY_LOADED);
+        }
+    };
+}

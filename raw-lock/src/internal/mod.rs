@@ -19,7 +19,13 @@ pub use grant::{Grant, Outcome, Wake};
 pub use node::Node;
 
 #[cfg(feature = "std")]
-pub use crate::native::{HandlerWait, loader::stay_loaded};
+pub use crate::native::HandlerWait;
+#[cfg(all(feature = "std", glibc))]
+pub use crate::native::loader::stay_loaded;
+
+/// There is nothing to do where no key is set under glibc.
+#[cfg(not(all(feature = "std", glibc)))]
+pub extern "C" fn stay_loaded() {}
 
 use crate::state::{Scratch, assign_thread_id, local};
 use crate::{Atomic, Gap, Limit, Moment, Pace, Platform, Spin, Wait};

@@ -119,6 +119,12 @@ pub fn finish_interrupted_wake<P: Platform>() -> usize {
     address
 }
 
+/// The same for a handler that cannot reach its thread's state: every sleeper looks again.
+#[cold]
+pub fn wake_everyone<P: Platform>() {
+    P::globals().sleepers.0.iter().for_each(start_round);
+}
+
 /// Waits, as `W` says, until `done` accepts the word. Returns `None` at the deadline.
 ///
 /// Every store that `done` may accept goes through [`publish`].

@@ -2,6 +2,7 @@
 
 mod fences;
 mod identity;
+#[cfg(glibc)]
 pub(crate) mod loader;
 #[cfg(any(futex, all(target_os = "linux", not(raw_lock_portable))))]
 mod syscall;

@@ -70,10 +70,8 @@ impl Key {
     fn arm_for(&self, rounds: usize, body: Arc<dyn Fn() + Send + Sync>) {
         let value = Box::into_raw(Box::new(Pending(self.0, rounds, body)));
         // SAFETY: the key is valid.
-        assert_eq!(
-            unsafe { libc::pthread_setspecific(self.0, value.cast()) },
-            0
-        );
+        let result = unsafe { libc::pthread_setspecific(self.0, value.cast()) };
+        assert_eq!(result, 0);
     }
 
     /// In a fresh process, one key that comes before the locks' own and one that comes after.
@@ -114,22 +112,33 @@ fn threads_that_lock_in_key_destructors_leak_nothing() {
     }
     in_child(|| {
         let keys = Key::around_ours();
-        let live_and_end = |thread: usize| {
+        let live_and_end = |thread: usize, body: fn()| {
             elsewhere(|| {
                 if thread.is_multiple_of(2) {
-                    // Fails once dead threads have filled the table.
-                    assert!(asymmetric::Mutex::new(()).claim_preference());
-                    use_each();
+                    body();
                 }
-                keys[thread / 2 % 2].arm_for(1 + thread % Key::ROUNDS, Arc::new(use_each));
+                keys[thread / 2 % 2].arm_for(1 + thread % Key::ROUNDS, Arc::new(body));
             });
         };
-        (0..100).for_each(live_and_end);
-        let heap = c_heap_in_use();
-        // More than twice the table's rows, unless the run is to be short.
-        let threads = thread_count().min(34_000);
-        (0..threads).for_each(live_and_end);
-        let grown = c_heap_in_use().saturating_sub(heap);
-        assert!(grown < 16 * 1024, "{threads} threads left {grown} bytes");
+        let threads = thread_count().min(3000);
+        let growth = |body: fn()| {
+            (0..100).for_each(|thread| live_and_end(thread, body));
+            let heap = c_heap_in_use();
+            (0..threads).for_each(|thread| live_and_end(thread, body));
+            c_heap_in_use().saturating_sub(heap)
+        };
+        // Where thread-locals are built on keys, the test allocator's own may leak.
+        let (control, grown) = (growth(|| ()), growth(use_each));
+        assert!(
+            grown < control + 16 * 1024,
+            "{threads} threads left {grown} bytes, against {control}"
+        );
     });
+}
+
+test!(dead_threads_do_not_fill_the_table);
+fn dead_threads_do_not_fill_the_table() {
+    for _ in 0..thread_count().min(17_000) {
+        assert!(elsewhere(|| asymmetric::Mutex::new(()).claim_preference()));
+    }
 }

@@ -159,8 +159,10 @@ fn another_copy_does_not_take_a_preferred_thread_for_dead<R: Lock + PreferenceEx
     });
 }
 
+type Attempt<R> = fn(&Calls<R>, &Mutex<R, ()>, &dyn Fn()) -> bool;
+
 /// Two threads in each copy.
-fn excludes_across_copies<R: Lock>(attempt: fn(&Calls<R>, &Mutex<R, ()>, &dyn Fn()) -> bool) {
+fn excludes_across_copies<R: Lock>(attempt: Attempt<R>) {
     in_child(|| {
         let (plugin, mutex) = (Plugin::load(), Mutex::new(()));
         let copies = [&Calls::<R>::OWN, plugin.calls()];

@@ -117,26 +117,11 @@ fn an_abort_handler_that_locks_under_a_guard_ends_the_process() {
     }
     in_child_expecting_abort("a SignalMutex that it holds", || {
         system::on_signal(libc::SIGABRT, log);
-        let _guard = LOG.lock();
+        // The record must survive the end of an older guard.
+        let other = SignalMutex::new(());
+        let (older, _guard) = (other.lock(), LOG.lock());
+        drop(older);
         std::process::abort();
-    });
-}
-
-test!(a_released_mutex_is_not_taken_for_a_held_one);
-fn a_released_mutex_is_not_taken_for_a_held_one() {
-    let [first, second] = [const { SignalMutex::new(()) }; 2];
-    let (guard, _kept) = (first.lock(), second.lock());
-    drop(guard);
-    let held = Flag::default();
-    team(|team| {
-        team.spawn(|| {
-            let _guard = first.lock();
-            held.raise();
-            // A thread that thinks it holds the mutex never queues.
-            wait_until(|| first.is_contended());
-        });
-        held.wait();
-        drop(first.lock());
     });
 }
 
@@ -148,5 +133,40 @@ fn a_new_thread_does_not_inherit_a_dead_threads_mask() {
     elsewhere(|| {
         drop(fresh.lock());
         assert_eq!(blocked(None), [false; 3]);
+    });
+}
+
+test!(a_forgotten_guard_does_not_condemn_the_next_mutex_in_its_place);
+fn a_forgotten_guard_does_not_condemn_the_next_mutex_in_its_place() {
+    in_child(|| {
+        let mut mutex = SignalMutex::new(());
+        mem::forget(mutex.lock());
+        mutex = SignalMutex::new(());
+        let held = Flag::default();
+        team(|team| {
+            team.spawn(|| {
+                let _guard = mutex.lock();
+                held.raise();
+                wait_until(|| mutex.is_contended());
+            });
+            held.wait();
+            drop(mutex.lock());
+        });
+    });
+}
+
+test!(
+    #[cfg_attr(raw_lock_portable, ignore = "it yields where there is no futex")]
+    a_long_wait_rouses_sleepers_whose_wake_up_a_handler_may_have_interrupted
+);
+fn a_long_wait_rouses_sleepers_whose_wake_up_a_handler_may_have_interrupted() {
+    let (ordinary, signal) = (qspinlock::Mutex::new(()), SignalMutex::new(()));
+    team(|team| {
+        let _guards = (ordinary.lock(), signal.lock());
+        let sleeper = team.spawn(|| drop(ordinary.lock()));
+        wait_until(|| crate::sleeping::sleep_soundly(std::slice::from_ref(&sleeper)));
+        let before = sleeper.switches_if_asleep();
+        team.spawn(|| drop(signal.lock()));
+        wait_until(|| sleeper.switches_if_asleep() != before);
     });
 }

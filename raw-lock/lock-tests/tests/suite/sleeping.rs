@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::support::*;
 
 /// Whether all the workers sleep through one stretch of 120 ms without waking once.
-fn sleep_soundly(workers: &[Arc<Worker>]) -> bool {
+pub fn sleep_soundly(workers: &[Arc<Worker>]) -> bool {
     let switches = || {
         workers
             .iter()

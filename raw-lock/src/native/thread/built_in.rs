@@ -14,10 +14,18 @@ pub(in crate::native) fn local() -> NonNull<Local> {
     LOCAL.with(|local| NonNull::from(local))
 }
 
-/// glibc registers a thread-local's destructor under the loader's lock. The caller may hold a mutex
-/// that a library's constructor wants under that same lock, so this uses a key, which takes none.
-#[cfg(glibc)]
 pub(in crate::native) fn watch_exit() -> bool {
+    #[cfg(glibc)]
+    if crate::native::loader::stays_loaded() {
+        return watch_by_key();
+    }
+    watch_by_thread_local()
+}
+
+/// glibc registers a thread-local's destructor under the loader's lock. The caller may hold a mutex
+/// that a library's constructor wants under that same lock. A key takes none.
+#[cfg(glibc)]
+fn watch_by_key() -> bool {
     use core::cell::Cell;
 
     use super::key::Key;
@@ -33,8 +41,7 @@ pub(in crate::native) fn watch_exit() -> bool {
     !HAS_ENDED.get() && EXIT.set(local().as_ptr().cast())
 }
 
-#[cfg(not(glibc))]
-pub(in crate::native) fn watch_exit() -> bool {
+fn watch_by_thread_local() -> bool {
     struct RetireOnExit;
 
     impl Drop for RetireOnExit {
