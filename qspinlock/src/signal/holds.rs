@@ -88,6 +88,22 @@ fn owned_by(thread: usize) -> impl Iterator<Item = Slot> {
     slots(thread).filter(move |(owner, _)| owner.load(Relaxed) == thread)
 }
 
+#[inline]
+fn newest(thread: usize, wanted: impl Fn(&Record) -> bool) -> Option<Slot> {
+    let mut newest: Option<Slot> = None;
+    for shelf in shelves(thread) {
+        for (owner, record) in slots_of(shelf) {
+            if owner.load(Relaxed) == thread
+                && wanted(record)
+                && newest.is_none_or(|(_, other)| other.depth < record.depth)
+            {
+                newest = Some((owner, record));
+            }
+        }
+    }
+    newest
+}
+
 fn claim(thread: usize) -> &'static Record {
     loop {
         let free: Option<Slot> = slots(thread).find(|(owner, _)| {
@@ -158,27 +174,23 @@ pub(super) fn is_held_by_another(mutex: usize) -> bool {
 /// Ends the record of holding `mutex`, or with `None` of a failed try. Takes the mask one step back.
 pub(super) fn end(mutex: Option<usize>) {
     let thread: usize = this_thread();
-    let depth = |(_, record): &Slot| record.depth.get();
-    let Some((owner, top)) = owned_by(thread).max_by_key(depth) else {
+    let Some((owner, top)) = newest(thread, |_| true) else {
         die(FOREIGN_GUARD)
     };
     if let Some(mutex) = mutex
         && !top.holds(mutex)
-        && let Some((_, ended)) = owned_by(thread)
-            .filter(|slot| slot.1.holds(mutex))
-            .max_by_key(depth)
+        && let Some((_, ended)) = newest(thread, |record| record.holds(mutex))
     {
         ended.set_held(top.held.load(Relaxed));
     }
     top.set_held(0);
-    // SAFETY: the record is ours until the store below.
-    let before: sigset_t = unsafe { top.mask.get().read() };
-    let is_nested: bool = top.depth.get() > 1 && mask::was_blocked(&before);
+    // SAFETY: the record is ours until the store below. A handler that comes first makes its own.
+    let before: &sigset_t = unsafe { &*top.mask.get() };
+    if top.depth.get() == 1 || !mask::was_blocked(before) {
+        mask::restore(before);
+    }
     // Release pairs with the Acquire in `claim`.
     owner.store(FREE, Release);
-    if !is_nested {
-        mask::restore(&before);
-    }
 }
 
 const FOREIGN_GUARD: &str =

@@ -58,18 +58,16 @@ fn make_set() -> sigset_t {
 
 /// Whether [`block`] found nothing to add to `before`. It may err towards `false`.
 pub(super) fn was_blocked(before: &sigset_t) -> bool {
-    let bytes = |set: &sigset_t| {
-        // SAFETY: a signal set is an array of bits, with no padding.
-        unsafe {
-            ptr::from_ref(set)
-                .cast::<[u8; size_of::<sigset_t>()]>()
-                .read()
-        }
-    };
     BLOCKED.get().is_some_and(|set| {
-        let pairs = bytes(set).into_iter().zip(bytes(before));
+        let pairs = bytes(set).iter().zip(bytes(before));
         pairs.fold(0, |added: u8, (wanted, had)| added | (wanted & !had)) == 0
     })
+}
+
+#[inline]
+fn bytes(set: &sigset_t) -> &[u8; size_of::<sigset_t>()] {
+    // SAFETY: a signal set is an array of bits, with no padding.
+    unsafe { &*ptr::from_ref(set).cast() }
 }
 
 pub(super) fn restore(before: &sigset_t) {
