@@ -6,6 +6,7 @@ mod lock;
 mod policy;
 mod preference;
 mod seat;
+mod tenancy;
 
 pub use lock::{AsymmetricLock, Token};
 pub use policy::{Adaptive, Fixed, Policy};

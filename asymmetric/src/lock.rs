@@ -18,7 +18,8 @@ use core::mem::MaybeUninit;
 use core::ptr::{NonNull, null_mut};
 use core::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
 
-use raw_lock::internal::{Patience, abort, require_clock, sleepers};
+use raw_lock::abort::abort;
+use raw_lock::waiting::{Patience, require_clock, sleepers};
 use raw_lock::{Atomic, Park, Platform, RawLock};
 
 use crate::policy::Ledger;

@@ -2,7 +2,7 @@
 
 use core::sync::atomic::Ordering::Relaxed;
 
-use raw_lock::internal::{is_this_thread, thread_id};
+use raw_lock::thread::{is_this_thread, thread_id};
 use raw_lock::{Atomic, Platform};
 
 use crate::seat::flag;

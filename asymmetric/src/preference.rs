@@ -4,8 +4,8 @@
 use core::ptr::{NonNull, null_mut};
 use core::sync::atomic::Ordering::{Relaxed, Release};
 
-use raw_lock::internal::Patience;
 use raw_lock::lock_api::{Mutex, RawMutex};
+use raw_lock::waiting::Patience;
 use raw_lock::{Platform, RawLock};
 
 use crate::lock::{THROUGH_GENERAL, is_round};

@@ -8,9 +8,10 @@ use core::alloc::Layout;
 use core::ptr::{NonNull, null_mut};
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use raw_lock::internal::sleepers::{self, Bucket};
-use raw_lock::internal::tenancy::{self, Register, Tenant};
+use raw_lock::waiting::sleepers::{self, Bucket};
 use raw_lock::{Atomic, Pairing, Platform};
+
+use crate::tenancy::{self, Register, Tenant};
 
 /// Not 0, which is what `tenancy::current` says of other threads.
 const NOBODY: usize = usize::MAX;

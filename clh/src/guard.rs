@@ -1,16 +1,34 @@
 //! The `lock_api` front.
 
-use core::ptr::NonNull;
+use core::marker::PhantomData;
+use core::ptr::{self, NonNull, null_mut};
 use core::sync::atomic::Ordering::{Acquire, Relaxed};
-use core::time::Duration;
 
-use raw_lock::internal::{Deadline, Node, Outcome, aside, reclaim, table};
-use raw_lock::lock_api::{RawMutex, RawMutexFair, RawMutexTimed};
-use raw_lock::{Fairness, Moment, Park, Platform, RawLock, Wait};
+use raw_lock::lock_api::RawMutex;
+use raw_lock::nodes::{Node, heap, reclaim, table};
+use raw_lock::waiting::{Deadline, Outcome, aside, require_clock};
+use raw_lock::{Atomic, Fairness, Platform, RawLock, Wait};
 
+use crate::patience::skip;
+use crate::sentinel::Sentinel;
 use crate::{ClhLock, Token};
 
 impl<W: Wait, P: Platform> ClhLock<W, P> {
+    /// An unlocked lock.
+    pub const fn new() -> Self {
+        const { require_clock::<W, P>() };
+        Self {
+            tail: Atomic::new(null_mut()),
+            sentinel: Sentinel::new(),
+            wait: PhantomData,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn address(&self) -> usize {
+        ptr::from_ref(self).addr()
+    }
+
     #[inline]
     fn lock_by(&self, deadline: Deadline<P>) -> Option<Token<P>> {
         if W::SLEEPS {
@@ -77,31 +95,7 @@ unsafe impl<W: Wait, P: Platform> RawMutex for ClhLock<W, P> {
     }
 }
 
-// SAFETY: every unlock is fair.
-unsafe impl<W: Wait, P: Platform> RawMutexFair for ClhLock<W, P> {
-    #[inline]
-    unsafe fn unlock_fair(&self, token: Token<P>) {
-        // SAFETY: the caller's promise.
-        unsafe { self.unlock(token) };
-    }
-}
-
-// SAFETY: a waiter either takes its grant or passes its place on.
-unsafe impl<P: Platform> RawMutexTimed for ClhLock<Park, P> {
-    type Duration = Duration;
-    type Instant = P::Instant;
-
-    #[inline]
-    fn try_lock_for(&self, timeout: Duration) -> Option<Token<P>> {
-        self.try_lock()
-            .or_else(|| self.lock_by(P::now().after(timeout)))
-    }
-
-    #[inline]
-    fn try_lock_until(&self, deadline: P::Instant) -> Option<Token<P>> {
-        self.lock_by(Some(deadline))
-    }
-}
+raw_lock::fair_and_timed!(ClhLock);
 
 impl<W: Wait, P: Platform> RawLock for ClhLock<W, P> {
     const NAME: &'static str = if W::SLEEPS { "clh-park" } else { "clh" };
@@ -115,5 +109,27 @@ impl<W: Wait, P: Platform> RawLock for ClhLock<W, P> {
     fn label_fields(&self) {
         self.tail.label("tail");
         self.sentinel.label();
+    }
+}
+
+impl<W: Wait, P: Platform> Default for ClhLock<W, P> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<W, P: Platform> Drop for ClhLock<W, P> {
+    fn drop(&mut self) {
+        let Some(mut node) = NonNull::new(self.tail.load(Relaxed)) else {
+            return;
+        };
+        // SAFETY: no one waits, so what is left of the queue is ours. A forgotten guard's token
+        // is useless without the lock.
+        unsafe {
+            while node.as_ref().grant.peek() == Some(Outcome::Abandoned) {
+                node = skip(node);
+            }
+            heap::give_surplus(node);
+        }
     }
 }

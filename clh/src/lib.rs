@@ -2,8 +2,8 @@
 #![no_std]
 
 mod guard;
-mod leave;
 mod lock;
+mod patience;
 mod sentinel;
 
 pub use lock::{ClhLock, Token};

@@ -1,7 +1,7 @@
 //! The closure form: the node lives on the caller's stack.
 
-use raw_lock::internal::Node;
 use raw_lock::lock_api::Mutex;
+use raw_lock::nodes::Node;
 use raw_lock::{Backoff, Event, Platform, Spin, Wait, Yield};
 
 use crate::McsLock;

@@ -6,7 +6,7 @@
 use core::ptr::NonNull;
 
 use raw_lock::Platform;
-use raw_lock::internal::Node;
+use raw_lock::nodes::Node;
 
 /// A bit that a node's alignment leaves free.
 const ON_STACK: usize = 1;

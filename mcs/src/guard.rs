@@ -1,15 +1,16 @@
 //! The guard form: nodes come from the thread's cache and ride in the guard as a pointer.
 
-use core::ptr::NonNull;
+use core::marker::PhantomData;
+use core::ptr::{self, NonNull, null_mut};
 use core::sync::atomic::Ordering::Relaxed;
-use core::time::Duration;
 
-use raw_lock::internal::{Deadline, Node, aside, heap, table};
-use raw_lock::lock_api::{RawMutex, RawMutexFair, RawMutexTimed};
-use raw_lock::{Fairness, Moment, Park, Platform, RawLock, Wait};
+use raw_lock::lock_api::RawMutex;
+use raw_lock::nodes::{Node, heap, table};
+use raw_lock::waiting::{Deadline, aside, require_clock};
+use raw_lock::{Atomic, Fairness, Platform, RawLock, Wait};
 
 use crate::McsLock;
-use crate::entry::Entry;
+use crate::entry::{Entry, heap_node_named};
 
 /// Proof that an [`McsLock`] is held. It stays on its thread.
 pub struct Token<P>(NonNull<Node<P>>);
@@ -18,6 +19,20 @@ pub struct Token<P>(NonNull<Node<P>>);
 unsafe impl<P> Sync for Token<P> {}
 
 impl<W: Wait, P: Platform> McsLock<W, P> {
+    /// An unlocked lock.
+    pub const fn new() -> Self {
+        const { require_clock::<W, P>() };
+        Self {
+            tail: Atomic::new(null_mut()),
+            wait: PhantomData,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn address(&self) -> usize {
+        ptr::from_ref(self).addr()
+    }
+
     #[inline]
     fn lock_by(&self, deadline: Deadline<P>) -> Option<Token<P>> {
         if W::SLEEPS {
@@ -78,31 +93,7 @@ unsafe impl<W: Wait, P: Platform> RawMutex for McsLock<W, P> {
     }
 }
 
-// SAFETY: every unlock is fair.
-unsafe impl<W: Wait, P: Platform> RawMutexFair for McsLock<W, P> {
-    #[inline]
-    unsafe fn unlock_fair(&self, token: Token<P>) {
-        // SAFETY: the caller's promise.
-        unsafe { self.unlock(token) };
-    }
-}
-
-// SAFETY: a waiter either takes its grant or leaves the queue without it.
-unsafe impl<P: Platform> RawMutexTimed for McsLock<Park, P> {
-    type Duration = Duration;
-    type Instant = P::Instant;
-
-    #[inline]
-    fn try_lock_for(&self, timeout: Duration) -> Option<Token<P>> {
-        self.try_lock()
-            .or_else(|| self.lock_by(P::now().after(timeout)))
-    }
-
-    #[inline]
-    fn try_lock_until(&self, deadline: P::Instant) -> Option<Token<P>> {
-        self.lock_by(Some(deadline))
-    }
-}
+raw_lock::fair_and_timed!(McsLock);
 
 impl<W: Wait, P: Platform> RawLock for McsLock<W, P> {
     const NAME: &'static str = if W::SLEEPS { "mcs-park" } else { "mcs" };
@@ -115,5 +106,21 @@ impl<W: Wait, P: Platform> RawLock for McsLock<W, P> {
 
     fn label_fields(&self) {
         self.tail.label("tail");
+    }
+}
+
+impl<W: Wait, P: Platform> Default for McsLock<W, P> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<W, P: Platform> Drop for McsLock<W, P> {
+    fn drop(&mut self) {
+        if let Some(node) = heap_node_named(self.tail.load(Relaxed)) {
+            // SAFETY: no one waits, so this is the node of a guard that will never be dropped. Its
+            // token is useless without the lock.
+            unsafe { heap::give_surplus(node) };
+        }
     }
 }

@@ -5,6 +5,7 @@ mod closure;
 mod entry;
 mod guard;
 mod lock;
+mod patience;
 
 pub use closure::LockThen;
 pub use guard::Token;

@@ -1,37 +1,28 @@
-//! The MCS algorithm (Mellor-Crummey and Scott, 1991).
+//! The MCS algorithm (Mellor-Crummey and Scott, 1991). Each waiter watches its own node, and the
+//! holder's unlock writes to it.
 //!
 //! ```text
 //! holder ──next──► waiter ──next──► waiter ◄── tail
 //! ```
-//!
-//! Each waiter watches its own node, and the holder's unlock writes to it.
 
 use core::marker::PhantomData;
-use core::ptr::{self, null_mut};
+use core::ptr::null_mut;
 use core::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
 
-use raw_lock::internal::{Deadline, Grant, Node, aside, heap, reclaim, require_clock};
+use raw_lock::nodes::Node;
+use raw_lock::waiting::{Deadline, Grant, aside};
 use raw_lock::{Atomic, Event, Platform, Wait};
 
-use crate::entry::{self, Entry};
+use crate::entry::{Entry, node_named};
 
 /// The raw MCS lock: one pointer. It waits as `W` says, on platform `P`.
 pub struct McsLock<W, P: Platform> {
     /// The name of the last [`Entry`] in the queue, or null when the lock is free.
     pub(crate) tail: Atomic<*mut Node<P>, P>,
-    wait: PhantomData<fn() -> W>,
+    pub(crate) wait: PhantomData<fn() -> W>,
 }
 
 impl<W: Wait, P: Platform> McsLock<W, P> {
-    /// An unlocked lock.
-    pub const fn new() -> Self {
-        const { require_clock::<W, P>() };
-        Self {
-            tail: Atomic::new(null_mut()),
-            wait: PhantomData,
-        }
-    }
-
     /// Returns `false`, with the node out of the queue, at the deadline.
     ///
     /// # Safety
@@ -49,32 +40,13 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
     }
 
     #[cold]
-    unsafe fn wait_behind(
-        &self,
-        predecessor: *mut Node<P>,
-        node: &Node<P>,
-        deadline: Deadline<P>,
-    ) -> bool {
-        crate::name_constructor();
+    unsafe fn wait_behind(&self, last: *mut Node<P>, own: &Node<P>, deadline: Deadline<P>) -> bool {
         P::observe(Event::Queued);
-        // SAFETY: the caller swapped `predecessor` out of the tail.
-        unsafe { node.link_behind::<W>(entry::node_named(predecessor)) };
-        node.grant.glance::<W>().is_some()
-            || node.grant.wait_for_lock::<W>(self.address(), deadline).is_some()
-            // SAFETY: only a sleeping lock times out, and the pin keeps its nodes from being freed.
-            || !reclaim::pinned::<P, _>(|| unsafe { node.leave(|to| self.move_tail(node.as_ptr(), to)) })
-    }
-
-    /// # Safety
-    ///
-    /// As for [`acquire`](Self::acquire).
-    #[inline]
-    pub(crate) unsafe fn try_acquire(&self, own: Entry<'_, P>) -> bool {
-        own.node.prepare();
-        // The same pairs as the swap in `acquire`.
-        self.tail
-            .compare_exchange(null_mut(), own.name, AcqRel, Relaxed)
-            .is_ok()
+        // SAFETY: the caller swapped `last` out of the tail, so we are linked in this queue.
+        unsafe {
+            own.link_behind::<W>(node_named(last));
+            self.await_grant(own, deadline)
+        }
     }
 
     /// # Safety
@@ -86,46 +58,17 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
         let free_the_lock = || match W::SLEEPS {
             true => self.move_tail(own.name, null_mut()),
             // Release pairs with the Acquire in `acquire` and `try_acquire`.
-            false => self
+            false => (self
                 .tail
-                .compare_exchange(own.name, null_mut(), Release, Relaxed)
-                .is_ok(),
+                .compare_exchange(own.name, null_mut(), Release, Relaxed))
+            .is_ok(),
         };
+        // With no successor, free the lock. If that fails, one is about to link itself.
         if let Some(successor) = own.node.detach::<W>(free_the_lock) {
             // SAFETY: it waits for this grant. After it we touch neither its node nor the lock.
             if unsafe { Grant::give::<W>(&raw const (*successor.as_ptr()).grant) }.send::<P>() {
                 aside::note_wake::<P>(address);
             }
-        }
-    }
-
-    #[inline]
-    fn move_tail(&self, from: *mut Node<P>, to: *mut Node<P>) -> bool {
-        // Release pairs with the Acquire in `acquire`, `try_acquire` or here. Acquire pairs with
-        // the Release here of a successor that left, so its write to our node is behind us.
-        self.tail
-            .compare_exchange(from, to, AcqRel, Relaxed)
-            .is_ok()
-    }
-
-    #[inline]
-    pub(crate) fn address(&self) -> usize {
-        ptr::from_ref(self).addr()
-    }
-}
-
-impl<W: Wait, P: Platform> Default for McsLock<W, P> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-impl<W, P: Platform> Drop for McsLock<W, P> {
-    fn drop(&mut self) {
-        if let Some(node) = entry::heap_node_named(self.tail.load(Relaxed)) {
-            // SAFETY: no one waits, so this is the node of a guard that will never be dropped. Its
-            // token is useless without the lock.
-            unsafe { heap::give_surplus(node) };
         }
     }
 }

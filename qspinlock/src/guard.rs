@@ -3,10 +3,11 @@
 use core::marker::PhantomData;
 use core::time::Duration;
 
-use raw_lock::internal::{Deadline, Wake, aside};
 use raw_lock::lock_api::{GuardNoSend, RawMutex, RawMutexFair, RawMutexTimed};
+use raw_lock::waiting::{Deadline, Wake, aside, sleepers};
 use raw_lock::{Fairness, Moment, Park, Platform, RawLock, Wait};
 
+use crate::word::Attempt;
 use crate::{Order, QSpinLock};
 
 /// Proof that a [`QSpinLock`] is held. It stays on its thread.
@@ -17,6 +18,20 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     fn lock_by(&self, deadline: impl FnOnce() -> Deadline<P>) -> Option<Token> {
         self.try_lock()
             .or_else(|| Some(Token(self.acquire_slow(deadline())?, PhantomData)))
+    }
+
+    #[cold]
+    fn acquire_slow(&self, deadline: Deadline<P>) -> Option<Wake> {
+        if W::SLEEPS {
+            sleepers::finish_interrupted_wake::<P>();
+        }
+        if O::STEALS {
+            return self.acquire_among_thieves(deadline);
+        }
+        if W::SLEEPS {
+            aside::stand_aside::<P>(self, deadline);
+        }
+        self.acquire_in_order(deadline)
     }
 }
 
@@ -41,7 +56,8 @@ unsafe impl<W: Wait, P: Platform, O: Order> RawMutex for QSpinLock<W, P, O> {
 
     #[inline]
     fn try_lock(&self) -> Option<Token> {
-        self.try_acquire().then_some(Token(Wake::NONE, PhantomData))
+        (!self.is_held() && self.attempt() == Attempt::Won)
+            .then_some(Token(Wake::NONE, PhantomData))
     }
 
     #[inline]
@@ -56,9 +72,10 @@ unsafe impl<W: Wait, P: Platform, O: Order> RawMutex for QSpinLock<W, P, O> {
         }
     }
 
+    /// Held, or in a FIFO lock between one holder and the next.
     #[inline]
     fn is_locked(&self) -> bool {
-        self.is_busy()
+        (!O::STEALS && self.has_waiters()) || self.is_held()
     }
 }
 

@@ -7,14 +7,15 @@ extern crate std;
 mod guard;
 mod lock;
 mod order;
+mod queue;
 #[cfg(all(feature = "std", unix))]
 mod signal;
 mod snapshot;
 mod steal;
 mod tail;
+mod word;
 
 pub use guard::Token;
-pub use lock::QSpinLock;
 pub use order::{Fifo, Order, Stealing};
 pub use raw_lock::{self, Backoff, MutexExt, Park, RawLock, Spin, Yield, lock_api};
 #[cfg(feature = "std")]
@@ -23,6 +24,7 @@ pub use raw_lock::{Handshake, handshake};
 pub use signal::{RawSignalMutex, SignalMutex, SignalMutexGuard};
 pub use snapshot::{Snapshot, SnapshotExt};
 pub use tail::Tail;
+pub use word::QSpinLock;
 
 raw_lock::spin_mutexes!(QSpinLock);
 

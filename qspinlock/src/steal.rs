@@ -7,10 +7,12 @@
 use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
-use raw_lock::internal::{BRIEFLY, Deadline, Hints, expired, sleepers};
+use raw_lock::nodes::Node;
+use raw_lock::thread::{Scratch, lock_words};
+use raw_lock::waiting::{BRIEFLY, Deadline, Grant, Wake, expired, sleepers};
 use raw_lock::{Limit, Moment, Pace, Platform, Wait};
 
-use crate::lock::{CLEAR, is_clear};
+use crate::word::{Attempt, CLEAR, is_clear};
 use crate::{Order, QSpinLock};
 
 /// The longest first pause of a thread that finds the lock busy.
@@ -27,26 +29,71 @@ const UNCLAIMED: Pace = Pace::pausing(16, 32).until(Limit::Reads(5));
 /// How long the head drops its claim in order to sleep. A claimed lock idles while its head wakes.
 const PATIENCE: Duration = Duration::from_millis(1);
 
+/// What a thread remembers between acquisitions. No value here can break exclusion.
+struct Hints {
+    /// The lock whose queue this thread may pass, and how many more times.
+    overtaking: &'static Scratch,
+    overtakes_left: &'static Scratch,
+    /// Stealing locks released since this thread last found one busy.
+    run: &'static Scratch,
+}
+
+impl Hints {
+    #[inline(always)]
+    fn of_this_thread<P: Platform>() -> Self {
+        let [overtaking, overtakes_left, run] = &lock_words::<P>().qspinlock;
+        Self {
+            overtaking,
+            overtakes_left,
+            run,
+        }
+    }
+}
+
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
+    /// Returns the wake-up owed to the new head, or `None` at the deadline.
+    pub(crate) fn acquire_among_thieves(&self, deadline: Deadline<P>) -> Option<Wake> {
+        if self.spin_outside_queue() {
+            return Some(Wake::NONE);
+        }
+        let wait_in_queue = |node: &Node<P>| {
+            // Thieves keep the lock busy, so its queue need not spin.
+            self.reach_head(node, |grant: &Grant<P>| match W::SLEEPS {
+                true => grant.sleep(deadline),
+                false => grant.wait::<W>(deadline),
+            })?;
+            self.leave_head(node, self.take_from_thieves(deadline))
+        };
+        // SAFETY: a failed `reach_head`, or else `leave_head`, takes the node out of the queue.
+        unsafe { self.with_node(deadline, wait_in_queue) }
+    }
+
+    /// Whether thieves must queue.
+    #[inline]
+    pub(crate) fn is_claimed(&self) -> bool {
+        self.pending.load(Relaxed) >= O::BATCHES
+    }
+
     /// Counts an overtake by the thread that has just taken `locked`, unless the lock is claimed.
     #[inline]
     pub(crate) fn overtake(&self) -> bool {
         if self.pending.load(Relaxed) >= O::BATCHES {
             return false;
         }
-        let hints: &Hints = Hints::of_this_thread::<P>();
+        let hints: Hints = Hints::of_this_thread::<P>();
         match hints.overtakes_left.get().checked_sub(1) {
             Some(left) if hints.overtaking.get() == self.address() => {
                 hints.overtakes_left.set(left)
             }
-            _ => self.draw_batch(hints),
+            _ => self.draw_batch(),
         }
         true
     }
 
     /// Under the lock, so that only the head can race with it, by claiming or by starting afresh.
     #[cold]
-    fn draw_batch(&self, hints: &Hints) {
+    fn draw_batch(&self) {
+        let hints: Hints = Hints::of_this_thread::<P>();
         let drawn: u8 = self.pending.load(Relaxed);
         let _ = self
             .pending
@@ -62,34 +109,33 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
 
     #[inline(always)]
     pub(crate) fn extend_run() {
-        let hints: &Hints = Hints::of_this_thread::<P>();
+        let hints: Hints = Hints::of_this_thread::<P>();
         hints.run.set(hints.run.get().wrapping_add(1));
     }
 
     /// Threads that do little but lock are fastest taking long turns, and threads with work to do
     /// are fastest retrying at once. So a thread keeps off for longer after a longer run of its
     /// own: runs then grow where acquisitions are quicker than a line transfer, and only there.
-    pub(crate) fn spin_outside_queue(&self) -> bool {
-        let hints: &Hints = Hints::of_this_thread::<P>();
+    fn spin_outside_queue(&self) -> bool {
+        let hints: Hints = Hints::of_this_thread::<P>();
         let run: usize = hints.run.get();
         hints.run.set(0);
         P::pause((run.saturating_mul(run) / 256).clamp(1, MOST_PAUSES) as u32);
         for race in 0..RACES {
             if self.locked.poll(Relaxed, OUTSIDE, is_clear).is_err() {
                 return false;
-            } else if self.is_reserved() {
+            }
+            match self.attempt() {
+                Attempt::Won => return true,
+                Attempt::Lost => P::pause(2 << race),
                 // The head may be waiting for this very processor.
-                P::yield_now();
-            } else if self.grab() {
-                return true;
-            } else {
-                P::pause(2 << race);
+                Attempt::Reserved => P::yield_now(),
             }
         }
         false
     }
 
-    pub(crate) fn take_from_thieves(&self, deadline: Deadline<P>) -> bool {
+    fn take_from_thieves(&self, deadline: Deadline<P>) -> bool {
         let patience: Deadline<P> = W::SLEEPS.then(P::now).and_then(|now| now.after(PATIENCE));
         let take_within =
             |pace: Pace| self.locked.poll(Relaxed, pace, is_clear).is_ok() && self.take();

@@ -1,8 +1,8 @@
 //! The 16-bit name of a queue node: `(thread + 1) << 2 | level`, or 0 for none.
 
 use raw_lock::Platform;
-use raw_lock::internal::Node;
-use raw_lock::internal::table::{self, LEVELS};
+use raw_lock::nodes::Node;
+use raw_lock::nodes::table::{self, LEVELS};
 
 pub(crate) const EMPTY: u16 = 0;
 

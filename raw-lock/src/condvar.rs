@@ -7,8 +7,9 @@ use core::time::Duration;
 
 use lock_api::{RawMutex, RawMutexTimed};
 
-use crate::internal::{AbortOnUnwind, BRIEFLY, Deadline, Grant, require_clock};
-use crate::{Atomic, Event, Moment, Park, Platform};
+use crate::abort::AbortOnUnwind;
+use crate::seam::{Atomic, Event, Moment, Park, Platform};
+use crate::waiting::{BRIEFLY, Deadline, Grant, require_clock};
 
 /// The raw condition variable behind each crate's `Condvar`.
 ///

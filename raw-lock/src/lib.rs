@@ -4,26 +4,35 @@
 #[cfg(feature = "std")]
 extern crate std;
 
-mod atomic;
+mod aliases;
 mod condvar;
 mod lock;
 #[cfg(feature = "std")]
 mod native;
-mod platform;
-mod state;
-mod wait;
-mod word;
+mod seam;
 
+// Parts for this workspace's lock crates, which pin this crate's version. They change freely.
 #[doc(hidden)]
-pub mod internal;
+pub mod abort;
+#[doc(hidden)]
+pub mod exit;
+#[doc(hidden)]
+pub mod nodes;
+#[doc(hidden)]
+pub mod thread;
+#[doc(hidden)]
+pub mod waiting;
 
-pub use atomic::Atomic;
 pub use condvar::RawCondvar;
 pub use lock::{Fairness, MutexExt, RawLock};
 pub use lock_api;
 #[cfg(feature = "std")]
+#[doc(hidden)]
+pub use native::HandlerWait;
+#[cfg(feature = "std")]
 pub use native::{Handshake, handshake};
-pub use platform::{Event, Moment, Native, Pairing, Platform};
-pub use state::{Globals, Local, ThreadId, ThreadNodes};
-pub use wait::{Backoff, Gap, Limit, Pace, Park, Spin, Wait, Yield};
-pub use word::{Hardware, Integer, Rmw, Word};
+pub use seam::{
+    Atomic, Backoff, Event, Gap, Globals, Hardware, Integer, Limit, Local, Moment, Native, Pace,
+    Pairing, Park, Platform, Rmw, Spin, ThreadNodes, Wait, Word, Yield,
+};
+pub use thread::ThreadId;

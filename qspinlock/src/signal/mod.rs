@@ -6,9 +6,8 @@ mod platform;
 
 use core::time::Duration;
 
-use raw_lock::internal::HandlerWait;
 use raw_lock::lock_api::{self, RawMutex};
-use raw_lock::{Fairness, RawLock};
+use raw_lock::{Fairness, HandlerWait, RawLock};
 
 use self::holds::Record;
 use self::platform::Masked;

@@ -4,8 +4,9 @@ use core::alloc::Layout;
 use core::ptr::NonNull;
 use std::time::{Duration, Instant};
 
-use raw_lock::internal::table::MAX_ROWS;
-use raw_lock::internal::{abort, sleepers};
+use raw_lock::abort::abort;
+use raw_lock::nodes::table::MAX_ROWS;
+use raw_lock::waiting::sleepers;
 use raw_lock::{Globals, Hardware, Local, Native, Pairing, Platform, ThreadNodes};
 
 use super::holds;

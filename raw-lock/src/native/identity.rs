@@ -41,7 +41,7 @@ mod addresses {
         let start: *mut c_void =
             unsafe { libc::mmap(super::null_mut(), size, PROT_NONE, FLAGS, -1, 0) };
         if start == MAP_FAILED {
-            crate::internal::abort("raw-lock: no address space is left for thread identities");
+            crate::abort::abort("raw-lock: no address space is left for thread identities");
         }
         start.cast()
     }

@@ -2,8 +2,6 @@
 
 mod fences;
 mod identity;
-#[cfg(glibc)]
-pub(crate) mod loader;
 #[cfg(any(futex, all(target_os = "linux", not(raw_lock_portable))))]
 mod syscall;
 mod thread;
@@ -31,7 +29,7 @@ use std::time::{Instant, UNIX_EPOCH};
 
 pub use fences::{Handshake, handshake};
 
-use crate::internal::table::MAX_ROWS;
+use crate::nodes::table::MAX_ROWS;
 use crate::{Globals, Hardware, Local, Native, Pairing, Platform, ThreadNodes};
 
 static GLOBALS: Globals<Native, [ThreadNodes<Native>; MAX_ROWS]> = Globals::new();

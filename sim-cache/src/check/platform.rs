@@ -31,7 +31,7 @@ pub(super) fn with<T>(action: impl FnOnce(&mut World) -> T) -> T {
     // SAFETY: `enter` keeps it alive while it is set, and `action` can keep no borrow of it.
     match unsafe { WORLD.get().as_ref() } {
         Some(world) => action(&mut world.borrow_mut()),
-        None => raw_lock::internal::abort("sim-cache: a checked lock was used outside its run"),
+        None => raw_lock::abort::abort("sim-cache: a checked lock was used outside its run"),
     }
 }
 

@@ -36,7 +36,7 @@ pub(crate) fn with<T>(action: impl FnOnce(&mut Engine<'_>) -> T) -> T {
     // SAFETY: `enter` keeps it alive while it is set, and `action` can keep no borrow of it.
     match unsafe { ENGINE.get().cast::<RefCell<Engine<'_>>>().as_ref() } {
         Some(engine) => action(&mut engine.borrow_mut()),
-        None => raw_lock::internal::abort("sim-cache: a simulated lock was used outside its run"),
+        None => raw_lock::abort::abort("sim-cache: a simulated lock was used outside its run"),
     }
 }
 

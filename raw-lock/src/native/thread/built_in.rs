@@ -16,7 +16,7 @@ pub(in crate::native) fn local() -> NonNull<Local> {
 
 pub(in crate::native) fn watch_exit() -> bool {
     #[cfg(glibc)]
-    if crate::native::loader::stays_loaded() {
+    if crate::exit::stays_loaded() {
         return watch_by_key();
     }
     watch_by_thread_local()

@@ -9,8 +9,8 @@ use core::ffi::c_void;
 use core::ptr::{self, NonNull, null_mut};
 
 use super::key::Key;
-use crate::internal::abort;
-use crate::state::SERIAL_BITS;
+use crate::abort::abort;
+use crate::thread::SERIAL_BITS;
 use crate::{Local, Native, Platform};
 
 /// Null, a [`Thread`], or a packed [`Remnant`].

@@ -76,8 +76,8 @@ impl Key {
         // SAFETY: the call takes nothing.
         let slot: u32 = unsafe { TlsAlloc() };
         // Release pairs with the Acquire in `made`, and so does a winner's with this Acquire.
-        let publish = || self.slot.compare_exchange(UNMADE, slot, Release, Acquire);
-        if slot != UNMADE && publish().is_err() {
+        let install = || self.slot.compare_exchange(UNMADE, slot, Release, Acquire);
+        if slot != UNMADE && install().is_err() {
             // SAFETY: no other thread has seen this slot.
             unsafe { TlsFree(slot) };
         }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use loom::thread::JoinHandle;
 use raw_lock::Local;
-use raw_lock::internal::{heap, table};
+use raw_lock::nodes::{heap, table};
 
 use super::waiting::Watch;
 use super::{Loom, Machine, machine};

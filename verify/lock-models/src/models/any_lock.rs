@@ -21,7 +21,7 @@ pub(super) fn models() -> Vec<Model> {
         suite::<ClhPark>(2, &["sleeps"]),
         suite::<QFair>(
             2,
-            &["sleeps", "handshakes", "wait_as_pending", "wait_in_queue"],
+            &["sleeps", "handshakes", "wait_as_pending", "reach_head"],
         ),
         suite::<QSteal>(2, &["sleeps", "handshakes", "claim", "link_behind"]),
         suite::<Biased>(1, &["sleeps", "enter_slow"]),

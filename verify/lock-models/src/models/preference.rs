@@ -69,7 +69,6 @@ fn contest() {
 fn one_round() {
     let mutex: Mutex<OnMcs> = mutex();
     against(&mutex, &|| visit(&mutex), &[&|| visit(&mutex)]);
-    assert!(!mutex.is_locked());
     assert_eq!(settle(&mutex), 3);
 }
 
@@ -131,7 +130,7 @@ fn give_up() {
     let abdicate = || {
         let guard: Guard<'_, OnMcs> = mutex.lock();
         mutex.give_up_preference();
-        assert!(!mutex.is_preferred());
+        assert!(!mutex.is_preferred() && mutex.is_locked());
         guard.bump();
     };
     let heir = || {

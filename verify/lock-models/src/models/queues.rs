@@ -25,7 +25,7 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(Mcs::NAME, "one-row", 2, reuse::<Mcs>).with(one_row),
         Model::new(McsPark::NAME, "row-changes-hands", 0, row_changes_hands).with(one_row),
         Model::new(QSpin::NAME, "pending-race", 3, pending_race)
-            .reaching(&["wait_as_pending", "wait_in_queue"]),
+            .reaching(&["wait_as_pending", "reach_head"]),
         Model::new(QSpin::NAME, "snapshot", 2, snapshot).reaching(&["sees a pending waiter"]),
         Model::new(QSpin::NAME, "four-threads", 1, four_threads::<QSpin>)
             .reaching(&["link_behind"]),

@@ -41,7 +41,7 @@ macro_rules! assert_auto_traits {
 }
 lock_tests::for_forms!([all] assert_auto_traits());
 assert_not_impl_any!(raw_lock::Local: Sync);
-assert_not_impl_any!(raw_lock::internal::Hints: Sync);
+assert_not_impl_any!(raw_lock::thread::LockWords: Sync);
 
 macro_rules! assert_ports {
     ($($library:ident),+) => {

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use raw_lock::internal::sleepers;
+use raw_lock::waiting::sleepers;
 
 use crate::qspinlock_states::{Qspinlock, UNLOCKED, state};
 use crate::support::probe::{Overlong, TwoRows};

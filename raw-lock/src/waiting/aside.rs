@@ -9,8 +9,10 @@
 
 use core::time::Duration;
 
-use super::{Deadline, Hints, expired, nap, within};
-use crate::{Platform, RawLock};
+use super::deadline::{Deadline, expired, nap, within};
+use crate::lock::RawLock;
+use crate::seam::{Local, Platform};
+use crate::thread::local;
 
 /// The most yields before a thread joins the queue.
 const MOST_YIELDS: u32 = 64;
@@ -25,29 +27,27 @@ const MOST_NAPPING: Duration = Duration::from_millis(2);
 /// Notes that this thread had to wake a waiter of `lock`.
 #[inline(always)]
 pub fn note_wake<P: Platform>(lock: usize) {
-    Hints::of_this_thread::<P>().woke_at.set(lock);
+    local::<P>().woke_at.set(lock);
 }
 
 pub(super) fn note_woken<P: Platform>() {
-    Hints::of_this_thread::<P>()
-        .woken
-        .set(P::micros().unwrap_or(0));
+    local::<P>().woken.set(P::micros().unwrap_or(0));
 }
 
 /// Waits a bounded time for `lock` to drain, if this thread's last turn at it woke a waiter.
 #[inline(always)]
 pub fn stand_aside<P: Platform>(lock: &impl RawLock, deadline: Deadline<P>) {
-    if Hints::of_this_thread::<P>().woke_at.get() == core::ptr::from_ref(lock).addr() {
+    if local::<P>().woke_at.get() == core::ptr::from_ref(lock).addr() {
         let_drain::<P>(lock, deadline);
     }
 }
 
 #[cold]
 fn let_drain<P: Platform>(lock: &impl RawLock, deadline: Deadline<P>) {
-    let hints: &Hints = Hints::of_this_thread::<P>();
-    hints.woke_at.set(0);
+    let local: &Local = local::<P>();
+    local.woke_at.set(0);
     let in_convoy: bool =
-        P::micros().is_some_and(|now| now.wrapping_sub(hints.woken.get()) < CONVOY_LAP);
+        P::micros().is_some_and(|now| now.wrapping_sub(local.woken.get()) < CONVOY_LAP);
     for _ in 0..MOST_YIELDS {
         if !lock.is_locked() || expired::<P>(deadline) {
             return;

@@ -6,12 +6,11 @@
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::sync::atomic::compiler_fence;
 
-use super::Node;
-use crate::state::{local, serial};
-use crate::{Atomic, Local, Platform, ThreadNodes};
-
-/// Nodes in a row: one for the thread, three for nested handlers.
-pub const LEVELS: usize = 4;
+pub use crate::seam::state::LEVELS;
+use crate::seam::state::{Grant, Node};
+use crate::seam::{Atomic, Local, Platform, ThreadNodes, Wait};
+use crate::thread::{local, serial};
+use crate::waiting::{Deadline, Outcome};
 
 /// Rows that fit 14 bits, with 0 kept for "none".
 pub const MAX_ROWS: usize = (1 << 14) - 1;
@@ -20,9 +19,17 @@ pub const MAX_ROWS: usize = (1 << 14) - 1;
 const BUSY: usize = 1;
 
 #[inline]
-pub(super) fn rows<P: Platform>() -> &'static [ThreadNodes<P>] {
+fn rows<P: Platform>() -> &'static [ThreadNodes<P>] {
     let rows: &[ThreadNodes<P>] = &P::globals().rows;
     &rows[..rows.len().min(MAX_ROWS)]
+}
+
+/// One word in each row that no lease touches, for what must outlive a thread. All start at 0.
+pub fn lasting_words<P: Platform>() -> impl Iterator<Item = &'static Atomic<usize, P>> {
+    // The last node of a row is hardly ever queued, so its line stays quiet.
+    rows::<P>()
+        .iter()
+        .map(|ThreadNodes([.., last])| &last.lasting)
 }
 
 /// The node at `position`, which is `row * LEVELS + level`.
@@ -121,12 +128,16 @@ fn find_row<P: Platform>(idle: usize) -> Option<&'static Node<P>> {
         })
 }
 
-/// Runs `wait` while showing, on a line of this thread's own, that it waits for `lock`.
+/// Waits for `grant` while showing, on a line of this thread's own, that it waits for `lock`.
 ///
 /// CLH and MCS answer `is_contended` from these signs. A count in the lock would cost every
 /// hand-off a transfer.
 #[inline]
-pub fn waiting_for<P: Platform, T>(lock: usize, wait: impl FnOnce() -> T) -> T {
+pub fn waiting_for<W: Wait, P: Platform>(
+    lock: usize,
+    grant: &Grant<P>,
+    deadline: Deadline<P>,
+) -> Option<Outcome> {
     let show = |sign: Option<&Node<P>>, lock: usize| {
         // Release pairs with the Acquire in `is_awaited`: whoever sees the sign queues behind us.
         sign.inspect(|sign| sign.waits_for.store(lock, Release));
@@ -135,9 +146,9 @@ pub fn waiting_for<P: Platform, T>(lock: usize, wait: impl FnOnce() -> T) -> T {
     unsafe {
         with_node(|sign| {
             show(sign, lock);
-            let result: T = wait();
+            let outcome: Option<Outcome> = grant.wait::<W>(deadline);
             show(sign, 0);
-            result
+            outcome
         })
     }
 }

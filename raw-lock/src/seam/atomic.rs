@@ -1,23 +1,13 @@
-//! The atomic type that locks are written on.
+//! An [`Atomic`]'s operations, each of which goes through its platform.
 
-use core::marker::PhantomData;
 use core::sync::atomic::Ordering;
 
-use crate::{Event, Hardware, Integer, Pace, Platform, Rmw, Wait, Word};
-
-/// An atomic word whose every access goes through the platform `P`.
-///
-/// It has the size of `T`, and on [`Native`](crate::Native) each method is the bare instruction.
-/// Methods pass their caller's source line on, so that a tool can attribute the access.
-#[repr(transparent)]
-pub struct Atomic<T, P>(Hardware<T>, PhantomData<fn() -> P>);
+use super::event::Event;
+use super::pace::{Pace, Wait};
+use super::platform::Platform;
+use super::word::{Atomic, Integer, Rmw, Word};
 
 impl<T: Word, P: Platform> Atomic<T, P> {
-    /// A word holding `value`.
-    pub const fn new(value: T) -> Self {
-        Self(Hardware::new(value), PhantomData)
-    }
-
     /// Reads the word.
     #[inline(always)]
     #[track_caller]

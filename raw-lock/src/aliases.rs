@@ -1,4 +1,4 @@
-//! The names that every lock crate exports, so that they stay alike.
+//! The names and front ends that the lock crates have in common, so that they stay alike.
 
 /// The guards, condition variable and reentrant form of a crate's `RawMutex`, named as in
 /// `parking_lot`.
@@ -65,24 +65,39 @@ macro_rules! spin_mutexes {
     };
 }
 
-/// Keeps a shared library loaded for its threads' destructors. It is for the crates whose locks call
-/// `watch_exit`, so that a library with only a qspinlock can still be unloaded.
+/// `RawMutexFair` and `RawMutexTimed` for a FIFO queue lock that has a `lock_by(deadline)`.
 #[doc(hidden)]
 #[macro_export]
-macro_rules! stay_loaded {
-    () => {
-        #[used]
-        // SAFETY: the section holds functions for the loader to call, and this one takes nothing.
-        #[cfg_attr(
-            all(target_os = "linux", target_env = "gnu"),
-            unsafe(link_section = ".init_array")
-        )]
-        static STAY_LOADED: extern "C" fn() = $crate::internal::stay_loaded;
+macro_rules! fair_and_timed {
+    ($lock:ident) => {
+        // SAFETY: every unlock is fair.
+        unsafe impl<W: $crate::Wait, P: $crate::Platform> $crate::lock_api::RawMutexFair
+            for $lock<W, P>
+        {
+            #[inline]
+            unsafe fn unlock_fair(&self, token: Token<P>) {
+                // SAFETY: the caller's promise.
+                unsafe { self.unlock(token) };
+            }
+        }
 
-        /// For a cold path: a C linker takes from a static library only what something names.
-        #[inline(always)]
-        fn name_constructor() {
-            core::hint::black_box(&STAY_LOADED);
+        // SAFETY: a waiter either takes its grant or leaves the queue without it.
+        unsafe impl<P: $crate::Platform> $crate::lock_api::RawMutexTimed
+            for $lock<$crate::Park, P>
+        {
+            type Duration = core::time::Duration;
+            type Instant = P::Instant;
+
+            #[inline]
+            fn try_lock_for(&self, timeout: core::time::Duration) -> Option<Token<P>> {
+                self.try_lock()
+                    .or_else(|| self.lock_by($crate::Moment::after(P::now(), timeout)))
+            }
+
+            #[inline]
+            fn try_lock_until(&self, deadline: P::Instant) -> Option<Token<P>> {
+                self.lock_by(Some(deadline))
+            }
         }
     };
 }

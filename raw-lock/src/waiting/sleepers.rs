@@ -11,10 +11,12 @@ use core::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
 use core::sync::atomic::compiler_fence;
 use core::time::Duration;
 
-use super::{BRIEFLY, Deadline, Hints, aside, expired, within};
-use crate::{Atomic, Limit, Pace, Pairing, Platform, Spin, Wait, Word};
-
-const BUCKET_BITS: u32 = 9;
+use super::aside;
+use super::deadline::{BRIEFLY, Deadline, expired, within};
+use crate::seam::state::BUCKET_BITS;
+pub use crate::seam::state::Bucket;
+use crate::seam::{Atomic, Limit, Local, Pace, Pairing, Platform, Spin, Wait, Word};
+use crate::thread::local;
 
 /// In `Bucket::awaited`. No word lives at either address.
 const NOTHING: usize = 0;
@@ -26,34 +28,12 @@ const FIRST_NAP: Duration = Duration::from_millis(5);
 /// The longest sleep when the heavy fence cannot vouch for every releaser.
 const UNFENCED_NAP: Duration = Duration::from_millis(100);
 
-pub struct Bucket<P> {
-    /// The address that threads sleep for.
-    awaited: Atomic<usize, P>,
-    /// What they sleep on. It changes after each clearing of `awaited`.
-    round: Atomic<u32, P>,
-}
-
-pub(crate) struct Buckets<P>([Bucket<P>; 1 << BUCKET_BITS]);
-
-impl<P: Platform> Buckets<P> {
-    pub(crate) const fn new() -> Self {
-        Self(
-            [const {
-                Bucket {
-                    awaited: Atomic::new(NOTHING),
-                    round: Atomic::new(0),
-                }
-            }; _],
-        )
-    }
-}
-
 /// Where the sleepers of the word at `address` are marked.
 #[inline(always)]
 pub fn bucket<P: Platform>(address: usize) -> &'static Bucket<P> {
     // Fibonacci hashing, so that locks at any regular stride spread out.
     let hash: u32 = (P::stable_address(address) as u32).wrapping_mul(0x9E37_79B9);
-    &P::globals().sleepers.0[(hash >> (u32::BITS - BUCKET_BITS)) as usize]
+    &P::globals().sleepers[(hash >> (u32::BITS - BUCKET_BITS)) as usize]
 }
 
 /// Stores `value` and wakes the word's sleepers. Returns whether there were any.
@@ -89,15 +69,15 @@ fn wake<P: Platform>(bucket: &Bucket<P>, awaited: usize, address: usize) -> bool
         return false;
     }
     let interrupted: usize = finish_interrupted_wake::<P>();
-    let hints: &Hints = Hints::of_this_thread::<P>();
-    hints.waking.set(address);
+    let local: &Local = local::<P>();
+    local.waking.set(address);
     // Both fences pair with a handler's read of the note: it covers the two steps between them.
     compiler_fence(SeqCst);
     // Acquire pairs with the Release in `mark`: whoever we unmark has read the old round.
     bucket.awaited.swap(NOTHING, Acquire);
     start_round(bucket);
     compiler_fence(SeqCst);
-    hints.waking.set(interrupted);
+    local.waking.set(interrupted);
     true
 }
 
@@ -111,7 +91,7 @@ fn start_round<P: Platform>(bucket: &Bucket<P>) {
 /// lock's queue. Returns the address being woken, if any.
 #[inline]
 pub fn finish_interrupted_wake<P: Platform>() -> usize {
-    let address: usize = Hints::of_this_thread::<P>().waking.get();
+    let address: usize = local::<P>().waking.get();
     if address != NOTHING {
         core::hint::cold_path();
         start_round(bucket::<P>(address));
@@ -122,7 +102,7 @@ pub fn finish_interrupted_wake<P: Platform>() -> usize {
 /// The same for a handler that cannot reach its thread's state: every sleeper looks again.
 #[cold]
 pub fn wake_everyone<P: Platform>() {
-    P::globals().sleepers.0.iter().for_each(start_round);
+    P::globals().sleepers.iter().for_each(start_round);
 }
 
 /// Waits, as `W` says, until `done` accepts the word. Returns `None` at the deadline.

@@ -1,4 +1,4 @@
-//! The queue node, and the links of an MCS-style queue.
+//! The links of an MCS-style queue.
 //!
 //! In a sleeping lock a waiter can leave from the middle, so the queue is doubly linked and a
 //! `next` link is *taken* before it is used: whichever of its two ends clears it has the say.
@@ -6,27 +6,11 @@
 
 use core::mem::offset_of;
 use core::ptr::{self, NonNull, null_mut};
-use core::sync::atomic::AtomicPtr;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crossbeam_utils::CachePadded;
-
-use super::{Grant, Retry};
-use crate::{Atomic, Event, Park, Platform, Wait};
-
-#[repr(C)]
-pub struct Node<P> {
-    pub grant: Grant<P>,
-    next: Atomic<*mut Self, P>,
-    pub previous: Atomic<*mut Self, P>,
-    /// Table nodes only: see `table` and `tenancy`.
-    pub(super) user: Atomic<usize, P>,
-    pub(super) waits_for: Atomic<usize, P>,
-    pub(super) tenant: Atomic<usize, P>,
-    /// Heap nodes only: the next on a list of spares, private to whoever has the list.
-    pub(super) spare: AtomicPtr<Self>,
-    own_line: [CachePadded<()>; 0],
-}
+use crate::seam::state::Node;
+use crate::seam::{Atomic, Event, Park, Platform, Wait};
+use crate::waiting::Retry;
 
 impl<P: Platform> Node<P> {
     const FIELDS: &'static [(usize, &'static str)] = &[
@@ -35,20 +19,6 @@ impl<P: Platform> Node<P> {
         (offset_of!(Self, previous), "previous"),
         (offset_of!(Self, user), "user"),
     ];
-
-    #[expect(clippy::new_without_default)]
-    pub const fn new() -> Self {
-        Self {
-            grant: Grant::new(),
-            next: Atomic::new(null_mut()),
-            previous: Atomic::new(null_mut()),
-            user: Atomic::new(0),
-            waits_for: Atomic::new(0),
-            tenant: Atomic::new(0),
-            spare: AtomicPtr::new(null_mut()),
-            own_line: [],
-        }
-    }
 
     #[inline(always)]
     pub fn as_ptr(&self) -> *mut Self {

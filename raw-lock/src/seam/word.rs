@@ -1,10 +1,11 @@
-//! Machine words and the processor's own atomic instructions, below the seam.
+//! Machine words and the processor's own atomic instructions.
 
 use core::cell::UnsafeCell;
+use core::marker::PhantomData;
 use core::ptr;
 use core::sync::atomic::{AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicUsize, Ordering};
 
-/// A value that fits an [`Atomic`](crate::Atomic): `u8`, `u16`, `u32`, `usize` or `*mut T`.
+/// A value that fits an [`Atomic`]: `u8`, `u16`, `u32`, `usize` or `*mut T`.
 pub trait Word: Copy + Eq + sealed::Instructions {
     /// The value as an integer. A pointer's provenance is exposed.
     fn to_bits(self) -> u64;
@@ -51,7 +52,21 @@ impl<T: Word> Rmw<T> {
     }
 }
 
-/// The memory behind an [`Atomic`](crate::Atomic), as a [`Platform`](crate::Platform) sees it.
+/// An atomic word whose every access goes through the platform `P`.
+///
+/// It has the size of `T`, and on [`Native`](crate::Native) each method is the bare instruction.
+/// Methods pass their caller's source line on, so that a tool can attribute the access.
+#[repr(transparent)]
+pub struct Atomic<T, P>(pub(super) Hardware<T>, PhantomData<fn() -> P>);
+
+impl<T: Word, P> Atomic<T, P> {
+    /// A word holding `value`.
+    pub const fn new(value: T) -> Self {
+        Self(Hardware::new(value), PhantomData)
+    }
+}
+
+/// The memory behind an [`Atomic`], as a [`Platform`](crate::Platform) sees it.
 ///
 /// Its methods are the bare instructions, with the meaning they have in [`core::sync::atomic`].
 #[repr(transparent)]
@@ -64,7 +79,7 @@ unsafe impl<T: Word> Sync for Hardware<T> {}
 impl<T> core::panic::RefUnwindSafe for Hardware<T> {}
 
 impl<T: Word> Hardware<T> {
-    pub(crate) const fn new(value: T) -> Self {
+    const fn new(value: T) -> Self {
         Self(UnsafeCell::new(value))
     }
 

@@ -17,7 +17,7 @@ static STAYS: AtomicBool = AtomicBool::new(!HAS_LOADER);
 
 #[cfg(not(keyed_locals))]
 /// Whether this code is sure to outlive every thread.
-pub(super) fn stays_loaded() -> bool {
+pub(crate) fn stays_loaded() -> bool {
     STAYS.load(Relaxed)
 }
 

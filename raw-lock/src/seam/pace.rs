@@ -2,7 +2,7 @@
 
 use core::time::Duration;
 
-use crate::{Moment, Platform};
+use super::time::Moment;
 
 /// A way to wait: [`Spin`], [`Backoff`], [`Yield`] or [`Park`].
 ///
@@ -78,9 +78,9 @@ pub enum Limit {
 /// What follows a failed read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Gap {
-    /// [`Platform::pause`] with this count.
+    /// [`Platform::pause`](crate::Platform::pause) with this count.
     Pause(u32),
-    /// [`Platform::yield_now`].
+    /// [`Platform::yield_now`](crate::Platform::yield_now).
     Yield,
 }
 
@@ -131,16 +131,16 @@ impl Pace {
 const PAUSES_PER_CLOCK_READ: u32 = 16;
 
 /// Keeps a [`Pace`] in real time.
-pub(crate) struct Pacer<P: Platform> {
+pub(super) struct Pacer<I> {
     pace: Pace,
     reads: u32,
     unclocked_pauses: u32,
-    end: Option<P::Instant>,
+    end: Option<I>,
 }
 
-impl<P: Platform> Pacer<P> {
+impl<I: Moment> Pacer<I> {
     #[inline(always)]
-    pub(crate) fn new(pace: Pace) -> Self {
+    pub(super) fn new(pace: Pace) -> Self {
         Self {
             pace,
             reads: 0,
@@ -149,26 +149,21 @@ impl<P: Platform> Pacer<P> {
         }
     }
 
-    /// Fills the gap after a failed read, or returns `false` at the limit.
+    /// What follows a failed read, or `None` at the limit.
     #[inline(always)]
-    pub(crate) fn rest(&mut self) -> bool {
+    pub(super) fn next(&mut self, now: impl FnOnce() -> I) -> Option<Gap> {
         let gap: Gap = self.pace.gap(self.reads);
         self.reads = self.reads.saturating_add(1);
         let spent: bool = match self.pace.limit {
             Limit::Never => false,
             Limit::Reads(reads) => self.reads >= reads,
-            Limit::Time(time) => self.out_of_time(time, gap),
+            Limit::Time(time) => self.out_of_time(time, gap, now),
         };
-        match gap {
-            _ if spent => return false,
-            Gap::Pause(count) => P::pause(count),
-            Gap::Yield => P::yield_now(),
-        }
-        true
+        (!spent).then_some(gap)
     }
 
     #[inline]
-    fn out_of_time(&mut self, time: Duration, gap: Gap) -> bool {
+    fn out_of_time(&mut self, time: Duration, gap: Gap, now: impl FnOnce() -> I) -> bool {
         if let Gap::Pause(count) = gap {
             self.unclocked_pauses = self.unclocked_pauses.saturating_add(count.max(1));
             if self.unclocked_pauses < PAUSES_PER_CLOCK_READ {
@@ -176,7 +171,7 @@ impl<P: Platform> Pacer<P> {
             }
         }
         self.unclocked_pauses = 0;
-        let now: P::Instant = P::now();
+        let now: I = now();
         self.end = self.end.or_else(|| now.after(time));
         self.end.is_some_and(|end| now >= end)
     }

@@ -8,29 +8,9 @@ use core::alloc::Layout;
 use core::ptr::{NonNull, null_mut};
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
-use crossbeam_utils::CachePadded;
-
-use super::Node;
-use crate::state::serial;
-use crate::{Atomic, Platform};
-
-/// Pin counts are spread over lines so that `try_lock` on unrelated locks rarely shares one.
-const STRIPES: usize = 8;
-
-pub(crate) struct State<P> {
-    pins: [CachePadded<Atomic<usize, P>>; STRIPES],
-    /// Nodes that could not be freed yet.
-    deferred: Atomic<*mut Node<P>, P>,
-}
-
-impl<P: Platform> State<P> {
-    pub(crate) const fn new() -> Self {
-        Self {
-            pins: [const { CachePadded::new(Atomic::new(0)) }; STRIPES],
-            deferred: Atomic::new(null_mut()),
-        }
-    }
-}
+use crate::seam::state::{Node, STRIPES};
+use crate::seam::{Atomic, Platform};
+use crate::thread::serial;
 
 /// Runs `look`. No node that it finds in a queue is freed before it returns.
 #[inline]

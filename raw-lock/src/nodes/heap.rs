@@ -1,37 +1,20 @@
 //! Each thread's cache of heap nodes, for CLH and MCS. Not for use in a signal handler.
 
 use core::alloc::Layout;
-use core::cell::Cell;
-use core::ptr::{self, NonNull, null_mut};
+use core::ptr::{NonNull, null_mut};
 use core::sync::atomic::Ordering::Relaxed;
 
-use super::{Node, reclaim};
-use crate::Platform;
-use crate::state::local;
+use super::reclaim;
+use crate::seam::Platform;
+use crate::seam::state::{Node, NodeCache};
+use crate::thread::local;
 
-/// In `Cache::ready`: no one would empty the cache at thread exit, so it must not be filled.
-const CLOSED: *mut () = ptr::without_provenance_mut(1);
+const CLOSED: *mut () = NodeCache::CLOSED;
 
 /// A thread with this many spares frees the nodes that other threads pass on to it.
 const ENOUGH_SPARES: usize = 64;
 
-pub(crate) struct Cache {
-    /// The one node of the common case, or null, or `CLOSED`. Kept apart from the list so that
-    /// caching a node does not write to its line.
-    ready: Cell<*mut ()>,
-    list: Cell<*mut ()>,
-    listed: Cell<usize>,
-}
-
-impl Cache {
-    pub(crate) const fn new() -> Self {
-        Self {
-            ready: Cell::new(CLOSED),
-            list: Cell::new(null_mut()),
-            listed: Cell::new(0),
-        }
-    }
-
+impl NodeCache {
     fn open<P: Platform>(&self) -> bool {
         if self.ready.get() == CLOSED && P::watch_exit() {
             self.ready.set(null_mut());
@@ -43,7 +26,7 @@ impl Cache {
 /// A node for the caller alone. Its fields hold whatever they last did.
 #[inline(always)]
 pub fn take<P: Platform>() -> NonNull<Node<P>> {
-    let cache: &Cache = &local::<P>().nodes;
+    let cache: &NodeCache = &local::<P>().nodes;
     let ready: *mut () = cache.ready.get();
     if ready.addr() <= CLOSED.addr() {
         return take_slow();
@@ -55,7 +38,7 @@ pub fn take<P: Platform>() -> NonNull<Node<P>> {
 
 #[cold]
 fn take_slow<P: Platform>() -> NonNull<Node<P>> {
-    let cache: &Cache = &local::<P>().nodes;
+    let cache: &NodeCache = &local::<P>().nodes;
     if let Some(node) = NonNull::new(cache.list.get().cast::<Node<P>>()) {
         // SAFETY: listed nodes are this thread's.
         cache
@@ -79,7 +62,7 @@ fn take_slow<P: Platform>() -> NonNull<Node<P>> {
 /// The node came from [`take`] on some thread, and only pinned threads can still reach it.
 #[inline(always)]
 pub unsafe fn give<P: Platform>(node: NonNull<Node<P>>) {
-    let cache: &Cache = &local::<P>().nodes;
+    let cache: &NodeCache = &local::<P>().nodes;
     if cache.ready.get().is_null() {
         cache.ready.set(node.as_ptr().cast());
     } else {
@@ -100,7 +83,7 @@ pub unsafe fn give_surplus<P: Platform>(node: NonNull<Node<P>>) {
 
 #[cold]
 unsafe fn keep<P: Platform>(node: NonNull<Node<P>>, most: usize) {
-    let cache: &Cache = &local::<P>().nodes;
+    let cache: &NodeCache = &local::<P>().nodes;
     // SAFETY: the node is ours now.
     let spare: &core::sync::atomic::AtomicPtr<Node<P>> = unsafe { &node.as_ref().spare };
     if !cache.open::<P>() || cache.listed.get() >= most {
@@ -117,7 +100,7 @@ unsafe fn keep<P: Platform>(node: NonNull<Node<P>>, most: usize) {
 
 /// Frees this thread's nodes.
 pub(crate) fn close<P: Platform>() {
-    let cache: &Cache = &local::<P>().nodes;
+    let cache: &NodeCache = &local::<P>().nodes;
     let mut list: *mut Node<P> = cache.list.replace(null_mut()).cast();
     cache.listed.set(0);
     let ready: *mut Node<P> = cache.ready.replace(CLOSED).cast();

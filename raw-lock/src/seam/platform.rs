@@ -1,12 +1,15 @@
-//! The seam between a lock's algorithm and the machine that runs it.
+//! What a lock needs from the machine.
 
 use core::alloc::Layout;
 use core::num::NonZeroUsize;
 use core::ptr::NonNull;
 use core::sync::atomic::{self, Ordering};
-use core::time::Duration;
 
-use crate::{Globals, Hardware, Local, Pace, Rmw, Word};
+use super::event::Event;
+use super::pace::{Gap, Pace, Pacer};
+use super::state::{Globals, Local};
+use super::time::Moment;
+use super::word::{Hardware, Rmw, Word};
 
 /// Real threads under an operating system. It is a [`Platform`] with the `std` feature.
 #[derive(Clone, Copy, Debug)]
@@ -111,14 +114,16 @@ pub unsafe trait Platform: Sized + 'static {
         pace: Pace,
         done: impl Fn(T) -> bool,
     ) -> Result<T, T> {
-        let mut pacer: crate::wait::Pacer<Self> = crate::wait::Pacer::new(pace);
+        let mut pacer: Pacer<Self::Instant> = Pacer::new(pace);
         loop {
             let value: T = Self::load(cell, order);
             if done(value) {
                 return Ok(value);
             }
-            if !pacer.rest() {
-                return Err(value);
+            match pacer.next(Self::now) {
+                Some(Gap::Pause(count)) => Self::pause(count),
+                Some(Gap::Yield) => Self::yield_now(),
+                None => return Err(value),
             }
         }
     }
@@ -212,56 +217,4 @@ pub enum Pairing {
     Prepared,
     /// None for certain: the system withdrew the handshake.
     Failed,
-}
-
-/// What a lock tells a tool through [`Platform::observe`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Event {
-    /// A word has a name.
-    Field {
-        /// Where the word lives.
-        address: usize,
-        /// What reports call it.
-        name: &'static str,
-    },
-    /// The thread is about to queue with this node, which is its own until another takes it.
-    Node {
-        /// Where the node lives.
-        address: usize,
-        /// The offset and name of each word in it.
-        fields: &'static [(usize, &'static str)],
-    },
-    /// Words on the thread's stack are about to go out of scope.
-    Gone {
-        /// Where they start.
-        address: usize,
-        /// How many bytes they cover.
-        size: usize,
-    },
-    /// The thread has its place in line: a FIFO lock serves it before any call that starts later.
-    Queued,
-    /// The thread is first in the queue, so a stealing lock's bound now protects it.
-    Head,
-}
-
-/// A platform's point in time.
-pub trait Moment: Copy + Ord {
-    /// The time `duration` later, or `None` if the clock cannot express it.
-    fn after(self, duration: Duration) -> Option<Self>;
-}
-
-/// The time since some fixed start, such as boot.
-impl Moment for Duration {
-    fn after(self, duration: Duration) -> Option<Self> {
-        self.checked_add(duration)
-    }
-}
-
-#[cfg(feature = "std")]
-impl Moment for std::time::Instant {
-    #[inline]
-    fn after(self, duration: Duration) -> Option<Self> {
-        self.checked_add(duration)
-    }
 }

@@ -1,21 +1,21 @@
 //! A one-shot signal from one thread to one waiter.
+//!
+//! ```text
+//! arm ──► WAITING ──► SLEEPING      (by the waiter)
+//!            └───────────┴──► GRANTED or ABANDONED
+//! ```
 
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::{BRIEFLY, Deadline, aside, expired, table};
-use crate::{Atomic, Limit, Platform, Wait};
+use super::aside;
+use super::deadline::{BRIEFLY, Deadline, expired};
+use crate::seam::state::Grant;
+use crate::seam::{Atomic, Limit, Platform, Wait};
 
 const GRANTED: u32 = 0;
 const ABANDONED: u32 = 1;
 const WAITING: u32 = 2;
 const SLEEPING: u32 = 3;
-
-/// ```text
-/// arm ──► WAITING ──► SLEEPING      (by the waiter)
-///            └───────────┴──► GRANTED or ABANDONED
-/// ```
-#[repr(transparent)]
-pub struct Grant<P>(Atomic<u32, P>);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Outcome {
@@ -39,10 +39,6 @@ fn is_settled(state: u32) -> bool {
 }
 
 impl<P: Platform> Grant<P> {
-    pub(crate) const fn new() -> Self {
-        Self(Atomic::new(GRANTED))
-    }
-
     /// Whatever publishes the grant afterwards orders this store.
     #[inline(always)]
     #[track_caller]
@@ -71,12 +67,6 @@ impl<P: Platform> Grant<P> {
             .poll(Acquire, W::PACE.until(READS), is_settled)
             .ok()
             .and_then(outcome)
-    }
-
-    /// [`wait`](Self::wait), while showing `is_contended` that this thread waits for `lock`.
-    #[inline]
-    pub fn wait_for_lock<W: Wait>(&self, lock: usize, deadline: Deadline<P>) -> Option<Outcome> {
-        table::waiting_for::<P, _>(lock, || self.wait::<W>(deadline))
     }
 
     /// Returns `None` at the deadline, which only a sleeping `W` heeds.

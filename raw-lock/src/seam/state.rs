@@ -1,0 +1,207 @@
+//! The data that a platform keeps for the locks. Each part's code is in the module that it names.
+
+use core::cell::Cell;
+use core::marker::PhantomData;
+use core::ptr::{self, null_mut};
+use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::{AtomicPtr, AtomicUsize};
+
+use crossbeam_utils::CachePadded;
+
+use super::word::Atomic;
+
+/// One thread's state. A platform keeps one for each thread and never looks inside.
+pub struct Local {
+    pub(crate) nodes: NodeCache,
+    pub(crate) lock_words: LockWords,
+    /// Unique among this platform's threads, or 0 until it is needed.
+    pub(crate) serial: Scratch,
+    /// Unique in the process, or 0 until it is needed.
+    pub(crate) id: Scratch,
+    /// Where in the node table this thread looks first.
+    pub(crate) home: Scratch,
+    /// Whether it has used that row before.
+    pub(crate) settled: Scratch,
+    /// The lock at which it last had to wake a waiter.
+    pub(crate) woke_at: Scratch,
+    /// When it last came out of a sleep, in `Platform::micros`.
+    pub(crate) woken: Scratch,
+    /// The word whose sleepers it is in the middle of waking, or 0.
+    pub(crate) waking: Scratch,
+    pub(crate) on_retire: Cell<Option<fn()>>,
+}
+
+impl Local {
+    /// State for a new thread. `index` is the row of the node table that it tries first: a
+    /// processor number if there is one, or else 0.
+    pub const fn new(index: usize) -> Self {
+        Self {
+            nodes: NodeCache {
+                ready: Cell::new(NodeCache::CLOSED),
+                list: Cell::new(null_mut()),
+                listed: Cell::new(0),
+            },
+            lock_words: LockWords {
+                qspinlock: [const { Scratch::new(0) }; _],
+                asymmetric: [const { Scratch::new(0) }; _],
+            },
+            serial: Scratch::new(0),
+            id: Scratch::new(0),
+            home: Scratch::new(index),
+            settled: Scratch::new(0),
+            woke_at: Scratch::new(0),
+            woken: Scratch::new(0),
+            waking: Scratch::new(0),
+            on_retire: Cell::new(None),
+        }
+    }
+}
+
+/// Words that start at 0, and mean what their lock crate says. A lock on the seam has no other
+/// place for per-thread state.
+pub struct LockWords {
+    pub qspinlock: [Scratch; 3],
+    pub asymmetric: [Scratch; 2],
+}
+
+/// See `nodes::heap`.
+pub(crate) struct NodeCache {
+    /// The one node of the common case, or null, or `CLOSED`. Kept apart from the list so that
+    /// caching a node does not write to its line.
+    pub(crate) ready: Cell<*mut ()>,
+    pub(crate) list: Cell<*mut ()>,
+    pub(crate) listed: Cell<usize>,
+}
+
+impl NodeCache {
+    /// No one would empty the cache at thread exit, so it must not be filled.
+    pub(crate) const CLOSED: *mut () = ptr::without_provenance_mut(1);
+}
+
+/// A word private to one thread. It is atomic only because a signal handler may use it too, and
+/// not `Sync` because references to it are `'static` but end with the thread.
+pub struct Scratch(pub(crate) AtomicUsize, PhantomData<Cell<usize>>);
+
+impl Scratch {
+    const fn new(value: usize) -> Self {
+        Self(AtomicUsize::new(value), PhantomData)
+    }
+
+    #[inline(always)]
+    pub fn get(&self) -> usize {
+        self.0.load(Relaxed)
+    }
+
+    #[inline(always)]
+    pub fn set(&self, value: usize) {
+        self.0.store(value, Relaxed);
+    }
+}
+
+pub(crate) const BUCKET_BITS: u32 = 9;
+
+/// Pin counts are spread over lines so that `try_lock` on unrelated locks rarely shares one.
+pub(crate) const STRIPES: usize = 8;
+
+/// Nodes in a row: one for the thread, three for nested handlers.
+pub const LEVELS: usize = 4;
+
+/// The state that all of a platform's threads share.
+///
+/// Declare it as `static GLOBALS: Globals<P, [ThreadNodes<P>; N]> = Globals::new();`. Up to `N`
+/// threads can wait in qspinlock queues at once; rows past 16,383 are not used.
+#[repr(C)]
+pub struct Globals<P, Rows: ?Sized = [ThreadNodes<P>]> {
+    pub(crate) sleepers: [Bucket<P>; 1 << BUCKET_BITS],
+    pub(crate) reclaim: Reclaim<P>,
+    pub(crate) last_serial: Atomic<usize, P>,
+    /// One more than the highest row ever leased.
+    pub(crate) rows_used: Atomic<usize, P>,
+    pub(crate) rows: Rows,
+}
+
+impl<P, const N: usize> Globals<P, [ThreadNodes<P>; N]> {
+    /// The initial state. It is all zero bytes, so rows cost no memory until they are used.
+    #[expect(
+        clippy::new_without_default,
+        reason = "too large to pass by value at run time"
+    )]
+    pub const fn new() -> Self {
+        Self {
+            sleepers: [const {
+                Bucket {
+                    awaited: Atomic::new(0),
+                    round: Atomic::new(0),
+                }
+            }; _],
+            reclaim: Reclaim {
+                pins: [const { CachePadded::new(Atomic::new(0)) }; _],
+                deferred: Atomic::new(null_mut()),
+            },
+            last_serial: Atomic::new(0),
+            rows_used: Atomic::new(0),
+            rows: [const { ThreadNodes([const { Node::new() }; _]) }; N],
+        }
+    }
+}
+
+/// See `waiting::sleepers`.
+pub struct Bucket<P> {
+    /// The address that threads sleep for, or 0.
+    pub(crate) awaited: Atomic<usize, P>,
+    /// What they sleep on. It changes after each clearing of `awaited`.
+    pub(crate) round: Atomic<u32, P>,
+}
+
+/// See `nodes::reclaim`.
+pub(crate) struct Reclaim<P> {
+    pub(crate) pins: [CachePadded<Atomic<usize, P>>; STRIPES],
+    /// Nodes that could not be freed yet.
+    pub(crate) deferred: Atomic<*mut Node<P>, P>,
+}
+
+/// One row of the node table: a thread's queue node, and three more for nested handlers.
+#[repr(transparent)]
+pub struct ThreadNodes<P>(pub(crate) [Node<P>; LEVELS]);
+
+/// A waiter's place in a queue. See `nodes::links`.
+#[repr(C)]
+pub struct Node<P> {
+    pub grant: Grant<P>,
+    pub(crate) next: Atomic<*mut Self, P>,
+    pub previous: Atomic<*mut Self, P>,
+    /// Table nodes only: see `nodes::table`.
+    pub(crate) user: Atomic<usize, P>,
+    pub(crate) waits_for: Atomic<usize, P>,
+    pub(crate) lasting: Atomic<usize, P>,
+    /// Heap nodes only: the next on a list of spares, private to whoever has the list.
+    pub(crate) spare: AtomicPtr<Self>,
+    own_line: [CachePadded<()>; 0],
+}
+
+impl<P> Node<P> {
+    #[expect(clippy::new_without_default)]
+    pub const fn new() -> Self {
+        Self {
+            grant: Grant::new(),
+            next: Atomic::new(null_mut()),
+            previous: Atomic::new(null_mut()),
+            user: Atomic::new(0),
+            waits_for: Atomic::new(0),
+            lasting: Atomic::new(0),
+            spare: AtomicPtr::new(null_mut()),
+            own_line: [],
+        }
+    }
+}
+
+/// A one-shot signal from one thread to one waiter. See `waiting::grant`.
+#[repr(transparent)]
+pub struct Grant<P>(pub(crate) Atomic<u32, P>);
+
+impl<P> Grant<P> {
+    /// It starts as granted.
+    pub(crate) const fn new() -> Self {
+        Self(Atomic::new(0))
+    }
+}

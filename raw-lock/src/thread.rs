@@ -1,0 +1,85 @@
+//! The calling thread: its state and its identity.
+
+use core::marker::PhantomData;
+use core::num::NonZeroUsize;
+use core::sync::atomic::Ordering::Relaxed;
+
+use crate::abort::abort;
+pub use crate::seam::state::{LockWords, Scratch};
+use crate::seam::{Local, Platform};
+
+#[inline(always)]
+pub(crate) fn local<P: Platform>() -> &'static Local {
+    // SAFETY: no lock call keeps the reference when it returns, and `Local` is not `Sync`.
+    unsafe { P::local().as_ref() }
+}
+
+#[inline(always)]
+pub fn lock_words<P: Platform>() -> &'static LockWords {
+    &local::<P>().lock_words
+}
+
+/// This thread's identity, never given to another.
+#[inline]
+pub fn thread_id<P: Platform>() -> NonZeroUsize {
+    NonZeroUsize::new(local::<P>().id.get()).unwrap_or_else(assign_thread_id::<P>)
+}
+
+/// Whether `id`, which is not 0, is this thread's. Cheaper than [`thread_id`].
+#[inline(always)]
+pub fn is_this_thread<P: Platform>(id: usize) -> bool {
+    local::<P>().id.get() == id
+}
+
+/// Thread identities for `ReentrantMutex`. No two threads ever get the same one.
+pub struct ThreadId<P>(PhantomData<fn() -> P>);
+
+// SAFETY: each thread draws its own serial from a counter that never wraps, and the platform
+// gives each serial its own identity.
+unsafe impl<P: Platform> lock_api::GetThreadId for ThreadId<P> {
+    const INIT: Self = Self(PhantomData);
+
+    #[inline]
+    fn nonzero_thread_id(&self) -> NonZeroUsize {
+        thread_id::<P>()
+    }
+}
+
+/// Serials leave four bits of a word free, for those who pack flags beside one.
+pub(crate) const SERIAL_BITS: u32 = usize::BITS - 4;
+
+/// A number that no other call on this platform returns.
+pub fn fresh_serial<P: Platform>() -> NonZeroUsize {
+    let previous: usize = P::globals().last_serial.fetch_add(1, Relaxed);
+    if previous >= (1 << SERIAL_BITS) - 1 {
+        abort("raw-lock: out of thread identities");
+    }
+    NonZeroUsize::MIN.saturating_add(previous)
+}
+
+/// This thread's number on its platform. Unlike its identity, it never costs a system call.
+#[inline]
+pub(crate) fn serial<P: Platform>() -> NonZeroUsize {
+    NonZeroUsize::new(local::<P>().serial.get()).unwrap_or_else(assign_serial::<P>)
+}
+
+#[cold]
+fn assign_serial<P: Platform>() -> NonZeroUsize {
+    let fresh: NonZeroUsize = fresh_serial::<P>();
+    // A signal handler may have drawn one meanwhile. That one stands.
+    match local::<P>()
+        .serial
+        .0
+        .compare_exchange(0, fresh.get(), Relaxed, Relaxed)
+    {
+        Ok(_) => fresh,
+        Err(serial) => NonZeroUsize::new(serial).unwrap_or(fresh),
+    }
+}
+
+#[cold]
+fn assign_thread_id<P: Platform>() -> NonZeroUsize {
+    let id: NonZeroUsize = P::thread_identity(serial::<P>());
+    local::<P>().id.set(id.get());
+    id
+}
