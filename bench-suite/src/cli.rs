@@ -60,7 +60,7 @@ impl std::error::Error for Usage {}
 /// Runs the `bench-suite` command.
 pub fn main() -> ExitCode {
     let cli: Cli = Cli::parse();
-    sim_cache::internal::start_diagnostics(if cli.verbose { 2 } else { 0 });
+    lock_harness::diagnostics::start(if cli.verbose { 2 } else { 0 });
     if cfg!(debug_assertions) {
         tracing::warn!("this build is not optimised, so its figures mean little; use --release");
     }
@@ -90,5 +90,5 @@ fn execute(command: Command) -> Result<()> {
         Command::Correlate(args) => correlate::run(&args)?,
         Command::Neighbour { cpu } => Neighbours::be_one(cpu),
     };
-    Ok(sim_cache::internal::print(&text)?)
+    Ok(lock_harness::output::print(&text)?)
 }

@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use lock_harness::baselines::{TasLock, TicketLock, TtasLock};
+use lock_harness::workload::Subject;
 use raw_lock::lock_api::Mutex;
 use sim_cache::Workload;
-use sim_cache::internal::{Subject, TasLock, TicketLock, TtasLock};
 
 use crate::cases::queue::{self, Monitor, StdMonitor, WithCondvar};
 use crate::cases::{self, Case, Sample, Setting};

@@ -1,8 +1,8 @@
 //! Other crates' locks, and our closure form, each driven in its best form.
 
 use crossbeam_utils::CachePadded;
+use lock_harness::workload::Subject;
 use mcs::LockThen;
-use sim_cache::internal::Subject;
 
 /// A mutex whose `lock` needs nothing from the caller.
 macro_rules! guarded {

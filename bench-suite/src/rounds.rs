@@ -4,7 +4,6 @@ use std::fmt;
 
 use anyhow::Result;
 use hdrhistogram::Histogram;
-use indicatif::{ProgressBar, ProgressFinish};
 use serde::Serialize;
 
 use crate::Contender;
@@ -45,11 +44,6 @@ pub(crate) fn interleave(
         }
     }
     Ok(series)
-}
-
-/// A bar on standard error, drawn only on a terminal.
-pub(crate) fn progress(steps: usize) -> ProgressBar {
-    ProgressBar::new(steps as u64).with_finish(ProgressFinish::AndClear)
 }
 
 impl Series {

@@ -5,16 +5,18 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::value_parser;
-use indicatif::ProgressIterator;
+use lock_harness::files::replace;
+use lock_harness::output::{Format, render};
+use lock_harness::plot::{Axis, Plot, Stroke};
+use lock_harness::progress::Progress;
+use lock_harness::table::Column;
+use lock_harness::workload::WorkloadFlags;
 use serde::Serialize;
 use sim_cache::Workload;
-use sim_cache::internal::{
-    self, Axis, Column, Format, Plot, Stroke, WorkloadFlags, render, replace,
-};
 
 use crate::cases::{Case, Sample, Setting};
 use crate::host::CPUS;
-use crate::rounds::{Series, Spread, interleave, progress};
+use crate::rounds::{Series, Spread, interleave};
 use crate::{CONTENDERS, Contender};
 
 #[derive(clap::Args)]
@@ -109,7 +111,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
 
     let workloads: Vec<Workload> = workloads(&args.workload)?;
     let mut rows: Vec<Row> = Vec::new();
-    for &workload in workloads.iter().progress_with(progress(workloads.len())) {
+    for &workload in Progress::over(&workloads, "measuring") {
         let timing: Setting =
             Setting::new(Case::Loop, workload, Duration::from_millis(args.sample_ms));
         let series: Vec<Series> = interleave(&locks, &timing, args.rounds.into())?;
@@ -140,7 +142,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         ),
         _ => String::new(),
     };
-    internal::print(&(heading + &render(args.format, &configuration, COLUMNS, &rows)))?;
+    lock_harness::output::print(&(heading + &render(args.format, &configuration, COLUMNS, &rows)))?;
     // After the results, so that a bad path does not lose them.
     if let Some(path) = &args.plot {
         replace(path, |file| file.write_all(plot(&locks, &rows).as_bytes()))?;
@@ -157,7 +159,7 @@ fn plot(locks: &[&Contender], rows: &[Row]) -> String {
     let series = locks
         .iter()
         .enumerate()
-        .map(|(colour, lock)| internal::Series {
+        .map(|(colour, lock)| lock_harness::plot::Series {
             name: lock.name.to_owned(),
             colour,
             stroke: Stroke::Solid,

@@ -4,17 +4,20 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
-use indicatif::ProgressIterator;
+use lock_harness::files::replace;
+use lock_harness::output::{Format, render};
+use lock_harness::plot::{Axis, Plot, Stroke};
+use lock_harness::progress::Progress;
+use lock_harness::sweep::sweep;
+use lock_harness::table::{Column, Table};
 use serde::Serialize;
-use sim_cache::internal::{
-    self, Axis, Calibration, Column, Format, Plot, Stroke, Table, render, replace, sweep,
-};
+use sim_cache::Calibration;
 use sim_cache::{Machine, Simulation, Workload};
 
 use crate::Contender;
 use crate::cases::{Case, Sample, Setting};
 use crate::claims::MAINSTREAM;
-use crate::rounds::{Series, fastest, interleave, progress};
+use crate::rounds::{Series, fastest, interleave};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -74,7 +77,7 @@ const COLUMNS: &[Column] = &[
 pub(crate) fn run(args: &Args) -> Result<()> {
     let mut calibration: Calibration = Calibration::start()?;
     let mut rows: Vec<Row> = Vec::new();
-    for &share in SHARES.iter().progress_with(progress(SHARES.len())) {
+    for &share in Progress::over(&SHARES, "measuring") {
         calibration.add_round();
         rows.extend(measure(share)?);
     }
@@ -95,7 +98,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         })),
     };
     let results: String = render(args.format, &configuration, COLUMNS, &rows);
-    internal::print(&match args.format {
+    lock_harness::output::print(&match args.format {
         Format::Table if args.markdown => summary(&configuration).markdown(),
         Format::Table => results + "\n" + &summary(&configuration).text(),
         _ => results,
@@ -190,7 +193,7 @@ fn summary(configuration: &Configuration) -> Table {
 }
 
 fn plot(rows: &[Row]) -> String {
-    let mut series: Vec<internal::Series> = Vec::new();
+    let mut series: Vec<lock_harness::plot::Series> = Vec::new();
     for (colour, lock) in OURS.into_iter().chain([BEST_PEER]).enumerate() {
         let mut add = |name: String, stroke: Stroke, ns: fn(&Row) -> Option<f64>| {
             let points: Vec<(f64, f64)> = curve(rows, lock, ns)
@@ -198,7 +201,7 @@ fn plot(rows: &[Row]) -> String {
                 .map(|&(share, ns)| (100.0 * share, 1e3 / ns))
                 .collect();
             if !points.is_empty() {
-                series.push(internal::Series {
+                series.push(lock_harness::plot::Series {
                     name,
                     colour,
                     stroke,

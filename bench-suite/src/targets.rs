@@ -3,15 +3,16 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use indicatif::ProgressIterator;
+use lock_harness::output::{Format, render};
+use lock_harness::progress::Progress;
+use lock_harness::table::{Column, Table};
 use serde::Serialize;
-use sim_cache::internal::{Column, Format, Table, render};
 
 use crate::Contender;
 use crate::cases::{Case, Sample};
 use crate::claims::{self, Claim, Group, Trial};
 use crate::host::{CPUS, Neighbours};
-use crate::rounds::{Series, Spread, fastest, interleave, progress};
+use crate::rounds::{Series, Spread, fastest, interleave};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -79,7 +80,7 @@ pub(crate) fn run(args: &Args) -> Result<String> {
         return Err(crate::cli::Usage(message).into());
     }
     let mut rows: Vec<Row> = Vec::new();
-    for trial in trials.iter().progress_with(progress(trials.len())) {
+    for trial in Progress::over(&trials, "measuring") {
         rows.extend(hold(trial)?);
     }
     let configuration: Configuration = Configuration {

@@ -1,46 +1,17 @@
-//! Replays traces of the usual size and of ten times that, and prints the time and peak heap of each.
+//! Replays traces of the usual size and of ten times that, and prints the time and peak memory of each.
 //! It fails if memory grows with the length.
 
-use std::alloc::{GlobalAlloc, Layout, System};
 use std::error::Error;
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::process::Command;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
+use std::process::{Child, Command, Stdio};
 use std::time::Instant;
 
-use sim_cache::internal::{Table, replay_file};
+use lock_harness::table::Table;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 type Maker = fn(&Path, u64) -> Result<()>;
-
-static LIVE: AtomicUsize = AtomicUsize::new(0);
-static PEAK: AtomicUsize = AtomicUsize::new(0);
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
-
-struct Counting;
-
-// SAFETY: it only counts what it passes on to `System`.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        PEAK.fetch_max(
-            LIVE.fetch_add(layout.size(), Relaxed) + layout.size(),
-            Relaxed,
-        );
-        // SAFETY: the caller's promise.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        LIVE.fetch_sub(layout.size(), Relaxed);
-        // SAFETY: the caller's promise.
-        unsafe { System.dealloc(memory, layout) };
-    }
-}
 
 fn recorded(path: &Path, acquisitions: u64) -> Result<()> {
     let mut record: Command = Command::new(env!("CARGO_BIN_EXE_sim-cache"));
@@ -67,17 +38,40 @@ fn csv(path: &Path, rows: u64, address: fn(u64, u64) -> u64) -> Result<()> {
     Ok(file.flush()?)
 }
 
-/// The seconds of the fastest of `runs`, and the peak of the heap in MB.
+/// The seconds of the fastest of `runs`, and the peak of the command's memory in MB.
 fn measure(path: &Path, runs: usize) -> Result<[f64; 2]> {
-    let before: usize = LIVE.load(Relaxed);
-    PEAK.store(before, Relaxed);
-    let mut seconds: f64 = f64::INFINITY;
+    let (mut seconds, mut peak): (f64, f64) = (f64::INFINITY, 0.0);
     for _ in 0..runs {
+        let mut replay: Command = Command::new(env!("CARGO_BIN_EXE_sim-cache"));
+        replay
+            .args(["replay", "--format", "csv"])
+            .arg(path)
+            .stdout(Stdio::null());
         let start: Instant = Instant::now();
-        replay_file(path)?;
+        peak = peak.max(peak_megabytes(replay.spawn()?)?);
         seconds = seconds.min(start.elapsed().as_secs_f64());
     }
-    Ok([seconds, (PEAK.load(Relaxed) - before) as f64 / 1e6])
+    Ok([seconds, peak])
+}
+
+/// Waits for `child` to succeed.
+fn peak_megabytes(child: Child) -> Result<f64> {
+    cfg_select! {
+        target_os = "linux" => {
+            let mut status: libc::c_int = -1;
+            // SAFETY: the record is plain integers, and both pointers are valid for the call.
+            let usage: libc::rusage = unsafe {
+                let mut usage: libc::rusage = std::mem::zeroed();
+                libc::wait4(child.id().cast_signed(), &mut status, 0, &mut usage);
+                usage
+            };
+            match status {
+                0 => Ok(usage.ru_maxrss as f64 * 1024.0 / 1e6),
+                _ => Err("the replay failed".into()),
+            }
+        }
+        _ => { Err(format!("only Linux tells the memory of {child:?}").into()) }
+    }
 }
 
 fn main() -> Result<()> {
@@ -96,7 +90,7 @@ fn main() -> Result<()> {
     ];
     let folder: tempfile::TempDir = tempfile::tempdir()?;
     let path: PathBuf = folder.path().join("trace");
-    let mut table: Table = Table::new(["trace", "length", "file MB", "seconds", "peak heap MB"]);
+    let mut table: Table = Table::new(["trace", "length", "file MB", "seconds", "peak memory MB"]);
     let mut growth: f64 = 0.0;
     for (name, usual, make) in cases {
         let mut peaks: Vec<f64> = Vec::new();

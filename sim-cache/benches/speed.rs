@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use std::time::Instant;
 
 use corosensei::{Coroutine, Yielder};
-use sim_cache::internal::Table;
+use lock_harness::table::Table;
 use sim_cache::{Lock, Machine, Outcome, Simulation, Workload};
 
 const ROUNDS: usize = 21;

@@ -1,48 +1,33 @@
 #![doc = include_str!("../README.md")]
+// Much of what explanations can tell is asked for only by the command.
+#![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
-mod baselines;
-mod calibrate;
-mod catalogue;
-mod check;
-mod cli;
-mod engine;
-mod explain;
-mod files;
+// Each uses only those before it.
+mod model;
+
 mod input;
-mod machine;
-mod mesi;
-mod output;
-mod plot;
+
+mod source;
+
+#[cfg(feature = "cli")]
+mod calibrate;
+mod check;
+mod explain;
+#[cfg(feature = "cli")]
 mod report;
-mod simulation;
-mod sweep;
-mod threads;
-mod trace;
-mod workload;
 
-pub use catalogue::{Lock, LockFamily, UnknownLock};
+#[cfg(feature = "cli")]
+mod cli;
+
+#[cfg(feature = "cli")]
+pub use calibrate::{Calibration, TooFewCpus};
 pub use check::{Check, CheckError, Coverage, Fault, Violation};
-pub use explain::Explanation;
-pub use machine::{InvalidMachine, Machine, Placement};
-pub use raw_lock;
-pub use simulation::{Error, Outcome, Simulation};
-pub use workload::{InvalidWorkload, Workload};
-
-/// Parts shared with this workspace's `bench-suite`. Not a public interface: it changes freely.
+#[cfg(feature = "cli")]
 #[doc(hidden)]
-pub mod internal {
-    pub use crate::baselines::{TasLock, TicketLock, TtasLock};
-    pub use crate::calibrate::crew::{Member, Sample, median, sample};
-    pub use crate::calibrate::{Calibration, Level};
-    pub use crate::catalogue::{LockParser, Visitor};
-    pub use crate::cli::{main, start_diagnostics};
-    pub use crate::files::replace;
-    pub use crate::machine::{Interconnect, Parameters};
-    pub use crate::output::{Column, Format, Table, json, print, render};
-    pub use crate::plot::{Axis, Plot, Series, Stroke};
-    pub use crate::sweep::{progress_bar, sweep};
-    pub use crate::trace::replay::replay_file;
-    pub use crate::workload::body::{Executor, Shared, Subject, Worker};
-    pub use crate::workload::flags::WorkloadFlags;
-    pub use crate::workload::spin::Spinner;
-}
+pub use cli::main;
+pub use explain::Explanation;
+pub use lock_harness::catalogue::{Lock, LockFamily, UnknownLock};
+pub use lock_harness::workload::{InvalidWorkload, Workload};
+pub use model::machine::{InvalidMachine, Machine, Parameters, Placement};
+pub use raw_lock;
+pub use source::seam::{Error, Outcome, Simulation};

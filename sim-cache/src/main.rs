@@ -1,5 +1,5 @@
 //! The `sim-cache` command.
 
 fn main() -> std::process::ExitCode {
-    sim_cache::internal::main()
+    sim_cache::main()
 }

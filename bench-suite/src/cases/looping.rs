@@ -4,8 +4,8 @@ use std::time::Instant;
 
 use anyhow::Result;
 use hdrhistogram::Histogram;
+use lock_harness::workload::{Executor, Shared, Spinner, Subject, Worker};
 use sim_cache::Workload;
-use sim_cache::internal::{Executor, Shared, Spinner, Subject, Worker};
 
 use super::{Case, Sample, Setting, Tally, histogram};
 use crate::team::{Clock, Outcome, Phase};

@@ -9,8 +9,8 @@ use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use hdrhistogram::Histogram;
+use lock_harness::workload::Subject;
 use sim_cache::Workload;
-use sim_cache::internal::Subject;
 
 use crate::team::{Outcome, Team};
 

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use crossbeam_utils::CachePadded;
-use sim_cache::internal::{Spinner, Subject};
+use lock_harness::workload::{Spinner, Subject};
 
 use super::{Sample, Setting, Tally, counter, repeat};
 use crate::team::{Clock, Outcome};

@@ -3,8 +3,8 @@
 use std::sync;
 
 use anyhow::Result;
+use lock_harness::workload::Spinner;
 use raw_lock::lock_api::{Condvar, Mutex, MutexGuard, RawCondvar};
-use sim_cache::internal::Spinner;
 
 use super::{Sample, Setting, Tally};
 use crate::team::{Clock, Outcome, Phase};

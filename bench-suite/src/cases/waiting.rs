@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use crossbeam_utils::CachePadded;
 use hdrhistogram::Histogram;
-use sim_cache::internal::{Spinner, Subject};
+use lock_harness::workload::{Spinner, Subject};
 
 use super::{Sample, Setting, Tally, counter, histogram, repeat};
 use crate::team::{Clock, Outcome, Phase, Team};

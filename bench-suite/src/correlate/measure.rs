@@ -7,12 +7,13 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use crossbeam_utils::CachePadded;
-use indicatif::ProgressBar;
+use lock_harness::catalogue::Visitor;
+use lock_harness::crew::{Member, Sample, sample};
+use lock_harness::progress::Progress;
+use lock_harness::workload::{Executor, Shared, Spinner, Worker};
 use raw_lock::Native;
 use raw_lock::lock_api::Mutex;
-use sim_cache::internal::{
-    Calibration, Executor, Member, Sample, Shared, Spinner, Visitor, Worker, progress_bar, sample,
-};
+use sim_cache::Calibration;
 use sim_cache::{Lock, LockFamily, Workload};
 
 const WARM_UP: Duration = Duration::from_micros(400);
@@ -63,11 +64,11 @@ impl Measurements {
             work,
         };
         let mut random: fastrand::Rng = fastrand::Rng::with_seed(seed);
-        let bar: ProgressBar = progress_bar(duration.as_millis() as u64, "measuring");
+        let bar: Progress = Progress::new(duration.as_millis() as u64, "measuring");
         let start: Instant = Instant::now();
         loop {
             measurements.add_round(&mut random)?;
-            bar.set_position(start.elapsed().as_millis() as u64);
+            bar.reach(start.elapsed().as_millis() as u64);
             if start.elapsed() >= duration {
                 return Ok(measurements);
             }

@@ -11,8 +11,12 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use lock_harness::catalogue::LockParser;
+use lock_harness::files::replace;
+use lock_harness::output::{Format, json, render};
+use lock_harness::table::Table;
 use serde_json::{Value, json};
-use sim_cache::internal::{Calibration, Format, LockParser, Table, json, render, replace};
+use sim_cache::Calibration;
 use sim_cache::{Lock, Workload};
 
 use measure::{Cell, Measurements};

@@ -1,8 +1,10 @@
 //! Simulates each measured cell on the machine of its latency level.
 
 use anyhow::Result;
+use lock_harness::crew::{Level, Sample, median};
+use lock_harness::sweep::sweep;
 use serde::Serialize;
-use sim_cache::internal::{Level, Parameters, Sample, median, sweep};
+use sim_cache::Parameters;
 use sim_cache::{Lock, Machine, Outcome, Simulation, Workload};
 
 use super::measure::{Cell, Measurements, TIMED};

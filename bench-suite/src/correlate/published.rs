@@ -4,11 +4,14 @@
 //! timings, and the latency between the 16 cores that were used. It gets no contended lock timing.
 
 use anyhow::Result;
+use lock_harness::crew::median;
+use lock_harness::output::{Format, json, render};
+use lock_harness::plot::{Axis, Plot, Series, Stroke};
+use lock_harness::sweep::sweep;
+use lock_harness::table::Table;
 use serde::Serialize;
 use serde_json::json;
-use sim_cache::internal::{
-    Axis, Format, Parameters, Plot, Series, Stroke, Table, json, median, render, sweep,
-};
+use sim_cache::Parameters;
 use sim_cache::{Lock, Machine, Simulation, Workload};
 
 use super::Output;

@@ -1,6 +1,7 @@
 //! The comparison as tables and a plot.
 
-use sim_cache::internal::{Axis, Plot, Series, Stroke, Table};
+use lock_harness::plot::{Axis, Plot, Series, Stroke};
+use lock_harness::table::Table;
 
 use super::predict::Row;
 use super::summary::Agreement;

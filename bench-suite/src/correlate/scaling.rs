@@ -1,9 +1,12 @@
 //! `bench-suite scaling`: every lock on the presets, from 8 cores to all that each has. Simulated.
 
 use anyhow::Result;
+use lock_harness::output::{Format, render};
+use lock_harness::plot::{Axis, Plot, Series, Stroke};
+use lock_harness::sweep::sweep;
+use lock_harness::table::Table;
 use serde::Serialize;
 use serde_json::json;
-use sim_cache::internal::{Axis, Format, Plot, Series, Stroke, Table, render, sweep};
 use sim_cache::{Lock, Machine, Outcome, Simulation, Workload};
 
 use super::Output;

@@ -1,7 +1,7 @@
 //! How well the rows agree.
 
+use lock_harness::crew::median;
 use serde::Serialize;
-use sim_cache::internal::median;
 
 use super::predict::Row;
 

@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 
 use raw_lock::{Atomic, Native, Platform};
 
-use super::crew::{Member, Sample, median, ns_since, sample, wait_for};
-use crate::workload::spin::Spinner;
+use lock_harness::crew::{Member, Sample, median, ns_since, sample, wait_for};
+use lock_harness::workload::Spinner;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Figure {

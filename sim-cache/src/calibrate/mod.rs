@@ -3,15 +3,15 @@
 //! On a virtual machine the core-to-core latency jumps between levels as the hypervisor moves the
 //! CPUs. So every sample is tagged with the latency around it, and each level is its own machine.
 
-pub(crate) mod crew;
 mod microbenchmarks;
 
 use std::fs;
 use std::path::PathBuf;
 
 use crate::Machine;
-use crate::machine::{Cache, Costs, Interconnect, Parameters};
-use crew::{Sample, TOLERANCE, median};
+use crate::model::machine::{Cache, Costs, Interconnect, Parameters};
+use lock_harness::crew::{self, Level, Sample, median};
+use lock_harness::progress::Progress;
 use microbenchmarks::Figure;
 
 /// A host on which no latency can be measured.
@@ -19,53 +19,7 @@ use microbenchmarks::Figure;
 #[error("measuring core-to-core latency needs two CPUs, and this process may use only {0}")]
 pub struct TooFewCpus(usize);
 
-/// A core-to-core latency that the host keeps coming back to.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Level {
-    /// Its median.
-    pub latency_ns: f64,
-    /// The share of the samples that it has.
-    pub share: f64,
-}
-
-impl Level {
-    /// Whether `sample` was taken at this level.
-    pub fn has(&self, sample: &Sample) -> bool {
-        let ratio: f64 = sample.latency_ns / self.latency_ns;
-        sample.steady && ratio.max(ratio.recip()) <= TOLERANCE
-    }
-
-    /// The levels of `samples`, the commonest first. No sample is at two of them.
-    fn find<'a>(samples: impl Iterator<Item = &'a Sample> + Clone) -> Vec<Self> {
-        const WIDTH: f64 = TOLERANCE * TOLERANCE;
-        let all: f64 = samples.clone().count() as f64;
-        let mut left: Vec<f64> = samples
-            .filter(|sample| sample.steady)
-            .map(|sample| sample.latency_ns)
-            .collect();
-        left.sort_by(f64::total_cmp);
-        let mut levels: Vec<Self> = Vec::new();
-        loop {
-            let window =
-                |first: usize| &left[first..left.partition_point(|&ns| ns <= left[first] * WIDTH)];
-            let fullest: Option<&[f64]> = (0..left.len())
-                .map(window)
-                .max_by_key(|window| window.len());
-            let Some((latency_ns, count)) =
-                fullest.and_then(|window| Some((median(window.iter().copied())?, window.len())))
-            else {
-                return levels;
-            };
-            levels.push(Self {
-                latency_ns,
-                share: count as f64 / all,
-            });
-            left.retain(|&ns| ns > latency_ns * WIDTH || ns < latency_ns / WIDTH);
-        }
-    }
-}
-
-/// The samples of the microbenchmarks so far.
+/// Measures the host with microbenchmarks, as `sim-cache calibrate` does, a round at a time.
 pub struct Calibration {
     cpus: Vec<usize>,
     samples: Vec<(Figure, Sample)>,
@@ -82,9 +36,9 @@ impl Calibration {
             return Err(TooFewCpus(cpus.len()));
         }
         raw_lock::handshake();
-        let bar: indicatif::ProgressBar = crate::sweep::progress_bar(cpus.len() as u64, "probing");
+        let bar: Progress = Progress::new(cpus.len() as u64, "probing");
         let row = |row: usize| {
-            bar.inc(1);
+            bar.advance(1);
             let latency =
                 |&other: &usize| crew::sample(&[other, cpus[row]], 0, &|_| 0.0).latency_ns;
             cpus[..row].iter().map(latency).collect()
@@ -224,31 +178,4 @@ fn private_cache(cpu: usize) -> Option<Cache> {
     .fault()
     .is_none()
     .then_some(cache)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn levels_are_the_clusters_of_steady_samples() {
-        let sample = |latency_ns, steady| Sample {
-            value: 0.0,
-            latency_ns,
-            steady,
-        };
-        let mut samples = [28.0, 110.0, 30.0, 11.0, 31.0, 112.0, 36.0]
-            .map(|ns| sample(ns, true))
-            .to_vec();
-        samples.push(sample(70.0, false));
-        let levels = Level::find(samples.iter());
-        assert_eq!(
-            levels
-                .iter()
-                .map(|level| level.latency_ns)
-                .collect::<Vec<_>>(),
-            [30.5, 111.0, 11.0]
-        );
-        assert!(levels[0].has(&sample(33.0, true)) && !levels[0].has(&sample(30.0, false)));
-    }
 }

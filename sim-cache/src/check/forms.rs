@@ -12,8 +12,8 @@ use raw_lock::lock_api::{Mutex, RawMutex, RawMutexFair, RawMutexTimed};
 use raw_lock::{Fairness, Park, Platform, RawLock, Spin};
 
 use super::platform::Checked;
-use crate::catalogue::Visitor;
 use crate::{Lock, LockFamily};
+use lock_harness::catalogue::Visitor;
 
 /// Something that a thread does with a lock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -10,72 +10,9 @@ use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::{Hardware, Word};
-use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::Fault;
-use super::scheduler::Wait;
-use super::world::{World, members};
-
-#[derive(Clone, Copy)]
-pub(super) struct Store {
-    word: usize,
-    value: u64,
-}
-
-pub(super) struct State {
-    pub(super) address: usize,
-    size: usize,
-    pub(super) is_pointer: bool,
-    pub(super) first_use: &'static Location<'static>,
-    /// Whether a thread has read or written it, as opposed to sleeping on it.
-    pub(super) is_used: bool,
-    visible: u64,
-    /// What was last left in host memory. Anything else there is a new word in the same place.
-    host: u64,
-    buffered: u32,
-}
-
-pub(super) struct Words {
-    pub(super) states: Vec<State>,
-    live: FxHashMap<usize, usize>,
-    /// Never handed out again, so that every later access is seen.
-    freed: Vec<Range<usize>>,
-    /// Nodes that have been announced and are not gone.
-    nodes: Vec<usize>,
-    /// Stack nodes that went out of scope, each with its thread, which may use the place again.
-    gone: Vec<(Range<usize>, usize)>,
-    /// Addresses in the order that they were first hashed.
-    hashed: Vec<usize>,
-}
-
-impl Words {
-    pub(super) fn new() -> Self {
-        const USUAL: usize = 64;
-        Self {
-            states: Vec::with_capacity(USUAL),
-            live: FxHashMap::with_capacity_and_hasher(USUAL, FxBuildHasher),
-            freed: Vec::new(),
-            nodes: Vec::new(),
-            gone: Vec::new(),
-            hashed: Vec::new(),
-        }
-    }
-
-    pub(super) fn stable_address(&mut self, address: usize) -> usize {
-        let known: Option<usize> = self.hashed.iter().position(|&seen| seen == address);
-        known.unwrap_or_else(|| {
-            self.hashed.push(address);
-            self.hashed.len() - 1
-        })
-    }
-
-    pub(super) fn announce(&mut self, node: usize) {
-        self.gone.retain(|(range, _)| !range.contains(&node));
-        if !self.nodes.contains(&node) {
-            self.nodes.push(node);
-        }
-    }
-}
+use super::report::Fault;
+use super::state::{State, Store, Wait, Words, World, members};
 
 impl World {
     /// The number of the word that the current thread is about to use, unless it is dead.

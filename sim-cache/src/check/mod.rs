@@ -6,13 +6,12 @@
 mod forms;
 mod memory;
 mod monitor;
-mod names;
 mod platform;
 mod report;
 mod scenario;
 mod scheduler;
+mod state;
 mod timeline;
-mod world;
 
 use std::io;
 use std::ops::{Range, RangeInclusive};
@@ -21,14 +20,13 @@ use std::sync::OnceLock;
 use fastrand::Rng;
 use raw_lock::Fairness;
 
-use crate::sweep::sweep;
-use crate::threads::Fibers;
+use crate::model::fibers::Fibers;
 use crate::{Lock, LockFamily};
 use forms::Form;
-use monitor::{Emits, Rules};
+use lock_harness::sweep::sweep;
 pub use report::{CheckError, Coverage, Fault, Violation};
 use scenario::Scenario;
-use world::{Set, World};
+use state::{Emits, Rules, Set, World};
 
 pub(crate) const THREADS: RangeInclusive<usize> = 1..=Set::BITS as usize;
 pub(crate) const SCHEDULES: RangeInclusive<u64> = 1..=1_000_000_000;

@@ -5,69 +5,8 @@
 
 use raw_lock::Fairness;
 
-use super::Fault;
-use super::scenario::LOCKS;
-use super::world::{Set, World, members};
-
-/// Which of the two events about order a lock emits.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Emits {
-    pub(super) queued: bool,
-    pub(super) head: bool,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Rules {
-    pub(super) fairness: Fairness,
-    pub(super) emits: Emits,
-}
-
-#[derive(Clone, Copy)]
-struct Place {
-    /// Lower for an earlier one.
-    rank: u64,
-    /// The place counts once this many of the thread's stores have drained.
-    stores: usize,
-}
-
-/// A call that is trying to get a lock.
-#[derive(Default)]
-struct Request {
-    lock: usize,
-    /// The threads that had their places when it began, and still wait in them.
-    ahead: Set,
-    place: Option<Place>,
-    passed_by: Option<usize>,
-    is_head: bool,
-    /// How often each thread has passed it as the head.
-    overtakes: Vec<u32>,
-}
-
-pub(super) struct Monitor {
-    rules: Rules,
-    pub(super) seen: Emits,
-    requests: Vec<Request>,
-    requesting: Set,
-    holders: [Option<usize>; LOCKS],
-}
-
-impl Monitor {
-    pub(super) fn new(threads: usize, rules: Rules) -> Self {
-        Self {
-            rules,
-            seen: Emits::default(),
-            requests: (0..threads).map(|_| Request::default()).collect(),
-            requesting: 0,
-            holders: [None; LOCKS],
-        }
-    }
-
-    fn vacate_place(&mut self, thread: usize) {
-        for request in &mut self.requests {
-            request.ahead &= !(1 << thread);
-        }
-    }
-}
+use super::report::Fault;
+use super::state::{Place, Request, Set, World, members};
 
 impl World {
     pub(super) fn request(&mut self, lock: usize) {

@@ -1,39 +1,19 @@
 //! The search's side of the seam.
 
 use std::alloc::Layout;
-use std::cell::{Cell, RefCell};
 use std::panic::Location;
-use std::ptr::{self, NonNull};
+use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{self, SeqCst};
 use std::time::Duration;
 
 use raw_lock::{Event, Globals, Hardware, Limit, Local, Pace, Pairing, Platform, Rmw, Word};
 
-use super::scheduler::{NEVER, Wait};
-use super::world::World;
-use crate::threads::suspend;
+use super::scheduler::NEVER;
+use super::state::{Wait, World};
+use crate::model::ambient::ambient;
+use crate::model::fibers::suspend;
 
-thread_local! {
-    /// The schedule that runs on this host thread, or null.
-    static WORLD: Cell<*const RefCell<World>> = const { Cell::new(ptr::null()) };
-}
-
-/// Makes `world` this host thread's while `run` runs.
-pub(super) fn enter<T>(world: &RefCell<World>, run: impl FnOnce() -> T) -> T {
-    let outer: *const RefCell<World> = WORLD.replace(world);
-    let _restore = scopeguard::guard(outer, |outer| WORLD.set(outer));
-    run()
-}
-
-/// Lends out the world. `action` must not suspend.
-#[inline(always)]
-pub(super) fn with<T>(action: impl FnOnce(&mut World) -> T) -> T {
-    // SAFETY: `enter` keeps it alive while it is set, and `action` can keep no borrow of it.
-    match unsafe { WORLD.get().as_ref() } {
-        Some(world) => action(&mut world.borrow_mut()),
-        None => raw_lock::abort::abort("sim-cache: a checked lock was used outside its run"),
-    }
-}
+ambient!(pub(super) World);
 
 /// Runs `action`, and returns when it is this thread's turn again: never, after a fault.
 #[inline(always)]

@@ -9,16 +9,12 @@ use std::time::Duration;
 use fastrand::Rng;
 use raw_lock::{Local, Platform};
 
-use super::Fault;
 use super::forms::{About, Call, Erased, Form};
-use super::monitor::Rules;
 use super::platform::{self, Checked, act, step, with};
+use super::report::Fault;
 use super::scheduler::NEVER;
-use super::world::World;
-use crate::threads::Fibers;
-
-/// With two, nodes move between locks, and threads hold one while they wait for the other.
-pub(super) const LOCKS: usize = 2;
+use super::state::{LOCKS, Rules, World};
+use crate::model::fibers::Fibers;
 
 const TIMEOUTS: [Duration; 6] = [
     Duration::ZERO,
@@ -72,7 +68,9 @@ impl<'a> Scenario<'a> {
         fibers: &mut Fibers<'a>,
     ) -> io::Result<World> {
         let scenario: Self = Self::draw(form, threads, &mut random);
-        let world: RefCell<World> = RefCell::new(World::new(random, threads, rules, traced));
+        let world: RefCell<World> =
+            RefCell::new(World::new::<Checked>(random, threads, rules, traced));
+        world.borrow_mut().choose();
         scenario.create_locks(&mut world.borrow_mut());
         platform::enter(&world, || {
             let mut fibers = scopeguard::guard(fibers, Fibers::clear);

@@ -6,10 +6,8 @@
 
 use std::time::Duration;
 
-use fastrand::Rng;
-
-use super::Fault;
-use super::world::{Set, World, members};
+use super::report::Fault;
+use super::state::{ALWAYS, Chance, Set, Wait, World, members};
 
 /// After this many steps in which no call returns, the schedule turns fair.
 const UNFAIR_STEPS: u32 = 1_000;
@@ -18,92 +16,6 @@ const LIVELOCK_STEPS: u32 = 200_000;
 
 /// A deadline past this never comes, so the clock cannot run out.
 pub(super) const NEVER: Duration = Duration::from_secs(1 << 40);
-
-/// A probability, in parts of [`ALWAYS`].
-pub(super) type Chance = u32;
-const ALWAYS: Chance = 1 << 12;
-
-/// How one schedule behaves. The first five are chances at each step.
-#[derive(Clone, Copy)]
-pub(super) struct Temperament {
-    demotion: Chance,
-    promotion: Chance,
-    drain: Chance,
-    timer: Chance,
-    spurious_wake: Chance,
-    /// That a pause or yield lets every other thread go first.
-    courtesy: Chance,
-    /// That a poll with a limit gives up after a failed read.
-    pub(super) impatience: Chance,
-    /// Whether stores are buffered at all.
-    pub(super) buffers: bool,
-    /// Whether the system refuses the handshake, so that both of the pair are plain fences.
-    pub(super) refuses_handshake: bool,
-    /// Whether all addresses hash alike.
-    pub(super) collides: bool,
-}
-
-impl Temperament {
-    pub(super) fn draw(random: &mut Rng) -> Self {
-        // One chance in each of these, and 0 for never.
-        let mut one_in = |odds: &[u32]| {
-            let odds: u32 = odds[random.u32(..odds.len() as u32) as usize];
-            ALWAYS.checked_div(odds).unwrap_or(0)
-        };
-        Self {
-            demotion: one_in(&[4, 8, 16, 32, 64, 256]),
-            promotion: one_in(&[0, 0, 0, 2, 8, 32]),
-            drain: one_in(&[0, 0, 2, 8, 64]),
-            timer: one_in(&[0, 4, 16, 128]),
-            spurious_wake: one_in(&[0, 0, 16, 128]),
-            courtesy: one_in(&[1, 1, 2, 4, 32]),
-            impatience: one_in(&[1, 1, 2, 8]),
-            buffers: random.u8(..4) != 0,
-            refuses_handshake: random.u8(..8) == 0,
-            collides: random.u8(..4) == 0,
-        }
-    }
-
-    fn make_fair(&mut self) {
-        self.promotion = ALWAYS / 2;
-        self.drain = ALWAYS / 2;
-        self.timer = self.timer.max(ALWAYS / 64);
-        self.courtesy = ALWAYS;
-    }
-}
-
-/// Why a thread is not runnable.
-#[derive(Clone, Copy)]
-pub(super) enum Wait {
-    /// For a word to hold something other than `seen`.
-    Poll {
-        address: usize,
-        seen: u64,
-        limit: Option<Duration>,
-    },
-    Sleep {
-        address: usize,
-        deadline: Option<Duration>,
-        /// Whether it may rightly depend on its timer: see [`World::idle`].
-        excused: bool,
-    },
-}
-
-impl Wait {
-    fn has_timer(self) -> bool {
-        match self {
-            Self::Poll { limit: time, .. } | Self::Sleep { deadline: time, .. } => time.is_some(),
-        }
-    }
-
-    fn is_sleep(self) -> bool {
-        matches!(self, Self::Sleep { .. })
-    }
-
-    fn may_need_timer(self) -> bool {
-        self.has_timer() && !matches!(self, Self::Sleep { excused: false, .. })
-    }
-}
 
 impl World {
     #[inline]

@@ -1,46 +1,11 @@
 //! What happened in a failing schedule, in words.
 
-use std::borrow::Cow;
-use std::panic::Location;
-
-use super::Fault;
-use super::memory::State;
-use super::names::Names;
-use super::scheduler::Wait;
-use super::world::{World, members};
-use crate::output::Table;
+use super::report::Fault;
+use super::state::{Entry, Names, State, Timeline, Wait, World, members};
+use lock_harness::table::Table;
 
 /// How much of a livelock is shown.
 const LIVELOCK_LINES: usize = 60;
-
-struct Entry {
-    thread: usize,
-    /// `$w` stands for the word at `address`, `$o` for its object, and `$a` and `$b` for `values`.
-    text: Cow<'static, str>,
-    address: usize,
-    values: [u64; 2],
-    location: Option<&'static Location<'static>>,
-}
-
-#[derive(Default)]
-pub(super) struct Timeline {
-    entries: Vec<Entry>,
-    /// How many entries there were when a call last returned.
-    progress: usize,
-    pub(super) names: Names,
-}
-
-impl Timeline {
-    fn push(&mut self, thread: usize, text: Cow<'static, str>, address: usize, values: [u64; 2]) {
-        self.entries.push(Entry {
-            thread,
-            text,
-            address,
-            values,
-            location: None,
-        });
-    }
-}
 
 impl World {
     /// Notes an access by the current thread.

@@ -4,13 +4,12 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use indicatif::ProgressBar;
-
 use super::{Problem, print};
-use crate::calibrate::{Calibration, Level};
-use crate::files::replace;
-use crate::sweep::progress_bar;
-use crate::workload::flags::whole;
+use crate::calibrate::Calibration;
+use lock_harness::crew::Level;
+use lock_harness::files::replace;
+use lock_harness::progress::Progress;
+use lock_harness::workload::whole;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -42,11 +41,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
 
 fn complete(mut calibration: Calibration, duration: Duration) -> String {
     const WORTH_A_MENTION: f64 = 0.05;
-    let bar: ProgressBar = progress_bar(duration.as_millis() as u64, "measuring");
+    let bar: Progress = Progress::new(duration.as_millis() as u64, "measuring").ticking();
     let start: Instant = Instant::now();
     while start.elapsed() < duration {
         calibration.add_round();
-        bar.set_position(start.elapsed().as_millis() as u64);
+        bar.reach(start.elapsed().as_millis() as u64);
     }
     drop(bar);
     let levels: Vec<Level> = calibration.levels();

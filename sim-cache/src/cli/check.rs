@@ -6,11 +6,12 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{Problem, print};
-use crate::catalogue::LockParser;
 use crate::check::{SCHEDULES, THREADS};
-use crate::output::{Column, Format, render};
-use crate::workload::flags::whole;
 use crate::{Check, CheckError, Coverage, Lock};
+use lock_harness::catalogue::LockParser;
+use lock_harness::output::{Format, render};
+use lock_harness::table::Column;
+use lock_harness::workload::whole;
 
 const COLUMNS: [Column; 11] = [
     Column("lock", "lock", 0),

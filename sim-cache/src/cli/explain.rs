@@ -4,14 +4,12 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use super::machines::MachineFlags;
-use super::run::{self, WORKLOAD};
+use super::run::{self, Scene, WORKLOAD};
 use super::{Problem, print, single};
-use crate::catalogue::LockParser;
-use crate::output::{self, Format, render};
-use crate::sweep::sweep;
-use crate::workload::flags::WorkloadFlags;
 use crate::{Explanation, Lock, Machine, Placement, Simulation, Workload};
+use lock_harness::catalogue::LockParser;
+use lock_harness::output::{self, Format, render};
+use lock_harness::sweep::sweep;
 
 #[derive(clap::Args)]
 #[command(after_help = "Defaults: --threads 3, and otherwise as for `run`.")]
@@ -29,21 +27,16 @@ pub(super) struct Arguments {
     report: Option<PathBuf>,
 
     #[command(flatten)]
-    workload: WorkloadFlags,
-
-    #[command(flatten)]
-    machine: MachineFlags,
+    scene: Scene,
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
-    let machine: Machine = arguments.machine.load()?;
-    let (lock, placement): (Lock, Placement) = (arguments.lock, arguments.machine.placement);
-    let workload: Workload = single(&arguments.workload, WORKLOAD, machine.cpus().min(3))?;
+    let machine: Machine = arguments.scene.machine.load()?;
+    let (lock, placement): (Lock, Placement) = (arguments.lock, arguments.scene.machine.placement);
+    let workload: Workload = single(&arguments.scene.workload, WORKLOAD, machine.cpus().min(3))?;
     let job = |threads: usize| {
-        let workload: Workload = Workload {
-            threads,
-            ..workload
-        };
+        let mut workload: Workload = workload;
+        workload.threads = threads;
         (lock, Simulation::new(&machine, workload).placed(placement))
     };
     job(workload.threads).1.validate()?;
@@ -59,10 +52,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     };
     let explanation: Explanation = runs.pop().expect("there is a job");
 
-    let mut configuration: Value = json!(workload);
-    configuration["lock"] = json!(lock.name());
-    configuration["machine"] = json!(machine.name);
-    configuration["placement"] = json!(placement);
+    let configuration: Value = run::configuration(&job(workload.threads).1, json!(lock.name()));
     let sites: Vec<Value> = explanation.breakdown.sites_json();
     print(&match arguments.format {
         Format::Table => format!("{}\n{explanation}", run::heading(&machine, &workload)),

@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::{Problem, print};
-use crate::output::{Column, Format, render};
 use crate::{Machine, Placement};
+use lock_harness::output::{Format, render};
+use lock_harness::table::Column;
 
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Machine")]

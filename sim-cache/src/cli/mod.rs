@@ -12,10 +12,9 @@ use std::io;
 use std::process::ExitCode;
 
 use clap::{ArgAction, Parser, Subcommand};
-use tracing_subscriber::EnvFilter;
 
-use crate::workload::flags::WorkloadFlags;
 use crate::{Error, InvalidWorkload, Workload};
+use lock_harness::workload::WorkloadFlags;
 
 /// Runs real lock code on simulated cores with MESI caches, and counts the cache-line transfers.
 ///
@@ -85,7 +84,7 @@ impl From<Error> for Problem {
 
 /// Writes a command's result to standard output.
 pub(crate) fn print(text: &str) -> Result<(), Problem> {
-    crate::output::print(text)
+    lock_harness::output::print(text)
         .map_err(|error| Problem::Failed(format!("cannot write to standard output: {error}")))
 }
 
@@ -100,20 +99,10 @@ fn single(flags: &WorkloadFlags, base: Workload, threads: usize) -> Result<Workl
     }
 }
 
-/// Sends `tracing` events to standard error, as `-v` and `RUST_LOG` ask.
-pub fn start_diagnostics(verbose: u8) {
-    let level: &str = ["warn", "info", "debug", "trace"][usize::from(verbose).min(3)];
-    let filter: EnvFilter = EnvFilter::try_from_default_env().unwrap_or_else(|_| level.into());
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_writer(io::stderr)
-        .init();
-}
-
 /// The whole `sim-cache` program.
 pub fn main() -> ExitCode {
     let cli: Cli = Cli::parse();
-    start_diagnostics(cli.verbose);
+    lock_harness::diagnostics::start(cli.verbose);
     let result: Result<(), Problem> = match cli.command {
         None => run::run(&run::Arguments::default()),
         Some(Command::Run(arguments)) => run::run(&arguments),

@@ -6,12 +6,15 @@ use serde_json::{Value, json};
 
 use super::run::WORKLOAD;
 use super::{Problem, print, single};
-use crate::catalogue::LockParser;
-use crate::output::{Format, render};
-use crate::trace::format::Header;
-use crate::trace::record::{DEFAULT_ACQUISITIONS, MOST_THREADS, Recording, most_acquisitions};
-use crate::workload::flags::WorkloadFlags;
-use crate::{Lock, Workload, files};
+use crate::source::trace::format::Header;
+use crate::source::trace::record::{
+    DEFAULT_ACQUISITIONS, MOST_THREADS, Recording, most_acquisitions,
+};
+use crate::{Lock, Workload};
+use lock_harness::catalogue::LockParser;
+use lock_harness::files;
+use lock_harness::output::{Format, render};
+use lock_harness::workload::WorkloadFlags;
 
 /// The slowdown past which a recording no longer shows the contention of a plain run.
 const DISTURBED: f64 = 1.5;

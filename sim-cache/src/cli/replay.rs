@@ -3,18 +3,18 @@
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use indicatif::ProgressBar;
 use serde_json::{Value, json};
 
 use super::machines::MachineFlags;
 use super::{Problem, print, record, run};
+use crate::explain::replay::{Replay, replay};
 use crate::input::Fault;
-use crate::output::{self, Format, Table, render};
-use crate::sweep::progress_bar;
-use crate::trace::format::Header;
-use crate::trace::replay::{Replay, replay};
-use crate::workload::flags::whole;
+use crate::source::trace::format::Header;
 use crate::{Machine, Outcome, Placement, Simulation, Workload};
+use lock_harness::output::{self, Format, render};
+use lock_harness::progress::Progress;
+use lock_harness::table::Table;
+use lock_harness::workload::whole;
 
 /// The acquisitions of the simulation beside a replay, unless the recording has fewer.
 const COMPARED: u64 = 4000;
@@ -81,16 +81,14 @@ fn read(path: &Path, machine: &Machine, placement: Placement) -> Result<Replay, 
         return replay(std::io::stdin().lock(), machine, placement);
     }
     let file: File = File::open(path)?;
-    let bar: ProgressBar = progress_bar(file.metadata()?.len(), "replaying");
-    replay(bar.wrap_read(file), machine, placement)
+    let bar: Progress = Progress::new(file.metadata()?.len(), "replaying").ticking();
+    replay(bar.of_reading(file), machine, placement)
 }
 
 /// The execution-driven run of the recorded workload.
 fn simulate(header: &Header, machine: &Machine, placement: Placement) -> Option<Outcome> {
-    let workload: Workload = Workload {
-        acquisitions: header.workload.acquisitions.map(|it| it.min(COMPARED)),
-        ..header.workload
-    };
+    let mut workload: Workload = header.workload;
+    workload.acquisitions = workload.acquisitions.map(|it| it.min(COMPARED));
     let simulation: Simulation<'_> = Simulation::new(machine, workload).placed(placement);
     let outcome: Result<Outcome, String> = match header.lock.parse() {
         Ok(lock) => simulation.run(lock).map_err(|error| error.to_string()),

@@ -7,12 +7,14 @@ use serde_json::{Value, json};
 
 use super::machines::MachineFlags;
 use super::{Problem, print};
-use crate::catalogue::LockParser;
-use crate::output::{Column, Format, Table, render};
 use crate::report::Report;
-use crate::sweep::sweep;
-use crate::workload::flags::WorkloadFlags;
-use crate::{Error, Explanation, Lock, Machine, Outcome, Placement, Simulation, Workload, files};
+use crate::{Error, Explanation, Lock, Machine, Outcome, Placement, Simulation, Workload};
+use lock_harness::catalogue::LockParser;
+use lock_harness::files;
+use lock_harness::output::{Format, render};
+use lock_harness::sweep::sweep;
+use lock_harness::table::{Column, Table};
+use lock_harness::workload::WorkloadFlags;
 
 const LOCKS: [Lock; 6] = [
     Lock::Tas,
@@ -45,22 +47,38 @@ pub(super) struct Arguments {
     report: Option<PathBuf>,
 
     #[command(flatten)]
-    workload: WorkloadFlags,
+    scene: Scene,
+}
+
+/// The flags that say what is simulated, and on what.
+#[derive(clap::Args, Default)]
+pub(super) struct Scene {
+    #[command(flatten)]
+    pub(super) workload: WorkloadFlags,
 
     #[command(flatten)]
-    machine: MachineFlags,
+    pub(super) machine: MachineFlags,
+}
+
+/// The `configuration` of a JSON result.
+pub(super) fn configuration(simulation: &Simulation<'_>, lock: Value) -> Value {
+    let mut configuration: Value = json!(simulation.workload);
+    configuration["lock"] = lock;
+    configuration["machine"] = json!(simulation.machine.name);
+    configuration["placement"] = json!(simulation.placement);
+    configuration
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
-    let machine: Machine = arguments.machine.load()?;
-    let placement: Placement = arguments.machine.placement;
+    let machine: Machine = arguments.scene.machine.load()?;
+    let placement: Placement = arguments.scene.machine.placement;
     let locks: &[Lock] = if arguments.lock.is_empty() {
         &LOCKS
     } else {
         &arguments.lock
     };
     let fitting: &[usize] = &THREADS[..THREADS.partition_point(|&count| count <= machine.cpus())];
-    let workloads: Vec<Workload> = arguments.workload.sweep(WORKLOAD, fitting)?;
+    let workloads: Vec<Workload> = arguments.scene.workload.sweep(WORKLOAD, fitting)?;
 
     let mut jobs: Vec<(Lock, Simulation<'_>)> = Vec::new();
     for &lock in locks {
@@ -75,11 +93,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
         None => sweep(&jobs, simulate)?,
     };
 
-    let mut configuration: Value = json!(workloads[0]);
+    let mut configuration: Value =
+        configuration(&jobs[0].1, locks.iter().map(|lock| lock.name()).collect());
     configuration["threads"] = workloads.iter().map(|workload| workload.threads).collect();
-    configuration["lock"] = locks.iter().map(|lock| lock.name()).collect();
-    configuration["machine"] = json!(machine.name);
-    configuration["placement"] = json!(placement);
     let results: String = render(
         arguments.format,
         &configuration,

@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 
 use super::ledger::Site;
 use super::names::{Label, Role};
-use crate::engine::observer::Operation;
-use crate::output::Table;
+use crate::model::engine::observer::Operation;
+use lock_harness::table::Table;
 
 /// The rows of a table. JSON has them all.
 const SHOWN: usize = 16;

@@ -6,9 +6,10 @@ use std::hash::Hash;
 use rustc_hash::FxHashMap;
 
 use super::breakdown::Breakdown;
-use super::names::{Label, Names, Source};
+use super::names::{Label, Names};
 use super::sharing::{Sharing, Use};
-use crate::engine::observer::Operation;
+use crate::model::engine::observer::Operation;
+use crate::source::places::Source;
 
 /// An access to the caches.
 #[derive(Clone, Copy)]

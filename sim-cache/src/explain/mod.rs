@@ -3,20 +3,24 @@
 mod breakdown;
 mod ledger;
 mod names;
+#[cfg(feature = "cli")]
+pub(crate) mod replay;
 mod sharing;
 pub(crate) mod story;
 mod telling;
-#[cfg(test)]
+#[cfg(all(test, feature = "cli"))]
 mod tests;
 mod watcher;
 
+use std::cell::RefCell;
 use std::fmt;
 
 pub(crate) use breakdown::Breakdown;
-pub(crate) use ledger::{Ledger, Touch};
-pub(crate) use names::{Names, Role, Source};
+#[cfg(feature = "cli")]
+pub(crate) use names::Role;
 use raw_lock::{Native, RawLock};
 use story::Story;
+#[cfg(feature = "cli")]
 pub(crate) use telling::ns;
 use watcher::Watcher;
 
@@ -81,15 +85,15 @@ impl fmt::Display for Explanation {
 impl Simulation<'_> {
     /// Runs a lock of the catalogue, and explains its transfers.
     pub fn explain(&self, lock: Lock) -> Result<Explanation, Error> {
-        let mut watcher: Watcher = Watcher::new();
-        let outcome: Outcome = self.observe_named(lock, Some(&mut watcher))?;
-        Ok(Explanation::new(outcome, watcher))
+        let watcher: RefCell<Watcher> = RefCell::new(Watcher::new());
+        let outcome: Outcome = self.observe_named(lock, Some(&watcher))?;
+        Ok(Explanation::new(outcome, watcher.into_inner()))
     }
 
     /// Runs a lock of your own, and explains its transfers.
     pub fn explain_custom<F: LockFamily>(&self) -> Result<Explanation, Error> {
-        let mut watcher: Watcher = Watcher::new();
-        let outcome: Outcome = self.observe::<F>(<F::Lock<Native>>::NAME, Some(&mut watcher))?;
-        Ok(Explanation::new(outcome, watcher))
+        let watcher: RefCell<Watcher> = RefCell::new(Watcher::new());
+        let outcome: Outcome = self.observe::<F>(<F::Lock<Native>>::NAME, Some(&watcher))?;
+        Ok(Explanation::new(outcome, watcher.into_inner()))
     }
 }

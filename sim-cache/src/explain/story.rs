@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use super::names::{Label, Source};
-use crate::engine::Time;
-use crate::engine::observer::Operation;
-use crate::mesi::{Caches, Effect, Service, State};
+use super::names::Label;
+use crate::model::engine::Time;
+use crate::model::engine::observer::Operation;
+use crate::model::mesi::{Caches, Effect, Service, State};
+use crate::source::places::Source;
 
 /// The hand-offs that a story keeps: the typical one, and those after it.
 const HAND_OFFS: usize = 5;

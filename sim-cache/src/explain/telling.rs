@@ -4,10 +4,10 @@ use serde_json::json;
 
 use super::breakdown::verb;
 use super::story::{Action, Copies, Miss, Step, Story, Value, Visit};
-use crate::engine::observer::Operation;
-use crate::engine::{NANOSECOND, Time};
-use crate::mesi::{Service, State};
-use crate::output::Table;
+use crate::model::engine::observer::Operation;
+use crate::model::engine::{NANOSECOND, Time};
+use crate::model::mesi::{Service, State};
+use lock_harness::table::Table;
 
 /// The rows of a table, half from each end of a longer hand-off. JSON has them all.
 const SHOWN: usize = 60;

@@ -1,15 +1,15 @@
 use super::story::Action;
-use super::{Explanation, Role, Source};
-use crate::mesi::State;
-use crate::trace::replay::{Replay, replay};
+use super::{Explanation, Role};
+use crate::explain::replay::{Replay, replay};
+use crate::model::mesi::State;
+use crate::source::places::Source;
 use crate::{Lock, Machine, Placement, Simulation, Workload};
 
 /// Long sections keep every thread in the queue.
 fn saturated(threads: usize) -> Workload {
-    Workload {
-        acquisitions: Some(200),
-        ..Workload::new(threads).with_work(500, 0)
-    }
+    let mut workload = Workload::new(threads).with_work(500, 0);
+    workload.acquisitions = Some(200);
+    workload
 }
 
 fn explain(lock: Lock, workload: Workload) -> Explanation {
@@ -27,13 +27,9 @@ fn play(rows: &str) -> Replay {
 fn explaining_changes_nothing_and_books_every_transfer() {
     let machine = Machine::default();
     for (&lock, threads) in Lock::ALL.iter().zip([3, 20].into_iter().cycle()) {
-        let simulation = Simulation::new(
-            &machine,
-            Workload {
-                shared_lines: 2,
-                ..saturated(threads)
-            },
-        );
+        let mut workload = saturated(threads);
+        workload.shared_lines = 2;
+        let simulation = Simulation::new(&machine, workload);
         let explanation = simulation.explain(lock).unwrap();
         let outcome = simulation.run(lock).unwrap();
         let transfers = (outcome.transfers_per_acquisition * 200.0).round() as u64;
@@ -102,13 +98,11 @@ fn the_shortest_runs_are_explained_too() {
         alone.contains("The lock stays with t0") && alone.contains("No line moved"),
         "{alone}"
     );
-    let once = explain(
-        Lock::Mcs,
-        Workload {
-            acquisitions: Some(1),
-            ..saturated(2)
-        },
-    )
+    let once = explain(Lock::Mcs, {
+        let mut workload = saturated(2);
+        workload.acquisitions = Some(1);
+        workload
+    })
     .to_string();
     assert!(once.contains("too short"), "{once}");
 }

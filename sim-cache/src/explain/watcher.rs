@@ -5,9 +5,10 @@ use rustc_hash::FxHashMap;
 use super::ledger::{Ledger, Touch};
 use super::names::Names;
 use super::story::{Action, Copies, Miss, Step, Value, Visit};
-use crate::engine::Time;
-use crate::engine::observer::{Access, Happening, Observer};
-use crate::mesi::{Caches, Service, State};
+use crate::model::engine::Time;
+use crate::model::engine::observer::{Access, Happening, Observer};
+use crate::model::mesi::{Caches, Service, State};
+use crate::source::seam::{Listener, Milestone};
 
 /// Enough for dozens of hand-offs among a thousand threads that all spin on one line.
 const MOST_STEPS: usize = 100_000;
@@ -137,20 +138,26 @@ impl Observer for Watcher {
                     visit.values = values;
                 }
             }
-            Happening::Event(event) => self.ledger.names.event(core, event),
-            Happening::Region {
+            Happening::FellAsleep { .. } => self.note(core, time, Action::FellAsleep),
+            Happening::Woke { sleeper } => self.note(core, time, Action::Woke(sleeper)),
+            Happening::Handshake => self.note(core, time, Action::Handshake),
+        }
+    }
+}
+
+impl Listener for Watcher {
+    fn hear(&mut self, core: usize, time: Time, milestone: Milestone) {
+        match milestone {
+            Milestone::Event(event) => self.ledger.names.event(core, event),
+            Milestone::Region {
                 address,
                 size,
                 region,
             } => self.ledger.names.region(address, size, region),
-            Happening::Counting(counting) => self.counting = counting,
-            Happening::Requesting { .. } => self.note(core, time, Action::Requesting),
-            Happening::Acquired { lock } => self.note(core, time, Action::Acquired(lock)),
-            Happening::Releasing { lock } => self.note(core, time, Action::Releasing(lock)),
-            Happening::FellAsleep { .. } => self.note(core, time, Action::FellAsleep),
-            Happening::Woke { sleeper } => self.note(core, time, Action::Woke(sleeper)),
-            Happening::Handshake => self.note(core, time, Action::Handshake),
-            Happening::Released { .. } => {}
+            Milestone::Counting(counting) => self.counting = counting,
+            Milestone::Requesting => self.note(core, time, Action::Requesting),
+            Milestone::Acquired { lock } => self.note(core, time, Action::Acquired(lock)),
+            Milestone::Releasing { lock } => self.note(core, time, Action::Releasing(lock)),
         }
     }
 }

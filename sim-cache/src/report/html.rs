@@ -1,7 +1,7 @@
 //! Small pieces of markup.
 
 use crate::explain::Role;
-use crate::output::Table;
+use lock_harness::table::Table;
 
 /// Text that stays text, in an element or in a quoted attribute.
 pub(super) fn escape(text: &str) -> String {
@@ -32,11 +32,11 @@ pub(super) fn figure(svg: &str, caption: &str) -> String {
 
 /// A cell that is a MESI state gets that state's colour.
 pub(super) fn table(table: &Table) -> String {
-    let numeric: Vec<bool> = (0..table.rows[0].len())
+    let numeric: Vec<bool> = (0..table.rows()[0].len())
         .map(|it| table.is_numeric(it))
         .collect();
     let mut html: String = "<div class=\"scroll\"><table>".to_owned();
-    for (index, row) in table.rows.iter().enumerate() {
+    for (index, row) in table.rows().iter().enumerate() {
         let tag: &str = if index == 0 { "th" } else { "td" };
         html += "\n<tr>";
         for (text, &is_numeric) in row.iter().zip(&numeric) {

@@ -5,10 +5,10 @@ mod html;
 mod timeline;
 
 use crate::explain::{Explanation, Role};
-use crate::plot::{Axis, Plot, Series, Stroke};
 use crate::{Machine, Outcome, Placement};
 use heat_map::HeatMap;
 use html::{colour, escape, figure, table};
+use lock_harness::plot::{Axis, Plot, Series, Stroke};
 
 /// Timelines are drawn from the largest run that has no more threads than this, if there is one.
 const LEGIBLE_THREADS: usize = 4;
@@ -30,7 +30,7 @@ pub(crate) struct Report<'a> {
     pub(crate) workload: &'a str,
     /// Not empty.
     pub(crate) runs: &'a [Explanation],
-    pub(crate) results: crate::output::Table,
+    pub(crate) results: lock_harness::table::Table,
 }
 
 /// One lock's runs, by rising thread count.

@@ -1,9 +1,9 @@
 //! A few hand-offs against time: a lane for each thread, and an arrow for each transfer.
 
 use super::html::{colour, escape};
-use crate::engine::Time;
 use crate::explain::ns;
 use crate::explain::story::{Action, Step, Story};
+use crate::model::engine::Time;
 
 /// Threads that get no lane share one more.
 const MOST_LANES: usize = 8;

@@ -1,0 +1,157 @@
+//! The one list of the locks that the tools know by name.
+
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+use asymmetric::{AsymmetricLock, Fixed};
+use clh::ClhLock;
+use mcs::McsLock;
+use qspinlock::{QSpinLock, Stealing};
+use raw_lock::lock_api::RawMutex;
+use raw_lock::{Park, Platform, RawLock, Spin};
+
+use crate::baselines::{TasLock, TicketLock, TtasLock};
+
+/// A lock written on the platform seam, so that the tools can run it on platforms of their own.
+///
+/// # Safety
+///
+/// The lock's code keeps nothing that came from `P`, or whose type mentions it, after the run that
+/// made it, and uses `P` on no thread of its own. It takes some effort, such as a `thread_local!`
+/// of `dyn Any`, to break this. If a run fails, the lock's threads are abandoned without unwinding.
+pub unsafe trait LockFamily {
+    /// The lock on platform `P`.
+    type Lock<P: Platform>: RawLock + Send + Sync + 'static;
+
+    /// A lock that has timeouts forwards this to its `try_lock_for`, so that
+    /// `Check` tries them. A guard that it returns must hold `lock`.
+    fn try_lock_for<P: Platform>(
+        lock: &Self::Lock<P>,
+        timeout: Duration,
+    ) -> Option<<Self::Lock<P> as RawMutex>::Guard> {
+        let _ = timeout;
+        Some(lock.lock())
+    }
+}
+
+/// Something to do with a lock that is chosen at run time.
+pub trait Visitor {
+    /// What it gives.
+    type Output;
+
+    /// Does it with the chosen lock.
+    fn visit<F: LockFamily>(self) -> Self::Output;
+}
+
+macro_rules! catalogue {
+    ($($variant:ident $name:literal $about:literal $lock:ty;)*) => {
+        /// A lock that the tools know by name.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        #[non_exhaustive]
+        pub enum Lock {
+            $(#[doc = concat!("`", $name, "`: ", $about, ".")] $variant,)*
+        }
+
+        impl Lock {
+            /// Every one.
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// Its name on the command line and in results.
+            pub const fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+
+            #[cfg(feature = "cli")]
+            const fn about(self) -> &'static str {
+                match self { $(Self::$variant => $about,)* }
+            }
+
+            /// Hands the lock's type to `visitor`.
+            #[doc(hidden)]
+            pub fn visit<V: Visitor>(self, visitor: V) -> V::Output {
+                match self { $(Self::$variant => visitor.visit::<families::$variant>(),)* }
+            }
+        }
+
+        mod families {
+            use super::*;
+            $(
+                pub(super) struct $variant;
+                // SAFETY: these locks keep their state in themselves and in the platform.
+                unsafe impl LockFamily for $variant {
+                    type Lock<P: Platform> = $lock;
+                }
+            )*
+        }
+    };
+}
+
+catalogue! {
+    Tas "tas" "test-and-set" TasLock<P>;
+    Ttas "ttas" "test-and-test-and-set" TtasLock<P>;
+    Ticket "ticket" "the ticket lock" TicketLock<P>;
+    Mcs "mcs" "MCS, spinning" McsLock<Spin, P>;
+    Clh "clh" "CLH, spinning" ClhLock<Spin, P>;
+    Qspinlock "qspinlock" "qspinlock, spinning" QSpinLock<Spin, P>;
+    McsPark "mcs-park" "MCS, sleeping" McsLock<Park, P>;
+    ClhPark "clh-park" "CLH, sleeping" ClhLock<Park, P>;
+    QspinlockFair "qspinlock-fair" "qspinlock, sleeping, in FIFO order" QSpinLock<Park, P>;
+    QspinlockSteal "qspinlock-steal" "qspinlock, sleeping, with bounded stealing"
+        QSpinLock<Park, P, Stealing>;
+    Asymmetric "asymmetric" "the asymmetric lock, with a preference that adapts"
+        AsymmetricLock<QSpinLock<Park, P, Stealing>, P>;
+    AsymmetricFixed "asymmetric-fixed" "the asymmetric lock, with a fixed preference"
+        AsymmetricLock<QSpinLock<Park, P, Stealing>, P, Fixed>;
+}
+
+/// A name that is not in the catalogue.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("there is no lock '{0}'; the locks are {names}", names = names())]
+pub struct UnknownLock(String);
+
+fn names() -> String {
+    let names: Vec<&str> = Lock::ALL.iter().map(|lock| lock.name()).collect();
+    names.join(", ")
+}
+
+impl FromStr for Lock {
+    type Err = UnknownLock;
+
+    fn from_str(name: &str) -> Result<Self, UnknownLock> {
+        let is_named = |lock: &Self| lock.name().eq_ignore_ascii_case(name.trim());
+        let lock: Option<Self> = Self::ALL.iter().copied().find(is_named);
+        lock.ok_or_else(|| UnknownLock(name.to_owned()))
+    }
+}
+
+impl fmt::Display for Lock {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+/// Parses a `--lock` value, and lists the locks in `--help`.
+#[cfg(feature = "cli")]
+#[derive(Clone, Copy)]
+pub struct LockParser;
+
+#[cfg(feature = "cli")]
+impl clap::builder::TypedValueParser for LockParser {
+    type Value = Lock;
+
+    fn parse_ref(
+        &self,
+        command: &clap::Command,
+        argument: Option<&clap::Arg>,
+        value: &std::ffi::OsStr,
+    ) -> Result<Lock, clap::Error> {
+        Lock::from_str.parse_ref(command, argument, value)
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = clap::builder::PossibleValue>>> {
+        let describe =
+            |lock: &Lock| clap::builder::PossibleValue::new(lock.name()).help(lock.about());
+        Some(Box::new(Lock::ALL.iter().map(describe)))
+    }
+}

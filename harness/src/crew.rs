@@ -1,0 +1,245 @@
+//! Pinned threads that take one short sample between two latency probes.
+
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::time::{Duration, Instant};
+
+use core_affinity::CoreId;
+use crossbeam_utils::{Backoff, CachePadded};
+
+/// Probes that differ by more than this ratio show that the host moved a CPU.
+const TOLERANCE: f64 = 1.15;
+
+/// The CPUs that this process may use.
+pub fn host_cpus() -> Vec<usize> {
+    let cpus: Vec<CoreId> = core_affinity::get_core_ids().unwrap_or_default();
+    cpus.into_iter().map(|cpu| cpu.id).collect()
+}
+
+/// A measurement, and the core-to-core latency around it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sample {
+    /// What was measured.
+    pub value: f64,
+    /// The mean of the probes before and after, between the first two CPUs.
+    pub latency_ns: f64,
+    /// Whether the two probes agreed.
+    pub steady: bool,
+}
+
+/// A core-to-core latency that the host keeps coming back to.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Level {
+    /// Its median.
+    pub latency_ns: f64,
+    /// The share of the samples that it has.
+    pub share: f64,
+}
+
+impl Level {
+    /// Whether `sample` was taken at this level.
+    pub fn has(&self, sample: &Sample) -> bool {
+        let ratio: f64 = sample.latency_ns / self.latency_ns;
+        sample.steady && ratio.max(ratio.recip()) <= TOLERANCE
+    }
+
+    /// The levels of `samples`, the commonest first. No sample is at two of them.
+    pub fn find<'a>(samples: impl Iterator<Item = &'a Sample> + Clone) -> Vec<Self> {
+        const WIDTH: f64 = TOLERANCE * TOLERANCE;
+        let all: f64 = samples.clone().count() as f64;
+        let mut left: Vec<f64> = samples
+            .filter(|sample| sample.steady)
+            .map(|sample| sample.latency_ns)
+            .collect();
+        left.sort_by(f64::total_cmp);
+        let mut levels: Vec<Self> = Vec::new();
+        loop {
+            let window =
+                |first: usize| &left[first..left.partition_point(|&ns| ns <= left[first] * WIDTH)];
+            let fullest: Option<&[f64]> = (0..left.len())
+                .map(window)
+                .max_by_key(|window| window.len());
+            let Some((latency_ns, count)) =
+                fullest.and_then(|window| Some((median(window.iter().copied())?, window.len())))
+            else {
+                return levels;
+            };
+            levels.push(Self {
+                latency_ns,
+                share: count as f64 / all,
+            });
+            left.retain(|&ns| ns > latency_ns * WIDTH || ns < latency_ns / WIDTH);
+        }
+    }
+}
+
+/// Words on lines of their own, scattered so that no prefetcher guesses the next.
+pub struct Lines {
+    memory: Box<[CachePadded<AtomicU64>]>,
+    /// The position of each line.
+    pub order: Vec<usize>,
+}
+
+impl Lines {
+    const COUNT: usize = 64;
+
+    fn new(seed: u64) -> Self {
+        const SPACING: usize = 32;
+        let mut random: fastrand::Rng = fastrand::Rng::with_seed(seed);
+        let mut order: Vec<usize> = (0..Self::COUNT)
+            .map(|line| line * SPACING + random.usize(..SPACING))
+            .collect();
+        random.shuffle(&mut order);
+        let memory = (0..Self::COUNT * SPACING)
+            .map(|_| CachePadded::default())
+            .collect();
+        Self { memory, order }
+    }
+
+    /// The word of line number `index`.
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> &AtomicU64 {
+        self.at(self.order[index])
+    }
+
+    /// The word at a position from `order`.
+    #[inline(always)]
+    pub fn at(&self, position: usize) -> &AtomicU64 {
+        &self.memory[position]
+    }
+}
+
+/// One of a crew's threads.
+pub struct Member<'a> {
+    /// Its number, from 0.
+    pub index: usize,
+    size: usize,
+    arrivals: &'a AtomicUsize,
+    /// Words that the whole crew shares, all 0 at first.
+    pub lines: &'a Lines,
+}
+
+impl Member<'_> {
+    /// Waits for the whole crew.
+    pub fn sync(&self) {
+        // AcqRel and Acquire pair with each other member's, as in any barrier.
+        let all: usize = (self.arrivals.fetch_add(1, AcqRel) + 1).next_multiple_of(self.size);
+        let backoff: Backoff = Backoff::new();
+        while self.arrivals.load(Acquire) < all {
+            if backoff.is_completed() {
+                std::thread::yield_now()
+            } else {
+                backoff.snooze()
+            }
+        }
+    }
+
+    /// The one-way time of a compare-and-swap bounced between members 0 and 1, as the
+    /// core-to-core-latency tool measures it: here the median over several lines.
+    fn probe(&self) -> f64 {
+        const BOUNCES: u64 = 100;
+        const FLAGS: usize = 9;
+        let flags = || (Lines::COUNT - FLAGS..Lines::COUNT).map(|line| self.lines.get(line));
+        self.sync();
+        if self.index == 0 {
+            flags().for_each(|flag| flag.store(0, Relaxed));
+        }
+        self.sync();
+        let bounce = |flag: &AtomicU64| {
+            let start: Instant = Instant::now();
+            for turn in (self.index as u64..2 * BOUNCES).step_by(2) {
+                wait_for(|| {
+                    flag.compare_exchange(turn, turn + 1, Relaxed, Relaxed)
+                        .is_ok()
+                });
+            }
+            ns_since(start) / (2 * BOUNCES - 2) as f64
+        };
+        let latency: Option<f64> = (self.index < 2)
+            .then(|| median(flags().map(bounce)))
+            .flatten();
+        self.sync();
+        latency.unwrap_or(0.0)
+    }
+}
+
+/// Spins without pausing, but lets a partner run that turns out to share the CPU.
+#[inline(always)]
+pub fn wait_for(mut done: impl FnMut() -> bool) {
+    while !(0..20_000).any(|_| done()) {
+        std::thread::yield_now();
+    }
+}
+
+/// Runs `body` on a thread pinned to each of two or more `cpus`. The value is member 0's.
+pub fn sample(cpus: &[usize], seed: u64, body: &(dyn Fn(&Member<'_>) -> f64 + Sync)) -> Sample {
+    // A hypervisor places idle CPUs afresh, so over many samples every placement is seen.
+    std::thread::sleep(Duration::from_micros(300));
+    let arrivals: CachePadded<AtomicUsize> = CachePadded::default();
+    let lines: Lines = Lines::new(seed);
+    let member = |index: usize| {
+        if !core_affinity::set_for_current(CoreId { id: cpus[index] }) {
+            tracing::debug!(cpu = cpus[index], "a thread could not be pinned");
+        }
+        let member: Member<'_> = Member {
+            index,
+            size: cpus.len(),
+            arrivals: &arrivals,
+            lines: &lines,
+        };
+        let (before, value, after): (f64, f64, f64) =
+            (member.probe(), body(&member), member.probe());
+        Sample {
+            value,
+            latency_ns: f64::midpoint(before, after),
+            steady: before.max(after) <= before.min(after) * TOLERANCE,
+        }
+    };
+    std::thread::scope(|scope| {
+        for index in 1..cpus.len() {
+            scope.spawn(move || member(index));
+        }
+        let first: std::thread::Result<Sample> = scope.spawn(move || member(0)).join();
+        first.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
+/// The nanoseconds since `start`.
+pub fn ns_since(start: Instant) -> f64 {
+    start.elapsed().as_nanos() as f64
+}
+
+/// `None` if there are no values.
+pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    let last: usize = values.len().checked_sub(1)?;
+    Some(f64::midpoint(values[last / 2], values[last.div_ceil(2)]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn levels_are_the_clusters_of_steady_samples() {
+        let sample = |latency_ns, steady| Sample {
+            value: 0.0,
+            latency_ns,
+            steady,
+        };
+        let mut samples = [28.0, 110.0, 30.0, 11.0, 31.0, 112.0, 36.0]
+            .map(|ns| sample(ns, true))
+            .to_vec();
+        samples.push(sample(70.0, false));
+        let levels = Level::find(samples.iter());
+        assert_eq!(
+            levels
+                .iter()
+                .map(|level| level.latency_ns)
+                .collect::<Vec<_>>(),
+            [30.5, 111.0, 11.0]
+        );
+        assert!(levels[0].has(&sample(33.0, true)) && !levels[0].has(&sample(30.0, false)));
+    }
+}

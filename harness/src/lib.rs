@@ -1,0 +1,19 @@
+#![doc = include_str!("../README.md")]
+
+pub mod baselines;
+pub mod catalogue;
+pub mod progress;
+pub mod sweep;
+pub mod table;
+pub mod workload;
+
+#[cfg(feature = "cli")]
+pub mod crew;
+#[cfg(feature = "cli")]
+pub mod diagnostics;
+#[cfg(feature = "cli")]
+pub mod files;
+#[cfg(feature = "cli")]
+pub mod output;
+#[cfg(feature = "cli")]
+pub mod plot;

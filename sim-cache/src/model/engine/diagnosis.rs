@@ -1,0 +1,98 @@
+//! Telling why a run cannot go on.
+
+use std::io;
+
+use super::{Core, END_OF_TIME, Engine, NANOSECOND, Status};
+
+/// Steps without progress that count as spinning for ever: a fixed number, and more for each core.
+const PATIENCE: u64 = 3_000_000;
+const PATIENCE_PER_CORE: u64 = 5_000;
+
+/// Why a run ended early.
+#[derive(Debug)]
+pub(crate) enum Failure {
+    /// What each thread waits for.
+    Deadlock(String),
+    /// What each thread was last doing.
+    Livelock(String),
+    /// What a thread found to be wrong.
+    Reported(String),
+    OutOfTime,
+    NoStack(io::Error),
+}
+
+impl Engine<'_> {
+    /// Notes that a thread has got somewhere.
+    #[inline]
+    pub(crate) fn progress(&mut self) {
+        self.idle_steps = 0;
+    }
+
+    /// Counts a step of the current core. Returns `false` if that ends the run.
+    #[inline]
+    pub(super) fn step(&mut self) -> bool {
+        self.idle_steps += u64::from(self.now >= self.working_until);
+        (self.idle_steps < PATIENCE && self.time() < END_OF_TIME) || self.is_still_patient()
+    }
+
+    #[cold]
+    fn is_still_patient(&mut self) -> bool {
+        if self.time() >= END_OF_TIME {
+            self.fail(Failure::OutOfTime);
+        } else if self.idle_steps > PATIENCE + PATIENCE_PER_CORE * self.cores.len() as u64 {
+            self.fail(Failure::Livelock(self.describe_threads()));
+        }
+        !self.stopped
+    }
+
+    pub(super) fn fail(&mut self, failure: Failure) {
+        self.failure = Some(failure);
+        self.stopped = true;
+    }
+
+    /// To be asked when nothing is left on the agenda.
+    pub(super) fn deadlock(&self) -> Option<Failure> {
+        let stuck: bool = self
+            .cores
+            .iter()
+            .any(|core| core.status != Status::Finished);
+        stuck.then(|| Failure::Deadlock(self.describe_threads()))
+    }
+
+    /// One line for each thing that threads are doing.
+    fn describe_threads(&self) -> String {
+        const LISTED: usize = 8;
+        let mut groups: Vec<(String, Vec<usize>)> = Vec::new();
+        for (number, core) in self.cores.iter().enumerate() {
+            let activity: String = activity(core);
+            match groups.iter_mut().find(|group| group.0 == activity) {
+                Some(group) => group.1.push(number),
+                None => groups.push((activity, vec![number])),
+            }
+        }
+        let mut text: String = format!("at {} ns", self.now / NANOSECOND);
+        for (activity, threads) in groups {
+            let names: Vec<String> = threads.iter().take(LISTED).map(usize::to_string).collect();
+            let plural: &str = if threads.len() == 1 { "" } else { "s" };
+            let rest: String = match threads.len().saturating_sub(LISTED) {
+                0 => String::new(),
+                more => format!(" and {more} more"),
+            };
+            text += &format!("\n  thread{plural} {}{rest}: {activity}", names.join(", "));
+        }
+        text
+    }
+}
+
+fn activity(core: &Core) -> String {
+    let doing: &str = match core.status {
+        Status::Finished => return "finished".to_owned(),
+        Status::Polling(_) => "polling a word that does not change",
+        Status::Asleep(_) => "asleep",
+        Status::Ready | Status::Reading | Status::Missing(_) | Status::Draining(_) => "running",
+    };
+    match core.last_access {
+        Some(access) => format!("{doing}, last access at {}", access.location),
+        None => doing.to_owned(),
+    }
+}

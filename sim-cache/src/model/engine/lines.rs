@@ -1,0 +1,290 @@
+//! The interconnect: each line serves its requests one at a time, in the order they were issued.
+//!
+//! ```text
+//! issued ── approach ──► queue ──► start ── hold ──► served ──────────► arrives
+//!                                    └──────────── latency ─────────────┘
+//! ```
+//!
+//! The caches change state when a request is *served*. The next request starts when this one
+//! arrives, or after a share of the latency if this one reads a line that is already Shared.
+
+use std::collections::VecDeque;
+use std::panic::Location;
+
+use super::observer::{Access, Happening, Operation};
+use super::prices::{Share, time};
+use super::stores::Hidden;
+use super::{Engine, Status, Task, Time};
+use crate::model::machine::Route;
+use crate::model::mesi::{Effect, Need, Service, State};
+
+/// Latencies vary by this share either way. Without it threads fall into rhythms that real
+/// machines do not keep.
+const JITTER: Share = Share::new(0.1);
+
+/// A request waits for the holder's atomic, and so for any stores that it shields, except this
+/// often. Real cores let one slip in between about as rarely, and once is enough to start a convoy.
+const INTRUSION: f64 = 1.0 / 64.0;
+
+#[derive(Default)]
+pub(super) struct Line {
+    queue: VecDeque<Request>,
+    /// How the head of the queue is served, and when it arrives.
+    supplier: Option<usize>,
+    cross_socket: bool,
+    arrives: Time,
+    /// When the next request can start.
+    free_at: Time,
+    /// Until when a core is still waiting for its copy.
+    promised_until: Time,
+    /// Until when its holder is in the middle of an atomic.
+    pub(super) locked_until: Time,
+    /// The cores that poll it.
+    pub(super) watchers: Vec<usize>,
+    pub(super) hidden: Vec<Hidden>,
+    uncounted: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Request {
+    core: usize,
+    access: Access,
+    issued: Time,
+}
+
+/// A core's request, from its issue until the line arrives.
+pub(super) struct Miss {
+    line: usize,
+    /// Whether the cache has the state but not yet the data.
+    filling: bool,
+}
+
+impl Engine<'_> {
+    #[inline]
+    pub(super) fn line_at(&mut self, address: usize) -> usize {
+        let key: usize = address >> self.prices.line_bits;
+        if let Some(&line) = self.line_numbers.get(&key) {
+            return line;
+        }
+        self.line_numbers.insert(key, self.lines.len());
+        self.lines.push(Line::default());
+        self.lines.len() - 1
+    }
+
+    #[inline]
+    pub(super) fn access(
+        &mut self,
+        operation: Operation,
+        address: usize,
+        location: &'static Location<'static>,
+    ) -> Access {
+        Access {
+            operation,
+            address,
+            line: self.line_at(address),
+            location,
+        }
+    }
+
+    /// A number for `address` that is the same in every run.
+    #[inline]
+    pub(crate) fn stable_address(&mut self, address: usize) -> usize {
+        let bits: u32 = self.prices.line_bits;
+        (self.line_at(address) << bits) + address % (1 << bits)
+    }
+
+    /// Leaves the line at `address` out of the totals.
+    pub(crate) fn ignore(&mut self, address: usize) {
+        let line: usize = self.line_at(address);
+        self.lines[line].uncounted = true;
+    }
+
+    /// Uses the line if `core` can now, and otherwise sees that it is on its way.
+    #[inline]
+    pub(super) fn try_use(&mut self, core: usize, access: Access) -> bool {
+        let need: Need = access.need();
+        match self.cores[core]
+            .misses
+            .iter()
+            .find(|miss| miss.line == access.line)
+        {
+            Some(miss) if miss.filling || need == Need::Write => false,
+            Some(_) => self.caches.hit(core, access.line as u64, need),
+            None if self.caches.hit(core, access.line as u64, need) => true,
+            None => {
+                self.request(core, access);
+                false
+            }
+        }
+    }
+
+    /// As `try_use` for the current core, which then waits for the line.
+    #[inline]
+    pub(super) fn obtain(&mut self, access: Access) -> bool {
+        let usable: bool = self.try_use(self.current, access);
+        if !usable {
+            self.cores[self.current].status = Status::Missing(access.line);
+            self.speculate(access);
+        }
+        usable
+    }
+
+    /// Asks for the line ahead of its use, unless `core` has it or has asked.
+    pub(super) fn prefetch(&mut self, core: usize, access: Access) {
+        let lacking: bool = match self.caches.state(core, access.line as u64) {
+            State::Invalid => true,
+            State::Shared => access.need() == Need::Write,
+            State::Modified | State::Exclusive => false,
+        };
+        if lacking
+            && self.cores[core]
+                .misses
+                .iter()
+                .all(|miss| miss.line != access.line)
+        {
+            self.request(core, access);
+        }
+    }
+
+    fn request(&mut self, core: usize, access: Access) {
+        let issued: Time = self.now.max(self.cores[core].next_miss);
+        self.cores[core].next_miss = issued + self.prices.miss_gap;
+        self.cores[core].misses.push(Miss {
+            line: access.line,
+            filling: false,
+        });
+        let queue: &mut VecDeque<Request> = &mut self.lines[access.line].queue;
+        queue.push_back(Request {
+            core,
+            access,
+            issued,
+        });
+        if queue.len() == 1 {
+            self.start(access.line);
+        }
+    }
+
+    /// Works out when the request at the head of the queue is served and arrives.
+    fn start(&mut self, number: usize) {
+        let line: &mut Line = &mut self.lines[number];
+        let Request {
+            core,
+            access,
+            issued,
+        } = line.queue[0];
+        let holders: &[usize] = self.caches.holders(number as u64);
+        let route: Route = self.machine.route(&self.cpus, core, holders, access.need());
+        let dice: u32 = self.random.u32(..);
+        let latency: Time = JITTER.around_one(dice as u16).of(time(route.latency_ns));
+        // A request can reach the holder at any moment, so only the mean is the machine's.
+        let hold: Time = self.prices.hold.on_average((dice >> 16) as u16).of(latency);
+        let is_shared = |holder: &usize| self.caches.state(*holder, number as u64) == State::Shared;
+        let joins_readers: bool = access.need() == Need::Read
+            && (holders.len() > 1 || holders.first().is_some_and(is_shared));
+
+        let start: Time = line.free_at.max(issued + self.prices.approach.of(latency));
+        let earliest: Time = if joins_readers {
+            0
+        } else {
+            line.promised_until + 1
+        };
+        let served: Time = (start + hold).max(earliest).max(self.now);
+        let arrives: Time = served + (latency - hold);
+        line.free_at = if joins_readers {
+            start + self.prices.shared_read.of(latency)
+        } else {
+            arrives
+        };
+        line.promised_until = line.promised_until.max(arrives);
+        (line.supplier, line.cross_socket, line.arrives) =
+            (route.supplier, route.cross_socket, arrives);
+        self.agenda.push(
+            served,
+            Task::Serve {
+                line: number as u32,
+            },
+        );
+    }
+
+    pub(super) fn serve(&mut self, number: usize) {
+        let line: &mut Line = &mut self.lines[number];
+        if line.locked_until > self.now && self.random.f64() >= INTRUSION {
+            return self.postpone(number);
+        }
+        let Request {
+            core,
+            access,
+            issued,
+        } = line.queue.pop_front().expect("a request has started");
+        let Line {
+            supplier,
+            cross_socket,
+            arrives,
+            ..
+        } = *line;
+        let counted: bool = self.counting && !line.uncounted;
+        let effect: Effect = self.caches.access(core, number as u64, access.need());
+        if counted {
+            self.totals.add(effect, cross_socket);
+        }
+        if let Some(miss) = self.cores[core]
+            .misses
+            .iter_mut()
+            .find(|miss| miss.line == number)
+        {
+            miss.filling = effect.service != Service::Upgrade;
+        }
+        let served: Happening = Happening::Served {
+            access,
+            effect,
+            supplier,
+            cross_socket,
+            counted,
+            issued,
+            arrives,
+        };
+        self.report_for(core, self.now, served);
+        self.agenda.push(
+            arrives,
+            Task::Deliver {
+                core: core as u32,
+                line: number as u32,
+            },
+        );
+        if effect.invalidations != 0 {
+            self.alert_watchers(number);
+        }
+        if !self.lines[number].queue.is_empty() {
+            self.start(number);
+        }
+    }
+
+    /// Lets the holder finish its atomic first.
+    fn postpone(&mut self, number: usize) {
+        let line: &mut Line = &mut self.lines[number];
+        let delay: Time = line.locked_until - self.now;
+        line.arrives += delay;
+        line.promised_until = line.promised_until.max(line.arrives);
+        line.free_at += delay;
+        self.agenda.push(
+            line.locked_until,
+            Task::Serve {
+                line: number as u32,
+            },
+        );
+    }
+
+    /// Returns whether `core` can now go on.
+    pub(super) fn deliver(&mut self, core: usize, line: usize) -> bool {
+        self.cores[core].misses.retain(|miss| miss.line != line);
+        self.finish_reads(core, line);
+        self.drain(core);
+        self.upgrade_for_stores(core, line);
+        match self.cores[core].status {
+            Status::Missing(awaited) => awaited == line,
+            Status::Reading => self.cores[core].reads.is_empty(),
+            Status::Draining(length) => self.cores[core].stores.len() <= length,
+            _ => false,
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! Data that an out-of-order core reads without waiting, and even ahead of time.
+//!
+//! While a miss is under way, the core runs on along the path that it predicts. If that leads into
+//! a *section* of updates, their misses overlap this one. The predictor here is a two-bit counter
+//! for each source line: did a miss there lead to the section with no further pause?
+
+use std::panic::Location;
+use std::ptr;
+
+use super::observer::{Access, Happening, Operation};
+use super::{Core, Engine, Status};
+
+/// A word's address, and the source line that updates it.
+pub(crate) type Word = (usize, &'static Location<'static>);
+
+/// About as many updates as fit in a reorder buffer.
+const REACH: usize = 16;
+const MOST_CONFIDENT: u8 = 3;
+const LONGEST_HISTORY: u8 = 7;
+
+struct Guess {
+    location: &'static Location<'static>,
+    /// The misses since the thread made for the section, which stand in for the branch history.
+    history: u8,
+    confidence: u8,
+    /// Whether it has missed since the last pause.
+    open: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Predictor {
+    /// The words of the section that the thread is trying to enter, if it is.
+    section: Vec<Word>,
+    misses: u8,
+    guesses: Vec<Guess>,
+}
+
+impl Predictor {
+    /// Whether the core expects the access at `location` to lead into the section.
+    fn expects_entry(&mut self, location: &'static Location<'static>) -> bool {
+        let history: u8 = self.misses;
+        self.misses = LONGEST_HISTORY.min(history + 1);
+        let is_same = |guess: &Guess| ptr::eq(guess.location, location) && guess.history == history;
+        let index: usize = self.guesses.iter().position(is_same).unwrap_or_else(|| {
+            self.guesses.push(Guess {
+                location,
+                history,
+                confidence: 0,
+                open: false,
+            });
+            self.guesses.len() - 1
+        });
+        let guess: &mut Guess = &mut self.guesses[index];
+        guess.open = true;
+        guess.confidence > MOST_CONFIDENT / 2
+    }
+
+    fn learn(&mut self, entered: bool) {
+        for guess in self.guesses.iter_mut().filter(|guess| guess.open) {
+            guess.open = false;
+            guess.confidence = match entered {
+                true => MOST_CONFIDENT.min(guess.confidence + 1),
+                false => guess.confidence.saturating_sub(1),
+            };
+        }
+    }
+
+    #[inline]
+    pub(super) fn pause(&mut self) {
+        self.learn(false);
+    }
+}
+
+impl Engine<'_> {
+    /// The current core makes for a section that updates `words`.
+    pub(crate) fn approach_section(&mut self, words: &[Word]) {
+        if self.machine.parameters.interconnect.speculative_reads {
+            let predictor: &mut Predictor = &mut self.cores[self.current].predictor;
+            predictor.section.extend(words.iter().take(REACH));
+            predictor.misses = 0;
+        }
+    }
+
+    pub(crate) fn enter_section(&mut self) {
+        let predictor: &mut Predictor = &mut self.cores[self.current].predictor;
+        predictor.section.clear();
+        predictor.learn(true);
+    }
+
+    /// The current core has to wait at `access`.
+    #[inline(always)]
+    pub(super) fn speculate(&mut self, access: Access) {
+        if !self.cores[self.current].predictor.section.is_empty() {
+            self.run_ahead(access);
+        }
+    }
+
+    fn run_ahead(&mut self, access: Access) {
+        let predictor: &mut Predictor = &mut self.cores[self.current].predictor;
+        if !predictor.expects_entry(access.location) {
+            return;
+        }
+        for index in 0..predictor.section.len() {
+            let (address, location): Word = self.cores[self.current].predictor.section[index];
+            let read: Access = self.access(Operation::Load, address, location);
+            self.prefetch(self.current, read);
+        }
+    }
+
+    /// Starts a read whose value only the store that follows it needs.
+    pub(super) fn read_ahead(&mut self, access: Access) {
+        if self.try_use(self.current, access) {
+            self.report(Happening::Access {
+                access,
+                read: None,
+                written: None,
+            });
+        } else {
+            self.cores[self.current].reads.push(access);
+        }
+        self.spend(self.prices.load);
+    }
+
+    /// Completes the reads of `line`, which has reached `core`.
+    #[inline]
+    pub(super) fn finish_reads(&mut self, core: usize, line: usize) {
+        while let Some(index) = self.cores[core]
+            .reads
+            .iter()
+            .position(|read| read.line == line)
+        {
+            let access: Access = self.cores[core].reads.swap_remove(index);
+            self.report_for(
+                core,
+                self.now,
+                Happening::Access {
+                    access,
+                    read: None,
+                    written: None,
+                },
+            );
+        }
+    }
+
+    /// Whether all of the current core's instructions have completed. If not, it waits for them.
+    pub(super) fn is_settled(&mut self) -> bool {
+        let core: &mut Core = &mut self.cores[self.current];
+        core.time = core.time.max(core.atomic_until);
+        if !core.reads.is_empty() {
+            core.status = Status::Reading;
+        }
+        core.reads.is_empty()
+    }
+}

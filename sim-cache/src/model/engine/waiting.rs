@@ -1,0 +1,238 @@
+//! Cores that poll or sleep. Neither costs the host any time until something changes.
+
+use std::cell::Cell;
+use std::ptr;
+use std::time::Duration;
+
+use raw_lock::{Gap, Limit, Pace, Spin, Wait};
+
+use super::observer::{Access, Happening};
+use super::prices::Prices;
+use super::{Core, END_OF_TIME, Engine, NANOSECOND, Status, Time};
+
+/// `None` if the clock cannot reach it.
+pub(crate) fn time_of(duration: Duration) -> Option<Time> {
+    let time: u128 = duration.as_nanos() * u128::from(NANOSECOND);
+    (time < u128::from(END_OF_TIME)).then_some(time as Time)
+}
+
+/// What the engine needs to carry on a poll by itself.
+pub(super) struct Probe<'a> {
+    pub(super) access: Access,
+    /// Reads the word in host memory.
+    pub(super) latest: &'a dyn Fn() -> u64,
+    pub(super) done: &'a dyn Fn(u64) -> bool,
+    /// What was read last.
+    pub(super) value: Cell<u64>,
+}
+
+/// When a polling core reads.
+#[derive(Clone, Copy)]
+pub(super) struct Rhythm {
+    pace: Pace,
+    /// The latest read's number, counted from 0, and its time.
+    read: u32,
+    time: Time,
+    /// The poll gives up after the first read that reaches either.
+    last_read: u32,
+    deadline: Time,
+}
+
+impl Default for Rhythm {
+    fn default() -> Self {
+        Self::new(Spin::PACE, 0)
+    }
+}
+
+impl Rhythm {
+    fn new(pace: Pace, time: Time) -> Self {
+        let (last_read, patience): (u32, Option<Time>) = match pace.limit() {
+            Limit::Never => (u32::MAX, None),
+            Limit::Reads(reads) => (reads.saturating_sub(1), None),
+            Limit::Time(duration) => (u32::MAX, time_of(duration)),
+        };
+        let deadline: Time = patience.map_or(Time::MAX, |patience| time + patience);
+        Self {
+            pace,
+            read: 0,
+            time,
+            last_read,
+            deadline,
+        }
+    }
+
+    fn is_spent(&self) -> bool {
+        self.read >= self.last_read || self.time >= self.deadline
+    }
+
+    /// Moves on to the first later read at or after `time`, or to the last read if that is sooner.
+    #[inline]
+    fn advanced_to(mut self, time: Time, prices: &Prices) -> Self {
+        let target: Time = time.min(self.deadline);
+        let final_gap: Gap = self.pace.gap(u32::MAX);
+        let counts_reads: bool = self.last_read != u32::MAX;
+        loop {
+            let gap: Gap = self.pace.gap(self.read);
+            let period: Time = match gap {
+                Gap::Pause(count) => prices.pause.saturating_mul(count.into()).min(END_OF_TIME),
+                Gap::Yield => prices.system_call,
+            } + prices.load;
+            let mut steps: u64 = 1;
+            if gap == final_gap {
+                steps = target.saturating_sub(self.time).div_ceil(period).max(1);
+            }
+            if counts_reads {
+                steps = steps.min((self.last_read - self.read).into());
+            }
+            self.time = self
+                .time
+                .saturating_add(steps.saturating_mul(period))
+                .min(END_OF_TIME);
+            self.read = u64::from(self.read)
+                .saturating_add(steps)
+                .min(u64::from(u32::MAX - 1)) as u32;
+            if self.time >= target.min(END_OF_TIME) || self.is_spent() {
+                return self;
+            }
+        }
+    }
+}
+
+impl Engine<'_> {
+    /// Follows the first read of a poll, which failed. Returns `false` if the poll gives up.
+    ///
+    /// # Safety
+    ///
+    /// If it returns `true`, `probe` lives until the core is the current one again.
+    pub(super) unsafe fn begin_poll(&mut self, probe: &Probe<'_>, pace: Pace) -> bool {
+        self.cores[self.current].rhythm = Rhythm::new(pace, self.now);
+        let waits: bool = self.watch(probe.access.line);
+        if waits {
+            self.cores[self.current].probe = ptr::from_ref(probe).cast();
+        }
+        waits
+    }
+
+    /// Has the core wait for the next read of `line` that can differ, unless its poll gives up.
+    #[inline]
+    fn watch(&mut self, line: usize) -> bool {
+        let core: usize = self.current;
+        let state: &mut Core = &mut self.cores[core];
+        state.predictor.pause();
+        state.rhythm.time = self.now;
+        let rhythm: Rhythm = state.rhythm;
+        if rhythm.is_spent() {
+            return false;
+        }
+        state.status = Status::Polling(line);
+        self.lines[line].watchers.push(core);
+        let is_limited: bool = rhythm.pace.limit() != Limit::Never;
+        let end: Option<Time> =
+            is_limited.then(|| rhythm.advanced_to(Time::MAX, &self.prices).time);
+        self.set_alarm(core, end.filter(|&end| end < END_OF_TIME));
+        true
+    }
+
+    /// Has the line's pollers read it again, each when its pause ends.
+    #[inline(always)]
+    pub(super) fn alert_watchers(&mut self, line: usize) {
+        if !self.lines[line].watchers.is_empty() {
+            self.alert_each(line);
+        }
+    }
+
+    fn alert_each(&mut self, line: usize) {
+        let mut watchers: Vec<usize> = std::mem::take(&mut self.lines[line].watchers);
+        for core in watchers.drain(..) {
+            let rhythm: Rhythm = self.cores[core].rhythm.advanced_to(self.now, &self.prices);
+            self.cores[core].rhythm = rhythm;
+            self.resume_at(core, rhythm.time);
+        }
+        self.lines[line].watchers = watchers;
+    }
+
+    /// Makes the next read of the current core's poll, which saves a switch to its fiber.
+    /// Returns whether the poll is over, or there is none.
+    #[inline]
+    pub(super) fn reread(&mut self) -> bool {
+        let core: usize = self.current;
+        // SAFETY: it is on the core's stack, in a call that returns only once this is null again.
+        let probe: Option<&Probe<'_>> =
+            unsafe { self.cores[core].probe.cast::<Probe<'_>>().as_ref() };
+        let Some(probe) = probe else { return true };
+        let Some(value) = self.try_load(probe.access, (probe.latest)()) else {
+            return false;
+        };
+        self.accesses += 1;
+        probe.value.set(value);
+        if (probe.done)(value) {
+            self.spend(self.prices.spin_exit);
+        } else if self.watch(probe.access.line) {
+            return false;
+        }
+        self.cores[core].probe = ptr::null();
+        true
+    }
+
+    /// Makes `core` ready. If it was polling or asleep, its time ran out.
+    #[inline]
+    pub(super) fn stop_waiting(&mut self, core: usize) {
+        let state: &mut Core = &mut self.cores[core];
+        match std::mem::replace(&mut state.status, Status::Ready) {
+            Status::Polling(line) => {
+                state.rhythm = state.rhythm.advanced_to(self.now, &self.prices);
+                self.lines[line].watchers.retain(|&watcher| watcher != core);
+            }
+            Status::Asleep(address) => {
+                state.time = self.now + self.prices.sleep;
+                self.sleepers
+                    .entry(address)
+                    .or_default()
+                    .retain(|&sleeper| sleeper != core);
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn fall_asleep(&mut self, address: usize, deadline: Option<Time>) {
+        let core: usize = self.current;
+        self.report(Happening::FellAsleep { address });
+        self.cores[core].status = Status::Asleep(address);
+        self.sleepers.entry(address).or_default().push(core);
+        self.set_alarm(core, deadline.map(|deadline| deadline.max(self.time())));
+    }
+
+    /// The waker pays for each sleeper in turn.
+    pub(super) fn wake(&mut self, address: usize) {
+        let sleepers: Vec<usize> = self.sleepers.remove(&address).unwrap_or_default();
+        if sleepers.is_empty() {
+            self.spend(self.prices.system_call);
+        }
+        for sleeper in sleepers {
+            self.report(Happening::Woke { sleeper });
+            self.resume_at(sleeper, self.time() + self.prices.sleep);
+            self.spend(self.prices.wake);
+        }
+    }
+
+    /// Interrupts every other core that runs a thread, which empties its store buffer.
+    pub(super) fn handshake(&mut self) {
+        self.report(Happening::Handshake);
+        let (caller, interrupt): (usize, Time) = (self.current, self.prices.interrupt);
+        let mut price: Time = self.prices.system_call;
+        for core in (0..self.cores.len()).filter(|&core| core != caller) {
+            self.reveal(core, usize::MAX);
+            let state: &mut Core = &mut self.cores[core];
+            match state.status {
+                Status::Asleep(_) | Status::Finished => continue,
+                Status::Ready => {
+                    let time: Time = state.time + interrupt;
+                    self.resume_at(core, time);
+                }
+                _ => state.interrupted_until = state.interrupted_until.max(self.now) + interrupt,
+            }
+            price = self.prices.handshake;
+        }
+        self.spend(price);
+    }
+}

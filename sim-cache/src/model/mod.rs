@@ -1,0 +1,7 @@
+//! The simulated machine. It knows no lock, no workload and no file format.
+
+pub(crate) mod ambient;
+pub(crate) mod engine;
+pub(crate) mod fibers;
+pub(crate) mod machine;
+pub(crate) mod mesi;

@@ -1,0 +1,183 @@
+//! The simulator's side of the seam.
+
+use std::alloc::Layout;
+use std::cell::RefCell;
+use std::panic::Location;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use raw_lock::{Event, Globals, Hardware, Local, Pace, Pairing, Platform, Rmw, Word};
+
+use super::memory::Memory;
+use super::milestone::{Listener, Milestone};
+use crate::model::engine::observer::Observer;
+use crate::model::engine::operations::{self, with};
+use crate::model::engine::{Engine, Failure, NANOSECOND, time_of};
+use crate::model::machine::Machine;
+
+pub(super) type Heard<'a> = Option<&'a RefCell<dyn Listener + 'a>>;
+
+/// What a run keeps beside its engine.
+struct Setting<'a> {
+    memory: Memory,
+    listener: Heard<'a>,
+}
+
+mod setting {
+    crate::model::ambient::ambient!(pub(super) super::Setting<'_>);
+}
+
+/// Runs `thread` on each of `cpus`, and when all have ended, `finish`.
+///
+/// # Safety
+///
+/// Nothing that has used [`Simulated`] is used or dropped after this returns or unwinds. So
+/// `finish` drops the locks, and they leak if it is not reached.
+pub(super) unsafe fn run<'a>(
+    machine: &'a Machine,
+    cpus: Vec<usize>,
+    seed: u64,
+    listener: Heard<'a>,
+    thread: &dyn Fn(usize),
+    finish: impl FnOnce(),
+) -> Result<Engine<'a>, Failure> {
+    let memory: Memory = Memory::new::<Simulated>(cpus.len());
+    let observer = listener.map(|listener| listener as &RefCell<dyn Observer>);
+    let engine: Engine<'_> = Engine::new(machine, cpus, seed, observer);
+    let thread = |core: usize| {
+        thread(core);
+        Local::retire::<Simulated>();
+    };
+    // SAFETY: the caller's promise.
+    setting::enter(&RefCell::new(Setting { memory, listener }), || unsafe {
+        engine.run(thread, finish)
+    })
+}
+
+/// Tells the listener what the current core has come to.
+#[inline]
+pub(super) fn announce(engine: &Engine<'_>, milestone: Milestone) {
+    setting::with(|setting| {
+        if let Some(listener) = setting.listener {
+            listener
+                .borrow_mut()
+                .hear(engine.current, engine.time(), milestone);
+        }
+    });
+}
+
+/// The platform of simulated cores. Code outside this crate never learns its name.
+pub(super) struct Simulated;
+
+// SAFETY: one fiber runs at a time, and stores become visible in program order, which is total
+// store order. `run`'s caller keeps everything within one run, whose memory outlives it.
+// A run that panics resumes none of its fibers.
+unsafe impl Platform for Simulated {
+    type Instant = Duration;
+
+    fn now() -> Duration {
+        operations::spend(|prices| prices.clock);
+        Duration::from_nanos(with(|engine| engine.time()) / NANOSECOND)
+    }
+
+    fn micros() -> Option<usize> {
+        Some(Self::now().as_micros() as usize)
+    }
+
+    #[inline]
+    fn local() -> NonNull<Local> {
+        let core: usize = with(|engine| engine.current);
+        setting::with(|setting| setting.memory.local(core))
+    }
+
+    #[inline]
+    fn globals() -> &'static Globals<Self> {
+        // SAFETY: nothing that has used this platform is used after the run.
+        setting::with(|setting| unsafe { setting.memory.globals() })
+    }
+
+    fn allocate(layout: Layout) -> NonNull<u8> {
+        setting::with(|setting| setting.memory.allocate(layout))
+    }
+
+    unsafe fn deallocate(memory: NonNull<u8>, layout: Layout) {
+        with(|engine| engine.retire(memory.addr().get()..memory.addr().get() + layout.size()));
+        setting::with(|setting| setting.memory.free(memory, layout));
+    }
+
+    #[track_caller]
+    fn load<T: Word>(cell: &Hardware<T>, _: Ordering) -> T {
+        operations::load(cell, Location::caller()).0
+    }
+
+    #[track_caller]
+    fn store<T: Word>(cell: &Hardware<T>, value: T, order: Ordering) {
+        operations::store(cell, value, order, Location::caller());
+    }
+
+    #[track_caller]
+    fn modify<T: Word>(cell: &Hardware<T>, rmw: Rmw<T>, _: Ordering, _: Ordering) -> Result<T, T> {
+        operations::modify(cell, rmw, Location::caller())
+    }
+
+    #[track_caller]
+    fn poll<T: Word>(
+        cell: &Hardware<T>,
+        _: Ordering,
+        pace: Pace,
+        done: impl Fn(T) -> bool,
+    ) -> Result<T, T> {
+        operations::poll(cell, pace, &done, Location::caller())
+    }
+
+    fn pause(count: u32) {
+        operations::rest(|prices| prices.pause.saturating_mul(count.into()));
+    }
+
+    fn yield_now() {
+        operations::rest(|prices| prices.system_call);
+    }
+
+    #[track_caller]
+    fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Duration>) {
+        operations::sleep(
+            cell,
+            expected,
+            deadline.and_then(time_of),
+            Location::caller(),
+        );
+    }
+
+    fn wake(address: usize) {
+        operations::wake(address);
+    }
+
+    fn fence(order: Ordering) {
+        if order == Ordering::SeqCst {
+            operations::fence();
+        }
+    }
+
+    fn light_fence() {}
+
+    fn heavy_fence() -> Pairing {
+        operations::handshake();
+        Pairing::All
+    }
+
+    #[inline]
+    fn stable_address(address: usize) -> usize {
+        with(|engine| engine.stable_address(address))
+    }
+
+    #[inline]
+    fn observe(event: Event) {
+        with(|engine| {
+            if let Event::Gone { address, size } = event {
+                engine.retire(address..address.saturating_add(size));
+            }
+            announce(engine, Milestone::Event(event));
+        });
+    }
+}

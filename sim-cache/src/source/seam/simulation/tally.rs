@@ -1,0 +1,151 @@
+//! Counting acquisitions and waits, and the result that they add up to.
+
+use hdrhistogram::Histogram;
+use serde::Serialize;
+
+use crate::Workload;
+use crate::model::engine::{Engine, NANOSECOND, Time, Word};
+
+/// What a simulation found, after warm-up. Every figure is simulated.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The lock's name.
+    pub lock: &'static str,
+    /// The number of threads.
+    pub threads: usize,
+    /// The acquisitions counted, over all threads.
+    pub acquisitions: u64,
+    /// The elapsed time over all threads' acquisitions.
+    pub ns_per_acquisition: f64,
+    /// Misses on a line that another core's cache holds.
+    pub transfers_per_acquisition: f64,
+    /// Those of the transfers that came from another socket.
+    pub cross_socket_transfers_per_acquisition: f64,
+    /// Copies removed from other caches.
+    pub invalidations_per_acquisition: f64,
+    /// Writes to a line held Shared.
+    pub upgrades_per_acquisition: f64,
+    /// Misses on a line that no cache holds.
+    pub memory_fetches_per_acquisition: f64,
+    /// Jain's index of the threads' acquisitions: 1 if all made as many, 1/threads if one made all.
+    pub fairness: f64,
+    /// The median time from asking for the lock to having it.
+    pub wait_p50_ns: f64,
+    /// The 99th percentile of that time.
+    pub wait_p99_ns: f64,
+    /// The longest such time.
+    pub wait_max_ns: f64,
+    /// The accesses simulated, with those of the warm-up.
+    #[serde(skip)]
+    #[doc(hidden)]
+    pub accesses: u64,
+}
+
+/// The acquisitions of the warm-up, and those counted after it.
+pub(super) fn lengths(workload: &Workload) -> (u64, u64) {
+    const LEAST: u64 = 4000;
+    const MOST_FOR_A_SHARE: f64 = 4e6;
+    let threads: u64 = workload.threads as u64;
+    // Enough for the rarer side of a share to make a few dozen.
+    let for_share: f64 = match workload.preferred_share {
+        Some(share) if share > 0.0 && share < 1.0 => 40.0 / share.min(1.0 - share),
+        _ => 0.0,
+    };
+    let default: u64 = LEAST
+        .max(8 * threads)
+        .max(for_share.min(MOST_FOR_A_SHARE).round() as u64);
+    let counted: u64 = workload.acquisitions.unwrap_or(default);
+    (
+        (counted / 4)
+            .max(4 * threads)
+            .max(8 * workload.locks as u64),
+        counted,
+    )
+}
+
+pub(super) struct Tally {
+    warm_up: u64,
+    counted: u64,
+    made: u64,
+    began: Time,
+    ended: Time,
+    by_thread: Vec<u64>,
+    waits: Histogram<u64>,
+    /// The thread inside each lock.
+    pub(super) holders: Vec<Option<usize>>,
+    /// The words that each lock's last section updated.
+    pub(super) sections: Vec<Vec<Word>>,
+}
+
+impl Tally {
+    pub(super) fn new(workload: &Workload) -> Self {
+        let (warm_up, counted): (u64, u64) = lengths(workload);
+        Self {
+            warm_up,
+            counted,
+            made: 0,
+            began: 0,
+            ended: 0,
+            by_thread: vec![0; workload.threads],
+            waits: Histogram::new(3).expect("three digits are allowed"),
+            holders: vec![None; workload.locks],
+            sections: vec![Vec::new(); workload.locks],
+        }
+    }
+
+    pub(super) fn is_counting(&self) -> bool {
+        self.made >= self.warm_up && !self.is_complete()
+    }
+
+    pub(super) fn is_complete(&self) -> bool {
+        self.made >= self.warm_up + self.counted
+    }
+
+    pub(super) fn count(&mut self, thread: usize, requested_at: Time, now: Time) {
+        if self.is_counting() {
+            self.by_thread[thread] += 1;
+            self.ended = self.ended.max(now);
+        }
+        // A thread that starved until the end must show too.
+        if self.made >= self.warm_up && requested_at <= self.ended {
+            self.waits
+                .record(now - requested_at)
+                .expect("the histogram grows");
+        }
+        self.made += 1;
+        if self.made.is_multiple_of(256) {
+            lock_harness::sweep::advance(self.made, self.warm_up + self.counted);
+        }
+        if self.made == self.warm_up {
+            (self.began, self.ended) = (now, now);
+        }
+    }
+
+    pub(super) fn outcome(&self, lock: &'static str, engine: &Engine<'_>) -> Outcome {
+        let each = |total: u64| total as f64 / self.counted as f64;
+        let ns = |time: Time| time as f64 / NANOSECOND as f64;
+        let squares: f64 = self
+            .by_thread
+            .iter()
+            .map(|&made| (made as f64).powi(2))
+            .sum();
+        let threads: usize = self.by_thread.len();
+        Outcome {
+            lock,
+            threads,
+            acquisitions: self.counted,
+            ns_per_acquisition: ns(self.ended - self.began) / self.counted as f64,
+            transfers_per_acquisition: each(engine.totals.transfers),
+            cross_socket_transfers_per_acquisition: each(engine.totals.cross_socket_transfers),
+            invalidations_per_acquisition: each(engine.totals.invalidations),
+            upgrades_per_acquisition: each(engine.totals.upgrades),
+            memory_fetches_per_acquisition: each(engine.totals.memory_fetches),
+            fairness: (self.counted as f64).powi(2) / (threads as f64 * squares),
+            wait_p50_ns: ns(self.waits.value_at_quantile(0.5)),
+            wait_p99_ns: ns(self.waits.value_at_quantile(0.99)),
+            wait_max_ns: ns(self.waits.max()),
+            accesses: engine.accesses,
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! The workload's loop on a simulated core.
+
+use std::cell::RefCell;
+use std::panic::Location;
+
+use super::tally::Tally;
+use crate::Workload;
+use crate::model::engine::operations::{self, with};
+use crate::model::engine::{Failure, NANOSECOND, Time, Word};
+use crate::source::seam::milestone::Milestone;
+use crate::source::seam::platform::announce;
+use lock_harness::workload::Executor;
+
+pub(super) struct Thread<'a> {
+    number: usize,
+    workload: &'a Workload,
+    tally: &'a RefCell<Tally>,
+    requested_at: Time,
+    /// The protected words that the current section has updated.
+    updated: Vec<Word>,
+}
+
+impl<'a> Thread<'a> {
+    pub(super) fn new(number: usize, workload: &'a Workload, tally: &'a RefCell<Tally>) -> Self {
+        with(|engine| engine.counting = tally.borrow().is_counting());
+        Self {
+            number,
+            workload,
+            tally,
+            requested_at: 0,
+            updated: Vec::new(),
+        }
+    }
+}
+
+impl Executor for Thread<'_> {
+    fn proceed(&mut self) -> bool {
+        !self.tally.borrow().is_complete()
+    }
+
+    fn work_inside(&mut self) {
+        operations::work(self.workload.inside_ns * NANOSECOND);
+    }
+
+    fn work_outside(&mut self) {
+        operations::work(self.workload.outside_ns * NANOSECOND);
+    }
+
+    fn requesting(&mut self, lock: usize) {
+        self.requested_at = with(|engine| {
+            engine.approach_section(&self.tally.borrow().sections[lock]);
+            announce(engine, Milestone::Requesting);
+            engine.time()
+        });
+    }
+
+    fn acquired(&mut self, lock: usize) {
+        let holder: Option<usize> = self.tally.borrow_mut().holders[lock].replace(self.number);
+        with(|engine| {
+            engine.progress();
+            engine.enter_section();
+            announce(engine, Milestone::Acquired { lock });
+            let tally: &mut Tally = &mut self.tally.borrow_mut();
+            tally.count(self.number, self.requested_at, engine.completion_time());
+            if engine.counting != tally.is_counting() {
+                engine.counting = tally.is_counting();
+                announce(engine, Milestone::Counting(engine.counting));
+            }
+        });
+        if let Some(holder) = holder {
+            let (thread, ns): (usize, Time) =
+                (self.number, with(|engine| engine.time()) / NANOSECOND);
+            operations::fail(Failure::Reported(format!(
+                "at {ns} ns thread {thread} took lock {lock}, which thread {holder} held"
+            )));
+        }
+    }
+
+    #[track_caller]
+    fn updating(&mut self, address: usize) {
+        self.updated.push((address, Location::caller()));
+        operations::update(address, Location::caller());
+    }
+
+    fn releasing(&mut self, lock: usize) {
+        operations::take_turn();
+        let tally: &mut Tally = &mut self.tally.borrow_mut();
+        tally.holders[lock] = None;
+        std::mem::swap(&mut tally.sections[lock], &mut self.updated);
+        self.updated.clear();
+        with(|engine| announce(engine, Milestone::Releasing { lock }));
+    }
+
+    fn released(&mut self, _: usize) {
+        with(|engine| engine.progress());
+    }
+}

@@ -1,0 +1,128 @@
+//! Records a lock on real threads, and times it without recording for comparison.
+
+use std::io::{self, Write};
+use std::thread;
+
+use raw_lock::lock_api::Mutex;
+use raw_lock::{Local, Native};
+
+use super::Entry;
+use super::format::{Header, Writer};
+use super::log::{self, Log};
+use super::platform::Recorded;
+use super::team::{Run, run};
+use crate::source::seam::describe;
+use crate::{Lock, LockFamily, Workload};
+use lock_harness::catalogue::Visitor;
+use lock_harness::progress::Progress;
+use lock_harness::workload::Shared;
+
+pub(crate) const MOST_THREADS: usize = 512;
+pub(crate) const DEFAULT_ACQUISITIONS: u64 = 20_000;
+
+/// The logs stay in memory until the run ends. This many entries take about 3 GB.
+pub(super) const MOST_ENTRIES: u64 = 50_000_000;
+
+/// What a contended acquisition logs, roughly.
+pub(super) fn entries_per_acquisition(workload: &Workload) -> u64 {
+    16 + 2 * workload.shared_lines as u64
+}
+
+/// The most acquisitions of this workload that can be recorded.
+pub(crate) fn most_acquisitions(workload: &Workload) -> u64 {
+    MOST_ENTRIES / entries_per_acquisition(workload)
+}
+
+pub(crate) fn host_cpus() -> usize {
+    thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// A finished run, ready to be written.
+pub(crate) struct Recording {
+    pub(crate) header: Header,
+    logs: Vec<Log>,
+}
+
+impl Recording {
+    /// `workload` is valid, and has at most [`MOST_THREADS`].
+    pub(crate) fn make(lock: Lock, workload: Workload) -> io::Result<Self> {
+        struct Both(Lock, Workload);
+        impl Visitor for Both {
+            type Output = io::Result<Recording>;
+
+            fn visit<F: LockFamily>(self) -> Self::Output {
+                Recording::make_of::<F>(self.0.name(), self.1)
+            }
+        }
+        lock.visit(Both(lock, workload))
+    }
+
+    fn make_of<F: LockFamily>(name: &str, workload: Workload) -> io::Result<Self> {
+        // Its first call can take milliseconds.
+        raw_lock::handshake();
+        // With too few CPUs, a spinning lock that never yields takes minutes.
+        let unrecorded: Option<Run> = (workload.threads <= host_cpus())
+            .then(|| {
+                run::<_, false>(
+                    &Shared::<Mutex<F::Lock<Native>, u64>>::new(&workload),
+                    &workload,
+                )
+            })
+            .transpose()?;
+
+        let locks: Shared<Mutex<F::Lock<Recorded>, u64>> = Shared::new(&workload);
+        Log::open(0, usize::MAX);
+        describe(&locks, |address, size, region| {
+            log::note(Entry::Region {
+                address,
+                size,
+                region,
+            })
+        });
+        let names: Log = Log::close();
+        let recorded: io::Result<Run> = run::<_, true>(&locks, &workload);
+        drop(locks);
+        Local::retire::<Recorded>();
+        Self::of(name, workload, names, recorded?, unrecorded)
+    }
+
+    fn of(
+        name: &str,
+        mut workload: Workload,
+        names: Log,
+        recorded: Run,
+        unrecorded: Option<Run>,
+    ) -> io::Result<Self> {
+        if recorded.logs.iter().any(Log::is_full) {
+            return Err(io::Error::other(format!(
+                "the run logged more than fits in {MOST_ENTRIES} entries; ask for fewer acquisitions"
+            )));
+        }
+        workload.acquisitions = Some(recorded.acquisitions.max(1));
+        let header: Header = Header {
+            lock: name.to_owned(),
+            workload,
+            recorded_ns_per_acquisition: recorded.ns_per_acquisition(),
+            unrecorded_ns_per_acquisition: unrecorded.as_ref().map(Run::ns_per_acquisition),
+        };
+        let logs: Vec<Log> = std::iter::once(names).chain(recorded.logs).collect();
+        Ok(Self { header, logs })
+    }
+
+    pub(crate) fn entries(&self) -> usize {
+        self.logs.iter().map(Log::len).sum()
+    }
+
+    pub(crate) fn write(&self, sink: &mut dyn Write) -> io::Result<()> {
+        let mut writer: Writer<'_> = Writer::new(sink, &self.header)?;
+        let bar: Progress = Progress::new(self.entries() as u64, "writing").ticking();
+        // The first log has the names, and counts as thread 0's.
+        for (count, (log, entry)) in (0_u64..).zip(log::merge(&self.logs)) {
+            writer.write(log.saturating_sub(1), entry)?;
+            if count % 65_536 == 0 {
+                bar.reach(count);
+            }
+        }
+        writer.finish()
+    }
+}
