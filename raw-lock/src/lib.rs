@@ -24,7 +24,7 @@ pub mod thread;
 pub mod waiting;
 
 pub use condvar::RawCondvar;
-pub use lock::{Fairness, MutexExt, RawLock};
+pub use lock::{Fairness, MutexExt, RawLock, ThreadId};
 pub use lock_api;
 #[cfg(feature = "std")]
 #[doc(hidden)]
@@ -35,4 +35,3 @@ pub use seam::{
     Atomic, Backoff, Event, Gap, Globals, Hardware, Integer, Limit, Local, Moment, Native, Pace,
     Pairing, Park, Platform, Rmw, Spin, ThreadNodes, Wait, Word, Yield,
 };
-pub use thread::ThreadId;

@@ -1,6 +1,12 @@
 //! What our locks offer beyond `lock_api`.
 
+use core::marker::PhantomData;
+use core::num::NonZeroUsize;
+
 use lock_api::{Mutex, RawMutex};
+
+use crate::seam::Platform;
+use crate::thread::thread_id;
 
 /// A raw mutex that can describe itself to users and tools.
 pub trait RawLock: RawMutex {
@@ -48,6 +54,20 @@ impl<R: RawLock, T: ?Sized> MutexExt for Mutex<R, T> {
     fn is_contended(&self) -> bool {
         // SAFETY: the raw lock is only asked a question, never unlocked.
         unsafe { self.raw() }.is_contended()
+    }
+}
+
+/// Thread identities for `ReentrantMutex`. No two threads ever get the same one.
+pub struct ThreadId<P>(PhantomData<fn() -> P>);
+
+// SAFETY: each thread draws its own serial from a counter that never wraps, and the platform
+// gives each serial its own identity.
+unsafe impl<P: Platform> lock_api::GetThreadId for ThreadId<P> {
+    const INIT: Self = Self(PhantomData);
+
+    #[inline]
+    fn nonzero_thread_id(&self) -> NonZeroUsize {
+        thread_id::<P>()
     }
 }
 

@@ -1,6 +1,5 @@
 //! The calling thread: its state and its identity.
 
-use core::marker::PhantomData;
 use core::num::NonZeroUsize;
 use core::sync::atomic::Ordering::Relaxed;
 
@@ -29,20 +28,6 @@ pub fn thread_id<P: Platform>() -> NonZeroUsize {
 #[inline(always)]
 pub fn is_this_thread<P: Platform>(id: usize) -> bool {
     local::<P>().id.get() == id
-}
-
-/// Thread identities for `ReentrantMutex`. No two threads ever get the same one.
-pub struct ThreadId<P>(PhantomData<fn() -> P>);
-
-// SAFETY: each thread draws its own serial from a counter that never wraps, and the platform
-// gives each serial its own identity.
-unsafe impl<P: Platform> lock_api::GetThreadId for ThreadId<P> {
-    const INIT: Self = Self(PhantomData);
-
-    #[inline]
-    fn nonzero_thread_id(&self) -> NonZeroUsize {
-        thread_id::<P>()
-    }
 }
 
 /// Serials leave four bits of a word free, for those who pack flags beside one.
