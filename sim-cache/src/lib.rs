@@ -1,6 +1,6 @@
 #![doc = include_str!("../README.md")]
-// Much of what explanations can tell is asked for only by the command.
-#![cfg_attr(not(feature = "cli"), allow(dead_code))]
+// Much is asked for only by the command, and some only by `exec`.
+#![cfg_attr(not(whole_programs), allow(dead_code, unused_imports))]
 
 // Each uses only those before it.
 mod model;

@@ -13,7 +13,7 @@ pub use body::{Executor, Shared, Subject, Worker};
 #[cfg(feature = "cli")]
 pub use flags::{WorkloadFlags, whole};
 use serde::{Deserialize, Serialize};
-pub use spin::Spinner;
+pub use spin::{Spinner, opaque};
 
 /// What the threads do. Each repeats: pick a lock, take it, add one to the counter inside the
 /// mutex, write the lock's shared lines, work, unlock, work.

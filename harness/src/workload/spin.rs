@@ -64,7 +64,7 @@ cfg_select! {
     any(target_arch = "x86_64", target_arch = "aarch64") => {
         /// `black_box` would go through memory, and queue behind the lock's own stores.
         #[inline(always)]
-        fn opaque(mut value: usize) -> usize {
+        pub fn opaque(mut value: usize) -> usize {
             // SAFETY: there is no instruction.
             unsafe {
                 std::arch::asm!("/* {0} */", inout(reg) value, options(nomem, nostack, preserves_flags));
@@ -86,7 +86,7 @@ cfg_select! {
         }
     }
     _ => {
-        use std::hint::black_box as opaque;
+        pub use std::hint::black_box as opaque;
 
         fn await_earlier_instructions() {}
     }

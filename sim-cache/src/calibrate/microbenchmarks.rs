@@ -3,14 +3,14 @@
 //! Each runs on a crew of two, and gives its figure, mostly nanoseconds, on member 0.
 
 use std::hint::{black_box, spin_loop};
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 
 use raw_lock::{Atomic, Native, Platform};
 
 use lock_harness::crew::{Member, Sample, median, ns_since, sample, wait_for};
-use lock_harness::workload::Spinner;
+use lock_harness::workload::{Spinner, opaque};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Figure {
@@ -39,10 +39,16 @@ pub(super) enum Figure {
     Sleep,
     Handshake,
     Interrupt,
+    /// A yield to another thread on the same CPU.
+    SharedYield,
+    Spawn,
+    /// Each of a chain of dependent instructions, and of independent ones.
+    Cycle,
+    Instruction,
 }
 
 impl Figure {
-    pub(super) const ALL: [Self; 18] = [
+    pub(super) const ALL: [Self; 22] = [
         Self::Load,
         Self::Store,
         Self::Atomic,
@@ -61,6 +67,10 @@ impl Figure {
         Self::Sleep,
         Self::Handshake,
         Self::Interrupt,
+        Self::SharedYield,
+        Self::Spawn,
+        Self::Cycle,
+        Self::Instruction,
     ];
 
     pub(super) fn sample(self, cpus: &[usize], seed: u64) -> Sample {
@@ -104,6 +114,10 @@ impl Figure {
             Self::Sleep => wake_up(member, word).1,
             Self::Handshake => handshakes(member, 0),
             Self::Interrupt => handshakes(member, 1),
+            Self::SharedYield => shared_yield(),
+            Self::Spawn => spawn(),
+            Self::Cycle => chains::<1>(),
+            Self::Instruction => chains::<8>(),
         }
     }
 }
@@ -130,6 +144,51 @@ fn branches(mask: u64) -> f64 {
             black_box(());
         }
     })
+}
+
+/// Each instruction of `CHAINS` chains of shifts, adds and exclusive ors.
+#[inline(never)]
+fn chains<const CHAINS: usize>() -> f64 {
+    const STEPS: usize = 8;
+    let (mut values, operand): ([usize; CHAINS], usize) = black_box(([1; CHAINS], 3));
+    let time: f64 = each(500, || {
+        for _ in 0..STEPS {
+            values = values
+                .map(|value| opaque(opaque(opaque(value ^ operand).wrapping_add(operand)) >> 1));
+        }
+    });
+    black_box(values);
+    time / (3 * STEPS * CHAINS) as f64
+}
+
+/// A new thread inherits its parent's one CPU.
+fn shared_yield() -> f64 {
+    let (started, done): (AtomicBool, AtomicBool) = Default::default();
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            started.store(true, Relaxed);
+            while !done.load(Relaxed) {
+                std::thread::yield_now();
+            }
+        });
+        while !started.load(Relaxed) {
+            std::thread::yield_now();
+        }
+        let there_and_back: f64 = each(20, std::thread::yield_now);
+        done.store(true, Relaxed);
+        there_and_back / 2.0
+    })
+}
+
+fn spawn() -> f64 {
+    let time = |_| {
+        let start: Instant = Instant::now();
+        let thread: std::thread::JoinHandle<()> = std::thread::spawn(|| ());
+        let time: f64 = ns_since(start);
+        _ = thread.join();
+        time
+    };
+    median((0..5).map(time)).unwrap_or(0.0)
 }
 
 /// The lines of the payload. The next two are for signals.
@@ -293,15 +352,14 @@ fn handshakes(member: &Member<'_>, caller: usize) -> f64 {
         .unwrap_or(0.0)
 }
 
-/// The latency of a chain of reads through far more memory than the caches hold.
-pub(super) fn memory_ns() -> f64 {
+/// The latency of a chain of reads through so many lines, 128 bytes apart: a power of two.
+pub(super) fn fetch_ns(lines: usize) -> f64 {
     const STRIDE: usize = 32;
-    const LINES: usize = 1 << 21;
     const READS: u32 = 20_000;
     // Lines are visited in the order of a full-period generator, so none is visited twice.
-    let next = |line: usize| (line.wrapping_mul(1_664_525).wrapping_add(1_013_904_223)) % LINES;
-    let mut memory: Vec<u32> = vec![0; LINES * STRIDE];
-    (0..LINES).for_each(|line| memory[line * STRIDE] = next(line) as u32);
+    let next = |line: usize| (line.wrapping_mul(1_664_525).wrapping_add(1_013_904_223)) % lines;
+    let mut memory: Vec<u32> = vec![0; lines * STRIDE];
+    (0..lines).for_each(|line| memory[line * STRIDE] = next(line) as u32);
     let mut line: u32 = 0;
     each(READS, || line = black_box(memory[line as usize * STRIDE]))
 }

@@ -9,7 +9,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use crate::Machine;
-use crate::model::machine::{Cache, Costs, Interconnect, Parameters};
+use crate::model::machine::{Cache, Costs, Interconnect, Parameters, Scheduling};
 use lock_harness::crew::{self, Level, Sample, median};
 use lock_harness::progress::Progress;
 use microbenchmarks::Figure;
@@ -24,7 +24,8 @@ pub struct Calibration {
     cpus: Vec<usize>,
     samples: Vec<(Figure, Sample)>,
     matrix: Vec<Vec<f64>>,
-    memory_ns: f64,
+    /// From the last-level cache, and from memory.
+    fetch_ns: [f64; 2],
     cache: Option<Cache>,
 }
 
@@ -46,7 +47,7 @@ impl Calibration {
         let mut calibration: Self = Self {
             matrix: (0..cpus.len()).map(row).collect(),
             samples: Vec::new(),
-            memory_ns: microbenchmarks::memory_ns(),
+            fetch_ns: [1 << 15, 1 << 21].map(microbenchmarks::fetch_ns),
             cache: private_cache(cpus[0]),
             cpus,
         };
@@ -102,14 +103,18 @@ impl Calibration {
         let mut machine: Machine =
             Machine::from_matrix("host", matrix).expect("tidy values are allowed");
         machine.description = format!("{} CPUs, measured by sim-cache calibrate", self.cpus.len());
-        machine.parameters = derive(latency, self.memory_ns, &figure);
+        machine.parameters = derive(latency, self.fetch_ns, &figure);
         let cache: &str = if self.cache.is_some() {
             "cache.store_buffer"
         } else {
             "cache"
         };
         machine.parameters.cache = self.cache.unwrap_or_default();
-        machine.assumed = vec![cache.to_owned(), "interconnect.shared_read".to_owned()];
+        machine.assumed = vec![
+            cache.to_owned(),
+            "interconnect.shared_read".to_owned(),
+            "scheduler".to_owned(),
+        ];
         machine
     }
 }
@@ -119,7 +124,16 @@ fn tidy(ns: f64) -> f64 {
     (ns.clamp(0.01, 1e6) * 100.0).round() / 100.0
 }
 
-fn derive(latency: f64, memory_ns: f64, figure: &dyn Fn(Figure) -> f64) -> Parameters {
+/// The same to thousandths, for costs under a nanosecond.
+fn tidy_small(ns: f64) -> f64 {
+    (ns.clamp(0.01, 1000.0) * 1000.0).round() / 1000.0
+}
+
+fn derive(
+    latency: f64,
+    [shared_cache_ns, memory_ns]: [f64; 2],
+    figure: &dyn Fn(Figure) -> f64,
+) -> Parameters {
     let [atomic, store, miss]: [f64; 3] = [Figure::Atomic, Figure::Store, Figure::Miss].map(figure);
     let cost = |name: Figure| tidy(figure(name));
     let gap: f64 = cost(Figure::MissGap);
@@ -139,6 +153,11 @@ fn derive(latency: f64, memory_ns: f64, figure: &dyn Fn(Figure) -> f64) -> Param
             sleep: cost(Figure::Sleep),
             handshake: cost(Figure::Handshake),
             interrupt: cost(Figure::Interrupt),
+            switch: tidy(figure(Figure::SharedYield) - figure(Figure::Yield)),
+            spawn: cost(Figure::Spawn),
+            cycle: tidy_small(figure(Figure::Cycle)),
+            instruction: tidy_small(figure(Figure::Instruction)),
+            shared_cache: tidy(shared_cache_ns),
         },
         interconnect: Interconnect {
             approach: tidy(miss / latency - 1.0).min(10.0),
@@ -155,20 +174,22 @@ fn derive(latency: f64, memory_ns: f64, figure: &dyn Fn(Figure) -> f64) -> Param
             atomics_shield_stores: figure(Figure::Glimpse) < 0.1,
             ..Interconnect::default()
         },
+        scheduler: Scheduling::default(),
     }
 }
 
-/// The level 2 cache, as Linux reports it.
+/// The level 2 and 3 caches, as Linux reports them.
 fn private_cache(cpu: usize) -> Option<Cache> {
-    let folder: PathBuf = format!("/sys/devices/system/cpu/cpu{cpu}/cache/index2").into();
+    let folder: PathBuf = format!("/sys/devices/system/cpu/cpu{cpu}/cache").into();
     let number = |name: &str| {
         let text: String = fs::read_to_string(folder.join(name)).ok()?;
         text.trim().trim_end_matches('K').parse::<u32>().ok()
     };
     let cache: Cache = Cache {
-        line_bytes: number("coherency_line_size")?,
-        size_kib: number("size")?,
-        ways: number("ways_of_associativity")?,
+        line_bytes: number("index2/coherency_line_size")?,
+        size_kib: number("index2/size")?,
+        ways: number("index2/ways_of_associativity")?,
+        shared_kib: number("index3/size").unwrap_or(0),
         ..Cache::default()
     };
     Parameters {

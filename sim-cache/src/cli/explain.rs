@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::run::{self, Scene, WORKLOAD};
 use super::{Problem, print, single};
-use crate::{Explanation, Lock, Machine, Placement, Simulation, Workload};
+use crate::{Explanation, Lock, Machine, Workload};
 use lock_harness::catalogue::LockParser;
 use lock_harness::output::{self, Format, render};
 use lock_harness::sweep::sweep;
@@ -32,12 +32,12 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     let machine: Machine = arguments.scene.machine.load()?;
-    let (lock, placement): (Lock, Placement) = (arguments.lock, arguments.scene.machine.placement);
+    let lock: Lock = arguments.lock;
     let workload: Workload = single(&arguments.scene.workload, WORKLOAD, machine.cpus().min(3))?;
     let job = |threads: usize| {
         let mut workload: Workload = workload;
         workload.threads = threads;
-        (lock, Simulation::new(&machine, workload).placed(placement))
+        (lock, arguments.scene.simulation(&machine, workload))
     };
     job(workload.threads).1.validate()?;
     let mut runs: Vec<Explanation> = match &arguments.report {
@@ -55,14 +55,14 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     let configuration: Value = run::configuration(&job(workload.threads).1, json!(lock.name()));
     let sites: Vec<Value> = explanation.breakdown.sites_json();
     print(&match arguments.format {
-        Format::Table => format!("{}\n{explanation}", run::heading(&machine, &workload)),
+        Format::Table => format!("{}\n{explanation}", run::heading(&job(workload.threads).1)),
         Format::Csv => render(Format::Csv, &(), &[], &sites),
         Format::Json => output::json(&json!({
             "configuration": configuration,
             "results": [explanation.outcome()],
             "breakdown": sites,
             "false_sharing": explanation.breakdown.false_sharing_json(),
-            "hand_off": explanation.story.json(workload.threads),
+            "hand_off": explanation.story.json(),
         })),
     })
 }

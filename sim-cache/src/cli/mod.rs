@@ -2,6 +2,7 @@
 
 mod calibrate;
 mod check;
+mod exec;
 mod explain;
 mod machines;
 mod record;
@@ -34,6 +35,8 @@ struct Cli {
 enum Command {
     /// Simulate locks over a range of thread counts
     Run(run::Arguments),
+    /// Build any Rust program, and run it on simulated cores
+    Exec(exec::Arguments),
     /// Search schedules for one in which a lock breaks a promise
     Check(check::Arguments),
     /// Show one hand-off step by step, and where a lock's transfers come from
@@ -74,7 +77,7 @@ impl From<io::Error> for Problem {
 impl From<Error> for Problem {
     fn from(error: Error) -> Self {
         match error {
-            Error::Workload(_) | Error::TooManyThreads { .. } | Error::TooLong => {
+            Error::Workload(_) | Error::TooManyThreads { .. } | Error::Cpus(_) | Error::TooLong => {
                 Self::Usage(error.to_string())
             }
             _ => Self::Failed(error.to_string()),
@@ -106,6 +109,10 @@ pub fn main() -> ExitCode {
     let result: Result<(), Problem> = match cli.command {
         None => run::run(&run::Arguments::default()),
         Some(Command::Run(arguments)) => run::run(&arguments),
+        Some(Command::Exec(arguments)) => match exec::run(&arguments) {
+            Ok(code) => return code,
+            Err(problem) => Err(problem),
+        },
         Some(Command::Calibrate(arguments)) => calibrate::run(&arguments),
         Some(Command::Check(arguments)) => check::run(&arguments),
         Some(Command::Explain(arguments)) => explain::run(&arguments),

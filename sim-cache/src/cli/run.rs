@@ -7,14 +7,15 @@ use serde_json::{Value, json};
 
 use super::machines::MachineFlags;
 use super::{Problem, print};
+use crate::model::machine::MAX_CPUS;
 use crate::report::Report;
-use crate::{Error, Explanation, Lock, Machine, Outcome, Placement, Simulation, Workload};
+use crate::{Error, Explanation, Lock, Machine, Outcome, Simulation, Workload};
 use lock_harness::catalogue::LockParser;
 use lock_harness::files;
 use lock_harness::output::{Format, render};
 use lock_harness::sweep::sweep;
 use lock_harness::table::{Column, Table};
-use lock_harness::workload::WorkloadFlags;
+use lock_harness::workload::{WorkloadFlags, whole};
 
 const LOCKS: [Lock; 6] = [
     Lock::Tas,
@@ -58,6 +59,24 @@ pub(super) struct Scene {
 
     #[command(flatten)]
     pub(super) machine: MachineFlags,
+
+    /// Use only so many of the machine's CPUs. More threads than that share them
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = whole(1..=MAX_CPUS),
+          help_heading = "Machine")]
+    cpus: Option<usize>,
+}
+
+impl Scene {
+    pub(super) fn simulation<'a>(
+        &self,
+        machine: &'a Machine,
+        workload: Workload,
+    ) -> Simulation<'a> {
+        Simulation {
+            cpus: self.cpus,
+            ..Simulation::new(machine, workload).placed(self.machine.placement)
+        }
+    }
 }
 
 /// The `configuration` of a JSON result.
@@ -66,24 +85,25 @@ pub(super) fn configuration(simulation: &Simulation<'_>, lock: Value) -> Value {
     configuration["lock"] = lock;
     configuration["machine"] = json!(simulation.machine.name);
     configuration["placement"] = json!(simulation.placement);
+    configuration["cpus"] = json!(simulation.cpus);
     configuration
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     let machine: Machine = arguments.scene.machine.load()?;
-    let placement: Placement = arguments.scene.machine.placement;
     let locks: &[Lock] = if arguments.lock.is_empty() {
         &LOCKS
     } else {
         &arguments.lock
     };
-    let fitting: &[usize] = &THREADS[..THREADS.partition_point(|&count| count <= machine.cpus())];
+    let fitting: &[usize] = &THREADS[..THREADS
+        .partition_point(|&count| count <= machine.cpus() || arguments.scene.cpus.is_some())];
     let workloads: Vec<Workload> = arguments.scene.workload.sweep(WORKLOAD, fitting)?;
 
     let mut jobs: Vec<(Lock, Simulation<'_>)> = Vec::new();
     for &lock in locks {
         for &workload in &workloads {
-            let simulation: Simulation<'_> = Simulation::new(&machine, workload).placed(placement);
+            let simulation: Simulation<'_> = arguments.scene.simulation(&machine, workload);
             simulation.validate()?;
             jobs.push((lock, simulation));
         }
@@ -103,7 +123,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
         &outcomes,
     );
     match arguments.format {
-        Format::Table => print(&format!("{}\n{results}", heading(&machine, &workloads[0]))),
+        Format::Table => print(&format!("{}\n{results}", heading(&jobs[0].1))),
         _ => print(&results),
     }
 }
@@ -144,8 +164,8 @@ pub(super) fn report(
 ) -> Result<Vec<Explanation>, Problem> {
     let Simulation {
         machine,
-        workload,
         placement,
+        cpus,
         ..
     } = jobs[0].1;
     files::probe(path)?;
@@ -153,7 +173,8 @@ pub(super) fn report(
     let report: Report<'_> = Report {
         machine,
         placement,
-        workload: &describe(&workload),
+        cpus: cpus.unwrap_or(machine.cpus()),
+        workload: &describe_sharing(&jobs[0].1),
         runs: &runs,
         results: Table::of(&columns(machine), &outcomes(&runs)),
     };
@@ -161,12 +182,19 @@ pub(super) fn report(
     Ok(runs)
 }
 
-pub(super) fn heading(machine: &Machine, workload: &Workload) -> String {
+pub(super) fn heading(simulation: &Simulation<'_>) -> String {
     format!(
         "Simulated on machine {}. Time and counts are per acquisition.\n{}\n",
-        machine.name,
-        describe(workload)
+        simulation.machine.name,
+        describe_sharing(simulation)
     )
+}
+
+fn describe_sharing(simulation: &Simulation<'_>) -> String {
+    let sharing = simulation
+        .cpus
+        .map(|cpus| format!(" The threads share {cpus} of its CPUs."));
+    describe(&simulation.workload) + &sharing.unwrap_or_default()
 }
 
 pub(super) fn describe(workload: &Workload) -> String {

@@ -78,7 +78,7 @@ impl Breakdown {
         [names, &[self.amount(count), share]].concat()
     }
 
-    fn lines_table(&self) -> Table {
+    pub(crate) fn lines_table(&self) -> Table {
         let mut table: Table = Table::new(["line", "transfers", "share"]);
         for (role, count) in self.by_line().into_iter().take(SHOWN) {
             table.push(self.row(&[role.to_string()], count));
@@ -97,7 +97,11 @@ impl Breakdown {
                 site.label.role.to_string(),
                 site.label.field.to_string(),
                 site.operation.map_or("-", verb).to_owned(),
-                (site.source).map_or_else(|| "-".to_owned(), |source| source.to_string()),
+                match (site.source, site.within) {
+                    (Some(source), Some(within)) => format!("{source}, in {within}"),
+                    (Some(source), None) => source.to_string(),
+                    (None, _) => "-".to_owned(),
+                },
             ];
             table.push(self.row(&names, *count));
             rest -= count;
@@ -140,6 +144,7 @@ impl Breakdown {
                 "field": site.label.field.to_string(),
                 "access": site.operation.map(verb),
                 "source": site.source.map(|source| source.to_string()),
+                "within": site.within.map(|source| source.to_string()),
                 "transfers": count,
                 "transfers_per_acquisition": self.per_acquisition(*count),
             })

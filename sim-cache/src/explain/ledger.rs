@@ -8,23 +8,42 @@ use rustc_hash::FxHashMap;
 use super::breakdown::Breakdown;
 use super::names::{Label, Names};
 use super::sharing::{Sharing, Use};
-use crate::model::engine::observer::Operation;
+use crate::model::engine::observer::{Access, Operation, Origin};
 use crate::source::places::Source;
 
 /// An access to the caches.
 #[derive(Clone, Copy)]
 pub(crate) struct Touch {
     pub(crate) core: usize,
+    pub(crate) cache: usize,
     pub(crate) operation: Operation,
     pub(crate) address: u64,
     pub(crate) line: u64,
     pub(crate) source: Option<Source>,
+    pub(crate) within: Option<Source>,
+}
+
+impl Touch {
+    pub(super) fn of(core: usize, access: Access) -> Self {
+        Self {
+            core,
+            cache: access.cache as usize,
+            operation: access.operation,
+            address: access.address as u64,
+            line: access.line as u64,
+            source: match access.origin {
+                Origin::Caller(location) => Some(location.into()),
+                Origin::Program(..) => None,
+            },
+            within: None,
+        }
+    }
 }
 
 impl From<Touch> for Use {
     fn from(touch: Touch) -> Self {
         Self {
-            core: touch.core,
+            core: touch.cache,
             line: touch.line,
             address: touch.address,
             writes: touch.operation != Operation::Load,
@@ -37,6 +56,8 @@ impl From<Touch> for Use {
 pub(super) struct Site {
     pub(super) label: Label,
     pub(super) source: Option<Source>,
+    /// Where the access itself is, if `source` only led to it.
+    pub(super) within: Option<Source>,
     pub(super) operation: Option<Operation>,
 }
 
@@ -44,6 +65,7 @@ impl Site {
     const OTHER: Self = Self {
         label: Label::OTHER,
         source: None,
+        within: None,
         operation: None,
     };
 }
@@ -108,6 +130,7 @@ impl Ledger {
             self.sites.add(Site {
                 label,
                 source: touch.source,
+                within: touch.within,
                 operation: Some(touch.operation),
             });
         }

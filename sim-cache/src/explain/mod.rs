@@ -3,6 +3,8 @@
 mod breakdown;
 mod ledger;
 mod names;
+#[cfg(whole_programs)]
+pub(crate) mod program;
 #[cfg(feature = "cli")]
 pub(crate) mod replay;
 mod sharing;
@@ -48,10 +50,10 @@ impl Explanation {
         self.breakdown.false_transfers() as f64 / self.outcome.acquisitions as f64
     }
 
-    fn new(outcome: Outcome, watcher: Watcher) -> Self {
+    fn new(outcome: Outcome, watcher: Watcher, caches: usize) -> Self {
         Self {
             breakdown: watcher.ledger.finish(Some(outcome.acquisitions)),
-            story: Story::tell(watcher.steps, watcher.until, outcome.threads),
+            story: Story::tell(watcher.steps, watcher.until, outcome.threads, caches),
             traffic: watcher.traffic.into_iter().collect(),
             outcome,
         }
@@ -76,7 +78,7 @@ impl fmt::Display for Explanation {
                 "Each access shows its line's state afterwards in each thread's cache: Modified,\n\
                  Exclusive, Shared or Invalid. A value such as &t1 points to that thread's node.\n"
             )?;
-            formatter.write_str(&self.story.table(threads).text())?;
+            formatter.write_str(&self.story.table().text())?;
         }
         write!(formatter, "\n{}", self.breakdown)
     }
@@ -87,13 +89,21 @@ impl Simulation<'_> {
     pub fn explain(&self, lock: Lock) -> Result<Explanation, Error> {
         let watcher: RefCell<Watcher> = RefCell::new(Watcher::new());
         let outcome: Outcome = self.observe_named(lock, Some(&watcher))?;
-        Ok(Explanation::new(outcome, watcher.into_inner()))
+        Ok(Explanation::new(
+            outcome,
+            watcher.into_inner(),
+            self.cpus().len(),
+        ))
     }
 
     /// Runs a lock of your own, and explains its transfers.
     pub fn explain_custom<F: LockFamily>(&self) -> Result<Explanation, Error> {
         let watcher: RefCell<Watcher> = RefCell::new(Watcher::new());
         let outcome: Outcome = self.observe::<F>(<F::Lock<Native>>::NAME, Some(&watcher))?;
-        Ok(Explanation::new(outcome, watcher.into_inner()))
+        Ok(Explanation::new(
+            outcome,
+            watcher.into_inner(),
+            self.cpus().len(),
+        ))
     }
 }

@@ -20,6 +20,8 @@ pub(crate) enum Role {
     Other,
     /// The line that starts here, in a trace without names.
     Address(u64),
+    /// Something of a whole program's.
+    Object(&'static str),
 }
 
 impl fmt::Display for Role {
@@ -31,6 +33,7 @@ impl fmt::Display for Role {
             Self::SuccessorsNode => "successor's node",
             Self::ProtectedData => "protected data",
             Self::Other => "other lines",
+            Self::Object(name) => name,
             Self::Address(address) => return write!(formatter, "{address:#x}"),
         })
     }
@@ -93,6 +96,8 @@ struct Thread {
 pub(crate) struct Names {
     /// If set, memory is named by its address, in lines of this size.
     line_bytes: Option<u64>,
+    /// If set, it names all memory.
+    function: Option<fn(u64) -> Label>,
     /// Each with its size.
     regions: BTreeMap<u64, (u64, Region)>,
     fields: BTreeMap<u64, &'static str>,
@@ -105,6 +110,13 @@ impl Names {
     pub(crate) fn by_address(line_bytes: u64) -> Self {
         Self {
             line_bytes: Some(line_bytes),
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn by_function(function: fn(u64) -> Label) -> Self {
+        Self {
+            function: Some(function),
             ..Self::default()
         }
     }
@@ -170,7 +182,9 @@ impl Names {
 
     pub(super) fn label(&self, thread: usize, address: u64) -> Label {
         let label = |role: Role, field: Field| Label { role, field };
-        if let Some(bytes) = self.line_bytes {
+        if let Some(function) = self.function {
+            return function(address);
+        } else if let Some(bytes) = self.line_bytes {
             let offset: u64 = address % bytes;
             return label(Role::Address(address - offset), Field::Offset(offset));
         }

@@ -88,6 +88,8 @@ impl<'a> Player<'a> {
                 let line: u64 = address / u64::from(self.machine.parameters.cache.line_bytes);
                 self.access(Touch {
                     core,
+                    cache: core,
+                    within: None,
                     operation,
                     address,
                     line,

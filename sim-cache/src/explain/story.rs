@@ -115,12 +115,15 @@ pub(crate) struct Story {
     first_end: usize,
     /// The threads that were waiting for a lock at the start.
     pub(crate) waiting: Vec<usize>,
+    /// How many caches there are, and whether threads share them.
+    pub(super) caches: usize,
+    pub(super) are_shared: bool,
 }
 
 impl Story {
     /// Starts at a typical hand-off: of those to another thread, if there are any, the one with
     /// the median count of transfers. `steps` are complete up to the time `until`.
-    pub(super) fn tell(mut steps: Vec<Step>, until: Time, threads: usize) -> Self {
+    pub(super) fn tell(mut steps: Vec<Step>, until: Time, threads: usize, caches: usize) -> Self {
         steps.sort_by_key(|step| step.time);
         steps.truncate(steps.partition_point(|step| step.time <= until));
         let is_acquisition = |step: &&Step| matches!(step.action, Action::Acquired(_));
@@ -152,6 +155,8 @@ impl Story {
             steps: steps[start..=last].to_vec(),
             first_end: end - start,
             waiting: waiting_at(&steps, start, threads),
+            caches,
+            are_shared: threads > caches,
         }
     }
 

@@ -68,19 +68,6 @@ impl Visit {
     }
 }
 
-/// One letter for each cache, or with many threads just the holders.
-fn states(copies: Copies, threads: usize) -> Vec<String> {
-    let state: &str = letter(copies.state);
-    match copies.count {
-        _ if threads <= Copies::LISTED => (0..threads)
-            .map(|core| letter(copies.state_in(core)).to_owned())
-            .collect(),
-        0 => vec!["I in all".to_owned()],
-        1 => vec![format!("{state} in t{}", copies.latest)],
-        count => vec![format!("{state} in {count} caches")],
-    }
-}
-
 impl Step {
     pub(crate) fn deed(&self) -> String {
         match self.action {
@@ -112,10 +99,28 @@ impl Story {
         format!("{subject} takes {time:.0} ns and sees {transfers} transfer{plural}.")
     }
 
+    /// A cache is named after its thread, or its CPU if threads share it.
+    fn cache(&self, number: usize) -> String {
+        format!("{}{number}", if self.are_shared { "cpu" } else { "t" })
+    }
+
+    /// One letter for each cache, or with many just the holders.
+    fn states(&self, copies: Copies) -> Vec<String> {
+        let state: &str = letter(copies.state);
+        match copies.count {
+            _ if self.caches <= Copies::LISTED => (0..self.caches)
+                .map(|cache| letter(copies.state_in(cache)).to_owned())
+                .collect(),
+            0 => vec!["I in all".to_owned()],
+            1 => vec![format!("{state} in {}", self.cache(copies.latest))],
+            count => vec![format!("{state} in {count} caches")],
+        }
+    }
+
     /// The hand-off, step by step.
-    pub(crate) fn table(&self, threads: usize) -> Table {
-        let caches: Vec<String> = match threads {
-            ..=Copies::LISTED => (0..threads).map(|core| format!("t{core}")).collect(),
+    pub(crate) fn table(&self) -> Table {
+        let caches: Vec<String> = match self.caches {
+            ..=Copies::LISTED => (0..self.caches).map(|cache| self.cache(cache)).collect(),
             _ => vec!["held".to_owned()],
         };
         let titles = ["ns", "thread", "step", "word", "served by"].map(str::to_owned);
@@ -133,7 +138,7 @@ impl Story {
                 row[2] = format!("({} more steps)", skipped.len());
             } else if let Action::Visit(visit) = step.action {
                 row.extend([visit.word(), visit.service()]);
-                row.extend(states(visit.copies, threads));
+                row.extend(self.states(visit.copies));
                 row.extend(visit.source.map(|source| source.to_string()));
             }
             row.resize(titles.len(), String::new());
@@ -143,7 +148,7 @@ impl Story {
     }
 
     /// One object for each step of the hand-off.
-    pub(crate) fn json(&self, threads: usize) -> Vec<serde_json::Value> {
+    pub(crate) fn json(&self) -> Vec<serde_json::Value> {
         let steps: &[Step] = self.hand_off();
         let object = |step: &Step| {
             let time: f64 = ns(step.time - steps[0].time);
@@ -151,7 +156,7 @@ impl Story {
             if let Action::Visit(visit) = step.action {
                 object["word"] = visit.word().into();
                 object["served_by"] = visit.service().into();
-                object["states"] = states(visit.copies, threads).into();
+                object["states"] = self.states(visit.copies).into();
                 object["source"] = visit.source.map(|source| source.to_string()).into();
             }
             object

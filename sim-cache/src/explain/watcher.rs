@@ -78,13 +78,7 @@ impl Watcher {
 
 impl Observer for Watcher {
     fn observe(&mut self, core: usize, time: Time, happening: Happening, caches: &Caches) {
-        let touch_of = |access: Access| Touch {
-            core,
-            operation: access.operation,
-            address: access.address as u64,
-            line: access.line as u64,
-            source: Some(access.location.into()),
-        };
+        let touch_of = |access: Access| Touch::of(core, access);
         match happening {
             Happening::Served {
                 access,
@@ -118,7 +112,7 @@ impl Observer for Watcher {
                 written,
             } => {
                 // A load from the core's own store buffer does not reach the caches.
-                if caches.state(core, access.line as u64) != State::Invalid {
+                if caches.state(access.cache as usize, access.line as u64) != State::Invalid {
                     self.ledger.touch(touch_of(access));
                 }
                 let key: (usize, usize) = (core, access.address);

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use toml::de::DeTable;
 
 use crate::model::machine::{
-    Cache, Costs, Interconnect, InvalidMachine, Latencies, MAX_CPUS, Machine, Parameters, Topology,
+    Cache, Costs, Interconnect, InvalidMachine, Latencies, MAX_CPUS, Machine, Parameters,
+    Scheduling, Topology,
 };
 
 const VERSION: u32 = 1;
@@ -30,6 +31,8 @@ struct File {
     cost_ns: Costs,
     #[serde(default)]
     interconnect: Interconnect,
+    #[serde(default)]
+    scheduler: Scheduling,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -120,11 +123,13 @@ impl Machine {
             cache,
             cost_ns,
             interconnect,
+            scheduler,
         } = self.parameters;
-        let tables: [(&str, Result<toml::Table, toml::ser::Error>); 3] = [
+        let tables: [(&str, Result<toml::Table, toml::ser::Error>); 4] = [
             ("cache", toml::Table::try_from(cache)),
             ("cost_ns", toml::Table::try_from(cost_ns)),
             ("interconnect", toml::Table::try_from(interconnect)),
+            ("scheduler", toml::Table::try_from(scheduler)),
         ];
         let mut keys: Vec<String> = Vec::new();
         for (name, table) in tables {
@@ -186,6 +191,7 @@ impl Machine {
             cache: self.parameters.cache,
             cost_ns: self.parameters.cost_ns,
             interconnect: self.parameters.interconnect,
+            scheduler: self.parameters.scheduler,
         }
     }
 }
@@ -223,6 +229,7 @@ impl File {
             cache: self.cache,
             cost_ns: self.cost_ns,
             interconnect: self.interconnect,
+            scheduler: self.scheduler,
         };
         parameters.fault().map_or(Ok(()), Err)?;
         let LatencyTable {

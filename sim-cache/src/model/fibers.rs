@@ -30,7 +30,7 @@ pub(crate) fn suspend() {
 /// Fibers that borrow for `'a`, numbered from 0.
 #[derive(Default)]
 pub(crate) struct Fibers<'a> {
-    fibers: Vec<Coroutine<(), (), ()>>,
+    fibers: Vec<Option<Coroutine<(), (), ()>>>,
     spare_stacks: Vec<DefaultStack>,
     borrows: PhantomData<Cell<&'a ()>>,
 }
@@ -48,14 +48,41 @@ impl<'a> Fibers<'a> {
             Some(stack) => stack,
             None => DefaultStack::new(STACK_BYTES)?,
         };
+        // SAFETY: the caller's promise.
+        unsafe { self.put(self.fibers.len(), stack, body) };
+        Ok(())
+    }
+
+    /// Makes fiber number `index`, in place of any that has ended.
+    ///
+    /// # Safety
+    ///
+    /// As for [`spawn`](Self::spawn).
+    pub(crate) unsafe fn start(
+        &mut self,
+        index: usize,
+        stack_bytes: usize,
+        body: impl FnOnce() + 'a,
+    ) -> io::Result<()> {
+        // SAFETY: the caller's promise.
+        DefaultStack::new(stack_bytes).map(|stack| unsafe { self.put(index, stack, body) })
+    }
+
+    /// Whether there is a fiber of this number that has not ended.
+    #[inline]
+    pub(crate) fn is_running(&self, index: usize) -> bool {
+        matches!(self.fibers.get(index), Some(Some(fiber)) if !fiber.done())
+    }
+
+    unsafe fn put(&mut self, index: usize, stack: DefaultStack, body: impl FnOnce() + 'a) {
         let start = move |yielder: &Yielder<(), ()>, ()| {
             YIELDER.set(yielder);
             body();
         };
-        // SAFETY: it runs only in `resume`, while `self` and so the borrows are alive.
         self.fibers
-            .push(unsafe { Coroutine::with_stack_unchecked(stack, start) });
-        Ok(())
+            .resize_with(self.fibers.len().max(index + 1), || None);
+        // SAFETY: it runs only in `resume`, while `self` and so the borrows are alive.
+        self.fibers[index] = Some(unsafe { Coroutine::with_stack_unchecked(stack, start) });
     }
 
     /// Runs a fiber until it suspends (`false`) or ends (`true`). A panic in it carries on here.
@@ -68,12 +95,17 @@ impl<'a> Fibers<'a> {
             }
         }
         let _outer: Restore = Restore(YIELDER.get());
-        self.fibers[index].resume(()).as_return().is_some()
+        self.fibers[index]
+            .as_mut()
+            .expect("it was made")
+            .resume(())
+            .as_return()
+            .is_some()
     }
 
     /// Removes every fiber, and keeps the stacks for the next ones.
     pub(crate) fn clear(&mut self) {
-        for mut fiber in self.fibers.drain(..) {
+        for mut fiber in self.fibers.drain(..).flatten() {
             if fiber.started() {
                 // SAFETY: the promise made to `spawn`. Unwinding through a lock would abort.
                 unsafe { fiber.force_reset() };

@@ -5,3 +5,8 @@ pub(crate) mod engine;
 pub(crate) mod fibers;
 pub(crate) mod machine;
 pub(crate) mod mesi;
+#[cfg(whole_programs)]
+pub(crate) mod pipeline;
+#[cfg(whole_programs)]
+mod predictor;
+mod scheduler;

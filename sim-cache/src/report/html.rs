@@ -19,7 +19,7 @@ pub(super) fn colour(role: Role) -> &'static str {
         Role::PredecessorsNode => "#009988",
         Role::SuccessorsNode => "#aa4499",
         Role::ProtectedData => "#dd7711",
-        Role::Other | Role::Address(_) => "#777777",
+        Role::Other | Role::Address(_) | Role::Object(_) => "#777777",
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod heat_map;
 mod html;
+#[cfg(whole_programs)]
+pub(crate) mod program;
 mod timeline;
 
 use crate::explain::{Explanation, Role};
@@ -26,6 +28,8 @@ const ROLES: [Role; 6] = [
 pub(crate) struct Report<'a> {
     pub(crate) machine: &'a Machine,
     pub(crate) placement: Placement,
+    /// The most that a run uses.
+    pub(crate) cpus: usize,
     /// The workload, in words.
     pub(crate) workload: &'a str,
     /// Not empty.
@@ -82,7 +86,7 @@ impl Report<'_> {
             style = include_str!("style.css"),
             version = env!("CARGO_PKG_VERSION"),
             machine = escape(self.machine.name()),
-            description = escape(&self.description()),
+            description = escape(&describe_machine(self.machine, self.placement)),
             credit = escape(&self.machine.credit),
             workload = escape(self.workload),
             links = curves.iter().map(link).collect::<String>(),
@@ -101,7 +105,7 @@ impl Report<'_> {
             legend = legend(),
             bars = bars(&curves),
             locks = curves.iter().map(section).collect::<String>(),
-            latencies = self.latencies(threads),
+            latencies = self.latencies(threads.min(self.cpus)),
             results = table(&self.results),
         )
     }
@@ -122,26 +126,6 @@ impl Report<'_> {
         curves
     }
 
-    fn description(&self) -> String {
-        let placement: &str = match self.placement {
-            Placement::Numbered => "Thread i runs on CPU i",
-            Placement::Compact => "Threads fill a core, then its cluster, then its socket",
-            Placement::Scatter => "Threads are spread over sockets, clusters and cores",
-        };
-        let mut text: String = self.machine.name.clone();
-        if !self.machine.description.is_empty() {
-            text += &format!(": {}", self.machine.description);
-        }
-        text += &format!(". {placement}.");
-        if !self.machine.assumed.is_empty() {
-            text += &format!(
-                " Assumed, not measured: {}.",
-                self.machine.assumed.join(", ")
-            );
-        }
-        text
-    }
-
     fn latencies(&self, threads: usize) -> String {
         let cpus: Vec<usize> = self.machine.topology.order(self.placement);
         let pairs = (0..threads).flat_map(|from| (0..threads).map(move |to| (from, to)));
@@ -150,6 +134,23 @@ impl Report<'_> {
         let caption: &str = "One-way latency between the threads' CPUs.";
         figure(&HeatMap::of_means(threads, cells).svg("ns"), caption)
     }
+}
+
+fn describe_machine(machine: &Machine, placement: Placement) -> String {
+    let placement: &str = match placement {
+        Placement::Numbered => "Thread i runs on CPU i",
+        Placement::Compact => "Threads fill a core, then its cluster, then its socket",
+        Placement::Scatter => "Threads are spread over sockets, clusters and cores",
+    };
+    let mut text: String = machine.name.clone();
+    if !machine.description.is_empty() {
+        text += &format!(": {}", machine.description);
+    }
+    text += &format!(". {placement}.");
+    if !machine.assumed.is_empty() {
+        text += &format!(" Assumed, not measured: {}.", machine.assumed.join(", "));
+    }
+    text
 }
 
 fn count_of_threads(threads: usize) -> String {
@@ -236,6 +237,6 @@ fn section(curve: &Curve<'_>) -> String {
         timeline = timeline::svg(&small.story, few),
         legend = legend(),
         summary = escape(&small.story.summary()),
-        steps = table(&small.story.table(few)),
+        steps = table(&small.story.table()),
     )
 }

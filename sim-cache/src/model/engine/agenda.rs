@@ -13,6 +13,8 @@ pub(super) enum Task {
     Resume { core: u32, epoch: u32 },
     /// The request at the head of a line's queue takes effect.
     Serve { line: u32 },
+    /// A CPU looks whether its thread's turn is over.
+    Tick { cpu: u32 },
 }
 
 /// Tasks that are due at the same time go in the order of [`Task`].
@@ -35,6 +37,7 @@ impl Agenda {
             Task::Deliver { core, line } => (0, core, line),
             Task::Resume { core, epoch } => (1, core, epoch),
             Task::Serve { line } => (2, 0, line),
+            Task::Tick { cpu } => (3, 0, cpu),
         };
         let task: u128 = kind << KIND_SHIFT | u128::from(core) << 32 | u128::from(other);
         let entry: u128 = u128::from(time) << 64 | task;
@@ -61,7 +64,8 @@ impl Agenda {
         let task: Task = match entry as u64 >> KIND_SHIFT {
             0 => Task::Deliver { core, line: other },
             1 => Task::Resume { core, epoch: other },
-            _ => Task::Serve { line: other },
+            2 => Task::Serve { line: other },
+            _ => Task::Tick { cpu: other },
         };
         Some(((entry >> 64) as Time, task))
     }

@@ -2,6 +2,7 @@
 
 use std::io;
 
+use super::observer::{Access, Origin};
 use super::{Core, END_OF_TIME, Engine, NANOSECOND, Status};
 
 /// Steps without progress that count as spinning for ever: a fixed number, and more for each core.
@@ -25,7 +26,7 @@ impl Engine<'_> {
     /// Notes that a thread has got somewhere.
     #[inline]
     pub(crate) fn progress(&mut self) {
-        self.idle_steps = 0;
+        (self.idle_steps, self.progressed_at) = (0, self.now);
     }
 
     /// Counts a step of the current core. Returns `false` if that ends the run.
@@ -39,7 +40,10 @@ impl Engine<'_> {
     fn is_still_patient(&mut self) -> bool {
         if self.time() >= END_OF_TIME {
             self.fail(Failure::OutOfTime);
-        } else if self.idle_steps > PATIENCE + PATIENCE_PER_CORE * self.cores.len() as u64 {
+        } else if self.idle_steps > PATIENCE + PATIENCE_PER_CORE * self.cores.len() as u64
+            // The thread that all wait for may yet get a CPU.
+            && self.now - self.progressed_at >= 2 * self.scheduler.longest_round(self.prices.tick)
+        {
             self.fail(Failure::Livelock(self.describe_threads()));
         }
         !self.stopped
@@ -61,7 +65,6 @@ impl Engine<'_> {
 
     /// One line for each thing that threads are doing.
     fn describe_threads(&self) -> String {
-        const LISTED: usize = 8;
         let mut groups: Vec<(String, Vec<usize>)> = Vec::new();
         for (number, core) in self.cores.iter().enumerate() {
             let activity: String = activity(core);
@@ -72,16 +75,22 @@ impl Engine<'_> {
         }
         let mut text: String = format!("at {} ns", self.now / NANOSECOND);
         for (activity, threads) in groups {
-            let names: Vec<String> = threads.iter().take(LISTED).map(usize::to_string).collect();
-            let plural: &str = if threads.len() == 1 { "" } else { "s" };
-            let rest: String = match threads.len().saturating_sub(LISTED) {
-                0 => String::new(),
-                more => format!(" and {more} more"),
-            };
-            text += &format!("\n  thread{plural} {}{rest}: {activity}", names.join(", "));
+            text += &list_threads(&threads, &activity);
         }
         text
     }
+}
+
+/// A line of a diagnosis.
+pub(crate) fn list_threads(threads: &[usize], activity: &str) -> String {
+    const LISTED: usize = 8;
+    let names: Vec<String> = threads.iter().take(LISTED).map(usize::to_string).collect();
+    let plural: &str = if threads.len() == 1 { "" } else { "s" };
+    let rest: String = match threads.len().saturating_sub(LISTED) {
+        0 => String::new(),
+        more => format!(" and {more} more"),
+    };
+    format!("\n  thread{plural} {}{rest}: {activity}", names.join(", "))
 }
 
 fn activity(core: &Core) -> String {
@@ -92,7 +101,10 @@ fn activity(core: &Core) -> String {
         Status::Ready | Status::Reading | Status::Missing(_) | Status::Draining(_) => "running",
     };
     match core.last_access {
-        Some(access) => format!("{doing}, last access at {}", access.location),
-        None => doing.to_owned(),
+        Some(Access {
+            origin: Origin::Caller(location),
+            ..
+        }) => format!("{doing}, last access at {location}"),
+        _ => doing.to_owned(),
     }
 }

@@ -9,9 +9,8 @@
 //! arrives, or after a share of the latency if this one reads a line that is already Shared.
 
 use std::collections::VecDeque;
-use std::panic::Location;
 
-use super::observer::{Access, Happening, Operation};
+use super::observer::{Access, Happening, Operation, Origin};
 use super::prices::{Share, time};
 use super::stores::Hidden;
 use super::{Engine, Status, Task, Time};
@@ -43,6 +42,20 @@ pub(super) struct Line {
     pub(super) watchers: Vec<usize>,
     pub(super) hidden: Vec<Hidden>,
     uncounted: bool,
+    /// Its address, divided by the size of a line.
+    pub(super) key: usize,
+    /// For `shortcuts`.
+    pub(super) changed_hands: Option<Time>,
+    pub(super) hot_until: Time,
+    pub(super) was_fought_for: bool,
+    pub(super) fetched: Option<u64>,
+}
+
+impl Line {
+    /// Whether no request or store to it is under way.
+    pub(super) fn is_idle(&self) -> bool {
+        self.queue.is_empty() && self.hidden.is_empty()
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -67,7 +80,10 @@ impl Engine<'_> {
             return line;
         }
         self.line_numbers.insert(key, self.lines.len());
-        self.lines.push(Line::default());
+        self.lines.push(Line {
+            key,
+            ..Line::default()
+        });
         self.lines.len() - 1
     }
 
@@ -76,13 +92,15 @@ impl Engine<'_> {
         &mut self,
         operation: Operation,
         address: usize,
-        location: &'static Location<'static>,
+        origin: Origin,
     ) -> Access {
         Access {
             operation,
             address,
             line: self.line_at(address),
-            location,
+            origin,
+            cache: self.cpu() as u32,
+            size: 1,
         }
     }
 
@@ -109,8 +127,15 @@ impl Engine<'_> {
             .find(|miss| miss.line == access.line)
         {
             Some(miss) if miss.filling || need == Need::Write => false,
-            Some(_) => self.caches.hit(core, access.line as u64, need),
-            None if self.caches.hit(core, access.line as u64, need) => true,
+            Some(_) => self
+                .caches
+                .hit(self.cores[core].cache, access.line as u64, need),
+            None if self
+                .caches
+                .hit(self.cores[core].cache, access.line as u64, need) =>
+            {
+                true
+            }
             None => {
                 self.request(core, access);
                 false
@@ -131,7 +156,10 @@ impl Engine<'_> {
 
     /// Asks for the line ahead of its use, unless `core` has it or has asked.
     pub(super) fn prefetch(&mut self, core: usize, access: Access) {
-        let lacking: bool = match self.caches.state(core, access.line as u64) {
+        let lacking: bool = match self
+            .caches
+            .state(self.cores[core].cache, access.line as u64)
+        {
             State::Invalid => true,
             State::Shared => access.need() == Need::Write,
             State::Modified | State::Exclusive => false,
@@ -146,7 +174,16 @@ impl Engine<'_> {
         }
     }
 
-    fn request(&mut self, core: usize, access: Access) {
+    /// When the current core's request for the line will be answered, if it is being served.
+    pub(super) fn arrival(&self, number: usize) -> Option<Time> {
+        let line: &Line = &self.lines[number];
+        (line.queue.front()?.core == self.current).then_some(line.arrives)
+    }
+
+    fn request(&mut self, core: usize, mut access: Access) {
+        // A buffered store may have moved with its thread.
+        access.cache = self.cores[core].cache as u32;
+        self.contest(access.cache as usize, access.line, access.need());
         let issued: Time = self.now.max(self.cores[core].next_miss);
         self.cores[core].next_miss = issued + self.prices.miss_gap;
         self.cores[core].misses.push(Miss {
@@ -167,13 +204,11 @@ impl Engine<'_> {
     /// Works out when the request at the head of the queue is served and arrives.
     fn start(&mut self, number: usize) {
         let line: &mut Line = &mut self.lines[number];
-        let Request {
-            core,
-            access,
-            issued,
-        } = line.queue[0];
+        let Request { access, issued, .. } = line.queue[0];
         let holders: &[usize] = self.caches.holders(number as u64);
-        let route: Route = self.machine.route(&self.cpus, core, holders, access.need());
+        let route: Route =
+            self.machine
+                .route(&self.cpus, access.cache as usize, holders, access.need());
         let dice: u32 = self.random.u32(..);
         let latency: Time = JITTER.around_one(dice as u16).of(time(route.latency_ns));
         // A request can reach the holder at any moment, so only the mean is the machine's.
@@ -223,7 +258,14 @@ impl Engine<'_> {
             ..
         } = *line;
         let counted: bool = self.counting && !line.uncounted;
-        let effect: Effect = self.caches.access(core, number as u64, access.need());
+        let effect: Effect =
+            self.caches
+                .access(access.cache as usize, number as u64, access.need());
+        self.forget_evicted(access.cache as usize);
+        if effect.service != Service::MemoryFetch {
+            self.counts.line_waits += arrives - issued;
+        }
+        let supplier: Option<usize> = supplier.map(|cpu| self.seats[cpu].last_thread);
         if counted {
             self.totals.add(effect, cross_socket);
         }

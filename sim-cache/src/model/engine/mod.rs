@@ -1,6 +1,7 @@
 //! Runs threads on simulated cores, in the order of simulated time.
 //!
-//! Each core is a fiber with a clock of its own. Before an access it takes its *turn*: everything
+//! Each thread is a fiber with a clock and a pipeline of its own, its *core*, and uses the cache of
+//! the CPU that it is on. Before an access it takes its *turn*: everything
 //! that is due earlier happens first. Values live in host memory; caches and queues only decide
 //! when an access can go ahead.
 
@@ -10,12 +11,15 @@ mod lines;
 pub(crate) mod observer;
 pub(crate) mod operations;
 mod prices;
+mod shortcuts;
 mod speculation;
 mod stores;
+mod switching;
 mod waiting;
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
+use std::rc::Rc;
 
 use crossbeam_utils::CachePadded;
 use rustc_hash::FxHashMap;
@@ -24,18 +28,19 @@ use crate::model::fibers::Fibers;
 use crate::model::machine::Machine;
 use crate::model::mesi::{Caches, Totals};
 use agenda::{Agenda, Task};
-pub(crate) use diagnosis::Failure;
+pub(crate) use diagnosis::{Failure, list_threads};
 use lines::{Line, Miss};
 use observer::{Access, Happening, Observer};
-use prices::Prices;
+pub(crate) use prices::Prices;
+pub(crate) use shortcuts::{Rights, Shortcuts};
 use speculation::Predictor;
 pub(crate) use speculation::Word;
 use stores::Store;
 use waiting::Rhythm;
 pub(crate) use waiting::time_of;
 
-/// Simulated picoseconds.
-pub(crate) type Time = u64;
+use crate::model::scheduler::Scheduler;
+pub(crate) use crate::model::scheduler::Time;
 
 pub(crate) const NANOSECOND: Time = 1000;
 
@@ -47,9 +52,10 @@ pub(crate) const ALIGNMENT: usize = align_of::<CachePadded<u8>>();
 const END_OF_TIME: Time = 1 << 62;
 
 /// What a core is waiting for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum Status {
     /// Its turn, if it is not running now.
+    #[default]
     Ready,
     /// The arrival of this line.
     Missing(usize),
@@ -64,8 +70,20 @@ enum Status {
     Finished,
 }
 
+/// The most threads at once, as the agenda has 16 bits for one.
+pub(crate) const MOST_THREADS: usize = 1 << 16;
+
+#[derive(Default)]
 struct Core {
     time: Time,
+    has_cpu: bool,
+    /// That of the CPU that it is on, or was on last.
+    cache: usize,
+    /// The work that it had left when it lost its CPU.
+    owed: Time,
+    /// Whether its last sleep ran out of time.
+    timed_out: bool,
+    has_timer: bool,
     status: Status,
     /// Changes whenever the core's entry on the agenda, if any, is superseded.
     epoch: u32,
@@ -79,18 +97,43 @@ struct Core {
     predictor: Predictor,
     stores: VecDeque<Store>,
     rhythm: Rhythm,
-    /// The `Probe` of the poll that it is in, or null.
-    probe: *const (),
+    /// The `Probe` of the poll that it is in.
+    probe: Option<std::ptr::NonNull<()>>,
     interrupted_until: Time,
     last_access: Option<Access>,
+}
+
+/// What the engine keeps for each CPU.
+#[derive(Default)]
+struct Seat {
+    last_thread: usize,
+    /// Whether a tick is on the agenda.
+    ticks: bool,
+    shortcuts: Option<Rc<Shortcuts>>,
+}
+
+/// What the threads of a run went through.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Counts {
+    pub(crate) sleeps: u64,
+    /// Switches away from a thread that could have run on.
+    pub(crate) preemptions: u64,
+    /// From issue to arrival, of every transfer and upgrade.
+    pub(crate) line_waits: Time,
 }
 
 /// The state of one run.
 pub(crate) struct Engine<'a> {
     machine: &'a Machine,
-    /// The CPU of each core.
+    /// The machine's number for each of the run's CPUs.
     cpus: Vec<usize>,
-    prices: Prices,
+    seats: Vec<Seat>,
+    scheduler: Scheduler,
+    has_shortcuts: bool,
+    /// Lines that plain accesses have fetched from beyond the private caches.
+    fetches: u64,
+    pub(crate) counts: Counts,
+    pub(crate) prices: Prices,
     caches: Caches,
     cores: Vec<Core>,
     /// Lines are numbered as they are first used, whatever their host addresses.
@@ -107,6 +150,7 @@ pub(crate) struct Engine<'a> {
     failure: Option<Failure>,
     /// Steps since a thread last got anywhere, and until when one is known to be working.
     idle_steps: u64,
+    progressed_at: Time,
     working_until: Time,
     random: fastrand::Rng,
     observer: Option<&'a RefCell<dyn Observer + 'a>>,
@@ -119,33 +163,24 @@ pub(crate) struct Engine<'a> {
 }
 
 impl<'a> Engine<'a> {
-    /// One core for each of `cpus`.
+    /// An engine on these of the machine's CPUs, with no thread yet.
     pub(crate) fn new(
         machine: &'a Machine,
         cpus: Vec<usize>,
         seed: u64,
         observer: Option<&'a RefCell<dyn Observer + 'a>>,
     ) -> Self {
-        let core = |_| Core {
-            time: 0,
-            status: Status::Ready,
-            epoch: 0,
-            misses: Vec::new(),
-            next_miss: 0,
-            atomic_until: 0,
-            reads: Vec::new(),
-            predictor: Predictor::default(),
-            stores: VecDeque::new(),
-            rhythm: Rhythm::default(),
-            probe: std::ptr::null(),
-            interrupted_until: 0,
-            last_access: None,
-        };
+        let prices: Prices = Prices::of(machine);
         Self {
             machine,
-            prices: Prices::of(machine),
+            prices,
+            seats: cpus.iter().map(|_| Seat::default()).collect(),
+            scheduler: Scheduler::new(cpus.len(), prices.base_slice),
+            has_shortcuts: false,
+            fetches: 0,
+            counts: Counts::default(),
             caches: machine.caches(),
-            cores: cpus.iter().map(core).collect(),
+            cores: Vec::new(),
             lines: Vec::new(),
             line_numbers: FxHashMap::default(),
             sleepers: FxHashMap::default(),
@@ -155,6 +190,7 @@ impl<'a> Engine<'a> {
             stopped: false,
             failure: None,
             idle_steps: 0,
+            progressed_at: 0,
             working_until: 0,
             random: fastrand::Rng::with_seed(seed),
             observer,
@@ -165,7 +201,7 @@ impl<'a> Engine<'a> {
         }
     }
 
-    /// Runs `thread` on every core, and when all have ended, `finish` on core 0.
+    /// Runs `threads` of `thread`, each on a CPU of its own if there are enough, and then `finish`.
     ///
     /// # Safety
     ///
@@ -173,15 +209,16 @@ impl<'a> Engine<'a> {
     /// after this returns or unwinds.
     pub(crate) unsafe fn run(
         self,
+        threads: usize,
         thread: impl Fn(usize),
         finish: impl FnOnce(),
     ) -> Result<Self, Failure> {
-        let cores: usize = self.cores.len();
+        let is_pinned: bool = threads <= self.cpus.len();
         let engine: RefCell<Self> = RefCell::new(self);
         operations::enter(&engine, || {
             let thread: &dyn Fn(usize) = &thread;
             let mut fibers: Fibers<'_> = Fibers::default();
-            for core in 0..cores {
+            for core in 0..threads {
                 // SAFETY: the caller's promise.
                 unsafe { fibers.spawn(move || thread(core)) }.map_err(Failure::NoStack)?;
                 // A queue of threads keeps its first order for good, and the cores' own would flatter it.
@@ -191,27 +228,32 @@ impl<'a> Engine<'a> {
                 } else {
                     engine.random.u64(1..NANOSECOND / 2)
                 };
-                engine.resume_at(core, start);
+                engine.add_thread(Vec::from_iter(is_pinned.then_some(core)), start);
             }
-            Self::drive(&engine, &mut fibers)?;
+            Self::drive(&engine, |core| fibers.resume(core))?;
 
             fibers.clear();
             // SAFETY: the caller's promise.
             unsafe { fibers.spawn(finish) }.map_err(Failure::NoStack)?;
-            engine.borrow_mut().resume_at(0, 0);
-            Self::drive(&engine, &mut fibers)
+            engine.borrow_mut().add_thread(vec![0], 0);
+            Self::drive(&engine, |_| fibers.resume(0))
         })?;
         Ok(engine.into_inner())
     }
 
-    fn drive(engine: &RefCell<Self>, fibers: &mut Fibers<'_>) -> Result<(), Failure> {
+    /// Has `resume` run each thread in its turn, until it suspends (`false`) or ends (`true`).
+    pub(crate) fn drive(
+        engine: &RefCell<Self>,
+        mut resume: impl FnMut(usize) -> bool,
+    ) -> Result<(), Failure> {
         engine.borrow_mut().stopped = false;
         engine.borrow_mut().dispatch();
         while !engine.borrow().stopped {
             let core: usize = engine.borrow().current;
-            if fibers.resume(core) {
+            if resume(core) {
                 let engine: &mut Self = &mut engine.borrow_mut();
                 engine.cores[core].status = Status::Finished;
+                engine.leave_cpu();
                 engine.dispatch();
             }
         }
@@ -236,6 +278,11 @@ impl<'a> Engine<'a> {
                     self.serve(line as usize);
                     continue;
                 }
+                Task::Tick { cpu } => {
+                    self.now = time;
+                    self.tick(cpu as usize);
+                    continue;
+                }
                 Task::Deliver { core, line } => {
                     self.now = time;
                     if !self.deliver(core as usize, line as usize) {
@@ -245,8 +292,13 @@ impl<'a> Engine<'a> {
                 }
             };
             self.now = time;
-            self.stop_waiting(core);
+            if !self.stop_waiting(core) {
+                continue;
+            }
             let state: &mut Core = &mut self.cores[core];
+            if !state.has_cpu {
+                continue;
+            }
             state.time = state.time.max(time).max(state.interrupted_until);
             if state.time > time {
                 self.resume_at(core, time);
@@ -299,7 +351,7 @@ impl<'a> Engine<'a> {
     }
 
     #[inline]
-    fn spend(&mut self, time: Time) {
+    pub(crate) fn spend(&mut self, time: Time) {
         let clock: &mut Time = &mut self.cores[self.current].time;
         *clock = clock.saturating_add(time).min(END_OF_TIME);
     }
@@ -307,6 +359,35 @@ impl<'a> Engine<'a> {
     /// When the current core's instructions so far will have completed, but for its misses.
     pub(crate) fn completion_time(&self) -> Time {
         self.time().max(self.cores[self.current].atomic_until)
+    }
+
+    /// Until when the current core may act without a turn. Not at all, while it has stores to drain.
+    pub(crate) fn undisturbed_until(&self) -> Time {
+        match self.cores[self.current].stores.is_empty() {
+            true => self.next_event(),
+            false => 0,
+        }
+    }
+
+    /// The time of the latest turn.
+    pub(crate) fn now(&self) -> Time {
+        self.now
+    }
+
+    pub(crate) fn has_sleepers(&self, address: usize) -> bool {
+        self.sleepers
+            .get(&address)
+            .is_some_and(|sleepers| !sleepers.is_empty())
+    }
+
+    /// When anything else next happens.
+    pub(crate) fn next_event(&self) -> Time {
+        self.agenda.next_time().unwrap_or(END_OF_TIME)
+    }
+
+    /// Whether the thread sleeps with no timer.
+    pub(crate) fn sleeps_for_good(&self, core: usize) -> bool {
+        matches!(self.cores[core].status, Status::Asleep(_)) && !self.cores[core].has_timer
     }
 
     /// The current core's clock.

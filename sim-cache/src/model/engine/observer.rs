@@ -32,12 +32,28 @@ pub(crate) struct Access {
     pub(crate) address: usize,
     /// The line's number in [`Caches`], the same in every run.
     pub(crate) line: usize,
-    pub(crate) location: &'static Location<'static>,
+    pub(crate) origin: Origin,
+    /// The cache that it goes through.
+    pub(crate) cache: u32,
+    /// In bytes.
+    pub(crate) size: u32,
+}
+
+/// The code that makes an access.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Origin {
+    Caller(&'static Location<'static>),
+    /// Two places in a program's code: the access, and the call in its own code that led there.
+    Program(u32, u32),
 }
 
 impl Access {
     pub(crate) fn need(&self) -> Need {
-        match self.operation {
+        Self::need_of(self.operation)
+    }
+
+    pub(super) fn need_of(operation: Operation) -> Need {
+        match operation {
             Operation::Load => Need::Read,
             Operation::Store | Operation::Rmw => Need::Write,
         }
@@ -57,7 +73,7 @@ pub(crate) enum Happening {
     Served {
         access: Access,
         effect: Effect,
-        /// The core whose copy answered.
+        /// The latest thread on the CPU whose copy answered.
         supplier: Option<usize>,
         cross_socket: bool,
         /// Whether it goes into the run's results.

@@ -1,21 +1,33 @@
 //! What a simulated thread can do. Each function runs on the thread's fiber, and may suspend it.
 
 use std::cell::Cell;
-use std::panic::Location;
 use std::sync::atomic::Ordering::{self, Relaxed};
 
-use raw_lock::{Hardware, Pace, Rmw, Word};
+use raw_lock::{Gap, Hardware, Limit, Pace, Word};
 
-use super::observer::{Access, Happening, Operation};
+use super::observer::{Access, Happening, Operation, Origin};
 use super::prices::Prices;
-use super::waiting::Probe;
+use super::waiting::{Probe, time_of};
 use super::{Core, Engine, Failure, Time};
 use crate::model::ambient::ambient;
 use crate::model::fibers::suspend;
 
 ambient!(pub(crate) Engine<'_>);
 
-type Source = &'static Location<'static>;
+/// An address and a size.
+type Bytes = (usize, usize);
+
+#[inline(always)]
+fn bytes_of<T: Word>(cell: &Hardware<T>) -> Bytes {
+    (cell.address(), size_of::<T>())
+}
+
+/// Follows something that may have cost the core its CPU.
+fn keep_cpu() {
+    if !with(|engine| engine.cores[engine.current].has_cpu) {
+        wait();
+    }
+}
 
 /// Lets others run until the core, which has said what it waits for, can go on.
 fn wait() {
@@ -48,7 +60,7 @@ pub(crate) fn take_turn() {
 }
 
 #[inline(always)]
-fn begin(operation: Operation, address: usize, location: Source) -> Access {
+fn begin(operation: Operation, (address, size): Bytes, origin: Origin) -> Access {
     take_turn();
     with(|engine| {
         // Accesses come in runs on one line.
@@ -61,8 +73,11 @@ fn begin(operation: Operation, address: usize, location: Source) -> Access {
             operation,
             address,
             line,
-            location,
+            origin,
+            cache: engine.cpu() as u32,
+            size: size as u32,
         };
+        engine.reveal_overlaps(access);
         engine.accesses += 1;
         engine.cores[engine.current].last_access = Some(access);
         access
@@ -95,13 +110,13 @@ pub(crate) fn spend(price: impl FnOnce(&Prices) -> Time) {
 }
 
 /// Spends time between two attempts.
-pub(crate) fn rest(price: impl FnOnce(&Prices) -> Time) {
+fn rest(price: impl FnOnce(&Prices) -> Time) {
     with(|engine| engine.cores[engine.current].predictor.pause());
     spend(price);
 }
 
-pub(crate) fn load<T: Word>(cell: &Hardware<T>, location: Source) -> (T, Access) {
-    let access: Access = begin(Operation::Load, cell.address(), location);
+pub(crate) fn load<T: Word>(cell: &Hardware<T>, origin: Origin) -> (T, Access) {
+    let access: Access = begin(Operation::Load, bytes_of(cell), origin);
     loop {
         if let Some(value) = with(|engine| engine.try_load(access, cell.load(Relaxed).to_bits())) {
             return (T::from_bits(value), access);
@@ -111,8 +126,8 @@ pub(crate) fn load<T: Word>(cell: &Hardware<T>, location: Source) -> (T, Access)
 }
 
 /// `write` changes host memory, and returns the old and new values.
-fn store_with(address: usize, location: Source, write: &dyn Fn() -> Option<(u64, u64)>) {
-    let access: Access = begin(Operation::Store, address, location);
+fn store_with(bytes: Bytes, origin: Origin, write: &dyn Fn() -> Option<(u64, u64)>) {
+    let access: Access = begin(Operation::Store, bytes, origin);
     let mut values: Option<Option<(u64, u64)>> = None;
     until(|engine| {
         if values.is_none() {
@@ -123,11 +138,11 @@ fn store_with(address: usize, location: Source, write: &dyn Fn() -> Option<(u64,
     });
 }
 
-pub(crate) fn store<T: Word>(cell: &Hardware<T>, value: T, order: Ordering, location: Source) {
+pub(crate) fn store<T: Word>(cell: &Hardware<T>, value: T, order: Ordering, origin: Origin) {
     if order != Relaxed {
         with(|engine| engine.spend(engine.prices.release));
     }
-    store_with(cell.address(), location, &|| {
+    store_with(bytes_of(cell), origin, &|| {
         let old: T = cell.load(Relaxed);
         cell.store(value, Relaxed);
         Some((old.to_bits(), value.to_bits()))
@@ -138,9 +153,9 @@ pub(crate) fn store<T: Word>(cell: &Hardware<T>, value: T, order: Ordering, loca
 }
 
 /// The line is asked for while earlier stores drain.
-fn begin_modify(address: usize, location: Source) -> Access {
+fn begin_modify(bytes: Bytes, origin: Origin) -> Access {
     with(|engine| engine.await_atomic());
-    let access: Access = begin(Operation::Rmw, address, location);
+    let access: Access = begin(Operation::Rmw, bytes, origin);
     with(|engine| {
         if !engine.cores[engine.current].stores.is_empty() {
             engine.prefetch(engine.current, access);
@@ -148,18 +163,23 @@ fn begin_modify(address: usize, location: Source) -> Access {
         }
     });
     until(|engine| engine.drained_to(0) && engine.obtain(access));
+    with(|engine| engine.reveal_overlaps(access));
     access
 }
 
-pub(crate) fn modify<T: Word>(cell: &Hardware<T>, rmw: Rmw<T>, location: Source) -> Result<T, T> {
-    let access: Access = begin_modify(cell.address(), location);
+pub(crate) fn modify<T: Word>(
+    cell: &Hardware<T>,
+    apply: impl Fn(T) -> Option<T>,
+    origin: Origin,
+) -> Result<T, T> {
+    let access: Access = begin_modify(bytes_of(cell), origin);
     with(|engine| {
         // Another core's buffered store comes after this write, so host memory keeps its value.
         let visible: Option<&mut u64> = engine.hidden(access).map(|(word, _)| &mut word.visible);
         let old: T = visible
             .as_ref()
             .map_or_else(|| cell.load(Relaxed), |bits| T::from_bits(**bits));
-        let new: Option<T> = rmw.apply(old);
+        let new: Option<T> = apply(old);
         match (new, visible) {
             (Some(new), Some(visible)) => *visible = new.to_bits(),
             (Some(new), None) => cell.store(new, Relaxed),
@@ -174,6 +194,7 @@ impl Engine<'_> {
     /// `latest` is the value in host memory.
     #[inline]
     pub(super) fn try_load(&mut self, access: Access, latest: u64) -> Option<u64> {
+        self.reveal_overlaps(access);
         let value: u64 = match self.hidden(access) {
             Some((_, true)) => latest,
             word => {
@@ -200,9 +221,7 @@ impl Engine<'_> {
         self.cores[self.current].atomic_until = self.now + self.prices.atomic;
         // A waiting request gets in just before the core's next atomic.
         self.lines[access.line].locked_until = self.now + self.prices.atomic - 1;
-        let Prices { load, atomic, .. } = self.prices;
-        let shields: bool = self.machine.parameters.interconnect.atomics_shield_stores;
-        self.spend(if shields { load.min(atomic) } else { atomic });
+        self.spend(self.prices.atomic_stall);
     }
 
     fn await_atomic(&mut self) {
@@ -215,9 +234,12 @@ pub(crate) fn poll<T: Word>(
     cell: &Hardware<T>,
     pace: Pace,
     done: &dyn Fn(T) -> bool,
-    location: Source,
+    origin: Origin,
 ) -> Result<T, T> {
-    let (mut value, access): (T, Access) = load(cell, location);
+    if pace.gap(u32::MAX) == Gap::Yield && with(|engine| engine.may_share_cpus()) {
+        return poll_by_hand(cell, pace, done, origin);
+    }
+    let (mut value, access): (T, Access) = load(cell, origin);
     if !done(value) {
         let probe: Probe<'_> = Probe {
             access,
@@ -234,6 +256,61 @@ pub(crate) fn poll<T: Word>(
     if done(value) { Ok(value) } else { Err(value) }
 }
 
+/// A yield may give the CPU away, so each has to be made.
+fn poll_by_hand<T: Word>(
+    cell: &Hardware<T>,
+    pace: Pace,
+    done: &dyn Fn(T) -> bool,
+    origin: Origin,
+) -> Result<T, T> {
+    let (start, mut read): (Time, u32) = (with(|engine| engine.time()), 0);
+    loop {
+        let value: T = load(cell, origin).0;
+        let is_spent: bool = match pace.limit() {
+            Limit::Never => false,
+            Limit::Reads(reads) => read.saturating_add(1) >= reads,
+            Limit::Time(time) => {
+                time_of(time).is_some_and(|time| with(|engine| engine.time()) >= start + time)
+            }
+        };
+        match pace.gap(read) {
+            _ if done(value) => return Ok(value),
+            _ if is_spent => return Err(value),
+            Gap::Pause(count) => pause(count),
+            Gap::Yield => yield_now(),
+        }
+        read = read.saturating_add(1);
+    }
+}
+
+pub(crate) fn pause(count: u32) {
+    rest(|prices| prices.pause.saturating_mul(count.into()));
+}
+
+pub(crate) fn yield_now() {
+    rest(|prices| prices.system_call);
+    with(|engine| engine.offer_cpu());
+    keep_cpu();
+}
+
+/// Has the thread run only on `allowed`, which is sorted and not empty.
+pub(crate) fn confine(thread: usize, allowed: Vec<usize>) {
+    spend(|prices| prices.system_call);
+    with(|engine| engine.confine(thread, allowed));
+    keep_cpu();
+}
+
+/// Adds a thread that may run where this one may. See [`Engine::add_thread`].
+pub(crate) fn spawn(register: impl FnOnce(usize)) {
+    drain();
+    spend(|prices| prices.spawn);
+    register(with(|engine| {
+        let allowed: Vec<usize> = engine.allowed_cpus(engine.current);
+        engine.add_thread(allowed, engine.time() + engine.prices.sleep)
+    }));
+    keep_cpu();
+}
+
 fn drain() {
     take_turn();
     until(|engine| engine.drained_to(0));
@@ -245,19 +322,52 @@ pub(crate) fn fence() {
     with(|engine| engine.spend(engine.prices.atomic));
 }
 
-pub(crate) fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Time>, location: Source) {
+/// How a sleep ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Awakening {
+    /// It did not begin.
+    Changed,
+    Woken,
+    TimedOut,
+}
+
+pub(crate) fn sleep(
+    cell: &Hardware<u32>,
+    expected: u32,
+    deadline: Option<Time>,
+    origin: Origin,
+) -> Awakening {
+    sleep_unless(cell.address(), deadline, || {
+        load(cell, origin).0 != expected
+    })
+}
+
+/// Sleeps until a wake of `address`, which need not be a word's.
+pub(crate) fn sleep_unless(
+    address: usize,
+    deadline: Option<Time>,
+    has_changed: impl FnOnce() -> bool,
+) -> Awakening {
     drain();
     spend(|prices| prices.system_call);
-    if load(cell, location).0 == expected {
-        with(|engine| engine.fall_asleep(cell.address(), deadline));
-        wait();
+    if has_changed() {
+        return Awakening::Changed;
+    }
+    with(|engine| engine.fall_asleep(address, deadline));
+    wait();
+    match with(|engine| engine.cores[engine.current].timed_out) {
+        true => Awakening::TimedOut,
+        false => Awakening::Woken,
     }
 }
 
-pub(crate) fn wake(address: usize) {
+/// Returns how many it woke.
+pub(crate) fn wake(address: usize, most: usize) -> usize {
     drain();
     take_turn();
-    with(|engine| engine.wake(address));
+    let woken: usize = with(|engine| engine.wake(address, most));
+    keep_cpu();
+    woken
 }
 
 pub(crate) fn handshake() {
@@ -267,11 +377,62 @@ pub(crate) fn handshake() {
 }
 
 /// Reads and then writes a word whose value is not modelled, waiting for neither.
-pub(crate) fn update(address: usize, location: Source) {
-    let read: Access = begin(Operation::Load, address, location);
+pub(crate) fn update(address: usize, origin: Origin) {
+    let read: Access = begin(Operation::Load, (address, 1), origin);
     with(|engine| {
         engine.progress();
         engine.read_ahead(read);
     });
-    store_with(address, location, &|| None);
+    store_with((address, 1), origin, &|| None);
+}
+
+/// An access that is not atomic, and that the caller makes itself afterwards. It waits only for a
+/// line that others are queued for. Returns when the data is there, if later than a hit would be.
+pub(crate) fn plain(operation: Operation, address: usize, origin: impl FnOnce() -> Origin) -> Time {
+    if let Some(delay) = with(|engine| engine.access_alone(operation, address)) {
+        return with(|engine| engine.time()) + delay;
+    }
+    if operation == Operation::Store {
+        store_with((address, 1), origin(), &|| None);
+    } else {
+        let access: Access = begin(Operation::Load, (address, 1), origin());
+        let is_done = |engine: &mut Engine<'_>| {
+            let is_hit: bool = engine.try_use(engine.current, access);
+            if is_hit {
+                engine.report(Happening::Access {
+                    access,
+                    read: None,
+                    written: None,
+                });
+            }
+            is_hit
+        };
+        if !with(is_done) {
+            if let Some(arrival) = with(|engine| engine.arrival(access.line)) {
+                with(|engine| engine.cores[engine.current].reads.push(access));
+                return arrival;
+            }
+            until(|engine| engine.obtain(access) && is_done(engine));
+        }
+    }
+    grant_shortcut();
+    0
+}
+
+/// Lets later accesses to the line of the last one go without a turn, if that does no harm.
+pub(crate) fn grant_shortcut() {
+    with(|engine| {
+        if let Some(access) = engine.cores[engine.current].last_access {
+            engine.grant_shortcut(access.line);
+        }
+    });
+}
+
+/// A read-modify-write that the caller makes itself, on host memory, as soon as this returns.
+pub(crate) fn modify_in_place(address: usize, origin: Origin) {
+    let access: Access = begin_modify((address, 1), origin);
+    with(|engine| {
+        engine.retire(address & !0xf..(address | 0xf) + 1);
+        engine.end_modify(access, 0, None);
+    });
 }

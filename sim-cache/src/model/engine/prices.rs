@@ -6,18 +6,32 @@ use crate::model::machine::{Costs, Machine, Parameters};
 /// See [`Costs`].
 #[derive(Clone, Copy)]
 pub(crate) struct Prices {
-    pub(super) load: Time,
+    pub(crate) load: Time,
     pub(super) store: Time,
     pub(super) release: Time,
-    pub(super) atomic: Time,
+    pub(crate) atomic: Time,
+    /// How long an atomic holds up the loads and stores behind it.
+    pub(crate) atomic_stall: Time,
     pub(crate) pause: Time,
-    pub(super) spin_exit: Time,
+    pub(crate) spin_exit: Time,
     pub(crate) clock: Time,
     pub(crate) system_call: Time,
     pub(super) wake: Time,
     pub(super) sleep: Time,
     pub(super) handshake: Time,
     pub(super) interrupt: Time,
+    pub(super) switch: Time,
+    pub(crate) spawn: Time,
+    pub(crate) cycle: Time,
+    pub(crate) instruction: Time,
+    /// What a hit in the private cache costs beyond one in level 1.
+    pub(super) second_level: Time,
+    pub(super) shared_cache: Time,
+    pub(super) shared_lines: u64,
+    pub(super) memory: Time,
+    pub(super) base_slice: Time,
+    pub(super) tick: Time,
+    pub(super) timer_slack: Time,
     pub(super) miss_gap: Time,
     pub(super) approach: Share,
     pub(super) hold: Share,
@@ -63,11 +77,12 @@ impl Share {
 }
 
 impl Prices {
-    pub(super) fn of(machine: &Machine) -> Self {
+    pub(crate) fn of(machine: &Machine) -> Self {
         let Parameters {
             cache,
             cost_ns,
             interconnect,
+            scheduler,
         } = machine.parameters;
         let cost: Costs = cost_ns;
         Self {
@@ -75,6 +90,10 @@ impl Prices {
             store: time(cost.store),
             release: time(cost.release),
             atomic: time(cost.atomic),
+            atomic_stall: time(match interconnect.atomics_shield_stores {
+                true => cost.load.min(cost.atomic),
+                false => cost.atomic,
+            }),
             pause: time(cost.pause),
             spin_exit: time(cost.spin_exit),
             clock: time(cost.clock),
@@ -83,6 +102,17 @@ impl Prices {
             sleep: time(cost.sleep),
             handshake: time(cost.handshake),
             interrupt: time(cost.interrupt),
+            switch: time(cost.switch),
+            spawn: time(cost.spawn),
+            cycle: time(cost.cycle),
+            instruction: time(cost.instruction),
+            second_level: time(10.0 * cost.cycle),
+            shared_cache: time(cost.shared_cache),
+            shared_lines: u64::from(cache.shared_kib) * 1024 / u64::from(cache.line_bytes),
+            memory: time(cost.memory),
+            base_slice: time(scheduler.base_slice_ns),
+            tick: time(scheduler.tick_ns),
+            timer_slack: time(scheduler.timer_slack_ns),
             miss_gap: time(interconnect.miss_gap_ns),
             approach: Share::new(interconnect.approach),
             hold: Share::new(interconnect.hold),

@@ -5,9 +5,8 @@
 //! for each source line: did a miss there lead to the section with no further pause?
 
 use std::panic::Location;
-use std::ptr;
 
-use super::observer::{Access, Happening, Operation};
+use super::observer::{Access, Happening, Operation, Origin};
 use super::{Core, Engine, Status};
 
 /// A word's address, and the source line that updates it.
@@ -40,7 +39,8 @@ impl Predictor {
     fn expects_entry(&mut self, location: &'static Location<'static>) -> bool {
         let history: u8 = self.misses;
         self.misses = LONGEST_HISTORY.min(history + 1);
-        let is_same = |guess: &Guess| ptr::eq(guess.location, location) && guess.history == history;
+        let is_same =
+            |guess: &Guess| std::ptr::eq(guess.location, location) && guess.history == history;
         let index: usize = self.guesses.iter().position(is_same).unwrap_or_else(|| {
             self.guesses.push(Guess {
                 location,
@@ -97,12 +97,12 @@ impl Engine<'_> {
 
     fn run_ahead(&mut self, access: Access) {
         let predictor: &mut Predictor = &mut self.cores[self.current].predictor;
-        if !predictor.expects_entry(access.location) {
+        if !matches!(access.origin, Origin::Caller(location) if predictor.expects_entry(location)) {
             return;
         }
         for index in 0..predictor.section.len() {
             let (address, location): Word = self.cores[self.current].predictor.section[index];
-            let read: Access = self.access(Operation::Load, address, location);
+            let read: Access = self.access(Operation::Load, address, Origin::Caller(location));
             self.prefetch(self.current, read);
         }
     }

@@ -19,6 +19,7 @@ pub(super) struct Store {
 /// A word with stores in one core's buffer.
 pub(super) struct Hidden {
     address: usize,
+    size: u32,
     core: usize,
     stores: usize,
     /// What the other cores see.
@@ -62,11 +63,13 @@ impl Engine<'_> {
             return self.commit(core, access, value);
         }
         if let Some((visible, _)) = values {
+            self.contest(access.cache as usize, access.line, access.need());
             match self.hidden(access) {
                 Some((word, _)) => word.stores += 1,
                 None => {
                     let word: Hidden = Hidden {
                         address: access.address,
+                        size: access.size,
                         core,
                         stores: 1,
                         visible,
@@ -134,6 +137,26 @@ impl Engine<'_> {
                 }
             }
         }
+    }
+
+    /// Shows early any store that overlaps the word and is not to the very same bytes.
+    #[inline]
+    pub(super) fn reveal_overlaps(&mut self, access: Access) {
+        let overlaps = |word: &&Hidden| {
+            (word.address, word.size) != (access.address, access.size)
+                && word.address < access.address + access.size as usize
+                && access.address < word.address + word.size as usize
+        };
+        while let Some(&Hidden { address, .. }) =
+            self.lines[access.line].hidden.iter().find(overlaps)
+        {
+            self.reveal_within(access.line, address..address + 1);
+        }
+    }
+
+    /// Lets others see all the current core's stores, for code that is not simulated may order them.
+    pub(crate) fn reveal_own(&mut self) {
+        self.reveal(self.current, usize::MAX);
     }
 
     #[cfg(test)]

@@ -1,7 +1,7 @@
 //! Cores that poll or sleep. Neither costs the host any time until something changes.
 
 use std::cell::Cell;
-use std::ptr;
+use std::ptr::NonNull;
 use std::time::Duration;
 
 use raw_lock::{Gap, Limit, Pace, Spin, Wait};
@@ -108,7 +108,7 @@ impl Engine<'_> {
         self.cores[self.current].rhythm = Rhythm::new(pace, self.now);
         let waits: bool = self.watch(probe.access.line);
         if waits {
-            self.cores[self.current].probe = ptr::from_ref(probe).cast();
+            self.cores[self.current].probe = Some(NonNull::from(probe).cast());
         }
         waits
     }
@@ -156,9 +156,9 @@ impl Engine<'_> {
     #[inline]
     pub(super) fn reread(&mut self) -> bool {
         let core: usize = self.current;
-        // SAFETY: it is on the core's stack, in a call that returns only once this is null again.
+        // SAFETY: it is on the core's stack, in a call that returns only once this is `None` again.
         let probe: Option<&Probe<'_>> =
-            unsafe { self.cores[core].probe.cast::<Probe<'_>>().as_ref() };
+            unsafe { self.cores[core].probe.map(|probe| probe.cast().as_ref()) };
         let Some(probe) = probe else { return true };
         let Some(value) = self.try_load(probe.access, (probe.latest)()) else {
             return false;
@@ -170,13 +170,14 @@ impl Engine<'_> {
         } else if self.watch(probe.access.line) {
             return false;
         }
-        self.cores[core].probe = ptr::null();
+        self.cores[core].probe = None;
         true
     }
 
-    /// Makes `core` ready. If it was polling or asleep, its time ran out.
+    /// Makes `core` ready. If it was polling or asleep, its time ran out. Returns `false` if it
+    /// first has to get a CPU.
     #[inline]
-    pub(super) fn stop_waiting(&mut self, core: usize) {
+    pub(super) fn stop_waiting(&mut self, core: usize) -> bool {
         let state: &mut Core = &mut self.cores[core];
         match std::mem::replace(&mut state.status, Status::Ready) {
             Status::Polling(line) => {
@@ -184,35 +185,51 @@ impl Engine<'_> {
                 self.lines[line].watchers.retain(|&watcher| watcher != core);
             }
             Status::Asleep(address) => {
-                state.time = self.now + self.prices.sleep;
+                state.timed_out = true;
                 self.sleepers
                     .entry(address)
                     .or_default()
                     .retain(|&sleeper| sleeper != core);
+                self.rouse(core, self.now + self.prices.sleep);
+                return false;
             }
             _ => {}
         }
+        true
     }
 
     pub(super) fn fall_asleep(&mut self, address: usize, deadline: Option<Time>) {
         let core: usize = self.current;
         self.report(Happening::FellAsleep { address });
-        self.cores[core].status = Status::Asleep(address);
+        self.counts.sleeps += 1;
+        let state: &mut Core = &mut self.cores[core];
+        (state.status, state.timed_out, state.has_timer) =
+            (Status::Asleep(address), false, deadline.is_some());
         self.sleepers.entry(address).or_default().push(core);
-        self.set_alarm(core, deadline.map(|deadline| deadline.max(self.time())));
+        self.set_alarm(
+            core,
+            deadline.map(|deadline| (deadline + self.prices.timer_slack).max(self.time())),
+        );
+        self.leave_cpu();
     }
 
-    /// The waker pays for each sleeper in turn.
-    pub(super) fn wake(&mut self, address: usize) {
-        let sleepers: Vec<usize> = self.sleepers.remove(&address).unwrap_or_default();
-        if sleepers.is_empty() {
-            self.spend(self.prices.system_call);
+    /// Wakes up to `most` sleepers, the oldest first. The waker pays for each in turn.
+    pub(super) fn wake(&mut self, address: usize, most: usize) -> usize {
+        let mut sleepers: Vec<usize> = self.sleepers.remove(&address).unwrap_or_default();
+        if sleepers.len() > most {
+            self.sleepers.insert(address, sleepers.split_off(most));
         }
-        for sleeper in sleepers {
-            self.report(Happening::Woke { sleeper });
-            self.resume_at(sleeper, self.time() + self.prices.sleep);
-            self.spend(self.prices.wake);
+        let mut time: Time = self.time();
+        self.spend(match sleepers.len() {
+            0 => self.prices.system_call,
+            count => self.prices.wake * count as Time,
+        });
+        for &sleeper in &sleepers {
+            self.report_for(self.current, time, Happening::Woke { sleeper });
+            self.rouse(sleeper, time + self.prices.sleep);
+            time += self.prices.wake;
         }
+        sleepers.len()
     }
 
     /// Interrupts every other core that runs a thread, which empties its store buffer.
@@ -224,7 +241,7 @@ impl Engine<'_> {
             self.reveal(core, usize::MAX);
             let state: &mut Core = &mut self.cores[core];
             match state.status {
-                Status::Asleep(_) | Status::Finished => continue,
+                _ if !state.has_cpu => continue,
                 Status::Ready => {
                     let time: Time = state.time + interrupt;
                     self.resume_at(core, time);

@@ -3,9 +3,9 @@
 mod parameters;
 mod topology;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-pub use parameters::{Cache, Costs, Interconnect, Parameters};
+pub use parameters::{Cache, Costs, Interconnect, Parameters, Scheduling};
 pub(crate) use topology::{Latencies, MAX_CPUS, Topology};
 
 use topology::Place;
@@ -46,7 +46,7 @@ impl InvalidMachine {
 
 /// Which CPU each thread runs on.
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Placement {
@@ -79,7 +79,7 @@ impl Machine {
             name: name.to_owned(),
             description: "a latency matrix".to_owned(),
             credit: String::new(),
-            assumed: ["cache", "cost_ns", "interconnect"]
+            assumed: ["cache", "cost_ns", "interconnect", "scheduler"]
                 .map(str::to_owned)
                 .into(),
             topology: Topology::infer(&latencies),
@@ -93,9 +93,20 @@ impl Machine {
         &self.name
     }
 
-    /// How many CPUs it has, which is the most threads that it can run.
+    /// How many CPUs it has.
     pub fn cpus(&self) -> usize {
         self.topology.cpus()
+    }
+
+    /// Refuses a number of CPUs that it does not have.
+    pub(crate) fn check_cpus(&self, cpus: usize) -> Result<(), InvalidMachine> {
+        let (most, name): (usize, &str) = (self.cpus(), self.name());
+        match (1..=most).contains(&cpus) {
+            true => Ok(()),
+            false => Err(InvalidMachine::new(format!(
+                "cpus is {cpus}, but must be from 1 to {most}, the CPUs of machine {name}"
+            ))),
+        }
     }
 
     /// Everything but the topology and latencies.

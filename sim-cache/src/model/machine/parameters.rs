@@ -19,6 +19,8 @@ pub struct Parameters {
     pub cost_ns: Costs,
     /// The `interconnect` table.
     pub interconnect: Interconnect,
+    /// The `scheduler` table.
+    pub scheduler: Scheduling,
 }
 
 /// Each CPU's private cache.
@@ -34,6 +36,8 @@ pub struct Cache {
     pub ways: u32,
     /// The stores that can wait for their lines. With 0, a store waits like an atomic.
     pub store_buffer: u32,
+    /// The last-level cache that a CPU can use. Only whole programs reach it.
+    pub shared_kib: u32,
 }
 
 /// What operations cost when their line is at hand.
@@ -67,6 +71,39 @@ pub struct Costs {
     pub handshake: f64,
     /// A handshake, to each other running thread.
     pub interrupt: f64,
+    /// A switch from one thread to another on a CPU.
+    pub switch: f64,
+    /// Starting a thread, to its parent.
+    pub spawn: f64,
+    /// An instruction that needs the last one's result, such as an add.
+    pub cycle: f64,
+    /// An instruction that waits for no other.
+    pub instruction: f64,
+    /// Fetching a line from the last-level cache.
+    pub shared_cache: f64,
+}
+
+/// The operating system's settings. The defaults are Linux's.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Scheduling {
+    /// A thread's turn on a machine of one CPU. Each doubling, up to eight, adds as much again.
+    pub base_slice_ns: f64,
+    /// How often a CPU looks whether a turn is over.
+    pub tick_ns: f64,
+    /// How late a timer fires.
+    pub timer_slack_ns: f64,
+}
+
+impl Default for Scheduling {
+    fn default() -> Self {
+        Self {
+            base_slice_ns: 700_000.0,
+            tick_ns: 4_000_000.0,
+            timer_slack_ns: 50_000.0,
+        }
+    }
 }
 
 /// How requests for a line are served.
@@ -97,6 +134,7 @@ impl Default for Cache {
             size_kib: 1024,
             ways: 8,
             store_buffer: 56,
+            shared_kib: 32 * 1024,
         }
     }
 }
@@ -117,6 +155,11 @@ impl Default for Costs {
             sleep: 5000.0,
             handshake: 4000.0,
             interrupt: 1500.0,
+            switch: 1000.0,
+            spawn: 20_000.0,
+            cycle: 0.3,
+            instruction: 0.08,
+            shared_cache: 20.0,
         }
     }
 }
@@ -158,6 +201,7 @@ impl Parameters {
             cache,
             cost_ns: cost,
             interconnect: link,
+            scheduler,
         } = *self;
         const TIME: RangeInclusive<f64> = 0.0..=LONGEST_NS;
         // Simulated time must pass in every loop.
@@ -184,6 +228,18 @@ impl Parameters {
             ("cost_ns.sleep", cost.sleep, TIME),
             ("cost_ns.handshake", cost.handshake, TIME),
             ("cost_ns.interrupt", cost.interrupt, TIME),
+            ("cost_ns.switch", cost.switch, TIME),
+            ("cost_ns.spawn", cost.spawn, TIME),
+            ("cost_ns.cycle", cost.cycle, 0.01..=1000.0),
+            ("cost_ns.instruction", cost.instruction, 0.01..=1000.0),
+            ("cost_ns.shared_cache", cost.shared_cache, TIME),
+            (
+                "scheduler.base_slice_ns",
+                scheduler.base_slice_ns,
+                1000.0..=LONGEST_NS,
+            ),
+            ("scheduler.tick_ns", scheduler.tick_ns, 1000.0..=LONGEST_NS),
+            ("scheduler.timer_slack_ns", scheduler.timer_slack_ns, TIME),
             ("interconnect.approach", link.approach, 0.0..=10.0),
             ("interconnect.hold", link.hold, 0.0..=1.0),
             ("interconnect.shared_read", link.shared_read, 0.0..=1.0),

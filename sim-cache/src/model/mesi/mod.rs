@@ -104,6 +104,7 @@ pub(crate) struct Caches {
     cores: Vec<Cache>,
     /// The holders of each cached line, oldest first.
     directory: Lists<usize>,
+    evicted: Option<u64>,
 }
 
 impl Caches {
@@ -114,6 +115,7 @@ impl Caches {
             migratory,
             cores: Vec::new(),
             directory: Lists::new(),
+            evicted: None,
         }
     }
 
@@ -202,9 +204,16 @@ impl Caches {
         promote(set, way);
         if victim.line != line && victim.state != State::Invalid {
             effect.writebacks += u32::from(victim.state == State::Modified);
+            self.evicted = Some(victim.line);
             self.directory.retain(victim.line, |&holder| holder != core);
         }
         effect
+    }
+
+    /// The latest line to be pushed out of a cache, once.
+    #[inline]
+    pub(crate) fn take_evicted(&mut self) -> Option<u64> {
+        self.evicted.take()
     }
 
     #[inline]

@@ -11,7 +11,7 @@ use raw_lock::{Event, Globals, Hardware, Local, Pace, Pairing, Platform, Rmw, Wo
 
 use super::memory::Memory;
 use super::milestone::{Listener, Milestone};
-use crate::model::engine::observer::Observer;
+use crate::model::engine::observer::{Observer, Origin};
 use crate::model::engine::operations::{self, with};
 use crate::model::engine::{Engine, Failure, NANOSECOND, time_of};
 use crate::model::machine::Machine;
@@ -28,7 +28,7 @@ mod setting {
     crate::model::ambient::ambient!(pub(super) super::Setting<'_>);
 }
 
-/// Runs `thread` on each of `cpus`, and when all have ended, `finish`.
+/// Runs `threads` of `thread` on `cpus`, and when all have ended, `finish`.
 ///
 /// # Safety
 ///
@@ -37,12 +37,13 @@ mod setting {
 pub(super) unsafe fn run<'a>(
     machine: &'a Machine,
     cpus: Vec<usize>,
+    threads: usize,
     seed: u64,
     listener: Heard<'a>,
     thread: &dyn Fn(usize),
     finish: impl FnOnce(),
 ) -> Result<Engine<'a>, Failure> {
-    let memory: Memory = Memory::new::<Simulated>(cpus.len());
+    let memory: Memory = Memory::new::<Simulated>(threads);
     let observer = listener.map(|listener| listener as &RefCell<dyn Observer>);
     let engine: Engine<'_> = Engine::new(machine, cpus, seed, observer);
     let thread = |core: usize| {
@@ -51,7 +52,7 @@ pub(super) unsafe fn run<'a>(
     };
     // SAFETY: the caller's promise.
     setting::enter(&RefCell::new(Setting { memory, listener }), || unsafe {
-        engine.run(thread, finish)
+        engine.run(threads, thread, finish)
     })
 }
 
@@ -65,6 +66,12 @@ pub(super) fn announce(engine: &Engine<'_>, milestone: Milestone) {
                 .hear(engine.current, engine.time(), milestone);
         }
     });
+}
+
+#[inline(always)]
+#[track_caller]
+fn caller() -> Origin {
+    Origin::Caller(Location::caller())
 }
 
 /// The platform of simulated cores. Code outside this crate never learns its name.
@@ -108,17 +115,17 @@ unsafe impl Platform for Simulated {
 
     #[track_caller]
     fn load<T: Word>(cell: &Hardware<T>, _: Ordering) -> T {
-        operations::load(cell, Location::caller()).0
+        operations::load(cell, caller()).0
     }
 
     #[track_caller]
     fn store<T: Word>(cell: &Hardware<T>, value: T, order: Ordering) {
-        operations::store(cell, value, order, Location::caller());
+        operations::store(cell, value, order, caller());
     }
 
     #[track_caller]
     fn modify<T: Word>(cell: &Hardware<T>, rmw: Rmw<T>, _: Ordering, _: Ordering) -> Result<T, T> {
-        operations::modify(cell, rmw, Location::caller())
+        operations::modify(cell, |old| rmw.apply(old), caller())
     }
 
     #[track_caller]
@@ -128,29 +135,24 @@ unsafe impl Platform for Simulated {
         pace: Pace,
         done: impl Fn(T) -> bool,
     ) -> Result<T, T> {
-        operations::poll(cell, pace, &done, Location::caller())
+        operations::poll(cell, pace, &done, caller())
     }
 
     fn pause(count: u32) {
-        operations::rest(|prices| prices.pause.saturating_mul(count.into()));
+        operations::pause(count);
     }
 
     fn yield_now() {
-        operations::rest(|prices| prices.system_call);
+        operations::yield_now();
     }
 
     #[track_caller]
     fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Duration>) {
-        operations::sleep(
-            cell,
-            expected,
-            deadline.and_then(time_of),
-            Location::caller(),
-        );
+        operations::sleep(cell, expected, deadline.and_then(time_of), caller());
     }
 
     fn wake(address: usize) {
-        operations::wake(address);
+        operations::wake(address, usize::MAX);
     }
 
     fn fence(order: Ordering) {

@@ -18,7 +18,7 @@ use super::milestone::Milestone;
 use super::platform::{self, Heard, Simulated, announce};
 use crate::model::engine::operations::with;
 use crate::model::engine::{Engine, Failure};
-use crate::model::machine::{Machine, Placement};
+use crate::model::machine::{InvalidMachine, Machine, Placement};
 use crate::source::places::Region;
 pub use tally::Outcome;
 use tally::Tally;
@@ -30,6 +30,7 @@ pub struct Simulation<'a> {
     pub(crate) machine: &'a Machine,
     pub(crate) workload: Workload,
     pub(crate) placement: Placement,
+    pub(crate) cpus: Option<usize>,
 }
 
 /// Why a simulation gave no result.
@@ -39,8 +40,10 @@ pub enum Error {
     /// The workload has a value out of range.
     #[error(transparent)]
     Workload(#[from] InvalidWorkload),
-    /// Each thread needs a CPU of its own.
-    #[error("threads is {threads}, but must be from 1 to {cpus}, the CPUs of machine {machine}")]
+    /// Each thread needs a CPU of its own, unless [`Simulation::on_cpus`] has them share.
+    #[error(
+        "threads is {threads}, but must be from 1 to {cpus}, the CPUs of machine {machine}; with --cpus, threads share them"
+    )]
     #[non_exhaustive]
     TooManyThreads {
         /// The threads asked for.
@@ -50,6 +53,9 @@ pub enum Error {
         /// The machine's name.
         machine: String,
     },
+    /// The machine does not have so many CPUs.
+    #[error(transparent)]
+    Cpus(#[from] InvalidMachine),
     /// The run would outlast the simulated clock.
     #[error(
         "the run would take more than 50 simulated days; ask for fewer acquisitions or less work"
@@ -93,6 +99,7 @@ impl<'a> Simulation<'a> {
             machine,
             workload,
             placement: Placement::default(),
+            cpus: None,
         }
     }
 
@@ -100,6 +107,15 @@ impl<'a> Simulation<'a> {
     #[must_use]
     pub fn placed(self, placement: Placement) -> Self {
         Self { placement, ..self }
+    }
+
+    /// The same, on only so many of the machine's CPUs. More threads than that share them.
+    #[must_use]
+    pub fn on_cpus(self, cpus: usize) -> Self {
+        Self {
+            cpus: Some(cpus),
+            ..self
+        }
     }
 
     /// Runs a lock of the catalogue.
@@ -122,7 +138,9 @@ impl<'a> Simulation<'a> {
             ..
         } = self.workload;
         self.workload.validate()?;
-        if threads > self.machine.cpus() {
+        if let Some(cpus) = self.cpus {
+            self.machine.check_cpus(cpus)?;
+        } else if threads > self.machine.cpus() {
             let machine: String = self.machine.name.clone();
             return Err(Error::TooManyThreads {
                 threads,
@@ -145,10 +163,10 @@ impl<'a> Simulation<'a> {
         warm_up + counted
     }
 
-    /// The CPU of each thread.
+    /// The CPUs that the threads run on.
     pub(crate) fn cpus(&self) -> Vec<usize> {
         let mut cpus: Vec<usize> = self.machine.topology.order(self.placement);
-        cpus.truncate(self.workload.threads);
+        cpus.truncate(self.workload.threads.min(self.cpus.unwrap_or(usize::MAX)));
         cpus
     }
 
@@ -194,6 +212,7 @@ impl<'a> Simulation<'a> {
             platform::run(
                 self.machine,
                 self.cpus(),
+                workload.threads,
                 workload.seed,
                 listener.map(|it| it as _),
                 &thread,

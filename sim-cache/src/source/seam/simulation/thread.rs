@@ -5,6 +5,7 @@ use std::panic::Location;
 
 use super::tally::Tally;
 use crate::Workload;
+use crate::model::engine::observer::Origin;
 use crate::model::engine::operations::{self, with};
 use crate::model::engine::{Failure, NANOSECOND, Time, Word};
 use crate::source::seam::milestone::Milestone;
@@ -79,7 +80,7 @@ impl Executor for Thread<'_> {
     #[track_caller]
     fn updating(&mut self, address: usize) {
         self.updated.push((address, Location::caller()));
-        operations::update(address, Location::caller());
+        operations::update(address, Origin::Caller(Location::caller()));
     }
 
     fn releasing(&mut self, lock: usize) {

@@ -1,0 +1,26 @@
+//! What runs inside the program's process.
+//!
+//! All the program's threads are fibers on its one real main thread. Each borrows the thread pointer
+//! of a real thread that is blocked for as long as it lives, so thread-locals work. The runtime has
+//! such a pointer too, and its own code runs under that one: see `context`.
+
+mod accesses;
+mod atomics;
+mod clocks;
+mod context;
+mod heap;
+mod input_output;
+mod naming;
+mod process;
+mod state;
+mod stuck;
+mod system;
+mod table;
+mod threads;
+mod traps;
+
+pub(super) use context::own_header;
+pub(crate) use naming::{object_at, sources_of};
+pub(crate) use state::{Reporter, Summary};
+pub(super) use table::{Hook, hooks};
+pub(crate) use table::{Hooks, install};
