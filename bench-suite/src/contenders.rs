@@ -10,7 +10,9 @@ use sim_cache::Workload;
 
 use crate::cases::queue::{self, Monitor, StdMonitor, WithCondvar};
 use crate::cases::{self, Case, Sample, Setting};
-use crate::peers::{ClhlockAllocating, ClhlockReusing, McsClosure, Mcslock, Spin, Std, Usync};
+use bench_programs::peers::{
+    ClhlockAllocating, ClhlockReusing, McsClosure, Mcslock, Spin, Std, Usync,
+};
 
 /// A lock that can be measured.
 pub struct Contender {

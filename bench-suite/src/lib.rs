@@ -7,7 +7,6 @@ mod cli;
 mod contenders;
 mod correlate;
 mod host;
-mod peers;
 mod rounds;
 mod run;
 mod share;

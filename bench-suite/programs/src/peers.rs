@@ -7,7 +7,8 @@ use mcs::LockThen;
 /// A mutex whose `lock` needs nothing from the caller.
 macro_rules! guarded {
     ($name:ident, $mutex:ty $(, $unwrap:ident)?) => {
-        pub(crate) struct $name($mutex);
+        #[doc = concat!("`", stringify!($mutex), "`.")]
+        pub struct $name($mutex);
 
         impl Subject for $name {
             type Local = ();
@@ -32,7 +33,7 @@ guarded!(Spin, spin::mutex::SpinMutex<u64>);
 guarded!(ClhlockAllocating, clhlock::raw::spins::Mutex<u64>);
 
 /// mcslock's raw lock, with a node that the thread keeps on a line of its own.
-pub(crate) struct Mcslock<R>(mcslock::raw::Mutex<u64, R>);
+pub struct Mcslock<R>(mcslock::raw::Mutex<u64, R>);
 
 impl<R: mcslock::relax::Relax> Subject for Mcslock<R> {
     type Local = CachePadded<mcslock::raw::MutexNode>;
@@ -52,7 +53,7 @@ impl<R: mcslock::relax::Relax> Subject for Mcslock<R> {
 }
 
 /// clhlock, passing each unlock's node to the next lock.
-pub(crate) struct ClhlockReusing<R>(clhlock::raw::Mutex<u64, R>);
+pub struct ClhlockReusing<R>(clhlock::raw::Mutex<u64, R>);
 
 impl<R: clhlock::relax::Relax> Subject for ClhlockReusing<R> {
     type Local = Option<clhlock::raw::MutexNode>;
@@ -76,7 +77,7 @@ impl<R: clhlock::relax::Relax> Subject for ClhlockReusing<R> {
 }
 
 /// Our MCS lock with its node on the stack.
-pub(crate) struct McsClosure(mcs::SpinMutex<u64>);
+pub struct McsClosure(mcs::SpinMutex<u64>);
 
 impl Subject for McsClosure {
     type Local = ();

@@ -1,0 +1,3 @@
+//! Small programs that know nothing of the simulator, and time themselves.
+
+pub mod peers;

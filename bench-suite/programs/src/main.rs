@@ -1,0 +1,93 @@
+//! Runs the program that its arguments name, and prints that program's figures on one line.
+
+mod contention;
+mod published;
+mod serial;
+
+use std::process::ExitCode;
+
+use bench_programs::peers::{Mcslock, Spin, Std, Usync};
+use lock_harness::baselines::TtasLock;
+use lock_harness::workload::Subject;
+use raw_lock::lock_api::Mutex;
+
+const USAGE: &str = "usage: bench-programs arithmetic|sort|map|tree|text ROUNDS
+       bench-programs contend|workload LOCK THREADS INSIDE OUTSIDE MICROSECONDS
+       bench-programs lock-bench LOCK LOCKS OPERATIONS
+       bench-programs parking-lot LOCK THREADS MICROSECONDS
+       bench-programs small-locks LINES THREADS_PER_WORD ITERATIONS";
+
+fn with_lock<S: Subject + Sync>(program: &str, numbers: &[u64]) -> Option<Vec<f64>> {
+    Some(match (program, numbers) {
+        ("contend", &[threads, inside, outside, micros]) => {
+            contention::contend::<S>(threads as usize, [inside, outside], micros)
+        }
+        ("workload", &[threads, inside, outside, micros]) => {
+            contention::workload::<S>(threads as usize, [inside, outside], micros)
+        }
+        ("lock-bench", &[locks, operations]) => {
+            vec![published::lock_bench::<S>(locks as u32, operations)]
+        }
+        ("parking-lot", &[threads, micros]) => {
+            vec![published::parking_lot::<S>(threads as usize, micros)]
+        }
+        _ => return None,
+    })
+}
+
+fn run(words: &[&str]) -> Option<Vec<f64>> {
+    let numbers = |words: &[&str]| {
+        words
+            .iter()
+            .map(|word| word.parse().ok())
+            .collect::<Option<Vec<u64>>>()
+    };
+    let (program, lock, rest): (&str, &str, &[&str]) = match words {
+        [program, rounds] => return Some(vec![serial::time(program, rounds.parse().ok()?)?]),
+        ["small-locks", rest @ ..] => {
+            let [lines, sharers, iterations]: [u64; 3] = numbers(rest)?.try_into().ok()?;
+            return Some(vec![published::small_locks(
+                lines as usize,
+                sharers as usize,
+                iterations,
+            )]);
+        }
+        [program, lock, rest @ ..] => (program, lock, rest),
+        _ => return None,
+    };
+    let run: fn(&str, &[u64]) -> Option<Vec<f64>> = match lock {
+        "std" => with_lock::<Std>,
+        "parking_lot" => with_lock::<parking_lot::Mutex<u64>>,
+        "usync" => with_lock::<Usync>,
+        "spin" => with_lock::<Spin>,
+        "mcslock" => with_lock::<Mcslock<mcslock::relax::Spin>>,
+        "mcslock-yield" => with_lock::<Mcslock<mcslock::relax::Yield>>,
+        "ttas" => with_lock::<Mutex<TtasLock, u64>>,
+        "qspinlock-steal" => with_lock::<qspinlock::Mutex<u64>>,
+        "qspinlock-fair" => with_lock::<qspinlock::FairMutex<u64>>,
+        "qspinlock" => with_lock::<qspinlock::SpinMutex<u64>>,
+        "mcs-park" => with_lock::<mcs::Mutex<u64>>,
+        "mcs" => with_lock::<mcs::SpinMutex<u64>>,
+        "clh-park" => with_lock::<clh::Mutex<u64>>,
+        "clh" => with_lock::<clh::SpinMutex<u64>>,
+        _ => return None,
+    };
+    run(program, &numbers(rest)?)
+}
+
+fn main() -> ExitCode {
+    let words: Vec<String> = std::env::args().skip(1).collect();
+    let Some(figures) = run(&words.iter().map(String::as_str).collect::<Vec<&str>>()) else {
+        eprintln!("{USAGE}");
+        return ExitCode::from(2);
+    };
+    println!(
+        "{}",
+        figures
+            .iter()
+            .map(f64::to_string)
+            .collect::<Vec<String>>()
+            .join(" ")
+    );
+    ExitCode::SUCCESS
+}

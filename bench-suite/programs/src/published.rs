@@ -1,0 +1,117 @@
+//! Programs that others have timed on many cores, written anew from their descriptions.
+
+use std::hint::black_box;
+use std::sync::Barrier;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::time::{Duration, Instant};
+
+use crossbeam_utils::CachePadded;
+use lock_harness::workload::{Spinner, Subject};
+
+/// The time from when `threads` unpinned threads leave one barrier until they have met at another.
+fn between_barriers(
+    threads: usize,
+    body: &(dyn Fn(usize) + Sync),
+    meanwhile: impl FnOnce(),
+) -> Duration {
+    let [start, end]: [Barrier; 2] = [(); 2].map(|()| Barrier::new(threads + 1));
+    std::thread::scope(|scope| {
+        for number in 0..threads {
+            let (start, end) = (&start, &end);
+            scope.spawn(move || {
+                start.wait();
+                body(number);
+                end.wait();
+            });
+        }
+        std::thread::sleep(Duration::from_millis(10));
+        start.wait();
+        let began: Instant = Instant::now();
+        meanwhile();
+        end.wait();
+        began.elapsed()
+    })
+}
+
+/// matklad's lock-bench: 32 threads add to counters that they pick at random. In milliseconds.
+pub(crate) fn lock_bench<S: Subject + Sync>(locks: u32, operations: u64) -> f64 {
+    let mutexes: Vec<CachePadded<S>> = (0..locks).map(|_| S::new().into()).collect();
+    let thread = |number: usize| {
+        let (mut local, mut bits): (S::Local, u32) =
+            (S::local(), 0x9E37_79B9_u32.wrapping_mul(number as u32 + 1));
+        for _ in 0..operations {
+            bits ^= bits << 13;
+            bits ^= bits >> 17;
+            bits ^= bits << 5;
+            mutexes[(bits % locks) as usize].with(&mut local, |count| *count += 1);
+        }
+    };
+    between_barriers(32, &thread, || ()).as_secs_f64() * 1e3
+}
+
+/// parking_lot's own benchmark: five dependent steps inside the lock and five outside. In thousands
+/// of acquisitions a second for each thread.
+pub(crate) fn parking_lot<S: Subject + Sync>(threads: usize, micros: u64) -> f64 {
+    let (mutex, steps): (CachePadded<S>, u32) = (S::new().into(), black_box(5));
+    let (is_over, total): (CachePadded<AtomicBool>, AtomicU64) = Default::default();
+    let thread = |_| {
+        let (mut local, mut own, mut sum, mut count): (S::Local, f64, f64, u64) =
+            (S::local(), 0.0, 0.0, 0);
+        while !is_over.load(Acquire) {
+            mutex.with(&mut local, |word| {
+                let mut shared: f64 = f64::from_bits(*word);
+                for _ in 0..steps {
+                    shared = (shared + sum) * 1.01;
+                    sum = shared;
+                }
+                *word = shared.to_bits();
+            });
+            for _ in 0..steps {
+                own = (own + sum) * 1.01;
+                sum = own;
+            }
+            count += 1;
+        }
+        black_box(sum);
+        total.fetch_add(count, Relaxed);
+    };
+    between_barriers(threads, &thread, || {
+        std::thread::sleep(Duration::from_micros(micros));
+        is_over.store(true, Release);
+    });
+    total.into_inner() as f64 / threads as f64 / micros as f64 * 1e3
+}
+
+/// folly's SmallLocksBenchmark: 56 threads, in groups of about `sharers`, each update so many lines
+/// and then work for 600 ns. In nanoseconds for each iteration.
+pub(crate) fn small_locks(lines: usize, sharers: usize, iterations: u64) -> f64 {
+    const THREADS: usize = 56;
+    let groups: usize = THREADS / sharers;
+    let words: Vec<CachePadded<AtomicU64>> = (0..groups * lines)
+        .map(|_| CachePadded::default())
+        .collect();
+    let work: Spinner = Spinner::lasting(600);
+    let arrived: CachePadded<AtomicU64> = CachePadded::default();
+    let longest: AtomicU64 = AtomicU64::new(0);
+    let thread = |number: usize| {
+        arrived.fetch_add(1, Relaxed);
+        while arrived.load(Relaxed) < THREADS as u64 {
+            std::hint::spin_loop();
+        }
+        let start: Instant = Instant::now();
+        for _ in 0..iterations {
+            match &words[number % groups * lines..][..lines] {
+                [word] => _ = word.fetch_xor(1, SeqCst),
+                several => several
+                    .iter()
+                    .for_each(|word| _ = word.fetch_add(1, SeqCst)),
+            }
+            work.run();
+        }
+        longest.fetch_max(start.elapsed().as_nanos() as u64, Relaxed);
+    };
+    between_barriers(THREADS, &thread, || ());
+    longest.into_inner() as f64 / iterations as f64
+}
