@@ -8,7 +8,8 @@ use clap::{Parser, Subcommand};
 use sim_cache::InvalidWorkload;
 
 use crate::host::Neighbours;
-use crate::{correlate, run, share, targets};
+use crate::output::Output;
+use crate::{correlate, programs, run, share, targets};
 
 /// Measures the queue locks on real threads, interleaved with their peers.
 ///
@@ -38,9 +39,15 @@ enum Command {
     /// Calibrate, measure and simulate the same workloads, and compare them
     Correlate(correlate::Args),
     /// Predict the published Graviton2 timings of the ticket and TTAS locks
-    Published(correlate::Output),
+    Published(Output),
     /// Simulate every lock on the preset machines, at up to 128 cores
-    Scaling(correlate::Output),
+    Scaling(Output),
+    /// Run the same programs natively and under `sim-cache exec`, and compare them
+    Programs(programs::accuracy::Args),
+    /// Predict the timings that users have reported for whole programs on many cores
+    Reported(Output),
+    /// Simulate our locks beside std, parking_lot and usync on the presets, at 1 to 64 threads
+    ManyCores(Output),
     #[command(hide = true)]
     Neighbour { cpu: usize },
 }
@@ -88,6 +95,9 @@ fn execute(command: Command) -> Result<()> {
         Command::Published(output) => correlate::published::run(&output)?,
         Command::Scaling(output) => correlate::scaling::run(&output)?,
         Command::Correlate(args) => correlate::run(&args)?,
+        Command::Programs(args) => programs::accuracy::run(&args)?,
+        Command::Reported(output) => programs::reported::run(&output)?,
+        Command::ManyCores(output) => programs::many_cores::run(&output)?,
         Command::Neighbour { cpu } => Neighbours::be_one(cpu),
     };
     Ok(lock_harness::output::print(&text)?)

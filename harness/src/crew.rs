@@ -36,6 +36,17 @@ pub struct Level {
     pub share: f64,
 }
 
+impl Sample {
+    /// A value that was measured between two probes of the latency.
+    pub fn between(value: f64, [before, after]: [f64; 2]) -> Self {
+        Self {
+            value,
+            latency_ns: f64::midpoint(before, after),
+            steady: before.max(after) <= before.min(after) * TOLERANCE,
+        }
+    }
+}
+
 impl Level {
     /// Whether `sample` was taken at this level.
     pub fn has(&self, sample: &Sample) -> bool {
@@ -189,11 +200,7 @@ pub fn sample(cpus: &[usize], seed: u64, body: &(dyn Fn(&Member<'_>) -> f64 + Sy
         };
         let (before, value, after): (f64, f64, f64) =
             (member.probe(), body(&member), member.probe());
-        Sample {
-            value,
-            latency_ns: f64::midpoint(before, after),
-            steady: before.max(after) <= before.min(after) * TOLERANCE,
-        }
+        Sample::between(value, [before, after])
     };
     std::thread::scope(|scope| {
         for index in 1..cpus.len() {

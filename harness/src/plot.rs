@@ -17,6 +17,9 @@ const COLOURS: [u32; 12] = [
     0x117733, 0x882255, 0x777777,
 ];
 
+/// The palette's colour for lines of reference.
+pub const GREY: usize = COLOURS.len() - 1;
+
 /// How a series is drawn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stroke {
@@ -33,7 +36,7 @@ pub enum Stroke {
 pub struct Series {
     /// Its entry in the legend. An empty name has none.
     pub name: String,
-    /// An index into the palette, whose last colour, 11, is grey.
+    /// An index into the palette.
     pub colour: usize,
     /// How it is drawn.
     pub stroke: Stroke,

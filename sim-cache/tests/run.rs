@@ -156,3 +156,16 @@ fn calibrate_writes_a_machine_that_runs() {
     let simulation = sim_cache::Simulation::new(&machine, sim_cache::Workload::new(2));
     assert!(simulation.run(sim_cache::Lock::Ticket).is_ok());
 }
+
+#[test]
+fn threads_may_outnumber_the_cpus_only_with_the_flag() {
+    for command in ["run --lock mcs-park", "explain --lock mcs-park"] {
+        let command = format!("{command} --machine apple-m1-pro --threads 9");
+        let refusal = sim_cache(&command);
+        assert!(
+            String::from_utf8_lossy(&refusal.stderr).contains("--cpus"),
+            "{refusal:?}"
+        );
+        assert!(stdout(&format!("{command} --cpus 2")).contains("mcs-park"));
+    }
+}

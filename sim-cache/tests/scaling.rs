@@ -206,3 +206,21 @@ fn a_shielded_empty_section_is_rarely_interrupted() {
     };
     assert!(transfers("atomics_shield_stores = true") < 0.75 * transfers(""));
 }
+
+#[test]
+fn with_too_few_cpus_a_spinning_queue_collapses_and_sleeping_locks_do_not() {
+    let machine = Machine::default();
+    let mut workload = workload(8);
+    workload.acquisitions = Some(100_000);
+    let time = |lock| {
+        let outcome = Simulation::new(&machine, workload)
+            .on_cpus(2)
+            .run(lock)
+            .unwrap();
+        outcome.ns_per_acquisition
+    };
+    assert!(time(Lock::Mcs) > 10_000.0);
+    for lock in [Lock::QspinlockSteal, Lock::McsPark] {
+        assert!(time(lock) < 1000.0, "{lock}");
+    }
+}

@@ -6,7 +6,7 @@ mod serial;
 
 use std::process::ExitCode;
 
-use bench_programs::peers::{Mcslock, Spin, Std, Usync};
+use bench_programs::peers::{Mcslock, OldParkingLot, Spin, Std, Usync};
 use lock_harness::baselines::TtasLock;
 use lock_harness::workload::Subject;
 use raw_lock::lock_api::Mutex;
@@ -58,6 +58,7 @@ fn run(words: &[&str]) -> Option<Vec<f64>> {
     let run: fn(&str, &[u64]) -> Option<Vec<f64>> = match lock {
         "std" => with_lock::<Std>,
         "parking_lot" => with_lock::<parking_lot::Mutex<u64>>,
+        "parking_lot-0.12" => with_lock::<OldParkingLot>,
         "usync" => with_lock::<Usync>,
         "spin" => with_lock::<Spin>,
         "mcslock" => with_lock::<Mcslock<mcslock::relax::Spin>>,

@@ -28,6 +28,7 @@ macro_rules! guarded {
 }
 
 guarded!(Std, std::sync::Mutex<u64>, unwrap);
+guarded!(OldParkingLot, parking_lot_0_12::Mutex<u64>);
 guarded!(Usync, usync::Mutex<u64>);
 guarded!(Spin, spin::mutex::SpinMutex<u64>);
 guarded!(ClhlockAllocating, clhlock::raw::spins::Mutex<u64>);

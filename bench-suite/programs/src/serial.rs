@@ -5,7 +5,7 @@ use std::fmt::Write;
 use std::hint::black_box;
 use std::time::Instant;
 
-const ITEMS: usize = 20_000;
+use bench_programs::ITEMS;
 
 fn random_numbers(seed: u64) -> impl Iterator<Item = u64> {
     let next = |&(mut bits): &u64| {

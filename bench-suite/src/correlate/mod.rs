@@ -7,18 +7,16 @@ mod report;
 pub(crate) mod scaling;
 mod summary;
 
-use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use lock_harness::catalogue::LockParser;
-use lock_harness::files::replace;
 use lock_harness::output::{Format, json, render};
-use lock_harness::table::Table;
 use serde_json::{Value, json};
 use sim_cache::Calibration;
 use sim_cache::{Lock, Workload};
 
+use crate::output::Output;
 use measure::{Cell, Measurements};
 use predict::{Host, LEAST_SAMPLES, Row};
 use summary::Agreement;
@@ -59,43 +57,6 @@ pub(crate) struct Args {
 
     #[command(flatten)]
     output: Output,
-}
-
-/// The flags that say where results go.
-#[derive(clap::Args)]
-pub(crate) struct Output {
-    /// How to print the results
-    #[arg(long, value_enum, ignore_case = true, default_value_t)]
-    format: Format,
-
-    /// Print the tables for the docs, as Markdown
-    #[arg(long, conflicts_with = "format")]
-    markdown: bool,
-
-    /// Also write a plot
-    #[arg(long, value_name = "FILE.svg")]
-    plot: Option<PathBuf>,
-}
-
-impl Output {
-    fn table(&self, table: &Table) -> String {
-        if self.markdown {
-            table.markdown()
-        } else {
-            table.text()
-        }
-    }
-
-    /// Runs `work`, which gives a result and its plot. A path that cannot be written fails first.
-    fn with_plot(&self, work: impl FnOnce() -> Result<(String, String)>) -> Result<String> {
-        let Some(path): Option<&Path> = self.plot.as_deref() else {
-            return Ok(work()?.0);
-        };
-        Ok(replace(path, |file| {
-            let (text, svg): (String, String) = work().map_err(std::io::Error::other)?;
-            file.write_all(svg.as_bytes()).map(|()| text)
-        })?)
-    }
 }
 
 pub(crate) fn run(args: &Args) -> Result<String> {

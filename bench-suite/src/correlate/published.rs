@@ -14,9 +14,8 @@ use serde_json::json;
 use sim_cache::Parameters;
 use sim_cache::{Lock, Machine, Simulation, Workload};
 
-use super::Output;
-use super::report::percent;
-use super::summary::rank_correlation;
+use crate::correlation::rank_correlation;
+use crate::output::{Output, percent};
 
 const CREDIT: &str = "published by Travis Downs in github.com/travisdowns/concurrency-hierarchy-bench \
                       (commit 1b3f7f8, results/g2-16, Unlicense)";

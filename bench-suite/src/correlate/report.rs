@@ -1,17 +1,13 @@
 //! The comparison as tables and a plot.
 
-use lock_harness::plot::{Axis, Plot, Series, Stroke};
+use lock_harness::plot::{Axis, GREY, Plot, Series, Stroke};
 use lock_harness::table::Table;
 
 use super::predict::Row;
 use super::summary::Agreement;
+use crate::output::percent;
 
 const WORST_SHOWN: usize = 6;
-pub(super) const GREY: usize = 11;
-
-pub(super) fn percent(share: f64) -> String {
-    format!("{:.1}%", 100.0 * share)
-}
 
 pub(super) fn cells<'a>(rows: impl IntoIterator<Item = &'a Row>) -> Table {
     let mut table: Table = Table::new([

@@ -9,7 +9,7 @@ use serde::Serialize;
 use serde_json::json;
 use sim_cache::{Lock, Machine, Outcome, Simulation, Workload};
 
-use super::Output;
+use crate::output::Output;
 
 const WORKLOAD: Workload = Workload::new(1).with_work(20, 100);
 /// Long enough for the sleeping and stealing locks to go round all their threads.

@@ -116,6 +116,8 @@ impl Figure {
             Self::Interrupt => handshakes(member, 1),
             Self::SharedYield => shared_yield(),
             Self::Spawn => spawn(),
+            // The two CPUs may be threads of one core.
+            Self::Cycle | Self::Instruction if member.index == 1 => 0.0,
             Self::Cycle => chains::<1>(),
             Self::Instruction => chains::<8>(),
         }
@@ -152,10 +154,14 @@ fn chains<const CHAINS: usize>() -> f64 {
     const STEPS: usize = 8;
     let (mut values, operand): ([usize; CHAINS], usize) = black_box(([1; CHAINS], 3));
     let time: f64 = each(500, || {
+        // A copy, which stays in registers.
+        let mut chains: [usize; CHAINS] = values;
         for _ in 0..STEPS {
-            values = values
-                .map(|value| opaque(opaque(opaque(value ^ operand).wrapping_add(operand)) >> 1));
+            for value in &mut chains {
+                *value = opaque(opaque(opaque(*value ^ operand).wrapping_add(operand)) >> 1);
+            }
         }
+        values = chains;
     });
     black_box(values);
     time / (3 * STEPS * CHAINS) as f64

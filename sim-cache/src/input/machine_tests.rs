@@ -28,7 +28,11 @@ fn version_1_opens() {
         [8.0, 25.5, 80.0, 200.0]
     );
     assert_eq!(machine.parameters.cache.sets(), 512);
-    assert_eq!(machine.assumed, ["cache"]);
+    // The file has none of the keys that whole programs need.
+    assert_eq!(
+        machine.assumed.join(" "),
+        "cache cost_ns.cycle cost_ns.instruction cost_ns.shared_cache cost_ns.spawn cost_ns.switch scheduler"
+    );
 }
 
 #[test]
@@ -41,8 +45,11 @@ fn a_written_file_reads_back_the_same() {
 
 #[test]
 fn a_key_that_is_left_out_is_marked_as_assumed() {
-    let machine = Machine::from_toml(&FIXTURE.replace("pause = 20", "")).unwrap();
-    assert_eq!(machine.assumed, ["cache", "cost_ns.pause"]);
+    let mut machine = Machine::from_toml(&FIXTURE.replace("pause = 20", "")).unwrap();
+    machine
+        .assumed
+        .retain(|key| !fixture().assumed.contains(key));
+    assert_eq!(machine.assumed, ["cost_ns.pause"]);
 }
 
 #[test]

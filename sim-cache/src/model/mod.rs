@@ -9,4 +9,6 @@ pub(crate) mod mesi;
 pub(crate) mod pipeline;
 #[cfg(whole_programs)]
 mod predictor;
+#[cfg(whole_programs)]
+pub(crate) mod sampling;
 mod scheduler;

@@ -13,8 +13,10 @@ pub(crate) type Slot = u8;
 const MARKS: usize = 8;
 const INSTRUCTIONS_PER_MARK: u32 = 24;
 
-/// A hit in the level 1 cache.
+/// A hit in the level 1 cache, and what one in level 2 adds.
 pub(crate) const LOAD_CYCLES: u64 = 4;
+pub(crate) const SECOND_LEVEL_CYCLES: u64 = 10;
+const FIRST_LEVEL_LINES: usize = 512;
 
 /// The most results of a stretch that are followed.
 pub(crate) const MOST_RESULTS: usize = 12;
@@ -54,6 +56,28 @@ impl FrontEnd {
             instruction: prices.instruction,
             mispredict: prices.spin_exit,
         }
+    }
+}
+
+/// The lines that a thread has used lately.
+pub(crate) struct FirstLevel([usize; FIRST_LEVEL_LINES]);
+
+impl FirstLevel {
+    pub(crate) const fn new() -> Self {
+        Self([0; _])
+    }
+
+    /// Whether `line` is there, or is prefetched as part of a stream.
+    #[inline(always)]
+    pub(crate) fn has(&self, line: usize) -> bool {
+        [line, line.wrapping_sub(1), line + 1]
+            .iter()
+            .any(|&line| self.0[line % FIRST_LEVEL_LINES] == line)
+    }
+
+    #[inline(always)]
+    pub(crate) fn add(&mut self, line: usize) {
+        self.0[line % FIRST_LEVEL_LINES] = line;
     }
 }
 

@@ -267,3 +267,63 @@ impl Scheduler {
             .unwrap_or(0) as i64
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SLICE: Time = 1000;
+
+    /// One CPU with so many threads, of which the first runs.
+    fn crowded(threads: usize) -> Scheduler {
+        let mut scheduler = Scheduler::new(1, SLICE);
+        for thread in 0..threads {
+            scheduler.create(thread, Vec::new());
+            scheduler.enqueue(thread, 0, 0);
+        }
+        assert_eq!(scheduler.choose(0, 0, None), Some(0));
+        scheduler
+    }
+
+    #[test]
+    fn busy_threads_take_whole_slices_in_turn() {
+        let mut scheduler = crowded(3);
+        let order: Vec<_> = (1..=8)
+            .map(|half| scheduler.choose(0, half * SLICE / 2, None).unwrap())
+            .collect();
+        assert_eq!(order, [0, 1, 1, 2, 2, 0, 0, 1]);
+        assert_eq!(scheduler.cpu_time(0, 4 * SLICE), 2 * SLICE);
+    }
+
+    #[test]
+    fn a_yield_costs_a_slice_beside_a_busy_thread() {
+        let mut scheduler = crowded(2);
+        scheduler.forfeit(0, 0);
+        assert_eq!(
+            [0, SLICE - 1, SLICE].map(|now| scheduler.choose(0, now, None).unwrap()),
+            [1, 1, 0]
+        );
+    }
+
+    #[test]
+    fn a_sleeper_that_is_owed_time_preempts_when_it_wakes() {
+        let mut scheduler = crowded(2);
+        scheduler.dequeue(1, SLICE / 2);
+        assert_eq!(scheduler.choose(0, 5 * SLICE, None), Some(0));
+        scheduler.enqueue(1, 0, 5 * SLICE + 1);
+        assert_eq!(scheduler.choose(0, 5 * SLICE + 1, Some(1)), Some(1));
+    }
+
+    #[test]
+    fn a_sleeper_wakes_on_its_last_cpu_or_the_nearest_idle_one_that_it_may_use() {
+        let mut scheduler = Scheduler::new(4, SLICE);
+        let place = |scheduler: &Scheduler| scheduler.place(0, |from, to| from.abs_diff(to) as f64);
+        scheduler.create(0, Vec::new());
+        assert_eq!(place(&scheduler), 0);
+        scheduler.create(1, Vec::new());
+        scheduler.enqueue(1, 0, 0);
+        assert_eq!(place(&scheduler), 1);
+        scheduler.allow(0, vec![0, 3]);
+        assert_eq!(place(&scheduler), 3);
+    }
+}

@@ -390,6 +390,12 @@ impl<'a> Engine<'a> {
         matches!(self.cores[core].status, Status::Asleep(_)) && !self.cores[core].has_timer
     }
 
+    pub(crate) fn has_timers(&self) -> bool {
+        self.cores
+            .iter()
+            .any(|core| matches!(core.status, Status::Asleep(_)) && core.has_timer)
+    }
+
     /// The current core's clock.
     pub(crate) fn time(&self) -> Time {
         self.cores[self.current].time

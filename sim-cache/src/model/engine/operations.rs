@@ -386,11 +386,23 @@ pub(crate) fn update(address: usize, origin: Origin) {
     store_with((address, 1), origin, &|| None);
 }
 
+/// When the data of a plain access is there.
+pub(crate) enum Arrival {
+    /// So much later than a hit. No other CPU was concerned.
+    Alone(Time),
+    /// At this time, or as a hit would be.
+    Shared(Time),
+}
+
 /// An access that is not atomic, and that the caller makes itself afterwards. It waits only for a
-/// line that others are queued for. Returns when the data is there, if later than a hit would be.
-pub(crate) fn plain(operation: Operation, address: usize, origin: impl FnOnce() -> Origin) -> Time {
+/// line that others are queued for.
+pub(crate) fn plain(
+    operation: Operation,
+    address: usize,
+    origin: impl FnOnce() -> Origin,
+) -> Arrival {
     if let Some(delay) = with(|engine| engine.access_alone(operation, address)) {
-        return with(|engine| engine.time()) + delay;
+        return Arrival::Alone(delay);
     }
     if operation == Operation::Store {
         store_with((address, 1), origin(), &|| None);
@@ -410,13 +422,13 @@ pub(crate) fn plain(operation: Operation, address: usize, origin: impl FnOnce() 
         if !with(is_done) {
             if let Some(arrival) = with(|engine| engine.arrival(access.line)) {
                 with(|engine| engine.cores[engine.current].reads.push(access));
-                return arrival;
+                return Arrival::Shared(arrival);
             }
             until(|engine| engine.obtain(access) && is_done(engine));
         }
     }
     grant_shortcut();
-    0
+    Arrival::Shared(0)
 }
 
 /// Lets later accesses to the line of the last one go without a turn, if that does no harm.

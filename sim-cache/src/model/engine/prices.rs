@@ -24,8 +24,6 @@ pub(crate) struct Prices {
     pub(crate) spawn: Time,
     pub(crate) cycle: Time,
     pub(crate) instruction: Time,
-    /// What a hit in the private cache costs beyond one in level 1.
-    pub(super) second_level: Time,
     pub(super) shared_cache: Time,
     pub(super) shared_lines: u64,
     pub(super) memory: Time,
@@ -106,7 +104,6 @@ impl Prices {
             spawn: time(cost.spawn),
             cycle: time(cost.cycle),
             instruction: time(cost.instruction),
-            second_level: time(10.0 * cost.cycle),
             shared_cache: time(cost.shared_cache),
             shared_lines: u64::from(cache.shared_kib) * 1024 / u64::from(cache.line_bytes),
             memory: time(cost.memory),

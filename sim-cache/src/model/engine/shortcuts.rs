@@ -1,6 +1,6 @@
 //! Hits that need no turn, which are nearly all of a whole program's accesses.
 //!
-//! Each CPU has a small table of lines that it may use without asking, about as many as a level 1
+//! Each CPU has a table of lines that it may use without asking, about as many as its private
 //! cache holds. A request by another CPU takes the entry away. A line that changes hands again soon
 //! is *hot*, and gets none: there the order of accesses is what is being simulated.
 
@@ -11,7 +11,7 @@ use super::observer::{Access, Operation};
 use super::{Engine, NANOSECOND, Time};
 use crate::model::mesi::{Effect, Need, Service, State};
 
-const ENTRIES: usize = 512;
+const ENTRIES: usize = 8192;
 /// Many times as long as a thread runs ahead of the others.
 const HOT_FOR: Time = 20_000 * NANOSECOND;
 
@@ -36,6 +36,11 @@ impl Shortcuts {
     #[inline(always)]
     pub(crate) fn allow(&self, address: usize, rights: Rights) -> bool {
         self.has(address >> self.line_bits, rights)
+    }
+
+    #[inline(always)]
+    pub(crate) fn line_of(&self, address: usize) -> usize {
+        address >> self.line_bits
     }
 
     pub(crate) fn line_bytes(&self) -> usize {
@@ -134,7 +139,7 @@ impl Engine<'_> {
     }
 
     /// Makes a plain access at once if it concerns no other CPU. Returns how much longer it takes
-    /// than a level 1 hit.
+    /// than a hit.
     pub(super) fn access_alone(&mut self, operation: Operation, address: usize) -> Option<Time> {
         let (cpu, number): (usize, usize) = (self.cpu(), self.line_at(address));
         let need: Need = Access::need_of(operation);
@@ -142,9 +147,8 @@ impl Engine<'_> {
         if line.hot_until > self.now || !line.is_idle() {
             return None;
         }
-        let key: usize = line.key;
         let delay: Time = if self.caches.hit(cpu, number as u64, need) {
-            self.prices.second_level
+            0
         } else if self
             .caches
             .holders(number as u64)
@@ -163,12 +167,7 @@ impl Engine<'_> {
         } else {
             return None;
         };
-        let table: &Shortcuts = self.shortcuts();
-        // The hardware prefetches a stream, and a second use of the line finds it in level 1.
-        let is_at_hand: bool = [key, key.wrapping_sub(1), key + 1]
-            .iter()
-            .any(|&key| table.has(key, Rights::READ));
         self.grant_shortcut(number);
-        Some(if is_at_hand { 0 } else { delay })
+        Some(delay)
     }
 }

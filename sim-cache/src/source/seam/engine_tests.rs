@@ -205,9 +205,10 @@ fn sleeping_costs_the_sleeper_and_the_waker() {
             word.sleep(0, None);
             assert_eq!(now_ns(), 15_000);
             word.sleep(0, Some(Duration::from_micros(20)));
-            assert_eq!(now_ns(), 25_000);
+            // The timer is late by its slack.
+            assert_eq!(now_ns(), 75_000);
             word.sleep(1, None);
-            assert_eq!(now_ns(), 25_250);
+            assert_eq!(now_ns(), 75_250);
         }
     });
 }

@@ -12,6 +12,7 @@ use iced_x86::{
 
 use crate::model::engine::{Prices, Time};
 use crate::model::pipeline::{Formula, MOST_RESULTS, Slot, Stretch};
+use crate::model::sampling::Mean;
 
 // The general registers come first, then the vector ones.
 pub(crate) const RESULT: Slot = 0;
@@ -33,8 +34,11 @@ const ARGUMENTS: [Slot; 5] = [7, 6, 2, 1, 8];
 /// What a call of code that is not instrumented counts as: a short `memcmp` or `malloc`.
 const UNSEEN_CALL: u32 = 24;
 
+/// In this order, so that skimming reads one cache line.
+#[repr(C)]
 pub(crate) struct Edge {
     pub(super) ends: (u32, u32),
+    pub(crate) mean: Mean,
     pub(crate) stretch: Stretch,
     pub(crate) pauses: bool,
     /// Whether it branches on what the first hook returned.
@@ -135,6 +139,7 @@ impl Edge {
         (stretch.branches, stretch.decision) = (branches.into(), formula(&decision));
         Self {
             ends,
+            mean: Mean::default(),
             stretch,
             pauses,
             tests_result: decision.contains_key(&Some(RESULT)),

@@ -5,15 +5,16 @@ use std::ffi::c_void;
 
 use super::state::{Core, Frame, with_core};
 use crate::model::engine::observer::Operation;
-use crate::model::engine::{Rights, Time, operations};
-use crate::model::pipeline::LOAD_CYCLES;
+use crate::model::engine::operations::{self, Arrival};
+use crate::model::engine::{Rights, Time};
+use crate::model::pipeline::{LOAD_CYCLES, SECOND_LEVEL_CYCLES};
 use crate::source::program::code::{ARGUMENT, LOADED};
 
 /// A register that holds no argument.
 pub(super) type Unused = std::mem::MaybeUninit<usize>;
 
 pub(super) extern "C" fn block(_: Unused, _: Unused, _: Unused, _: Unused, _: usize, place: usize) {
-    with_core(|core| core.advance(place));
+    with_core(|core| core.pass(place));
 }
 
 pub(super) extern "C" fn enter(
@@ -25,7 +26,7 @@ pub(super) extern "C" fn enter(
     place: usize,
 ) {
     with_core(|core| {
-        core.advance(place);
+        core.pass(place);
         let frames: &mut Vec<Frame> = &mut core.thread.frames.borrow_mut();
         forget_from(frames, stack_pointer);
         if frames.len() == frames.capacity() {
@@ -50,7 +51,7 @@ pub(super) extern "C" fn leave(
     place: usize,
 ) {
     with_core(|core| {
-        core.advance(place);
+        core.pass(place);
         forget_from(&mut core.thread.frames.borrow_mut(), stack_pointer);
     });
 }
@@ -72,12 +73,7 @@ pub(super) extern "C" fn read(
     _: usize,
     place: usize,
 ) {
-    with_core(|core| {
-        core.advance(place);
-        let delay: Time = core.use_line(Operation::Load, address);
-        let ready: Time = core.load_time(address) + delay;
-        core.pipeline.finish(LOADED, ready);
-    });
+    with_core(|core| core.access(Operation::Load, address, place));
 }
 
 pub(super) extern "C" fn write(
@@ -88,11 +84,7 @@ pub(super) extern "C" fn write(
     _: usize,
     place: usize,
 ) {
-    with_core(|core| {
-        core.advance(place);
-        core.use_line(Operation::Store, address);
-        core.storing = address;
-    });
+    with_core(|core| core.access(Operation::Store, address, place));
 }
 
 /// `memcpy` and `memmove`.
@@ -105,7 +97,7 @@ pub(super) unsafe extern "C" fn copy(
     place: usize,
 ) -> *mut c_void {
     with_core(|core| {
-        core.advance(place);
+        core.pass(place);
         core.use_range(Operation::Load, from.addr(), bytes);
         core.use_range(Operation::Store, to.addr(), bytes);
     });
@@ -122,14 +114,54 @@ pub(super) unsafe extern "C" fn fill(
     place: usize,
 ) -> *mut c_void {
     with_core(|core| {
-        core.advance(place);
+        core.pass(place);
         core.use_range(Operation::Store, to.addr(), bytes);
     });
     // SAFETY: the program's own call.
     unsafe { libc::memset(to, value, bytes) }
 }
 
+fn rights_for(operation: Operation) -> Rights {
+    match operation {
+        Operation::Load => Rights::READ,
+        _ => Rights::WRITE,
+    }
+}
+
 impl Core {
+    #[inline(always)]
+    fn pass(&mut self, place: usize) {
+        if !self.skim(place) {
+            self.step(place);
+        }
+    }
+
+    #[inline(always)]
+    fn access(&mut self, operation: Operation, address: usize, place: usize) {
+        if self.shortcuts.allow(address, rights_for(operation)) && self.skim(place) {
+            self.first_level.add(self.shortcuts.line_of(address));
+        } else {
+            self.access_in_full(operation, address, place);
+        }
+    }
+
+    #[inline(never)]
+    fn access_in_full(&mut self, operation: Operation, address: usize, place: usize) {
+        let is_skimmed: bool = self.skim(place);
+        if !is_skimmed {
+            self.step(place);
+        }
+        let delay: Time = self.use_line(operation, address);
+        match operation {
+            // A mean has the misses in it.
+            _ if is_skimmed && self.sampler.is_skimming() => {}
+            Operation::Load => self
+                .pipeline
+                .finish(LOADED, self.load_time(address) + delay),
+            _ => self.storing = address,
+        }
+    }
+
     /// When a read of the hook's argument is done, if it hits.
     #[inline(always)]
     pub(super) fn load_time(&self, address: usize) -> Time {
@@ -144,17 +176,21 @@ impl Core {
     /// Returns how much longer than a hit the data takes.
     #[inline(always)]
     fn use_line(&mut self, operation: Operation, address: usize) -> Time {
-        let rights: Rights = if operation == Operation::Load {
-            Rights::READ
-        } else {
-            Rights::WRITE
+        let arrival: Arrival = match self.shortcuts.allow(address, rights_for(operation)) {
+            true => Arrival::Alone(0),
+            false => self.simulate(|here| operations::plain(operation, address, || here.origin())),
         };
-        if self.shortcuts.allow(address, rights) {
-            return 0;
-        }
-        let arrival: Time =
-            self.simulate(|here| operations::plain(operation, address, || here.origin()));
-        arrival.saturating_sub(self.pipeline.clock)
+        let line: usize = self.shortcuts.line_of(address);
+        let delay: Time = match arrival {
+            Arrival::Alone(_) if self.first_level.has(line) => 0,
+            Arrival::Alone(delay) => delay.max(SECOND_LEVEL_CYCLES * self.runtime.prices.cycle),
+            Arrival::Shared(time) => {
+                self.sampler.restart();
+                time.saturating_sub(self.pipeline.clock)
+            }
+        };
+        self.first_level.add(line);
+        delay
     }
 
     fn use_range(&mut self, operation: Operation, start: usize, bytes: usize) {

@@ -55,8 +55,7 @@ pub(super) fn timeval_of(ns: u128) -> timeval {
 impl Here<'_> {
     /// In nanoseconds.
     pub(super) fn read_clock(&self, clock: clockid_t) -> u128 {
-        // A loop that reads the clock may be waiting for it.
-        self.thread.polls.take();
+        self.runtime.watches_time.set(true);
         with(|engine| engine.spend(engine.prices.clock));
         let time: Time = match clock {
             libc::CLOCK_THREAD_CPUTIME_ID => with(|engine| engine.cpu_time(engine.current)),

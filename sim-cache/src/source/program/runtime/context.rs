@@ -61,7 +61,8 @@ pub(super) unsafe fn under<T>(other: usize, action: impl FnOnce() -> T) -> T {
     }
 }
 
-/// A real thread that only waits, with every signal blocked.
+/// A real thread that only waits, with every signal blocked. It counts as blocked from its start:
+/// on its way into `sem_wait` it touches nothing that a borrower relies on.
 pub(super) struct Lender {
     pub(super) pointer: usize,
     /// It has started, and it may end.

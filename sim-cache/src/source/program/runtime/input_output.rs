@@ -1,72 +1,15 @@
 //! System calls that are really made, once they would not block: a real wait would stop every thread.
-//!
-//! A thread that waits for another of the program's sleeps until one does some input or output. One
-//! that waits for the outside world looks again every millisecond, real and simulated alike.
 
 use std::ffi::{c_int, c_long};
-use std::fs;
 use std::mem;
 use std::ptr::{self, with_exposed_provenance as at};
 
 use libc::{POLLIN, POLLOUT, pollfd};
 
-use super::clocks::{deadline_after, timespec_of};
+use super::readiness::{is_blocking, kind_of, wake_waiters};
 use super::state::Here;
 use super::system::{Answer, Arguments, error, really};
 use crate::model::engine::operations::{self, with};
-use crate::model::engine::{NANOSECOND, Time};
-
-/// What waiters sleep on. No word lives there.
-const ACTIVITY: usize = 2;
-const MILLISECOND: Time = 1_000_000 * NANOSECOND;
-
-/// Whether any of `descriptors` is ready, after a real wait of up to `ms`. Negative is for ever.
-fn is_ready(descriptors: &[pollfd], ms: c_int) -> bool {
-    let mut descriptors: Vec<pollfd> = descriptors.to_vec();
-    // SAFETY: the list is valid for the call.
-    unsafe {
-        libc::poll(
-            descriptors.as_mut_ptr(),
-            descriptors.len() as libc::nfds_t,
-            ms,
-        ) > 0
-    }
-}
-
-fn socket_option<T>(socket: c_int, name: c_int) -> Option<T> {
-    let (mut value, mut size): (mem::MaybeUninit<T>, libc::socklen_t) =
-        (mem::MaybeUninit::zeroed(), size_of::<T>() as _);
-    // SAFETY: the pointers are valid for the call, and every option that is asked for is plain data.
-    unsafe {
-        (libc::getsockopt(
-            socket,
-            libc::SOL_SOCKET,
-            name,
-            value.as_mut_ptr().cast(),
-            &mut size,
-        ) == 0)
-            .then(|| value.assume_init())
-    }
-}
-
-fn kind_of(descriptor: c_int) -> String {
-    let target = fs::read_link(format!("/proc/self/fd/{descriptor}")).unwrap_or_default();
-    target.to_string_lossy().into_owned()
-}
-
-/// `waitid`, without taking the child: whether one has news, or `None` if there is no such child.
-fn peek_at_children(kind: libc::idtype_t, id: libc::id_t, options: c_int) -> Option<bool> {
-    // SAFETY: the record is plain data, and valid for the call.
-    unsafe {
-        let mut news: libc::siginfo_t = mem::zeroed();
-        (libc::waitid(kind, id, &mut news, options | libc::WNOWAIT) == 0)
-            .then(|| news.si_pid() != 0)
-    }
-}
-
-fn after_ms(ms: c_int) -> Option<Time> {
-    deadline_after(&timespec_of(u128::try_from(ms).ok()? * 1_000_000))
-}
 
 impl Here<'_> {
     /// # Safety
@@ -84,37 +27,32 @@ impl Here<'_> {
             }
             libc::SYS_recvfrom if flags(d) => self.await_descriptor(descriptor, POLLIN),
             libc::SYS_recvmsg if flags(c) => self.await_descriptor(descriptor, POLLIN),
-            libc::SYS_write | libc::SYS_sendto if number == libc::SYS_write || flags(d) => {
-                // Room for more than this is not promised, and a short write is allowed.
-                let is_stream = || {
-                    kind_of(descriptor).starts_with("pipe:")
-                        || socket_option(descriptor, libc::SO_TYPE) == Some(libc::SOCK_STREAM)
-                };
-                if c > libc::PIPE_BUF && self.has_company() && is_stream() {
-                    arguments[2] = libc::PIPE_BUF;
-                }
-                self.await_descriptor(descriptor, POLLOUT)
+            // std then copies by reading and writing.
+            libc::SYS_splice | libc::SYS_sendfile if self.has_company() => {
+                return error(libc::EINVAL);
             }
-            libc::SYS_writev | libc::SYS_sendmsg => self.await_descriptor(descriptor, POLLOUT),
+            libc::SYS_flock if b as c_int & libc::LOCK_NB == 0 => {
+                self.await_file_lock(descriptor, b as c_int)
+            }
             libc::SYS_poll => {
-                // SAFETY: the list has so many entries.
                 let list: &[pollfd] = if b == 0 {
                     &[]
                 } else {
+                    // SAFETY: the list has so many entries.
                     unsafe { std::slice::from_raw_parts(at(a), b) }
                 };
-                self.await_any(list, after_ms(c as c_int));
+                self.await_for_ms(list, c as c_int);
                 arguments[2] = 0;
                 true
             }
             libc::SYS_epoll_wait | libc::SYS_epoll_pwait => {
-                self.await_any(
+                self.await_for_ms(
                     &[pollfd {
                         fd: descriptor,
                         events: POLLIN,
                         revents: 0,
                     }],
-                    after_ms(d as c_int),
+                    d as c_int,
                 );
                 arguments[3] = 0;
                 true
@@ -131,141 +69,89 @@ impl Here<'_> {
             return error(libc::EAGAIN);
         }
         // SAFETY: the caller's promise.
-        let answer: Answer = unsafe { really(number, arguments) };
+        let answer: Answer = unsafe {
+            match number {
+                libc::SYS_write | libc::SYS_writev | libc::SYS_sendto | libc::SYS_sendmsg => {
+                    self.output(number, arguments)
+                }
+                _ => really(number, arguments),
+            }
+        };
         if ![libc::SYS_poll, libc::SYS_epoll_wait, libc::SYS_epoll_pwait].contains(&number)
             && answer >= 0
         {
             self.runtime.note_change();
-            if with(|engine| engine.has_sleepers(ACTIVITY)) {
-                operations::wake(ACTIVITY, usize::MAX);
-            }
+            wake_waiters();
         }
         answer
     }
 
-    fn has_company(&self) -> bool {
-        self.runtime.threads.borrow().iter().flatten().count() > 1
-    }
-
-    /// Returns `false` if a socket's own timeout runs out.
-    fn await_descriptor(&self, descriptor: c_int, events: i16) -> bool {
-        let wanted: [pollfd; 1] = [pollfd {
-            fd: descriptor,
-            events,
-            revents: 0,
-        }];
-        // SAFETY: the call takes no pointers. It gives -1, which has the bit, for a bad descriptor.
-        if is_ready(&wanted, 0)
-            || unsafe { libc::fcntl(descriptor, libc::F_GETFL) } & libc::O_NONBLOCK != 0
-        {
-            return true;
-        }
-        let option: c_int = if events == POLLIN {
-            libc::SO_RCVTIMEO
-        } else {
-            libc::SO_SNDTIMEO
-        };
-        let timeout: Option<libc::timespec> = socket_option::<libc::timeval>(descriptor, option)
-            .filter(|time| (time.tv_sec, time.tv_usec) != (0, 0))
-            .map(|time| libc::timespec {
-                tv_sec: time.tv_sec,
-                tv_nsec: time.tv_usec * 1000,
-            });
-        self.await_any(&wanted, timeout.as_ref().and_then(deadline_after))
-    }
-
-    fn await_any(&self, descriptors: &[pollfd], deadline: Option<Time>) -> bool {
-        let is_internal = || {
-            peek_at_children(libc::P_ALL, 0, libc::WEXITED | libc::WNOHANG).is_none()
-                && descriptors.iter().all(|it| self.is_internal(it.fd))
-        };
-        self.await_real(&|ms| is_ready(descriptors, ms), &is_internal, deadline)
-    }
-
-    fn await_child(&self, kind: libc::idtype_t, id: libc::id_t, options: c_int) -> bool {
-        let has_news = |ms: c_int| {
-            // SAFETY: with no descriptors it is a plain sleep.
-            unsafe { libc::poll(ptr::null_mut(), 0, ms.max(0)) };
-            peek_at_children(kind, id, options | if ms < 0 { 0 } else { libc::WNOHANG })
-                != Some(false)
-        };
-        self.await_real(&has_news, &|| false, None)
-    }
-
-    fn await_real(
-        &self,
-        is_ready: &dyn Fn(c_int) -> bool,
-        is_internal: &dyn Fn() -> bool,
-        deadline: Option<Time>,
-    ) -> bool {
-        while !is_ready(0) {
-            let now: Time = with(|engine| engine.time());
-            let is_stuck = |(core, _): &(usize, _)| {
-                with(|engine| *core == engine.current || engine.sleeps_for_good(*core))
-            };
-            let (doing, until): (&str, Option<Time>) =
-                if deadline.is_some_and(|deadline| deadline <= now) {
-                    return false;
-                } else if is_internal() {
-                    (
-                        "blocked on a pipe or socket that only this program can use",
-                        deadline,
-                    )
-                } else if deadline.is_none() && self.runtime.live_threads().iter().all(is_stuck) {
-                    is_ready(-1);
-                    continue;
-                } else {
-                    (
-                        "waiting for input or output",
-                        Some(deadline.unwrap_or(Time::MAX).min(now + MILLISECOND)),
-                    )
-                };
-            let awakening = self.block(doing, || {
-                operations::sleep_unless(ACTIVITY, until, || is_ready(0))
-            });
-            if awakening == operations::Awakening::TimedOut && until != deadline {
-                is_ready(1);
-            }
-        }
-        true
-    }
-
-    /// Whether nothing outside the process can make the descriptor ready, given that it has no child.
-    fn is_internal(&self, descriptor: c_int) -> bool {
+    /// Writes no more than there is room for, which a caller must allow for anyway.
+    ///
+    /// # Safety
+    ///
+    /// The program is making this call.
+    unsafe fn output(&self, number: c_long, arguments: Arguments) -> Answer {
+        let [a, b, c, d, e, f]: Arguments = arguments;
+        let (descriptor, no_wait): (c_int, usize) = (a as c_int, libc::MSG_DONTWAIT as usize);
         let kind: String = kind_of(descriptor);
-        match kind
-            .split([':', '[', ']'])
-            .filter(|part| !part.is_empty())
-            .collect::<Vec<&str>>()[..]
-        {
-            _ if descriptor < 0 => true,
-            _ if self
-                .runtime
-                .inherited
+        if kind.starts_with("socket:") {
+            // SAFETY: the record is plain data.
+            let mut message: libc::msghdr = unsafe { mem::zeroed() };
+            (message.msg_iov, message.msg_iovlen) = (at::<libc::iovec>(b).cast_mut(), c);
+            let message: usize = ptr::from_ref(&message).expose_provenance();
+            let (number, arguments, flags): (c_long, Arguments, usize) = match number {
+                libc::SYS_write => (libc::SYS_sendto, [a, b, c, no_wait, 0, 0], 0),
+                libc::SYS_sendto => (number, [a, b, c, d | no_wait, e, f], d),
+                libc::SYS_writev => (libc::SYS_sendmsg, [a, message, no_wait, 0, 0, 0], 0),
+                _ => (number, [a, b, c | no_wait, 0, 0, 0], c),
+            };
+            // A socket takes data long after it has stopped polling as ready.
+            loop {
+                // SAFETY: it is the program's call in another form.
+                let answer: Answer = unsafe { really(number, arguments) };
+                let waits: bool = answer == error(libc::EAGAIN)
+                    && flags & no_wait == 0
+                    && is_blocking(descriptor);
+                if !(waits && self.await_descriptor(descriptor, POLLOUT)) {
+                    return answer;
+                }
+            }
+        }
+        self.await_descriptor(descriptor, POLLOUT);
+        let single: [libc::iovec; 1] = [libc::iovec {
+            iov_base: at::<libc::c_void>(b).cast_mut(),
+            iov_len: c,
+        }];
+        let pieces: &[libc::iovec] = match number {
+            // SAFETY: the list has so many entries.
+            libc::SYS_writev if c > 0 => unsafe { std::slice::from_raw_parts(at(b), c) },
+            _ => &single,
+        };
+        // A pipe that is ready promises room for no more.
+        let is_cut: bool = kind.starts_with("pipe:")
+            && self.has_company()
+            && pieces.iter().map(|piece| piece.iov_len).sum::<usize>() > libc::PIPE_BUF;
+        // SAFETY: it is the program's call, or the first part of it.
+        unsafe {
+            match pieces
                 .iter()
-                .any(|&other| kind_of(other) == kind) =>
+                .find(|piece| piece.iov_len > 0)
+                .filter(|_| is_cut)
             {
-                false
+                Some(piece) => really(
+                    libc::SYS_write,
+                    [
+                        a,
+                        piece.iov_base.expose_provenance(),
+                        piece.iov_len.min(libc::PIPE_BUF),
+                        0,
+                        0,
+                        0,
+                    ],
+                ),
+                None => really(number, arguments),
             }
-            ["pipe", _] | ["anon_inode", "eventfd"] => true,
-            ["socket", _] => {
-                socket_option::<c_int>(descriptor, libc::SO_ACCEPTCONN) == Some(0)
-                    && socket_option::<libc::ucred>(descriptor, libc::SO_PEERCRED)
-                        .is_some_and(|peer| peer.pid as u32 == std::process::id())
-            }
-            ["anon_inode", "eventpoll"] => {
-                let info: String = fs::read_to_string(format!("/proc/self/fdinfo/{descriptor}"))
-                    .unwrap_or_default();
-                let mut members = info.lines().filter_map(|line| {
-                    line.strip_prefix("tfd:")?
-                        .split_whitespace()
-                        .next()?
-                        .parse()
-                        .ok()
-                });
-                members.all(|member: c_int| self.is_internal(member))
-            }
-            _ => false,
         }
     }
 }

@@ -12,6 +12,8 @@ mod heap;
 mod input_output;
 mod naming;
 mod process;
+mod readiness;
+mod stacks;
 mod state;
 mod stuck;
 mod system;

@@ -9,10 +9,10 @@ use std::rc::Rc;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::state::{Runtime, Summary, Thread, with_core};
+use super::state::{Runtime, Summary, Thread, stop_simulating, with_core};
 use super::table::{INSTALLED, instruments};
-use super::threads::{DEFAULT_STACK_BYTES, run_destructors};
-use super::{context, traps};
+use super::threads::run_destructors;
+use super::{context, stacks, traps};
 use crate::model::engine::observer::Observer;
 use crate::model::engine::operations::{self, with};
 use crate::model::engine::{Engine, Failure, Prices};
@@ -82,9 +82,12 @@ unsafe extern "C" fn main(
     unsafe {
         context::under(pointer, || {
             match Runtime::load(Session(session.0.clone()), pulse, pointer) {
-                Ok(runtime) => {
-                    runtime.run(runtime.new_thread(None, own, DEFAULT_STACK_BYTES, Box::new(start)))
-                }
+                Ok(runtime) => runtime.run(runtime.new_thread(
+                    None,
+                    own,
+                    stacks::default_bytes(),
+                    Box::new(start),
+                )),
                 Err(error) => {
                     _ = session.conclude(&Err(format!("the simulation cannot start: {error}")));
                     libc::EXIT_FAILURE
@@ -146,6 +149,8 @@ impl Runtime {
             inherited: (0..1024).filter(is_open).collect(),
             changes: Cell::new(0),
             idle_polls: Cell::new(0),
+            watches_time: Cell::new(false),
+            still_since: Cell::default(),
             settings,
         }
         .leak())
@@ -166,6 +171,9 @@ impl Runtime {
         self.threads.borrow_mut().push(Some(main));
         // SAFETY: the function is fit to run at exit. Being the first, it runs after the program's own.
         unsafe { libc::atexit(conclude) };
+        // SAFETY: the function only stores a word, which is safe after a fork.
+        unsafe { libc::pthread_atfork(None, None, Some(stop_simulating)) };
+        stacks::report_overflows();
         let mut fibers: Fibers<'_> = Fibers::default();
         operations::enter(&engine, || {
             let resume = |core: usize| {
@@ -208,10 +216,6 @@ extern "C" fn conclude() {
     with_core(|core| {
         core.call(|here| {
             let runtime: &Runtime = here.runtime;
-            // A forked child inherits this function.
-            if runtime.pulse.process.load(Relaxed) != u64::from(std::process::id()) {
-                return;
-            }
             operations::take_turn();
             let summary: Summary<'_> = with(|engine| Summary {
                 settings: &runtime.settings,

@@ -17,7 +17,8 @@ use crate::model::engine::operations::{self, with};
 use crate::model::engine::{Counts, NANOSECOND, Prices, Shortcuts, Time};
 use crate::model::machine::Machine;
 use crate::model::mesi::Totals;
-use crate::model::pipeline::{FrontEnd, Pipeline};
+use crate::model::pipeline::{FirstLevel, FrontEnd, Pipeline};
+use crate::model::sampling::Sampler;
 use crate::source::places::Source;
 use crate::source::program::code::{Edge, Edges, Image, Lines, STORED};
 use crate::source::program::session::{Outputs, Pulse, Session, Settings};
@@ -79,6 +80,10 @@ pub(super) struct Runtime {
     /// Counts what a waiting thread could be waiting for, and the polls since the last.
     pub(super) changes: Cell<u64>,
     pub(super) idle_polls: Cell<u64>,
+    /// Whether a clock has been read or a timer has run out since the last look for an endless spin.
+    pub(super) watches_time: Cell<bool>,
+    /// The number of the last change that such a look found, and when it first did.
+    pub(super) still_since: Cell<(u64, Time)>,
 }
 
 /// What a name is made from, so that each is put together only once.
@@ -135,6 +140,8 @@ pub(super) struct Core {
     pub(super) runtime: &'static Runtime,
     pub(super) thread: Rc<Thread>,
     pub(super) pipeline: Pipeline,
+    pub(super) first_level: FirstLevel,
+    pub(super) sampler: Sampler,
     pub(super) shortcuts: Rc<Shortcuts>,
     /// Until when nothing else happens, and until when it need not let it.
     pub(super) undisturbed_until: Time,
@@ -167,6 +174,11 @@ pub(super) fn with_core<T>(action: impl FnOnce(&mut Core) -> T) -> Option<T> {
     // SAFETY: only the real main thread runs under the active pointer, and it set the core.
     let core: &RefCell<Core> = unsafe { &*ACTIVE_CORE.load(Relaxed) };
     Some(action(&mut *core.try_borrow_mut().ok()?))
+}
+
+/// From here on the caller's code runs natively, and no other fiber runs.
+pub(super) extern "C" fn stop_simulating() {
+    ACTIVE_POINTER.store(0, Relaxed);
 }
 
 impl Runtime {
@@ -214,6 +226,8 @@ impl Runtime {
             runtime: self,
             thread,
             pipeline: Pipeline::new(),
+            first_level: FirstLevel::new(),
+            sampler: Sampler::default(),
             shortcuts: with(|engine| engine.shortcuts().clone()),
             undisturbed_until: 0,
             run_until: 0,
@@ -229,20 +243,53 @@ impl Runtime {
         ACTIVE_POINTER.store(pointer, Relaxed);
         // SAFETY: the pointer's lender is blocked, or is this real thread. A C function does not unwind.
         let result: T = unsafe { context::under(pointer, code) };
-        ACTIVE_POINTER.store(0, Relaxed);
+        stop_simulating();
         core.borrow().hand_time_over();
         result
     }
 }
 
 impl Core {
-    /// Runs the instructions from the last hook to the one that returns to `address`.
+    /// Skims the instructions from the last hook to the one that returns to `address`, if it may.
     #[inline(always)]
+    pub(super) fn skim(&mut self, address: usize) -> bool {
+        let to: u32 = self.runtime.place_of(address);
+        let edge: Option<&Edge> = self.runtime.edges.recent((self.thread.place.get(), to));
+        let Some(time) = edge
+            .filter(|_| self.pipeline.clock <= self.run_until)
+            .and_then(|edge| self.sampler.skim(&edge.mean))
+        else {
+            return false;
+        };
+        self.thread.place.set(to);
+        self.pipeline.clock += time;
+        true
+    }
+
+    /// Runs them through the pipeline, as part of private work.
+    #[inline(never)]
+    pub(super) fn step(&mut self, address: usize) {
+        let before: Time = self.pipeline.clock;
+        let edge: &Edge = self.run_to(address);
+        self.sampler
+            .observe(&edge.mean, self.pipeline.clock - before);
+        self.heed_others();
+    }
+
+    /// The same, before something that may concern other threads.
+    #[inline(never)]
     pub(super) fn advance(&mut self, address: usize) {
+        self.sampler.restart();
+        self.run_to(address);
+        self.heed_others();
+    }
+
+    #[inline(always)]
+    fn run_to(&mut self, address: usize) -> &'static Edge {
         let runtime: &Runtime = self.runtime;
         let to: u32 = runtime.place_of(address);
         let ends: (u32, u32) = (self.thread.place.replace(to), to);
-        let edge: &Edge = runtime
+        let edge: &'static Edge = runtime
             .edges
             .recent(ends)
             .unwrap_or_else(|| self.aside(|| runtime.edges.find(ends)));
@@ -256,14 +303,14 @@ impl Core {
         self.has_rested |= edge.pauses;
         self.branches += edge.stretch.branches.len() << usize::from(!edge.tests_result);
         self.thread.hooks_since_poll.update(|hooks| hooks + 1);
-        if self.pipeline.clock > self.run_until {
-            self.let_others_run();
-        }
+        edge
     }
 
-    #[cold]
-    fn let_others_run(&mut self) {
-        self.simulate(|_| operations::take_turn());
+    #[inline(always)]
+    fn heed_others(&mut self) {
+        if self.pipeline.clock > self.run_until {
+            self.simulate(|_| operations::take_turn());
+        }
     }
 
     /// When the value that this thread last wrote at `address` was ready, if that was lately.
@@ -303,6 +350,7 @@ impl Core {
 
     /// The same, for something that first waits for all earlier instructions.
     pub(super) fn call<T>(&mut self, action: impl FnOnce(&Here<'_>) -> T) -> T {
+        self.sampler.restart();
         self.pipeline.settle();
         self.simulate(action)
     }

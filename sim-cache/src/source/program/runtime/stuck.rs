@@ -2,7 +2,8 @@
 //!
 //! A *poll* is a look at an atomic in a loop that rests, or that only the atomic can end. Threads
 //! spin for ever if millions of polls pass with no change to any atomic, and every thread either
-//! polls or sleeps with no timer.
+//! polls or sleeps with no timer. If they read a clock or set timers, they may be waiting for a
+//! time, so a minute must pass too.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -10,9 +11,10 @@ use std::rc::Rc;
 use super::naming::sources_of;
 use super::state::{Core, Runtime, Thread};
 use crate::model::engine::operations::with;
-use crate::model::engine::{NANOSECOND, list_threads};
+use crate::model::engine::{NANOSECOND, Time, list_threads};
 
 const PATIENCE: u64 = 1 << 24;
+const MINUTE: Time = 60_000_000_000 * NANOSECOND;
 /// A sleep costs the host about as much as so many polls.
 pub(super) const POLLS_PER_SLEEP: u64 = 64;
 /// A thread polls if it has made so many polls, the last of them no more than so many hooks ago.
@@ -71,7 +73,14 @@ impl Runtime {
         let is_stuck = |(core, thread): (usize, Rc<Thread>)| {
             self.polls(&thread) || with(|engine| engine.sleeps_for_good(core))
         };
-        if self.live_threads().into_iter().all(is_stuck) {
+        let now: Time = with(|engine| engine.now());
+        let has_timers: bool = with(|engine| engine.has_timers());
+        if self.still_since.get().0 != self.changes.get() {
+            self.still_since.set((self.changes.get(), now));
+        }
+        let may_wait_for_a_time: bool =
+            (self.watches_time.take() || has_timers) && now - self.still_since.get().1 < MINUTE;
+        if !may_wait_for_a_time && self.live_threads().into_iter().all(is_stuck) {
             self.give_up("endless spin: threads poll atomics that no thread changes");
         }
     }

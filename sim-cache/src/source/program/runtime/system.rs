@@ -182,7 +182,13 @@ impl Core {
                 .update(|polls| polls + u64::from(number != SYS_sched_yield) * POLLS_PER_SLEEP);
         }
         // SAFETY: the caller's promise.
-        self.call(|here| unsafe { here.system_call(number, arguments) })
+        let answer: Answer = self.call(|here| unsafe { here.system_call(number, arguments) });
+        if [SYS_nanosleep, SYS_clock_nanosleep].contains(&number)
+            || answer == error(libc::ETIMEDOUT)
+        {
+            self.runtime.watches_time.set(true);
+        }
+        answer
     }
 }
 

@@ -15,8 +15,6 @@ use crate::model::engine::operations::{self, with};
 
 type Start = extern "C" fn(*mut c_void) -> *mut c_void;
 
-pub(super) const DEFAULT_STACK_BYTES: usize = 8 << 20;
-
 impl Runtime {
     pub(super) fn new_thread(
         &self,
@@ -147,7 +145,7 @@ pub(super) unsafe extern "C" fn create(
     start: Start,
     argument: *mut c_void,
 ) -> c_int {
-    let mut stack_bytes: usize = DEFAULT_STACK_BYTES;
+    let mut stack_bytes: usize = super::stacks::default_bytes();
     // SAFETY: the pointers are those of the program's own call.
     unsafe {
         if !attributes.is_null() {
@@ -261,7 +259,9 @@ fn run_key_destructors() {
         .flatten()
     };
     for round in 0..=ROUNDS {
-        for (key, destructor) in std::iter::successors(next(0), |(key, _)| next(key + 1)) {
+        let mut first: pthread_key_t = 0;
+        while let Some((key, destructor)) = next(first) {
+            first = key + 1;
             // SAFETY: the key is live, and the program registered the destructor for its values.
             unsafe {
                 let value: *mut c_void = libc::pthread_getspecific(key);

@@ -1,0 +1,130 @@
+//! `exec` beside `run` and beside native code: in its results, and in the host's time.
+
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+use lock_harness::crew::{median, ns_since};
+use lock_harness::table::Table;
+use serde::Serialize;
+use sim_cache::{Lock, Machine, Outcome, Simulation, Workload};
+
+use super::accuracy::SERIAL;
+use super::runner::{Runner, Simulated};
+
+const INSIDE_NS: u64 = 20;
+const OUTSIDE_NS: u64 = 100;
+const REPEATS: usize = 5;
+
+#[derive(Serialize)]
+pub(super) struct Comparison {
+    case: String,
+    exec_ns: f64,
+    other_ns: f64,
+}
+
+fn by_exec(runner: &Runner, lock: Lock, threads: usize, micros: u64) -> Result<Simulated> {
+    let program: String = format!("workload {lock} {threads} {INSIDE_NS} {OUTSIDE_NS} {micros}");
+    runner.simulate(&Machine::default(), threads, 1, &program)
+}
+
+fn by_run(lock: Lock, threads: usize, acquisitions: u64) -> Result<Outcome> {
+    let mut workload: Workload = Workload::new(threads).with_work(INSIDE_NS, OUTSIDE_NS);
+    workload.acquisitions = Some(acquisitions);
+    Ok(Simulation::new(&Machine::default(), workload).run(lock)?)
+}
+
+pub(super) fn against_run(runner: &Runner) -> Result<Vec<Comparison>> {
+    let mut rows: Vec<Comparison> = Vec::new();
+    for lock in [Lock::Mcs, Lock::Qspinlock, Lock::QspinlockSteal] {
+        for threads in [1, 4, 16] {
+            rows.push(Comparison {
+                case: format!("{lock}, {threads}"),
+                exec_ns: by_exec(runner, lock, threads, 10_000)?.figure,
+                other_ns: by_run(lock, threads, 50_000)?.ns_per_acquisition,
+            });
+        }
+    }
+    Ok(rows)
+}
+
+/// The host's time for each further unit of work in a long run, over a short one. `run` says how
+/// many units it did.
+fn marginal_ns(run: impl Fn(u64) -> Result<f64>, sizes: [u64; 2]) -> Result<f64> {
+    let timed = |size: u64| {
+        let start: Instant = Instant::now();
+        run(size).map(|units| (units, ns_since(start)))
+    };
+    let (short, long): ((f64, f64), (f64, f64)) = (timed(sizes[0])?, timed(sizes[1])?);
+    Ok((long.1 - short.1) / (long.0 - short.0))
+}
+
+/// Medians of interleaved runs.
+fn compare(
+    case: String,
+    exec: impl Fn() -> Result<f64>,
+    other: impl Fn() -> Result<f64>,
+) -> Result<Comparison> {
+    let pairs = (0..REPEATS).map(|_| Ok((exec()?, other()?)));
+    let (exec, other): (Vec<f64>, Vec<f64>) = pairs.collect::<Result<_>>()?;
+    let (exec_ns, other_ns): (f64, f64) = median(exec)
+        .zip(median(other))
+        .context("there are no runs")?;
+    Ok(Comparison {
+        case,
+        exec_ns,
+        other_ns,
+    })
+}
+
+pub(super) fn host_time(runner: &Runner, host: &Machine) -> Result<Vec<Comparison>> {
+    const ROUNDS: [u64; 2] = [5, 65];
+    let mut rows: Vec<Comparison> = Vec::new();
+    for name in SERIAL {
+        let items = |rounds: u64| (rounds * bench_programs::ITEMS as u64) as f64;
+        let exec = |rounds: u64| {
+            runner
+                .simulate(host, 1, 1, &format!("{name} {rounds}"))
+                .map(|_| items(rounds))
+        };
+        let native = |rounds: u64| {
+            runner
+                .measure(&format!("{name} {rounds}"))
+                .map(|_| items(rounds))
+        };
+        rows.push(compare(
+            format!("item of {name}"),
+            || marginal_ns(exec, ROUNDS),
+            || marginal_ns(native, ROUNDS),
+        )?);
+    }
+    for (lock, threads) in [(Lock::Mcs, 32), (Lock::Ttas, 32)] {
+        let exec = |micros: u64| {
+            by_exec(runner, lock, threads, micros)?.results["transfers"]
+                .as_f64()
+                .context("no transfers")
+        };
+        let run = |count: u64| {
+            by_run(lock, threads, count)
+                .map(|it| it.transfers_per_acquisition * it.acquisitions as f64)
+        };
+        rows.push(compare(
+            format!("transfer of {lock}, {threads} threads"),
+            || marginal_ns(exec, [1000, 11_000]),
+            || marginal_ns(run, [2000, 32_000]),
+        )?);
+    }
+    Ok(rows)
+}
+
+pub(super) fn table([case, exec, other]: [&str; 3], rows: &[Comparison]) -> Table {
+    let mut table: Table = Table::new([case, exec, other, "ratio"]);
+    for row in rows {
+        table.push([
+            row.case.clone(),
+            format!("{:.1}", row.exec_ns),
+            format!("{:.1}", row.other_ns),
+            format!("{:.2}", row.exec_ns / row.other_ns),
+        ]);
+    }
+    table
+}

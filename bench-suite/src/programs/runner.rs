@@ -1,0 +1,119 @@
+//! Builds `bench-programs` and the simulator, and runs the one natively or under the other.
+
+use std::ffi::OsStr;
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::{Command, Output, Stdio};
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+use sim_cache::Machine;
+use tempfile::NamedTempFile;
+
+const MANIFEST: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../Cargo.toml");
+
+pub(super) struct Runner {
+    programs: PathBuf,
+    simulator: PathBuf,
+}
+
+/// What a simulated program printed, and the simulator's `results[0]`.
+pub(super) struct Simulated {
+    pub(super) figure: f64,
+    pub(super) results: Value,
+}
+
+fn output_of(command: &mut Command) -> Result<String> {
+    let Output {
+        status,
+        stdout,
+        stderr,
+    } = command
+        .output()
+        .with_context(|| format!("cannot run {command:?}"))?;
+    ensure!(
+        status.success(),
+        "{command:?} failed:\n{}",
+        String::from_utf8_lossy(&stderr)
+    );
+    Ok(String::from_utf8(stdout)?)
+}
+
+fn figures_of(command: &mut Command) -> Result<Vec<f64>> {
+    Ok(output_of(command)?
+        .split_whitespace()
+        .map(str::parse)
+        .collect::<Result<_, _>>()?)
+}
+
+fn build(package: &str) -> Result<PathBuf> {
+    let mut cargo: Command =
+        Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    cargo.args([
+        "build",
+        "--release",
+        "--message-format=json-render-diagnostics",
+    ]);
+    cargo
+        .args(["--manifest-path", MANIFEST, "--package", package])
+        .stderr(Stdio::inherit());
+    (output_of(&mut cargo)?.lines().rev())
+        .filter_map(|line| serde_json::from_str::<Value>(line).ok())
+        .find_map(|message| message["executable"].as_str().map(PathBuf::from))
+        .with_context(|| format!("cargo built no {package}"))
+}
+
+fn file_of(machine: &Machine) -> Result<NamedTempFile> {
+    let mut file: NamedTempFile = NamedTempFile::with_suffix(".toml")?;
+    file.write_all(machine.to_toml().as_bytes())?;
+    Ok(file)
+}
+
+impl Runner {
+    pub(super) fn build() -> Result<Self> {
+        let runner: Self = Self {
+            programs: build("bench-programs")?,
+            simulator: build("sim-cache")?,
+        };
+        // The first run makes the instrumented build.
+        runner.simulate(&Machine::default(), 1, 1, "arithmetic 1")?;
+        Ok(runner)
+    }
+
+    /// The figures that the program with these arguments prints.
+    pub(super) fn measure(&self, arguments: &str) -> Result<Vec<f64>> {
+        figures_of(Command::new(&self.programs).args(arguments.split(' ')))
+    }
+
+    pub(super) fn simulate(
+        &self,
+        machine: &Machine,
+        cpus: usize,
+        seed: u64,
+        arguments: &str,
+    ) -> Result<Simulated> {
+        let (machine, json): (NamedTempFile, NamedTempFile) =
+            (file_of(machine)?, NamedTempFile::new()?);
+        let mut exec: Command = Command::new(&self.simulator);
+        exec.args([
+            "exec",
+            "--manifest-path",
+            MANIFEST,
+            "--package",
+            "bench-programs",
+        ]);
+        exec.args(["--cpus", &cpus.to_string(), "--seed", &seed.to_string()]);
+        exec.args([
+            OsStr::new("--machine"),
+            machine.path().as_os_str(),
+            OsStr::new("--json"),
+            json.path().as_os_str(),
+        ]);
+        let figures: Vec<f64> = figures_of(exec.arg("--").args(arguments.split(' ')))?;
+        let mut document: Value = serde_json::from_slice(&std::fs::read(json.path())?)?;
+        Ok(Simulated {
+            figure: *figures.first().context("the program printed nothing")?,
+            results: document["results"][0].take(),
+        })
+    }
+}

@@ -1,0 +1,50 @@
+//! The size of threads' stacks, and what happens when one overflows.
+
+use std::ffi::{c_int, c_void};
+use std::{mem, ptr};
+
+/// `ulimit -s`, which is what glibc gives a thread that asks for no size.
+pub(super) fn default_bytes() -> usize {
+    const MOST: u64 = 1 << 30;
+    let mut limit: libc::rlimit = libc::rlimit {
+        rlim_cur: MOST,
+        rlim_max: MOST,
+    };
+    // SAFETY: the record is valid for the call.
+    unsafe { libc::getrlimit(libc::RLIMIT_STACK, &mut limit) };
+    limit.rlim_cur.min(MOST) as usize
+}
+
+/// std would look for the fault in a real thread's stack. It leaves a handler that is there alone.
+pub(super) fn report_overflows() {
+    let room: &mut [u8] = vec![0; 64 << 10].leak();
+    // SAFETY: the records are plain data, and the stack is never freed.
+    unsafe {
+        let stack: libc::stack_t = libc::stack_t {
+            ss_sp: room.as_mut_ptr().cast(),
+            ss_flags: 0,
+            ss_size: room.len(),
+        };
+        libc::sigaltstack(&stack, ptr::null_mut());
+        let mut action: libc::sigaction = mem::zeroed();
+        action.sa_sigaction = (on_fault as *const ()).addr();
+        action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK | libc::SA_RESETHAND;
+        libc::sigaction(libc::SIGSEGV, &action, ptr::null_mut());
+        libc::sigaction(libc::SIGBUS, &action, ptr::null_mut());
+    }
+}
+
+/// Any other fault happens again on the return, and ends the process.
+unsafe extern "C" fn on_fault(_: c_int, fault: *mut libc::siginfo_t, context: *mut c_void) {
+    const PAGE: usize = 4096;
+    const MESSAGE: &str = "\na thread has overflowed its stack\n";
+    // SAFETY: the kernel passes these records, and both calls are safe in a handler.
+    unsafe {
+        let top: i64 =
+            (*context.cast::<libc::ucontext_t>()).uc_mcontext.gregs[libc::REG_RSP as usize];
+        if (*fault).si_addr().addr().abs_diff(top as usize) <= PAGE {
+            libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
+            libc::abort();
+        }
+    }
+}

@@ -1,0 +1,33 @@
+//! Runs the program that its first argument names. `sim-cache/tests/exec` checks what each prints.
+
+mod libraries;
+#[cfg(unix)]
+mod outside;
+mod stuck;
+mod threads;
+
+/// Runs `body` on so many threads, and sums what they return.
+fn sum_over(threads: u64, body: impl Fn(u64) -> u64 + Sync) -> u64 {
+    std::thread::scope(|scope| {
+        let body = &body;
+        let handles: Vec<_> = (0..threads)
+            .map(|number| scope.spawn(move || body(number)))
+            .collect();
+        handles
+            .into_iter()
+            .map(|handle| handle.join().unwrap())
+            .sum()
+    })
+}
+
+fn main() {
+    let name: String = std::env::args().nth(1).unwrap_or_default();
+    let programs = [libraries::ALL, stuck::ALL, threads::ALL].into_iter();
+    #[cfg(unix)]
+    let programs = programs.chain([outside::ALL]);
+    let (_, program) = programs
+        .flatten()
+        .find(|it| it.0 == name)
+        .expect("a program has that name");
+    program();
+}

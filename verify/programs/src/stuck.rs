@@ -1,0 +1,36 @@
+//! Programs that would never end.
+
+use std::hint::{black_box, spin_loop};
+use std::io::Read;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Barrier, Mutex};
+
+use crate::sum_over;
+
+pub(crate) const ALL: &[(&str, fn())] = &[
+    ("deadlock", deadlock),
+    ("spin", spin),
+    ("own-pipe", own_pipe),
+];
+
+fn deadlock() {
+    let (mutexes, barrier): ([Mutex<u64>; 2], Barrier) = (Default::default(), Barrier::new(2));
+    sum_over(2, |number| {
+        let first = mutexes[number as usize].lock().unwrap();
+        barrier.wait();
+        *first + *mutexes[1 - number as usize].lock().unwrap()
+    });
+}
+
+fn spin() {
+    let flag: AtomicBool = AtomicBool::new(false);
+    let flag: &AtomicBool = black_box(&flag);
+    while !flag.load(Relaxed) {
+        spin_loop();
+    }
+}
+
+fn own_pipe() {
+    let (mut reader, _writer) = std::io::pipe().unwrap();
+    reader.read_exact(&mut [0]).unwrap();
+}

@@ -1,0 +1,151 @@
+//! What a program sees of threads, time and its machine.
+
+use std::collections::HashSet;
+use std::hint::{black_box, spin_loop};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Condvar, Mutex};
+use std::thread::{self, sleep};
+use std::time::{Duration, Instant};
+
+use crate::sum_over;
+
+pub(crate) const ALL: &[(&str, fn())] = &[
+    ("streams", streams),
+    ("chance", chance),
+    ("thread-locals", thread_locals),
+    ("panic", || {
+        panic!("{:?}", thread::spawn(|| panic!("first")).join().is_err())
+    }),
+    ("overflow", || _ = thread::spawn(|| recurse(0)).join()),
+    ("machine", machine),
+    ("waits", waits),
+    ("busy", busy),
+    ("pauses", || {
+        println!(
+            "{}",
+            time(|| (0..10_000).for_each(|_| spin_loop())).as_micros()
+        )
+    }),
+    ("multiplications", || {
+        println!("{}", time(multiply).as_micros())
+    }),
+    ("watchman", watchman),
+    ("nothing", || ()),
+];
+
+fn time(action: impl FnOnce()) -> Duration {
+    let start: Instant = Instant::now();
+    action();
+    start.elapsed()
+}
+
+fn streams() {
+    let line: String = std::io::stdin().lines().map(Result::unwrap).collect();
+    println!(
+        "{line} {:?}",
+        std::env::args().skip(2).collect::<Vec<String>>()
+    );
+    eprintln!("to standard error");
+    _ = thread::spawn(|| std::process::exit(7)).join();
+}
+
+fn chance() {
+    let order: Mutex<Vec<u64>> = Mutex::default();
+    sum_over(4, |number| {
+        (0..50)
+            .inspect(|_| order.lock().unwrap().push(number))
+            .sum()
+    });
+    println!(
+        "{:?}\n{order:?} {:?}",
+        (0..20).collect::<HashSet<u32>>(),
+        Instant::now()
+    );
+}
+
+fn thread_locals() {
+    struct Named(std::cell::Cell<u64>);
+    impl Drop for Named {
+        fn drop(&mut self) {
+            println!("dropped {}", self.0.get());
+        }
+    }
+    thread_local!(static OWN: Named = const { Named(std::cell::Cell::new(0)) });
+    let start = |number: u64| {
+        thread::spawn(move || {
+            OWN.with(|own| own.0.set(number));
+            sleep(Duration::from_millis(number));
+        })
+    };
+    [3, 1, 2]
+        .map(start)
+        .into_iter()
+        .for_each(|thread| thread.join().unwrap());
+    println!("joined");
+}
+
+fn recurse(depth: u64) -> u64 {
+    let frame: [u64; 512] = [depth; _];
+    if black_box(depth) == u64::MAX {
+        0
+    } else {
+        recurse(black_box(&frame)[1] + 1) + black_box(&frame)[2]
+    }
+}
+
+fn machine() {
+    let cpus = || core_affinity::get_core_ids().unwrap();
+    print!(
+        "{} {}",
+        thread::available_parallelism().unwrap(),
+        cpus().len()
+    );
+    core_affinity::set_for_current(cpus()[3]);
+    println!(
+        " {:?}",
+        cpus().iter().map(|cpu| cpu.id).collect::<Vec<usize>>()
+    );
+}
+
+/// In milliseconds.
+fn waits() {
+    let (mutex, never): (Mutex<()>, Condvar) = Default::default();
+    let times: [Duration; 3] = [
+        time(|| sleep(Duration::from_secs(3600))),
+        time(|| drop(never.wait_timeout(mutex.lock().unwrap(), Duration::from_millis(20)))),
+        time(|| thread::park_timeout(Duration::from_millis(5))),
+    ];
+    println!("{:?}", times.map(|time| time.as_millis()));
+}
+
+/// A million dependent multiplications.
+fn multiply() {
+    black_box(
+        (0..black_box(1_000_000)).fold(black_box(3_u64), |value, _| value.wrapping_mul(value) ^ 1),
+    );
+}
+
+/// How many times as long eight threads take as one.
+fn busy() {
+    let [one, eight]: [Duration; 2] = [1, 8].map(|threads| {
+        time(|| {
+            sum_over(threads, |_| (0..100_000).inspect(|_| spin_loop()).sum());
+        })
+    });
+    println!("{:.0}", eight.div_duration_f64(one));
+}
+
+/// A thread spins for long, while another polls a flag between a known number of sleeps.
+fn watchman() {
+    static FLAGS: [AtomicBool; 2] = [const { AtomicBool::new(false) }; _];
+    let spinner = thread::spawn(|| {
+        while !black_box(&FLAGS)[0].load(Relaxed) {
+            spin_loop();
+        }
+    });
+    for _ in (0..400).take_while(|_| !black_box(&FLAGS)[1].load(Relaxed)) {
+        sleep(Duration::from_millis(1));
+    }
+    FLAGS[0].store(true, Relaxed);
+    println!("{:?}", spinner.join().is_ok());
+}
