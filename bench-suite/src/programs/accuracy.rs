@@ -36,6 +36,7 @@ const WORKLOADS: [(u32, u32); 3] = [(4, 20), (20, 100), (100, 400)];
 const THREADS: [(usize, u32); 3] = [(1, 2000), (2, 3000), (8, 60_000)];
 pub(super) const SERIAL: [&str; 5] = ["arithmetic", "sort", "map", "tree", "text"];
 const LEAST_SAMPLES: usize = 3;
+/// For the short runs of several threads.
 const SEEDS: u64 = 3;
 
 #[derive(clap::Args)]
@@ -198,7 +199,11 @@ fn predict(runner: &Runner, calibration: &Calibration, cells: &[Cell]) -> Result
                 .simulate(machine, machine.cpus(), seed, &cell.program)?
                 .figure)
         };
-        let seeds: u64 = if cell.threads > 1 { SEEDS } else { 1 };
+        let seeds: u64 = if (2..=machine.cpus()).contains(&cell.threads) {
+            SEEDS
+        } else {
+            1
+        };
         let simulated: Vec<f64> = (1..=seeds).map(simulate).collect::<Result<_>>()?;
         let (simulated_ns, measured_ns): (f64, f64) = median(simulated)
             .zip(median(values.iter().copied()))

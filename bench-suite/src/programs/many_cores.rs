@@ -26,7 +26,7 @@ const TABULATED: [usize; 3] = [1, 8, 64];
 const PLOTTED: &str = "xeon-gold-6242-2s";
 const INSIDE_NS: u64 = 20;
 const OUTSIDE_NS: u64 = 100;
-const MICROS: u64 = 5000;
+const MICROS: u64 = 3000;
 const SEEDS: u64 = 3;
 
 #[derive(Serialize)]

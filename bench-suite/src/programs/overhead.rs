@@ -11,9 +11,12 @@ use sim_cache::{Lock, Machine, Outcome, Simulation, Workload};
 use super::accuracy::SERIAL;
 use super::runner::{Runner, Simulated};
 
-const INSIDE_NS: u64 = 20;
-const OUTSIDE_NS: u64 = 100;
-const REPEATS: usize = 5;
+/// Nanoseconds inside the lock and outside.
+type Work = [u64; 2];
+const USUAL: Work = [20, 100];
+/// Work costs `run` nothing, so it would hide the cost of the accesses.
+const NONE: Work = [0, 0];
+const REPEATS: usize = 3;
 
 #[derive(Serialize)]
 pub(super) struct Comparison {
@@ -22,13 +25,24 @@ pub(super) struct Comparison {
     other_ns: f64,
 }
 
-fn by_exec(runner: &Runner, lock: Lock, threads: usize, micros: u64) -> Result<Simulated> {
-    let program: String = format!("workload {lock} {threads} {INSIDE_NS} {OUTSIDE_NS} {micros}");
+fn by_exec(
+    runner: &Runner,
+    lock: Lock,
+    threads: usize,
+    [inside, outside]: Work,
+    micros: u64,
+) -> Result<Simulated> {
+    let program: String = format!("workload {lock} {threads} {inside} {outside} {micros}");
     runner.simulate(&Machine::default(), threads, 1, &program)
 }
 
-fn by_run(lock: Lock, threads: usize, acquisitions: u64) -> Result<Outcome> {
-    let mut workload: Workload = Workload::new(threads).with_work(INSIDE_NS, OUTSIDE_NS);
+fn by_run(
+    lock: Lock,
+    threads: usize,
+    [inside, outside]: Work,
+    acquisitions: u64,
+) -> Result<Outcome> {
+    let mut workload: Workload = Workload::new(threads).with_work(inside, outside);
     workload.acquisitions = Some(acquisitions);
     Ok(Simulation::new(&Machine::default(), workload).run(lock)?)
 }
@@ -39,8 +53,8 @@ pub(super) fn against_run(runner: &Runner) -> Result<Vec<Comparison>> {
         for threads in [1, 4, 16] {
             rows.push(Comparison {
                 case: format!("{lock}, {threads}"),
-                exec_ns: by_exec(runner, lock, threads, 10_000)?.figure,
-                other_ns: by_run(lock, threads, 50_000)?.ns_per_acquisition,
+                exec_ns: by_exec(runner, lock, threads, USUAL, 3000)?.figure,
+                other_ns: by_run(lock, threads, USUAL, 20_000)?.ns_per_acquisition,
             });
         }
     }
@@ -99,18 +113,15 @@ pub(super) fn host_time(runner: &Runner, host: &Machine) -> Result<Vec<Compariso
     }
     for (lock, threads) in [(Lock::Mcs, 32), (Lock::Ttas, 32)] {
         let exec = |micros: u64| {
-            by_exec(runner, lock, threads, micros)?.results["transfers"]
+            by_exec(runner, lock, threads, NONE, micros)?.results["ordered_accesses"]
                 .as_f64()
-                .context("no transfers")
+                .context("no count of accesses")
         };
-        let run = |count: u64| {
-            by_run(lock, threads, count)
-                .map(|it| it.transfers_per_acquisition * it.acquisitions as f64)
-        };
+        let run = |count: u64| by_run(lock, threads, NONE, count).map(|it| it.accesses as f64);
         rows.push(compare(
-            format!("transfer of {lock}, {threads} threads"),
-            || marginal_ns(exec, [1000, 11_000]),
-            || marginal_ns(run, [2000, 32_000]),
+            format!("access of {lock}, {threads} threads"),
+            || marginal_ns(exec, [1000, 21_000]),
+            || marginal_ns(run, [2000, 52_000]),
         )?);
     }
     Ok(rows)

@@ -118,3 +118,15 @@ fn blocking_calls_let_other_threads_run() {
 fn a_long_spin_is_not_endless_while_a_timer_runs() {
     assert_eq!(printed(&[], &["watchman"]), "true");
 }
+
+#[test]
+fn only_laps_that_change_nothing_are_left_out() {
+    let laps = |cpus| {
+        printed(&["--cpus", cpus], &["laps"])
+            .parse::<u32>()
+            .unwrap()
+    };
+    // Each is a pause of 15 ns and a little more.
+    assert!((150_000..210_000).contains(&laps("3")));
+    assert!(laps("1") > 0);
+}

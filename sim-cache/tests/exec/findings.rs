@@ -71,6 +71,8 @@ fn programs_that_would_never_end_are_diagnosed() {
     for (program, cause) in [
         ("deadlock", "deadlock: every thread waits for another"),
         ("spin", "endless spin"),
+        ("crowded-spin", "endless spin"),
+        ("counting-spin", "endless spin"),
         (
             "own-pipe",
             "blocked on a pipe or socket that only this program can use",

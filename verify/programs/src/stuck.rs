@@ -10,6 +10,13 @@ use crate::sum_over;
 pub(crate) const ALL: &[(&str, fn())] = &[
     ("deadlock", deadlock),
     ("spin", spin),
+    ("crowded-spin", || {
+        _ = sum_over(200, |_| {
+            spin();
+            0
+        })
+    }),
+    ("counting-spin", counting_spin),
     ("own-pipe", own_pipe),
 ];
 
@@ -28,6 +35,16 @@ fn spin() {
     while !flag.load(Relaxed) {
         spin_loop();
     }
+}
+
+fn counting_spin() {
+    let (flag, mut laps): (AtomicBool, u64) = Default::default();
+    let flag: &AtomicBool = black_box(&flag);
+    while !flag.load(Relaxed) {
+        laps += 1;
+        std::thread::sleep(std::time::Duration::from_millis(1));
+    }
+    println!("{laps}");
 }
 
 fn own_pipe() {

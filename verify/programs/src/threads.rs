@@ -30,6 +30,7 @@ pub(crate) const ALL: &[(&str, fn())] = &[
         println!("{}", time(multiply).as_micros())
     }),
     ("watchman", watchman),
+    ("laps", laps),
     ("nothing", || ()),
 ];
 
@@ -148,4 +149,28 @@ fn watchman() {
     }
     FLAGS[0].store(true, Relaxed);
     println!("{:?}", spinner.join().is_ok());
+}
+
+/// One thread counts its laps for 3 ms, and another just spins for 100 s.
+fn laps() {
+    static FLAGS: [AtomicBool; 2] = [const { AtomicBool::new(false) }; _];
+    let is_clear = |flag: usize| !black_box(&FLAGS)[flag].load(Relaxed);
+    let counter = thread::spawn(move || {
+        (0..)
+            .take_while(|_| is_clear(0))
+            .inspect(|_| spin_loop())
+            .count()
+    });
+    let spinner = thread::spawn(|| {
+        let flag: &AtomicBool = black_box(&FLAGS[1]);
+        while !flag.load(Relaxed) {
+            spin_loop();
+        }
+    });
+    sleep(Duration::from_millis(3));
+    FLAGS[0].store(true, Relaxed);
+    sleep(Duration::from_secs(100));
+    FLAGS[1].store(true, Relaxed);
+    spinner.join().unwrap();
+    println!("{}", counter.join().unwrap());
 }

@@ -52,9 +52,9 @@ pub(super) struct Line {
 }
 
 impl Line {
-    /// Whether no request or store to it is under way.
+    /// Whether no request or store to it is under way, and no one polls it.
     pub(super) fn is_idle(&self) -> bool {
-        self.queue.is_empty() && self.hidden.is_empty()
+        self.queue.is_empty() && self.hidden.is_empty() && self.watchers.is_empty()
     }
 }
 

@@ -128,6 +128,14 @@ impl Engine<'_> {
         }
     }
 
+    /// The current core is about to poll the line, so the other threads of its CPU must ask too.
+    #[inline]
+    pub(super) fn revoke_shortcut(&mut self, number: usize) {
+        if let Some(table) = &self.seats[self.cpu()].shortcuts {
+            table.remove(self.lines[number].key);
+        }
+    }
+
     /// Follows a miss in `cache`, which may have evicted a line.
     #[inline]
     pub(super) fn forget_evicted(&mut self, cache: usize) {

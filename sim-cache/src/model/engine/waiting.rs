@@ -106,6 +106,7 @@ impl Engine<'_> {
     /// If it returns `true`, `probe` lives until the core is the current one again.
     pub(super) unsafe fn begin_poll(&mut self, probe: &Probe<'_>, pace: Pace) -> bool {
         self.cores[self.current].rhythm = Rhythm::new(pace, self.now);
+        self.revoke_shortcut(probe.access.line);
         let waits: bool = self.watch(probe.access.line);
         if waits {
             self.cores[self.current].probe = Some(NonNull::from(probe).cast());

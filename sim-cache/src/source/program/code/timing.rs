@@ -40,7 +40,9 @@ pub(crate) struct Edge {
     pub(super) ends: (u32, u32),
     pub(crate) mean: Mean,
     pub(crate) stretch: Stretch,
-    pub(crate) pauses: bool,
+    pub(crate) pauses: u32,
+    /// Whether all that it leaves behind follows from what the first hook returned.
+    pub(crate) is_idle: bool,
     /// Whether it branches on what the first hook returned.
     pub(crate) tests_result: bool,
 }
@@ -85,7 +87,7 @@ impl Edge {
             .collect();
         free_arguments(path, &mut effects);
         let mut values: BTreeMap<Slot, Delays> = BTreeMap::new();
-        let (mut stretch, mut pauses): (Stretch, bool) = Default::default();
+        let (mut stretch, mut pauses): (Stretch, u32) = Default::default();
         let (mut branches, mut decision): (Vec<(u32, u16)>, Delays) = Default::default();
         for ((instruction, next), effects) in path.iter().zip(path.iter().skip(1)).zip(&effects) {
             let mut delays: Delays = Delays::from([(None, 0)]);
@@ -121,7 +123,7 @@ impl Edge {
                 branches.push((instruction.ip32(), outcome));
                 merge(&mut decision, delays);
             }
-            pauses |= instruction.mnemonic() == Mnemonic::Pause;
+            pauses += u32::from(instruction.mnemonic() == Mnemonic::Pause);
             if let Some(cost) = barrier(instruction, prices) {
                 *stretch.barrier.get_or_insert(0) += cost;
             }
@@ -129,6 +131,16 @@ impl Edge {
         let outlasts = |slot: &Slot| {
             PRESERVED.contains(slot) || [ARGUMENT, STORED].contains(slot) || *slot >= SPILLS
         };
+        let is_fixed = |(slot, delays): (&Slot, &Delays)| {
+            !outlasts(slot)
+                || *slot == ARGUMENT
+                || delays.keys().flatten().all(|input| *input == RESULT)
+        };
+        let is_idle: bool = values.iter().all(is_fixed)
+            && path
+                .split_last()
+                .is_some_and(|(_, rest)| rest.iter().all(is_plain))
+            && !effects.iter().any(|it| it.reads.contains(&LOADED));
         let results = values
             .iter()
             .filter(|(slot, _)| outlasts(slot))
@@ -142,9 +154,19 @@ impl Edge {
             mean: Mean::default(),
             stretch,
             pauses,
+            is_idle,
             tests_result: decision.contains_key(&Some(RESULT)),
         }
     }
+}
+
+/// Whether it stays in its function, and its result follows from its operands.
+fn is_plain(instruction: &Instruction) -> bool {
+    use FlowControl::{ConditionalBranch, Next, UnconditionalBranch};
+    matches!(
+        instruction.flow_control(),
+        Next | ConditionalBranch | UnconditionalBranch
+    ) && !name_of(instruction).starts_with("rd")
 }
 
 /// Frees the instructions that only set up the last hook's arguments.

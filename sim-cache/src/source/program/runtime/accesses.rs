@@ -165,10 +165,7 @@ impl Core {
     /// When a read of the hook's argument is done, if it hits.
     #[inline(always)]
     pub(super) fn load_time(&self, address: usize) -> Time {
-        let start: Time = self
-            .pipeline
-            .clock
-            .max(self.pipeline.ready[usize::from(ARGUMENT)]);
+        let start: Time = self.time().max(self.pipeline.ready[usize::from(ARGUMENT)]);
         (start + LOAD_CYCLES * self.runtime.prices.cycle)
             .max(self.written_at(address) + self.runtime.prices.cycle)
     }
@@ -176,6 +173,7 @@ impl Core {
     /// Returns how much longer than a hit the data takes.
     #[inline(always)]
     fn use_line(&mut self, operation: Operation, address: usize) -> Time {
+        self.laps.spoil();
         let arrival: Arrival = match self.shortcuts.allow(address, rights_for(operation)) {
             true => Arrival::Alone(0),
             false => self.simulate(|here| operations::plain(operation, address, || here.origin())),
@@ -186,7 +184,7 @@ impl Core {
             Arrival::Alone(delay) => delay.max(SECOND_LEVEL_CYCLES * self.runtime.prices.cycle),
             Arrival::Shared(time) => {
                 self.sampler.restart();
-                time.saturating_sub(self.pipeline.clock)
+                time.saturating_sub(self.time())
             }
         };
         self.first_level.add(line);
@@ -202,7 +200,7 @@ impl Core {
                 .min(end);
             let delay: Time = self.use_line(operation, address);
             if operation == Operation::Load {
-                self.pipeline.finish(LOADED, self.pipeline.clock + delay);
+                self.pipeline.finish(LOADED, self.time() + delay);
             }
             let instructions: usize = (next - address).div_ceil(BYTES_PER_INSTRUCTION);
             self.pipeline

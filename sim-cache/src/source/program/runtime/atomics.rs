@@ -2,10 +2,11 @@
 
 use std::sync::atomic::Ordering::{self, Relaxed, Release, SeqCst};
 
-use raw_lock::{Hardware, Rmw, Word};
+use raw_lock::{Hardware, Pace, Rmw, Word};
 
 use super::accesses::Unused;
 use super::state::{Core, with_core};
+use super::stuck::POLLING;
 use crate::model::engine::{Prices, Rights, Time, operations};
 use crate::source::program::code::RESULT;
 
@@ -123,7 +124,7 @@ pub(super) extern "C" fn fence(
         if order == SEQUENTIAL {
             core.await_atomic();
             match core.is_undisturbed() {
-                true => core.pipeline.clock += core.runtime.prices.atomic,
+                true => core.hold_until(core.time() + core.runtime.prices.atomic),
                 false => core.simulate(|_| operations::fence()),
             }
         }
@@ -154,12 +155,13 @@ impl Core {
     /// Whether it is still this thread's turn.
     #[inline(always)]
     fn is_undisturbed(&self) -> bool {
-        self.pipeline.clock < self.undisturbed_until
+        self.time() < self.undisturbed_until
     }
 
+    /// An atomic instruction waits for all earlier ones, and holds up only later accesses.
     pub(super) fn await_atomic(&mut self) {
-        self.pipeline.settle();
-        self.pipeline.clock = self.pipeline.clock.max(self.atomic_until);
+        self.laps.spoil();
+        self.hold_until(self.pipeline.horizon.max(self.atomic_until));
     }
 
     #[inline(always)]
@@ -170,7 +172,9 @@ impl Core {
         } else {
             Rights::QUIET
         };
-        let value: T = if self.shortcuts.allow(cell.address(), rights) {
+        let value: T = if let Some((old, pauses)) = self.laps.spins_on(cell.address()) {
+            self.await_change(cell, T::from_bits(old), pauses)
+        } else if self.shortcuts.allow(cell.address(), rights) {
             self.pipeline.enter(1, &self.runtime.front_end.borrow());
             cell.load(SeqCst)
         } else {
@@ -183,13 +187,25 @@ impl Core {
             })
         };
         self.pipeline.finish(RESULT, self.load_time(cell.address()));
+        self.laps.begin(cell.address(), value.to_bits());
         self.look();
+        value
+    }
+
+    fn await_change<T: Word>(&mut self, cell: &Hardware<T>, old: T, pauses: u32) -> T {
+        let pace: Pace = Pace::pausing(pauses, pauses);
+        let (Ok(value) | Err(value)) = self.call(|here| {
+            here.block(POLLING, || {
+                operations::poll(cell, pace, &|value| value != old, here.origin())
+            })
+        });
         value
     }
 
     #[inline(always)]
     fn store<T: Word>(&mut self, cell: &Hardware<T>, value: T, order: Ordering, place: usize) {
         self.advance(place);
+        self.laps.spoil();
         let changes: bool = cell.load(Relaxed) != value;
         // Others see a store only once all before it is done.
         if self.pipeline.horizon < self.undisturbed_until
@@ -199,7 +215,8 @@ impl Core {
             self.pipeline.enter(1, &self.runtime.front_end.borrow());
             cell.store(value, Release);
         } else {
-            self.call(|here| {
+            self.hold_until(self.pipeline.horizon);
+            self.simulate(|here| {
                 operations::store(cell, value, order, here.origin());
                 operations::grant_shortcut();
             });
@@ -221,8 +238,8 @@ impl Core {
         let old: T = if self.is_undisturbed() && self.shortcuts.allow(cell.address(), Rights::WRITE)
         {
             let prices: &Prices = &self.runtime.prices;
-            self.atomic_until = self.pipeline.clock + prices.atomic;
-            self.pipeline.clock += prices.atomic_stall;
+            self.atomic_until = self.time() + prices.atomic;
+            self.hold_until(self.time() + prices.atomic_stall);
             natively(cell, &apply)
         } else {
             self.simulate(|here| {
@@ -231,7 +248,7 @@ impl Core {
                 old
             })
         };
-        let ready: Time = self.pipeline.clock;
+        let ready: Time = self.time();
         self.pipeline.finish(RESULT, ready);
         match apply(old) {
             Some(new) if new != old => self.runtime.note_change(),

@@ -13,6 +13,7 @@ mod input_output;
 mod naming;
 mod process;
 mod readiness;
+mod spinning;
 mod stacks;
 mod state;
 mod stuck;

@@ -191,10 +191,12 @@ impl Runtime {
                 }
                 fibers.resume(core)
             };
-            self.give_up(match Engine::drive(&engine, resume) {
-                Err(Failure::OutOfTime) => "the program has not ended after 50 simulated days",
-                _ => "deadlock: every thread waits for another",
-            })
+            match Engine::drive(&engine, resume) {
+                Err(Failure::OutOfTime) => {
+                    self.give_up("the program has not ended after 50 simulated days")
+                }
+                _ => self.give_up_waiting(),
+            }
         })
     }
 

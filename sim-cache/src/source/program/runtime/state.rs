@@ -12,6 +12,7 @@ use std::sync::atomic::{AtomicPtr, AtomicUsize};
 use rustc_hash::FxHashMap;
 
 use super::context::{self, Lender};
+use super::spinning::Laps;
 use crate::model::engine::observer::{Observer, Origin};
 use crate::model::engine::operations::{self, with};
 use crate::model::engine::{Counts, NANOSECOND, Prices, Shortcuts, Time};
@@ -142,6 +143,9 @@ pub(super) struct Core {
     pub(super) pipeline: Pipeline,
     pub(super) first_level: FirstLevel,
     pub(super) sampler: Sampler,
+    pub(super) laps: Laps,
+    /// No access is made before this time. Other instructions go on entering the pipeline meanwhile.
+    pub(super) held_until: Time,
     pub(super) shortcuts: Rc<Shortcuts>,
     /// Until when nothing else happens, and until when it need not let it.
     pub(super) undisturbed_until: Time,
@@ -228,6 +232,8 @@ impl Runtime {
             pipeline: Pipeline::new(),
             first_level: FirstLevel::new(),
             sampler: Sampler::default(),
+            laps: Laps::default(),
+            held_until: 0,
             shortcuts: with(|engine| engine.shortcuts().clone()),
             undisturbed_until: 0,
             run_until: 0,
@@ -239,6 +245,7 @@ impl Runtime {
             looked_from: 0,
         }));
         core.borrow_mut().catch_up();
+        core.borrow_mut().pipeline.settle();
         ACTIVE_CORE.store(ptr::from_ref(&*core).cast_mut(), Relaxed);
         ACTIVE_POINTER.store(pointer, Relaxed);
         // SAFETY: the pointer's lender is blocked, or is this real thread. A C function does not unwind.
@@ -300,7 +307,8 @@ impl Core {
             self.stores[address / 4 % STORES_KEPT] =
                 (address, self.pipeline.ready[usize::from(STORED)]);
         }
-        self.has_rested |= edge.pauses;
+        self.laps.pass(edge, to);
+        self.has_rested |= edge.pauses != 0;
         self.branches += edge.stretch.branches.len() << usize::from(!edge.tests_result);
         self.thread.hooks_since_poll.update(|hooks| hooks + 1);
         edge
@@ -310,6 +318,8 @@ impl Core {
     fn heed_others(&mut self) {
         if self.pipeline.clock > self.run_until {
             self.simulate(|_| operations::take_turn());
+            // It may have lost its CPU for long, which is no step's time.
+            self.pipeline.clock = self.held_until;
         }
     }
 
@@ -348,24 +358,39 @@ impl Core {
         result
     }
 
-    /// The same, for something that first waits for all earlier instructions.
+    /// The same, for something that overlaps no other instruction.
     pub(super) fn call<T>(&mut self, action: impl FnOnce(&Here<'_>) -> T) -> T {
         self.sampler.restart();
+        self.laps.spoil();
         self.pipeline.settle();
-        self.simulate(action)
+        let result: T = self.simulate(action);
+        self.pipeline.settle();
+        result
+    }
+
+    /// When its next access can be made.
+    #[inline(always)]
+    pub(super) fn time(&self) -> Time {
+        self.pipeline.clock.max(self.held_until)
+    }
+
+    #[inline(always)]
+    pub(super) fn hold_until(&mut self, time: Time) {
+        self.held_until = self.held_until.max(time);
+        self.pipeline.horizon = self.pipeline.horizon.max(time);
     }
 
     fn hand_time_over(&self) {
         with(|engine| {
             // Whether a program gets anywhere is for `stuck` to judge.
             engine.progress();
-            engine.spend(self.pipeline.clock.saturating_sub(engine.time()));
+            engine.spend(self.time().saturating_sub(engine.time()));
         });
     }
 
     fn catch_up(&mut self) {
         with(|engine| {
-            self.pipeline.clock = engine.time();
+            self.hold_until(engine.time());
             self.atomic_until = self.atomic_until.max(engine.completion_time());
             self.undisturbed_until = engine.undisturbed_until();
             self.run_until = (engine.next_event() + RUN_AHEAD).min(engine.now() + LONGEST_RUN);
@@ -377,7 +402,7 @@ impl Core {
         pulse.beats.store(pulse.beats.load(Relaxed) + 1, Relaxed);
         pulse
             .simulated_ns
-            .store(self.pipeline.clock / NANOSECOND, Relaxed);
+            .store(self.held_until / NANOSECOND, Relaxed);
     }
 }
 

@@ -13,6 +13,9 @@ use super::state::{Core, Runtime, Thread};
 use crate::model::engine::operations::with;
 use crate::model::engine::{NANOSECOND, Time, list_threads};
 
+pub(super) const POLLING: &str = "polling";
+const ENDLESS_SPIN: &str = "endless spin: threads poll atomics that no thread changes";
+
 const PATIENCE: u64 = 1 << 24;
 const MINUTE: Time = 60_000_000_000 * NANOSECOND;
 /// A sleep costs the host about as much as so many polls.
@@ -66,7 +69,8 @@ impl Runtime {
     }
 
     fn polls(&self, thread: &Thread) -> bool {
-        self.polls_of(thread) >= LEAST_POLLS && thread.hooks_since_poll.get() <= MOST_HOOKS
+        thread.doing.get() == POLLING
+            || (self.polls_of(thread) >= LEAST_POLLS && thread.hooks_since_poll.get() <= MOST_HOOKS)
     }
 
     fn give_up_if_all_poll(&self) {
@@ -81,7 +85,19 @@ impl Runtime {
         let may_wait_for_a_time: bool =
             (self.watches_time.take() || has_timers) && now - self.still_since.get().1 < MINUTE;
         if !may_wait_for_a_time && self.live_threads().into_iter().all(is_stuck) {
-            self.give_up("endless spin: threads poll atomics that no thread changes");
+            self.give_up(ENDLESS_SPIN);
+        }
+    }
+
+    /// The engine has nothing more to do, though threads are left.
+    pub(super) fn give_up_waiting(&self) -> ! {
+        match self
+            .live_threads()
+            .iter()
+            .any(|(_, thread)| thread.doing.get() == POLLING)
+        {
+            true => self.give_up(ENDLESS_SPIN),
+            false => self.give_up("deadlock: every thread waits for another"),
         }
     }
 
@@ -90,7 +106,7 @@ impl Runtime {
         let mut groups: BTreeMap<String, Vec<usize>> = BTreeMap::new();
         for (_, thread) in self.live_threads() {
             let doing: &str = if self.polls(&thread) {
-                "polling"
+                POLLING
             } else {
                 thread.doing.get()
             };
