@@ -80,7 +80,10 @@ impl Breakdown {
 
     pub(crate) fn lines_table(&self) -> Table {
         let mut table: Table = Table::new(["line", "transfers", "share"]);
-        for (role, count) in self.by_line().into_iter().take(SHOWN) {
+        // A lock has few lines, but a program has any number that hardly move.
+        let is_shown =
+            |line: &(_, u64)| self.acquisitions.is_some() || self.share(line.1) >= NOTABLE / 2.0;
+        for (role, count) in self.by_line().into_iter().take(SHOWN).filter(is_shown) {
             table.push(self.row(&[role.to_string()], count));
         }
         table
