@@ -89,6 +89,17 @@ fn a_deadlock_says_where_the_threads_wait() {
 }
 
 #[test]
+fn a_deadlock_is_found_among_threads_that_share_cpus() {
+    let machine = Machine::default();
+    let simulation = Simulation::new(&machine, Workload::new(5)).on_cpus(2);
+    let text = simulation
+        .run_custom::<Family<NEVER_RELEASES>>()
+        .unwrap_err()
+        .to_string();
+    assert!(text.starts_with("deadlock at "), "{text}");
+}
+
+#[test]
 fn a_lost_wake_up_is_a_deadlock() {
     let text = run::<NEVER_WAKES>(2).unwrap_err().to_string();
     assert!(

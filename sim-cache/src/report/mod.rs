@@ -138,7 +138,7 @@ impl Report<'_> {
 
 fn describe_machine(machine: &Machine, placement: Placement) -> String {
     let placement: &str = match placement {
-        Placement::Numbered => "Thread i runs on CPU i",
+        Placement::Numbered => "CPUs are taken in the order of their numbers",
         Placement::Compact => "Threads fill a core, then its cluster, then its socket",
         Placement::Scatter => "Threads are spread over sockets, clusters and cores",
     };

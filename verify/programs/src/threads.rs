@@ -144,7 +144,7 @@ fn watchman() {
             spin_loop();
         }
     });
-    for _ in (0..400).take_while(|_| !black_box(&FLAGS)[1].load(Relaxed)) {
+    for _ in (0..320).take_while(|_| !black_box(&FLAGS)[1].load(Relaxed)) {
         sleep(Duration::from_millis(1));
     }
     FLAGS[0].store(true, Relaxed);

@@ -57,6 +57,14 @@ impl Agenda {
         }
     }
 
+    pub(super) fn has_only_ticks(&self) -> bool {
+        let mut entries = self
+            .soon
+            .iter()
+            .chain(self.later.iter().map(|entry| &entry.0));
+        entries.all(|&entry| entry as u64 >> KIND_SHIFT == 3)
+    }
+
     #[inline]
     pub(super) fn pop(&mut self) -> Option<(Time, Task)> {
         let entry: u128 = self.soon.pop().or_else(|| Some(self.later.pop()?.0))?;

@@ -54,6 +54,11 @@ impl Engine<'_> {
         self.stopped = true;
     }
 
+    /// Whether ticks would only pass the CPUs among threads that poll for ever.
+    pub(super) fn are_all_waiting(&self) -> bool {
+        self.agenda.has_only_ticks() && self.cores.iter().all(|core| core.status != Status::Ready)
+    }
+
     /// To be asked when nothing is left on the agenda.
     pub(super) fn deadlock(&self) -> Option<Failure> {
         let stuck: bool = self

@@ -278,6 +278,7 @@ impl<'a> Engine<'a> {
                     self.serve(line as usize);
                     continue;
                 }
+                Task::Tick { .. } if self.are_all_waiting() => break,
                 Task::Tick { cpu } => {
                     self.now = time;
                     self.tick(cpu as usize);

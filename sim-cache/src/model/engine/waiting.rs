@@ -106,7 +106,6 @@ impl Engine<'_> {
     /// If it returns `true`, `probe` lives until the core is the current one again.
     pub(super) unsafe fn begin_poll(&mut self, probe: &Probe<'_>, pace: Pace) -> bool {
         self.cores[self.current].rhythm = Rhythm::new(pace, self.now);
-        self.revoke_shortcut(probe.access.line);
         let waits: bool = self.watch(probe.access.line);
         if waits {
             self.cores[self.current].probe = Some(NonNull::from(probe).cast());
@@ -127,6 +126,7 @@ impl Engine<'_> {
         }
         state.status = Status::Polling(line);
         self.lines[line].watchers.push(core);
+        self.revoke_shortcut(line);
         let is_limited: bool = rhythm.pace.limit() != Limit::Never;
         let end: Option<Time> =
             is_limited.then(|| rhythm.advanced_to(Time::MAX, &self.prices).time);
