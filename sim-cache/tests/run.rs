@@ -96,7 +96,7 @@ fn nonsense_is_named_with_what_is_allowed() {
         ("--format xml", "xml", "table, json, csv"),
         ("--machine vax", "vax", "graviton2"),
         (
-            "--machine apple-m1-pro --threads 9",
+            "--machine apple-m1-pro --threads 9 --acquisitions 900",
             "threads is 9",
             "1 to 8",
         ),

@@ -210,8 +210,7 @@ fn a_shielded_empty_section_is_rarely_interrupted() {
 #[test]
 fn with_too_few_cpus_a_spinning_queue_collapses_and_sleeping_locks_do_not() {
     let machine = Machine::default();
-    let mut workload = workload(8);
-    workload.acquisitions = Some(100_000);
+    let workload = Workload::new(8).with_work(4000, 4000);
     let time = |lock| {
         let outcome = Simulation::new(&machine, workload)
             .on_cpus(2)
@@ -219,8 +218,8 @@ fn with_too_few_cpus_a_spinning_queue_collapses_and_sleeping_locks_do_not() {
             .unwrap();
         outcome.ns_per_acquisition
     };
-    assert!(time(Lock::Mcs) > 10_000.0);
+    assert!(time(Lock::Mcs) > 100_000.0);
     for lock in [Lock::QspinlockSteal, Lock::McsPark] {
-        assert!(time(lock) < 1000.0, "{lock}");
+        assert!(time(lock) < 20_000.0, "{lock}");
     }
 }

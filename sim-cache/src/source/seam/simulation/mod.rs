@@ -109,7 +109,8 @@ impl<'a> Simulation<'a> {
         Self { placement, ..self }
     }
 
-    /// The same, on only so many of the machine's CPUs. More threads than that share them.
+    /// The same, on only so many of the machine's CPUs. More threads than that share them,
+    /// and then the default number of acquisitions is enough to span many time slices.
     #[must_use]
     pub fn on_cpus(self, cpus: usize) -> Self {
         Self {
@@ -159,8 +160,25 @@ impl<'a> Simulation<'a> {
 
     /// With those of the warm-up.
     pub(crate) fn total_acquisitions(&self) -> u64 {
-        let (warm_up, counted): (u64, u64) = tally::lengths(&self.workload);
+        let (warm_up, counted): (u64, u64) = tally::lengths(&self.lengthened());
         warm_up + counted
+    }
+
+    /// The workload, by default long enough to span many ticks if its threads share CPUs.
+    fn lengthened(&self) -> Workload {
+        const TICKS: f64 = 20.0;
+        const MOST: f64 = 500_000.0;
+        let mut workload: Workload = self.workload;
+        if let Some(cpus) = self.cpus.filter(|&cpus| workload.threads > cpus) {
+            let work_ns: f64 = workload.inside_ns as f64 + workload.outside_ns as f64;
+            let wanted: f64 =
+                TICKS * self.machine.parameters.scheduler.tick_ns * cpus as f64 / work_ns;
+            let least: u64 = tally::lengths(&workload).1;
+            workload
+                .acquisitions
+                .get_or_insert(least.max(wanted.min(MOST) as u64));
+        }
+        workload
     }
 
     /// The CPUs that the threads run on.
@@ -189,7 +207,7 @@ impl<'a> Simulation<'a> {
     ) -> Result<Outcome, Error> {
         self.validate()?;
         let workload: &Workload = &self.workload;
-        let tally: RefCell<Tally> = RefCell::new(Tally::new(workload));
+        let tally: RefCell<Tally> = RefCell::new(Tally::new(&self.lengthened()));
         let locks: Leaky<Locks<F::Lock<Simulated>>> =
             ManuallyDrop::new(RefCell::new(Some(Shared::new(workload))));
         let thread = |number: usize| {
