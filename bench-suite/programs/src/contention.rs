@@ -12,7 +12,7 @@ use crossbeam_utils::CachePadded;
 use lock_harness::workload::{Executor, Shared, Spinner, Subject, Workload, opaque};
 
 /// Says when to stop, with no thread of its own: whoever sees that the time is up tells the rest.
-pub(crate) struct Stopwatch<'a> {
+struct Stopwatch<'a> {
     is_over: &'a AtomicBool,
     end: Instant,
     calls: u32,
@@ -20,7 +20,7 @@ pub(crate) struct Stopwatch<'a> {
 
 impl Stopwatch<'_> {
     #[inline(always)]
-    pub(crate) fn is_running(&mut self) -> bool {
+    fn is_running(&mut self) -> bool {
         const BETWEEN_CLOCK_READS: u32 = 64;
         self.calls = self.calls.wrapping_add(1);
         if self.calls.is_multiple_of(BETWEEN_CLOCK_READS) && Instant::now() >= self.end {
@@ -31,7 +31,7 @@ impl Stopwatch<'_> {
 }
 
 /// Runs `body`, which counts its operations, on threads that are pinned if there is a CPU for each.
-pub(crate) fn race(
+fn race(
     threads: usize,
     micros: u64,
     body: &(dyn Fn(usize, Stopwatch<'_>) -> u64 + Sync),

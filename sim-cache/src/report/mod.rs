@@ -90,7 +90,7 @@ impl Report<'_> {
             credit = escape(&self.machine.credit),
             workload = escape(self.workload),
             links = curves.iter().map(link).collect::<String>(),
-            threads = count_of_threads(threads),
+            threads = plural(threads, "thread"),
             cards = cards(&curves),
             throughput = plot(
                 "Throughput",
@@ -153,8 +153,8 @@ fn describe_machine(machine: &Machine, placement: Placement) -> String {
     text
 }
 
-fn count_of_threads(threads: usize) -> String {
-    format!("{threads} thread{}", if threads == 1 { "" } else { "s" })
+fn plural(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// Each lock at the largest thread count, the fastest first.
@@ -228,8 +228,8 @@ fn section(curve: &Curve<'_>) -> String {
     format!(
         include_str!("lock.html"),
         name = curve.name(),
-        many = count_of_threads(many),
-        few = count_of_threads(few),
+        many = plural(many, "thread"),
+        few = plural(few, "thread"),
         sites = table(&large.breakdown.sites_table()),
         false_sharing = escape(&sentence),
         words = words.as_ref().map_or_else(String::new, table),

@@ -6,9 +6,9 @@ use lock_harness::output;
 use lock_harness::table::Table;
 use serde_json::json;
 
-use super::describe_machine;
 use super::heat_map::HeatMap;
 use super::html::{escape, figure, table};
+use super::{describe_machine, plural};
 use crate::explain::program::ProgramWatcher;
 use crate::explain::{Breakdown, ns};
 use crate::model::engine::Time;
@@ -39,10 +39,6 @@ impl Reporter for ProgramWatcher {
             ),
         }
     }
-}
-
-fn plural(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 fn heading(summary: &Summary<'_>) -> String {
