@@ -9,7 +9,7 @@ use sim_cache::InvalidWorkload;
 
 use crate::host::Neighbours;
 use crate::output::Output;
-use crate::{correlate, programs, run, share, targets};
+use crate::{correlate, everyday, programs, run, share, targets};
 
 /// Measures the queue locks on real threads, interleaved with their peers.
 ///
@@ -34,6 +34,8 @@ enum Command {
     Run(run::Args),
     /// Measure every speed target, and the cases that could embarrass us
     Targets(targets::Args),
+    /// Measure ordinary programs on each mutex beside std's, each in a fresh process
+    Everyday(everyday::Args),
     /// Sweep the share of acquisitions that are not the preferred thread's, measured and simulated
     Share(share::Args),
     /// Calibrate, measure and simulate the same workloads, and compare them
@@ -91,6 +93,7 @@ fn execute(command: Command) -> Result<()> {
     let text: String = match command {
         Command::Run(args) => return run::run(&args),
         Command::Targets(args) => targets::run(&args)?,
+        Command::Everyday(args) => everyday::run(&args)?,
         Command::Share(args) => return share::run(&args),
         Command::Published(output) => correlate::published::run(&output)?,
         Command::Scaling(output) => correlate::scaling::run(&output)?,

@@ -3,14 +3,14 @@
 use std::ffi::OsStr;
 use std::io::Write;
 use std::path::PathBuf;
-use std::process::{Command, Output, Stdio};
+use std::process::Command;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use serde_json::Value;
 use sim_cache::Machine;
 use tempfile::NamedTempFile;
 
-const MANIFEST: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../Cargo.toml");
+use crate::packages::{MANIFEST, build, output_of};
 
 pub(super) struct Runner {
     programs: PathBuf,
@@ -23,44 +23,11 @@ pub(super) struct Simulated {
     pub(super) results: Value,
 }
 
-fn output_of(command: &mut Command) -> Result<String> {
-    let Output {
-        status,
-        stdout,
-        stderr,
-    } = command
-        .output()
-        .with_context(|| format!("cannot run {command:?}"))?;
-    ensure!(
-        status.success(),
-        "{command:?} failed:\n{}",
-        String::from_utf8_lossy(&stderr)
-    );
-    Ok(String::from_utf8(stdout)?)
-}
-
 fn figures_of(command: &mut Command) -> Result<Vec<f64>> {
     Ok(output_of(command)?
         .split_whitespace()
         .map(str::parse)
         .collect::<Result<_, _>>()?)
-}
-
-fn build(package: &str) -> Result<PathBuf> {
-    let mut cargo: Command =
-        Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
-    cargo.args([
-        "build",
-        "--release",
-        "--message-format=json-render-diagnostics",
-    ]);
-    cargo
-        .args(["--manifest-path", MANIFEST, "--package", package])
-        .stderr(Stdio::inherit());
-    (output_of(&mut cargo)?.lines().rev())
-        .filter_map(|line| serde_json::from_str::<Value>(line).ok())
-        .find_map(|message| message["executable"].as_str().map(PathBuf::from))
-        .with_context(|| format!("cargo built no {package}"))
 }
 
 fn file_of(machine: &Machine) -> Result<NamedTempFile> {

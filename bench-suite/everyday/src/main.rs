@@ -1,0 +1,37 @@
+//! Runs one program on one lock, and prints its [`Figures`] on one line.
+
+use std::process::ExitCode;
+use std::time::Duration;
+
+use bench_everyday::kit::{Api, Ours, Std};
+use bench_everyday::{Figures, Program, programs};
+
+fn run(program: &str, lock: &str, millis: &str) -> Option<Figures> {
+    let program: Program = programs().into_iter().find(|it| it.name() == program)?;
+    let run: fn(&Program, Duration) -> Figures = match lock {
+        "std" => Program::run::<Std>,
+        "parking_lot" => Program::run::<Api<parking_lot::RawCondvar>>,
+        "parking_lot-fair" => Program::run::<Ours<parking_lot::RawFairMutex>>,
+        "qspinlock-steal" => Program::run::<Ours<qspinlock::RawMutex>>,
+        "qspinlock-fair" => Program::run::<Ours<qspinlock::RawFairMutex>>,
+        "mcs-park" => Program::run::<Ours<mcs::RawMutex>>,
+        "clh-park" => Program::run::<Ours<clh::RawMutex>>,
+        "asymmetric" => Program::run::<Ours<asymmetric::RawMutex>>,
+        _ => return None,
+    };
+    Some(run(&program, Duration::from_millis(millis.parse().ok()?)))
+}
+
+fn main() -> ExitCode {
+    let words: Vec<String> = std::env::args().skip(1).collect();
+    if let [program, lock, millis] = &words[..]
+        && let Some(figures) = run(program, lock, millis)
+    {
+        println!("{figures}");
+        return ExitCode::SUCCESS;
+    }
+    let names: Vec<String> = programs().iter().map(Program::name).collect();
+    eprintln!("usage: bench-everyday PROGRAM LOCK MILLISECONDS");
+    eprintln!("programs: {}", names.join(" "));
+    ExitCode::from(2)
+}

@@ -1,0 +1,181 @@
+//! Runs a program's threads in their company, and keeps their figures.
+
+use std::fmt;
+use std::hint::black_box;
+use std::sync::Barrier;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use cpu_time::ThreadTime;
+use crossbeam_utils::CachePadded;
+use hdrhistogram::Histogram;
+
+/// What else a program's threads must share the machine with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Company {
+    /// Nothing.
+    Idle,
+    /// One thread for each CPU that only computes.
+    Busy,
+    /// Each other, on one CPU.
+    OneCpu,
+}
+
+/// What a run measured. Times are in nanoseconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Figures {
+    /// Operations a second, by all threads.
+    pub rate: f64,
+    /// The CPU time of the program's own threads, for each operation.
+    pub cpu: f64,
+    /// The median wait.
+    pub median: f64,
+    /// The 99th percentile of the waits.
+    pub p99: f64,
+    /// The longest wait.
+    pub worst: f64,
+}
+
+impl Figures {
+    /// The inverse of `to_string`.
+    pub fn parse(line: &str) -> Option<Self> {
+        let numbers = line.split_whitespace().map(|word| word.parse().ok());
+        let [rate, cpu, median, p99, worst]: [f64; 5] =
+            numbers.collect::<Option<Vec<f64>>>()?.try_into().ok()?;
+        Some(Self {
+            rate,
+            cpu,
+            median,
+            p99,
+            worst,
+        })
+    }
+}
+
+impl fmt::Display for Figures {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self {
+            rate,
+            cpu,
+            median,
+            p99,
+            worst,
+        } = self;
+        write!(f, "{rate} {cpu} {median} {p99} {worst}")
+    }
+}
+
+pub(crate) struct Stage {
+    pub(crate) company: Company,
+    pub(crate) duration: Duration,
+    /// Whether every wait is timed. Two clock reads would swamp the shortest operations.
+    pub(crate) times_waits: bool,
+}
+
+/// One thread's part in a run.
+pub(crate) struct Actor<'a> {
+    pub(crate) number: usize,
+    pub(crate) random: fastrand::Rng,
+    is_over: &'a AtomicBool,
+    times_waits: bool,
+    operations: u64,
+    waits: Histogram<u64>,
+}
+
+impl Actor<'_> {
+    #[inline(always)]
+    pub(crate) fn is_running(&self) -> bool {
+        !self.is_over.load(Relaxed)
+    }
+
+    /// One operation: waits for `lock`, and runs `section` with what it gives.
+    #[inline(always)]
+    pub(crate) fn turn<T>(&mut self, lock: impl FnOnce() -> T, section: impl FnOnce(&mut T)) {
+        let start: Option<Instant> = self.times_waits.then(Instant::now);
+        let mut guard: T = lock();
+        let wait: Option<Duration> = start.map(|start| start.elapsed());
+        section(&mut guard);
+        drop(guard);
+        match wait {
+            Some(wait) => self.waited(wait),
+            None => self.operations += 1,
+        }
+    }
+
+    /// One operation, whose wait has been timed.
+    pub(crate) fn waited(&mut self, time: Duration) {
+        self.operations += 1;
+        self.waits.saturating_record(time.as_nanos() as u64);
+    }
+}
+
+fn histogram() -> Histogram<u64> {
+    const A_MINUTE: u64 = 60_000_000_000;
+    Histogram::new_with_max(A_MINUTE, 2).expect("the bounds are valid")
+}
+
+impl Stage {
+    /// Runs `part` on each of `threads` threads. It returns soon after the actor stops running.
+    pub(crate) fn run(&self, threads: usize, part: impl Fn(&mut Actor<'_>) + Sync) -> Figures {
+        let cpus: Vec<core_affinity::CoreId> = core_affinity::get_core_ids().unwrap_or_default();
+        let busy: usize = match self.company {
+            Company::Busy => cpus.len(),
+            Company::Idle | Company::OneCpu => 0,
+        };
+        let [is_over, is_cleared]: [CachePadded<AtomicBool>; 2] = Default::default();
+        let curtain: Barrier = Barrier::new(threads + busy + 1);
+        let act = |number: usize| {
+            if let (Company::OneCpu, Some(&cpu)) = (self.company, cpus.first()) {
+                core_affinity::set_for_current(cpu);
+            }
+            let mut actor: Actor<'_> = Actor {
+                number,
+                random: fastrand::Rng::with_seed(number as u64),
+                is_over: &is_over,
+                times_waits: self.times_waits,
+                operations: 0,
+                waits: histogram(),
+            };
+            curtain.wait();
+            let (start, cpu): (Instant, ThreadTime) = (Instant::now(), ThreadTime::now());
+            part(&mut actor);
+            let span: [Instant; 2] = [start, Instant::now()];
+            (span, cpu.elapsed(), actor.operations, actor.waits)
+        };
+        let parts: Vec<([Instant; 2], Duration, u64, Histogram<u64>)> = thread::scope(|scope| {
+            for _ in 0..busy {
+                scope.spawn(|| {
+                    curtain.wait();
+                    while !is_cleared.load(Relaxed) {
+                        black_box(());
+                    }
+                });
+            }
+            let actors: Vec<_> = (0..threads)
+                .map(|number| scope.spawn(move || act(number)))
+                .collect();
+            curtain.wait();
+            thread::sleep(self.duration);
+            is_over.store(true, Relaxed);
+            let parts: Result<Vec<_>, _> = actors.into_iter().map(|it| it.join()).collect();
+            is_cleared.store(true, Relaxed);
+            parts.expect("no thread panics")
+        });
+
+        let moments = || parts.iter().flat_map(|part| part.0);
+        let time: Option<Duration> = (moments().max().zip(moments().min())).map(|(a, b)| a - b);
+        let operations: f64 = parts.iter().map(|part| part.2).sum::<u64>() as f64;
+        let cpu: Duration = parts.iter().map(|part| part.1).sum();
+        let mut waits: Histogram<u64> = histogram();
+        parts.iter().for_each(|part| waits += &part.3);
+        Figures {
+            rate: operations / time.expect("there is a thread").as_secs_f64(),
+            cpu: cpu.as_nanos() as f64 / operations,
+            median: waits.value_at_quantile(0.5) as f64,
+            p99: waits.value_at_quantile(0.99) as f64,
+            worst: waits.max() as f64,
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! What each lock must achieve in each program.
+
+use bench_everyday::{Program, Script};
+
+use super::{BASELINE, Row};
+
+/// A wait this short is never held against a lock.
+const NEGLIGIBLE_US: f64 = 100.0;
+/// For a 100 µs timeout, and for the end of a first wait.
+const PROMPT_US: f64 = 300.0;
+
+/// The lock besides std's that a bound of `program` refers to.
+pub(super) fn second_peer(program: &Program) -> Option<&'static str> {
+    (program.script == Script::LongHolds).then_some("parking_lot-fair")
+}
+
+/// The names of the bounds that `own` broke. `all` has the program's other rows.
+pub(super) fn missed(program: &Program, own: &Row, all: &[Row]) -> Vec<&'static str> {
+    let row_of = |lock: &str| {
+        let row: Option<&Row> = all.iter().find(|row| row.lock == lock);
+        row.expect("every peer was measured")
+    };
+    let std: &Row = row_of(BASELINE);
+    let peer: &Row = second_peer(program).map_or(std, row_of);
+    let is_near = |own: f64, std: f64| own <= (2.0 * std).max(NEGLIGIBLE_US);
+    let has_empty_sections: bool = matches!(
+        program.script,
+        Script::ManyLocks(_) | Script::ShortLived(_) | Script::PassedOn(_) | Script::SixteenHeld
+    );
+    let bounds: Vec<(&str, bool)> = match (own.lock.as_str(), program.script) {
+        (lock, _) if !super::OURS.contains(&lock) => Vec::new(),
+        (_, Script::FirstWait | Script::Timeout | Script::TimedWait) => {
+            vec![("median", own.median_wait_us < PROMPT_US)]
+        }
+        ("qspinlock-steal", _) => vec![
+            ("throughput", own.throughput_ratio >= 0.9),
+            ("CPU", own.cpu_ratio <= 1.5),
+            ("p99", is_near(own.p99_wait_us, std.p99_wait_us)),
+            ("worst", is_near(own.worst_wait_us, std.worst_wait_us)),
+        ],
+        ("asymmetric", _) => vec![("throughput", own.throughput_ratio >= 0.75)],
+        _ if has_empty_sections => Vec::new(),
+        (_, script) => vec![
+            ("throughput", own.throughput_ratio >= 0.5),
+            ("CPU", own.cpu_ratio <= 2.0),
+            (
+                "worst",
+                !matches!(script, Script::Crowd | Script::LongHolds)
+                    || own.worst_wait_us <= 1.5 * peer.worst_wait_us,
+            ),
+        ],
+    };
+    let broken = bounds.into_iter().filter(|&(_, holds)| !holds);
+    broken.map(|(name, _)| name).collect()
+}

@@ -1,0 +1,175 @@
+//! `bench-suite everyday`: ordinary programs on each mutex beside std's, each in a fresh process.
+
+mod bounds;
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use anyhow::{Context, Result, ensure};
+use bench_everyday::{Figures, NOT_PERMITTED, Program, programs};
+use lock_harness::output::{Format, render};
+use lock_harness::progress::Progress;
+use lock_harness::table::{Column, Table};
+use serde::Serialize;
+use serde_json::json;
+
+use crate::cli::Usage;
+use crate::host::CPUS;
+use crate::packages::build;
+use crate::rounds::Spread;
+
+const BASELINE: &str = "std";
+const OURS: [&str; 5] = [
+    "qspinlock-steal",
+    "qspinlock-fair",
+    "mcs-park",
+    "clh-park",
+    "asymmetric",
+];
+const PEERS: [&str; 2] = ["parking_lot", "parking_lot-fair"];
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Only the programs whose name contains one of these, separated by commas
+    #[arg(long, value_name = "TEXT,..", value_delimiter = ',')]
+    case: Vec<String>,
+
+    /// The locks to run beside std, separated by commas
+    #[arg(long, value_name = "NAME,..", value_delimiter = ',', default_values = OURS,
+        value_parser = clap::builder::PossibleValuesParser::new(OURS.into_iter().chain(PEERS)))]
+    lock: Vec<String>,
+
+    /// Processes for each lock and program
+    #[arg(long, default_value_t = 7, value_parser = clap::value_parser!(u16).range(1..))]
+    rounds: u16,
+
+    /// How long a process times its waits, and then counts its operations
+    #[arg(long, default_value_t = 200, value_parser = clap::value_parser!(u32).range(1..))]
+    sample_ms: u32,
+
+    /// How to print the results
+    #[arg(long, value_enum, ignore_case = true, default_value_t)]
+    format: Format,
+
+    /// Print the table as Markdown
+    #[arg(long, conflicts_with = "format")]
+    markdown: bool,
+}
+
+/// Medians over the rounds. The two ratios to std are taken within each round.
+#[derive(Serialize)]
+struct Row {
+    program: String,
+    lock: String,
+    per_second: f64,
+    throughput_ratio: f64,
+    cpu_ratio: f64,
+    median_wait_us: f64,
+    p99_wait_us: f64,
+    worst_wait_us: f64,
+    /// The bounds that it broke.
+    missed: String,
+}
+
+const COLUMNS: &[Column] = &[
+    Column("program", "program", 0),
+    Column("lock", "lock", 0),
+    Column("per_second", "a second", 0),
+    Column("throughput_ratio", "× std", 2),
+    Column("cpu_ratio", "CPU × std", 2),
+    Column("median_wait_us", "median µs", 1),
+    Column("p99_wait_us", "p99 µs", 1),
+    Column("worst_wait_us", "worst µs", 0),
+    Column("missed", "missed", 0),
+];
+
+pub(crate) fn run(args: &Args) -> Result<String> {
+    let mut chosen: Vec<Program> = programs();
+    let is_wanted = |name: String| args.case.iter().any(|text| name.contains(text));
+    chosen.retain(|program| args.case.is_empty() || is_wanted(program.name()));
+    if chosen.is_empty() {
+        let names: Vec<String> = programs().iter().map(Program::name).collect();
+        let (wanted, names): (String, String) = (args.case.join("' or '"), names.join(", "));
+        return Err(Usage(format!("no program contains '{wanted}'; there are {names}")).into());
+    }
+    let executable: PathBuf = build("bench-everyday")?;
+    let mut rows: Vec<Row> = Vec::new();
+    for program in Progress::over(&chosen, "measuring") {
+        rows.extend(compare(&executable, program, args)?);
+    }
+    let configuration: serde_json::Value = json!({
+        "kind": "measured",
+        "cpus": CPUS.len(),
+        "rounds": args.rounds,
+        "sample_ms": args.sample_ms,
+    });
+    Ok(match args.format {
+        Format::Table if args.markdown => Table::of(COLUMNS, &rows).markdown(),
+        format => render(format, &configuration, COLUMNS, &rows),
+    })
+}
+
+fn compare(executable: &Path, program: &Program, args: &Args) -> Result<Vec<Row>> {
+    let mut locks: Vec<&str> = vec![BASELINE];
+    for lock in (args.lock.iter().map(String::as_str)).chain(bounds::second_peer(program)) {
+        if !locks.contains(&lock) {
+            locks.push(lock);
+        }
+    }
+    let mut samples: Vec<Vec<Figures>> = vec![Vec::new(); locks.len()];
+    let mut order: Vec<usize> = (0..locks.len()).collect();
+    for round in 0..args.rounds {
+        fastrand::Rng::with_seed(round.into()).shuffle(&mut order);
+        for &index in &order {
+            let Some(figures) = measure(executable, program, locks[index], args.sample_ms)? else {
+                return Ok(Vec::new());
+            };
+            samples[index].push(figures);
+        }
+    }
+    let summarise = |(lock, own): (&&str, &Vec<Figures>)| {
+        let median = |figure: fn(&Figures) -> f64| Spread::of(own.iter().map(figure)).median;
+        let ratio = |figure: fn(&Figures) -> f64| {
+            let rounds = own.iter().zip(&samples[0]);
+            Spread::of(rounds.map(|(own, std)| figure(own) / figure(std))).median
+        };
+        Row {
+            program: program.name(),
+            lock: (*lock).to_owned(),
+            per_second: median(|it| it.rate),
+            throughput_ratio: ratio(|it| it.rate),
+            cpu_ratio: ratio(|it| it.cpu),
+            median_wait_us: median(|it| it.median) / 1e3,
+            p99_wait_us: median(|it| it.p99) / 1e3,
+            worst_wait_us: median(|it| it.worst) / 1e3,
+            missed: String::new(),
+        }
+    };
+    let mut rows: Vec<Row> = locks.iter().zip(&samples).map(summarise).collect();
+    for index in 0..rows.len() {
+        rows[index].missed = bounds::missed(program, &rows[index], &rows).join(", ");
+    }
+    Ok(rows)
+}
+
+/// `None` if the system does not allow the program.
+fn measure(executable: &Path, program: &Program, lock: &str, ms: u32) -> Result<Option<Figures>> {
+    let name: String = program.name();
+    let output: Output = Command::new(executable)
+        .args([&name, lock, &ms.to_string()])
+        .output()
+        .with_context(|| format!("cannot run {}", executable.display()))?;
+    let [printed, complaint] =
+        [&output.stdout, &output.stderr].map(|it| String::from_utf8_lossy(it));
+    if output.status.code() == Some(NOT_PERMITTED.into()) {
+        tracing::warn!("{name} is left out: {}", complaint.trim());
+        return Ok(None);
+    }
+    ensure!(
+        output.status.success(),
+        "{name} failed on {lock}:\n{complaint}"
+    );
+    tracing::debug!(name, lock, figures = printed.trim());
+    let figures: Figures = Figures::parse(&printed).context("the program printed no figures")?;
+    Ok(Some(figures))
+}
