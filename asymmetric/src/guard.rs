@@ -46,7 +46,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         // SAFETY: a preferred holder stays preferred, and seats live as long as the lock.
         unsafe {
             let seat: NonNull<Seat<P>> = NonNull::new_unchecked(self.preferred.load(Relaxed));
-            Seat::lower_flag::<false>(seat, flag::after_use(idle));
+            Seat::lower_flag(seat, flag::after_use(idle));
         }
     }
 
@@ -94,7 +94,7 @@ unsafe impl<G: RawLock, P: Platform, M: Policy> RawMutex for AsymmetricLock<G, P
         // SAFETY: the token says how the caller holds the lock, and seats live as long as it does.
         unsafe {
             match token.prepared_seat {
-                Some(seat) => Seat::lower_flag::<true>(seat, flag::after_use(token.idle)),
+                Some(seat) => Seat::lower_flag(seat, flag::after_use(token.idle)),
                 None if token.idle == THROUGH_GENERAL => self.unlock_unpreferred(),
                 None => self.unlock_out_of_line(token.idle),
             }

@@ -82,7 +82,7 @@ fn await_word<P: Platform>(
 ) -> Option<usize> {
     match patience {
         None => Some(word.load(order)).filter(|&value| done(value)),
-        Some(deadline) => sleepers::wait_until::<Park, _, _>(word, order, deadline, done),
+        Some(deadline) => sleepers::wait_until(word, order, deadline, done),
     }
 }
 
@@ -158,7 +158,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         patience: Patience<P>,
     ) -> bool {
         // SAFETY: the seat outlives this call, as the lock does.
-        let lower_flag = |value: usize| unsafe { Seat::lower_flag::<false>(seat.into(), value) };
+        let lower_flag = |value: usize| unsafe { Seat::lower_flag(seat.into(), value) };
         if let Some(deadline) = patience
             && is_round(slow)
         {
@@ -167,8 +167,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
             // The next round finds us yielding to another and waits, so the sides take turns.
             // Acquire pairs with the Release in `end_round`, or the next round's in `enter_slow`.
             let is_over = |now: usize| now != slow;
-            if sleepers::wait_until::<Park, _, _>(&self.slow_interested, Acquire, deadline, is_over)
-                .is_some()
+            if sleepers::wait_until(&self.slow_interested, Acquire, deadline, is_over).is_some()
                 && self.prefers(seat)
             {
                 seat.fast_interested.store(flag::interested(idle), Relaxed);
@@ -223,7 +222,8 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     #[inline(never)]
     pub(crate) fn end_round(slow_interested: &Atomic<usize, P>, round: usize) {
         // Release pairs with the Acquires in `enter_at`, `yield_or_withdraw` and `enter_slow`.
-        sleepers::publish::<Park, _, _>(slow_interested, round.wrapping_add(1), Release);
+        sleepers::publish::<Park, _, _>(slow_interested, round.wrapping_add(1), Release)
+            .wake::<P>();
     }
 }
 

@@ -93,16 +93,14 @@ impl<P: Platform> Seat<P> {
     ///
     /// `this` is valid on entry. Whoever enters next may free it.
     #[inline(always)]
-    pub(crate) unsafe fn lower_flag<const PREPARED: bool>(this: NonNull<Self>, value: usize) {
+    pub(crate) unsafe fn lower_flag(this: NonNull<Self>, value: usize) {
         // SAFETY: valid until the store, which is the last access.
         let (flag, bucket) =
             unsafe { (&(*this.as_ptr()).fast_interested, (*this.as_ptr()).sleepers) };
         let address: usize = flag.address();
         // Release pairs with the Acquires in `enter_slow`.
         flag.store(value, Release);
-        // Pairs with the heavy fence in `sleepers::sleep`.
-        light_fence::<P, PREPARED>();
-        sleepers::notify(bucket, address);
+        sleepers::Sleepers::of(bucket, address).wake::<P>();
     }
 
     /// Runs the handshake. Returns whether it reached the owner's light fences.

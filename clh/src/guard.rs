@@ -6,7 +6,7 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use raw_lock::lock_api::RawMutex;
 use raw_lock::nodes::{Node, heap, reclaim, table};
-use raw_lock::waiting::{Deadline, Outcome, aside, require_clock};
+use raw_lock::waiting::{Deadline, Outcome, Patience, convoy, require_clock, turn};
 use raw_lock::{Atomic, Fairness, Platform, RawLock, Wait};
 
 use crate::patience::skip;
@@ -32,9 +32,18 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
     #[inline]
     fn lock_by(&self, deadline: Deadline<P>) -> Option<Token<P>> {
         if W::SLEEPS {
-            aside::stand_aside::<P>(self, deadline);
+            convoy::stand_aside::<P>(self, deadline);
         }
-        self.acquire(Some(deadline))
+        self.begin_turn(Some(deadline))
+    }
+
+    #[inline]
+    fn begin_turn(&self, patience: Patience<P>) -> Option<Token<P>> {
+        let token: Token<P> = self.acquire(patience)?;
+        if W::SLEEPS {
+            turn::begin::<P>(self.address());
+        }
+        Some(token)
     }
 
     /// The state of the last node, read from outside the queue. `None` means held or awaited.
@@ -71,7 +80,7 @@ unsafe impl<W: Wait, P: Platform> RawMutex for ClhLock<W, P> {
     #[inline]
     fn try_lock(&self) -> Option<Token<P>> {
         self.peek_at_tail()?;
-        self.acquire(None)
+        self.begin_turn(None)
     }
 
     #[inline]

@@ -10,7 +10,7 @@ use core::ptr::NonNull;
 use core::sync::atomic::Ordering::AcqRel;
 
 use raw_lock::nodes::{Node, heap};
-use raw_lock::waiting::{Grant, Outcome, Patience, aside};
+use raw_lock::waiting::{Grant, Outcome, Patience, Wake};
 use raw_lock::{Atomic, Event, Platform, Wait};
 
 use crate::sentinel::Sentinel;
@@ -67,14 +67,15 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
     /// The token is this lock's.
     #[inline]
     pub(crate) unsafe fn release(&self, Token { node, crowded }: Token<P>) {
-        // SAFETY: the caller holds the lock with this node.
-        if unsafe { self.release_to_no_one(node, crowded) } {
-            return;
-        }
         let address: usize = self.address();
-        // SAFETY: the node is valid until this grant. After it we touch neither it nor the lock.
-        if unsafe { Grant::give::<W>(&raw const (*node.as_ptr()).grant) }.send::<P>() {
-            aside::note_wake::<P>(address);
-        }
+        // SAFETY: the caller holds the lock with this node, which is valid until its grant. After
+        // that we touch neither it nor the lock.
+        let wake: Wake = unsafe {
+            match self.release_to_no_one(node, crowded) {
+                true => Wake::NONE,
+                false => Grant::give::<W>(&raw const (*node.as_ptr()).grant),
+            }
+        };
+        wake.end_turn::<W, P>(address);
     }
 }

@@ -30,7 +30,7 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
             None => grant.check(),
             Some(deadline) => grant.glance::<W>().or_else(|| {
                 crowded = true;
-                table::waiting_for::<W, P>(self.address(), grant, deadline)
+                table::waiting_for::<W, P>(self.address(), &self.tail, grant, deadline)
             }),
         };
         // SAFETY: the predecessor is ours to recycle, and so is each one that it passes on.

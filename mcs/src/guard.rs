@@ -6,7 +6,7 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::lock_api::RawMutex;
 use raw_lock::nodes::{Node, heap, table};
-use raw_lock::waiting::{Deadline, aside, require_clock};
+use raw_lock::waiting::{Deadline, convoy, require_clock, turn};
 use raw_lock::{Atomic, Fairness, Platform, RawLock, Wait};
 
 use crate::McsLock;
@@ -36,24 +36,27 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
     #[inline]
     fn lock_by(&self, deadline: Deadline<P>) -> Option<Token<P>> {
         if W::SLEEPS {
-            aside::stand_aside::<P>(self, deadline);
+            convoy::stand_aside::<P>(self, deadline);
         }
         // SAFETY: a heap node of our own, which the token keeps in place.
-        with_heap_node(|node| unsafe { self.acquire(node, deadline) })
+        self.with_heap_node(|node| unsafe { self.acquire(node, deadline) })
     }
-}
 
-#[inline]
-fn with_heap_node<P: Platform>(acquire: impl FnOnce(Entry<'_, P>) -> bool) -> Option<Token<P>> {
-    let node: NonNull<Node<P>> = heap::take();
-    // SAFETY: the node is ours, and is in no queue after a failed attempt.
-    unsafe {
-        if acquire(Entry::on_heap(node)) {
-            return Some(Token(node));
+    #[inline]
+    fn with_heap_node(&self, acquire: impl FnOnce(Entry<'_, P>) -> bool) -> Option<Token<P>> {
+        let node: NonNull<Node<P>> = heap::take();
+        // SAFETY: the node is ours, and is in no queue after a failed attempt.
+        unsafe {
+            if !acquire(Entry::on_heap(node)) {
+                heap::give(node);
+                return None;
+            }
         }
-        heap::give(node);
+        if W::SLEEPS {
+            turn::begin::<P>(self.address());
+        }
+        Some(Token(node))
     }
-    None
 }
 
 // SAFETY: only the first node in the queue holds the lock, and each way of passing it on is a
@@ -75,7 +78,7 @@ unsafe impl<W: Wait, P: Platform> RawMutex for McsLock<W, P> {
             return None;
         }
         // SAFETY: a heap node of our own, which the token keeps in place.
-        with_heap_node(|node| unsafe { self.try_acquire(node) })
+        self.with_heap_node(|node| unsafe { self.try_acquire(node) })
     }
 
     #[inline]

@@ -10,7 +10,7 @@ use core::ptr::null_mut;
 use core::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
 
 use raw_lock::nodes::Node;
-use raw_lock::waiting::{Deadline, Grant, aside};
+use raw_lock::waiting::{Deadline, Grant, Wake};
 use raw_lock::{Atomic, Event, Platform, Wait};
 
 use crate::entry::{Entry, node_named};
@@ -64,11 +64,11 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
             .is_ok(),
         };
         // With no successor, free the lock. If that fails, one is about to link itself.
-        if let Some(successor) = own.node.detach::<W>(free_the_lock) {
+        let wake: Wake = match own.node.detach::<W>(free_the_lock) {
             // SAFETY: it waits for this grant. After it we touch neither its node nor the lock.
-            if unsafe { Grant::give::<W>(&raw const (*successor.as_ptr()).grant) }.send::<P>() {
-                aside::note_wake::<P>(address);
-            }
-        }
+            Some(next) => unsafe { Grant::give::<W>(&raw const (*next.as_ptr()).grant) },
+            None => Wake::NONE,
+        };
+        wake.end_turn::<W, P>(address);
     }
 }

@@ -21,7 +21,7 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
         crate::name_constructor();
         let move_tail = |to: *mut Node<P>| self.move_tail(node.as_ptr(), to);
         node.grant.glance::<W>().is_some()
-            || table::waiting_for::<W, P>(self.address(), &node.grant, deadline).is_some()
+            || table::waiting_for::<W, P>(self.address(), &self.tail, &node.grant, deadline).is_some()
             // SAFETY: only a sleeping lock times out, and the pin keeps its nodes from being freed.
             || !reclaim::pinned::<P, _>(|| unsafe { node.leave(move_tail) })
     }

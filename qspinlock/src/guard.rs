@@ -4,7 +4,8 @@ use core::marker::PhantomData;
 use core::time::Duration;
 
 use raw_lock::lock_api::{GuardNoSend, RawMutex, RawMutexFair, RawMutexTimed};
-use raw_lock::waiting::{Deadline, Wake, aside, sleepers};
+use raw_lock::waiting::sleepers::{self, Sleepers};
+use raw_lock::waiting::{Deadline, Wake, convoy, rivalry, turn};
 use raw_lock::{Fairness, Moment, Park, Platform, RawLock, Wait};
 
 use crate::word::Attempt;
@@ -17,7 +18,15 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     #[inline]
     fn lock_by(&self, deadline: impl FnOnce() -> Deadline<P>) -> Option<Token> {
         self.try_lock()
-            .or_else(|| Some(Token(self.acquire_slow(deadline())?, PhantomData)))
+            .or_else(|| Some(self.token(self.acquire_slow(deadline())?)))
+    }
+
+    #[inline(always)]
+    fn token(&self, new_head: Wake) -> Token {
+        if W::SLEEPS {
+            turn::begin::<P>(self.address());
+        }
+        Token(new_head, PhantomData)
     }
 
     #[cold]
@@ -29,7 +38,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
             return self.acquire_among_thieves(deadline);
         }
         if W::SLEEPS {
-            aside::stand_aside::<P>(self, deadline);
+            convoy::stand_aside::<P>(self, deadline);
         }
         self.acquire_in_order(deadline)
     }
@@ -45,30 +54,34 @@ unsafe impl<W: Wait, P: Platform, O: Order> RawMutex for QSpinLock<W, P, O> {
     #[inline]
     fn lock(&self) -> Token {
         if self.grab() {
-            return Token(Wake::NONE, PhantomData);
+            return self.token(Wake::NONE);
         }
         // SAFETY: a wait without a deadline does not fail.
-        Token(
-            unsafe { self.acquire_slow(None).unwrap_unchecked() },
-            PhantomData,
-        )
+        self.token(unsafe { self.acquire_slow(None).unwrap_unchecked() })
     }
 
     #[inline]
     fn try_lock(&self) -> Option<Token> {
-        (!self.is_held() && self.attempt() == Attempt::Won)
-            .then_some(Token(Wake::NONE, PhantomData))
+        (!self.is_held() && self.attempt() == Attempt::Won).then(|| self.token(Wake::NONE))
     }
 
     #[inline]
     unsafe fn unlock(&self, Token(new_head, _): Token) {
         let address: usize = self.address();
-        let woke_waiter: bool = self.release();
-        let woke_head: bool = W::SLEEPS && new_head.send::<P>();
-        if O::STEALS {
-            Self::extend_run();
-        } else if woke_waiter || woke_head {
-            aside::note_wake::<P>(address);
+        let sleepers: Sleepers = self.release();
+        if W::SLEEPS && (sleepers.exist() || new_head.is_owed()) {
+            core::hint::cold_path();
+            if !O::STEALS {
+                convoy::note_wake::<P>(address);
+            }
+            sleepers.wake::<P>();
+            new_head.send::<P>();
+        }
+        if W::SLEEPS && O::STEALS {
+            rivalry::count_turn::<P>(address);
+        }
+        if W::SLEEPS {
+            turn::end::<P>();
         }
     }
 

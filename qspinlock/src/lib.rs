@@ -13,6 +13,7 @@ mod signal;
 mod snapshot;
 mod steal;
 mod tail;
+mod thief;
 mod word;
 
 pub use guard::Token;

@@ -12,7 +12,8 @@
 use core::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::nodes::Node;
-use raw_lock::waiting::{Deadline, Grant, Wake, aside, sleepers};
+use raw_lock::waiting::sleepers::{self, Sleepers};
+use raw_lock::waiting::{Deadline, Grant, Wake, convoy};
 use raw_lock::{Event, Limit, Pace, Platform, Spin, Wait};
 
 use crate::Order;
@@ -38,12 +39,10 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
 
         let wait_in_queue = |node: &Node<P>| {
             // (p,*,*) → (n,*,*), and wait behind p until we are the head.
-            self.reach_head(node, |grant: &Grant<P>| grant.wait::<W>(deadline))?;
+            self.reach_head(node, |grant: &Grant<P>| self.await_turn(grant, deadline))?;
             // (n,*,*) → (n,0,0) → (n,0,1)
             let acquired: bool =
-                sleepers::wait_until::<W, _, _>(&self.pending, Relaxed, deadline, is_clear)
-                    .is_some()
-                    && self.take_when_free(deadline);
+                self.await_clear(&self.pending, deadline) && self.take_when_free(deadline);
             // (n,0,1) → (0,0,1) if we are last; otherwise the next waiter becomes the head.
             self.leave_head(node, acquired)
         };
@@ -55,8 +54,10 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     fn wait_as_pending(&self, deadline: Deadline<P>) -> bool {
         P::observe(Event::Queued);
         let acquired: bool = self.take_when_free(deadline);
-        if sleepers::publish::<W, _, _>(&self.pending, CLEAR, Relaxed) {
-            aside::note_wake::<P>(self.address());
+        let head: Sleepers = sleepers::publish::<W, _, _>(&self.pending, CLEAR, Relaxed);
+        if head.exist() {
+            convoy::note_wake::<P>(self.address());
+            head.wake::<P>();
         }
         acquired
     }

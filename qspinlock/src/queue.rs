@@ -58,6 +58,12 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         Some(())
     }
 
+    #[inline]
+    pub(crate) fn await_turn(&self, grant: &Grant<P>, deadline: Deadline<P>) -> Option<Outcome> {
+        let tail = || self.tail.load(Relaxed).into();
+        (grant.glance::<W>()).or_else(|| grant.wait::<W>(self.address(), tail, deadline))
+    }
+
     /// Promotes the next waiter, if any. A new holder gets the wake-up that it owes, to send after
     /// its unlock: that keeps a system call out of the critical section.
     #[inline]

@@ -5,47 +5,32 @@
 //! run out, or the head claims the rest, thieves must queue.
 
 use core::sync::atomic::Ordering::Relaxed;
-use core::time::Duration;
 
 use raw_lock::nodes::Node;
 use raw_lock::thread::{Scratch, lock_words};
-use raw_lock::waiting::{BRIEFLY, Deadline, Grant, Wake, expired, sleepers};
-use raw_lock::{Limit, Moment, Pace, Platform, Wait};
+use raw_lock::waiting::policy::{self, Occasion, PATIENCE, SPINNING};
+use raw_lock::waiting::rivalry::{self, Rival};
+use raw_lock::waiting::sleepers::{self, Sleepers};
+use raw_lock::waiting::{Deadline, Grant, Wake, expired, within};
+use raw_lock::{Platform, Wait};
 
-use crate::word::{Attempt, CLEAR, is_clear};
+use crate::word::{CLEAR, is_clear};
 use crate::{Order, QSpinLock};
-
-/// The longest first pause of a thread that finds the lock busy.
-const MOST_PAUSES: usize = 128;
-/// How often it may see the lock free and still miss it, before it queues.
-const RACES: u32 = 6;
-/// A preempted holder is the usual cause of a longer wait, and a yield may be all that it needs.
-const OUTSIDE: Pace = Pace::pausing(2, 32)
-    .yielding_after(7)
-    .until(Limit::Reads(12));
-
-/// The head's try at the lock before it claims it.
-const UNCLAIMED: Pace = Pace::pausing(16, 32).until(Limit::Reads(5));
-/// How long the head drops its claim in order to sleep. A claimed lock idles while its head wakes.
-const PATIENCE: Duration = Duration::from_millis(1);
 
 /// What a thread remembers between acquisitions. No value here can break exclusion.
 struct Hints {
     /// The lock whose queue this thread may pass, and how many more times.
     overtaking: &'static Scratch,
     overtakes_left: &'static Scratch,
-    /// Stealing locks released since this thread last found one busy.
-    run: &'static Scratch,
 }
 
 impl Hints {
     #[inline(always)]
     fn of_this_thread<P: Platform>() -> Self {
-        let [overtaking, overtakes_left, run] = &lock_words::<P>().qspinlock;
+        let [overtaking, overtakes_left] = &lock_words::<P>().qspinlock;
         Self {
             overtaking,
             overtakes_left,
-            run,
         }
     }
 }
@@ -53,16 +38,42 @@ impl Hints {
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     /// Returns the wake-up owed to the new head, or `None` at the deadline.
     pub(crate) fn acquire_among_thieves(&self, deadline: Deadline<P>) -> Option<Wake> {
-        if self.spin_outside_queue() {
+        if (!W::SLEEPS || rivalry::is_calm::<P>()) && self.win_at_a_glance() {
             return Some(Wake::NONE);
         }
+        if !W::SLEEPS {
+            return self.queue(deadline, || {
+                self.claim();
+                self.take_when_free(deadline)
+            });
+        }
+        let mut rival: Rival<P> = Rival::arrive(self.address());
+        let new_head: Option<Wake> = match self.compete(&mut rival, deadline) {
+            true => Some(Wake::NONE),
+            false => self.queue(deadline, || self.take_from_thieves(&mut rival, deadline)),
+        };
+        rival.finish();
+        new_head
+    }
+
+    /// Waits to be the head, and then runs `take`, which may leave its claim behind.
+    fn queue(&self, deadline: Deadline<P>, take: impl FnOnce() -> bool) -> Option<Wake> {
         let wait_in_queue = |node: &Node<P>| {
             // Thieves keep the lock busy, so its queue need not spin.
             self.reach_head(node, |grant: &Grant<P>| match W::SLEEPS {
                 true => grant.sleep(deadline),
-                false => grant.wait::<W>(deadline),
+                false => self.await_turn(grant, deadline),
             })?;
-            self.leave_head(node, self.take_from_thieves(deadline))
+            let acquired: bool = take();
+            if self.pending.load(Relaxed) != CLEAR {
+                self.pending.swap(CLEAR, Relaxed);
+            }
+            let new_head: Option<Wake> = self.leave_head(node, acquired);
+            if !acquired && !self.is_held() {
+                // Thieves may be dozing until the release that was to follow our claim.
+                Sleepers::of(sleepers::bucket::<P>(self.address()), self.address()).wake::<P>();
+            }
+            new_head
         };
         // SAFETY: a failed `reach_head`, or else `leave_head`, takes the node out of the queue.
         unsafe { self.with_node(deadline, wait_in_queue) }
@@ -107,56 +118,28 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         self.pending.swap(u8::MAX, Relaxed)
     }
 
-    #[inline(always)]
-    pub(crate) fn extend_run() {
-        let hints: Hints = Hints::of_this_thread::<P>();
-        hints.run.set(hints.run.get().wrapping_add(1));
-    }
-
-    /// Threads that do little but lock are fastest taking long turns, and threads with work to do
-    /// are fastest retrying at once. So a thread keeps off for longer after a longer run of its
-    /// own: runs then grow where acquisitions are quicker than a line transfer, and only there.
-    fn spin_outside_queue(&self) -> bool {
-        let hints: Hints = Hints::of_this_thread::<P>();
-        let run: usize = hints.run.get();
-        hints.run.set(0);
-        P::pause((run.saturating_mul(run) / 256).clamp(1, MOST_PAUSES) as u32);
-        for race in 0..RACES {
-            if self.locked.poll(Relaxed, OUTSIDE, is_clear).is_err() {
-                return false;
-            }
-            match self.attempt() {
-                Attempt::Won => return true,
-                Attempt::Lost => P::pause(2 << race),
-                // The head may be waiting for this very processor.
-                Attempt::Reserved => P::yield_now(),
-            }
-        }
-        false
-    }
-
-    fn take_from_thieves(&self, deadline: Deadline<P>) -> bool {
-        let patience: Deadline<P> = W::SLEEPS.then(P::now).and_then(|now| now.after(PATIENCE));
-        let take_within =
-            |pace: Pace| self.locked.poll(Relaxed, pace, is_clear).is_ok() && self.take();
-        let acquired: bool = loop {
-            if take_within(UNCLAIMED) {
-                break true;
-            }
+    /// The head's wait. A claimed lock idles while its head wakes, so for its first [`PATIENCE`] the
+    /// head drops its claim in order to sleep.
+    fn take_from_thieves(&self, rival: &mut Rival<P>, deadline: Deadline<P>) -> bool {
+        let patience: Deadline<P> = within::<P>(PATIENCE, deadline);
+        let spin = || self.locked.poll(Relaxed, SPINNING, is_clear).ok();
+        rival.keep_off();
+        while self.is_held() || !self.take() {
             let drawn: u8 = self.claim();
-            if !W::SLEEPS || expired::<P>(patience) || expired::<P>(deadline) {
-                break self.take_when_free(deadline);
+            if expired::<P>(patience) {
+                return self.take_when_free(deadline);
             }
-            if take_within(BRIEFLY) {
-                break true;
+            // Whoever wins now began before the claim, or gives the lock straight back.
+            while !self.is_held() || policy::if_it_pays::<P, _>(Occasion::Holder, spin).is_some() {
+                if self.take() {
+                    return true;
+                }
             }
+            rival.see_stall();
             // One more, for a holder whose draw our claim may have hidden.
             self.pending.swap(drawn.saturating_add(1), Relaxed);
             sleepers::sleep(&self.locked, deadline, is_clear);
-        };
-        if self.pending.load(Relaxed) != CLEAR {
-            self.pending.swap(CLEAR, Relaxed);
         }
-        acquired
+        true
     }
 }

@@ -9,7 +9,8 @@
 use core::marker::PhantomData;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use raw_lock::waiting::{Deadline, require_clock, sleepers};
+use raw_lock::waiting::sleepers::{self, Sleepers};
+use raw_lock::waiting::{Deadline, convoy, require_clock};
 use raw_lock::{Atomic, Platform, Wait};
 
 use crate::tail::EMPTY;
@@ -67,7 +68,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     fn pass_waiters(&self) -> bool {
         let passed: bool = O::STEALS && self.overtake();
         if !passed {
-            self.release();
+            self.release().wake::<P>();
         }
         passed
     }
@@ -75,13 +76,19 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     /// Looks first, so that calling it in a loop cannot keep the lock from its waiters.
     #[inline]
     pub(crate) fn attempt(&self) -> Attempt {
-        if self.has_waiters() && (!O::STEALS || self.is_claimed()) {
+        if self.is_reserved() {
             Attempt::Reserved
         } else if self.grab() {
             Attempt::Won
         } else {
             Attempt::Lost
         }
+    }
+
+    /// Whether the next turn belongs to a waiter.
+    #[inline]
+    pub(crate) fn is_reserved(&self) -> bool {
+        self.has_waiters() && (!O::STEALS || self.is_claimed())
     }
 
     /// (*,*,0) → (*,*,1)
@@ -94,7 +101,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     }
 
     pub(crate) fn take_when_free(&self, deadline: Deadline<P>) -> bool {
-        while sleepers::wait_until::<W, _, _>(&self.locked, Relaxed, deadline, is_clear).is_some() {
+        while self.await_clear(&self.locked, deadline) {
             if self.take() {
                 return true;
             }
@@ -102,9 +109,23 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         false
     }
 
-    /// (*,*,1) → (*,*,0). Returns whether it woke a waiter.
+    /// Returns `false` at the deadline.
+    pub(crate) fn await_clear(&self, byte: &Atomic<u8, P>, deadline: Deadline<P>) -> bool {
+        if !W::SLEEPS {
+            return byte.poll(Relaxed, W::PACE, is_clear).is_ok();
+        }
+        let sleep = || sleepers::sleep_until(byte, Relaxed, deadline, is_clear);
+        let found: Option<u8> =
+            sleepers::spin(byte, Relaxed, is_clear).or_else(|| match O::STEALS {
+                true => sleep(),
+                false => convoy::asleep::<P, _>(self.address(), sleep),
+            });
+        found.is_some()
+    }
+
+    /// (*,*,1) → (*,*,0)
     #[inline]
-    pub(crate) fn release(&self) -> bool {
+    pub(crate) fn release(&self) -> Sleepers {
         // Release pairs with the Acquire in `take`.
         sleepers::publish::<W, _, _>(&self.locked, CLEAR, Release)
     }

@@ -9,7 +9,8 @@ use lock_api::{RawMutex, RawMutexTimed};
 
 use crate::abort::AbortOnUnwind;
 use crate::seam::{Atomic, Event, Moment, Park, Platform};
-use crate::waiting::{BRIEFLY, Deadline, Grant, require_clock};
+use crate::waiting::policy::{self, GLANCE, Occasion};
+use crate::waiting::{Deadline, Grant, require_clock, turn};
 
 /// The raw condition variable behind each crate's `Condvar`.
 ///
@@ -17,14 +18,24 @@ use crate::waiting::{BRIEFLY, Deadline, Grant, require_clock};
 /// Waiters may use different mutexes at the same time.
 pub struct RawCondvar<R, P> {
     latch: Latch<P>,
+    /// Changes under `latch` with each notification, and says which kind the last one was.
+    round: Atomic<u32, P>,
     // The list is read and written under `latch`, which orders it.
     first: Atomic<*mut Waiter<P>, P>,
     last: Atomic<*mut Waiter<P>, P>,
     mutex: PhantomData<fn(&R)>,
 }
 
+/// In `round`: the last notification was for one waiter, so the next is likely to be.
+const SINGLY: u32 = 1;
+
+/// No mutex lives at this address.
+const SEVERAL: usize = usize::MAX;
+
 struct Waiter<P> {
     notified: Grant<P>,
+    /// The address of the mutex that it will lock again.
+    mutex: usize,
     /// 1 while on the list. A notifier that clears it owes the waiter its grant.
     listed: Atomic<u32, P>,
     next: Atomic<*mut Self, P>,
@@ -40,6 +51,7 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
     unsafe fn wait_to(&self, mutex: &R, guard: &mut R::Guard, deadline: Deadline<P>) -> bool {
         let waiter: Waiter<P> = Waiter {
             notified: Grant::new(),
+            mutex: ptr::from_ref(mutex).addr(),
             listed: Atomic::new(1),
             next: Atomic::new(null_mut()),
             previous: Atomic::new(null_mut()),
@@ -47,13 +59,15 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
         // Someone else's `R` may panic, which would leave `waiter` listed and `guard` spent.
         let no_unwinding: AbortOnUnwind = AbortOnUnwind;
         waiter.notified.arm();
-        self.latch.with(|| self.push(&waiter));
+        let round: u32 = self.latch.with(|| {
+            self.push(&waiter);
+            self.round.load(Relaxed)
+        });
         // SAFETY: the caller holds the mutex, and `guard` is written again below.
         unsafe { mutex.unlock(ptr::read(guard)) };
 
-        let timed_out: bool = waiter.notified.glance::<Park>().is_none()
-            && waiter.notified.sleep(deadline).is_none()
-            && self.withdraw(&waiter);
+        let timed_out: bool =
+            !self.await_notification(&waiter.notified, round, deadline) && self.withdraw(&waiter);
         P::observe(Event::Gone {
             address: ptr::from_ref(&waiter).addr(),
             size: size_of::<Waiter<P>>(),
@@ -63,6 +77,20 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
         unsafe { ptr::write(guard, mutex.lock()) };
         no_unwinding.disarm();
         timed_out
+    }
+
+    /// Returns `false` at the deadline.
+    fn await_notification(&self, notified: &Grant<P>, round: u32, deadline: Deadline<P>) -> bool {
+        // Only a glance: a longer spin may well succeed, on a processor that others had work for.
+        if policy::if_it_pays::<P, _>(Occasion::Notification, || notified.poll(GLANCE)).is_some() {
+            return true;
+        }
+        // One system call wakes all who sleep on `round`. If the next notification is for one after
+        // all, the rest wake this once, and move to their own words.
+        if round & SINGLY == 0 {
+            notified.gather(&self.round, round, deadline);
+        }
+        notified.sleep(deadline).is_some()
     }
 
     /// Takes a waiter whose time is up off the list. Returns `false` if a notifier got there first.
@@ -117,7 +145,10 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
     }
 
     fn notify_slow(&self, most: usize) -> usize {
+        let gathering: usize = self.round.address();
         let (mut waiter, count): (*mut Waiter<P>, usize) = self.latch.with(|| {
+            let next_round: u32 = (self.round.load(Relaxed) | SINGLY).wrapping_add(1);
+            self.round.store(next_round | u32::from(most == 1), Relaxed);
             let first: *mut Waiter<P> = self.first.load(Relaxed);
             let mut count: usize = 0;
             while count < most
@@ -129,13 +160,29 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
             }
             (first, count)
         });
+        // The mutex of those who have gathered: `SEVERAL` if they differ.
+        let mut gathered_for: Option<usize> = None;
         for _ in 0..count {
             // SAFETY: an unlisted waiter stays until its grant, which is our last access to it.
-            unsafe {
-                let next: *mut Waiter<P> = (*waiter).next.load(Relaxed);
-                Grant::give::<Park>(&raw const (*waiter).notified).send::<P>();
-                waiter = next;
+            let (mutex, asleep_at): (usize, Option<usize>) = unsafe {
+                let this: *mut Waiter<P> = waiter;
+                waiter = (*this).next.load(Relaxed);
+                (
+                    (*this).mutex,
+                    Grant::give_among(&raw const (*this).notified, gathering),
+                )
+            };
+            match asleep_at {
+                Some(address) if address != gathering => turn::wake_for::<P>(mutex, address),
+                Some(_) if gathered_for.is_some_and(|other| other != mutex) => {
+                    gathered_for = Some(SEVERAL)
+                }
+                Some(_) => gathered_for = Some(mutex),
+                None => {}
             }
+        }
+        if let Some(mutex) = gathered_for {
+            turn::wake_for::<P>(mutex, gathering);
         }
         count
     }
@@ -147,6 +194,7 @@ unsafe impl<R: RawMutex, P: Platform> lock_api::RawCondvar for RawCondvar<R, P> 
         require_clock::<Park, P>();
         Self {
             latch: Latch(Atomic::new(FREE)),
+            round: Atomic::new(0),
             first: Atomic::new(null_mut()),
             last: Atomic::new(null_mut()),
             mutex: PhantomData,
@@ -202,7 +250,7 @@ impl<P: Platform> Latch<P> {
                 .compare_exchange(FREE, HELD, Acquire, Relaxed)
                 .is_ok()
         };
-        let freed = || self.0.poll(Relaxed, BRIEFLY, |state| state != HELD) == Ok(FREE);
+        let freed = || self.0.poll(Relaxed, GLANCE, |state| state != HELD) == Ok(FREE);
         if !(take() || freed() && take()) {
             while self.0.swap(AWAITED, Acquire) != FREE {
                 self.0.sleep(AWAITED, None);

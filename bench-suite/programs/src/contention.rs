@@ -142,10 +142,11 @@ pub(crate) fn contend<S: Subject + Sync>(
     })
 }
 
-/// The loop that `sim-cache run` simulates, with so many nanoseconds of work.
+/// The loop that `sim-cache run` simulates, with so many nanoseconds of work and shared lines.
 pub(crate) fn workload<S: Subject + Sync>(
     threads: usize,
     [inside, outside]: [u64; 2],
+    lines: usize,
     micros: u64,
 ) -> Vec<f64> {
     struct Timed<'a>(Stopwatch<'a>, [Spinner; 2]);
@@ -162,7 +163,9 @@ pub(crate) fn workload<S: Subject + Sync>(
             self.1[1].run();
         }
     }
-    let shared: Shared<S> = Shared::new(&Workload::new(threads).with_work(inside, outside));
+    let mut workload: Workload = Workload::new(threads).with_work(inside, outside);
+    workload.shared_lines = lines;
+    let shared: Shared<S> = Shared::new(&workload);
     let work: [Spinner; 2] = [inside, outside].map(Spinner::lasting);
     race(threads, micros, &|number, stopwatch| {
         shared.worker(number).run(&mut Timed(stopwatch, work))

@@ -12,7 +12,8 @@ use lock_harness::workload::Subject;
 use raw_lock::lock_api::Mutex;
 
 const USAGE: &str = "usage: bench-programs arithmetic|sort|map|tree|text ROUNDS
-       bench-programs contend|workload LOCK THREADS INSIDE OUTSIDE MICROSECONDS
+       bench-programs contend LOCK THREADS INSIDE OUTSIDE MICROSECONDS
+       bench-programs workload LOCK THREADS INSIDE OUTSIDE MICROSECONDS [SHARED_LINES]
        bench-programs lock-bench LOCK LOCKS OPERATIONS
        bench-programs parking-lot LOCK THREADS MICROSECONDS
        bench-programs small-locks LINES THREADS_PER_WORD ITERATIONS";
@@ -22,8 +23,9 @@ fn with_lock<S: Subject + Sync>(program: &str, numbers: &[u64]) -> Option<Vec<f6
         ("contend", &[threads, inside, outside, micros]) => {
             contention::contend::<S>(threads as usize, [inside, outside], micros)
         }
-        ("workload", &[threads, inside, outside, micros]) => {
-            contention::workload::<S>(threads as usize, [inside, outside], micros)
+        ("workload", &[threads, inside, outside, micros, ref lines @ ..]) if lines.len() < 2 => {
+            let lines: usize = lines.first().map_or(0, |&lines| lines as usize);
+            contention::workload::<S>(threads as usize, [inside, outside], lines, micros)
         }
         ("lock-bench", &[locks, operations]) => {
             vec![published::lock_bench::<S>(locks as u32, operations)]

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use raw_lock::abort::abort;
 use raw_lock::nodes::table::MAX_ROWS;
 use raw_lock::waiting::sleepers;
-use raw_lock::{Globals, Hardware, Local, Native, Pairing, Platform, ThreadNodes};
+use raw_lock::{Globals, Hardware, Local, Native, Platform, ThreadNodes};
 
 use super::holds;
 
@@ -62,14 +62,5 @@ unsafe impl Platform for Masked {
 
     fn wake(address: usize) {
         Native::wake(address);
-    }
-
-    #[inline]
-    fn light_fence() {
-        Native::light_fence();
-    }
-
-    fn heavy_fence() -> Pairing {
-        Native::heavy_fence()
     }
 }

@@ -51,12 +51,20 @@ unsafe impl Platform for Native {
         Instant::now()
     }
 
-    /// The wall clock, because an `Instant` has no number without a lazily made epoch.
     fn micros() -> Option<usize> {
         UNIX_EPOCH
             .elapsed()
             .ok()
             .map(|time| time.as_micros() as usize)
+    }
+
+    /// The wall clock, because an `Instant` has no number without a lazily made epoch.
+    #[inline]
+    fn nanos() -> Option<usize> {
+        UNIX_EPOCH
+            .elapsed()
+            .ok()
+            .map(|time| time.as_nanos() as usize)
     }
 
     #[inline(always)]

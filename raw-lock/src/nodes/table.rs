@@ -135,6 +135,7 @@ fn find_row<P: Platform>(idle: usize) -> Option<&'static Node<P>> {
 #[inline]
 pub fn waiting_for<W: Wait, P: Platform>(
     lock: usize,
+    tail: &Atomic<*mut Node<P>, P>,
     grant: &Grant<P>,
     deadline: Deadline<P>,
 ) -> Option<Outcome> {
@@ -146,7 +147,8 @@ pub fn waiting_for<W: Wait, P: Platform>(
     unsafe {
         with_node(|sign| {
             show(sign, lock);
-            let outcome: Option<Outcome> = grant.wait::<W>(deadline);
+            let outcome: Option<Outcome> =
+                grant.wait::<W>(lock, || tail.load(Relaxed).addr(), deadline);
             show(sign, 0);
             outcome
         })

@@ -39,10 +39,15 @@ pub unsafe trait Platform: Sized + 'static {
     /// The time on a monotonic clock. Only sleeping locks read it.
     fn now() -> Self::Instant;
 
-    /// Microseconds on any clock, wrapping. It only tunes how long a sleeping FIFO lock keeps a
-    /// thread out of a convoy, and `None` turns that off.
+    /// Microseconds on any clock, wrapping, for a platform that has no [`nanos`](Self::nanos).
     fn micros() -> Option<usize> {
         None
+    }
+
+    /// Nanoseconds on any clock, wrapping, if the platform has one. A sleeping, stealing lock uses
+    /// it to tell when a thread had better keep off. A wrong answer costs only speed.
+    fn nanos() -> Option<usize> {
+        Self::micros().map(|micros| micros.wrapping_mul(1000))
     }
 
     /// The calling thread's state, valid until the lock call that asks for it returns.
@@ -192,6 +197,23 @@ pub unsafe trait Platform: Sized + 'static {
     /// Returns whether [`prepared_light_fence`](Self::prepared_light_fence) may be used.
     fn prepare_fences() -> bool {
         true
+    }
+
+    /// Stands between a store and a look for the threads that nap until they see it.
+    #[doc(hidden)]
+    #[inline(always)]
+    #[track_caller]
+    fn before_looking_for_nappers() {
+        // Pairs with the time that a nap takes: the store is under way before the look is made.
+        atomic::compiler_fence(Ordering::SeqCst);
+    }
+
+    /// Whether every store made before the nap is now in sight. Hardware gives no such promise. A
+    /// checker makes it so, and the thread then sleeps with no timer to hide a lost wake-up.
+    #[doc(hidden)]
+    #[track_caller]
+    fn after_nap() -> bool {
+        false
     }
 
     /// The number to hash in place of `address`. A simulator returns one that does not depend on

@@ -24,8 +24,15 @@ pub struct Local {
     pub(crate) settled: Scratch,
     /// The lock at which it last had to wake a waiter.
     pub(crate) woke_at: Scratch,
-    /// When it last came out of a sleep, in `Platform::micros`.
-    pub(crate) woken: Scratch,
+    /// One for each `policy::Occasion`.
+    pub(crate) habits: [Habit; 3],
+    /// How long it expects to spin in a FIFO queue. See `waiting::policy`.
+    pub(crate) usual_stretches: Scratch,
+    pub(crate) laps: Laps,
+    /// The sleeping lock that it took last, until it releases any. See `waiting::turn`.
+    pub(crate) holds: Scratch,
+    /// The address that it must wake at its next release, or 0.
+    pub(crate) owes_wake: Scratch,
     /// The word whose sleepers it is in the middle of waking, or 0.
     pub(crate) waking: Scratch,
     pub(crate) on_retire: Cell<Option<fn()>>,
@@ -50,7 +57,24 @@ impl Local {
             home: Scratch::new(index),
             settled: Scratch::new(0),
             woke_at: Scratch::new(0),
-            woken: Scratch::new(0),
+            habits: [const {
+                Habit {
+                    rest: Scratch::new(0),
+                    resting: Scratch::new(0),
+                }
+            }; _],
+            laps: Laps {
+                lock: Scratch::new(0),
+                since: Scratch::new(0),
+                turns: Scratch::new(0),
+                wait: Scratch::new(0),
+                waits: Scratch::new(0),
+                level: Scratch::new(0),
+                shy_for: Scratch::new(0),
+            },
+            usual_stretches: Scratch::new(0),
+            holds: Scratch::new(0),
+            owes_wake: Scratch::new(0),
             waking: Scratch::new(0),
             on_retire: Cell::new(None),
         }
@@ -60,8 +84,33 @@ impl Local {
 /// Words that start at 0, and mean what their lock crate says. A lock on the seam has no other
 /// place for per-thread state.
 pub struct LockWords {
-    pub qspinlock: [Scratch; 3],
+    pub qspinlock: [Scratch; 2],
     pub asymmetric: [Scratch; 2],
+}
+
+/// How one kind of spin has fared on a thread. See `waiting::policy`.
+pub(crate) struct Habit {
+    /// How many spins the next failure will skip.
+    pub(crate) rest: Scratch,
+    /// How many are still to be skipped.
+    pub(crate) resting: Scratch,
+}
+
+/// See `waiting::rivalry`. Times are in nanoseconds.
+pub(crate) struct Laps {
+    /// The lock of the thread's last timed wait.
+    pub(crate) lock: Scratch,
+    /// When that wait ended.
+    pub(crate) since: Scratch,
+    /// Its turns at that lock since then.
+    pub(crate) turns: Scratch,
+    /// How long that wait took.
+    pub(crate) wait: Scratch,
+    /// All its waits, timed or not.
+    pub(crate) waits: Scratch,
+    pub(crate) level: Scratch,
+    /// For how many more timed waits it shies from the queue.
+    pub(crate) shy_for: Scratch,
 }
 
 /// See `nodes::heap`.
@@ -113,6 +162,7 @@ pub const LEVELS: usize = 4;
 #[repr(C)]
 pub struct Globals<P, Rows: ?Sized = [ThreadNodes<P>]> {
     pub(crate) sleepers: [Bucket<P>; 1 << BUCKET_BITS],
+    pub(crate) convoys: [Convoy<P>; 1 << BUCKET_BITS],
     pub(crate) reclaim: Reclaim<P>,
     pub(crate) last_serial: Atomic<usize, P>,
     /// One more than the highest row ever leased.
@@ -134,6 +184,12 @@ impl<P, const N: usize> Globals<P, [ThreadNodes<P>; N]> {
                     round: Atomic::new(0),
                 }
             }; _],
+            convoys: [const {
+                Convoy {
+                    sleepers: Atomic::new(0),
+                    ends: Atomic::new(0),
+                }
+            }; _],
             reclaim: Reclaim {
                 pins: [const { CachePadded::new(Atomic::new(0)) }; _],
                 deferred: Atomic::new(null_mut()),
@@ -151,6 +207,14 @@ pub struct Bucket<P> {
     pub(crate) awaited: Atomic<usize, P>,
     /// What they sleep on. It changes after each clearing of `awaited`.
     pub(crate) round: Atomic<u32, P>,
+}
+
+/// See `waiting::convoy`.
+pub(crate) struct Convoy<P> {
+    /// The threads asleep in the queues of the locks that hash here.
+    pub(crate) sleepers: Atomic<u32, P>,
+    /// What those who stand aside sleep on.
+    pub(crate) ends: Atomic<u32, P>,
 }
 
 /// See `nodes::reclaim`.

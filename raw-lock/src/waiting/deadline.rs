@@ -1,5 +1,6 @@
 //! How long a wait may last.
 
+use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
 use crate::seam::{Atomic, Event, Limit, Moment, Pace, Platform, Spin, Wait};
@@ -9,9 +10,6 @@ pub type Deadline<P> = Option<<P as Platform>::Instant>;
 
 /// How long a caller waits; `None` for not at all.
 pub type Patience<P> = Option<Deadline<P>>;
-
-/// The spin before a sleep. It costs about as much as the sleep and wake that it may save.
-pub const BRIEFLY: Pace = Spin::PACE.until(Limit::Time(Duration::from_micros(15)));
 
 /// Refuses, at compile time, a lock that would panic for want of a clock in its first long wait.
 pub const fn require_clock<W: Wait, P: Platform>() {
@@ -28,15 +26,26 @@ pub fn expired<P: Platform>(deadline: Deadline<P>) -> bool {
 }
 
 /// The sooner of `deadline` and `duration` from now.
-pub(super) fn within<P: Platform>(duration: Duration, deadline: Deadline<P>) -> Deadline<P> {
+pub fn within<P: Platform>(duration: Duration, deadline: Deadline<P>) -> Deadline<P> {
     P::now().after(duration).into_iter().chain(deadline).min()
 }
 
+/// Sleeps until `deadline`, or for `duration` if that is sooner.
 pub(super) fn nap<P: Platform>(duration: Duration, deadline: Deadline<P>) {
-    let unwoken: Atomic<u32, P> = Atomic::new(0);
-    unwoken.sleep(0, within::<P>(duration, deadline));
+    on_unused_word::<P>(|word| word.sleep(0, within::<P>(duration, deadline)));
+}
+
+/// Spins for `duration`, and touches nothing that is shared.
+pub(super) fn idle<P: Platform>(duration: Duration) {
+    let pace: Pace = Spin::PACE.until(Limit::Time(duration));
+    on_unused_word::<P>(|word| _ = word.poll(Relaxed, pace, |_| false));
+}
+
+fn on_unused_word<P: Platform>(wait: impl FnOnce(&Atomic<u32, P>)) {
+    let word: Atomic<u32, P> = Atomic::new(0);
+    wait(&word);
     P::observe(Event::Gone {
-        address: unwoken.address(),
+        address: word.address(),
         size: size_of::<u32>(),
     });
 }

@@ -1,21 +1,24 @@
 //! A one-shot signal from one thread to one waiter.
 //!
 //! ```text
-//! arm ──► WAITING ──► SLEEPING      (by the waiter)
-//!            └───────────┴──► GRANTED or ABANDONED
+//! arm ──► WAITING ──► (GATHERED) ──► SLEEPING      (by the waiter)
+//!            └────────────┴─────────────┴──► GRANTED or ABANDONED
 //! ```
 
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::aside;
-use super::deadline::{BRIEFLY, Deadline, expired};
+use super::deadline::{Deadline, expired};
+use super::policy::{self, GLANCE, Occasion};
+use super::{convoy, turn};
 use crate::seam::state::Grant;
-use crate::seam::{Atomic, Limit, Platform, Wait};
+use crate::seam::{Atomic, Pace, Platform, Wait};
 
 const GRANTED: u32 = 0;
 const ABANDONED: u32 = 1;
 const WAITING: u32 = 2;
 const SLEEPING: u32 = 3;
+/// Asleep on a word that it shares with others.
+const GATHERED: u32 = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Outcome {
@@ -58,42 +61,76 @@ impl<P: Platform> Grant<P> {
         outcome(self.0.load(Relaxed))
     }
 
-    /// Spins for as long as a hand-off or two take.
     #[inline(always)]
-    pub fn glance<W: Wait>(&self) -> Option<Outcome> {
-        const READS: Limit = Limit::Reads(32);
+    pub(crate) fn poll(&self, pace: Pace) -> Option<Outcome> {
         // Acquire pairs with the Release in `settle`.
         self.0
-            .poll(Acquire, W::PACE.until(READS), is_settled)
+            .poll(Acquire, pace, is_settled)
             .ok()
             .and_then(outcome)
     }
 
-    /// Returns `None` at the deadline, which only a sleeping `W` heeds.
+    /// Spins for as long as a hand-off or two take.
+    #[inline(always)]
+    pub fn glance<W: Wait>(&self) -> Option<Outcome> {
+        self.poll(W::PACE.until(GLANCE.limit()))
+    }
+
+    /// Waits in the FIFO queue of `lock`, whose tail `tail` reads. Returns `None` at the deadline,
+    /// which only a sleeping `W` heeds.
     #[inline]
-    pub fn wait<W: Wait>(&self, deadline: Deadline<P>) -> Option<Outcome> {
-        // Acquire pairs with the Release in `settle`.
-        match self.0.poll(
-            Acquire,
-            if W::SLEEPS { BRIEFLY } else { W::PACE },
-            is_settled,
-        ) {
-            Ok(state) => outcome(state),
-            Err(_) => self.sleep(deadline),
+    pub fn wait<W: Wait>(
+        &self,
+        lock: usize,
+        tail: impl Fn() -> usize,
+        deadline: Deadline<P>,
+    ) -> Option<Outcome> {
+        if !W::SLEEPS {
+            return self.poll(W::PACE);
         }
+        let spin = || policy::while_it_moves::<P, _>(tail, deadline, |pace| self.poll(pace));
+        policy::if_it_pays::<P, _>(Occasion::Queue, spin)
+            .or_else(|| convoy::asleep::<P, _>(lock, || self.sleep(deadline)))
     }
 
     /// Waits without spinning first. The giver must use a sleeping strategy.
     #[cold]
     pub fn sleep(&self, deadline: Deadline<P>) -> Option<Outcome> {
+        let mut state: u32 = WAITING;
         loop {
             // The failure's Acquire pairs with the Release in `settle`.
-            match self.0.compare_exchange(WAITING, SLEEPING, Relaxed, Acquire) {
+            match self.0.compare_exchange(state, SLEEPING, Relaxed, Acquire) {
                 Err(state) if is_settled(state) => return outcome(state),
+                Err(GATHERED) => state = GATHERED,
                 _ if expired::<P>(deadline) => return None,
                 _ => self.0.sleep(SLEEPING, deadline),
             }
-            aside::note_woken::<P>();
+        }
+    }
+
+    /// Sleeps on `shared` while it holds `seen`. The giver must change it before the grant, and
+    /// pass it to [`give_among`](Self::give_among).
+    pub(crate) fn gather(&self, shared: &Atomic<u32, P>, seen: u32, deadline: Deadline<P>) {
+        let is_waiting: bool =
+            (self.0.compare_exchange(WAITING, GATHERED, Relaxed, Relaxed)).is_ok();
+        while is_waiting && shared.load(Relaxed) == seen && !expired::<P>(deadline) {
+            shared.sleep(seen, deadline);
+        }
+    }
+
+    /// Gives the grant. Returns the address at which its waiter sleeps, if it does: its own, or
+    /// `shared`.
+    ///
+    /// # Safety
+    ///
+    /// As for [`give`](Self::give).
+    pub(crate) unsafe fn give_among(this: *const Self, shared: usize) -> Option<usize> {
+        // Release pairs with the Acquires in `poll` and `sleep`.
+        // SAFETY: valid until this write, which is the last access.
+        match unsafe { &(*this).0 }.swap(GRANTED, Release) {
+            SLEEPING => Some(this.addr()),
+            GATHERED => Some(shared),
+            _ => None,
         }
     }
 
@@ -118,7 +155,7 @@ impl<P: Platform> Grant<P> {
     unsafe fn settle<W: Wait>(this: *const Self, state: u32) -> Wake {
         // SAFETY: valid until the write below, which is the last access.
         let word: &Atomic<u32, P> = unsafe { &(*this).0 };
-        // Each Release pairs with the Acquires in `check`, `glance`, `wait` and `sleep`.
+        // Each Release pairs with the Acquires in `check`, `poll` and `sleep`.
         if !W::SLEEPS {
             word.store(state, Release);
         } else if word.swap(state, Release) == SLEEPING {
@@ -135,13 +172,29 @@ pub struct Wake(usize);
 impl Wake {
     pub const NONE: Self = Self(0);
 
-    /// Returns whether there was a sleeper.
+    /// Whether there is a sleeper.
     #[inline(always)]
-    pub fn send<P: Platform>(self) -> bool {
-        if self.0 != 0 {
+    pub fn is_owed(&self) -> bool {
+        self.0 != 0
+    }
+
+    #[inline(always)]
+    pub fn send<P: Platform>(self) {
+        if self.is_owed() {
             core::hint::cold_path();
             P::wake(self.0);
         }
-        self.0 != 0
+    }
+
+    /// Sends it as the last step in unlocking the FIFO lock `lock`.
+    #[inline(always)]
+    pub fn end_turn<W: Wait, P: Platform>(self, lock: usize) {
+        if W::SLEEPS && self.is_owed() {
+            convoy::note_wake::<P>(lock);
+            self.send::<P>();
+        }
+        if W::SLEEPS {
+            turn::end::<P>();
+        }
     }
 }

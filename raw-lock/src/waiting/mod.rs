@@ -1,12 +1,15 @@
-//! How a thread waits for a lock, and is woken.
+//! How a thread waits for a lock, and is woken. [`policy`] has every choice and its reason.
 
-pub mod aside;
+pub mod convoy;
 mod deadline;
 mod grant;
+pub mod policy;
 mod retry;
+pub mod rivalry;
 pub mod sleepers;
+pub mod turn;
 
-pub use deadline::{BRIEFLY, Deadline, Patience, expired, require_clock};
+pub use deadline::{Deadline, Patience, expired, require_clock, within};
 pub use grant::{Outcome, Wake};
 pub use retry::Retry;
 

@@ -3,22 +3,24 @@
 use core::time::Duration;
 
 use super::deadline::nap;
-use crate::seam::{Gap, Platform, Wait};
+use super::policy::{GLANCE, PATIENCE, SPIN};
+use crate::seam::{Gap, Limit, Platform, Wait};
 
 /// Paces a loop of attempts.
 #[derive(Default)]
 pub struct Retry(u32);
 
 impl Retry {
-    /// A yield does nothing for a thread of lower priority, so a sleeping lock naps in the end.
-    const NAP_AFTER: u32 = 128;
-    const NAP: Duration = Duration::from_micros(200);
-
+    /// After a glance the other thread has lost its processor, so a sleeping lock naps, twice as
+    /// long each time.
     pub fn rest<W: Wait, P: Platform>(&mut self) {
-        match W::PACE.gap(self.0) {
-            _ if W::SLEEPS && self.0 >= Self::NAP_AFTER => nap::<P>(Self::NAP, None),
-            Gap::Pause(count) => P::pause(count),
-            Gap::Yield => P::yield_now(),
+        match (W::PACE.gap(self.0), GLANCE.limit()) {
+            (_, Limit::Reads(reads)) if W::SLEEPS && self.0 >= reads => {
+                let time: Duration = SPIN * 2u32.saturating_pow(self.0 - reads);
+                nap::<P>(time.min(PATIENCE), None);
+            }
+            (Gap::Pause(count), _) => P::pause(count),
+            (Gap::Yield, _) => P::yield_now(),
         }
         self.0 = self.0.saturating_add(1);
     }

@@ -1,73 +1,95 @@
 //! Sleeping on a word that is released by a plain store.
 //!
-//! The releaser stores, does a light fence, and reads a bucket outside the lock, so it touches no
-//! freed memory. The sleeper marks that bucket and pays for the heavy fence.
+//! The releaser stores, and then reads a bucket outside the lock, so it touches no freed memory.
+//! The sleeper marks that bucket, and then reads the word. With no fence on the releaser's side,
+//! each can miss the other, but only while the store is in flight.
 //!
-//! A heavy fence interrupts every core running the process, and a store misses the mark only if
-//! it is in flight at that very moment. So a sleeper first looks again and naps; only if nothing
-//! has happened by then does it fence and sleep for good.
+//! So time stands in for the fence. The sleeper looks for longer than a store takes to arrive, and
+//! then sleeps in naps that double, in case it took longer still.
 
 use core::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
 use core::sync::atomic::compiler_fence;
 use core::time::Duration;
 
-use super::aside;
-use super::deadline::{BRIEFLY, Deadline, expired, within};
+use super::deadline::{Deadline, expired, within};
+use super::policy::{self, FIRST_NAP, GLANCE, Occasion, SPINNING};
 use crate::seam::state::BUCKET_BITS;
 pub use crate::seam::state::Bucket;
-use crate::seam::{Atomic, Limit, Local, Pace, Pairing, Platform, Spin, Wait, Word};
+use crate::seam::{Atomic, Local, Platform, Wait, Word};
 use crate::thread::local;
 
 /// In `Bucket::awaited`. No word lives at either address.
 const NOTHING: usize = 0;
 const SEVERAL: usize = usize::MAX;
 
-/// Longer than a store stays in flight.
-const SECOND_LOOK: Pace = Spin::PACE.until(Limit::Reads(24));
-const FIRST_NAP: Duration = Duration::from_millis(5);
-/// The longest sleep when the heavy fence cannot vouch for every releaser.
-const UNFENCED_NAP: Duration = Duration::from_millis(100);
+/// Fibonacci hashing, so that locks at any regular stride spread out.
+#[inline(always)]
+pub(super) fn hash<P: Platform>(address: usize) -> usize {
+    let product: u32 = (P::stable_address(address) as u32).wrapping_mul(0x9E37_79B9);
+    (product >> (u32::BITS - BUCKET_BITS)) as usize
+}
 
 /// Where the sleepers of the word at `address` are marked.
 #[inline(always)]
 pub fn bucket<P: Platform>(address: usize) -> &'static Bucket<P> {
-    // Fibonacci hashing, so that locks at any regular stride spread out.
-    let hash: u32 = (P::stable_address(address) as u32).wrapping_mul(0x9E37_79B9);
-    &P::globals().sleepers[(hash >> (u32::BITS - BUCKET_BITS)) as usize]
+    &P::globals().sleepers[hash::<P>(address)]
 }
 
-/// Stores `value` and wakes the word's sleepers. Returns whether there were any.
-///
-/// The store is the last access to `word`.
+/// Stores `value`, which is the last access to `word`. The word's sleepers must then be woken.
 #[inline(always)]
 #[track_caller]
 pub fn publish<W: Wait, T: Word, P: Platform>(
     word: &Atomic<T, P>,
     value: T,
     order: Ordering,
-) -> bool {
+) -> Sleepers {
     let address: usize = word.address();
     word.store(value, order);
-    if W::SLEEPS {
-        // Pairs with the heavy fence in `sleep`: it sees our store, or we see its mark.
-        P::light_fence();
+    match W::SLEEPS {
+        true => Sleepers::of(bucket::<P>(address), address),
+        false => Sleepers(NOTHING),
     }
-    W::SLEEPS && notify::<P>(bucket(address), address)
 }
 
-/// The rest of [`publish`], for a caller that has stored to `address` and run a light fence.
-#[inline(always)]
-pub fn notify<P: Platform>(bucket: &Bucket<P>, address: usize) -> bool {
-    let awaited: usize = bucket.awaited.load(Relaxed);
-    awaited != NOTHING && wake(bucket, awaited, address)
+/// The address of a word that has changed, if its bucket is marked.
+#[must_use]
+pub struct Sleepers(usize);
+
+impl Sleepers {
+    /// The rest of [`publish`], for a caller that has stored to `address`.
+    #[inline(always)]
+    pub fn of<P: Platform>(bucket: &Bucket<P>, address: usize) -> Self {
+        // Pairs with the naps in `sleep`: they end with our store in sight, or we see their mark.
+        P::before_looking_for_nappers();
+        let awaited: usize = bucket.awaited.load(Relaxed);
+        if awaited == NOTHING {
+            return Self(NOTHING);
+        }
+        core::hint::cold_path();
+        Self(if awaited == address || awaited == SEVERAL {
+            address
+        } else {
+            NOTHING
+        })
+    }
+
+    #[inline(always)]
+    pub fn exist(&self) -> bool {
+        self.0 != NOTHING
+    }
+
+    #[inline(always)]
+    pub fn wake<P: Platform>(self) {
+        if self.exist() {
+            wake::<P>(self.0);
+        }
+    }
 }
 
 #[cold]
 #[inline(never)]
-fn wake<P: Platform>(bucket: &Bucket<P>, awaited: usize, address: usize) -> bool {
-    if awaited != address && awaited != SEVERAL {
-        return false;
-    }
+fn wake<P: Platform>(address: usize) {
+    let bucket: &Bucket<P> = bucket(address);
     let interrupted: usize = finish_interrupted_wake::<P>();
     let local: &Local = local::<P>();
     local.waking.set(address);
@@ -78,7 +100,6 @@ fn wake<P: Platform>(bucket: &Bucket<P>, awaited: usize, address: usize) -> bool
     start_round(bucket);
     compiler_fence(SeqCst);
     local.waking.set(interrupted);
-    true
 }
 
 fn start_round<P: Platform>(bucket: &Bucket<P>) {
@@ -105,24 +126,60 @@ pub fn wake_everyone<P: Platform>() {
     P::globals().sleepers.iter().for_each(start_round);
 }
 
-/// Waits, as `W` says, until `done` accepts the word. Returns `None` at the deadline.
+/// Waits until `done` accepts the word. Returns `None` at the deadline.
 ///
 /// Every store that `done` may accept goes through [`publish`].
 #[inline]
 #[track_caller]
-pub fn wait_until<W: Wait, T: Word, P: Platform>(
+pub fn wait_until<T: Word, P: Platform>(
     word: &Atomic<T, P>,
     order: Ordering,
     deadline: Deadline<P>,
     done: impl Fn(T) -> bool,
 ) -> Option<T> {
-    loop {
-        match word.poll(order, if W::SLEEPS { BRIEFLY } else { W::PACE }, &done) {
-            Ok(value) => return Some(value),
-            Err(_) if expired::<P>(deadline) => return None,
-            Err(_) => sleep(word, deadline, &done),
+    spin(word, order, &done).or_else(|| sleep_until(word, order, deadline, done))
+}
+
+/// The first half of [`wait_until`]: a glance, and a longer spin if that has lately paid.
+#[inline]
+#[track_caller]
+pub fn spin<T: Word, P: Platform>(
+    word: &Atomic<T, P>,
+    order: Ordering,
+    done: impl Fn(T) -> bool,
+) -> Option<T> {
+    let longer = || word.poll(order, SPINNING, &done).ok();
+    (word.poll(order, GLANCE, &done).ok())
+        .or_else(|| policy::if_it_pays::<P, _>(Occasion::Holder, longer))
+}
+
+/// The second half.
+#[cold]
+#[track_caller]
+pub fn sleep_until<T: Word, P: Platform>(
+    word: &Atomic<T, P>,
+    order: Ordering,
+    deadline: Deadline<P>,
+    done: impl Fn(T) -> bool,
+) -> Option<T> {
+    while !expired::<P>(deadline) {
+        sleep(word, deadline, &done);
+        if let Some(value) = Some(word.load(order)).filter(|&value| done(value)) {
+            return Some(value);
         }
-        aside::note_woken::<P>();
+    }
+    None
+}
+
+/// Sleeps until the next [`publish`] to `address`, unless `is_ready`. It may miss a store in flight,
+/// so `limit` should be near.
+#[cold]
+pub fn doze<P: Platform>(address: usize, limit: Deadline<P>, is_ready: impl FnOnce() -> bool) {
+    let bucket: &Bucket<P> = bucket(address);
+    let round: u32 = bucket.round.load(Relaxed);
+    mark(bucket, address);
+    if !is_ready() {
+        bucket.round.sleep(round, limit);
     }
 }
 
@@ -136,20 +193,27 @@ pub fn sleep<T: Word, P: Platform>(
     let bucket: &Bucket<P> = bucket(word.address());
     let round: u32 = bucket.round.load(Relaxed);
     mark(bucket, word.address());
-    if word.poll(Relaxed, SECOND_LOOK, &done).is_ok() {
+    if word.poll(Relaxed, GLANCE, &done).is_ok() {
         return;
     }
-    bucket.round.sleep(round, within::<P>(FIRST_NAP, deadline));
-    if bucket.round.load(Relaxed) != round || expired::<P>(deadline) {
-        return;
-    }
-    // Pairs with the light fence before `notify`.
-    let limit: Deadline<P> = match P::heavy_fence() {
-        Pairing::All => deadline,
-        Pairing::Prepared | Pairing::Failed => within::<P>(UNFENCED_NAP, deadline),
-    };
-    if !done(word.load(Relaxed)) {
+    let (mut nap, mut limit): (Duration, Deadline<P>) =
+        (FIRST_NAP, within::<P>(FIRST_NAP, deadline));
+    loop {
         bucket.round.sleep(round, limit);
+        if bucket.round.load(Relaxed) != round || expired::<P>(deadline) {
+            return;
+        }
+        // Pairs with the hook in `Sleepers::of`.
+        let is_sure: bool = P::after_nap();
+        if done(word.load(Relaxed)) {
+            return;
+        }
+        nap = nap.saturating_mul(2);
+        limit = if is_sure {
+            deadline
+        } else {
+            within::<P>(nap, deadline)
+        };
     }
 }
 

@@ -1,6 +1,7 @@
 //! A lock type behind one interface, and the types that are checked for each name.
 
 use std::alloc::Layout;
+use std::cell::Cell;
 use std::ptr::NonNull;
 use std::time::Duration;
 
@@ -8,8 +9,8 @@ use asymmetric::{Adaptive, AsymmetricLock, Fixed, Policy, PreferenceExt};
 use clh::ClhLock;
 use mcs::{LockThen, McsLock};
 use qspinlock::{QSpinLock, Stealing};
-use raw_lock::lock_api::{Mutex, RawMutex, RawMutexFair, RawMutexTimed};
-use raw_lock::{Fairness, Park, Platform, RawLock, Spin};
+use raw_lock::lock_api::{Condvar, Mutex, MutexGuard, RawMutex, RawMutexFair, RawMutexTimed};
+use raw_lock::{Fairness, Park, Platform, RawCondvar, RawLock, Spin};
 
 use super::platform::Checked;
 use crate::{Lock, LockFamily};
@@ -29,6 +30,13 @@ pub(super) enum Call {
     Query,
     ClaimPreference,
     GiveUpPreference,
+    /// Locks, and waits on the lock's condition variable.
+    Wait(Option<Duration>),
+    /// Locks, and notifies before or after the unlock.
+    Notify {
+        all: bool,
+        holding: bool,
+    },
 }
 
 impl Call {
@@ -43,18 +51,27 @@ impl Call {
             Self::Query => ("is_locked() and is_contended()", false),
             Self::ClaimPreference => ("claim_preference()", false),
             Self::GiveUpPreference => ("give_up_preference()", false),
+            Self::Wait(_) => ("lock(), to wait on its Condvar", true),
+            Self::Notify { .. } => ("lock(), to notify its Condvar", true),
         }
     }
 
     pub(super) fn timeout(self) -> Option<Duration> {
         match self {
             Self::TryLockFor(time) | Self::TryLockUntil(time) => Some(time),
+            Self::Wait(time) => time,
             _ => None,
         }
     }
 }
 
-/// A `Mutex<R, ()>`, for the `R` of some [`Form`].
+#[repr(C)]
+struct Monitor<R: RawMutex> {
+    mutex: Mutex<R, ()>,
+    condvar: Condvar<RawCondvar<R, Checked>>,
+}
+
+/// A `Monitor<R>`, for the `R` of some [`Form`].
 pub(super) type Erased = NonNull<u8>;
 
 /// What a lock's holder does. It is told whether it is the preferred thread.
@@ -78,6 +95,16 @@ pub(super) trait Form: Sync {
     /// Makes a call that is on offer, and runs `section` if it gets the lock.
     unsafe fn call(&self, lock: Erased, call: Call, section: Section<'_>);
 
+    /// The same for a call on the condition variable. A waiter runs `section` before and after, and
+    /// waits only if `is_closed` is not set. Returns the notifications sent or received.
+    unsafe fn meet(
+        &self,
+        lock: Erased,
+        call: Call,
+        is_closed: &Cell<bool>,
+        section: Section<'_>,
+    ) -> usize;
+
     unsafe fn destroy(&self, lock: Erased);
 }
 
@@ -91,6 +118,8 @@ pub(super) struct About {
 }
 
 type Timed<R> = fn(&R, Duration) -> Option<<R as RawMutex>::Guard>;
+/// Returns whether it was notified.
+type Waiting<R> = fn(&Monitor<R>, &mut MutexGuard<'_, R, ()>, Option<Duration>) -> bool;
 type Closure<R> = fn(&Mutex<R, ()>, Section<'_>);
 
 /// What `R` can do beyond [`RawLock`].
@@ -101,6 +130,7 @@ pub(super) struct Verbs<R: RawLock> {
     try_lock_until: Option<Timed<R>>,
     unlock_fair: Option<unsafe fn(&R, R::Guard)>,
     lock_then: Option<Closure<R>>,
+    wait: Option<Waiting<R>>,
     preference: Option<fn(&R) -> &dyn PreferenceExt>,
 }
 
@@ -113,6 +143,7 @@ impl<R: RawLock + 'static> Verbs<R> {
             try_lock_until: None,
             unlock_fair: None,
             lock_then: None,
+            wait: None,
             preference: None,
         }
     }
@@ -127,17 +158,26 @@ impl<R: RawLock + 'static> Verbs<R> {
                 lock.try_lock_until(Checked::now().saturating_add(time))
             }),
             unlock_fair: Some(R::unlock_fair),
+            wait: Some(|monitor, guard, time| match time {
+                Some(time) => !monitor.condvar.wait_for(guard, time).timed_out(),
+                None => {
+                    monitor.condvar.wait(guard);
+                    true
+                }
+            }),
             ..Self::new(name)
         }
     }
 }
+
+const OFFERED: &str = "the call is on offer";
 
 impl<R: RawLock> Form for Verbs<R> {
     fn about(&self) -> About {
         About {
             name: self.name,
             fairness: R::FAIRNESS,
-            layout: Layout::new::<Mutex<R, ()>>(),
+            layout: Layout::new::<Monitor<R>>(),
             frees_early: self.frees_early,
         }
     }
@@ -150,12 +190,14 @@ impl<R: RawLock> Form for Verbs<R> {
             Call::LockAndUnlockFair => self.unlock_fair.is_some(),
             Call::LockThen => self.lock_then.is_some(),
             Call::ClaimPreference | Call::GiveUpPreference => self.preference.is_some(),
+            Call::Wait(_) | Call::Notify { .. } => self.wait.is_some(),
         }
     }
 
     unsafe fn create(&self, lock: Erased) {
+        let (mutex, condvar) = (Mutex::new(()), Condvar::new());
         // SAFETY: the caller's promise.
-        unsafe { lock.cast::<Mutex<R, ()>>().write(Mutex::new(())) };
+        unsafe { lock.cast::<Monitor<R>>().write(Monitor { mutex, condvar }) };
     }
 
     unsafe fn label(&self, lock: Erased) {
@@ -164,7 +206,6 @@ impl<R: RawLock> Form for Verbs<R> {
     }
 
     unsafe fn call(&self, lock: Erased, call: Call, section: Section<'_>) {
-        const OFFERED: &str = "the call is on offer";
         // SAFETY: the caller's promise.
         let mutex: &Mutex<R, ()> = unsafe { lock.cast().as_ref() };
         // SAFETY: it is unlocked only with a guard that it gave.
@@ -188,6 +229,7 @@ impl<R: RawLock> Form for Verbs<R> {
                 self.preference.expect(OFFERED)(raw).give_up_preference();
                 None
             }
+            Call::Wait(_) | Call::Notify { .. } => unreachable!("these go to `meet`"),
         };
         if let Some(guard) = guard {
             section(self.preference.is_some_and(|of| of(raw).is_preferred()));
@@ -197,9 +239,37 @@ impl<R: RawLock> Form for Verbs<R> {
         }
     }
 
+    unsafe fn meet(
+        &self,
+        lock: Erased,
+        call: Call,
+        is_closed: &Cell<bool>,
+        section: Section<'_>,
+    ) -> usize {
+        // SAFETY: the caller's promise.
+        let monitor: &Monitor<R> = unsafe { lock.cast().as_ref() };
+        let mut guard: MutexGuard<'_, R, ()> = monitor.mutex.lock();
+        section(false);
+        match call {
+            Call::Wait(time) if !is_closed.get() => {
+                let is_notified: bool = self.wait.expect(OFFERED)(monitor, &mut guard, time);
+                section(false);
+                is_notified.into()
+            }
+            Call::Notify { all, holding } => {
+                let _held: Option<MutexGuard<'_, R, ()>> = holding.then_some(guard);
+                match all {
+                    true => monitor.condvar.notify_all(),
+                    false => monitor.condvar.notify_one().into(),
+                }
+            }
+            _ => 0,
+        }
+    }
+
     unsafe fn destroy(&self, lock: Erased) {
         // SAFETY: the caller's promise.
-        unsafe { lock.cast::<Mutex<R, ()>>().drop_in_place() };
+        unsafe { lock.cast::<Monitor<R>>().drop_in_place() };
     }
 }
 

@@ -4,6 +4,7 @@
 //! threads' calls (`scenario`) and every choice of the `scheduler`, so it can be replayed.
 
 mod forms;
+mod meetings;
 mod memory;
 mod monitor;
 mod platform;

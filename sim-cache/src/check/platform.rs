@@ -6,6 +6,7 @@ use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{self, SeqCst};
 use std::time::Duration;
 
+use raw_lock::waiting::convoy;
 use raw_lock::{Event, Globals, Hardware, Limit, Local, Pace, Pairing, Platform, Rmw, Word};
 
 use super::scheduler::NEVER;
@@ -98,8 +99,8 @@ unsafe impl Platform for Checked {
         with(World::now)
     }
 
-    fn micros() -> Option<usize> {
-        Some(with(World::now).as_micros() as usize)
+    fn nanos() -> Option<usize> {
+        Some(with(World::now).as_nanos() as usize)
     }
 
     #[inline]
@@ -201,6 +202,7 @@ unsafe impl Platform for Checked {
     fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Duration>) {
         let address: usize = cell.address();
         let deadline: Option<Duration> = deadline.filter(|&deadline| deadline < NEVER);
+        let is_aside: bool = convoy::is_aside::<Self>(address);
         with(World::end_doorway);
         access(cell, Location::caller(), |world, word| {
             let value: u64 = world.read(word).0;
@@ -214,6 +216,7 @@ unsafe impl Platform for Checked {
             world.note(text, address, [value, 0]);
             world.coverage.sleeps += 1;
             let excused: bool = std::mem::take(&mut world.thread().raced)
+                || is_aside
                 || !world.words.states[word].is_used
                 || deadline.is_some_and(|deadline| deadline <= world.clock);
             world.block(Wait::Sleep {

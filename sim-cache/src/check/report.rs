@@ -28,6 +28,8 @@ pub struct Coverage {
     pub most_overtakes: u64,
     /// Times that an asymmetric lock moved its preference without being asked to.
     pub preference_moves: u64,
+    /// Waits on a `Condvar` that a notification ended.
+    pub notifications: u64,
 }
 
 impl Coverage {
@@ -42,6 +44,7 @@ impl Coverage {
         self.stale_reads += other.stale_reads;
         self.most_overtakes = self.most_overtakes.max(other.most_overtakes);
         self.preference_moves += other.preference_moves;
+        self.notifications += other.notifications;
     }
 }
 

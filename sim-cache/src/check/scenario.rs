@@ -10,6 +10,7 @@ use fastrand::Rng;
 use raw_lock::{Local, Platform};
 
 use super::forms::{About, Call, Erased, Form};
+use super::meetings::{CLOSER, Meetings};
 use super::platform::{self, Checked, act, step, with};
 use super::report::Fault;
 use super::scheduler::NEVER;
@@ -53,6 +54,8 @@ pub(super) struct Scenario<'a> {
     /// Whether a lock's last holder frees it at once.
     frees_early: bool,
     has_claims: bool,
+    /// Present if threads use the condition variable of lock 0.
+    meetings: Option<Meetings>,
     started: Cell<bool>,
     threads_left: Cell<usize>,
 }
@@ -136,14 +139,36 @@ impl<'a> Scenario<'a> {
                 });
             }
         }
+        let meetings: Option<Meetings> =
+            (form.offers(Call::Wait(None)) && random.u8(..4) == 0).then(Meetings::default);
+        for turn in turns.iter_mut().filter(|_| meetings.is_some()) {
+            if let Some(call) = Meetings::draw(turn.thread, &TIMEOUTS, random) {
+                *turn = Turn {
+                    lock: 0,
+                    call,
+                    nested: None,
+                    ..*turn
+                };
+            }
+        }
+        if meetings.is_some() {
+            turns.push(Turn {
+                thread: CLOSER,
+                lock: 0,
+                call: Meetings::closing(random),
+                nested: None,
+                retires: false,
+            });
+        }
         let about: About = form.about();
         Self {
             form,
             about,
             turns,
             locks: Default::default(),
-            frees_early: about.frees_early && random.u8(..4) == 0,
+            frees_early: about.frees_early && meetings.is_none() && random.u8(..4) == 0,
             has_claims: menu.contains(&Call::ClaimPreference),
+            meetings,
             started: Cell::new(false),
             threads_left: Cell::new(threads),
         }
@@ -174,7 +199,10 @@ impl<'a> Scenario<'a> {
         }
         for turn in self.turns.iter().filter(|turn| turn.thread == thread) {
             step();
-            self.call(turn.lock, turn.call, turn.nested);
+            match (&self.meetings, turn.call) {
+                (Some(meetings), Call::Wait(_) | Call::Notify { .. }) => self.meet(meetings, turn),
+                _ => _ = self.call(turn.lock, turn.call, turn.nested),
+            }
             if turn.retires {
                 with(|world| world.say(|| "retires".to_owned()));
                 Local::retire::<Checked>();
@@ -184,6 +212,7 @@ impl<'a> Scenario<'a> {
         with(|world| world.say(|| "ends".to_owned()));
         if self.threads_left.replace(self.threads_left.get() - 1) == 1 {
             with(World::drain_all);
+            self.meetings.iter().for_each(Meetings::balance);
             (0..LOCKS).for_each(|index| self.close(index));
             Local::retire::<Checked>();
         }
@@ -197,18 +226,8 @@ impl<'a> Scenario<'a> {
             .get()
             .expect("a lock with calls left is not freed");
         let address: usize = memory.addr().get();
-        let (name, requests): (&str, bool) = call.name_and_whether_it_locks();
-        let deadline: Option<Duration> = with(|world| {
-            world.say_of(address, || format!("CALLS $o.{name}"));
-            if requests {
-                world.request(index);
-            }
-            world.thread().raced = false;
-            let deadline: Option<Duration> =
-                call.timeout().map(|time| world.clock.saturating_add(time));
-            world.thread().deadline = deadline.filter(|&deadline| deadline < NEVER);
-            deadline
-        });
+        let (_, requests): (&str, bool) = call.name_and_whether_it_locks();
+        let deadline: Option<Duration> = begin(index, address, call);
 
         let (mut acquired, mut is_last): (bool, bool) = (false, false);
         let mut section = |preferred: bool| {
@@ -252,6 +271,26 @@ impl<'a> Scenario<'a> {
             self.free(lock);
         }
         acquired
+    }
+
+    fn meet(&self, meetings: &Meetings, turn: &Turn) {
+        let memory: Erased = (self.locks[0].memory.get()).expect("such a lock is not freed early");
+        let address: usize = memory.addr().get();
+        let closes: bool = self
+            .turns
+            .last()
+            .is_some_and(|last| std::ptr::eq(last, turn));
+        begin(0, address, turn.call);
+        let mut section = |preferred: bool| {
+            meetings.is_closed.set(meetings.is_closed.get() || closes);
+            self.hold(0, address, preferred, None);
+        };
+        // SAFETY: created by this form, and freed only when every thread has ended.
+        let count: usize = unsafe {
+            self.form
+                .meet(memory, turn.call, &meetings.is_closed, &mut section)
+        };
+        meetings.note(turn.call, count);
     }
 
     fn hold(&self, index: usize, address: usize, preferred: bool, nested: Option<Call>) {
@@ -308,6 +347,22 @@ impl Subject {
     fn count_call(&self) -> bool {
         self.calls_left.replace(self.calls_left.get() - 1) == 1
     }
+}
+
+/// Notes the start of a call. Returns its deadline.
+fn begin(index: usize, address: usize, call: Call) -> Option<Duration> {
+    let (name, requests): (&str, bool) = call.name_and_whether_it_locks();
+    with(|world| {
+        world.say_of(address, || format!("CALLS $o.{name}"));
+        if requests {
+            world.request(index);
+        }
+        world.thread().raced = false;
+        let deadline: Option<Duration> =
+            call.timeout().map(|time| world.clock.saturating_add(time));
+        world.thread().deadline = deadline.filter(|&deadline| deadline < NEVER);
+        deadline
+    })
 }
 
 fn describe(thread: usize, panic: &(dyn Any + Send)) -> String {

@@ -88,8 +88,8 @@ unsafe impl Platform for Simulated {
         Duration::from_nanos(with(|engine| engine.time()) / NANOSECOND)
     }
 
-    fn micros() -> Option<usize> {
-        Some(Self::now().as_micros() as usize)
+    fn nanos() -> Option<usize> {
+        Some(Self::now().as_nanos() as usize)
     }
 
     #[inline]

@@ -34,8 +34,8 @@ unsafe impl Platform for Recorded {
         Native::now()
     }
 
-    fn micros() -> Option<usize> {
-        Native::micros()
+    fn nanos() -> Option<usize> {
+        Native::nanos()
     }
 
     fn local() -> NonNull<Local> {

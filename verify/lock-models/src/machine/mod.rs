@@ -41,8 +41,6 @@ pub struct Settings {
     pub one_bucket: bool,
     /// Each thread's first untimed sleep returns for no reason.
     pub spurious_wakes: bool,
-    /// A thread that stands aside also naps.
-    pub convoys: bool,
     /// The system refuses the handshake, so only prepared threads run real light fences.
     pub no_handshake: bool,
 }
@@ -56,7 +54,6 @@ impl Settings {
             used_nodes: false,
             one_bucket: false,
             spurious_wakes: false,
-            convoys: false,
             no_handshake: false,
         }
     }

@@ -49,11 +49,6 @@ unsafe impl Platform for Loom {
         machine(|machine| machine.now.threads.current().clock)
     }
 
-    /// Time stands still, so a thread that stands aside always takes itself to be in a convoy.
-    fn micros() -> Option<usize> {
-        machine(|machine| machine.settings.convoys.then_some(0))
-    }
-
     fn local() -> NonNull<Local> {
         machine(|machine| machine.now.threads.local())
     }
@@ -163,6 +158,16 @@ unsafe impl Platform for Loom {
             machine.now.threads.current().has_prepared_fences = true;
             !machine.settings.no_handshake
         })
+    }
+
+    /// With [`after_nap`](Self::after_nap), this stands for a store's arrival within a nap.
+    fn before_looking_for_nappers() {
+        fences::light(Location::caller());
+    }
+
+    fn after_nap() -> bool {
+        fences::heavy(Location::caller());
+        true
     }
 
     fn stable_address(address: usize) -> usize {

@@ -1,8 +1,9 @@
 //! The condition variable.
 
 use std::cell::Cell;
+use std::sync::atomic::Ordering::Relaxed;
 
-use raw_lock::RawCondvar;
+use raw_lock::{Atomic, RawCondvar};
 
 use super::sleeping::LONG;
 use super::*;
@@ -13,6 +14,9 @@ type Condvar<L> = lock_api::Condvar<RawCondvar<L, Loom>>;
 pub(super) fn models() -> Vec<Model> {
     let one = |subject: &str, body: fn()| {
         Model::new(subject, "condvar", 2, body).reaching(&["notify_slow", "sleeps"])
+    };
+    let held = |subject: &str, body: fn()| {
+        Model::new(subject, "notify-while-holding", 2, body).reaching(&["wake_at_end"])
     };
     vec![
         one(McsPark::NAME, notify_one::<McsPark>),
@@ -30,6 +34,12 @@ pub(super) fn models() -> Vec<Model> {
             "withdraw",
         ]),
         Model::new("condvar", "two-mutexes", 1, two_mutexes),
+        Model::new("condvar", "one-of-the-gathered", 1, one_of_the_gathered).reaching(&["gather"]),
+        Model::new("condvar", "all-of-two-mutexes", 1, all_of_two_mutexes).reaching(&["gather"]),
+        held(McsPark::NAME, notify_while_holding::<McsPark>),
+        held(ClhPark::NAME, notify_while_holding::<ClhPark>),
+        held(QFair::NAME, notify_while_holding::<QFair>),
+        held(QSteal::NAME, notify_while_holding::<QSteal>),
     ]
 }
 
@@ -48,6 +58,49 @@ fn notify_one<L: Timed>() {
         condvar.notify_one();
     }]);
     assert_eq!(settle(&mutex), 2);
+}
+
+/// The wake-up is put off until the unlock.
+fn notify_while_holding<L: Timed>() {
+    let (mutex, condvar): (Mutex<L>, Condvar<L>) = (mutex(), Condvar::new());
+    run(&[&|| await_signal(&mutex, &condvar), &|| {
+        let guard: Guard<'_, L> = mutex.lock();
+        guard.bump();
+        condvar.notify_one();
+    }]);
+    assert_eq!(settle(&mutex), 2);
+}
+
+/// Both waiters sleep on the shared word, and are notified singly.
+fn one_of_the_gathered() {
+    let (mutex, condvar): (Mutex<ClhPark>, Condvar<ClhPark>) = (mutex(), Condvar::new());
+    let waiter = || await_signal(&mutex, &condvar);
+    run_in_order(&[&waiter, &waiter, &|| {
+        visit(&mutex);
+        condvar.notify_one();
+        linger();
+        condvar.notify_one();
+    }]);
+    assert_eq!(settle(&mutex), 3);
+}
+
+/// The notifier holds one waiter's mutex until the other waiter is back.
+fn all_of_two_mutexes() {
+    let condvar: Condvar<ClhPark> = Condvar::new();
+    let [held, free]: [Mutex<ClhPark>; 2] = [mutex(), mutex()];
+    let is_back: Atomic<u32, Loom> = Atomic::new(0);
+    let other = || {
+        await_signal(&free, &condvar);
+        is_back.store(1, Relaxed);
+    };
+    run_in_order(&[&|| await_signal(&held, &condvar), &other, &|| {
+        visit(&free);
+        let guard: Guard<'_, ClhPark> = held.lock();
+        guard.bump();
+        condvar.notify_all();
+        is_back.spin_until::<Spin>(Relaxed, |is_back| is_back == 1);
+    }]);
+    assert_eq!((settle(&held), settle(&free)), (2, 2));
 }
 
 fn notify_all() {

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::{Atomic, Local};
 
-use super::any_lock::{reuse, three_threads};
+use super::any_lock::three_threads;
 use super::*;
 use crate::machine::{choose, run_in_order};
 
@@ -25,9 +25,12 @@ pub(super) fn models() -> Vec<Model> {
     .flatten()
     .collect();
     models.extend([
-        Model::new(McsPark::NAME, "convoy", 0, convoy)
-            .with(|s| s.convoys = true)
-            .reaching(&["is_awaited"]),
+        Model::new(McsPark::NAME, "convoy", 0, convoy).reaching(&["await_call"]),
+        Model::new(McsPark::NAME, "call-back", 1, call_back::<McsPark>)
+            .reaching(&["outwait", "wake_at_end"]),
+        Model::new(QFair::NAME, "call-back", 0, call_back::<QFair>)
+            .reaching(&["outwait", "wake_at_end"]),
+        Model::new(QSteal::NAME, "doze", 1, three_threads::<QSteal>).reaching(&["doze"]),
         Model::new(
             McsPark::NAME,
             "node-changes-queue",
@@ -63,9 +66,6 @@ pub(super) fn models() -> Vec<Model> {
         ),
         Model::new(QFair::NAME, "shared-bucket", 1, two_locks::<QFair>)
             .with(|s| s.one_bucket = true),
-        Model::new(QFair::NAME, "no-handshake", 2, reuse::<QFair>).with(|s| s.no_handshake = true),
-        Model::new(QSteal::NAME, "no-handshake", 2, reuse::<QSteal>)
-            .with(|s| s.no_handshake = true),
     ]);
     models
 }
@@ -162,7 +162,7 @@ fn timeout_and_exit<L: Timed>() {
     assert!(settle(&mutex) >= 1);
 }
 
-/// A thread that woke its successor stands aside, and naps, while the lock stays contended.
+/// A thread that woke its successor stands aside, and gives up while the convoy goes on.
 fn convoy() {
     let mutex: Mutex<McsPark> = mutex();
     let is_back: Atomic<u32, Loom> = Atomic::new(0);
@@ -177,6 +177,17 @@ fn convoy() {
     };
     run_in_order(&[&waker, &slow_holder, &|| visit(&mutex)]);
     assert!(settle(&mutex) >= 2);
+}
+
+/// A thread that woke its successor comes back at once, and is called back by the last sleeper.
+fn call_back<L: Timed>() {
+    let mutex: Mutex<L> = mutex();
+    let waker = || {
+        hold(&mutex);
+        visit(&mutex);
+    };
+    run_in_order(&[&waker, &|| visit(&mutex), &|| visit(&mutex)]);
+    assert_eq!(settle(&mutex), 4);
 }
 
 /// Sleepers of two locks, which are released out of order.

@@ -50,22 +50,22 @@ fn works_on_real_fences<R: Lock>(install_filter: fn()) {
     });
 }
 
-test!(refused_with_enosys on Probe: QspinPark, StealPark, asymmetric);
+test!(refused_with_enosys on Probe: asymmetric);
 fn refused_with_enosys<R: Lock>() {
     works_on_real_fences::<R>(|| system::refuse_membarrier(libc::ENOSYS));
 }
 
-test!(refused_with_eperm on Probe: QspinPark, StealPark, asymmetric);
+test!(refused_with_eperm on Probe: asymmetric);
 fn refused_with_eperm<R: Lock>() {
     works_on_real_fences::<R>(|| system::refuse_membarrier(libc::EPERM));
 }
 
-test!(refused_with_einval on Probe: QspinPark, StealPark, asymmetric);
+test!(refused_with_einval on Probe: asymmetric);
 fn refused_with_einval<R: Lock>() {
     works_on_real_fences::<R>(|| system::refuse_membarrier(libc::EINVAL));
 }
 
-test!(registered_but_refused_at_first_use on Probe: QspinPark, StealPark, asymmetric);
+test!(registered_but_refused_at_first_use on Probe: asymmetric);
 fn registered_but_refused_at_first_use<R: Lock>() {
     works_on_real_fences::<R>(|| {
         let refusal = SeccompAction::Errno(libc::EPERM as u32);
@@ -78,9 +78,31 @@ fn withdraw_after_registration() {
     system::refuse_membarrier(libc::EPERM);
 }
 
-test!(withdrawn_from_a_qspinlock_it_goes_on on Probe: QspinPark, StealPark);
-fn withdrawn_from_a_qspinlock_it_goes_on<R: Lock>() {
-    works_on_real_fences::<R>(withdraw_after_registration);
+/// Outlasts the waiter's first naps, under a filter that kills the process.
+fn waits_long_without_membarrier<R: Lock>() {
+    in_child(|| {
+        system::filter_membarrier(Vec::new(), SeccompAction::KillProcess);
+        let mutex = Mutex::<R, _>::new(0);
+        team(|team| {
+            let mut guard = mutex.lock();
+            team.spawn(|| *mutex.lock() *= 10);
+            wait_until(|| mutex.is_contended());
+            thread::sleep(100 * MILLISECOND);
+            *guard += 1;
+        });
+        assert_eq!(mutex.into_inner(), 10);
+        assert_excludes::<R>(4);
+    });
+}
+
+test!(a_queue_lock_never_calls_membarrier on Native: McsPark, ClhPark, QspinPark, StealPark);
+fn a_queue_lock_never_calls_membarrier<R: Lock>() {
+    waits_long_without_membarrier::<R>();
+}
+
+test!(a_signal_mutex_never_calls_membarrier);
+fn a_signal_mutex_never_calls_membarrier() {
+    waits_long_without_membarrier::<qspinlock::RawSignalMutex>();
 }
 
 test!(withdrawn_from_an_asymmetric_lock_it_aborts on Native: asymmetric);
@@ -90,20 +112,6 @@ fn withdrawn_from_an_asymmetric_lock_it_aborts<R: Lock>() {
         drop(mutex.lock());
         withdraw_after_registration();
         elsewhere(|| drop(mutex.lock()));
-    });
-}
-
-test!(a_signal_mutex_needs_no_membarrier);
-fn a_signal_mutex_needs_no_membarrier() {
-    in_child(|| {
-        withdraw_after_registration();
-        let mutex = qspinlock::SignalMutex::new(0);
-        team(|team| {
-            let _guard = mutex.lock();
-            team.spawn(|| *mutex.lock() += 1);
-            wait_until(|| handshake() == Handshake::Fences);
-        });
-        assert_eq!(mutex.into_inner(), 1);
     });
 }
 
@@ -129,7 +137,7 @@ extern "C" fn forgetful_kernel(_: i32, _: *mut libc::siginfo_t, context: *mut li
     };
 }
 
-test!(a_lost_registration_is_renewed on Probe: QspinPark, StealPark, asymmetric);
+test!(a_lost_registration_is_renewed on Probe: asymmetric);
 fn a_lost_registration_is_renewed<R: Lock>() {
     in_child(|| {
         assert_eq!(handshake(), Handshake::Membarrier);
