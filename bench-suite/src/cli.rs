@@ -50,6 +50,8 @@ enum Command {
     Reported(Output),
     /// Simulate our locks beside std, parking_lot and usync on the presets, at 1 to 64 threads
     ManyCores(Output),
+    /// Simulate the sleeping mutexes' many-core targets on every preset
+    Crowds(programs::crowds::Args),
     #[command(hide = true)]
     Neighbour { cpu: usize },
 }
@@ -101,6 +103,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Programs(args) => programs::accuracy::run(&args)?,
         Command::Reported(output) => programs::reported::run(&output)?,
         Command::ManyCores(output) => programs::many_cores::run(&output)?,
+        Command::Crowds(args) => programs::crowds::run(&args)?,
         Command::Neighbour { cpu } => Neighbours::be_one(cpu),
     };
     Ok(lock_harness::output::print(&text)?)

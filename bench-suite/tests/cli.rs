@@ -59,6 +59,8 @@ fn nonsense_is_named_with_what_is_allowed() {
             "from 0 to",
         ),
         ("targets --case nowhere", "'nowhere'", "'1 thread'"),
+        ("everyday --case nowhere", "'nowhere'", "barrier/busy"),
+        ("everyday --lock msc", "'msc'", "mcs-park"),
     ] {
         let output = bench_suite(arguments);
         let message = String::from_utf8(output.stderr).unwrap();
@@ -69,4 +71,27 @@ fn nonsense_is_named_with_what_is_allowed() {
         );
         assert!(output.stdout.is_empty());
     }
+}
+
+#[test]
+fn an_everyday_program_is_reported_beside_std() {
+    let output = bench_suite(
+        "everyday --case ping-pong/one --lock mcs-park --rounds 1 --sample-ms 5 --format json",
+    );
+    assert!(output.status.success(), "{output:?}");
+    let document: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    let [std, own] = &document["results"].as_array().unwrap()[..] else {
+        panic!("{document}");
+    };
+    assert_eq!(
+        (&std["lock"], &own["lock"]),
+        (&"std".into(), &"mcs-park".into())
+    );
+    let [std_rate, rate, ratio] = [
+        &std["per_second"],
+        &own["per_second"],
+        &own["throughput_ratio"],
+    ]
+    .map(|it| it.as_f64().unwrap());
+    assert!((rate / std_rate / ratio - 1.0).abs() < 1e-9, "{document}");
 }

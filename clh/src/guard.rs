@@ -112,6 +112,9 @@ impl<W: Wait, P: Platform> RawLock for ClhLock<W, P> {
 
     /// Sees a waiter after its first 32 reads, and reads a line for each thread that has waited.
     fn is_contended(&self) -> bool {
+        if W::SLEEPS {
+            turn::hurry::<P>();
+        }
         self.is_locked() && table::is_awaited::<P>(self.address())
     }
 

@@ -104,6 +104,9 @@ impl<W: Wait, P: Platform> RawLock for McsLock<W, P> {
 
     /// Sees a waiter after its first 32 reads, and reads a line for each thread that has waited.
     fn is_contended(&self) -> bool {
+        if W::SLEEPS {
+            turn::hurry::<P>();
+        }
         self.is_locked() && table::is_awaited::<P>(self.address())
     }
 

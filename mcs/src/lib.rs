@@ -21,8 +21,8 @@ pub type RawMutex = McsLock<Park, raw_lock::Native>;
 /// A FIFO mutex whose waiters spin briefly and then sleep. It has timeouts, and no poisoning.
 ///
 /// A waiter has its place once it has swapped the tail, and places are served in order. A thread
-/// whose unlock had to wake its successor stands aside before it next takes a place: for up to 64
-/// yields, and for 2 ms more if it was itself woken less than 20 µs ago and others still wait.
+/// whose unlock had to wake its successor stands aside before it next takes a place, until no waiter
+/// sleeps: usually for under 1 ms, and for at most 8.
 #[cfg(feature = "std")]
 pub type Mutex<T> = lock_api::Mutex<RawMutex, T>;
 

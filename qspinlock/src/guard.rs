@@ -4,7 +4,7 @@ use core::marker::PhantomData;
 use core::time::Duration;
 
 use raw_lock::lock_api::{GuardNoSend, RawMutex, RawMutexFair, RawMutexTimed};
-use raw_lock::waiting::sleepers::{self, Sleepers};
+use raw_lock::waiting::sleepers::Sleepers;
 use raw_lock::waiting::{Deadline, Wake, convoy, rivalry, turn};
 use raw_lock::{Fairness, Moment, Park, Platform, RawLock, Wait};
 
@@ -31,9 +31,6 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
 
     #[cold]
     fn acquire_slow(&self, deadline: Deadline<P>) -> Option<Wake> {
-        if W::SLEEPS {
-            sleepers::finish_interrupted_wake::<P>();
-        }
         if O::STEALS {
             return self.acquire_among_thieves(deadline);
         }
@@ -130,6 +127,9 @@ impl<W: Wait, P: Platform, O: Order> RawLock for QSpinLock<W, P, O> {
 
     #[inline]
     fn is_contended(&self) -> bool {
+        if W::SLEEPS {
+            turn::hurry::<P>();
+        }
         self.has_waiters()
     }
 

@@ -49,8 +49,8 @@ pub type RawFairMutex = QSpinLock<Park, raw_lock::Native>;
 /// A four-byte [`Fifo`] mutex whose waiters spin briefly and then sleep. It has timeouts, and no
 /// poisoning.
 ///
-/// A thread that had to wake a waiter stands aside before it next takes a place in line: for up to
-/// 64 yields, and for 2 ms more if it was itself woken less than 20 µs ago and others still wait.
+/// A thread that had to wake a waiter stands aside before it next takes a place in line, until no
+/// waiter sleeps: usually for under 1 ms, and for at most 8.
 #[cfg(feature = "std")]
 pub type FairMutex<T> = lock_api::Mutex<RawFairMutex, T>;
 

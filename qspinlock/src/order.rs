@@ -12,10 +12,11 @@ pub struct Fifo;
 
 /// A running thread may pass the queue, until the queue's head claims the lock.
 ///
-/// The head claims it after about 100 pauses. In its first millisecond it drops the claim to sleep,
-/// and after that it keeps it. Even if the head gets no processor time, it is passed at most
-/// `BATCHES * BATCH` times, plus `BATCH + 1` times for each thread: by default 16,320,
-/// plus 65 each.
+/// A waiter joins the queue after at most eight tries of about 1 ms each, and usually within
+/// microseconds. The head claims the lock within 20 µs. In its first millisecond it drops the claim
+/// to sleep, and after that it keeps it. Even if the head gets no processor time, it is passed at
+/// most `BATCHES * BATCH` times, plus `BATCH + 1` times for each thread: by default 16,320, plus 65
+/// each.
 #[derive(Clone, Copy, Debug)]
 pub struct Stealing<const BATCHES: u8 = 255, const BATCH: u32 = 64>;
 

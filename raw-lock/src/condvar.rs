@@ -10,7 +10,7 @@ use lock_api::{RawMutex, RawMutexTimed};
 use crate::abort::AbortOnUnwind;
 use crate::seam::{Atomic, Event, Moment, Park, Platform};
 use crate::waiting::policy::{self, GLANCE, Occasion};
-use crate::waiting::{Deadline, Grant, require_clock, turn};
+use crate::waiting::{Deadline, Grant, Naps, require_clock, turn};
 
 /// The raw condition variable behind each crate's `Condvar`.
 ///
@@ -85,12 +85,25 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
         if policy::if_it_pays::<P, _>(Occasion::Notification, || notified.poll(GLANCE)).is_some() {
             return true;
         }
+        // A notifier that puts off the wake-up until its unlock may have leaked its guard.
+        let mut naps: Naps<P> = Naps::long(deadline);
         // One system call wakes all who sleep on `round`. If the next notification is for one after
         // all, the rest wake this once, and move to their own words.
-        if round & SINGLY == 0 {
-            notified.gather(&self.round, round, deadline);
+        if round & SINGLY == 0 && notified.gather() {
+            while self.round.load(Relaxed) == round && naps.go_on() {
+                self.round.sleep(round, naps.limit);
+            }
         }
-        notified.sleep(deadline).is_some()
+        Self::sleep(notified, naps)
+    }
+
+    fn sleep(notified: &Grant<P>, mut naps: Naps<P>) -> bool {
+        while notified.sleep(naps.limit).is_none() {
+            if !naps.go_on() {
+                return false;
+            }
+        }
+        true
     }
 
     /// Takes a waiter whose time is up off the list. Returns `false` if a notifier got there first.
@@ -103,7 +116,7 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
             listed
         });
         if !withdrawn {
-            waiter.notified.sleep(None);
+            Self::sleep(&waiter.notified, Naps::long(None));
         }
         withdrawn
     }

@@ -23,10 +23,11 @@ pub(super) fn missed(program: &Program, own: &Row, all: &[Row]) -> Vec<&'static 
     let std: &Row = row_of(BASELINE);
     let peer: &Row = second_peer(program).map_or(std, row_of);
     let is_near = |own: f64, std: f64| own <= (2.0 * std).max(NEGLIGIBLE_US);
-    let has_empty_sections: bool = matches!(
+    let is_uncontended: bool = matches!(
         program.script,
-        Script::ManyLocks(_) | Script::ShortLived(_) | Script::PassedOn(_) | Script::SixteenHeld
+        Script::ShortLived(_) | Script::PassedOn(_) | Script::SixteenHeld
     );
+    let has_empty_sections: bool = is_uncontended || matches!(program.script, Script::ManyLocks(_));
     let bounds: Vec<(&str, bool)> = match (own.lock.as_str(), program.script) {
         (lock, _) if !super::OURS.contains(&lock) => Vec::new(),
         (_, Script::FirstWait | Script::Timeout | Script::TimedWait) => {
@@ -36,7 +37,11 @@ pub(super) fn missed(program: &Program, own: &Row, all: &[Row]) -> Vec<&'static 
             ("throughput", own.throughput_ratio >= 0.9),
             ("CPU", own.cpu_ratio <= 1.5),
             ("p99", is_near(own.p99_wait_us, std.p99_wait_us)),
-            ("worst", is_near(own.worst_wait_us, std.worst_wait_us)),
+            // With no contention the worst wait is only the host's worst interruption.
+            (
+                "worst",
+                is_uncontended || is_near(own.worst_wait_us, std.worst_wait_us),
+            ),
         ],
         ("asymmetric", _) => vec![("throughput", own.throughput_ratio >= 0.75)],
         _ if has_empty_sections => Vec::new(),

@@ -51,7 +51,7 @@ pub(crate) struct Args {
     #[arg(long, value_enum, ignore_case = true, default_value_t)]
     format: Format,
 
-    /// Print the table as Markdown
+    /// Print one line for each program, as Markdown
     #[arg(long, conflicts_with = "format")]
     markdown: bool,
 }
@@ -104,9 +104,36 @@ pub(crate) fn run(args: &Args) -> Result<String> {
         "sample_ms": args.sample_ms,
     });
     Ok(match args.format {
-        Format::Table if args.markdown => Table::of(COLUMNS, &rows).markdown(),
+        Format::Table if args.markdown => digest(&rows).markdown(),
         format => render(format, &configuration, COLUMNS, &rows),
     })
+}
+
+/// Each lock's throughput over std's, with the bounds that it broke.
+fn digest(rows: &[Row]) -> Table {
+    let is_shown = |row: &&Row| OURS.contains(&row.lock.as_str());
+    let programs: Vec<&[Row]> = rows.chunk_by(|a, b| a.program == b.program).collect();
+    let locks = programs
+        .iter()
+        .take(1)
+        .flat_map(|rows| rows.iter().filter(is_shown));
+    let mut table: Table = Table::new(
+        ["program"]
+            .into_iter()
+            .chain(locks.map(|row| row.lock.as_str())),
+    );
+    for rows in programs {
+        let cell = |row: &Row| match row.missed.as_str() {
+            "" => format!("{:.2}", row.throughput_ratio),
+            missed => format!("{:.2} (misses {missed})", row.throughput_ratio),
+        };
+        table.push(
+            [rows[0].program.clone()]
+                .into_iter()
+                .chain(rows.iter().filter(is_shown).map(cell)),
+        );
+    }
+    table
 }
 
 fn compare(executable: &Path, program: &Program, args: &Args) -> Result<Vec<Row>> {

@@ -93,7 +93,7 @@ impl RawLock for RawSignalMutex {
     const FAIRNESS: Fairness = Inner::FAIRNESS;
 
     fn is_contended(&self) -> bool {
-        self.0.is_contended()
+        self.0.has_waiters()
     }
 }
 

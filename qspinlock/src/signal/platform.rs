@@ -2,11 +2,10 @@
 
 use core::alloc::Layout;
 use core::ptr::NonNull;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use raw_lock::abort::abort;
 use raw_lock::nodes::table::MAX_ROWS;
-use raw_lock::waiting::sleepers;
 use raw_lock::{Globals, Hardware, Local, Native, Platform, ThreadNodes};
 
 use super::holds;
@@ -46,17 +45,7 @@ unsafe impl Platform for Masked {
         Native::yield_now();
     }
 
-    /// The code under a handler may be halfway through waking an ordinary mutex's sleepers, one of
-    /// whom holds the lock that the handler wants. So a long wait finishes any such wake-up.
     fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instant>) {
-        let suspicious: Instant = Instant::now() + Duration::from_millis(50);
-        if deadline.is_none_or(|deadline| deadline > suspicious) {
-            Native::sleep(cell, expected, Some(suspicious));
-            if Instant::now() < suspicious {
-                return;
-            }
-            sleepers::wake_everyone::<Native>();
-        }
         Native::sleep(cell, expected, deadline);
     }
 

@@ -23,6 +23,7 @@ impl Local {
         if let Some(action) = local::<P>().on_retire.take() {
             action();
         }
+        crate::waiting::turn::end::<P>();
         heap::close::<P>();
     }
 }

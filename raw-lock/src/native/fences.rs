@@ -40,9 +40,9 @@ const EXISTS: bool = !matches!(system::KIND, Handshake::Fences);
 
 /// Registers the process for the handshake, if that is still to do, and says which is in force.
 ///
-/// On Linux, registering takes microseconds while the process has one thread and milliseconds
-/// afterwards. Call this at the top of `main`, after installing any seccomp filter, to keep that
-/// delay out of the first lock that needs it.
+/// Only the asymmetric locks use it. On Linux, registering takes microseconds while the process has
+/// one thread and milliseconds afterwards. Call this at the top of `main`, after installing any
+/// seccomp filter, to keep that delay out of the first lock that needs it.
 pub fn handshake() -> Handshake {
     if settled_state() == WORKING {
         system::KIND

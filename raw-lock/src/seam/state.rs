@@ -33,8 +33,6 @@ pub struct Local {
     pub(crate) holds: Scratch,
     /// The address that it must wake at its next release, or 0.
     pub(crate) owes_wake: Scratch,
-    /// The word whose sleepers it is in the middle of waking, or 0.
-    pub(crate) waking: Scratch,
     pub(crate) on_retire: Cell<Option<fn()>>,
 }
 
@@ -75,7 +73,6 @@ impl Local {
             usual_stretches: Scratch::new(0),
             holds: Scratch::new(0),
             owes_wake: Scratch::new(0),
-            waking: Scratch::new(0),
             on_retire: Cell::new(None),
         }
     }

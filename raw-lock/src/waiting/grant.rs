@@ -63,7 +63,7 @@ impl<P: Platform> Grant<P> {
 
     #[inline(always)]
     pub(crate) fn poll(&self, pace: Pace) -> Option<Outcome> {
-        // Acquire pairs with the Release in `settle`.
+        // Acquire pairs with the Release in `settle` or `give_among`.
         self.0
             .poll(Acquire, pace, is_settled)
             .ok()
@@ -98,7 +98,7 @@ impl<P: Platform> Grant<P> {
     pub fn sleep(&self, deadline: Deadline<P>) -> Option<Outcome> {
         let mut state: u32 = WAITING;
         loop {
-            // The failure's Acquire pairs with the Release in `settle`.
+            // The failure's Acquire pairs with the Release in `settle` or `give_among`.
             match self.0.compare_exchange(state, SLEEPING, Relaxed, Acquire) {
                 Err(state) if is_settled(state) => return outcome(state),
                 Err(GATHERED) => state = GATHERED,
@@ -108,14 +108,10 @@ impl<P: Platform> Grant<P> {
         }
     }
 
-    /// Sleeps on `shared` while it holds `seen`. The giver must change it before the grant, and
-    /// pass it to [`give_among`](Self::give_among).
-    pub(crate) fn gather(&self, shared: &Atomic<u32, P>, seen: u32, deadline: Deadline<P>) {
-        let is_waiting: bool =
-            (self.0.compare_exchange(WAITING, GATHERED, Relaxed, Relaxed)).is_ok();
-        while is_waiting && shared.load(Relaxed) == seen && !expired::<P>(deadline) {
-            shared.sleep(seen, deadline);
-        }
+    /// Moves the wait to a word that is shared with others. The giver must change that word before
+    /// the grant, and pass it to [`give_among`](Self::give_among). Returns `false` if it is too late.
+    pub(crate) fn gather(&self) -> bool {
+        (self.0.compare_exchange(WAITING, GATHERED, Relaxed, Relaxed)).is_ok()
     }
 
     /// Gives the grant. Returns the address at which its waiter sleeps, if it does: its own, or

@@ -32,6 +32,10 @@ pub const TRIES: u32 = 8;
 /// more than the sleep.
 pub const FIRST_NAP: Duration = Duration::from_millis(5);
 
+/// A lock's naps double up to this, and a `Condvar`'s start from it. It is too seldom to keep a
+/// processor from idling.
+pub const LONGEST_NAP: Duration = Duration::from_secs(1);
+
 /// A cost that is one part in this many is not worth avoiding.
 pub const NEGLIGIBLE: usize = 32;
 

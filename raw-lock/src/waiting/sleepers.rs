@@ -5,18 +5,17 @@
 //! each can miss the other, but only while the store is in flight.
 //!
 //! So time stands in for the fence. The sleeper looks for longer than a store takes to arrive, and
-//! then sleeps in naps that double, in case it took longer still.
+//! then sleeps in naps that double, in case it took longer still. The naps also make up for a
+//! releaser that a signal handler has interrupted, or that runs another copy of this crate.
 
-use core::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
-use core::sync::atomic::compiler_fence;
-use core::time::Duration;
+use core::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
 
-use super::deadline::{Deadline, expired, within};
-use super::policy::{self, FIRST_NAP, GLANCE, Occasion, SPINNING};
+use super::deadline::{Deadline, expired};
+use super::naps::Naps;
+use super::policy::{self, GLANCE, Occasion, SPINNING};
 use crate::seam::state::BUCKET_BITS;
 pub use crate::seam::state::Bucket;
-use crate::seam::{Atomic, Local, Platform, Wait, Word};
-use crate::thread::local;
+use crate::seam::{Atomic, Platform, Wait, Word};
 
 /// In `Bucket::awaited`. No word lives at either address.
 const NOTHING: usize = 0;
@@ -90,40 +89,10 @@ impl Sleepers {
 #[inline(never)]
 fn wake<P: Platform>(address: usize) {
     let bucket: &Bucket<P> = bucket(address);
-    let interrupted: usize = finish_interrupted_wake::<P>();
-    let local: &Local = local::<P>();
-    local.waking.set(address);
-    // Both fences pair with a handler's read of the note: it covers the two steps between them.
-    compiler_fence(SeqCst);
     // Acquire pairs with the Release in `mark`: whoever we unmark has read the old round.
     bucket.awaited.swap(NOTHING, Acquire);
-    start_round(bucket);
-    compiler_fence(SeqCst);
-    local.waking.set(interrupted);
-}
-
-fn start_round<P: Platform>(bucket: &Bucket<P>) {
     bucket.round.fetch_add(1, Relaxed);
     P::wake(bucket.round.address());
-}
-
-/// Comes before any wait that a signal handler may make. The code under the handler may have
-/// unmarked a bucket and not yet woken it, and its sleepers may be ahead of the handler in another
-/// lock's queue. Returns the address being woken, if any.
-#[inline]
-pub fn finish_interrupted_wake<P: Platform>() -> usize {
-    let address: usize = local::<P>().waking.get();
-    if address != NOTHING {
-        core::hint::cold_path();
-        start_round(bucket::<P>(address));
-    }
-    address
-}
-
-/// The same for a handler that cannot reach its thread's state: every sleeper looks again.
-#[cold]
-pub fn wake_everyone<P: Platform>() {
-    P::globals().sleepers.iter().for_each(start_round);
 }
 
 /// Waits until `done` accepts the word. Returns `None` at the deadline.
@@ -196,24 +165,12 @@ pub fn sleep<T: Word, P: Platform>(
     if word.poll(Relaxed, GLANCE, &done).is_ok() {
         return;
     }
-    let (mut nap, mut limit): (Duration, Deadline<P>) =
-        (FIRST_NAP, within::<P>(FIRST_NAP, deadline));
+    let mut naps: Naps<P> = Naps::short(deadline);
     loop {
-        bucket.round.sleep(round, limit);
-        if bucket.round.load(Relaxed) != round || expired::<P>(deadline) {
+        bucket.round.sleep(round, naps.limit);
+        if bucket.round.load(Relaxed) != round || !naps.go_on() || done(word.load(Relaxed)) {
             return;
         }
-        // Pairs with the hook in `Sleepers::of`.
-        let is_sure: bool = P::after_nap();
-        if done(word.load(Relaxed)) {
-            return;
-        }
-        nap = nap.saturating_mul(2);
-        limit = if is_sure {
-            deadline
-        } else {
-            within::<P>(nap, deadline)
-        };
     }
 }
 

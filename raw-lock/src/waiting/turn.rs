@@ -4,7 +4,8 @@
 //! it first pushes the holder aside. So the holder leaves the system call to its unlock.
 //!
 //! A thread knows only the lock that it took last, and forgets it at any release. A guard that is
-//! never dropped keeps its turn open until the thread's next release.
+//! never dropped keeps its turn open until the thread's next release, so whoever sleeps for such a
+//! wake-up has a timer.
 
 use crate::seam::{Local, Platform};
 use crate::thread::local;
@@ -21,9 +22,14 @@ pub fn begin<P: Platform>(lock: usize) {
 /// Follows each release.
 #[inline(always)]
 pub fn end<P: Platform>() {
-    let local: &Local = local::<P>();
-    local.holds.set(NOTHING);
-    if local.owes_wake.get() != NOTHING {
+    local::<P>().holds.set(NOTHING);
+    hurry::<P>();
+}
+
+/// Sends what was put off. A holder that asks whether anyone waits needs it sent.
+#[inline(always)]
+pub fn hurry<P: Platform>() {
+    if local::<P>().owes_wake.get() != NOTHING {
         wake_at_end::<P>(NOTHING);
     }
 }

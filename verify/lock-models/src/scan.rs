@@ -162,7 +162,13 @@ impl Scan {
 }
 
 fn is_half_of_pair(function: &str) -> bool {
-    function.ends_with("light_fence") || function.ends_with("heavy_fence")
+    let halves: [&str; 4] = [
+        "light_fence",
+        "heavy_fence",
+        "before_looking_for_nappers",
+        "after_nap",
+    ];
+    halves.iter().any(|half| function.ends_with(half))
 }
 
 fn word(token: &TokenTree) -> String {

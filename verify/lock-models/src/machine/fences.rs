@@ -11,7 +11,7 @@ use loom::sync::atomic::AtomicU64;
 
 use super::access::read_newest;
 use super::threads::await_turn;
-use super::{Caller, machine, note};
+use super::{Caller, machine};
 use crate::search::Effect;
 
 /// The address under which fences conflict in the search. No word lives there.
@@ -46,28 +46,24 @@ pub(super) fn ordinary(order: Ordering, caller: Caller) {
     }
 }
 
-pub(super) fn light(caller: Caller) {
-    if begin(caller, "light fence", SeqCst, Effect::Read) == Relaxed {
+/// With `counts` false it stands for a mere compiler fence that no heavy fence reaches.
+pub(super) fn light(caller: Caller, counts: bool) {
+    if begin(caller, "light fence", SeqCst, Effect::Read) == Relaxed || !counts {
         return;
     }
-    let (slots, own, counts): (Rc<[AtomicU64]>, usize, bool) = machine(|machine| {
-        let prepared: bool = machine.now.threads.current().has_prepared_fences;
+    let (slots, own): (Rc<[AtomicU64]>, usize) = machine(|machine| {
         (
             Rc::clone(&machine.now.fences.0),
             machine.now.threads.current_number(),
-            prepared || !machine.settings.no_handshake,
         )
     });
-    if counts {
-        slots[own].swap(0, AcqRel);
-    }
+    slots[own].swap(0, AcqRel);
 }
 
 pub(super) fn heavy(caller: Caller) {
     if begin(caller, "heavy fence", SeqCst, Effect::Write) == Relaxed {
         return;
     }
-    note("handshakes");
     let slots: Rc<[AtomicU64]> = machine(|machine| Rc::clone(&machine.now.fences.0));
     // Two passes, so that what it learns from one thread is not passed on to the next.
     for slot in &slots[1..] {

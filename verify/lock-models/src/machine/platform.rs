@@ -9,7 +9,7 @@ use std::time::Duration;
 use raw_lock::{Event, Globals, Hardware, Local, Pace, Pairing, Platform, Rmw, ThreadNodes, Word};
 
 use super::memory::Backing;
-use super::{Caller, access, fences, machine, waiting};
+use super::{Caller, access, fences, machine, note, waiting};
 
 /// The platform that the models run the locks on. Only for use inside a model.
 pub struct Loom;
@@ -131,7 +131,10 @@ unsafe impl Platform for Loom {
     }
 
     fn light_fence() {
-        fences::light(Location::caller());
+        let counts: bool = machine(|machine| {
+            machine.now.threads.current().has_prepared_fences || !machine.settings.no_handshake
+        });
+        fences::light(Location::caller(), counts);
     }
 
     fn prepared_light_fence() {
@@ -142,10 +145,11 @@ unsafe impl Platform for Loom {
             is_allowed,
             "a prepared light fence on a thread that may not use one"
         );
-        fences::light(Location::caller());
+        fences::light(Location::caller(), true);
     }
 
     fn heavy_fence() -> Pairing {
+        note("handshakes");
         fences::heavy(Location::caller());
         match machine(|machine| machine.settings.no_handshake) {
             true => Pairing::Prepared,
@@ -162,10 +166,11 @@ unsafe impl Platform for Loom {
 
     /// With [`after_nap`](Self::after_nap), this stands for a store's arrival within a nap.
     fn before_looking_for_nappers() {
-        fences::light(Location::caller());
+        fences::light(Location::caller(), true);
     }
 
     fn after_nap() -> bool {
+        note("outlasts a nap");
         fences::heavy(Location::caller());
         true
     }

@@ -21,9 +21,9 @@ pub(super) fn models() -> Vec<Model> {
         suite::<ClhPark>(2, &["sleeps"]),
         suite::<QFair>(
             2,
-            &["sleeps", "handshakes", "wait_as_pending", "reach_head"],
+            &["sleeps", "outlasts a nap", "wait_as_pending", "reach_head"],
         ),
-        suite::<QSteal>(2, &["sleeps", "handshakes", "claim", "link_behind"]),
+        suite::<QSteal>(2, &["sleeps", "outlasts a nap", "claim", "link_behind"]),
         suite::<Biased>(1, &["sleeps", "enter_slow"]),
         suite::<Adapting>(1, &["sleeps", "charge"]),
     ]

@@ -16,7 +16,7 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(subject, "condvar", 2, body).reaching(&["notify_slow", "sleeps"])
     };
     let held = |subject: &str, body: fn()| {
-        Model::new(subject, "notify-while-holding", 2, body).reaching(&["wake_at_end"])
+        Model::new(subject, "notify-while-holding", 2, body).reaching(&["give_among", "sleeps"])
     };
     vec![
         one(McsPark::NAME, notify_one::<McsPark>),

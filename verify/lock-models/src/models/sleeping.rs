@@ -26,10 +26,8 @@ pub(super) fn models() -> Vec<Model> {
     .collect();
     models.extend([
         Model::new(McsPark::NAME, "convoy", 0, convoy).reaching(&["await_call"]),
-        Model::new(McsPark::NAME, "call-back", 1, call_back::<McsPark>)
-            .reaching(&["outwait", "wake_at_end"]),
-        Model::new(QFair::NAME, "call-back", 0, call_back::<QFair>)
-            .reaching(&["outwait", "wake_at_end"]),
+        Model::new(McsPark::NAME, "call-back", 1, call_back::<McsPark>).reaching(&["await_call"]),
+        Model::new(QFair::NAME, "call-back", 0, call_back::<QFair>).reaching(&["await_call"]),
         Model::new(QSteal::NAME, "doze", 1, three_threads::<QSteal>).reaching(&["doze"]),
         Model::new(
             McsPark::NAME,

@@ -139,3 +139,16 @@ fn a_bounded_queue_loses_no_wake_up<R: Lock>() {
     });
     assert_eq!(total.into_inner(), ITEMS * (ITEMS + 1));
 }
+
+test!(a_leaked_guard_does_not_lose_a_later_notification);
+fn a_leaked_guard_does_not_lose_a_later_notification() {
+    let (mut mutex, condvar) = (qspinlock::Mutex::new(()), qspinlock::Condvar::new());
+    mem::forget(mutex.lock());
+    mutex = qspinlock::Mutex::new(());
+    team(|team| {
+        let waiter = team.spawn(|| condvar.wait(&mut mutex.lock()));
+        wait_until(|| waiter.switches_if_asleep().is_some() && condvar.notify_one());
+        waiter.finished.wait();
+    });
+    assert_free(&mutex);
+}

@@ -112,12 +112,10 @@ fn a_handler_does_not_wait_for_a_wake_up_that_it_interrupted<R: Qspinlock>() {
         })
         .unwrap();
     let sleep_on = |mutex: &Mutex<R, usize>, asleep: &Flag| {
-        // The sleep that follows the handshake has no timer.
-        let fenced = Cell::new(false);
-        let note = |step| match step {
-            Step::Handshake => fenced.set(true),
-            Step::Sleep(_) if fenced.get() => asleep.raise(),
-            _ => {}
+        let note = |step| {
+            if matches!(step, Step::Sleep(_)) {
+                asleep.raise();
+            }
         };
         *probe::watching(&note, || mutex.lock()) += 1;
     };

@@ -101,3 +101,68 @@ fn a_spinning_lock_reads_no_clock<R: Lock>() {
     });
     assert_eq!(reads.into_inner(), 0);
 }
+
+test!(a_sleeping_lock_never_yields on Probe: timed);
+fn a_sleeping_lock_never_yields<R: Timed>() {
+    let mutex = Mutex::<R, _>::new(0);
+    let contend = || {
+        for turn in 0..200 {
+            let guard = match turn % 3 {
+                0 => mutex.try_lock_for(MILLISECOND / 10),
+                _ => Some(mutex.lock()),
+            };
+            thread::sleep(Duration::from_micros(turn % 2));
+            drop(guard);
+        }
+    };
+    team(|team| {
+        for _ in 0..4 {
+            team.spawn(|| assert_eq!(probe::count(|step| step == Step::Yield, contend), 0));
+        }
+    });
+}
+
+test!(a_holder_wakes_all_condvar_waiters_with_one_call_after_its_unlock on Probe: McsPark, ClhPark, QspinPark, StealPark);
+fn a_holder_wakes_all_condvar_waiters_with_one_call_after_its_unlock<R: Lock>() {
+    the_wake_up_is_sent_by::<R>(|_| None);
+}
+
+test!(a_holder_that_looks_for_contention_wakes_those_it_notified on Probe: McsPark, ClhPark, QspinPark, StealPark);
+fn a_holder_that_looks_for_contention_wakes_those_it_notified<R: Lock>() {
+    the_wake_up_is_sent_by::<R>(|guard| {
+        MutexGuard::mutex(&guard).is_contended();
+        Some(guard)
+    });
+}
+
+fn the_wake_up_is_sent_by<R: Lock>(
+    end: fn(MutexGuard<'_, R, ()>) -> Option<MutexGuard<'_, R, ()>>,
+) {
+    let mutex = Mutex::<R, _>::new(());
+    let condvar = raw_lock::lock_api::Condvar::<raw_lock::RawCondvar<R, Probe>>::new();
+    let start = std::ptr::from_ref(&condvar).addr();
+    let is_shared = |address| (start..start + size_of_val(&condvar)).contains(&address);
+    let asleep = <[Flag; 3]>::default();
+    team(|team| {
+        for asleep in &asleep {
+            team.spawn(|| {
+                let note = |step| {
+                    if matches!(step, Step::Sleep(address) if is_shared(address)) {
+                        asleep.raise();
+                    }
+                };
+                probe::watching(&note, || condvar.wait(&mut mutex.lock()));
+            });
+            asleep.wait();
+        }
+        let guard = mutex.lock();
+        let is_wake = |step| matches!(step, Step::Wake(_));
+        assert_eq!(
+            probe::count(is_wake, || assert_eq!(condvar.notify_all(), 3)),
+            0
+        );
+        let is_call = |step| matches!(step, Step::Wake(address) if is_shared(address));
+        let mut kept = None;
+        assert_eq!(probe::count(is_call, || kept = end(guard)), 1);
+    });
+}

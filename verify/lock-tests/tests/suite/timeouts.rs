@@ -96,9 +96,10 @@ fn grant_while_leaving<R: Timed>(timed: usize, steps: usize) -> bool {
             if waiter != timed {
                 return probe::enqueue(team, served, move || served.lock().push(waiter));
             }
-            let taken = Cell::new(0);
+            let (taken, has_place) = (Cell::new(0), Cell::new(timed == 0));
             let stall = move |step| {
-                if matches!(step, Step::Sleep(_)) && !expired.is_raised() {
+                has_place.set(has_place.get() || step == Step::Told(Event::Queued));
+                if matches!(step, Step::Sleep(_)) && has_place.get() && !expired.is_raised() {
                     asleep.raise();
                     expired.wait();
                 }

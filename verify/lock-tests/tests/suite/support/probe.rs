@@ -26,6 +26,8 @@ pub enum Step {
     Fence,
     Handshake,
     Clock,
+    Yield,
+    Wake(usize),
     Sleep(usize),
     Told(Event),
 }
@@ -243,6 +245,7 @@ unsafe impl<S: State> Platform for Probe<S> {
 
     fn yield_now() {
         Native::yield_now();
+        report(Step::Yield);
     }
 
     fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instant>) {
@@ -254,6 +257,7 @@ unsafe impl<S: State> Platform for Probe<S> {
 
     fn wake(address: usize) {
         Native::wake(address);
+        report(Step::Wake(address));
     }
 
     fn fence(order: Ordering) {
