@@ -114,13 +114,12 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         if !W::SLEEPS {
             return byte.poll(Relaxed, W::PACE, is_clear).is_ok();
         }
-        let sleep = || sleepers::sleep_until(byte, Relaxed, deadline, is_clear);
-        let found: Option<u8> =
-            sleepers::spin(byte, Relaxed, is_clear).or_else(|| match O::STEALS {
+        let sleep = || sleepers::sleep_until(byte, deadline, is_clear);
+        sleepers::spin(byte, is_clear)
+            || match O::STEALS {
                 true => sleep(),
-                false => convoy::asleep::<P, _>(self.address(), sleep),
-            });
-        found.is_some()
+                false => convoy::asleep::<P, _>(self.address(), || sleep().then_some(())).is_some(),
+            }
     }
 
     /// (*,*,1) → (*,*,0)

@@ -40,11 +40,11 @@ pub(crate) struct Args {
     lock: Vec<String>,
 
     /// Processes for each lock and program
-    #[arg(long, default_value_t = 7, value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u16).range(1..))]
     rounds: u16,
 
     /// How long a process times its waits, and then counts its operations
-    #[arg(long, default_value_t = 200, value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..))]
     sample_ms: u32,
 
     /// How to print the results

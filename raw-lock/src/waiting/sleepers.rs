@@ -15,7 +15,7 @@ use super::naps::Naps;
 use super::policy::{self, GLANCE, Occasion, SPINNING};
 use crate::seam::state::BUCKET_BITS;
 pub use crate::seam::state::Bucket;
-use crate::seam::{Atomic, Platform, Wait, Word};
+use crate::seam::{Atomic, Pace, Platform, Wait, Word};
 
 /// In `Bucket::awaited`. No word lives at either address.
 const NOTHING: usize = 0;
@@ -106,38 +106,39 @@ pub fn wait_until<T: Word, P: Platform>(
     deadline: Deadline<P>,
     done: impl Fn(T) -> bool,
 ) -> Option<T> {
-    spin(word, order, &done).or_else(|| sleep_until(word, order, deadline, done))
-}
-
-/// The first half of [`wait_until`]: a glance, and a longer spin if that has lately paid.
-#[inline]
-#[track_caller]
-pub fn spin<T: Word, P: Platform>(
-    word: &Atomic<T, P>,
-    order: Ordering,
-    done: impl Fn(T) -> bool,
-) -> Option<T> {
-    let longer = || word.poll(order, SPINNING, &done).ok();
-    (word.poll(order, GLANCE, &done).ok())
-        .or_else(|| policy::if_it_pays::<P, _>(Occasion::Holder, longer))
-}
-
-/// The second half.
-#[cold]
-#[track_caller]
-pub fn sleep_until<T: Word, P: Platform>(
-    word: &Atomic<T, P>,
-    order: Ordering,
-    deadline: Deadline<P>,
-    done: impl Fn(T) -> bool,
-) -> Option<T> {
-    while !expired::<P>(deadline) {
-        sleep(word, deadline, &done);
-        if let Some(value) = Some(word.load(order)).filter(|&value| done(value)) {
+    loop {
+        let value: T = word.load(order);
+        if done(value) {
             return Some(value);
         }
+        if !spin(word, &done) && !sleep_until(word, deadline, &done) {
+            return None;
+        }
     }
-    None
+}
+
+/// Whether `done` accepted the word at a glance, or in a longer spin if that has lately paid.
+#[inline]
+pub fn spin<T: Word, P: Platform>(word: &Atomic<T, P>, done: impl Fn(T) -> bool) -> bool {
+    let look = |pace: Pace| word.poll(Relaxed, pace, &done).ok();
+    look(GLANCE).is_some()
+        || policy::if_it_pays::<P, _>(Occasion::Holder, || look(SPINNING)).is_some()
+}
+
+/// Sleeps until `done` accepts the word. Returns `false` at the deadline.
+#[cold]
+pub fn sleep_until<T: Word, P: Platform>(
+    word: &Atomic<T, P>,
+    deadline: Deadline<P>,
+    done: impl Fn(T) -> bool,
+) -> bool {
+    while !expired::<P>(deadline) {
+        sleep(word, deadline, &done);
+        if done(word.load(Relaxed)) {
+            return true;
+        }
+    }
+    false
 }
 
 /// Sleeps until the next [`publish`] to `address`, unless `is_ready`. It may miss a store in flight,

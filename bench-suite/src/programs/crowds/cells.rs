@@ -2,17 +2,16 @@
 
 use std::fmt;
 
-use anyhow::{Context, Result};
-use lock_harness::crew::median;
+use anyhow::Result;
 use lock_harness::sweep::sweep;
 use sim_cache::{Lock, Machine, Outcome, Simulation, Workload};
 
 use crate::programs::runner::Runner;
 
 pub(super) const SEEDS: u64 = 3;
-/// A program runs for a few time slices if threads share CPUs, and else for a few turns of its queue.
-const MICROS: [u64; 2] = [3000, 10_000];
-const ACQUISITIONS: u64 = 30_000;
+/// A program runs for a few turns of its queue, or for some time slices if threads share CPUs.
+const MICROS: [u64; 2] = [2000, 6000];
+const ACQUISITIONS: u64 = 10_000;
 
 /// Nanoseconds inside and outside the lock, and shared lines.
 #[derive(Clone, Copy)]
@@ -118,29 +117,24 @@ impl Simulator {
         Runner::build().map(Self)
     }
 
-    /// For each cell, the least of the locks' median times for an acquisition, under `exec`.
+    /// For each cell, the least of the locks' times for an acquisition, under `exec`. That is slow,
+    /// so the cells take the seeds in turn.
     pub(super) fn best_time(&self, locks: &[&str], cells: &[Cell]) -> Result<Vec<f64>> {
-        sweep(cells, |cell: &Cell| {
-            let times = locks.iter().map(|lock| self.time(lock, cell));
-            Ok(times
-                .collect::<Result<Vec<f64>>>()?
-                .into_iter()
-                .fold(f64::INFINITY, f64::min))
+        let jobs: Vec<(&Cell, u64)> = cells.iter().zip((1..=SEEDS).cycle()).collect();
+        sweep(&jobs, |&(cell, seed): &(&Cell, u64)| {
+            let least = |best: f64, lock: &&str| Ok(best.min(self.time(lock, cell, seed)?));
+            locks.iter().try_fold(f64::INFINITY, least)
         })
     }
 
-    fn time(&self, lock: &str, cell: &Cell) -> Result<f64> {
+    fn time(&self, lock: &str, cell: &Cell, seed: u64) -> Result<f64> {
         let (Work(inside, outside, lines), threads): (Work, usize) = (cell.work, cell.threads);
         let micros: u64 = MICROS[usize::from(threads > cell.cpus)];
         let program: String =
             format!("workload {lock} {threads} {inside} {outside} {micros} {lines}");
-        let simulate = |seed: u64| {
-            Ok(self
-                .0
-                .simulate(&cell.machine, cell.cpus, seed, &program)?
-                .figure)
-        };
-        let times: Vec<f64> = (1..=SEEDS).map(simulate).collect::<Result<_>>()?;
-        median(times).context("there are no seeds")
+        Ok(self
+            .0
+            .simulate(&cell.machine, cell.cpus, seed, &program)?
+            .figure)
     }
 }

@@ -193,6 +193,12 @@ pub(crate) fn run(args: &Args) -> Result<String> {
     default_mutex(&simulator, &mut figures)?;
     fifo_mutexes(&simulator, &mut figures)?;
     let configuration: serde_json::Value = json!({ "kind": "simulated", "seeds": SEEDS });
+    figures
+        .0
+        .iter()
+        .flatten()
+        .filter(|row| !row.met)
+        .for_each(|row| tracing::debug!(row.lock, row.figure, row.case, row.value, "missed"));
     Ok(match args.format {
         Format::Table if args.markdown => Table::of(COLUMNS, &figures.summaries()).markdown(),
         Format::Table => Table::of(COLUMNS, &figures.summaries()).text(),

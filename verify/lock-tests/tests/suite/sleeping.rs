@@ -135,9 +135,9 @@ fn a_holder_that_looks_for_contention_wakes_those_it_notified<R: Lock>() {
     });
 }
 
-fn the_wake_up_is_sent_by<R: Lock>(
-    end: fn(MutexGuard<'_, R, ()>) -> Option<MutexGuard<'_, R, ()>>,
-) {
+type Held<'a, R> = MutexGuard<'a, R, ()>;
+
+fn the_wake_up_is_sent_by<R: Lock>(end: fn(Held<'_, R>) -> Option<Held<'_, R>>) {
     let mutex = Mutex::<R, _>::new(());
     let condvar = raw_lock::lock_api::Condvar::<raw_lock::RawCondvar<R, Probe>>::new();
     let start = std::ptr::from_ref(&condvar).addr();
