@@ -52,6 +52,10 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
                 {
                     return None;
                 }
+                if W::SLEEPS {
+                    // Wins our node's line back now, to spare `leave_head` a miss under the lock.
+                    node.previous.store(core::ptr::null_mut(), Relaxed);
+                }
             }
         }
         P::observe(Event::Head);

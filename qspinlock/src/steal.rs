@@ -47,7 +47,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
                 self.take_when_free(deadline)
             });
         }
-        let mut rival: Rival<P> = Rival::arrive(self.address());
+        let mut rival: Rival<P> = Rival::arrive(self.address(), self.has_queue());
         let new_head: Option<Wake> = match self.compete(&mut rival, deadline) {
             true => Some(Wake::NONE),
             false => self.queue(deadline, || self.take_from_thieves(&mut rival, deadline)),

@@ -1,15 +1,15 @@
 //! Keeps the losers away from a lock that serves few threads faster than many.
 //!
-//! A thread's *lap* is the time from one of its turns to the next. If getting a busy lock takes
-//! longer than a lap, the thread adds less work than its line transfers cost the others. That
+//! A thread's *lap* is the time from one of its turns to the next. If getting a busy lock costs
+//! more than a lap, the thread adds less work than its line transfers cost the others. That
 //! depends on the machine as much as on the program, so each thread times its own waits, and keeps
 //! a *level*:
 //!
 //! | Its last wait was | The level |
 //! |---|---|
-//! | shorter than a lap: sharing pays | falls |
+//! | cheaper than a lap: sharing pays | falls |
 //! | negligible beside the run of turns that followed: the others keep off enough | falls |
-//! | neither | rises |
+//! | neither | rises, and by more for a longer wait |
 //!
 //! The thread keeps off for twice as long at each level, and past [`SPIN`] it is *surplus*, and
 //! sleeps in the queue. No value here can break exclusion or a bound.
@@ -27,6 +27,9 @@ use crate::thread::local;
 const TOP: usize = 8;
 /// Of two rivals, each has a short run half of the time. Three in a row at the top suggest a crowd.
 const SURPLUS: usize = TOP + 3;
+
+/// A timed hand-off between near cores, with its two readings of the clock.
+const HAND_OFF_NS: usize = 250;
 
 /// Counts a turn at `lock`.
 #[inline(always)]
@@ -58,9 +61,20 @@ fn nanos<P: Platform>() -> usize {
     P::nanos().unwrap_or(0)
 }
 
+/// What a wait costs: its time, and as much again to the holder whose lines it takes. With no queue
+/// there may be just two rivals, who gain by sharing, so then one hand-off counts for little.
+fn cost(wait: usize, has_queue: bool) -> usize {
+    let excused: usize = if has_queue {
+        0
+    } else {
+        wait.min(HAND_OFF_NS) * 3 / 2
+    };
+    wait.saturating_mul(2) - excused
+}
+
 impl<P: Platform> Rival<P> {
     /// Ends the thread's run of turns, and judges the wait that came before it.
-    pub fn arrive(lock: usize) -> Self {
+    pub fn arrive(lock: usize, has_queue: bool) -> Self {
         let (laps, now): (&Laps, usize) = (&local::<P>().laps, nanos::<P>());
         let turns: usize = if laps.lock.get() == lock {
             laps.turns.get()
@@ -69,10 +83,12 @@ impl<P: Platform> Rival<P> {
         };
         let run: usize = now.wrapping_sub(laps.since.get());
         let lap: usize = run.checked_div(turns).unwrap_or(usize::MAX);
-        let was_costly: bool = laps.wait.get() > lap.max(run / NEGLIGIBLE);
-        laps.level.set(match laps.level.get() {
-            level if was_costly => SURPLUS.min(level + 1),
-            level => level.min(TOP).saturating_sub(1),
+        let bearable: usize = lap.max(run / NEGLIGIBLE).max(1);
+        let excess: Option<u32> = (cost(laps.wait.get(), has_queue) / bearable).checked_ilog2();
+        laps.level.set(match (laps.level.get(), excess) {
+            (level @ ..TOP, Some(doublings)) => TOP.min(level + 1 + doublings as usize),
+            (level, Some(_)) => SURPLUS.min(level + 1),
+            (level, None) => level.min(TOP).saturating_sub(1),
         });
         laps.lock.set(lock);
         laps.shy_for.set(laps.shy_for.get().saturating_sub(1));
@@ -144,9 +160,7 @@ impl<P: Platform> Rival<P> {
     /// Ends the wait, and starts a run.
     pub fn finish(self) {
         let now: usize = nanos::<P>();
-        let timed: usize = now.wrapping_sub(self.since);
-        // The first try came before the clock was read: one transfer, of about five.
-        let wait: usize = timed.saturating_add(timed / 4);
+        let wait: usize = now.wrapping_sub(self.since);
         self.laps
             .wait
             .set(if self.has_seen_stall { 0 } else { wait });
