@@ -16,7 +16,7 @@ pub struct Token(Wake, PhantomData<GuardNoSend>);
 
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     #[inline]
-    fn lock_by(&self, deadline: impl FnOnce() -> Deadline<P>) -> Option<Token> {
+    pub(crate) fn lock_by(&self, deadline: impl FnOnce() -> Deadline<P>) -> Option<Token> {
         self.try_lock()
             .or_else(|| Some(self.token(self.acquire_slow(deadline())?)))
     }
@@ -93,9 +93,7 @@ unsafe impl<W: Wait, P: Platform, O: Order> RawMutex for QSpinLock<W, P, O> {
 unsafe impl<W: Wait, P: Platform, O: Order> RawMutexFair for QSpinLock<W, P, O> {
     #[inline]
     unsafe fn unlock_fair(&self, token: Token) {
-        if O::STEALS && self.has_queue() {
-            self.claim();
-        }
+        self.reserve();
         // SAFETY: the caller's promise.
         unsafe { self.unlock(token) };
     }

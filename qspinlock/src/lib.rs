@@ -8,6 +8,7 @@ mod guard;
 mod lock;
 mod order;
 mod queue;
+mod rw;
 #[cfg(all(feature = "std", unix))]
 mod signal;
 mod snapshot;
@@ -21,6 +22,7 @@ pub use order::{Fifo, Order, Stealing};
 pub use raw_lock::{self, Backoff, MutexExt, Park, RawLock, Spin, Yield, lock_api};
 #[cfg(feature = "std")]
 pub use raw_lock::{Handshake, handshake};
+pub use rw::*;
 #[cfg(all(feature = "std", unix))]
 pub use signal::{RawSignalMutex, SignalMutex, SignalMutexGuard};
 pub use snapshot::{Snapshot, SnapshotExt};

@@ -113,6 +113,14 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         hints.overtakes_left.set(O::BATCH as usize - 1);
     }
 
+    /// Gives the next turn to the queue, if there is one.
+    #[inline]
+    pub(crate) fn reserve(&self) {
+        if O::STEALS && self.has_queue() {
+            self.claim();
+        }
+    }
+
     /// Keeps the lock for the queue's head. Returns the batches drawn until now.
     pub(crate) fn claim(&self) -> u8 {
         self.pending.swap(u8::MAX, Relaxed)

@@ -55,7 +55,12 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
 
     /// Whether `done` came to accept `byte`. A thread that could be the head does not watch long.
     #[track_caller]
-    fn watch(&self, byte: &Atomic<u8, P>, rival: &Rival<P>, done: impl Fn(u8) -> bool) -> bool {
+    pub(crate) fn watch(
+        &self,
+        byte: &Atomic<u8, P>,
+        rival: &Rival<P>,
+        done: impl Fn(u8) -> bool,
+    ) -> bool {
         let look = |pace: Pace| byte.poll(Relaxed, pace, &done).ok();
         let at_length = || look(SPARSELY.until(Limit::Time(SPIN)));
         look(rival.first_look()).is_some()
@@ -67,7 +72,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
 
     /// Sleeps until the next release. That wakes every dozer with one system call, where a queue
     /// would wake them one by one, and each would wait for the one ahead to get a processor.
-    fn doze(&self, rival: &mut Rival<P>, deadline: Deadline<P>) {
+    pub(crate) fn doze(&self, rival: &mut Rival<P>, deadline: Deadline<P>) {
         let limit: Deadline<P> = within::<P>(PATIENCE, deadline);
         sleepers::doze::<P>(self.address(), limit, || {
             !self.is_held() && !self.is_reserved()

@@ -47,6 +47,12 @@ pub fn is_calm<P: Platform>() -> bool {
     laps.level.get() == 0 && !laps.waits.get().is_multiple_of(NEGLIGIBLE)
 }
 
+/// Pauses after lost race number `race`: for about a line transfer at first.
+#[inline]
+pub fn give_way<P: Platform>(race: u32) {
+    P::pause(SPARSE.min(4 << race));
+}
+
 /// One timed wait for a lock that was found busy.
 pub struct Rival<P> {
     laps: &'static Laps,
@@ -112,8 +118,8 @@ impl<P: Platform> Rival<P> {
         self.laps.shy_for.get() != 0
     }
 
-    /// One costly wait may be chance.
-    fn has_rivals(&self) -> bool {
+    /// Whether others compete with the thread. One costly wait may be chance.
+    pub fn has_rivals(&self) -> bool {
         self.laps.level.get() > 1
     }
 
@@ -136,11 +142,10 @@ impl<P: Platform> Rival<P> {
 
     /// Follows lost race number `race`, counted from 0.
     pub fn back_off(&self, race: u32) {
-        P::pause(if self.has_rivals() {
-            SPARSE
-        } else {
-            SPARSE.min(4 << race)
-        });
+        match self.has_rivals() {
+            true => P::pause(SPARSE),
+            false => give_way::<P>(race),
+        }
     }
 
     /// The lock stands still. Keeping off cannot shorten such a wait, so it does not count.

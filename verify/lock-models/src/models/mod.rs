@@ -5,6 +5,7 @@ mod condvar;
 mod controls;
 mod preference;
 mod queues;
+mod rwlock;
 mod sleeping;
 
 use std::alloc::Layout;
@@ -80,13 +81,14 @@ impl Model {
 }
 
 pub fn all() -> Vec<Model> {
-    let families: [fn() -> Vec<Model>; 6] = [
+    let families: [fn() -> Vec<Model>; 7] = [
         controls::models,
         any_lock::models,
         sleeping::models,
         queues::models,
         condvar::models,
         preference::models,
+        rwlock::models,
     ];
     families.iter().flat_map(|family| family()).collect()
 }

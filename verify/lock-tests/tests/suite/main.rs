@@ -23,6 +23,7 @@ mod process;
 mod qspinlock_limits;
 mod qspinlock_states;
 mod reentrant;
+mod rwlock;
 mod seccomp;
 mod signal_mutex;
 mod sleeping;

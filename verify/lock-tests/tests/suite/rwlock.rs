@@ -1,0 +1,171 @@
+//! The reader-writer locks.
+
+use qspinlock::{QRwLock, Stealing};
+use raw_lock::lock_api::{
+    RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed, RwLock,
+    RwLockReadGuard as Read, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard as Write,
+};
+use raw_lock::{Park, Yield};
+
+use crate::support::*;
+
+trait Shared: RawRwLockUpgradeDowngrade + RawRwLockUpgradeFair + Send + Sync + 'static {}
+impl<R: RawRwLockUpgradeDowngrade + RawRwLockUpgradeFair + Send + Sync + 'static> Shared for R {}
+
+trait TimedShared: Shared + RawRwLockUpgradeTimed<Duration = Duration> {}
+impl<R: Shared + RawRwLockUpgradeTimed<Duration = Duration>> TimedShared for R {}
+
+type Sleeping = QRwLock<Park, Native, Stealing>;
+type Recursive = QRwLock<Park, Native, Stealing, true>;
+type Ordered = QRwLock<Park, Native>;
+type Yielding = QRwLock<Yield, Native>;
+
+/// One test that runs `$body` on each form in turn.
+macro_rules! on_forms {
+    ($name:ident = $body:ident: $($form:ty),+) => {
+        test!($name);
+        fn $name() {
+            $($body::<$form>();)+
+        }
+    };
+}
+
+const _: () =
+    assert!(size_of::<qspinlock::RawRwLock>() == 8 && size_of::<qspinlock::RawSpinRwLock>() == 8);
+
+/// Whether another thread could read, read upgradably, and write.
+fn room<R: Shared, T: Send + Sync>(lock: &RwLock<R, T>) -> [bool; 3] {
+    elsewhere(|| {
+        let read = lock.try_read().is_some();
+        let upgradable = lock.try_upgradable_read().is_some();
+        [read, upgradable, lock.try_write().is_some()]
+    })
+}
+
+on_forms!(each_guard_leaves_the_right_room = leaves_room: Sleeping, Recursive, Ordered, Yielding);
+fn leaves_room<R: Shared>() {
+    let lock = RwLock::<R, _>::new(0);
+    let guard = lock.upgradable_read();
+    assert_eq!(room(&lock), [true, false, false]);
+    let reader = lock.read();
+    let guard = Upgradable::try_upgrade(guard).err().unwrap();
+    drop(reader);
+    let guard = Upgradable::upgrade(guard);
+    assert!(lock.is_locked_exclusive());
+    assert_eq!(room(&lock), [false; 3]);
+    let guard = Write::downgrade_to_upgradable(guard);
+    assert_eq!(room(&lock), [true, false, false]);
+    let guard = Upgradable::downgrade(guard);
+    assert_eq!(room(&lock), [true, true, false]);
+    drop(guard);
+    let guard = Write::downgrade(lock.write());
+    assert!(lock.is_locked() && !lock.is_locked_exclusive());
+    assert_eq!(room(&lock), [true, true, false]);
+    drop(guard);
+    assert_eq!(room(&lock), [true; 3]);
+}
+
+on_forms!(no_reader_sees_half_a_write = excludes: Sleeping, Recursive, Ordered, Yielding);
+fn excludes<R: Shared>() {
+    let lock = RwLock::<R, _>::new([0_usize; 2]);
+    let write = |pair: &mut [usize; 2]| {
+        pair[0] += 1;
+        std::hint::black_box(&mut *pair)[1] += 1;
+        true
+    };
+    let writes = hammer(5, &|round| match round % 7 {
+        0 => write(&mut lock.write()),
+        1 => write(&mut Upgradable::upgrade(lock.upgradable_read())),
+        2 => lock.try_write().is_some_and(|mut pair| write(&mut pair)),
+        kind => {
+            let pair = lock.read();
+            assert_eq!(pair[0], std::hint::black_box(&*pair)[1]);
+            if kind == 3 {
+                Read::unlock_fair(pair);
+            }
+            false
+        }
+    });
+    assert_eq!(room(&lock), [true; 3]);
+    assert_eq!(lock.into_inner(), [writes; 2]);
+}
+
+on_forms!(a_waiting_writer_or_upgrader_stops_new_readers = stops_readers: Sleeping, Ordered, Yielding);
+fn stops_readers<R: Shared>() {
+    for upgrades in [false, true] {
+        let lock = RwLock::<R, _>::new(0);
+        team(|team| {
+            let _reader = lock.read();
+            team.spawn(|| match upgrades {
+                true => *Upgradable::upgrade(lock.upgradable_read()) += 1,
+                false => *lock.write() += 1,
+            });
+            wait_until(|| lock.try_read().is_none());
+            team.spawn(|| assert_eq!(*lock.read(), 1));
+        });
+    }
+}
+
+on_forms!(a_writer_that_relocks_at_once_starves_no_reader = serves_readers: Sleeping, Recursive, Ordered, Yielding);
+fn serves_readers<R: Shared>() {
+    let (lock, done) = (RwLock::<R, _>::new(0_u64), Flag::default());
+    team(|team| {
+        team.spawn(|| {
+            while !done.is_raised() {
+                let mut count = lock.write();
+                *count += 1;
+                thread::sleep(MILLISECOND / 10);
+            }
+        });
+        wait_until(|| *lock.read() > 5);
+        done.raise();
+    });
+    assert_eq!(room(&lock), [true; 3]);
+}
+
+test!(a_recursive_read_passes_a_waiting_writer_or_upgrader);
+fn a_recursive_read_passes_a_waiting_writer_or_upgrader() {
+    let lock = qspinlock::RecursiveRwLock::new(0);
+    team(|team| {
+        let _outer = lock.read();
+        let upgrader = team.spawn(|| *Upgradable::upgrade(lock.upgradable_read()) += 1);
+        wait_until(|| upgrader.switches_if_asleep().is_some());
+        let writer = team.spawn(|| *lock.write() += 1);
+        wait_until(|| writer.switches_if_asleep().is_some());
+        assert_eq!((*lock.read(), *lock.try_read().unwrap()), (0, 0));
+    });
+    assert_eq!(lock.into_inner(), 2);
+}
+
+on_forms!(a_timeout_leaves_the_lock_as_it_was = times_out: Sleeping, Recursive, Ordered);
+fn times_out<R: TimedShared>() {
+    let lock = RwLock::<R, _>::new(());
+    for timeout in [Duration::ZERO, MILLISECOND] {
+        let reader = lock.read();
+        assert!(elsewhere(|| lock.try_write_for(timeout).is_none()));
+        let kept =
+            Upgradable::try_upgrade_for(lock.try_upgradable_read_for(timeout).unwrap(), timeout);
+        assert!(kept.is_err() && elsewhere(|| lock.try_upgradable_read_for(timeout).is_none()));
+        assert_eq!(room(&lock), [true, false, false]);
+        drop((reader, kept));
+        let _writer = lock.try_write_for(Duration::MAX).unwrap();
+        assert!(elsewhere(|| lock.try_read_for(timeout).is_none()));
+    }
+    assert_eq!(room(&lock), [true; 3]);
+}
+
+on_forms!(a_panic_or_a_leak_leaves_a_sound_lock = survives: Sleeping, Recursive, Ordered, Yielding);
+fn survives<R: Shared>() {
+    let lock = RwLock::<R, _>::new(1);
+    let panicked = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+        let _guard = lock.write();
+        std::panic::resume_unwind(Box::new(()));
+    }));
+    assert!(panicked.is_err());
+    elsewhere(|| mem::forget(lock.read()));
+    let moved = Box::new(lock);
+    assert_eq!(
+        (room(&moved), format!("{moved:?}")),
+        ([true, true, false], "RwLock { data: 1 }".to_owned())
+    );
+}
