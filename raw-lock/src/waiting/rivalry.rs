@@ -35,8 +35,11 @@ const HAND_OFF_NS: usize = 250;
 #[inline(always)]
 pub fn count_turn<P: Platform>(lock: usize) {
     let laps: &Laps = &local::<P>().laps;
-    let counts: bool = laps.lock.get() == lock;
-    laps.turns.set(laps.turns.get().wrapping_add(counts.into()));
+    if laps.lock.get() == lock {
+        // A lock that is never contended then runs straight through.
+        core::hint::cold_path();
+        laps.turns.set(laps.turns.get().wrapping_add(1));
+    }
 }
 
 /// Whether this wait may start untimed. Reading the clock would double a short one.
