@@ -50,11 +50,18 @@ unsafe impl<W: Wait, P: Platform, O: Order> RawMutex for QSpinLock<W, P, O> {
 
     #[inline]
     fn lock(&self) -> Token {
-        if self.grab() {
-            return self.token(Wake::NONE);
+        // A store costs less before the exchange than after it. But a FIFO waiter must still know
+        // whether it holds another lock.
+        let begins_early: bool = W::SLEEPS && O::STEALS;
+        if begins_early {
+            turn::begin::<P>(self.address());
         }
-        // SAFETY: a wait without a deadline does not fail.
-        self.token(unsafe { self.acquire_slow(None).unwrap_unchecked() })
+        match self.grab() {
+            true if begins_early => Token(Wake::NONE, PhantomData),
+            true => self.token(Wake::NONE),
+            // SAFETY: a wait without a deadline does not fail.
+            false => self.token(unsafe { self.acquire_slow(None).unwrap_unchecked() }),
+        }
     }
 
     #[inline]

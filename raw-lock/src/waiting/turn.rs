@@ -13,7 +13,7 @@ use crate::thread::local;
 /// No lock or word lives at this address.
 const NOTHING: usize = 0;
 
-/// Follows each acquisition of the lock at `lock`.
+/// Comes with each acquisition of the lock at `lock`: after it, or before one that cannot fail.
 #[inline(always)]
 pub fn begin<P: Platform>(lock: usize) {
     local::<P>().holds.set(lock);
