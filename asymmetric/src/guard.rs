@@ -1,110 +1,107 @@
 //! The `lock_api` front.
 
-use core::ptr::NonNull;
-use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::Ordering::{Acquire, Relaxed};
 use core::time::Duration;
 
 use raw_lock::lock_api::{RawMutex, RawMutexFair, RawMutexTimed};
+use raw_lock::waiting::Patience;
 use raw_lock::{Fairness, Moment, Platform, RawLock};
 
-use crate::lock::{THROUGH_GENERAL, is_round};
-use crate::seat::{Seat, flag};
-use crate::{AsymmetricLock, Policy, Token};
+use crate::lock::HELD;
+use crate::seat::Seat;
+use crate::token::Hold;
+use crate::word::{State, wants};
+use crate::{AsymmetricLock, Policy, Token, tenancy};
 
 impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
-    /// A lock with no preference comes here every time. But inlined, this would make `lock` too
-    /// large to be inlined itself, and the preferred thread would pay for a call.
-    #[cold]
-    #[inline(never)]
-    fn lock_unpreferred(&self) -> Token<P> {
-        // SAFETY: a wait without a deadline does not fail.
-        unsafe {
-            self.enter_as_other(self.general.lock(), Some(None), false)
-                .unwrap_unchecked()
+    /// Every way in but the first. `general` takes the general lock with the same patience.
+    #[inline(always)]
+    fn enter(
+        &self,
+        patience: Patience<P>,
+        general: impl FnOnce(&G) -> Option<G::Guard>,
+    ) -> Option<Token<P>> {
+        let state: State = self.peek();
+        if tenancy::seat::<P>().is_some_and(|own| state.prefers(own.address()))
+            && let Some(token) = self.enter_preferred(patience)
+        {
+            return Some(token);
         }
+        if !M::ADAPTS && patience.is_some() && state == State::FRESH {
+            tenancy::begin::<P>();
+        }
+        self.enter_as_other(general(&self.general)?, patience)
     }
 
-    #[cold]
+    /// A lock with no preference comes here every time. But inlined, this would make `lock` too
+    /// large to be inlined itself, and the preferred thread would pay for a call.
     #[inline(never)]
     fn lock_out_of_line(&self) -> Token<P> {
-        self.enter_fast::<false>(|| Some(None))
-            .unwrap_or_else(|| self.lock_unpreferred())
+        // SAFETY: a wait without a deadline does not fail.
+        unsafe { (self.enter(Some(None), |general| Some(general.lock()))).unwrap_unchecked() }
     }
 
     #[inline(never)]
     fn try_lock_out_of_line(&self) -> Option<Token<P>> {
-        self.enter_fast::<false>(|| None)
-            .or_else(|| self.enter_as_other(self.general.try_lock()?, None, false))
+        self.enter(None, G::try_lock)
     }
 
     /// # Safety
     ///
-    /// The caller holds the lock as its preferred thread, and `idle` is from its token.
-    #[cold]
-    #[inline(never)]
-    unsafe fn unlock_out_of_line(&self, idle: usize) {
-        // SAFETY: a preferred holder stays preferred, and seats live as long as the lock.
-        unsafe {
-            let seat: NonNull<Seat<P>> = NonNull::new_unchecked(self.preferred.load(Relaxed));
-            Seat::lower_flag(seat, flag::after_use(idle));
+    /// The token is this lock's.
+    #[inline(always)]
+    unsafe fn leave(&self, token: Token<P>, unlock: impl FnOnce(&G, G::Guard)) {
+        // SAFETY: this lock puts only its general lock's guards in tokens.
+        match unsafe { token.open() } {
+            Hold::Preferred { seat, uses } => self.lower_flag(seat, uses),
+            Hold::General(guard) => {
+                core::hint::cold_path();
+                self.leave_as_other(guard, unlock);
+            }
         }
     }
 
-    /// # Safety
-    ///
-    /// The caller holds the lock through the general lock.
-    #[cold]
+    /// Ends the round last, since both the preferred thread and the general lock's next holder wait
+    /// for that. Either may then move or free the lock.
     #[inline(never)]
-    unsafe fn unlock_unpreferred(&self) {
-        // SAFETY: the caller's promise.
-        unsafe { self.leave_as_other(G::unlock) };
-    }
-
-    fn preferred_is_interested(&self) -> bool {
-        self.preferred_seat()
-            .is_some_and(|seat| !flag::is_idle(seat.fast_interested.load(Relaxed)))
+    fn leave_as_other(&self, guard: G::Guard, unlock: impl FnOnce(&G, G::Guard)) {
+        let has_round: bool = self.peek().round() != 0;
+        unlock(&self.general, guard);
+        if has_round {
+            Self::end_round(&self.state);
+        }
+        tenancy::catch_up::<P>();
     }
 }
 
 // SAFETY: the general lock admits one other thread at a time, and the protocol in `lock` admits
-// either it or the preferred thread. Seats do not point at the lock, so it may move.
+// either it or the preferred thread. A seat names the lock only during a call, so it may move.
 unsafe impl<G: RawLock, P: Platform, M: Policy> RawMutex for AsymmetricLock<G, P, M> {
     const INIT: Self = Self::new();
 
     type Guard = Token<P>;
 
-    #[inline]
+    #[inline(always)]
     fn lock(&self) -> Token<P> {
-        match self.preferred_seat() {
-            Some(seat) => self
-                .enter_at::<true>(seat, || Some(None))
-                .unwrap_or_else(|| self.lock_out_of_line()),
-            None => self.lock_unpreferred(),
+        match self.enter_at_once() {
+            Some(token) => token,
+            None => self.lock_out_of_line(),
         }
     }
 
     #[inline]
     fn try_lock(&self) -> Option<Token<P>> {
-        self.enter_fast::<true>(|| None)
-            .or_else(|| self.try_lock_out_of_line())
+        (self.enter_at_once()).or_else(|| self.try_lock_out_of_line())
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn unlock(&self, token: Token<P>) {
-        // SAFETY: the token says how the caller holds the lock, and seats live as long as it does.
-        unsafe {
-            match token.prepared_seat {
-                Some(seat) => Seat::lower_flag(seat, flag::after_use(token.idle)),
-                None if token.idle == THROUGH_GENERAL => self.unlock_unpreferred(),
-                None => self.unlock_out_of_line(token.idle),
-            }
-        }
+        // SAFETY: the caller's promise, so a guard in the token is the general lock's.
+        unsafe { self.leave(token, |general, guard| general.unlock(guard)) };
     }
 
     fn is_locked(&self) -> bool {
-        self.general.is_locked()
-            || is_round(self.slow_interested.load(Relaxed))
-            || self.preferred_is_interested()
+        self.general.is_locked() || self.peek().round() != 0 || self.flag.load(Relaxed) == HELD
     }
 }
 
@@ -113,17 +110,12 @@ unsafe impl<G: RawLock + RawMutexFair, P: Platform, M: Policy> RawMutexFair
     for AsymmetricLock<G, P, M>
 {
     unsafe fn unlock_fair(&self, token: Token<P>) {
-        // SAFETY: the token says how the caller holds the lock.
-        unsafe {
-            match token.idle {
-                THROUGH_GENERAL => self.leave_as_other(G::unlock_fair),
-                _ => self.unlock(token),
-            }
-        }
+        // SAFETY: the caller's promise, so a guard in the token is the general lock's.
+        unsafe { self.leave(token, |general, guard| general.unlock_fair(guard)) };
     }
 }
 
-// SAFETY: a side that gives up lowers its flag without entering.
+// SAFETY: a side that gives up withdraws without entering.
 unsafe impl<G, P, M> RawMutexTimed for AsymmetricLock<G, P, M>
 where
     G: RawLock + RawMutexTimed<Instant = P::Instant>,
@@ -135,22 +127,16 @@ where
 
     #[inline]
     fn try_lock_for(&self, timeout: Duration) -> Option<Token<P>> {
-        self.enter_fast::<true>(|| None)
+        self.enter_at_once()
             .or_else(|| match P::now().after(timeout) {
                 Some(deadline) => self.try_lock_until(deadline),
-                None => Some(self.lock()),
+                None => Some(self.lock_out_of_line()),
             })
     }
 
     fn try_lock_until(&self, deadline: P::Instant) -> Option<Token<P>> {
-        self.enter_fast::<false>(|| Some(Some(deadline)))
-            .or_else(|| {
-                self.enter_as_other(
-                    self.general.try_lock_until(deadline)?,
-                    Some(Some(deadline)),
-                    false,
-                )
-            })
+        let general = |general: &G| general.try_lock_until(deadline);
+        (self.enter_at_once()).or_else(|| self.enter(Some(Some(deadline)), general))
     }
 }
 
@@ -163,15 +149,20 @@ impl<G: RawLock, P: Platform, M: Policy> RawLock for AsymmetricLock<G, P, M> {
     const FAIRNESS: Fairness = Fairness::Alternating;
 
     fn is_contended(&self) -> bool {
+        // Acquire pairs with the Release in `replace_state`, which publishes the seat.
+        let state: State = State(self.state.load(Acquire));
+        let is_interested = |seat: usize| {
+            // SAFETY: it is a seat's address, published as above.
+            let entering: usize = unsafe { Seat::<P>::at(seat) }.entering.load(Relaxed);
+            wants(entering, self.name()) || self.flag.load(Relaxed) == HELD
+        };
         self.general.is_contended()
-            || (is_round(self.slow_interested.load(Relaxed)) && self.preferred_is_interested())
+            || (state.round() != 0 && state.seat().is_some_and(is_interested))
     }
 
     fn label_fields(&self) {
-        self.preferred.label("preferred");
-        self.slow_interested.label("slow_interested");
-        self.seats.label();
-        self.ledger.label();
+        self.flag.label("flag");
+        self.state.label("state");
         self.general.label_fields();
     }
 }

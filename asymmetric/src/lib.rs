@@ -5,15 +5,21 @@ mod guard;
 mod lock;
 mod policy;
 mod preference;
+mod roster;
+mod rw;
 mod seat;
 mod tenancy;
+mod token;
+mod word;
 
-pub use lock::{AsymmetricLock, Token};
+pub use lock::AsymmetricLock;
 pub use policy::{Adaptive, Fixed, Policy};
 pub use preference::PreferenceExt;
 pub use raw_lock::{self, MutexExt, RawLock, lock_api};
 #[cfg(feature = "std")]
 pub use raw_lock::{Handshake, handshake};
+pub use rw::*;
+pub use token::Token;
 
 /// The raw lock of [`Mutex`].
 #[cfg(feature = "std")]

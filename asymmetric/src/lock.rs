@@ -2,88 +2,44 @@
 //!
 //! ```text
 //! preferred thread                      any other, holding the general lock
-//!   fast_interested = yes                 slow_interested = round
+//!   seat.entering = this lock             open a round in `state`
 //!   light fence ◄─────── pairs ───────►   handshake
-//!   if slow_interested:                   wait until fast_interested is clear,
-//!     yield to that round, wait it out      or yields to this round
+//!   if `state` has a round:               wait until seat.entering is clear,
+//!     yield to it, and wait it out          or yields to this round
+//!   flag = HELD, seat.entering = none     wait until the flag is not HELD
 //! ```
+//!
+//! A thread may stall for any length of time, and announce itself after the preference has moved.
+//! So it does that in its own seat. Once inside it moves the mark into the lock, which frees the seat
+//! for the next one and lets a held lock be moved.
 //!
 //! The textbook's `turn` is written by both sides on every entry. Without a real fence that is
 //! wrong: the preferred thread's write can leave its store buffer after it has entered, and tell
-//! the other side to enter too. Here it yields only to a round that it has seen, in its own flag.
+//! the other side to enter too. Here it yields only to a round that it has seen.
 
-use core::cell::UnsafeCell;
 use core::marker::PhantomData;
-use core::mem::MaybeUninit;
-use core::ptr::{NonNull, null_mut};
-use core::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
+use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
-use raw_lock::abort::abort;
-use raw_lock::waiting::{Patience, require_clock, sleepers};
+use raw_lock::waiting::sleepers::{self, Sleepers};
+use raw_lock::waiting::{Patience, require_clock};
 use raw_lock::{Atomic, Park, Platform, RawLock};
 
-use crate::policy::Ledger;
-use crate::seat::{Seat, Seats, flag, light_fence};
-use crate::{Adaptive, Policy};
+use crate::seat::{EMPTY, Seat, announce};
+use crate::word::{NO_ROUND, State, lets_in, round_after};
+use crate::{Adaptive, Policy, Token, tenancy};
+
+/// The flag while the preferred thread is inside. Every other value is below it.
+pub(crate) const HELD: u32 = 1 << 31;
 
 /// The raw asymmetric lock, with general lock `G` and policy `M`, on platform `P`.
 #[repr(C)]
 pub struct AsymmetricLock<G: RawLock, P: Platform, M = Adaptive> {
-    /// The preferred thread's seat, or null. Written only by a holder of both locks.
-    pub(crate) preferred: Atomic<*mut Seat<P>, P>,
-    /// Counts up, and is odd while the general lock's holder is interested: its *round*.
-    pub(crate) slow_interested: Atomic<usize, P>,
-    pub(crate) seats: Seats<P>,
-    pub(crate) ledger: Ledger<P>,
     pub(crate) general: G,
-    /// Kept here so that the preferred thread's guard need not have room for it.
-    pub(crate) general_token: UnsafeCell<MaybeUninit<G::Guard>>,
+    /// `HELD`, or the count that the policy keeps. Only a holder writes it.
+    pub(crate) flag: Atomic<u32, P>,
+    /// See [`word`](crate::word).
+    pub(crate) state: Atomic<usize, P>,
     policy: PhantomData<fn() -> M>,
-}
-
-// SAFETY: `general_token` is used only by the thread that put it there, or else leaked.
-unsafe impl<G: RawLock + Send, P: Platform, M> Send for AsymmetricLock<G, P, M> {}
-// SAFETY: as above, and only while that thread holds the general lock.
-unsafe impl<G: RawLock + Sync, P: Platform, M> Sync for AsymmetricLock<G, P, M> {}
-
-/// Proof that an [`AsymmetricLock`] is held. It stays on its thread.
-pub struct Token<P: 'static> {
-    /// `None` if the unlock runs out of line.
-    pub(crate) prepared_seat: Option<NonNull<Seat<P>>>,
-    /// The flag's value before this acquisition, or `THROUGH_GENERAL`.
-    pub(crate) idle: usize,
-}
-
-impl<P> Token<P> {
-    pub(crate) const THROUGH_GENERAL: Self = Self {
-        prepared_seat: None,
-        idle: THROUGH_GENERAL,
-    };
-}
-
-/// Not an idle value.
-pub(crate) const THROUGH_GENERAL: usize = usize::MAX;
-
-// SAFETY: a shared token allows nothing.
-unsafe impl<P> Sync for Token<P> {}
-
-#[inline(always)]
-pub(crate) fn is_round(slow_interested: usize) -> bool {
-    slow_interested % 2 == 1
-}
-
-/// The word's value once `done` accepts it, unless patience runs out.
-#[track_caller]
-fn await_word<P: Platform>(
-    word: &Atomic<usize, P>,
-    order: Ordering,
-    patience: Patience<P>,
-    done: impl Fn(usize) -> bool,
-) -> Option<usize> {
-    match patience {
-        None => Some(word.load(order)).filter(|&value| done(value)),
-        Some(deadline) => sleepers::wait_until(word, order, deadline, done),
-    }
 }
 
 impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
@@ -91,144 +47,162 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     pub const fn new() -> Self {
         const { require_clock::<Park, P>() };
         Self {
-            preferred: Atomic::new(null_mut()),
-            slow_interested: Atomic::new(0),
-            seats: Seats::new(),
-            ledger: Ledger::new(),
             general: G::INIT,
-            general_token: UnsafeCell::new(MaybeUninit::uninit()),
+            flag: Atomic::new(0),
+            state: Atomic::new(State::FRESH.0),
             policy: PhantomData,
         }
     }
 
+    /// What a seat calls this lock. It leaves two bits for a round.
     #[inline(always)]
-    pub(crate) fn preferred_seat(&self) -> Option<&Seat<P>> {
-        // Acquire pairs with the Release in `prefer_me`, which publishes the seat.
-        // SAFETY: seats live as long as the lock.
-        unsafe { self.preferred.load(Acquire).as_ref() }
+    pub(crate) fn name(&self) -> usize {
+        self.flag.address()
+    }
+
+    /// A look that orders nothing.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn peek(&self) -> State {
+        State(self.state.load(Relaxed))
+    }
+
+    /// The first pass of [`enter_preferred`](Self::enter_preferred), if nothing is in its way.
+    #[inline(always)]
+    pub(crate) fn enter_at_once(&self) -> Option<Token<P>> {
+        let own: usize = tenancy::current::<P>().prepared_seat.get();
+        if self.peek().0 == own {
+            // SAFETY: the word is never 0, so this is our seat's address.
+            let seat: &Seat<P> = unsafe { Seat::at(own) };
+            announce::<P, true>(&seat.entering, self.name());
+            // Acquire pairs with the Release in `end_round`.
+            if self.state.load(Acquire) == own
+                && let uses @ ..HELD = self.flag.load(Relaxed).wrapping_add(1)
+            {
+                return Some(self.raise_flag(seat, uses));
+            }
+            self.withdraw(seat);
+        }
+        core::hint::cold_path();
+        None
     }
 
     /// Returns `None` if the caller is not preferred, holds the lock already, or is out of patience.
-    #[inline(always)]
-    pub(crate) fn enter_fast<const PREPARED: bool>(
-        &self,
-        patience: impl FnOnce() -> Patience<P>,
-    ) -> Option<Token<P>> {
-        self.enter_at::<PREPARED>(self.preferred_seat()?, patience)
-    }
-
-    /// [`enter_fast`](Self::enter_fast), given the preferred seat.
-    #[inline(always)]
-    pub(crate) fn enter_at<const PREPARED: bool>(
-        &self,
-        seat: &Seat<P>,
-        patience: impl FnOnce() -> Patience<P>,
-    ) -> Option<Token<P>> {
-        if !(if PREPARED {
-            seat.is_mine_and_prepared()
-        } else {
-            seat.is_mine()
-        }) {
-            return None;
-        }
-        let idle: usize = seat.fast_interested.load(Relaxed);
-        if !flag::is_idle(idle) {
-            return None;
-        }
-        seat.fast_interested.store(flag::interested(idle), Relaxed);
-        // Pairs with the heavy fence in `shake_hands`: it sees our flag, or we see its round.
-        light_fence::<P, PREPARED>();
-        // Acquire pairs with the Release in `end_round`.
-        let slow: usize = self.slow_interested.load(Acquire);
-        let entered: bool = (!is_round(slow) && self.prefers(seat))
-            || self.yield_or_withdraw(seat, idle, slow, patience());
-        entered.then_some(Token {
-            prepared_seat: PREPARED.then_some(seat.into()),
-            idle,
-        })
-    }
-
     #[cold]
     #[inline(never)]
-    fn yield_or_withdraw(
-        &self,
-        seat: &Seat<P>,
-        idle: usize,
-        slow: usize,
-        patience: Patience<P>,
-    ) -> bool {
-        // SAFETY: the seat outlives this call, as the lock does.
-        let lower_flag = |value: usize| unsafe { Seat::lower_flag(seat.into(), value) };
-        if let Some(deadline) = patience
-            && is_round(slow)
-        {
-            seat.count_while_yielding.store(idle, Relaxed);
-            lower_flag(flag::yielding_to(slow));
-            // The next round finds us yielding to another and waits, so the sides take turns.
-            // Acquire pairs with the Release in `end_round`, or the next round's in `enter_slow`.
-            let is_over = |now: usize| now != slow;
-            if sleepers::wait_until(&self.slow_interested, Acquire, deadline, is_over).is_some()
-                && self.prefers(seat)
+    pub(crate) fn enter_preferred(&self, patience: Patience<P>) -> Option<Token<P>> {
+        let seat: &Seat<P> = tenancy::seat()?;
+        let mut yielded_to: Option<State> = None;
+        loop {
+            announce::<P, false>(&seat.entering, self.name());
+            // Acquire pairs with the Release in `end_round`, or the next round's in `exclude`.
+            let state: State = State(self.state.load(Acquire));
+            if !state.prefers(seat.address()) {
+                break;
+            }
+            // A later round has found us interested, and waits. So the sides take turns.
+            if state.round() == 0 || yielded_to.is_some_and(|earlier| earlier != state) {
+                match self.flag.load(Relaxed) {
+                    HELD => break,
+                    // A count that is about to reach `HELD` has long been ample.
+                    uses => return Some(self.raise_flag(seat, (uses + 1).min(HELD / 2))),
+                }
+            }
+            let Some(deadline) = patience else { break };
+            announce::<P, false>(&seat.entering, self.name() | state.round());
+            seat.wake(self.name());
+            yielded_to = Some(state);
+            if sleepers::wait_until(&self.state, Relaxed, deadline, |now| now != state.0).is_none()
             {
-                seat.fast_interested.store(flag::interested(idle), Relaxed);
-                return true;
+                break;
             }
         }
-        lower_flag(idle);
-        false
+        self.withdraw(seat);
+        None
     }
 
-    /// Up to date for a thread that has acquired the end of the round in which it changed.
+    /// Whoever waits for `entering` would next wait for the flag, so the wake-up can come with that.
     #[inline(always)]
-    fn prefers(&self, seat: &Seat<P>) -> bool {
-        core::ptr::eq(self.preferred.load(Relaxed), seat)
-    }
-
-    /// Excludes the preferred thread, for a caller that holds the general lock. Returns the flag's
-    /// last idle value with a round open, or `None` with none.
-    pub(crate) fn enter_slow(&self, seat: &Seat<P>, patience: Patience<P>) -> Option<usize> {
-        if patience.is_none() && !flag::is_idle(seat.fast_interested.load(Relaxed)) {
-            return None;
-        }
-        // The last holder ends its round after it has released the general lock.
-        // Acquire pairs with the Release in `end_round`: that holder is done with the lock's memory.
-        let is_over = |slow: usize| !is_round(slow);
-        let round: usize =
-            await_word(&self.slow_interested, Acquire, patience, is_over)?.wrapping_add(1);
-        // Release pairs with the Acquire in `yield_or_withdraw`, which may miss the last round's end.
-        self.slow_interested.store(round, Release);
-        // No thread can be entering if the seat is ours or vacant.
-        if !seat.is_mine() && !seat.is_vacant() && !seat.shake_hands() {
-            abort(
-                "asymmetric: membarrier stopped working after this process registered for it, so \
-                 the preferred thread cannot be excluded. Allow it, or filter it before first use.",
-            );
-        }
-        let lets_us_in = |fast: usize| flag::is_idle(fast) || fast == flag::yielding_to(round);
-        // Acquire pairs with the Release in `lower_flag`.
-        let fast: Option<usize> = await_word(&seat.fast_interested, Acquire, patience, lets_us_in);
-        match fast {
-            Some(fast) if flag::is_idle(fast) => Some(fast),
-            Some(_) => Some(seat.count_while_yielding.load(Relaxed)),
-            None => {
-                Self::end_round(&self.slow_interested, round);
-                None
-            }
-        }
+    pub(crate) fn raise_flag(&self, seat: &'static Seat<P>, uses: u32) -> Token<P> {
+        self.flag.store(HELD, Relaxed);
+        // Release pairs with the Acquires in `wait_for`.
+        seat.entering.store(EMPTY, Release);
+        Token::preferred(seat, uses)
     }
 
     /// The store is the last access to the lock.
+    #[inline(always)]
+    pub(crate) fn lower_flag(&self, seat: &Seat<P>, uses: u32) {
+        let name: usize = self.name();
+        // Release pairs with the Acquires in `wait_for`.
+        self.flag.store(uses, Release);
+        seat.wake(name);
+    }
+
     #[cold]
     #[inline(never)]
-    pub(crate) fn end_round(slow_interested: &Atomic<usize, P>, round: usize) {
-        // Release pairs with the Acquires in `enter_at`, `yield_or_withdraw` and `enter_slow`.
-        sleepers::publish::<Park, _, _>(slow_interested, round.wrapping_add(1), Release)
-            .wake::<P>();
+    fn withdraw(&self, seat: &Seat<P>) {
+        seat.leave_slot(&seat.entering, self.name());
+    }
+
+    /// Keeps the tenant of `seat`, which the lock prefers, out. The caller holds the general lock.
+    /// Returns with a round open, and says whether that tenant can ever come back; or else `None`.
+    pub(crate) fn exclude(&self, seat: &Seat<P>, patience: Patience<P>) -> Option<bool> {
+        if patience.is_none() && self.flag.load(Relaxed) == HELD {
+            return None;
+        }
+        // The last holder ends its round after it has released the general lock.
+        let is_over = |state: usize| State(state).round() == 0;
+        if !is_over(self.peek().0) {
+            sleepers::wait_until(&self.state, Relaxed, patience?, is_over)?;
+        }
+        let round: usize = round_after(seat.entering.load(Relaxed));
+        // Acquire pairs with the Release in `end_round`, whose caller is then done with the lock's
+        // memory, and in `give_up_preference`. Release pairs with the Acquire in `enter_preferred`.
+        let state: State = State(self.state.fetch_or(round, AcqRel));
+        let is_present: bool = !state.has_resigned() && seat.has_tenant();
+        if is_present && !tenancy::is_named_in::<P>(state) {
+            // Pairs with the light fences in `announce`.
+            seat.require_reached(P::heavy_fence());
+        }
+        let name: usize = self.name();
+        let is_excluded: bool = seat.wait_for(&seat.entering, name, patience, |shown| {
+            lets_in(shown, name, round)
+        }) && seat
+            .wait_for(&self.flag, name, patience, |flag| flag != HELD);
+        if !is_excluded {
+            Self::end_round(&self.state);
+        }
+        is_excluded.then_some(is_present)
+    }
+
+    /// The exchange is the last access to the lock.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn end_round(state: &Atomic<usize, P>) {
+        let address: usize = state.address();
+        // Release pairs with the Acquires in `enter_at_once`, `enter_preferred` and `exclude`.
+        state.fetch_and(NO_ROUND, Release);
+        Self::wake_round(address);
+    }
+
+    pub(crate) fn wake_round(address: usize) {
+        Sleepers::of(sleepers::bucket::<P>(address), address).wake::<P>();
     }
 }
 
 impl<G: RawLock, P: Platform, M: Policy> Default for AsymmetricLock<G, P, M> {
     fn default() -> Self {
         Self::new()
+    }
+}
+
+impl<G: RawLock, P: Platform, M> Drop for AsymmetricLock<G, P, M> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(seat) = State(self.state.load(Relaxed)).seat() {
+            // SAFETY: it is a seat's address, and every use of the lock happened before.
+            unsafe { Seat::<P>::at(seat) }.lose_lock();
+        }
     }
 }

@@ -1,128 +1,131 @@
 //! Moving the preference. Only a thread that holds the lock through the general lock does so, and
 //! only to itself or to no one.
 
-use core::ptr::{NonNull, null_mut};
 use core::sync::atomic::Ordering::{Relaxed, Release};
 
 use raw_lock::lock_api::{Mutex, RawMutex};
 use raw_lock::waiting::Patience;
 use raw_lock::{Platform, RawLock};
 
-use crate::lock::{THROUGH_GENERAL, is_round};
-use crate::seat::{Seat, flag};
-use crate::{AsymmetricLock, Policy, Token};
+use crate::lock::HELD;
+use crate::policy::TRIES_OF_A_USER;
+use crate::seat::Seat;
+use crate::word::State;
+use crate::{AsymmetricLock, Policy, Token, tenancy};
 
 impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     /// Finishes an acquisition for a thread that has just taken the general lock.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn enter_as_other(
         &self,
-        general: G::Guard,
+        guard: G::Guard,
         patience: Patience<P>,
-        claim: bool,
     ) -> Option<Token<P>> {
-        // SAFETY: holding the general lock makes the cell ours.
-        unsafe { (*self.general_token.get()).write(general) };
-        if !claim && self.preferred.load(Relaxed).is_null() && self.ledger.extends_streak::<M>() {
-            return Some(Token::THROUGH_GENERAL);
+        let state: State = self.peek();
+        if state.seat().is_some() {
+            return self.visit(guard, patience).map(Token::general);
         }
-        self.review_preference(patience, claim)
+        if self.count_turn(state, patience.is_none())
+            && let Some(seat) = tenancy::seat_or_wish()
+        {
+            // A streak may be luck, so it brings no credit.
+            return Some(self.prefer_me(guard, seat, 0));
+        }
+        Some(Token::general(guard))
     }
 
+    /// Counts an acquisition while no seat is preferred. Returns whether it earns the preference.
+    #[inline(always)]
+    fn count_turn(&self, state: State, is_try: bool) -> bool {
+        let own: State = tenancy::mark::<P>();
+        let one_more = || (self.flag.load(Relaxed) + 1).min(HELD - 1);
+        let streak: u32 = if state.user() == own.0 {
+            one_more()
+        } else if state == State::FRESH {
+            if is_try && one_more() < TRIES_OF_A_USER {
+                self.flag.store(one_more(), Relaxed);
+                return false;
+            }
+            self.state.store(own.on_trial(M::GRACE).0, Relaxed);
+            1
+        } else if !M::ADAPTS {
+            return false;
+        } else if state.is_on_trial() {
+            // The thread on trial may be giving it up.
+            let _ = (self.state).compare_exchange(state.0, state.after_visit().0, Relaxed, Relaxed);
+            0
+        } else {
+            self.state.store(own.0, Relaxed);
+            1
+        };
+        self.flag.store(streak, Relaxed);
+        streak >= M::STREAK
+    }
+
+    /// Wins Peterson's contest, if there is one, and settles the accounts. Or else it releases the
+    /// general lock.
     #[cold]
     #[inline(never)]
-    fn review_preference(&self, patience: Patience<P>, claim: bool) -> Option<Token<P>> {
-        let (mut is_first_user, mut by_streak): (bool, bool) = (false, false);
-        match self.preferred_seat() {
-            Some(seat) => self.pass_preferred(seat, patience)?,
-            None if self.seats.is_empty() => {
-                is_first_user = patience.is_some() || self.ledger.count_early_try();
-            }
-            None => by_streak = self.ledger.restart_streak::<M>(),
-        }
-        if claim || is_first_user || by_streak {
-            if let Some(token) = self.prefer_me(by_streak && !claim) {
-                return Some(token);
-            } else if is_first_user {
-                // No seat is to be had, so ask again only after a streak.
-                self.ledger.restart_streak::<M>();
-            }
-        }
-        Some(Token::THROUGH_GENERAL)
-    }
-
-    /// Wins Peterson's contest and settles the accounts, or releases the general lock.
-    #[cold]
-    fn pass_preferred(&self, seat: &Seat<P>, patience: Patience<P>) -> Option<()> {
-        let Some(idle) = self.enter_slow(seat, patience) else {
-            // SAFETY: `enter_as_other` stored the token. Any open round is not ours to end.
-            unsafe { self.general.unlock(self.take_general_token()) };
+    fn visit(&self, guard: G::Guard, patience: Patience<P>) -> Option<G::Guard> {
+        let state: State = self.peek();
+        let Some(seat) = state.seat() else {
+            return Some(guard);
+        };
+        // SAFETY: it is a seat's address, which `prefer_me` stored under the general lock.
+        let Some(is_present) = self.exclude(unsafe { Seat::at(seat) }, patience) else {
+            // SAFETY: the guard is the general lock's. Any open round is not ours to end.
+            unsafe { self.general.unlock(guard) };
             return None;
         };
-        if seat.is_vacant() || !self.ledger.charge::<M>(idle) {
-            self.preferred.store(null_mut(), Relaxed);
-            self.ledger.close();
-            Self::end_round(&self.slow_interested, self.slow_interested.load(Relaxed));
+        if !tenancy::is_named_in::<P>(state) {
+            let credit: Option<u32> = self.flag.load(Relaxed).checked_sub(M::STREAK);
+            match credit.filter(|_| is_present) {
+                Some(left) => self.flag.store(left.min(M::FULL_CREDIT), Relaxed),
+                None => self.replace_state(State::NOBODY),
+            }
         }
-        Some(())
+        Some(guard)
     }
 
     /// Turns a hold through the general lock into a preferred one, so that a second `lock` on this
-    /// thread finds its flag raised.
+    /// thread finds the flag raised.
     #[cold]
-    fn prefer_me(&self, by_streak: bool) -> Option<Token<P>> {
-        let seat: NonNull<Seat<P>> = self.seats.take()?;
-        // SAFETY: seats live as long as the lock.
-        let own: &Seat<P> = unsafe { seat.as_ref() };
-        let idle: usize = own.fast_interested.load(Relaxed);
-        own.fast_interested.store(flag::interested(idle), Relaxed);
-        self.ledger.open::<M>(idle, by_streak);
-        // Release pairs with the Acquire in `preferred_seat`.
-        self.preferred.store(seat.as_ptr(), Release);
-        // SAFETY: `enter_as_other` stored the token. Our flag now keeps others out.
-        unsafe { self.leave_as_other(G::unlock) };
-        Some(Token {
-            prepared_seat: None,
-            idle,
-        })
+    #[inline(never)]
+    fn prefer_me(&self, guard: G::Guard, seat: &'static Seat<P>, credit: u32) -> Token<P> {
+        let token: Token<P> = self.raise_flag(seat, credit.min(HELD / 2));
+        seat.gain_lock();
+        self.replace_state(State(seat.address()));
+        // SAFETY: the guard is the general lock's. The flag now keeps others out.
+        unsafe { self.general.unlock(guard) };
+        token
     }
 
-    /// Ends the round last, since both the preferred thread and the general lock's next holder wait
-    /// for that. Either may then move or free the lock.
-    ///
-    /// # Safety
-    ///
-    /// The caller holds the lock through the general lock, with its token in `general_token`.
-    #[inline(always)]
-    pub(crate) unsafe fn leave_as_other(&self, unlock: unsafe fn(&G, G::Guard)) {
-        let round: usize = self.slow_interested.load(Relaxed);
-        // SAFETY: the caller's promise.
-        unsafe { unlock(&self.general, self.take_general_token()) };
-        if is_round(round) {
-            Self::end_round(&self.slow_interested, round);
+    /// It ends the caller's round too.
+    fn replace_state(&self, new: State) {
+        // Release pairs with the Acquire in `is_contended`.
+        if let Some(seat) = State(self.state.swap(new.0, Release)).seat() {
+            // SAFETY: it is a seat's address, which was stored under the general lock.
+            unsafe { Seat::<P>::at(seat) }.lose_lock();
+            Self::wake_round(self.state.address());
         }
     }
 
-    /// # Safety
-    ///
-    /// The caller holds the general lock, with its token in `general_token`.
-    #[inline(always)]
-    unsafe fn take_general_token(&self) -> G::Guard {
-        // SAFETY: the caller's promise.
-        unsafe { (*self.general_token.get()).assume_init_read() }
+    fn is_mine(state: State) -> bool {
+        tenancy::is_named_in::<P>(state) && (state.seat().is_some() || state.is_on_trial())
     }
 }
 
 /// Lets a thread ask for, and about, an asymmetric lock's preference.
 pub trait PreferenceExt: sealed::Sealed {
-    /// Whether the calling thread is preferred. Another thread's lock may change that at once.
+    /// Whether the calling thread is preferred, if only [on trial](crate::Adaptive). Another thread's
+    /// lock may change that at once.
     fn is_preferred(&self) -> bool;
 
-    /// Makes the calling thread preferred. It takes the lock for a moment, so a thread that holds
-    /// the lock and is not preferred would wait for ever.
+    /// Makes the calling thread preferred, with no trial. It takes the lock for a moment, so a thread
+    /// that holds the lock and is not preferred would wait for ever. A thread on trial does not wait:
+    /// if the lock is held, it stays on trial.
     ///
-    /// Returns `false` only in a thread that is ending, or past 16,383 live threads that have been
-    /// preferred by some lock.
+    /// Returns `false` only in a thread that is ending.
     fn claim_preference(&self) -> bool;
 
     /// Ends the calling thread's preference, and returns whether it had it. Never waits.
@@ -131,26 +134,36 @@ pub trait PreferenceExt: sealed::Sealed {
 
 impl<G: RawLock, P: Platform, M: Policy> PreferenceExt for AsymmetricLock<G, P, M> {
     fn is_preferred(&self) -> bool {
-        self.preferred_seat().is_some_and(Seat::is_mine)
+        Self::is_mine(self.peek())
     }
 
     fn claim_preference(&self) -> bool {
-        self.is_preferred()
-            || self
-                .enter_as_other(self.general.lock(), Some(None), true)
-                .is_some_and(|token| {
-                    let claimed: bool = token.idle != THROUGH_GENERAL;
-                    // SAFETY: the token is this lock's.
-                    unsafe { self.unlock(token) };
-                    claimed
-                })
+        let Some(seat) = tenancy::begin::<P>() else {
+            return false;
+        };
+        let guard: Option<G::Guard> = match self.peek() {
+            state if state.prefers(seat.address()) => None,
+            // The caller may be the holder.
+            state if Self::is_mine(state) => self.general.try_lock(),
+            _ => Some(self.general.lock()),
+        };
+        if let Some(guard) = guard.and_then(|guard| self.visit(guard, Some(None))) {
+            // SAFETY: the token is this lock's.
+            unsafe { self.unlock(self.prefer_me(guard, seat, M::FULL_CREDIT)) };
+        }
+        true
     }
 
     fn give_up_preference(&self) -> bool {
-        self.preferred_seat()
-            .filter(|seat| seat.is_mine())
-            .map(Seat::give_up)
-            .is_some()
+        let mut state: State = self.peek();
+        while Self::is_mine(state) {
+            // Release pairs with the Acquire in `exclude`, which then makes no handshake.
+            match (self.state).compare_exchange(state.0, state.given_up().0, Release, Relaxed) {
+                Ok(_) => return true,
+                Err(now) => state = State(now),
+            }
+        }
+        false
     }
 }
 

@@ -1,81 +1,110 @@
-//! Lets one thread learn that another has ended.
+//! What the calling thread knows of its own seat, and how it gets one.
 //!
-//! A *tenant* keeps an id in a row of the node table until it ends. The id names the tenancy and not
-//! the thread: one that goes on after `Local::retire` must not pass for the tenant that it was.
+//! The first seat in a process registers for the handshake, which can take milliseconds. So a thread
+//! takes its seat before it asks for the lock or after it has left, and never in between.
 
-use core::ptr;
-use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-
-use raw_lock::nodes::table::lasting_words;
 use raw_lock::thread::{Scratch, fresh_serial, lock_words};
-use raw_lock::{Atomic, Platform, exit};
+use raw_lock::{Platform, exit};
 
-/// Where a tenant keeps its id.
-pub(crate) type Register<P> = Atomic<usize, P>;
+use crate::roster::Roster;
+use crate::seat::Seat;
+use crate::word::State;
 
-pub(crate) struct Tenant<P> {
-    pub(crate) id: usize,
-    /// An address and not a row, since another copy of this crate has another table.
-    pub(crate) register: *mut Register<P>,
+/// Each word is 0 until it is set, and no lock's word equals that.
+pub(crate) struct Tenancy {
+    seat: &'static Scratch,
+    /// The seat again, and its roster, if the thread may use prepared light fences.
+    pub(crate) prepared_seat: &'static Scratch,
+    pub(crate) prepared_roster: &'static Scratch,
+    /// What stands for the thread in a lock that prefers no seat.
+    mark: &'static Scratch,
+    wants_seat: &'static Scratch,
 }
 
-impl<P: Platform> Tenant<P> {
-    /// Once `true`, all that the thread did as a tenant has happened, and it does no more as one.
-    ///
-    /// # Safety
-    ///
-    /// Both fields are from one [`begin`].
-    pub(crate) unsafe fn has_ended(self) -> bool {
-        // Acquire pairs with the Release in `end`.
-        // SAFETY: registers are static.
-        unsafe { &*self.register }.load(Acquire) != self.id
+#[inline(always)]
+pub(crate) fn current<P: Platform>() -> Tenancy {
+    let [seat, prepared_seat, prepared_roster, mark, wants_seat] = &lock_words::<P>().asymmetric;
+    Tenancy {
+        seat,
+        prepared_seat,
+        prepared_roster,
+        mark,
+        wants_seat,
     }
 }
 
-/// This thread's tenancy id, or 0, and the address of its register.
 #[inline(always)]
-fn lease<P: Platform>() -> &'static [Scratch; 2] {
-    &lock_words::<P>().asymmetric
+pub(crate) fn seat<P: Platform>() -> Option<&'static Seat<P>> {
+    let address: usize = current::<P>().seat.get();
+    // SAFETY: `begin` stored it, on this thread.
+    (address != 0).then(|| unsafe { Seat::at(address) })
 }
 
-/// The id of this thread's tenancy, or 0 if it has none.
+/// Whether `state` names the calling thread, by its seat or by its mark.
 #[inline(always)]
-pub(crate) fn current<P: Platform>() -> usize {
-    lease::<P>()[0].get()
+pub(crate) fn is_named_in<P: Platform>(state: State) -> bool {
+    state.prefers(current::<P>().seat.get()) || state.user() == current::<P>().mark.get()
 }
 
-/// Makes this thread a tenant. Fails if it is ending or the table is full.
-pub(crate) fn begin<P: Platform>() -> Option<Tenant<P>> {
-    let [id, address]: &[Scratch; 2] = lease::<P>();
-    if id.get() == 0 {
-        if !exit::on_retire::<P>(end::<P>) {
-            return None;
-        }
-        let fresh: usize = P::thread_identity(fresh_serial::<P>()).get();
-        let register: &Register<P> = lasting_words::<P>().find(|register| {
-            // Being a read-modify-write, this carries the Release in `end` on to `has_ended`.
-            register.load(Relaxed) == 0
-                && register
-                    .compare_exchange(0, fresh, Relaxed, Relaxed)
-                    .is_ok()
-        })?;
-        id.set(fresh);
-        address.set(ptr::from_ref(register).expose_provenance());
+#[inline(always)]
+pub(crate) fn mark<P: Platform>() -> State {
+    let mark: &Scratch = current::<P>().mark;
+    if mark.get() == 0 {
+        core::hint::cold_path();
+        mark.set(State::mark(fresh_serial::<P>()).0);
     }
-    Some(Tenant {
-        id: id.get(),
-        register: ptr::with_exposed_provenance_mut(address.get()),
-    })
+    State(mark.get())
+}
+
+/// The thread's seat, for a caller that holds a lock. If it has none, [`catch_up`] will get one.
+pub(crate) fn seat_or_wish<P: Platform>() -> Option<&'static Seat<P>> {
+    let own: Option<&Seat<P>> = seat();
+    current::<P>().wants_seat.set(own.is_none().into());
+    own
+}
+
+/// Follows the release of a general lock.
+#[inline(always)]
+pub(crate) fn catch_up<P: Platform>() {
+    if current::<P>().wants_seat.get() != 0 {
+        grant_wish::<P>();
+    }
+}
+
+/// One thread's delay is enough, so the others go on without seats meanwhile.
+#[cold]
+#[inline(never)]
+fn grant_wish<P: Platform>() {
+    current::<P>().wants_seat.set(0);
+    if Roster::<P>::own().may_register() {
+        begin::<P>();
+    }
+}
+
+/// The thread's seat, which it takes now if need be. `None` in a thread that is ending.
+#[cold]
+#[inline(never)]
+pub(crate) fn begin<P: Platform>() -> Option<&'static Seat<P>> {
+    crate::name_constructor();
+    if let Some(own) = seat() {
+        return Some(own);
+    }
+    let roster: Roster<P> = Roster::own();
+    // From here on our light fences are as strong as a handshake needs them to be.
+    let is_prepared: bool = roster.register();
+    if !exit::on_retire::<P>(end::<P>) {
+        return None;
+    }
+    let (own, tenancy): (&Seat<P>, Tenancy) = (roster.find_seat(), current::<P>());
+    own.move_in(is_prepared);
+    tenancy.seat.set(own.address());
+    if is_prepared {
+        tenancy.prepared_seat.set(own.address());
+        tenancy.prepared_roster.set(roster.address());
+    }
+    Some(own)
 }
 
 fn end<P: Platform>() {
-    let [id, address]: &[Scratch; 2] = lease::<P>();
-    if id.get() != 0 {
-        id.set(0);
-        // SAFETY: `begin` stored the address of a register, and those are static.
-        let register: &Register<P> = unsafe { &*ptr::with_exposed_provenance(address.get()) };
-        // Release pairs with the Acquire in `has_ended`. A swap, so that earlier tenants' Releases
-        // carry on through it.
-        register.swap(0, Release);
-    }
+    seat::<P>().inspect(|own| own.move_out());
 }

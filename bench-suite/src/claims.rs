@@ -19,6 +19,8 @@ pub(crate) enum Group {
     Fifo,
     /// The asymmetric mutex
     Asymmetric,
+    /// The reader-writer locks
+    Rw,
     /// Tail latency and idle cost
     Waiting,
     /// The cases that could embarrass us
@@ -65,10 +67,18 @@ const SLEEPING: &[&str] = &[
 ];
 
 pub(crate) fn trials() -> Vec<Trial> {
-    [spin(), steal(), fifo(), asymmetric(), waiting(), awkward()]
-        .into_iter()
-        .flatten()
-        .collect()
+    [
+        spin(),
+        steal(),
+        fifo(),
+        asymmetric(),
+        rw(),
+        waiting(),
+        awkward(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }
 
 fn spin() -> Vec<Trial> {
@@ -119,9 +129,38 @@ fn asymmetric() -> Vec<Trial> {
     let mut visited: Trial = trial(2, 0).claim(ASYMMETRIC, MAINSTREAM, 1.0);
     visited.name = "1 in 100,000 from a second thread".to_owned();
     visited.setting.workload.preferred_share = Some(1.0 - 1e-5);
-    let mut trials: Vec<Trial> = vec![trial(1, 0).claim(ASYMMETRIC, MAINSTREAM, 2.8), visited];
+    let mut trials: Vec<Trial> = vec![trial(1, 0).claim(ASYMMETRIC, MAINSTREAM, 3.2), visited];
     for work in [0, 1] {
-        trials.extend([2, 4, 8].map(|threads| trial(threads, work).claim(ASYMMETRIC, STD, 0.5)));
+        trials.extend([2, 4, 8].map(|threads| trial(threads, work).claim(ASYMMETRIC, STD, 0.75)));
+    }
+    trials
+}
+
+fn rw() -> Vec<Trial> {
+    const PEERS: &[&str] = &["std-rw", "parking_lot-rw"];
+    const QUEUED: &[&str] = &["qspinlock-rw"];
+    const BIASED: &[&str] = &["asymmetric-rw"];
+    let trial = |threads: usize, work: u64, percent: f64| {
+        let mut trial: Trial = Trial::looping(Group::Rw, threads, work);
+        trial.name += &format!(", {percent}% writes");
+        trial.setting.workload.read_share = 1.0 - percent / 100.0;
+        trial.rounds = trial.rounds.min(if threads > CPUS.len() { 5 } else { 61 });
+        trial
+    };
+    let no_trap = |trial: Trial| trial.claim(BIASED, &["std-rw"], 0.7);
+    let mut trials: Vec<Trial> = vec![
+        (trial(1, 0, 0.0).claim(QUEUED, PEERS, 0.95)).claim(BIASED, PEERS, 3.0),
+        no_trap(trial(1, 0, 100.0).claim(QUEUED, PEERS, 1.2)),
+        (trial(2, 0, 0.0)
+            .show(QUEUED, PEERS)
+            .claim(BIASED, PEERS, 10.0))
+        .claim(BIASED, &["crossbeam-sharded-rw"], 1.0),
+    ];
+    // Here a bias is earned about as often as it is lost.
+    trials.extend([1, 2, 8].map(|threads| no_trap(trial(threads, 0, 0.01))));
+    for (threads, work) in [(2, 0), (2, 1), (8, 0), (32, 1)] {
+        let mixed = |percent: f64| trial(threads, work, percent).claim(QUEUED, PEERS, 0.9);
+        trials.extend([1.0, 10.0, 50.0].map(mixed).map(no_trap));
     }
     trials
 }

@@ -34,7 +34,7 @@ enum Command {
     Run(run::Args),
     /// Measure every speed target, and the cases that could embarrass us
     Targets(targets::Args),
-    /// Measure ordinary programs on each mutex beside std's, each in a fresh process
+    /// Measure ordinary programs on each lock beside std's, each in a fresh process
     Everyday(everyday::Args),
     /// Sweep the share of acquisitions that are not the preferred thread's, measured and simulated
     Share(share::Args),

@@ -11,7 +11,7 @@ use sim_cache::Workload;
 use crate::cases::queue::{self, Monitor, StdMonitor, WithCondvar};
 use crate::cases::{self, Case, Sample, Setting};
 use bench_programs::peers::{
-    ClhlockAllocating, ClhlockReusing, McsClosure, Mcslock, Spin, Std, Usync,
+    ClhlockAllocating, ClhlockReusing, McsClosure, Mcslock, Sharded, Spin, Std, StdRw, Usync,
 };
 
 /// A lock that can be measured.
@@ -27,7 +27,7 @@ pub struct Contender {
 type Parking = WithCondvar<parking_lot::RawCondvar>;
 type Ours<R> = WithCondvar<raw_lock::RawCondvar<R, raw_lock::Native>>;
 
-/// Every contender: ours, then the peers, then the simulator's baselines.
+/// Every contender: our mutexes, their peers, the reader-writer locks, and the simulator's baselines.
 pub static CONTENDERS: &[Contender] = &[
     lock::<qspinlock::Mutex<u64>>("qspinlock-steal").queue::<Ours<qspinlock::RawMutex>>(),
     lock::<qspinlock::FairMutex<u64>>("qspinlock-fair").queue::<Ours<qspinlock::RawFairMutex>>(),
@@ -49,6 +49,12 @@ pub static CONTENDERS: &[Contender] = &[
     lock::<ClhlockAllocating>("clhlock"),
     lock::<ClhlockReusing<clhlock::relax::Spin>>("clhlock-reused"),
     lock::<ClhlockReusing<clhlock::relax::Yield>>("clhlock-yield"),
+    lock::<qspinlock::RwLock<u64>>("qspinlock-rw").on_request(),
+    lock::<qspinlock::SpinRwLock<u64>>("qspinlock-rw-spin").on_request(),
+    lock::<asymmetric::RwLock<u64>>("asymmetric-rw").on_request(),
+    lock::<StdRw>("std-rw").on_request(),
+    lock::<parking_lot::RwLock<u64>>("parking_lot-rw").on_request(),
+    lock::<Sharded>("crossbeam-sharded-rw").on_request(),
     lock::<Mutex<TasLock, u64>>("tas").on_request(),
     lock::<Mutex<TtasLock, u64>>("ttas").on_request(),
     lock::<Mutex<TicketLock, u64>>("ticket").on_request(),
@@ -76,6 +82,10 @@ impl Contender {
             measure_queue: Some(queue::measure::<M>),
             ..self
         }
+    }
+
+    pub(crate) fn has_readers(&self) -> bool {
+        self.name.contains("-rw")
     }
 
     pub(crate) fn named(name: &str) -> Result<&'static Self, String> {

@@ -21,7 +21,8 @@ use crate::{CONTENDERS, Contender};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Locks, separated by commas [default: ours and the peers]
+    /// Locks, separated by commas [default: ours and the peers: mutexes, or with --read-share
+    /// reader-writer locks]
     #[arg(long, value_name = "NAME,..", value_delimiter = ',', value_parser = Contender::named)]
     lock: Vec<&'static Contender>,
 
@@ -98,9 +99,17 @@ const COLUMNS: &[Column] = &[
 pub(crate) fn run(args: &Args) -> Result<()> {
     let mut locks: Vec<&Contender> = args.lock.clone();
     if locks.is_empty() {
-        locks.extend(CONTENDERS.iter().filter(|lock| lock.by_default));
+        locks.extend(
+            CONTENDERS
+                .iter()
+                .filter(|lock| match args.workload.read_share {
+                    Some(_) => lock.has_readers(),
+                    None => lock.by_default,
+                }),
+        );
     }
-    let wanted: &str = args.baseline.map_or("std", |lock| lock.name);
+    let std: Option<&&Contender> = locks.iter().find(|lock| lock.name.starts_with("std"));
+    let wanted: &str = args.baseline.or(std.copied()).map_or("", |lock| lock.name);
     if !locks.iter().any(|lock| lock.name == wanted) {
         locks.extend(args.baseline);
     }

@@ -25,10 +25,22 @@ pub struct ClhLock<W, P: Platform> {
 }
 
 /// Proof that a [`ClhLock`] is held. It stays on its thread.
-pub struct Token<P> {
-    pub(crate) node: NonNull<Node<P>>,
-    /// The wait was long, so there is likely to be a successor by now.
-    pub(crate) crowded: bool,
+pub struct Token<P>(NonNull<Node<P>>);
+
+impl<P> Token<P> {
+    /// `crowded` says that the wait was long, so there is likely to be a successor by now. It goes in
+    /// the pointer's low bit, since the asymmetric lock carries a general lock's token in one word.
+    #[inline(always)]
+    pub(crate) fn new(node: NonNull<Node<P>>, crowded: bool) -> Self {
+        Self(node.map_addr(|address| address | usize::from(crowded)))
+    }
+
+    #[inline(always)]
+    fn open(self) -> (NonNull<Node<P>>, bool) {
+        let crowded: usize = self.0.addr().get() & 1;
+        // SAFETY: it undoes `new`, within the node.
+        (unsafe { self.0.byte_sub(crowded) }, crowded != 0)
+    }
 }
 
 // SAFETY: a shared token allows nothing.
@@ -56,17 +68,15 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
                 self.inherit(predecessor, false);
             }
         }
-        Some(Token {
-            node,
-            crowded: false,
-        })
+        Some(Token::new(node, false))
     }
 
     /// # Safety
     ///
     /// The token is this lock's.
     #[inline]
-    pub(crate) unsafe fn release(&self, Token { node, crowded }: Token<P>) {
+    pub(crate) unsafe fn release(&self, token: Token<P>) {
+        let (node, crowded): (NonNull<Node<P>>, bool) = token.open();
         let address: usize = self.address();
         // SAFETY: the caller holds the lock with this node, which is valid until its grant. After
         // that we touch neither it nor the lock.

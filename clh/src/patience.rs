@@ -47,7 +47,7 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
             }
             self.inherit(predecessor, crowded);
         }
-        Some(Token { node, crowded })
+        Some(Token::new(node, crowded))
     }
 
     /// # Safety

@@ -4,14 +4,16 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
-use asymmetric::{AsymmetricLock, Fixed};
+use asymmetric::{AsymmetricLock, AsymmetricRwLock, Fixed};
 use clh::ClhLock;
 use mcs::McsLock;
-use qspinlock::{QSpinLock, Stealing};
-use raw_lock::lock_api::RawMutex;
+use qspinlock::{QRwLock, QSpinLock, Stealing};
+use raw_lock::lock_api::{Mutex, RawMutex};
 use raw_lock::{Park, Platform, RawLock, Spin};
 
 use crate::baselines::{TasLock, TicketLock, TtasLock};
+use crate::workload::Subject;
+use crate::writers::Writers;
 
 /// A lock written on the platform seam, so that the tools can run it on platforms of their own.
 ///
@@ -33,6 +35,53 @@ pub unsafe trait LockFamily {
         let _ = timeout;
         Some(lock.lock())
     }
+
+    /// Runs `section` for a workload's read. A reader-writer lock takes its shared side here. It
+    /// must keep out every holder of a guard from `lock`.
+    #[inline(always)]
+    fn read<P: Platform>(lock: &Self::Lock<P>, section: impl FnOnce()) {
+        let guard: <Self::Lock<P> as RawMutex>::Guard = lock.lock();
+        section();
+        // SAFETY: the guard is this lock's.
+        unsafe { lock.unlock(guard) };
+    }
+
+    /// The acquisitions that a lock needs to reach its steady state, which a warm-up must outlast.
+    #[doc(hidden)]
+    const SETTLES_AFTER: u64 = 0;
+}
+
+/// A lock of family `F` on platform `P`, around a workload's counter.
+pub struct Counter<F: LockFamily, P: Platform>(pub Mutex<F::Lock<P>, u64>);
+
+impl<F: LockFamily, P: Platform> Subject for Counter<F, P> {
+    type Local = ();
+
+    fn new() -> Self {
+        Self(Mutex::new(0))
+    }
+
+    fn local() {}
+
+    #[inline(always)]
+    fn with(&self, (): &mut (), section: impl FnOnce(&mut u64)) {
+        section(&mut self.0.lock());
+    }
+
+    #[inline(always)]
+    fn read(&self, (): &mut (), section: impl FnOnce(&u64)) {
+        // SAFETY: `F::read` ends only its own hold, and keeps every writer out meanwhile.
+        unsafe { F::read::<P>(self.0.raw(), || section(&*self.0.data_ptr())) };
+    }
+}
+
+macro_rules! has_readers {
+    () => {
+        #[inline(always)]
+        fn read<P: Platform>(lock: &Self::Lock<P>, section: impl FnOnce()) {
+            lock.read(section);
+        }
+    };
 }
 
 /// Something to do with a lock that is chosen at run time.
@@ -45,7 +94,7 @@ pub trait Visitor {
 }
 
 macro_rules! catalogue {
-    ($($variant:ident $name:literal $about:literal $lock:ty;)*) => {
+    ($($variant:ident $name:literal $about:literal $lock:ty $({ $($extra:tt)* })?;)*) => {
         /// A lock that the tools know by name.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
         #[non_exhaustive]
@@ -81,6 +130,7 @@ macro_rules! catalogue {
                 // SAFETY: these locks keep their state in themselves and in the platform.
                 unsafe impl LockFamily for $variant {
                     type Lock<P: Platform> = $lock;
+                    $($($extra)*)?
                 }
             )*
         }
@@ -100,9 +150,15 @@ catalogue! {
     QspinlockSteal "qspinlock-steal" "qspinlock, sleeping, with bounded stealing"
         QSpinLock<Park, P, Stealing>;
     Asymmetric "asymmetric" "the asymmetric lock, with a preference that adapts"
-        AsymmetricLock<QSpinLock<Park, P, Stealing>, P>;
+        AsymmetricLock<QSpinLock<Park, P, Stealing>, P> { const SETTLES_AFTER: u64 = 5_000; };
     AsymmetricFixed "asymmetric-fixed" "the asymmetric lock, with a fixed preference"
         AsymmetricLock<QSpinLock<Park, P, Stealing>, P, Fixed>;
+    QspinlockRw "qspinlock-rw" "the queued reader-writer lock, sleeping"
+        Writers<QRwLock<Park, P, Stealing>> { has_readers!(); };
+    QspinlockRwSpin "qspinlock-rw-spin" "the queued reader-writer lock, spinning"
+        Writers<QRwLock<Spin, P>> { has_readers!(); };
+    AsymmetricRw "asymmetric-rw" "the asymmetric reader-writer lock"
+        Writers<AsymmetricRwLock<P>> { has_readers!(); const SETTLES_AFTER: u64 = 30_000; };
 }
 
 /// A name that is not in the catalogue.

@@ -6,6 +6,7 @@ pub mod progress;
 pub mod sweep;
 pub mod table;
 pub mod workload;
+pub mod writers;
 
 #[cfg(feature = "cli")]
 pub mod crew;

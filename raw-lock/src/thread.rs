@@ -5,7 +5,7 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use crate::abort::abort;
 pub use crate::seam::state::{LockWords, Scratch};
-use crate::seam::{Local, Platform};
+use crate::seam::{Atomic, Local, Platform};
 
 #[inline(always)]
 pub(crate) fn local<P: Platform>() -> &'static Local {
@@ -18,16 +18,16 @@ pub fn lock_words<P: Platform>() -> &'static LockWords {
     &local::<P>().lock_words
 }
 
+/// The asymmetric locks' counterpart of [`lock_words`] that all threads share.
+#[inline(always)]
+pub fn shared_words<P: Platform>() -> &'static [Atomic<usize, P>; 3] {
+    &P::globals().asymmetric
+}
+
 /// This thread's identity, never given to another.
 #[inline]
 pub fn thread_id<P: Platform>() -> NonZeroUsize {
     NonZeroUsize::new(local::<P>().id.get()).unwrap_or_else(assign_thread_id::<P>)
-}
-
-/// Whether `id`, which is not 0, is this thread's. Cheaper than [`thread_id`].
-#[inline(always)]
-pub fn is_this_thread<P: Platform>(id: usize) -> bool {
-    local::<P>().id.get() == id
 }
 
 /// Serials leave four bits of a word free, for those who pack flags beside one.

@@ -5,6 +5,7 @@ use std::time::Duration;
 use lock_harness::workload::Spinner;
 
 use crate::kit::Kit;
+use crate::readers::{RwKit, RwScript};
 use crate::stage::Company::{self, Busy, Idle, OneCpu};
 use crate::stage::{Figures, Stage};
 use crate::{delays, lifetimes, meetings, turns};
@@ -34,6 +35,8 @@ pub enum Script {
     ShortLived(u32),
     PassedOn(u32),
     SixteenHeld,
+    /// For a reader-writer lock. The rest are for mutexes.
+    Rw(RwScript),
 }
 
 /// A script, and the company in which it runs.
@@ -48,6 +51,7 @@ pub struct Program {
 /// Every program.
 pub fn programs() -> Vec<Program> {
     const ANY: &[Company] = &[Idle, Busy, OneCpu];
+    let rw: fn(RwScript) -> Script = Script::Rw;
     let scripts: &[(&str, Script, &[Company])] = &[
         ("barrier", Script::Barrier, ANY),
         ("phases", Script::Phases, &[Idle, Busy]),
@@ -71,7 +75,16 @@ pub fn programs() -> Vec<Program> {
         ("used-300-times", Script::ShortLived(300), &[Idle]),
         ("passed-on", Script::PassedOn(10), &[Idle]),
         ("passed-on-slowly", Script::PassedOn(1000), &[Idle]),
+        ("passed-on-at-a-streak", Script::PassedOn(4200), &[Idle]),
         ("sixteen-held", Script::SixteenHeld, &[Idle]),
+        ("rw-settings", rw(RwScript::Lookups(20_000)), &[Idle, Busy]),
+        ("rw-cache", rw(RwScript::Lookups(100)), &[Idle, Busy]),
+        ("rw-table", rw(RwScript::Lookups(3)), ANY),
+        ("rw-requests", rw(RwScript::Requests), &[Idle, Busy]),
+        ("rw-long-holds", rw(RwScript::LongHolds), &[Idle, Busy]),
+        ("rw-many-locks", rw(RwScript::ManyLocks), &[Idle]),
+        ("rw-lone-writer", rw(RwScript::LoneWriter), &[Idle, Busy]),
+        ("rw-lone-reader", rw(RwScript::LoneReader), &[Idle, Busy]),
     ];
     let in_each_company =
         |&(stem, script, companies): &(&'static str, Script, &'static [Company])| {
@@ -95,10 +108,28 @@ impl Program {
         format!("{}{suffix}", self.stem)
     }
 
+    /// Whether it is for reader-writer locks.
+    pub fn has_readers(&self) -> bool {
+        matches!(self.script, Script::Rw(_))
+    }
+
+    /// Runs it on mutexes of make `K`. `None` if it has readers.
+    pub fn run<K: Kit>(&self, duration: Duration) -> Option<Figures> {
+        (!self.has_readers()).then(|| self.stage(duration, &|stage| self.script.run::<K>(stage)))
+    }
+
+    /// Runs it on locks of make `L`. `None` unless it has readers.
+    pub fn run_rw<L: RwKit>(&self, duration: Duration) -> Option<Figures> {
+        match self.script {
+            Script::Rw(script) => Some(self.stage(duration, &|stage| script.run::<L>(stage))),
+            _ => None,
+        }
+    }
+
     /// Runs for `duration` to time every wait, and as long again to count operations and CPU time.
-    pub fn run<K: Kit>(&self, duration: Duration) -> Figures {
+    fn stage(&self, duration: Duration, run: &dyn Fn(&Stage) -> Figures) -> Figures {
         let [timed, counted]: [Figures; 2] = [true, false].map(|times_waits| {
-            self.script.run::<K>(&Stage {
+            run(&Stage {
                 company: self.company,
                 duration,
                 times_waits,
@@ -135,6 +166,7 @@ impl Script {
             Self::ShortLived(uses) => lifetimes::short_lived::<K>(stage, uses),
             Self::PassedOn(uses) => lifetimes::passed_on::<K>(stage, uses),
             Self::SixteenHeld => lifetimes::sixteen_held::<K>(stage),
+            Self::Rw(_) => unreachable!("it goes to `run_rw`"),
         }
     }
 }

@@ -6,10 +6,12 @@ mod delays;
 pub mod kit;
 mod lifetimes;
 mod meetings;
+mod readers;
 mod stage;
 mod turns;
 
 pub use catalogue::{Program, Script, programs};
+pub use readers::{RwKit, RwScript};
 pub use stage::{Company, Figures};
 
 /// The exit code of a program that the system does not allow to run.

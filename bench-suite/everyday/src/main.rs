@@ -8,7 +8,11 @@ use bench_everyday::{Figures, Program, programs};
 
 fn run(program: &str, lock: &str, millis: &str) -> Option<Figures> {
     let program: Program = programs().into_iter().find(|it| it.name() == program)?;
-    let run: fn(&Program, Duration) -> Figures = match lock {
+    let run: fn(&Program, Duration) -> Option<Figures> = match lock {
+        "std" if program.has_readers() => Program::run_rw::<std::sync::RwLock<u64>>,
+        "parking_lot" if program.has_readers() => Program::run_rw::<parking_lot::RwLock<u64>>,
+        "qspinlock-rw" => Program::run_rw::<qspinlock::RwLock<u64>>,
+        "asymmetric-rw" => Program::run_rw::<asymmetric::RwLock<u64>>,
         "std" => Program::run::<Std>,
         "parking_lot" => Program::run::<Api<parking_lot::RawCondvar>>,
         "parking_lot-fair" => Program::run::<Ours<parking_lot::RawFairMutex>>,
@@ -19,7 +23,7 @@ fn run(program: &str, lock: &str, millis: &str) -> Option<Figures> {
         "asymmetric" => Program::run::<Ours<asymmetric::RawMutex>>,
         _ => return None,
     };
-    Some(run(&program, Duration::from_millis(millis.parse().ok()?)))
+    run(&program, Duration::from_millis(millis.parse().ok()?))
 }
 
 fn main() -> ExitCode {

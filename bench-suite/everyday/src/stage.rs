@@ -79,7 +79,7 @@ pub(crate) struct Actor<'a> {
     pub(crate) number: usize,
     pub(crate) random: fastrand::Rng,
     is_over: &'a AtomicBool,
-    times_waits: bool,
+    pub(crate) times_waits: bool,
     operations: u64,
     waits: Histogram<u64>,
 }

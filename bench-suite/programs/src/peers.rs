@@ -33,6 +33,37 @@ guarded!(Usync, usync::Mutex<u64>);
 guarded!(Spin, spin::mutex::SpinMutex<u64>);
 guarded!(ClhlockAllocating, clhlock::raw::spins::Mutex<u64>);
 
+/// A reader-writer lock with std's interface.
+macro_rules! poisoning {
+    ($name:ident, $lock:ty) => {
+        #[doc = concat!("`", stringify!($lock), "`.")]
+        pub struct $name($lock);
+
+        impl Subject for $name {
+            type Local = ();
+
+            fn new() -> Self {
+                Self(<$lock>::new(0))
+            }
+
+            fn local() {}
+
+            #[inline(always)]
+            fn with(&self, (): &mut (), section: impl FnOnce(&mut u64)) {
+                section(&mut self.0.write().unwrap());
+            }
+
+            #[inline(always)]
+            fn read(&self, (): &mut (), section: impl FnOnce(&u64)) {
+                section(&self.0.read().unwrap());
+            }
+        }
+    };
+}
+
+poisoning!(StdRw, std::sync::RwLock<u64>);
+poisoning!(Sharded, crossbeam_utils::sync::ShardedLock<u64>);
+
 /// mcslock's raw lock, with a node that the thread keeps on a line of its own.
 pub struct Mcslock<R>(mcslock::raw::Mutex<u64, R>);
 

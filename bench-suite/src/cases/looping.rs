@@ -49,7 +49,7 @@ pub(super) fn measure<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
         }
         Tally {
             timed,
-            total: warm_up + timed,
+            total: warm_up + timed - worker.reads(),
             waits: watched.waits,
         }
     };
@@ -140,7 +140,7 @@ impl Executor for Watched<'_> {
     }
 
     #[inline(always)]
-    fn acquired(&mut self, _: usize) {
+    fn acquired(&mut self, _: usize, _: bool) {
         if self.asked.is_some() {
             self.record();
         }

@@ -68,7 +68,7 @@ impl Setting {
 struct Tally {
     /// Operations in the timed stretch.
     timed: u64,
-    /// Operations in all.
+    /// Updates in all.
     total: u64,
     waits: Option<Histogram<u64>>,
 }

@@ -7,12 +7,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use crossbeam_utils::CachePadded;
-use lock_harness::catalogue::Visitor;
+use lock_harness::catalogue::{Counter, Visitor};
 use lock_harness::crew::{Member, Sample, sample};
 use lock_harness::progress::Progress;
 use lock_harness::workload::{Executor, Shared, Spinner, Worker};
 use raw_lock::Native;
-use raw_lock::lock_api::Mutex;
 use sim_cache::Calibration;
 use sim_cache::{Lock, LockFamily, Workload};
 
@@ -129,7 +128,7 @@ impl Visitor for Request<'_> {
         let _shift: Vec<Vec<u8>> = (0..seed % 16)
             .map(|index| vec![1; 256 << (index % 4)])
             .collect();
-        let shared: Shared<Mutex<F::Lock<Native>, u64>> = Shared::new(workload);
+        let shared: Shared<Counter<F, Native>> = Shared::new(workload);
         let stretches: [Stretch; 2] = [Stretch::new(WARM_UP), Stretch::new(TIMED)];
         let work: [Spinner; 2] = [workload.inside_ns, workload.outside_ns].map(Spinner::lasting);
         let sample: Sample = sample(cpus, seed, &|member: &Member<'_>| {

@@ -1,6 +1,6 @@
 //! What each lock must achieve in each program.
 
-use bench_everyday::{Program, Script};
+use bench_everyday::{Company, Program, RwScript, Script};
 
 use super::{BASELINE, Row};
 
@@ -11,7 +11,11 @@ const PROMPT_US: f64 = 300.0;
 
 /// The lock besides std's that a bound of `program` refers to.
 pub(super) fn second_peer(program: &Program) -> Option<&'static str> {
-    (program.script == Script::LongHolds).then_some("parking_lot-fair")
+    match program.script {
+        Script::LongHolds => Some("parking_lot-fair"),
+        Script::Rw(RwScript::LoneWriter | RwScript::LoneReader) => Some("parking_lot"),
+        _ => None,
+    }
 }
 
 /// The names of the bounds that `own` broke. `all` has the program's other rows.
@@ -33,7 +37,14 @@ pub(super) fn missed(program: &Program, own: &Row, all: &[Row]) -> Vec<&'static 
         (_, Script::FirstWait | Script::Timeout | Script::TimedWait) => {
             vec![("median", own.median_wait_us < PROMPT_US)]
         }
-        ("qspinlock-steal", _) => vec![
+        ("asymmetric-rw", _) if program.company != Company::Busy => {
+            vec![("throughput", own.throughput_ratio >= 0.7)]
+        }
+        (_, Script::Rw(RwScript::LoneWriter | RwScript::LoneReader)) => {
+            let best: f64 = std.p99_wait_us.min(peer.p99_wait_us);
+            vec![("p99", own.p99_wait_us <= best.max(NEGLIGIBLE_US))]
+        }
+        ("qspinlock-steal", _) | (_, Script::Rw(_)) => vec![
             ("throughput", own.throughput_ratio >= 0.9),
             ("CPU", own.cpu_ratio <= 1.5),
             ("p99", is_near(own.p99_wait_us, std.p99_wait_us)),

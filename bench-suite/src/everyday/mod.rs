@@ -1,4 +1,4 @@
-//! `bench-suite everyday`: ordinary programs on each mutex beside std's, each in a fresh process.
+//! `bench-suite everyday`: ordinary programs on each lock beside std's, each in a fresh process.
 
 mod bounds;
 
@@ -19,12 +19,14 @@ use crate::packages::build;
 use crate::rounds::Spread;
 
 const BASELINE: &str = "std";
-const OURS: [&str; 5] = [
+const OURS: [&str; 7] = [
     "qspinlock-steal",
     "qspinlock-fair",
     "mcs-park",
     "clh-park",
     "asymmetric",
+    "qspinlock-rw",
+    "asymmetric-rw",
 ];
 const PEERS: [&str; 2] = ["parking_lot", "parking_lot-fair"];
 
@@ -69,6 +71,8 @@ struct Row {
     worst_wait_us: f64,
     /// The bounds that it broke.
     missed: String,
+    #[serde(skip)]
+    has_readers: bool,
 }
 
 const COLUMNS: &[Column] = &[
@@ -92,6 +96,12 @@ pub(crate) fn run(args: &Args) -> Result<String> {
         let (wanted, names): (String, String) = (args.case.join("' or '"), names.join(", "));
         return Err(Usage(format!("no program contains '{wanted}'; there are {names}")).into());
     }
+    chosen.retain(|program| args.lock.iter().any(|lock| suits(lock, program)));
+    if chosen.is_empty() {
+        let cause: &str =
+            "the programs named rw- are for the locks named -rw, and the rest for mutexes";
+        return Err(Usage(format!("none of those programs suits those locks: {cause}")).into());
+    }
     let executable: PathBuf = build("bench-everyday")?;
     let mut rows: Vec<Row> = Vec::new();
     for program in Progress::over(&chosen, "measuring") {
@@ -104,9 +114,17 @@ pub(crate) fn run(args: &Args) -> Result<String> {
         "sample_ms": args.sample_ms,
     });
     Ok(match args.format {
-        Format::Table if args.markdown => digest(&rows).markdown(),
+        Format::Table if args.markdown => {
+            let kinds = rows.chunk_by(|a, b| a.has_readers == b.has_readers);
+            let tables: Vec<String> = kinds.map(|rows| digest(rows).markdown()).collect();
+            tables.join("\n")
+        }
         format => render(format, &configuration, COLUMNS, &rows),
     })
+}
+
+fn suits(lock: &str, program: &Program) -> bool {
+    lock == "parking_lot" || lock.ends_with("-rw") == program.has_readers()
 }
 
 /// Each lock's throughput over std's, with the bounds that it broke.
@@ -139,7 +157,7 @@ fn digest(rows: &[Row]) -> Table {
 fn compare(executable: &Path, program: &Program, args: &Args) -> Result<Vec<Row>> {
     let mut locks: Vec<&str> = vec![BASELINE];
     for lock in (args.lock.iter().map(String::as_str)).chain(bounds::second_peer(program)) {
-        if !locks.contains(&lock) {
+        if suits(lock, program) && !locks.contains(&lock) {
             locks.push(lock);
         }
     }
@@ -170,6 +188,7 @@ fn compare(executable: &Path, program: &Program, args: &Args) -> Result<Vec<Row>
             p99_wait_us: median(|it| it.p99) / 1e3,
             worst_wait_us: median(|it| it.worst) / 1e3,
             missed: String::new(),
+            has_readers: program.has_readers(),
         }
     };
     let mut rows: Vec<Row> = locks.iter().zip(&samples).map(summarise).collect();

@@ -5,11 +5,11 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;
-use raw_lock::lock_api::{Mutex, RawMutex};
+use raw_lock::lock_api::{Mutex, RawMutex, RawRwLock, RwLock};
 use raw_lock::{Native, Platform};
 
-use super::Workload;
 use super::share::{Progress, Share};
+use super::{Workload, opaque};
 
 /// A mutex around a counter, of whatever make.
 pub trait Subject {
@@ -24,6 +24,32 @@ pub trait Subject {
 
     /// Runs `section` under the lock.
     fn with(&self, local: &mut Self::Local, section: impl FnOnce(&mut u64));
+
+    /// Runs `section` as a reader. A mutex has only the one way in.
+    #[inline(always)]
+    fn read(&self, local: &mut Self::Local, section: impl FnOnce(&u64)) {
+        self.with(local, |counter| section(counter));
+    }
+}
+
+impl<R: RawRwLock> Subject for RwLock<R, u64> {
+    type Local = ();
+
+    fn new() -> Self {
+        Self::new(0)
+    }
+
+    fn local() {}
+
+    #[inline(always)]
+    fn with(&self, (): &mut (), section: impl FnOnce(&mut u64)) {
+        section(&mut self.write());
+    }
+
+    #[inline(always)]
+    fn read(&self, (): &mut (), section: impl FnOnce(&u64)) {
+        section(&Self::read(self));
+    }
 }
 
 impl<R: RawMutex> Subject for Mutex<R, u64> {
@@ -59,7 +85,12 @@ pub trait Executor {
 
     /// The thread has just taken the lock.
     #[inline(always)]
-    fn acquired(&mut self, lock: usize) {}
+    fn acquired(&mut self, lock: usize, is_read: bool) {}
+
+    /// The thread has read the protected word at `address`, and leaves it so.
+    #[inline(always)]
+    #[track_caller]
+    fn reading(&mut self, address: usize) {}
 
     /// The thread has read the protected word at `address`, and is about to write it.
     #[inline(always)]
@@ -110,6 +141,7 @@ impl<S: Subject, P: Platform> Shared<S, P> {
             random: fastrand::Rng::with_seed(self.workload.seed ^ stream),
             progress: Progress::default(),
             allowance: 0,
+            reads: 0,
         }
     }
 
@@ -118,7 +150,7 @@ impl<S: Subject, P: Platform> Shared<S, P> {
         self.share.iter().for_each(Share::close);
     }
 
-    /// The sum of the protected counters, which must equal the acquisitions made.
+    /// The sum of the protected counters, which must equal the writes made.
     pub fn total(&self) -> u64 {
         let mut local: S::Local = S::local();
         let mut total: u64 = 0;
@@ -159,6 +191,7 @@ pub struct Worker<'a, S: Subject, P = Native> {
     progress: Progress,
     /// Acquisitions left before the thread must look at its share again.
     allowance: u64,
+    reads: u64,
 }
 
 impl<S: Subject, P: Platform> Worker<'_, S, P> {
@@ -175,10 +208,11 @@ impl<S: Subject, P: Platform> Worker<'_, S, P> {
                     share.allowance(self.thread, &mut self.progress)
                 });
             }
-            let burst: u64 = if empty {
-                self.burst::<true>(executor)
-            } else {
-                self.burst::<false>(executor)
+            let burst: u64 = match (empty, workload.read_share) {
+                (true, 0.0) => self.burst::<true, WRITES>(executor),
+                (true, 1.0) => self.burst::<true, READS>(executor),
+                (true, _) => self.burst::<true, MIXED>(executor),
+                (false, _) => self.burst::<false, MIXED>(executor),
             };
             made += burst;
             self.allowance -= burst;
@@ -188,14 +222,20 @@ impl<S: Subject, P: Platform> Worker<'_, S, P> {
         }
     }
 
+    /// How many of its acquisitions so far were reads.
+    pub fn reads(&self) -> u64 {
+        self.reads
+    }
+
     /// An uncontended acquisition takes a few cycles, so `EMPTY` leaves nothing else in the loop.
     #[inline(never)]
-    fn burst<const EMPTY: bool>(&mut self, executor: &mut impl Executor) -> u64 {
+    fn burst<const EMPTY: bool, const KIND: u8>(&mut self, executor: &mut impl Executor) -> u64 {
         let shared: &Shared<S, P> = self.shared;
         let mutexes: &[CachePadded<S>] = &shared.mutexes;
         let first: &S = &mutexes[0];
+        let reads_below: u64 = (shared.workload.read_share * 2_f64.powi(32)) as u64;
         let allowance: u64 = self.allowance;
-        let mut left: u64 = allowance;
+        let (mut left, mut reads): (u64, u64) = (allowance, 0);
         while left != 0 && executor.proceed() {
             let (lock, mutex): (usize, &S) = if EMPTY || mutexes.len() == 1 {
                 (0, first)
@@ -204,28 +244,71 @@ impl<S: Subject, P: Platform> Worker<'_, S, P> {
                 (lock, &mutexes[lock])
             };
             let lines: &[CachePadded<AtomicU64>] = if EMPTY { &[] } else { shared.lines_of(lock) };
+            let is_read: bool = match KIND {
+                MIXED => reads_below != 0 && u64::from(self.random.u32(..)) < reads_below,
+                _ => KIND == READS,
+            };
             executor.requesting(lock);
-            mutex.with(&mut self.local, |counter: &mut u64| {
-                executor.acquired(lock);
-                let count: u64 = *counter;
-                executor.updating(ptr::from_mut(counter).addr());
-                *counter = count + 1;
-                for line in lines {
-                    let count: u64 = line.load(Relaxed);
-                    executor.updating(line.as_ptr().addr());
-                    line.store(count + 1, Relaxed);
-                }
-                if !EMPTY {
-                    executor.work_inside();
-                }
-                executor.releasing(lock);
-            });
+            if is_read {
+                mutex.read(&mut self.local, |counter: &u64| {
+                    executor.acquired(lock, true);
+                    read(executor, counter, lines);
+                    finish::<EMPTY>(executor, lock);
+                });
+                reads += u64::from(KIND == MIXED);
+            } else {
+                mutex.with(&mut self.local, |counter: &mut u64| {
+                    executor.acquired(lock, false);
+                    write(executor, counter, lines);
+                    finish::<EMPTY>(executor, lock);
+                });
+            }
             executor.released(lock);
             if !EMPTY {
                 executor.work_outside();
             }
             left -= 1;
         }
+        self.reads += if KIND == READS {
+            allowance - left
+        } else {
+            reads
+        };
         allowance - left
     }
+}
+
+/// The kinds of acquisition in a burst.
+const WRITES: u8 = 0;
+const READS: u8 = 1;
+const MIXED: u8 = 2;
+
+#[inline(always)]
+fn read(executor: &mut impl Executor, counter: &u64, lines: &[CachePadded<AtomicU64>]) {
+    opaque(*counter as usize);
+    executor.reading(ptr::from_ref(counter).addr());
+    for line in lines {
+        line.load(Relaxed);
+        executor.reading(line.as_ptr().addr());
+    }
+}
+
+#[inline(always)]
+fn write(executor: &mut impl Executor, counter: &mut u64, lines: &[CachePadded<AtomicU64>]) {
+    let count: u64 = *counter;
+    executor.updating(ptr::from_mut(counter).addr());
+    *counter = count + 1;
+    for line in lines {
+        let count: u64 = line.load(Relaxed);
+        executor.updating(line.as_ptr().addr());
+        line.store(count + 1, Relaxed);
+    }
+}
+
+#[inline(always)]
+fn finish<const EMPTY: bool>(executor: &mut impl Executor, lock: usize) {
+    if !EMPTY {
+        executor.work_inside();
+    }
+    executor.releasing(lock);
 }

@@ -48,6 +48,11 @@ pub struct WorkloadFlags {
     #[arg(long, value_name = "SHARE", allow_negative_numbers = true,
           value_parser = ranged("a fraction", SHARE))]
     pub preferred_share: Option<f64>,
+
+    /// Share of the acquisitions that only read, from 0 to 1
+    #[arg(long, value_name = "SHARE", allow_negative_numbers = true,
+          value_parser = ranged("a fraction", SHARE))]
+    pub read_share: Option<f64>,
 }
 
 impl WorkloadFlags {
@@ -62,6 +67,7 @@ impl WorkloadFlags {
             acquisitions: self.acquisitions.or(base.acquisitions),
             seed: self.seed.unwrap_or(base.seed),
             preferred_share: self.preferred_share.or(base.preferred_share),
+            read_share: self.read_share.unwrap_or(base.read_share),
         };
         workload.validate().map(|()| workload)
     }

@@ -16,7 +16,8 @@ use serde::{Deserialize, Serialize};
 pub use spin::{Spinner, opaque};
 
 /// What the threads do. Each repeats: pick a lock, take it, add one to the counter inside the
-/// mutex, write the lock's shared lines, work, unlock, work.
+/// mutex, write the lock's shared lines, work, unlock, work. A *read* only looks at the counter and
+/// the lines.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Workload {
@@ -37,6 +38,9 @@ pub struct Workload {
     /// The share of acquisitions that thread 0 makes, from 0 to 1. The others spread theirs
     /// evenly among its own. With `None`, every thread runs freely.
     pub preferred_share: Option<f64>,
+    /// The share of acquisitions that are reads, from 0 to 1. Each is picked at random.
+    #[serde(default)]
+    pub read_share: f64,
 }
 
 /// A [`Workload`] with a value out of range.
@@ -69,6 +73,7 @@ impl Workload {
             acquisitions: None,
             seed: 1,
             preferred_share: None,
+            read_share: 0.0,
         }
     }
 
@@ -92,6 +97,7 @@ impl Workload {
         let lines: usize = self.locks * self.shared_lines;
         within("locks times shared-lines", lines, ALL_LINES)?;
         within("acquisitions", self.acquisitions.unwrap_or(1), ACQUISITIONS)?;
+        within("read-share", self.read_share, SHARE)?;
         within(
             "preferred-share",
             self.preferred_share.unwrap_or(1.0),

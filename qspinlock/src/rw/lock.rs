@@ -17,7 +17,7 @@ use raw_lock::waiting::policy::{GLANCE, TRIES};
 use raw_lock::waiting::rivalry::{self, Rival};
 use raw_lock::waiting::sleepers::{self, Sleepers};
 use raw_lock::waiting::{Deadline, expired};
-use raw_lock::{Atomic, Pace, Platform, Wait};
+use raw_lock::{Atomic, Pace, Platform, RawLock, Wait};
 
 use super::state::{Access, FREE, READER, UPGRADER, UPGRADING, WRITER};
 use crate::word::is_clear;
@@ -44,6 +44,19 @@ impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> QRwLock<W, P, O, REC
             state: Atomic::new(FREE),
             queue: QSpinLock::new(),
         }
+    }
+
+    /// Whether a thread waits in line. A snapshot.
+    #[doc(hidden)]
+    pub fn is_contended(&self) -> bool {
+        self.is_awaited()
+    }
+
+    /// Calls [`Atomic::label`] on each of the lock's words.
+    #[doc(hidden)]
+    pub fn label_fields(&self) {
+        self.state.label("holders");
+        self.queue.label_fields();
     }
 
     /// Returns `false` at the deadline.

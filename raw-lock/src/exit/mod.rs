@@ -23,6 +23,7 @@ impl Local {
         if let Some(action) = local::<P>().on_retire.take() {
             action();
         }
+        (local::<P>().lock_words.asymmetric.iter()).for_each(|word| word.set(0));
         crate::waiting::turn::end::<P>();
         heap::close::<P>();
     }

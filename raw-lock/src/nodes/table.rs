@@ -24,14 +24,6 @@ fn rows<P: Platform>() -> &'static [ThreadNodes<P>] {
     &rows[..rows.len().min(MAX_ROWS)]
 }
 
-/// One word in each row that no lease touches, for what must outlive a thread. All start at 0.
-pub fn lasting_words<P: Platform>() -> impl Iterator<Item = &'static Atomic<usize, P>> {
-    // The last node of a row is hardly ever queued, so its line stays quiet.
-    rows::<P>()
-        .iter()
-        .map(|ThreadNodes([.., last])| &last.lasting)
-}
-
 /// The node at `position`, which is `row * LEVELS + level`.
 ///
 /// # Safety

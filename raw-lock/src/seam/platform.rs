@@ -59,6 +59,12 @@ pub unsafe trait Platform: Sized + 'static {
     /// Memory for a queue node. It does not return if there is none. qspinlock never calls it.
     fn allocate(layout: Layout) -> NonNull<u8>;
 
+    /// Memory that is reused and never freed, and so is no leak.
+    #[doc(hidden)]
+    fn allocate_for_good(layout: Layout) -> NonNull<u8> {
+        Self::allocate(layout)
+    }
+
     /// Frees a queue node.
     ///
     /// # Safety

@@ -82,7 +82,8 @@ impl Local {
 /// place for per-thread state.
 pub struct LockWords {
     pub qspinlock: [Scratch; 2],
-    pub asymmetric: [Scratch; 2],
+    /// Back at 0 once the thread has retired.
+    pub asymmetric: [Scratch; 5],
 }
 
 /// How one kind of spin has fared on a thread. See `waiting::policy`.
@@ -161,6 +162,7 @@ pub struct Globals<P, Rows: ?Sized = [ThreadNodes<P>]> {
     pub(crate) sleepers: [Bucket<P>; 1 << BUCKET_BITS],
     pub(crate) convoys: [Convoy<P>; 1 << BUCKET_BITS],
     pub(crate) reclaim: Reclaim<P>,
+    pub(crate) asymmetric: [Atomic<usize, P>; 3],
     pub(crate) last_serial: Atomic<usize, P>,
     /// One more than the highest row ever leased.
     pub(crate) rows_used: Atomic<usize, P>,
@@ -175,12 +177,7 @@ impl<P, const N: usize> Globals<P, [ThreadNodes<P>; N]> {
     )]
     pub const fn new() -> Self {
         Self {
-            sleepers: [const {
-                Bucket {
-                    awaited: Atomic::new(0),
-                    round: Atomic::new(0),
-                }
-            }; _],
+            sleepers: [const { Bucket::new() }; _],
             convoys: [const {
                 Convoy {
                     sleepers: Atomic::new(0),
@@ -191,6 +188,7 @@ impl<P, const N: usize> Globals<P, [ThreadNodes<P>; N]> {
                 pins: [const { CachePadded::new(Atomic::new(0)) }; _],
                 deferred: Atomic::new(null_mut()),
             },
+            asymmetric: [const { Atomic::new(0) }; _],
             last_serial: Atomic::new(0),
             rows_used: Atomic::new(0),
             rows: [const { ThreadNodes([const { Node::new() }; _]) }; N],
@@ -204,6 +202,16 @@ pub struct Bucket<P> {
     pub(crate) awaited: Atomic<usize, P>,
     /// What they sleep on. It changes after each clearing of `awaited`.
     pub(crate) round: Atomic<u32, P>,
+}
+
+impl<P> Bucket<P> {
+    #[expect(clippy::new_without_default)]
+    pub const fn new() -> Self {
+        Self {
+            awaited: Atomic::new(0),
+            round: Atomic::new(0),
+        }
+    }
 }
 
 /// See `waiting::convoy`.
@@ -234,7 +242,6 @@ pub struct Node<P> {
     /// Table nodes only: see `nodes::table`.
     pub(crate) user: Atomic<usize, P>,
     pub(crate) waits_for: Atomic<usize, P>,
-    pub(crate) lasting: Atomic<usize, P>,
     /// Heap nodes only: the next on a list of spares, private to whoever has the list.
     pub(crate) spare: AtomicPtr<Self>,
     own_line: [CachePadded<()>; 0],
@@ -249,7 +256,6 @@ impl<P> Node<P> {
             previous: Atomic::new(null_mut()),
             user: Atomic::new(0),
             waits_for: Atomic::new(0),
-            lasting: Atomic::new(0),
             spare: AtomicPtr::new(null_mut()),
             own_line: [],
         }

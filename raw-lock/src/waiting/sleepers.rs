@@ -80,15 +80,20 @@ impl Sleepers {
     #[inline(always)]
     pub fn wake<P: Platform>(self) {
         if self.exist() {
-            wake::<P>(self.0);
+            wake_at::<P>(self.0);
         }
     }
 }
 
 #[cold]
 #[inline(never)]
-fn wake<P: Platform>(address: usize) {
-    let bucket: &Bucket<P> = bucket(address);
+fn wake_at<P: Platform>(address: usize) {
+    wake(bucket::<P>(address));
+}
+
+#[cold]
+#[inline(never)]
+fn wake<P: Platform>(bucket: &Bucket<P>) {
     // Acquire pairs with the Release in `mark`: whoever we unmark has read the old round.
     bucket.awaited.swap(NOTHING, Acquire);
     bucket.round.fetch_add(1, Relaxed);
@@ -106,15 +111,7 @@ pub fn wait_until<T: Word, P: Platform>(
     deadline: Deadline<P>,
     done: impl Fn(T) -> bool,
 ) -> Option<T> {
-    loop {
-        let value: T = word.load(order);
-        if done(value) {
-            return Some(value);
-        }
-        if !spin(word, &done) && !sleep_until(word, deadline, &done) {
-            return None;
-        }
-    }
+    Bed::of(word).wait_until(word, order, deadline, done)
 }
 
 /// Whether `done` accepted the word at a glance, or in a longer spin if that has lately paid.
@@ -132,13 +129,7 @@ pub fn sleep_until<T: Word, P: Platform>(
     deadline: Deadline<P>,
     done: impl Fn(T) -> bool,
 ) -> bool {
-    while !expired::<P>(deadline) {
-        sleep(word, deadline, &done);
-        if done(word.load(Relaxed)) {
-            return true;
-        }
-    }
-    false
+    Bed::of(word).sleep_until(word, deadline, done)
 }
 
 /// Sleeps until the next [`publish`] to `address`, unless `is_ready`. It may miss a store in flight,
@@ -160,17 +151,84 @@ pub fn sleep<T: Word, P: Platform>(
     deadline: Deadline<P>,
     done: impl Fn(T) -> bool,
 ) {
-    let bucket: &Bucket<P> = bucket(word.address());
-    let round: u32 = bucket.round.load(Relaxed);
-    mark(bucket, word.address());
-    if word.poll(Relaxed, GLANCE, &done).is_ok() {
-        return;
+    Bed::of(word).sleep(word, deadline, done);
+}
+
+/// Where a wait sleeps. A releaser with a bucket of its own is spared the hash.
+pub struct Bed<'a, P> {
+    pub bucket: &'a Bucket<P>,
+    /// What sleeper and releaser call the wait.
+    pub address: usize,
+}
+
+impl<P: Platform> Bed<'_, P> {
+    #[inline(always)]
+    fn of<T: Word>(word: &Atomic<T, P>) -> Self {
+        let address: usize = word.address();
+        Self {
+            bucket: bucket(address),
+            address,
+        }
     }
-    let mut naps: Naps<P> = Naps::short(deadline);
-    loop {
-        bucket.round.sleep(round, naps.limit);
-        if bucket.round.load(Relaxed) != round || !naps.go_on() || done(word.load(Relaxed)) {
+
+    /// Follows every store that a sleeper may be waiting for.
+    #[inline(always)]
+    pub fn wake(self) {
+        if Sleepers::of(self.bucket, self.address).exist() {
+            wake(self.bucket);
+        }
+    }
+
+    /// Waits until `done` accepts the word. Returns `None` at the deadline.
+    #[inline]
+    #[track_caller]
+    pub fn wait_until<T: Word>(
+        &self,
+        word: &Atomic<T, P>,
+        order: Ordering,
+        deadline: Deadline<P>,
+        done: impl Fn(T) -> bool,
+    ) -> Option<T> {
+        loop {
+            let value: T = word.load(order);
+            if done(value) {
+                return Some(value);
+            }
+            if !spin(word, &done) && !self.sleep_until(word, deadline, &done) {
+                return None;
+            }
+        }
+    }
+
+    #[cold]
+    fn sleep_until<T: Word>(
+        &self,
+        word: &Atomic<T, P>,
+        deadline: Deadline<P>,
+        done: impl Fn(T) -> bool,
+    ) -> bool {
+        while !expired::<P>(deadline) {
+            self.sleep(word, deadline, &done);
+            if done(word.load(Relaxed)) {
+                return true;
+            }
+        }
+        false
+    }
+
+    fn sleep<T: Word>(&self, word: &Atomic<T, P>, deadline: Deadline<P>, done: impl Fn(T) -> bool) {
+        let bucket: &Bucket<P> = self.bucket;
+        let round: u32 = bucket.round.load(Relaxed);
+        mark(bucket, self.address);
+        if word.poll(Relaxed, GLANCE, &done).is_ok() {
             return;
+        }
+        let mut naps: Naps<P> = Naps::short(deadline);
+        loop {
+            bucket.round.sleep(round, naps.limit);
+            if bucket.round.load(Relaxed) != round || !naps.go_on() || done(word.load(Relaxed)) {
+                return;
+            }
         }
     }
 }

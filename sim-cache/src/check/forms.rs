@@ -30,6 +30,13 @@ pub(super) enum Call {
     Query,
     ClaimPreference,
     GiveUpPreference,
+    /// With a timeout, if it has one.
+    Read(Option<Duration>),
+    TryRead,
+    /// An upgradable read, and then the upgrade.
+    Upgrade(Option<Duration>),
+    /// A write, which ends as a read.
+    Downgrade,
     /// Locks, and waits on the lock's condition variable.
     Wait(Option<Duration>),
     /// Locks, and notifies before or after the unlock.
@@ -51,15 +58,26 @@ impl Call {
             Self::Query => ("is_locked() and is_contended()", false),
             Self::ClaimPreference => ("claim_preference()", false),
             Self::GiveUpPreference => ("give_up_preference()", false),
+            Self::Read(None) => ("read()", true),
+            Self::Read(Some(_)) => ("try_read_for()", true),
+            Self::TryRead => ("try_read()", true),
+            Self::Upgrade(None) => ("upgradable_read(), to upgrade", true),
+            Self::Upgrade(Some(_)) => ("upgradable_read(), to try_upgrade_for", true),
+            Self::Downgrade => ("write(), to downgrade", true),
             Self::Wait(_) => ("lock(), to wait on its Condvar", true),
             Self::Notify { .. } => ("lock(), to notify its Condvar", true),
         }
     }
 
+    /// Whether its section may overlap others of the kind.
+    pub(super) fn reads(self) -> bool {
+        matches!(self, Self::Read(_) | Self::TryRead | Self::Downgrade)
+    }
+
     pub(super) fn timeout(self) -> Option<Duration> {
         match self {
             Self::TryLockFor(time) | Self::TryLockUntil(time) => Some(time),
-            Self::Wait(time) => time,
+            Self::Wait(time) | Self::Read(time) | Self::Upgrade(time) => time,
             _ => None,
         }
     }
@@ -170,7 +188,7 @@ impl<R: RawLock + 'static> Verbs<R> {
     }
 }
 
-const OFFERED: &str = "the call is on offer";
+pub(super) const OFFERED: &str = "the call is on offer";
 
 impl<R: RawLock> Form for Verbs<R> {
     fn about(&self) -> About {
@@ -191,6 +209,7 @@ impl<R: RawLock> Form for Verbs<R> {
             Call::LockThen => self.lock_then.is_some(),
             Call::ClaimPreference | Call::GiveUpPreference => self.preference.is_some(),
             Call::Wait(_) | Call::Notify { .. } => self.wait.is_some(),
+            Call::Read(_) | Call::TryRead | Call::Upgrade(_) | Call::Downgrade => false,
         }
     }
 
@@ -229,7 +248,7 @@ impl<R: RawLock> Form for Verbs<R> {
                 self.preference.expect(OFFERED)(raw).give_up_preference();
                 None
             }
-            Call::Wait(_) | Call::Notify { .. } => unreachable!("these go to `meet`"),
+            _ => unreachable!("{call:?} is not on offer, or goes to `meet`"),
         };
         if let Some(guard) = guard {
             section(self.preference.is_some_and(|of| of(raw).is_preferred()));
@@ -323,6 +342,9 @@ pub(super) fn named(lock: Lock) -> Vec<Box<dyn Form>> {
             ),
         ],
         Lock::AsymmetricFixed => vec![asymmetric::<ShippedSteal, Fixed>(name)],
+        Lock::QspinlockRw | Lock::QspinlockRwSpin | Lock::AsymmetricRw => {
+            super::readers::named(lock)
+        }
         _ => vec![lock.visit(AsCustom)],
     }
 }

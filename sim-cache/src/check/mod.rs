@@ -8,6 +8,7 @@ mod meetings;
 mod memory;
 mod monitor;
 mod platform;
+mod readers;
 mod report;
 mod scenario;
 mod scheduler;

@@ -6,7 +6,7 @@
 use raw_lock::Fairness;
 
 use super::report::Fault;
-use super::state::{Place, Request, Set, World, members};
+use super::state::{Holders, Place, Request, Set, World, members};
 
 impl World {
     pub(super) fn request(&mut self, lock: usize) {
@@ -42,11 +42,14 @@ impl World {
         self.monitor.vacate_place(self.current);
     }
 
-    pub(super) fn acquire(&mut self, lock: usize) {
+    pub(super) fn acquire(&mut self, lock: usize, reads: bool) {
         let thread: usize = self.current;
         self.give_up();
         self.coverage.acquisitions += 1;
-        if let Some(holder) = self.monitor.holders[lock].replace(thread) {
+        let Holders { readers, writers } = &mut self.monitor.holders[lock];
+        let in_the_way: Set = *writers | if reads { 0 } else { *readers };
+        *if reads { readers } else { writers } |= 1 << thread;
+        if let Some(holder) = members(in_the_way).next() {
             let cause: String =
                 format!("thread {thread} got the lock while thread {holder} held it");
             return self.fail(Fault::Exclusion, cause);
@@ -68,7 +71,9 @@ impl World {
     }
 
     pub(super) fn release(&mut self, lock: usize) {
-        self.monitor.holders[lock] = None;
+        let holders: &mut Holders = &mut self.monitor.holders[lock];
+        holders.readers &= !(1 << self.current);
+        holders.writers = 0;
     }
 
     fn take_place(&mut self) {

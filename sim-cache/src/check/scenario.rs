@@ -118,6 +118,23 @@ impl<'a> Scenario<'a> {
                 .iter()
                 .filter(|&&call| form.offers(call) && random.bool()),
         );
+        if form.offers(Call::TryRead) {
+            let timeout: Option<Duration> = random.choice(TIMEOUTS);
+            let reads: [Call; _] = [
+                Call::Read(timeout),
+                Call::TryRead,
+                Call::Upgrade(None),
+                Call::Upgrade(timeout),
+                Call::Downgrade,
+            ];
+            menu.extend(
+                reads
+                    .iter()
+                    .filter(|&&call| form.offers(call) && random.bool()),
+            );
+            // A bias needs a run of reads.
+            menu.extend(vec![Call::Read(None); random.u8(1..=12).into()]);
+        }
         let call = |random: &mut Rng| menu[random.u8(..menu.len() as u8) as usize];
 
         let has_two_locks: bool = random.u8(..4) == 0;
@@ -232,8 +249,9 @@ impl<'a> Scenario<'a> {
         let (mut acquired, mut is_last): (bool, bool) = (false, false);
         let mut section = |preferred: bool| {
             acquired = true;
-            self.hold(index, address, preferred, nested);
-            is_last = lock.count_call();
+            self.hold(index, address, call, preferred, nested);
+            // Other readers may still be inside.
+            is_last = lock.count_call() && !call.reads();
         };
         // SAFETY: created by this form, and not freed until every call has been counted.
         unsafe { self.form.call(memory, call, &mut section) };
@@ -283,7 +301,7 @@ impl<'a> Scenario<'a> {
         begin(0, address, turn.call);
         let mut section = |preferred: bool| {
             meetings.is_closed.set(meetings.is_closed.get() || closes);
-            self.hold(0, address, preferred, None);
+            self.hold(0, address, turn.call, preferred, None);
         };
         // SAFETY: created by this form, and freed only when every thread has ended.
         let count: usize = unsafe {
@@ -293,11 +311,19 @@ impl<'a> Scenario<'a> {
         meetings.note(turn.call, count);
     }
 
-    fn hold(&self, index: usize, address: usize, preferred: bool, nested: Option<Call>) {
+    fn hold(
+        &self,
+        index: usize,
+        address: usize,
+        call: Call,
+        preferred: bool,
+        nested: Option<Call>,
+    ) {
         act(|world| {
-            world.say_of(address, || "HOLDS $o".to_owned());
+            let verb: &str = if call.reads() { "READS" } else { "HOLDS" };
+            world.say_of(address, || format!("{verb} $o"));
             world.progress();
-            world.acquire(index);
+            world.acquire(index, call.reads());
             if preferred && !self.has_claims {
                 let last: Option<usize> = self.locks[index]
                     .last_preferred

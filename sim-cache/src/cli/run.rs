@@ -208,9 +208,13 @@ pub(super) fn describe(workload: &Workload) -> String {
     } = workload;
     let share: String = (workload.preferred_share)
         .map_or_else(String::new, |share| format!(", preferred share {share}"));
+    let reads: String = match workload.read_share {
+        0.0 => String::new(),
+        share => format!(", read share {share}"),
+    };
     format!(
         "Workload: {inside_ns} ns inside, {outside_ns} ns outside, shared lines {shared_lines}, \
-         locks {locks}, seed {seed}{share}."
+         locks {locks}, seed {seed}{share}{reads}."
     )
 }
 

@@ -82,8 +82,8 @@ fn every_lock_passes_and_the_search_reaches_its_slow_paths() {
             "{name}"
         );
         let is_asymmetric = name.starts_with("asymmetric");
-        let sleeps = is_asymmetric || name.contains('-');
-        let has_order = !is_asymmetric && !name.ends_with("tas");
+        let sleeps = is_asymmetric || (name.contains('-') && !name.ends_with("-spin"));
+        let has_order = !is_asymmetric && !name.ends_with("tas") && !name.contains("-rw");
         assert_eq!(coverage.sleeps > 0, sleeps, "{name}");
         assert_eq!(coverage.timeouts > 0, sleeps, "{name}");
         assert_eq!(coverage.ordered_waits > 0, has_order, "{name}");

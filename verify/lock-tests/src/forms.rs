@@ -2,7 +2,7 @@
 
 #![expect(missing_docs, reason = "each alias is its own description")]
 
-use asymmetric::{AsymmetricLock, Fixed};
+use asymmetric::{Adaptive, AsymmetricLock, Fixed};
 use clh::ClhLock;
 use mcs::McsLock;
 use qspinlock::{QSpinLock, Stealing};
@@ -30,6 +30,8 @@ pub type StealPark<P> = QSpinLock<Park, P, Stealing>;
 
 pub type Asymmetric<P> = AsymmetricLock<StealPark<P>, P>;
 pub type AsymmetricFixed<P> = AsymmetricLock<StealPark<P>, P, Fixed>;
+/// Its preference is earned at once, so that short tests meet it on the move.
+pub type AsymmetricEager<P> = AsymmetricLock<McsPark<P>, P, Adaptive<1, 8>>;
 pub type AsymmetricOnMcs<P> = AsymmetricLock<McsPark<P>, P>;
 pub type AsymmetricOnClh<P> = AsymmetricLock<ClhYield<P>, P>;
 
@@ -53,7 +55,7 @@ macro_rules! for_forms {
     };
     ([all] $($call:tt)+) => { $crate::for_forms!([generic, Signal] $($call)+); };
     // Those that run on any platform.
-    ([generic] $($call:tt)+) => { $crate::for_forms!([fifo, stealing, asymmetric] $($call)+); };
+    ([generic] $($call:tt)+) => { $crate::for_forms!([fifo, stealing, asymmetric, AsymmetricEager] $($call)+); };
     ([fifo] $($call:tt)+) => { $crate::for_forms!([mcs, clh, qspinlock] $($call)+); };
     ([mcs] $($call:tt)+) => {
         $crate::for_forms!([McsSpin, McsBackoff, McsYield, McsPark] $($call)+);
@@ -77,7 +79,7 @@ macro_rules! for_forms {
         $crate::for_forms!([McsPark, ClhPark, QspinPark, StealPark] $($call)+);
     };
     ([timed_asymmetric] $($call:tt)+) => {
-        $crate::for_forms!([Asymmetric, AsymmetricFixed, AsymmetricOnMcs] $($call)+);
+        $crate::for_forms!([Asymmetric, AsymmetricFixed, AsymmetricEager] $($call)+);
     };
     ([$form:ident] $each:ident ($($argument:tt)*)) => { $each!($($argument)* $form); };
 }

@@ -10,7 +10,7 @@ mod world;
 
 pub(super) use entries::{Entry, Timeline};
 pub(super) use names::Names;
-pub(super) use requests::{Emits, LOCKS, Place, Request, Rules};
+pub(super) use requests::{Emits, Holders, LOCKS, Place, Request, Rules};
 pub(super) use temperament::{ALWAYS, Chance};
 pub(super) use threads::{Set, Wait, members};
 pub(super) use words::{State, Store, Words};

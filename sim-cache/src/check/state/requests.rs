@@ -41,12 +41,18 @@ pub(crate) struct Request {
     pub(crate) overtakes: Vec<u32>,
 }
 
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Holders {
+    pub(crate) readers: Set,
+    pub(crate) writers: Set,
+}
+
 pub(crate) struct Monitor {
     pub(crate) rules: Rules,
     pub(crate) seen: Emits,
     pub(crate) requests: Vec<Request>,
     pub(crate) requesting: Set,
-    pub(crate) holders: [Option<usize>; LOCKS],
+    pub(crate) holders: [Holders; LOCKS],
 }
 
 impl Monitor {
@@ -56,7 +62,7 @@ impl Monitor {
             seen: Emits::default(),
             requests: (0..threads).map(|_| Request::default()).collect(),
             requesting: 0,
-            holders: [None; LOCKS],
+            holders: Default::default(),
         }
     }
 

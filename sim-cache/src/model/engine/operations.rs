@@ -376,13 +376,18 @@ pub(crate) fn handshake() {
     with(|engine| engine.handshake());
 }
 
-/// Reads and then writes a word whose value is not modelled, waiting for neither.
-pub(crate) fn update(address: usize, origin: Origin) {
+/// Reads a word whose value is not modelled, without waiting for it.
+pub(crate) fn look(address: usize, origin: Origin) {
     let read: Access = begin(Operation::Load, (address, 1), origin);
     with(|engine| {
         engine.progress();
         engine.read_ahead(read);
     });
+}
+
+/// The same, and then writes it.
+pub(crate) fn update(address: usize, origin: Origin) {
+    look(address, origin);
     store_with((address, 1), origin, &|| None);
 }
 

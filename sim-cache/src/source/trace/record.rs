@@ -3,7 +3,6 @@
 use std::io::{self, Write};
 use std::thread;
 
-use raw_lock::lock_api::Mutex;
 use raw_lock::{Local, Native};
 
 use super::Entry;
@@ -13,7 +12,7 @@ use super::platform::Recorded;
 use super::team::{Run, run};
 use crate::source::seam::describe;
 use crate::{Lock, LockFamily, Workload};
-use lock_harness::catalogue::Visitor;
+use lock_harness::catalogue::{Counter, Visitor};
 use lock_harness::progress::Progress;
 use lock_harness::workload::Shared;
 
@@ -62,15 +61,10 @@ impl Recording {
         raw_lock::handshake();
         // With too few CPUs, a spinning lock that never yields takes minutes.
         let unrecorded: Option<Run> = (workload.threads <= host_cpus())
-            .then(|| {
-                run::<_, false>(
-                    &Shared::<Mutex<F::Lock<Native>, u64>>::new(&workload),
-                    &workload,
-                )
-            })
+            .then(|| run::<_, false>(&Shared::<Counter<F, Native>>::new(&workload), &workload))
             .transpose()?;
 
-        let locks: Shared<Mutex<F::Lock<Recorded>, u64>> = Shared::new(&workload);
+        let locks: Shared<Counter<F, Recorded>> = Shared::new(&workload);
         Log::open(0, usize::MAX);
         describe(&locks, |address, size, region| {
             log::note(Entry::Region {

@@ -78,16 +78,23 @@ impl<const RECORD: bool> Executor for Runner<'_, RECORD> {
         self.control.outside.run();
     }
 
-    fn acquired(&mut self, _: usize) {
+    fn acquired(&mut self, _: usize, _: bool) {
         if RECORD {
             log::note(Entry::Acquired);
         }
     }
 
     #[track_caller]
-    fn updating(&mut self, address: usize) {
+    fn reading(&mut self, address: usize) {
         if RECORD {
             log::access(Operation::Load, address, Location::caller().into(), || ());
+        }
+    }
+
+    #[track_caller]
+    fn updating(&mut self, address: usize) {
+        self.reading(address);
+        if RECORD {
             log::access(Operation::Store, address, Location::caller().into(), || ());
         }
     }

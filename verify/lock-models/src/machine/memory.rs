@@ -36,6 +36,7 @@ struct Block {
     layout: Layout,
     /// `None` once freed. The memory is kept to the end, so that no address is used twice.
     lifetime: Option<Rc<UnsafeCell<()>>>,
+    is_for_good: bool,
 }
 
 impl Block {
@@ -66,7 +67,14 @@ impl Memory {
             start,
             layout,
             lifetime: Some(Rc::new(lifetime)),
+            is_for_good: false,
         });
+        start
+    }
+
+    pub(super) fn allocate_for_good(&mut self, layout: Layout) -> NonNull<u8> {
+        let start: NonNull<u8> = self.allocate(layout);
+        self.blocks.last_mut().expect("one was added").is_for_good = true;
         start
     }
 
@@ -144,7 +152,7 @@ impl Memory {
     pub(super) fn finish(&mut self) {
         for block in self.blocks.drain(..) {
             assert!(
-                block.lifetime.is_none(),
+                block.lifetime.is_none() || block.is_for_good,
                 "bad memory: {:#x?} leaked",
                 block.span()
             );

@@ -66,6 +66,10 @@ unsafe impl Platform for Loom {
         machine(|machine| machine.now.memory.allocate(layout))
     }
 
+    fn allocate_for_good(layout: Layout) -> NonNull<u8> {
+        machine(|machine| machine.now.memory.allocate_for_good(layout))
+    }
+
     #[track_caller]
     unsafe fn deallocate(memory: NonNull<u8>, _: Layout) {
         let caller: Caller = Location::caller();

@@ -32,7 +32,7 @@ type QFair = QSpinLock<Park, Loom>;
 /// With a bound that a model can reach.
 type QSteal = QSpinLock<Park, Loom, Stealing<1, 2>>;
 type Biased = AsymmetricLock<QSteal, Loom, Fixed>;
-/// Gains the preference with two acquisitions in a row, and loses it at the second handshake.
+/// Earns the preference with two acquisitions in a row.
 type Adapting = AsymmetricLock<QSteal, Loom, Adaptive<2, 1>>;
 
 /// A lock that sleeps and times out.

@@ -13,7 +13,7 @@ use crate::machine::{choose, run_in_order};
 type OnMcs = AsymmetricLock<Mcs, Loom, Fixed>;
 
 pub(super) fn models() -> Vec<Model> {
-    let contested: &[&str] = &["yield_or_withdraw", "handshakes", "sleeps"];
+    let contested: &[&str] = &["enter_preferred", "handshakes", "sleeps"];
     vec![
         Model::new(Biased::NAME, "contest", 2, contest).reaching(contested),
         Model::new(Biased::NAME, "no-handshake", 2, one_round).with(|s| s.no_handshake = true),
@@ -24,25 +24,31 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(Biased::NAME, "timed-contest", 2, timed_contest)
             .reaching(&["gets the lock", "gives up"]),
         Model::new(Biased::NAME, "claim", 2, claim).reaching(&["prefer_me"]),
-        Model::new(Biased::NAME, "give-up", 2, give_up).reaching(&["give_up"]),
+        Model::new(Biased::NAME, "give-up", 2, give_up).reaching(&["give_up_preference"]),
         Model::new(
             Biased::NAME,
             "preferred-thread-ends",
             1,
             preferred_thread_ends,
         )
-        .reaching(&["has_ended"]),
+        .reaching(&["has_tenant", "take_over"]),
         Model::new(Adapting::NAME, "preference-moves", 2, preference_moves)
-            .reaching(&["extends_streak", "moves"]),
+            .reaching(&["count_turn", "moves"]),
+        Model::new(Adapting::NAME, "trial", 2, trial).reaching(&["count_turn"]),
+        Model::new(Biased::NAME, "watched-claim", 2, watched_claim),
     ]
 }
 
 /// Runs `preferred` on the preferred thread. The others start once it has the preference, and
 /// nothing orders them after that but the lock.
-fn against<L: RawLock>(mutex: &Mutex<L>, preferred: &dyn Fn(), others: &[&dyn Fn()]) {
+fn against<L: RawLock>(mutex: &Mutex<L>, preferred: &dyn Fn(), others: &[&dyn Fn()])
+where
+    Mutex<L>: PreferenceExt,
+{
     let started: Atomic<u32, Loom> = Atomic::new(0);
     let first = || {
         visit(mutex);
+        mutex.claim_preference();
         started.store(1, Relaxed);
         linger();
         preferred();
@@ -141,7 +147,7 @@ fn give_up() {
     assert_eq!(settle(&mutex), 3);
 }
 
-/// Another thread takes over its row and its seat, and a third sees only that.
+/// Another thread looks for a seat, and may take that one over.
 fn preferred_thread_ends() {
     let (mutex, unrelated): (Mutex<OnMcs>, Mutex<OnMcs>) = (mutex(), mutex());
     let last_use = || {
@@ -170,4 +176,25 @@ fn preference_moves() {
     };
     against(&mutex, &|| visit(&mutex), &[&worker]);
     assert_eq!(settle(&mutex), 7);
+}
+
+/// A visit cannot bring back a trial that is being given up. Tries begin none.
+fn trial() {
+    let mutex: Mutex<AsymmetricLock<Mcs, Loom, Adaptive<9, 2>>> = mutex();
+    let first = || {
+        attempt(mutex.try_lock());
+        visit(&mutex);
+        mutex.give_up_preference();
+        assert!(!mutex.is_preferred());
+    };
+    run_in_order(&[&first, &|| visit(&mutex)]);
+    assert!(settle(&mutex) >= 2);
+}
+
+/// `is_contended` follows the word to a seat that is new to its thread.
+fn watched_claim() {
+    let mutex: Mutex<OnMcs> = mutex();
+    let watch = || _ = raw_lock::MutexExt::is_contended(&mutex);
+    run_in_order(&[&|| hold(&mutex), &|| visit(&mutex), &watch]);
+    assert_eq!(settle(&mutex), 2);
 }

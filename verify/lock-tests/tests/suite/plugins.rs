@@ -119,7 +119,7 @@ fn a_first_use_that_waits_for_the_loader_is_caught() {
     });
 }
 
-test!(a_thread_can_end_after_its_plugin_is_closed on Native: McsPark, ClhSpin, StealPark, Asymmetric);
+test!(a_thread_can_end_after_its_plugin_is_closed on Native: McsPark, ClhSpin, StealPark, Asymmetric, AsymmetricFixed);
 fn a_thread_can_end_after_its_plugin_is_closed<R: Lock>() {
     in_child(|| {
         elsewhere(|| {
@@ -152,7 +152,8 @@ test!(another_copy_does_not_take_a_preferred_thread_for_dead on Native: asymmetr
 fn another_copy_does_not_take_a_preferred_thread_for_dead<R: Lock + PreferenceExt>() {
     in_child(|| {
         let (plugin, mutex) = (Plugin::load(), Mutex::<R, _>::new(()));
-        drop(mutex.lock());
+        // SAFETY: a claim ends no hold that it did not begin.
+        assert!(unsafe { mutex.raw() }.claim_preference());
         assert!(elsewhere(|| (plugin.calls().try_lock)(&mutex, &|| ())));
         // SAFETY: the question ends no hold.
         assert!(unsafe { mutex.raw() }.is_preferred());
@@ -181,7 +182,7 @@ fn excludes_across_copies<R: Lock>(attempt: Attempt<R>) {
     });
 }
 
-test!(two_copies_never_make_two_holders on Native: mcs, qspinlock, stealing, Signal, Asymmetric, AsymmetricFixed);
+test!(two_copies_never_make_two_holders on Native: mcs, qspinlock, stealing, Signal, Asymmetric, AsymmetricFixed, AsymmetricEager);
 fn two_copies_never_make_two_holders<R: Lock>() {
     excludes_across_copies::<R>(|calls, mutex, section| (calls.try_lock)(mutex, section));
 }

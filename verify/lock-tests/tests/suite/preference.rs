@@ -67,13 +67,57 @@ test!(only_the_other_side_pays on Probe: asymmetric);
 fn only_the_other_side_pays<R: Asymmetric>() {
     let is_costly = |step| matches!(step, Step::Modify(_) | Step::Fence | Step::Handshake);
     let mutex = Mutex::<R, _>::new(());
-    drop(mutex.lock());
+    assert!(raw(&mutex).claim_preference());
     assert_eq!(elsewhere(|| handshakes(|| drop(mutex.lock()))), 1);
     assert_eq!(probe::count(is_costly, || drop(mutex.lock())), 0);
     assert_eq!(
         probe::count(is_costly, || drop(mutex.try_lock().unwrap())),
         0
     );
+}
+
+test!(a_trial_costs_no_one_anything_and_ends_with_the_streak on Probe: adaptive);
+fn a_trial_costs_no_one_anything_and_ends_with_the_streak<R: Asymmetric>() {
+    let mutex = Mutex::<R, _>::new(());
+    let lock = |times| (0..times).for_each(|_| drop(mutex.lock()));
+    let visit = || elsewhere(|| handshakes(|| lock(1)));
+    assert_eq!((probe::seats(|| lock(4095)), visit()), (0, 0));
+    assert!(raw(&mutex).is_preferred());
+    lock(4097);
+    assert_eq!(visit(), 1);
+}
+
+test!(a_thread_on_trial_can_claim_while_it_holds on Native: asymmetric);
+fn a_thread_on_trial_can_claim_while_it_holds<R: Asymmetric>() {
+    let mutex = Mutex::<R, _>::new(());
+    let _guard = mutex.lock();
+    assert!(raw(&mutex).claim_preference() && !is_open_to_others(&mutex));
+}
+
+const _: () = assert!(size_of::<asymmetric::RawMutex>() <= 16);
+const _: () = assert!(size_of::<asymmetric::RawFixedMutex>() <= 16);
+
+test!(a_thread_needs_one_seat_for_any_number_of_locks_held_at_once on Probe: asymmetric);
+fn a_thread_needs_one_seat_for_any_number_of_locks_held_at_once<R: Asymmetric>() {
+    let mutexes = [const { Mutex::<R, _>::new(()) }; 100];
+    let claim_all = || assert!(mutexes.iter().all(|it| raw(it).claim_preference()));
+    assert!(probe::seats(claim_all) <= 1);
+    let hold_all = || drop(mutexes.each_ref().map(|it| it.lock()));
+    assert_eq!(
+        probe::count(|step| matches!(step, Step::Modify(_)), hold_all),
+        0
+    );
+}
+
+test!(a_forgotten_preferred_guard_holds_its_own_mutex_and_no_other on Native: asymmetric);
+fn a_forgotten_preferred_guard_holds_its_own_mutex_and_no_other<R: Asymmetric>() {
+    let mut place = Mutex::<R, _>::new(());
+    assert!(raw(&place).claim_preference());
+    mem::forget(place.lock());
+    let moved = mem::take(&mut place);
+    assert!(moved.try_lock().is_none() && !is_open_to_others(&moved));
+    assert!(raw(&place).claim_preference());
+    assert_free(&place);
 }
 
 test!(the_preference_can_be_claimed_and_given_up on Probe: asymmetric);
@@ -94,21 +138,25 @@ fn the_preference_can_be_claimed_and_given_up<R: Asymmetric>() {
 
 test!(a_preference_that_ended_with_retire_stays_ended on Native: asymmetric);
 fn a_preference_that_ended_with_retire_stays_ended<R: Asymmetric>() {
-    let [old, new] = [const { Mutex::<R, _>::new(()) }; 2];
-    elsewhere(|| {
-        drop(old.lock());
-        raw_lock::Local::retire::<Native>();
-        drop(new.lock());
-        // Others now take the old seat for vacant, and would enter with no handshake.
-        assert!(raw(&new).is_preferred() && !raw(&old).is_preferred());
-    });
-    assert_free(&old);
+    for claims in [false, true] {
+        let [old, new] = [const { Mutex::<R, _>::new(()) }; 2];
+        elsewhere(|| {
+            drop(old.lock());
+            assert!(!claims || raw(&old).claim_preference());
+            raw_lock::Local::retire::<Native>();
+            drop(new.lock());
+            // Others now take the old seat for vacant, and would enter with no handshake.
+            assert!(raw(&new).is_preferred() && !raw(&old).is_preferred());
+        });
+        assert_free(&old);
+    }
 }
 
 test!(giving_up_the_preference_keeps_the_hold on Native: asymmetric);
 fn giving_up_the_preference_keeps_the_hold<R: Asymmetric>() {
     let mutex = Mutex::<R, _>::new(0);
     team(|team| {
+        assert!(raw(&mutex).claim_preference());
         let mut guard = mutex.lock();
         assert!(raw(&mutex).give_up_preference());
         assert!(mutex.is_locked() && mutex.try_lock().is_none() && !is_open_to_others(&mutex));
@@ -128,7 +176,7 @@ fn locking_twice_never_gives_two_guards<R: Asymmetric>() {
     in_child(|| {
         let mutex = &*Box::leak(Box::new(Mutex::<R, _>::new(())));
         let twice = thread::spawn(|| {
-            drop(mutex.lock());
+            assert!(raw(mutex).claim_preference());
             let _first = mutex.lock();
             assert!(raw(mutex).is_preferred() && mutex.try_lock().is_none());
             drop(mutex.lock());
@@ -154,7 +202,7 @@ fn the_acquisition_that_wins_the_preference_excludes_its_own_thread<R: Asymmetri
 test!(a_worker_takes_over_from_the_thread_that_filled_the_mutex on Probe: adaptive);
 fn a_worker_takes_over_from_the_thread_that_filled_the_mutex<R: Asymmetric>() {
     let mutex = Mutex::<R, _>::new(Vec::new());
-    (0..1000).for_each(|item| mutex.lock().push(item));
+    (0..LONG_RUN).for_each(|item| mutex.lock().push(item));
     let paid = elsewhere(|| handshakes(|| assert!(locks_until_preferred(&mutex).is_some())));
     assert!((1..=16).contains(&paid), "{paid} handshakes");
     assert!(!raw(&mutex).is_preferred());
@@ -163,6 +211,7 @@ fn a_worker_takes_over_from_the_thread_that_filled_the_mutex<R: Asymmetric>() {
 test!(shared_use_drops_the_preference_and_one_user_regains_it on Probe: adaptive);
 fn shared_use_drops_the_preference_and_one_user_regains_it<R: Asymmetric>() {
     let mutex = Mutex::<R, _>::new(());
+    assert!(raw(&mutex).claim_preference());
     let take_turns = |_| {
         let burst = || (0..10).for_each(|_| drop(mutex.lock()));
         handshakes(burst) + elsewhere(|| handshakes(burst))
@@ -177,6 +226,7 @@ test!(one_visit_for_each_streak_is_paid_for_and_more_are_not);
 fn one_visit_for_each_streak_is_paid_for_and_more_are_not() {
     let stays_preferred = |locks_per_visit| {
         let mutex = asymmetric::MutexWith::<(), qspinlock::RawMutex, Adaptive<100, 2>>::new(());
+        assert!(mutex.claim_preference());
         (0..20).all(|_| {
             (0..locks_per_visit).for_each(|_| drop(mutex.lock()));
             elsewhere(|| drop(mutex.lock()));
@@ -198,11 +248,11 @@ fn a_fixed_preference_stays_put<R: Asymmetric>() {
 test!(a_dead_threads_preference_is_not_inherited_and_costs_nothing on Probe: asymmetric);
 fn a_dead_threads_preference_is_not_inherited_and_costs_nothing<R: Asymmetric>() {
     let mutex = Mutex::<R, _>::new(());
-    elsewhere(|| drop(mutex.lock()));
+    assert!(elsewhere(|| raw(&mutex).claim_preference()));
     for _ in 0..8 {
         elsewhere(|| {
-            // Being preferred elsewhere gives this thread the dead one's row in the table.
-            drop(Mutex::<R, _>::new(()).lock());
+            // This thread looks for a seat, and the dead one's has no tenant.
+            assert!(raw(&Mutex::<R, _>::new(())).claim_preference());
             assert!(!raw(&mutex).is_preferred());
             assert_eq!(handshakes(|| drop(mutex.lock())), 0);
         });
@@ -224,7 +274,7 @@ fn a_stalled_thread_notices_that_its_preference_has_moved<R: Asymmetric>() {
         let mutex = Mutex::<R, _>::new(());
         let [stalled, rival_holds, tried] = [(); 3].map(|()| Flag::default());
         let steps = Cell::new(0);
-        drop(mutex.lock());
+        assert!(raw(&mutex).claim_preference());
         team(|team| {
             team.spawn(|| {
                 wait_until(|| stalled.is_raised() || tried.is_raised());
@@ -273,7 +323,7 @@ fn the_sides_take_turns<R: Asymmetric>() {
     assert_eq!(*served.lock(), "opo");
 }
 
-test!(any_lock_can_be_the_general_lock on Native: fifo, stealing, Signal, Asymmetric);
+test!(any_lock_can_be_the_general_lock on Native: fifo, stealing, Signal, Asymmetric, AsymmetricEager);
 fn any_lock_can_be_the_general_lock<G: Lock>() {
     // A streak this short keeps the preference moving.
     assert_excludes::<AsymmetricLock<G, Native, Adaptive<4, 1>>>(3);

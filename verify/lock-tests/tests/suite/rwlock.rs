@@ -1,15 +1,20 @@
 //! The reader-writer locks.
 
+use std::cell::Cell;
+use std::rc::Rc;
+
+use asymmetric::AsymmetricRwLock;
 use qspinlock::{QRwLock, Stealing};
 use raw_lock::lock_api::{
     RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed, RwLock,
     RwLockReadGuard as Read, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard as Write,
 };
 use raw_lock::{Park, Yield};
+use static_assertions::{assert_impl_all, assert_not_impl_any};
 
 use crate::support::*;
 
-trait Shared: RawRwLockUpgradeDowngrade + RawRwLockUpgradeFair + Send + Sync + 'static {}
+pub trait Shared: RawRwLockUpgradeDowngrade + RawRwLockUpgradeFair + Send + Sync + 'static {}
 impl<R: RawRwLockUpgradeDowngrade + RawRwLockUpgradeFair + Send + Sync + 'static> Shared for R {}
 
 trait TimedShared: Shared + RawRwLockUpgradeTimed<Duration = Duration> {}
@@ -19,6 +24,9 @@ type Sleeping = QRwLock<Park, Native, Stealing>;
 type Recursive = QRwLock<Park, Native, Stealing, true>;
 type Ordered = QRwLock<Park, Native>;
 type Yielding = QRwLock<Yield, Native>;
+type Asymmetric = AsymmetricRwLock<Native>;
+/// Nearly every read is a biased one.
+type Biased = AsymmetricRwLock<Native, 1>;
 
 /// One test that runs `$body` on each form in turn.
 macro_rules! on_forms {
@@ -33,6 +41,13 @@ macro_rules! on_forms {
 const _: () =
     assert!(size_of::<qspinlock::RawRwLock>() == 8 && size_of::<qspinlock::RawSpinRwLock>() == 8);
 
+/// A lock that has been read often enough to be biased, if it is `Biased`.
+fn used<R: Shared, T>(value: T) -> RwLock<R, T> {
+    let lock = RwLock::new(value);
+    (0..3).for_each(|_| drop(lock.read()));
+    lock
+}
+
 /// Whether another thread could read, read upgradably, and write.
 fn room<R: Shared, T: Send + Sync>(lock: &RwLock<R, T>) -> [bool; 3] {
     elsewhere(|| {
@@ -42,9 +57,9 @@ fn room<R: Shared, T: Send + Sync>(lock: &RwLock<R, T>) -> [bool; 3] {
     })
 }
 
-on_forms!(each_guard_leaves_the_right_room = leaves_room: Sleeping, Recursive, Ordered, Yielding);
+on_forms!(each_guard_leaves_the_right_room = leaves_room: Sleeping, Asymmetric, Biased, Recursive, Ordered, Yielding);
 fn leaves_room<R: Shared>() {
-    let lock = RwLock::<R, _>::new(0);
+    let lock = used::<R, _>(0);
     let guard = lock.upgradable_read();
     assert_eq!(room(&lock), [true, false, false]);
     let reader = lock.read();
@@ -65,9 +80,9 @@ fn leaves_room<R: Shared>() {
     assert_eq!(room(&lock), [true; 3]);
 }
 
-on_forms!(no_reader_sees_half_a_write = excludes: Sleeping, Recursive, Ordered, Yielding);
-fn excludes<R: Shared>() {
-    let lock = RwLock::<R, _>::new([0_usize; 2]);
+on_forms!(no_reader_sees_half_a_write = excludes: Sleeping, Asymmetric, Biased, Recursive, Ordered, Yielding);
+pub fn excludes<R: Shared>() {
+    let lock = used::<R, _>([0_usize; 2]);
     let write = |pair: &mut [usize; 2]| {
         pair[0] += 1;
         std::hint::black_box(&mut *pair)[1] += 1;
@@ -90,10 +105,10 @@ fn excludes<R: Shared>() {
     assert_eq!(lock.into_inner(), [writes; 2]);
 }
 
-on_forms!(a_waiting_writer_or_upgrader_stops_new_readers = stops_readers: Sleeping, Ordered, Yielding);
+on_forms!(a_waiting_writer_or_upgrader_stops_new_readers = stops_readers: Sleeping, Asymmetric, Biased, Ordered, Yielding);
 fn stops_readers<R: Shared>() {
     for upgrades in [false, true] {
-        let lock = RwLock::<R, _>::new(0);
+        let lock = used::<R, _>(0);
         team(|team| {
             let _reader = lock.read();
             team.spawn(|| match upgrades {
@@ -106,9 +121,9 @@ fn stops_readers<R: Shared>() {
     }
 }
 
-on_forms!(a_writer_that_relocks_at_once_starves_no_reader = serves_readers: Sleeping, Recursive, Ordered, Yielding);
+on_forms!(a_writer_that_relocks_at_once_starves_no_reader = serves_readers: Sleeping, Asymmetric, Biased, Recursive, Ordered, Yielding);
 fn serves_readers<R: Shared>() {
-    let (lock, done) = (RwLock::<R, _>::new(0_u64), Flag::default());
+    let (lock, done) = (used::<R, _>(0_u64), Flag::default());
     team(|team| {
         team.spawn(|| {
             while !done.is_raised() {
@@ -137,9 +152,9 @@ fn a_recursive_read_passes_a_waiting_writer_or_upgrader() {
     assert_eq!(lock.into_inner(), 2);
 }
 
-on_forms!(a_timeout_leaves_the_lock_as_it_was = times_out: Sleeping, Recursive, Ordered);
+on_forms!(a_timeout_leaves_the_lock_as_it_was = times_out: Sleeping, Asymmetric, Biased, Recursive, Ordered);
 fn times_out<R: TimedShared>() {
-    let lock = RwLock::<R, _>::new(());
+    let lock = used::<R, _>(());
     for timeout in [Duration::ZERO, MILLISECOND] {
         let reader = lock.read();
         assert!(elsewhere(|| lock.try_write_for(timeout).is_none()));
@@ -154,9 +169,9 @@ fn times_out<R: TimedShared>() {
     assert_eq!(room(&lock), [true; 3]);
 }
 
-on_forms!(a_panic_or_a_leak_leaves_a_sound_lock = survives: Sleeping, Recursive, Ordered, Yielding);
+on_forms!(a_panic_or_a_leak_leaves_a_sound_lock = survives: Sleeping, Asymmetric, Biased, Recursive, Ordered, Yielding);
 fn survives<R: Shared>() {
-    let lock = RwLock::<R, _>::new(1);
+    let lock = used::<R, _>(1);
     let panicked = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
         let _guard = lock.write();
         std::panic::resume_unwind(Box::new(()));
@@ -168,4 +183,92 @@ fn survives<R: Shared>() {
         (room(&moved), format!("{moved:?}")),
         ([true, true, false], "RwLock { data: 1 }".to_owned())
     );
+}
+
+macro_rules! assert_auto_traits {
+    ($($form:ty),+) => {$(
+        assert_impl_all!(RwLock<$form, u8>: Send, Sync);
+        assert_impl_all!(RwLock<$form, Cell<u8>>: Send);
+        assert_not_impl_any!(RwLock<$form, Cell<u8>>: Sync);
+        assert_not_impl_any!(RwLock<$form, Rc<u8>>: Send, Sync);
+        assert_impl_all!(Read<'static, $form, u8>: Sync);
+        assert_not_impl_any!(Read<'static, $form, u8>: Send, Clone);
+        assert_not_impl_any!(Write<'static, $form, u8>: Send, Clone);
+        assert_not_impl_any!(Upgradable<'static, $form, u8>: Send, Clone);
+        assert_not_impl_any!(qspinlock::ArcRwLockReadGuard<$form, u8>: Send);
+    )+};
+}
+assert_auto_traits!(Sleeping, Recursive, Yielding, Asymmetric);
+
+on_forms!(hundreds_of_read_guards_can_move_and_end_in_any_order = many_guards: Sleeping, Biased, Yielding);
+fn many_guards<R: Shared>() {
+    let locks: Vec<_> = (0..300).map(used::<R, _>).collect();
+    let mut guards: Vec<_> = locks.iter().map(|lock| Box::new(lock.read())).collect();
+    fastrand::Rng::with_seed(1).shuffle(&mut guards);
+    for guard in guards {
+        let lock = &locks[**guard];
+        assert!(lock.is_locked() && lock.try_write().is_none());
+        drop(guard);
+        assert!(!lock.is_locked() && lock.try_write().is_some());
+    }
+}
+
+on_forms!(a_forgotten_read_guard_holds_its_own_lock_and_no_other = forgotten: Sleeping, Biased);
+fn forgotten<R: Shared>() {
+    let mut place = used::<R, _>(());
+    mem::forget(place.read());
+    let moved = mem::replace(&mut place, used(()));
+    assert_eq!(
+        (room(&moved), room(&place)),
+        ([true, true, false], [true; 3])
+    );
+}
+
+on_forms!(a_thread_local_can_hold_a_read_guard_and_read_as_it_is_destroyed = at_exit: Sleeping, Biased);
+fn at_exit<R: Shared>() {
+    struct OnExit(Box<dyn Fn()>);
+    impl Drop for OnExit {
+        fn drop(&mut self) {
+            self.0();
+        }
+    }
+    thread_local!(static EARLY: Cell<Option<OnExit>> = const { Cell::new(None) });
+    let lock = std::sync::Arc::new(used::<R, _>(7));
+    elsewhere(|| {
+        let (guard, lock) = (lock.read_arc(), lock.clone());
+        EARLY.set(Some(OnExit(Box::new(move || {
+            raw_lock::Local::retire::<Native>();
+            assert_eq!((*lock.read(), *guard), (7, 7));
+            assert_eq!(room(&lock), [true, true, false]);
+        }))));
+    });
+    assert_eq!(room(&lock), [true; 3]);
+}
+
+test!(a_biased_reader_writes_only_its_own_line_and_a_write_ends_the_bias);
+fn a_biased_reader_writes_only_its_own_line_and_a_write_ends_the_bias() {
+    let lock = RwLock::<AsymmetricRwLock<Probe>, _>::new(());
+    let start = std::ptr::from_ref(&lock).addr();
+    let is_shared_write = |step| match step {
+        Step::Store(at) => (start..start + size_of_val(&lock)).contains(&at),
+        _ => matches!(step, Step::Modify(_) | Step::Fence),
+    };
+    let read = |times| (0..times).for_each(|_| drop(lock.read()));
+    let handshakes = || probe::count(|step| step == Step::Handshake, || drop(lock.write()));
+    read(8191);
+    assert_eq!(handshakes(), 0);
+    read(8200);
+    let is_free = || (read(1), probe::count(is_shared_write, || read(10))).1 == 0;
+    assert!(is_free() && elsewhere(is_free));
+    assert_eq!([handshakes(), handshakes()], [1, 0]);
+    assert!(!is_free());
+}
+
+test!(seats_are_reused_by_later_readers);
+fn seats_are_reused_by_later_readers() {
+    in_child(|| {
+        let lock = used::<AsymmetricRwLock<Probe, 1>, _>(());
+        let seats = (0..100).map(|_| elsewhere(|| probe::seats(|| drop(lock.read()))));
+        assert_eq!(seats.sum::<usize>(), 1);
+    });
 }

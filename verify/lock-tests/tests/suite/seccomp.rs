@@ -27,6 +27,7 @@ fn argument_is(index: u8, value: i32) -> Vec<SeccompRule> {
 fn hand_over_after_a_handshake<R: Lock>() {
     let mutex = Mutex::<R, _>::new(0);
     let handshaken = Flag::default();
+    drop(mutex.lock());
     team(|team| {
         let mut guard = mutex.lock();
         let note = |step| {
@@ -50,22 +51,22 @@ fn works_on_real_fences<R: Lock>(install_filter: fn()) {
     });
 }
 
-test!(refused_with_enosys on Probe: asymmetric);
+test!(refused_with_enosys on Probe: AsymmetricFixed, AsymmetricEager);
 fn refused_with_enosys<R: Lock>() {
     works_on_real_fences::<R>(|| system::refuse_membarrier(libc::ENOSYS));
 }
 
-test!(refused_with_eperm on Probe: asymmetric);
+test!(refused_with_eperm on Probe: AsymmetricFixed, AsymmetricEager);
 fn refused_with_eperm<R: Lock>() {
     works_on_real_fences::<R>(|| system::refuse_membarrier(libc::EPERM));
 }
 
-test!(refused_with_einval on Probe: asymmetric);
+test!(refused_with_einval on Probe: AsymmetricFixed, AsymmetricEager);
 fn refused_with_einval<R: Lock>() {
     works_on_real_fences::<R>(|| system::refuse_membarrier(libc::EINVAL));
 }
 
-test!(registered_but_refused_at_first_use on Probe: asymmetric);
+test!(registered_but_refused_at_first_use on Probe: AsymmetricFixed, AsymmetricEager);
 fn registered_but_refused_at_first_use<R: Lock>() {
     works_on_real_fences::<R>(|| {
         let refusal = SeccompAction::Errno(libc::EPERM as u32);
@@ -105,13 +106,66 @@ fn a_signal_mutex_never_calls_membarrier() {
     waits_long_without_membarrier::<qspinlock::RawSignalMutex>();
 }
 
-test!(withdrawn_from_an_asymmetric_lock_it_aborts on Native: asymmetric);
+test!(withdrawn_from_an_asymmetric_lock_it_aborts on Native: AsymmetricFixed, AsymmetricEager);
 fn withdrawn_from_an_asymmetric_lock_it_aborts<R: Lock>() {
     in_child_expecting_abort("membarrier", || {
         let mutex = Mutex::<R, _>::new(());
-        drop(mutex.lock());
+        (0..2).for_each(|_| drop(mutex.lock()));
         withdraw_after_registration();
         elsewhere(|| drop(mutex.lock()));
+    });
+}
+
+/// A kernel whose registration lasts until `MAY_RETURN`.
+extern "C" fn slow_kernel(_: i32, _: *mut libc::siginfo_t, _: *mut libc::ucontext_t) {
+    REGISTRATIONS.fetch_add(1, Relaxed);
+    while MAY_RETURN.load(Relaxed) == 0 {
+        thread::yield_now();
+    }
+}
+
+static MAY_RETURN: AtomicI32 = AtomicI32::new(0);
+
+/// While one thread's `run` is in the registration, another's must finish.
+fn passes_a_registration(run: &(dyn Fn() + Sync)) {
+    let handler = slow_kernel as *const () as usize;
+    // SAFETY: with `SA_SIGINFO` a handler takes these three arguments.
+    unsafe { system::install_handler(libc::SIGSYS, handler, libc::SA_SIGINFO) };
+    let registration = argument_is(0, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
+    system::filter_membarrier(registration, SeccompAction::Trap);
+    team(|team| {
+        team.spawn(run);
+        wait_until(|| REGISTRATIONS.load(Relaxed) == 1);
+        run();
+        MAY_RETURN.store(1, Relaxed);
+    });
+}
+
+test!(a_registration_holds_up_no_other_thread on Native: adaptive);
+fn a_registration_holds_up_no_other_thread<R: Lock>() {
+    in_child(|| {
+        let mutex = Mutex::<R, _>::new(());
+        passes_a_registration(&|| (0..20_000).for_each(|_| drop(mutex.lock())));
+    });
+}
+
+test!(a_registration_holds_up_no_other_reader_or_writer);
+fn a_registration_holds_up_no_other_reader_or_writer() {
+    in_child(|| {
+        let lock = asymmetric::RwLock::new(());
+        passes_a_registration(&|| {
+            (0..20_000).for_each(|_| drop(lock.read()));
+            drop(lock.write());
+        });
+    });
+}
+
+test!(a_biased_rwlock_works_on_real_fences);
+fn a_biased_rwlock_works_on_real_fences() {
+    in_child(|| {
+        system::refuse_membarrier(libc::ENOSYS);
+        crate::rwlock::excludes::<asymmetric::AsymmetricRwLock<Native, 2>>();
+        assert_eq!(handshake(), Handshake::Fences);
     });
 }
 
@@ -137,7 +191,7 @@ extern "C" fn forgetful_kernel(_: i32, _: *mut libc::siginfo_t, context: *mut li
     };
 }
 
-test!(a_lost_registration_is_renewed on Probe: asymmetric);
+test!(a_lost_registration_is_renewed on Probe: AsymmetricFixed, AsymmetricEager);
 fn a_lost_registration_is_renewed<R: Lock>() {
     in_child(|| {
         assert_eq!(handshake(), Handshake::Membarrier);

@@ -97,7 +97,6 @@ impl<P: Platform> Everything<P> {
         *self.1.lock() += 1;
         *self.2.lock() += 1;
         *self.3.lock() += 1;
-        // Fails once dead threads have filled the table.
         assert!(self.4.claim_preference());
         *self.4.lock() += 1;
     }
@@ -140,7 +139,7 @@ fn memory_levels_off_over_many_short_threads() {
         "from {heap} to {} bytes",
         c_heap_in_use()
     );
-    // A seat for each thread alive at once, and the CLH lock's own node.
-    assert!(probe::settled_nodes() <= nodes + AT_ONCE + 1);
+    // The CLH lock's own node.
+    assert!(probe::settled_nodes() <= nodes + 1);
     assert_eq!(native.counts(), [threads; 5]);
 }

@@ -8,10 +8,9 @@ mod thread;
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
 
-use raw_lock::lock_api::Mutex;
 use raw_lock::{Platform, RawLock};
 
-use lock_harness::catalogue::{Lock, LockFamily, Visitor};
+use lock_harness::catalogue::{Counter, Lock, LockFamily, Visitor};
 use lock_harness::workload::{InvalidWorkload, Shared, Workload};
 
 use super::milestone::Milestone;
@@ -87,7 +86,7 @@ impl From<Failure> for Error {
     }
 }
 
-type Locks<R> = Shared<Mutex<R, u64>, Simulated>;
+type Locks<F> = Shared<Counter<F, Simulated>, Simulated>;
 
 /// Dropped only if it is taken.
 type Leaky<T> = ManuallyDrop<RefCell<Option<T>>>;
@@ -207,9 +206,8 @@ impl<'a> Simulation<'a> {
     ) -> Result<Outcome, Error> {
         self.validate()?;
         let workload: &Workload = &self.workload;
-        let tally: RefCell<Tally> = RefCell::new(Tally::new(&self.lengthened()));
-        let locks: Leaky<Locks<F::Lock<Simulated>>> =
-            ManuallyDrop::new(RefCell::new(Some(Shared::new(workload))));
+        let tally: RefCell<Tally> = RefCell::new(Tally::new(&self.lengthened(), F::SETTLES_AFTER));
+        let locks: Leaky<Locks<F>> = ManuallyDrop::new(RefCell::new(Some(Shared::new(workload))));
         let thread = |number: usize| {
             if let Some(locks) = &*locks.borrow() {
                 if number == 0 {
@@ -242,7 +240,7 @@ impl<'a> Simulation<'a> {
 }
 
 /// Tells the listener what is where.
-fn introduce<R: RawLock>(locks: &Locks<R>) {
+fn introduce<F: LockFamily>(locks: &Locks<F>) {
     describe(locks, |address: usize, size: usize, region: Region| {
         with(|engine| {
             announce(
@@ -261,16 +259,16 @@ fn introduce<R: RawLock>(locks: &Locks<R>) {
 }
 
 /// Gives `name` the address and size of each region, and has the locks label their fields.
-pub(crate) fn describe<R: RawLock, P: Platform>(
-    locks: &Shared<Mutex<R, u64>, P>,
+pub(crate) fn describe<F: LockFamily, P: Platform, Pacing: Platform>(
+    locks: &Shared<Counter<F, P>, Pacing>,
     name: impl Fn(usize, usize, Region),
 ) {
-    for (lock, mutex) in locks.mutexes().enumerate() {
+    for (lock, Counter(mutex)) in locks.mutexes().enumerate() {
         // SAFETY: the raw lock is only asked for its names, never unlocked.
-        let raw: &R = unsafe { mutex.raw() };
+        let raw: &F::Lock<P> = unsafe { mutex.raw() };
         name(
             std::ptr::from_ref(raw).addr(),
-            size_of::<R>(),
+            size_of_val(raw),
             Region::Lock(lock),
         );
         name(

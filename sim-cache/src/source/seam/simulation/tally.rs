@@ -48,10 +48,13 @@ pub(super) fn lengths(workload: &Workload) -> (u64, u64) {
     const MOST_FOR_A_SHARE: f64 = 4e6;
     let threads: u64 = workload.threads as u64;
     // Enough for the rarer side of a share to make a few dozen.
-    let for_share: f64 = match workload.preferred_share {
-        Some(share) if share > 0.0 && share < 1.0 => 40.0 / share.min(1.0 - share),
-        _ => 0.0,
-    };
+    let for_share: f64 = (workload
+        .preferred_share
+        .into_iter()
+        .chain([workload.read_share]))
+    .filter(|&share| share > 0.0 && share < 1.0)
+    .map(|share| 40.0 / share.min(1.0 - share))
+    .fold(0.0, f64::max);
     let default: u64 = LEAST
         .max(8 * threads)
         .max(for_share.min(MOST_FOR_A_SHARE).round() as u64);
@@ -72,24 +75,27 @@ pub(super) struct Tally {
     ended: Time,
     by_thread: Vec<u64>,
     waits: Histogram<u64>,
-    /// The thread inside each lock.
-    pub(super) holders: Vec<Option<usize>>,
+    /// The threads inside each lock, and whether each only reads.
+    pub(super) holders: Vec<Vec<(usize, bool)>>,
     /// The words that each lock's last section updated.
     pub(super) sections: Vec<Vec<Word>>,
 }
 
 impl Tally {
-    pub(super) fn new(workload: &Workload) -> Self {
+    /// Each lock gets `settling` acquisitions of warm-up, if that is soon done.
+    pub(super) fn new(workload: &Workload, settling: u64) -> Self {
+        const MOST: u64 = 500_000;
         let (warm_up, counted): (u64, u64) = lengths(workload);
+        let settling: u64 = settling * workload.locks as u64;
         Self {
-            warm_up,
+            warm_up: warm_up.max(if settling <= MOST { settling } else { 0 }),
             counted,
             made: 0,
             began: 0,
             ended: 0,
             by_thread: vec![0; workload.threads],
             waits: Histogram::new(3).expect("three digits are allowed"),
-            holders: vec![None; workload.locks],
+            holders: vec![Vec::new(); workload.locks],
             sections: vec![Vec::new(); workload.locks],
         }
     }

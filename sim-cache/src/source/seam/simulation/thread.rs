@@ -55,8 +55,14 @@ impl Executor for Thread<'_> {
         });
     }
 
-    fn acquired(&mut self, lock: usize) {
-        let holder: Option<usize> = self.tally.borrow_mut().holders[lock].replace(self.number);
+    fn acquired(&mut self, lock: usize, is_read: bool) {
+        let holder: Option<usize> = {
+            let holders: &mut Vec<(usize, bool)> = &mut self.tally.borrow_mut().holders[lock];
+            let clash = holders.first().filter(|(_, reads)| !(is_read && *reads));
+            let holder: Option<usize> = clash.map(|&(thread, _)| thread);
+            holders.push((self.number, is_read));
+            holder
+        };
         with(|engine| {
             engine.progress();
             engine.enter_section();
@@ -83,10 +89,15 @@ impl Executor for Thread<'_> {
         operations::update(address, Origin::Caller(Location::caller()));
     }
 
+    #[track_caller]
+    fn reading(&mut self, address: usize) {
+        operations::look(address, Origin::Caller(Location::caller()));
+    }
+
     fn releasing(&mut self, lock: usize) {
         operations::take_turn();
         let tally: &mut Tally = &mut self.tally.borrow_mut();
-        tally.holders[lock] = None;
+        tally.holders[lock].retain(|&(thread, _)| thread != self.number);
         std::mem::swap(&mut tally.sections[lock], &mut self.updated);
         self.updated.clear();
         with(|engine| announce(engine, Milestone::Releasing { lock }));

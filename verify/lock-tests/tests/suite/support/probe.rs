@@ -214,6 +214,11 @@ unsafe impl<S: State> Platform for Probe<S> {
         Native::allocate(layout)
     }
 
+    fn allocate_for_good(layout: Layout) -> NonNull<u8> {
+        SEATS.set(SEATS.get() + 1);
+        Native::allocate(layout)
+    }
+
     unsafe fn deallocate(memory: NonNull<u8>, layout: Layout) {
         LIVE_NODES.fetch_sub(1, Relaxed);
         // SAFETY: the caller's promise.
@@ -282,4 +287,13 @@ unsafe impl<S: State> Platform for Probe<S> {
     fn observe(event: Event) {
         report(Step::Told(event));
     }
+}
+
+thread_local!(static SEATS: Cell<usize> = const { Cell::new(0) });
+
+/// How many seats `body` allocates on this thread.
+pub fn seats(body: impl FnOnce()) -> usize {
+    let before = SEATS.get();
+    body();
+    SEATS.get() - before
 }

@@ -1,0 +1,82 @@
+//! The list of a platform's seats. It only grows, to the most that were ever in use at once.
+
+use core::ptr;
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use raw_lock::thread::shared_words;
+use raw_lock::{Atomic, Platform};
+
+use crate::seat::Seat;
+
+/// Values of the registration word, which starts at 0.
+const UNDER_WAY: usize = 1;
+const SETTLED: usize = 2;
+
+/// Each copy of this crate has its own, so a lock that needs one keeps its address.
+pub(crate) struct Roster<P: 'static>(&'static [Atomic<usize, P>; 3]);
+
+impl<P: Platform> Roster<P> {
+    pub(crate) fn own() -> Self {
+        Self(shared_words::<P>())
+    }
+
+    /// # Safety
+    ///
+    /// `address` is from [`address`](Self::address).
+    pub(crate) unsafe fn at(address: usize) -> Self {
+        // SAFETY: the caller's promise, and the words are static.
+        Self(unsafe { &*ptr::with_exposed_provenance(address) })
+    }
+
+    pub(crate) fn address(&self) -> usize {
+        ptr::from_ref(self.0).expose_provenance()
+    }
+
+    pub(crate) fn seats(&self) -> impl Iterator<Item = &'static Seat<P>> + use<P> {
+        let [first, ..] = self.0;
+        // SAFETY: the list holds only seats, and the Acquire below has seen them all made.
+        let at = |address: usize| (address != 0).then(|| unsafe { Seat::at(address) });
+        // Acquire pairs with the Release in `add_seat`.
+        core::iter::successors(at(first.load(Acquire)), move |seat: &&Seat<P>| {
+            at(seat.next.load(Relaxed))
+        })
+    }
+
+    /// A seat with the caller as its tenant.
+    pub(crate) fn find_seat(&self) -> &'static Seat<P> {
+        (self.seats().find(|seat| seat.take_over())).unwrap_or_else(|| self.add_seat())
+    }
+
+    fn add_seat(&self) -> &'static Seat<P> {
+        let ([first, ..], seat): (&[Atomic<usize, P>; 3], &Seat<P>) = (self.0, Seat::allocate());
+        let mut next: usize = 0;
+        // Release pairs with the Acquire in `seats`.
+        while let Err(now) = first.compare_exchange(next, seat.address(), Release, Relaxed) {
+            next = now;
+            seat.next.store(next, Relaxed);
+        }
+        seat
+    }
+
+    /// A name for a reader-writer lock: odd, and so never empty. If the count should wrap, a
+    /// writer may wait for another lock's readers too.
+    pub(crate) fn fresh_name(&self) -> usize {
+        let [_, names, _] = self.0;
+        (names.fetch_add(1, Relaxed) << 1) | 1
+    }
+
+    /// Whether no other thread is in the first, slow [`register`](Self::register). If so, the caller
+    /// must go on to it.
+    pub(crate) fn may_register(&self) -> bool {
+        let [.., registration] = self.0;
+        registration.compare_exchange(0, UNDER_WAY, Relaxed, Relaxed) != Err(UNDER_WAY)
+    }
+
+    /// Returns whether the caller may use prepared light fences.
+    pub(crate) fn register(&self) -> bool {
+        let [.., registration] = self.0;
+        let is_prepared: bool = P::prepare_fences();
+        registration.swap(SETTLED, Relaxed);
+        is_prepared
+    }
+}

@@ -1,0 +1,295 @@
+//! The `lock_api` front of the reader-writer lock. All but a biased read goes through the general lock.
+
+use core::time::Duration;
+
+use qspinlock::{QRwLock, RwToken, Stealing};
+use raw_lock::lock_api::{
+    RawRwLock, RawRwLockDowngrade, RawRwLockFair, RawRwLockTimed, RawRwLockUpgrade,
+    RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed,
+};
+use raw_lock::waiting::Patience;
+use raw_lock::{Moment, Park, Platform};
+
+use super::AsymmetricRwLock;
+use super::lock::Slot;
+use crate::tenancy;
+
+type General<P> = QRwLock<Park, P, Stealing>;
+
+/// Proof that an [`AsymmetricRwLock`] is held for reading. It stays on its thread.
+pub struct ReadToken<P: 'static>(Read<P>);
+
+enum Read<P: 'static> {
+    Biased(Slot<P>),
+    General(RwToken),
+}
+
+impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
+    #[inline(always)]
+    fn read(&self, general: impl FnOnce(&General<P>) -> Option<RwToken>) -> Option<ReadToken<P>> {
+        match self.read_at_once() {
+            Some(slot) => Some(ReadToken(Read::Biased(slot))),
+            None => self.read_slowly(general),
+        }
+    }
+
+    /// A read that cannot fail comes back in registers.
+    #[inline(never)]
+    fn lock_shared_out_of_line(&self) -> ReadToken<P> {
+        // SAFETY: the general lock is always got.
+        unsafe { (self.read_slowly(|general| Some(general.lock_shared()))).unwrap_unchecked() }
+    }
+
+    #[inline]
+    fn read_slowly(
+        &self,
+        general: impl FnOnce(&General<P>) -> Option<RwToken>,
+    ) -> Option<ReadToken<P>> {
+        if let Some(slot) = self.read_biased() {
+            return Some(ReadToken(Read::Biased(slot)));
+        }
+        let token: RwToken = general(&self.general)?;
+        self.count_read();
+        Some(ReadToken(Read::General(token)))
+    }
+
+    #[inline(always)]
+    fn end_read(&self, token: ReadToken<P>, unlock: impl FnOnce(&General<P>, RwToken)) {
+        match token.0 {
+            Read::Biased(slot) => slot.leave(),
+            Read::General(token) => {
+                core::hint::cold_path();
+                self.end_general_read(token, unlock);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn end_general_read(&self, token: RwToken, unlock: impl FnOnce(&General<P>, RwToken)) {
+        unlock(&self.general, token);
+        tenancy::catch_up::<P>();
+    }
+
+    /// Keeps the general lock's write, or gives it back.
+    #[inline]
+    fn finish_write(&self, token: RwToken, patience: Patience<P>) -> Option<RwToken> {
+        if self.exclude_readers(patience) {
+            return Some(token);
+        }
+        // SAFETY: every caller passes the general lock's token for a write.
+        unsafe { self.general.unlock_exclusive(token) };
+        None
+    }
+
+    /// Keeps the general lock's upgrade, or takes it back.
+    fn finish_upgrade(&self, token: RwToken, patience: Patience<P>) -> Result<RwToken, RwToken> {
+        match self.exclude_readers(patience) {
+            true => Ok(token),
+            // SAFETY: every caller passes the general lock's token for a write.
+            false => Err(unsafe { self.general.downgrade_to_upgradable(token) }),
+        }
+    }
+}
+
+// SAFETY: the general lock orders all but the biased readers, and a writer waits those out. A wait
+// without a deadline does not fail. Nothing points at the lock, so it may move.
+unsafe impl<P: Platform, const STREAK: u32> RawRwLock for AsymmetricRwLock<P, STREAK> {
+    const INIT: Self = Self::new();
+
+    type SharedGuard = ReadToken<P>;
+    type ExclusiveGuard = RwToken;
+
+    #[inline(always)]
+    fn lock_shared(&self) -> ReadToken<P> {
+        match self.read_at_once() {
+            Some(slot) => ReadToken(Read::Biased(slot)),
+            None => self.lock_shared_out_of_line(),
+        }
+    }
+
+    #[inline]
+    fn try_lock_shared(&self) -> Option<ReadToken<P>> {
+        self.read(General::try_lock_shared)
+    }
+
+    #[inline(always)]
+    unsafe fn unlock_shared(&self, token: ReadToken<P>) {
+        // SAFETY: the caller's promise.
+        self.end_read(token, |general, it| unsafe { general.unlock_shared(it) });
+    }
+
+    #[inline]
+    fn lock_exclusive(&self) -> RwToken {
+        let token: RwToken = self.general.lock_exclusive();
+        self.exclude_readers(Some(None));
+        token
+    }
+
+    #[inline]
+    fn try_lock_exclusive(&self) -> Option<RwToken> {
+        self.finish_write(self.general.try_lock_exclusive()?, None)
+    }
+
+    #[inline]
+    unsafe fn unlock_exclusive(&self, token: RwToken) {
+        // SAFETY: the caller's promise.
+        unsafe { self.general.unlock_exclusive(token) };
+    }
+
+    fn is_locked(&self) -> bool {
+        self.general.is_locked() || self.has_biased_reader()
+    }
+
+    #[inline]
+    fn is_locked_exclusive(&self) -> bool {
+        self.general.is_locked_exclusive()
+    }
+}
+
+// SAFETY: the same releases. No newcomer passes a writer that waits for biased readers.
+unsafe impl<P: Platform, const STREAK: u32> RawRwLockFair for AsymmetricRwLock<P, STREAK> {
+    #[inline]
+    unsafe fn unlock_shared_fair(&self, token: ReadToken<P>) {
+        // SAFETY: the caller's promise.
+        self.end_read(token, |general, it| unsafe {
+            general.unlock_shared_fair(it)
+        });
+    }
+
+    #[inline]
+    unsafe fn unlock_exclusive_fair(&self, token: RwToken) {
+        // SAFETY: the caller's promise.
+        unsafe { self.general.unlock_exclusive_fair(token) };
+    }
+}
+
+// SAFETY: the writer becomes a reader of the general lock.
+unsafe impl<P: Platform, const STREAK: u32> RawRwLockDowngrade for AsymmetricRwLock<P, STREAK> {
+    #[inline]
+    unsafe fn downgrade(&self, token: RwToken) -> ReadToken<P> {
+        // SAFETY: the caller's promise.
+        ReadToken(Read::General(unsafe { self.general.downgrade(token) }))
+    }
+}
+
+// SAFETY: a waiter that gives up has not entered, and puts the bias back.
+unsafe impl<P: Platform, const STREAK: u32> RawRwLockTimed for AsymmetricRwLock<P, STREAK> {
+    type Duration = Duration;
+    type Instant = P::Instant;
+
+    #[inline]
+    fn try_lock_shared_for(&self, timeout: Duration) -> Option<ReadToken<P>> {
+        self.read(|general| general.try_lock_shared_for(timeout))
+    }
+
+    #[inline]
+    fn try_lock_shared_until(&self, deadline: P::Instant) -> Option<ReadToken<P>> {
+        self.read(|general| general.try_lock_shared_until(deadline))
+    }
+
+    fn try_lock_exclusive_for(&self, timeout: Duration) -> Option<RwToken> {
+        match P::now().after(timeout) {
+            Some(deadline) => self.try_lock_exclusive_until(deadline),
+            None => Some(self.lock_exclusive()),
+        }
+    }
+
+    fn try_lock_exclusive_until(&self, deadline: P::Instant) -> Option<RwToken> {
+        let token: RwToken = self.general.try_lock_exclusive_until(deadline)?;
+        self.finish_write(token, Some(Some(deadline)))
+    }
+}
+
+// SAFETY: an upgrade is the general lock's, followed by a writer's wait for biased readers.
+unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgrade for AsymmetricRwLock<P, STREAK> {
+    type UpgradableGuard = RwToken;
+
+    #[inline]
+    fn lock_upgradable(&self) -> RwToken {
+        self.general.lock_upgradable()
+    }
+
+    #[inline]
+    fn try_lock_upgradable(&self) -> Option<RwToken> {
+        self.general.try_lock_upgradable()
+    }
+
+    #[inline]
+    unsafe fn unlock_upgradable(&self, token: RwToken) {
+        // SAFETY: the caller's promise.
+        unsafe { self.general.unlock_upgradable(token) };
+    }
+
+    #[inline]
+    unsafe fn upgrade(&self, token: RwToken) -> RwToken {
+        // SAFETY: the caller's promise.
+        let token: RwToken = unsafe { self.general.upgrade(token) };
+        self.exclude_readers(Some(None));
+        token
+    }
+
+    unsafe fn try_upgrade(&self, token: RwToken) -> Result<RwToken, RwToken> {
+        // SAFETY: the caller's promise.
+        self.finish_upgrade(unsafe { self.general.try_upgrade(token) }?, None)
+    }
+}
+
+// SAFETY: it is the general lock's.
+unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgradeFair for AsymmetricRwLock<P, STREAK> {
+    #[inline]
+    unsafe fn unlock_upgradable_fair(&self, token: RwToken) {
+        // SAFETY: the caller's promise.
+        unsafe { self.general.unlock_upgradable_fair(token) };
+    }
+}
+
+// SAFETY: they are the general lock's.
+unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgradeDowngrade
+    for AsymmetricRwLock<P, STREAK>
+{
+    #[inline]
+    unsafe fn downgrade_upgradable(&self, token: RwToken) -> ReadToken<P> {
+        // SAFETY: the caller's promise.
+        let token: RwToken = unsafe { self.general.downgrade_upgradable(token) };
+        ReadToken(Read::General(token))
+    }
+
+    #[inline]
+    unsafe fn downgrade_to_upgradable(&self, token: RwToken) -> RwToken {
+        // SAFETY: the caller's promise.
+        unsafe { self.general.downgrade_to_upgradable(token) }
+    }
+}
+
+// SAFETY: a waiter that gives up holds what it held before.
+unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgradeTimed for AsymmetricRwLock<P, STREAK> {
+    #[inline]
+    fn try_lock_upgradable_for(&self, timeout: Duration) -> Option<RwToken> {
+        self.general.try_lock_upgradable_for(timeout)
+    }
+
+    #[inline]
+    fn try_lock_upgradable_until(&self, deadline: P::Instant) -> Option<RwToken> {
+        self.general.try_lock_upgradable_until(deadline)
+    }
+
+    unsafe fn try_upgrade_for(&self, token: RwToken, time: Duration) -> Result<RwToken, RwToken> {
+        // SAFETY: the caller's promise.
+        unsafe {
+            match P::now().after(time) {
+                Some(deadline) => self.try_upgrade_until(token, deadline),
+                None => Ok(self.upgrade(token)),
+            }
+        }
+    }
+
+    unsafe fn try_upgrade_until(
+        &self,
+        token: RwToken,
+        deadline: P::Instant,
+    ) -> Result<RwToken, RwToken> {
+        // SAFETY: the caller's promise.
+        let token: RwToken = unsafe { self.general.try_upgrade_until(token, deadline) }?;
+        self.finish_upgrade(token, Some(Some(deadline)))
+    }
+}

@@ -1,0 +1,118 @@
+//! Programs for reader-writer locks.
+
+use std::hint::black_box;
+use std::ops::{Deref, DerefMut};
+use std::sync::PoisonError;
+use std::thread::sleep;
+use std::time::Duration;
+
+use crossbeam_utils::CachePadded;
+use lock_harness::workload::Spinner;
+use raw_lock::lock_api::{self, RawRwLock};
+
+use crate::stage::{Actor, Figures, Stage};
+
+/// A make of reader-writer lock, around a counter.
+#[expect(missing_docs, reason = "each item is named as in std")]
+pub trait RwKit: Default + Sync {
+    fn read(&self) -> impl Deref<Target = u64>;
+    fn write(&self) -> impl DerefMut<Target = u64>;
+}
+
+impl RwKit for std::sync::RwLock<u64> {
+    #[inline(always)]
+    fn read(&self) -> impl Deref<Target = u64> {
+        Self::read(self).unwrap_or_else(PoisonError::into_inner)
+    }
+
+    #[inline(always)]
+    fn write(&self) -> impl DerefMut<Target = u64> {
+        Self::write(self).unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl<R: RawRwLock + Sync> RwKit for lock_api::RwLock<R, u64> {
+    #[inline(always)]
+    fn read(&self) -> impl Deref<Target = u64> {
+        Self::read(self)
+    }
+
+    #[inline(always)]
+    fn write(&self) -> impl DerefMut<Target = u64> {
+        Self::write(self)
+    }
+}
+
+/// What the threads of such a program do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RwScript {
+    /// Eight threads hold for 100 ns and work for 300, and one turn in so many writes.
+    Lookups(u32),
+    /// Sixteen threads each sleep 200 µs and then hold for 3 µs. One turn in ten writes.
+    Requests,
+    /// Three threads hold for 200 µs and ask again at once. One turn in ten writes.
+    LongHolds,
+    /// Thirty-two threads pick among 1,000 locks, and do nothing under them. One turn in ten writes.
+    ManyLocks,
+    /// Four threads read for 2 µs again and again. Only a fifth is timed, which writes every 200 µs.
+    LoneWriter,
+    /// The reverse.
+    LoneReader,
+}
+
+impl RwScript {
+    pub(crate) fn run<L: RwKit>(self, stage: &Stage) -> Figures {
+        let rest = || sleep(Duration::from_micros(200));
+        let between: Spinner = Spinner::lasting(300);
+        match self {
+            Self::Lookups(odds) => mix::<L>(stage, (8, 1), odds, 100, || between.run()),
+            Self::Requests => mix::<L>(stage, (16, 1), 10, 3000, rest),
+            Self::LongHolds => mix::<L>(stage, (3, 1), 10, 200_000, || ()),
+            Self::ManyLocks => mix::<L>(stage, (32, 1000), 10, 0, || ()),
+            Self::LoneWriter => lone::<L>(stage, true, rest),
+            Self::LoneReader => lone::<L>(stage, false, rest),
+        }
+    }
+}
+
+#[inline(always)]
+fn turn<L: RwKit>(actor: &mut Actor<'_>, lock: &L, writes: bool, work: Spinner) {
+    if writes {
+        actor.turn(|| lock.write(), |count| (**count += 1, work.run()).1);
+    } else {
+        actor.turn(|| lock.read(), |count| (black_box(**count), work.run()).1);
+    }
+}
+
+fn mix<L: RwKit>(
+    stage: &Stage,
+    (threads, locks): (usize, u32),
+    odds: u32,
+    hold_ns: u64,
+    outside: impl Fn() + Sync,
+) -> Figures {
+    let all: Vec<CachePadded<L>> = (0..locks).map(|_| CachePadded::default()).collect();
+    let work: Spinner = Spinner::lasting(hold_ns);
+    stage.run(threads, |actor| {
+        while actor.is_running() {
+            outside();
+            let lock: &L = &all[actor.random.u32(..locks) as usize];
+            let writes: bool = actor.random.u32(..odds) == 0;
+            turn(actor, lock, writes, work);
+        }
+    })
+}
+
+fn lone<L: RwKit>(stage: &Stage, writes: bool, rest: impl Fn() + Sync) -> Figures {
+    let (lock, work): (CachePadded<L>, Spinner) = (CachePadded::default(), Spinner::lasting(2000));
+    stage.run(5, |actor| {
+        let is_alone: bool = actor.number == 0;
+        actor.times_waits &= is_alone;
+        while actor.is_running() {
+            if is_alone {
+                rest();
+            }
+            turn(actor, &*lock, writes == is_alone, work);
+        }
+    })
+}
