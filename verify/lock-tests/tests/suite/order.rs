@@ -123,7 +123,7 @@ fn overtakes_of_a_stalled_waiter<R: Lock>(threads: usize) -> usize {
     overtakes
 }
 
-test!(a_stalled_waiter_is_never_overtaken on Probe: fifo, asymmetric);
+test!(a_stalled_waiter_is_never_overtaken on Probe: fifo, AsymmetricFixed);
 fn a_stalled_waiter_is_never_overtaken<R: Lock>() {
     assert_eq!(overtakes_of_a_stalled_waiter::<R>(2), 0);
 }

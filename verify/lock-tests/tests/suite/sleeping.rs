@@ -35,7 +35,7 @@ fn blocked_waiters_do_not_run<R: Timed>() {
     assert_eq!(mutex.into_inner(), 3);
 }
 
-test!(a_blocked_first_owner_does_not_run on Native: asymmetric);
+test!(a_blocked_first_owner_does_not_run on Native: Asymmetric, AsymmetricFixed);
 test!(
     #[cfg_attr(raw_lock_portable, ignore = "it yields where there is no futex")]
     a_blocked_signal_mutex_waiter_does_not_run
@@ -142,13 +142,15 @@ fn the_wake_up_is_sent_by<R: Lock>(end: fn(Held<'_, R>) -> Option<Held<'_, R>>) 
     let condvar = raw_lock::lock_api::Condvar::<raw_lock::RawCondvar<R, Probe>>::new();
     let start = std::ptr::from_ref(&condvar).addr();
     let is_shared = |address| (start..start + size_of_val(&condvar)).contains(&address);
-    let asleep = <[Flag; 3]>::default();
+    let (asleep, notified) = (<[Flag; 3]>::default(), Flag::default());
     team(|team| {
         for asleep in &asleep {
             team.spawn(|| {
                 let note = |step| {
                     if matches!(step, Step::Sleep(address) if is_shared(address)) {
                         asleep.raise();
+                        // The probe's sleeps end early, and a waiter that woke would leave the rest.
+                        notified.wait();
                     }
                 };
                 probe::watching(&note, || condvar.wait(&mut mutex.lock()));
@@ -157,10 +159,9 @@ fn the_wake_up_is_sent_by<R: Lock>(end: fn(Held<'_, R>) -> Option<Held<'_, R>>) 
         }
         let guard = mutex.lock();
         let is_wake = |step| matches!(step, Step::Wake(_));
-        assert_eq!(
-            probe::count(is_wake, || assert_eq!(condvar.notify_all(), 3)),
-            0
-        );
+        let wakes = probe::count(is_wake, || assert_eq!(condvar.notify_all(), 3));
+        notified.raise();
+        assert_eq!(wakes, 0);
         let is_call = |step| matches!(step, Step::Wake(address) if is_shared(address));
         let mut kept = None;
         assert_eq!(probe::count(is_call, || kept = end(guard)), 1);
