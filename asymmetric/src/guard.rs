@@ -30,15 +30,39 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         if !M::ADAPTS && patience.is_some() && state == State::FRESH {
             tenancy::begin::<P>();
         }
-        self.enter_as_other(general(&self.general)?, patience)
+        let guard: G::Guard = general(&self.general)?;
+        match self.count_turn(patience.is_none()) {
+            true => Some(Token::plain(guard)),
+            false => self.review(guard, patience),
+        }
     }
 
-    /// A lock with no preference comes here every time. But inlined, this would make `lock` too
-    /// large to be inlined itself, and the preferred thread would pay for a call.
+    /// Inlined, since two calls would halve the speed of a lock with no preference.
+    #[inline(always)]
+    fn lock_unpreferred(&self) -> Token<P> {
+        let state: State = self.peek();
+        if state.seat().is_some() || (!M::ADAPTS && state == State::FRESH) {
+            return self.lock_slowly();
+        }
+        let guard: G::Guard = self.general.lock();
+        match self.count_turn(false) {
+            true => Token::plain(guard),
+            false => self.review_patiently(guard),
+        }
+    }
+
+    #[cold]
     #[inline(never)]
-    fn lock_out_of_line(&self) -> Token<P> {
+    fn lock_slowly(&self) -> Token<P> {
         // SAFETY: a wait without a deadline does not fail.
         unsafe { (self.enter(Some(None), |general| Some(general.lock()))).unwrap_unchecked() }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn review_patiently(&self, guard: G::Guard) -> Token<P> {
+        // SAFETY: as above.
+        unsafe { self.review(guard, Some(None)).unwrap_unchecked() }
     }
 
     #[inline(never)]
@@ -54,23 +78,22 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         // SAFETY: this lock puts only its general lock's guards in tokens.
         match unsafe { token.open() } {
             Hold::Preferred { seat, uses } => self.lower_flag(seat, uses),
-            Hold::General(guard) => {
-                core::hint::cold_path();
-                self.leave_as_other(guard, unlock);
-            }
+            Hold::Plain(guard) => unlock(&self.general, guard),
+            Hold::Reviewed(guard) => self.leave_as_other(guard, unlock),
         }
     }
 
     /// Ends the round last, since both the preferred thread and the general lock's next holder wait
     /// for that. Either may then move or free the lock.
+    #[cold]
     #[inline(never)]
     fn leave_as_other(&self, guard: G::Guard, unlock: impl FnOnce(&G, G::Guard)) {
-        let has_round: bool = self.peek().round() != 0;
+        let (name, has_round): (usize, bool) = (self.name(), self.peek().round() != 0);
         unlock(&self.general, guard);
         if has_round {
             Self::end_round(&self.state);
         }
-        tenancy::catch_up::<P>();
+        tenancy::catch_up::<P>(name);
     }
 }
 
@@ -85,7 +108,7 @@ unsafe impl<G: RawLock, P: Platform, M: Policy> RawMutex for AsymmetricLock<G, P
     fn lock(&self) -> Token<P> {
         match self.enter_at_once() {
             Some(token) => token,
-            None => self.lock_out_of_line(),
+            None => self.lock_unpreferred(),
         }
     }
 
@@ -130,7 +153,7 @@ where
         self.enter_at_once()
             .or_else(|| match P::now().after(timeout) {
                 Some(deadline) => self.try_lock_until(deadline),
-                None => Some(self.lock_out_of_line()),
+                None => Some(self.lock_slowly()),
             })
     }
 

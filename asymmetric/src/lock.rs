@@ -18,7 +18,7 @@
 //! the other side to enter too. Here it yields only to a round that it has seen.
 
 use core::marker::PhantomData;
-use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use raw_lock::waiting::sleepers::{self, Sleepers};
 use raw_lock::waiting::{Patience, require_clock};
@@ -57,12 +57,15 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     /// What a seat calls this lock. It leaves two bits for a round.
     #[inline(always)]
     pub(crate) fn name(&self) -> usize {
-        self.flag.address()
+        // The lock's own address saves an instruction, unless another such lock could begin there.
+        match size_of::<G>() < 2 * size_of::<usize>() {
+            true => core::ptr::from_ref(self).addr(),
+            false => self.flag.address(),
+        }
     }
 
     /// A look that orders nothing.
     #[inline(always)]
-    #[track_caller]
     pub(crate) fn peek(&self) -> State {
         State(self.state.load(Relaxed))
     }
@@ -71,6 +74,8 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     #[inline(always)]
     pub(crate) fn enter_at_once(&self) -> Option<Token<P>> {
         let own: usize = tenancy::current::<P>().prepared_seat.get();
+        // Else the look below would fetch a shared lock's line, and the general lock fetch it again.
+        P::will_write(core::ptr::from_ref(self).addr());
         if self.peek().0 == own {
             // SAFETY: the word is never 0, so this is our seat's address.
             let seat: &Seat<P> = unsafe { Seat::at(own) };
@@ -95,7 +100,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         let mut yielded_to: Option<State> = None;
         loop {
             announce::<P, false>(&seat.entering, self.name());
-            // Acquire pairs with the Release in `end_round`, or the next round's in `exclude`.
+            // Acquire pairs with the Release in `end_round`.
             let state: State = State(self.state.load(Acquire));
             if !state.prefers(seat.address()) {
                 break;
@@ -158,10 +163,10 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         }
         let round: usize = round_after(seat.entering.load(Relaxed));
         // Acquire pairs with the Release in `end_round`, whose caller is then done with the lock's
-        // memory, and in `give_up_preference`. Release pairs with the Acquire in `enter_preferred`.
-        let state: State = State(self.state.fetch_or(round, AcqRel));
+        // memory, and in `give_up_preference`. Being an exchange, it carries those Releases on.
+        let state: State = State(self.state.fetch_or(round, Acquire));
         let is_present: bool = !state.has_resigned() && seat.has_tenant();
-        if is_present && !tenancy::is_named_in::<P>(state) {
+        if is_present && !tenancy::is_preferred_in::<P>(state) {
             // Pairs with the light fences in `announce`.
             seat.require_reached(P::heavy_fence());
         }

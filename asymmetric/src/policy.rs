@@ -7,11 +7,11 @@ pub trait Policy: sealed::Rules + 'static {}
 ///
 /// A handshake costs about what `STREAK` preferred acquisitions save. The preferred thread earns
 /// one for every `STREAK` acquisitions, and can have `GRACE` in hand; when another thread needs one
-/// that is not there, the preference is dropped.
+/// that is not there, the preference is dropped, and its thread's next seven streaks earn nothing.
 ///
 /// The first thread to lock counts as preferred at once, but *on trial*: until its streak is complete
 /// it takes the general lock, and costs other threads nothing. The trial outlasts `GRACE` of their
-/// acquisitions, up to six. As in [`Fixed`], a few tries do not make a thread the first.
+/// acquisitions, up to 126. As in [`Fixed`], a few tries do not make a thread the first.
 #[derive(Clone, Copy, Debug)]
 pub struct Adaptive<const STREAK: u32 = 4096, const GRACE: u32 = 8>;
 
@@ -37,7 +37,6 @@ mod sealed {
 
 impl<const STREAK: u32, const GRACE: u32> sealed::Rules for Adaptive<STREAK, GRACE> {
     const ADAPTS: bool = true;
-    // With 0, a thread would earn the preference in a turn that is not counted as its own.
     const STREAK: u32 = if STREAK == 0 { 1 } else { STREAK };
     const GRACE: u32 = GRACE;
     const FULL_CREDIT: u32 = STREAK.saturating_mul(GRACE);
@@ -52,3 +51,10 @@ impl sealed::Rules for Fixed {
 
 /// More looks than a program prints, and well under a millisecond of a loop that only tries.
 pub(crate) const TRIES_OF_A_USER: u32 = 4096;
+
+/// In streaks. A thread that hands each lock on just as it has earned it then wastes a handshake on
+/// only one in eight.
+pub(crate) const DEBT_FOR_A_HANDSHAKE: u16 = 7;
+
+/// Enough for hundreds of locks that are handed on together, and paid off in some 50 ms.
+pub(crate) const MOST_DEBT: u16 = 4096;

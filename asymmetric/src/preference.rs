@@ -1,6 +1,7 @@
 //! Moving the preference. Only a thread that holds the lock through the general lock does so, and
 //! only to itself or to no one.
 
+use core::hint::{cold_path, select_unpredictable};
 use core::sync::atomic::Ordering::{Relaxed, Release};
 
 use raw_lock::lock_api::{Mutex, RawMutex};
@@ -13,75 +14,124 @@ use crate::seat::Seat;
 use crate::word::State;
 use crate::{AsymmetricLock, Policy, Token, tenancy};
 
-impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
-    /// Finishes an acquisition for a thread that has just taken the general lock.
-    #[inline(always)]
-    pub(crate) fn enter_as_other(
-        &self,
-        guard: G::Guard,
-        patience: Patience<P>,
-    ) -> Option<Token<P>> {
-        let state: State = self.peek();
-        if state.seat().is_some() {
-            return self.visit(guard, patience).map(Token::general);
-        }
-        if self.count_turn(state, patience.is_none())
-            && let Some(seat) = tenancy::seat_or_wish()
-        {
-            // A streak may be luck, so it brings no credit.
-            return Some(self.prefer_me(guard, seat, 0));
-        }
-        Some(Token::general(guard))
-    }
+/// During a trial, the count is the streak, plus this much for each visit by another thread.
+const VISIT: u32 = 1 << 24;
 
-    /// Counts an acquisition while no seat is preferred. Returns whether it earns the preference.
+impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
+    /// Counts an acquisition by the general lock's holder, if that is all there is to do. Otherwise
+    /// it changes nothing, and the caller goes on to [`review`](Self::review).
     #[inline(always)]
-    fn count_turn(&self, state: State, is_try: bool) -> bool {
-        let own: State = tenancy::mark::<P>();
-        let one_more = || (self.flag.load(Relaxed) + 1).min(HELD - 1);
-        let streak: u32 = if state.user() == own.0 {
-            one_more()
-        } else if state == State::FRESH {
-            if is_try && one_more() < TRIES_OF_A_USER {
-                self.flag.store(one_more(), Relaxed);
+    pub(crate) fn count_turn(&self, is_try: bool) -> bool {
+        let (state, own): (State, State) = (self.peek(), State(tenancy::current::<P>().mark.get()));
+        if !M::ADAPTS {
+            return state == State::NOBODY;
+        }
+        if !state.are_both_marks(own) {
+            cold_path();
+            return false;
+        }
+        // Which thread came last is a coin toss at a shared lock, so no branch depends on it.
+        let count: u32 = self.flag.load(Relaxed);
+        let (user, count): (State, u32) = if state == State::FRESH {
+            if count != 0 || is_try || M::STREAK == 1 {
+                cold_path();
                 return false;
             }
-            self.state.store(own.on_trial(M::GRACE).0, Relaxed);
-            1
-        } else if !M::ADAPTS {
-            return false;
+            (own.on_trial(), 1)
         } else if state.is_on_trial() {
-            // The thread on trial may be giving it up.
-            let _ = (self.state).compare_exchange(state.0, state.after_visit().0, Relaxed, Relaxed);
-            0
+            let count: u32 =
+                (count | select_unpredictable(state == own.on_trial(), 0, VISIT - 1)) + 1;
+            if count % VISIT >= M::STREAK.min(VISIT - 1) {
+                cold_path();
+                return false;
+            }
+            if count / VISIT <= M::GRACE.min(HELD / VISIT - 2) {
+                // Its thread may be giving the trial up, so the state is not written back.
+                self.flag.store(count, Relaxed);
+                return true;
+            }
+            (own, 1)
         } else {
-            self.state.store(own.0, Relaxed);
-            1
+            let streak: u32 = select_unpredictable(state == own, count, 0) + 1;
+            if streak >= M::STREAK.min(HELD) {
+                cold_path();
+                return false;
+            }
+            (own, streak)
         };
-        self.flag.store(streak, Relaxed);
-        streak >= M::STREAK
+        self.flag.store(count, Relaxed);
+        self.state.store(user.0, Relaxed);
+        true
+    }
+
+    /// Finishes any acquisition by the general lock's holder.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn review(&self, guard: G::Guard, patience: Patience<P>) -> Option<Token<P>> {
+        let state: State = self.peek();
+        if state.seat().is_some() {
+            return self.visit(guard, patience).map(Token::reviewed);
+        }
+        if self.earns_preference(state, patience.is_none())
+            && let Some(seat) = tenancy::seat_or_wish(self.name())
+        {
+            if M::ADAPTS && seat.pay_debt() {
+                self.flag.store(0, Relaxed);
+                return Some(Token::reviewed(guard));
+            }
+            // A streak may be luck, so only a lock's first user starts with a handshake in hand.
+            let credit: u32 = if state.is_on_trial() { M::STREAK } else { 0 };
+            return Some(self.prefer_me(guard, seat, credit));
+        }
+        Some(Token::reviewed(guard))
+    }
+
+    fn earns_preference(&self, state: State, is_try: bool) -> bool {
+        let own: State = tenancy::mark::<P>();
+        if self.count_turn(is_try) {
+            return false;
+        }
+        if state == State::FRESH {
+            let tries: u32 = self.flag.load(Relaxed) + 1;
+            let is_a_look: bool = is_try && tries < TRIES_OF_A_USER;
+            let is_first: bool = !is_a_look && self.begin_trial();
+            self.flag.store(if is_first { 1 } else { tries }, Relaxed);
+            return is_first && M::STREAK <= 1;
+        }
+        M::ADAPTS || state == own.on_trial()
+    }
+
+    /// An exchange, since on a lock that has been tried a claim may race with the holder.
+    fn begin_trial(&self) -> bool {
+        let trial: State = tenancy::mark::<P>().on_trial();
+        (self
+            .state
+            .compare_exchange(State::FRESH.0, trial.0, Relaxed, Relaxed))
+        .is_ok()
     }
 
     /// Wins Peterson's contest, if there is one, and settles the accounts. Or else it releases the
     /// general lock.
-    #[cold]
-    #[inline(never)]
     fn visit(&self, guard: G::Guard, patience: Patience<P>) -> Option<G::Guard> {
         let state: State = self.peek();
         let Some(seat) = state.seat() else {
             return Some(guard);
         };
         // SAFETY: it is a seat's address, which `prefer_me` stored under the general lock.
-        let Some(is_present) = self.exclude(unsafe { Seat::at(seat) }, patience) else {
+        let seat: &Seat<P> = unsafe { Seat::at(seat) };
+        let Some(is_present) = self.exclude(seat, patience) else {
             // SAFETY: the guard is the general lock's. Any open round is not ours to end.
             unsafe { self.general.unlock(guard) };
             return None;
         };
-        if !tenancy::is_named_in::<P>(state) {
-            let credit: Option<u32> = self.flag.load(Relaxed).checked_sub(M::STREAK);
-            match credit.filter(|_| is_present) {
+        if !tenancy::is_preferred_in::<P>(state) {
+            match self.flag.load(Relaxed).checked_sub(M::STREAK) {
+                _ if !is_present => self.replace_state(State::NOBODY),
                 Some(left) => self.flag.store(left.min(M::FULL_CREDIT), Relaxed),
-                None => self.replace_state(State::NOBODY),
+                None => {
+                    seat.add_debt();
+                    self.replace_state(State::NOBODY);
+                }
             }
         }
         Some(guard)
@@ -89,8 +139,6 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
 
     /// Turns a hold through the general lock into a preferred one, so that a second `lock` on this
     /// thread finds the flag raised.
-    #[cold]
-    #[inline(never)]
     fn prefer_me(&self, guard: G::Guard, seat: &'static Seat<P>, credit: u32) -> Token<P> {
         let token: Token<P> = self.raise_flag(seat, credit.min(HELD / 2));
         seat.gain_lock();
@@ -108,10 +156,6 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
             unsafe { Seat::<P>::at(seat) }.lose_lock();
             Self::wake_round(self.state.address());
         }
-    }
-
-    fn is_mine(state: State) -> bool {
-        tenancy::is_named_in::<P>(state) && (state.seat().is_some() || state.is_on_trial())
     }
 }
 
@@ -134,17 +178,21 @@ pub trait PreferenceExt: sealed::Sealed {
 
 impl<G: RawLock, P: Platform, M: Policy> PreferenceExt for AsymmetricLock<G, P, M> {
     fn is_preferred(&self) -> bool {
-        Self::is_mine(self.peek())
+        tenancy::is_preferred_in::<P>(self.peek())
     }
 
     fn claim_preference(&self) -> bool {
         let Some(seat) = tenancy::begin::<P>() else {
             return false;
         };
+        // A first try leaves the lock fresh, so the caller may be its holder.
+        if self.flag.load(Relaxed) != 0 && self.peek() == State::FRESH {
+            self.begin_trial();
+        }
         let guard: Option<G::Guard> = match self.peek() {
             state if state.prefers(seat.address()) => None,
             // The caller may be the holder.
-            state if Self::is_mine(state) => self.general.try_lock(),
+            state if tenancy::is_preferred_in::<P>(state) => self.general.try_lock(),
             _ => Some(self.general.lock()),
         };
         if let Some(guard) = guard.and_then(|guard| self.visit(guard, Some(None))) {
@@ -156,7 +204,7 @@ impl<G: RawLock, P: Platform, M: Policy> PreferenceExt for AsymmetricLock<G, P, 
 
     fn give_up_preference(&self) -> bool {
         let mut state: State = self.peek();
-        while Self::is_mine(state) {
+        while tenancy::is_preferred_in::<P>(state) {
             // Release pairs with the Acquire in `exclude`, which then makes no handshake.
             match (self.state).compare_exchange(state.0, state.given_up().0, Release, Relaxed) {
                 Ok(_) => return true,

@@ -58,15 +58,15 @@ impl<P: Platform> Roster<P> {
         seat
     }
 
-    /// A name for a reader-writer lock: odd, and so never empty. If the count should wrap, a
-    /// writer may wait for another lock's readers too.
+    /// A name for a reader-writer lock: odd, and so never empty. Should the count wrap, which takes
+    /// two billion biased locks on a 32-bit machine, two may share one and wait for each other's readers.
     pub(crate) fn fresh_name(&self) -> usize {
         let [_, names, _] = self.0;
         (names.fetch_add(1, Relaxed) << 1) | 1
     }
 
     /// Whether no other thread is in the first, slow [`register`](Self::register). If so, the caller
-    /// must go on to it.
+    /// must go on to it. A child forked meanwhile takes seats only on request, which costs it speed.
     pub(crate) fn may_register(&self) -> bool {
         let [.., registration] = self.0;
         registration.compare_exchange(0, UNDER_WAY, Relaxed, Relaxed) != Err(UNDER_WAY)

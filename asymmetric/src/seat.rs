@@ -12,6 +12,8 @@ use raw_lock::waiting::sleepers::{Bed, Bucket};
 use raw_lock::waiting::{Deadline, Patience};
 use raw_lock::{Atomic, Pairing, Platform, Word};
 
+use crate::policy::{DEBT_FOR_A_HANDSHAKE, MOST_DEBT};
+
 /// In a slot that shows no lock.
 pub(crate) const EMPTY: usize = 0;
 
@@ -31,6 +33,8 @@ pub(crate) struct Seat<P> {
     users: Atomic<usize, P>,
     /// 1 if the tenant uses prepared light fences.
     is_prepared: Atomic<u8, P>,
+    /// Streaks that the tenant must complete for nothing. Racing updates may be lost.
+    debt: Atomic<u16, P>,
     /// The address of the next on the roster. It does not change once this one is there.
     pub(crate) next: Atomic<usize, P>,
 }
@@ -47,6 +51,7 @@ impl<P: Platform> Seat<P> {
                 reading: [const { Atomic::new(EMPTY) }; _],
                 users: Atomic::new(TENANT),
                 is_prepared: Atomic::new(0),
+                debt: Atomic::new(0),
                 next: Atomic::new(0),
             });
             memory.as_ref()
@@ -81,6 +86,8 @@ impl<P: Platform> Seat<P> {
 
     pub(crate) fn move_in(&self, is_prepared: bool) {
         self.is_prepared.store(is_prepared.into(), Relaxed);
+        self.debt.store(0, Relaxed);
+        self.debt.label("debt");
         self.entering.label("entering");
         self.reading.iter().for_each(|slot| slot.label("reading"));
         self.users.label("users");
@@ -108,6 +115,19 @@ impl<P: Platform> Seat<P> {
     pub(crate) fn lose_lock(&self) {
         // Release pairs with the Acquire in `take_over`: we have read the last of this tenancy.
         self.users.fetch_add(LOCK.wrapping_neg(), Release);
+    }
+
+    /// Follows a handshake that the tenant's preference could not pay for.
+    pub(crate) fn add_debt(&self) {
+        let debt: u16 = self.debt.load(Relaxed) + DEBT_FOR_A_HANDSHAKE;
+        self.debt.store(debt.min(MOST_DEBT), Relaxed);
+    }
+
+    /// Spends a completed streak on the debt, if there is one.
+    pub(crate) fn pay_debt(&self) -> bool {
+        let left: Option<u16> = self.debt.load(Relaxed).checked_sub(1);
+        left.inspect(|&left| self.debt.store(left, Relaxed))
+            .is_some()
     }
 
     /// Empties one of this seat's slots, and wakes whoever waits for the lock called `name`.

@@ -1,7 +1,7 @@
 //! What the calling thread knows of its own seat, and how it gets one.
 //!
 //! The first seat in a process registers for the handshake, which can take milliseconds. So a thread
-//! takes its seat before it asks for the lock or after it has left, and never in between.
+//! takes its seat before it asks for the lock that needs one or after it has left, never in between.
 
 use raw_lock::thread::{Scratch, fresh_serial, lock_words};
 use raw_lock::{Platform, exit};
@@ -17,19 +17,20 @@ pub(crate) struct Tenancy {
     pub(crate) prepared_seat: &'static Scratch,
     pub(crate) prepared_roster: &'static Scratch,
     /// What stands for the thread in a lock that prefers no seat.
-    mark: &'static Scratch,
-    wants_seat: &'static Scratch,
+    pub(crate) mark: &'static Scratch,
+    wants_seat_after: &'static Scratch,
 }
 
 #[inline(always)]
 pub(crate) fn current<P: Platform>() -> Tenancy {
-    let [seat, prepared_seat, prepared_roster, mark, wants_seat] = &lock_words::<P>().asymmetric;
+    let [seat, prepared_seat, prepared_roster, mark, wants_seat_after] =
+        &lock_words::<P>().asymmetric;
     Tenancy {
         seat,
         prepared_seat,
         prepared_roster,
         mark,
-        wants_seat,
+        wants_seat_after,
     }
 }
 
@@ -40,33 +41,34 @@ pub(crate) fn seat<P: Platform>() -> Option<&'static Seat<P>> {
     (address != 0).then(|| unsafe { Seat::at(address) })
 }
 
-/// Whether `state` names the calling thread, by its seat or by its mark.
-#[inline(always)]
-pub(crate) fn is_named_in<P: Platform>(state: State) -> bool {
-    state.prefers(current::<P>().seat.get()) || state.user() == current::<P>().mark.get()
+/// Whether `state` prefers the calling thread, if only on trial.
+pub(crate) fn is_preferred_in<P: Platform>(state: State) -> bool {
+    let Tenancy { seat, mark, .. } = current::<P>();
+    state.prefers(seat.get()) || state == State(mark.get()).on_trial()
 }
 
-#[inline(always)]
 pub(crate) fn mark<P: Platform>() -> State {
     let mark: &Scratch = current::<P>().mark;
     if mark.get() == 0 {
-        core::hint::cold_path();
         mark.set(State::mark(fresh_serial::<P>()).0);
     }
     State(mark.get())
 }
 
-/// The thread's seat, for a caller that holds a lock. If it has none, [`catch_up`] will get one.
-pub(crate) fn seat_or_wish<P: Platform>() -> Option<&'static Seat<P>> {
-    let own: Option<&Seat<P>> = seat();
-    current::<P>().wants_seat.set(own.is_none().into());
+/// The thread's seat, for a caller that holds `lock`. If it has none, [`catch_up`] will get one.
+pub(crate) fn seat_or_wish<P: Platform>(lock: usize) -> Option<&'static Seat<P>> {
+    let (own, wish): (Option<&Seat<P>>, &Scratch) = (seat(), current::<P>().wants_seat_after);
+    // Of nested locks, the first is likely to be released last.
+    if own.is_none() && wish.get() == 0 {
+        wish.set(lock);
+    }
     own
 }
 
-/// Follows the release of a general lock.
+/// Follows the release of `lock`'s general lock.
 #[inline(always)]
-pub(crate) fn catch_up<P: Platform>() {
-    if current::<P>().wants_seat.get() != 0 {
+pub(crate) fn catch_up<P: Platform>(lock: usize) {
+    if current::<P>().wants_seat_after.get() == lock {
         grant_wish::<P>();
     }
 }
@@ -75,7 +77,7 @@ pub(crate) fn catch_up<P: Platform>() {
 #[cold]
 #[inline(never)]
 fn grant_wish<P: Platform>() {
-    current::<P>().wants_seat.set(0);
+    current::<P>().wants_seat_after.set(0);
     if Roster::<P>::own().may_register() {
         begin::<P>();
     }

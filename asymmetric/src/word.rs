@@ -6,15 +6,16 @@
 //! | the same + 1 or 2 | and the general lock's holder is interested. The number names its *round* |
 //! | the same + `RESIGNED` | but the tenant has given the preference up |
 //! | a thread's mark | no seat is preferred, and that thread locked last |
-//! | the same + 1 to 7 | and it was the first. It is *on trial*, until that many visits by others |
+//! | the same + `TRIAL` | or it was the first, and is still *on trial* |
 //!
-//! Only the general lock's holder changes it, except to give up a preference or a trial.
+//! Only the general lock's holder changes it, except that a thread may give its own preference up,
+//! or claim a trial.
 
 use core::num::NonZeroUsize;
 
 const ROUND: usize = 0b11;
 const RESIGNED: usize = 0b100;
-const VISITS: usize = 0b111;
+const TRIAL: usize = 0b1;
 /// Set in every mark.
 const SEATLESS: usize = 0b1000;
 
@@ -25,7 +26,7 @@ impl State {
     /// The mark of no thread.
     pub(crate) const NOBODY: Self = Self(SEATLESS);
     /// No thread has locked yet.
-    pub(crate) const FRESH: Self = Self(SEATLESS | VISITS);
+    pub(crate) const FRESH: Self = Self(SEATLESS | TRIAL);
 
     /// Serials leave four bits free.
     pub(crate) fn mark(serial: NonZeroUsize) -> Self {
@@ -35,13 +36,7 @@ impl State {
     /// The seat's address, even if its tenant has resigned.
     #[inline(always)]
     pub(crate) fn seat(self) -> Option<usize> {
-        (self.0 & SEATLESS == 0).then_some(self.user())
-    }
-
-    /// The seat's address or the mark, and no more.
-    #[inline(always)]
-    pub(crate) fn user(self) -> usize {
-        self.0 & !VISITS
+        (self.0 & SEATLESS == 0).then_some(self.0 & !(ROUND | RESIGNED))
     }
 
     #[inline(always)]
@@ -60,17 +55,20 @@ impl State {
     }
 
     #[inline(always)]
+    pub(crate) fn are_both_marks(self, other: Self) -> bool {
+        self.0 & other.0 & SEATLESS != 0
+    }
+
+    /// For a mark.
+    #[inline(always)]
     pub(crate) fn is_on_trial(self) -> bool {
-        self.seat().is_none() && self.0 & VISITS != 0
+        self.0 & TRIAL != 0
     }
 
-    /// This mark, on a trial that outlasts `visits`, or as many as fit.
-    pub(crate) fn on_trial(self, visits: u32) -> Self {
-        Self(self.0 | (visits as usize).saturating_add(1).min(VISITS))
-    }
-
-    pub(crate) fn after_visit(self) -> Self {
-        Self(self.0 - 1)
+    /// For a mark. A thread that has none yet gets a value that no lock holds.
+    #[inline(always)]
+    pub(crate) fn on_trial(self) -> Self {
+        Self(self.0 | TRIAL)
     }
 
     pub(crate) fn given_up(self) -> Self {

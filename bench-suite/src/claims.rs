@@ -156,8 +156,9 @@ fn rw() -> Vec<Trial> {
             .claim(BIASED, PEERS, 10.0))
         .claim(BIASED, &["crossbeam-sharded-rw"], 1.0),
     ];
+    trials.push(no_trap(trial(1, 0, 1.0)));
     // Here a bias is earned about as often as it is lost.
-    trials.extend([1, 2, 8].map(|threads| no_trap(trial(threads, 0, 0.01))));
+    trials.extend([1, 2, 8].map(|threads| no_trap(trial(threads, 0, 0.005))));
     for (threads, work) in [(2, 0), (2, 1), (8, 0), (32, 1)] {
         let mixed = |percent: f64| trial(threads, work, percent).claim(QUEUED, PEERS, 0.9);
         trials.extend([1.0, 10.0, 50.0].map(mixed).map(no_trap));

@@ -158,7 +158,7 @@ catalogue! {
     QspinlockRwSpin "qspinlock-rw-spin" "the queued reader-writer lock, spinning"
         Writers<QRwLock<Spin, P>> { has_readers!(); };
     AsymmetricRw "asymmetric-rw" "the asymmetric reader-writer lock"
-        Writers<AsymmetricRwLock<P>> { has_readers!(); const SETTLES_AFTER: u64 = 30_000; };
+        Writers<AsymmetricRwLock<P>> { has_readers!(); const SETTLES_AFTER: u64 = 50_000; };
 }
 
 /// A name that is not in the catalogue.

@@ -33,9 +33,9 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
         }
     }
 
-    /// A read that cannot fail comes back in registers.
+    #[cold]
     #[inline(never)]
-    fn lock_shared_out_of_line(&self) -> ReadToken<P> {
+    fn lock_shared_slowly(&self) -> ReadToken<P> {
         // SAFETY: the general lock is always got.
         unsafe { (self.read_slowly(|general| Some(general.lock_shared()))).unwrap_unchecked() }
     }
@@ -45,12 +45,16 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
         &self,
         general: impl FnOnce(&General<P>) -> Option<RwToken>,
     ) -> Option<ReadToken<P>> {
-        if let Some(slot) = self.read_biased() {
-            return Some(ReadToken(Read::Biased(slot)));
+        match self.read_biased() {
+            Some(slot) => Some(ReadToken(Read::Biased(slot))),
+            None => Some(self.counted(general(&self.general)?)),
         }
-        let token: RwToken = general(&self.general)?;
+    }
+
+    #[inline(always)]
+    fn counted(&self, token: RwToken) -> ReadToken<P> {
         self.count_read();
-        Some(ReadToken(Read::General(token)))
+        ReadToken(Read::General(token))
     }
 
     #[inline(always)]
@@ -58,16 +62,11 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
         match token.0 {
             Read::Biased(slot) => slot.leave(),
             Read::General(token) => {
-                core::hint::cold_path();
-                self.end_general_read(token, unlock);
+                let address: usize = self.address();
+                unlock(&self.general, token);
+                tenancy::catch_up::<P>(address);
             }
         }
-    }
-
-    #[inline(never)]
-    fn end_general_read(&self, token: RwToken, unlock: impl FnOnce(&General<P>, RwToken)) {
-        unlock(&self.general, token);
-        tenancy::catch_up::<P>();
     }
 
     /// Keeps the general lock's write, or gives it back.
@@ -103,7 +102,8 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLock for AsymmetricRwLock<P, ST
     fn lock_shared(&self) -> ReadToken<P> {
         match self.read_at_once() {
             Some(slot) => ReadToken(Read::Biased(slot)),
-            None => self.lock_shared_out_of_line(),
+            None if self.is_biased() => self.lock_shared_slowly(),
+            None => self.counted(self.general.lock_shared()),
         }
     }
 

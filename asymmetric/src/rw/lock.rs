@@ -35,7 +35,7 @@ pub(super) struct Slot<P: 'static> {
 ///
 /// The default makes the handshake that ends a bias cheap beside the reads that earned it.
 #[repr(C)]
-pub struct AsymmetricRwLock<P, const STREAK: u32 = 8192> {
+pub struct AsymmetricRwLock<P, const STREAK: u32 = 16_384> {
     pub(super) general: QRwLock<Park, P, Stealing>,
     /// The address of the roster whose threads may read by their seats, perhaps plus `OFF`. The first
     /// bias settles which. Only a holder of the general lock changes it.
@@ -43,7 +43,7 @@ pub struct AsymmetricRwLock<P, const STREAK: u32 = 8192> {
     /// Set once, before the first bias.
     name: Atomic<usize, P>,
     /// Reads since the last write. Readers that race lose a few.
-    streak: Atomic<u32, P>,
+    streak: Atomic<usize, P>,
 }
 
 impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
@@ -72,6 +72,17 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
         self.streak.label("streak");
     }
 
+    #[inline(always)]
+    pub(super) fn address(&self) -> usize {
+        self.bias.address()
+    }
+
+    /// A look that orders nothing.
+    #[inline(always)]
+    pub(super) fn is_biased(&self) -> bool {
+        self.bias.load(Relaxed) & OFF == 0
+    }
+
     /// [`read_biased`](Self::read_biased), for a thread that reads no other lock.
     #[inline(always)]
     pub(super) fn read_at_once(&self) -> Option<Slot<P>> {
@@ -88,7 +99,6 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
     }
 
     /// Returns `None` if there is no bias, or the thread has no slot to spare.
-    #[inline(always)]
     pub(super) fn read_biased(&self) -> Option<Slot<P>> {
         let roster: usize = Roster::<P>::own().address();
         if !self.is_biased_to(roster) {
@@ -125,9 +135,9 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
     /// Follows each read of the general lock.
     #[inline(always)]
     pub(super) fn count_read(&self) {
-        let streak: u32 = self.streak.load(Relaxed).saturating_add(1);
+        let streak: usize = self.streak.load(Relaxed).wrapping_add(1);
         self.streak.store(streak, Relaxed);
-        if streak >= STREAK {
+        if streak >= STREAK as usize {
             self.offer_bias();
         }
     }
@@ -137,19 +147,21 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
     fn offer_bias(&self) {
         let roster: Roster<P> = Roster::own();
         let off: usize = roster.address() | OFF;
-        if tenancy::seat_or_wish::<P>().is_none() {
+        if tenancy::seat_or_wish::<P>(self.address()).is_none() {
             return;
         }
         self.streak.store(0, Relaxed);
         let (Ok(bias) | Err(bias)) = self.bias.compare_exchange(OFF, off, Relaxed, Relaxed);
         if bias == OFF || bias == off {
-            let _ = (self.name).compare_exchange(EMPTY, roster.fresh_name(), Relaxed, Relaxed);
+            if self.name.load(Relaxed) == EMPTY {
+                let _ = (self.name).compare_exchange(EMPTY, roster.fresh_name(), Relaxed, Relaxed);
+            }
             self.set_bias(roster.address());
         }
     }
 
     fn set_bias(&self, roster: usize) {
-        // Release pairs with the Acquires in `is_biased_to` and `has_biased_reader`.
+        // Release pairs with the Acquire in `is_biased_to`.
         self.bias.swap(roster, Release);
     }
 
@@ -187,8 +199,7 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
 
     /// A snapshot. It reads a line for each seat.
     pub(super) fn has_biased_reader(&self) -> bool {
-        // Acquire pairs with the Release in `set_bias`.
-        let bias: usize = self.bias.load(Acquire);
+        let bias: usize = self.bias.load(Relaxed);
         let name: usize = self.name.load(Relaxed);
         let shows_name = |seat: &Seat<P>| seat.reading.iter().any(|it| it.load(Relaxed) == name);
         // SAFETY: a bias that is on is a roster's address.

@@ -29,7 +29,7 @@ mod native {
     /// assert!(ROUTES.read().contains(&"/home"));
     /// ```
     ///
-    /// That *bias* begins after 8,192 reads with no write, and each write ends it. In between, this
+    /// That *bias* begins after 16,384 reads with no write, and each write ends it. In between, this
     /// is a [`qspinlock::RwLock`], with its order, timeouts, upgrades and downgrades. So use that one,
     /// at a quarter of the size, if writes are more frequent.
     ///

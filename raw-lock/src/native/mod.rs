@@ -114,6 +114,23 @@ unsafe impl Platform for Native {
         sleeping::wake(address);
     }
 
+    #[cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), not(miri)))]
+    #[inline(always)]
+    fn will_write(address: usize) {
+        // SAFETY: a prefetch never faults, and changes nothing that a program can see. `core::arch`
+        // has no such hint on stable for the baseline processors.
+        unsafe {
+            core::arch::asm!(
+                #[cfg(target_arch = "x86_64")]
+                "prefetchw [{0}]",
+                #[cfg(target_arch = "aarch64")]
+                "prfm pstl1keep, [{0}]",
+                in(reg) address,
+                options(nostack, preserves_flags),
+            );
+        }
+    }
+
     #[inline(always)]
     fn light_fence() {
         fences::light();

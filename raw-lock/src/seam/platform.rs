@@ -222,6 +222,13 @@ pub unsafe trait Platform: Sized + 'static {
         false
     }
 
+    /// A hint to fetch the line at `address` for writing. It is no access.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn will_write(address: usize) {
+        let _ = address;
+    }
+
     /// The number to hash in place of `address`. A simulator returns one that does not depend on
     /// the host's allocator. The memory there may be gone.
     #[inline(always)]

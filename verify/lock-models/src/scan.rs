@@ -85,7 +85,8 @@ impl Scan {
             let previous: &str = before.last().map_or("", String::as_str);
             match (token, words[index].as_str()) {
                 (_, ";") => in_import = false,
-                (_, "use") => in_import = true,
+                // `use<P>` is a bound.
+                (_, "use") => in_import = words.get(index + 1).is_none_or(|next| next != "<"),
                 _ if in_import
                     || (previous == "tests"
                         && before.ends_with(&["mod".into(), "tests".into()])) => {}

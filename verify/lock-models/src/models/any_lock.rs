@@ -24,8 +24,8 @@ pub(super) fn models() -> Vec<Model> {
             &["sleeps", "outlasts a nap", "wait_as_pending", "reach_head"],
         ),
         suite::<QSteal>(2, &["sleeps", "outlasts a nap", "claim", "link_behind"]),
-        suite::<Biased>(1, &["sleeps", "enter_slow"]),
-        suite::<Adapting>(1, &["sleeps", "charge"]),
+        suite::<Biased>(1, &["sleeps", "exclude"]),
+        suite::<Adapting>(1, &["sleeps", "count_turn"]),
     ]
     .into_iter()
     .flatten()

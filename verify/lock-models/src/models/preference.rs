@@ -23,7 +23,7 @@ pub(super) fn models() -> Vec<Model> {
             .reaching(&["gets the lock", "gives up"]),
         Model::new(Biased::NAME, "timed-contest", 2, timed_contest)
             .reaching(&["gets the lock", "gives up"]),
-        Model::new(Biased::NAME, "claim", 2, claim).reaching(&["prefer_me"]),
+        Model::new(Biased::NAME, "claim", 2, claim).reaching(&["replace_state"]),
         Model::new(Biased::NAME, "give-up", 2, give_up).reaching(&["give_up_preference"]),
         Model::new(
             Biased::NAME,
@@ -34,6 +34,8 @@ pub(super) fn models() -> Vec<Model> {
         .reaching(&["has_tenant", "take_over"]),
         Model::new(Adapting::NAME, "preference-moves", 2, preference_moves)
             .reaching(&["count_turn", "moves"]),
+        Model::new(Biased::NAME, "gone-before", 2, gone_before).reaching(&["exclude"]),
+        Model::new(Biased::NAME, "next-lock", 3, next_lock).reaching(&["handshakes"]),
         Model::new(Adapting::NAME, "trial", 2, trial).reaching(&["count_turn"]),
         Model::new(Biased::NAME, "watched-claim", 2, watched_claim),
     ]
@@ -169,13 +171,52 @@ fn preferred_thread_ends() {
 fn preference_moves() {
     let mutex: Mutex<AsymmetricLock<Mcs, Loom, Adaptive<3, 1>>> = mutex();
     let worker = || {
-        (0..5).for_each(|_| visit(&mutex));
+        (0..6).for_each(|_| visit(&mutex));
         if mutex.is_preferred() {
             note("moves");
         }
     };
     against(&mutex, &|| visit(&mutex), &[&worker]);
-    assert_eq!(settle(&mutex), 7);
+    assert_eq!(settle(&mutex), 8);
+}
+
+/// The visitor makes no handshake, so only the giving up or the thread's end orders it.
+fn gone_before() {
+    let (mutex, is_gone): (Mutex<OnMcs>, Atomic<u32, Loom>) = (mutex(), Atomic::new(0));
+    let ends: bool = choose(&[false, true]);
+    let leaver = || {
+        (0..2).for_each(|_| visit(&mutex));
+        match ends {
+            true => Local::retire::<Loom>(),
+            false => _ = mutex.give_up_preference(),
+        }
+        is_gone.store(1, Relaxed);
+    };
+    let visitor = || {
+        is_gone.spin_until::<Spin>(Relaxed, |is_gone| is_gone == 1);
+        visit(&mutex);
+    };
+    run_in_order(&[&leaver, &visitor]);
+    assert_eq!(settle(&mutex), 3);
+}
+
+/// The visitor finds the seat already showing another lock.
+fn next_lock() {
+    let (mutex, next): (Mutex<OnMcs>, Mutex<OnMcs>) = (mutex(), mutex());
+    let is_ready: Atomic<u32, Loom> = Atomic::new(0);
+    let preferred = || {
+        assert!(mutex.claim_preference() && next.claim_preference());
+        is_ready.store(1, Relaxed);
+        let guard: Guard<'_, OnMcs> = mutex.lock();
+        visit(&next);
+        guard.bump();
+    };
+    let visitor = || {
+        is_ready.spin_until::<Spin>(Relaxed, |is_ready| is_ready == 1);
+        attempt(mutex.try_lock());
+    };
+    run_in_order(&[&preferred, &visitor]);
+    assert!(settle(&mutex) >= 1);
 }
 
 /// A visit cannot bring back a trial that is being given up. Tries begin none.

@@ -84,14 +84,17 @@ fn a_trial_costs_no_one_anything_and_ends_with_the_streak<R: Asymmetric>() {
     assert_eq!((probe::seats(|| lock(4095)), visit()), (0, 0));
     assert!(raw(&mutex).is_preferred());
     lock(4097);
-    assert_eq!(visit(), 1);
+    assert!(visit() == 1 && raw(&mutex).is_preferred());
 }
 
-test!(a_thread_on_trial_can_claim_while_it_holds on Native: asymmetric);
-fn a_thread_on_trial_can_claim_while_it_holds<R: Asymmetric>() {
-    let mutex = Mutex::<R, _>::new(());
-    let _guard = mutex.lock();
-    assert!(raw(&mutex).claim_preference() && !is_open_to_others(&mutex));
+test!(the_first_thread_can_claim_while_it_holds on Native: asymmetric);
+fn the_first_thread_can_claim_while_it_holds<R: Asymmetric>() {
+    let [locked, tried] = [const { Mutex::<R, _>::new(()) }; 2];
+    let _guards = (locked.lock(), tried.try_lock().unwrap());
+    for mutex in [&locked, &tried] {
+        assert!(raw(mutex).claim_preference() && raw(mutex).is_preferred());
+        assert!(!is_open_to_others(mutex));
+    }
 }
 
 const _: () = assert!(size_of::<asymmetric::RawMutex>() <= 16);
@@ -234,6 +237,17 @@ fn one_visit_for_each_streak_is_paid_for_and_more_are_not() {
         })
     };
     assert_eq!([100, 50].map(stays_preferred), [true, false]);
+}
+
+test!(a_thread_that_hands_locks_on_as_it_earns_them_seldom_earns_one on Probe: Asymmetric);
+fn a_thread_that_hands_locks_on_as_it_earns_them_seldom_earns_one<R: Asymmetric>() {
+    let mutex = Mutex::<R, _>::new(());
+    let hand_on = |_| {
+        (0..4200).for_each(|_| drop(mutex.lock()));
+        elsewhere(|| handshakes(|| (0..10).for_each(|_| drop(mutex.lock()))))
+    };
+    hand_on(0);
+    assert_eq!((0..16).map(hand_on).sum::<usize>(), 2);
 }
 
 test!(a_fixed_preference_stays_put on Native: AsymmetricFixed);

@@ -255,9 +255,9 @@ fn a_biased_reader_writes_only_its_own_line_and_a_write_ends_the_bias() {
     };
     let read = |times| (0..times).for_each(|_| drop(lock.read()));
     let handshakes = || probe::count(|step| step == Step::Handshake, || drop(lock.write()));
-    read(8191);
+    read(16_383);
     assert_eq!(handshakes(), 0);
-    read(8200);
+    read(16_390);
     let is_free = || (read(1), probe::count(is_shared_write, || read(10))).1 == 0;
     assert!(is_free() && elsewhere(is_free));
     assert_eq!([handshakes(), handshakes()], [1, 0]);
