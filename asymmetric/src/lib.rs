@@ -27,8 +27,17 @@ pub type RawMutex = AsymmetricLock<qspinlock::RawMutex, raw_lock::Native>;
 
 /// A mutex that is nearly free for one *preferred* thread, chosen by use: see [`Adaptive`].
 ///
+/// ```
+/// let log = asymmetric::Mutex::new(Vec::new());
+/// (0..10_000).for_each(|event| log.lock().push(event));
+/// std::thread::scope(|scope| {
+///     scope.spawn(|| assert_eq!(log.lock().len(), 10_000));
+/// });
+/// ```
+///
 /// Both sides sleep in a long wait, and take turns when both wait. It has timeouts, and no
-/// poisoning.
+/// poisoning. If no thread makes thousands of acquisitions in a row, use [`qspinlock::Mutex`]: it is
+/// then faster, and smaller in memory and at each call.
 #[cfg(feature = "std")]
 pub type Mutex<T> = lock_api::Mutex<RawMutex, T>;
 
@@ -40,6 +49,17 @@ raw_lock::companions_of_mutex!();
 pub type RawFixedMutex = AsymmetricLock<qspinlock::RawMutex, raw_lock::Native, Fixed>;
 
 /// The textbook asymmetric lock: the preference moves only on request. See [`Fixed`].
+///
+/// ```
+/// use asymmetric::{FixedMutex, PreferenceExt};
+///
+/// let frames = FixedMutex::new(0);
+/// *frames.lock() += 1;
+/// assert!(frames.is_preferred());
+/// ```
+///
+/// The two sides take turns when both wait. Every acquisition by another thread is a system call that
+/// interrupts all of the process's running threads, so use [`Mutex`] unless those are known to be rare.
 #[cfg(feature = "std")]
 pub type FixedMutex<T> = lock_api::Mutex<RawFixedMutex, T>;
 

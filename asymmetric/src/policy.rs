@@ -10,7 +10,7 @@ pub trait Policy: sealed::Rules + 'static {}
 /// that is not there, the preference is dropped, and its thread's next seven streaks earn nothing.
 ///
 /// The first thread to lock counts as preferred at once, but *on trial*: until its streak is complete
-/// it takes the general lock, and costs other threads nothing. The trial outlasts `GRACE` of their
+/// (or reaches 2²⁴) it takes the general lock, and costs other threads nothing. The trial outlasts `GRACE` of their
 /// acquisitions, up to 126. As in [`Fixed`], a few tries do not make a thread the first.
 #[derive(Clone, Copy, Debug)]
 pub struct Adaptive<const STREAK: u32 = 4096, const GRACE: u32 = 8>;

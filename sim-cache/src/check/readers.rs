@@ -84,12 +84,12 @@ impl<R: Rw> Form for RwVerbs<R> {
             (Call::Read(_), _) => Some(Held::Read(lock.lock_shared())),
             (Call::TryRead, _) => lock.try_lock_shared().map(Held::Read),
             (Call::TryLock, _) => lock.try_lock_exclusive().map(Held::Write),
-            // SAFETY: the guard is this lock's.
             (Call::Upgrade(_), _) => {
+                // SAFETY: the guard is this lock's.
                 Some(Held::Write(unsafe { lock.upgrade(lock.lock_upgradable()) }))
             }
-            // SAFETY: as above.
             (Call::Downgrade, _) => {
+                // SAFETY: as above.
                 Some(Held::Read(unsafe { lock.downgrade(lock.lock_exclusive()) }))
             }
             (Call::Query, _) => {

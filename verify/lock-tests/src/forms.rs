@@ -2,11 +2,13 @@
 
 #![expect(missing_docs, reason = "each alias is its own description")]
 
-use asymmetric::{Adaptive, AsymmetricLock, Fixed};
+use asymmetric::{Adaptive, AsymmetricLock, AsymmetricRwLock, Fixed};
 use clh::ClhLock;
 use mcs::McsLock;
-use qspinlock::{QSpinLock, Stealing};
+use qspinlock::{QRwLock, QSpinLock, Stealing};
 use raw_lock::{Backoff, Park, Spin, Yield};
+
+use crate::reading_first::ReadingFirst;
 
 pub type McsSpin<P> = McsLock<Spin, P>;
 pub type McsBackoff<P> = McsLock<Backoff, P>;
@@ -35,6 +37,9 @@ pub type AsymmetricEager<P> = AsymmetricLock<McsPark<P>, P, Adaptive<1, 8>>;
 pub type AsymmetricOnMcs<P> = AsymmetricLock<McsPark<P>, P>;
 pub type AsymmetricOnClh<P> = AsymmetricLock<ClhYield<P>, P>;
 
+pub type RwQueued<P> = ReadingFirst<QRwLock<Park, P, Stealing>>;
+pub type RwBiased<P> = ReadingFirst<AsymmetricRwLock<P, 1>>;
+
 /// Exists on real threads only, so it ignores the platform.
 pub type Signal<P> = <P as Ignored>::Signal;
 
@@ -53,7 +58,7 @@ macro_rules! for_forms {
         $crate::for_forms!([$first] $each $arguments);
         $crate::for_forms!([$($rest),+] $each $arguments);
     };
-    ([all] $($call:tt)+) => { $crate::for_forms!([generic, Signal] $($call)+); };
+    ([all] $($call:tt)+) => { $crate::for_forms!([generic, Signal, RwQueued, RwBiased] $($call)+); };
     // Those that run on any platform.
     ([generic] $($call:tt)+) => { $crate::for_forms!([fifo, stealing, asymmetric, AsymmetricEager] $($call)+); };
     ([fifo] $($call:tt)+) => { $crate::for_forms!([mcs, clh, qspinlock] $($call)+); };

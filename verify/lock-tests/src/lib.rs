@@ -14,4 +14,5 @@
 pub mod forms;
 pub mod litmus;
 pub mod plugin;
+pub mod reading_first;
 pub mod system;
