@@ -34,7 +34,7 @@ pub(super) fn models() -> Vec<Model> {
         .reaching(&["has_tenant", "take_over"]),
         Model::new(Adapting::NAME, "preference-moves", 2, preference_moves)
             .reaching(&["count_turn", "moves"]),
-        Model::new(Biased::NAME, "gone-before", 2, gone_before).reaching(&["exclude"]),
+        Model::new(Biased::NAME, "gone-before", 3, gone_before).reaching(&["exclude"]),
         Model::new(Biased::NAME, "next-lock", 3, next_lock).reaching(&["handshakes"]),
         Model::new(Adapting::NAME, "trial", 2, trial).reaching(&["count_turn"]),
         Model::new(Biased::NAME, "watched-claim", 2, watched_claim),
