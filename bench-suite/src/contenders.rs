@@ -98,6 +98,13 @@ impl Contender {
             })
     }
 
+    pub(crate) fn named_or_all(name: &str) -> Result<&'static [Self], String> {
+        match name.trim().eq_ignore_ascii_case("all") {
+            true => Ok(CONTENDERS),
+            false => Self::named(name).map(std::slice::from_ref),
+        }
+    }
+
     /// # Panics
     ///
     /// If a name is not in the list.

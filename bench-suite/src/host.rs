@@ -3,7 +3,10 @@
 use std::io::{self, Read};
 use std::process::{Child, Command, Stdio};
 use std::sync::LazyLock;
+use std::time::{Duration, Instant};
 use std::{env, hint, process, thread};
+
+use lock_harness::verdict::plural;
 
 /// The CPUs that the process was started on.
 pub(crate) static CPUS: LazyLock<Vec<usize>> = LazyLock::new(allowed_cpus);
@@ -34,6 +37,57 @@ cfg_select! {
         /// Threads are pinned on Linux only.
         pub(crate) fn confine(_: &[usize]) {}
     }
+}
+
+/// Runs `measure`, and warns if the host was short of CPUs just before or after.
+pub(crate) fn watched<T>(threads: usize, measure: impl FnOnce() -> T) -> (T, Option<String>) {
+    let before: Option<String> = shortfall(threads);
+    let result: T = measure();
+    let doubt: Option<String> = before.or_else(|| shortfall(threads));
+    doubt
+        .iter()
+        .for_each(|doubt| tracing::warn!("distrust {doubt}"));
+    (result, doubt)
+}
+
+/// What to distrust, if pinned threads do not get a CPU's time each. A hypervisor or a quota can take
+/// it away without a trace in the CPU time.
+fn shortfall(threads: usize) -> Option<String> {
+    const SPAN: Duration = Duration::from_millis(20);
+    /// Far longer than an interrupt.
+    const ABSENCE: Duration = Duration::from_micros(100);
+    const ENOUGH: f64 = 0.75;
+    let cpus: &[usize] = &CPUS[..threads.min(CPUS.len())];
+    let end: Instant = Instant::now() + SPAN;
+    let run_on = |cpu: &usize| {
+        confine(std::slice::from_ref(cpu));
+        let (mut last, mut present): (Instant, Duration) = (Instant::now(), Duration::ZERO);
+        while last < end {
+            let step: Duration = last.elapsed();
+            last += step;
+            present += if step < ABSENCE { step } else { Duration::ZERO };
+        }
+        present.div_duration_f64(SPAN)
+    };
+    let seen: f64 = thread::scope(|scope| {
+        let probes: Vec<_> = cpus
+            .iter()
+            .map(|cpu| scope.spawn(move || run_on(cpu)))
+            .collect();
+        probes
+            .into_iter()
+            .filter_map(|probe| probe.join().ok())
+            .sum()
+    });
+    let quota: usize = thread::available_parallelism().map_or(usize::MAX, usize::from);
+    let cores: f64 = seen.min(quota as f64);
+    (cores < ENOUGH * cpus.len() as f64).then(|| {
+        format!(
+            "the ratios at {}: the host gave {} only {cores:.1} CPUs' time. Try again when it is idle.",
+            plural(threads, "thread"),
+            plural(cpus.len(), "pinned thread")
+        )
+    })
 }
 
 /// One unrelated busy process on each CPU, for as long as this lives.

@@ -10,21 +10,22 @@ use lock_harness::output::{Format, render};
 use lock_harness::plot::{Axis, Plot, Stroke};
 use lock_harness::progress::Progress;
 use lock_harness::table::Column;
+use lock_harness::verdict::{self, Entry};
 use lock_harness::workload::WorkloadFlags;
 use serde::Serialize;
 use sim_cache::Workload;
 
 use crate::cases::{Case, Sample, Setting};
-use crate::host::CPUS;
+use crate::host::{CPUS, watched};
 use crate::rounds::{Series, Spread, interleave};
 use crate::{CONTENDERS, Contender};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Locks, separated by commas [default: ours and the peers: mutexes, or with --read-share
+    /// Locks, separated by commas, or `all` [default: ours and the peers: mutexes, or with --read-share
     /// reader-writer locks]
-    #[arg(long, value_name = "NAME,..", value_delimiter = ',', value_parser = Contender::named)]
-    lock: Vec<&'static Contender>,
+    #[arg(long, value_name = "NAME,..", value_delimiter = ',', value_parser = Contender::named_or_all)]
+    lock: Vec<&'static [Contender]>,
 
     /// The lock that ratios are to [default: std if it runs, or else the first]
     #[arg(long, value_name = "NAME", value_parser = Contender::named)]
@@ -84,6 +85,7 @@ const COLUMNS: &[Column] = &[
     Column("threads", "threads", 0),
     Column("inside_ns", "inside", 0),
     Column("outside_ns", "outside", 0),
+    Column("shared_lines", "lines", 0),
     Column("ns_per_acquisition", "ns/acq", 1),
     Column("million_per_second", "M/s", 2),
     Column("ratio", "ratio", 2),
@@ -97,7 +99,7 @@ const COLUMNS: &[Column] = &[
 ];
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    let mut locks: Vec<&Contender> = args.lock.clone();
+    let mut locks: Vec<&Contender> = args.lock.iter().copied().flatten().collect();
     if locks.is_empty() {
         locks.extend(
             CONTENDERS
@@ -119,11 +121,15 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         .unwrap_or(0);
 
     let workloads: Vec<Workload> = workloads(&args.workload)?;
-    let mut rows: Vec<Row> = Vec::new();
+    let (mut rows, mut doubts): (Vec<Row>, Vec<String>) = (Vec::new(), Vec::new());
     for &workload in Progress::over(&workloads, "measuring") {
         let timing: Setting =
             Setting::new(Case::Loop, workload, Duration::from_millis(args.sample_ms));
-        let series: Vec<Series> = interleave(&locks, &timing, args.rounds.into())?;
+        let (series, doubt) = watched(workload.threads, || {
+            interleave(&locks, &timing, args.rounds.into())
+        });
+        let series: Vec<Series> = series?;
+        doubts.extend(doubt);
         let waits: Vec<Series> = interleave(
             &locks,
             &Setting {
@@ -146,17 +152,83 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let heading: String = match args.format {
         Format::Table => format!(
             "Measured on {} CPUs: medians of {} interleaved rounds, times in ns.\n\
-             Ratios are of throughput to {}, with their quartiles. Fairness is Jain's index.\n\n",
+             Ratios are of throughput to {}, with their quartiles. Fairness is Jain's index.\n\
+             Waits are from one more round, which reads the clock around every acquisition.\n\n",
             configuration.cpus, configuration.rounds, configuration.baseline,
         ),
         _ => String::new(),
     };
-    lock_harness::output::print(&(heading + &render(args.format, &configuration, COLUMNS, &rows)))?;
+    let mut text: String = heading + &render(args.format, &configuration, COLUMNS, &rows);
+    if args.format == Format::Table {
+        text += &answer(&rows, doubts);
+    }
+    lock_harness::output::print(&text)?;
     // After the results, so that a bad path does not lose them.
     if let Some(path) = &args.plot {
         replace(path, |file| file.write_all(plot(&locks, &rows).as_bytes()))?;
     }
     Ok(())
+}
+
+/// Who won, and what to distrust.
+fn answer(rows: &[Row], mut doubts: Vec<String>) -> String {
+    /// Below this, most of a sample's acquisitions are one thread's of two.
+    const UNFAIR: f64 = 0.6;
+    let names_work: bool = rows.iter().any(|row| !has_same_work(row, &rows[0]));
+    let entry = |row: &Row| {
+        let rates: Spread = Spread::of(row.samples_per_second.iter().copied());
+        let rounds: f64 = row.samples_per_second.len() as f64;
+        let spread: f64 = ((row.ratio_high - row.ratio_low) / row.ratio)
+            .min((rates.high - rates.low) / rates.median);
+        Entry {
+            work: if names_work {
+                format!("With {}", row.workload.describe_work())
+            } else {
+                String::new()
+            },
+            threads: row.workload.threads,
+            lock: row.lock,
+            rate: row.ratio,
+            // About two standard errors of a median.
+            doubt: 2.0 * spread / rounds.sqrt(),
+            starved: 0,
+        }
+    };
+    let is_unfair_lead = |row: &&Row| {
+        let is_rival = |other: &&Row| other.workload == row.workload;
+        row.fairness < UNFAIR
+            && rows
+                .iter()
+                .filter(is_rival)
+                .all(|other| other.ratio <= row.ratio)
+    };
+    doubts.extend(rows.iter().filter(is_unfair_lead).min_by(|a, b| a.fairness.total_cmp(&b.fairness)).map(|row| {
+        format!(
+            "a rate with low fairness: {}'s {:.2} at {} threads means that few of them made the acquisitions.",
+            row.lock, row.fairness, row.workload.threads
+        )
+    }));
+    if rows.iter().any(|row| row.workload.threads > CPUS.len()) {
+        doubts.push(format!(
+            "rows with over {} threads as a guide to a larger machine: here they share CPUs. sim-cache \
+             simulates more.",
+            CPUS.len()
+        ));
+    }
+    verdict::text(&rows.iter().map(entry).collect::<Vec<Entry>>(), &doubts)
+}
+
+fn has_same_work(a: &Row, b: &Row) -> bool {
+    a.workload.describe_work() == b.workload.describe_work()
+}
+
+/// mcslock and clhlock come in forms that spin or yield, and no one form is their best everywhere.
+fn family(lock: &'static str) -> &'static str {
+    let families: [&str; 2] = ["mcslock", "clhlock"];
+    families
+        .into_iter()
+        .find(|it| lock.starts_with(it))
+        .unwrap_or(lock)
 }
 
 fn plot(locks: &[&Contender], rows: &[Row]) -> String {
@@ -165,19 +237,34 @@ fn plot(locks: &[&Contender], rows: &[Row]) -> String {
         outside_ns,
         ..
     } = rows[0].workload;
-    let series = locks
-        .iter()
-        .enumerate()
-        .map(|(colour, lock)| lock_harness::plot::Series {
-            name: lock.name.to_owned(),
+    let mut families: Vec<&str> = Vec::new();
+    for family in locks.iter().map(|lock| family(lock.name)) {
+        if !families.contains(&family) {
+            families.push(family);
+        }
+    }
+    let series = families.into_iter().enumerate().map(|(colour, name)| {
+        let own: Vec<&Row> = rows
+            .iter()
+            .filter(|row| family(row.lock) == name && has_same_work(row, &rows[0]))
+            .collect();
+        let best = |forms: &[&Row]| {
+            let rates = forms.iter().map(|row| row.million_per_second);
+            (forms[0].workload.threads as f64, rates.fold(0.0, f64::max))
+        };
+        lock_harness::plot::Series {
+            name: match own.iter().all(|row| row.lock == own[0].lock) {
+                true => own[0].lock.to_owned(),
+                false => format!("{name}, best form"),
+            },
             colour,
             stroke: Stroke::Solid,
-            points: rows
-                .iter()
-                .filter(|row| row.lock == lock.name && row.workload.outside_ns == outside_ns)
-                .map(|row| (row.workload.threads as f64, row.million_per_second))
+            points: own
+                .chunk_by(|a, b| a.workload.threads == b.workload.threads)
+                .map(best)
                 .collect(),
-        });
+        }
+    });
     Plot {
         title: &format!(
             "Measured on {} CPUs: {inside_ns} ns inside, {outside_ns} ns outside",

@@ -122,7 +122,7 @@ fn measure(others_share: f64) -> Result<Vec<Row>> {
         workload(others_share),
         Duration::from_millis(10),
     );
-    let series: Vec<Series> = interleave(&locks, &setting, ROUNDS)?;
+    let series: Vec<Series> = crate::host::watched(2, || interleave(&locks, &setting, ROUNDS)).0?;
     let (ours, peers) = series.split_at(OURS.len());
     let named = ours
         .iter()
@@ -210,7 +210,7 @@ fn plot(rows: &[Row]) -> String {
             }
         };
         add(lock.to_owned(), Stroke::Solid, |row| Some(row.measured_ns));
-        add("  simulated".to_owned(), Stroke::Dashed, |row| {
+        add(format!("{lock}, simulated"), Stroke::Dashed, |row| {
             row.simulated_ns
         });
     }

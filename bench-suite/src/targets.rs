@@ -11,7 +11,7 @@ use serde::Serialize;
 use crate::Contender;
 use crate::cases::{Case, Sample};
 use crate::claims::{self, Claim, Group, Trial};
-use crate::host::{CPUS, Neighbours};
+use crate::host::{CPUS, Neighbours, watched};
 use crate::rounds::{Series, Spread, fastest, interleave};
 
 #[derive(clap::Args)]
@@ -55,6 +55,8 @@ struct Row {
     met: Option<bool>,
     cores_busy: f64,
     fairness: Option<f64>,
+    /// Whether the host gave pinned threads less than a CPU each, just before or after.
+    host_was_short: bool,
 }
 
 #[derive(Serialize)]
@@ -89,7 +91,7 @@ pub(crate) fn run(args: &Args) -> Result<String> {
     };
     Ok(match args.format {
         Format::Table if args.markdown => table(&rows).markdown(),
-        Format::Table => table(&rows).text(),
+        Format::Table => table(&rows).text() + &verdict(&rows),
         format => render(format, &configuration, &[] as &[Column], &rows),
     })
 }
@@ -105,13 +107,21 @@ fn hold(trial: &Trial) -> Result<Vec<Row>> {
             names.push(name);
         }
     }
-    let _neighbours: Option<Neighbours> = trial.neighbours.then(Neighbours::start).transpose()?;
-    let series: Vec<Series> =
-        interleave(&Contender::all_named(&names), &trial.setting, trial.rounds)?;
+    let measure = || {
+        let _neighbours: Option<Neighbours> =
+            trial.neighbours.then(Neighbours::start).transpose()?;
+        interleave(&Contender::all_named(&names), &trial.setting, trial.rounds)
+    };
+    let (series, doubt): (Result<Vec<Series>>, Option<String>) =
+        watched(trial.setting.workload.threads, measure);
+    let series: Vec<Series> = series?;
     Ok(trial
         .claims
         .iter()
-        .map(|claim| judge(trial, claim, &series))
+        .map(|claim| Row {
+            host_was_short: doubt.is_some(),
+            ..judge(trial, claim, &series)
+        })
         .collect())
 }
 
@@ -133,6 +143,7 @@ fn judge(trial: &Trial, claim: &Claim, series: &[Series]) -> Row {
         met: None,
         cores_busy: own.median(Sample::cores_busy),
         fairness: None,
+        host_was_short: false,
     };
     match (trial.setting.case, peer) {
         (Case::BesideHog, Some(peer)) => {
@@ -156,6 +167,27 @@ fn judge(trial: &Trial, claim: &Claim, series: &[Series]) -> Row {
     }
     row.met = claim.target.map(|target| row.ratio >= target);
     row
+}
+
+fn verdict(rows: &[Row]) -> String {
+    let count = |met: bool| rows.iter().filter(|row| row.met == Some(met)).count();
+    let mut text: String = format!(
+        "\n{} of {} targets are met.\n",
+        count(true),
+        count(true) + count(false)
+    );
+    for row in rows.iter().filter(|row| row.met == Some(false)) {
+        let doubt: &str = if row.host_was_short {
+            " The host was short of CPUs."
+        } else {
+            ""
+        };
+        text += &format!(
+            "Missed: {} with {}, at {:.2} times {}.{doubt}\n",
+            row.lock, row.case, row.ratio, row.against
+        );
+    }
+    text
 }
 
 fn table(rows: &[Row]) -> Table {

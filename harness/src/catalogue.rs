@@ -112,7 +112,7 @@ macro_rules! catalogue {
             }
 
             #[cfg(feature = "cli")]
-            const fn about(self) -> &'static str {
+            pub(crate) const fn about(self) -> &'static str {
                 match self { $(Self::$variant => $about,)* }
             }
 
@@ -161,6 +161,18 @@ catalogue! {
         Writers<AsymmetricRwLock<P>> { has_readers!(); const SETTLES_AFTER: u64 = 50_000; };
 }
 
+impl Lock {
+    /// Whether a running thread may pass its sleeping waiters, within a bound.
+    #[doc(hidden)]
+    pub const fn steals(self) -> bool {
+        use Lock::*;
+        matches!(
+            self,
+            QspinlockSteal | Asymmetric | QspinlockRw | AsymmetricRw
+        )
+    }
+}
+
 /// A name that is not in the catalogue.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("there is no lock '{0}'; the locks are {names}", names = names())]
@@ -184,30 +196,5 @@ impl FromStr for Lock {
 impl fmt::Display for Lock {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.pad(self.name())
-    }
-}
-
-/// Parses a `--lock` value, and lists the locks in `--help`.
-#[cfg(feature = "cli")]
-#[derive(Clone, Copy)]
-pub struct LockParser;
-
-#[cfg(feature = "cli")]
-impl clap::builder::TypedValueParser for LockParser {
-    type Value = Lock;
-
-    fn parse_ref(
-        &self,
-        command: &clap::Command,
-        argument: Option<&clap::Arg>,
-        value: &std::ffi::OsStr,
-    ) -> Result<Lock, clap::Error> {
-        Lock::from_str.parse_ref(command, argument, value)
-    }
-
-    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = clap::builder::PossibleValue>>> {
-        let describe =
-            |lock: &Lock| clap::builder::PossibleValue::new(lock.name()).help(lock.about());
-        Some(Box::new(Lock::ALL.iter().map(describe)))
     }
 }

@@ -60,6 +60,33 @@ pub fn probe(path: &Path) -> io::Result<()> {
     if started { Ok(()) } else { abandoned }
 }
 
+/// Refuses an output that is one of `inputs`, or another output, under whatever name.
+pub fn keep_apart(outputs: &[&Path], inputs: &[&Path]) -> Result<(), String> {
+    // As in `replace`, which leaves another hard link to the file as it was.
+    let target = |path: &Path| {
+        let path: PathBuf = std::path::absolute(path).ok()?;
+        let in_folder = || {
+            Some(
+                fs::canonicalize(path.parent()?)
+                    .ok()?
+                    .join(path.file_name()?),
+            )
+        };
+        let target: PathBuf = fs::canonicalize(&path).ok().or_else(in_folder)?;
+        (target.is_file() || !target.exists()).then_some(target)
+    };
+    for (index, output) in outputs.iter().enumerate() {
+        let is_same = |other: &&Path| target(other).is_some() && target(other) == target(output);
+        let shown: std::path::Display<'_> = output.display();
+        if inputs.iter().any(is_same) {
+            return Err(format!("{shown} is an input, so no output may replace it"));
+        } else if outputs[..index].iter().any(is_same) {
+            return Err(format!("{shown} is named for two outputs"));
+        }
+    }
+    Ok(())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -5,6 +5,7 @@ pub mod catalogue;
 pub mod progress;
 pub mod sweep;
 pub mod table;
+pub mod verdict;
 pub mod workload;
 pub mod writers;
 
@@ -14,6 +15,8 @@ pub mod crew;
 pub mod diagnostics;
 #[cfg(feature = "cli")]
 pub mod files;
+#[cfg(feature = "cli")]
+pub mod lock_flags;
 #[cfg(feature = "cli")]
 pub mod output;
 #[cfg(feature = "cli")]

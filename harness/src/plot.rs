@@ -29,6 +29,8 @@ pub enum Stroke {
     Dashed,
     /// Dots alone.
     Dots,
+    /// A bar between each pair of points.
+    Ranges,
 }
 
 /// Points that belong together. Those that an axis cannot show are left out.
@@ -144,6 +146,11 @@ fn trace(
     let line: ShapeStyle = colour.stroke_width(2);
     let (radius, fill): (i32, ShapeStyle) = match series.stroke {
         Stroke::Dashed => return area.draw(&DashedPathElement::new(pixels, 6, 4, line)),
+        Stroke::Ranges => {
+            let bar =
+                |ends: &[(i32, i32)]| PathElement::new(ends, colour.mix(0.35).stroke_width(6));
+            return pixels.chunks(2).try_for_each(|ends| area.draw(&bar(ends)));
+        }
         Stroke::Dots => (4, colour.mix(0.75).filled()),
         Stroke::Solid => {
             area.draw(&PathElement::new(pixels.clone(), line))?;

@@ -10,9 +10,6 @@ use sim_cache::Workload;
 use super::{Case, Sample, Setting, Tally, histogram};
 use crate::team::{Clock, Outcome, Phase};
 
-/// One acquisition in this many has its wait timed. Prime, so as not to beat with a lock's batches.
-const WAIT_STRIDE: u64 = 13;
-
 pub(super) fn measure<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
     let workload: &Workload = &setting.workload;
     let shared: Shared<S> = Shared::new(workload);
@@ -26,20 +23,23 @@ pub(super) fn measure<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
         }
         first_lock.wait();
         let mut worker: Worker<'_, S> = shared.worker(thread);
-        let mut plain: Plain<'_> = Plain {
-            clock,
-            phase: Phase::WarmUp,
-            inside,
-            outside,
-        };
-        let warm_up: u64 = worker.run(&mut plain);
-        plain.phase = Phase::Timed;
         let mut watched: Watched<'_> = Watched {
-            plain,
-            left: quota(workload, thread),
+            plain: Plain {
+                clock,
+                phase: Phase::WarmUp,
+                inside,
+                outside,
+            },
+            left: u64::MAX,
             waits: (setting.case == Case::LoopWithWaits).then(histogram),
             asked: None,
         };
+        // A wait that begins in the warm-up may last through the whole sample.
+        let warm_up: u64 = match watched.waits {
+            None => worker.run(&mut watched.plain),
+            Some(_) => worker.run(&mut watched),
+        };
+        (watched.plain.phase, watched.left) = (Phase::Timed, quota(workload, thread));
         let timed: u64 = match (workload.acquisitions, &watched.waits) {
             (None, None) => worker.run(&mut watched.plain),
             _ => worker.run(&mut watched),
@@ -105,15 +105,6 @@ struct Watched<'a> {
     asked: Option<Instant>,
 }
 
-impl Watched<'_> {
-    #[inline(never)]
-    fn record(&mut self) {
-        if let (Some(asked), Some(waits)) = (self.asked.take(), &mut self.waits) {
-            waits.saturating_record(asked.elapsed().as_nanos() as u64);
-        }
-    }
-}
-
 impl Executor for Watched<'_> {
     #[inline(always)]
     fn proceed(&mut self) -> bool {
@@ -134,15 +125,15 @@ impl Executor for Watched<'_> {
 
     #[inline(always)]
     fn requesting(&mut self, _: usize) {
-        if self.waits.is_some() && self.left.is_multiple_of(WAIT_STRIDE) {
-            self.asked = Some(Instant::now());
-        }
+        self.asked = self.waits.is_some().then(Instant::now);
     }
 
     #[inline(always)]
     fn acquired(&mut self, _: usize, _: bool) {
-        if self.asked.is_some() {
-            self.record();
+        if let (Some(asked), Some(waits)) = (self.asked, &mut self.waits)
+            && !self.plain.clock.is(Phase::WarmUp)
+        {
+            waits.saturating_record(asked.elapsed().as_nanos() as u64);
         }
     }
 }

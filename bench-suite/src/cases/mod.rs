@@ -18,7 +18,7 @@ use crate::team::{Outcome, Team};
 pub(crate) enum Case {
     /// The workload that the simulator runs too.
     Loop,
-    /// The same, timing some of its waits, which slows it.
+    /// The same, timing every wait, which slows it.
     LoopWithWaits,
     /// One of four outer locks, and inside it a lock that all share.
     Nested,

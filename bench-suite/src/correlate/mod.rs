@@ -10,7 +10,7 @@ mod summary;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use lock_harness::catalogue::LockParser;
+use lock_harness::lock_flags::{Locks, LocksParser};
 use lock_harness::output::{Format, json, render};
 use serde_json::{Value, json};
 use sim_cache::Calibration;
@@ -43,8 +43,8 @@ const WORKLOADS: [(u64, u64, usize); 6] = [
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// Locks, separated by commas [default: ticket,ttas,mcs,clh,qspinlock,asymmetric]
-    #[arg(long, value_name = "NAME,..", value_delimiter = ',', value_parser = LockParser)]
-    lock: Vec<Lock>,
+    #[arg(long, value_name = "NAME,..", value_delimiter = ',', value_parser = LocksParser)]
+    lock: Vec<Locks>,
 
     /// How long to measure
     #[arg(long, value_name = "N", default_value_t = 100, allow_negative_numbers = true,
@@ -76,11 +76,7 @@ pub(crate) fn run(args: &Args) -> Result<String> {
 }
 
 fn cells(args: &Args, cpus: usize) -> Vec<Cell> {
-    let locks: &[Lock] = if args.lock.is_empty() {
-        &LOCKS
-    } else {
-        &args.lock
-    };
+    let locks: Vec<Lock> = Locks::or(&args.lock, &LOCKS);
     let mut cells: Vec<Cell> = Vec::new();
     for threads in 1..=cpus {
         for (inside_ns, outside_ns, shared_lines) in WORKLOADS {

@@ -12,8 +12,6 @@ use sim_cache::{Lock, Machine, Outcome, Simulation, Workload};
 use crate::output::Output;
 
 const WORKLOAD: Workload = Workload::new(1).with_work(20, 100);
-/// Long enough for the sleeping and stealing locks to go round all their threads.
-const ACQUISITIONS: u64 = 20_000;
 const PLOTTED: &str = "xeon-gold-6242-2s";
 
 /// The columns of the table.
@@ -47,11 +45,11 @@ pub(crate) fn run(output: &Output) -> Result<String> {
         jobs.sort();
         let rows: Vec<Row> = sweep(&jobs, |&(machine, threads, lock)| -> Result<Row> {
             let mut workload: Workload = WORKLOAD;
-            (workload.threads, workload.acquisitions) = (threads, Some(ACQUISITIONS));
+            workload.threads = threads;
             let preset: Machine = Machine::preset(machine).expect("it is a preset");
             Ok(Row {
                 machine,
-                outcome: Simulation::new(&preset, workload).run(lock)?,
+                outcome: Simulation::new(&preset, workload).run_over_orders(lock, None)?,
             })
         })?;
         let text: String = match output.format {

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use super::{
-    ACQUISITIONS, InvalidWorkload, LOCKS, SHARE, SHARED_LINES, THREADS, WORK_NS, Workload,
+    ACQUISITIONS, InvalidWorkload, LOCKS, SHARE, SHARED_LINES, THREADS, WORK_NS, Workload, within,
 };
 
 /// Flags that are left out keep the command's own defaults.
@@ -17,18 +17,20 @@ pub struct WorkloadFlags {
           value_parser = whole(THREADS))]
     pub threads: Vec<usize>,
 
-    /// Nanoseconds of work while holding the lock
-    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = whole(WORK_NS))]
-    pub inside_ns: Option<u64>,
+    /// Nanoseconds of work while holding the lock, separated by commas
+    #[arg(long, value_name = "N,..", value_delimiter = ',', allow_negative_numbers = true,
+          value_parser = whole(WORK_NS))]
+    pub inside_ns: Vec<u64>,
 
-    /// Nanoseconds of work between acquisitions
-    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = whole(WORK_NS))]
-    pub outside_ns: Option<u64>,
+    /// Nanoseconds of work between acquisitions, separated by commas
+    #[arg(long, value_name = "N,..", value_delimiter = ',', allow_negative_numbers = true,
+          value_parser = whole(WORK_NS))]
+    pub outside_ns: Vec<u64>,
 
-    /// Cache lines written under the lock, besides the counter inside the mutex
-    #[arg(long, value_name = "N", allow_negative_numbers = true,
+    /// Cache lines written under the lock, besides the counter inside the mutex, separated by commas
+    #[arg(long, value_name = "N,..", value_delimiter = ',', allow_negative_numbers = true,
           value_parser = whole(SHARED_LINES))]
-    pub shared_lines: Option<usize>,
+    pub shared_lines: Vec<usize>,
 
     /// Locks, one of which is picked at random for each acquisition
     #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = whole(LOCKS))]
@@ -56,37 +58,62 @@ pub struct WorkloadFlags {
 }
 
 impl WorkloadFlags {
-    /// `base`, with every flag that was given except `--threads`.
-    pub fn apply(&self, base: Workload) -> Result<Workload, InvalidWorkload> {
-        let workload: Workload = Workload {
-            threads: base.threads,
-            inside_ns: self.inside_ns.unwrap_or(base.inside_ns),
-            outside_ns: self.outside_ns.unwrap_or(base.outside_ns),
-            shared_lines: self.shared_lines.unwrap_or(base.shared_lines),
-            locks: self.locks.unwrap_or(base.locks),
-            acquisitions: self.acquisitions.or(base.acquisitions),
-            seed: self.seed.unwrap_or(base.seed),
-            preferred_share: self.preferred_share.or(base.preferred_share),
-            read_share: self.read_share.unwrap_or(base.read_share),
-        };
-        workload.validate().map(|()| workload)
-    }
-
-    /// One workload for each thread count given, or else for each of `threads`.
+    /// One workload for each combination of the work and thread counts given, with the threads
+    /// changing fastest. What is not given comes from `base`, and the thread counts from `threads`.
     pub fn sweep(
         &self,
         base: Workload,
         threads: &[usize],
     ) -> Result<Vec<Workload>, InvalidWorkload> {
+        let mut workloads: Vec<Workload> = vec![Workload {
+            locks: self.locks.unwrap_or(base.locks),
+            acquisitions: self.acquisitions.or(base.acquisitions),
+            seed: self.seed.unwrap_or(base.seed),
+            preferred_share: self.preferred_share.or(base.preferred_share),
+            read_share: self.read_share.unwrap_or(base.read_share),
+            ..base
+        }];
         let counts: &[usize] = if self.threads.is_empty() {
             threads
         } else {
             &self.threads
         };
-        counts
+        let lists: [usize; 4] = [
+            self.inside_ns.len(),
+            self.outside_ns.len(),
+            self.shared_lines.len(),
+            counts.len(),
+        ];
+        let cases: usize = lists
             .iter()
-            .map(|&threads| self.apply(Workload { threads, ..base }))
-            .collect()
+            .fold(1, |cases, &length| length.max(1).saturating_mul(cases));
+        within("the number of workloads", cases, 1..=10_000)?;
+        vary(&mut workloads, &self.inside_ns, |it| &mut it.inside_ns);
+        vary(&mut workloads, &self.outside_ns, |it| &mut it.outside_ns);
+        vary(&mut workloads, &self.shared_lines, |it| {
+            &mut it.shared_lines
+        });
+        vary(&mut workloads, counts, |it| &mut it.threads);
+        workloads.iter().try_for_each(Workload::validate)?;
+        Ok(workloads)
+    }
+
+    /// Whether more than one amount of work was given.
+    pub fn sweeps_work(&self) -> bool {
+        self.inside_ns.len() > 1 || self.outside_ns.len() > 1 || self.shared_lines.len() > 1
+    }
+}
+
+fn vary<T: Copy>(workloads: &mut Vec<Workload>, values: &[T], field: fn(&mut Workload) -> &mut T) {
+    let with = |(mut workload, &value): (Workload, &T)| {
+        *field(&mut workload) = value;
+        workload
+    };
+    if !values.is_empty() {
+        let pairs = workloads
+            .iter()
+            .flat_map(|&it| values.iter().map(move |value| (it, value)));
+        *workloads = pairs.map(with).collect();
     }
 }
 

@@ -87,6 +87,19 @@ impl Workload {
         }
     }
 
+    /// Its work in words, as in `20 ns inside, 100 ns outside and 2 shared lines`.
+    #[doc(hidden)]
+    pub fn describe_work(&self) -> String {
+        let (inside, outside): (u64, u64) = (self.inside_ns, self.outside_ns);
+        match self.shared_lines {
+            0 => format!("{inside} ns inside and {outside} ns outside"),
+            lines => format!(
+                "{inside} ns inside, {outside} ns outside and {}",
+                crate::verdict::plural(lines, "shared line")
+            ),
+        }
+    }
+
     /// Checks every value against its limits.
     pub fn validate(&self) -> Result<(), InvalidWorkload> {
         within("threads", self.threads, THREADS)?;

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::{Problem, print};
 use crate::check::{SCHEDULES, THREADS};
 use crate::{Check, CheckError, Coverage, Lock};
-use lock_harness::catalogue::LockParser;
+use lock_harness::lock_flags::{Locks, LocksParser};
 use lock_harness::output::{Format, render};
 use lock_harness::table::Column;
 use lock_harness::workload::whole;
@@ -33,8 +33,8 @@ It checks exclusion, progress, FIFO order, the stealing bound and use after free
 faulty lock it prints the seed, a timeline and the command to replay it, and exits with code 1.")]
 pub(super) struct Arguments {
     /// Locks, separated by commas [default: all]
-    #[arg(long, value_name = "NAME,..", value_delimiter = ',', value_parser = LockParser)]
-    lock: Vec<Lock>,
+    #[arg(long, value_name = "NAME,..", value_delimiter = ',', value_parser = LocksParser)]
+    lock: Vec<Locks>,
 
     /// Thread counts, separated by commas [default: each schedule draws from 2 to 8]
     #[arg(long, value_name = "N,..", value_delimiter = ',', allow_negative_numbers = true,
@@ -66,12 +66,8 @@ struct Row {
 }
 
 impl Arguments {
-    fn locks(&self) -> &[Lock] {
-        if self.lock.is_empty() {
-            Lock::ALL
-        } else {
-            &self.lock
-        }
+    fn locks(&self) -> Vec<Lock> {
+        Locks::or(&self.lock, Lock::ALL)
     }
 
     fn checks(&self) -> Vec<Check> {
@@ -85,7 +81,7 @@ impl Arguments {
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     let mut rows: Vec<Row> = Vec::new();
-    for &lock in arguments.locks() {
+    for lock in arguments.locks() {
         for check in arguments.checks() {
             let start: Instant = Instant::now();
             let coverage: Coverage = check.run(lock).map_err(|error| match error {

@@ -53,6 +53,7 @@ pub(super) fn run(_: &Arguments) -> Result<ExitCode, Problem> {
 #[cfg(whole_programs)]
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
     use std::os::unix::process::ExitStatusExt;
+    use std::path::Path;
 
     use lock_harness::files;
 
@@ -73,10 +74,23 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
     machine
         .check_cpus(cpus)
         .map_err(|error| Problem::Usage(error.to_string()))?;
-    [&arguments.json, &arguments.report]
-        .into_iter()
-        .flatten()
-        .try_for_each(|path| files::probe(path))?;
+    let outputs = [&arguments.json, &arguments.report].into_iter().flatten();
+    let outputs: Vec<&Path> = outputs.map(PathBuf::as_path).collect();
+    let inputs: Vec<&Path> = arguments.arguments.iter().map(Path::new).collect();
+    arguments.machine.check_outputs(&outputs, &inputs)?;
+    let is_source = |path: &&&Path| {
+        path.exists()
+            && path
+                .extension()
+                .is_some_and(|it| it == "rs" || it == "toml" || it == "lock")
+    };
+    if let Some(path) = outputs.iter().find(is_source) {
+        let cause: String = format!(
+            "{} may be part of the program; choose another name",
+            path.display()
+        );
+        return Err(Problem::Usage(cause));
+    }
     let built: Built = program::build(&arguments.target, entry).map_err(|error| match error {
         BuildError::Program(cause) => Problem::Usage(cause),
         other => Problem::Failed(other.to_string()),

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::run::{self, Scene, WORKLOAD};
 use super::{Problem, print, single};
 use crate::{Explanation, Lock, Machine, Workload};
-use lock_harness::catalogue::LockParser;
+use lock_harness::lock_flags::LockParser;
 use lock_harness::output::{self, Format, render};
 use lock_harness::sweep::sweep;
 
@@ -47,19 +47,40 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
                 .map(|power| 1 << power)
                 .take_while(|&it| it < workload.threads);
             let jobs: Vec<_> = fewer.chain([workload.threads]).map(job).collect();
-            run::report(path, &jobs)?
+            arguments.scene.machine.check_outputs(&[path], &[])?;
+            let runs: Vec<Explanation> = sweep(&jobs, run::explain)?;
+            run::report(
+                path,
+                &jobs,
+                &runs,
+                &sweep(&jobs, |job| run::simulate(job, None))?,
+            )?;
+            runs
         }
     };
     let explanation: Explanation = runs.pop().expect("there is a job");
 
     let configuration: Value = run::configuration(&job(workload.threads).1, json!(lock.name()));
+    let warnings: Vec<String> = run::Answer::of(
+        &[job(workload.threads)],
+        &[explanation.outcome().clone()],
+        false,
+    )
+    .warnings();
     let sites: Vec<Value> = explanation.breakdown.sites_json();
     print(&match arguments.format {
-        Format::Table => format!("{}\n{explanation}", run::heading(&job(workload.threads).1)),
+        Format::Table => {
+            let warnings: String = warnings.iter().map(|line| format!("{line}\n")).collect();
+            format!(
+                "{}\n{explanation}{warnings}",
+                run::heading(&job(workload.threads).1, false)
+            )
+        }
         Format::Csv => render(Format::Csv, &(), &[], &sites),
         Format::Json => output::json(&json!({
             "configuration": configuration,
             "results": [explanation.outcome()],
+            "warnings": warnings,
             "breakdown": sites,
             "false_sharing": explanation.breakdown.false_sharing_json(),
             "hand_off": explanation.story.json(),

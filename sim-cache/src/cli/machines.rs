@@ -5,9 +5,13 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::{Problem, print};
+use crate::model::machine::MAX_CPUS;
 use crate::{Machine, Placement};
+use lock_harness::files;
 use lock_harness::output::{Format, render};
 use lock_harness::table::Column;
+use lock_harness::verdict::plural;
+use lock_harness::workload::whole;
 
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Machine")]
@@ -16,6 +20,10 @@ pub(crate) struct MachineFlags {
     #[arg(long, value_name = "NAME|FILE")]
     pub(crate) machine: Option<PathBuf>,
 
+    /// How many sockets a latency matrix's cores are in [default: a guess, which is printed]
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = whole(1..=MAX_CPUS))]
+    sockets: Option<usize>,
+
     /// Which CPU each thread runs on
     #[arg(long, value_enum, ignore_case = true, default_value_t)]
     pub(crate) placement: Placement,
@@ -23,13 +31,36 @@ pub(crate) struct MachineFlags {
 
 impl MachineFlags {
     pub(crate) fn load(&self) -> Result<Machine, Problem> {
-        self.machine
-            .as_deref()
-            .map_or_else(|| Ok(Machine::default()), load)
+        load(self.machine.as_deref(), self.sockets)
+    }
+
+    /// Refuses outputs that cannot be written, or would replace the machine's file or another input.
+    pub(crate) fn check_outputs(&self, outputs: &[&Path], inputs: &[&Path]) -> Result<(), Problem> {
+        let is_file = |path: &&Path| path.to_str().and_then(Machine::preset).is_none();
+        let machine: Option<&Path> = self.machine.as_deref().filter(is_file);
+        files::keep_apart(outputs, &[inputs, machine.as_slice()].concat())
+            .map_err(Problem::Usage)?;
+        Ok(outputs.iter().try_for_each(|path| files::probe(path))?)
     }
 }
 
-fn load(path: &Path) -> Result<Machine, Problem> {
+fn load(path: Option<&Path>, sockets: Option<usize>) -> Result<Machine, Problem> {
+    let mut machine: Machine = path.map_or_else(|| Ok(Machine::default()), read)?;
+    if let Some(sockets) = sockets {
+        (machine.set_sockets(sockets)).map_err(|error| Problem::Usage(error.to_string()))?;
+    } else if machine.has_guessed_sockets {
+        let [sockets, _, cores]: [usize; 3] = machine.topology.counts();
+        eprintln!(
+            "note: a guess from its latencies gives {} {} of {}; --sockets N says otherwise",
+            machine.name,
+            plural(sockets, "socket"),
+            plural(cores / sockets, "core"),
+        );
+    }
+    Ok(machine)
+}
+
+fn read(path: &Path) -> Result<Machine, Problem> {
     if let Some(preset) = path.to_str().and_then(Machine::preset) {
         return Ok(preset);
     }
@@ -48,6 +79,11 @@ pub(super) struct Arguments {
     /// A preset, machine file or latency matrix to print as a machine file, with every key
     #[arg(value_name = "NAME|FILE", conflicts_with = "format")]
     machine: Option<PathBuf>,
+
+    /// How many sockets a latency matrix's cores are in [default: a guess, which is printed]
+    #[arg(long, value_name = "N", requires = "machine", allow_negative_numbers = true,
+          value_parser = whole(1..=MAX_CPUS))]
+    sockets: Option<usize>,
 
     /// How to print the list
     #[arg(long, value_enum, ignore_case = true, default_value_t)]
@@ -95,7 +131,7 @@ fn row(machine: Machine) -> Row {
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     if let Some(machine) = &arguments.machine {
-        return print(&load(machine)?.to_toml());
+        return print(&load(Some(machine), arguments.sockets)?.to_toml());
     }
     let rows: Vec<Row> = Machine::presets()
         .filter_map(Machine::preset)

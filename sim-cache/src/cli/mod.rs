@@ -2,6 +2,7 @@
 
 mod calibrate;
 mod check;
+mod doubts;
 mod exec;
 mod explain;
 mod machines;
@@ -9,6 +10,7 @@ mod record;
 mod replay;
 mod run;
 
+use std::ffi::OsString;
 use std::io;
 use std::process::ExitCode;
 
@@ -19,7 +21,7 @@ use lock_harness::workload::WorkloadFlags;
 
 /// Runs real lock code on simulated cores with MESI caches, and counts the cache-line transfers.
 ///
-/// With no command it runs a default sweep, as `run` does.
+/// With no command it does `run`, and takes that command's flags.
 #[derive(Parser)]
 #[command(name = "sim-cache", version)]
 struct Cli {
@@ -43,7 +45,7 @@ enum Command {
     Explain(explain::Arguments),
     /// Run a lock on real threads, and write every access to a trace
     Record(record::Arguments),
-    /// Stream a recorded trace, or a CSV of accesses, through the caches
+    /// Stream a recorded trace, or a text trace of accesses, through the caches
     Replay(replay::Arguments),
     /// List the built-in machines, or print one as a machine file
     Machines(machines::Arguments),
@@ -95,6 +97,9 @@ pub(crate) fn print(text: &str) -> Result<(), Problem> {
 fn single(flags: &WorkloadFlags, base: Workload, threads: usize) -> Result<Workload, Problem> {
     match flags.sweep(base, &[threads])?[..] {
         [workload] => Ok(workload),
+        _ if flags.sweeps_work() => Err(Problem::Usage(
+            "several amounts of work are given, but this command takes one".to_owned(),
+        )),
         ref several => Err(Problem::Usage(format!(
             "threads has {} counts, but this command takes one",
             several.len()
@@ -102,9 +107,33 @@ fn single(flags: &WorkloadFlags, base: Workload, threads: usize) -> Result<Workl
     }
 }
 
+/// The arguments, with `run` put in if its flags come without a command.
+fn arguments() -> Vec<OsString> {
+    let mut words: Vec<OsString> = std::env::args_os().collect();
+    let run: clap::Command =
+        <run::Arguments as clap::Args>::augment_args(clap::Command::new("run"));
+    let is_verbosity =
+        |word: &str| word == "--verbose" || (word.starts_with("-v") && !word.starts_with("--"));
+    let first = words
+        .iter()
+        .skip(1)
+        .map(|word| word.to_string_lossy())
+        .find(|word| !is_verbosity(word));
+    let is_flag_of_run = |word: &str| {
+        let name: Option<&str> = word
+            .strip_prefix("--")
+            .and_then(|flag| flag.split('=').next());
+        name.is_some() && run.get_arguments().any(|flag| flag.get_long() == name)
+    };
+    if first.is_some_and(|word| is_flag_of_run(&word)) {
+        words.insert(1, "run".into());
+    }
+    words
+}
+
 /// The whole `sim-cache` program.
 pub fn main() -> ExitCode {
-    let cli: Cli = Cli::parse();
+    let cli: Cli = Cli::parse_from(arguments());
     lock_harness::diagnostics::start(cli.verbose);
     let result: Result<(), Problem> = match cli.command {
         None => run::run(&run::Arguments::default()),

@@ -11,13 +11,16 @@ use crate::source::trace::record::{
     DEFAULT_ACQUISITIONS, MOST_THREADS, Recording, most_acquisitions,
 };
 use crate::{Lock, Workload};
-use lock_harness::catalogue::LockParser;
 use lock_harness::files;
+use lock_harness::lock_flags::LockParser;
 use lock_harness::output::{Format, render};
 use lock_harness::workload::WorkloadFlags;
 
 /// The slowdown past which a recording no longer shows the contention of a plain run.
 const DISTURBED: f64 = 1.5;
+
+/// If fewer acquisitions than this follow another thread's, the threads mostly ran one at a time.
+const OVERLAPPING: f64 = 0.05;
 
 #[derive(clap::Args)]
 #[command(after_help = "Defaults: --threads 2 --acquisitions 20000, and otherwise as for `run`.")]
@@ -60,10 +63,20 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     files::replace(&arguments.output, |file| recording.write(file))?;
 
     let header: &Header = &recording.header;
+    let changes: f64 = recording.changes_of_hands();
+    if threads > 1 && workload.preferred_share.is_none() && changes < OVERLAPPING {
+        eprintln!(
+            "warning: the threads hardly overlapped: only {:.1}% of the acquisitions followed another \
+             thread's, so the trace shows little contention. Try an idle host with a CPU for each thread, \
+             more --acquisitions, or more --outside-ns",
+            100.0 * changes
+        );
+    }
     let result: Value = json!({
         "lock": header.lock,
         "threads": threads,
         "acquisitions": header.workload.acquisitions,
+        "changes_of_hands": changes,
         "recorded_ns_per_acquisition": header.recorded_ns_per_acquisition,
         "unrecorded_ns_per_acquisition": header.unrecorded_ns_per_acquisition,
     });

@@ -7,13 +7,16 @@ use serde_json::{Value, json};
 
 use super::machines::MachineFlags;
 use super::{Problem, print, record, run};
+use crate::explain::cores::CoreCounts;
 use crate::explain::replay::{Replay, replay};
 use crate::input::Fault;
+use crate::model::machine::Cache;
+use crate::source::trace::Base;
 use crate::source::trace::format::Header;
 use crate::{Machine, Outcome, Placement, Simulation, Workload};
 use lock_harness::output::{self, Format, render};
 use lock_harness::progress::Progress;
-use lock_harness::table::Table;
+use lock_harness::table::{Column, Table};
 use lock_harness::workload::whole;
 
 /// The acquisitions of the simulation beside a replay, unless the recording has fewer.
@@ -21,12 +24,25 @@ const COMPARED: u64 = 4000;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// A trace from `record`, or a CSV with the header core,op,address. `-` is standard input
+    /// A trace from `record`, a table of core, op and address, or the output of pinatrace or
+    /// DynamoRIO's view. `-` is standard input
     file: PathBuf,
 
     /// The size of a cache line [default: the machine's, which is 64 for generic]
     #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = whole(16..=1024_u32))]
     line_bytes: Option<u32>,
+
+    /// The size of each core's cache [default: the machine's, which is 1024 for generic]
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = whole(1..=1_u32 << 20))]
+    cache_kib: Option<u32>,
+
+    /// The lines in each set of a cache [default: the machine's, which is 8 for generic]
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = whole(1..=1024_u32))]
+    ways: Option<u32>,
+
+    /// How addresses without 0x are written [default: as the first rows show, or decimal under a header]
+    #[arg(long, value_enum, ignore_case = true, value_name = "BASE")]
+    addresses: Option<Base>,
 
     /// How to print the results. CSV has the totals alone
     #[arg(long, value_enum, ignore_case = true, default_value_t)]
@@ -38,51 +54,71 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     let mut machine: Machine = arguments.machine.load()?;
-    if let Some(bytes) = arguments.line_bytes {
-        machine.parameters.cache.line_bytes = bytes;
-        if let Some((key, cause)) = machine.parameters.fault() {
-            return Err(Problem::Usage(format!(
-                "with --line-bytes {bytes}, {key} {cause}"
-            )));
-        }
+    let cache: &mut Cache = &mut machine.parameters.cache;
+    cache.line_bytes = arguments.line_bytes.unwrap_or(cache.line_bytes);
+    cache.size_kib = arguments.cache_kib.unwrap_or(cache.size_kib);
+    cache.ways = arguments.ways.unwrap_or(cache.ways);
+    let Cache {
+        line_bytes,
+        size_kib,
+        ways,
+        ..
+    } = *cache;
+    if let Some((key, cause)) = machine.parameters.fault() {
+        return Err(Problem::Usage(format!(
+            "with --line-bytes {line_bytes}, --cache-kib {size_kib} and --ways {ways}, {key} {cause}"
+        )));
     }
     let (path, placement): (&Path, Placement) = (&arguments.file, arguments.machine.placement);
-    let replay: Replay =
-        read(path, &machine, placement).map_err(|fault| Problem::Usage(fault.in_file(path)))?;
+    let replay: Replay = read(path, &machine, placement, arguments.addresses)
+        .map_err(|fault| Problem::Usage(fault.in_file(path)))?;
     let simulated: Option<Outcome> = (replay.header.as_ref())
         .filter(|_| arguments.format != Format::Csv)
         .and_then(|header| simulate(header, &machine, placement));
 
-    let line_bytes: u32 = machine.parameters.cache.line_bytes;
     print(&match arguments.format {
         Format::Csv => render(Format::Csv, &(), &[], &[replay.totals]),
         Format::Json => output::json(&json!({
-            "configuration": { "machine": machine.name, "placement": placement, "line_bytes": line_bytes },
+            "configuration": {
+                "machine": machine.name,
+                "sockets": machine.sockets(),
+                "placement": placement,
+                "line_bytes": line_bytes,
+                "cache_kib": size_kib,
+                "ways": ways,
+            },
             "results": [replay.totals],
+            "cores": replay.cores,
             "recording": replay.header,
             "execution_driven": simulated,
             "breakdown": replay.breakdown.sites_json(),
             "false_sharing": replay.breakdown.false_sharing_json(),
         })),
         Format::Table => format!(
-            "Replayed on machine {}, with {line_bytes}-byte lines.\n{}\n{}\n{}",
+            "Replayed on machine {}, with {line_bytes}-byte lines in {size_kib} KiB, {ways}-way caches.\n{}\n{}\n{}\n{}",
             machine.name,
             (replay.header.as_ref()).map_or_else(String::new, |header| {
                 record::describe(header) + &run::describe(&header.workload) + "\n"
             }),
             table(&replay, simulated.as_ref()).text(),
+            by_core(&replay.cores),
             replay.breakdown
         ),
     })
 }
 
-fn read(path: &Path, machine: &Machine, placement: Placement) -> Result<Replay, Fault> {
+fn read(
+    path: &Path,
+    machine: &Machine,
+    placement: Placement,
+    base: Option<Base>,
+) -> Result<Replay, Fault> {
     if path.as_os_str() == "-" {
-        return replay(std::io::stdin().lock(), machine, placement);
+        return replay(std::io::stdin().lock(), machine, placement, base);
     }
     let file: File = File::open(path)?;
     let bar: Progress = Progress::new(file.metadata()?.len(), "replaying").ticking();
-    replay(bar.of_reading(file), machine, placement)
+    replay(bar.of_reading(file), machine, placement, base)
 }
 
 /// The execution-driven run of the recorded workload.
@@ -117,4 +153,32 @@ fn table(replay: &Replay, simulated: Option<&Outcome>) -> Table {
         table.push(&[name.replace('_', " "), total.to_string(), each, other][..columns]);
     }
     table
+}
+
+fn by_core(cores: &[CoreCounts]) -> String {
+    /// JSON has them all.
+    const SHOWN: usize = 64;
+    let has_ids: bool = cores.iter().any(|core| core.thread != core.core);
+    let columns: [Column; _] = [
+        Column("core", "core", 0),
+        Column("thread", "thread", 0),
+        Column("reads", "reads", 0),
+        Column("read_misses", "read misses", 0),
+        Column("writes", "writes", 0),
+        Column("write_misses", "write misses", 0),
+        Column("upgrades", "upgrades", 0),
+        Column("transfers", "transfers", 0),
+        Column("memory_fetches", "memory fetches", 0),
+    ];
+    let columns: Vec<Column> = columns
+        .into_iter()
+        .filter(|it| has_ids || it.0 != "thread")
+        .collect();
+    let remark: String = match cores.len() {
+        1 => "Every access is by one core, so no line can move. Does the trace have thread ids?\n"
+            .to_owned(),
+        count if count > SHOWN => format!("--format json has all {count} cores.\n"),
+        _ => String::new(),
+    };
+    Table::of(&columns, &cores[..cores.len().min(SHOWN)]).text() + &remark
 }

@@ -6,15 +6,16 @@ use std::time::Instant;
 use serde_json::{Value, json};
 
 use super::machines::MachineFlags;
-use super::{Problem, print};
+use super::{Problem, doubts, print};
 use crate::model::machine::MAX_CPUS;
 use crate::report::Report;
 use crate::{Error, Explanation, Lock, Machine, Outcome, Simulation, Workload};
-use lock_harness::catalogue::LockParser;
 use lock_harness::files;
-use lock_harness::output::{Format, render};
+use lock_harness::lock_flags::{Locks, LocksParser};
+use lock_harness::output::{self, Format, render};
 use lock_harness::sweep::sweep;
 use lock_harness::table::{Column, Table};
+use lock_harness::verdict::{self, Entry};
 use lock_harness::workload::{WorkloadFlags, whole};
 
 const LOCKS: [Lock; 6] = [
@@ -33,11 +34,15 @@ pub(crate) const WORKLOAD: Workload = Workload::new(1).with_work(20, 100);
 #[derive(clap::Args, Default)]
 #[command(after_help = "\
 Defaults: --lock tas,ttas,ticket,mcs,clh,qspinlock --threads 1,2,4,8,16,32,64 --inside-ns 20
---outside-ns 100 --shared-lines 0 --locks 1 --seed 1, and 4000 acquisitions or 8 for each thread.")]
+--outside-ns 100 --shared-lines 0 --locks 1 --seed 1, and 4000 acquisitions, or more where that would mislead.")]
 pub(super) struct Arguments {
     /// Locks, separated by commas
-    #[arg(long, value_name = "NAME,..", value_delimiter = ',', value_parser = LockParser)]
-    lock: Vec<Lock>,
+    #[arg(long, value_name = "NAME,..", value_delimiter = ',', value_parser = LocksParser)]
+    lock: Vec<Locks>,
+
+    /// Runs of each case, with the threads in different orders [default: until the mean settles]
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = whole(1..=10_000_usize))]
+    orders: Option<usize>,
 
     /// How to print the results
     #[arg(long, value_enum, ignore_case = true, default_value_t)]
@@ -84,6 +89,7 @@ pub(super) fn configuration(simulation: &Simulation<'_>, lock: Value) -> Value {
     let mut configuration: Value = json!(simulation.workload);
     configuration["lock"] = lock;
     configuration["machine"] = json!(simulation.machine.name);
+    configuration["sockets"] = json!(simulation.machine.sockets());
     configuration["placement"] = json!(simulation.placement);
     configuration["cpus"] = json!(simulation.cpus);
     configuration
@@ -91,48 +97,102 @@ pub(super) fn configuration(simulation: &Simulation<'_>, lock: Value) -> Value {
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     let machine: Machine = arguments.scene.machine.load()?;
-    let locks: &[Lock] = if arguments.lock.is_empty() {
-        &LOCKS
-    } else {
-        &arguments.lock
-    };
+    let (locks, flags): (Vec<Lock>, &WorkloadFlags) = (
+        Locks::or(&arguments.lock, &LOCKS),
+        &arguments.scene.workload,
+    );
+    if let Some(path) = &arguments.report {
+        if flags.sweeps_work() {
+            let cause: &str = "a report plots threads, so it takes one amount of work";
+            return Err(Problem::Usage(cause.to_owned()));
+        }
+        arguments.scene.machine.check_outputs(&[path], &[])?;
+    }
     let fitting: &[usize] = &THREADS[..THREADS
         .partition_point(|&count| count <= machine.cpus() || arguments.scene.cpus.is_some())];
     let workloads: Vec<Workload> = arguments.scene.workload.sweep(WORKLOAD, fitting)?;
 
     let mut jobs: Vec<(Lock, Simulation<'_>)> = Vec::new();
-    for &lock in locks {
+    for &lock in &locks {
         for &workload in &workloads {
             let simulation: Simulation<'_> = arguments.scene.simulation(&machine, workload);
             simulation.validate()?;
             jobs.push((lock, simulation));
         }
     }
-    let outcomes: Vec<Outcome> = match &arguments.report {
-        Some(path) => outcomes(&report(path, &jobs)?),
-        None => sweep(&jobs, simulate)?,
-    };
+    let outcomes: Vec<Outcome> = sweep(&jobs, |job| simulate(job, arguments.orders))?;
+    let answer: Answer = Answer::of(&jobs, &outcomes, flags.sweeps_work());
+    if let Some(path) = &arguments.report {
+        report(path, &jobs, &sweep(&jobs, explain)?, &outcomes)?;
+    }
 
     let mut configuration: Value =
         configuration(&jobs[0].1, locks.iter().map(|lock| lock.name()).collect());
-    configuration["threads"] = workloads.iter().map(|workload| workload.threads).collect();
-    let results: String = render(
-        arguments.format,
-        &configuration,
-        &columns(&machine),
-        &outcomes,
-    );
+    configuration["threads"] = json!(if flags.threads.is_empty() {
+        fitting
+    } else {
+        &flags.threads
+    });
+    let lists: [(&str, Value); 3] = [
+        ("inside_ns", json!(flags.inside_ns)),
+        ("outside_ns", json!(flags.outside_ns)),
+        ("shared_lines", json!(flags.shared_lines)),
+    ];
+    for (key, list) in lists.into_iter().filter(|(_, list)| list.get(1).is_some()) {
+        configuration[key] = list;
+    }
     match arguments.format {
-        Format::Table => print(&format!("{}\n{results}", heading(&jobs[0].1))),
-        _ => print(&results),
+        Format::Table => print(&format!(
+            "{}\n{}{}",
+            heading(&jobs[0].1, flags.sweeps_work()),
+            table(&machine, &outcomes, flags.sweeps_work()).text(),
+            verdict::text(&answer.entries, &answer.doubts)
+        )),
+        Format::Json => print(&output::json(&json!({
+            "configuration": configuration,
+            "results": outcomes,
+            "warnings": answer.warnings(),
+        }))),
+        Format::Csv => print(&render(Format::Csv, &(), &[], &outcomes)),
     }
 }
 
-fn simulate(&(lock, simulation): &(Lock, Simulation<'_>)) -> Result<Outcome, Problem> {
+/// Who won, and what to distrust.
+pub(super) struct Answer {
+    entries: Vec<Entry>,
+    doubts: Vec<String>,
+}
+
+impl Answer {
+    pub(super) fn of(
+        jobs: &[(Lock, Simulation<'_>)],
+        outcomes: &[Outcome],
+        names_work: bool,
+    ) -> Self {
+        let simulations: Vec<Simulation<'_>> = jobs.iter().map(|job| job.1).collect();
+        let entry = |(simulation, outcome)| doubts::entry(simulation, outcome, names_work);
+        Self {
+            entries: simulations.iter().zip(outcomes).map(entry).collect(),
+            doubts: doubts::of(&simulations, outcomes),
+        }
+    }
+
+    pub(super) fn warnings(&self) -> Vec<String> {
+        self.doubts
+            .iter()
+            .map(|doubt| format!("Distrust {doubt}"))
+            .collect()
+    }
+}
+
+pub(super) fn simulate(
+    &(lock, simulation): &(Lock, Simulation<'_>),
+    orders: Option<usize>,
+) -> Result<Outcome, Problem> {
     let threads: usize = simulation.workload.threads;
     let start: Instant = Instant::now();
     let outcome: Outcome = simulation
-        .run(lock)
+        .run_over_orders(lock, orders)
         .map_err(|error| blame(lock, threads, error))?;
     tracing::info!(%lock, threads, accesses = outcome.accesses, host_time = ?start.elapsed(), "simulated");
     Ok(outcome)
@@ -153,59 +213,65 @@ pub(super) fn explain(
     (simulation.explain(lock)).map_err(|error| blame(lock, simulation.workload.threads, error))
 }
 
-fn outcomes(runs: &[Explanation]) -> Vec<Outcome> {
-    runs.iter().map(|run| run.outcome().clone()).collect()
-}
-
-/// Explains `jobs`, which differ only in lock and thread count, and writes their page.
+/// Writes the page of `jobs`, which differ only in lock and thread count.
 pub(super) fn report(
     path: &Path,
     jobs: &[(Lock, Simulation<'_>)],
-) -> Result<Vec<Explanation>, Problem> {
+    runs: &[Explanation],
+    outcomes: &[Outcome],
+) -> Result<(), Problem> {
     let Simulation {
         machine,
         placement,
         cpus,
         ..
     } = jobs[0].1;
-    files::probe(path)?;
-    let runs: Vec<Explanation> = sweep(jobs, explain)?;
+    let answer: Answer = Answer::of(jobs, outcomes, false);
     let report: Report<'_> = Report {
         machine,
         placement,
         cpus: cpus.unwrap_or(machine.cpus()),
-        workload: &describe_sharing(&jobs[0].1),
-        runs: &runs,
-        results: Table::of(&columns(machine), &outcomes(&runs)),
+        workload: &describe_sharing(&jobs[0].1, false),
+        answer: &[verdict::winners(&answer.entries), answer.warnings()].concat(),
+        runs,
+        outcomes,
+        results: table(machine, outcomes, false),
     };
-    files::replace(path, |file| file.write_all(report.html().as_bytes()))?;
-    Ok(runs)
+    Ok(files::replace(path, |file| {
+        file.write_all(report.html().as_bytes())
+    })?)
 }
 
-pub(super) fn heading(simulation: &Simulation<'_>) -> String {
+pub(super) fn heading(simulation: &Simulation<'_>, sweeps_work: bool) -> String {
     format!(
         "Simulated on machine {}. Time and counts are per acquisition.\n{}\n",
         simulation.machine.name,
-        describe_sharing(simulation)
+        describe_sharing(simulation, sweeps_work)
     )
 }
 
-fn describe_sharing(simulation: &Simulation<'_>) -> String {
+fn describe_sharing(simulation: &Simulation<'_>, sweeps_work: bool) -> String {
     let sharing = simulation
         .cpus
         .map(|cpus| format!(" The threads share {cpus} of its CPUs."));
-    describe(&simulation.workload) + &sharing.unwrap_or_default()
+    let workload: String = match sweeps_work {
+        true => format!("Workload: {}.", describe_choices(&simulation.workload)),
+        false => describe(&simulation.workload),
+    };
+    workload + &sharing.unwrap_or_default()
 }
 
 pub(super) fn describe(workload: &Workload) -> String {
-    let Workload {
-        inside_ns,
-        outside_ns,
-        shared_lines,
-        locks,
-        seed,
-        ..
-    } = workload;
+    format!(
+        "Workload: {} ns inside, {} ns outside, shared lines {}, {}.",
+        workload.inside_ns,
+        workload.outside_ns,
+        workload.shared_lines,
+        describe_choices(workload)
+    )
+}
+
+fn describe_choices(workload: &Workload) -> String {
     let share: String = (workload.preferred_share)
         .map_or_else(String::new, |share| format!(", preferred share {share}"));
     let reads: String = match workload.read_share {
@@ -213,27 +279,48 @@ pub(super) fn describe(workload: &Workload) -> String {
         share => format!(", read share {share}"),
     };
     format!(
-        "Workload: {inside_ns} ns inside, {outside_ns} ns outside, shared lines {shared_lines}, \
-         locks {locks}, seed {seed}{share}{reads}."
+        "locks {}, seed {}{share}{reads}",
+        workload.locks, workload.seed
     )
 }
 
-fn columns(machine: &Machine) -> Vec<Column> {
-    let has_sockets: bool = machine.topology.counts()[0] > 1;
-    let columns: [Option<Column>; _] = [
-        Some(Column("lock", "lock", 0)),
-        Some(Column("threads", "threads", 0)),
-        Some(Column("ns_per_acquisition", "ns", 1)),
-        Some(Column("transfers_per_acquisition", "transfers", 2)),
-        has_sockets.then_some(Column(
-            "cross_socket_transfers_per_acquisition",
-            "cross-socket",
-            2,
-        )),
-        Some(Column("invalidations_per_acquisition", "invalidations", 2)),
-        Some(Column("fairness", "fairness", 2)),
-        Some(Column("wait_p50_ns", "p50 wait ns", 0)),
-        Some(Column("wait_p99_ns", "p99 wait ns", 0)),
+fn table(machine: &Machine, outcomes: &[Outcome], shows_work: bool) -> Table {
+    let columns: [(bool, Column); _] = [
+        (true, Column("lock", "lock", 0)),
+        (shows_work, Column("inside_ns", "inside", 0)),
+        (shows_work, Column("outside_ns", "outside", 0)),
+        (shows_work, Column("shared_lines", "lines", 0)),
+        (true, Column("threads", "threads", 0)),
+        (true, Column("ns_per_acquisition", "ns", 1)),
+        (true, Column("spread", "over orders", 0)),
+        (true, Column("transfers_per_acquisition", "transfers", 2)),
+        (
+            machine.sockets() > 1,
+            Column("cross_socket_transfers_per_acquisition", "cross-socket", 2),
+        ),
+        (
+            true,
+            Column("invalidations_per_acquisition", "invalidations", 2),
+        ),
+        (true, Column("fairness", "fairness", 2)),
+        (true, Column("starved_threads", "starved", 0)),
+        (true, Column("wait_p50_ns", "p50 wait ns", 0)),
+        (true, Column("wait_p99_ns", "p99", 0)),
+        (true, Column("wait_max_ns", "longest", 0)),
     ];
-    columns.into_iter().flatten().collect()
+    let columns: Vec<Column> = columns
+        .into_iter()
+        .filter(|it| it.0)
+        .map(|it| it.1)
+        .collect();
+    let row = |outcome: &Outcome| {
+        let mut row: Value = json!(outcome);
+        let (low, high): (f64, f64) = (
+            outcome.ns_per_acquisition_low,
+            outcome.ns_per_acquisition_high,
+        );
+        row["spread"] = json!((outcome.orders > 1).then(|| format!("{low:.0}–{high:.0}")));
+        row
+    };
+    Table::of(&columns, &outcomes.iter().map(row).collect::<Vec<Value>>())
 }

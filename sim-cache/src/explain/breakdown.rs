@@ -89,6 +89,23 @@ impl Breakdown {
         table
     }
 
+    /// What there is to say if no line has enough transfers for a table.
+    fn spread(&self) -> Option<String> {
+        let mut lines: Vec<(Role, u64)> = self.by_line();
+        let has_rest: bool = lines.iter().any(|line| line.0 == Role::Other);
+        lines.retain(|line| line.0 != Role::Other);
+        let &(busiest, count) = lines.first()?;
+        let more: &str = if has_rest { "more than " } else { "" };
+        (self.acquisitions.is_none() && self.share(count) < NOTABLE / 2.0).then(|| {
+            format!(
+                "No line stands out. The {} transfers are spread over {more}{} lines, and the busiest, \
+                 {busiest}, has {count}.",
+                self.transfers(),
+                lines.len()
+            )
+        })
+    }
+
     /// The worst sites, and one row for the rest.
     pub(crate) fn sites_table(&self) -> Table {
         let mut table: Table =
@@ -175,6 +192,12 @@ impl fmt::Display for Breakdown {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         if self.sites.is_empty() {
             return writeln!(formatter, "No line moved between caches.");
+        }
+        if let Some(sentence) = self.spread() {
+            let (false_sharing, table): (String, Option<Table>) = self.false_sharing();
+            writeln!(formatter, "{sentence}\n{false_sharing}")?;
+            let rows: Option<Table> = table.filter(|table| table.rows().len() > 1);
+            return rows.map_or(Ok(()), |table| formatter.write_str(&table.text()));
         }
         let unit: &str = self.acquisitions.map_or("", |_| " per acquisition");
         let (lines, sites): (String, String) =

@@ -1,6 +1,8 @@
 //! Says where a run's transfers come from.
 
 mod breakdown;
+#[cfg(feature = "cli")]
+pub(crate) mod cores;
 mod ledger;
 mod names;
 #[cfg(whole_programs)]

@@ -3,13 +3,14 @@
 use std::io::Read;
 
 use super::breakdown::Breakdown;
+use super::cores::{CoreCounts, Cores};
 use super::ledger::{Ledger, Touch};
 use super::names::Names;
 use crate::input::Fault;
 use crate::model::engine::observer::Operation;
 use crate::model::mesi::{Caches, Effect, Need, Service, Totals};
 use crate::source::trace::format::Header;
-use crate::source::trace::{Entry, Trace};
+use crate::source::trace::{Base, Entry, Trace};
 use crate::{Machine, Placement};
 
 /// Twice the words of the largest workload.
@@ -19,24 +20,26 @@ const MOST_NAMES: usize = 1 << 22;
 #[derive(Debug, PartialEq)]
 pub(crate) struct Replay {
     pub(crate) totals: Totals,
+    pub(crate) cores: Vec<CoreCounts>,
     pub(crate) breakdown: Breakdown,
-    /// A CSV has no header and no acquisitions.
+    /// A text trace has no header and no acquisitions.
     pub(crate) header: Option<Header>,
     pub(crate) acquisitions: u64,
 }
 
-/// Replays a recorded trace or a CSV, whichever `source` holds.
+/// Replays a recorded or a text trace, whichever `source` holds.
 pub(crate) fn replay(
     source: impl Read,
     machine: &Machine,
     placement: Placement,
+    base: Option<Base>,
 ) -> Result<Replay, Fault> {
-    let mut trace: Trace<'_> = Trace::open(source)?;
+    let mut trace: Trace<'_> = Trace::open(source, base)?;
     let names: Names = match trace.header() {
         Some(_) => Names::default(),
         None => Names::by_address(machine.parameters.cache.line_bytes.into()),
     };
-    let mut player: Player<'_> = Player::new(machine, placement, names);
+    let mut player: Player<'_> = Player::new(machine, placement, names, trace.names_threads());
     while let Some((core, entry)) = trace.next()? {
         player
             .play(core, entry)
@@ -49,6 +52,7 @@ struct Player<'a> {
     machine: &'a Machine,
     /// The CPU of each core.
     cpus: Vec<usize>,
+    cores: Cores<'a>,
     caches: Caches,
     ledger: Ledger,
     totals: Totals,
@@ -56,10 +60,11 @@ struct Player<'a> {
 }
 
 impl<'a> Player<'a> {
-    fn new(machine: &'a Machine, placement: Placement, names: Names) -> Self {
+    fn new(machine: &'a Machine, placement: Placement, names: Names, names_threads: bool) -> Self {
         Self {
             machine,
             cpus: machine.topology.order(placement),
+            cores: Cores::new(machine, names_threads),
             caches: machine.caches(),
             ledger: Ledger::new(names),
             totals: Totals::default(),
@@ -67,13 +72,9 @@ impl<'a> Player<'a> {
         }
     }
 
-    fn play(&mut self, core: usize, entry: Entry) -> Result<(), String> {
-        if core >= self.cpus.len() {
-            let (last, name): (usize, &str) = (self.cpus.len() - 1, self.machine.name());
-            return Err(format!(
-                "core is {core}, but must be from 0 to {last}, the CPUs of machine {name}"
-            ));
-        } else if self.ledger.names.len() > MOST_NAMES {
+    fn play(&mut self, thread: usize, entry: Entry) -> Result<(), String> {
+        let core: usize = self.cores.of(thread)?;
+        if self.ledger.names.len() > MOST_NAMES {
             return Err(format!(
                 "the trace is over the limit of {MOST_NAMES} named words"
             ));
@@ -86,17 +87,18 @@ impl<'a> Player<'a> {
                 repeats,
             } => {
                 let line: u64 = address / u64::from(self.machine.parameters.cache.line_bytes);
-                self.access(Touch {
-                    core,
-                    cache: core,
-                    within: None,
-                    operation,
-                    address,
-                    line,
-                    source,
-                });
-                self.totals.accesses += u64::from(repeats);
-                self.totals.hits += u64::from(repeats);
+                self.access(
+                    Touch {
+                        core,
+                        cache: core,
+                        within: None,
+                        operation,
+                        address,
+                        line,
+                        source,
+                    },
+                    repeats.into(),
+                );
             }
             Entry::Event(event) => self.ledger.names.event(core, event),
             Entry::Region {
@@ -111,16 +113,23 @@ impl<'a> Player<'a> {
         Ok(())
     }
 
-    fn access(&mut self, touch: Touch) {
+    /// The `repeats` all hit.
+    fn access(&mut self, touch: Touch, repeats: u64) {
         let Touch { core, line, .. } = touch;
-        let need: Need = match touch.operation {
-            Operation::Load => Need::Read,
-            Operation::Store | Operation::Rmw => Need::Write,
+        let own: &mut CoreCounts = self.cores.counts(core);
+        let (need, count, misses): (Need, &mut u64, &mut u64) = match touch.operation {
+            Operation::Load => (Need::Read, &mut own.reads, &mut own.read_misses),
+            Operation::Store | Operation::Rmw => {
+                (Need::Write, &mut own.writes, &mut own.write_misses)
+            }
         };
-        if self.caches.hit(core, line, need) {
-            self.totals.accesses += 1;
-            self.totals.hits += 1;
-        } else {
+        *count += 1 + repeats;
+        let is_hit: bool = self.caches.hit(core, line, need);
+        for totals in [&mut self.totals, &mut own.totals] {
+            totals.accesses += repeats + u64::from(is_hit);
+            totals.hits += repeats + u64::from(is_hit);
+        }
+        if !is_hit {
             let holders: &[usize] = self.caches.holders(line);
             let far: bool = self
                 .machine
@@ -128,6 +137,8 @@ impl<'a> Player<'a> {
                 .cross_socket;
             let effect: Effect = self.caches.access(core, line, need);
             self.totals.add(effect, far);
+            own.totals.add(effect, far);
+            *misses += u64::from(effect.service != Service::Upgrade);
             if effect.service == Service::Transfer {
                 self.ledger.transfer(touch, true);
             }
@@ -139,6 +150,7 @@ impl<'a> Player<'a> {
         let acquisitions: u64 = self.acquisitions;
         Replay {
             totals: self.totals,
+            cores: self.cores.finish(),
             breakdown: (self.ledger).finish((acquisitions != 0).then_some(acquisitions)),
             header,
             acquisitions,

@@ -20,7 +20,13 @@ fn explain(lock: Lock, workload: Workload) -> Explanation {
 
 fn play(rows: &str) -> Replay {
     let text = format!("core,op,address\n{rows}");
-    replay(text.as_bytes(), &Machine::default(), Placement::Numbered).unwrap()
+    replay(
+        text.as_bytes(),
+        &Machine::default(),
+        Placement::Numbered,
+        None,
+    )
+    .unwrap()
 }
 
 #[test]

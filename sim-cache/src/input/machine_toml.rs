@@ -40,10 +40,9 @@ struct File {
 struct Shape {
     #[serde(default = "one")]
     sockets: usize,
-    /// The cores in each cluster of one socket.
-    clusters: Vec<usize>,
-    #[serde(default = "one")]
-    threads_per_core: usize,
+    /// The cores in each cluster of one socket. Beside a matrix there is only `sockets`.
+    clusters: Option<Vec<usize>>,
+    threads_per_core: Option<usize>,
 }
 
 fn one() -> usize {
@@ -114,7 +113,22 @@ impl Machine {
 
     /// Writes a machine file, with every key.
     pub fn to_toml(&self) -> String {
-        toml::to_string(&self.to_file()).expect("every field has a TOML form")
+        let mut text: String =
+            toml::to_string(&self.to_file()).expect("every field has a TOML form");
+        if let Latencies::Matrix(rows) = &self.latencies {
+            // A row to a line, which editors can open.
+            let rows: String = rows.iter().map(|row| format!("    {row:?},\n")).collect();
+            let guess: String = match self.has_guessed_sockets {
+                true => format!(
+                    "# A guess. Uncomment it to make it fact.\n# [topology]\n# sockets = {}\n\n",
+                    self.sockets()
+                ),
+                false => String::new(),
+            };
+            let table: String = format!("\n{guess}[latency_ns]\nmatrix = [\n{rows}]\n");
+            text = text.replacen("\n[latency_ns]\n", &table, 1);
+        }
+        text
     }
 
     /// Each table that may be left out, followed by its keys.
@@ -146,12 +160,13 @@ impl Machine {
 
     fn to_file(&self) -> File {
         let (topology, latency_ns): (Option<Shape>, LatencyTable) = match &self.latencies {
-            Latencies::Matrix(rows) => (
-                None,
-                LatencyTable {
-                    matrix: Some(rows.clone()),
-                    ..LatencyTable::default()
-                },
+            Latencies::Matrix(_) => (
+                (!self.has_guessed_sockets).then(|| Shape {
+                    sockets: self.sockets(),
+                    clusters: None,
+                    threads_per_core: None,
+                }),
+                LatencyTable::default(),
             ),
             Latencies::Levels(levels) => {
                 let [sockets, clusters, cores]: [usize; 3] = self.topology.counts();
@@ -162,8 +177,8 @@ impl Machine {
                 };
                 let shape: Shape = Shape {
                     sockets,
-                    clusters: (0..clusters / sockets).map(size).collect(),
-                    threads_per_core: self.cpus() / cores,
+                    clusters: Some((0..clusters / sockets).map(size).collect()),
+                    threads_per_core: Some(self.cpus() / cores),
                 };
                 let [same_core, same_cluster, same_socket, cross_socket] =
                     levels.map(|latency| (latency > 0.0).then_some(latency));
@@ -240,18 +255,26 @@ impl File {
             matrix,
         } = self.latency_ns;
         let levels: [Option<f64>; 4] = [same_core, same_cluster, same_socket, cross_socket];
+        let has_guessed_sockets: bool = self.topology.is_none();
+        let has_only_sockets =
+            |shape: &Shape| shape.clusters.is_none() && shape.threads_per_core.is_none();
         let (topology, latencies): (Topology, Latencies) = match (self.topology, matrix) {
             (Some(shape), None) => shape.with_levels(levels)?,
-            (None, Some(rows)) if levels == [None; 4] => {
-                let latencies: Latencies = Latencies::matrix(rows)
+            (shape, Some(rows))
+                if levels == [None; 4] && shape.as_ref().is_none_or(has_only_sockets) =>
+            {
+                Latencies::check_matrix(&rows)
                     .or_else(|error| fault("latency_ns.matrix", format!("is wrong: {error}")))?;
-                (Topology::infer(&latencies), latencies)
+                let topology: Topology =
+                    Topology::infer(&rows, shape.map(|shape| shape.sockets))
+                        .or_else(|error| fault("topology", format!("is wrong: {error}")))?;
+                (topology, Latencies::Matrix(rows))
             }
             (None, None) => return fault("topology", "is missing, and so is latency_ns.matrix"),
             (_, Some(_)) => {
                 return fault(
                     "latency_ns.matrix",
-                    "replaces the topology and the other latencies",
+                    "replaces the other latencies, and all of the topology but its sockets",
                 );
             }
         };
@@ -261,6 +284,7 @@ impl File {
             credit: self.credit,
             assumed: self.assumed,
             topology,
+            has_guessed_sockets,
             latencies,
             parameters,
         })
@@ -274,6 +298,9 @@ impl Shape {
             clusters,
             threads_per_core,
         } = self;
+        let (Some(clusters), threads_per_core) = (clusters, threads_per_core.unwrap_or(1)) else {
+            return fault("topology.clusters", "is missing");
+        };
         let cores: usize = clusters
             .iter()
             .fold(0, |sum, &cores| cores.saturating_add(sum));

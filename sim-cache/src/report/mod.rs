@@ -11,6 +11,7 @@ use crate::{Machine, Outcome, Placement};
 use heat_map::HeatMap;
 use html::{colour, escape, figure, table};
 use lock_harness::plot::{Axis, Plot, Series, Stroke};
+use lock_harness::verdict::plural;
 
 /// Timelines are drawn from the largest run that has no more threads than this, if there is one.
 const LEGIBLE_THREADS: usize = 4;
@@ -32,8 +33,12 @@ pub(crate) struct Report<'a> {
     pub(crate) cpus: usize,
     /// The workload, in words.
     pub(crate) workload: &'a str,
-    /// Not empty.
+    /// Who won, and what to distrust.
+    pub(crate) answer: &'a [String],
+    /// Each case in one order of its threads. Not empty.
     pub(crate) runs: &'a [Explanation],
+    /// The same cases over several orders.
+    pub(crate) outcomes: &'a [Outcome],
     pub(crate) results: lock_harness::table::Table,
 }
 
@@ -61,16 +66,31 @@ impl Report<'_> {
     pub(crate) fn html(&self) -> String {
         let curves: Vec<Curve<'_>> = self.curves();
         let threads: usize = curves[0].largest().outcome().threads;
-        let plot = |title: &str, y: Axis<'_>, value: fn(&Outcome) -> f64| {
-            let series = |(colour, curve): (usize, &Curve<'_>)| Series {
-                name: curve.largest().outcome().lock.to_owned(),
-                colour,
-                stroke: Stroke::Solid,
-                points: (curve.0.iter().map(|run| run.outcome()))
-                    .map(|outcome| (outcome.threads as f64, value(outcome)))
-                    .collect(),
-            };
-            let series: Vec<Series> = curves.iter().enumerate().map(series).collect();
+        let plot = |title: &str, y: Axis<'_>, value: fn(&Outcome) -> [f64; 3]| {
+            let mut series: Vec<Series> = Vec::new();
+            for (colour, curve) in curves.iter().enumerate() {
+                let outcomes: Vec<&Outcome> =
+                    curve.0.iter().map(|run| self.over_orders(run)).collect();
+                let points = |picks: &[usize]| {
+                    let at = |it: &&Outcome| {
+                        picks
+                            .iter()
+                            .map(|&pick| (it.threads as f64, value(it)[pick]))
+                            .collect::<Vec<_>>()
+                    };
+                    outcomes.iter().flat_map(at).collect()
+                };
+                let parts: [(&str, Stroke, &[usize]); 2] = [
+                    (outcomes[0].lock, Stroke::Solid, &[1]),
+                    ("", Stroke::Ranges, &[0, 2]),
+                ];
+                series.extend(parts.map(|(name, stroke, picks)| Series {
+                    name: name.to_owned(),
+                    colour,
+                    stroke,
+                    points: points(picks),
+                }));
+            }
             let x: Axis<'_> = Axis::Log2("threads");
             Plot {
                 title,
@@ -91,16 +111,31 @@ impl Report<'_> {
             workload = escape(self.workload),
             links = curves.iter().map(link).collect::<String>(),
             threads = plural(threads, "thread"),
-            cards = cards(&curves),
+            answer = self
+                .answer
+                .iter()
+                .map(|line| format!("<li>{}</li>", escape(line)))
+                .collect::<String>(),
+            cards = cards(
+                curves
+                    .iter()
+                    .map(|it| self.over_orders(it.largest()))
+                    .collect()
+            ),
             throughput = plot(
                 "Throughput",
                 Axis::Log("million acquisitions a second"),
-                |run| { 1000.0 / run.ns_per_acquisition }
+                |run| [
+                    run.ns_per_acquisition_high,
+                    run.ns_per_acquisition,
+                    run.ns_per_acquisition_low
+                ]
+                .map(|ns| 1000.0 / ns)
             ),
             transfers = plot(
                 "Line transfers",
                 Axis::Linear("transfers per acquisition"),
-                |run| { run.transfers_per_acquisition }
+                |run| [run.transfers_per_acquisition; 3]
             ),
             legend = legend(),
             bars = bars(&curves),
@@ -108,6 +143,11 @@ impl Report<'_> {
             latencies = self.latencies(threads.min(self.cpus)),
             results = table(&self.results),
         )
+    }
+
+    fn over_orders(&self, run: &Explanation) -> &Outcome {
+        let index: Option<usize> = self.runs.iter().position(|it| std::ptr::eq(it, run));
+        &self.outcomes[index.expect("it is one of the runs")]
     }
 
     fn curves(&self) -> Vec<Curve<'_>> {
@@ -146,6 +186,9 @@ fn describe_machine(machine: &Machine, placement: Placement) -> String {
     if !machine.description.is_empty() {
         text += &format!(": {}", machine.description);
     }
+    if machine.has_guessed_sockets {
+        text += &format!(", with {} at a guess", plural(machine.sockets(), "socket"));
+    }
     text += &format!(". {placement}.");
     if !machine.assumed.is_empty() {
         text += &format!(" Assumed, not measured: {}.", machine.assumed.join(", "));
@@ -153,22 +196,21 @@ fn describe_machine(machine: &Machine, placement: Placement) -> String {
     text
 }
 
-fn plural(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
 /// Each lock at the largest thread count, the fastest first.
-fn cards(curves: &[Curve<'_>]) -> String {
-    let mut outcomes: Vec<&Outcome> = curves.iter().map(|it| it.largest().outcome()).collect();
+fn cards(mut outcomes: Vec<&Outcome>) -> String {
     outcomes.sort_by(|a, b| a.ns_per_acquisition.total_cmp(&b.ns_per_acquisition));
     let card = |outcome: &Outcome| {
         format!(
             "<a class=\"card\" href=\"#lock-{0}\"><b>{0}</b><big>{1:.0} ns</big>\
-             {2:.1} transfers<br>fairness {3:.2}</a>",
+             {2:.1} transfers<br>fairness {3:.2}{4}</a>",
             escape(outcome.lock),
             outcome.ns_per_acquisition,
             outcome.transfers_per_acquisition,
-            outcome.fairness
+            outcome.fairness,
+            match outcome.starved_threads {
+                0 => String::new(),
+                count => format!("<br><b>{} starved</b>", plural(count, "thread")),
+            }
         )
     };
     outcomes.into_iter().map(card).collect()

@@ -1,5 +1,6 @@
 //! Bytes to lines of text, as a stream.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
@@ -7,6 +8,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::Fault;
+use super::machine_file::LARGEST_FILE;
 
 /// Eight times a full row of the largest matrix.
 pub(super) const LONGEST_LINE: usize = 1 << 20;
@@ -24,7 +26,7 @@ pub(crate) fn peek(mut source: impl Read, count: u64) -> io::Result<(Vec<u8>, im
 /// The lines of UTF-8 or UTF-16 text, which end in LF, CRLF or CR.
 ///
 /// A byte of some other code page becomes U+FFFD: harmless in a title, and an error in a value.
-/// A Markdown code fence becomes an empty line.
+/// A Markdown code fence becomes an empty line, and a terminal's colour codes are dropped.
 pub(crate) struct Lines<'a> {
     source: BufReader<Box<dyn Read + 'a>>,
     bytes: Vec<u8>,
@@ -102,11 +104,16 @@ impl<'a> Lines<'a> {
             self.bytes.extend_from_slice(&chunk[..length]);
             self.source.consume(length + usize::from(end.is_some()));
             self.after_return = end == Some(b'\r');
+            // The first release wrote a machine file's whole matrix on one line.
+            let longest: usize = match self.bytes.starts_with(b"matrix = [") {
+                true => LARGEST_FILE,
+                false => LONGEST_LINE,
+            };
             if end == Some(0) {
                 let cause: &str = "there is a zero byte, so the file is damaged or is not text";
                 return Err(Fault::at(self.decoded, cause));
-            } else if self.bytes.len() > LONGEST_LINE {
-                let cause: String = format!("the line is over the limit of {LONGEST_LINE} bytes");
+            } else if self.bytes.len() > longest {
+                let cause: String = format!("the line is over the limit of {longest} bytes");
                 return Err(Fault::at(self.decoded, cause));
             } else if end.is_some() || length == 0 {
                 break;
@@ -114,8 +121,16 @@ impl<'a> Lines<'a> {
         }
         self.current.clear();
         if !self.bytes.starts_with(b"```") {
-            self.current.push_str(&String::from_utf8_lossy(&self.bytes));
+            let text: Cow<'_, str> = String::from_utf8_lossy(&self.bytes);
+            let mut parts = text.split('\u{1b}');
+            self.current.extend(parts.next());
+            self.current.extend(parts.map(after_colour_code));
         }
         Ok(true)
     }
+}
+
+fn after_colour_code(text: &str) -> &str {
+    let is_parameter = |letter: char| letter.is_ascii_digit() || "[;".contains(letter);
+    (text.trim_start_matches(is_parameter).strip_prefix('m')).unwrap_or(text)
 }

@@ -6,8 +6,8 @@ use super::numbers::{decimal, may_be_thousands};
 use super::{Fault, Lines, OPENING_LINES, plain, quote};
 use crate::Machine;
 
-/// Room for a matrix of over 2,000 CPUs at full precision.
-const LARGEST_FILE: usize = 64 << 20;
+/// Room for the largest matrix at full precision.
+pub(super) const LARGEST_FILE: usize = 256 << 20;
 
 /// The keys whose values are left as they are.
 const TEXTS: [&str; 4] = ["name", "description", "credit", "assumed"];

@@ -1,40 +1,74 @@
-//! Latency matrices: the lower triangle that core-to-core-latency writes, or a full square.
+//! Latency matrices: a lower triangle or a full square, as the common tools write them.
 
 use super::numbers::{Marks, decimal};
 use super::rows::{Row, SEPARATORS};
-use super::{Fault, Lines, OPENING_LINES, quote};
+use super::{Fault, Lines, OPENING_LINES, labels, quote};
 use crate::model::machine::{Latencies, MAX_CPUS};
 
 /// A row of numbers and gaps.
-struct Numbers {
+pub(super) struct Numbers {
     line: usize,
     /// Without the gaps at the end.
-    cells: Vec<Option<f64>>,
+    pub(super) cells: Vec<Option<f64>>,
     /// With them.
-    width: usize,
+    pub(super) width: usize,
 }
 
 impl Numbers {
     /// A zero counts as a gap, since some tools fill the unused cells with it.
-    fn last_filled(&self) -> Option<usize> {
+    pub(super) fn last_filled(&self) -> Option<usize> {
         let is_filled = |cell: &Option<f64>| cell.is_some_and(|value| value != 0.0);
         self.cells.iter().rposition(is_filled)
     }
-
-    /// Whether it is `0,1,2,..`, perhaps after a gap: the CPUs' numbers above their columns.
-    fn is_header(&self) -> bool {
-        let numbers: &[Option<f64>] = self.cells.strip_prefix(&[None]).unwrap_or(&self.cells);
-        self.cells.len() > 2 && counts_up(numbers.iter().copied())
-    }
 }
 
-fn counts_up(cells: impl Iterator<Item = Option<f64>>) -> bool {
-    (0_u32..).zip(cells).all(|(n, cell)| cell == Some(n.into()))
+/// What tools print after the table: core-to-core-latency's summary, Chips and Cheese's table for
+/// another line, and the end of c2clat's data for gnuplot.
+fn is_trailer(row: &Row) -> bool {
+    let text: String = row
+        .fields()
+        .collect::<String>()
+        .replace(' ', "")
+        .to_ascii_lowercase();
+    let starts: [&str; 5] = [
+        "minlatency",
+        "maxlatency",
+        "meanlatency",
+        "cachelineoffset",
+        "eod",
+    ];
+    starts.iter().any(|start| text.starts_with(start))
+}
+
+fn refuse_memory_latencies(lines: &Lines<'_>) -> Result<(), Fault> {
+    let is_mlc = |line: &str| {
+        let line: String = line.to_ascii_lowercase();
+        line.trim_start_matches(|it: char| !it.is_alphabetic())
+            .starts_with("numa node")
+            || line.contains("memory latency checker")
+    };
+    let cause: &str = "this is Intel MLC's table of memory latency or bandwidth between NUMA nodes, \
+                       and not of latency from core to core; measure that with core-to-core-latency";
+    (lines.opening().position(is_mlc)).map_or(Ok(()), |index| Err(Fault::at(index + 1, cause)))
+}
+
+/// The CPUs' numbers after a word such as `CPU`.
+fn heading(row: &Row) -> Option<Vec<u32>> {
+    let cells: Vec<Option<f64>> = row.fields().skip(1).map(|it| it.parse().ok()).collect();
+    let filled: usize = row
+        .fields()
+        .enumerate()
+        .filter(|(_, it)| !it.is_empty())
+        .last()?
+        .0;
+    labels::of_heading(&cells[..filled]).filter(|_| row.field(0).starts_with(char::is_alphabetic))
 }
 
 /// The strict lower triangle. A square's two directions are averaged, and its diagonal ignored.
 pub(super) fn read(mut lines: Lines<'_>) -> Result<Vec<Vec<f64>>, Fault> {
+    refuse_memory_latencies(&lines)?;
     let mut row: Row = Row::new(separator(&lines));
+    let mut above: Option<Vec<u32>> = None;
     let mut rows: Vec<Numbers> = Vec::new();
     let mut title: Option<Fault> = None;
     let mut marks: Marks = Marks::default();
@@ -44,11 +78,11 @@ pub(super) fn read(mut lines: Lines<'_>) -> Result<Vec<Vec<f64>>, Fault> {
             return Err(too_large(line));
         }
         match numbers(line, &row, &mut marks) {
-            Ok(numbers) if rows.is_empty() && numbers.is_header() => title = None,
             Ok(numbers) => rows.push(numbers),
             Err(fault) if rows.is_empty() && line < OPENING_LINES => {
-                (title, marks) = (Some(fault), Marks::default());
+                (title, marks, above) = (Some(fault), Marks::default(), heading(&row));
             }
+            Err(_) if is_trailer(&row) => break,
             Err(fault) => return Err(fault),
         }
     }
@@ -58,20 +92,16 @@ pub(super) fn read(mut lines: Lines<'_>) -> Result<Vec<Vec<f64>>, Fault> {
         return Err(Fault { line, cause });
     }
     marks.check()?;
-    if rows.len() > 2 && counts_up(rows.iter().map(|row| row.cells.first().copied().flatten())) {
-        for row in &mut rows {
-            row.cells.remove(0);
-            row.width -= 1;
-        }
-    }
+    let labels: Vec<u32> = labels::strip(&mut rows, above).unwrap_or_default();
     // A first row with a bad cell looks like a title, and then the next one does not fit.
-    triangle(&rows).map_err(|fault| match title {
+    let lower: Result<Vec<Vec<f64>>, Fault> = triangle(&rows).map_err(|fault| match title {
         Some(title) if fault.line == Some(rows[0].line) => Fault {
             cause: format!("{} (a title was skipped at {title})", fault.cause),
             ..fault
         },
         _ => fault,
-    })
+    });
+    Ok(labels::in_order(lower?, &labels))
 }
 
 fn too_large(line: usize) -> Fault {
@@ -81,14 +111,16 @@ fn too_large(line: usize) -> Fault {
 
 /// Judged by the last row in sight, which is no title, and in a triangle has several cells.
 fn separator(lines: &Lines<'_>) -> u8 {
-    let is_row = |line: &&str| line.contains(char::is_numeric) && !line.starts_with(['#', '/']);
-    let row: &str = lines.opening().rfind(is_row).unwrap_or_default();
+    let has_number = |line: &&str| line.contains(char::is_numeric) && !line.starts_with(['#', '/']);
+    let is_row = |line: &&str| has_number(line) && !line.contains([':', '\'']);
+    let row: Option<&str> = lines.opening().rfind(is_row);
+    let row: &str = (row.or_else(|| lines.opening().rfind(has_number))).unwrap_or_default();
     let is_used = |separator: &u8| row.as_bytes().contains(separator);
     SEPARATORS.into_iter().find(is_used).unwrap_or(b',')
 }
 
 fn numbers(line: usize, row: &Row, marks: &mut Marks) -> Result<Numbers, Fault> {
-    const GAPS: [&str; 4] = ["", "-", "nan", "n/a"];
+    const GAPS: [&str; 5] = ["", "-", "x", "nan", "n/a"];
     const UNCLEAR: &str = "is unclear; write it with no thousands mark, or with another decimal";
     let labels: usize = usize::from(is_label(row.field(0)));
     let cell = |(column, field): (usize, &str)| {
@@ -101,6 +133,10 @@ fn numbers(line: usize, row: &Row, marks: &mut Marks) -> Result<Numbers, Fault> 
                 format!("{} in column {} {cause}", quote(field), column + 1),
             )
         };
+        // `52±6`, whose sign a legacy code page may have mangled.
+        let field: &str = (field.split_once(['±', char::REPLACEMENT_CHARACTER]))
+            .filter(|(_, spread)| decimal(spread).is_some())
+            .map_or(field, |(mean, _)| mean);
         let (value, mark): (f64, Option<char>) =
             decimal(field).ok_or_else(|| fault("is not a number of nanoseconds"))?;
         if let Some(mark) = mark {

@@ -2,6 +2,7 @@
 //!
 //! [`Lines`] is the one decoder. It hides encodings and line ends from the readers above it.
 
+mod labels;
 mod lines;
 mod machine_file;
 mod matrix;
@@ -74,7 +75,10 @@ fn read_machine(path: &Path, source: impl Read) -> Result<Machine, Fault> {
         return machine_file::read(lines);
     }
     let name: Cow<'_, str> = path.file_stem().unwrap_or_default().to_string_lossy();
-    let name: String = name.replace(char::is_control, " ");
+    let name: String = name.replace(
+        |it: char| it.is_control() || it == char::REPLACEMENT_CHARACTER,
+        " ",
+    );
     Ok(Machine::from_matrix(&name, matrix::read(lines)?)?)
 }
 

@@ -1,5 +1,6 @@
 //! The machine that is simulated: its CPUs, caches, latencies and costs.
 
+mod inference;
 mod parameters;
 mod topology;
 
@@ -22,6 +23,8 @@ pub struct Machine {
     /// The keys, or whole tables, whose values were not measured.
     pub(crate) assumed: Vec<String>,
     pub(crate) topology: Topology,
+    /// Whether the count of sockets was guessed from a matrix.
+    pub(crate) has_guessed_sockets: bool,
     pub(crate) latencies: Latencies,
     pub(crate) parameters: Parameters,
 }
@@ -74,7 +77,7 @@ impl Machine {
     ///
     /// Row `i` holds the one-way latencies in nanoseconds from CPU `i` to CPUs 0 to `i - 1`.
     pub fn from_matrix(name: &str, rows: Vec<Vec<f64>>) -> Result<Self, InvalidMachine> {
-        let latencies: Latencies = Latencies::matrix(rows)?;
+        Latencies::check_matrix(&rows)?;
         Ok(Self {
             name: name.to_owned(),
             description: "a latency matrix".to_owned(),
@@ -82,10 +85,34 @@ impl Machine {
             assumed: ["cache", "cost_ns", "interconnect", "scheduler"]
                 .map(str::to_owned)
                 .into(),
-            topology: Topology::infer(&latencies),
-            latencies,
+            topology: Topology::infer(&rows, None)?,
+            has_guessed_sockets: true,
+            latencies: Latencies::Matrix(rows),
             parameters: Parameters::default(),
         })
+    }
+
+    /// How many sockets it has. For a latency matrix that is a guess, until it is set.
+    pub fn sockets(&self) -> usize {
+        self.topology.counts()[0]
+    }
+
+    /// Divides a latency matrix's cores among so many sockets. Any other machine states its own count.
+    pub fn set_sockets(&mut self, sockets: usize) -> Result<(), InvalidMachine> {
+        match &self.latencies {
+            Latencies::Matrix(rows) => self.topology = Topology::infer(rows, Some(sockets))?,
+            Latencies::Levels(_) if sockets == self.sockets() => {}
+            Latencies::Levels(_) => {
+                return Err(InvalidMachine::new(format!(
+                    "sockets is {sockets}, but machine {} states that it has {}; only a latency \
+                     matrix leaves that open",
+                    self.name,
+                    self.sockets()
+                )));
+            }
+        }
+        self.has_guessed_sockets = false;
+        Ok(())
     }
 
     /// Its name.

@@ -15,7 +15,7 @@ pub(crate) struct Place {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Topology(Vec<Place>);
+pub(crate) struct Topology(pub(super) Vec<Place>);
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Latencies {
@@ -26,7 +26,7 @@ pub(crate) enum Latencies {
 }
 
 impl Latencies {
-    pub(crate) fn matrix(rows: Vec<Vec<f64>>) -> Result<Self, InvalidMachine> {
+    pub(crate) fn check_matrix(rows: &[Vec<f64>]) -> Result<(), InvalidMachine> {
         let fault = |cause: String| Err(InvalidMachine::new(cause));
         if !(1..=MAX_CPUS).contains(&rows.len()) {
             let count: usize = rows.len();
@@ -49,7 +49,7 @@ impl Latencies {
                 }
             }
         }
-        Ok(Self::Matrix(rows))
+        Ok(())
     }
 
     pub(crate) fn fault(latency: f64) -> Option<String> {
@@ -80,43 +80,6 @@ impl Topology {
                 core,
             });
         Self(cores.collect::<Vec<Place>>().repeat(threads_per_core))
-    }
-
-    /// Finds the levels at the jumps in latency. Latency cannot tell a socket from a chiplet, so
-    /// the outermost groups count as sockets if they have more cores than chiplets do.
-    pub(crate) fn infer(latencies: &Latencies) -> Self {
-        const JUMP: f64 = 1.6;
-        const SLOWEST_SIBLING_NS: f64 = 14.0;
-        const MOST_SIBLINGS: usize = 4;
-        const LARGEST_CHIPLET: usize = 8;
-        let Latencies::Matrix(rows) = latencies else {
-            unreachable!("levels come with their topology");
-        };
-        let links: Vec<(f64, usize, usize)> = spanning_tree(rows);
-        let mut cuts: Vec<f64> = (links.windows(2))
-            .filter(|pair| pair[1].0 >= pair[0].0 * JUMP)
-            .map(|pair| pair[0].0)
-            .collect();
-        let groups = |cut: f64| group(rows.len(), links.iter().filter(|link| link.0 <= cut));
-        let count = |groups: &[usize]| groups.iter().max().map_or(0, |last| last + 1);
-
-        let mut cores: Vec<usize> = groups(SLOWEST_SIBLING_NS);
-        if rows.len() > MOST_SIBLINGS * count(&cores) {
-            cores = groups(0.0);
-        } else {
-            cuts.retain(|&cut| cut > SLOWEST_SIBLING_NS);
-        }
-        let is_socket = |cut: &mut f64| count(&cores) > LARGEST_CHIPLET * count(&groups(*cut));
-        let sockets: Vec<usize> = groups(cuts.pop_if(is_socket).unwrap_or(f64::INFINITY));
-        let clusters: Vec<usize> = cuts
-            .first()
-            .map_or_else(|| sockets.clone(), |&cut| groups(cut));
-        let place = |cpu: usize| Place {
-            socket: sockets[cpu],
-            cluster: clusters[cpu],
-            core: cores[cpu],
-        };
-        Self((0..rows.len()).map(place).collect())
     }
 
     pub(crate) fn cpus(&self) -> usize {
@@ -169,42 +132,4 @@ impl Topology {
         }
         cpus
     }
-}
-
-/// The shortest links that join all CPUs, shortest first, by Prim's algorithm.
-fn spanning_tree(rows: &[Vec<f64>]) -> Vec<(f64, usize, usize)> {
-    let mut outside: Vec<(f64, usize, usize)> =
-        (1..rows.len()).map(|cpu| (rows[cpu][0], cpu, 0)).collect();
-    let mut links: Vec<(f64, usize, usize)> = Vec::new();
-    while let Some(nearest) =
-        (0..outside.len()).min_by(|&a, &b| outside[a].0.total_cmp(&outside[b].0))
-    {
-        let link: (f64, usize, usize) = outside.swap_remove(nearest);
-        for other in &mut outside {
-            let latency: f64 = rows[other.1.max(link.1)][other.1.min(link.1)];
-            if latency < other.0 {
-                *other = (latency, other.1, link.1);
-            }
-        }
-        links.push(link);
-    }
-    links.sort_by(|a, b| a.0.total_cmp(&b.0));
-    links
-}
-
-/// Numbers the groups of CPUs that `links` join, in the order of their first CPUs.
-fn group<'a>(cpus: usize, links: impl Iterator<Item = &'a (f64, usize, usize)>) -> Vec<usize> {
-    let mut firsts: Vec<usize> = (0..cpus).collect();
-    for &(_, a, b) in links {
-        let (kept, merged): (usize, usize) = (firsts[a].min(firsts[b]), firsts[a].max(firsts[b]));
-        firsts
-            .iter_mut()
-            .filter(|first| **first == merged)
-            .for_each(|first| *first = kept);
-    }
-    let leaders: Vec<usize> = (0..cpus).filter(|&cpu| firsts[cpu] == cpu).collect();
-    firsts
-        .iter()
-        .map(|first| leaders.partition_point(|leader| leader < first))
-        .collect()
 }

@@ -1,4 +1,4 @@
-//! Traces: recording a lock on real threads, and reading a recording or a CSV.
+//! Traces: recording a lock on real threads, and reading a recording or a text trace.
 
 mod blocks;
 mod csv;
@@ -10,9 +10,12 @@ pub(crate) mod record;
 mod team;
 #[cfg(test)]
 mod tests;
+mod tools;
+mod words;
 
 use raw_lock::Event;
 pub(crate) use reading::Trace;
+pub(crate) use words::Base;
 
 use crate::model::engine::observer::Operation;
 use crate::source::places::Region;
@@ -37,4 +40,16 @@ pub(crate) enum Entry {
         region: Region,
     },
     Acquired,
+}
+
+impl Entry {
+    /// As a text trace has it.
+    fn access(operation: Operation, address: u64) -> Self {
+        Self::Access {
+            operation,
+            address,
+            source: None,
+            repeats: 0,
+        }
+    }
 }

@@ -3,28 +3,43 @@
 use std::io::Read;
 
 use super::format::{self, Header};
-use super::{Entry, blocks, csv};
+use super::tools::{self, Tool};
+use super::{Base, Entry, blocks, csv};
 use crate::input::{Fault, Lines, peek};
 
 pub(crate) enum Trace<'a> {
     Recorded(Box<format::Reader<'a>>),
     Csv(Box<csv::Reader<'a>>),
+    Tool(Box<tools::Reader<'a>>),
 }
 
 impl<'a> Trace<'a> {
-    pub(crate) fn open(source: impl Read + 'a) -> Result<Self, Fault> {
+    pub(crate) fn open(source: impl Read + 'a, base: Option<Base>) -> Result<Self, Fault> {
         let (start, source) = peek(source, blocks::MAGIC.len() as u64)?;
-        Ok(match blocks::is_trace(&start) {
-            true => Self::Recorded(Box::new(format::Reader::new(source)?)),
-            false => Self::Csv(Box::new(csv::Reader::new(Lines::new(source)?)?)),
+        if blocks::is_trace(&start) {
+            return Ok(Self::Recorded(Box::new(format::Reader::new(source)?)));
+        }
+        let lines: Lines<'a> = Lines::new(source)?;
+        Ok(match Tool::that_wrote(&lines) {
+            Some(tool) => Self::Tool(Box::new(tools::Reader::new(lines, tool))),
+            None => Self::Csv(Box::new(csv::Reader::new(lines, base)?)),
         })
+    }
+
+    /// Whether it is known to have thread ids in place of cores.
+    pub(crate) fn names_threads(&self) -> bool {
+        match self {
+            Self::Recorded(_) => false,
+            Self::Csv(reader) => reader.names_threads(),
+            Self::Tool(_) => true,
+        }
     }
 
     /// Only a recording has one.
     pub(crate) fn header(&self) -> Option<&Header> {
         match self {
             Self::Recorded(reader) => Some(&reader.header),
-            Self::Csv(_) => None,
+            _ => None,
         }
     }
 
@@ -34,6 +49,7 @@ impl<'a> Trace<'a> {
         match self {
             Self::Recorded(reader) => reader.next(),
             Self::Csv(reader) => reader.next(),
+            Self::Tool(reader) => reader.next(),
         }
     }
 
@@ -42,6 +58,7 @@ impl<'a> Trace<'a> {
         match self {
             Self::Recorded(_) => Fault::new(cause),
             Self::Csv(reader) => Fault::at(reader.line, cause),
+            Self::Tool(reader) => Fault::at(reader.line, cause),
         }
     }
 }

@@ -103,6 +103,17 @@ impl Recording {
         Ok(Self { header, logs })
     }
 
+    /// The share of the acquisitions that followed another thread's.
+    pub(crate) fn changes_of_hands(&self) -> f64 {
+        let is_acquisition = |(_, entry): &(usize, Entry)| *entry == Entry::Acquired;
+        let (mut last, mut changes, mut all): (Option<usize>, u64, u64) = (None, 0, 0);
+        for (log, _) in log::merge(&self.logs).filter(is_acquisition) {
+            changes += u64::from(last.replace(log).is_some_and(|last| last != log));
+            all += 1;
+        }
+        changes as f64 / all.max(1) as f64
+    }
+
     pub(crate) fn entries(&self) -> usize {
         self.logs.iter().map(Log::len).sum()
     }

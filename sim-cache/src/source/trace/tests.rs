@@ -23,7 +23,7 @@ const FIXTURE: &[u8] = include_bytes!("../../../tests/fixtures/mcs-v1.trace");
 
 fn play(bytes: impl AsRef<[u8]>) -> Result<Replay, Fault> {
     thread_local!(static MACHINE: Machine = Machine::preset("graviton2").unwrap());
-    MACHINE.with(|machine| replay(bytes.as_ref(), machine, Placement::Numbered))
+    MACHINE.with(|machine| replay(bytes.as_ref(), machine, Placement::Numbered, None))
 }
 
 fn error(bytes: impl AsRef<[u8]>) -> String {

@@ -36,6 +36,7 @@ pub(super) fn models() -> Vec<Model> {
             .reaching(&["count_turn", "moves"]),
         Model::new(Biased::NAME, "gone-before", 3, gone_before).reaching(&["exclude"]),
         Model::new(Biased::NAME, "next-lock", 3, next_lock).reaching(&["handshakes"]),
+        Model::new(Adapting::NAME, "debt", 1, debt).reaching(&["pay_debt"]),
         Model::new(Adapting::NAME, "trial", 2, trial).reaching(&["count_turn"]),
         Model::new(Biased::NAME, "watched-claim", 2, watched_claim),
     ]
@@ -217,6 +218,15 @@ fn next_lock() {
     };
     run_in_order(&[&preferred, &visitor]);
     assert!(settle(&mutex) >= 1);
+}
+
+/// A visit that was not paid for costs the preferred thread its next streaks.
+fn debt() {
+    let mutex: Mutex<AsymmetricLock<Mcs, Loom, Adaptive<9, 0>>> = mutex();
+    assert!(mutex.claim_preference());
+    run_in_order(&[&|| (), &|| visit(&mutex)]);
+    (0..9).for_each(|_| visit(&mutex));
+    assert!(!mutex.is_preferred());
 }
 
 /// A visit cannot bring back a trial that is being given up. Tries begin none.

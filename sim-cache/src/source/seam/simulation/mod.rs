@@ -1,5 +1,6 @@
 //! One lock under one workload on one machine.
 
+mod orders;
 mod tally;
 #[cfg(test)]
 mod tests;
@@ -118,7 +119,7 @@ impl<'a> Simulation<'a> {
         }
     }
 
-    /// Runs a lock of the catalogue.
+    /// Runs a lock of the catalogue once, with its threads in the order that the seed gives.
     pub fn run(&self, lock: Lock) -> Result<Outcome, Error> {
         self.observe_named(lock, None)
     }

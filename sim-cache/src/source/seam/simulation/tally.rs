@@ -14,10 +14,22 @@ pub struct Outcome {
     pub lock: &'static str,
     /// The number of threads.
     pub threads: usize,
-    /// The acquisitions counted, over all threads.
+    /// The workload's work under the lock.
+    pub inside_ns: u64,
+    /// Its work between acquisitions.
+    pub outside_ns: u64,
+    /// Its shared lines.
+    pub shared_lines: usize,
+    /// The runs that the figures are over, each with the threads in another order.
+    pub orders: u32,
+    /// The acquisitions counted in the first, over all threads.
     pub acquisitions: u64,
     /// The elapsed time over all threads' acquisitions.
     pub ns_per_acquisition: f64,
+    /// That time in the fastest order.
+    pub ns_per_acquisition_low: f64,
+    /// And in the slowest.
+    pub ns_per_acquisition_high: f64,
     /// Misses on a line that another core's cache holds.
     pub transfers_per_acquisition: f64,
     /// Those of the transfers that came from another socket.
@@ -34,8 +46,11 @@ pub struct Outcome {
     pub wait_p50_ns: f64,
     /// The 99th percentile of that time.
     pub wait_p99_ns: f64,
-    /// The longest such time.
+    /// The longest such time, with the waits that were under way when the count ended.
     pub wait_max_ns: f64,
+    /// The threads that made under a tenth of an equal share. With a preferred share, those that
+    /// asked for the lock and never got it.
+    pub starved_threads: usize,
     /// The accesses simulated, with those of the warm-up.
     #[serde(skip)]
     #[doc(hidden)]
@@ -68,12 +83,15 @@ pub(super) fn lengths(workload: &Workload) -> (u64, u64) {
 }
 
 pub(super) struct Tally {
+    workload: Workload,
     warm_up: u64,
     counted: u64,
     made: u64,
     began: Time,
     ended: Time,
     by_thread: Vec<u64>,
+    /// Whether each thread waited while the count was on.
+    has_asked: Vec<bool>,
     waits: Histogram<u64>,
     /// The threads inside each lock, and whether each only reads.
     pub(super) holders: Vec<Vec<(usize, bool)>>,
@@ -88,6 +106,8 @@ impl Tally {
         let (warm_up, counted): (u64, u64) = lengths(workload);
         let settling: u64 = settling * workload.locks as u64;
         Self {
+            workload: *workload,
+            has_asked: vec![false; workload.threads],
             warm_up: warm_up.max(if settling <= MOST { settling } else { 0 }),
             counted,
             made: 0,
@@ -115,6 +135,7 @@ impl Tally {
         }
         // A thread that starved until the end must show too.
         if self.made >= self.warm_up && requested_at <= self.ended {
+            self.has_asked[thread] = true;
             self.waits
                 .record(now - requested_at)
                 .expect("the histogram grows");
@@ -137,11 +158,32 @@ impl Tally {
             .map(|&made| (made as f64).powi(2))
             .sum();
         let threads: usize = self.by_thread.len();
+        let time: f64 = ns(self.ended - self.began) / self.counted as f64;
+        let is_starved = |&(&made, &has_asked): &(&u64, &bool)| match self.workload.preferred_share
+        {
+            Some(_) => made == 0 && has_asked && self.counted >= threads as u64,
+            None => {
+                (made + 1) * 10 * threads as u64 <= self.counted
+                    || (made == 0 && self.counted >= 2 * threads as u64)
+            }
+        };
         Outcome {
             lock,
             threads,
+            inside_ns: self.workload.inside_ns,
+            outside_ns: self.workload.outside_ns,
+            shared_lines: self.workload.shared_lines,
+            orders: 1,
+            ns_per_acquisition_low: time,
+            ns_per_acquisition_high: time,
+            starved_threads: self
+                .by_thread
+                .iter()
+                .zip(&self.has_asked)
+                .filter(is_starved)
+                .count(),
             acquisitions: self.counted,
-            ns_per_acquisition: ns(self.ended - self.began) / self.counted as f64,
+            ns_per_acquisition: time,
             transfers_per_acquisition: each(engine.totals.transfers),
             cross_socket_transfers_per_acquisition: each(engine.totals.cross_socket_transfers),
             invalidations_per_acquisition: each(engine.totals.invalidations),

@@ -1,0 +1,74 @@
+//! Where the model is known to be poor. docs/simulated-against-measured.md has the evidence.
+
+use lock_harness::verdict::Entry;
+
+use crate::{Outcome, Simulation};
+
+/// With less work than this in a lap, a few nanoseconds decide whether a lock runs in bursts on one
+/// core or changes hands each time.
+const LEAST_WORK_NS: u64 = 50;
+
+/// What to distrust in the results of `simulations`. Each follows the word "Distrust".
+pub(super) fn of(simulations: &[Simulation<'_>], outcomes: &[Outcome]) -> Vec<String> {
+    let contended = || simulations.iter().filter(|it| it.workload.threads > 1);
+    let is_nearly_empty =
+        |it: &Simulation<'_>| it.workload.inside_ns + it.workload.outside_ns < LEAST_WORK_NS;
+    let has_siblings = |it: &Simulation<'_>| {
+        let mut cores: Vec<usize> = it
+            .cpus()
+            .iter()
+            .map(|&cpu| it.machine.topology.place(cpu).core)
+            .collect();
+        cores.sort_unstable();
+        cores.windows(2).any(|pair| pair[0] == pair[1])
+    };
+    let is_spread = |it: &&Outcome| it.ns_per_acquisition_high > 1.25 * it.ns_per_acquisition_low;
+    let widest: Option<&Outcome> = outcomes
+        .iter()
+        .filter(is_spread)
+        .max_by(|a, b| spread(a).total_cmp(&spread(b)));
+    let doubts: [Option<String>; _] = [
+        contended().any(is_nearly_empty).then(|| {
+            format!(
+                "contended times with under {LEAST_WORK_NS} ns of work for each acquisition: they can be off \
+                 by a factor of two or more."
+            )
+        }),
+        (contended().filter(|it| has_siblings(it)).map(|it| it.workload.threads).min()).map(|threads| {
+            format!("times from {threads} threads on: some share a core, and its one cache is simulated as two.")
+        }),
+        widest.map(|it| {
+            format!(
+                "any single run, real ones too: with its threads in different orders, {} at {} threads \
+                 took {:.0} to {:.0} ns.",
+                it.lock, it.threads, it.ns_per_acquisition_low, it.ns_per_acquisition_high
+            )
+        }),
+        outcomes.iter().any(|it| it.starved_threads > 0).then(|| {
+            "the p50 and p99 where threads starved: they count only the waits that ended.".to_owned()
+        }),
+        (simulations.first().filter(|it| it.machine.name == "generic")).map(|_| {
+            "the times as those of any real machine: generic's figures are assumed. See --machine.".to_owned()
+        }),
+    ];
+    doubts.into_iter().flatten().collect()
+}
+
+fn spread(outcome: &Outcome) -> f64 {
+    (outcome.ns_per_acquisition_high - outcome.ns_per_acquisition_low) / outcome.ns_per_acquisition
+}
+
+pub(super) fn entry(simulation: &Simulation<'_>, outcome: &Outcome, names_work: bool) -> Entry {
+    Entry {
+        work: match names_work {
+            true => format!("With {}", simulation.workload.describe_work()),
+            false => String::new(),
+        },
+        threads: outcome.threads,
+        lock: outcome.lock,
+        rate: outcome.ns_per_acquisition.recip(),
+        // About two standard errors.
+        doubt: spread(outcome) / 2.0 / f64::from(outcome.orders).sqrt(),
+        starved: outcome.starved_threads,
+    }
+}
