@@ -47,6 +47,8 @@ struct Row {
     figure: f64,
     unit: &'static str,
     against: &'static str,
+    /// Those of which `against` was the fastest.
+    peers: &'static [&'static str],
     /// How many times better than `against`.
     ratio: f64,
     ratio_low: Option<f64>,
@@ -136,6 +138,7 @@ fn judge(trial: &Trial, claim: &Claim, series: &[Series]) -> Row {
         figure: own.median(Sample::per_second) / 1e6,
         unit: "M/s",
         against: peer.map_or("1% of a core", |peer| peer.name),
+        peers: claim.against,
         ratio: f64::NAN,
         ratio_low: None,
         ratio_high: None,

@@ -37,7 +37,22 @@ pub type RawMutex = QSpinLock<Park, raw_lock::Native, Stealing>;
 
 /// The mutex to use in place of std's: four bytes, with timeouts, and no poisoning.
 ///
-/// Waiters queue and sleep, and a running thread may pass them within the bound of [`Stealing`].
+/// ```
+/// use std::time::Duration;
+///
+/// static HITS: qspinlock::Mutex<u64> = qspinlock::Mutex::new(0);
+///
+/// *HITS.lock() += 1;
+/// if let Some(hits) = HITS.try_lock_for(Duration::from_millis(5)) {
+///     assert_eq!(*hits, 1);
+/// }
+/// ```
+///
+/// No waiter starves. Waiters queue and sleep, and a running thread may pass them only within the bound
+/// of [`Stealing`]. Its condition variable is [`Condvar`].
+///
+/// Use [`FairMutex`] if threads must be served in order, and std's if you want poisoning. A panic here
+/// unlocks, and the next holder sees the data as it was left.
 #[cfg(feature = "std")]
 pub type Mutex<T> = lock_api::Mutex<RawMutex, T>;
 
@@ -51,6 +66,23 @@ pub type RawFairMutex = QSpinLock<Park, raw_lock::Native>;
 /// A four-byte [`Fifo`] mutex whose waiters spin briefly and then sleep. It has timeouts, and no
 /// poisoning.
 ///
+/// ```
+/// use qspinlock::{FairCondvar, FairMutex};
+///
+/// static JOBS: FairMutex<Vec<u32>> = FairMutex::new(Vec::new());
+/// static ADDED: FairCondvar = FairCondvar::new();
+///
+/// std::thread::spawn(|| {
+///     JOBS.lock().push(7);
+///     ADDED.notify_one();
+/// });
+/// ADDED.wait_while(&mut JOBS.lock(), |jobs| jobs.is_empty());
+/// ```
+///
+/// Its condition variable is [`FairCondvar`], since a [`Condvar`] takes only a [`Mutex`]'s guard. Order
+/// costs a line transfer at every turn, so use [`Mutex`] unless you need it.
+///
+/// A waiter that has its place in line is served before any call that starts later.
 /// A thread that had to wake a waiter stands aside before it next takes a place in line, until no
 /// waiter sleeps: usually for under 1 ms, and for at most 8.
 #[cfg(feature = "std")]

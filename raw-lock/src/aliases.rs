@@ -15,7 +15,17 @@ macro_rules! companions_of_mutex {
         /// A condition variable for [`Mutex`], with timed waits and no spurious wake-ups.
         pub type Condvar = $crate::lock_api::Condvar<$crate::RawCondvar<RawMutex, $crate::Native>>;
 
-        /// A [`Mutex`] that its holder may lock again. It gives only shared access.
+        /// A [`Mutex`] that its holder may lock again, in that mutex's order.
+        ///
+        /// ```
+        #[doc = concat!("let depth = ", env!("CARGO_CRATE_NAME"), "::ReentrantMutex::new(std::cell::Cell::new(0));")]
+        /// let outer = depth.lock();
+        /// depth.lock().set(2);
+        /// assert_eq!(outer.get(), 2);
+        /// ```
+        ///
+        /// It gives only shared access and has no condition variable, so use [`Mutex`] unless a thread
+        /// must lock again.
         pub type ReentrantMutex<T> =
             $crate::lock_api::ReentrantMutex<RawMutex, $crate::ThreadId<$crate::Native>, T>;
 
@@ -50,8 +60,17 @@ macro_rules! spin_mutexes {
         #[cfg(feature = "std")]
         pub type RawSpinMutex = $lock<$crate::Spin, $crate::Native>;
 
-        /// A FIFO mutex whose waiters spin. For threads that have a core each: with more threads
-        /// than cores, every hand-off waits for the scheduler.
+        /// A FIFO mutex whose waiters spin, and make no system call.
+        ///
+        /// ```
+        #[doc = concat!("let total = ", env!("CARGO_CRATE_NAME"), "::SpinMutex::new(0);")]
+        /// *total.lock() += 1;
+        /// assert_eq!(total.into_inner(), 1);
+        /// ```
+        ///
+        /// A waiter that has its place in line is served before any call that starts later. It is for
+        /// threads that have a core each. With more threads than cores every hand-off waits for the
+        /// scheduler, so use [`Mutex`] then.
         #[cfg(feature = "std")]
         pub type SpinMutex<T> = $crate::lock_api::Mutex<RawSpinMutex, T>;
 

@@ -46,6 +46,8 @@ impl<R: RawRwLock + Sync> RwKit for lock_api::RwLock<R, u64> {
 /// What the threads of such a program do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RwScript {
+    /// Two threads read, and do nothing else.
+    Constants,
     /// Eight threads hold for 100 ns and work for 300, and one turn in so many writes.
     Lookups(u32),
     /// Sixteen threads each sleep 200 µs and then hold for 3 µs. One turn in ten writes.
@@ -65,6 +67,7 @@ impl RwScript {
         let rest = || sleep(Duration::from_micros(200));
         let between: Spinner = Spinner::lasting(300);
         match self {
+            Self::Constants => mix::<L>(stage, (2, 1), u32::MAX, 0, || ()),
             Self::Lookups(odds) => mix::<L>(stage, (8, 1), odds, 100, || between.run()),
             Self::Requests => mix::<L>(stage, (16, 1), 10, 3000, rest),
             Self::LongHolds => mix::<L>(stage, (3, 1), 10, 200_000, || ()),

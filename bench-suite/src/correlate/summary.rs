@@ -13,6 +13,8 @@ pub(super) struct Agreement {
     pub(super) count: usize,
     pub(super) median_error: f64,
     pub(super) worst_error: f64,
+    /// The share of the cells whose error is at most 30%.
+    pub(super) within_30_percent: f64,
     /// Spearman's.
     pub(super) rank_correlation: f64,
     pub(super) noise: f64,
@@ -52,6 +54,8 @@ pub(super) fn summarize(rows: &[Row]) -> Vec<Agreement> {
                 .collect::<Vec<&Row>>(),
         )
     };
+    // Where `sim-cache run` warns.
+    let is_nearly_empty = |row: &Row| row.inside_ns + row.outside_ns < 50;
     let mut levels: Vec<f64> = rows.iter().map(|row| row.latency_ns).collect();
     levels.dedup();
     let at_level = |level: f64| {
@@ -61,6 +65,12 @@ pub(super) fn summarize(rows: &[Row]) -> Vec<Agreement> {
     };
     [
         group("contended".to_owned(), &Row::is_contended),
+        group("with 50 ns of work or more".to_owned(), &|row| {
+            row.is_contended() && !is_nearly_empty(row)
+        }),
+        group("with less".to_owned(), &|row| {
+            row.is_contended() && is_nearly_empty(row)
+        }),
         group("lock-bound".to_owned(), &Row::is_lock_bound),
     ]
     .into_iter()
@@ -83,6 +93,8 @@ fn agreement(cells: String, rows: &[&Row]) -> Option<Agreement> {
         count: rows.len(),
         median_error: error(|row| row.simulated_ns)?,
         worst_error: rows.iter().map(|row| row.error.abs()).fold(0.0, f64::max),
+        within_30_percent: rows.iter().filter(|row| row.error.abs() <= 0.3).count() as f64
+            / rows.len() as f64,
         rank_correlation: rank_correlation(
             &column(|row| row.simulated_ns),
             &column(|row| row.measured_ns),
@@ -134,12 +146,14 @@ mod tests {
             figures,
             [
                 ("contended", 2, 0.125),
+                ("with 50 ns of work or more", 1, 0.0),
+                ("with less", 1, 0.25),
                 ("lock-bound", 1, 0.25),
                 ("contended, at 25 ns", 2, 0.125),
                 ("one thread", 1, 1.0)
             ]
         );
-        assert_eq!(summary[1].free_transfers_error, 0.5);
-        assert_eq!(summary[1].transfers_times_latency_error, 0.0);
+        assert_eq!(summary[3].free_transfers_error, 0.5);
+        assert_eq!(summary[3].transfers_times_latency_error, 0.0);
     }
 }

@@ -47,7 +47,15 @@ pub type MappedRwLockWriteGuard<'a, T> = lock_api::MappedRwLockWriteGuard<'a, Ra
 /// The raw lock of [`RecursiveRwLock`].
 pub type RawRwLockRecursive = QRwLock<Park, Native, Stealing, true>;
 
-/// A [`RwLock`] that a reader may read again. Readers that always overlap starve its writers.
+/// A [`RwLock`] that a reader may read again.
+///
+/// ```
+/// let tree = qspinlock::RecursiveRwLock::new(3);
+/// let outer = tree.read();
+/// assert_eq!(*tree.read(), *outer);
+/// ```
+///
+/// Readers that always overlap starve its writers, so use [`RwLock`] unless reads nest.
 pub type RecursiveRwLock<T> = lock_api::RwLock<RawRwLockRecursive, T>;
 
 /// Shared access to a [`RecursiveRwLock`]'s data. Dropping it unlocks.
@@ -71,7 +79,16 @@ pub type MappedRecursiveRwLockWriteGuard<'a, T> =
 /// The raw lock of [`SpinRwLock`].
 pub type RawSpinRwLock = QRwLock<Spin, Native>;
 
-/// A FIFO reader-writer lock whose waiters spin. For threads that have a core each.
+/// A FIFO reader-writer lock whose waiters spin.
+///
+/// ```
+/// let limit = qspinlock::SpinRwLock::new(8);
+/// *limit.write() *= 2;
+/// assert_eq!(*limit.read(), 16);
+/// ```
+///
+/// It is for threads that have a core each; otherwise use [`RwLock`]. A read within a read can deadlock
+/// behind a waiting writer.
 pub type SpinRwLock<T> = lock_api::RwLock<RawSpinRwLock, T>;
 
 /// Shared access to a [`SpinRwLock`]'s data. Dropping it unlocks.

@@ -45,7 +45,7 @@ pub(super) fn of(simulations: &[Simulation<'_>], outcomes: &[Outcome]) -> Vec<St
             )
         }),
         outcomes.iter().any(|it| it.starved_threads > 0).then(|| {
-            "the p50 and p99 where threads starved: they count only the waits that ended.".to_owned()
+            "the p50 and p99 where threads starved: nearly all those waits are the lucky threads'.".to_owned()
         }),
         (simulations.first().filter(|it| it.machine.name == "generic")).map(|_| {
             "the times as those of any real machine: generic's figures are assumed. See --machine.".to_owned()

@@ -91,6 +91,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
         );
         return Err(Problem::Usage(cause));
     }
+    eprint!("{}", super::machines::guess(&machine));
     let built: Built = program::build(&arguments.target, entry).map_err(|error| match error {
         BuildError::Program(cause) => Problem::Usage(cause),
         other => Problem::Failed(other.to_string()),

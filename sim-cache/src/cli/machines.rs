@@ -44,18 +44,23 @@ impl MachineFlags {
     }
 }
 
+/// A line that says what was guessed of `machine`, if anything was.
+pub(super) fn guess(machine: &Machine) -> String {
+    let [sockets, _, cores]: [usize; 3] = machine.topology.counts();
+    match machine.has_guessed_sockets {
+        true => format!(
+            "A guess from its latencies gives it {} of {}; --sockets N says otherwise.\n",
+            plural(sockets, "socket"),
+            plural(cores / sockets, "core"),
+        ),
+        false => String::new(),
+    }
+}
+
 fn load(path: Option<&Path>, sockets: Option<usize>) -> Result<Machine, Problem> {
     let mut machine: Machine = path.map_or_else(|| Ok(Machine::default()), read)?;
     if let Some(sockets) = sockets {
         (machine.set_sockets(sockets)).map_err(|error| Problem::Usage(error.to_string()))?;
-    } else if machine.has_guessed_sockets {
-        let [sockets, _, cores]: [usize; 3] = machine.topology.counts();
-        eprintln!(
-            "note: a guess from its latencies gives {} {} of {}; --sockets N says otherwise",
-            machine.name,
-            plural(sockets, "socket"),
-            plural(cores / sockets, "core"),
-        );
     }
     Ok(machine)
 }

@@ -64,27 +64,31 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
 
     let header: &Header = &recording.header;
     let changes: f64 = recording.changes_of_hands();
-    if threads > 1 && workload.preferred_share.is_none() && changes < OVERLAPPING {
-        eprintln!(
-            "warning: the threads hardly overlapped: only {:.1}% of the acquisitions followed another \
+    let is_serial: bool =
+        threads > 1 && workload.preferred_share.is_none() && changes < OVERLAPPING;
+    let warning: Option<String> = is_serial.then(|| {
+        format!(
+            "Warning: the threads hardly overlapped. Only {:.1}% of the acquisitions followed another \
              thread's, so the trace shows little contention. Try an idle host with a CPU for each thread, \
-             more --acquisitions, or more --outside-ns",
+             more --acquisitions, or more --outside-ns.",
             100.0 * changes
-        );
-    }
+        )
+    });
     let result: Value = json!({
         "lock": header.lock,
         "threads": threads,
         "acquisitions": header.workload.acquisitions,
         "changes_of_hands": changes,
+        "warning": warning,
         "recorded_ns_per_acquisition": header.recorded_ns_per_acquisition,
         "unrecorded_ns_per_acquisition": header.unrecorded_ns_per_acquisition,
     });
     let text: String = match arguments.format {
         Format::Table => format!(
-            "Wrote {}.\n{}",
+            "Wrote {}.\n{}{}",
             arguments.output.display(),
-            describe(header)
+            describe(header),
+            warning.map_or_else(String::new, |line| line + "\n")
         ),
         format => render(format, &workload, &[], &[result]),
     };

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::machines::MachineFlags;
+use super::machines::{MachineFlags, guess};
 use super::{Problem, print, record, run};
 use crate::explain::cores::CoreCounts;
 use crate::explain::replay::{Replay, replay};
@@ -82,6 +82,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
             "configuration": {
                 "machine": machine.name,
                 "sockets": machine.sockets(),
+                "sockets_guessed": machine.has_guessed_sockets,
                 "placement": placement,
                 "line_bytes": line_bytes,
                 "cache_kib": size_kib,
@@ -95,8 +96,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
             "false_sharing": replay.breakdown.false_sharing_json(),
         })),
         Format::Table => format!(
-            "Replayed on machine {}, with {line_bytes}-byte lines in {size_kib} KiB, {ways}-way caches.\n{}\n{}\n{}\n{}",
+            "Replayed on machine {}, with {line_bytes}-byte lines in {size_kib} KiB, {ways}-way caches.\n{}{}\n{}\n{}\n{}",
             machine.name,
+            guess(&machine),
             (replay.header.as_ref()).map_or_else(String::new, |header| {
                 record::describe(header) + &run::describe(&header.workload) + "\n"
             }),
@@ -127,7 +129,9 @@ fn simulate(header: &Header, machine: &Machine, placement: Placement) -> Option<
     workload.acquisitions = workload.acquisitions.map(|it| it.min(COMPARED));
     let simulation: Simulation<'_> = Simulation::new(machine, workload).placed(placement);
     let outcome: Result<Outcome, String> = match header.lock.parse() {
-        Ok(lock) => simulation.run(lock).map_err(|error| error.to_string()),
+        Ok(lock) => simulation
+            .run_over_orders(lock, None)
+            .map_err(|error| error.to_string()),
         Err(_) => Err("its lock is not in the catalogue".to_owned()),
     };
     outcome

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use serde_json::{Value, json};
 
-use super::machines::MachineFlags;
+use super::machines::{MachineFlags, guess};
 use super::{Problem, doubts, print};
 use crate::model::machine::MAX_CPUS;
 use crate::report::Report;
@@ -90,6 +90,7 @@ pub(super) fn configuration(simulation: &Simulation<'_>, lock: Value) -> Value {
     configuration["lock"] = lock;
     configuration["machine"] = json!(simulation.machine.name);
     configuration["sockets"] = json!(simulation.machine.sockets());
+    configuration["sockets_guessed"] = json!(simulation.machine.has_guessed_sockets);
     configuration["placement"] = json!(simulation.placement);
     configuration["cpus"] = json!(simulation.cpus);
     configuration
@@ -244,8 +245,9 @@ pub(super) fn report(
 
 pub(super) fn heading(simulation: &Simulation<'_>, sweeps_work: bool) -> String {
     format!(
-        "Simulated on machine {}. Time and counts are per acquisition.\n{}\n",
+        "Simulated on machine {}. Time and counts are per acquisition.\n{}{}\n",
         simulation.machine.name,
+        guess(simulation.machine),
         describe_sharing(simulation, sweeps_work)
     )
 }

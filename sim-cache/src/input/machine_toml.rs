@@ -120,7 +120,9 @@ impl Machine {
             let rows: String = rows.iter().map(|row| format!("    {row:?},\n")).collect();
             let guess: String = match self.has_guessed_sockets {
                 true => format!(
-                    "# A guess. Uncomment it to make it fact.\n# [topology]\n# sockets = {}\n\n",
+                    "# A guess from the latencies, for {} cores. Uncomment it to make it fact.\n\
+                     # [topology]\n# sockets = {}\n\n",
+                    self.topology.counts()[2],
                     self.sockets()
                 ),
                 false => String::new(),

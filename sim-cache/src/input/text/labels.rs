@@ -56,7 +56,22 @@ fn is_heading(rows: &[Numbers]) -> bool {
         && labels.len() > 2;
     let counts_from_zero: bool =
         labels.len() > 2 && labels.iter().copied().eq(0..labels.len() as u32);
-    counts_from_zero || is_above_square || is_above_triangle || beside(below) == Some(labels)
+    // A symmetric square with a blank diagonal agrees with itself in just that way.
+    let is_diagonal_blank =
+        |(index, row): (usize, &Numbers)| row.cells.get(index).is_none_or(Option::is_none);
+    let may_be_latencies: bool = rows.iter().enumerate().all(is_diagonal_blank)
+        && below[0].cells.len() > 2
+        && !labels.contains(&0)
+        && !is_evenly_spaced(&labels);
+    let agrees: bool = !may_be_latencies && beside(below) == Some(labels);
+    counts_from_zero || is_above_square || is_above_triangle || agrees
+}
+
+fn is_evenly_spaced(labels: &[u32]) -> bool {
+    let mut steps = labels.windows(2).map(|pair| pair[1].wrapping_sub(pair[0]));
+    steps
+        .next()
+        .is_some_and(|first| first <= 2 && steps.all(|step| step == first))
 }
 
 /// With no heading to match, labels count up from 0 or 1, or leave a square a column too many.

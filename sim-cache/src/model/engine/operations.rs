@@ -109,6 +109,13 @@ pub(crate) fn spend(price: impl FnOnce(&Prices) -> Time) {
     take_turn();
 }
 
+/// Stands for the instructions around an access, where the code itself is not seen. Compiled locks
+/// have about three for each: an address, a comparison and a branch.
+#[inline(always)]
+pub(crate) fn lead_up(accesses: Time) {
+    with(|engine| engine.spend(3 * accesses * engine.prices.instruction));
+}
+
 /// Spends time between two attempts.
 fn rest(price: impl FnOnce(&Prices) -> Time) {
     with(|engine| engine.cores[engine.current].predictor.pause());

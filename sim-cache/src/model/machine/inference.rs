@@ -64,8 +64,19 @@ impl<'a> Matrix<'a> {
             let has_others: bool = ns == SIBLINGS[0].0 || rows.len() > most;
             (has_others && (2..=most).contains(&sizes().max()?)).then_some(cores.clone())
         };
-        let cores: Vec<usize> =
-            (SIBLINGS.into_iter().find_map(siblings)).unwrap_or_else(|| (0..rows.len()).collect());
+        let cores: Vec<usize> = SIBLINGS.into_iter().find_map(siblings).unwrap_or_else(|| {
+            // No one limit parts siblings from neighbours, so pair those that are each other's nearest.
+            let first_link = |cpu: usize| links.iter().find(|link| link.1 == cpu || link.2 == cpu);
+            let is_pair =
+                |link: &&(f64, usize, usize)| [link.1, link.2].map(first_link) == [Some(*link); 2];
+            let pairs: Vec<_> = links
+                .iter()
+                .take_while(|link| link.0 <= SIBLINGS[0].0)
+                .filter(is_pair)
+                .collect();
+            let is_regular: bool = 2 * pairs.len() == rows.len();
+            group(rows.len(), pairs.into_iter().filter(|_| is_regular))
+        });
         let firsts = (0..).map_while(|core| cores.iter().position(|&it| it == core));
         Self {
             rows,
@@ -86,7 +97,14 @@ impl<'a> Matrix<'a> {
 
     /// Each CPU's group at the first jump above the cores.
     fn clusters(&self) -> Vec<usize> {
-        let between_cores = &self.links[self.rows.len() - self.firsts.len()..];
+        let is_between_cores =
+            |link: &(f64, usize, usize)| self.cores[link.1] != self.cores[link.2];
+        let between_cores: Vec<(f64, usize, usize)> = self
+            .links
+            .iter()
+            .copied()
+            .filter(is_between_cores)
+            .collect();
         let is_jump = |pair: &&[(f64, usize, usize)]| pair[1].0 >= pair[0].0 * JUMP;
         let jump: Option<&[(f64, usize, usize)]> = between_cores.windows(2).find(is_jump);
         let cut: f64 = jump.map_or(f64::INFINITY, |pair| pair[0].0);

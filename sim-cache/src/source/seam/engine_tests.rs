@@ -182,10 +182,10 @@ fn a_poll_gives_up_when_its_reads_would_have() {
     let [flag] = words();
     simulate(1, 1, |_| {
         flag.load(Relaxed);
-        // Pauses of 15 ns: 1 + 2 + 4 + 4, and five loads of 0.3 ns.
+        // Pauses of 15 ns: 1 + 2 + 4 + 4, five loads of 0.3 ns, and the instructions before them.
         let doubling = Pace::pausing(1, 4).until(Limit::Reads(5));
         let timed = Pace::pausing(1, 1).until(Limit::Time(Duration::from_micros(1)));
-        for (start, pace, ns) in [(1000, doubling, 166), (2000, timed, 1010)] {
+        for (start, pace, ns) in [(1000, doubling, 167), (2000, timed, 1010)] {
             wait_until_ns(start);
             assert_eq!(flag.poll(Relaxed, pace, |flag| flag == 1), Err(0));
             assert_eq!(now_ns() - start, ns);

@@ -115,16 +115,19 @@ unsafe impl Platform for Simulated {
 
     #[track_caller]
     fn load<T: Word>(cell: &Hardware<T>, _: Ordering) -> T {
+        operations::lead_up(1);
         operations::load(cell, caller()).0
     }
 
     #[track_caller]
     fn store<T: Word>(cell: &Hardware<T>, value: T, order: Ordering) {
+        operations::lead_up(1);
         operations::store(cell, value, order, caller());
     }
 
     #[track_caller]
     fn modify<T: Word>(cell: &Hardware<T>, rmw: Rmw<T>, _: Ordering, _: Ordering) -> Result<T, T> {
+        operations::lead_up(1);
         operations::modify(cell, |old| rmw.apply(old), caller())
     }
 
@@ -135,6 +138,7 @@ unsafe impl Platform for Simulated {
         pace: Pace,
         done: impl Fn(T) -> bool,
     ) -> Result<T, T> {
+        operations::lead_up(1);
         operations::poll(cell, pace, &done, caller())
     }
 

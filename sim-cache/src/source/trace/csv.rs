@@ -125,7 +125,7 @@ impl<'a> Reader<'a> {
         Ok(Self {
             lines,
             row: Row::new(layout.separator),
-            base: base.or_else(|| Base::shown_by(addresses.iter().map(String::as_str))),
+            base: base.or_else(|| Base::shown_by(&addresses)),
             line: layout.skipped,
             layout,
         })

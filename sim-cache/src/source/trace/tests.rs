@@ -92,9 +92,9 @@ fn a_bad_csv_is_refused_with_its_line_and_cause() {
             "{message}"
         );
     }
-    assert!(error("0,r,64\n").starts_with("line 1: an access comes before any header"));
+    assert!(error("0,r,64\n").starts_with("line 1: address is '64', and it is unclear"));
     assert!(
-        error("\ncore,op,addr\n0,r,1").starts_with("line 2: the header has no column 'address'")
+        error("\ncore,op,place\n0,r,1").starts_with("line 2: the header has no column 'address'")
     );
     assert!(error("core,op,address,core\n").contains("two columns 'core'"));
 }

@@ -100,13 +100,13 @@ fn looks_hex(word: &str) -> bool {
 }
 
 impl Base {
-    /// From the first rows' addresses, if they tell. Zeros pad hex to the width of a pointer.
-    pub(super) fn shown_by<'a>(mut addresses: impl Iterator<Item = &'a str>) -> Option<Self> {
-        let is_sure = |word: &str| {
-            looks_hex(word)
-                && (word.contains(char::is_alphabetic) || [8, 12, 16].contains(&word.len()))
-        };
-        addresses.any(is_sure).then_some(Self::Hex)
+    /// From the first rows' addresses, if they tell. One short word with a letter may be a slip.
+    pub(super) fn shown_by(addresses: &[String]) -> Option<Self> {
+        let is_pointer = |word: &String| looks_hex(word) && [8, 12, 16].contains(&word.len());
+        let has_letter = |word: &&String| is_hex(word) && word.contains(char::is_alphabetic);
+        let is_sure: bool =
+            addresses.iter().any(is_pointer) || addresses.iter().filter(has_letter).count() > 1;
+        is_sure.then_some(Self::Hex)
     }
 }
 

@@ -86,11 +86,13 @@ impl Executor for Thread<'_> {
     #[track_caller]
     fn updating(&mut self, address: usize) {
         self.updated.push((address, Location::caller()));
+        operations::lead_up(2);
         operations::update(address, Origin::Caller(Location::caller()));
     }
 
     #[track_caller]
     fn reading(&mut self, address: usize) {
+        operations::lead_up(1);
         operations::look(address, Origin::Caller(Location::caller()));
     }
 
