@@ -26,6 +26,8 @@ struct Standing<'a> {
     next: Option<&'a Entry>,
     /// One that is faster still, by starving threads.
     unfair: Option<&'a Entry>,
+    /// Whether any lock was ruled out for starving threads.
+    has_unfair: bool,
 }
 
 /// `count` and `noun`, in the plural if need be.
@@ -87,6 +89,7 @@ fn standing<'a>(entries: &[&'a Entry]) -> Standing<'a> {
         winner,
         level,
         next: fair().find(|it| !is_level(winner, it)),
+        has_unfair: fair().count() < entries.len(),
         unfair: Some(entries[0]).filter(|best| !is_level(best, winner)),
     }
 }
@@ -139,6 +142,9 @@ fn describe(lead: &str, run: &[Standing<'_>]) -> String {
             threads,
             ..
         }) => line + &format!(". {lock} is faster, but starves {starved} of {threads} threads."),
+        None if run.iter().all(|it| it.next.is_none() && it.has_unfair) => {
+            line + ". The rest starve threads."
+        }
         None => line + ".",
     }
 }
@@ -208,6 +214,14 @@ mod tests {
                 "At 2 to 8 threads clh wins, at 1.50 to 2.00 times the rate of mcs. \
                  tas is faster, but starves 7 of 8 threads."
             ]
+        );
+    }
+
+    #[test]
+    fn a_winner_without_a_rival_says_why() {
+        assert_eq!(
+            winners(&entries(&[(8, "mcs", 9.0, 0), (8, "tas", 3.0, 7)])),
+            ["At 8 threads mcs wins. The rest starve threads."]
         );
     }
 

@@ -38,7 +38,7 @@ fn a_lock_that_starves_threads_does_not_win() {
     assert!(rows[0]["wait_max_ns"].as_f64() > rows[1]["wait_max_ns"].as_f64());
     let text = printed(command);
     assert!(
-        text.contains("mcs wins. tas is faster, but starves"),
+        text.contains("mcs wins. The rest starve threads."),
         "{text}"
     );
 }

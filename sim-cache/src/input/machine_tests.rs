@@ -168,6 +168,8 @@ fn latencies_give_the_topology_back() {
 fn siblings_at_two_latencies_do_not_turn_chiplets_into_sockets() {
     let latency = |a: usize, b: usize| match () {
         _ if a / 2 == b / 2 => [5.0, 10.7][a / 2 % 2],
+        // A coarse clock makes some neighbours seem as close.
+        _ if b == 0 && [2, 4, 6].contains(&a) => 10.7,
         _ if a / 16 == b / 16 => 15.0,
         _ => 70.0,
     };

@@ -65,15 +65,15 @@ impl<'a> Matrix<'a> {
             (has_others && (2..=most).contains(&sizes().max()?)).then_some(cores.clone())
         };
         let cores: Vec<usize> = SIBLINGS.into_iter().find_map(siblings).unwrap_or_else(|| {
-            // No one limit parts siblings from neighbours, so pair those that are each other's nearest.
-            let first_link = |cpu: usize| links.iter().find(|link| link.1 == cpu || link.2 == cpu);
-            let is_pair =
-                |link: &&(f64, usize, usize)| [link.1, link.2].map(first_link) == [Some(*link); 2];
-            let pairs: Vec<_> = links
-                .iter()
-                .take_while(|link| link.0 <= SIBLINGS[0].0)
-                .filter(is_pair)
-                .collect();
+            // No one limit parts siblings from neighbours, so pair the nearest first.
+            let mut is_paired: Vec<bool> = vec![false; rows.len()];
+            let mut pairs: Vec<&(f64, usize, usize)> = Vec::new();
+            for link @ &(ns, a, b) in &links {
+                if ns <= SIBLINGS[0].0 && !is_paired[a] && !is_paired[b] {
+                    (is_paired[a], is_paired[b]) = (true, true);
+                    pairs.push(link);
+                }
+            }
             let is_regular: bool = 2 * pairs.len() == rows.len();
             group(rows.len(), pairs.into_iter().filter(|_| is_regular))
         });
