@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::forms::Call;
+use super::form::Call;
 use super::platform::act;
 use super::report::Fault;
 

@@ -3,10 +3,11 @@
 //! Threads are fibers on a platform of their own, with no caches and no costs. A seed decides the
 //! threads' calls (`scenario`) and every choice of the `scheduler`, so it can be replayed.
 
-mod forms;
+mod form;
 mod meetings;
 mod memory;
 mod monitor;
+mod mutexes;
 mod platform;
 mod readers;
 mod report;
@@ -24,7 +25,7 @@ use raw_lock::Fairness;
 
 use crate::model::fibers::Fibers;
 use crate::{Lock, LockFamily};
-use forms::Form;
+use form::Form;
 use lock_harness::sweep::sweep;
 pub use report::{CheckError, Coverage, Fault, Violation};
 use scenario::Scenario;
@@ -98,12 +99,12 @@ impl Check {
 
     /// Checks a lock of the catalogue, on every core of the host.
     pub fn run(&self, lock: Lock) -> Result<Coverage, CheckError> {
-        Search::new(*self, &forms::named(lock))?.run(|seed| self.command(lock, seed))
+        Search::new(*self, &mutexes::named(lock))?.run(|seed| self.command(lock, seed))
     }
 
     /// Checks a lock of your own, on every core of the host.
     pub fn run_custom<F: LockFamily>(&self) -> Result<Coverage, CheckError> {
-        Search::new(*self, &[forms::custom::<F>()])?.run(|seed| {
+        Search::new(*self, &[mutexes::custom::<F>()])?.run(|seed| {
             let threads: Option<String> = self.threads.map(|count| format!(".threads({count})"));
             format!(
                 "Check::new(){}.seed({seed}).schedules(1).run_custom::<{}>()",

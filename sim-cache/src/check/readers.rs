@@ -10,7 +10,7 @@ use qspinlock::{QRwLock, Stealing};
 use raw_lock::lock_api::{RawRwLockFair, RawRwLockUpgradeDowngrade, RawRwLockUpgradeTimed};
 use raw_lock::{Fairness, Park, Spin};
 
-use super::forms::{About, Call, Erased, Form, OFFERED, Section};
+use super::form::{About, Call, Erased, Form, OFFERED, Section};
 use super::platform::Checked;
 use crate::Lock;
 

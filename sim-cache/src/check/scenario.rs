@@ -9,7 +9,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use raw_lock::{Local, Platform};
 
-use super::forms::{About, Call, Erased, Form};
+use super::form::{About, Call, Erased, Form};
 use super::meetings::{CLOSER, Meetings};
 use super::platform::{self, Checked, act, step, with};
 use super::report::Fault;
