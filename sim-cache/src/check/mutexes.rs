@@ -9,7 +9,7 @@ use clh::ClhLock;
 use mcs::{LockThen, McsLock};
 use qspinlock::{QSpinLock, Stealing};
 use raw_lock::lock_api::{Condvar, Mutex, MutexGuard, RawMutex, RawMutexFair, RawMutexTimed};
-use raw_lock::{Fairness, Park, Platform, RawCondvar, RawLock, Spin};
+use raw_lock::{Park, Platform, RawCondvar, RawLock, Spin};
 
 use super::form::{About, Call, Erased, Form, OFFERED, Section};
 use super::platform::Checked;

@@ -223,10 +223,17 @@ fn next_lock() {
 /// A visit that was not paid for costs the preferred thread its next streaks.
 fn debt() {
     let mutex: Mutex<AsymmetricLock<Mcs, Loom, Adaptive<9, 0>>> = mutex();
-    assert!(mutex.claim_preference());
-    run_in_order(&[&|| (), &|| visit(&mutex)]);
-    (0..9).for_each(|_| visit(&mutex));
-    assert!(!mutex.is_preferred());
+    let is_visited: Atomic<u32, Loom> = Atomic::new(0);
+    let debtor = || {
+        is_visited.spin_until::<Spin>(Relaxed, |is_visited| is_visited == 1);
+        (0..9).for_each(|_| visit(&mutex));
+        assert!(!mutex.is_preferred());
+    };
+    let visitor = || {
+        visit(&mutex);
+        is_visited.store(1, Relaxed);
+    };
+    against(&mutex, &debtor, &[&visitor]);
 }
 
 /// A visit cannot bring back a trial that is being given up. Tries begin none.

@@ -4,10 +4,10 @@
 use std::alloc::Layout;
 use std::cell::Cell;
 use std::marker::PhantomData;
-use std::ptr::NonNull;
+use std::ptr::{NonNull, from_ref, null_mut};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{self, Relaxed};
-use std::sync::atomic::{AtomicU32, AtomicUsize};
+use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize, compiler_fence};
 use std::time::{Duration, Instant};
 
 use raw_lock::lock_api::Mutex;
@@ -42,29 +42,43 @@ impl Step {
 }
 
 thread_local! {
-    static WATCHER: Cell<Option<&'static dyn Fn(Step)>> = const { Cell::new(None) };
+    /// One word, so that a signal handler cannot find it half written.
+    static WATCHER: AtomicPtr<&'static dyn Fn(Step)> = const { AtomicPtr::new(null_mut()) };
     static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
 }
 
 /// Runs `body`, calling `watcher` on this thread at each step. It may hold the thread up.
 pub fn watching<T>(watcher: &dyn Fn(Step), body: impl FnOnce() -> T) -> T {
-    struct Restore(Option<&'static dyn Fn(Step)>);
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            WATCHER.set(self.0);
-        }
-    }
-    // SAFETY: `Restore` takes the reference out again before it ends.
-    let watcher = unsafe { std::mem::transmute::<&dyn Fn(Step), &'static dyn Fn(Step)>(watcher) };
-    let _restore = Restore(WATCHER.replace(Some(watcher)));
+    let _restore = Restore::after(from_ref(&watcher).cast_mut().cast());
     body()
+}
+
+/// Puts the former watcher back when it is dropped.
+struct Restore(*mut &'static dyn Fn(Step));
+
+impl Restore {
+    fn after(watcher: *mut &'static dyn Fn(Step)) -> Self {
+        // Not a swap, which would be a fence in the lock under test.
+        let former = Self(WATCHER.with(|it| it.load(Relaxed)));
+        // A handler that finds the pointer also finds what it points to.
+        compiler_fence(Ordering::SeqCst);
+        WATCHER.with(|it| it.store(watcher, Relaxed));
+        former
+    }
+}
+
+impl Drop for Restore {
+    fn drop(&mut self) {
+        WATCHER.with(|it| it.store(self.0, Relaxed));
+    }
 }
 
 fn report(step: Step) {
     // Taken out meanwhile, so that a watcher may use locks itself.
-    if let Some(watcher) = WATCHER.take() {
+    let former = Restore::after(null_mut());
+    // SAFETY: `watching` takes its watcher out again before that ends.
+    if let Some(watcher) = unsafe { former.0.as_ref() } {
         watcher(step);
-        WATCHER.set(Some(watcher));
     }
 }
 
