@@ -26,38 +26,42 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         if !M::ADAPTS {
             return state == State::NOBODY;
         }
+        let count: u32 = self.flag.load(Relaxed);
+        // First, since it is every short-lived lock's case.
+        if state == own.on_trial() {
+            if (count + 1) % VISIT >= M::STREAK.min(VISIT - 1) {
+                cold_path();
+                return false;
+            }
+            self.flag.store(count + 1, Relaxed);
+            return true;
+        }
         if !state.are_both_marks(own) {
             cold_path();
             return false;
         }
-        // Which thread came last is a coin toss at a shared lock, so no branch depends on it.
-        let count: u32 = self.flag.load(Relaxed);
-        let (user, count): (State, u32) = if state == State::FRESH {
-            if count != 0 || is_try || M::STREAK == 1 {
-                cold_path();
-                return false;
-            }
-            (own.on_trial(), 1)
-        } else if state.is_on_trial() {
-            let count: u32 =
-                (count | select_unpredictable(state == own.on_trial(), 0, VISIT - 1)) + 1;
-            if count % VISIT >= M::STREAK.min(VISIT - 1) {
-                cold_path();
-                return false;
-            }
-            if count / VISIT <= M::GRACE.min(HELD / VISIT - 2) {
-                // Its thread may be giving the trial up, so the state is not written back.
-                self.flag.store(count, Relaxed);
-                return true;
-            }
-            (own, 1)
-        } else {
+        let (user, count): (State, u32) = if !state.is_on_trial() {
+            // Which thread came last is a coin toss at a shared lock, so no branch depends on it.
             let streak: u32 = select_unpredictable(state == own, count, 0) + 1;
             if streak >= M::STREAK.min(HELD) {
                 cold_path();
                 return false;
             }
             (own, streak)
+        } else if state == State::FRESH {
+            if count != 0 || is_try || M::STREAK == 1 {
+                cold_path();
+                return false;
+            }
+            (own.on_trial(), 1)
+        } else {
+            let visits: u32 = count / VISIT + 1;
+            if visits <= M::GRACE.min(HELD / VISIT - 2) {
+                // Its thread may be giving the trial up, so the state is not written back.
+                self.flag.store(visits * VISIT, Relaxed);
+                return true;
+            }
+            (own, 1)
         };
         self.flag.store(count, Relaxed);
         self.state.store(user.0, Relaxed);
