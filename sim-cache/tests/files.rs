@@ -83,6 +83,8 @@ fn labels_are_never_taken_for_latencies() {
         "Cache line offset: 0\nx,40,120\n40,x,121\n120,121,x\nCache line offset: 1\nx,1,2\n1,x,3\n2,3,x\n",
         ",40,120\n40,,121\n120,121,\n",
         "40\n120,121\n",
+        "CPU,1,2,3,\n1,,,,\n2,40,,,\n3,120,121,,\n",
+        "CPU,,6,8\n4,,,\n6,40,,\n8,120,121,\n",
     ];
     for text in texts {
         assert_eq!(
@@ -91,6 +93,16 @@ fn labels_are_never_taken_for_latencies() {
             "{text}"
         );
     }
+}
+
+#[test]
+fn a_matrix_with_fewer_rows_than_its_heading_is_refused() {
+    let text = "CPU,4,6,8,10\n4\n6,40\n8,120,121\n";
+    let message = with_file(text, |file| refusal(&["machines", file]));
+    assert!(
+        message.contains("4 columns, but rows for 3 CPUs"),
+        "{message}"
+    );
 }
 
 /// Two equal groups of cores, each with a sibling if `has_siblings`.
@@ -184,6 +196,7 @@ fn each_tool_s_trace_is_read() {
         "Thread ID,Type,Addr\n7,STORE,64\n9,load,72\n",
         "P0 W 0x40 8\nP1 R 0x48 8\n",
         "w 0 c0\nr 1 c8\n",
+        "0X401130: W 0X404040; tid: 5120\n0x401158: R 0x404048; TID: 5123\n",
     ];
     for text in synonyms {
         assert_eq!(

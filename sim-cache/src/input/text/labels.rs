@@ -30,14 +30,22 @@ pub(super) fn strip(rows: &mut Vec<Numbers>, mut heading: Option<Vec<u32>>) -> O
     if heading.is_none() && is_heading(rows) {
         heading = of_heading(&rows.remove(0).cells);
     }
-    let column: Option<Vec<u32>> = beside(rows).filter(|column| match &heading {
-        // A triangle may leave out its first row, which is blank, or the label of its last column.
-        Some(heading) => heading.ends_with(column) || column.starts_with(heading),
-        None => is_column(column, rows),
-    });
-    for row in rows.iter_mut().filter(|_| column.is_some()) {
-        row.cells.remove(0);
-        row.width -= 1;
+    // Either may lack a label: a triangle's blank row or column is often left out.
+    let repeats_heading = |column: &[u32]| {
+        let shared = heading.iter().flatten().filter(|it| column.contains(it));
+        2 * shared.count() > column.len()
+    };
+    let column: Option<Vec<u32>> =
+        beside(rows).filter(|column| repeats_heading(column) || is_column(column, rows));
+    for row in rows {
+        if column.is_some() {
+            row.cells.remove(0);
+            row.width -= 1;
+        }
+        // A heading says how many columns there are, however the rows are padded.
+        if let Some(heading) = &heading {
+            row.width = heading.len().max(row.cells.len());
+        }
     }
     [column, heading].into_iter().flatten().max_by_key(Vec::len)
 }

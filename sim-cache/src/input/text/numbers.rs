@@ -19,9 +19,14 @@ pub(super) fn may_be_thousands(text: &str) -> bool {
     ungrouped(text).is_some()
 }
 
+/// What follows `0x`, in either case.
+pub(crate) fn after_hex_prefix(text: &str) -> Option<&str> {
+    text.strip_prefix("0x").or(text.strip_prefix("0X"))
+}
+
 /// Hex after `0x`, or decimal: `4096`, `4,096`, `4096.0`, or `4.096E+03` with every digit there.
 pub(crate) fn whole(text: &str) -> Option<u64> {
-    if let Some(hex) = text.strip_prefix("0x").or(text.strip_prefix("0X")) {
+    if let Some(hex) = after_hex_prefix(text) {
         return u64::from_str_radix(hex, 16).ok();
     } else if let Ok(number) = text.parse() {
         return Some(number);

@@ -2,6 +2,7 @@
 
 use super::Entry;
 use super::words::{self, Base, COLUMNS};
+use crate::input::numbers::after_hex_prefix;
 use crate::input::rows::{Row, SEPARATORS};
 use crate::input::{Fault, Lines, OPENING_LINES, quote};
 
@@ -89,7 +90,7 @@ fn of_access(row: &Row) -> Option<[usize; 3]> {
     let fits = |&[core, op, address]: &[usize; 3]| {
         let reads_as = |base: Base| words::address(row.field(address), Some(base), true).is_ok();
         words::core(row.field(core)).is_some()
-            && !row.field(core).starts_with("0x")
+            && after_hex_prefix(row.field(core)).is_none()
             && words::operation(row.field(op)).is_some()
             && (reads_as(Base::Hex) || reads_as(Base::Decimal))
     };

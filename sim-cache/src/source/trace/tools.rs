@@ -1,6 +1,7 @@
 //! The text that Pin's pinatrace and DynamoRIO's view tool print.
 
 use super::{Entry, words};
+use crate::input::numbers::after_hex_prefix;
 use crate::input::{Fault, Lines, quote};
 use crate::model::engine::observer::Operation;
 
@@ -28,7 +29,7 @@ fn hex(word: &str) -> Option<u64> {
     match word {
         // glibc's `%p`.
         "(nil)" => Some(0),
-        _ => u64::from_str_radix(word.strip_prefix("0x").unwrap_or(word), 16).ok(),
+        _ => u64::from_str_radix(after_hex_prefix(word).unwrap_or(word), 16).ok(),
     }
 }
 
@@ -86,11 +87,10 @@ impl<'a> Reader<'a> {
     pub(super) fn next(&mut self) -> Result<Option<(usize, Entry)>, Fault> {
         while let Some((number, line)) = self.lines.next()? {
             let is_remark: bool = line.trim().is_empty() || line.trim_start().starts_with('#');
+            let is_title = || self.line == 0 && !line.to_ascii_lowercase().contains("0x");
             let access: Option<Option<Access>> = match self.tool {
                 _ if is_remark => Some(None),
-                // A title may come first.
-                Tool::Pin => (pin(line).map(Some))
-                    .or((self.line == 0 && !line.contains("0x")).then_some(None)),
+                Tool::Pin => pin(line).map(Some).or_else(|| is_title().then_some(None)),
                 Tool::DynamoRio => view(line),
             };
             let unknown = || {

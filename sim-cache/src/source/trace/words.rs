@@ -1,6 +1,6 @@
 //! The words that text traces use for their columns, operations and addresses.
 
-use crate::input::numbers::whole;
+use crate::input::numbers::{after_hex_prefix, whole};
 use crate::input::quote;
 use crate::model::engine::observer::Operation;
 
@@ -113,7 +113,7 @@ impl Base {
 /// With no `base`, an address is decimal if a header vouches for the file, and nothing speaks against.
 pub(super) fn address(word: &str, base: Option<Base>, has_header: bool) -> Result<u64, String> {
     let wrong = |allowed: &str| format!("address is {}, but must be {allowed}", quote(word));
-    let has_prefix: bool = word.starts_with("0x") || word.starts_with("0X");
+    let has_prefix: bool = after_hex_prefix(word).is_some();
     match base {
         _ if word.contains("E+") && whole(word).is_none() => Err(wrong(
             "exact; a spreadsheet has rounded it, so keep that column as text",
