@@ -4,6 +4,7 @@ use core::marker::PhantomData;
 use core::time::Duration;
 
 use raw_lock::lock_api::{GuardNoSend, RawMutex, RawMutexFair, RawMutexTimed};
+use raw_lock::waiting::rivalry::Rival;
 use raw_lock::waiting::sleepers::Sleepers;
 use raw_lock::waiting::{Deadline, Wake, convoy, rivalry, turn};
 use raw_lock::{Fairness, Moment, Park, Platform, RawLock, Wait};
@@ -19,6 +20,12 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     pub(crate) fn lock_by(&self, deadline: impl FnOnce() -> Deadline<P>) -> Option<Token> {
         self.try_lock()
             .or_else(|| Some(self.token(self.acquire_slow(deadline())?)))
+    }
+
+    /// For a stealing lock. A surplus thread queues even if the lock is free.
+    pub(crate) fn lock_as(&self, rival: &mut Rival<P>, deadline: Deadline<P>) -> Option<Token> {
+        let at_once: Option<Token> = (!rival.is_surplus()).then(|| self.try_lock()).flatten();
+        at_once.or_else(|| Some(self.token(self.acquire_as(rival, deadline)?)))
     }
 
     #[inline(always)]

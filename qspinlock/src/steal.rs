@@ -48,12 +48,17 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
             });
         }
         let mut rival: Rival<P> = Rival::arrive(self.address(), self.has_queue());
-        let new_head: Option<Wake> = match self.compete(&mut rival, deadline) {
-            true => Some(Wake::NONE),
-            false => self.queue(deadline, || self.take_from_thieves(&mut rival, deadline)),
-        };
+        let new_head: Option<Wake> = self.acquire_as(&mut rival, deadline);
         rival.finish();
         new_head
+    }
+
+    /// The same, within a wait that is already timed.
+    pub(crate) fn acquire_as(&self, rival: &mut Rival<P>, deadline: Deadline<P>) -> Option<Wake> {
+        match self.compete(rival, deadline) {
+            true => Some(Wake::NONE),
+            false => self.queue(deadline, || self.take_from_thieves(rival, deadline)),
+        }
     }
 
     /// Waits to be the head, and then runs `take`, which may leave its claim behind.

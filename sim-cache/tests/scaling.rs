@@ -233,6 +233,16 @@ fn on_two_sockets(lock: Lock, threads: usize) -> Outcome {
 }
 
 #[test]
+fn writers_keep_their_pace_on_many_cores() {
+    let [alone, crowd] = [1, 64].map(|threads| on_two_sockets(Lock::QspinlockRw, threads));
+    assert!(
+        crowd.ns_per_acquisition < 2.0 * alone.ns_per_acquisition,
+        "{crowd:?}"
+    );
+    assert!(crowd.wait_max_ns < 5e6, "{crowd:?}");
+}
+
+#[test]
 fn the_default_mutex_keeps_its_pace_on_many_cores() {
     let [alone, crowd] = [1, 64].map(|threads| on_two_sockets(Lock::QspinlockSteal, threads));
     assert!(

@@ -103,37 +103,50 @@ impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> QRwLock<W, P, O, REC
     #[cold]
     #[inline(never)]
     fn acquire_slow(&self, access: Access, deadline: Deadline<P>) -> bool {
-        let has_entered: bool = match W::SLEEPS && O::STEALS {
-            true => self.compete(access, deadline),
-            false => self.try_acquire(access),
-        };
-        has_entered || self.acquire_in_line(access, deadline)
-    }
-
-    /// A place in line stops every newcomer, so a thread first tries without one.
-    fn compete(&self, access: Access, deadline: Deadline<P>) -> bool {
+        if !(W::SLEEPS && O::STEALS) {
+            return self.try_acquire(access)
+                || (self.queue.lock_by(|| deadline))
+                    .is_some_and(|place| self.enter_from(place, access, deadline));
+        }
         // Readers that retry at once keep the line in flight, and never learn how short their laps are.
         rivalry::give_way::<P>(0);
         if rivalry::is_calm::<P>() && self.try_within(access, GLANCE) {
             return true;
         }
-        let mut rival: Rival<P> = Rival::arrive(self.state.address(), false);
+        // One wait covers the word and the queue. Timed apart, neither would show a thread's laps.
+        let mut rival: Rival<P> = Rival::arrive(self.state.address(), self.queue.has_queue());
+        if self.compete(access, &mut rival, deadline) {
+            rival.finish();
+            return true;
+        }
+        let place: Option<Token> = self.queue.lock_as(&mut rival, deadline);
+        rival.finish();
+        place.is_some_and(|place| self.enter_from(place, access, deadline))
+    }
+
+    /// A place in line stops every newcomer, so a thread first tries without one. It always tries
+    /// once, since a recursive read must not line up behind a writer.
+    fn compete(&self, access: Access, rival: &mut Rival<P>, deadline: Deadline<P>) -> bool {
+        if rival.is_surplus() {
+            return self.try_acquire(access);
+        }
         rival.keep_off();
-        let (mut has_entered, mut has_dozed): (bool, bool) = (false, false);
+        let mut has_dozed: bool = false;
         for race in 0..TRIES {
-            has_entered = self.try_within(access, rival.first_look());
-            if has_entered || expired::<P>(deadline) {
+            if self.try_within(access, rival.first_look()) {
+                return true;
+            } else if expired::<P>(deadline) {
                 break;
             }
             if self.is_awaited() {
                 // Once the first in line has entered there may be room, with no need for a place.
-                if !self.queue.watch(&self.queue.locked, &rival, is_clear)
+                if !self.queue.watch(&self.queue.locked, rival, is_clear)
                     || self.queue.is_reserved()
                 {
                     if has_dozed && !rival.is_shy() {
                         break;
                     }
-                    self.queue.doze(&mut rival, deadline);
+                    self.queue.doze(rival, deadline);
                     has_dozed = true;
                 }
             } else if rival.has_rivals() || race == 0 {
@@ -142,8 +155,7 @@ impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> QRwLock<W, P, O, REC
                 break;
             }
         }
-        rival.finish();
-        has_entered
+        false
     }
 
     fn try_within(&self, access: Access, pace: Pace) -> bool {
@@ -151,10 +163,8 @@ impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> QRwLock<W, P, O, REC
         self.state.poll(Relaxed, pace, has_room).is_ok() && self.try_acquire(access)
     }
 
-    fn acquire_in_line(&self, access: Access, deadline: Deadline<P>) -> bool {
-        let Some(place): Option<Token> = self.queue.lock_by(|| deadline) else {
-            return false;
-        };
+    /// Waits for room as the first in line, and then makes way.
+    fn enter_from(&self, place: Token, access: Access, deadline: Deadline<P>) -> bool {
         let has_entered: bool = self.change_when(
             deadline,
             |state| access.fits(state),
