@@ -8,7 +8,7 @@ use crate::kit::Kit;
 use crate::readers::{RwKit, RwScript};
 use crate::stage::Company::{self, Busy, Idle, OneCpu};
 use crate::stage::{Figures, Stage};
-use crate::{delays, lifetimes, meetings, turns};
+use crate::{delays, lifetimes, meetings, polling, turns};
 
 /// What a program's threads do. The function of the same name describes each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +27,8 @@ pub enum Script {
     MixedHolds,
     SleepingHolder,
     Transfers,
+    LockStep,
+    PolledQueue,
     FirstWait,
     Timeout,
     TimedWait,
@@ -65,6 +67,8 @@ pub fn programs() -> Vec<Program> {
         ("mixed-holds", Script::MixedHolds, &[Idle, Busy]),
         ("sleeping-holder", Script::SleepingHolder, &[Idle, Busy]),
         ("transfers", Script::Transfers, &[Idle, Busy]),
+        ("lock-step", Script::LockStep, &[Idle]),
+        ("polled-queue", Script::PolledQueue, &[Idle]),
         ("first-wait", Script::FirstWait, &[Idle]),
         ("timeout", Script::Timeout, &[Busy]),
         ("timed-wait", Script::TimedWait, &[Busy]),
@@ -165,6 +169,8 @@ impl Script {
             Self::MixedHolds => turns::mixed_holds::<K>(stage),
             Self::SleepingHolder => turns::sleeping_holder::<K>(stage),
             Self::Transfers => turns::transfers::<K>(stage),
+            Self::LockStep => polling::lock_step::<K>(stage),
+            Self::PolledQueue => polling::polled_queue::<K>(stage),
             Self::ManyLocks(locks) => turns::many_locks::<K>(stage, locks),
             Self::FirstWait => delays::first_wait::<K>(stage),
             Self::Timeout => delays::timeout::<K>(stage),

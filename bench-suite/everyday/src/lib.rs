@@ -6,6 +6,7 @@ mod delays;
 pub mod kit;
 mod lifetimes;
 mod meetings;
+mod polling;
 mod readers;
 mod stage;
 mod turns;

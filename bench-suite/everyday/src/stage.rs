@@ -84,10 +84,16 @@ pub(crate) struct Actor<'a> {
     waits: Histogram<u64>,
 }
 
-impl Actor<'_> {
+impl<'a> Actor<'a> {
     #[inline(always)]
     pub(crate) fn is_running(&self) -> bool {
         !self.is_over.load(Relaxed)
+    }
+
+    /// `is_running`, for use within a turn.
+    pub(crate) fn watch(&self) -> impl Fn() -> bool + use<'a> {
+        let is_over: &'a AtomicBool = self.is_over;
+        move || !is_over.load(Relaxed)
     }
 
     /// One operation: waits for `lock`, and runs `section` with what it gives.

@@ -31,7 +31,11 @@ pub(super) fn missed(program: &Program, own: &Row, all: &[Row]) -> Vec<&'static 
         program.script,
         Script::ShortLived(_) | Script::PassedOn(_) | Script::SixteenHeld
     );
-    let has_empty_sections: bool = is_uncontended || matches!(program.script, Script::ManyLocks(_));
+    let has_empty_sections: bool = is_uncontended
+        || matches!(
+            program.script,
+            Script::ManyLocks(_) | Script::LockStep | Script::PolledQueue
+        );
     let bounds: Vec<(&str, bool)> = match (own.lock.as_str(), program.script) {
         (lock, _) if !super::OURS.contains(&lock) => Vec::new(),
         (_, Script::FirstWait | Script::Timeout | Script::TimedWait) => {

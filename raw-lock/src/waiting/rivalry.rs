@@ -15,7 +15,6 @@
 //! sleeps in the queue. No value here can break exclusion or a bound.
 
 use core::marker::PhantomData;
-use core::time::Duration;
 
 use super::deadline::idle;
 use super::policy::{GLANCE, MEMORY, NEGLIGIBLE, SPARSE, SPIN};
@@ -25,6 +24,9 @@ use crate::thread::local;
 
 /// The level that keeps off for [`SPIN`]. Level 2 then keeps off for about one hand-off.
 const TOP: usize = 8;
+/// With no queue, a thread keeps off no longer than at this level: a few hand-offs. Its one rival may
+/// be waiting for it, and one that polls under the lock looks just like one that works.
+const TOP_OF_TWO: usize = 4;
 /// Of two rivals, each has a short run half of the time. Three in a row at the top suggest a crowd.
 const SURPLUS: usize = TOP + 3;
 
@@ -60,6 +62,7 @@ pub fn give_way<P: Platform>(race: u32) {
 pub struct Rival<P> {
     laps: &'static Laps,
     since: usize,
+    has_queue: bool,
     has_short_laps: bool,
     has_seen_stall: bool,
     platform: PhantomData<P>,
@@ -104,6 +107,7 @@ impl<P: Platform> Rival<P> {
         Self {
             laps,
             since: now,
+            has_queue,
             has_short_laps: lap < SPIN.as_nanos() as usize,
             has_seen_stall: false,
             platform: PhantomData,
@@ -129,8 +133,8 @@ impl<P: Platform> Rival<P> {
     /// Leaves the lock's line alone, for as long as the level says.
     pub fn keep_off(&mut self) {
         if self.has_rivals() {
-            let time: Duration = SPIN / (1 << TOP.saturating_sub(self.laps.level.get()));
-            idle::<P>(time);
+            let top: usize = if self.has_queue { TOP } else { TOP_OF_TWO };
+            idle::<P>(SPIN / (1 << (TOP - self.laps.level.get().min(top))));
             self.since = nanos::<P>();
         }
     }
