@@ -148,6 +148,18 @@ fn threads_keep_to_the_preferred_share() {
 }
 
 #[test]
+fn the_default_mutex_does_not_keep_off_a_rival_that_waits_for_it() {
+    // To keep to the share, each thread has to wait for the other.
+    let mut workload = Workload::new(2);
+    (workload.preferred_share, workload.acquisitions) = (Some(0.75), Some(20_000));
+    let [default, ttas] = [Lock::QspinlockSteal, Lock::Ttas].map(|lock| run(lock, workload));
+    assert!(
+        default.ns_per_acquisition < ttas.ns_per_acquisition,
+        "{default:?} {ttas:?}"
+    );
+}
+
+#[test]
 fn the_asymmetric_lock_wins_only_while_other_threads_are_rare() {
     let over_general = |share| {
         let mut workload = Workload::new(2);

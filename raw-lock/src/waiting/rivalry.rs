@@ -11,8 +11,8 @@
 //! | negligible beside the run of turns that followed: the others keep off enough | falls |
 //! | neither | rises, and by more for a longer wait |
 //!
-//! The thread keeps off for twice as long at each level, and past [`SPIN`] it is *surplus*, and
-//! sleeps in the queue. No value here can break exclusion or a bound.
+//! While there is a queue, the thread keeps off for twice as long at each level, up to [`SPIN`]. Past
+//! that it is *surplus*, and sleeps in the queue. No value here can break exclusion or a bound.
 
 use core::marker::PhantomData;
 
