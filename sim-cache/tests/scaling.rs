@@ -244,24 +244,24 @@ fn on_two_sockets(lock: Lock, threads: usize) -> Outcome {
     Simulation::new(&machine, workload).run(lock).unwrap()
 }
 
-#[test]
-fn writers_keep_their_pace_on_many_cores() {
-    let [alone, crowd] = [1, 64].map(|threads| on_two_sockets(Lock::QspinlockRw, threads));
+#[track_caller]
+fn assert_keeps_pace(lock: Lock, slowdown: f64) {
+    let [alone, crowd] = [1, 64].map(|threads| on_two_sockets(lock, threads));
     assert!(
-        crowd.ns_per_acquisition < 2.0 * alone.ns_per_acquisition,
+        crowd.ns_per_acquisition < slowdown * alone.ns_per_acquisition,
         "{crowd:?}"
     );
     assert!(crowd.wait_max_ns < 5e6, "{crowd:?}");
 }
 
 #[test]
+fn writers_keep_their_pace_on_many_cores() {
+    assert_keeps_pace(Lock::QspinlockRw, 2.0);
+}
+
+#[test]
 fn the_default_mutex_keeps_its_pace_on_many_cores() {
-    let [alone, crowd] = [1, 64].map(|threads| on_two_sockets(Lock::QspinlockSteal, threads));
-    assert!(
-        crowd.ns_per_acquisition < 1.25 * alone.ns_per_acquisition,
-        "{crowd:?}"
-    );
-    assert!(crowd.wait_max_ns < 5e6, "{crowd:?}");
+    assert_keeps_pace(Lock::QspinlockSteal, 1.25);
 }
 
 #[test]
