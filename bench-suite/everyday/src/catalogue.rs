@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
+use crossbeam_utils::CachePadded;
 use lock_harness::workload::Spinner;
 
 use crate::kit::Kit;
 use crate::readers::{RwKit, RwScript};
-use crate::stage::Company::{self, Busy, Idle, OneCpu};
+use crate::stage::Company::{self, Busy, Idle, OneCpu, Quota};
 use crate::stage::{Figures, Stage};
-use crate::{delays, lifetimes, meetings, polling, turns};
+use crate::{bystanders, delays, lifetimes, meetings, polling, services, turns};
 
 /// What a program's threads do. The function of the same name describes each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,13 +18,13 @@ pub enum Script {
     Barrier,
     /// A barrier of four threads, with 20 µs of work between meetings.
     Phases,
-    Broadcast,
+    Broadcast(usize),
     PingPong,
     Pool,
     Requests,
     LongHolds,
     Crowd,
-    Twelve,
+    Arithmetic(usize, [u32; 2]),
     MixedHolds,
     SleepingHolder,
     Transfers,
@@ -37,6 +38,17 @@ pub enum Script {
     ShortLived(u32),
     PassedOn(u32),
     SixteenHeld,
+    Workers,
+    Pipeline,
+    Connections,
+    ShardedMap,
+    Logger,
+    Frame(usize, u64),
+    Background,
+    MillionLocks,
+    Bystander,
+    ContendedBystander,
+    Idle,
     /// For a reader-writer lock. The rest are for mutexes.
     Rw(RwScript),
 }
@@ -47,6 +59,8 @@ pub enum Script {
 pub struct Program {
     pub script: Script,
     pub company: Company,
+    /// Every second script is kept out of all tuning, to show how the locks fare on a new program.
+    pub is_held_out: bool,
     stem: &'static str,
 }
 
@@ -57,13 +71,13 @@ pub fn programs() -> Vec<Program> {
     let scripts: &[(&str, Script, &[Company])] = &[
         ("barrier", Script::Barrier, ANY),
         ("phases", Script::Phases, &[Idle, Busy]),
-        ("broadcast", Script::Broadcast, &[Idle, Busy]),
+        ("broadcast", Script::Broadcast(16), &[Idle, Busy]),
         ("ping-pong", Script::PingPong, ANY),
         ("pool", Script::Pool, ANY),
         ("requests", Script::Requests, &[Idle, Busy]),
         ("long-holds", Script::LongHolds, &[Idle, Busy]),
         ("crowd", Script::Crowd, &[Idle, Busy]),
-        ("twelve", Script::Twelve, &[Idle, Busy]),
+        ("twelve", Script::Arithmetic(12, [27, 100]), &[Idle, Busy]),
         ("mixed-holds", Script::MixedHolds, &[Idle, Busy]),
         ("sleeping-holder", Script::SleepingHolder, &[Idle, Busy]),
         ("transfers", Script::Transfers, &[Idle, Busy]),
@@ -86,6 +100,22 @@ pub fn programs() -> Vec<Program> {
         ("passed-on-slowly", Script::PassedOn(1000), &[Idle]),
         ("passed-on-at-a-streak", Script::PassedOn(4200), &[Idle]),
         ("sixteen-held", Script::SixteenHeld, &[Idle]),
+        ("bystander", Script::Bystander, &[Idle]),
+        ("workers", Script::Workers, &[Idle, Busy]),
+        ("broadcast-256", Script::Broadcast(256), &[Idle]),
+        ("frame", Script::Frame(4, 200), &[Idle]),
+        ("background", Script::Background, &[Busy]),
+        ("short-turns", Script::Arithmetic(36, [5, 5]), &[Idle]),
+        ("eight", Script::Arithmetic(8, [100, 300]), &[Quota]),
+        ("million-locks", Script::MillionLocks, &[Idle]),
+        ("beside-relocker", Script::Frame(1, 20_000), &[Idle]),
+        ("pair", Script::Arithmetic(2, [50, 200]), &[Idle]),
+        ("pipeline", Script::Pipeline, ANY),
+        ("connections", Script::Connections, &[Idle, Busy]),
+        ("sharded-map", Script::ShardedMap, &[Idle, Busy]),
+        ("logger", Script::Logger, &[Idle, Busy, Quota]),
+        ("contended-bystander", Script::ContendedBystander, &[Idle]),
+        ("idle", Script::Idle, &[Idle]),
         ("rw-constants", rw(RwScript::Constants), &[Idle]),
         ("rw-settings", rw(RwScript::Lookups(20_000)), &[Idle, Busy]),
         ("rw-cache", rw(RwScript::Lookups(100)), &[Idle, Busy]),
@@ -95,16 +125,21 @@ pub fn programs() -> Vec<Program> {
         ("rw-many-locks", rw(RwScript::ManyLocks), &[Idle]),
         ("rw-lone-writer", rw(RwScript::LoneWriter), &[Idle, Busy]),
         ("rw-lone-reader", rw(RwScript::LoneReader), &[Idle, Busy]),
+        ("rw-frame", rw(RwScript::Frame), &[Idle]),
+        ("rw-sleepy-readers", rw(RwScript::SleepyReaders), &[Idle]),
+        ("rw-background", rw(RwScript::Background), &[Busy]),
+        ("rw-bystander", rw(RwScript::Bystander), &[Idle]),
     ];
-    let in_each_company =
-        |&(stem, script, companies): &(&'static str, Script, &'static [Company])| {
-            companies.iter().map(move |&company| Program {
-                script,
-                company,
-                stem,
-            })
-        };
-    scripts.iter().flat_map(in_each_company).collect()
+    let mut programs: Vec<Program> = Vec::new();
+    for (index, &(stem, script, companies)) in scripts.iter().enumerate() {
+        programs.extend(companies.iter().map(|&company| Program {
+            script,
+            company,
+            is_held_out: index % 2 == 1,
+            stem,
+        }));
+    }
+    programs
 }
 
 impl Program {
@@ -114,6 +149,7 @@ impl Program {
             Idle => "",
             Busy => "/busy",
             OneCpu => "/one-cpu",
+            Quota => "/quota",
         };
         format!("{}{suffix}", self.stem)
     }
@@ -138,34 +174,41 @@ impl Program {
 
     /// Runs for `duration` to time every wait, and as long again to count operations and CPU time.
     fn stage(&self, duration: Duration, run: &dyn Fn(&Stage) -> Figures) -> Figures {
-        let [timed, counted]: [Figures; 2] = [true, false].map(|times_waits| {
+        let run = |times_waits: bool| {
             run(&Stage {
                 company: self.company,
                 duration,
                 times_waits,
             })
-        });
+        };
+        let timed: Figures = run(true);
+        if self.script == Script::Idle {
+            return timed;
+        }
         Figures {
-            rate: counted.rate,
-            cpu: counted.cpu,
-            ..timed
+            median: timed.median,
+            p99: timed.p99,
+            worst: timed.worst,
+            ..run(false)
         }
     }
 }
 
 impl Script {
     fn run<K: Kit>(self, stage: &Stage) -> Figures {
+        let mutex: CachePadded<K::Mutex<()>> = K::new(()).into();
+        let lock = || K::lock(&mutex);
         match self {
             Self::Barrier => meetings::barrier::<K>(stage, 8, Spinner::lasting(0)),
             Self::Phases => meetings::barrier::<K>(stage, 4, Spinner::lasting(20_000)),
-            Self::Broadcast => meetings::broadcast::<K>(stage, 16),
+            Self::Broadcast(listeners) => meetings::broadcast::<K>(stage, listeners),
             Self::PingPong => meetings::ping_pong::<K>(stage),
             Self::Pool => meetings::pool::<K>(stage),
             Self::TimedWait => meetings::timed_wait::<K>(stage),
             Self::Requests => turns::requests::<K>(stage),
             Self::LongHolds => turns::long_holds::<K>(stage),
             Self::Crowd => turns::crowd::<K>(stage),
-            Self::Twelve => turns::twelve::<K>(stage),
+            Self::Arithmetic(threads, steps) => turns::arithmetic::<K>(stage, threads, steps),
             Self::MixedHolds => turns::mixed_holds::<K>(stage),
             Self::SleepingHolder => turns::sleeping_holder::<K>(stage),
             Self::Transfers => turns::transfers::<K>(stage),
@@ -178,6 +221,17 @@ impl Script {
             Self::ShortLived(uses) => lifetimes::short_lived::<K>(stage, uses),
             Self::PassedOn(uses) => lifetimes::passed_on::<K>(stage, uses),
             Self::SixteenHeld => lifetimes::sixteen_held::<K>(stage),
+            Self::Workers => services::workers::<K>(stage),
+            Self::Pipeline => services::pipeline::<K>(stage),
+            Self::Connections => services::connections::<K>(stage),
+            Self::ShardedMap => services::sharded_map::<K>(stage),
+            Self::Logger => services::logger::<K>(stage),
+            Self::Frame(workers, hold_ns) => delays::frame(stage, (workers, hold_ns), lock, lock),
+            Self::Background => delays::background(stage, lock, lock),
+            Self::MillionLocks => bystanders::million_locks::<K>(stage),
+            Self::Bystander => bystanders::bystander::<K>(stage),
+            Self::ContendedBystander => bystanders::contended_bystander::<K>(stage),
+            Self::Idle => bystanders::idle::<K>(stage),
             Self::Rw(_) => unreachable!("it goes to `run_rw`"),
         }
     }

@@ -8,6 +8,7 @@ use lock_harness::workload::Spinner;
 
 use crate::kit::Kit;
 use crate::stage::{Figures, Stage};
+use crate::system;
 
 /// A process's first wait, of 6 ms: the time from the unlock until the waiter has the lock.
 pub(crate) fn first_wait<K: Kit>(stage: &Stage) -> Figures {
@@ -41,9 +42,8 @@ pub(crate) fn timeout<K: Kit>(stage: &Stage) -> Figures {
 pub(crate) fn real_time<K: Kit>(stage: &Stage) -> Figures {
     let (mutex, work): (K::Mutex<()>, Spinner) = (K::new(()), Spinner::lasting(2000));
     stage.run(4, |actor| {
-        if actor.number == 0 && !become_real_time() {
-            eprintln!("this process may not use SCHED_RR");
-            std::process::exit(crate::NOT_PERMITTED.into());
+        if actor.number == 0 {
+            system::become_real_time();
         }
         while actor.is_running() {
             if actor.number == 0 {
@@ -59,17 +59,49 @@ pub(crate) fn real_time<K: Kit>(stage: &Stage) -> Figures {
     })
 }
 
-#[cfg(target_os = "linux")]
-fn become_real_time() -> bool {
-    // SAFETY: the structure holds only integers, and the call only reads it.
-    unsafe {
-        let mut parameters: libc::sched_param = std::mem::zeroed();
-        parameters.sched_priority = 1;
-        libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_RR, &parameters) == 0
-    }
+/// A loop calls `visit` once a millisecond, beside `workers` that hold for `hold_ns` and relock.
+/// The waits are the loop's.
+pub(crate) fn frame<G, H>(
+    stage: &Stage,
+    (workers, hold_ns): (usize, u64),
+    visit: impl Fn() -> G + Sync,
+    lock: impl Fn() -> H + Sync,
+) -> Figures {
+    let work: Spinner = Spinner::lasting(hold_ns);
+    stage.run(1 + workers, |actor| {
+        actor.times_waits &= actor.number == 0;
+        while actor.is_running() {
+            if actor.number == 0 {
+                sleep(Duration::from_millis(1));
+                actor.turn(&visit, |_| ());
+            } else {
+                actor.turn(&lock, |_| work.run());
+            }
+        }
+    })
 }
 
-#[cfg(not(target_os = "linux"))]
-fn become_real_time() -> bool {
-    false
+/// Two threads hold for 1 µs and work for 5. Two more, at the lowest priority, call `visit` after
+/// every 20 µs of work. The figures are those of the first two.
+pub(crate) fn background<G, H>(
+    stage: &Stage,
+    visit: impl Fn() -> G + Sync,
+    lock: impl Fn() -> H + Sync,
+) -> Figures {
+    let [inside, outside, chore]: [Spinner; 3] = [1000, 5000, 20_000].map(Spinner::lasting);
+    stage.run(4, |actor| {
+        if actor.number >= 2 {
+            system::become_background();
+            actor.is_measured = false;
+        }
+        while actor.is_running() {
+            if actor.is_measured {
+                outside.run();
+                actor.turn(&lock, |_| inside.run());
+            } else {
+                chore.run();
+                drop(visit());
+            }
+        }
+    })
 }

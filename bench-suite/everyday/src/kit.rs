@@ -19,11 +19,19 @@ pub trait Kit {
 
     fn new<T: Send>(value: T) -> Self::Mutex<T>;
     fn lock<T: Send>(mutex: &Self::Mutex<T>) -> Self::Guard<'_, T>;
-    fn try_lock_for<T: Send>(mutex: &Self::Mutex<T>, time: Duration) -> Option<Self::Guard<'_, T>>;
+    fn try_lock<T: Send>(mutex: &Self::Mutex<T>) -> Option<Self::Guard<'_, T>>;
     fn wait<'a, T: Send>(condvar: &Self::Condvar, guard: Self::Guard<'a, T>) -> Self::Guard<'a, T>;
     fn wait_for<T: Send>(condvar: &Self::Condvar, guard: Self::Guard<'_, T>, time: Duration);
     fn notify_one(condvar: &Self::Condvar);
     fn notify_all(condvar: &Self::Condvar);
+
+    /// With no timed lock, users sleep and try again.
+    fn try_lock_for<T: Send>(mutex: &Self::Mutex<T>, time: Duration) -> Option<Self::Guard<'_, T>> {
+        Self::try_lock(mutex).or_else(|| {
+            std::thread::sleep(time);
+            Self::try_lock(mutex)
+        })
+    }
 
     fn wait_while<'a, T: Send>(
         condvar: &Self::Condvar,
@@ -55,12 +63,8 @@ impl Kit for Std {
         mutex.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// std has no timed lock, so its users sleep and try again.
-    fn try_lock_for<T: Send>(mutex: &Self::Mutex<T>, time: Duration) -> Option<Self::Guard<'_, T>> {
-        mutex.try_lock().ok().or_else(|| {
-            std::thread::sleep(time);
-            mutex.try_lock().ok()
-        })
+    fn try_lock<T: Send>(mutex: &Self::Mutex<T>) -> Option<Self::Guard<'_, T>> {
+        mutex.try_lock().ok()
     }
 
     fn wait<'a, T: Send>(condvar: &Self::Condvar, guard: Self::Guard<'a, T>) -> Self::Guard<'a, T> {
@@ -103,6 +107,10 @@ where
     #[inline(always)]
     fn lock<T: Send>(mutex: &Self::Mutex<T>) -> Self::Guard<'_, T> {
         mutex.lock()
+    }
+
+    fn try_lock<T: Send>(mutex: &Self::Mutex<T>) -> Option<Self::Guard<'_, T>> {
+        mutex.try_lock()
     }
 
     fn try_lock_for<T: Send>(mutex: &Self::Mutex<T>, time: Duration) -> Option<Self::Guard<'_, T>> {

@@ -1,9 +1,10 @@
-//! Runs one program on one lock, and prints its [`Figures`] on one line.
+//! Runs one program on one lock, and prints its [`Figures`] as JSON.
 
 use std::process::ExitCode;
 use std::time::Duration;
 
 use bench_everyday::kit::{Api, Ours, Std};
+use bench_everyday::nsync::{self, Nsync};
 use bench_everyday::{Figures, Program, programs};
 
 fn run(program: &str, lock: &str, millis: &str) -> Option<Figures> {
@@ -11,6 +12,9 @@ fn run(program: &str, lock: &str, millis: &str) -> Option<Figures> {
     let run: fn(&Program, Duration) -> Option<Figures> = match lock {
         "std" if program.has_readers() => Program::run_rw::<std::sync::RwLock<u64>>,
         "parking_lot" if program.has_readers() => Program::run_rw::<parking_lot::RwLock<u64>>,
+        "nsync" if !nsync::is_installed() => return None,
+        "nsync" if program.has_readers() => Program::run_rw::<nsync::Mutex<u64>>,
+        "nsync" => Program::run::<Nsync>,
         "qspinlock-rw" => Program::run_rw::<qspinlock::RwLock<u64>>,
         "asymmetric-rw" => Program::run_rw::<asymmetric::RwLock<u64>>,
         "std" => Program::run::<Std>,
@@ -31,7 +35,7 @@ fn main() -> ExitCode {
     if let [program, lock, millis] = &words[..]
         && let Some(figures) = run(program, lock, millis)
     {
-        println!("{figures}");
+        println!("{}", serde_json::json!(figures));
         return ExitCode::SUCCESS;
     }
     let names: Vec<String> = programs().iter().map(Program::name).collect();

@@ -11,6 +11,7 @@ use lock_harness::workload::Spinner;
 use raw_lock::lock_api::{self, RawRwLock};
 
 use crate::stage::{Actor, Figures, Stage};
+use crate::{bystanders, delays};
 
 /// A make of reader-writer lock, around a counter.
 #[expect(missing_docs, reason = "each item is named as in std")]
@@ -60,12 +61,22 @@ pub enum RwScript {
     LoneWriter,
     /// The reverse.
     LoneReader,
+    /// A loop reads once a millisecond, beside four writers that hold for 200 ns and relock.
+    Frame,
+    /// Two threads at the lowest priority now and then read what two others write.
+    Background,
+    /// Sixty-four readers sleep 1 ms under the lock. Only four writers are timed, which each come
+    /// every 5 ms.
+    SleepyReaders,
+    /// One thread goes round free locks, beside a thousand that are blocked.
+    Bystander,
 }
 
 impl RwScript {
     pub(crate) fn run<L: RwKit>(self, stage: &Stage) -> Figures {
         let rest = || sleep(Duration::from_micros(200));
         let between: Spinner = Spinner::lasting(300);
+        let lock: CachePadded<L> = CachePadded::default();
         match self {
             Self::Constants => mix::<L>(stage, (2, 1), u32::MAX, 0, || ()),
             Self::Lookups(odds) => mix::<L>(stage, (8, 1), odds, 100, || between.run()),
@@ -74,6 +85,10 @@ impl RwScript {
             Self::ManyLocks => mix::<L>(stage, (32, 1000), 10, 0, || ()),
             Self::LoneWriter => lone::<L>(stage, true, rest),
             Self::LoneReader => lone::<L>(stage, false, rest),
+            Self::Frame => delays::frame(stage, (4, 200), || lock.read(), || lock.write()),
+            Self::Background => delays::background(stage, || lock.read(), || lock.write()),
+            Self::SleepyReaders => sleepy_readers(stage, &*lock),
+            Self::Bystander => bystanders::rw_bystander::<L>(stage),
         }
     }
 }
@@ -116,6 +131,21 @@ fn lone<L: RwKit>(stage: &Stage, writes: bool, rest: impl Fn() + Sync) -> Figure
                 rest();
             }
             turn(actor, &*lock, writes == is_alone, work);
+        }
+    })
+}
+
+fn sleepy_readers<L: RwKit>(stage: &Stage, lock: &L) -> Figures {
+    const WRITERS: usize = 4;
+    stage.run(WRITERS + 64, |actor| {
+        actor.times_waits &= actor.number < WRITERS;
+        while actor.is_running() {
+            if actor.number < WRITERS {
+                sleep(Duration::from_millis(5));
+                actor.turn(|| lock.write(), |count| **count += 1);
+            } else {
+                actor.turn(|| lock.read(), |_| sleep(Duration::from_millis(1)));
+            }
         }
     })
 }

@@ -1,6 +1,5 @@
 //! Runs a program's threads in their company, and keeps their figures.
 
-use std::fmt;
 use std::hint::black_box;
 use std::sync::Barrier;
 use std::sync::atomic::AtomicBool;
@@ -11,6 +10,9 @@ use std::time::{Duration, Instant};
 use cpu_time::ThreadTime;
 use crossbeam_utils::CachePadded;
 use hdrhistogram::Histogram;
+use serde::{Deserialize, Serialize};
+
+use crate::system::Quota;
 
 /// What else a program's threads must share the machine with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,10 +23,12 @@ pub enum Company {
     Busy,
     /// Each other, on one CPU.
     OneCpu,
+    /// Each other, in a cgroup with half a CPU.
+    Quota,
 }
 
 /// What a run measured. Times are in nanoseconds.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
 pub struct Figures {
     /// Operations a second, by all threads.
     pub rate: f64,
@@ -36,35 +40,10 @@ pub struct Figures {
     pub p99: f64,
     /// The longest wait.
     pub worst: f64,
-}
-
-impl Figures {
-    /// The inverse of `to_string`.
-    pub fn parse(line: &str) -> Option<Self> {
-        let numbers = line.split_whitespace().map(|word| word.parse().ok());
-        let [rate, cpu, median, p99, worst]: [f64; 5] =
-            numbers.collect::<Option<Vec<f64>>>()?.try_into().ok()?;
-        Some(Self {
-            rate,
-            cpu,
-            median,
-            p99,
-            worst,
-        })
-    }
-}
-
-impl fmt::Display for Figures {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            rate,
-            cpu,
-            median,
-            p99,
-            worst,
-        } = self;
-        write!(f, "{rate} {cpu} {median} {p99} {worst}")
-    }
+    /// Its time beside blocked threads, over its time alone.
+    pub slowdown: Option<f64>,
+    /// How often a second its blocked threads woke.
+    pub wake_ups: Option<f64>,
 }
 
 pub(crate) struct Stage {
@@ -80,6 +59,8 @@ pub(crate) struct Actor<'a> {
     pub(crate) random: fastrand::Rng,
     is_over: &'a AtomicBool,
     pub(crate) times_waits: bool,
+    /// Whether its part counts in the figures.
+    pub(crate) is_measured: bool,
     operations: u64,
     waits: Histogram<u64>,
 }
@@ -128,8 +109,9 @@ impl Stage {
         let cpus: Vec<core_affinity::CoreId> = core_affinity::get_core_ids().unwrap_or_default();
         let busy: usize = match self.company {
             Company::Busy => cpus.len(),
-            Company::Idle | Company::OneCpu => 0,
+            Company::Idle | Company::OneCpu | Company::Quota => 0,
         };
+        let _quota: Option<Quota> = (self.company == Company::Quota).then(Quota::begin);
         let [is_over, is_cleared]: [CachePadded<AtomicBool>; 2] = Default::default();
         let curtain: Barrier = Barrier::new(threads + busy + 1);
         let act = |number: usize| {
@@ -141,6 +123,7 @@ impl Stage {
                 random: fastrand::Rng::with_seed(number as u64),
                 is_over: &is_over,
                 times_waits: self.times_waits,
+                is_measured: true,
                 operations: 0,
                 waits: histogram(),
             };
@@ -148,7 +131,7 @@ impl Stage {
             let (start, cpu): (Instant, ThreadTime) = (Instant::now(), ThreadTime::now());
             part(&mut actor);
             let span: [Instant; 2] = [start, Instant::now()];
-            (span, cpu.elapsed(), actor.operations, actor.waits)
+            (actor.is_measured).then(|| (span, cpu.elapsed(), actor.operations, actor.waits))
         };
         let parts: Vec<([Instant; 2], Duration, u64, Histogram<u64>)> = thread::scope(|scope| {
             for _ in 0..busy {
@@ -167,7 +150,11 @@ impl Stage {
             is_over.store(true, Relaxed);
             let parts: Result<Vec<_>, _> = actors.into_iter().map(|it| it.join()).collect();
             is_cleared.store(true, Relaxed);
-            parts.expect("no thread panics")
+            parts
+                .expect("no thread panics")
+                .into_iter()
+                .flatten()
+                .collect()
         });
 
         let moments = || parts.iter().flat_map(|part| part.0);
@@ -178,10 +165,11 @@ impl Stage {
         parts.iter().for_each(|part| waits += &part.3);
         Figures {
             rate: operations / time.expect("there is a thread").as_secs_f64(),
-            cpu: cpu.as_nanos() as f64 / operations,
+            cpu: cpu.as_nanos() as f64 / operations.max(1.0),
             median: waits.value_at_quantile(0.5) as f64,
             p99: waits.value_at_quantile(0.99) as f64,
             worst: waits.max() as f64,
+            ..Figures::default()
         }
     }
 }

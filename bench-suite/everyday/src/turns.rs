@@ -47,17 +47,28 @@ pub(crate) fn crowd<K: Kit>(stage: &Stage) -> Figures {
     compete::<K>(stage, 16, read_clock, |_| ())
 }
 
-/// Twelve threads do about 30 ns of arithmetic on the protected word, and 110 ns outside.
-pub(crate) fn twelve<K: Kit>(stage: &Stage) -> Figures {
-    let multiply = |value: u64, steps: u32| {
-        (0..steps).fold(value, |it, _| {
-            opaque(it.wrapping_mul(it) as usize) as u64 ^ 3
-        })
-    };
+/// A chain of `steps` multiplications, each about a nanosecond.
+pub(crate) fn multiply(value: u64, steps: u32) -> u64 {
+    (0..steps).fold(value, |it, _| {
+        opaque(it.wrapping_mul(it) as usize) as u64 ^ 3
+    })
+}
+
+/// Threads do so many multiplications on the protected word, and so many outside.
+pub(crate) fn arithmetic<K: Kit>(
+    stage: &Stage,
+    threads: usize,
+    [inside, outside]: [u32; 2],
+) -> Figures {
     let outside = |actor: &mut Actor<'_>| {
-        black_box(multiply(actor.number as u64, 100));
+        black_box(multiply(actor.number as u64, outside));
     };
-    compete::<K>(stage, 12, |word| *word = multiply(*word, 27), outside)
+    compete::<K>(
+        stage,
+        threads,
+        |word| *word = multiply(*word, inside),
+        outside,
+    )
 }
 
 /// Eight threads hold the lock for 100 ns, but one turn in a hundred lasts 50 µs.

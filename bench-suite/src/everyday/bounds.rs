@@ -8,6 +8,8 @@ use super::{BASELINE, Row};
 const NEGLIGIBLE_US: f64 = 100.0;
 /// For a 100 µs timeout, and for the end of a first wait.
 const PROMPT_US: f64 = 300.0;
+/// For a thread that comes now and then to a lock that others keep busy.
+const TOLERABLE_US: f64 = 1500.0;
 
 /// The lock besides std's that a bound of `program` refers to.
 pub(super) fn second_peer(program: &Program) -> Option<&'static str> {
@@ -29,7 +31,7 @@ pub(super) fn missed(program: &Program, own: &Row, all: &[Row]) -> Vec<&'static 
     let is_near = |own: f64, std: f64| own <= (2.0 * std).max(NEGLIGIBLE_US);
     let is_uncontended: bool = matches!(
         program.script,
-        Script::ShortLived(_) | Script::PassedOn(_) | Script::SixteenHeld
+        Script::ShortLived(_) | Script::PassedOn(_) | Script::SixteenHeld | Script::MillionLocks
     );
     let has_empty_sections: bool = is_uncontended
         || matches!(
@@ -38,6 +40,20 @@ pub(super) fn missed(program: &Program, own: &Row, all: &[Row]) -> Vec<&'static 
         );
     let bounds: Vec<(&str, bool)> = match (own.lock.as_str(), program.script) {
         (lock, _) if !super::OURS.contains(&lock) => Vec::new(),
+        (_, Script::Idle) => vec![("wake-ups", own.wake_ups_per_second == Some(0.0))],
+        _ if own.slowdown.is_some() => vec![("slowdown", own.slowdown <= Some(1.2))],
+        (
+            "qspinlock-steal" | "qspinlock-rw",
+            Script::Frame(..)
+            | Script::Background
+            | Script::Rw(RwScript::Frame | RwScript::Background | RwScript::SleepyReaders),
+        ) => vec![
+            ("throughput", own.throughput_ratio >= 0.8),
+            (
+                "p99",
+                own.p99_wait_us <= TOLERABLE_US.max(2.0 * std.p99_wait_us),
+            ),
+        ],
         (_, Script::FirstWait | Script::Timeout | Script::TimedWait) => {
             vec![("median", own.median_wait_us < PROMPT_US)]
         }
@@ -50,7 +66,7 @@ pub(super) fn missed(program: &Program, own: &Row, all: &[Row]) -> Vec<&'static 
         }
         ("qspinlock-steal", _) | (_, Script::Rw(_)) => vec![
             ("throughput", own.throughput_ratio >= 0.9),
-            ("CPU", own.cpu_ratio <= 1.5),
+            ("CPU", own.cpu_ratio <= 1.25),
             ("p99", is_near(own.p99_wait_us, std.p99_wait_us)),
             // With no contention the worst wait is only the host's worst interruption.
             (

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
 use anyhow::{Context, Result, ensure};
-use bench_everyday::{Figures, NOT_PERMITTED, Program, programs};
+use bench_everyday::{Figures, NOT_PERMITTED, Program, Script, nsync, programs};
 use lock_harness::output::{Format, render};
 use lock_harness::progress::Progress;
 use lock_harness::table::{Column, Table};
@@ -28,13 +28,23 @@ const OURS: [&str; 7] = [
     "qspinlock-rw",
     "asymmetric-rw",
 ];
-const PEERS: [&str; 2] = ["parking_lot", "parking_lot-fair"];
+/// Each program is compared with the best of these.
+const RIVALS: [&str; 3] = [BASELINE, "parking_lot", "nsync"];
+const PEERS: [&str; 3] = ["parking_lot", "parking_lot-fair", "nsync"];
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// Only the programs whose name contains one of these, separated by commas
     #[arg(long, value_name = "TEXT,..", value_delimiter = ',')]
     case: Vec<String>,
+
+    /// Only the programs that the locks were tuned on, or only the rest
+    #[arg(long, value_enum)]
+    half: Option<Half>,
+
+    /// Also run parking_lot, and nsync if it is installed
+    #[arg(long)]
+    peers: bool,
 
     /// The locks to run beside std, separated by commas
     #[arg(long, value_name = "NAME,..", value_delimiter = ',', default_values = OURS,
@@ -58,17 +68,28 @@ pub(crate) struct Args {
     markdown: bool,
 }
 
-/// Medians over the rounds. The two ratios to std are taken within each round.
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Half {
+    Tuning,
+    HeldOut,
+}
+
+/// Medians over the rounds. The ratios to std are taken within each round.
 #[derive(Serialize)]
 struct Row {
     program: String,
     lock: String,
     per_second: f64,
     throughput_ratio: f64,
+    /// Throughput over that of the best of std, parking_lot and nsync, as far as they were run.
+    best_peer_ratio: f64,
     cpu_ratio: f64,
     median_wait_us: f64,
     p99_wait_us: f64,
     worst_wait_us: f64,
+    slowdown: Option<f64>,
+    wake_ups_per_second: Option<f64>,
+    held_out: bool,
     /// The bounds that it broke.
     missed: String,
     #[serde(skip)]
@@ -80,10 +101,13 @@ const COLUMNS: &[Column] = &[
     Column("lock", "lock", 0),
     Column("per_second", "a second", 0),
     Column("throughput_ratio", "× std", 2),
+    Column("best_peer_ratio", "× best peer", 2),
     Column("cpu_ratio", "CPU × std", 2),
     Column("median_wait_us", "median µs", 1),
     Column("p99_wait_us", "p99 µs", 1),
     Column("worst_wait_us", "worst µs", 0),
+    Column("slowdown", "slowdown", 2),
+    Column("wake_ups_per_second", "wake-ups/s", 0),
     Column("missed", "missed", 0),
 ];
 
@@ -101,6 +125,15 @@ pub(crate) fn run(args: &Args) -> Result<String> {
         let cause: &str =
             "the programs named rw- are for the locks named -rw, and the rest for mutexes";
         return Err(Usage(format!("none of those programs suits those locks: {cause}")).into());
+    }
+    let is_held_out: Option<bool> = args.half.map(|half| half == Half::HeldOut);
+    chosen.retain(|program| is_held_out.is_none_or(|wanted| program.is_held_out == wanted));
+    if chosen.is_empty() {
+        return Err(Usage("those programs are all in the other half".to_owned()).into());
+    }
+    if args.lock.iter().any(|lock| lock == "nsync") && !nsync::is_installed() {
+        let cause: &str = "nsync is not installed: libnsync.so.1 is in Debian's libnsync1";
+        return Err(Usage(cause.to_owned()).into());
     }
     let executable: PathBuf = build("bench-everyday")?;
     let mut rows: Vec<Row> = Vec::new();
@@ -124,7 +157,7 @@ pub(crate) fn run(args: &Args) -> Result<String> {
 }
 
 fn suits(lock: &str, program: &Program) -> bool {
-    lock == "parking_lot" || lock.ends_with("-rw") == program.has_readers()
+    RIVALS.contains(&lock) || lock.ends_with("-rw") == program.has_readers()
 }
 
 /// Each lock's throughput over std's, with the bounds that it broke.
@@ -141,9 +174,15 @@ fn digest(rows: &[Row]) -> Table {
             .chain(locks.map(|row| row.lock.as_str())),
     );
     for rows in programs {
-        let cell = |row: &Row| match row.missed.as_str() {
-            "" => format!("{:.2}", row.throughput_ratio),
-            missed => format!("{:.2} (misses {missed})", row.throughput_ratio),
+        let cell = |row: &Row| {
+            let figure: String = match row.wake_ups_per_second {
+                Some(wake_ups) => format!("{wake_ups:.0} wake-ups/s"),
+                None => format!("{:.2}", row.throughput_ratio),
+            };
+            match row.missed.as_str() {
+                "" => figure,
+                missed => format!("{figure} (misses {missed})"),
+            }
         };
         table.push(
             [rows[0].program.clone()]
@@ -156,14 +195,21 @@ fn digest(rows: &[Row]) -> Table {
 
 fn compare(executable: &Path, program: &Program, args: &Args) -> Result<Vec<Row>> {
     let mut locks: Vec<&str> = vec![BASELINE];
-    for lock in (args.lock.iter().map(String::as_str)).chain(bounds::second_peer(program)) {
+    let is_run = |&lock: &&str| args.peers && (lock != "nsync" || nsync::is_installed());
+    let peers = (RIVALS.into_iter().filter(is_run)).chain(bounds::second_peer(program));
+    for lock in args.lock.iter().map(String::as_str).chain(peers) {
         if suits(lock, program) && !locks.contains(&lock) {
             locks.push(lock);
         }
     }
     let mut samples: Vec<Vec<Figures>> = vec![Vec::new(); locks.len()];
     let mut order: Vec<usize> = (0..locks.len()).collect();
-    for round in 0..args.rounds {
+    // A count of wake-ups takes seconds, and has no noise to even out.
+    let rounds: u16 = match program.script {
+        Script::Idle => 1,
+        _ => args.rounds,
+    };
+    for round in 0..rounds {
         fastrand::Rng::with_seed(round.into()).shuffle(&mut order);
         for &index in &order {
             let Some(figures) = measure(executable, program, locks[index], args.sample_ms)? else {
@@ -174,6 +220,9 @@ fn compare(executable: &Path, program: &Program, args: &Args) -> Result<Vec<Row>
     }
     let summarise = |(lock, own): (&&str, &Vec<Figures>)| {
         let median = |figure: fn(&Figures) -> f64| Spread::of(own.iter().map(figure)).median;
+        let median_if_any = |figure: fn(&Figures) -> Option<f64>| {
+            figure(&own[0]).map(|_| Spread::of(own.iter().filter_map(figure)).median)
+        };
         let ratio = |figure: fn(&Figures) -> f64| {
             let rounds = own.iter().zip(&samples[0]);
             Spread::of(rounds.map(|(own, std)| figure(own) / figure(std))).median
@@ -183,16 +232,25 @@ fn compare(executable: &Path, program: &Program, args: &Args) -> Result<Vec<Row>
             lock: (*lock).to_owned(),
             per_second: median(|it| it.rate),
             throughput_ratio: ratio(|it| it.rate),
+            best_peer_ratio: f64::NAN,
             cpu_ratio: ratio(|it| it.cpu),
             median_wait_us: median(|it| it.median) / 1e3,
             p99_wait_us: median(|it| it.p99) / 1e3,
             worst_wait_us: median(|it| it.worst) / 1e3,
+            slowdown: median_if_any(|it| it.slowdown),
+            wake_ups_per_second: median_if_any(|it| it.wake_ups),
+            held_out: program.is_held_out,
             missed: String::new(),
             has_readers: program.has_readers(),
         }
     };
     let mut rows: Vec<Row> = locks.iter().zip(&samples).map(summarise).collect();
+    let rivals = rows
+        .iter()
+        .filter(|row| RIVALS.contains(&row.lock.as_str()));
+    let best: f64 = rivals.map(|row| row.throughput_ratio).fold(1.0, f64::max);
     for index in 0..rows.len() {
+        rows[index].best_peer_ratio = rows[index].throughput_ratio / best;
         rows[index].missed = bounds::missed(program, &rows[index], &rows).join(", ");
     }
     Ok(rows)
@@ -216,6 +274,7 @@ fn measure(executable: &Path, program: &Program, lock: &str, ms: u32) -> Result<
         "{name} failed on {lock}:\n{complaint}"
     );
     tracing::debug!(name, lock, figures = printed.trim());
-    let figures: Figures = Figures::parse(&printed).context("the program printed no figures")?;
+    let figures: Figures =
+        serde_json::from_str(&printed).context("the program printed no figures")?;
     Ok(Some(figures))
 }
