@@ -59,7 +59,7 @@ pub enum Script {
 pub struct Program {
     pub script: Script,
     pub company: Company,
-    /// Every second script is kept out of all tuning, to show how the locks fare on a new program.
+    /// Every second script is set aside, so that a change tuned on the rest can be tried on new ones.
     pub is_held_out: bool,
     stem: &'static str,
 }

@@ -20,6 +20,16 @@ pub(super) fn second_peer(program: &Program) -> Option<&'static str> {
     }
 }
 
+/// Whether a few threads' waits matter more in `program` than the throughput of the rest.
+pub(super) fn is_about_waits(program: &Program) -> bool {
+    matches!(
+        program.script,
+        Script::Frame(..)
+            | Script::Background
+            | Script::Rw(RwScript::Frame | RwScript::Background | RwScript::SleepyReaders)
+    )
+}
+
 /// The names of the bounds that `own` broke. `all` has the program's other rows.
 pub(super) fn missed(program: &Program, own: &Row, all: &[Row]) -> Vec<&'static str> {
     let row_of = |lock: &str| {
@@ -42,12 +52,7 @@ pub(super) fn missed(program: &Program, own: &Row, all: &[Row]) -> Vec<&'static 
         (lock, _) if !super::OURS.contains(&lock) => Vec::new(),
         (_, Script::Idle) => vec![("wake-ups", own.wake_ups_per_second == Some(0.0))],
         _ if own.slowdown.is_some() => vec![("slowdown", own.slowdown <= Some(1.2))],
-        (
-            "qspinlock-steal" | "qspinlock-rw",
-            Script::Frame(..)
-            | Script::Background
-            | Script::Rw(RwScript::Frame | RwScript::Background | RwScript::SleepyReaders),
-        ) => vec![
+        ("qspinlock-steal" | "qspinlock-rw", _) if is_about_waits(program) => vec![
             ("throughput", own.throughput_ratio >= 0.8),
             (
                 "p99",

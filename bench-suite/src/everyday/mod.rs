@@ -1,6 +1,7 @@
 //! `bench-suite everyday`: ordinary programs on each lock beside std's, each in a fresh process.
 
 mod bounds;
+mod digest;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
@@ -9,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 use bench_everyday::{Figures, NOT_PERMITTED, Program, Script, nsync, programs};
 use lock_harness::output::{Format, render};
 use lock_harness::progress::Progress;
-use lock_harness::table::{Column, Table};
+use lock_harness::table::Column;
 use serde::Serialize;
 use serde_json::json;
 
@@ -38,7 +39,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "TEXT,..", value_delimiter = ',')]
     case: Vec<String>,
 
-    /// Only the programs that the locks were tuned on, or only the rest
+    /// Only half of the programs: tune a change on the first, and then judge it on the second
     #[arg(long, value_enum)]
     half: Option<Half>,
 
@@ -94,6 +95,8 @@ struct Row {
     missed: String,
     #[serde(skip)]
     has_readers: bool,
+    #[serde(skip)]
+    is_about_waits: bool,
 }
 
 const COLUMNS: &[Column] = &[
@@ -147,50 +150,13 @@ pub(crate) fn run(args: &Args) -> Result<String> {
         "sample_ms": args.sample_ms,
     });
     Ok(match args.format {
-        Format::Table if args.markdown => {
-            let kinds = rows.chunk_by(|a, b| a.has_readers == b.has_readers);
-            let tables: Vec<String> = kinds.map(|rows| digest(rows).markdown()).collect();
-            tables.join("\n")
-        }
+        Format::Table if args.markdown => digest::markdown(&rows),
         format => render(format, &configuration, COLUMNS, &rows),
     })
 }
 
 fn suits(lock: &str, program: &Program) -> bool {
     RIVALS.contains(&lock) || lock.ends_with("-rw") == program.has_readers()
-}
-
-/// Each lock's throughput over std's, with the bounds that it broke.
-fn digest(rows: &[Row]) -> Table {
-    let is_shown = |row: &&Row| OURS.contains(&row.lock.as_str());
-    let programs: Vec<&[Row]> = rows.chunk_by(|a, b| a.program == b.program).collect();
-    let locks = programs
-        .iter()
-        .take(1)
-        .flat_map(|rows| rows.iter().filter(is_shown));
-    let mut table: Table = Table::new(
-        ["program"]
-            .into_iter()
-            .chain(locks.map(|row| row.lock.as_str())),
-    );
-    for rows in programs {
-        let cell = |row: &Row| {
-            let figure: String = match row.wake_ups_per_second {
-                Some(wake_ups) => format!("{wake_ups:.0} wake-ups/s"),
-                None => format!("{:.2}", row.throughput_ratio),
-            };
-            match row.missed.as_str() {
-                "" => figure,
-                missed => format!("{figure} (misses {missed})"),
-            }
-        };
-        table.push(
-            [rows[0].program.clone()]
-                .into_iter()
-                .chain(rows.iter().filter(is_shown).map(cell)),
-        );
-    }
-    table
 }
 
 fn compare(executable: &Path, program: &Program, args: &Args) -> Result<Vec<Row>> {
@@ -242,6 +208,7 @@ fn compare(executable: &Path, program: &Program, args: &Args) -> Result<Vec<Row>
             held_out: program.is_held_out,
             missed: String::new(),
             has_readers: program.has_readers(),
+            is_about_waits: bounds::is_about_waits(program),
         }
     };
     let mut rows: Vec<Row> = locks.iter().zip(&samples).map(summarise).collect();
