@@ -77,7 +77,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     unsafe fn leave(&self, token: Token<P>, unlock: impl FnOnce(&G, G::Guard)) {
         // SAFETY: this lock puts only its general lock's guards in tokens.
         match unsafe { token.open() } {
-            Hold::Preferred { seat, uses } => self.lower_flag(seat, uses),
+            Hold::Preferred { seat, credit } => self.lower_flag(seat, credit),
             Hold::Plain(guard) => unlock(&self.general, guard),
             Hold::Reviewed(guard) => self.leave_as_other(guard, unlock),
         }
@@ -124,7 +124,7 @@ unsafe impl<G: RawLock, P: Platform, M: Policy> RawMutex for AsymmetricLock<G, P
     }
 
     fn is_locked(&self) -> bool {
-        self.general.is_locked() || self.peek().round() != 0 || self.flag.load(Relaxed) == HELD
+        self.general.is_locked() || self.peek().round() != 0 || self.credit.load(Relaxed) == HELD
     }
 }
 
@@ -177,14 +177,14 @@ impl<G: RawLock, P: Platform, M: Policy> RawLock for AsymmetricLock<G, P, M> {
         let is_interested = |seat: usize| {
             // SAFETY: it is a seat's address, published as above.
             let entering: usize = unsafe { Seat::<P>::at(seat) }.entering.load(Relaxed);
-            wants(entering, self.name()) || self.flag.load(Relaxed) == HELD
+            wants(entering, self.name()) || self.credit.load(Relaxed) == HELD
         };
         self.general.is_contended()
             || (state.round() != 0 && state.seat().is_some_and(is_interested))
     }
 
     fn label_fields(&self) {
-        self.flag.label("flag");
+        self.credit.label("flag");
         self.state.label("state");
         self.general.label_fields();
     }

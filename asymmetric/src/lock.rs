@@ -6,7 +6,7 @@
 //!   light fence ◄─────── pairs ───────►   handshake
 //!   if `state` has a round:               wait until seat.entering is clear,
 //!     yield to it, and wait it out          or yields to this round
-//!   flag = HELD, seat.entering = none     wait until the flag is not HELD
+//!   raise the flag, seat.entering = none  wait until the flag is down
 //! ```
 //!
 //! A thread may stall for any length of time, and announce itself after the preference has moved.
@@ -20,23 +20,23 @@
 use core::marker::PhantomData;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use raw_lock::waiting::sleepers::{self, Sleepers};
-use raw_lock::waiting::{Patience, require_clock};
+use raw_lock::waiting::{Deadline, Patience, require_clock, sleepers};
 use raw_lock::{Atomic, Park, Platform, RawLock};
 
 use crate::seat::{EMPTY, Seat, announce};
 use crate::word::{NO_ROUND, State, lets_in, round_after};
 use crate::{Adaptive, Policy, Token, tenancy};
 
-/// The flag while the preferred thread is inside. Every other value is below it.
+/// The raised flag: the preferred thread is inside, and has taken its credit along.
 pub(crate) const HELD: u32 = 1 << 31;
 
 /// The raw asymmetric lock, with general lock `G` and policy `M`, on platform `P`.
 #[repr(C)]
 pub struct AsymmetricLock<G: RawLock, P: Platform, M = Adaptive> {
     pub(crate) general: G,
-    /// `HELD`, or the count that the policy keeps. Only a holder writes it.
-    pub(crate) flag: Atomic<u32, P>,
+    /// The favoured thread's credit, which is below `HELD`: see [`preference`](crate::preference).
+    /// Only a holder writes it.
+    pub(crate) credit: Atomic<u32, P>,
     /// See [`word`](crate::word).
     pub(crate) state: Atomic<usize, P>,
     policy: PhantomData<fn() -> M>,
@@ -48,7 +48,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         const { require_clock::<Park, P>() };
         Self {
             general: G::INIT,
-            flag: Atomic::new(0),
+            credit: Atomic::new(0),
             state: Atomic::new(State::FRESH.0),
             policy: PhantomData,
         }
@@ -60,7 +60,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         // The lock's own address saves an instruction, unless another such lock could begin there.
         match size_of::<G>() < 2 * size_of::<usize>() {
             true => core::ptr::from_ref(self).addr(),
-            false => self.flag.address(),
+            false => self.credit.address(),
         }
     }
 
@@ -82,9 +82,9 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
             announce::<P, true>(&seat.entering, self.name());
             // Acquire pairs with the Release in `end_round`.
             if self.state.load(Acquire) == own
-                && let uses @ ..HELD = self.flag.load(Relaxed).wrapping_add(1)
+                && let credit @ ..HELD = self.credit.load(Relaxed).wrapping_add(1)
             {
-                return Some(self.raise_flag(seat, uses));
+                return Some(self.raise_flag(seat, credit));
             }
             self.withdraw(seat);
         }
@@ -107,18 +107,17 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
             }
             // A later round has found us interested, and waits. So the sides take turns.
             if state.round() == 0 || yielded_to.is_some_and(|earlier| earlier != state) {
-                match self.flag.load(Relaxed) {
+                match self.credit.load(Relaxed) {
                     HELD => break,
-                    // A count that is about to reach `HELD` has long been ample.
-                    uses => return Some(self.raise_flag(seat, (uses + 1).min(HELD / 2))),
+                    // Credit that is about to reach `HELD` has long been ample.
+                    credit => return Some(self.raise_flag(seat, (credit + 1).min(HELD / 2))),
                 }
             }
             let Some(deadline) = patience else { break };
             announce::<P, false>(&seat.entering, self.name() | state.round());
-            seat.wake(self.name());
+            seat.wake(self.credit.address());
             yielded_to = Some(state);
-            if sleepers::wait_until(&self.state, Relaxed, deadline, |now| now != state.0).is_none()
-            {
+            if !self.await_state(deadline, |now| now != state.0) {
                 break;
             }
         }
@@ -128,38 +127,38 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
 
     /// Whoever waits for `entering` would next wait for the flag, so the wake-up can come with that.
     #[inline(always)]
-    pub(crate) fn raise_flag(&self, seat: &'static Seat<P>, uses: u32) -> Token<P> {
-        self.flag.store(HELD, Relaxed);
-        // Release pairs with the Acquires in `wait_for`.
+    pub(crate) fn raise_flag(&self, seat: &'static Seat<P>, credit: u32) -> Token<P> {
+        self.credit.store(HELD, Relaxed);
+        // Release pairs with the Acquire in `wait_for`.
         seat.entering.store(EMPTY, Release);
-        Token::preferred(seat, uses)
+        Token::preferred(seat, credit)
     }
 
     /// The store is the last access to the lock.
     #[inline(always)]
-    pub(crate) fn lower_flag(&self, seat: &Seat<P>, uses: u32) {
-        let name: usize = self.name();
-        // Release pairs with the Acquires in `wait_for`.
-        self.flag.store(uses, Release);
-        seat.wake(name);
+    pub(crate) fn lower_flag(&self, seat: &Seat<P>, credit: u32) {
+        let address: usize = self.credit.address();
+        // Release pairs with the Acquire in `wait_for`.
+        self.credit.store(credit, Release);
+        seat.wake(address);
     }
 
     #[cold]
     #[inline(never)]
     fn withdraw(&self, seat: &Seat<P>) {
-        seat.leave_slot(&seat.entering, self.name());
+        seat.leave_slot(&seat.entering, self.credit.address());
     }
 
     /// Keeps the tenant of `seat`, which the lock prefers, out. The caller holds the general lock.
     /// Returns with a round open, and says whether that tenant can ever come back; or else `None`.
     pub(crate) fn exclude(&self, seat: &Seat<P>, patience: Patience<P>) -> Option<bool> {
-        if patience.is_none() && self.flag.load(Relaxed) == HELD {
+        if patience.is_none() && self.credit.load(Relaxed) == HELD {
             return None;
         }
         // The last holder ends its round after it has released the general lock.
         let is_over = |state: usize| State(state).round() == 0;
-        if !is_over(self.peek().0) {
-            sleepers::wait_until(&self.state, Relaxed, patience?, is_over)?;
+        if !is_over(self.peek().0) && !self.await_state(patience?, is_over) {
+            return None;
         }
         let round: usize = round_after(seat.entering.load(Relaxed));
         // Acquire pairs with the Release in `end_round`, whose caller is then done with the lock's
@@ -170,11 +169,10 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
             // Pairs with the light fences in `announce`.
             seat.require_reached(P::heavy_fence());
         }
-        let name: usize = self.name();
-        let is_excluded: bool = seat.wait_for(&seat.entering, name, patience, |shown| {
-            lets_in(shown, name, round)
-        }) && seat
-            .wait_for(&self.flag, name, patience, |flag| flag != HELD);
+        let address: usize = self.credit.address();
+        let is_out = |shown: usize| lets_in(shown, self.name(), round);
+        let is_excluded: bool = seat.wait_for(&seat.entering, address, patience, is_out)
+            && seat.wait_for(&self.credit, address, patience, |credit| credit != HELD);
         if !is_excluded {
             Self::end_round(&self.state);
         }
@@ -188,11 +186,12 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         let address: usize = state.address();
         // Release pairs with the Acquires in `enter_at_once`, `enter_preferred` and `exclude`.
         state.fetch_and(NO_ROUND, Release);
-        Self::wake_round(address);
+        sleepers::wake::<P>(address);
     }
 
-    pub(crate) fn wake_round(address: usize) {
-        Sleepers::of(sleepers::bucket::<P>(address), address).wake::<P>();
+    /// Returns `false` at the deadline.
+    fn await_state(&self, deadline: Deadline<P>, done: impl Fn(usize) -> bool) -> bool {
+        sleepers::wait_until(self.state.address(), &self.state, deadline, done)
     }
 }
 

@@ -1,21 +1,23 @@
-//! Moving the preference. Only a thread that holds the lock through the general lock does so, and
-//! only to itself or to no one.
+//! Who is preferred.
+//!
+//! A lock *favours* one thread, which earns a credit with each acquisition. That thread gains the
+//! preference when it completes a streak of `STREAK` credits. Another thread's acquisition takes the
+//! unfinished streak and one more off the credit, and if they are not there the favour is lost, and
+//! the preference with it.
+//!
+//! `state` names the favoured thread, and `credit` is its credit. [`word`](crate::word) says who may
+//! change the one, and only a holder changes the other.
 
 use core::hint::{cold_path, select_unpredictable};
 use core::sync::atomic::Ordering::{Relaxed, Release};
 
 use raw_lock::lock_api::{Mutex, RawMutex};
-use raw_lock::waiting::Patience;
+use raw_lock::waiting::{Patience, policy, sleepers};
 use raw_lock::{Platform, RawLock};
 
-use crate::lock::HELD;
-use crate::policy::TRIES_OF_A_USER;
 use crate::seat::Seat;
 use crate::word::State;
 use crate::{AsymmetricLock, Policy, Token, tenancy};
-
-/// During a trial, the count is the streak, plus this much for each visit by another thread.
-const VISIT: u32 = 1 << 24;
 
 impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     /// Counts an acquisition by the general lock's holder, if that is all there is to do. Otherwise
@@ -26,46 +28,42 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         if !M::ADAPTS {
             return state == State::NOBODY;
         }
-        let count: u32 = self.flag.load(Relaxed);
-        // First, since it is every short-lived lock's case.
-        if state == own.on_trial() {
-            if (count + 1) % VISIT >= M::STREAK.min(VISIT - 1) {
-                cold_path();
-                return false;
+        let credit: u32 = self.credit.load(Relaxed);
+        let (favoured, credit): (State, u32) = if state == own.as_first() {
+            (state, credit)
+        } else if !state.are_both_marks(own) {
+            cold_path();
+            return false;
+        } else if !state.is_first() {
+            // Which thread came last is a coin toss at a shared lock, so no branch depends on it.
+            (own, select_unpredictable(state == own, credit, 0))
+        } else if state != State::FRESH {
+            if self.charge_visit() {
+                return true;
             }
-            self.flag.store(count + 1, Relaxed);
-            return true;
-        }
-        if !state.are_both_marks(own) {
+            (own, 0)
+        } else if is_try || credit != 0 {
+            cold_path();
+            return false;
+        } else {
+            (own.as_first(), M::FULL_CREDIT)
+        };
+        if (credit + 1).is_multiple_of(M::STREAK) {
             cold_path();
             return false;
         }
-        let (user, count): (State, u32) = if !state.is_on_trial() {
-            // Which thread came last is a coin toss at a shared lock, so no branch depends on it.
-            let streak: u32 = select_unpredictable(state == own, count, 0) + 1;
-            if streak >= M::STREAK.min(HELD) {
-                cold_path();
-                return false;
-            }
-            (own, streak)
-        } else if state == State::FRESH {
-            if count != 0 || is_try || M::STREAK == 1 {
-                cold_path();
-                return false;
-            }
-            (own.on_trial(), 1)
-        } else {
-            let visits: u32 = count / VISIT + 1;
-            if visits <= M::GRACE.min(HELD / VISIT - 2) {
-                // Its thread may be giving the trial up, so the state is not written back.
-                self.flag.store(visits * VISIT, Relaxed);
-                return true;
-            }
-            (own, 1)
-        };
-        self.flag.store(count, Relaxed);
-        self.state.store(user.0, Relaxed);
+        self.credit.store(credit + 1, Relaxed);
+        self.state.store(favoured.0, Relaxed);
         true
+    }
+
+    /// Takes another thread's acquisition off the credit. Returns `false` if that is too low.
+    #[inline(always)]
+    fn charge_visit(&self) -> bool {
+        let streaks: u32 = self.credit.load(Relaxed) / M::STREAK;
+        let left: u32 = streaks.saturating_sub(1) * M::STREAK;
+        self.credit.store(left.min(M::FULL_CREDIT), Relaxed);
+        streaks > 0
     }
 
     /// Finishes any acquisition by the general lock's holder.
@@ -76,46 +74,49 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         if state.seat().is_some() {
             return self.visit(guard, patience).map(Token::reviewed);
         }
-        if self.earns_preference(state, patience.is_none())
-            && let Some(seat) = tenancy::seat_or_wish(self.name())
+        if self.completes_streak(state, patience.is_none())
+            && let Some(seat) = tenancy::seat_or_request(self.name())
         {
-            if M::ADAPTS && seat.pay_debt() {
-                self.flag.store(0, Relaxed);
-                return Some(Token::reviewed(guard));
-            }
-            // A streak may be luck, so only a lock's first user starts with a handshake in hand.
-            let credit: u32 = if state.is_on_trial() { M::STREAK } else { 0 };
+            // A streak may be luck, so only a lock's first user starts with a visit paid for.
+            let credit: u32 =
+                if M::ADAPTS && (state == State::FRESH || tenancy::is_preferred_in::<P>(state)) {
+                    M::STREAK
+                } else {
+                    0
+                };
             return Some(self.prefer_me(guard, seat, credit));
         }
         Some(Token::reviewed(guard))
     }
 
-    fn earns_preference(&self, state: State, is_try: bool) -> bool {
+    /// Counts the acquisition if it does not.
+    fn completes_streak(&self, state: State, is_try: bool) -> bool {
         let own: State = tenancy::mark::<P>();
         if self.count_turn(is_try) {
             return false;
         }
-        if state == State::FRESH {
-            let tries: u32 = self.flag.load(Relaxed) + 1;
-            let is_a_look: bool = is_try && tries < TRIES_OF_A_USER;
-            let is_first: bool = !is_a_look && self.begin_trial();
-            self.flag.store(if is_first { 1 } else { tries }, Relaxed);
-            return is_first && M::STREAK <= 1;
+        if state != State::FRESH {
+            return M::ADAPTS || state == own.as_first();
         }
-        M::ADAPTS || state == own.on_trial()
+        // Formatting a mutex tries to lock it, so tries need a streak to favour their thread.
+        let credit: u32 = self.credit.load(Relaxed) + 1;
+        let is_first: bool = (!is_try || credit >= policy::STREAK) && self.become_first();
+        self.credit
+            .store(if is_first { M::FULL_CREDIT + 1 } else { credit }, Relaxed);
+        is_first && M::STREAK == 1
     }
 
     /// An exchange, since on a lock that has been tried a claim may race with the holder.
-    fn begin_trial(&self) -> bool {
-        let trial: State = tenancy::mark::<P>().on_trial();
+    fn become_first(&self) -> bool {
+        let first: State = tenancy::mark::<P>().as_first();
         (self
             .state
-            .compare_exchange(State::FRESH.0, trial.0, Relaxed, Relaxed))
+            .compare_exchange(State::FRESH.0, first.0, Relaxed, Relaxed))
         .is_ok()
     }
 
-    /// Wins Peterson's contest, if there is one, and settles the accounts. Or else it releases the
-    /// general lock.
+    /// Wins Peterson's contest, if there is one, and charges for it. Or else it releases the general
+    /// lock.
     fn visit(&self, guard: G::Guard, patience: Patience<P>) -> Option<G::Guard> {
         let state: State = self.peek();
         let Some(seat) = state.seat() else {
@@ -128,15 +129,9 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
             unsafe { self.general.unlock(guard) };
             return None;
         };
-        if !tenancy::is_preferred_in::<P>(state) {
-            match self.flag.load(Relaxed).checked_sub(M::STREAK) {
-                _ if !is_present => self.replace_state(State::NOBODY),
-                Some(left) => self.flag.store(left.min(M::FULL_CREDIT), Relaxed),
-                None => {
-                    seat.add_debt();
-                    self.replace_state(State::NOBODY);
-                }
-            }
+        let is_kept = || is_present && (!M::ADAPTS || self.charge_visit());
+        if !tenancy::is_preferred_in::<P>(state) && !is_kept() {
+            self.replace_state(State::NOBODY);
         }
         Some(guard)
     }
@@ -144,7 +139,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     /// Turns a hold through the general lock into a preferred one, so that a second `lock` on this
     /// thread finds the flag raised.
     fn prefer_me(&self, guard: G::Guard, seat: &'static Seat<P>, credit: u32) -> Token<P> {
-        let token: Token<P> = self.raise_flag(seat, credit.min(HELD / 2));
+        let token: Token<P> = self.raise_flag(seat, credit);
         seat.gain_lock();
         self.replace_state(State(seat.address()));
         // SAFETY: the guard is the general lock's. The flag now keeps others out.
@@ -158,20 +153,20 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         if let Some(seat) = State(self.state.swap(new.0, Release)).seat() {
             // SAFETY: it is a seat's address, which was stored under the general lock.
             unsafe { Seat::<P>::at(seat) }.lose_lock();
-            Self::wake_round(self.state.address());
+            sleepers::wake::<P>(self.state.address());
         }
     }
 }
 
 /// Lets a thread ask for, and about, an asymmetric lock's preference.
 pub trait PreferenceExt: sealed::Sealed {
-    /// Whether the calling thread is preferred, if only [on trial](crate::Adaptive). Another thread's
-    /// lock may change that at once.
+    /// Whether the calling thread is preferred, or counts as such for being [the first](crate::Adaptive).
+    /// Another thread's lock may change that at once.
     fn is_preferred(&self) -> bool;
 
-    /// Makes the calling thread preferred, with no trial. It takes the lock for a moment, so a thread
-    /// that holds the lock and is not preferred would wait for ever. A thread on trial does not wait:
-    /// if the lock is held, it stays on trial.
+    /// Makes the calling thread preferred, with no streak. It takes the lock for a moment, so a thread
+    /// that holds the lock and is not preferred would wait for ever. The lock's first user does not
+    /// wait: if the lock is held, it stays as it is.
     ///
     /// Returns `false` only in a thread that is ending.
     fn claim_preference(&self) -> bool;
@@ -190,8 +185,8 @@ impl<G: RawLock, P: Platform, M: Policy> PreferenceExt for AsymmetricLock<G, P, 
             return false;
         };
         // A first try leaves the lock fresh, so the caller may be its holder.
-        if self.flag.load(Relaxed) != 0 && self.peek() == State::FRESH {
-            self.begin_trial();
+        if self.credit.load(Relaxed) != 0 && self.peek() == State::FRESH {
+            self.become_first();
         }
         let guard: Option<G::Guard> = match self.peek() {
             state if state.prefers(seat.address()) => None,

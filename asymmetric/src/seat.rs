@@ -8,11 +8,8 @@ use core::ptr::{self, NonNull};
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use raw_lock::abort::abort;
-use raw_lock::waiting::sleepers::{Bed, Bucket};
-use raw_lock::waiting::{Deadline, Patience};
+use raw_lock::waiting::{Deadline, Patience, sleepers, spin};
 use raw_lock::{Atomic, Pairing, Platform, Word};
-
-use crate::policy::{DEBT_FOR_A_HANDSHAKE, MOST_DEBT};
 
 /// In a slot that shows no lock.
 pub(crate) const EMPTY: usize = 0;
@@ -26,15 +23,13 @@ const LOCK: usize = 2;
 pub(crate) struct Seat<P> {
     /// The mutex that the tenant is on its way into, plus the round that it yields to, if any.
     pub(crate) entering: Atomic<usize, P>,
-    /// For those who wait for the tenant.
-    sleepers: Bucket<P>,
+    /// How many threads sleep until the tenant leaves a lock. While none do, it skips their table.
+    sleepers: Atomic<u32, P>,
     /// The names of the reader-writer locks that it reads.
     pub(crate) reading: [Atomic<usize, P>; 8],
     users: Atomic<usize, P>,
     /// 1 if the tenant uses prepared light fences.
     is_prepared: Atomic<u8, P>,
-    /// Streaks that the tenant must complete for nothing. Racing updates may be lost.
-    debt: Atomic<u16, P>,
     /// The address of the next on the roster. It does not change once this one is there.
     pub(crate) next: Atomic<usize, P>,
 }
@@ -47,11 +42,10 @@ impl<P: Platform> Seat<P> {
         unsafe {
             memory.write(Self {
                 entering: Atomic::new(EMPTY),
-                sleepers: Bucket::new(),
+                sleepers: Atomic::new(0),
                 reading: [const { Atomic::new(EMPTY) }; _],
                 users: Atomic::new(TENANT),
                 is_prepared: Atomic::new(0),
-                debt: Atomic::new(0),
                 next: Atomic::new(0),
             });
             memory.as_ref()
@@ -86,9 +80,8 @@ impl<P: Platform> Seat<P> {
 
     pub(crate) fn move_in(&self, is_prepared: bool) {
         self.is_prepared.store(is_prepared.into(), Relaxed);
-        self.debt.store(0, Relaxed);
-        self.debt.label("debt");
         self.entering.label("entering");
+        self.sleepers.label("sleepers");
         self.reading.iter().for_each(|slot| slot.label("reading"));
         self.users.label("users");
         self.is_prepared.label("is_prepared");
@@ -117,53 +110,47 @@ impl<P: Platform> Seat<P> {
         self.users.fetch_add(LOCK.wrapping_neg(), Release);
     }
 
-    /// Follows a handshake that the tenant's preference could not pay for.
-    pub(crate) fn add_debt(&self) {
-        let debt: u16 = self.debt.load(Relaxed) + DEBT_FOR_A_HANDSHAKE;
-        self.debt.store(debt.min(MOST_DEBT), Relaxed);
-    }
-
-    /// Spends a completed streak on the debt, if there is one.
-    pub(crate) fn pay_debt(&self) -> bool {
-        let left: Option<u16> = self.debt.load(Relaxed).checked_sub(1);
-        left.inspect(|&left| self.debt.store(left, Relaxed))
-            .is_some()
-    }
-
-    /// Empties one of this seat's slots, and wakes whoever waits for the lock called `name`.
+    /// Empties one of this seat's slots, and wakes the sleepers at `address`.
     #[inline(always)]
-    pub(crate) fn leave_slot(&self, slot: &Atomic<usize, P>, name: usize) {
+    pub(crate) fn leave_slot(&self, slot: &Atomic<usize, P>, address: usize) {
         // Release pairs with the Acquires in `wait_for` and `take_over`.
         slot.store(EMPTY, Release);
-        self.wake(name);
+        self.wake(address);
     }
 
+    /// Follows every store by the tenant that a sleeper at `address` may be waiting for.
     #[inline(always)]
-    pub(crate) fn wake(&self, name: usize) {
-        self.bed(name).wake();
+    pub(crate) fn wake(&self, address: usize) {
+        // Pairs with the recheck in `sleepers::sleep`: by then our store is in sight, or we see the count.
+        P::before_looking_for_sleepers();
+        if self.sleepers.load(Relaxed) != 0 {
+            wake_out_of_line::<P>(address);
+        }
     }
 
-    /// Waits for the tenant to make `word` acceptable, and to [`wake`](Self::wake) `name`.
+    /// Waits for the tenant to make `word` acceptable, and to [`wake`](Self::wake) `address`.
     pub(crate) fn wait_for<T: Word>(
         &self,
         word: &Atomic<T, P>,
-        name: usize,
+        address: usize,
         patience: Patience<P>,
         done: impl Fn(T) -> bool,
     ) -> bool {
-        // Each Acquire pairs with the Release of whichever store it reads: in `leave_slot`,
-        // `announce`, `raise_flag` or `lower_flag`.
-        let wait =
-            |deadline: Deadline<P>| self.bed(name).wait_until(word, Acquire, deadline, &done);
-        done(word.load(Acquire)) || patience.and_then(wait).is_some()
-    }
-
-    #[inline(always)]
-    fn bed(&self, address: usize) -> Bed<'_, P> {
-        Bed {
-            bucket: &self.sleepers,
-            address,
+        let sleep = |deadline: Deadline<P>| {
+            self.sleepers.fetch_add(1, Relaxed);
+            let is_done: bool =
+                sleepers::sleep_until::<P>(address, deadline, || done(word.load(Relaxed)));
+            self.sleepers.fetch_add(1u32.wrapping_neg(), Relaxed);
+            is_done
+        };
+        // Acquire pairs with the Release of whichever store it reads: in `leave_slot`, `announce`,
+        // `raise_flag` or `lower_flag`.
+        while !done(word.load(Acquire)) {
+            if !patience.is_some_and(|deadline| spin::until(word, &done) || sleep(deadline)) {
+                return false;
+            }
         }
+        true
     }
 
     /// Ends the process unless a handshake with this outcome reached the tenant's light fences.
@@ -183,6 +170,12 @@ impl<P: Platform> Seat<P> {
     }
 }
 
+#[cold]
+#[inline(never)]
+fn wake_out_of_line<P: Platform>(address: usize) {
+    sleepers::wake::<P>(address);
+}
+
 /// Shows `name` in the caller's own `slot`. Then either a handshake sees it, or the caller's next
 /// load sees what was stored before that handshake.
 ///
@@ -190,7 +183,7 @@ impl<P: Platform> Seat<P> {
 /// handshake, the same code runs out of line without it.
 #[inline(always)]
 pub(crate) fn announce<P: Platform, const PREPARED: bool>(slot: &Atomic<usize, P>, name: usize) {
-    // Release pairs with the Acquires in `wait_for`, which may have missed the empty slot before it.
+    // Release pairs with the Acquire in `wait_for`, which may have missed the empty slot before it.
     slot.store(name, Release);
     // Each pairs with the heavy fences in `exclude` and `revoke_bias`.
     if PREPARED {

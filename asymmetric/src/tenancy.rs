@@ -41,10 +41,10 @@ pub(crate) fn seat<P: Platform>() -> Option<&'static Seat<P>> {
     (address != 0).then(|| unsafe { Seat::at(address) })
 }
 
-/// Whether `state` prefers the calling thread, if only on trial.
+/// Whether `state` prefers the calling thread, or has it as its first user.
 pub(crate) fn is_preferred_in<P: Platform>(state: State) -> bool {
     let Tenancy { seat, mark, .. } = current::<P>();
-    state.prefers(seat.get()) || state == State(mark.get()).on_trial()
+    state.prefers(seat.get()) || state == State(mark.get()).as_first()
 }
 
 pub(crate) fn mark<P: Platform>() -> State {
@@ -56,11 +56,11 @@ pub(crate) fn mark<P: Platform>() -> State {
 }
 
 /// The thread's seat, for a caller that holds `lock`. If it has none, [`catch_up`] will get one.
-pub(crate) fn seat_or_wish<P: Platform>(lock: usize) -> Option<&'static Seat<P>> {
-    let (own, wish): (Option<&Seat<P>>, &Scratch) = (seat(), current::<P>().wants_seat_after);
+pub(crate) fn seat_or_request<P: Platform>(lock: usize) -> Option<&'static Seat<P>> {
+    let (own, request): (Option<&Seat<P>>, &Scratch) = (seat(), current::<P>().wants_seat_after);
     // Of nested locks, the first is likely to be released last.
-    if own.is_none() && wish.get() == 0 {
-        wish.set(lock);
+    if own.is_none() && request.get() == 0 {
+        request.set(lock);
     }
     own
 }
@@ -69,14 +69,14 @@ pub(crate) fn seat_or_wish<P: Platform>(lock: usize) -> Option<&'static Seat<P>>
 #[inline(always)]
 pub(crate) fn catch_up<P: Platform>(lock: usize) {
     if current::<P>().wants_seat_after.get() == lock {
-        grant_wish::<P>();
+        take_requested_seat::<P>();
     }
 }
 
 /// One thread's delay is enough, so the others go on without seats meanwhile.
 #[cold]
 #[inline(never)]
-fn grant_wish<P: Platform>() {
+fn take_requested_seat<P: Platform>() {
     current::<P>().wants_seat_after.set(0);
     if Roster::<P>::own().may_register() {
         begin::<P>();

@@ -13,14 +13,14 @@ use crate::seat::Seat;
 pub struct Token<P: 'static> {
     /// The address of the preferred holder's seat, or else `PLAIN` or `REVIEWED`.
     seat: usize,
-    /// The count to leave in the flag, or else the general lock's guard or a pointer to it.
+    /// The credit to put back, or else the general lock's guard or a pointer to it.
     cargo: Cargo,
     platform: PhantomData<fn() -> P>,
 }
 
 /// A hold through the general lock that has nothing else to undo.
 const PLAIN: usize = 0;
-/// One that may have a round to end, or a wish for a seat.
+/// One that may have a round to end, or a seat to take.
 const REVIEWED: usize = 1;
 
 /// One word, so that a token travels in two registers.
@@ -31,7 +31,7 @@ unsafe impl<P> Sync for Token<P> {}
 
 /// How the lock is held. `T` is the general lock's guard.
 pub(crate) enum Hold<P: 'static, T> {
-    Preferred { seat: &'static Seat<P>, uses: u32 },
+    Preferred { seat: &'static Seat<P>, credit: u32 },
     Plain(T),
     Reviewed(T),
 }
@@ -42,13 +42,13 @@ const fn fits<T>() -> bool {
 
 impl<P: Platform> Token<P> {
     #[inline(always)]
-    pub(crate) fn preferred(seat: &'static Seat<P>, uses: u32) -> Self {
+    pub(crate) fn preferred(seat: &'static Seat<P>, credit: u32) -> Self {
         let seat: usize = seat.address();
         // SAFETY: a seat is aligned, and not null. This spares an inlined unlock its test.
         unsafe { core::hint::assert_unchecked(seat > REVIEWED) };
         Self {
             seat,
-            cargo: Cargo::new(ptr::without_provenance_mut(uses as usize)),
+            cargo: Cargo::new(ptr::without_provenance_mut(credit as usize)),
             platform: PhantomData,
         }
     }
@@ -91,7 +91,7 @@ impl<P: Platform> Token<P> {
             if self.seat > REVIEWED {
                 return Hold::Preferred {
                     seat: Seat::at(self.seat),
-                    uses: self.cargo.assume_init().addr() as u32,
+                    credit: self.cargo.assume_init().addr() as u32,
                 };
             }
             let guard: T = if fits::<T>() {

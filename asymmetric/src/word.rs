@@ -5,17 +5,17 @@
 //! | a seat's address | its tenant is preferred |
 //! | the same + 1 or 2 | and the general lock's holder is interested. The number names its *round* |
 //! | the same + `RESIGNED` | but the tenant has given the preference up |
-//! | a thread's mark | no seat is preferred, and that thread locked last |
-//! | the same + `TRIAL` | or it was the first, and is still *on trial* |
+//! | a thread's mark | no seat is preferred, and that thread is favoured |
+//! | the same + `FIRST` | and it was the lock's first user |
 //!
 //! Only the general lock's holder changes it, except that a thread may give its own preference up,
-//! or claim a trial.
+//! or claim to be the first.
 
 use core::num::NonZeroUsize;
 
 const ROUND: usize = 0b11;
 const RESIGNED: usize = 0b100;
-const TRIAL: usize = 0b1;
+const FIRST: usize = 0b1;
 /// Set in every mark.
 const SEATLESS: usize = 0b1000;
 
@@ -26,7 +26,7 @@ impl State {
     /// The mark of no thread.
     pub(crate) const NOBODY: Self = Self(SEATLESS);
     /// No thread has locked yet.
-    pub(crate) const FRESH: Self = Self(SEATLESS | TRIAL);
+    pub(crate) const FRESH: Self = Self(SEATLESS | FIRST);
 
     /// Serials leave four bits free.
     pub(crate) fn mark(serial: NonZeroUsize) -> Self {
@@ -61,14 +61,14 @@ impl State {
 
     /// For a mark.
     #[inline(always)]
-    pub(crate) fn is_on_trial(self) -> bool {
-        self.0 & TRIAL != 0
+    pub(crate) fn is_first(self) -> bool {
+        self.0 & FIRST != 0
     }
 
     /// For a mark. A thread that has none yet gets a value that no lock holds.
     #[inline(always)]
-    pub(crate) fn on_trial(self) -> Self {
-        Self(self.0 | TRIAL)
+    pub(crate) fn as_first(self) -> Self {
+        Self(self.0 | FIRST)
     }
 
     pub(crate) fn given_up(self) -> Self {

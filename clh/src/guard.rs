@@ -6,7 +6,7 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use raw_lock::lock_api::RawMutex;
 use raw_lock::nodes::{Node, heap, reclaim, table};
-use raw_lock::waiting::{Deadline, Outcome, Patience, convoy, require_clock, turn};
+use raw_lock::waiting::{Deadline, Outcome, Patience, convoy, require_clock, sleepers, turn};
 use raw_lock::{Atomic, Fairness, Platform, RawLock, Wait};
 
 use crate::patience::skip;
@@ -113,7 +113,8 @@ impl<W: Wait, P: Platform> RawLock for ClhLock<W, P> {
     /// Sees a waiter after its first 32 reads, and reads a line for each thread that has waited.
     fn is_contended(&self) -> bool {
         if W::SLEEPS {
-            turn::hurry::<P>();
+            // Those whom a holder has notified are not contending until they are awake.
+            sleepers::wake::<P>(self.address());
         }
         self.is_locked() && table::is_awaited::<P>(self.address())
     }

@@ -28,7 +28,7 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
         let mut crowded: bool = false;
         let mut wait = |grant: &Grant<P>| match patience {
             None => grant.check(),
-            Some(deadline) => grant.glance::<W>().or_else(|| {
+            Some(deadline) => grant.spin_briefly::<W>().or_else(|| {
                 crowded = true;
                 table::waiting_for::<W, P>(self.address(), &self.tail, grant, deadline)
             }),

@@ -20,7 +20,7 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
     pub(crate) unsafe fn await_grant(&self, node: &Node<P>, deadline: Deadline<P>) -> bool {
         crate::name_constructor();
         let move_tail = |to: *mut Node<P>| self.move_tail(node.as_ptr(), to);
-        node.grant.glance::<W>().is_some()
+        node.grant.spin_briefly::<W>().is_some()
             || table::waiting_for::<W, P>(self.address(), &self.tail, &node.grant, deadline).is_some()
             // SAFETY: only a sleeping lock times out, and the pin keeps its nodes from being freed.
             || !reclaim::pinned::<P, _>(|| unsafe { node.leave(move_tail) })

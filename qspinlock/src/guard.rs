@@ -4,47 +4,47 @@ use core::marker::PhantomData;
 use core::time::Duration;
 
 use raw_lock::lock_api::{GuardNoSend, RawMutex, RawMutexFair, RawMutexTimed};
-use raw_lock::waiting::rivalry::Rival;
-use raw_lock::waiting::sleepers::Sleepers;
-use raw_lock::waiting::{Deadline, Wake, convoy, rivalry, turn};
+use raw_lock::waiting::{Deadline, sleepers, turn};
 use raw_lock::{Fairness, Moment, Park, Platform, RawLock, Wait};
 
-use crate::word::Attempt;
 use crate::{Order, QSpinLock};
 
 /// Proof that a [`QSpinLock`] is held. It stays on its thread.
-pub struct Token(Wake, PhantomData<GuardNoSend>);
+pub struct Token(PhantomData<GuardNoSend>);
 
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     #[inline]
     pub(crate) fn lock_by(&self, deadline: impl FnOnce() -> Deadline<P>) -> Option<Token> {
         self.try_lock()
-            .or_else(|| Some(self.token(self.acquire_slow(deadline())?)))
-    }
-
-    /// For a stealing lock. A surplus thread queues even if the lock is free.
-    pub(crate) fn lock_as(&self, rival: &mut Rival<P>, deadline: Deadline<P>) -> Option<Token> {
-        let at_once: Option<Token> = (!rival.is_surplus()).then(|| self.try_lock()).flatten();
-        at_once.or_else(|| Some(self.token(self.acquire_as(rival, deadline)?)))
+            .or_else(|| self.acquire_slow(deadline()).then(|| self.token()))
     }
 
     #[inline(always)]
-    fn token(&self, new_head: Wake) -> Token {
+    fn token(&self) -> Token {
         if W::SLEEPS {
             turn::begin::<P>(self.address());
         }
-        Token(new_head, PhantomData)
+        Token(PhantomData)
     }
 
+    /// The rest of `lock`. It is a C function for the same reason as `after_release`.
     #[cold]
-    fn acquire_slow(&self, deadline: Deadline<P>) -> Option<Wake> {
-        if O::STEALS {
-            return self.acquire_among_thieves(deadline);
+    #[inline(never)]
+    extern "C" fn lock_contended(&self, has_taken: bool) {
+        if !(has_taken && self.pass_waiters()) {
+            self.acquire_slow(None);
         }
-        if W::SLEEPS {
-            convoy::stand_aside::<P>(self, deadline);
+        self.token();
+    }
+
+    /// Returns `false` at the deadline.
+    #[cold]
+    #[inline(never)]
+    fn acquire_slow(&self, deadline: Deadline<P>) -> bool {
+        match O::STEALS {
+            true => self.acquire_stealing(deadline),
+            false => self.acquire_in_order(deadline),
         }
-        self.acquire_in_order(deadline)
     }
 }
 
@@ -59,41 +59,23 @@ unsafe impl<W: Wait, P: Platform, O: Order> RawMutex for QSpinLock<W, P, O> {
     fn lock(&self) -> Token {
         // A store costs less before the exchange than after it. But a FIFO waiter must still know
         // whether it holds another lock.
-        let begins_early: bool = W::SLEEPS && O::STEALS;
-        if begins_early {
-            turn::begin::<P>(self.address());
+        let early: Option<Token> = O::STEALS.then(|| self.token());
+        // Taking first and looking afterwards fetches the line once and not twice.
+        let has_taken: bool = self.take();
+        if !has_taken || self.has_waiters() {
+            self.lock_contended(has_taken);
         }
-        match self.grab() {
-            true if begins_early => Token(Wake::NONE, PhantomData),
-            true => self.token(Wake::NONE),
-            // SAFETY: a wait without a deadline does not fail.
-            false => self.token(unsafe { self.acquire_slow(None).unwrap_unchecked() }),
-        }
+        early.unwrap_or_else(|| self.token())
     }
 
     #[inline]
     fn try_lock(&self) -> Option<Token> {
-        (!self.is_held() && self.attempt() == Attempt::Won).then(|| self.token(Wake::NONE))
+        self.attempt().then(|| self.token())
     }
 
     #[inline]
-    unsafe fn unlock(&self, Token(new_head, _): Token) {
-        let address: usize = self.address();
-        let sleepers: Sleepers = self.release();
-        if W::SLEEPS && (sleepers.exist() || new_head.is_owed()) {
-            core::hint::cold_path();
-            if !O::STEALS {
-                convoy::note_wake::<P>(address);
-            }
-            sleepers.wake::<P>();
-            new_head.send::<P>();
-        }
-        if W::SLEEPS && O::STEALS {
-            rivalry::count_turn::<P>(address);
-        }
-        if W::SLEEPS {
-            turn::end::<P>();
-        }
+    unsafe fn unlock(&self, _: Token) {
+        self.release();
     }
 
     /// Held, or in a FIFO lock between one holder and the next.
@@ -103,7 +85,7 @@ unsafe impl<W: Wait, P: Platform, O: Order> RawMutex for QSpinLock<W, P, O> {
     }
 }
 
-// SAFETY: claiming only keeps thieves away.
+// SAFETY: claiming only keeps newcomers away.
 unsafe impl<W: Wait, P: Platform, O: Order> RawMutexFair for QSpinLock<W, P, O> {
     #[inline]
     unsafe fn unlock_fair(&self, token: Token) {
@@ -140,7 +122,8 @@ impl<W: Wait, P: Platform, O: Order> RawLock for QSpinLock<W, P, O> {
     #[inline]
     fn is_contended(&self) -> bool {
         if W::SLEEPS {
-            turn::hurry::<P>();
+            // Those whom a holder has notified are not contending until they are awake.
+            sleepers::wake::<P>(self.address());
         }
         self.has_waiters()
     }

@@ -14,7 +14,6 @@ mod signal;
 mod snapshot;
 mod steal;
 mod tail;
-mod thief;
 mod word;
 
 pub use guard::Token;

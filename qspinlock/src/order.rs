@@ -1,6 +1,7 @@
 //! Who may take a free lock.
 
 use raw_lock::Fairness;
+use raw_lock::waiting::policy;
 
 /// The order in which a [`QSpinLock`](crate::QSpinLock) serves: [`Fifo`] or [`Stealing`].
 pub trait Order: sealed::Rules + 'static {}
@@ -12,13 +13,14 @@ pub struct Fifo;
 
 /// A running thread may pass the queue, until the queue's head claims the lock.
 ///
-/// A waiter joins the queue after at most eight tries of about 1 ms each, and usually within
-/// microseconds. The head claims the lock within 20 µs. In its first millisecond it drops the claim
-/// to sleep, and after that it keeps it. Even if the head gets no processor time, it is passed at
-/// most `BATCHES * BATCH` times, plus `BATCH + 1` times for each thread: by default 16,320, plus 65
-/// each.
+/// A waiter joins the queue after at most eight tries, and usually within 20 µs. The head claims the
+/// lock while it spins, and after 1 ms also while it sleeps. A thread that starts a new `BATCH` of
+/// overtakes claims it for the head if the queue has stood still for 0.5 ms.
+///
+/// Whatever the clock and the scheduler do, the head is passed at most `BATCHES * BATCH` times, plus
+/// `BATCH + 1` times for each thread: by default 16,320, plus 65 each.
 #[derive(Clone, Copy, Debug)]
-pub struct Stealing<const BATCHES: u8 = 255, const BATCH: u32 = 64>;
+pub struct Stealing<const BATCHES: u8 = 255, const BATCH: u32 = { policy::BATCH }>;
 
 impl Order for Fifo {}
 impl<const BATCHES: u8, const BATCH: u32> Order for Stealing<BATCHES, BATCH> {}

@@ -3,42 +3,33 @@
 use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 
 use raw_lock::nodes::{Node, table};
-use raw_lock::waiting::{Deadline, Grant, Outcome, Retry, Wake, expired};
+use raw_lock::waiting::{Deadline, Grant, Outcome, Wake};
 use raw_lock::{Event, Platform, Wait};
 
 use crate::tail::{self, EMPTY};
 use crate::{Order, QSpinLock};
 
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
-    /// Runs `wait` with one of this thread's nodes, or waits without if there is none.
-    ///
-    /// # Safety
-    ///
-    /// When `wait` returns, the node is in no queue.
+    /// Waits to be the queue's head, runs `take`, and makes way. Returns whether it got the lock.
     #[inline]
-    pub(crate) unsafe fn with_node(
-        &self,
-        deadline: Deadline<P>,
-        wait: impl FnOnce(&Node<P>) -> Option<Wake>,
-    ) -> Option<Wake> {
-        // SAFETY: the caller's promise.
-        unsafe {
-            table::with_node(|node| match node {
-                Some(node) => wait(node),
-                None => self.wait_without_node(deadline).then_some(Wake::NONE),
-            })
-        }
+    pub(crate) fn queue(&self, deadline: Deadline<P>, take: impl FnOnce() -> bool) -> bool {
+        let wait = |node: Option<&Node<P>>| match node {
+            Some(node) => self.reach_head(node, deadline) && self.leave_head(node, take()),
+            // Past four nested waits or the table's last row, it competes outside any order.
+            None => self.take_when_free(deadline),
+        };
+        // SAFETY: a failed `reach_head`, or else `leave_head`, takes the node out of the queue.
+        unsafe { table::with_node(wait) }
     }
 
-    /// Joins the queue. Returns `None`, with the node out of it again, if `wait` gives up in time.
+    /// Joins the queue. Returns `false`, with the node out of it again, at the deadline.
     #[inline]
-    pub(crate) fn reach_head(
-        &self,
-        node: &Node<P>,
-        wait: impl FnOnce(&Grant<P>) -> Option<Outcome>,
-    ) -> Option<()> {
+    fn reach_head(&self, node: &Node<P>, deadline: Deadline<P>) -> bool {
         let code: u16 = tail::code_of(node);
         node.prepare();
+        if O::STEALS && W::SLEEPS {
+            tail::restart_clock::<P>(code);
+        }
         // Release pairs with our successor's Acquire here: it links after `prepare`.
         let previous: u16 = self.tail.swap(code, AcqRel);
         P::observe(Event::Queued);
@@ -47,10 +38,10 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         unsafe {
             if let Some(predecessor) = tail::node_of::<P>(previous) {
                 node.link_behind::<W>(predecessor.as_ptr());
-                if wait(&node.grant).is_none()
+                if self.await_turn(&node.grant, deadline).is_none()
                     && node.leave(|to| self.move_tail(code, tail::code_of(to)))
                 {
-                    return None;
+                    return false;
                 }
                 if W::SLEEPS {
                     // Wins our node's line back now, to spare `leave_head` a miss under the lock.
@@ -59,42 +50,32 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
             }
         }
         P::observe(Event::Head);
-        Some(())
+        true
     }
 
     #[inline]
-    pub(crate) fn await_turn(&self, grant: &Grant<P>, deadline: Deadline<P>) -> Option<Outcome> {
+    fn await_turn(&self, grant: &Grant<P>, deadline: Deadline<P>) -> Option<Outcome> {
+        // Running threads keep a stealing lock busy, so its queue need not spin.
+        if O::STEALS && W::SLEEPS {
+            return grant.sleep(deadline);
+        }
         let tail = || self.tail.load(Relaxed).into();
-        (grant.glance::<W>()).or_else(|| grant.wait::<W>(self.address(), tail, deadline))
+        (grant.spin_briefly::<W>()).or_else(|| grant.wait::<W>(self.address(), tail, deadline))
     }
 
-    /// Promotes the next waiter, if any. A new holder gets the wake-up that it owes, to send after
-    /// its unlock: that keeps a system call out of the critical section.
+    /// Empties the queue or promotes the next waiter. Returns `acquired`.
     #[inline]
-    pub(crate) fn leave_head(&self, node: &Node<P>, acquired: bool) -> Option<Wake> {
+    fn leave_head(&self, node: &Node<P>, acquired: bool) -> bool {
         let wake: Wake = match node.detach::<W>(|| self.move_tail(tail::code_of(node), EMPTY)) {
             // SAFETY: it waits for this grant, which is our last access to it.
             Some(next) => unsafe { Grant::give::<W>(&raw const (*next.as_ptr()).grant) },
             None => Wake::NONE,
         };
-        if acquired {
-            return Some(wake);
+        match acquired {
+            true => wake.send_at_release::<P>(self.address()),
+            false => wake.send::<P>(),
         }
-        wake.send::<P>();
-        None
-    }
-
-    /// Past four nested waits or the table's last row: compete for `locked`, outside any order.
-    #[cold]
-    fn wait_without_node(&self, deadline: Deadline<P>) -> bool {
-        let mut retry: Retry = Retry::default();
-        while self.is_held() || !self.take() {
-            if expired::<P>(deadline) {
-                return false;
-            }
-            retry.rest::<W, P>();
-        }
-        true
+        acquired
     }
 
     #[inline]

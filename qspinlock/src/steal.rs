@@ -1,121 +1,154 @@
-//! Passing the queue, within a bound.
+//! The slow path of a stealing lock, and so of the default mutex: newcomers barge, one waiter is
+//! kept awake, and the barging stops when a waiter has waited too long.
 //!
-//! A stealing lock has no pending waiter. Its `pending` byte counts *batches* of overtakes since
-//! the head last changed: a thief draws a batch and spends it in its own memory. When the batches
-//! run out, or the head claims the rest, thieves must queue.
+//! ```text
+//! held ──► spin ──► queue, asleep ──► head: back off ──► claim and spin ──► sleep
+//!                                                              ▲              │
+//!                                                              └──────────────┘
+//!                                                   it drops the claim, until its patience ends
+//! ```
+//!
+//! There is no pending waiter. The `pending` byte counts *batches* of overtakes since the head last
+//! changed: a barging thread draws a batch, and counts it down in its own memory. Once the batches
+//! are used up the lock is *claimed*, and only the head may take it.
 
 use core::sync::atomic::Ordering::Relaxed;
 
-use raw_lock::nodes::Node;
-use raw_lock::thread::{Scratch, lock_words};
-use raw_lock::waiting::policy::{self, Occasion, PATIENCE, SPINNING};
-use raw_lock::waiting::rivalry::{self, Rival};
-use raw_lock::waiting::sleepers::{self, Sleepers};
-use raw_lock::waiting::{Deadline, Grant, Wake, expired, within};
+use raw_lock::thread::{WideScratch, lock_words};
+use raw_lock::waiting::policy::{BACKOFF, BRIEFLY, HEAD_BACKOFFS, PATIENCE, SPIN, TRIES};
+use raw_lock::waiting::{Deadline, expired, sleepers, spin, within};
 use raw_lock::{Platform, Wait};
 
 use crate::word::{CLEAR, is_clear};
-use crate::{Order, QSpinLock};
-
-/// What a thread remembers between acquisitions. No value here can break exclusion.
-struct Hints {
-    /// The lock whose queue this thread may pass, and how many more times.
-    overtaking: &'static Scratch,
-    overtakes_left: &'static Scratch,
-}
-
-impl Hints {
-    #[inline(always)]
-    fn of_this_thread<P: Platform>() -> Self {
-        let [overtaking, overtakes_left] = &lock_words::<P>().qspinlock;
-        Self {
-            overtaking,
-            overtakes_left,
-        }
-    }
-}
+use crate::{Order, QSpinLock, tail};
 
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
-    /// Returns the wake-up owed to the new head, or `None` at the deadline.
-    pub(crate) fn acquire_among_thieves(&self, deadline: Deadline<P>) -> Option<Wake> {
-        if (!W::SLEEPS || rivalry::is_calm::<P>()) && self.win_at_a_glance() {
-            return Some(Wake::NONE);
-        }
-        if !W::SLEEPS {
-            return self.queue(deadline, || {
-                self.claim();
-                self.take_when_free(deadline)
-            });
-        }
-        let mut rival: Rival<P> = Rival::arrive(self.address(), self.has_queue());
-        let new_head: Option<Wake> = self.acquire_as(&mut rival, deadline);
-        rival.finish();
-        new_head
-    }
-
-    /// The same, within a wait that is already timed.
-    pub(crate) fn acquire_as(&self, rival: &mut Rival<P>, deadline: Deadline<P>) -> Option<Wake> {
-        match self.compete(rival, deadline) {
-            true => Some(Wake::NONE),
-            false => self.queue(deadline, || self.take_from_thieves(rival, deadline)),
-        }
-    }
-
-    /// Waits to be the head, and then runs `take`, which may leave its claim behind.
-    fn queue(&self, deadline: Deadline<P>, take: impl FnOnce() -> bool) -> Option<Wake> {
-        let wait_in_queue = |node: &Node<P>| {
-            // Thieves keep the lock busy, so its queue need not spin.
-            self.reach_head(node, |grant: &Grant<P>| match W::SLEEPS {
-                true => grant.sleep(deadline),
-                false => self.await_turn(grant, deadline),
-            })?;
-            let acquired: bool = take();
-            if self.pending.load(Relaxed) != CLEAR {
+    /// Returns `false` at the deadline.
+    pub(crate) fn acquire_stealing(&self, deadline: Deadline<P>) -> bool {
+        let as_head = || {
+            let acquired: bool = self.take_as_head(deadline);
+            if self.is_overtaken() {
                 self.pending.swap(CLEAR, Relaxed);
             }
-            let new_head: Option<Wake> = self.leave_head(node, acquired);
-            if !acquired && !self.is_held() {
-                // Thieves may be dozing until the release that was to follow our claim.
-                Sleepers::of(sleepers::bucket::<P>(self.address()), self.address()).wake::<P>();
-            }
-            new_head
+            acquired
         };
-        // SAFETY: a failed `reach_head`, or else `leave_head`, takes the node out of the queue.
-        unsafe { self.with_node(deadline, wait_in_queue) }
-    }
-
-    /// Whether thieves must queue.
-    #[inline]
-    pub(crate) fn is_claimed(&self) -> bool {
-        self.pending.load(Relaxed) >= O::BATCHES
-    }
-
-    /// Counts an overtake by the thread that has just taken `locked`, unless the lock is claimed.
-    #[inline]
-    pub(crate) fn overtake(&self) -> bool {
-        if self.pending.load(Relaxed) >= O::BATCHES {
-            return false;
+        let acquired: bool = self.barge(deadline) || self.queue(deadline, as_head);
+        if !acquired && !self.is_held() {
+            // Others may be asleep until the release that was to follow our claim.
+            sleepers::wake::<P>(self.address());
         }
-        let hints: Hints = Hints::of_this_thread::<P>();
-        match hints.overtakes_left.get().checked_sub(1) {
-            Some(left) if hints.overtaking.get() == self.address() => {
-                hints.overtakes_left.set(left)
+        acquired
+    }
+
+    /// Tries for the lock without a place in the queue. Returns `false` if it is time to take one.
+    fn barge(&self, deadline: Deadline<P>) -> bool {
+        if !W::SLEEPS {
+            return self.locked.poll(Relaxed, BRIEFLY, is_clear).is_ok() && self.attempt();
+        }
+        for race in 0..TRIES {
+            P::pause(BACKOFF << race);
+            if expired::<P>(deadline) || !spin::backing_off(&self.locked, is_clear) {
+                break;
             }
-            _ => self.draw_batch(),
+            if self.attempt() {
+                return true;
+            }
+            let awaits_head = || self.is_reserved() && !self.is_held();
+            if awaits_head() {
+                // The head may need our processor. If we queued for that, the queue would never drain.
+                sleepers::sleep::<P>(self.address(), deadline, || !awaits_head());
+            } else if self.has_queue() {
+                // We lost a race, so enough threads are running without us.
+                break;
+            }
+        }
+        false
+    }
+
+    /// A claimed lock idles while its head wakes. So until the head is out of patience it claims only
+    /// while it spins.
+    fn take_as_head(&self, deadline: Deadline<P>) -> bool {
+        if !W::SLEEPS {
+            self.claim();
+            return self.take_when_free(deadline);
+        }
+        let patience: Deadline<P> = within::<P>(PATIENCE, deadline);
+        self.back_off_while_overtaken();
+        while self.is_held() || !self.take() {
+            let drawn: u8 = self.claim();
+            if expired::<P>(patience) {
+                return self.take_when_free(deadline);
+            }
+            // Whoever wins now began before the claim, or gives the lock straight back.
+            while spin::until(&self.locked, is_clear) {
+                if self.take() {
+                    return true;
+                }
+            }
+            self.pending.swap(drawn, Relaxed);
+            sleepers::sleep::<P>(self.address(), deadline, || !self.is_held());
         }
         true
     }
 
-    /// Under the lock, so that only the head can race with it, by claiming or by starting afresh.
-    #[cold]
-    fn draw_batch(&self) {
-        let hints: Hints = Hints::of_this_thread::<P>();
+    /// A busy lock is fastest while it stays on one processor, and each new holder must wake a head.
+    fn back_off_while_overtaken(&self) {
+        let mut seen: u8 = CLEAR;
+        for _ in 0..HEAD_BACKOFFS {
+            let drawn: u8 = self.pending.load(Relaxed);
+            if drawn == seen || drawn >= O::BATCHES {
+                return;
+            }
+            seen = drawn;
+            spin::idle::<P>(SPIN);
+        }
+    }
+
+    /// Counts an overtake, unless the lock is claimed.
+    #[inline]
+    pub(crate) fn overtake(&self) -> bool {
         let drawn: u8 = self.pending.load(Relaxed);
-        let _ = self
+        if drawn >= O::BATCHES {
+            return false;
+        }
+        // Each lock has its own range of `BATCH` tickets, so one word names both lock and count.
+        let ticket: &WideScratch = &lock_words::<P>().qspinlock;
+        let first: u64 = (self.address() as u64).wrapping_mul(O::BATCH.into());
+        let next: u64 = ticket.get().wrapping_add(1);
+        let has_ticket: bool = drawn != CLEAR && next.wrapping_sub(first) < O::BATCH.into();
+        let passes: bool = has_ticket || self.draw_batch(drawn);
+        if passes {
+            ticket.set(if has_ticket { next } else { first });
+        }
+        passes
+    }
+
+    /// Fails if the head is overdue, or another thread has just changed the count.
+    #[cold]
+    #[inline(never)]
+    fn draw_batch(&self, drawn: u8) -> bool {
+        // A head that gets no processor cannot claim for itself, so those who pass it keep the time.
+        if W::SLEEPS && drawn == CLEAR {
+            tail::restart_clock::<P>(self.tail.load(Relaxed));
+        } else if W::SLEEPS && tail::is_overdue::<P>(self.tail.load(Relaxed)) {
+            self.claim();
+            return false;
+        }
+        (self
             .pending
-            .compare_exchange(drawn, drawn.saturating_add(1), Relaxed, Relaxed);
-        hints.overtaking.set(self.address());
-        hints.overtakes_left.set(O::BATCH as usize - 1);
+            .compare_exchange(drawn, drawn + 1, Relaxed, Relaxed))
+        .is_ok()
+    }
+
+    /// Whether the present head has been passed, or has claimed the lock.
+    pub(crate) fn is_overtaken(&self) -> bool {
+        self.pending.load(Relaxed) != CLEAR
+    }
+
+    /// Whether only the head may take the lock.
+    #[inline]
+    pub(crate) fn is_claimed(&self) -> bool {
+        self.pending.load(Relaxed) >= O::BATCHES
     }
 
     /// Gives the next turn to the queue, if there is one.
@@ -126,33 +159,8 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         }
     }
 
-    /// Keeps the lock for the queue's head. Returns the batches drawn until now.
-    pub(crate) fn claim(&self) -> u8 {
+    /// Returns the batches drawn until now.
+    fn claim(&self) -> u8 {
         self.pending.swap(u8::MAX, Relaxed)
-    }
-
-    /// The head's wait. A claimed lock idles while its head wakes, so for its first [`PATIENCE`] the
-    /// head drops its claim in order to sleep.
-    fn take_from_thieves(&self, rival: &mut Rival<P>, deadline: Deadline<P>) -> bool {
-        let patience: Deadline<P> = within::<P>(PATIENCE, deadline);
-        let spin = || self.locked.poll(Relaxed, SPINNING, is_clear).ok();
-        rival.keep_off();
-        while self.is_held() || !self.take() {
-            let drawn: u8 = self.claim();
-            if expired::<P>(patience) {
-                return self.take_when_free(deadline);
-            }
-            // Whoever wins now began before the claim, or gives the lock straight back.
-            while !self.is_held() || policy::if_it_pays::<P, _>(Occasion::Holder, spin).is_some() {
-                if self.take() {
-                    return true;
-                }
-            }
-            rival.see_stall();
-            // One more, for a holder whose draw our claim may have hidden.
-            self.pending.swap(drawn.saturating_add(1), Relaxed);
-            sleepers::sleep(&self.locked, deadline, is_clear);
-        }
-        true
     }
 }

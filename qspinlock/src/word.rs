@@ -9,8 +9,7 @@
 use core::marker::PhantomData;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use raw_lock::waiting::sleepers::{self, Sleepers};
-use raw_lock::waiting::{Deadline, convoy, require_clock};
+use raw_lock::waiting::{Deadline, convoy, require_clock, sleepers, spin, turn};
 use raw_lock::{Atomic, Platform, Wait};
 
 use crate::tail::EMPTY;
@@ -34,15 +33,6 @@ pub struct QSpinLock<W, P, O = Fifo> {
     rules: PhantomData<fn(W, O)>,
 }
 
-/// How a try at a lock that was seen free turned out.
-#[derive(PartialEq, Eq)]
-pub(crate) enum Attempt {
-    Won,
-    Lost,
-    /// The next turn belongs to a waiter, so no try was made.
-    Reserved,
-}
-
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     /// An unlocked lock.
     pub const fn new() -> Self {
@@ -55,34 +45,27 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         }
     }
 
-    /// (0,0,0) → (0,0,1). Takes first and looks afterwards, which fetches the line once and not
-    /// twice. A caller that was not entitled gives the lock straight back.
+    /// Keeps a lock that was taken ahead of its waiters if the order allows, or gives it back.
     #[inline]
-    pub(crate) fn grab(&self) -> bool {
-        self.take() && (!self.has_waiters() || self.pass_waiters())
-    }
-
-    /// Keeps the lock if the order allows, or gives it back.
-    #[cold]
-    #[inline(never)]
-    fn pass_waiters(&self) -> bool {
+    pub(crate) fn pass_waiters(&self) -> bool {
         let passed: bool = O::STEALS && self.overtake();
         if !passed {
-            self.release().wake::<P>();
+            let address: usize = self.address();
+            self.clear();
+            if W::SLEEPS {
+                sleepers::wake::<P>(address);
+            }
         }
         passed
     }
 
     /// Looks first, so that calling it in a loop cannot keep the lock from its waiters.
     #[inline]
-    pub(crate) fn attempt(&self) -> Attempt {
-        if self.is_reserved() {
-            Attempt::Reserved
-        } else if self.grab() {
-            Attempt::Won
-        } else {
-            Attempt::Lost
-        }
+    pub(crate) fn attempt(&self) -> bool {
+        !self.is_held()
+            && !self.is_reserved()
+            && self.take()
+            && (!self.has_waiters() || self.pass_waiters())
     }
 
     /// Whether the next turn belongs to a waiter.
@@ -94,7 +77,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     /// (*,*,0) → (*,*,1)
     #[inline]
     pub(crate) fn take(&self) -> bool {
-        // Acquire pairs with the Release in `release`.
+        // Acquire pairs with the Release in `clear`.
         self.locked
             .compare_exchange(CLEAR, SET, Acquire, Relaxed)
             .is_ok()
@@ -114,19 +97,40 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         if !W::SLEEPS {
             return byte.poll(Relaxed, W::PACE, is_clear).is_ok();
         }
-        let sleep = || sleepers::sleep_until(byte, deadline, is_clear);
-        sleepers::spin(byte, is_clear)
+        let is_ready = || is_clear(byte.load(Relaxed));
+        let sleep = || sleepers::sleep_until::<P>(byte.address(), deadline, is_ready);
+        spin::until(byte, is_clear)
             || match O::STEALS {
                 true => sleep(),
                 false => convoy::asleep::<P, _>(self.address(), || sleep().then_some(())).is_some(),
             }
     }
 
-    /// (*,*,1) → (*,*,0)
+    /// (*,*,1) → (*,*,0), which is the last access to the lock.
     #[inline]
-    pub(crate) fn release(&self) -> Sleepers {
+    fn clear(&self) {
         // Release pairs with the Acquire in `take`.
-        sleepers::publish::<W, _, _>(&self.locked, CLEAR, Release)
+        self.locked.store(CLEAR, Release);
+    }
+
+    /// Ends the holder's turn.
+    #[inline]
+    pub(crate) fn release(&self) {
+        let address: usize = self.address();
+        self.clear();
+        if W::SLEEPS {
+            Self::after_release(address);
+        }
+    }
+
+    /// Out of line, it halves the code at each use of a lock. As a C function it cannot unwind, which
+    /// spares each caller a landing pad.
+    #[inline(never)]
+    extern "C" fn after_release(address: usize) {
+        turn::end::<P>();
+        if sleepers::wake::<P>(address) && !O::STEALS {
+            convoy::note_wake::<P>(address);
+        }
     }
 
     #[inline]

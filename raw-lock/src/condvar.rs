@@ -9,8 +9,8 @@ use lock_api::{RawMutex, RawMutexTimed};
 
 use crate::abort::AbortOnUnwind;
 use crate::seam::{Atomic, Event, Moment, Park, Platform};
-use crate::waiting::policy::{self, GLANCE, Occasion};
-use crate::waiting::{Deadline, Grant, Naps, require_clock, turn};
+use crate::waiting::policy::BRIEFLY;
+use crate::waiting::{Deadline, Grant, expired, require_clock, sleepers, turn};
 
 /// The raw condition variable behind each crate's `Condvar`.
 ///
@@ -29,13 +29,10 @@ pub struct RawCondvar<R, P> {
 /// In `round`: the last notification was for one waiter, so the next is likely to be.
 const SINGLY: u32 = 1;
 
-/// No mutex lives at this address.
-const SEVERAL: usize = usize::MAX;
-
 struct Waiter<P> {
     notified: Grant<P>,
-    /// The address of the mutex that it will lock again.
-    mutex: usize,
+    /// The `R` that it will lock again, if that is one whose release can wake it.
+    mutex: Option<*const ()>,
     /// 1 while on the list. A notifier that clears it owes the waiter its grant.
     listed: Atomic<u32, P>,
     next: Atomic<*mut Self, P>,
@@ -49,9 +46,10 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
     ///
     /// The caller holds `mutex` through `guard`.
     unsafe fn wait_to(&self, mutex: &R, guard: &mut R::Guard, deadline: Deadline<P>) -> bool {
+        let address: *const () = ptr::from_ref(mutex).cast();
         let waiter: Waiter<P> = Waiter {
             notified: Grant::new(),
-            mutex: ptr::from_ref(mutex).addr(),
+            mutex: (turn::held::<P>() == Some(address.addr())).then_some(address),
             listed: Atomic::new(1),
             next: Atomic::new(null_mut()),
             previous: Atomic::new(null_mut()),
@@ -81,29 +79,14 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
 
     /// Returns `false` at the deadline.
     fn await_notification(&self, notified: &Grant<P>, round: u32, deadline: Deadline<P>) -> bool {
-        // Only a glance: a longer spin may well succeed, on a processor that others had work for.
-        if policy::if_it_pays::<P, _>(Occasion::Notification, || notified.poll(GLANCE)).is_some() {
-            return true;
-        }
-        // A notifier that puts off the wake-up until its unlock may have leaked its guard.
-        let mut naps: Naps<P> = Naps::long(deadline);
         // One system call wakes all who sleep on `round`. If the next notification is for one after
         // all, the rest wake this once, and move to their own words.
         if round & SINGLY == 0 && notified.gather() {
-            while self.round.load(Relaxed) == round && naps.go_on() {
-                self.round.sleep(round, naps.limit);
+            while self.round.load(Relaxed) == round && !expired::<P>(deadline) {
+                self.round.sleep(round, deadline);
             }
         }
-        Self::sleep(notified, naps)
-    }
-
-    fn sleep(notified: &Grant<P>, mut naps: Naps<P>) -> bool {
-        while notified.sleep(naps.limit).is_none() {
-            if !naps.go_on() {
-                return false;
-            }
-        }
-        true
+        notified.sleep(deadline).is_some()
     }
 
     /// Takes a waiter whose time is up off the list. Returns `false` if a notifier got there first.
@@ -116,7 +99,7 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
             listed
         });
         if !withdrawn {
-            Self::sleep(&waiter.notified, Naps::long(None));
+            waiter.notified.sleep(None);
         }
         withdrawn
     }
@@ -157,6 +140,16 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
         }
     }
 
+    /// The address of `mutex`, if those who want it are best woken when the caller unlocks it.
+    fn wakes_at_release_of(&self, mutex: &R) -> Option<usize> {
+        let address: usize = ptr::from_ref(mutex).addr();
+        // While more waiters sleep, one that got in at once would be done before the next
+        // notification, and then every notification would have to wake one.
+        let is_last: bool = self.first.load(Relaxed).is_null();
+        // The thread may have forgotten its guard of an earlier mutex at that address.
+        (is_last && turn::held::<P>() == Some(address) && mutex.is_locked()).then_some(address)
+    }
+
     fn notify_slow(&self, most: usize) -> usize {
         let gathering: usize = self.round.address();
         let (mut waiter, count): (*mut Waiter<P>, usize) = self.latch.with(|| {
@@ -173,29 +166,37 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
             }
             (first, count)
         });
-        // The mutex of those who have gathered: `SEVERAL` if they differ.
-        let mut gathered_for: Option<usize> = None;
+        // SAFETY: an unlisted waiter stays until its grant, and so does its mutex.
+        let mutex: Option<&R> = unsafe {
+            waiter
+                .as_ref()
+                .and_then(|first| first.mutex?.cast::<R>().as_ref())
+        };
+        let held: Option<usize> = mutex.and_then(|mutex| self.wakes_at_release_of(mutex));
+        let wake = |address: usize, lock: Option<usize>| match lock {
+            Some(lock) => sleepers::wake_at_release::<P>(lock, address),
+            None => P::wake(address),
+        };
+        // Whether any have gathered, and then the mutex that all of them must wait for anyway.
+        let mut gathered: Option<Option<usize>> = None;
         for _ in 0..count {
-            // SAFETY: an unlisted waiter stays until its grant, which is our last access to it.
-            let (mutex, asleep_at): (usize, Option<usize>) = unsafe {
+            // SAFETY: as above. The grant is our last access to it.
+            let (lock, asleep_at): (Option<usize>, Option<usize>) = unsafe {
                 let this: *mut Waiter<P> = waiter;
                 waiter = (*this).next.load(Relaxed);
                 (
-                    (*this).mutex,
+                    held.filter(|&held| Some(held) == (*this).mutex.map(<*const ()>::addr)),
                     Grant::give_among(&raw const (*this).notified, gathering),
                 )
             };
             match asleep_at {
-                Some(address) if address != gathering => turn::wake_for::<P>(mutex, address),
-                Some(_) if gathered_for.is_some_and(|other| other != mutex) => {
-                    gathered_for = Some(SEVERAL)
-                }
-                Some(_) => gathered_for = Some(mutex),
+                Some(address) if address != gathering => wake(address, lock),
+                Some(_) => gathered = Some(gathered.unwrap_or(lock).and(lock)),
                 None => {}
             }
         }
-        if let Some(mutex) = gathered_for {
-            turn::wake_for::<P>(mutex, gathering);
+        if let Some(lock) = gathered {
+            wake(gathering, lock);
         }
         count
     }
@@ -263,7 +264,7 @@ impl<P: Platform> Latch<P> {
                 .compare_exchange(FREE, HELD, Acquire, Relaxed)
                 .is_ok()
         };
-        let freed = || self.0.poll(Relaxed, GLANCE, |state| state != HELD) == Ok(FREE);
+        let freed = || self.0.poll(Relaxed, BRIEFLY, |state| state != HELD) == Ok(FREE);
         if !(take() || freed() && take()) {
             while self.0.swap(AWAITED, Acquire) != FREE {
                 self.0.sleep(AWAITED, None);

@@ -4,7 +4,7 @@ use core::num::NonZeroUsize;
 use core::sync::atomic::Ordering::Relaxed;
 
 use crate::abort::abort;
-pub use crate::seam::state::{LockWords, Scratch};
+pub use crate::seam::state::{LockWords, Scratch, WideScratch};
 use crate::seam::{Atomic, Local, Platform};
 
 #[inline(always)]

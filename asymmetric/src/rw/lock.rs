@@ -15,7 +15,7 @@
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use qspinlock::{QRwLock, Stealing};
-use raw_lock::waiting::Patience;
+use raw_lock::waiting::{Patience, policy};
 use raw_lock::{Atomic, Pairing, Park, Platform};
 
 use crate::roster::Roster;
@@ -35,7 +35,7 @@ pub(super) struct Slot<P: 'static> {
 ///
 /// The default makes the handshake that ends a bias cheap beside the reads that earned it.
 #[repr(C)]
-pub struct AsymmetricRwLock<P, const STREAK: u32 = 16_384> {
+pub struct AsymmetricRwLock<P, const STREAK: u32 = { policy::READ_STREAK }> {
     pub(super) general: QRwLock<Park, P, Stealing>,
     /// The address of the roster whose threads may read by their seats, perhaps plus `OFF`. The first
     /// bias settles which. Only a holder of the general lock changes it.
@@ -147,7 +147,7 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
     fn offer_bias(&self) {
         let roster: Roster<P> = Roster::own();
         let off: usize = roster.address() | OFF;
-        if tenancy::seat_or_wish::<P>(self.address()).is_none() {
+        if tenancy::seat_or_request::<P>(self.address()).is_none() {
             return;
         }
         self.streak.store(0, Relaxed);

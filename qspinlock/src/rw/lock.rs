@@ -6,22 +6,17 @@
 //! otherwise ──► lock `queue` ──► wait for room ──► enter ──► unlock `queue`
 //! ```
 //!
-//! Whoever holds `queue` is next: newcomers see that and line up, so the holders can only leave.
+//! Whoever holds `queue` is next: newcomers see that and keep out, so the holders can only leave.
 //! Readers in a row enter together, each making way for the next. **Exclusion rests on `state`
 //! alone**, which everyone enters by compare-exchange.
 
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use raw_lock::lock_api::RawMutex;
-use raw_lock::waiting::policy::{GLANCE, TRIES};
-use raw_lock::waiting::rivalry::{self, Rival};
-use raw_lock::waiting::sleepers::{self, Sleepers};
-use raw_lock::waiting::{Deadline, expired};
-use raw_lock::{Atomic, Pace, Platform, RawLock, Wait};
+use raw_lock::waiting::{Deadline, sleepers};
+use raw_lock::{Atomic, Platform, RawLock, Wait};
 
 use super::state::{Access, FREE, READER, UPGRADER, UPGRADING, WRITER};
-use crate::word::is_clear;
-use crate::{Fifo, Order, QSpinLock, Token};
+use crate::{Fifo, Order, QSpinLock};
 
 /// The raw reader-writer lock: eight bytes. Its waiters line up in order `O` and wait as `W` says,
 /// on platform `P`. If it is `RECURSIVE`, a reader may join other readers ahead of any waiter.
@@ -84,158 +79,72 @@ impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> QRwLock<W, P, O, REC
         false
     }
 
+    /// Whether `state` has room for the access, and no one in line comes first.
     #[inline(always)]
-    fn is_open(&self, access: Access, state: u32) -> bool {
-        access.fits(state) && (access.passes(state) || !self.is_awaited())
+    pub(super) fn is_open(&self, access: Access, state: u32) -> bool {
+        access.fits(state) && (access.passes(state) || !self.is_awaited() || self.overtake(access))
     }
 
     #[inline(always)]
     fn is_awaited(&self) -> bool {
-        self.queue.is_held() || self.queue.is_reserved()
+        self.queue.is_held() || self.queue.has_waiters()
+    }
+
+    /// A writer may pass those who sleep in line, as at a mutex. Readers may not, since each writer in
+    /// line would then have to wait out a new set of them.
+    #[cold]
+    fn overtake(&self, access: Access) -> bool {
+        O::STEALS && access == Access::Write && !self.queue.is_held() && self.queue.overtake()
     }
 
     #[inline(always)]
-    fn enter(&self, access: Access, state: u32) -> Result<u32, u32> {
+    pub(super) fn enter(&self, access: Access, state: u32) -> Result<u32, u32> {
         // Acquire pairs with the Releases in `leave` and `end_write`.
         (self.state).compare_exchange(state, access.added_to(state), Acquire, Relaxed)
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn acquire_slow(&self, access: Access, deadline: Deadline<P>) -> bool {
-        if !(W::SLEEPS && O::STEALS) {
-            return self.try_acquire(access)
-                || (self.queue.lock_by(|| deadline))
-                    .is_some_and(|place| self.enter_from(place, access, deadline));
-        }
-        // Readers that retry at once keep the line in flight, and never learn how short their laps are.
-        rivalry::give_way::<P>(0);
-        if rivalry::is_calm::<P>() && self.try_within(access, GLANCE) {
-            return true;
-        }
-        // One wait covers the word and the queue. Timed apart, neither would show a thread's laps.
-        let mut rival: Rival<P> = Rival::arrive(self.state.address(), self.queue.has_queue());
-        if self.compete(access, &mut rival, deadline) {
-            rival.finish();
-            return true;
-        }
-        let place: Option<Token> = self.queue.lock_as(&mut rival, deadline);
-        rival.finish();
-        place.is_some_and(|place| self.enter_from(place, access, deadline))
-    }
-
-    /// A place in line stops every newcomer, so a thread first tries without one. It always tries
-    /// once, since a recursive read must not line up behind a writer.
-    fn compete(&self, access: Access, rival: &mut Rival<P>, deadline: Deadline<P>) -> bool {
-        if rival.is_surplus() {
-            return self.try_acquire(access);
-        }
-        rival.keep_off();
-        let mut has_dozed: bool = false;
-        for race in 0..TRIES {
-            if self.try_within(access, rival.first_look()) {
-                return true;
-            } else if expired::<P>(deadline) {
-                break;
-            }
-            if self.is_awaited() {
-                // Once the first in line has entered there may be room, with no need for a place.
-                if !self.queue.watch(&self.queue.locked, rival, is_clear)
-                    || self.queue.is_reserved()
-                {
-                    if has_dozed && !rival.is_shy() {
-                        break;
-                    }
-                    self.queue.doze(rival, deadline);
-                    has_dozed = true;
-                }
-            } else if rival.has_rivals() || race == 0 {
-                rival.back_off(race);
-            } else {
-                break;
-            }
-        }
-        false
-    }
-
-    fn try_within(&self, access: Access, pace: Pace) -> bool {
-        let has_room = |state: u32| access.fits(state);
-        self.state.poll(Relaxed, pace, has_room).is_ok() && self.try_acquire(access)
-    }
-
-    /// Waits for room as the first in line, and then makes way.
-    fn enter_from(&self, place: Token, access: Access, deadline: Deadline<P>) -> bool {
-        let has_entered: bool = self.change_when(
-            deadline,
-            |state| access.fits(state),
-            |state| self.enter(access, state),
-        );
-        // SAFETY: the token is this lock's.
-        unsafe { self.queue.unlock(place) };
-        has_entered
-    }
-
-    /// Waits for a state that `is_ready`, and tries `change` on it, until that works.
-    fn change_when(
-        &self,
-        deadline: Deadline<P>,
-        is_ready: impl Fn(u32) -> bool,
-        change: impl Fn(u32) -> Result<u32, u32>,
-    ) -> bool {
-        let wait = || match W::SLEEPS {
-            true => sleepers::wait_until(&self.state, Relaxed, deadline, &is_ready),
-            false => self.state.poll(Relaxed, W::PACE, &is_ready).ok(),
-        };
-        core::iter::from_fn(wait).any(|state| change(state).is_ok())
-    }
-
-    /// An upgrader cannot line up, since a writer ahead of it would wait for its read to end. It
-    /// keeps new readers out by a bit of its own.
-    #[cold]
-    pub(super) fn upgrade_slow(&self, deadline: Deadline<P>) -> bool {
-        self.state.fetch_or(UPGRADING, Relaxed);
-        let is_alone = |state: u32| state == UPGRADER + UPGRADING;
-        let has_upgraded: bool =
-            self.change_when(deadline, is_alone, |state| self.upgrade_from(state));
-        if !has_upgraded {
-            self.leave(UPGRADING);
-        }
-        has_upgraded
     }
 
     #[inline]
     pub(super) fn upgrade_from(&self, state: u32) -> Result<u32, u32> {
         // Acquire pairs with the Release in `leave`: the other readers are done.
-        self.state.compare_exchange(state, WRITER, Acquire, Relaxed)
+        self.state
+            .compare_exchange(state, WRITER, Acquire, Relaxed)?;
+        if W::SLEEPS {
+            // The first in line now waits for a writer.
+            sleepers::wake::<P>(self.end_of_reads());
+        }
+        Ok(state)
+    }
+
+    /// The address in the table of sleepers for those who wait for a writer.
+    #[inline(always)]
+    pub(super) fn end_of_write(&self) -> usize {
+        self.state.address()
+    }
+
+    /// The one for those who wait for readers. The last reader would otherwise wake every reader that
+    /// is kept out, just as a writer needs the processor.
+    #[inline(always)]
+    pub(super) fn end_of_reads(&self) -> usize {
+        self.state.address() + 1
     }
 
     /// Takes `share` off the word, which is the last access to the lock.
     #[inline(always)]
     pub(super) fn leave(&self, share: u32) {
-        let address: usize = self.state.address();
+        let address: usize = self.end_of_reads();
         // Release pairs with the Acquires in `enter` and `upgrade_from`.
         let left: u32 = self.state.fetch_add(share.wrapping_neg(), Release) - share;
         let makes_room: bool = share != READER || left == FREE || left == UPGRADER + UPGRADING;
         if W::SLEEPS && makes_room {
-            Sleepers::of(sleepers::bucket::<P>(address), address).wake::<P>();
+            sleepers::wake::<P>(address);
         }
-        Self::count_turn(address);
     }
 
     /// Puts `state` in the writer's place, which is the last access to the lock.
     #[inline(always)]
     pub(super) fn end_write(&self, state: u32) {
-        let address: usize = self.state.address();
         // Release pairs with the Acquire in `enter`.
-        sleepers::publish::<W, _, _>(&self.state, state, Release).wake::<P>();
-        Self::count_turn(address);
-    }
-
-    #[inline(always)]
-    fn count_turn(address: usize) {
-        if W::SLEEPS && O::STEALS {
-            rivalry::count_turn::<P>(address);
-        }
+        sleepers::publish::<W, _, _>(&self.state, state, Release);
     }
 }
 

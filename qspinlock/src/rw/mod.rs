@@ -5,6 +5,7 @@ mod lock;
 #[cfg(feature = "std")]
 mod native;
 mod state;
+mod wait;
 
 pub use guard::RwToken;
 pub use lock::QRwLock;

@@ -23,6 +23,10 @@ unsafe impl Platform for Masked {
         Native::now()
     }
 
+    fn nanos() -> Option<usize> {
+        Native::nanos()
+    }
+
     #[inline]
     fn local() -> NonNull<Local> {
         holds::local()

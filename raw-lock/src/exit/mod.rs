@@ -24,7 +24,6 @@ impl Local {
             action();
         }
         (local::<P>().lock_words.asymmetric.iter()).for_each(|word| word.set(0));
-        crate::waiting::turn::end::<P>();
         heap::close::<P>();
     }
 }

@@ -30,9 +30,13 @@ use std::time::{Instant, UNIX_EPOCH};
 pub use fences::{Handshake, handshake};
 
 use crate::nodes::table::MAX_ROWS;
+use crate::waiting::sleepers::Slot;
 use crate::{Globals, Hardware, Local, Native, Pairing, Platform, ThreadNodes};
 
 static GLOBALS: Globals<Native, [ThreadNodes<Native>; MAX_ROWS]> = Globals::new();
+
+/// Room for as many sleepers as the node table has rows. Only the pages in use take memory.
+static SLEEPERS: [Slot<Native>; MAX_ROWS.next_power_of_two()] = [const { Slot::new() }; _];
 
 // SAFETY: the memory operations are the hardware's, the state is this platform's alone, and no
 // method unwinds.
@@ -75,6 +79,11 @@ unsafe impl Platform for Native {
     #[inline(always)]
     fn globals() -> &'static Globals<Self> {
         &GLOBALS
+    }
+
+    #[inline(always)]
+    fn sleepers() -> &'static [Slot<Self>] {
+        &SLEEPERS
     }
 
     /// Bypasses the global allocator, which may itself be guarded by one of these locks.

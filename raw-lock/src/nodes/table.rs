@@ -34,6 +34,12 @@ pub unsafe fn node_at<P: Platform>(position: usize) -> &'static Node<P> {
     &rows::<P>()[position / LEVELS].0[position % LEVELS]
 }
 
+/// The one word of the node at `position` that any thread may use, since nothing relies on it.
+#[inline]
+pub fn clock_at<P: Platform>(position: usize) -> Option<&'static Atomic<usize, P>> {
+    Some(&rows::<P>().get(position / LEVELS)?.0[position % LEVELS].clock)
+}
+
 /// The inverse of [`node_at`].
 #[inline]
 pub fn position_of<P: Platform>(node: *const Node<P>) -> usize {

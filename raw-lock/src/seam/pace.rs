@@ -26,7 +26,7 @@ pub struct Backoff;
 #[derive(Clone, Copy, Debug)]
 pub struct Yield;
 
-/// Spin while that has lately paid, then sleep. It never yields.
+/// Spin for a while, then sleep. It never yields.
 #[derive(Clone, Copy, Debug)]
 pub struct Park;
 

@@ -7,7 +7,7 @@ use core::sync::atomic::{self, Ordering};
 
 use super::event::Event;
 use super::pace::{Gap, Pace, Pacer};
-use super::state::{Globals, Local};
+use super::state::{Globals, Local, Slot};
 use super::time::Moment;
 use super::word::{Hardware, Rmw, Word};
 
@@ -45,7 +45,7 @@ pub unsafe trait Platform: Sized + 'static {
     }
 
     /// Nanoseconds on any clock, wrapping, if the platform has one. A sleeping, stealing lock uses
-    /// it to tell when a thread had better keep off. A wrong answer costs only speed.
+    /// it to tell when a waiter has waited too long. A wrong answer breaks no bound.
     fn nanos() -> Option<usize> {
         Self::micros().map(|micros| micros.wrapping_mul(1000))
     }
@@ -55,6 +55,13 @@ pub unsafe trait Platform: Sized + 'static {
 
     /// The state shared by all threads. Always the same value.
     fn globals() -> &'static Globals<Self>;
+
+    /// The table of sleepers: always the same one. A larger one has fewer collisions.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn sleepers() -> &'static [Slot<Self>] {
+        &Self::globals().sleepers
+    }
 
     /// Memory for a queue node. It does not return if there is none. qspinlock never calls it.
     fn allocate(layout: Layout) -> NonNull<u8>;
@@ -205,22 +212,20 @@ pub unsafe trait Platform: Sized + 'static {
         true
     }
 
-    /// Stands between a store and a look for the threads that nap until they see it.
+    /// Stands between a release and the look for its sleepers.
     #[doc(hidden)]
     #[inline(always)]
     #[track_caller]
-    fn before_looking_for_nappers() {
-        // Pairs with the time that a nap takes: the store is under way before the look is made.
+    fn before_looking_for_sleepers() {
+        // Pairs with the time before a sleeper's recheck: the store is under way before the look.
         atomic::compiler_fence(Ordering::SeqCst);
     }
 
-    /// Whether every store made before the nap is now in sight. Hardware gives no such promise. A
-    /// checker makes it so, and the thread then sleeps with no timer to hide a lost wake-up.
+    /// By now a sleeper can see every store that was in flight when it fell asleep. Time sees to that
+    /// on hardware, and a checker must do it here.
     #[doc(hidden)]
     #[track_caller]
-    fn after_nap() -> bool {
-        false
-    }
+    fn before_recheck() {}
 
     /// A hint to fetch the line at `address` for writing. It is no access.
     #[doc(hidden)]

@@ -22,17 +22,12 @@ pub struct Local {
     pub(crate) home: Scratch,
     /// Whether it has used that row before.
     pub(crate) settled: Scratch,
-    /// The lock at which it last had to wake a waiter.
+    /// The FIFO lock at which it last had to wake a waiter. See `waiting::convoy`.
     pub(crate) woke_at: Scratch,
-    /// One for each `policy::Occasion`.
-    pub(crate) habits: [Habit; 3],
-    /// How long it expects to spin in a FIFO queue. See `waiting::policy`.
-    pub(crate) usual_stretches: Scratch,
-    pub(crate) laps: Laps,
-    /// The sleeping lock that it took last, until it releases any. See `waiting::turn`.
+    /// Its recent spins that failed or were skipped. See `waiting::spin`.
+    pub(crate) spin_misses: Scratch,
+    /// The sleeping mutex that it took last, until it releases any. See `waiting::turn`.
     pub(crate) holds: Scratch,
-    /// The address that it must wake at its next release, or 0.
-    pub(crate) owes_wake: Scratch,
     pub(crate) on_retire: Cell<Option<fn()>>,
 }
 
@@ -47,7 +42,7 @@ impl Local {
                 listed: Cell::new(0),
             },
             lock_words: LockWords {
-                qspinlock: [const { Scratch::new(0) }; _],
+                qspinlock: WideScratch([const { Scratch::new(0) }; _]),
                 asymmetric: [const { Scratch::new(0) }; _],
             },
             serial: Scratch::new(0),
@@ -55,24 +50,8 @@ impl Local {
             home: Scratch::new(index),
             settled: Scratch::new(0),
             woke_at: Scratch::new(0),
-            habits: [const {
-                Habit {
-                    rest: Scratch::new(0),
-                    resting: Scratch::new(0),
-                }
-            }; _],
-            laps: Laps {
-                lock: Scratch::new(0),
-                since: Scratch::new(0),
-                turns: Scratch::new(0),
-                wait: Scratch::new(0),
-                waits: Scratch::new(0),
-                level: Scratch::new(0),
-                shy_for: Scratch::new(0),
-            },
-            usual_stretches: Scratch::new(0),
+            spin_misses: Scratch::new(0),
             holds: Scratch::new(0),
-            owes_wake: Scratch::new(0),
             on_retire: Cell::new(None),
         }
     }
@@ -81,34 +60,10 @@ impl Local {
 /// Words that start at 0, and mean what their lock crate says. A lock on the seam has no other
 /// place for per-thread state.
 pub struct LockWords {
-    pub qspinlock: [Scratch; 2],
+    /// Its place in a batch of overtakes.
+    pub qspinlock: WideScratch,
     /// Back at 0 once the thread has retired.
     pub asymmetric: [Scratch; 5],
-}
-
-/// How one kind of spin has fared on a thread. See `waiting::policy`.
-pub(crate) struct Habit {
-    /// How many spins the next failure will skip.
-    pub(crate) rest: Scratch,
-    /// How many are still to be skipped.
-    pub(crate) resting: Scratch,
-}
-
-/// See `waiting::rivalry`. Times are in nanoseconds.
-pub(crate) struct Laps {
-    /// The lock of the thread's last timed wait.
-    pub(crate) lock: Scratch,
-    /// When that wait ended.
-    pub(crate) since: Scratch,
-    /// Its turns at that lock since then.
-    pub(crate) turns: Scratch,
-    /// How long that wait took.
-    pub(crate) wait: Scratch,
-    /// All its waits, timed or not.
-    pub(crate) waits: Scratch,
-    pub(crate) level: Scratch,
-    /// For how many more timed waits it shies from the queue.
-    pub(crate) shy_for: Scratch,
 }
 
 /// See `nodes::heap`.
@@ -145,7 +100,25 @@ impl Scratch {
     }
 }
 
-pub(crate) const BUCKET_BITS: u32 = 9;
+/// Sixty-four private bits on any target.
+pub struct WideScratch([Scratch; 8 / size_of::<usize>()]);
+
+impl WideScratch {
+    #[inline(always)]
+    pub fn get(&self) -> u64 {
+        (0..)
+            .zip(&self.0)
+            .map(|(index, part)| (part.get() as u64) << (index * usize::BITS))
+            .sum()
+    }
+
+    #[inline(always)]
+    pub fn set(&self, value: u64) {
+        for (index, part) in (0..).zip(&self.0) {
+            part.set((value >> (index * usize::BITS)) as usize);
+        }
+    }
+}
 
 /// Pin counts are spread over lines so that `try_lock` on unrelated locks rarely shares one.
 pub(crate) const STRIPES: usize = 8;
@@ -159,8 +132,8 @@ pub const LEVELS: usize = 4;
 /// threads can wait in qspinlock queues at once; rows past 16,383 are not used.
 #[repr(C)]
 pub struct Globals<P, Rows: ?Sized = [ThreadNodes<P>]> {
-    pub(crate) sleepers: [Bucket<P>; 1 << BUCKET_BITS],
-    pub(crate) convoys: [Convoy<P>; 1 << BUCKET_BITS],
+    pub(crate) sleepers: [Slot<P>; 256],
+    pub(crate) convoys: [Convoy<P>; 512],
     pub(crate) reclaim: Reclaim<P>,
     pub(crate) asymmetric: [Atomic<usize, P>; 3],
     pub(crate) last_serial: Atomic<usize, P>,
@@ -177,10 +150,10 @@ impl<P, const N: usize> Globals<P, [ThreadNodes<P>; N]> {
     )]
     pub const fn new() -> Self {
         Self {
-            sleepers: [const { Bucket::new() }; _],
+            sleepers: [const { Slot::new() }; _],
             convoys: [const {
                 Convoy {
-                    sleepers: Atomic::new(0),
+                    members: Atomic::new(0),
                     ends: Atomic::new(0),
                 }
             }; _],
@@ -197,27 +170,34 @@ impl<P, const N: usize> Globals<P, [ThreadNodes<P>; N]> {
 }
 
 /// See `waiting::sleepers`.
-pub struct Bucket<P> {
-    /// The address that threads sleep for, or 0.
+#[repr(C)]
+pub struct Slot<P> {
+    /// The address whose next release the entry waits for.
     pub(crate) awaited: Atomic<usize, P>,
-    /// What they sleep on. It changes after each clearing of `awaited`.
+    /// How many entries belong here or earlier, and stand later.
+    pub(crate) passed: Atomic<u32, P>,
+    /// Changes when the entry is removed. Its sleepers sleep on it.
     pub(crate) round: Atomic<u32, P>,
+    /// The address that the releaser wakes: `round`'s, or that of a wake-up that was put off.
+    pub(crate) target: Atomic<usize, P>,
 }
 
-impl<P> Bucket<P> {
+impl<P> Slot<P> {
     #[expect(clippy::new_without_default)]
     pub const fn new() -> Self {
         Self {
             awaited: Atomic::new(0),
+            passed: Atomic::new(0),
             round: Atomic::new(0),
+            target: Atomic::new(0),
         }
     }
 }
 
 /// See `waiting::convoy`.
 pub(crate) struct Convoy<P> {
-    /// The threads asleep in the queues of the locks that hash here.
-    pub(crate) sleepers: Atomic<u32, P>,
+    /// How many threads sleep in the queue of the lock that last had one here, and its tag.
+    pub(crate) members: Atomic<u32, P>,
     /// What those who stand aside sleep on.
     pub(crate) ends: Atomic<u32, P>,
 }
@@ -239,6 +219,8 @@ pub struct Node<P> {
     pub grant: Grant<P>,
     pub(crate) next: Atomic<*mut Self, P>,
     pub previous: Atomic<*mut Self, P>,
+    /// Last in a stealing lock's queue: when that last moved, by `Platform::nanos`.
+    pub(crate) clock: Atomic<usize, P>,
     /// Table nodes only: see `nodes::table`.
     pub(crate) user: Atomic<usize, P>,
     pub(crate) waits_for: Atomic<usize, P>,
@@ -254,6 +236,7 @@ impl<P> Node<P> {
             grant: Grant::new(),
             next: Atomic::new(null_mut()),
             previous: Atomic::new(null_mut()),
+            clock: Atomic::new(0),
             user: Atomic::new(0),
             waits_for: Atomic::new(0),
             spare: AtomicPtr::new(null_mut()),

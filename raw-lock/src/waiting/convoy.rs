@@ -6,7 +6,7 @@
 //! queue are running.
 //!
 //! It stands aside in `lock`, where it was going to wait anyway, and never in `unlock`, where it may
-//! have other work. All of this is a hint: it orders nothing, and every sleep here has a timer.
+//! have other work. All of this is a hint: it orders nothing, and whoever stands aside has a timer.
 
 use core::sync::atomic::Ordering::Relaxed;
 
@@ -23,8 +23,14 @@ use crate::thread::local;
 const AWAITED: u32 = 1;
 const ENDED: u32 = 2;
 
-fn of<P: Platform>(lock: usize) -> &'static Convoy<P> {
-    &P::globals().convoys[sleepers::hash::<P>(lock)]
+/// In `Convoy::members`. The other bits are a tag that tells apart the locks that hash alike.
+const COUNT: u32 = 0xFFFF;
+
+/// The convoy at `lock`, and that lock's tag.
+fn of<P: Platform>(lock: usize) -> (&'static Convoy<P>, u32) {
+    let (convoys, hash): (&[Convoy<P>], u32) = (&P::globals().convoys, sleepers::hash::<P>(lock));
+    let tag: u32 = (hash << convoys.len().ilog2()) & !COUNT;
+    (&convoys[sleepers::index_of(hash, convoys.len())], tag)
 }
 
 /// Whether a sleep at `address` is one of standing aside, which may rightly end by its timer.
@@ -36,18 +42,27 @@ pub fn is_aside<P: Platform>(address: usize) -> bool {
 /// Runs `sleep` as a member of the convoy at `lock`. The last to leave calls the others back.
 #[cold]
 pub fn asleep<P: Platform, T>(lock: usize, sleep: impl FnOnce() -> Option<T>) -> Option<T> {
-    let Convoy { sleepers, ends } = of::<P>(lock);
-    sleepers.fetch_add(1, Relaxed);
+    let (convoy, tag): (&Convoy<P>, u32) = of(lock);
+    // It takes the count over from any other lock, whose threads may stay blocked for days.
+    convoy.update(|members| Some(tag | COUNT.min(count(members, tag) + 1)));
     let result: Option<T> = sleep();
-    let is_last: bool = sleepers.fetch_add(1u32.wrapping_neg(), Relaxed) == 1;
-    if is_last && ends.fetch_add(ENDED, Relaxed) & AWAITED != 0 {
-        ends.fetch_and(!AWAITED, Relaxed);
+    let left: Option<u32> =
+        convoy.update(|members| Some(tag | count(members, tag).checked_sub(1)?));
+    if left == Some(tag) && convoy.ends.fetch_add(ENDED, Relaxed) & AWAITED != 0 {
+        convoy.ends.fetch_and(!AWAITED, Relaxed);
         match result {
-            Some(_) => turn::wake_at_end::<P>(ends.address()),
-            None => P::wake(ends.address()),
+            Some(_) => sleepers::wake_at_release::<P>(lock, convoy.ends.address()),
+            None => P::wake(convoy.ends.address()),
         }
     }
     result
+}
+
+fn count(members: u32, tag: u32) -> u32 {
+    match members & !COUNT == tag {
+        true => members & COUNT,
+        false => 0,
+    }
 }
 
 /// Notes that this thread had to wake a waiter of `lock`.
@@ -69,26 +84,38 @@ pub fn stand_aside<P: Platform>(wanted: &impl RawMutex, deadline: Deadline<P>) {
 #[inline(never)]
 fn consider<P: Platform>(wanted: &impl RawMutex, deadline: Deadline<P>) {
     let local: &Local = local::<P>();
-    let convoy: &Convoy<P> = of(local.woke_at.get());
-    if convoy.is_over() {
+    let (convoy, tag): (&Convoy<P>, u32) = of(local.woke_at.get());
+    if convoy.is_over(tag) {
         local.woke_at.set(0);
-    } else if !turn::is_under_way::<P>() && wanted.is_locked() {
+    } else if turn::held::<P>().is_none() && wanted.is_locked() {
         // A free lock is never refused, and a holder would hold others up.
         local.woke_at.set(0);
-        convoy.outwait(deadline);
+        convoy.outwait(tag, deadline);
     }
 }
 
 impl<P: Platform> Convoy<P> {
-    fn is_over(&self) -> bool {
-        self.sleepers.load(Relaxed) == 0
+    /// Returns the new `members`, unless `change` leaves them alone.
+    fn update(&self, change: impl Fn(u32) -> Option<u32>) -> Option<u32> {
+        let mut old: u32 = self.members.load(Relaxed);
+        loop {
+            let new: u32 = change(old)?;
+            match self.members.compare_exchange(old, new, Relaxed, Relaxed) {
+                Ok(_) => return Some(new),
+                Err(now) => old = now,
+            }
+        }
+    }
+
+    fn is_over(&self, tag: u32) -> bool {
+        count(self.members.load(Relaxed), tag) == 0
     }
 
     /// A thread that is called back may not run until the next convoy, which it waits out too.
-    fn outwait(&self, deadline: Deadline<P>) {
+    fn outwait(&self, tag: u32, deadline: Deadline<P>) {
         for _ in 0..TRIES {
             let limit: Deadline<P> = within::<P>(PATIENCE, deadline);
-            if !self.await_call(limit) || self.is_over() {
+            if !self.await_call(tag, limit) || self.is_over(tag) {
                 return;
             }
             // If the next came this soon, the call caused it: those called back preempted the queue.
@@ -99,9 +126,9 @@ impl<P: Platform> Convoy<P> {
     }
 
     /// Returns `false` if there is no convoy, or at `limit`.
-    fn await_call(&self, limit: Deadline<P>) -> bool {
+    fn await_call(&self, tag: u32, limit: Deadline<P>) -> bool {
         let own: u32 = self.ends.load(Relaxed) | AWAITED;
-        while !self.is_over() && !expired::<P>(limit) {
+        while !self.is_over(tag) && !expired::<P>(limit) {
             self.ends.fetch_or(AWAITED, Relaxed);
             self.ends.sleep(own, limit);
             if self.ends.load(Relaxed) | AWAITED != own {

@@ -1,9 +1,8 @@
 //! How long a wait may last.
 
-use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
-use crate::seam::{Atomic, Event, Limit, Moment, Pace, Platform, Spin, Wait};
+use crate::seam::{Atomic, Event, Moment, Platform, Wait};
 
 /// When a wait gives up; `None` waits for ever.
 pub type Deadline<P> = Option<<P as Platform>::Instant>;
@@ -35,13 +34,7 @@ pub(super) fn nap<P: Platform>(duration: Duration, deadline: Deadline<P>) {
     on_unused_word::<P>(|word| word.sleep(0, within::<P>(duration, deadline)));
 }
 
-/// Spins for `duration`, and touches nothing that is shared.
-pub(super) fn idle<P: Platform>(duration: Duration) {
-    let pace: Pace = Spin::PACE.until(Limit::Time(duration));
-    on_unused_word::<P>(|word| _ = word.poll(Relaxed, pace, |_| false));
-}
-
-fn on_unused_word<P: Platform>(wait: impl FnOnce(&Atomic<u32, P>)) {
+pub(super) fn on_unused_word<P: Platform>(wait: impl FnOnce(&Atomic<u32, P>)) {
     let word: Atomic<u32, P> = Atomic::new(0);
     wait(&word);
     P::observe(Event::Gone {

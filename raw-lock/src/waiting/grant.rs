@@ -8,8 +8,8 @@
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::deadline::{Deadline, expired};
-use super::policy::{self, GLANCE, Occasion};
-use super::{convoy, turn};
+use super::policy::BRIEFLY;
+use super::{convoy, sleepers, spin, turn};
 use crate::seam::state::Grant;
 use crate::seam::{Atomic, Pace, Platform, Wait};
 
@@ -72,8 +72,8 @@ impl<P: Platform> Grant<P> {
 
     /// Spins for as long as a hand-off or two take.
     #[inline(always)]
-    pub fn glance<W: Wait>(&self) -> Option<Outcome> {
-        self.poll(W::PACE.until(GLANCE.limit()))
+    pub fn spin_briefly<W: Wait>(&self) -> Option<Outcome> {
+        self.poll(W::PACE.until(BRIEFLY.limit()))
     }
 
     /// Waits in the FIFO queue of `lock`, whose tail `tail` reads. Returns `None` at the deadline,
@@ -88,8 +88,8 @@ impl<P: Platform> Grant<P> {
         if !W::SLEEPS {
             return self.poll(W::PACE);
         }
-        let spin = || policy::while_it_moves::<P, _>(tail, deadline, |pace| self.poll(pace));
-        policy::if_it_pays::<P, _>(Occasion::Queue, spin)
+        let spin = || spin::while_queue_moves::<P, _>(tail, deadline, |pace| self.poll(pace));
+        spin::adaptive::<P, _>(spin)
             .or_else(|| convoy::asleep::<P, _>(lock, || self.sleep(deadline)))
     }
 
@@ -170,7 +170,7 @@ impl Wake {
 
     /// Whether there is a sleeper.
     #[inline(always)]
-    pub fn is_owed(&self) -> bool {
+    fn is_owed(&self) -> bool {
         self.0 != 0
     }
 
@@ -179,6 +179,15 @@ impl Wake {
         if self.is_owed() {
             core::hint::cold_path();
             P::wake(self.0);
+        }
+    }
+
+    /// Leaves it to the next release of `lock`, which the caller holds. That keeps a system call
+    /// out of the critical section.
+    #[inline(always)]
+    pub fn send_at_release<P: Platform>(self, lock: usize) {
+        if self.is_owed() {
+            sleepers::wake_at_release::<P>(lock, self.0);
         }
     }
 
@@ -191,6 +200,7 @@ impl Wake {
         }
         if W::SLEEPS {
             turn::end::<P>();
+            sleepers::wake::<P>(lock);
         }
     }
 }

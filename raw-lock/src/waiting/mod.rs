@@ -3,16 +3,14 @@
 pub mod convoy;
 mod deadline;
 mod grant;
-mod naps;
 pub mod policy;
 mod retry;
-pub mod rivalry;
 pub mod sleepers;
+pub mod spin;
 pub mod turn;
 
 pub use deadline::{Deadline, Patience, expired, require_clock, within};
 pub use grant::{Outcome, Wake};
-pub(crate) use naps::Naps;
 pub use retry::Retry;
 
 pub use crate::seam::state::Grant;

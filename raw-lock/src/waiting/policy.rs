@@ -1,21 +1,17 @@
-//! The waiting policy of every sleeping lock: each of its constants, and when a thread spins.
+//! Every tuned number of the sleeping locks, with its reason.
 //!
 //! No wait yields. Beside a busy thread a yield costs a whole time slice, whereas a sleeper is
 //! owed the processor when it wakes.
 
 use core::time::Duration;
 
-use super::deadline::{Deadline, expired};
-use crate::seam::state::Habit;
-use crate::seam::{Limit, Pace, Platform, Spin, Wait};
-use crate::thread::{Scratch, local};
+use crate::seam::{Limit, Pace, Spin, Wait};
 
 /// A hand-off or two between running threads. It is counted in reads, to spare the clock.
-pub const GLANCE: Pace = Spin::PACE.until(Limit::Reads(32));
+pub const BRIEF_READS: u32 = 32;
 
-/// The pauses between the looks of a thread that has rivals. Each look takes the lock's line from
-/// its holder, so they are several transfers apart.
-pub const SPARSE: u32 = 64;
+/// The pauses of a first back-off, which last about a line transfer.
+pub const BACKOFF: u32 = 4;
 
 /// A sleep and its wake-up, which is all that a spin can save.
 pub const SPIN: Duration = Duration::from_micros(20);
@@ -24,81 +20,38 @@ pub const SPIN: Duration = Duration::from_micros(20);
 /// so that it is seldom paid for, and short beside a time slice.
 pub const PATIENCE: Duration = Duration::from_millis(1);
 
-/// How often a thread is held back before it takes a place in the queue. Each try is about an even
-/// chance, so few calls use them up.
+/// How often a thread tries before it takes a place in the queue, and how often a back-off doubles.
+/// Each try is about an even chance, so few calls use them up.
 pub const TRIES: u32 = 8;
 
-/// A nap that outlasts a scheduler tick sets no hardware timer, which in a virtual machine costs
-/// more than the sleep.
-pub const FIRST_NAP: Duration = Duration::from_millis(5);
+/// The overtakes that a thread counts in its own memory between two writes to the lock.
+pub const BATCH: u32 = 64;
 
-/// A lock's naps double up to this, and a `Condvar`'s start from it. It is too seldom to keep a
-/// processor from idling.
-pub const LONGEST_NAP: Duration = Duration::from_secs(1);
+/// The acquisitions by an asymmetric mutex's preferred thread that save what one handshake costs.
+pub const STREAK: u32 = 4096;
 
-/// A cost that is one part in this many is not worth avoiding.
-pub const NEGLIGIBLE: usize = 32;
+/// The handshakes that a preferred thread can pay for in advance, to outlast a burst of visits.
+pub const GRACE: u32 = 8;
 
-/// How many waits a thread remembers a failure for. A futile [`SPIN`] this seldom costs a negligible
-/// share of the sleeps between.
-pub const MEMORY: usize = 255;
+// The rest follow from those.
 
-/// Spinning for as long as [`SPIN`].
-pub const SPINNING: Pace = Spin::PACE.until(Limit::Time(SPIN));
+/// Spinning for [`BRIEF_READS`].
+pub const BRIEFLY: Pace = Spin::PACE.until(Limit::Reads(BRIEF_READS));
 
-/// What a thread may spin for.
-#[derive(Clone, Copy)]
-pub enum Occasion {
-    Queue,
-    Holder,
-    Notification,
-}
+/// Spinning for one hand-off, which is what a pending waiter needs to take a free lock.
+pub const HAND_OVER: Pace = Spin::PACE.until(Limit::Reads(BRIEF_READS / 2));
 
-/// Runs `spin` if that has lately paid. Each failure in a row doubles the number of spins that are
-/// skipped, so a thread that shares its processor with the one it waits for soon sleeps at once.
-pub fn if_it_pays<P: Platform, T>(
-    occasion: Occasion,
-    spin: impl FnOnce() -> Option<T>,
-) -> Option<T> {
-    let Habit { rest, resting } = &local::<P>().habits[occasion as usize];
-    if let Some(left) = resting.get().checked_sub(1) {
-        resting.set(left);
-        return None;
-    }
-    let result: Option<T> = spin();
-    match result {
-        Some(_) => rest.set(rest.get() / 2),
-        None => {
-            rest.set((2 * rest.get() + 1).min(MEMORY));
-            resting.set(rest.get());
-        }
-    }
-    result
-}
+/// When others claim the lock for the queue's head, which then has half its patience left for
+/// getting a processor.
+pub const OVERDUE: Duration = PATIENCE.checked_div(2).unwrap();
 
-/// Repeats `spin` for as long as the queue's `tail` keeps changing, up to [`PATIENCE`]. A long queue
-/// of running threads takes longer than any fixed spin, and one sleeper would stall it.
-pub fn while_it_moves<P: Platform, T>(
-    tail: impl Fn() -> usize,
-    deadline: Deadline<P>,
-    spin: impl Fn(Pace) -> Option<T>,
-) -> Option<T> {
-    // It takes two of these to see that the tail stands still.
-    const STRETCH: Duration = SPIN.checked_div(2).unwrap();
-    const MOST: usize = (PATIENCE.as_nanos() / STRETCH.as_nanos()) as usize;
-    // A look at the tail takes the line from the holder, so it is only for unusually long waits.
-    let usual: &Scratch = &local::<P>().usual_stretches;
-    let unwatched: usize = usual.get();
-    usual.set(0);
-    let mut seen: Option<usize> = None;
-    for stretch in 0..MOST {
-        if let Some(result) = spin(Spin::PACE.until(Limit::Time(STRETCH))) {
-            usual.set(2 * stretch);
-            return Some(result);
-        }
-        if expired::<P>(deadline) || (stretch >= unwatched && seen.replace(tail()) == seen) {
-            break;
-        }
-    }
-    None
-}
+/// A sleeper's one timer. It outlasts a scheduler tick, and so sets no hardware timer, which in a
+/// virtual machine costs more than the sleep.
+pub const RECHECK: Duration = PATIENCE.checked_mul(TRIES).unwrap();
+
+/// How many [`SPIN`]s a new head leaves a busy lock alone: one for its own sleep, and one for that
+/// of the thread that it displaces.
+pub const HEAD_BACKOFFS: u32 = 2;
+
+/// The reads that bias an asymmetric reader-writer lock. A write also pays for a look at every seat.
+pub const READ_STREAK: u32 = 4 * STREAK;

@@ -3,7 +3,7 @@
 use core::time::Duration;
 
 use super::deadline::nap;
-use super::policy::{GLANCE, PATIENCE, SPIN};
+use super::policy::{BRIEFLY, PATIENCE, SPIN};
 use crate::seam::{Gap, Limit, Platform, Wait};
 
 /// Paces a loop of attempts.
@@ -11,10 +11,10 @@ use crate::seam::{Gap, Limit, Platform, Wait};
 pub struct Retry(u32);
 
 impl Retry {
-    /// After a glance the other thread has lost its processor, so a sleeping lock naps, twice as
+    /// After a brief spin the other thread has lost its processor, so a sleeping lock naps, twice as
     /// long each time.
     pub fn rest<W: Wait, P: Platform>(&mut self) {
-        match (W::PACE.gap(self.0), GLANCE.limit()) {
+        match (W::PACE.gap(self.0), BRIEFLY.limit()) {
             (_, Limit::Reads(reads)) if W::SLEEPS && self.0 >= reads => {
                 let time: Duration = SPIN * 2u32.saturating_pow(self.0 - reads);
                 nap::<P>(time.min(PATIENCE), None);

@@ -284,15 +284,8 @@ unsafe impl Platform for Checked {
         Pairing::All
     }
 
-    /// Naps that went on for ever would run the clock out.
-    fn after_nap() -> bool {
-        with(|world| {
-            let is_sure: bool = world.random.bool();
-            if is_sure {
-                world.drain_all();
-            }
-            is_sure
-        })
+    fn before_recheck() {
+        with(World::drain_all);
     }
 
     fn stable_address(address: usize) -> usize {

@@ -119,7 +119,7 @@ impl World {
 
     /// Every thread waits. Once all stores have drained, a sleeper that only its timer can wake has
     /// lost a wake-up. Three kinds are excused: a plain delay, on a word that is otherwise unused,
-    /// standing aside, and the one nap that follows a race with a buffered store.
+    /// standing aside, and the one timer that follows a race with a buffered store.
     fn idle(&mut self) {
         if self.buffering != 0 {
             let hurried: bool = self.temperament.timer != 0 && self.random.bool();

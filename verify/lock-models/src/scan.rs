@@ -166,8 +166,8 @@ fn is_half_of_pair(function: &str) -> bool {
     let halves: [&str; 4] = [
         "light_fence",
         "heavy_fence",
-        "before_looking_for_nappers",
-        "after_nap",
+        "before_looking_for_sleepers",
+        "before_recheck",
     ];
     halves.iter().any(|half| function.ends_with(half))
 }

@@ -37,8 +37,8 @@ pub struct Settings {
     pub one_row: bool,
     /// Threads start with used nodes, so that no fault shows merely as a race with an allocation.
     pub used_nodes: bool,
-    /// Every address hashes to one sleeper bucket.
-    pub one_bucket: bool,
+    /// Every address has the same home in the table of sleepers.
+    pub one_hash: bool,
     /// Each thread's first untimed sleep returns for no reason.
     pub spurious_wakes: bool,
     /// The system refuses the handshake, so only prepared threads run real light fences.
@@ -52,7 +52,7 @@ impl Settings {
             reduces: true,
             one_row: false,
             used_nodes: false,
-            one_bucket: false,
+            one_hash: false,
             spurious_wakes: false,
             no_handshake: false,
         }

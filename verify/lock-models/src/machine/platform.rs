@@ -49,6 +49,10 @@ unsafe impl Platform for Loom {
         machine(|machine| machine.now.threads.current().clock)
     }
 
+    fn nanos() -> Option<usize> {
+        Some(Self::now().as_nanos() as usize)
+    }
+
     fn local() -> NonNull<Local> {
         machine(|machine| machine.now.threads.local())
     }
@@ -168,19 +172,18 @@ unsafe impl Platform for Loom {
         })
     }
 
-    /// With [`after_nap`](Self::after_nap), this stands for a store's arrival within a nap.
-    fn before_looking_for_nappers() {
+    /// With [`before_recheck`](Self::before_recheck), this stands for a store's arrival in time.
+    fn before_looking_for_sleepers() {
         fences::light(Location::caller(), true);
     }
 
-    fn after_nap() -> bool {
-        note("outlasts a nap");
+    fn before_recheck() {
+        note("rechecks");
         fences::heavy(Location::caller());
-        true
     }
 
     fn stable_address(address: usize) -> usize {
-        machine(|machine| match machine.settings.one_bucket {
+        machine(|machine| match machine.settings.one_hash {
             true => 0,
             false => machine.now.memory.rank(address),
         })

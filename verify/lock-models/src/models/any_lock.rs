@@ -19,11 +19,8 @@ pub(super) fn models() -> Vec<Model> {
         ),
         suite::<McsPark>(2, &["sleeps", "link_behind"]),
         suite::<ClhPark>(2, &["sleeps"]),
-        suite::<QFair>(
-            2,
-            &["sleeps", "outlasts a nap", "wait_as_pending", "reach_head"],
-        ),
-        suite::<QSteal>(2, &["sleeps", "outlasts a nap", "claim", "link_behind"]),
+        suite::<QFair>(2, &["sleeps", "rechecks", "wait_as_pending", "reach_head"]),
+        suite::<QSteal>(2, &["sleeps", "rechecks", "claim", "link_behind"]),
         suite::<Biased>(1, &["sleeps", "exclude"]),
         suite::<Adapting>(1, &["sleeps", "count_turn"]),
     ]

@@ -36,8 +36,7 @@ pub(super) fn models() -> Vec<Model> {
             .reaching(&["count_turn", "moves"]),
         Model::new(Biased::NAME, "gone-before", 3, gone_before).reaching(&["exclude"]),
         Model::new(Biased::NAME, "next-lock", 3, next_lock).reaching(&["handshakes"]),
-        Model::new(Adapting::NAME, "debt", 1, debt).reaching(&["pay_debt"]),
-        Model::new(Adapting::NAME, "trial", 2, trial).reaching(&["count_turn"]),
+        Model::new(Adapting::NAME, "first-user", 2, first_user).reaching(&["count_turn"]),
         Model::new(Biased::NAME, "watched-claim", 2, watched_claim),
     ]
 }
@@ -220,24 +219,8 @@ fn next_lock() {
     assert!(settle(&mutex) >= 1);
 }
 
-/// A visit that was not paid for costs the preferred thread its next streaks.
-fn debt() {
-    let mutex: Mutex<AsymmetricLock<Mcs, Loom, Adaptive<9, 0>>> = mutex();
-    let is_visited: Atomic<u32, Loom> = Atomic::new(0);
-    let debtor = || {
-        is_visited.spin_until::<Spin>(Relaxed, |is_visited| is_visited == 1);
-        (0..9).for_each(|_| visit(&mutex));
-        assert!(!mutex.is_preferred());
-    };
-    let visitor = || {
-        visit(&mutex);
-        is_visited.store(1, Relaxed);
-    };
-    against(&mutex, &debtor, &[&visitor]);
-}
-
-/// A visit cannot bring back a trial that is being given up. Tries begin none.
-fn trial() {
+/// A visit cannot bring back a first user's preference that is being given up. Tries make no one first.
+fn first_user() {
     let mutex: Mutex<AsymmetricLock<Mcs, Loom, Adaptive<9, 2>>> = mutex();
     let first = || {
         attempt(mutex.try_lock());

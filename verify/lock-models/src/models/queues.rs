@@ -40,6 +40,7 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(QSteal::NAME, "signal-handler", 0, signal_handler).reaching(&["lease_nested"]),
         Model::new(QSteal::NAME, "bound", 2, stealing_bound)
             .reaching(&["draw_batch", "is overtaken"]),
+        Model::new(QSteal::NAME, "overdue", 0, overdue).reaching(&["is_overdue", "idle"]),
         Model::new(QSteal::NAME, "fair-unlock", 1, fair_unlock),
     ]
 }
@@ -131,7 +132,7 @@ fn signal_handler() {
     assert!(settle(&inner) >= 1);
 }
 
-/// A thief that locks again and again passes the head no more often than the lock promises.
+/// A thread that locks again and again passes the head no more often than the lock promises.
 fn stealing_bound() {
     let Fairness::Bounded {
         overtakes,
@@ -143,7 +144,7 @@ fn stealing_bound() {
     let bound: u32 = overtakes + per_thread;
     let mutex: Mutex<QSteal> = mutex();
     let (passes, is_served): (Cell<u32>, Cell<bool>) = Default::default();
-    let thief = || {
+    let barger = || {
         hold(&mutex);
         for _ in 0..=bound {
             let Some(_guard) = mutex.try_lock() else {
@@ -155,7 +156,7 @@ fn stealing_bound() {
             }
         }
     };
-    run_in_order(&[&thief, &|| {
+    run_in_order(&[&barger, &|| {
         let _guard: Guard<'_, QSteal> = mutex.lock();
         is_served.set(true);
     }]);
@@ -184,4 +185,12 @@ fn fair_unlock() {
         mutex.snapshot()
     );
     assert!(settle(&mutex) >= 2);
+}
+
+/// The head backs off while it is passed, and the thread that passes it keeps the time.
+fn overdue() {
+    let mutex: Mutex<QSpinLock<Park, Loom, Stealing<3, 1>>> = mutex();
+    let barger = || (0..3).for_each(|_| hold(&mutex));
+    run_in_order(&[&barger, &|| visit(&mutex), &|| visit(&mutex)]);
+    assert_eq!(settle(&mutex), 5);
 }

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use raw_lock::waiting::sleepers;
 use raw_lock::{Atomic, Local};
 
 use super::any_lock::three_threads;
@@ -11,7 +12,7 @@ use crate::machine::{choose, run_in_order};
 /// Over before the first sleep, and long enough for every stage of one.
 pub(super) const TIMEOUTS: [Duration; 2] = [Duration::ZERO, LONG];
 pub(super) const LONG: Duration = Duration::from_secs(1);
-/// Long enough for one nap.
+/// Long enough for one sleep.
 const SHORT: Duration = Duration::from_micros(900);
 
 pub(super) fn models() -> Vec<Model> {
@@ -28,7 +29,8 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(McsPark::NAME, "convoy", 0, convoy).reaching(&["await_call"]),
         Model::new(McsPark::NAME, "call-back", 1, call_back::<McsPark>).reaching(&["await_call"]),
         Model::new(QFair::NAME, "call-back", 0, call_back::<QFair>).reaching(&["await_call"]),
-        Model::new(QSteal::NAME, "doze", 1, three_threads::<QSteal>).reaching(&["doze"]),
+        Model::new(QSteal::NAME, "head-gives-up", 1, head_gives_up)
+            .reaching(&["gives up", "sleeps"]),
         Model::new(
             McsPark::NAME,
             "node-changes-queue",
@@ -62,8 +64,13 @@ pub(super) fn models() -> Vec<Model> {
             2,
             timeout_and_exit::<ClhPark>,
         ),
-        Model::new(QFair::NAME, "shared-bucket", 1, two_locks::<QFair>)
-            .with(|s| s.one_bucket = true),
+        Model::new(QFair::NAME, "colliding-sleepers", 1, two_locks::<QFair>)
+            .with(|s| s.one_hash = true)
+            .reaching(&["count_passes"]),
+        Model::new("sleepers", "slot-is-reused", 2, slot_is_reused)
+            .with(|s| s.one_hash = true)
+            .reaching(&["join", "rechecks"]),
+        Model::new("sleepers", "two-at-one-address", 2, two_at_one_address).reaching(&["join"]),
     ]);
     models
 }
@@ -198,4 +205,50 @@ fn two_locks<L: Timed>() {
     };
     run_in_order(&[&holder, &|| visit(&first), &|| visit(&second)]);
     assert_eq!((settle(&first), settle(&second)), (2, 2));
+}
+
+/// A newcomer sleeps outside the queue for the sake of a head that then gives up.
+fn head_gives_up() {
+    let mutex: Mutex<QSteal> = mutex();
+    let holder = || {
+        let guard: Guard<'_, QSteal> = mutex.lock();
+        linger();
+        Guard::unlock_fair(guard);
+        visit(&mutex);
+    };
+    run_in_order(&[&holder, &|| attempt(mutex.try_lock_until(SHORT))]);
+    assert!(settle(&mutex) >= 1);
+}
+
+fn await_value(word: &Atomic<u32, Loom>, least: u32) {
+    sleepers::sleep_until::<Loom>(word.address(), None, || word.load(Relaxed) >= least);
+}
+
+/// One slot holds a sleeper's entry and a put-off wake-up in turn, made by different threads.
+fn slot_is_reused() {
+    let [word, put_off]: [Atomic<u32, Loom>; 2] = [Atomic::new(0), Atomic::new(0)];
+    let waker = || {
+        linger();
+        sleepers::publish::<Park, _, _>(&word, 1, Relaxed);
+    };
+    let sleeper = || {
+        await_value(&word, 1);
+        while put_off.load(Relaxed) == 0 {
+            put_off.sleep(0, None);
+        }
+    };
+    let holder = || {
+        put_off.store(1, Relaxed);
+        sleepers::wake_at_release::<Loom>(word.address(), put_off.address());
+        sleepers::wake::<Loom>(word.address());
+    };
+    run_in_order(&[&sleeper, &waker, &holder]);
+}
+
+/// They share an entry, and wait for different values.
+fn two_at_one_address() {
+    let word: Atomic<u32, Loom> = Atomic::new(0);
+    let waker =
+        || (1..=2).for_each(|value| _ = sleepers::publish::<Park, _, _>(&word, value, Relaxed));
+    run_in_order(&[&|| await_value(&word, 2), &|| await_value(&word, 1), &waker]);
 }

@@ -3,8 +3,10 @@
 use std::cell::Cell;
 
 use qspinlock::{QSpinLock, Stealing};
+use raw_lock::waiting::policy::{BATCH, PATIENCE};
 use raw_lock::{Fairness, Park, Platform};
 
+use crate::support::probe::{Clocked, Stall};
 use crate::support::*;
 
 test!(waiters_are_served_as_they_came on Probe: generic);
@@ -158,6 +160,55 @@ fn a_chosen_stealing_bound_holds() {
         }
     );
     stealing_stops_at_its_bound::<Tight>();
+}
+
+test!(a_head_that_is_out_of_patience_is_served_next on Probe: StealPark);
+fn a_head_that_is_out_of_patience_is_served_next<R: Lock>() {
+    let (mutex, stall) = (Mutex::<R, _>::new(()), Stall::default());
+    let at_sleep = |step| {
+        if matches!(step, Step::Sleep(_)) {
+            stall.here();
+        }
+    };
+    team(|team| {
+        let guard = mutex.lock();
+        team.spawn(|| probe::watching(&at_sleep, || drop(mutex.lock())));
+        stall.wait();
+        thread::sleep(PATIENCE);
+        drop(guard);
+        // If the head has not claimed yet, it wakes to find the lock taken again.
+        let again = mutex.try_lock();
+        if again.is_some() {
+            stall.run_to_next();
+        }
+        drop(again);
+        let is_passed = mutex.try_lock().is_some();
+        stall.end();
+        assert!(!is_passed);
+    });
+}
+
+test!(those_who_pass_a_stalled_head_stop_when_it_is_overdue on Probe<Clocked>: StealPark);
+fn those_who_pass_a_stalled_head_stop_when_it_is_overdue<R: Lock>() {
+    let (mutex, stall) = (Mutex::<R, _>::new(()), Stall::default());
+    let at_head = |step| {
+        if step == Step::Told(Event::Head) {
+            stall.here();
+        }
+    };
+    team(|team| {
+        let guard = mutex.lock();
+        team.spawn(|| probe::watching(&at_head, || drop(mutex.lock())));
+        stall.wait();
+        drop(guard);
+        let is_passed = mutex.try_lock().is_some();
+        thread::sleep(PATIENCE);
+        let later = (0..10 * BATCH)
+            .take_while(|_| mutex.try_lock().is_some())
+            .count();
+        stall.end();
+        assert!(is_passed && later <= BATCH as usize, "{later} overtakes");
+    });
 }
 
 test!(a_thread_that_relocks_at_once_starves_no_one on Native: all);

@@ -76,8 +76,8 @@ fn only_the_other_side_pays<R: Asymmetric>() {
     );
 }
 
-test!(a_trial_costs_no_one_anything_and_ends_with_the_streak on Probe: adaptive);
-fn a_trial_costs_no_one_anything_and_ends_with_the_streak<R: Asymmetric>() {
+test!(the_first_user_costs_no_one_anything_until_its_streak on Probe: adaptive);
+fn the_first_user_costs_no_one_anything_until_its_streak<R: Asymmetric>() {
     let mutex = Mutex::<R, _>::new(());
     let lock = |times| (0..times).for_each(|_| drop(mutex.lock()));
     let visit = || elsewhere(|| handshakes(|| lock(1)));
@@ -239,15 +239,25 @@ fn one_visit_for_each_streak_is_paid_for_and_more_are_not() {
     assert_eq!([100, 50].map(stays_preferred), [true, false]);
 }
 
-test!(a_thread_that_hands_locks_on_as_it_earns_them_seldom_earns_one on Probe: Asymmetric);
-fn a_thread_that_hands_locks_on_as_it_earns_them_seldom_earns_one<R: Asymmetric>() {
+test!(a_thread_that_hands_locks_on_as_it_earns_them_wastes_one_handshake_each_time on Probe: Asymmetric);
+fn a_thread_that_hands_locks_on_as_it_earns_them_wastes_one_handshake_each_time<R: Asymmetric>() {
     let mutex = Mutex::<R, _>::new(());
     let hand_on = |_| {
         (0..4200).for_each(|_| drop(mutex.lock()));
         elsewhere(|| handshakes(|| (0..10).for_each(|_| drop(mutex.lock()))))
     };
-    hand_on(0);
-    assert_eq!((0..16).map(hand_on).sum::<usize>(), 2);
+    assert_eq!([0, 1, 2, 3].map(hand_on), [2, 1, 1, 1]);
+}
+
+test!(the_first_user_outlasts_its_grace_and_no_more);
+fn the_first_user_outlasts_its_grace_and_no_more() {
+    let mutex = asymmetric::MutexWith::<(), qspinlock::RawMutex, Adaptive<100, 2>>::new(());
+    drop(mutex.lock());
+    let outlasts_a_visit = |()| {
+        elsewhere(|| drop(mutex.lock()));
+        mutex.is_preferred()
+    };
+    assert_eq!([(); 3].map(outlasts_a_visit), [true, true, false]);
 }
 
 test!(a_fixed_preference_stays_put on Native: AsymmetricFixed);

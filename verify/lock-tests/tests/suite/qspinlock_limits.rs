@@ -24,7 +24,7 @@ fn fill_pending<'scope, R: Qspinlock>(team: &Team<'scope, '_>, mutex: &'scope Mu
     }
 }
 
-/// Whether a waiter has read the lock word more often than it would on its way into the queue.
+/// Whether a waiter sleeps, or has read the lock word more often than it would on its way into the queue.
 #[derive(Default)]
 struct Patience(AtomicUsize);
 
@@ -32,8 +32,11 @@ impl Patience {
     fn note<R: Lock, T>(&self, step: Step, mutex: &Mutex<R, T>) {
         let start = std::ptr::from_ref(mutex).addr();
         let is_lock = |address| (start..start + size_of_val(mutex)).contains(&address);
-        self.0
-            .fetch_add(step.accessed().is_some_and(is_lock).into(), Relaxed);
+        let weight = match step {
+            Step::Sleep(_) => 1000,
+            _ => step.accessed().is_some_and(is_lock).into(),
+        };
+        self.0.fetch_add(weight, Relaxed);
     }
 
     fn is_shown(&self) -> bool {
@@ -102,13 +105,13 @@ fn handlers_nest_on_four_nodes_and_then_without<R: Qspinlock>() {
 test!(#[cfg_attr(raw_lock_portable, ignore = "the portable way to sleep is not for handlers")]
     a_handler_does_not_wait_for_a_wake_up_that_it_interrupted on Probe: QspinPark);
 fn a_handler_does_not_wait_for_a_wake_up_that_it_interrupted<R: Qspinlock>() {
-    // There are fewer buckets than this, so two of the locks have their sleepers in one.
+    // There are fewer slots than this, so two of the locks have the same home.
     let mutexes = [const { Mutex::<R, usize>::new(0) }; 600];
     let mut users = std::collections::HashMap::new();
     let (interrupted, shared) = (mutexes.iter())
         .find_map(|mutex| {
-            let bucket = sleepers::bucket::<Probe>(std::ptr::from_ref(mutex).addr());
-            Some((users.insert(std::ptr::from_ref(bucket), mutex)?, mutex))
+            let home = sleepers::home::<Probe>(std::ptr::from_ref(mutex).addr());
+            Some((users.insert(std::ptr::from_ref(home), mutex)?, mutex))
         })
         .unwrap();
     let sleep_on = |mutex: &Mutex<R, usize>, asleep: &Flag| {
@@ -133,7 +136,7 @@ fn a_handler_does_not_wait_for_a_wake_up_that_it_interrupted<R: Qspinlock>() {
         team.spawn(|| sleep_on(shared, &asleep[1]));
         asleep.iter().for_each(Flag::wait);
 
-        // Stands in for a signal just after the unlock has cleared the bucket's mark.
+        // Stands in for a signal while the unlock is removing its lock's entry.
         let handler = |step| {
             if matches!(step, Step::Modify(_)) && !in_handler.is_raised() {
                 in_handler.raise();
@@ -142,8 +145,7 @@ fn a_handler_does_not_wait_for_a_wake_up_that_it_interrupted<R: Qspinlock>() {
             }
         };
         probe::watching(&handler, || drop(guard));
-        // Another test's wake-up may have cleared the mark first.
-        in_handler.raise();
+        assert!(in_handler.is_raised());
     });
     assert_eq!(*interrupted.lock(), 1);
     assert!(*shared.lock() >= 1);

@@ -12,6 +12,7 @@ use raw_lock::lock_api::{
 use raw_lock::{Park, Yield};
 use static_assertions::{assert_impl_all, assert_not_impl_any};
 
+use crate::support::probe::Stall;
 use crate::support::*;
 
 pub trait Shared: RawRwLockUpgradeDowngrade + RawRwLockUpgradeFair + Send + Sync + 'static {}
@@ -136,6 +137,84 @@ fn serves_readers<R: Shared>() {
         done.raise();
     });
     assert_eq!(room(&lock), [true; 3]);
+}
+
+type Watched = RwLock<QRwLock<Park, Probe, Stealing<4, 3>>, ()>;
+
+/// Runs `wait`, and holds it up at each step that is `wanted`.
+fn stalling(stall: &Stall, wanted: fn(Step) -> bool, wait: impl FnOnce()) {
+    probe::watching(&|step| _ = wanted(step).then(|| stall.here()), wait);
+}
+
+fn is_sleep(step: Step) -> bool {
+    matches!(step, Step::Sleep(_))
+}
+
+test!(no_one_passes_a_stalled_first_in_line);
+fn no_one_passes_a_stalled_first_in_line() {
+    for writes in [false, true] {
+        let (lock, stall) = (Watched::new(()), Stall::default());
+        team(|team| {
+            let guard = lock.write();
+            team.spawn(|| {
+                stalling(&stall, is_sleep, || match writes {
+                    true => drop(lock.write()),
+                    false => drop(lock.read()),
+                })
+            });
+            stall.wait();
+            drop(guard);
+            let seen = room(&lock);
+            stall.end();
+            assert_eq!(seen, [false; 3]);
+        });
+    }
+}
+
+/// Runs `body` on a free lock, whose only waiter is a writer that has no processor to become first.
+fn behind_a_stalled_head(body: impl FnOnce(&Watched, &Stall) -> bool) {
+    let (lock, [first, second]) = (Watched::new(()), <[Stall; 2]>::default());
+    team(|team| {
+        let guard = lock.write();
+        let ahead = team.spawn(|| stalling(&first, is_sleep, || drop(lock.write())));
+        first.wait();
+        let is_head = |step| step == Step::Told(Event::Head);
+        let (lock, second) = (&lock, &second);
+        team.spawn(move || stalling(second, is_head, || drop(lock.write())));
+        second.wait();
+        drop(guard);
+        first.end();
+        ahead.finished.wait();
+        let holds = body(lock, second);
+        second.end();
+        assert!(holds);
+    });
+}
+
+test!(writers_pass_a_stalled_waiter_within_the_bound_and_readers_never);
+fn writers_pass_a_stalled_waiter_within_the_bound_and_readers_never() {
+    behind_a_stalled_head(|lock, _| {
+        let is_read = lock.try_read().is_some();
+        let writes = (0..1000).take_while(|_| lock.try_write().is_some()).count();
+        !is_read && (1..=4 * 3 + 4).contains(&writes)
+    });
+}
+
+test!(a_reader_lines_up_when_writers_pass_the_line);
+fn a_reader_lines_up_when_writers_pass_the_line() {
+    behind_a_stalled_head(|lock, head| {
+        let (stall, mut is_passed) = (Stall::default(), true);
+        team(|team| {
+            let guard = lock.write();
+            team.spawn(|| stalling(&stall, is_sleep, || drop(lock.read())));
+            stall.wait();
+            drop(guard);
+            is_passed = lock.try_write().is_some();
+            stall.end();
+            head.end();
+        });
+        !is_passed
+    });
 }
 
 test!(a_recursive_read_passes_a_waiting_writer_or_upgrader);

@@ -79,7 +79,7 @@ fn withdraw_after_registration() {
     system::refuse_membarrier(libc::EPERM);
 }
 
-/// Outlasts the waiter's first naps, under a filter that kills the process.
+/// Outlasts the waiter's timer, under a filter that kills the process.
 fn waits_long_without_membarrier<R: Lock>() {
     in_child(|| {
         system::filter_membarrier(Vec::new(), SeccompAction::KillProcess);

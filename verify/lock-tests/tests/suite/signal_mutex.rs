@@ -154,19 +154,3 @@ fn a_forgotten_guard_does_not_condemn_the_next_mutex_in_its_place() {
         });
     });
 }
-
-test!(
-    #[cfg_attr(raw_lock_portable, ignore = "it yields where there is no futex")]
-    a_long_wait_rouses_sleepers_whose_wake_up_a_handler_may_have_interrupted
-);
-fn a_long_wait_rouses_sleepers_whose_wake_up_a_handler_may_have_interrupted() {
-    let (ordinary, signal) = (qspinlock::Mutex::new(()), SignalMutex::new(()));
-    team(|team| {
-        let _guards = (ordinary.lock(), signal.lock());
-        let sleeper = team.spawn(|| drop(ordinary.lock()));
-        wait_until(|| crate::sleeping::sleep_soundly(std::slice::from_ref(&sleeper)));
-        let before = sleeper.switches_if_asleep();
-        team.spawn(|| drop(signal.lock()));
-        wait_until(|| sleeper.switches_if_asleep() != before);
-    });
-}

@@ -1,92 +1,172 @@
-//! A long wait costs no processor time, by the kernel's count of context switches.
+//! A long wait costs no one any processor time.
 
-use std::sync::Arc;
+use std::cell::Cell;
+
+use raw_lock::Platform;
 
 use crate::support::*;
 
-/// Whether all the workers sleep through one stretch of 120 ms without waking once.
-pub fn sleep_soundly(workers: &[Arc<Worker>]) -> bool {
-    let switches = || {
-        workers
-            .iter()
-            .map(|w| w.switches_if_asleep())
-            .collect::<Option<Vec<_>>>()
-    };
-    // Past the short naps that may come before a long sleep.
-    thread::sleep(15 * MILLISECOND);
-    let before = switches();
-    thread::sleep(120 * MILLISECOND);
-    before.is_some() && switches() == before
+/// What is seen of a thread that is left blocked.
+#[derive(Default)]
+struct Blocked {
+    /// It has begun a sleep with no timer of the lock's own.
+    is_sound_asleep: Flag,
+    /// Its timers after that, or seconds after the first.
+    late_timers: AtomicUsize,
 }
 
-test!(blocked_waiters_do_not_run on Native: timed);
+impl Blocked {
+    fn watch(&self, wait: impl FnOnce()) {
+        let (has_timer, first) = (Cell::new(false), Cell::new(None));
+        let note = |step| match step {
+            Step::Timer(time) if time < HOUR / 2 => {
+                has_timer.set(true);
+                let since = first.get().unwrap_or_else(Instant::now);
+                first.set(Some(since));
+                let is_late =
+                    since.elapsed() > 3000 * MILLISECOND || self.is_sound_asleep.is_raised();
+                self.late_timers.fetch_add(is_late.into(), Relaxed);
+            }
+            Step::Sleep(_) if !has_timer.take() => self.is_sound_asleep.raise(),
+            _ => {}
+        };
+        probe::watching(&note, wait);
+    }
+
+    fn sets_repeating_timers(&self) -> bool {
+        let has_late_timers = || self.late_timers.load(Relaxed) > 0;
+        wait_until(|| self.is_sound_asleep.is_raised() || has_late_timers());
+        has_late_timers()
+    }
+}
+
+test!(blocked_waiters_do_not_run on Probe: timed);
 fn blocked_waiters_do_not_run<R: Timed>() {
     let mutex = Mutex::<R, _>::new(0);
+    let blocked = <[Blocked; 3]>::default();
     team(|team| {
-        let guard = mutex.lock();
-        let workers = [
-            team.spawn(|| *mutex.lock() += 1),
-            team.spawn(|| *mutex.try_lock_for(HOUR).unwrap() += 1),
-            team.spawn(|| *mutex.lock() += 1),
-        ];
-        wait_until(|| sleep_soundly(&workers));
-        drop(guard);
+        let _guard = mutex.lock();
+        team.spawn(|| blocked[0].watch(|| *mutex.lock() += 1));
+        team.spawn(|| blocked[1].watch(|| *mutex.try_lock_for(100 * HOUR).unwrap() += 1));
+        team.spawn(|| blocked[2].watch(|| *mutex.lock() += 1));
+        assert!(!blocked.iter().any(Blocked::sets_repeating_timers));
     });
     assert_eq!(mutex.into_inner(), 3);
 }
 
-test!(a_blocked_first_owner_does_not_run on Native: Asymmetric, AsymmetricFixed);
+test!(a_blocked_preferred_thread_does_not_run on Probe: Asymmetric, AsymmetricFixed);
+fn a_blocked_preferred_thread_does_not_run<R: Lock + asymmetric::PreferenceExt>() {
+    use asymmetric::PreferenceExt;
+    let mutex = Mutex::<R, _>::new(0);
+    let (is_preferred, held, blocked) = (Flag::default(), Flag::default(), Blocked::default());
+    team(|team| {
+        team.spawn(|| {
+            // SAFETY: a claim ends no hold.
+            assert!(PreferenceExt::claim_preference(unsafe { mutex.raw() }));
+            is_preferred.raise();
+            held.wait();
+            blocked.watch(|| *mutex.lock() += 1);
+        });
+        is_preferred.wait();
+        let _guard = mutex.lock();
+        held.raise();
+        assert!(!blocked.sets_repeating_timers());
+    });
+    assert_eq!(mutex.into_inner(), 1);
+}
+
+test!(a_condvar_waiter_does_not_run on Probe: StealPark);
+fn a_condvar_waiter_does_not_run<R: Lock>() {
+    let (mutex, blocked) = (Mutex::<R, _>::new(()), Blocked::default());
+    let condvar = raw_lock::lock_api::Condvar::<raw_lock::RawCondvar<R, Probe>>::new();
+    team(|team| {
+        team.spawn(|| blocked.watch(|| condvar.wait(&mut mutex.lock())));
+        let has_timers = blocked.sets_repeating_timers();
+        assert!(condvar.notify_one() && !has_timers);
+    });
+}
+
 test!(
     #[cfg_attr(raw_lock_portable, ignore = "it yields where there is no futex")]
-    a_blocked_signal_mutex_waiter_does_not_run
+    a_blocked_signal_mutex_waiter_sleeps
 );
-fn a_blocked_signal_mutex_waiter_does_not_run() {
-    a_blocked_first_owner_does_not_run::<qspinlock::RawSignalMutex>();
+/// Its lock is the one whose timers are counted above, on a platform that cannot be watched.
+fn a_blocked_signal_mutex_waiter_sleeps() {
+    let mutex = qspinlock::SignalMutex::new(0);
+    team(|team| {
+        let _guard = mutex.lock();
+        let waiter = team.spawn(|| *mutex.lock() += 1);
+        wait_until(|| mutex.is_contended() && waiter.switches_if_asleep().is_some());
+    });
+    assert_eq!(mutex.into_inner(), 1);
 }
 
-/// On an asymmetric lock, this is the preferred thread's side.
-fn a_blocked_first_owner_does_not_run<R: Lock>() {
-    let mutex = Mutex::<R, _>::new(0);
-    let (was_first, held) = (Flag::default(), Flag::default());
+test!(a_repeating_timer_is_caught);
+fn a_repeating_timer_is_caught() {
+    let (word, blocked) = (raw_lock::Atomic::<u32, Probe>::new(0), Blocked::default());
+    let nap = || word.sleep(0, Some(<Probe>::now() + 1000 * MILLISECOND));
     team(|team| {
-        let first = [team.spawn(|| {
-            *mutex.lock() += 1;
-            was_first.raise();
-            held.wait();
-            *mutex.lock() += 1;
-        })];
-        was_first.wait();
+        team.spawn(|| {
+            blocked.watch(|| {
+                while word.load(Relaxed) == 0 {
+                    nap()
+                }
+            })
+        });
+        let is_caught = blocked.sets_repeating_timers();
+        word.store(1, Relaxed);
+        assert!(is_caught);
+    });
+}
+
+/// Runs `body` while a thread sleeps at each of `count` locks.
+fn beside_sleepers<R: Lock>(count: usize, body: impl FnOnce()) {
+    let stalled: Vec<_> = (0..count)
+        .map(|_| (Mutex::<R, _>::new(0), Flag::default()))
+        .collect();
+    team(|team| {
+        let _guards: Vec<_> = stalled.iter().map(|(mutex, _)| mutex.lock()).collect();
+        for (mutex, asleep) in &stalled {
+            let note = move |step| {
+                if matches!(step, Step::Sleep(_)) {
+                    asleep.raise();
+                }
+            };
+            team.spawn(move || probe::watching(&note, || *mutex.lock() += 1));
+        }
+        stalled.iter().for_each(|(_, asleep)| asleep.wait());
+        body();
+    });
+    assert!(stalled.iter().all(|(mutex, _)| *mutex.lock() == 1));
+}
+
+test!(a_free_lock_wakes_no_one_beside_blocked_threads on Probe: timed);
+fn a_free_lock_wakes_no_one_beside_blocked_threads<R: Lock>() {
+    let free: Vec<_> = (0..1000).map(|_| Mutex::<R, _>::new(())).collect();
+    beside_sleepers::<R>(40, || {
+        let use_all = || free.iter().for_each(|mutex| drop(mutex.lock()));
+        assert_eq!(
+            probe::count(|step| matches!(step, Step::Wake(_)), use_all),
+            0
+        );
+    });
+}
+
+test!(timeouts_leave_nothing_in_the_table on Probe: timed);
+fn timeouts_leave_nothing_in_the_table<R: Timed>() {
+    in_child(|| {
+        let mutex = Mutex::<R, _>::new(());
         let guard = mutex.lock();
-        held.raise();
-        wait_until(|| sleep_soundly(&first));
-        drop(guard);
-    });
-    assert_eq!(mutex.into_inner(), 2);
-}
-
-test!(a_condvar_waiter_does_not_run);
-fn a_condvar_waiter_does_not_run() {
-    let (mutex, condvar) = (qspinlock::Mutex::new(()), qspinlock::Condvar::new());
-    team(|team| {
-        let waiter = [team.spawn(|| condvar.wait(&mut mutex.lock()))];
-        wait_until(|| sleep_soundly(&waiter));
-        assert!(condvar.notify_one());
+        assert!(elsewhere(|| mutex.try_lock_for(2 * MILLISECOND).is_none()));
+        mem::forget(guard);
+        let start = std::ptr::from_ref(&mutex).addr();
+        assert!(!(start..start + size_of::<R>()).any(raw_lock::waiting::sleepers::wake::<Probe>));
     });
 }
 
-test!(a_waiter_that_spins_or_polls_is_caught);
-fn a_waiter_that_spins_or_polls_is_caught() {
-    let (mutex, released) = (mcs::SpinMutex::new(()), Flag::default());
-    team(|team| {
-        let guard = mutex.lock();
-        let spinner = [team.spawn(|| drop(mutex.lock()))];
-        let poller = [team.spawn(|| released.wait())];
-        wait_until(|| mutex.is_contended() && !sleep_soundly(&poller));
-        let spinner_slept = sleep_soundly(&spinner);
-        released.raise();
-        drop(guard);
-        assert!(!spinner_slept);
-    });
+test!(more_sleepers_than_slots_are_all_served on Probe: StealPark);
+fn more_sleepers_than_slots_are_all_served<R: Lock>() {
+    in_child(|| beside_sleepers::<R>(<Probe>::sleepers().len() + 8, || assert_excludes::<R>(3)));
 }
 
 test!(a_spinning_lock_reads_no_clock on Probe: McsSpin, ClhYield, QspinBackoff, StealSpin, StealYield);

@@ -17,7 +17,7 @@ use raw_lock::{
 
 use super::{Flag, HOUR, Lock, MILLISECOND, MutexExt, Team, Worker, wait_until};
 
-/// Reported just after it happens, except for `Sleep`. The numbers are addresses.
+/// Reported just after it happens, except for `Timer` and `Sleep`. The numbers are addresses.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Step {
     Load(usize),
@@ -28,6 +28,8 @@ pub enum Step {
     Clock,
     Yield,
     Wake(usize),
+    /// The next sleep ends by itself after this long.
+    Timer(Duration),
     Sleep(usize),
     Told(Event),
 }
@@ -128,6 +130,34 @@ pub fn enqueue_watched<'scope, R: Lock, T>(
     worker
 }
 
+/// Holds a thread up, as if it had lost its processor.
+#[derive(Default)]
+pub struct Stall {
+    begun: AtomicUsize,
+    ended: AtomicUsize,
+}
+
+impl Stall {
+    /// For the thread's watcher.
+    pub fn here(&self) {
+        let number = self.begun.fetch_add(1, Relaxed);
+        wait_until(|| self.ended.load(Relaxed) > number);
+    }
+
+    pub fn wait(&self) {
+        wait_until(|| self.begun.load(Relaxed) > self.ended.load(Relaxed));
+    }
+
+    pub fn run_to_next(&self) {
+        self.ended.fetch_add(1, Relaxed);
+        self.wait();
+    }
+
+    pub fn end(&self) {
+        self.ended.store(usize::MAX, Relaxed);
+    }
+}
+
 static LIVE_NODES: AtomicUsize = AtomicUsize::new(0);
 static HOURS_SKIPPED: AtomicU32 = AtomicU32::new(0);
 
@@ -156,16 +186,19 @@ pub fn skip_an_hour() {
 pub struct Probe<S = Roomy>(PhantomData<S>);
 
 pub trait State: Sized + 'static {
+    const HAS_NANOS: bool;
     fn globals() -> &'static Globals<Probe<Self>>;
     fn local() -> NonNull<Local>;
     fn watch_exit() -> bool;
 }
 
 macro_rules! state {
-    ($name:ident, rows: $rows:expr, first: $first:expr) => {
+    ($name:ident, rows: $rows:expr, first: $first:expr, nanos: $nanos:expr) => {
         pub struct $name;
 
         impl State for $name {
+            const HAS_NANOS: bool = $nanos;
+
             fn globals() -> &'static Globals<Probe<Self>> {
                 static GLOBALS: Globals<Probe<$name>, [ThreadNodes<Probe<$name>>; $rows]> =
                     Globals::new();
@@ -191,10 +224,12 @@ macro_rules! state {
     };
 }
 
-state!(Roomy, rows: 64, first: 0);
-state!(TwoRows, rows: 2, first: 0);
+state!(Roomy, rows: 64, first: 0, nanos: false);
+// Only here can a thread tell how long a queue has stood still, so elsewhere only counts stop it.
+state!(Clocked, rows: 64, first: 0, nanos: true);
+state!(TwoRows, rows: 2, first: 0, nanos: false);
 // Its threads start at the last row that a tail can name, with more rows beyond.
-state!(Overlong, rows: 16_390, first: 16_382);
+state!(Overlong, rows: 16_390, first: 16_382, nanos: false);
 
 // SAFETY: `Native` does the work, each `State` has its own `Local` and `Globals`, and watchers
 // unwind only in a test that has failed already.
@@ -204,6 +239,10 @@ unsafe impl<S: State> Platform for Probe<S> {
     fn now() -> Instant {
         report(Step::Clock);
         Instant::now() + HOUR * HOURS_SKIPPED.load(Relaxed)
+    }
+
+    fn nanos() -> Option<usize> {
+        Native::nanos().filter(|_| S::HAS_NANOS)
     }
 
     fn local() -> NonNull<Local> {
@@ -268,6 +307,9 @@ unsafe impl<S: State> Platform for Probe<S> {
     }
 
     fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instant>) {
+        if let Some(end) = deadline {
+            report(Step::Timer(end - Self::now()));
+        }
         report(Step::Sleep(cell.address()));
         // A timed sleep ends early, to see whether the clock has moved.
         let nap: Option<Duration> = deadline.map(|end| (end - Self::now()).min(MILLISECOND / 4));

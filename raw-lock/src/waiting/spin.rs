@@ -1,0 +1,87 @@
+//! Spinning before a sleep.
+
+use core::sync::atomic::Ordering::Relaxed;
+use core::time::Duration;
+
+use super::deadline::{Deadline, expired, on_unused_word};
+use super::policy::{BACKOFF, BRIEFLY, PATIENCE, SPIN, TRIES};
+use crate::seam::{Atomic, Limit, Pace, Platform, Spin, Wait, Word};
+use crate::thread::{Scratch, local};
+
+/// Runs `spin` if that has lately paid. Each failure doubles the number of spins that are skipped,
+/// so a thread whose holders are slow, or share its processor, soon sleeps at once.
+pub(super) fn adaptive<P: Platform, T>(spin: impl FnOnce() -> Option<T>) -> Option<T> {
+    const RAREST: usize = 1 << TRIES;
+    let misses: &Scratch = &local::<P>().spin_misses;
+    let count: usize = misses.get() + 1;
+    let result: Option<T> = count.is_power_of_two().then(spin).flatten();
+    misses.set(match result {
+        Some(_) => (count / 2).saturating_sub(1),
+        None if count > RAREST => RAREST.max(count % (2 * RAREST)),
+        None => count,
+    });
+    result
+}
+
+/// Whether `done` accepted the word within [`SPIN`]. It is for a waiter whose turn is next.
+#[inline]
+#[track_caller]
+pub fn until<T: Word, P: Platform>(word: &Atomic<T, P>, done: impl Fn(T) -> bool) -> bool {
+    briefly_then_adaptively(word, BRIEFLY, done)
+}
+
+/// The same for one of several rivals. Each look takes the line from the holder, so the pauses
+/// between them double.
+#[inline]
+#[track_caller]
+pub fn backing_off<T: Word, P: Platform>(word: &Atomic<T, P>, done: impl Fn(T) -> bool) -> bool {
+    const PACE: Pace = Pace::pausing(2 * BACKOFF, BACKOFF << (TRIES - 1));
+    briefly_then_adaptively(word, PACE.until(Limit::Reads(TRIES / 2)), done)
+}
+
+#[inline]
+#[track_caller]
+fn briefly_then_adaptively<T: Word, P: Platform>(
+    word: &Atomic<T, P>,
+    brief: Pace,
+    done: impl Fn(T) -> bool,
+) -> bool {
+    let at_length = || {
+        word.poll(Relaxed, brief.until(Limit::Time(SPIN)), &done)
+            .ok()
+    };
+    word.poll(Relaxed, brief, &done).is_ok() || adaptive::<P, _>(at_length).is_some()
+}
+
+/// Spins for `duration`, and touches nothing that is shared.
+pub fn idle<P: Platform>(duration: Duration) {
+    let pace: Pace = Spin::PACE.until(Limit::Time(duration));
+    on_unused_word::<P>(|word| _ = word.poll(Relaxed, pace, |_| false));
+}
+
+/// Repeats `spin` for as long as a FIFO queue's `tail` keeps changing, up to [`PATIENCE`]. A long
+/// queue of running threads takes longer than any fixed spin, and one sleeper would stall it.
+pub(super) fn while_queue_moves<P: Platform, T>(
+    tail: impl Fn() -> usize,
+    deadline: Deadline<P>,
+    spin: impl Fn(Pace) -> Option<T>,
+) -> Option<T> {
+    // It takes two looks to see that the tail stands still.
+    const HALF: Duration = SPIN.checked_div(2).unwrap();
+    // A look takes the tail's line from the holder, so a thread whose spins succeed begins later.
+    let unwatched: u128 = match local::<P>().spin_misses.get() {
+        0 => TRIES.into(),
+        _ => 0,
+    };
+    let mut seen: Option<usize> = None;
+    for half in 0..PATIENCE.as_nanos() / HALF.as_nanos() {
+        let result: Option<T> = spin(Spin::PACE.until(Limit::Time(HALF)));
+        if result.is_some()
+            || expired::<P>(deadline)
+            || (half >= unwatched && seen.replace(tail()) == seen)
+        {
+            return result;
+        }
+    }
+    None
+}
