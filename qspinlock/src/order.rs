@@ -3,6 +3,8 @@
 use raw_lock::Fairness;
 use raw_lock::waiting::policy;
 
+use crate::steal::CLAIMED_FOR_A_SPIN;
+
 /// The order in which a [`QSpinLock`](crate::QSpinLock) serves: [`Fifo`] or [`Stealing`].
 pub trait Order: sealed::Rules + 'static {}
 
@@ -49,7 +51,11 @@ impl<const BATCHES: u8, const BATCH: u32> sealed::Rules for Stealing<BATCHES, BA
         );
         true
     };
-    const BATCHES: u8 = BATCHES;
+    const BATCHES: u8 = if BATCHES < CLAIMED_FOR_A_SPIN {
+        BATCHES
+    } else {
+        CLAIMED_FOR_A_SPIN
+    };
     const BATCH: u32 = BATCH;
     const FAIRNESS: Fairness = Fairness::Bounded {
         overtakes: BATCHES as u32 * BATCH,

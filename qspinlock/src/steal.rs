@@ -22,6 +22,10 @@ use raw_lock::{Platform, Wait};
 use crate::word::{CLEAR, is_clear};
 use crate::{Order, QSpinLock, tail};
 
+/// In `pending`. The head drops only its own claim, and so never that of a fair unlock.
+pub(crate) const CLAIMED_FOR_A_SPIN: u8 = CLAIMED - 1;
+const CLAIMED: u8 = u8::MAX;
+
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     /// Returns `false` at the deadline.
     pub(crate) fn acquire_stealing(&self, deadline: Deadline<P>) -> bool {
@@ -75,7 +79,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         let patience: Deadline<P> = within::<P>(PATIENCE, deadline);
         self.back_off_while_overtaken();
         while self.is_held() || !self.take() {
-            let drawn: u8 = self.claim();
+            let drawn: u8 = self.pending.swap(CLAIMED_FOR_A_SPIN, Relaxed);
             if expired::<P>(patience) {
                 return self.take_when_free(deadline);
             }
@@ -85,7 +89,9 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
                     return true;
                 }
             }
-            self.pending.swap(drawn, Relaxed);
+            let _ = self
+                .pending
+                .compare_exchange(CLAIMED_FOR_A_SPIN, drawn, Relaxed, Relaxed);
             sleepers::sleep::<P>(self.address(), deadline, || !self.is_held());
         }
         true
@@ -159,8 +165,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         }
     }
 
-    /// Returns the batches drawn until now.
-    fn claim(&self) -> u8 {
-        self.pending.swap(u8::MAX, Relaxed)
+    fn claim(&self) {
+        self.pending.swap(CLAIMED, Relaxed);
     }
 }

@@ -70,7 +70,7 @@ pub(super) fn while_queue_moves<P: Platform, T>(
     const HALF: Duration = SPIN.checked_div(2).unwrap();
     // A look takes the tail's line from the holder, so a thread whose spins succeed begins later.
     let unwatched: u128 = match local::<P>().spin_misses.get() {
-        0 => TRIES.into(),
+        0 => (TRIES / 2).into(),
         _ => 0,
     };
     let mut seen: Option<usize> = None;

@@ -48,6 +48,33 @@ fn a_fair_unlock_lets_the_waiter_in_first<R: Lock + RawMutexFair>() {
     });
 }
 
+test!(a_head_that_drops_its_claim_keeps_that_of_a_fair_unlock on Probe: StealPark);
+fn a_head_that_drops_its_claim_keeps_that_of_a_fair_unlock<R: Lock + RawMutexFair>() {
+    let (mutex, stall) = (Mutex::<R, _>::new(()), Stall::default());
+    // It stops after it has claimed, and again after its next write or before its next sleep.
+    let pending = std::ptr::from_ref(&mutex).addr() + 1;
+    let at_claim = |step| {
+        if step == Step::Modify(pending) || matches!(step, Step::Sleep(_)) {
+            stall.here();
+        }
+    };
+    team(|team| {
+        let guard = mutex.lock();
+        team.spawn(|| probe::watching(&at_claim, || drop(mutex.lock())));
+        stall.wait();
+        // Its spin sees the lock held throughout, as if this unlock came just after it.
+        let hold_up = |step| {
+            if step == Step::Modify(pending) {
+                stall.run_to_next();
+            }
+        };
+        probe::watching(&hold_up, || MutexGuard::unlock_fair(guard));
+        let is_passed = mutex.try_lock().is_some();
+        stall.end();
+        assert!(!is_passed);
+    });
+}
+
 test!(signals_and_stray_wakes_are_not_grants on Probe: timed);
 fn signals_and_stray_wakes_are_not_grants<R: Lock>() {
     let served = &Mutex::<R, _>::new(Vec::new());
