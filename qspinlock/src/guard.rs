@@ -27,7 +27,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         Token(PhantomData)
     }
 
-    /// The rest of `lock`. It is a C function for the same reason as `after_release`.
+    /// The rest of `lock`. As a C function it cannot unwind, which spares each caller a landing pad.
     #[cold]
     #[inline(never)]
     extern "C" fn lock_contended(&self, has_taken: bool) {

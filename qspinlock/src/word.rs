@@ -119,17 +119,10 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         let address: usize = self.address();
         self.clear();
         if W::SLEEPS {
-            Self::after_release(address);
-        }
-    }
-
-    /// Out of line, it halves the code at each use of a lock. As a C function it cannot unwind, which
-    /// spares each caller a landing pad.
-    #[inline(never)]
-    extern "C" fn after_release(address: usize) {
-        turn::end::<P>();
-        if sleepers::wake::<P>(address) && !O::STEALS {
-            convoy::note_wake::<P>(address);
+            turn::end::<P>();
+            if sleepers::wake::<P>(address) && !O::STEALS {
+                convoy::note_wake::<P>(address);
+            }
         }
     }
 
