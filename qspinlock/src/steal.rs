@@ -31,7 +31,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     pub(crate) fn acquire_stealing(&self, deadline: Deadline<P>) -> bool {
         let as_head = || {
             let acquired: bool = self.take_as_head(deadline);
-            if self.is_overtaken() {
+            if self.pending.load(Relaxed) != CLEAR {
                 self.pending.swap(CLEAR, Relaxed);
             }
             acquired
@@ -144,11 +144,6 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
             .pending
             .compare_exchange(drawn, drawn + 1, Relaxed, Relaxed))
         .is_ok()
-    }
-
-    /// Whether the present head has been passed, or has claimed the lock.
-    pub(crate) fn is_overtaken(&self) -> bool {
-        self.pending.load(Relaxed) != CLEAR
     }
 
     /// Whether only the head may take the lock.

@@ -79,6 +79,10 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
 
     /// Returns `false` at the deadline.
     fn await_notification(&self, notified: &Grant<P>, round: u32, deadline: Deadline<P>) -> bool {
+        // Only briefly: a longer spin may well succeed, on a processor that others had work for.
+        if notified.poll(BRIEFLY).is_some() {
+            return true;
+        }
         // One system call wakes all who sleep on `round`. If the next notification is for one after
         // all, the rest wake this once, and move to their own words.
         if round & SINGLY == 0 && notified.gather() {

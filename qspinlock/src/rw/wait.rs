@@ -41,11 +41,11 @@ impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> QRwLock<W, P, O, REC
                     false => break,
                 }
             }
-            if access != Self::READ || self.queue.is_overtaken() {
+            if access != Self::READ {
                 break;
             }
-            // Readers wait outside a line that is being served in order. One call then wakes them
-            // all, and the writers in it need not wait for readers between them.
+            // Readers wait outside the line. One call then wakes them all, and the writers in it
+            // need not wait for readers between them.
             sleepers::sleep::<P>(self.end_of_write(), deadline, is_open);
         }
         false

@@ -9,6 +9,7 @@ use raw_lock::lock_api::{
     RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed, RwLock,
     RwLockReadGuard as Read, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard as Write,
 };
+use raw_lock::waiting::policy::TRIES;
 use raw_lock::{Park, Yield};
 use static_assertions::{assert_impl_all, assert_not_impl_any};
 
@@ -200,20 +201,26 @@ fn writers_pass_a_stalled_waiter_within_the_bound_and_readers_never() {
     });
 }
 
-test!(a_reader_lines_up_when_writers_pass_the_line);
-fn a_reader_lines_up_when_writers_pass_the_line() {
+test!(a_reader_lines_up_when_its_tries_run_out);
+fn a_reader_lines_up_when_its_tries_run_out() {
     behind_a_stalled_head(|lock, head| {
-        let (stall, mut is_passed) = (Stall::default(), true);
+        let (stall, mut writes) = (Stall::default(), 0);
         team(|team| {
-            let guard = lock.write();
+            let mut guard = lock.try_write();
             team.spawn(|| stalling(&stall, is_sleep, || drop(lock.read())));
             stall.wait();
-            drop(guard);
-            is_passed = lock.try_write().is_some();
+            while writes <= TRIES && guard.take().is_some() {
+                guard = lock.try_write();
+                if guard.is_some() {
+                    writes += 1;
+                    // It wakes to find another write under way.
+                    stall.run_to_next();
+                }
+            }
             stall.end();
             head.end();
         });
-        !is_passed
+        writes == TRIES
     });
 }
 
