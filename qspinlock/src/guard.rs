@@ -34,7 +34,6 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         if !(has_taken && self.pass_waiters()) {
             self.acquire_slow(None);
         }
-        self.token();
     }
 
     /// Returns `false` at the deadline.
@@ -42,7 +41,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     #[inline(never)]
     fn acquire_slow(&self, deadline: Deadline<P>) -> bool {
         match O::STEALS {
-            true => self.acquire_stealing(deadline),
+            true => self.barge(self, deadline) || self.queue_and_claim(self, deadline),
             false => self.acquire_in_order(deadline),
         }
     }

@@ -8,6 +8,7 @@ mod guard;
 mod lock;
 mod order;
 mod queue;
+mod request;
 mod rw;
 #[cfg(all(feature = "std", unix))]
 mod signal;

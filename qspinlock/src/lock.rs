@@ -37,7 +37,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         }
 
         // (p,*,*) → (n,*,*) → (n,0,0) → (n,0,1)
-        self.queue(deadline, || {
+        self.queue(self.address(), deadline, || {
             self.await_clear(&self.pending, deadline) && self.take_when_free(deadline)
         })
     }

@@ -6,17 +6,24 @@ use raw_lock::nodes::{Node, table};
 use raw_lock::waiting::{Deadline, Grant, Outcome, Wake};
 use raw_lock::{Event, Platform, Wait};
 
+use crate::steal::restart_clock;
 use crate::tail::{self, EMPTY};
 use crate::{Order, QSpinLock};
 
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
-    /// Waits to be the queue's head, runs `take`, and makes way. Returns whether it got the lock.
+    /// Waits to be the queue's head, runs `take`, and makes way. Returns whether it got the lock, whose
+    /// release wakes the sleepers at `lock`.
     #[inline]
-    pub(crate) fn queue(&self, deadline: Deadline<P>, take: impl FnOnce() -> bool) -> bool {
+    pub(crate) fn queue(
+        &self,
+        lock: usize,
+        deadline: Deadline<P>,
+        take: impl FnOnce() -> bool,
+    ) -> bool {
         let wait = |node: Option<&Node<P>>| match node {
-            Some(node) => self.reach_head(node, deadline) && self.leave_head(node, take()),
+            Some(node) => self.reach_head(node, deadline) && self.leave_head(node, lock, take()),
             // Past four nested waits or the table's last row, it competes outside any order.
-            None => self.take_when_free(deadline),
+            None => take(),
         };
         // SAFETY: a failed `reach_head`, or else `leave_head`, takes the node out of the queue.
         unsafe { table::with_node(wait) }
@@ -28,7 +35,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         let code: u16 = tail::code_of(node);
         node.prepare();
         if O::STEALS && W::SLEEPS {
-            tail::restart_clock::<P>(code);
+            restart_clock::<P>(code);
         }
         // Release pairs with our successor's Acquire here: it links after `prepare`.
         let previous: u16 = self.tail.swap(code, AcqRel);
@@ -65,14 +72,14 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
 
     /// Empties the queue or promotes the next waiter. Returns `acquired`.
     #[inline]
-    fn leave_head(&self, node: &Node<P>, acquired: bool) -> bool {
+    fn leave_head(&self, node: &Node<P>, lock: usize, acquired: bool) -> bool {
         let wake: Wake = match node.detach::<W>(|| self.move_tail(tail::code_of(node), EMPTY)) {
             // SAFETY: it waits for this grant, which is our last access to it.
             Some(next) => unsafe { Grant::give::<W>(&raw const (*next.as_ptr()).grant) },
             None => Wake::NONE,
         };
         match acquired {
-            true => wake.send_at_release::<P>(self.address()),
+            true => wake.send_at_release::<P>(lock),
             false => wake.send::<P>(),
         }
         acquired

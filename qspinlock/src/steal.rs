@@ -9,17 +9,19 @@
 //! ```
 //!
 //! There is no pending waiter. The `pending` byte counts *batches* of overtakes since the head last
-//! changed: a barging thread draws a batch, and counts it down in its own memory. Once the batches
-//! are used up the lock is *claimed*, and only the head may take it.
+//! changed: a barging thread draws a batch, and counts its own overtakes in its own memory. Once the
+//! batches are used up the lock is *claimed*, and only the head may take it.
 
 use core::sync::atomic::Ordering::Relaxed;
 
-use raw_lock::thread::{WideScratch, lock_words};
-use raw_lock::waiting::policy::{BACKOFF, BRIEFLY, HEAD_BACKOFFS, PATIENCE, SPIN, TRIES};
+use raw_lock::nodes::table;
+use raw_lock::thread::{WideScratch, batch_ticket};
+use raw_lock::waiting::policy::{BACKOFF, BRIEFLY, HEAD_BACKOFFS, OVERDUE, PATIENCE, SPIN, TRIES};
 use raw_lock::waiting::{Deadline, expired, sleepers, spin, within};
-use raw_lock::{Platform, Wait};
+use raw_lock::{Atomic, Platform, Wait};
 
-use crate::word::{CLEAR, is_clear};
+use crate::request::Request;
+use crate::word::CLEAR;
 use crate::{Order, QSpinLock, tail};
 
 /// In `pending`. The head drops only its own claim, and so never that of a fair unlock.
@@ -27,40 +29,24 @@ pub(crate) const CLAIMED_FOR_A_SPIN: u8 = CLAIMED - 1;
 const CLAIMED: u8 = u8::MAX;
 
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
-    /// Returns `false` at the deadline.
-    pub(crate) fn acquire_stealing(&self, deadline: Deadline<P>) -> bool {
-        let as_head = || {
-            let acquired: bool = self.take_as_head(deadline);
-            if self.pending.load(Relaxed) != CLEAR {
-                self.pending.swap(CLEAR, Relaxed);
-            }
-            acquired
-        };
-        let acquired: bool = self.barge(deadline) || self.queue(deadline, as_head);
-        if !acquired && !self.is_held() {
-            // Others may be asleep until the release that was to follow our claim.
-            sleepers::wake::<P>(self.address());
-        }
-        acquired
-    }
-
     /// Tries for the lock without a place in the queue. Returns `false` if it is time to take one.
-    fn barge(&self, deadline: Deadline<P>) -> bool {
+    pub(crate) fn barge(&self, lock: &impl Request<P>, deadline: Deadline<P>) -> bool {
+        let fits = |word| lock.fits(word);
         if !W::SLEEPS {
-            return self.locked.poll(Relaxed, BRIEFLY, is_clear).is_ok() && self.attempt();
+            return lock.word().poll(Relaxed, BRIEFLY, fits).is_ok() && lock.attempt();
         }
         for race in 0..TRIES {
             P::pause(BACKOFF << race);
-            if expired::<P>(deadline) || !spin::backing_off(&self.locked, is_clear) {
+            if expired::<P>(deadline) || !spin::backing_off(lock.word(), fits) {
                 break;
             }
-            if self.attempt() {
+            if lock.attempt() {
                 return true;
             }
-            let awaits_head = || self.is_reserved() && !self.is_held();
+            let awaits_head = || self.is_reserved() && lock.is_free();
             if awaits_head() {
                 // The head may need our processor. If we queued for that, the queue would never drain.
-                sleepers::sleep::<P>(self.address(), deadline, || !awaits_head());
+                sleepers::sleep::<P>(lock.address(), deadline, || !awaits_head());
             } else if self.has_queue() {
                 // We lost a race, so enough threads are running without us.
                 break;
@@ -69,30 +55,45 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         false
     }
 
+    /// Sleeps in the queue, and takes the lock as its head. Returns `false` at the deadline.
+    pub(crate) fn queue_and_claim(&self, lock: &impl Request<P>, deadline: Deadline<P>) -> bool {
+        let acquired: bool = self.queue(lock.address(), deadline, || {
+            let acquired: bool = self.take_as_head(lock, deadline);
+            if self.pending.load(Relaxed) != CLEAR {
+                self.pending.swap(CLEAR, Relaxed);
+            }
+            acquired
+        });
+        if !acquired && lock.is_free() {
+            // Others may be asleep until the release that was to follow our claim.
+            sleepers::wake::<P>(lock.address());
+        }
+        acquired
+    }
+
     /// A claimed lock idles while its head wakes. So until the head is out of patience it claims only
     /// while it spins.
-    fn take_as_head(&self, deadline: Deadline<P>) -> bool {
+    fn take_as_head(&self, lock: &impl Request<P>, deadline: Deadline<P>) -> bool {
         if !W::SLEEPS {
             self.claim();
-            return self.take_when_free(deadline);
+            return lock.take_when_free(deadline);
         }
         let patience: Deadline<P> = within::<P>(PATIENCE, deadline);
         self.back_off_while_overtaken();
-        while self.is_held() || !self.take() {
+        while !lock.take_if_free() {
             let drawn: u8 = self.pending.swap(CLAIMED_FOR_A_SPIN, Relaxed);
-            if expired::<P>(patience) {
-                return self.take_when_free(deadline);
+            // Readers may never all leave unless the claim lasts.
+            if expired::<P>(patience) || lock.has_readers() {
+                return lock.take_when_free(deadline);
             }
             // Whoever wins now began before the claim, or gives the lock straight back.
-            while spin::until(&self.locked, is_clear) {
-                if self.take() {
+            while spin::until(lock.word(), |word| lock.fits(word)) {
+                if lock.take_if_free() {
                     return true;
                 }
             }
-            let _ = self
-                .pending
-                .compare_exchange(CLAIMED_FOR_A_SPIN, drawn, Relaxed, Relaxed);
-            sleepers::sleep::<P>(self.address(), deadline, || !self.is_held());
+            let _ = (self.pending).compare_exchange(CLAIMED_FOR_A_SPIN, drawn, Relaxed, Relaxed);
+            sleepers::sleep::<P>(lock.address(), deadline, || !lock.is_exclusive());
         }
         true
     }
@@ -118,7 +119,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
             return false;
         }
         // Each lock has its own range of `BATCH` tickets, so one word names both lock and count.
-        let ticket: &WideScratch = &lock_words::<P>().qspinlock;
+        let ticket: &WideScratch = batch_ticket::<P>();
         let first: u64 = (self.address() as u64).wrapping_mul(O::BATCH.into());
         let next: u64 = ticket.get().wrapping_add(1);
         let has_ticket: bool = drawn != CLEAR && next.wrapping_sub(first) < O::BATCH.into();
@@ -135,8 +136,8 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     fn draw_batch(&self, drawn: u8) -> bool {
         // A head that gets no processor cannot claim for itself, so those who pass it keep the time.
         if W::SLEEPS && drawn == CLEAR {
-            tail::restart_clock::<P>(self.tail.load(Relaxed));
-        } else if W::SLEEPS && tail::is_overdue::<P>(self.tail.load(Relaxed)) {
+            restart_clock::<P>(self.tail.load(Relaxed));
+        } else if W::SLEEPS && is_overdue::<P>(self.tail.load(Relaxed)) {
             self.claim();
             return false;
         }
@@ -163,4 +164,25 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     fn claim(&self) {
         self.pending.swap(CLAIMED, Relaxed);
     }
+}
+
+/// The queue's clock, for which the lock has no room. It is in the last node, and is only a hint.
+fn clock<P: Platform>(code: u16) -> Option<&'static Atomic<usize, P>> {
+    tail::position_of(code).and_then(table::clock_at)
+}
+
+/// Notes that the queue which ends in `code` has a new waiter or a new head.
+pub(crate) fn restart_clock<P: Platform>(code: u16) {
+    if let Some((clock, now)) = clock::<P>(code).zip(P::nanos()) {
+        clock.store(now, Relaxed);
+    }
+}
+
+/// Whether that queue has since stood still for [`OVERDUE`].
+fn is_overdue<P: Platform>(code: u16) -> bool {
+    clock::<P>(code)
+        .zip(P::nanos())
+        .is_some_and(|(clock, now)| {
+            now.wrapping_sub(clock.load(Relaxed)) as u128 > OVERDUE.as_nanos()
+        })
 }

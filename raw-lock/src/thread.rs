@@ -13,6 +13,12 @@ pub(crate) fn local<P: Platform>() -> &'static Local {
     unsafe { P::local().as_ref() }
 }
 
+/// The thread's place in a batch of overtakes.
+#[inline(always)]
+pub fn batch_ticket<P: Platform>() -> &'static WideScratch {
+    &local::<P>().lock_words.qspinlock
+}
+
 #[inline(always)]
 pub fn lock_words<P: Platform>() -> &'static LockWords {
     &local::<P>().lock_words

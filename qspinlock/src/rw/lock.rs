@@ -2,11 +2,10 @@
 //! lines up those who must wait.
 //!
 //! ```text
-//! no one waits, and there is room ──────────────────────────────► enter
-//! otherwise ──► lock `queue` ──► wait for room ──► enter ──► unlock `queue`
+//! there is room, and no one in line comes first ────────────────────────► enter
+//! otherwise ──► line up ──► as the first, wait for room ──► enter ──► leave the line
 //! ```
 //!
-//! Whoever holds `queue` is next: newcomers see that and keep out, so the holders can only leave.
 //! Readers in a row enter together, each making way for the next. **Exclusion rests on `state`
 //! alone**, which everyone enters by compare-exchange.
 
@@ -81,20 +80,13 @@ impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> QRwLock<W, P, O, REC
 
     /// Whether `state` has room for the access, and no one in line comes first.
     #[inline(always)]
-    pub(super) fn is_open(&self, access: Access, state: u32) -> bool {
+    fn is_open(&self, access: Access, state: u32) -> bool {
         access.fits(state) && (access.passes(state) || !self.is_awaited() || self.overtake(access))
     }
 
     #[inline(always)]
     fn is_awaited(&self) -> bool {
-        self.queue.is_held() || self.queue.has_waiters()
-    }
-
-    /// A writer may pass those who sleep in line, as at a mutex. Readers may not, since each writer in
-    /// line would then have to wait out a new set of them.
-    #[cold]
-    fn overtake(&self, access: Access) -> bool {
-        O::STEALS && access == Access::Write && !self.queue.is_held() && self.queue.overtake()
+        (!O::STEALS && self.queue.is_held()) || self.queue.has_waiters()
     }
 
     #[inline(always)]

@@ -6,6 +6,7 @@ mod lock;
 mod native;
 mod state;
 mod wait;
+mod waiter;
 
 pub use guard::RwToken;
 pub use lock::QRwLock;

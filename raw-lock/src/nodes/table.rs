@@ -126,17 +126,11 @@ fn find_row<P: Platform>(idle: usize) -> Option<&'static Node<P>> {
         })
 }
 
-/// Waits for `grant` while showing, on a line of this thread's own, that it waits for `lock`.
+/// Runs `wait` while showing, on a line of this thread's own, that it waits for `lock`.
 ///
-/// CLH and MCS answer `is_contended` from these signs. A count in the lock would cost every
-/// hand-off a transfer.
+/// A count in the lock would cost every hand-off a transfer, where there is room for one at all.
 #[inline]
-pub fn waiting_for<W: Wait, P: Platform>(
-    lock: usize,
-    tail: &Atomic<*mut Node<P>, P>,
-    grant: &Grant<P>,
-    deadline: Deadline<P>,
-) -> Option<Outcome> {
+pub fn with_sign<P: Platform, T>(lock: usize, wait: impl FnOnce() -> T) -> T {
     let show = |sign: Option<&Node<P>>, lock: usize| {
         // Release pairs with the Acquire in `is_awaited`: whoever sees the sign queues behind us.
         sign.inspect(|sign| sign.waits_for.store(lock, Release));
@@ -145,18 +139,30 @@ pub fn waiting_for<W: Wait, P: Platform>(
     unsafe {
         with_node(|sign| {
             show(sign, lock);
-            let outcome: Option<Outcome> =
-                grant.wait::<W>(lock, || tail.load(Relaxed).addr(), deadline);
+            let result: T = wait();
             show(sign, 0);
-            outcome
+            result
         })
     }
 }
 
-/// Whether a thread is in [`waiting_for`] this lock. Reads one line for each row in use.
+/// Waits for `grant` with a sign up, from which CLH and MCS answer `is_contended`.
+#[inline]
+pub fn waiting_for<W: Wait, P: Platform>(
+    lock: usize,
+    tail: &Atomic<*mut Node<P>, P>,
+    grant: &Grant<P>,
+    deadline: Deadline<P>,
+) -> Option<Outcome> {
+    with_sign::<P, _>(lock, || {
+        grant.wait::<W>(lock, || tail.load(Relaxed).addr(), deadline)
+    })
+}
+
+/// Whether a thread has a [sign](with_sign) up for this lock. Reads one line for each row in use.
 pub fn is_awaited<P: Platform>(lock: usize) -> bool {
     let used: usize = P::globals().rows_used.load(Relaxed);
-    // Acquire pairs with the Release in `waiting_for`.
+    // Acquire pairs with the Release in `with_sign`.
     rows::<P>()
         .iter()
         .take(used)

@@ -65,6 +65,18 @@ fn count(members: u32, tag: u32) -> u32 {
     }
 }
 
+/// Whether the convoy at `lock` has members.
+pub fn exists<P: Platform>(lock: usize) -> bool {
+    let (convoy, tag): (&Convoy<P>, u32) = of(lock);
+    !convoy.is_over(tag)
+}
+
+/// Sleeps until it has none, or until `limit`.
+pub fn await_end<P: Platform>(lock: usize, limit: Deadline<P>) {
+    let (convoy, tag): (&Convoy<P>, u32) = of(lock);
+    convoy.await_call(tag, limit);
+}
+
 /// Notes that this thread had to wake a waiter of `lock`.
 #[inline(always)]
 pub fn note_wake<P: Platform>(lock: usize) {

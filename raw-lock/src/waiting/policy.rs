@@ -41,6 +41,17 @@ pub const BRIEFLY: Pace = Spin::PACE.until(Limit::Reads(BRIEF_READS));
 /// Spinning for one hand-off, which is what a pending waiter needs to take a free lock.
 pub const HAND_OVER: Pace = Spin::PACE.until(Limit::Reads(BRIEF_READS / 2));
 
+/// A rival's brief spin. Its pauses double, so fewer reads fill the time.
+pub const BACKING_OFF: Pace =
+    Pace::pausing(2 * BACKOFF, BACKOFF << (TRIES - 1)).until(Limit::Reads(TRIES / 2));
+
+/// A thread whose spins all fail still tries one in this many.
+pub const RAREST_SPIN: usize = 1 << TRIES;
+
+/// How long a FIFO waiter whose spins succeed leaves the tail unwatched. A look takes that line
+/// from the holder.
+pub const UNWATCHED: Duration = SPIN.checked_mul(HEAD_BACKOFFS).unwrap();
+
 /// When others claim the lock for the queue's head, which then has half its patience left for
 /// getting a processor.
 pub const OVERDUE: Duration = PATIENCE.checked_div(2).unwrap();

@@ -4,20 +4,19 @@ use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
 use super::deadline::{Deadline, expired, on_unused_word};
-use super::policy::{BACKOFF, BRIEFLY, PATIENCE, SPIN, TRIES};
+use super::policy::{BACKING_OFF, BRIEFLY, PATIENCE, RAREST_SPIN, SPIN, UNWATCHED};
 use crate::seam::{Atomic, Limit, Pace, Platform, Spin, Wait, Word};
 use crate::thread::{Scratch, local};
 
 /// Runs `spin` if that has lately paid. Each failure doubles the number of spins that are skipped,
 /// so a thread whose holders are slow, or share its processor, soon sleeps at once.
 pub(super) fn adaptive<P: Platform, T>(spin: impl FnOnce() -> Option<T>) -> Option<T> {
-    const RAREST: usize = 1 << TRIES;
     let misses: &Scratch = &local::<P>().spin_misses;
     let count: usize = misses.get() + 1;
     let result: Option<T> = count.is_power_of_two().then(spin).flatten();
     misses.set(match result {
         Some(_) => (count / 2).saturating_sub(1),
-        None if count > RAREST => RAREST.max(count % (2 * RAREST)),
+        None if count > RAREST_SPIN => RAREST_SPIN.max(count % (2 * RAREST_SPIN)),
         None => count,
     });
     result
@@ -35,8 +34,7 @@ pub fn until<T: Word, P: Platform>(word: &Atomic<T, P>, done: impl Fn(T) -> bool
 #[inline]
 #[track_caller]
 pub fn backing_off<T: Word, P: Platform>(word: &Atomic<T, P>, done: impl Fn(T) -> bool) -> bool {
-    const PACE: Pace = Pace::pausing(2 * BACKOFF, BACKOFF << (TRIES - 1));
-    briefly_then_adaptively(word, PACE.until(Limit::Reads(TRIES / 2)), done)
+    briefly_then_adaptively(word, BACKING_OFF, done)
 }
 
 #[inline]
@@ -68,9 +66,8 @@ pub(super) fn while_queue_moves<P: Platform, T>(
 ) -> Option<T> {
     // It takes two looks to see that the tail stands still.
     const HALF: Duration = SPIN.checked_div(2).unwrap();
-    // A look takes the tail's line from the holder, so a thread whose spins succeed begins later.
     let unwatched: u128 = match local::<P>().spin_misses.get() {
-        0 => (TRIES / 2).into(),
+        0 => UNWATCHED.as_nanos() / HALF.as_nanos(),
         _ => 0,
     };
     let mut seen: Option<usize> = None;

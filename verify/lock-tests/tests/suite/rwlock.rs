@@ -4,12 +4,11 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use asymmetric::AsymmetricRwLock;
-use qspinlock::{QRwLock, Stealing};
+use qspinlock::{Fifo, QRwLock, Stealing};
 use raw_lock::lock_api::{
     RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed, RwLock,
     RwLockReadGuard as Read, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard as Write,
 };
-use raw_lock::waiting::policy::TRIES;
 use raw_lock::{Park, Yield};
 use static_assertions::{assert_impl_all, assert_not_impl_any};
 
@@ -151,77 +150,129 @@ fn is_sleep(step: Step) -> bool {
     matches!(step, Step::Sleep(_))
 }
 
-test!(no_one_passes_a_stalled_first_in_line);
-fn no_one_passes_a_stalled_first_in_line() {
-    for writes in [false, true] {
-        let (lock, stall) = (Watched::new(()), Stall::default());
-        team(|team| {
-            let guard = lock.write();
-            team.spawn(|| {
-                stalling(&stall, is_sleep, || match writes {
-                    true => drop(lock.write()),
-                    false => drop(lock.read()),
-                })
-            });
-            stall.wait();
-            drop(guard);
-            let seen = room(&lock);
-            stall.end();
-            assert_eq!(seen, [false; 3]);
-        });
+test!(no_one_passes_a_writer_that_waits_for_readers);
+fn no_one_passes_a_writer_that_waits_for_readers() {
+    let (lock, stall) = (Watched::new(()), Stall::default());
+    team(|team| {
+        let guard = lock.read();
+        team.spawn(|| stalling(&stall, is_sleep, || drop(lock.write())));
+        stall.wait();
+        drop(guard);
+        let seen = room(&lock);
+        stall.end();
+        assert_eq!(seen, [false; 3]);
+    });
+}
+
+/// Counts the `passes` of a free lock, whose only waiter has no processor to act as the head.
+fn behind_a_stalled_head(wait: fn(&Watched), passes: fn(&Watched) -> bool) -> usize {
+    let (lock, stall) = (Watched::new(()), Stall::default());
+    let is_head = |step| step == Step::Told(Event::Head);
+    let mut count = 0;
+    team(|team| {
+        let guard = lock.write();
+        team.spawn(|| stalling(&stall, is_head, || wait(&lock)));
+        stall.wait();
+        drop(guard);
+        count = (0..1000).take_while(|_| passes(&lock)).count();
+        stall.end();
+    });
+    count
+}
+
+test!(a_stalled_waiter_is_passed_within_the_bound);
+fn a_stalled_waiter_is_passed_within_the_bound() {
+    let [reads, writes]: [fn(&Watched); 2] = [|lock| drop(lock.read()), |lock| drop(lock.write())];
+    for passes in [
+        behind_a_stalled_head(writes, |lock| lock.try_write().is_some()),
+        behind_a_stalled_head(writes, |lock| lock.try_read().is_some()),
+        behind_a_stalled_head(writes, |lock| lock.try_upgradable_read().is_some()),
+        behind_a_stalled_head(reads, |lock| lock.try_write().is_some()),
+    ] {
+        assert!((1..=4 * 3 + 4).contains(&passes), "{passes}");
     }
 }
 
-/// Runs `body` on a free lock, whose only waiter is a writer that has no processor to become first.
-fn behind_a_stalled_head(body: impl FnOnce(&Watched, &Stall) -> bool) {
-    let (lock, [first, second]) = (Watched::new(()), <[Stall; 2]>::default());
+test!(readers_in_line_keep_no_reader_out);
+fn readers_in_line_keep_no_reader_out() {
+    let passes = behind_a_stalled_head(|lock| drop(lock.read()), |lock| lock.try_read().is_some());
+    assert_eq!(passes, 1000);
+}
+
+test!(a_writer_too_many_to_count_still_stops_readers);
+fn a_writer_too_many_to_count_still_stops_readers() {
+    let (lock, stall) = (Watched::new(()), Stall::default());
+    let is_head = |step| step == Step::Told(Event::Head);
     team(|team| {
         let guard = lock.write();
-        let ahead = team.spawn(|| stalling(&first, is_sleep, || drop(lock.write())));
-        first.wait();
-        let is_head = |step| step == Step::Told(Event::Head);
-        let (lock, second) = (&lock, &second);
-        team.spawn(move || stalling(second, is_head, || drop(lock.write())));
-        second.wait();
+        (0..255).for_each(|_| in_line(team, || drop(lock.write())));
+        let last = team.spawn(|| stalling(&stall, is_head, || drop(lock.write())));
+        wait_until(|| last.switches_if_asleep().is_some());
         drop(guard);
-        first.end();
-        ahead.finished.wait();
-        let holds = body(lock, second);
-        second.end();
-        assert!(holds);
+        stall.wait();
+        let _reader = lock.read();
+        stall.end();
+        wait_until(|| lock.try_read().is_none());
     });
 }
 
-test!(writers_pass_a_stalled_waiter_within_the_bound_and_readers_never);
-fn writers_pass_a_stalled_waiter_within_the_bound_and_readers_never() {
-    behind_a_stalled_head(|lock, _| {
-        let is_read = lock.try_read().is_some();
-        let writes = (0..1000).take_while(|_| lock.try_write().is_some()).count();
-        !is_read && (1..=4 * 3 + 4).contains(&writes)
+/// Starts `wait` on a new thread, and returns once that thread is in the queue or pending.
+fn in_line<'a>(team: &Team<'a, '_>, wait: impl FnOnce() + Send + 'a) {
+    let placed = std::sync::Arc::new(Flag::default());
+    let flag = placed.clone();
+    let watch = move |step| {
+        // The first in a FIFO line has met no one, so its place shows by its waiting.
+        if matches!(
+            step,
+            Step::Told(Event::Queued) | Step::Sleep(_) | Step::Yield
+        ) {
+            flag.raise();
+        }
+    };
+    team.spawn(move || probe::watching(&watch, wait));
+    placed.wait();
+}
+
+on_forms!(a_waiting_upgradable_reader_keeps_no_reader_out = passes_upgradable:
+    QRwLock<Park, Probe, Stealing>, QRwLock<Park, Probe, Stealing, true>, QRwLock<Park, Probe>,
+    QRwLock<Yield, Probe>, AsymmetricRwLock<Probe>, AsymmetricRwLock<Probe, 1>);
+fn passes_upgradable<R: Shared>() {
+    let lock = used::<R, _>(());
+    let wait = || drop(lock.upgradable_read());
+    team(|team| {
+        let _holder = lock.upgradable_read();
+        (0..3).for_each(|_| in_line(team, wait));
+        wait_until(|| lock.try_read().is_some());
+        elsewhere(|| drop(lock.read()));
+    });
+    // Nor one that has lined up behind it, during a write.
+    let has_read = Flag::default();
+    team(|team| {
+        let writer = lock.write();
+        (0..3).for_each(|_| in_line(team, wait));
+        in_line(team, || (drop(lock.read()), has_read.raise()).1);
+        let _holder = Write::downgrade_to_upgradable(writer);
+        has_read.wait();
     });
 }
 
-test!(a_reader_lines_up_when_its_tries_run_out);
-fn a_reader_lines_up_when_its_tries_run_out() {
-    behind_a_stalled_head(|lock, head| {
-        let (stall, mut writes) = (Stall::default(), 0);
+on_forms!(a_queued_recursive_reader_joins_other_readers = joins_readers:
+    QRwLock<Park, Probe, Stealing, true>, QRwLock<Park, Probe, Fifo, true>,
+    QRwLock<Yield, Probe, Fifo, true>);
+fn joins_readers<R: Shared>() {
+    for downgrades in [true, false] {
+        let (lock, has_read) = (used::<R, _>(()), Flag::default());
         team(|team| {
-            let mut guard = lock.try_write();
-            team.spawn(|| stalling(&stall, is_sleep, || drop(lock.read())));
-            stall.wait();
-            while writes <= TRIES && guard.take().is_some() {
-                guard = lock.try_write();
-                if guard.is_some() {
-                    writes += 1;
-                    // It wakes to find another write under way.
-                    stall.run_to_next();
-                }
+            let writer = lock.write();
+            if !downgrades {
+                in_line(team, || (lock.read(), has_read.wait()).1);
             }
-            stall.end();
-            head.end();
+            (0..2).for_each(|_| in_line(team, || drop(lock.write())));
+            in_line(team, || (drop(lock.read()), has_read.raise()).1);
+            let _reader = downgrades.then(|| Write::downgrade(writer));
+            has_read.wait();
         });
-        writes == TRIES
-    });
+    }
 }
 
 test!(a_recursive_read_passes_a_waiting_writer_or_upgrader);
