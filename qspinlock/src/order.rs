@@ -15,7 +15,7 @@ pub struct Fifo;
 
 /// A running thread may pass the queue, until the queue's head claims the lock.
 ///
-/// A waiter joins the queue after at most eight tries, and usually within 20 µs. The head claims the
+/// A waiter joins the queue after at most four tries, and usually within 20 µs. The head claims the
 /// lock while it spins, and after 1 ms also while it sleeps. A thread that starts a new `BATCH` of
 /// overtakes claims it for the head if the queue has stood still for 0.5 ms.
 ///

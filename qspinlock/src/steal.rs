@@ -153,6 +153,11 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         self.pending.load(Relaxed) >= O::BATCHES
     }
 
+    /// Whether the lock was claimed, and the head has had its turn within a spin.
+    pub(crate) fn outlast_claim(&self) -> bool {
+        self.is_reserved() && spin::backing_off(&self.pending, |drawn| drawn < O::BATCHES)
+    }
+
     /// Gives the next turn to the queue, if there is one.
     #[inline]
     pub(crate) fn reserve(&self) {

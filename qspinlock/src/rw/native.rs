@@ -23,9 +23,9 @@ pub type RawRwLock = QRwLock<Park, Native, Stealing>;
 /// }
 /// ```
 ///
-/// Waiters line up as for a [`Mutex`](crate::Mutex), and no newcomer passes the first in line. So a
-/// thread that reads while it already reads can deadlock behind a waiting writer or upgradable
-/// reader: use [`RecursiveRwLock`] for that. Readers all write one cache line, so for sections of a
+/// Waiters line up as for a [`Mutex`](crate::Mutex), and a writer that waits for readers keeps new ones
+/// out. So a thread that reads while it already reads can deadlock behind a waiting writer: use
+/// [`RecursiveRwLock`] for that. Readers all write one cache line, so for sections of a
 /// few nanoseconds a `Mutex` is faster.
 pub type RwLock<T> = lock_api::RwLock<RawRwLock, T>;
 
@@ -88,7 +88,8 @@ pub type RawSpinRwLock = QRwLock<Spin, Native>;
 /// ```
 ///
 /// It is for threads that have a core each; otherwise use [`RwLock`]. A read within a read can deadlock
-/// behind a waiting writer.
+/// behind a waiting writer. The one exception to its order is that a waiting upgradable reader lets
+/// readers go ahead.
 pub type SpinRwLock<T> = lock_api::RwLock<RawSpinRwLock, T>;
 
 /// Shared access to a [`SpinRwLock`]'s data. Dropping it unlocks.

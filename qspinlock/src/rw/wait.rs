@@ -3,7 +3,7 @@
 //! A stealing lock waits by the default mutex's rule, with two more for readers:
 //!
 //! - Only a writer keeps a reader out.
-//! - Once a writer has to wait for readers, new ones sleep outside the line until all such writers
+//! - Once a writer has to sleep for readers, new ones sleep outside the line until all such writers
 //!   are done. One call then wakes them, and no writer waits out a set of readers of its own.
 
 use core::sync::atomic::Ordering::Relaxed;
@@ -16,7 +16,6 @@ use super::QRwLock;
 use super::state::{Access, READER, UPGRADER, UPGRADING, WRITER};
 use super::waiter::Waiter;
 use crate::Order;
-use crate::word::is_clear;
 
 impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> QRwLock<W, P, O, RECURSIVE> {
     /// Whether a running thread may pass those in line.
@@ -37,19 +36,21 @@ impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> QRwLock<W, P, O, REC
             if O::STEALS && self.queue.barge(&waiter, deadline) {
                 return true;
             }
-            if !self.must_give_way(access) || expired::<P>(patience) {
+            if !(W::SLEEPS && O::STEALS && access == Access::Read) || expired::<P>(patience) {
                 break;
             }
-            if !spin::backing_off(&self.queue.locked, is_clear) {
+            if self.must_give_way(access) {
                 patience = patience.or_else(|| within::<P>(RECHECK, deadline));
                 convoy::await_end::<P>(self.end_of_write(), patience);
+            } else if !self.queue.outlast_claim() && !self.must_give_way(access) {
+                break;
             }
         }
         // It always tries once more, since a recursive read must not line up behind a writer.
         self.try_acquire(access) || waiter.line_up(deadline)
     }
 
-    /// Whether this is a reader, and writers are in line that have had to wait for readers.
+    /// Whether this is a reader, and writers are in line that have had to sleep for readers.
     fn must_give_way(&self, access: Access) -> bool {
         (W::SLEEPS && O::STEALS && access == Access::Read)
             && convoy::exists::<P>(self.end_of_write())

@@ -12,7 +12,7 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::lock_api::RawMutex;
 use raw_lock::nodes::table;
-use raw_lock::waiting::{Deadline, Retry, convoy, expired, sleepers};
+use raw_lock::waiting::{Deadline, Retry, convoy, expired, sleepers, spin};
 use raw_lock::{Atomic, Platform, Wait};
 
 use super::QRwLock;
@@ -80,15 +80,15 @@ impl<'a, W: Wait, P: Platform, O: Order, const RECURSIVE: bool> Waiter<'a, W, P,
         }
         self.count_writer(MOST_WRITERS);
         let queue = || self.lock.queue.queue_and_claim(self, deadline);
-        let writes: bool = self.access == Access::Write;
-        let has_entered: bool = match W::SLEEPS && writes && self.has_readers() {
-            true => convoy::asleep::<P, _>(self.address(), || queue().then_some(())).is_some(),
-            false => queue(),
-        };
+        let has_entered: bool =
+            match self.writes_after_readers() && convoy::exists::<P>(self.address()) {
+                true => self.in_convoy(queue),
+                false => queue(),
+            };
         if self.is_counted.take() {
             (self.lock.queue.locked).fetch_add(1u8.wrapping_neg(), Relaxed);
         }
-        if W::SLEEPS && !(has_entered && writes) {
+        if W::SLEEPS && !(has_entered && self.access == Access::Write) {
             // No write of ours will end, and wake the next head and those who kept out for us.
             sleepers::wake::<P>(self.address());
         }
@@ -106,6 +106,14 @@ impl<'a, W: Wait, P: Platform, O: Order, const RECURSIVE: bool> Waiter<'a, W, P,
             unsafe { self.lock.queue.unlock(place) };
             has_entered
         })
+    }
+
+    fn writes_after_readers(&self) -> bool {
+        W::SLEEPS && O::STEALS && self.access == Access::Write && self.has_readers()
+    }
+
+    fn in_convoy(&self, enter: impl FnOnce() -> bool) -> bool {
+        convoy::asleep::<P, _>(self.address(), || enter().then_some(())).is_some()
     }
 
     fn count_writer(&self, most: u8) {
@@ -157,12 +165,17 @@ impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> Request<P>
         };
         let yields_to_readers: bool =
             self.access == Access::Upgradable || (RECURSIVE && self.access == Access::Write);
-        self.lock.change_when(
-            deadline,
-            |state| self.fits(state),
-            |state| self.lock.enter(self.access, state),
-            yields_to_readers.then_some(&holds_up_reader),
-        )
+        let fits = |state: u32| self.fits(state);
+        let enter = || {
+            let enter = |state: u32| self.lock.enter(self.access, state);
+            let makes_way: Option<&dyn Fn() -> bool> =
+                yields_to_readers.then_some(&holds_up_reader);
+            self.lock.change_when(deadline, fits, enter, makes_way)
+        };
+        match self.writes_after_readers() && !spin::until(self.word(), fits) {
+            true => self.in_convoy(enter),
+            false => enter(),
+        }
     }
 
     /// Never for a reader, which must not sleep until a write ends while it could join other readers.

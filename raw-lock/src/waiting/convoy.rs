@@ -5,7 +5,9 @@
 //! until the last sleeper has had its turn. Threads then wait in the scheduler, and those in the
 //! queue are running.
 //!
-//! It stands aside in `lock`, where it was going to wait anyway, and never in `unlock`, where it may
+//! A reader-writer lock's readers stand aside in the same way, for the writers that sleep in its line.
+//!
+//! A thread stands aside in `lock`, where it was going to wait anyway, and never in `unlock`, where it may
 //! have other work. All of this is a hint: it orders nothing, and whoever stands aside has a timer.
 
 use core::sync::atomic::Ordering::Relaxed;
@@ -13,7 +15,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use lock_api::RawMutex;
 
 use super::deadline::{Deadline, expired, nap, within};
-use super::policy::{PATIENCE, TRIES};
+use super::policy::{PATIENCE, ROUNDS};
 use super::{sleepers, turn};
 use crate::seam::state::Convoy;
 use crate::seam::{Local, Platform};
@@ -125,7 +127,7 @@ impl<P: Platform> Convoy<P> {
 
     /// A thread that is called back may not run until the next convoy, which it waits out too.
     fn outwait(&self, tag: u32, deadline: Deadline<P>) {
-        for _ in 0..TRIES {
+        for _ in 0..ROUNDS {
             let limit: Deadline<P> = within::<P>(PATIENCE, deadline);
             if !self.await_call(tag, limit) || self.is_over(tag) {
                 return;

@@ -20,9 +20,9 @@ pub const SPIN: Duration = Duration::from_micros(20);
 /// so that it is seldom paid for, and short beside a time slice.
 pub const PATIENCE: Duration = Duration::from_millis(1);
 
-/// How often a thread tries before it takes a place in the queue, and how often a back-off doubles.
-/// Each try is about an even chance, so few calls use them up.
-pub const TRIES: u32 = 8;
+/// How often a thread tries before it takes a place in the queue. Each try is about an even chance,
+/// so a thread that uses them up has too many rivals.
+pub const TRIES: u32 = 4;
 
 /// The overtakes that a thread counts in its own memory between two writes to the lock.
 pub const BATCH: u32 = 64;
@@ -35,6 +35,9 @@ pub const GRACE: u32 = 8;
 
 // The rest follow from those.
 
+/// How often a back-off doubles, and how often a thread stands aside in a row.
+pub const ROUNDS: u32 = 2 * TRIES;
+
 /// Spinning for [`BRIEF_READS`].
 pub const BRIEFLY: Pace = Spin::PACE.until(Limit::Reads(BRIEF_READS));
 
@@ -43,10 +46,10 @@ pub const HAND_OVER: Pace = Spin::PACE.until(Limit::Reads(BRIEF_READS / 2));
 
 /// A rival's brief spin. Its pauses double, so fewer reads fill the time.
 pub const BACKING_OFF: Pace =
-    Pace::pausing(2 * BACKOFF, BACKOFF << (TRIES - 1)).until(Limit::Reads(TRIES / 2));
+    Pace::pausing(2 * BACKOFF, BACKOFF << (ROUNDS - 1)).until(Limit::Reads(TRIES));
 
 /// A thread whose spins all fail still tries one in this many.
-pub const RAREST_SPIN: usize = 1 << TRIES;
+pub const RAREST_SPIN: usize = 1 << ROUNDS;
 
 /// How long a FIFO waiter whose spins succeed leaves the tail unwatched. A look takes that line
 /// from the holder.
@@ -58,7 +61,7 @@ pub const OVERDUE: Duration = PATIENCE.checked_div(2).unwrap();
 
 /// A sleeper's one timer. It outlasts a scheduler tick, and so sets no hardware timer, which in a
 /// virtual machine costs more than the sleep.
-pub const RECHECK: Duration = PATIENCE.checked_mul(TRIES).unwrap();
+pub const RECHECK: Duration = PATIENCE.checked_mul(ROUNDS).unwrap();
 
 /// How many [`SPIN`]s a new head leaves a busy lock alone: one for its own sleep, and one for that
 /// of the thread that it displaces.

@@ -1,7 +1,10 @@
 //! The reader-writer locks.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use asymmetric::AsymmetricRwLock;
 use qspinlock::{Fifo, QRwLock};
+use raw_lock::Platform;
 use raw_lock::lock_api::{
     RawRwLock, RawRwLockUpgradeDowngrade, RwLockUpgradableReadGuard, RwLockWriteGuard,
 };
@@ -21,6 +24,7 @@ type Upgradable<'a, L> = RwLockUpgradableReadGuard<'a, L, Counter>;
 pub(super) fn models() -> Vec<Model> {
     let waits: &[&str] = &["change_when"];
     let sleeps: &[&str] = &["sleeps"];
+    let signs: &[&str] = &["with_sign", "is_awaited"];
     let revokes: &[&str] = &["revoke_bias", "handshakes"];
     vec![
         Model::new("spin-rwlock", "mixed", 2, mixed::<Spinning>).reaching(waits),
@@ -31,6 +35,21 @@ pub(super) fn models() -> Vec<Model> {
         Model::new("rwlock", "writer-times-out", 1, writer_times_out).reaching(&["gives up"]),
         Model::new("rwlock", "freed-by-next-writer", 2, freed_by_next_writer),
         Model::new("rwlock", "recursive-read", 2, recursive_read).reaching(sleeps),
+        Model::new(
+            "rwlock",
+            "upgradable-makes-way",
+            1,
+            upgradable_makes_way::<Sleeping>,
+        )
+        .reaching(signs),
+        Model::new(
+            "spin-rwlock",
+            "upgradable-makes-way",
+            1,
+            upgradable_makes_way::<Spinning>,
+        )
+        .reaching(signs),
+        Model::new("rwlock", "writer-makes-way", 1, writer_makes_way).reaching(signs),
         Model::new("rwlock", "snapshots", 1, snapshots::<Sleeping>),
         Model::new("asymmetric-rwlock", "snapshots", 2, snapshots::<Biasing>),
         Model::new("asymmetric-rwlock", "revoke", 2, revoke).reaching(revokes),
@@ -138,6 +157,54 @@ fn recursive_read() {
     assert_eq!(count(&lock), 1);
 }
 
+/// Runs `hold` on a written lock, and keeps its result until a reader that came after `waiter` has read.
+fn outlast_reader<'a, L: RawRwLock, G>(
+    lock: &'a RwLock<L>,
+    hold: impl Fn(&'a RwLock<L>) -> G,
+    waiter: &dyn Fn(),
+) {
+    let has_read: raw_lock::Atomic<u32, Loom> = raw_lock::Atomic::new(0);
+    let holder = || {
+        let _guard: G = hold(lock);
+        while has_read.load(Relaxed) == 0 {
+            has_read.sleep(0, None);
+        }
+    };
+    let reader = || {
+        lock.read().get();
+        has_read.store(1, Relaxed);
+        Loom::wake(has_read.address());
+    };
+    run_in_order(&[&holder, waiter, &reader]);
+}
+
+fn upgradable_makes_way<L: RawRwLockUpgradeDowngrade>() {
+    let lock: RwLock<L> = RwLock::new(Counter::new());
+    outlast_reader(
+        &lock,
+        |lock| RwLockWriteGuard::downgrade_to_upgradable(written(lock)),
+        &|| _ = lock.upgradable_read().get(),
+    );
+    assert_eq!(count(&lock), 1);
+}
+
+fn writer_makes_way() {
+    let lock: RwLock<Recursive> = RwLock::new(Counter::new());
+    outlast_reader(
+        &lock,
+        |lock| RwLockWriteGuard::downgrade(written(lock)),
+        &|| _ = lock.write().bump(),
+    );
+    assert_eq!(count(&lock), 2);
+}
+
+fn written<L: RawRwLock>(lock: &RwLock<L>) -> RwLockWriteGuard<'_, L, Counter> {
+    let guard: RwLockWriteGuard<'_, L, Counter> = lock.write();
+    guard.bump();
+    linger();
+    guard
+}
+
 /// Questions about the lock, from a thread that knows nothing else of it.
 fn snapshots<L: RawRwLock>() {
     let lock: RwLock<L> = RwLock::new(Counter::new());
@@ -211,11 +278,11 @@ fn freed_by_writer() {
     let is_inside: raw_lock::Atomic<u32, Loom> = raw_lock::Atomic::new(0);
     let reader = || {
         let guard = lock.read();
-        is_inside.store(1, std::sync::atomic::Ordering::Relaxed);
+        is_inside.store(1, Relaxed);
         guard.get();
     };
     let writer = || {
-        is_inside.spin_until::<Spin>(std::sync::atomic::Ordering::Relaxed, |it| it == 1);
+        is_inside.spin_until::<Spin>(Relaxed, |it| it == 1);
         lock.write().bump();
         // SAFETY: both acquisitions are over.
         unsafe { lock.free() };

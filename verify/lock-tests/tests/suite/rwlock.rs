@@ -201,7 +201,8 @@ fn readers_in_line_keep_no_reader_out() {
 
 test!(a_writer_too_many_to_count_still_stops_readers);
 fn a_writer_too_many_to_count_still_stops_readers() {
-    let (lock, stall) = (Watched::new(()), Stall::default());
+    let lock = RwLock::<QRwLock<Park, Probe<probe::Crowded>, Stealing>, _>::new(());
+    let stall = Stall::default();
     let is_head = |step| step == Step::Told(Event::Head);
     team(|team| {
         let guard = lock.write();
@@ -231,6 +232,28 @@ fn in_line<'a>(team: &Team<'a, '_>, wait: impl FnOnce() + Send + 'a) {
     };
     team.spawn(move || probe::watching(&watch, wait));
     placed.wait();
+}
+
+test!(writers_that_wait_for_readers_go_before_new_readers);
+fn writers_that_wait_for_readers_go_before_new_readers() {
+    let (lock, stall) = (
+        RwLock::<QRwLock<Park, Probe, Stealing>, _>::new(0),
+        Stall::default(),
+    );
+    let is_head = |step| step == Step::Told(Event::Head);
+    team(|team| {
+        let reader = lock.read();
+        let first = team.spawn(|| *lock.write() += 1);
+        wait_until(|| first.switches_if_asleep().is_some());
+        let second = team.spawn(|| stalling(&stall, is_head, || *lock.write() += 1));
+        wait_until(|| second.switches_if_asleep().is_some());
+        drop(reader);
+        stall.wait();
+        first.finished.wait();
+        let seen = room(&lock);
+        stall.end();
+        assert_eq!(seen, [false, true, true]);
+    });
 }
 
 on_forms!(a_waiting_upgradable_reader_keeps_no_reader_out = passes_upgradable:
