@@ -53,25 +53,39 @@ impl<'a, W: Wait, P: Platform, O: Order, const RECURSIVE: bool> Waiter<'a, W, P,
 
     /// Returns `false` at the deadline.
     pub(super) fn line_up(&self, deadline: Deadline<P>) -> bool {
+        let address: usize = self.lock.end_of_reads();
         if self.is_reader() {
-            let address: usize = self.lock.end_of_reads();
-            return table::with_sign::<P, _>(address, || {
-                if W::SLEEPS {
-                    // The first in line may have to make way.
-                    sleepers::wake::<P>(address);
-                }
+            // One wake-up has the first in line make way, and the other calls it back.
+            let announce = || W::SLEEPS && sleepers::wake::<P>(address);
+            let has_entered: bool = table::with_sign::<P, _>(address, || {
+                announce();
                 self.pass_through_line(deadline)
             });
+            announce();
+            return has_entered;
         }
         let mut retry: Retry = Retry::default();
         while !self.pass_through_line(deadline) {
-            if W::SLEEPS && expired::<P>(deadline) {
+            if !W::SLEEPS {
+                retry.rest::<W, P>();
+            } else if expired::<P>(deadline) {
                 return false;
+            } else {
+                sleepers::sleep::<P>(address, deadline, || !self.would_hold_up_reader());
             }
-            // It made way for a reader, which may not have its place yet.
-            retry.rest::<W, P>();
         }
         true
+    }
+
+    /// Whether it must wait for readers whom a reader in line could join. If it stayed ahead, a holder
+    /// that waited for that reader would hang.
+    fn would_hold_up_reader(&self) -> bool {
+        let state: u32 = self.word().load(Relaxed);
+        (state >= READER && !self.fits(state))
+            && QRwLock::<W, P, O, RECURSIVE>::READ.fits(state)
+            // A spinning waiter asks again and again, so it spares itself the search if it can.
+            && (W::SLEEPS || self.lock.queue.has_waiters())
+            && table::is_awaited::<P>(self.lock.end_of_reads())
     }
 
     fn pass_through_line(&self, deadline: Deadline<P>) -> bool {
@@ -153,16 +167,10 @@ impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> Request<P>
         self.fits(state) && self.lock.enter(self.access, state).is_ok()
     }
 
-    /// It also gives up if a reader is in line whom only the line keeps out, and then goes to the back.
-    /// Otherwise a holder that waited for that reader would hang.
+    /// It also gives up to make way for a reader.
     fn take_when_free(&self, deadline: Deadline<P>) -> bool {
         self.count_writer(u8::MAX);
-        let holds_up_reader = || {
-            // A spinning waiter asks again and again, so it spares itself the search if it can.
-            (W::SLEEPS || self.lock.queue.has_waiters())
-                && (QRwLock::<W, P, O, RECURSIVE>::READ).fits(self.word().load(Relaxed))
-                && table::is_awaited::<P>(self.lock.end_of_reads())
-        };
+        let holds_up_reader = || self.would_hold_up_reader();
         let yields_to_readers: bool =
             self.access == Access::Upgradable || (RECURSIVE && self.access == Access::Write);
         let fits = |state: u32| self.fits(state);
