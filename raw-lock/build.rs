@@ -17,6 +17,18 @@ fn has_futex() -> bool {
         && (is("target_pointer_width", &["64"]) || is("target_arch", &["x86", "arm"]))
 }
 
+/// Cargo.toml leaves it out on this condition too.
+fn has_wait_on_address() -> bool {
+    cfg("raw_lock_portable").is_none()
+        && is("target_os", &["windows"])
+        && !is("target_vendor", &["win7"])
+}
+
+/// Whether a library's `pthread_atfork` handlers cannot outlive it.
+fn has_fork_handlers() -> bool {
+    is("target_os", &["linux", "android", "freebsd", "macos"])
+}
+
 /// Whether std builds its thread-locals on the system's keys.
 fn has_keyed_locals() -> bool {
     if !is("target_family", &["unix", "windows"]) {
@@ -40,6 +52,8 @@ fn main() {
     let has_glibc: bool = is("target_os", &["linux"]) && is("target_env", &["gnu"]);
     for (name, holds) in [
         ("futex", has_futex()),
+        ("wait_on_address", has_wait_on_address()),
+        ("fork_handlers", has_fork_handlers()),
         ("keyed_locals", has_keyed_locals()),
         ("glibc", has_glibc),
     ] {

@@ -17,7 +17,7 @@ pub use policy::{Adaptive, Fixed, Policy};
 pub use preference::PreferenceExt;
 pub use raw_lock::{self, MutexExt, RawLock, lock_api};
 #[cfg(feature = "std")]
-pub use raw_lock::{Handshake, handshake};
+pub use raw_lock::{Handshake, handshake, use_real_fences};
 pub use rw::*;
 pub use token::Token;
 

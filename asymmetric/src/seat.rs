@@ -30,8 +30,8 @@ pub(crate) struct Seat<P> {
     users: Atomic<usize, P>,
     /// 1 if the tenant uses prepared light fences.
     is_prepared: Atomic<u8, P>,
-    /// The address of the next on the roster. It does not change once this one is there.
-    pub(crate) next: Atomic<usize, P>,
+    /// The next on the roster. It does not change once this one is there.
+    pub(crate) next: Atomic<*mut (), P>,
 }
 
 impl<P: Platform> Seat<P> {
@@ -46,7 +46,7 @@ impl<P: Platform> Seat<P> {
                 reading: [const { Atomic::new(EMPTY) }; _],
                 users: Atomic::new(TENANT),
                 is_prepared: Atomic::new(0),
-                next: Atomic::new(0),
+                next: Atomic::new(ptr::null_mut()),
             });
             memory.as_ref()
         }

@@ -23,8 +23,9 @@ pub(crate) struct Tenancy {
 
 #[inline(always)]
 pub(crate) fn current<P: Platform>() -> Tenancy {
+    // SAFETY: this is the crate that they are for.
     let [seat, prepared_seat, prepared_roster, mark, wants_seat_after] =
-        &lock_words::<P>().asymmetric;
+        unsafe { lock_words::<P>() };
     Tenancy {
         seat,
         prepared_seat,

@@ -9,7 +9,7 @@ use core::marker::PhantomData;
 use core::ptr::null_mut;
 use core::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
 
-use raw_lock::nodes::Node;
+use raw_lock::nodes::{Node, Unlinked};
 use raw_lock::waiting::{Deadline, Grant, Wake};
 use raw_lock::{Atomic, Event, Platform, Wait};
 
@@ -31,7 +31,7 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
     /// sleeps, it is a heap node.
     #[inline]
     pub(crate) unsafe fn acquire(&self, own: Entry<'_, P>, deadline: Deadline<P>) -> bool {
-        own.node.prepare();
+        own.node.prepare(Unlinked::NULL);
         // Acquire pairs with the Release in `release`, or the predecessor's in this swap.
         // Release pairs with our successor's Acquire here: it links after `prepare`.
         let predecessor: *mut Node<P> = self.tail.swap(own.name, AcqRel);
@@ -44,7 +44,7 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
         P::observe(Event::Queued);
         // SAFETY: the caller swapped `last` out of the tail, so we are linked in this queue.
         unsafe {
-            own.link_behind::<W>(node_named(last));
+            own.link_behind::<W>(node_named(last), Unlinked::NULL);
             self.await_grant(own, deadline)
         }
     }
@@ -64,7 +64,7 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
             .is_ok(),
         };
         // With no successor, free the lock. If that fails, one is about to link itself.
-        let wake: Wake = match own.node.detach::<W>(free_the_lock) {
+        let wake: Wake = match own.node.detach::<W>(Unlinked::NULL, free_the_lock) {
             // SAFETY: it waits for this grant. After it we touch neither its node nor the lock.
             Some(next) => unsafe { Grant::give::<W>(&raw const (*next.as_ptr()).grant) },
             None => Wake::NONE,

@@ -3,7 +3,7 @@
 use core::ptr::null_mut;
 use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 
-use raw_lock::nodes::{Node, reclaim, table};
+use raw_lock::nodes::{Node, Unlinked, reclaim, table};
 use raw_lock::waiting::Deadline;
 use raw_lock::{Platform, Wait};
 
@@ -23,7 +23,7 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
         node.grant.spin_briefly::<W>().is_some()
             || table::waiting_for::<W, P>(self.address(), &self.tail, &node.grant, deadline).is_some()
             // SAFETY: only a sleeping lock times out, and the pin keeps its nodes from being freed.
-            || !reclaim::pinned::<P, _>(|| unsafe { node.leave(move_tail) })
+            || !reclaim::pinned::<P, _>(|| unsafe { node.leave(Unlinked::NULL, move_tail) })
     }
 
     /// # Safety
@@ -31,7 +31,7 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
     /// As for [`acquire`](Self::acquire).
     #[inline]
     pub(crate) unsafe fn try_acquire(&self, own: Entry<'_, P>) -> bool {
-        own.node.prepare();
+        own.node.prepare(Unlinked::NULL);
         // The same pairs as the swap in `acquire`.
         self.tail
             .compare_exchange(null_mut(), own.name, AcqRel, Relaxed)

@@ -2,13 +2,20 @@
 
 use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 
-use raw_lock::nodes::{Node, table};
+use raw_lock::nodes::{Node, Unlinked, table};
 use raw_lock::waiting::{Deadline, Grant, Outcome, Wake};
 use raw_lock::{Event, Platform, Wait};
 
 use crate::steal::restart_clock;
 use crate::tail::{self, EMPTY};
 use crate::{Order, QSpinLock};
+
+enum Place {
+    Head,
+    /// It competes outside any order.
+    Outside,
+    TimedOut,
+}
 
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     /// Waits to be the queue's head, runs `take`, and makes way. Returns whether it got the lock, whose
@@ -20,20 +27,28 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         deadline: Deadline<P>,
         take: impl FnOnce() -> bool,
     ) -> bool {
-        let wait = |node: Option<&Node<P>>| match node {
-            Some(node) => self.reach_head(node, deadline) && self.leave_head(node, lock, take()),
-            // Past four nested waits or the table's last row, it competes outside any order.
-            None => take(),
+        // Past four nested waits or the table's last row, there is no node.
+        let wait = |node: Option<&Node<P>>| match node
+            .map(|node| (node, self.reach_head(node, deadline)))
+        {
+            Some((node, Place::Head)) => self.leave_head(node, lock, take()),
+            Some((_, Place::TimedOut)) => false,
+            Some((_, Place::Outside)) | None => take(),
         };
-        // SAFETY: a failed `reach_head`, or else `leave_head`, takes the node out of the queue.
+        // SAFETY: `reach_head`, or else `leave_head`, takes the node out of the queue.
         unsafe { table::with_node(wait) }
     }
 
-    /// Joins the queue. Returns `false`, with the node out of it again, at the deadline.
+    #[inline(always)]
+    fn unlinked(&self) -> Unlinked {
+        Unlinked::at(self.address())
+    }
+
+    /// Joins the queue. Unless it is then the head, the node is out of it again.
     #[inline]
-    fn reach_head(&self, node: &Node<P>, deadline: Deadline<P>) -> bool {
+    fn reach_head(&self, node: &Node<P>, deadline: Deadline<P>) -> Place {
         let code: u16 = tail::code_of(node);
-        node.prepare();
+        node.prepare(self.unlinked());
         if O::STEALS && W::SLEEPS {
             restart_clock::<P>(code);
         }
@@ -44,11 +59,17 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
         // are never freed.
         unsafe {
             if let Some(predecessor) = tail::node_of::<P>(previous) {
-                node.link_behind::<W>(predecessor.as_ptr());
+                if !node.link_behind::<W>(predecessor.as_ptr(), self.unlinked()) {
+                    // The queue is that of another copy of the crate, so we hand its tail back.
+                    self.make_way(node, previous).send::<P>();
+                    return Place::Outside;
+                }
                 if self.await_turn(&node.grant, deadline).is_none()
-                    && node.leave(|to| self.move_tail(code, tail::code_of(to)))
+                    && node.leave(self.unlinked(), |to| {
+                        self.move_tail(code, tail::code_of(to))
+                    })
                 {
-                    return false;
+                    return Place::TimedOut;
                 }
                 if W::SLEEPS {
                     // Wins our node's line back now, to spare `leave_head` a miss under the lock.
@@ -57,7 +78,7 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
             }
         }
         P::observe(Event::Head);
-        true
+        Place::Head
     }
 
     #[inline]
@@ -73,16 +94,24 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     /// Empties the queue or promotes the next waiter. Returns `acquired`.
     #[inline]
     fn leave_head(&self, node: &Node<P>, lock: usize, acquired: bool) -> bool {
-        let wake: Wake = match node.detach::<W>(|| self.move_tail(tail::code_of(node), EMPTY)) {
-            // SAFETY: it waits for this grant, which is our last access to it.
-            Some(next) => unsafe { Grant::give::<W>(&raw const (*next.as_ptr()).grant) },
-            None => Wake::NONE,
-        };
+        let wake: Wake = self.make_way(node, EMPTY);
         match acquired {
             true => wake.send_at_release::<P>(lock),
             false => wake.send::<P>(),
         }
         acquired
+    }
+
+    /// Promotes the next waiter, or if there is none leaves `tail` as the tail.
+    #[inline]
+    fn make_way(&self, node: &Node<P>, tail: u16) -> Wake {
+        match node.detach::<W>(self.unlinked(), || {
+            self.move_tail(tail::code_of(node), tail)
+        }) {
+            // SAFETY: it waits for this grant, which is our last access to it.
+            Some(next) => unsafe { Grant::give::<W>(&raw const (*next.as_ptr()).grant) },
+            None => Wake::NONE,
+        }
     }
 
     #[inline]

@@ -8,6 +8,7 @@ use core::time::Duration;
 use lock_api::{RawMutex, RawMutexTimed};
 
 use crate::abort::AbortOnUnwind;
+use crate::latch::Latch;
 use crate::seam::{Atomic, Event, Moment, Park, Platform};
 use crate::waiting::policy::BRIEFLY;
 use crate::waiting::{Deadline, Grant, expired, require_clock, sleepers, turn};
@@ -15,7 +16,7 @@ use crate::waiting::{Deadline, Grant, expired, require_clock, sleepers, turn};
 /// The raw condition variable behind each crate's `Condvar`.
 ///
 /// It has no spurious wake-ups, notifies waiters in the order they came, and counts them exactly.
-/// Waiters may use different mutexes at the same time.
+/// Waiters may use different mutexes at the same time. The child of a `fork` may go on using it.
 pub struct RawCondvar<R, P> {
     latch: Latch<P>,
     /// Changes under `latch` with each notification, and says which kind the last one was.
@@ -31,8 +32,9 @@ const SINGLY: u32 = 1;
 
 struct Waiter<P> {
     notified: Grant<P>,
-    /// The `R` that it will lock again, if that is one whose release can wake it.
-    mutex: Option<*const ()>,
+    /// The `R` that it will lock again, if that is one whose release can wake it. It need not be `Sync`,
+    /// so it is set only once the waiter has left it alone.
+    mutex: Atomic<*mut (), P>,
     /// 1 while on the list. A notifier that clears it owes the waiter its grant.
     listed: Atomic<u32, P>,
     next: Atomic<*mut Self, P>,
@@ -46,10 +48,11 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
     ///
     /// The caller holds `mutex` through `guard`.
     unsafe fn wait_to(&self, mutex: &R, guard: &mut R::Guard, deadline: Deadline<P>) -> bool {
-        let address: *const () = ptr::from_ref(mutex).cast();
+        let address: *mut () = ptr::from_ref(mutex).cast_mut().cast();
+        let can_wake: bool = turn::held::<P>() == Some(address.addr());
         let waiter: Waiter<P> = Waiter {
             notified: Grant::new(),
-            mutex: (turn::held::<P>() == Some(address.addr())).then_some(address),
+            mutex: Atomic::new(null_mut()),
             listed: Atomic::new(1),
             next: Atomic::new(null_mut()),
             previous: Atomic::new(null_mut()),
@@ -57,12 +60,16 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
         // Someone else's `R` may panic, which would leave `waiter` listed and `guard` spent.
         let no_unwinding: AbortOnUnwind = AbortOnUnwind;
         waiter.notified.arm();
-        let round: u32 = self.latch.with(|| {
+        let round: u32 = self.with_list(|| {
             self.push(&waiter);
             self.round.load(Relaxed)
         });
         // SAFETY: the caller holds the mutex, and `guard` is written again below.
         unsafe { mutex.unlock(ptr::read(guard)) };
+        if can_wake {
+            // Release pairs with the Acquire in `notify_slow`.
+            waiter.mutex.store(address, Release);
+        }
 
         let timed_out: bool =
             !self.await_notification(&waiter.notified, round, deadline) && self.withdraw(&waiter);
@@ -95,7 +102,7 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
 
     /// Takes a waiter whose time is up off the list. Returns `false` if a notifier got there first.
     fn withdraw(&self, waiter: &Waiter<P>) -> bool {
-        let withdrawn: bool = self.latch.with(|| {
+        let withdrawn: bool = self.with_list(|| {
             let listed: bool = waiter.listed.load(Relaxed) == 1;
             if listed {
                 self.remove(waiter);
@@ -106,6 +113,17 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
             waiter.notified.sleep(None);
         }
         withdrawn
+    }
+
+    fn with_list<T>(&self, update: impl FnOnce() -> T) -> T {
+        self.latch.with(|is_first| {
+            if is_first {
+                // Any waiters are a parent process's, on stacks that this one uses again.
+                self.first.store(null_mut(), Relaxed);
+                self.last.store(null_mut(), Relaxed);
+            }
+            update()
+        })
     }
 
     fn push(&self, waiter: &Waiter<P>) {
@@ -156,7 +174,7 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
 
     fn notify_slow(&self, most: usize) -> usize {
         let gathering: usize = self.round.address();
-        let (mut waiter, count): (*mut Waiter<P>, usize) = self.latch.with(|| {
+        let (mut waiter, count): (*mut Waiter<P>, usize) = self.with_list(|| {
             let next_round: u32 = (self.round.load(Relaxed) | SINGLY).wrapping_add(1);
             self.round.store(next_round | u32::from(most == 1), Relaxed);
             let first: *mut Waiter<P> = self.first.load(Relaxed);
@@ -170,11 +188,11 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
             }
             (first, count)
         });
-        // SAFETY: an unlisted waiter stays until its grant, and so does its mutex.
+        // Acquire pairs with the Release in `wait_to`.
+        // SAFETY: an unlisted waiter stays until its grant, and so does its mutex, which its thread
+        // does not touch meanwhile.
         let mutex: Option<&R> = unsafe {
-            waiter
-                .as_ref()
-                .and_then(|first| first.mutex?.cast::<R>().as_ref())
+            (waiter.as_ref()).and_then(|first| first.mutex.load(Acquire).cast::<R>().as_ref())
         };
         let held: Option<usize> = mutex.and_then(|mutex| self.wakes_at_release_of(mutex));
         let wake = |address: usize, lock: Option<usize>| match lock {
@@ -189,7 +207,7 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
                 let this: *mut Waiter<P> = waiter;
                 waiter = (*this).next.load(Relaxed);
                 (
-                    held.filter(|&held| Some(held) == (*this).mutex.map(<*const ()>::addr)),
+                    held.filter(|&held| held == (*this).mutex.load(Relaxed).addr()),
                     Grant::give_among(&raw const (*this).notified, gathering),
                 )
             };
@@ -211,7 +229,7 @@ unsafe impl<R: RawMutex, P: Platform> lock_api::RawCondvar for RawCondvar<R, P> 
     const INIT: Self = {
         require_clock::<Park, P>();
         Self {
-            latch: Latch(Atomic::new(FREE)),
+            latch: Latch::new(),
             round: Atomic::new(0),
             first: Atomic::new(null_mut()),
             last: Atomic::new(null_mut()),
@@ -250,36 +268,5 @@ where
     unsafe fn wait_until(&self, mutex: &R, guard: &mut R::Guard, timeout: &P::Instant) -> bool {
         // SAFETY: the caller's promise.
         unsafe { self.wait_to(mutex, guard, Some(*timeout)) }
-    }
-}
-
-const FREE: u32 = 0;
-const HELD: u32 = 1;
-const AWAITED: u32 = 2;
-
-/// A plain futex lock for the few instructions of a list update.
-struct Latch<P>(Atomic<u32, P>);
-
-impl<P: Platform> Latch<P> {
-    fn with<T>(&self, update: impl FnOnce() -> T) -> T {
-        // Both Acquires pair with the Release below.
-        let take = || {
-            self.0
-                .compare_exchange(FREE, HELD, Acquire, Relaxed)
-                .is_ok()
-        };
-        let freed = || self.0.poll(Relaxed, BRIEFLY, |state| state != HELD) == Ok(FREE);
-        if !(take() || freed() && take()) {
-            while self.0.swap(AWAITED, Acquire) != FREE {
-                self.0.sleep(AWAITED, None);
-            }
-        }
-        let result: T = update();
-        let address: usize = self.0.address();
-        // Release pairs with the next taker's Acquire above.
-        if self.0.swap(FREE, Release) == AWAITED {
-            P::wake(address);
-        }
-        result
     }
 }

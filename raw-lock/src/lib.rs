@@ -6,6 +6,7 @@ extern crate std;
 
 mod aliases;
 mod condvar;
+mod latch;
 mod lock;
 #[cfg(feature = "std")]
 mod native;
@@ -28,9 +29,9 @@ pub use lock::{Fairness, MutexExt, RawLock, ThreadId};
 pub use lock_api;
 #[cfg(feature = "std")]
 #[doc(hidden)]
-pub use native::HandlerWait;
+pub use native::{HandlerWait, NATIVE_ROWS};
 #[cfg(feature = "std")]
-pub use native::{Handshake, handshake};
+pub use native::{Handshake, handshake, use_real_fences};
 pub use seam::{
     Atomic, Backoff, Event, Gap, Globals, Hardware, Integer, Limit, Local, Moment, Native, Pace,
     Pairing, Park, Platform, Rmw, Spin, ThreadNodes, Wait, Word, Yield,

@@ -4,8 +4,8 @@ use core::num::NonZeroUsize;
 use core::sync::atomic::Ordering::Relaxed;
 
 use crate::abort::abort;
-pub use crate::seam::state::{LockWords, Scratch, WideScratch};
-use crate::seam::{Atomic, Local, Platform};
+pub use crate::seam::state::{Scratch, SharedWords, WideScratch};
+use crate::seam::{Local, Platform};
 
 #[inline(always)]
 pub(crate) fn local<P: Platform>() -> &'static Local {
@@ -16,17 +16,26 @@ pub(crate) fn local<P: Platform>() -> &'static Local {
 /// The thread's place in a batch of overtakes.
 #[inline(always)]
 pub fn batch_ticket<P: Platform>() -> &'static WideScratch {
-    &local::<P>().lock_words.qspinlock
+    &local::<P>().batch_ticket
 }
 
+/// The asymmetric locks' words for this thread. They start at 0, and are back there once it has retired.
+///
+/// # Safety
+///
+/// Only the `asymmetric` crate calls it, since that follows the addresses in them.
 #[inline(always)]
-pub fn lock_words<P: Platform>() -> &'static LockWords {
-    &local::<P>().lock_words
+pub unsafe fn lock_words<P: Platform>() -> &'static [Scratch; 5] {
+    &local::<P>().asymmetric
 }
 
-/// The asymmetric locks' counterpart of [`lock_words`] that all threads share.
+/// Their counterpart that all threads share.
+///
+/// # Safety
+///
+/// As for [`lock_words`].
 #[inline(always)]
-pub fn shared_words<P: Platform>() -> &'static [Atomic<usize, P>; 3] {
+pub unsafe fn shared_words<P: Platform>() -> &'static SharedWords<P> {
     &P::globals().asymmetric
 }
 

@@ -23,12 +23,18 @@ const NEVER_BLOCKED: [c_int; 8] = [
 // SAFETY: a signal set is plain integers.
 const BLANK: sigset_t = unsafe { mem::zeroed() };
 
+/// Miri delivers none, and refuses the calls that block them.
+const HAS_SIGNALS: bool = !cfg!(miri);
+
 static BLOCKED: OnceLock<sigset_t> = OnceLock::new();
 
 /// Blocks what can be blocked, and returns the mask as it was.
 #[inline]
 pub(super) fn block() -> sigset_t {
     let mut before: sigset_t = BLANK;
+    if !HAS_SIGNALS {
+        return before;
+    }
     // SAFETY: both sets are valid, and with valid arguments the call does not fail.
     let mut add = |set: &sigset_t| unsafe { libc::pthread_sigmask(SIG_BLOCK, set, &mut before) };
     match BLOCKED.get() {
@@ -71,6 +77,8 @@ fn bytes(set: &sigset_t) -> &[u8; size_of::<sigset_t>()] {
 }
 
 pub(super) fn restore(before: &sigset_t) {
-    // SAFETY: a valid set, and no old one is asked for.
-    unsafe { libc::pthread_sigmask(SIG_SETMASK, before, null_mut()) };
+    if HAS_SIGNALS {
+        // SAFETY: a valid set, and no old one is asked for.
+        unsafe { libc::pthread_sigmask(SIG_SETMASK, before, null_mut()) };
+    }
 }

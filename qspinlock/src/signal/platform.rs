@@ -5,14 +5,13 @@ use core::ptr::NonNull;
 use std::time::Instant;
 
 use raw_lock::abort::abort;
-use raw_lock::nodes::table::MAX_ROWS;
-use raw_lock::{Globals, Hardware, Local, Native, Platform, ThreadNodes};
+use raw_lock::{Globals, Hardware, Local, NATIVE_ROWS, Native, Platform, ThreadNodes};
 
 use super::holds;
 
 pub(super) struct Masked;
 
-static GLOBALS: Globals<Masked, [ThreadNodes<Masked>; MAX_ROWS]> = Globals::new();
+static GLOBALS: Globals<Masked, [ThreadNodes<Masked>; NATIVE_ROWS]> = Globals::new();
 
 // SAFETY: `Native` does the work, the state is this platform's alone, and a record's `Local` has
 // one owner at a time.
@@ -55,5 +54,14 @@ unsafe impl Platform for Masked {
 
     fn wake(address: usize) {
         Native::wake(address);
+    }
+
+    #[inline(always)]
+    fn before_looking_for_sleepers() {
+        Native::before_looking_for_sleepers();
+    }
+
+    fn before_recheck() {
+        Native::before_recheck();
     }
 }

@@ -23,7 +23,7 @@ impl Local {
         if let Some(action) = local::<P>().on_retire.take() {
             action();
         }
-        (local::<P>().lock_words.asymmetric.iter()).for_each(|word| word.set(0));
+        (local::<P>().asymmetric.iter()).for_each(|word| word.set(0));
         heap::close::<P>();
     }
 }

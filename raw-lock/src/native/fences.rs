@@ -14,19 +14,9 @@ use core::sync::atomic::{AtomicU8, compiler_fence, fence};
 
 use crossbeam_utils::CachePadded;
 
+use super::barrier;
+pub use super::barrier::Handshake;
 use crate::Pairing;
-
-/// How the heavy side of a fence pair reaches other threads.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Handshake {
-    /// Linux's `membarrier`. The light side is free.
-    Membarrier,
-    /// Windows' `FlushProcessWriteBuffers`. The light side is free. Type-checked only.
-    FlushProcessWriteBuffers,
-    /// Both sides run a real fence: the system has no such call, or refused it.
-    Fences,
-}
 
 const UNTRIED: u8 = 0;
 const WORKING: u8 = 1;
@@ -36,7 +26,7 @@ const WITHDRAWN: u8 = 3;
 /// Relaxed throughout: it guards no data, and all threads agree on its one sequence of values.
 static STATE: CachePadded<AtomicU8> = CachePadded::new(AtomicU8::new(UNTRIED));
 
-const EXISTS: bool = !matches!(system::KIND, Handshake::Fences);
+const EXISTS: bool = !matches!(barrier::KIND, Handshake::Fences);
 
 /// Registers the process for the handshake, if that is still to do, and says which is in force.
 ///
@@ -45,26 +35,36 @@ const EXISTS: bool = !matches!(system::KIND, Handshake::Fences);
 /// seccomp filter, to keep that delay out of the first lock that needs it.
 pub fn handshake() -> Handshake {
     if settled_state() == WORKING {
-        system::KIND
+        barrier::KIND
     } else {
         Handshake::Fences
     }
 }
 
+/// Makes both sides of the asymmetric locks run real fences, so that they never call `membarrier`.
+/// Returns `false` if it is too late, because the process has registered for that already.
+///
+/// It is for a sandbox that kills on `membarrier`. Call it before any thread uses an asymmetric lock. Setting
+/// the environment variable `RAW_LOCK_REAL_FENCES=1` does the same, and also reaches a plugin's copy of the crate.
+pub fn use_real_fences() -> bool {
+    settle(REFUSED) == REFUSED
+}
+
+/// Returns the state that stands.
+fn settle(state: u8) -> u8 {
+    (STATE
+        .compare_exchange(UNTRIED, state, Relaxed, Relaxed)
+        .err())
+    .unwrap_or(state)
+}
+
 fn settled_state() -> u8 {
     match STATE.load(Relaxed) {
-        UNTRIED => {
-            // A filter may let registration through and refuse the call itself, so try both.
-            let found: u8 = if system::register() && system::run() {
-                WORKING
-            } else {
-                REFUSED
-            };
-            STATE
-                .compare_exchange(UNTRIED, found, Relaxed, Relaxed)
-                .err()
-                .unwrap_or(found)
+        // A filter may let registration through and refuse the call itself, so try both.
+        UNTRIED if barrier::is_trusted() && barrier::register() && barrier::run() => {
+            settle(WORKING)
         }
+        UNTRIED => settle(REFUSED),
         state => state,
     }
 }
@@ -110,66 +110,11 @@ pub(super) fn heavy() -> Pairing {
         return Pairing::Prepared;
     }
     // A checkpoint and restore can lose the registration.
-    if system::run() || (system::register() && system::run()) {
+    if barrier::run() || (barrier::register() && barrier::run()) {
         // Pairs with the compiler fence in `prepared_light`: our loads stay after the system's barrier.
         fence(SeqCst);
         return Pairing::All;
     }
     STATE.store(WITHDRAWN, Relaxed);
     Pairing::Failed
-}
-
-#[cfg(all(target_os = "linux", not(raw_lock_portable)))]
-mod system {
-    use libc::{MEMBARRIER_CMD_PRIVATE_EXPEDITED, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED};
-
-    pub(super) const KIND: super::Handshake = super::Handshake::Membarrier;
-
-    pub(super) fn register() -> bool {
-        membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED)
-    }
-
-    pub(super) fn run() -> bool {
-        membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED)
-    }
-
-    fn membarrier(command: libc::c_int) -> bool {
-        // SAFETY: the call takes no pointers.
-        crate::native::syscall::keeping_errno(|| unsafe {
-            libc::syscall(libc::SYS_membarrier, command, 0, 0)
-        })
-    }
-}
-
-#[cfg(all(windows, not(raw_lock_portable)))]
-mod system {
-    pub(super) const KIND: super::Handshake = super::Handshake::FlushProcessWriteBuffers;
-
-    // SAFETY: the function takes nothing, returns nothing and cannot fail.
-    #[link(name = "kernel32")]
-    unsafe extern "system" {
-        safe fn FlushProcessWriteBuffers();
-    }
-
-    pub(super) fn register() -> bool {
-        true
-    }
-
-    pub(super) fn run() -> bool {
-        FlushProcessWriteBuffers();
-        true
-    }
-}
-
-#[cfg(any(raw_lock_portable, not(any(target_os = "linux", windows))))]
-mod system {
-    pub(super) const KIND: super::Handshake = super::Handshake::Fences;
-
-    pub(super) fn register() -> bool {
-        false
-    }
-
-    pub(super) fn run() -> bool {
-        false
-    }
 }

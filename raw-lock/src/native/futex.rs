@@ -25,6 +25,8 @@ pub(super) fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instan
         }
     });
     let timeout: *const KernelTimespec = timeout.as_ref().map_or(ptr::null(), ptr::from_ref);
+    // For `wake`, whose caller has only the address.
+    cell.as_ptr().expose_provenance();
     // SAFETY: the kernel only reads the word and the timeout, and both outlive the call.
     keeping_errno(|| unsafe {
         libc::syscall(SYS_futex, cell.as_ptr(), FUTEX_WAIT | FUTEX_PRIVATE_FLAG, expected, timeout)
@@ -32,9 +34,10 @@ pub(super) fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instan
 }
 
 pub(super) fn wake(address: usize) {
+    let word: *const u32 = ptr::with_exposed_provenance(address);
     // SAFETY: a private wake uses the address only as a key. Wrappers that take a reference will
     // not do, because the word may be gone.
     keeping_errno(|| unsafe {
-        libc::syscall(SYS_futex, address, FUTEX_WAKE | FUTEX_PRIVATE_FLAG, i32::MAX)
+        libc::syscall(SYS_futex, word, FUTEX_WAKE | FUTEX_PRIVATE_FLAG, i32::MAX)
     });
 }

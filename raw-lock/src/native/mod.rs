@@ -1,42 +1,68 @@
 //! The platform of real threads.
 
+mod barrier;
 mod fences;
 mod identity;
-#[cfg(any(futex, all(target_os = "linux", not(raw_lock_portable))))]
+#[cfg(all(unix, not(miri)))]
+mod process;
+#[cfg(all(
+    not(miri),
+    any(futex, all(target_os = "linux", not(raw_lock_portable)))
+))]
 mod syscall;
 mod thread;
 
 cfg_select! {
+    miri => {
+        mod miri;
+        use miri as sleeping;
+    }
     futex => {
         mod futex;
         use futex as sleeping;
-        /// How a signal handler may wait.
-        pub type HandlerWait = crate::Park;
+    }
+    wait_on_address => {
+        mod wait_on_address;
+        use wait_on_address as sleeping;
     }
     _ => {
         mod portable;
         use portable as sleeping;
-        /// How a signal handler may wait. The portable way to sleep allocates and takes locks.
-        pub type HandlerWait = crate::Yield;
     }
 }
 
 use core::alloc::{GlobalAlloc, Layout};
 use core::num::NonZeroUsize;
 use core::ptr::NonNull;
+use core::time::Duration;
 use std::alloc::{System, handle_alloc_error};
 use std::time::{Instant, UNIX_EPOCH};
 
-pub use fences::{Handshake, handshake};
+pub use fences::{Handshake, handshake, use_real_fences};
 
 use crate::nodes::table::MAX_ROWS;
 use crate::waiting::sleepers::Slot;
 use crate::{Globals, Hardware, Local, Native, Pairing, Platform, ThreadNodes};
 
-static GLOBALS: Globals<Native, [ThreadNodes<Native>; MAX_ROWS]> = Globals::new();
+/// How a signal handler may wait. The other ways to sleep take locks, and may allocate.
+pub type HandlerWait = cfg_select! {
+    all(futex, not(miri)) => { crate::Park }
+    _ => { crate::Yield }
+};
+
+/// Miri visits every word of a table whenever a reference to it is made.
+pub const NATIVE_ROWS: usize = if cfg!(miri) { 64 } else { MAX_ROWS };
+
+static GLOBALS: Globals<Native, [ThreadNodes<Native>; NATIVE_ROWS]> = Globals::new();
 
 /// Room for as many sleepers as the node table has rows. Only the pages in use take memory.
-static SLEEPERS: [Slot<Native>; MAX_ROWS.next_power_of_two()] = [const { Slot::new() }; _];
+static SLEEPERS: [Slot<Native>; NATIVE_ROWS.next_power_of_two()] = [const { Slot::new() }; _];
+
+/// An `Instant` has no number without a lazily made epoch. Miri refuses to tell this time.
+#[inline]
+fn wall_clock() -> Option<Duration> {
+    (!cfg!(miri)).then(|| UNIX_EPOCH.elapsed().ok())?
+}
 
 // SAFETY: the memory operations are the hardware's, the state is this platform's alone, and no
 // method unwinds.
@@ -56,19 +82,12 @@ unsafe impl Platform for Native {
     }
 
     fn micros() -> Option<usize> {
-        UNIX_EPOCH
-            .elapsed()
-            .ok()
-            .map(|time| time.as_micros() as usize)
+        wall_clock().map(|time| time.as_micros() as usize)
     }
 
-    /// The wall clock, because an `Instant` has no number without a lazily made epoch.
     #[inline]
     fn nanos() -> Option<usize> {
-        UNIX_EPOCH
-            .elapsed()
-            .ok()
-            .map(|time| time.as_nanos() as usize)
+        wall_clock().map(|time| time.as_nanos() as usize)
     }
 
     #[inline(always)]
@@ -110,6 +129,12 @@ unsafe impl Platform for Native {
         identity::of(serial)
     }
 
+    #[cfg(all(unix, not(miri)))]
+    #[inline]
+    fn process() -> u32 {
+        process::number()
+    }
+
     #[inline]
     fn yield_now() {
         std::thread::yield_now();
@@ -121,6 +146,16 @@ unsafe impl Platform for Native {
 
     fn wake(address: usize) {
         sleeping::wake(address);
+    }
+
+    #[cfg(miri)]
+    fn before_looking_for_sleepers() {
+        miri::fence();
+    }
+
+    #[cfg(miri)]
+    fn before_recheck() {
+        miri::fence();
     }
 
     #[cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), not(miri)))]

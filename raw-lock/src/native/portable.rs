@@ -1,4 +1,4 @@
-//! Sleeping where there is no futex. `--cfg raw_lock_portable` selects it on Linux too.
+//! Sleeping where there is neither a futex nor `WaitOnAddress`. `--cfg raw_lock_portable` selects it on Linux too.
 
 use core::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;

@@ -5,12 +5,39 @@
 //! Linux's `osq_lock` unqueues by the same three steps.
 
 use core::mem::offset_of;
-use core::ptr::{self, NonNull, null_mut};
+use core::ptr::{self, NonNull};
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::seam::state::Node;
 use crate::seam::{Atomic, Event, Park, Platform, Wait};
 use crate::waiting::Retry;
+
+/// What a node's `next` holds while it has no link.
+#[derive(Clone, Copy)]
+pub struct Unlinked(usize);
+
+impl Unlinked {
+    /// For a tail that holds pointers, and so always names the right node.
+    pub const NULL: Self = Self(0);
+
+    /// For the lock at `address`, whose tail holds places in the node table. Another copy of the crate
+    /// has a table of its own, so the node found there may be in some other lock's queue. A link to it
+    /// is then refused.
+    #[inline(always)]
+    pub fn at(address: usize) -> Self {
+        Self(address | 1)
+    }
+
+    #[inline(always)]
+    fn value<P>(self) -> *mut Node<P> {
+        ptr::without_provenance_mut(self.0)
+    }
+
+    #[inline(always)]
+    fn node_in<P>(self, link: *mut Node<P>) -> Option<NonNull<Node<P>>> {
+        NonNull::new(link).filter(|_| link != self.value())
+    }
+}
 
 impl<P: Platform> Node<P> {
     const FIELDS: &'static [(usize, &'static str)] = &[
@@ -36,36 +63,53 @@ impl<P: Platform> Node<P> {
 
     /// Readies the node to be a tail. The swap that publishes it orders this store.
     #[inline(always)]
-    pub fn prepare(&self) {
+    pub fn prepare(&self, unlinked: Unlinked) {
         self.announce();
-        self.next.store(null_mut(), Relaxed);
+        self.next.store(unlinked.value(), Relaxed);
     }
 
-    /// Marks the node waiting, and only then links it.
+    /// Marks the node waiting, and only then links it. Returns `false` if that is refused.
     ///
     /// # Safety
     ///
     /// The caller has just swapped this node into a tail that held `predecessor`.
     #[inline(always)]
-    pub unsafe fn link_behind<W: Wait>(&self, predecessor: *mut Self) {
+    pub unsafe fn link_behind<W: Wait>(&self, predecessor: *mut Self, unlinked: Unlinked) -> bool {
         self.grant.arm();
         if W::SLEEPS {
             self.previous.store(predecessor, Relaxed);
         }
-        // Release pairs with the Acquires in `successor` and `await_successor`.
         // SAFETY: the predecessor is no longer the tail, so it stays until it has seen this link.
-        unsafe { &(*predecessor).next }.store(self.as_ptr(), Release);
+        unsafe { Self::link(predecessor, self.as_ptr(), unlinked) }
+    }
+
+    /// # Safety
+    ///
+    /// `from` is valid on entry. A heap node may be gone as soon as it is written.
+    #[inline(always)]
+    unsafe fn link(from: *mut Self, to: *mut Self, unlinked: Unlinked) -> bool {
+        // SAFETY: the caller's promise.
+        let next: &Atomic<*mut Self, P> = unsafe { &(*from).next };
+        // Each Release pairs with the Acquires in `successor` and `await_successor`.
+        if unlinked.value::<P>().is_null() {
+            next.store(to, Release);
+            return true;
+        }
+        from != to
+            && next
+                .compare_exchange(unlinked.value(), to, Release, Relaxed)
+                .is_ok()
     }
 
     /// The linked successor, if any. It now stays until it is granted or given a new predecessor.
     #[inline(always)]
-    pub fn successor<W: Wait>(&self) -> Option<NonNull<Self>> {
-        // Each Acquire pairs with the Release of the link, in `link_behind` or `leave`.
+    pub fn successor<W: Wait>(&self, unlinked: Unlinked) -> Option<NonNull<Self>> {
+        // Each Acquire pairs with the Releases in `link`.
         if W::SLEEPS {
-            NonNull::new(self.next.load(Relaxed))?;
-            NonNull::new(self.next.swap(null_mut(), Acquire))
+            unlinked.node_in(self.next.load(Relaxed))?;
+            unlinked.node_in(self.next.swap(unlinked.value(), Acquire))
         } else {
-            NonNull::new(self.next.load(Acquire))
+            unlinked.node_in(self.next.load(Acquire))
         }
     }
 
@@ -75,16 +119,20 @@ impl<P: Platform> Node<P> {
     #[inline(never)]
     pub fn await_successor<W: Wait>(
         &self,
+        unlinked: Unlinked,
         retract_tail: impl Fn() -> bool,
     ) -> Option<NonNull<Self>> {
         if !W::SLEEPS {
-            // Acquire pairs with the Release in `link_behind`.
-            return NonNull::new(self.next.spin_until::<W>(Acquire, |next| !next.is_null()));
+            // Acquire pairs with the Releases in `link`.
+            return NonNull::new(
+                self.next
+                    .spin_until::<W>(Acquire, |next| next != unlinked.value()),
+            );
         }
         let mut retry: Retry = Retry::default();
         loop {
             retry.rest::<W, P>();
-            let successor: Option<NonNull<Self>> = self.successor::<W>();
+            let successor: Option<NonNull<Self>> = self.successor::<W>(unlinked);
             if successor.is_some() || retract_tail() {
                 return successor;
             }
@@ -93,9 +141,13 @@ impl<P: Platform> Node<P> {
 
     /// The successor, or `None` once `retract_tail` has moved the tail off this node.
     #[inline]
-    pub fn detach<W: Wait>(&self, retract_tail: impl Fn() -> bool) -> Option<NonNull<Self>> {
-        match self.successor::<W>() {
-            None if !retract_tail() => self.await_successor::<W>(retract_tail),
+    pub fn detach<W: Wait>(
+        &self,
+        unlinked: Unlinked,
+        retract_tail: impl Fn() -> bool,
+    ) -> Option<NonNull<Self>> {
+        match self.successor::<W>(unlinked) {
+            None if !retract_tail() => self.await_successor::<W>(unlinked, retract_tail),
             successor => successor,
         }
     }
@@ -111,7 +163,7 @@ impl<P: Platform> Node<P> {
     /// The node is linked in a sleeping lock's queue. No node that was in that queue at the time
     /// of the call is freed before it returns.
     #[cold]
-    pub unsafe fn leave(&self, move_tail: impl Fn(*mut Self) -> bool) -> bool {
+    pub unsafe fn leave(&self, unlinked: Unlinked, move_tail: impl Fn(*mut Self) -> bool) -> bool {
         // 1. Take the link that points at us. Its owner then cannot finish until we mend it.
         let mut retry: Retry = Retry::default();
         let predecessor: *mut Self = loop {
@@ -124,7 +176,7 @@ impl<P: Platform> Node<P> {
             // SAFETY: the caller's promise. If it has been reused, it does not point at us.
             let link: &Atomic<*mut Self, P> = unsafe { &(*predecessor).next };
             if link
-                .compare_exchange(self.as_ptr(), null_mut(), Relaxed, Relaxed)
+                .compare_exchange(self.as_ptr(), unlinked.value(), Relaxed, Relaxed)
                 .is_ok()
             {
                 break predecessor;
@@ -134,13 +186,12 @@ impl<P: Platform> Node<P> {
         };
 
         // 2. Take our own link, or hand the tail back.
-        if let Some(successor) = self.detach::<Park>(|| move_tail(predecessor)) {
+        if let Some(successor) = self.detach::<Park>(unlinked, || move_tail(predecessor)) {
             // 3. Join the neighbours.
-            // SAFETY: both are held in place by the links we took, until the second store.
+            // SAFETY: both are held in place by the links we took, until the link is made.
             unsafe {
                 successor.as_ref().previous.store(predecessor, Relaxed);
-                // Release pairs with the Acquire in `successor`.
-                (*predecessor).next.store(successor.as_ptr(), Release);
+                Self::link(predecessor, successor.as_ptr(), unlinked);
             }
         }
         true

@@ -5,4 +5,6 @@ mod links;
 pub mod reclaim;
 pub mod table;
 
+pub use links::Unlinked;
+
 pub use crate::seam::state::Node;

@@ -94,6 +94,13 @@ pub unsafe trait Platform: Sized + 'static {
         serial
     }
 
+    /// A number below 2³⁰ that changes in the child of a `fork`. Copies of the platform agree on it.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn process() -> u32 {
+        0
+    }
+
     /// An atomic load.
     #[inline(always)]
     #[track_caller]

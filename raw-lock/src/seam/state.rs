@@ -13,7 +13,10 @@ use super::word::Atomic;
 /// One thread's state. A platform keeps one for each thread and never looks inside.
 pub struct Local {
     pub(crate) nodes: NodeCache,
-    pub(crate) lock_words: LockWords,
+    /// Its place in a stealing lock's batch of overtakes.
+    pub(crate) batch_ticket: WideScratch,
+    /// See `thread::lock_words`.
+    pub(crate) asymmetric: [Scratch; 5],
     /// Unique among this platform's threads, or 0 until it is needed.
     pub(crate) serial: Scratch,
     /// Unique in the process, or 0 until it is needed.
@@ -41,10 +44,8 @@ impl Local {
                 list: Cell::new(null_mut()),
                 listed: Cell::new(0),
             },
-            lock_words: LockWords {
-                qspinlock: WideScratch([const { Scratch::new(0) }; _]),
-                asymmetric: [const { Scratch::new(0) }; _],
-            },
+            batch_ticket: WideScratch([const { Scratch::new(0) }; _]),
+            asymmetric: [const { Scratch::new(0) }; _],
             serial: Scratch::new(0),
             id: Scratch::new(0),
             home: Scratch::new(index),
@@ -57,13 +58,11 @@ impl Local {
     }
 }
 
-/// Words that start at 0, and mean what their lock crate says. A lock on the seam has no other
-/// place for per-thread state.
-pub struct LockWords {
-    /// Its place in a batch of overtakes.
-    pub qspinlock: WideScratch,
-    /// Back at 0 once the thread has retired.
-    pub asymmetric: [Scratch; 5],
+/// The asymmetric locks' roster of threads. A lock on the seam has no other place for it.
+pub struct SharedWords<P> {
+    pub first_seat: Atomic<*mut (), P>,
+    pub last_name: Atomic<usize, P>,
+    pub registration: Atomic<usize, P>,
 }
 
 /// See `nodes::heap`.
@@ -135,7 +134,7 @@ pub struct Globals<P, Rows: ?Sized = [ThreadNodes<P>]> {
     pub(crate) sleepers: [Slot<P>; 256],
     pub(crate) convoys: [Convoy<P>; 512],
     pub(crate) reclaim: Reclaim<P>,
-    pub(crate) asymmetric: [Atomic<usize, P>; 3],
+    pub(crate) asymmetric: SharedWords<P>,
     pub(crate) last_serial: Atomic<usize, P>,
     /// One more than the highest row ever leased.
     pub(crate) rows_used: Atomic<usize, P>,
@@ -161,7 +160,11 @@ impl<P, const N: usize> Globals<P, [ThreadNodes<P>; N]> {
                 pins: [const { CachePadded::new(Atomic::new(0)) }; _],
                 deferred: Atomic::new(null_mut()),
             },
-            asymmetric: [const { Atomic::new(0) }; _],
+            asymmetric: SharedWords {
+                first_seat: Atomic::new(null_mut()),
+                last_name: Atomic::new(0),
+                registration: Atomic::new(0),
+            },
             last_serial: Atomic::new(0),
             rows_used: Atomic::new(0),
             rows: [const { ThreadNodes([const { Node::new() }; _]) }; N],

@@ -33,7 +33,7 @@ fn a_clh_node_published_before_it_is_marked_is_caught() {
 
 #[test]
 fn an_mcs_link_without_release_is_caught() {
-    assert_caught("mcs/used-nodes", "link_behind: store Release");
+    assert_caught("mcs/used-nodes", "link: next.store Release");
 }
 
 #[test]
@@ -50,7 +50,7 @@ fn a_bug_that_is_not_caught_fails_the_command() {
         "--models",
         "clh/used-nodes",
         "--bugs",
-        "link_behind",
+        "links.rs link:",
     ])
     .unwrap_err();
     assert!(log.contains("survivors.txt gives no reason"), "{log}");

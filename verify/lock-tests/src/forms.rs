@@ -41,12 +41,14 @@ pub type RwQueued<P> = ReadingFirst<QRwLock<Park, P, Stealing>>;
 pub type RwBiased<P> = ReadingFirst<AsymmetricRwLock<P, 1>>;
 
 /// Exists on real threads only, so it ignores the platform.
+#[cfg(unix)]
 pub type Signal<P> = <P as Ignored>::Signal;
 
 pub trait Ignored {
     type Signal;
 }
 
+#[cfg(unix)]
 impl<P> Ignored for P {
     type Signal = qspinlock::RawSignalMutex;
 }
@@ -85,6 +87,10 @@ macro_rules! for_forms {
     };
     ([timed_asymmetric] $($call:tt)+) => {
         $crate::for_forms!([Asymmetric, AsymmetricFixed, AsymmetricEager] $($call)+);
+    };
+    ([Signal] $each:ident ($($argument:tt)*)) => {
+        #[cfg(unix)]
+        $each!($($argument)* Signal);
     };
     ([$form:ident] $each:ident ($($argument:tt)*)) => { $each!($($argument)* $form); };
 }

@@ -1,4 +1,4 @@
-//! What the test suite and the `lock-tests` command share. Both need Linux.
+//! What the test suite and the `lock-tests` command share.
 //!
 //! No wait strategy can panic while its thread is queued, because users cannot write one:
 //!
@@ -8,11 +8,21 @@
 //!     const PACE: raw_lock::Pace = raw_lock::Pace::pausing(1, 1);
 //! }
 //! ```
-
-#![cfg(target_os = "linux")]
+//!
+//! Nor can safe code reach the words from which the asymmetric locks take addresses:
+//!
+//! ```compile_fail,E0133
+//! raw_lock::thread::lock_words::<raw_lock::Native>();
+//! ```
+//!
+//! ```compile_fail,E0133
+//! raw_lock::thread::shared_words::<raw_lock::Native>();
+//! ```
 
 pub mod forms;
 pub mod litmus;
+#[cfg(target_os = "linux")]
 pub mod plugin;
 pub mod reading_first;
+#[cfg(target_os = "linux")]
 pub mod system;

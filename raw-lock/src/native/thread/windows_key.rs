@@ -1,4 +1,4 @@
-//! A Windows thread-local slot that is made at its first use, with no lock. Type-checked only.
+//! A Windows thread-local slot that is made at its first use, with no lock.
 
 use core::cell::Cell;
 use core::ffi::c_void;

@@ -41,7 +41,7 @@ macro_rules! assert_auto_traits {
 }
 lock_tests::for_forms!([all] assert_auto_traits());
 assert_not_impl_any!(raw_lock::Local: Sync);
-assert_not_impl_any!(raw_lock::thread::LockWords: Sync);
+assert_not_impl_any!(raw_lock::thread::Scratch: Sync);
 
 macro_rules! assert_ports {
     ($($library:ident),+) => {
@@ -86,10 +86,11 @@ fn each_exported_mutex_is_a_form_that_the_suite_runs() {
         qspinlock::SpinMutex<u8> = QspinSpin,
         qspinlock::FairMutex<u8> = QspinPark,
         qspinlock::Mutex<u8> = StealPark,
-        qspinlock::SignalMutex<u8> = Signal,
         asymmetric::Mutex<u8> = Asymmetric,
         asymmetric::FixedMutex<u8> = AsymmetricFixed
     );
+    #[cfg(unix)]
+    statics!(qspinlock::SignalMutex<u8> = Signal);
 }
 
 test!(an_arc_guard_keeps_its_mutex_alive on Native: all);

@@ -51,7 +51,9 @@ fn notifications_wake_in_order_and_count_exactly<R: Lock>() {
     assert_eq!(room.lock().woken.len(), 4);
 }
 
+#[cfg(target_os = "linux")]
 test!(signals_cause_no_spurious_wake_up on Native: timed);
+#[cfg(target_os = "linux")]
 fn signals_cause_no_spurious_wake_up<R: Lock>() {
     let (room, condvar) = (Mutex::<R, Room>::default(), Condvar::new());
     team(|team| {
@@ -147,7 +149,8 @@ fn a_leaked_guard_does_not_lose_a_later_notification() {
     mutex = qspinlock::Mutex::new(());
     team(|team| {
         let waiter = team.spawn(|| condvar.wait(&mut mutex.lock()));
-        wait_until(|| waiter.switches_if_asleep().is_some() && condvar.notify_one());
+        waiter.await_sleep();
+        wait_until(|| condvar.notify_one());
         waiter.finished.wait();
     });
     assert_free(&mutex);
@@ -170,7 +173,8 @@ fn a_leaked_guard_does_not_lose_a_notification_for_another_kind_of_mutex() {
             *is_waiting = true;
             condvar.wait(&mut is_waiting);
         });
-        wait_until(|| *mutex.lock() && waiter.switches_if_asleep().is_some());
+        wait_until(|| *mutex.lock());
+        waiter.await_sleep();
         let _guard = mutex.lock();
         assert!(condvar.notify_one());
     });
@@ -195,7 +199,7 @@ fn a_leaked_guard_does_not_lose_a_notification_under_another_holder() {
             notified.wait();
         });
         held.wait();
-        wait_until(|| waiter.switches_if_asleep().is_some());
+        waiter.await_sleep();
         assert!(condvar.notify_one());
         notified.raise();
     });

@@ -3,7 +3,7 @@
 //! A test is a function generic over the lock. The `test!` line above it names the forms and the
 //! platform that it runs on: `cargo test -p lock-tests ClhPark` runs all that apply to one form.
 
-#![cfg(target_os = "linux")]
+#![cfg(any(target_os = "linux", windows))]
 
 #[macro_use]
 mod support;
@@ -11,20 +11,29 @@ mod support;
 mod api;
 mod basics;
 mod closure;
+#[cfg(target_os = "linux")]
 mod command;
 mod condvar;
+mod copies;
+#[cfg(target_os = "linux")]
 mod exits;
+mod fences;
 mod hand_off;
 mod memory;
 mod order;
+#[cfg(target_os = "linux")]
 mod plugins;
 mod preference;
+#[cfg(target_os = "linux")]
 mod process;
+#[cfg(target_os = "linux")]
 mod qspinlock_limits;
 mod qspinlock_states;
 mod reentrant;
 mod rwlock;
+#[cfg(target_os = "linux")]
 mod seccomp;
+#[cfg(target_os = "linux")]
 mod signal_mutex;
 mod sleeping;
 mod threads;

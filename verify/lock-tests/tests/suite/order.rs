@@ -94,11 +94,13 @@ fn signals_and_stray_wakes_are_not_grants<R: Lock>() {
         }
         // From the back, so that a waiter that queued afresh would change the order.
         for (worker, (address, sleeps)) in workers.iter().zip(&sleepers).rev() {
-            let disturb: [&dyn Fn(); 2] = [&|| worker.interrupt(), &|| {
-                Native::wake(address.load(Relaxed))
-            }];
-            // The portable way to sleep goes back to sleep by itself after a signal.
-            for disturb in &disturb[cfg!(raw_lock_portable).into()..] {
+            let disturbances: &[&dyn Fn()] = &[
+                // The portable way to sleep goes back to sleep by itself after a signal.
+                #[cfg(all(target_os = "linux", not(any(miri, raw_lock_portable))))]
+                &|| worker.interrupt(),
+                &|| Native::wake(address.load(Relaxed)),
+            ];
+            for disturb in disturbances {
                 let target = sleeps.load(Relaxed) + 4;
                 wait_until(|| {
                     assert!(!worker.finished.is_raised(), "it entered a held lock");

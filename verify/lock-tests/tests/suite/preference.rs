@@ -3,7 +3,6 @@
 use std::cell::Cell;
 
 use asymmetric::{Adaptive, AsymmetricLock, PreferenceExt};
-use raw_lock::Platform;
 
 use crate::support::*;
 
@@ -351,27 +350,4 @@ test!(any_lock_can_be_the_general_lock on Native: fifo, stealing, Signal, Asymme
 fn any_lock_can_be_the_general_lock<G: Lock>() {
     // A streak this short keeps the preference moving.
     assert_excludes::<AsymmetricLock<G, Native, Adaptive<4, 1>>>(3);
-}
-
-test!(the_handshake_in_force_is_reported);
-fn the_handshake_in_force_is_reported() {
-    use asymmetric::Handshake::{Fences, Membarrier};
-    // SAFETY: the query takes no pointers.
-    let offered = unsafe { libc::syscall(libc::SYS_membarrier, libc::MEMBARRIER_CMD_QUERY, 0, 0) };
-    let exists = offered > 0 && offered as i32 & libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED != 0;
-    let expected = if exists && !cfg!(raw_lock_portable) {
-        Membarrier
-    } else {
-        Fences
-    };
-    assert_eq!(asymmetric::handshake(), expected);
-    assert_ne!(Native::heavy_fence(), raw_lock::Pairing::Failed);
-}
-
-test!(store_buffering_is_excluded_by_the_handshake);
-fn store_buffering_is_excluded_by_the_handshake() {
-    assert_eq!(
-        lock_tests::litmus::with_handshake(200 * MILLISECOND).failures,
-        0
-    );
 }

@@ -78,6 +78,66 @@ fn a_fresh_lock_works_after_a_fork<R: Lock>() {
     });
 }
 
+test!(#[cfg_attr(raw_lock_portable, ignore = "the portable way to sleep has global locks")]
+    an_awaited_condvar_works_after_a_fork on Native: timed, McsYield, Signal);
+fn an_awaited_condvar_works_after_a_fork<R: Lock>() {
+    in_child(|| {
+        let (waiting, condvar) = (
+            Mutex::<R, _>::new(0),
+            Condvar::<RawCondvar<R, Native>>::new(),
+        );
+        // The child's threads get the stacks of the parent's, and write over what was there.
+        let wait = || {
+            std::hint::black_box([0xFF_u8; 16_384]);
+            let mut waiting = waiting.lock();
+            *waiting += 1;
+            condvar.wait(&mut waiting);
+        };
+        let in_the_child = || {
+            assert!(!condvar.notify_one());
+            team(|team| {
+                (0..3).for_each(|_| drop(team.spawn(wait)));
+                wait_until(|| *waiting.lock() == 6);
+                assert_eq!((condvar.notify_one(), condvar.notify_all()), (true, 2));
+            });
+        };
+        team(|team| {
+            let waiters = [(); 3].map(|()| team.spawn(wait));
+            wait_until(|| *waiting.lock() == 3);
+            waiters.iter().for_each(|waiter| waiter.await_sleep());
+            let status = forked(&in_the_child);
+            assert_eq!(condvar.notify_all(), 3);
+            assert!(status.success(), "{status}");
+        });
+    });
+}
+
+test!(
+    #[cfg_attr(
+        raw_lock_portable,
+        ignore = "the portable way to sleep has global locks"
+    )]
+    a_condvar_that_was_being_notified_works_after_a_fork
+);
+fn a_condvar_that_was_being_notified_works_after_a_fork() {
+    in_child(|| {
+        let mutex = qspinlock::Mutex::new(());
+        let condvar = &Condvar::<RawCondvar<qspinlock::RawMutex, Probe>>::new();
+        let stall = probe::Stall::default();
+        team(|team| {
+            let waiter = team.spawn(|| condvar.wait(&mut mutex.lock()));
+            waiter.await_sleep();
+            // It makes its first store while it holds the list.
+            let stop = |step| _ = matches!(step, Step::Store(_)).then(|| stall.here());
+            team.spawn(move || probe::watching(&stop, || wait_until(|| condvar.notify_one())));
+            stall.wait();
+            let status = forked(&|| assert_eq!(condvar.notify_all(), 0));
+            stall.end();
+            assert!(status.success(), "{status}");
+        });
+    });
+}
+
 /// Someone else's lock, which panics when a condition variable unlocks it.
 struct PanicsOnUnlock;
 

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use asymmetric::AsymmetricRwLock;
 use qspinlock::{Fifo, QRwLock, Stealing};
@@ -193,6 +194,26 @@ fn a_stalled_waiter_is_passed_within_the_bound() {
     }
 }
 
+test!(readers_in_line_keep_no_reader_out_of_an_asymmetric_lock);
+fn readers_in_line_keep_no_reader_out_of_an_asymmetric_lock() {
+    let (lock, stall) = (
+        RwLock::<AsymmetricRwLock<Probe>, _>::new(()),
+        Stall::default(),
+    );
+    team(|team| {
+        let guard = lock.write();
+        team.spawn(|| stalling(&stall, is_sleep, || drop(lock.read())));
+        stall.wait();
+        drop(guard);
+        // Too few to earn a bias, which would hide the line.
+        let reads = (0..10_000)
+            .take_while(|_| lock.try_read().is_some())
+            .count();
+        stall.end();
+        assert_eq!(reads, 10_000);
+    });
+}
+
 test!(readers_in_line_keep_no_reader_out);
 fn readers_in_line_keep_no_reader_out() {
     let passes = behind_a_stalled_head(|lock| drop(lock.read()), |lock| lock.try_read().is_some());
@@ -207,8 +228,11 @@ fn a_writer_too_many_to_count_still_stops_readers() {
     team(|team| {
         let guard = lock.write();
         (0..255).for_each(|_| in_line(team, || drop(lock.write())));
-        let last = team.spawn(|| stalling(&stall, is_head, || drop(lock.write())));
-        wait_until(|| last.switches_if_asleep().is_some());
+        asleep(
+            team,
+            |step| _ = is_head(step).then(|| stall.here()),
+            || drop(lock.write()),
+        );
         drop(guard);
         stall.wait();
         let _reader = lock.read();
@@ -217,21 +241,43 @@ fn a_writer_too_many_to_count_still_stops_readers() {
     });
 }
 
-/// Starts `wait` on a new thread, and returns once that thread is in the queue or pending.
-fn in_line<'a>(team: &Team<'a, '_>, wait: impl FnOnce() + Send + 'a) {
-    let placed = std::sync::Arc::new(Flag::default());
-    let flag = placed.clone();
+/// Starts `wait` on a new thread under `watcher`, and returns once that has come to a step that is `wanted`.
+fn started<'a>(
+    team: &Team<'a, '_>,
+    wanted: fn(Step) -> bool,
+    watcher: impl Fn(Step) + Send + 'a,
+    wait: impl FnOnce() + Send + 'a,
+) -> Arc<Worker> {
+    let reached = Arc::new(Flag::default());
+    let flag = reached.clone();
     let watch = move |step| {
-        // The first in a FIFO line has met no one, so its place shows by its waiting.
-        if matches!(
-            step,
-            Step::Told(Event::Queued) | Step::Sleep(_) | Step::Yield
-        ) {
+        if wanted(step) {
             flag.raise();
         }
+        watcher(step);
     };
-    team.spawn(move || probe::watching(&watch, wait));
-    placed.wait();
+    let worker = team.spawn(move || probe::watching(&watch, wait));
+    reached.wait();
+    worker
+}
+
+fn asleep<'a>(
+    team: &Team<'a, '_>,
+    watcher: impl Fn(Step) + Send + 'a,
+    wait: impl FnOnce() + Send + 'a,
+) -> Arc<Worker> {
+    started(team, is_sleep, watcher, wait)
+}
+
+/// The first in a FIFO line has met no one, so its place shows only by its waiting.
+fn in_line<'a>(team: &Team<'a, '_>, wait: impl FnOnce() + Send + 'a) {
+    let has_place = |step| {
+        matches!(
+            step,
+            Step::Told(Event::Queued) | Step::Sleep(_) | Step::Yield
+        )
+    };
+    started(team, has_place, |_| (), wait);
 }
 
 test!(writers_that_wait_for_readers_go_before_new_readers);
@@ -243,10 +289,12 @@ fn writers_that_wait_for_readers_go_before_new_readers() {
     let is_head = |step| step == Step::Told(Event::Head);
     team(|team| {
         let reader = lock.read();
-        let first = team.spawn(|| *lock.write() += 1);
-        wait_until(|| first.switches_if_asleep().is_some());
-        let second = team.spawn(|| stalling(&stall, is_head, || *lock.write() += 1));
-        wait_until(|| second.switches_if_asleep().is_some());
+        let first = asleep(team, |_| (), || *lock.write() += 1);
+        asleep(
+            team,
+            |step| _ = is_head(step).then(|| stall.here()),
+            || *lock.write() += 1,
+        );
         drop(reader);
         stall.wait();
         first.finished.wait();
@@ -304,9 +352,9 @@ fn a_recursive_read_passes_a_waiting_writer_or_upgrader() {
     team(|team| {
         let _outer = lock.read();
         let upgrader = team.spawn(|| *Upgradable::upgrade(lock.upgradable_read()) += 1);
-        wait_until(|| upgrader.switches_if_asleep().is_some());
+        upgrader.await_sleep();
         let writer = team.spawn(|| *lock.write() += 1);
-        wait_until(|| writer.switches_if_asleep().is_some());
+        writer.await_sleep();
         assert_eq!((*lock.read(), *lock.try_read().unwrap()), (0, 0));
     });
     assert_eq!(lock.into_inner(), 2);
@@ -393,7 +441,7 @@ fn at_exit<R: Shared>() {
         }
     }
     thread_local!(static EARLY: Cell<Option<OnExit>> = const { Cell::new(None) });
-    let lock = std::sync::Arc::new(used::<R, _>(7));
+    let lock = Arc::new(used::<R, _>(7));
     elsewhere(|| {
         let (guard, lock) = (lock.read_arc(), lock.clone());
         EARLY.set(Some(OnExit(Box::new(move || {

@@ -1,7 +1,7 @@
 //! membarrier refused or withdrawn, by a seccomp filter in a child process.
 
 #![cfg(all(
-    not(raw_lock_portable),
+    not(any(miri, raw_lock_portable)),
     any(target_arch = "x86_64", target_arch = "aarch64")
 ))]
 
@@ -66,6 +66,41 @@ fn refused_with_einval<R: Lock>() {
     works_on_real_fences::<R>(|| system::refuse_membarrier(libc::EINVAL));
 }
 
+test!(answered_with_success_and_ignored on Probe: AsymmetricFixed, AsymmetricEager);
+fn answered_with_success_and_ignored<R: Lock>() {
+    works_on_real_fences::<R>(|| system::refuse_membarrier(0));
+}
+
+fn kill_on_membarrier() {
+    system::filter_membarrier(Vec::new(), SeccompAction::KillProcess);
+}
+
+/// Long enough to earn a preference and a bias, and then to lose them.
+fn use_the_shipped_locks() {
+    let (mutex, lock) = (asymmetric::Mutex::new(0), asymmetric::RwLock::new(0));
+    (0..50_000).for_each(|_| *mutex.lock() += 1 + *lock.read());
+    elsewhere(|| *lock.write() = *mutex.lock());
+    assert_eq!(*lock.read(), 50_000);
+}
+
+test!(a_call_avoids_a_filter_that_kills on Probe: AsymmetricFixed, AsymmetricEager);
+fn a_call_avoids_a_filter_that_kills<R: Lock>() {
+    works_on_real_fences::<R>(|| {
+        kill_on_membarrier();
+        assert!(asymmetric::use_real_fences());
+        use_the_shipped_locks();
+    });
+}
+
+test!(a_variable_avoids_a_filter_that_kills on Probe: AsymmetricFixed, AsymmetricEager);
+fn a_variable_avoids_a_filter_that_kills<R: Lock>() {
+    works_on_real_fences::<R>(|| {
+        kill_on_membarrier();
+        crate::fences::set_variable("1");
+        use_the_shipped_locks();
+    });
+}
+
 test!(registered_but_refused_at_first_use on Probe: AsymmetricFixed, AsymmetricEager);
 fn registered_but_refused_at_first_use<R: Lock>() {
     works_on_real_fences::<R>(|| {
@@ -82,7 +117,7 @@ fn withdraw_after_registration() {
 /// Outlasts the waiter's timer, under a filter that kills the process.
 fn waits_long_without_membarrier<R: Lock>() {
     in_child(|| {
-        system::filter_membarrier(Vec::new(), SeccompAction::KillProcess);
+        kill_on_membarrier();
         let mutex = Mutex::<R, _>::new(0);
         team(|team| {
             let mut guard = mutex.lock();

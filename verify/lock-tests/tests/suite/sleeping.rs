@@ -86,11 +86,13 @@ fn a_condvar_waiter_does_not_run<R: Lock>() {
     });
 }
 
+#[cfg(target_os = "linux")]
 test!(
     #[cfg_attr(raw_lock_portable, ignore = "it yields where there is no futex")]
     a_blocked_signal_mutex_waiter_sleeps
 );
 /// Its lock is the one whose timers are counted above, on a platform that cannot be watched.
+#[cfg(target_os = "linux")]
 fn a_blocked_signal_mutex_waiter_sleeps() {
     let mutex = qspinlock::SignalMutex::new(0);
     team(|team| {

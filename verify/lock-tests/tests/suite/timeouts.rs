@@ -45,7 +45,8 @@ fn the_longest_timeouts_wait_for_the_lock<R: Timed>() {
         team(|team| {
             let guard = mutex.try_lock_for(timeout).unwrap();
             let waiter = team.spawn(move || *mutex.try_lock_for(timeout).unwrap() += 1);
-            wait_until(|| mutex.is_contended() && waiter.switches_if_asleep().is_some());
+            wait_until(|| mutex.is_contended());
+            waiter.await_sleep();
             drop(guard);
         });
     }

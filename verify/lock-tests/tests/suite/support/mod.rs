@@ -10,14 +10,16 @@ pub use std::sync::atomic::Ordering::Relaxed;
 pub use std::time::{Duration, Instant};
 pub use std::{mem, thread};
 
-pub use lock_tests::{forms, system};
+pub use lock_tests::forms;
+#[cfg(target_os = "linux")]
+pub use lock_tests::system;
 pub use probe::{Probe, Step};
 pub use raw_lock::lock_api::{Mutex, MutexGuard, RawMutexFair};
 pub use raw_lock::{Event, MutexExt, Native, RawLock};
 pub use team::{Flag, Team, Worker, elsewhere, team, wait_until};
-pub use watchdog::{
-    command, in_child, in_child_expecting_abort, in_child_expecting_exit, tie_to_parent, watched,
-};
+#[cfg(target_os = "linux")]
+pub use watchdog::{command, in_child_expecting_abort, in_child_expecting_exit, tie_to_parent};
+pub use watchdog::{in_child, watched};
 
 use raw_lock::lock_api::RawMutexTimed;
 
@@ -140,7 +142,7 @@ pub fn unwinds(body: impl FnOnce()) -> bool {
 pub fn c_heap_in_use() -> usize {
     cfg_select! {
         // SAFETY: the call takes nothing.
-        target_env = "gnu" => { unsafe { libc::mallinfo2() }.uordblks }
+        all(target_os = "linux", target_env = "gnu") => { unsafe { libc::mallinfo2() }.uordblks }
         _ => { 0 }
     }
 }

@@ -228,6 +228,7 @@ state!(Roomy, rows: 64, first: 0, nanos: false);
 // Only here can a thread tell how long a queue has stood still, so elsewhere only counts stop it.
 state!(Clocked, rows: 64, first: 0, nanos: true);
 state!(Crowded, rows: 512, first: 0, nanos: false);
+state!(OtherCopy, rows: 64, first: 0, nanos: false);
 state!(TwoRows, rows: 2, first: 0, nanos: false);
 // Its threads start at the last row that a tail can name, with more rows beyond.
 state!(Overlong, rows: 16_390, first: 16_382, nanos: false);
@@ -252,6 +253,10 @@ unsafe impl<S: State> Platform for Probe<S> {
 
     fn globals() -> &'static Globals<Self> {
         S::globals()
+    }
+
+    fn process() -> u32 {
+        Native::process()
     }
 
     fn watch_exit() -> bool {

@@ -1,13 +1,16 @@
 //! Scoped threads that a test can watch. Bodies are boxed, so std's spawning code compiles once.
 
 use std::cell::RefCell;
+use std::panic;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicI32};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Acquire, Release};
+#[cfg(target_os = "linux")]
+use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 use std::thread::{self, Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant};
-use std::{fs, panic};
 
+#[cfg(target_os = "linux")]
 use lock_tests::system;
 
 pub fn wait_until(condition: impl Fn() -> bool) {
@@ -81,6 +84,7 @@ impl<'scope> Team<'scope, '_> {
         let worker = Arc::new(Worker::default());
         let own = worker.clone();
         self.handles.borrow_mut().push(self.scope.spawn(move || {
+            #[cfg(target_os = "linux")]
             own.id.store(system::thread_id(), Relaxed);
             body();
             own.finished.raise();
@@ -99,10 +103,22 @@ impl<'scope> Team<'scope, '_> {
 
 #[derive(Default)]
 pub struct Worker {
+    #[cfg(target_os = "linux")]
     id: AtomicI32,
     pub finished: Flag,
 }
 
+impl Worker {
+    /// For a test that holds either way, and says more of a sleeper. Only Linux can tell for certain.
+    pub fn await_sleep(&self) {
+        cfg_select! {
+            target_os = "linux" => { wait_until(|| self.switches_if_asleep().is_some()) }
+            _ => { thread::sleep(Duration::from_millis(20)) }
+        }
+    }
+}
+
+#[cfg(target_os = "linux")]
 impl Worker {
     fn id(&self) -> i32 {
         wait_until(|| self.id.load(Relaxed) != 0);
@@ -122,7 +138,8 @@ impl Worker {
 
     /// The kernel's count of the thread's context switches, if it is asleep.
     pub fn switches_if_asleep(&self) -> Option<u64> {
-        let status = fs::read_to_string(format!("/proc/self/task/{}/status", self.id())).unwrap();
+        let status =
+            std::fs::read_to_string(format!("/proc/self/task/{}/status", self.id())).unwrap();
         let counts = status
             .lines()
             .filter_map(|line| line.split_once("ctxt_switches:"));

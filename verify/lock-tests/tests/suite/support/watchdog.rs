@@ -1,7 +1,6 @@
 //! Runs tests one at a time, ends those that hang, and gives some a process of their own.
 
 use std::io::{self, Write};
-use std::os::unix::process::ExitStatusExt;
 use std::process::{self, Command, Output};
 use std::sync::{Mutex, Once, PoisonError, mpsc};
 use std::time::Duration;
@@ -61,7 +60,6 @@ fn record_panics() {
 
 /// Runs `program` as this process was run, so that it ends when this process does.
 pub fn command(program: impl AsRef<std::ffi::OsStr>) -> Command {
-    use std::os::unix::process::CommandExt;
     let runner = env::var(RUNNER).unwrap_or_default();
     let mut words = runner
         .split_whitespace()
@@ -69,9 +67,10 @@ pub fn command(program: impl AsRef<std::ffi::OsStr>) -> Command {
         .chain([program.as_ref()]);
     let mut command = Command::new(words.next().unwrap());
     command.args(words);
+    #[cfg(target_os = "linux")]
     // SAFETY: the closure makes only system calls, which is safe after a fork.
     unsafe {
-        command.pre_exec(|| {
+        std::os::unix::process::CommandExt::pre_exec(&mut command, || {
             tie_to_parent();
             Ok(())
         })
@@ -80,6 +79,7 @@ pub fn command(program: impl AsRef<std::ffi::OsStr>) -> Command {
 }
 
 /// Makes a forked child die with its parent, and leave no core file.
+#[cfg(target_os = "linux")]
 pub fn tie_to_parent() {
     let none = libc::rlimit {
         rlim_cur: 0,
@@ -117,13 +117,16 @@ pub fn in_child(body: impl Fn()) {
     }
 }
 
+#[cfg(target_os = "linux")]
 pub fn in_child_expecting_abort(message: &str, body: impl Fn()) {
+    use std::os::unix::process::ExitStatusExt;
     if let Some((output, text)) = child_output(&body) {
         assert_eq!(output.status.signal(), Some(libc::SIGABRT), "{text}");
         assert!(text.contains(message), "{text}");
     }
 }
 
+#[cfg(target_os = "linux")]
 pub fn in_child_expecting_exit(code: i32, body: impl Fn()) {
     if let Some((output, text)) = child_output(&body) {
         assert_eq!(
