@@ -44,7 +44,7 @@ pub fn signal_thread(thread: pid_t, signal: c_int) {
 pub fn filter_membarrier(rules: Vec<SeccompRule>, action: SeccompAction) {
     let install = || -> Result<(), seccompiler::Error> {
         let filter: SeccompFilter = SeccompFilter::new(
-            [(libc::SYS_membarrier, rules)].into(),
+            [(libc::SYS_membarrier as _, rules)].into(),
             SeccompAction::Allow,
             action,
             std::env::consts::ARCH.try_into()?,

@@ -19,6 +19,8 @@ mod copies;
 mod exits;
 mod fences;
 mod hand_off;
+#[cfg(target_os = "linux")]
+mod handlers;
 mod memory;
 mod order;
 #[cfg(target_os = "linux")]
@@ -26,7 +28,6 @@ mod plugins;
 mod preference;
 #[cfg(target_os = "linux")]
 mod process;
-#[cfg(target_os = "linux")]
 mod qspinlock_limits;
 mod qspinlock_states;
 mod reentrant;

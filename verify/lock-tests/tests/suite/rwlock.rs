@@ -447,7 +447,8 @@ fn at_exit<R: Shared>() {
         EARLY.set(Some(OnExit(Box::new(move || {
             raw_lock::Local::retire::<Native>();
             assert_eq!((*lock.read(), *guard), (7, 7));
-            assert_eq!(room(&lock), [true, true, false]);
+            // Windows starts no thread while a destructor runs.
+            assert!(cfg!(windows) || room(&lock) == [true, true, false]);
         }))));
     });
     assert_eq!(room(&lock), [true; 3]);

@@ -72,7 +72,9 @@ fn a_guard_in_a_thread_local_holds_until_it_is_dropped<R: Lock>() {
         let (guard, mutex) = (mutex.lock_arc(), mutex.clone());
         EARLY.set(Some(OnExit(Box::new(move || {
             let _held = &guard;
-            assert!(mutex.try_lock().is_none() && !is_open_to_others(&mutex));
+            assert!(mutex.try_lock().is_none());
+            // Windows starts no thread while a destructor runs.
+            assert!(cfg!(windows) || !is_open_to_others(&mutex));
         }))));
     });
     assert_free(&mutex);

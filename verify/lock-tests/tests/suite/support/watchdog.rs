@@ -39,7 +39,8 @@ pub fn watched(body: fn()) {
             test_name(),
             PANICS.lock().unwrap()
         );
-        process::exit(1);
+        // On Windows `exit` would wait for a thread that is stuck in a destructor.
+        process::abort();
     }
     test.unwrap()
         .join()

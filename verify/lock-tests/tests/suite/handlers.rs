@@ -1,0 +1,125 @@
+//! The qspinlock in signal handlers, at and past four nested waits.
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use raw_lock::waiting::sleepers;
+
+use crate::qspinlock_limits::{Patience, fill_pending};
+use crate::qspinlock_states::{Qspinlock, UNLOCKED, state};
+use crate::support::*;
+
+thread_local! {
+    static ON_SIGNAL: Cell<Option<&'static dyn Fn()>> = const { Cell::new(None) };
+}
+
+extern "C" fn run_handler(_: i32) {
+    ON_SIGNAL.get().unwrap()();
+}
+
+test!(#[cfg_attr(raw_lock_portable, ignore = "the portable way to sleep is not for handlers")]
+    handlers_nest_on_four_nodes_and_then_without on Probe: qspinlock, stealing);
+fn handlers_nest_on_four_nodes_and_then_without<R: Qspinlock>() {
+    const DEPTH: usize = 6;
+    system::on_signal(libc::SIGUSR1, run_handler);
+    let mutexes = Arc::new([const { Mutex::<R, usize>::new(0) }; DEPTH]);
+    let patience = Arc::new(<[Patience; DEPTH]>::default());
+    let (depth, served) = (Arc::new(AtomicUsize::new(0)), Arc::new(AtomicUsize::new(0)));
+    let lock_next = {
+        let (mutexes, patience) = (mutexes.clone(), patience.clone());
+        move || {
+            let level = depth.fetch_add(1, Relaxed);
+            let note = |step| patience[level].note(step, &mutexes[level]);
+            let mut turn = probe::watching(&note, || mutexes[level].lock());
+            *turn = served.fetch_add(1, Relaxed) + 1;
+        }
+    };
+    team(|team| {
+        let guards = mutexes.each_ref().map(Mutex::lock);
+        fill_pending(team, &mutexes[0]);
+        let thread = team.spawn(|| {
+            // SAFETY: every signal is handled before the outermost call returns.
+            ON_SIGNAL.set(Some(unsafe {
+                mem::transmute::<&dyn Fn(), &dyn Fn()>(&lock_next)
+            }));
+            lock_next();
+        });
+        let mut tails = Vec::new();
+        for (level, mutex) in mutexes.iter().enumerate() {
+            if level > 0 {
+                fill_pending(team, mutex);
+                thread.signal(libc::SIGUSR1);
+            }
+            wait_until(|| state(mutex).0.is_some() || (level > 3 && patience[level].is_shown()));
+            tails.push(state(mutex).0.map(|tail| (tail.thread, tail.level)));
+        }
+        drop(guards);
+        let row = tails[0].unwrap().0;
+        let on_level = |level| Some((row, level));
+        assert_eq!(
+            tails,
+            [
+                on_level(0),
+                on_level(1),
+                on_level(2),
+                on_level(3),
+                None,
+                None
+            ]
+        );
+    });
+    assert_eq!(mutexes.each_ref().map(state), [UNLOCKED; DEPTH]);
+    assert_eq!(
+        mutexes.each_ref().map(|mutex| *mutex.lock()),
+        [6, 5, 4, 3, 2, 1]
+    );
+}
+
+test!(#[cfg_attr(raw_lock_portable, ignore = "the portable way to sleep is not for handlers")]
+    a_handler_does_not_wait_for_a_wake_up_that_it_interrupted on Probe: QspinPark);
+fn a_handler_does_not_wait_for_a_wake_up_that_it_interrupted<R: Qspinlock>() {
+    // There are fewer slots than this, so two of the locks have the same home.
+    let mutexes = [const { Mutex::<R, usize>::new(0) }; 600];
+    let mut users = std::collections::HashMap::new();
+    let (interrupted, shared) = (mutexes.iter())
+        .find_map(|mutex| {
+            let home = sleepers::home::<Probe>(std::ptr::from_ref(mutex).addr());
+            Some((users.insert(std::ptr::from_ref(home), mutex)?, mutex))
+        })
+        .unwrap();
+    let sleep_on = |mutex: &Mutex<R, usize>, asleep: &Flag| {
+        let note = |step| {
+            if matches!(step, Step::Sleep(_)) {
+                asleep.raise();
+            }
+        };
+        *probe::watching(&note, || mutex.lock()) += 1;
+    };
+    let asleep = <[Flag; 2]>::default();
+    let (held, in_handler) = (Flag::default(), Flag::default());
+    team(|team| {
+        let guard = interrupted.lock();
+        let holder = team.spawn(|| {
+            let _guard = shared.lock();
+            held.raise();
+            in_handler.wait();
+        });
+        held.wait();
+        team.spawn(|| sleep_on(interrupted, &asleep[0]));
+        team.spawn(|| sleep_on(shared, &asleep[1]));
+        asleep.iter().for_each(Flag::wait);
+
+        // Stands in for a signal while the unlock is removing its lock's entry.
+        let handler = |step| {
+            if matches!(step, Step::Modify(_)) && !in_handler.is_raised() {
+                in_handler.raise();
+                holder.finished.wait();
+                *shared.lock() += 1;
+            }
+        };
+        probe::watching(&handler, || drop(guard));
+        assert!(in_handler.is_raised());
+    });
+    assert_eq!(*interrupted.lock(), 1);
+    assert!(*shared.lock() >= 1);
+}
