@@ -15,6 +15,8 @@ use crate::entry::Entry;
 /// let total = SpinMutex::new(1);
 /// assert_eq!(total.lock_then(|total| { *total += 1; *total }), 2);
 /// ```
+///
+/// The child of a `fork` must not touch a mutex that another thread was holding or awaiting this way.
 pub trait LockThen<T: ?Sized>: sealed::Sealed {
     /// Runs `f` with the mutex locked. It shares one queue with `lock`.
     fn lock_then<R>(&self, f: impl FnOnce(&mut T) -> R) -> R;

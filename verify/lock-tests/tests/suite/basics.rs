@@ -170,3 +170,38 @@ fn guards_can_be_mapped_and_suspended<R: Lock>() {
     drop(second);
     assert_eq!(*mutex.lock(), (3, 4));
 }
+
+/// Excludes, but orders nothing.
+struct TooWeak(AtomicUsize);
+
+// SAFETY: it is not sound, and only the race detector's control uses it.
+unsafe impl raw_lock::lock_api::RawMutex for TooWeak {
+    const INIT: Self = Self(AtomicUsize::new(0));
+    type Guard = ();
+
+    fn lock(&self) {
+        while self.try_lock().is_none() {}
+    }
+
+    fn try_lock(&self) -> Option<()> {
+        (self.0.swap(1, Relaxed) == 0).then_some(())
+    }
+
+    unsafe fn unlock(&self, (): ()) {
+        self.0.store(0, Relaxed);
+    }
+
+    fn is_locked(&self) -> bool {
+        self.0.load(Relaxed) == 1
+    }
+}
+
+test!(
+    #[ignore = "a control, which ThreadSanitizer must fail"]
+    too_weak_a_lock_races
+);
+fn too_weak_a_lock_races() {
+    let mutex = Mutex::<TooWeak, _>::new(0);
+    let turns = hammer(2, &|_| (*mutex.lock() += 1, true).1);
+    assert_eq!(mutex.into_inner(), turns);
+}
