@@ -204,7 +204,7 @@ fn readers_in_line_keep_no_reader_out_of_an_asymmetric_lock() {
         let guard = lock.write();
         team.spawn(|| stalling(&stall, is_sleep, || drop(lock.read())));
         stall.wait();
-        drop(guard);
+        Write::unlock_fair(guard);
         // Too few to earn a bias, which would hide the line.
         let reads = (0..10_000)
             .take_while(|_| lock.try_read().is_some())
