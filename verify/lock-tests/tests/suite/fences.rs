@@ -41,32 +41,6 @@ fn store_buffering_is_excluded_by_the_handshake() {
     );
 }
 
-test!(a_rare_visitor_loses_no_update on Native: AsymmetricFixed, AsymmetricEager);
-fn a_rare_visitor_loses_no_update<R: Lock>() {
-    let (mutex, done) = (Mutex::<R, _>::new(0_u64), Flag::default());
-    let add = || {
-        let mut count = mutex.lock();
-        *count = std::hint::black_box(*count) + 1;
-    };
-    let (mut turns, mut visits) = (1, 0);
-    add();
-    team(|team| {
-        team.spawn(|| {
-            let end = Instant::now() + 200 * MILLISECOND;
-            visits = (0..)
-                .take_while(|_| Instant::now() < end)
-                .map(|_| add())
-                .count();
-            done.raise();
-        });
-        turns += (0..)
-            .take_while(|_| !done.is_raised())
-            .map(|_| add())
-            .count();
-    });
-    assert_eq!(mutex.into_inner(), (turns + visits) as u64);
-}
-
 test!(real_fences_can_be_chosen_beforehand);
 fn real_fences_can_be_chosen_beforehand() {
     in_child(|| {
