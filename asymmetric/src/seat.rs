@@ -163,8 +163,9 @@ impl<P: Platform> Seat<P> {
         };
         if !is_reached {
             abort(
-                "asymmetric: membarrier stopped working after this process registered for it, so \
-                 other threads cannot be excluded. Allow it, or filter it before first use.",
+                "asymmetric: membarrier was lost after this process registered for it, so \
+                 other threads cannot be excluded. Allow it, or filter it or choose real fences \
+                 before any copy of this crate is first used.",
             );
         }
     }

@@ -15,7 +15,7 @@
 use core::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::nodes::table;
-use raw_lock::thread::{WideScratch, batch_ticket};
+use raw_lock::thread::{batch_ticket, set_batch_ticket};
 use raw_lock::waiting::policy::{BACKOFF, BRIEFLY, HEAD_BACKOFFS, OVERDUE, PATIENCE, SPIN, TRIES};
 use raw_lock::waiting::{Deadline, expired, sleepers, spin, within};
 use raw_lock::{Atomic, Platform, Wait};
@@ -119,13 +119,12 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
             return false;
         }
         // Each lock has its own range of `BATCH` tickets, so one word names both lock and count.
-        let ticket: &WideScratch = batch_ticket::<P>();
         let first: u64 = (self.address() as u64).wrapping_mul(O::BATCH.into());
-        let next: u64 = ticket.get().wrapping_add(1);
+        let next: u64 = batch_ticket::<P>().wrapping_add(1);
         let has_ticket: bool = drawn != CLEAR && next.wrapping_sub(first) < O::BATCH.into();
         let passes: bool = has_ticket || self.draw_batch(drawn);
         if passes {
-            ticket.set(if has_ticket { next } else { first });
+            set_batch_ticket::<P>(if has_ticket { next } else { first });
         }
         passes
     }

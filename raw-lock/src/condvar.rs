@@ -16,7 +16,8 @@ use crate::waiting::{Deadline, Grant, expired, require_clock, sleepers, turn};
 /// The raw condition variable behind each crate's `Condvar`.
 ///
 /// It has no spurious wake-ups, notifies waiters in the order they came, and counts them exactly.
-/// Waiters may use different mutexes at the same time. The child of a `fork` may go on using it.
+/// Waiters may use different mutexes at the same time. On Linux and Android, the child of a `fork` may
+/// go on using it.
 pub struct RawCondvar<R, P> {
     latch: Latch<P>,
     /// Changes under `latch` with each notification, and says which kind the last one was.

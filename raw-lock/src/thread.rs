@@ -4,7 +4,7 @@ use core::num::NonZeroUsize;
 use core::sync::atomic::Ordering::Relaxed;
 
 use crate::abort::abort;
-pub use crate::seam::state::{Scratch, SharedWords, WideScratch};
+pub use crate::seam::state::{Scratch, SharedWords};
 use crate::seam::{Local, Platform};
 
 #[inline(always)]
@@ -15,15 +15,21 @@ pub(crate) fn local<P: Platform>() -> &'static Local {
 
 /// The thread's place in a batch of overtakes.
 #[inline(always)]
-pub fn batch_ticket<P: Platform>() -> &'static WideScratch {
-    &local::<P>().batch_ticket
+pub fn batch_ticket<P: Platform>() -> u64 {
+    local::<P>().batch_ticket.get()
+}
+
+#[inline(always)]
+pub fn set_batch_ticket<P: Platform>(ticket: u64) {
+    local::<P>().batch_ticket.set(ticket);
 }
 
 /// The asymmetric locks' words for this thread. They start at 0, and are back there once it has retired.
 ///
 /// # Safety
 ///
-/// Only the `asymmetric` crate calls it, since that follows the addresses in them.
+/// Only the `asymmetric` crate calls it, since that follows the addresses in them. The reference
+/// does not outlast the lock call.
 #[inline(always)]
 pub unsafe fn lock_words<P: Platform>() -> &'static [Scratch; 5] {
     &local::<P>().asymmetric

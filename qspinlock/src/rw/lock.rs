@@ -86,7 +86,7 @@ impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> QRwLock<W, P, O, REC
 
     #[inline(always)]
     fn is_awaited(&self) -> bool {
-        (!O::STEALS && self.queue.is_held()) || self.queue.has_waiters()
+        self.queue.is_held() || self.queue.has_waiters()
     }
 
     #[inline(always)]

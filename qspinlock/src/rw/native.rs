@@ -88,8 +88,8 @@ pub type RawSpinRwLock = QRwLock<Spin, Native>;
 /// ```
 ///
 /// It is for threads that have a core each; otherwise use [`RwLock`]. A read within a read can deadlock
-/// behind a waiting writer. The one exception to its order is that a waiting upgradable reader lets
-/// readers go ahead.
+/// behind a waiting writer. The one exception to its order is that an upgradable reader who waits for
+/// another goes to the back of the line whenever a reader is in it.
 pub type SpinRwLock<T> = lock_api::RwLock<RawSpinRwLock, T>;
 
 /// Shared access to a [`SpinRwLock`]'s data. Dropping it unlocks.

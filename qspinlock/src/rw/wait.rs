@@ -90,7 +90,8 @@ impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> QRwLock<W, P, O, REC
             }
             let makes_way: Option<&dyn Fn() -> bool> = makes_way.filter(|_| state >= READER);
             let must_leave = || makes_way.is_some_and(|makes_way| makes_way());
-            if must_leave() {
+            // A holder that upgrades and downgrades by turns would end every spin in time.
+            if must_leave() || (W::SLEEPS && expired::<P>(deadline)) {
                 return false;
             }
             let is_written: bool = state == WRITER;

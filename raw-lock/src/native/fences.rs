@@ -46,6 +46,7 @@ pub fn handshake() -> Handshake {
 ///
 /// It is for a sandbox that kills on `membarrier`. Call it before any thread uses an asymmetric lock. Setting
 /// the environment variable `RAW_LOCK_REAL_FENCES=1` does the same, and also reaches a plugin's copy of the crate.
+/// Copies that share a lock must make the same choice, or the process aborts.
 pub fn use_real_fences() -> bool {
     settle(REFUSED) == REFUSED
 }

@@ -63,8 +63,8 @@ mod addresses {
     use crate::{Native, Platform};
 
     fn layout(size: usize) -> Layout {
-        // SAFETY: serial numbers, and so sizes, are far below `isize::MAX`.
-        unsafe { Layout::from_size_align_unchecked(size, 1) }
+        Layout::array::<u8>(size)
+            .unwrap_or_else(|_| crate::abort::abort("raw-lock: out of thread identities"))
     }
 
     pub(super) fn reserve(size: usize) -> *mut u8 {

@@ -3,6 +3,8 @@
 mod barrier;
 mod fences;
 mod identity;
+#[cfg(all(windows, not(any(miri, raw_lock_portable))))]
+mod last_error;
 #[cfg(all(unix, not(miri)))]
 mod process;
 #[cfg(all(

@@ -1,17 +1,26 @@
-//! Tells the child of a `fork` from its parent, with no system call where that can be had.
+//! Tells the child of a `fork` from its ancestors, with no system call where that can be had.
+//!
+//! A process's number is its identifier, plus whatever makes it larger than its parent's: an identifier
+//! can come back, or be had again in a new namespace. Every access is Relaxed, since a thread that misses a change
+//! asks the system, and comes to the same number.
 
 use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::Relaxed;
 
-/// 0 unless each `fork` renews it. Relaxed, since only a process with one thread changes it from another
-/// value than `getpid`'s.
+/// No identifier reaches it on the systems that have handlers.
+const ABOVE_IDS: u32 = 1 << 22;
+
 static NUMBER: AtomicU32 = AtomicU32::new(0);
+
+/// One until the handlers are registered, and one for each `fork` under way. A child may run other
+/// handlers before ours, and they may use a `Condvar`.
+static DOUBTS: AtomicU32 = AtomicU32::new(1);
 
 #[inline]
 pub(super) fn number() -> u32 {
-    match NUMBER.load(Relaxed) {
-        0 => ask_system(),
-        number => number,
+    match (DOUBTS.load(Relaxed), NUMBER.load(Relaxed)) {
+        (0, number @ 1..) => number,
+        _ => ask_system(),
     }
 }
 
@@ -19,16 +28,26 @@ pub(super) fn number() -> u32 {
 fn ask_system() -> u32 {
     // A C linker takes from a static library only what something names.
     #[cfg(fork_handlers)]
-    core::hint::black_box(&renewal::ON_LOAD);
-    std::process::id()
+    core::hint::black_box(&handlers::ON_LOAD);
+    let (known, id): (u32, u32) = (NUMBER.load(Relaxed), std::process::id());
+    if known % ABOVE_IDS == id {
+        known
+    } else {
+        following(known, id)
+    }
+}
+
+/// The first number after `parent` that stands for `id`.
+fn following(parent: u32, id: u32) -> u32 {
+    let number: u32 = (parent - parent % ABOVE_IDS).wrapping_add(id);
+    number.wrapping_add(if number > parent { 0 } else { ABOVE_IDS })
 }
 
 #[cfg(fork_handlers)]
-mod renewal {
-    use super::{NUMBER, Relaxed};
+mod handlers {
+    use core::sync::atomic::Ordering::Relaxed;
 
-    /// No process identifier on these systems reaches it.
-    const ABOVE_IDS: u32 = 1 << 22;
+    use super::{DOUBTS, NUMBER, following};
 
     /// Registering takes a lock that `fork` holds while it runs the program's own handlers. A first wait
     /// must not do it, then, since those may want the mutex that the waiter holds.
@@ -42,23 +61,37 @@ mod renewal {
     pub(super) static ON_LOAD: extern "C" fn() = register;
 
     extern "C" fn register() {
-        // SAFETY: the handler makes one system call, and is removed if this library is unloaded.
-        if unsafe { libc::pthread_atfork(None, None, Some(renew)) } == 0 {
-            renew();
+        NUMBER.store(std::process::id(), Relaxed);
+        // SAFETY: the handlers are safe in a child, and are removed if this library is unloaded.
+        if unsafe { libc::pthread_atfork(Some(doubt), Some(settle), Some(renew)) } == 0 {
+            settle();
         }
     }
 
+    extern "C" fn doubt() {
+        DOUBTS.fetch_add(1, Relaxed);
+    }
+
+    extern "C" fn settle() {
+        DOUBTS.fetch_sub(1, Relaxed);
+    }
+
     extern "C" fn renew() {
-        let (parent, id): (u32, u32) = (NUMBER.load(Relaxed), std::process::id());
-        // In a new namespace a child can have its parent's identifier.
-        let is_same: bool = parent % ABOVE_IDS == id;
-        NUMBER.store(
-            if is_same {
-                parent.wrapping_add(ABOVE_IDS)
-            } else {
-                id
-            },
-            Relaxed,
-        );
+        NUMBER.store(following(NUMBER.load(Relaxed), std::process::id()), Relaxed);
+        DOUBTS.store(0, Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_process_has_an_ancestors_number() {
+        let numbers = [7, 1, 1, 7, 9].into_iter().scan(1, |number, id| {
+            *number = following(*number, id);
+            Some((*number / ABOVE_IDS, *number % ABOVE_IDS))
+        });
+        assert!(numbers.eq([(0, 7), (1, 1), (2, 1), (2, 7), (2, 9)]));
     }
 }

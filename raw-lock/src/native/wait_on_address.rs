@@ -4,6 +4,7 @@ use core::ffi::c_void;
 use core::ptr;
 use std::time::Instant;
 
+use super::last_error::keeping_last_error;
 use crate::Hardware;
 
 const INFINITE: u32 = u32::MAX;
@@ -15,24 +16,14 @@ unsafe extern "system" {
     fn WakeByAddressAll(word: *const c_void);
 }
 
-// SAFETY: these are kernel32's signatures.
-#[link(name = "kernel32")]
-unsafe extern "system" {
-    safe fn GetLastError() -> u32;
-    safe fn SetLastError(code: u32);
-}
-
 pub(super) fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instant>) {
     let millis: u32 = deadline.map_or(INFINITE, |deadline| {
         // Rounded up, or the last millisecond would be a spin.
         let left: u128 = deadline.saturating_duration_since(Instant::now()).as_nanos();
         left.div_ceil(1_000_000).min((INFINITE - 1).into()) as u32
     });
-    // The code around a lock may be about to read it.
-    let error: u32 = GetLastError();
     // SAFETY: the system only reads the two words, and both outlive the call.
-    unsafe { WaitOnAddress(cell.as_ptr().cast(), (&raw const expected).cast(), size_of::<u32>(), millis) };
-    SetLastError(error);
+    keeping_last_error(|| unsafe { WaitOnAddress(cell.as_ptr().cast(), (&raw const expected).cast(), size_of::<u32>(), millis) });
 }
 
 pub(super) fn wake(address: usize) {

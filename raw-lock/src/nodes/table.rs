@@ -159,12 +159,12 @@ pub fn waiting_for<W: Wait, P: Platform>(
     })
 }
 
-/// Whether a thread has a [sign](with_sign) up for this lock. Reads one line for each row in use.
+/// Whether a thread has a [sign](with_sign) up for this lock. Reads a line or so for each row in use.
 pub fn is_awaited<P: Platform>(lock: usize) -> bool {
     let used: usize = P::globals().rows_used.load(Relaxed);
+    let is_leased = |node: &&Node<P>| node.user.load(Relaxed) & BUSY != 0;
     // Acquire pairs with the Release in `with_sign`.
-    rows::<P>()
-        .iter()
-        .take(used)
-        .any(|row| row.0[0].waits_for.load(Acquire) == lock)
+    (rows::<P>().iter().take(used))
+        .flat_map(|row| row.0.iter().take_while(is_leased))
+        .any(|node| node.waits_for.load(Acquire) == lock)
 }

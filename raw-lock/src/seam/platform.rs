@@ -94,7 +94,7 @@ pub unsafe trait Platform: Sized + 'static {
         serial
     }
 
-    /// A number below 2³⁰ that changes in the child of a `fork`. Copies of the platform agree on it.
+    /// A number whose low 30 bits change in the child of a `fork`. Copies of the platform agree on it.
     #[doc(hidden)]
     #[inline(always)]
     fn process() -> u32 {

@@ -100,11 +100,11 @@ impl Scratch {
 }
 
 /// Sixty-four private bits on any target.
-pub struct WideScratch([Scratch; 8 / size_of::<usize>()]);
+pub(crate) struct WideScratch([Scratch; 8 / size_of::<usize>()]);
 
 impl WideScratch {
     #[inline(always)]
-    pub fn get(&self) -> u64 {
+    pub(crate) fn get(&self) -> u64 {
         (0..)
             .zip(&self.0)
             .map(|(index, part)| (part.get() as u64) << (index * usize::BITS))
@@ -112,7 +112,7 @@ impl WideScratch {
     }
 
     #[inline(always)]
-    pub fn set(&self, value: u64) {
+    pub(crate) fn set(&self, value: u64) {
         for (index, part) in (0..).zip(&self.0) {
             part.set((value >> (index * usize::BITS)) as usize);
         }

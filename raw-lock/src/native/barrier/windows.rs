@@ -4,6 +4,8 @@ use core::ffi::{CStr, c_char, c_void};
 use core::sync::atomic::AtomicU8;
 use core::sync::atomic::Ordering::Relaxed;
 
+use crate::native::last_error::keeping_last_error;
+
 pub(in crate::native) const KIND: super::Handshake = super::Handshake::FlushProcessWriteBuffers;
 
 // SAFETY: these are kernel32's signatures. The first takes nothing and cannot fail.
@@ -44,7 +46,7 @@ extern "C" fn identify() {
 pub(super) fn is_set(variable: &CStr) -> bool {
     let mut value: [u8; 2] = [0; _];
     // SAFETY: the name is a string, and the size is the buffer's. A longer value gives a larger result.
-    let length: u32 = unsafe { GetEnvironmentVariableA(variable.as_ptr(), value.as_mut_ptr(), 2) };
+    let length: u32 = keeping_last_error(|| unsafe { GetEnvironmentVariableA(variable.as_ptr(), value.as_mut_ptr(), 2) });
     length > 1 || (length == 1 && value[0] != b'0')
 }
 

@@ -11,16 +11,13 @@ use crate::machine::{run, run_in_order};
 
 pub(super) fn models() -> Vec<Model> {
     let mut models: Vec<Model> = [
-        suite::<Mcs>(3, &["spins", "link_behind", "await_successor"]),
+        suite::<Mcs>(3, &["spins", "link", "await_successor"]),
         suite::<Clh>(3, &["spins"]),
-        suite::<QSpin>(
-            2,
-            &["spins", "wait_as_pending", "link_behind", "await_successor"],
-        ),
-        suite::<McsPark>(2, &["sleeps", "link_behind"]),
+        suite::<QSpin>(2, &["spins", "wait_as_pending", "link", "await_successor"]),
+        suite::<McsPark>(2, &["sleeps", "link"]),
         suite::<ClhPark>(2, &["sleeps"]),
         suite::<QFair>(2, &["sleeps", "rechecks", "wait_as_pending", "reach_head"]),
-        suite::<QSteal>(2, &["sleeps", "rechecks", "claim", "link_behind"]),
+        suite::<QSteal>(2, &["sleeps", "rechecks", "claim", "link"]),
         suite::<Biased>(1, &["sleeps", "exclude"]),
         suite::<Adapting>(1, &["sleeps", "count_turn"]),
     ]

@@ -27,10 +27,8 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(QSpin::NAME, "pending-race", 3, pending_race)
             .reaching(&["wait_as_pending", "reach_head"]),
         Model::new(QSpin::NAME, "snapshot", 2, snapshot).reaching(&["sees a pending waiter"]),
-        Model::new(QSpin::NAME, "four-threads", 1, four_threads::<QSpin>)
-            .reaching(&["link_behind"]),
-        Model::new(QFair::NAME, "four-threads", 0, four_threads::<QFair>)
-            .reaching(&["link_behind"]),
+        Model::new(QSpin::NAME, "four-threads", 1, four_threads::<QSpin>).reaching(&["link"]),
+        Model::new(QFair::NAME, "four-threads", 0, four_threads::<QFair>).reaching(&["link"]),
         Model::new(QSpin::NAME, "one-row", 1, four_threads::<QSpin>)
             .with(one_row)
             .reaching(&["find_row"]),

@@ -377,6 +377,24 @@ fn times_out<R: TimedShared>() {
     assert_eq!(room(&lock), [true; 3]);
 }
 
+test!(a_timeout_holds_beside_a_holder_that_keeps_upgrading);
+fn a_timeout_holds_beside_a_holder_that_keeps_upgrading() {
+    let lock = Watched::new(());
+    let held = Cell::new(Some(Ok(lock.upgradable_read())));
+    // The holders change after each look at them.
+    let flip = |step| {
+        if step == Step::Load(std::ptr::from_ref(&lock).addr()) {
+            held.set(held.take().map(|held| match held {
+                Ok(guard) => Err(Upgradable::upgrade(guard)),
+                Err(guard) => Ok(Write::downgrade_to_upgradable(guard)),
+            }));
+        }
+    };
+    assert!(probe::watching(&flip, || lock
+        .try_write_for(MILLISECOND)
+        .is_none()));
+}
+
 on_forms!(a_panic_or_a_leak_leaves_a_sound_lock = survives: Sleeping, Asymmetric, Biased, Recursive, Ordered, Yielding);
 fn survives<R: Shared>() {
     let lock = used::<R, _>(1);
