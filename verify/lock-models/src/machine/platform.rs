@@ -57,6 +57,11 @@ unsafe impl Platform for Loom {
         machine(|machine| machine.now.threads.local())
     }
 
+    /// Not a new `Condvar`'s, so that its first use is like that after a `fork`.
+    fn process() -> u32 {
+        1
+    }
+
     fn globals() -> &'static Globals<Self> {
         let globals: *const Globals<Self> = match machine(|machine| machine.settings.one_row) {
             true => &raw const ONE_ROW,
