@@ -52,8 +52,8 @@ pub const BACKING_OFF: Pace =
 pub const RAREST_SPIN: usize = 1 << ROUNDS;
 
 /// How long a FIFO waiter whose spins succeed leaves the tail unwatched. A look takes that line
-/// from the holder.
-pub const UNWATCHED: Duration = SPIN.checked_mul(HEAD_BACKOFFS).unwrap();
+/// from the holder, so this outlasts a turn for each thread of a large machine.
+pub const UNWATCHED: Duration = SPIN.checked_mul(TRIES).unwrap();
 
 /// When others claim the lock for the queue's head, which then has half its patience left for
 /// getting a processor.

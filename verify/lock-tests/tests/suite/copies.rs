@@ -1,5 +1,8 @@
 //! A qspinlock that is awaited through two node tables, as by a program and its plugin.
 
+use std::ops::Deref;
+use std::sync::Arc;
+
 use qspinlock::{Fifo, Order, QSpinLock, Stealing};
 use raw_lock::{Park, Wait, Yield};
 
@@ -7,13 +10,15 @@ use crate::support::probe::OtherCopy;
 use crate::support::*;
 
 /// Starts a thread that may never end, and returns once it has swapped the lock's tail or is pending.
-fn wait_at<R: Lock>(mutex: &'static Mutex<R, ()>) -> &'static Flag {
-    let [queued, served] = &*Box::leak(Box::<[Flag; 2]>::default());
-    let note = |step| _ = (step == Step::Told(Event::Queued)).then(|| queued.raise());
+fn wait_at<R: Lock>(mutex: impl Deref<Target = Mutex<R, ()>> + Send + 'static) -> Arc<Flag> {
+    let flags = <[Arc<Flag>; 2]>::default();
+    let [queued, served] = flags.clone();
     thread::spawn(move || {
+        let note = |step| _ = (step == Step::Told(Event::Queued)).then(|| queued.raise());
         probe::watching(&note, || drop(mutex.lock()));
         served.raise();
     });
+    let [queued, served] = flags;
     queued.wait();
     served
 }
@@ -21,7 +26,7 @@ fn wait_at<R: Lock>(mutex: &'static Mutex<R, ()>) -> &'static Flag {
 /// Both copies number their rows from 0, so the lent lock's tail names a waiter of the private one.
 fn spares_a_private_lock<W: Wait, O: Order>() {
     type Own<W, O> = Mutex<QSpinLock<W, Probe, O>, ()>;
-    let private = &*Box::leak(Box::new(Own::<W, O>::new(())));
+    let private = Arc::new(Own::<W, O>::new(()));
     let lent = &*Box::leak(Box::new(
         Mutex::<QSpinLock<W, Probe<OtherCopy>, O>, ()>::new(()),
     ));
@@ -29,14 +34,14 @@ fn spares_a_private_lock<W: Wait, O: Order>() {
     let borrowed = unsafe { &*std::ptr::from_ref(lent).cast::<Own<W, O>>() };
 
     let (guard, lent_guard) = (private.lock(), lent.lock());
-    let waiters = [(); 4].map(|()| wait_at(private));
+    let waiters = [(); 4].map(|()| wait_at(private.clone()));
     let foreign = [(); 2].map(|()| wait_at(lent));
     let borrower = wait_at(borrowed);
     // Only widens the race between its link and our unlock.
     borrower.wait_at_most(20 * MILLISECOND);
     drop(guard);
     waiters.iter().for_each(|served| served.wait());
-    assert_free(private);
+    assert_free(&private);
     assert!(!borrower.is_raised() && !foreign.iter().any(|served| served.is_raised()));
     mem::forget(lent_guard);
 }
