@@ -118,7 +118,8 @@ fn a_seed_decides_the_result_whatever_the_host_allocator_does() {
 
 #[test]
 fn a_sleeping_lock_pays_to_wake_its_waiters() {
-    let long = workload(2).with_work(100_000, 10_000);
+    // Longer than any waiter spins while the tail stands still.
+    let long = workload(2).with_work(200_000, 10_000);
     let spinning = run(Lock::Mcs, long).ns_per_acquisition;
     for lock in [
         Lock::McsPark,
