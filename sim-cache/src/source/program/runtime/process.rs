@@ -48,6 +48,9 @@ pub(super) unsafe extern "C" fn start(
         ) -> c_int;
     }
     _ = MAIN.set(own_main);
+    // Before any constructor's handler, in which the other threads could otherwise go on in the child.
+    // SAFETY: the function only stores a word, which is safe after a fork.
+    unsafe { libc::pthread_atfork(None, None, Some(stop_simulating)) };
     // SAFETY: the arguments are those of the program's own call. The stack ends at its argument list.
     unsafe {
         __libc_start_main(
@@ -171,8 +174,6 @@ impl Runtime {
         self.threads.borrow_mut().push(Some(main));
         // SAFETY: the function is fit to run at exit. Being the first, it runs after the program's own.
         unsafe { libc::atexit(conclude) };
-        // SAFETY: the function only stores a word, which is safe after a fork.
-        unsafe { libc::pthread_atfork(None, None, Some(stop_simulating)) };
         stacks::report_overflows();
         let mut fibers: Fibers<'_> = Fibers::default();
         operations::enter(&engine, || {
