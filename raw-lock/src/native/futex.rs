@@ -29,7 +29,13 @@ pub(super) fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instan
     cell.as_ptr().expose_provenance();
     // SAFETY: the kernel only reads the word and the timeout, and both outlive the call.
     keeping_errno(|| unsafe {
-        libc::syscall(SYS_futex, cell.as_ptr(), FUTEX_WAIT | FUTEX_PRIVATE_FLAG, expected, timeout)
+        libc::syscall(
+            SYS_futex,
+            cell.as_ptr(),
+            FUTEX_WAIT | FUTEX_PRIVATE_FLAG,
+            expected,
+            timeout,
+        )
     });
 }
 

@@ -3,7 +3,8 @@
 use core::ffi::CStr;
 
 use libc::{
-    MEMBARRIER_CMD_PRIVATE_EXPEDITED, MEMBARRIER_CMD_QUERY, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, c_char, c_int, c_long,
+    MEMBARRIER_CMD_PRIVATE_EXPEDITED, MEMBARRIER_CMD_QUERY,
+    MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, c_char, c_int, c_long,
 };
 
 use crate::native::syscall::keeping_errno;
@@ -22,7 +23,8 @@ pub(super) fn is_set(variable: &CStr) -> bool {
 
 /// A sandbox may answer every call with 0 and do nothing, as Mystikos once did. Then it lists no commands.
 pub(super) fn is_genuine() -> bool {
-    membarrier(MEMBARRIER_CMD_QUERY).is_some_and(|offered| offered & c_long::from(MEMBARRIER_CMD_PRIVATE_EXPEDITED) != 0)
+    membarrier(MEMBARRIER_CMD_QUERY)
+        .is_some_and(|offered| offered & c_long::from(MEMBARRIER_CMD_PRIVATE_EXPEDITED) != 0)
 }
 
 pub(in crate::native) fn register() -> bool {

@@ -37,7 +37,10 @@ extern "C" fn identify() {
     // SAFETY: the names are strings, and ntdll is never unloaded.
     let is_windows: bool = unsafe {
         let ntdll: *mut c_void = GetModuleHandleA(c"ntdll.dll".as_ptr());
-        !ntdll.is_null() && WINE_EXPORTS.iter().all(|name| GetProcAddress(ntdll, name.as_ptr()).is_null())
+        !ntdll.is_null()
+            && WINE_EXPORTS
+                .iter()
+                .all(|name| GetProcAddress(ntdll, name.as_ptr()).is_null())
     };
     SYSTEM.store(if is_windows { WINDOWS } else { OTHER }, Relaxed);
 }
@@ -46,7 +49,9 @@ extern "C" fn identify() {
 pub(super) fn is_set(variable: &CStr) -> bool {
     let mut value: [u8; 2] = [0; _];
     // SAFETY: the name is a string, and the size is the buffer's. A longer value gives a larger result.
-    let length: u32 = keeping_last_error(|| unsafe { GetEnvironmentVariableA(variable.as_ptr(), value.as_mut_ptr(), 2) });
+    let length: u32 = keeping_last_error(|| unsafe {
+        GetEnvironmentVariableA(variable.as_ptr(), value.as_mut_ptr(), 2)
+    });
     length > 1 || (length == 1 && value[0] != b'0')
 }
 
