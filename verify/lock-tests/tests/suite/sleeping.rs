@@ -224,15 +224,15 @@ fn the_wake_up_is_sent_by<R: Lock>(end: fn(Held<'_, R>) -> Option<Held<'_, R>>) 
     let condvar = raw_lock::lock_api::Condvar::<raw_lock::RawCondvar<R, Probe>>::new();
     let start = std::ptr::from_ref(&condvar).addr();
     let is_shared = |address| (start..start + size_of_val(&condvar)).contains(&address);
-    let (asleep, notified) = (<[Flag; 3]>::default(), Flag::default());
+    let (asleep, counted) = (<[Flag; 3]>::default(), Flag::default());
     team(|team| {
         for asleep in &asleep {
             team.spawn(|| {
                 let note = |step| {
                     if matches!(step, Step::Sleep(address) if is_shared(address)) {
                         asleep.raise();
-                        // The probe's sleeps end early, and a waiter that woke would leave the rest.
-                        notified.wait();
+                        // A waiter that ran on could take the lock, and send the wake-up itself.
+                        counted.wait();
                     }
                 };
                 probe::watching(&note, || condvar.wait(&mut mutex.lock()));
@@ -242,10 +242,10 @@ fn the_wake_up_is_sent_by<R: Lock>(end: fn(Held<'_, R>) -> Option<Held<'_, R>>) 
         let guard = mutex.lock();
         let is_wake = |step| matches!(step, Step::Wake(_));
         let wakes = probe::count(is_wake, || assert_eq!(condvar.notify_all(), 3));
-        notified.raise();
-        assert_eq!(wakes, 0);
         let is_call = |step| matches!(step, Step::Wake(address) if is_shared(address));
         let mut kept = None;
-        assert_eq!(probe::count(is_call, || kept = end(guard)), 1);
+        let calls = probe::count(is_call, || kept = end(guard));
+        counted.raise();
+        assert_eq!((wakes, calls), (0, 1));
     });
 }
