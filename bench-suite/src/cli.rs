@@ -52,6 +52,8 @@ enum Command {
     ManyCores(Output),
     /// Simulate the sleeping mutexes' many-core targets on every preset
     Crowds(programs::crowds::Args),
+    /// Simulate what the combining mutex gains on many cores, and check that against measurements
+    Combining(programs::combining::Args),
     #[command(hide = true)]
     Neighbour { cpu: usize },
 }
@@ -104,6 +106,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Reported(output) => programs::reported::run(&output)?,
         Command::ManyCores(output) => programs::many_cores::run(&output)?,
         Command::Crowds(args) => programs::crowds::run(&args)?,
+        Command::Combining(args) => programs::combining::run(&args)?,
         Command::Neighbour { cpu } => Neighbours::be_one(cpu),
     };
     Ok(lock_harness::output::print(&text)?)

@@ -11,7 +11,8 @@ use sim_cache::Workload;
 use crate::cases::queue::{self, Monitor, StdMonitor, WithCondvar};
 use crate::cases::{self, Case, Sample, Setting};
 use bench_programs::peers::{
-    ClhlockAllocating, ClhlockReusing, McsClosure, Mcslock, Sharded, Spin, Std, StdRw, Usync,
+    ClhlockAllocating, ClhlockReusing, Combining, Lamlock, McsClosure, Mcslock, Sharded, Spin, Std,
+    StdRw, Usync,
 };
 
 /// A lock that can be measured.
@@ -35,6 +36,7 @@ pub static CONTENDERS: &[Contender] = &[
     lock::<clh::Mutex<u64>>("clh-park").queue::<Ours<clh::RawMutex>>(),
     lock::<asymmetric::Mutex<u64>>("asymmetric").queue::<Ours<asymmetric::RawMutex>>(),
     lock::<asymmetric::FixedMutex<u64>>("asymmetric-fixed").on_request(),
+    lock::<Combining>("combining").queue::<Ours<combining::RawMutex>>(),
     lock::<qspinlock::SpinMutex<u64>>("qspinlock"),
     lock::<mcs::SpinMutex<u64>>("mcs"),
     lock::<McsClosure>("mcs-closure"),
@@ -44,6 +46,7 @@ pub static CONTENDERS: &[Contender] = &[
     lock::<parking_lot::FairMutex<u64>>("parking_lot-fair"),
     lock::<Usync>("usync"),
     lock::<Spin>("spin"),
+    lock::<Lamlock>("lamlock"),
     lock::<Mcslock<mcslock::relax::Spin>>("mcslock"),
     lock::<Mcslock<mcslock::relax::Yield>>("mcslock-yield"),
     lock::<ClhlockAllocating>("clhlock"),

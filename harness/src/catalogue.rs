@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use asymmetric::{AsymmetricLock, AsymmetricRwLock, Fixed};
 use clh::ClhLock;
+use combining::CombiningLock;
 use mcs::McsLock;
 use qspinlock::{QRwLock, QSpinLock, Stealing};
 use raw_lock::lock_api::{Mutex, RawMutex};
@@ -46,6 +47,16 @@ pub unsafe trait LockFamily {
         unsafe { lock.unlock(guard) };
     }
 
+    /// Runs `section` for a workload's write, as if it held a guard, but perhaps on another thread.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn write<P: Platform>(
+        mutex: &Mutex<Self::Lock<P>, u64>,
+        section: impl FnOnce(&mut u64) + Send,
+    ) {
+        section(&mut mutex.lock());
+    }
+
     /// The acquisitions that a lock needs to reach its steady state, which a warm-up must outlast.
     #[doc(hidden)]
     const SETTLES_AFTER: u64 = 0;
@@ -64,8 +75,8 @@ impl<F: LockFamily, P: Platform> Subject for Counter<F, P> {
     fn local() {}
 
     #[inline(always)]
-    fn with(&self, (): &mut (), section: impl FnOnce(&mut u64)) {
-        section(&mut self.0.lock());
+    fn with(&self, (): &mut (), section: impl FnOnce(&mut u64) + Send) {
+        F::write::<P>(&self.0, section);
     }
 
     #[inline(always)]
@@ -80,6 +91,18 @@ macro_rules! has_readers {
         #[inline(always)]
         fn read<P: Platform>(lock: &Self::Lock<P>, section: impl FnOnce()) {
             lock.read(section);
+        }
+    };
+}
+
+macro_rules! combines {
+    () => {
+        #[inline(always)]
+        fn write<P: Platform>(
+            mutex: &Mutex<Self::Lock<P>, u64>,
+            section: impl FnOnce(&mut u64) + Send,
+        ) {
+            CombiningLock::with(mutex, section);
         }
     };
 }
@@ -159,6 +182,8 @@ catalogue! {
         Writers<QRwLock<Spin, P>> { has_readers!(); };
     AsymmetricRw "asymmetric-rw" "the asymmetric reader-writer lock"
         Writers<AsymmetricRwLock<P>> { has_readers!(); const SETTLES_AFTER: u64 = 50_000; };
+    Combining "combining" "the combining mutex, whose holder runs the waiters' sections"
+        CombiningLock<P> { combines!(); };
 }
 
 impl Lock {

@@ -19,6 +19,21 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
             .or_else(|| self.acquire_slow(deadline()).then(|| self.token()))
     }
 
+    /// The first half of `lock`. Unlike `try_lock` it does not look first, so it is not for a loop.
+    #[doc(hidden)]
+    #[inline]
+    pub fn lock_fast(&self) -> Option<Token> {
+        (self.take() && (!self.has_waiters() || self.pass_waiters())).then(|| self.token())
+    }
+
+    /// The second half, which starts with a back-off.
+    #[doc(hidden)]
+    #[inline]
+    pub fn lock_slow(&self) -> Token {
+        self.lock_contended(false);
+        self.token()
+    }
+
     #[inline(always)]
     fn token(&self) -> Token {
         if W::SLEEPS {

@@ -51,6 +51,24 @@ pub fn thread_id<P: Platform>() -> NonZeroUsize {
     NonZeroUsize::new(local::<P>().id.get()).unwrap_or_else(assign_thread_id::<P>)
 }
 
+/// In `Local::second_id` while that identity is in use. No identity has this value.
+const IN_USE: usize = usize::MAX;
+
+/// Runs `serve`, which runs other threads' code, under this thread's second identity. That keeps
+/// the code out of the reentrant mutexes that the thread holds. Within `serve` it does nothing.
+#[inline]
+pub fn for_others<P: Platform>(serve: impl FnOnce()) {
+    let local: &Local = local::<P>();
+    let (own, second): (usize, usize) = (local.id.get(), local.second_id.get());
+    if second != IN_USE {
+        local.id.set(second);
+        local.second_id.set(IN_USE);
+        serve();
+        local.second_id.set(local.id.get());
+        local.id.set(own);
+    }
+}
+
 /// Serials leave four bits of a word free, for those who pack flags beside one.
 pub(crate) const SERIAL_BITS: u32 = usize::BITS - 4;
 
@@ -85,7 +103,10 @@ fn assign_serial<P: Platform>() -> NonZeroUsize {
 
 #[cold]
 fn assign_thread_id<P: Platform>() -> NonZeroUsize {
-    let id: NonZeroUsize = P::thread_identity(serial::<P>());
+    let id: NonZeroUsize = P::thread_identity(match local::<P>().second_id.get() {
+        IN_USE => fresh_serial::<P>(),
+        _ => serial::<P>(),
+    });
     local::<P>().id.set(id.get());
     id
 }

@@ -101,7 +101,7 @@ pub(crate) fn idle<K: Kit>(stage: &Stage) -> Figures {
     let (stalled, is_over): (K::Mutex<()>, K::Mutex<bool>) = (K::new(()), K::new(false));
     let (held, ended): (K::Guard<'_, ()>, K::Condvar) = (K::lock(&stalled), Default::default());
     let block = |number: usize| match number < BLOCKED {
-        true => drop(K::lock(&stalled)),
+        true => _ = K::with(&stalled, None, |()| ()),
         false => drop(K::wait_while(&ended, K::lock(&is_over), |it| !it)),
     };
     while_blocked((2 * BLOCKED, Duration::from_secs(1)), block, || {

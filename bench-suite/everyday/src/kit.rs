@@ -3,10 +3,10 @@
 use std::marker::PhantomData;
 use std::ops::DerefMut;
 use std::sync::PoisonError;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use raw_lock::Native;
-use raw_lock::lock_api::{self, RawCondvarTimed, RawMutexTimed};
+use raw_lock::lock_api::{self, RawCondvarTimed, RawMutex, RawMutexTimed};
 
 /// A make of mutex, with its condition variable.
 #[expect(missing_docs, reason = "each item is named as in std")]
@@ -33,6 +33,16 @@ pub trait Kit {
         })
     }
 
+    /// Runs `section` under the mutex. Returns the wait for that, if the call's `start` is given.
+    #[inline(always)]
+    fn with<T: Send>(
+        mutex: &Self::Mutex<T>,
+        start: Option<Instant>,
+        section: impl FnOnce(&mut T) + Send,
+    ) -> Option<Duration> {
+        under(Self::lock(mutex), start, section)
+    }
+
     fn wait_while<'a, T: Send>(
         condvar: &Self::Condvar,
         mut guard: Self::Guard<'a, T>,
@@ -43,6 +53,17 @@ pub trait Kit {
         }
         guard
     }
+}
+
+#[inline(always)]
+fn under<T>(
+    mut guard: impl DerefMut<Target = T>,
+    start: Option<Instant>,
+    section: impl FnOnce(&mut T),
+) -> Option<Duration> {
+    let wait: Option<Duration> = start.map(|start| start.elapsed());
+    section(&mut guard);
+    wait
 }
 
 /// `std::sync`.
@@ -84,14 +105,56 @@ impl Kit for Std {
     }
 }
 
+/// A way to run a closure on a mutex whose raw lock is `R`.
+pub trait Way<R: RawMutex>: 'static {
+    /// As [`Kit::with`].
+    #[inline(always)]
+    fn with<T: Send>(
+        mutex: &lock_api::Mutex<R, T>,
+        start: Option<Instant>,
+        section: impl FnOnce(&mut T) + Send,
+    ) -> Option<Duration> {
+        under(mutex.lock(), start, section)
+    }
+}
+
+/// The caller takes a guard.
+pub struct Guarded;
+
+impl<R: RawMutex> Way<R> for Guarded {}
+
+/// The holder may run it. The wait is the whole call, less the closure's own time.
+pub struct Combined;
+
+impl Way<combining::RawMutex> for Combined {
+    #[inline(always)]
+    fn with<T: Send>(
+        mutex: &lock_api::Mutex<combining::RawMutex, T>,
+        start: Option<Instant>,
+        section: impl FnOnce(&mut T) + Send,
+    ) -> Option<Duration> {
+        let Some(start) = start else {
+            combining::RawMutex::with(mutex, section);
+            return None;
+        };
+        let own: Duration = combining::RawMutex::with(mutex, |data| {
+            let entered: Instant = Instant::now();
+            section(data);
+            entered.elapsed()
+        });
+        Some(start.elapsed().saturating_sub(own))
+    }
+}
+
 /// The raw condition variable `C` and its mutex.
-pub struct Api<C>(PhantomData<C>);
+pub struct Api<C, W = Guarded>(PhantomData<(C, W)>);
 
 /// The raw mutex `R` with our condition variable.
-pub type Ours<R> = Api<raw_lock::RawCondvar<R, Native>>;
+pub type Ours<R, W = Guarded> = Api<raw_lock::RawCondvar<R, Native>, W>;
 
-impl<C, R> Kit for Api<C>
+impl<C, R, W> Kit for Api<C, W>
 where
+    W: Way<R>,
     C: RawCondvarTimed<RawMutex = R> + Sync + 'static,
     R: RawMutexTimed<Duration = Duration> + Send + Sync + 'static,
 {
@@ -115,6 +178,15 @@ where
 
     fn try_lock_for<T: Send>(mutex: &Self::Mutex<T>, time: Duration) -> Option<Self::Guard<'_, T>> {
         mutex.try_lock_for(time)
+    }
+
+    #[inline(always)]
+    fn with<T: Send>(
+        mutex: &Self::Mutex<T>,
+        start: Option<Instant>,
+        section: impl FnOnce(&mut T) + Send,
+    ) -> Option<Duration> {
+        W::with(mutex, start, section)
     }
 
     fn wait<'a, T: Send>(

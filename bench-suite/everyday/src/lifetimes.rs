@@ -12,7 +12,7 @@ pub(crate) fn short_lived<K: Kit>(stage: &Stage, uses: u32) -> Figures {
         while actor.is_running() {
             let mutex: K::Mutex<u64> = K::new(0);
             for _ in 0..uses {
-                actor.turn(|| K::lock(black_box(&mutex)), |count| **count += 1);
+                actor.with::<K, _>(black_box(&mutex), |count| *count += 1);
             }
         }
     })
@@ -42,7 +42,7 @@ pub(crate) fn passed_on<K: Kit>(stage: &Stage, uses: u32) -> Figures {
         while let Some(own) = batch.filter(|_| actor.is_running()) {
             for mutex in &own {
                 for _ in 0..uses {
-                    actor.turn(|| K::lock(black_box(mutex)), |count| **count += 1);
+                    actor.with::<K, _>(black_box(mutex), |count| *count += 1);
                 }
             }
             batch = send.send(own).ok().and_then(|()| receive.recv().ok());

@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 use std::time::Duration;
 
-use bench_everyday::kit::{Api, Ours, Std};
+use bench_everyday::kit::{Api, Combined, Ours, Std};
 use bench_everyday::nsync::{self, Nsync};
 use bench_everyday::{Figures, Program, programs};
 
@@ -25,6 +25,7 @@ fn run(program: &str, lock: &str, millis: &str) -> Option<Figures> {
         "mcs-park" => Program::run::<Ours<mcs::RawMutex>>,
         "clh-park" => Program::run::<Ours<clh::RawMutex>>,
         "asymmetric" => Program::run::<Ours<asymmetric::RawMutex>>,
+        "combining" => Program::run::<Ours<combining::RawMutex, Combined>>,
         _ => return None,
     };
     run(&program, Duration::from_millis(millis.parse().ok()?))

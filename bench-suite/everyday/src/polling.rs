@@ -18,7 +18,7 @@ pub(crate) fn lock_step<K: Kit>(stage: &Stage) -> Figures {
         let (own, other): (&AtomicU64, &AtomicU64) =
             (&steps[actor.number], &steps[1 - actor.number]);
         for step in 1.. {
-            (0..16).for_each(|_| actor.turn(|| K::lock(&total), |total| **total += 1));
+            (0..16).for_each(|_| actor.with::<K, _>(&total, |total| *total += 1));
             own.store(step, Relaxed);
             let backoff: Backoff = Backoff::new();
             while other.load(Relaxed) < step && actor.is_running() {

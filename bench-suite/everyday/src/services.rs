@@ -112,8 +112,8 @@ pub(crate) fn sharded_map<K: Kit>(stage: &Stage) -> Figures {
     stage.run(8, |actor| {
         while actor.is_running() {
             let key: u16 = actor.random.u16(..);
-            let shard = || K::lock(&shards[usize::from(key) % shards.len()]);
-            actor.turn(shard, |map| *map.entry(key).or_default() += 1);
+            let shard: &K::Mutex<_> = &shards[usize::from(key) % shards.len()];
+            actor.with::<K, _>(shard, move |map| *map.entry(key).or_default() += 1);
         }
     })
 }
@@ -126,14 +126,14 @@ pub(crate) fn logger<K: Kit>(stage: &Stage) -> Figures {
         while actor.is_running() {
             work.run();
             let (thread, request): (usize, u32) = (actor.number, actor.random.u32(..));
-            let log = |buffer: &mut K::Guard<'_, String>| {
+            let log = move |buffer: &mut String| {
                 let _ = writeln!(buffer, "thread {thread} served request {request}");
                 if buffer.len() > 8192 {
                     flush.run();
                     buffer.clear();
                 }
             };
-            actor.turn(|| K::lock(&buffer), log);
+            actor.with::<K, _>(&buffer, log);
         }
     })
 }

@@ -12,6 +12,7 @@ use crossbeam_utils::CachePadded;
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
+use crate::kit::Kit;
 use crate::system::Quota;
 
 /// What else a program's threads must share the machine with.
@@ -85,6 +86,21 @@ impl<'a> Actor<'a> {
         let wait: Option<Duration> = start.map(|start| start.elapsed());
         section(&mut guard);
         drop(guard);
+        self.count(wait);
+    }
+
+    /// One operation that needs no guard, and so can be left to a combining mutex's holder.
+    #[inline(always)]
+    pub(crate) fn with<K: Kit, T: Send>(
+        &mut self,
+        mutex: &K::Mutex<T>,
+        section: impl FnOnce(&mut T) + Send,
+    ) {
+        self.count(K::with(mutex, self.times_waits.then(Instant::now), section));
+    }
+
+    #[inline(always)]
+    fn count(&mut self, wait: Option<Duration>) {
         match wait {
             Some(wait) => self.waited(wait),
             None => self.operations += 1,

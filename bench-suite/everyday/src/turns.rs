@@ -21,7 +21,7 @@ fn compete<K: Kit>(
     stage.run(threads, |actor| {
         while actor.is_running() {
             outside(actor);
-            actor.turn(|| K::lock(&mutex), |guard| inside(guard));
+            actor.with::<K, _>(&mutex, &inside);
         }
     })
 }
@@ -119,7 +119,7 @@ pub(crate) fn many_locks<K: Kit>(stage: &Stage, locks: u32) -> Figures {
     stage.run(32, |actor| {
         while actor.is_running() {
             let mutex: &K::Mutex<u64> = &mutexes[actor.random.u32(..locks) as usize];
-            actor.turn(|| K::lock(mutex), |count| **count += 1);
+            actor.with::<K, _>(mutex, |count| *count += 1);
         }
     })
 }

@@ -12,7 +12,7 @@ use crossbeam_utils::CachePadded;
 use lock_harness::workload::{Executor, Shared, Spinner, Subject, Workload, opaque};
 
 /// Says when to stop, with no thread of its own: whoever sees that the time is up tells the rest.
-struct Stopwatch<'a> {
+pub(crate) struct Stopwatch<'a> {
     is_over: &'a AtomicBool,
     end: Instant,
     calls: u32,
@@ -20,7 +20,7 @@ struct Stopwatch<'a> {
 
 impl Stopwatch<'_> {
     #[inline(always)]
-    fn is_running(&mut self) -> bool {
+    pub(crate) fn is_running(&mut self) -> bool {
         const BETWEEN_CLOCK_READS: u32 = 64;
         self.calls = self.calls.wrapping_add(1);
         if self.calls.is_multiple_of(BETWEEN_CLOCK_READS) && Instant::now() >= self.end {
@@ -31,7 +31,7 @@ impl Stopwatch<'_> {
 }
 
 /// Runs `body`, which counts its operations, on threads that are pinned if there is a CPU for each.
-fn race(
+pub(crate) fn race(
     threads: usize,
     micros: u64,
     body: &(dyn Fn(usize, Stopwatch<'_>) -> u64 + Sync),
@@ -131,7 +131,7 @@ pub(crate) fn contend<S: Subject + Sync>(
     race(threads, micros, &|_, mut stopwatch| {
         let (mut local, mut own, mut count): (S::Local, u64, u64) = (S::local(), 1, 0);
         while stopwatch.is_running() {
-            mutex.with(&mut local, |word| {
+            mutex.with(&mut local, move |word| {
                 *word = multiply(*word, inside).wrapping_add(1)
             });
             own = multiply(own, outside);

@@ -3,20 +3,30 @@
 mod contention;
 mod published;
 mod serial;
+mod sharing;
+mod structures;
 
+use std::marker::PhantomData;
 use std::process::ExitCode;
 
-use bench_programs::peers::{Mcslock, OldParkingLot, Spin, Std, Usync};
+use bench_programs::peers::{
+    Combining, Exclusive, Lamlock, Mcslock, OldParkingLot, Spin, Std, Usync,
+};
 use lock_harness::baselines::TtasLock;
 use lock_harness::workload::Subject;
 use raw_lock::lock_api::Mutex;
 
+use sharing::{Alternate, Share};
+
 const USAGE: &str = "usage: bench-programs arithmetic|sort|map|tree|text ROUNDS
        bench-programs contend LOCK THREADS INSIDE OUTSIDE MICROSECONDS
        bench-programs workload LOCK THREADS INSIDE OUTSIDE MICROSECONDS [SHARED_LINES]
+       bench-programs share STRUCTURE LOCK THREADS INSIDE OUTSIDE MICROSECONDS
+       bench-programs alternate STRUCTURE moving|staying MICROSECONDS
        bench-programs lock-bench LOCK LOCKS OPERATIONS
        bench-programs parking-lot LOCK THREADS MICROSECONDS
-       bench-programs small-locks LINES THREADS_PER_WORD ITERATIONS";
+       bench-programs small-atomics LINES THREADS_PER_WORD ITERATIONS
+       bench-programs small-locks LOCK THREADS_PER_LOCK ITERATIONS";
 
 fn with_lock<S: Subject + Sync>(program: &str, numbers: &[u64]) -> Option<Vec<f64>> {
     Some(match (program, numbers) {
@@ -37,6 +47,25 @@ fn with_lock<S: Subject + Sync>(program: &str, numbers: &[u64]) -> Option<Vec<f6
     })
 }
 
+fn with_closures<L: Exclusive>(program: &str, numbers: &[u64]) -> Option<Vec<f64>> {
+    match (program, numbers) {
+        ("small-locks", &[sharers, iterations]) => Some(vec![published::small_locks::<L>(
+            sharers as usize,
+            iterations,
+        )]),
+        (structure, &[threads, inside, outside, micros]) => {
+            let share: Share<L> = Share {
+                threads: threads as usize,
+                work: [inside, outside],
+                micros,
+                lock: PhantomData,
+            };
+            structures::run(structure, share)
+        }
+        _ => None,
+    }
+}
+
 fn run(words: &[&str]) -> Option<Vec<f64>> {
     let numbers = |words: &[&str]| {
         words
@@ -46,13 +75,27 @@ fn run(words: &[&str]) -> Option<Vec<f64>> {
     };
     let (program, lock, rest): (&str, &str, &[&str]) = match words {
         [program, rounds] => return Some(vec![serial::time(program, rounds.parse().ok()?)?]),
-        ["small-locks", rest @ ..] => {
+        ["small-atomics", rest @ ..] => {
             let [lines, sharers, iterations]: [u64; 3] = numbers(rest)?.try_into().ok()?;
-            return Some(vec![published::small_locks(
+            return Some(vec![published::small_atomics(
                 lines as usize,
                 sharers as usize,
                 iterations,
             )]);
+        }
+        ["alternate", structure, way @ ("moving" | "staying"), micros] => {
+            let (moves, micros): (bool, u64) = (*way == "moving", micros.parse().ok()?);
+            return structures::run(structure, Alternate { moves, micros });
+        }
+        ["share", program, lock, rest @ ..] | [program @ "small-locks", lock, rest @ ..] => {
+            let run: fn(&str, &[u64]) -> Option<Vec<f64>> = match *lock {
+                "std" => with_closures::<Std>,
+                "qspinlock-steal" => with_closures::<qspinlock::RawMutex>,
+                "combining" => with_closures::<Combining>,
+                "lamlock" => with_closures::<Lamlock>,
+                _ => return None,
+            };
+            return run(program, &numbers(rest)?);
         }
         [program, lock, rest @ ..] => (program, lock, rest),
         _ => return None,
@@ -72,6 +115,8 @@ fn run(words: &[&str]) -> Option<Vec<f64>> {
         "mcs-park" => with_lock::<mcs::Mutex<u64>>,
         "mcs" => with_lock::<mcs::SpinMutex<u64>>,
         "clh-park" => with_lock::<clh::Mutex<u64>>,
+        "combining" => with_lock::<Combining>,
+        "lamlock" => with_lock::<Lamlock>,
         "clh" => with_lock::<clh::SpinMutex<u64>>,
         _ => return None,
     };

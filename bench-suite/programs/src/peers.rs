@@ -125,3 +125,72 @@ impl Subject for McsClosure {
         self.0.lock_then(section);
     }
 }
+
+/// A make of mutex that runs closures on data of any type.
+#[expect(missing_docs, reason = "each item is named as in `combining`")]
+pub trait Exclusive {
+    type Mutex<T: Send>: Sync;
+
+    fn new<T: Send>(value: T) -> Self::Mutex<T>;
+    fn with<T: Send, R: Send>(
+        mutex: &Self::Mutex<T>,
+        section: impl FnOnce(&mut T) -> R + Send,
+    ) -> R;
+}
+
+macro_rules! exclusive {
+    ($name:ty, $($mutex:ident)::+, |$lock:ident, $section:ident| $call:expr) => {
+        impl Exclusive for $name {
+            type Mutex<T: Send> = $($mutex)::+<T>;
+
+            fn new<T: Send>(value: T) -> Self::Mutex<T> {
+                $($mutex)::+::new(value)
+            }
+
+            #[inline(always)]
+            fn with<T: Send, R: Send>(
+                $lock: &Self::Mutex<T>,
+                $section: impl FnOnce(&mut T) -> R + Send,
+            ) -> R {
+                $call
+            }
+        }
+    };
+}
+
+/// A mutex that may run a closure on another thread.
+macro_rules! delegating {
+    ($name:ident, $($mutex:ident)::+, $($call:tt)+) => {
+        #[doc = concat!("`", stringify!($($mutex)::+), "`.")]
+        pub struct $name($($mutex)::+<u64>);
+
+        exclusive!($name, $($mutex)::+, $($call)+);
+
+        impl Subject for $name {
+            type Local = ();
+
+            fn new() -> Self {
+                Self(<Self as Exclusive>::new(0))
+            }
+
+            fn local() {}
+
+            #[inline(always)]
+            fn with(&self, (): &mut (), section: impl FnOnce(&mut u64) + Send) {
+                <Self as Exclusive>::with(&self.0, section);
+            }
+        }
+    };
+}
+
+exclusive!(Std, std::sync::Mutex, |mutex, section| section(
+    &mut mutex.lock().unwrap()
+));
+exclusive!(qspinlock::RawMutex, qspinlock::Mutex, |mutex, section| {
+    section(&mut mutex.lock())
+});
+delegating!(Combining, combining::Mutex, |mutex, section| mutex
+    .with(section));
+delegating!(Lamlock, lamlock::Lock, |mutex, section| mutex
+    .run(section)
+    .unwrap());

@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::time::{Duration, Instant};
 
+use bench_programs::peers::Exclusive;
 use crossbeam_utils::CachePadded;
 use lock_harness::workload::{Spinner, Subject};
 
@@ -84,14 +85,16 @@ pub(crate) fn parking_lot<S: Subject + Sync>(threads: usize, micros: u64) -> f64
     total.into_inner() as f64 / threads as f64 / micros as f64 * 1e3
 }
 
-/// folly's SmallLocksBenchmark: 56 threads, in groups of about `sharers`, each update so many lines
-/// and then work for 600 ns. In nanoseconds for each iteration.
-pub(crate) fn small_locks(lines: usize, sharers: usize, iterations: u64) -> f64 {
+/// folly's SmallLocksBenchmark: 56 threads, in groups of about `sharers`, each use their group's
+/// `T` and then work for 600 ns. In nanoseconds for each iteration.
+fn in_groups<T: Sync>(
+    sharers: usize,
+    iterations: u64,
+    make: impl Fn() -> T,
+    operation: impl Fn(&T) + Sync,
+) -> f64 {
     const THREADS: usize = 56;
-    let groups: usize = THREADS / sharers;
-    let words: Vec<CachePadded<AtomicU64>> = (0..groups * lines)
-        .map(|_| CachePadded::default())
-        .collect();
+    let groups: Vec<T> = (0..THREADS / sharers).map(|_| make()).collect();
     let work: Spinner = Spinner::lasting(600);
     let arrived: CachePadded<AtomicU64> = CachePadded::default();
     let longest: AtomicU64 = AtomicU64::new(0);
@@ -102,16 +105,41 @@ pub(crate) fn small_locks(lines: usize, sharers: usize, iterations: u64) -> f64 
         }
         let start: Instant = Instant::now();
         for _ in 0..iterations {
-            match &words[number % groups * lines..][..lines] {
-                [word] => _ = word.fetch_xor(1, SeqCst),
-                several => several
-                    .iter()
-                    .for_each(|word| _ = word.fetch_add(1, SeqCst)),
-            }
+            operation(&groups[number % groups.len()]);
             work.run();
         }
         longest.fetch_max(start.elapsed().as_nanos() as u64, Relaxed);
     };
     between_barriers(THREADS, &thread, || ());
     longest.into_inner() as f64 / iterations as f64
+}
+
+/// That benchmark with atomics: each use updates so many lines.
+pub(crate) fn small_atomics(lines: usize, sharers: usize, iterations: u64) -> f64 {
+    type Words = Vec<CachePadded<AtomicU64>>;
+    let make = || (0..lines).map(|_| CachePadded::default()).collect();
+    in_groups(
+        sharers,
+        iterations,
+        make,
+        |words: &Words| match &words[..] {
+            [word] => _ = word.fetch_xor(1, SeqCst),
+            several => several
+                .iter()
+                .for_each(|word| _ = word.fetch_add(1, SeqCst)),
+        },
+    )
+}
+
+/// And with locks: each use works for 60 ns, and counts on a line apart from the lock's.
+pub(crate) fn small_locks<L: Exclusive>(sharers: usize, iterations: u64) -> f64 {
+    let work: Spinner = Spinner::lasting(60);
+    let make = || L::new(CachePadded::new(0));
+    in_groups(sharers, iterations, make, |mutex| {
+        black_box(L::with(mutex, move |count: &mut CachePadded<u64>| {
+            work.run();
+            **count += 1;
+            **count
+        }));
+    })
 }

@@ -79,6 +79,11 @@ pub(super) fn missed(program: &Program, own: &Row, all: &[Row]) -> Vec<&'static 
                 is_uncontended || is_near(own.worst_wait_us, std.worst_wait_us),
             ),
         ],
+        ("combining", _) => {
+            let default = all.iter().find(|row| row.lock == "qspinlock-steal");
+            let keeps_up = |default: &Row| own.throughput_ratio >= 0.9 * default.throughput_ratio;
+            vec![("throughput", default.is_none_or(keeps_up))]
+        }
         ("asymmetric", _) => vec![("throughput", own.throughput_ratio >= 0.75)],
         _ if has_empty_sections => Vec::new(),
         (_, script) => vec![

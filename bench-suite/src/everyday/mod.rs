@@ -20,12 +20,13 @@ use crate::packages::build;
 use crate::rounds::Spread;
 
 const BASELINE: &str = "std";
-const OURS: [&str; 7] = [
+const OURS: [&str; 8] = [
     "qspinlock-steal",
     "qspinlock-fair",
     "mcs-park",
     "clh-park",
     "asymmetric",
+    "combining",
     "qspinlock-rw",
     "asymmetric-rw",
 ];

@@ -50,7 +50,7 @@ pub(crate) struct Args {
     output: Output,
 }
 
-struct Cell {
+pub(super) struct Cell {
     /// The arguments of `bench-programs`.
     program: String,
     /// 0 for a program with no lock.
@@ -58,15 +58,25 @@ struct Cell {
     samples: Vec<Sample>,
 }
 
+impl Cell {
+    pub(super) fn new(program: String, threads: usize) -> Self {
+        Self {
+            program,
+            threads,
+            samples: Vec::new(),
+        }
+    }
+}
+
 #[derive(Serialize)]
-struct Row {
-    program: String,
+pub(super) struct Row {
+    pub(super) program: String,
     threads: usize,
     is_oversubscribed: bool,
-    latency_ns: f64,
+    pub(super) latency_ns: f64,
     samples: usize,
-    measured_ns: f64,
-    simulated_ns: f64,
+    pub(super) measured_ns: f64,
+    pub(super) simulated_ns: f64,
     error: f64,
 }
 
@@ -82,7 +92,7 @@ pub(crate) fn run(args: &Args) -> Result<String> {
     args.output.with_plot(|| {
         let runner: Runner = Runner::build()?;
         let mut calibration: Calibration = Calibration::start()?;
-        let cells: Vec<Cell> = measure(&runner, &mut calibration, Duration::from_secs(args.seconds))?;
+        let cells: Vec<Cell> = measure(&runner, &mut calibration, cells(), Duration::from_secs(args.seconds))?;
         let rows: Vec<Row> = predict(&runner, &calibration, &cells)?;
         let host: Machine = calibration.machine(calibration.levels().first().copied());
         let (engines, speeds) = (overhead::against_run(&runner)?, overhead::host_time(&runner, &host)?);
@@ -116,28 +126,28 @@ pub(crate) fn run(args: &Args) -> Result<String> {
     })
 }
 
-/// Samples every cell once in each round, in a fresh order and a fresh process.
-fn measure(
-    runner: &Runner,
-    calibration: &mut Calibration,
-    duration: Duration,
-) -> Result<Vec<Cell>> {
-    let cell = |program: String, threads: usize| Cell {
-        program,
-        threads,
-        samples: Vec::new(),
-    };
-    let mut cells: Vec<Cell> = SERIAL.map(|name| cell(format!("{name} 15"), 0)).into();
+fn cells() -> Vec<Cell> {
+    let mut cells: Vec<Cell> = SERIAL.map(|name| Cell::new(format!("{name} 15"), 0)).into();
     for (threads, micros) in THREADS {
         for (inside, outside) in WORKLOADS {
             cells.extend(LOCKS.map(|lock| {
-                cell(
+                Cell::new(
                     format!("contend {lock} {threads} {inside} {outside} {micros}"),
                     threads,
                 )
             }));
         }
     }
+    cells
+}
+
+/// Samples every cell once in each round, in a fresh order and a fresh process.
+pub(super) fn measure(
+    runner: &Runner,
+    calibration: &mut Calibration,
+    mut cells: Vec<Cell>,
+    duration: Duration,
+) -> Result<Vec<Cell>> {
     let pair: Vec<usize> = calibration.cpus()[..2].to_vec();
     let probe = || crew::sample(&pair, 0, &|_| 0.0).latency_ns;
     let (bar, start): (Progress, Instant) = (
@@ -167,7 +177,11 @@ fn measure(
 
 /// A row for each cell at each level where it has enough samples. Latency is nothing to one thread,
 /// so all its samples count, at the commonest level.
-fn predict(runner: &Runner, calibration: &Calibration, cells: &[Cell]) -> Result<Vec<Row>> {
+pub(super) fn predict(
+    runner: &Runner,
+    calibration: &Calibration,
+    cells: &[Cell],
+) -> Result<Vec<Row>> {
     let mut jobs: Vec<(&Cell, Level, Machine, Vec<f64>)> = Vec::new();
     for (rank, level) in calibration.levels().into_iter().enumerate() {
         for cell in cells {

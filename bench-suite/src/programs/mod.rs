@@ -1,6 +1,7 @@
 //! Comparisons that run `bench-programs` under `sim-cache exec`.
 
 pub(crate) mod accuracy;
+pub(crate) mod combining;
 pub(crate) mod crowds;
 pub(crate) mod many_cores;
 mod overhead;

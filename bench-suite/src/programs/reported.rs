@@ -17,7 +17,7 @@ use super::runner::Runner;
 use crate::output::{Output, percent};
 
 const THREADRIPPER: &str = "Threadripper 1950X";
-const TWO_XEONS: &str = "2 Xeon E5";
+pub(super) const TWO_XEONS: &str = "2 Xeon E5";
 const XEON_8580: &str = "Xeon 8580";
 /// The reports are of versions up to this one.
 const PARKING_LOT: &str = "parking_lot-0.12";
@@ -60,7 +60,7 @@ struct Row {
     error: f64,
 }
 
-fn machine(name: &str) -> Result<(Machine, usize)> {
+pub(super) fn machine(name: &str) -> Result<(Machine, usize)> {
     let (topology, latency): (&str, &str) = match name {
         THREADRIPPER => (
             "clusters = [4, 4, 4, 4]",
@@ -121,7 +121,7 @@ fn reports() -> Vec<Row> {
         for (power, ns) in times.into_iter().enumerate() {
             add(
                 TWO_XEONS,
-                format!("small-locks {lines} {} 500", 1 << power),
+                format!("small-atomics {lines} {} 500", 1 << power),
                 "ns",
                 ns,
             );

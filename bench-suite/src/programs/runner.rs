@@ -17,9 +17,10 @@ pub(super) struct Runner {
     simulator: PathBuf,
 }
 
-/// What a simulated program printed, and the simulator's `results[0]`.
+/// The first and last figures that a simulated program printed, and the simulator's `results[0]`.
 pub(super) struct Simulated {
     pub(super) figure: f64,
+    pub(super) last_figure: f64,
     pub(super) results: Value,
 }
 
@@ -80,6 +81,7 @@ impl Runner {
         let mut document: Value = serde_json::from_slice(&std::fs::read(json.path())?)?;
         Ok(Simulated {
             figure: *figures.first().context("the program printed nothing")?,
+            last_figure: figures[figures.len() - 1],
             results: document["results"][0].take(),
         })
     }

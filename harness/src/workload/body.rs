@@ -14,7 +14,7 @@ use super::{Workload, opaque};
 /// A mutex around a counter, of whatever make.
 pub trait Subject {
     /// What a thread keeps between acquisitions, such as a queue node.
-    type Local;
+    type Local: Send;
 
     /// An unlocked mutex around 0.
     fn new() -> Self;
@@ -22,12 +22,12 @@ pub trait Subject {
     /// The calling thread's state.
     fn local() -> Self::Local;
 
-    /// Runs `section` under the lock.
-    fn with(&self, local: &mut Self::Local, section: impl FnOnce(&mut u64));
+    /// Runs `section` under the lock. A combining lock may do that on another thread.
+    fn with(&self, local: &mut Self::Local, section: impl FnOnce(&mut u64) + Send);
 
     /// Runs `section` as a reader. A mutex has only the one way in.
     #[inline(always)]
-    fn read(&self, local: &mut Self::Local, section: impl FnOnce(&u64)) {
+    fn read(&self, local: &mut Self::Local, section: impl FnOnce(&u64) + Send) {
         self.with(local, |counter| section(counter));
     }
 }
@@ -68,8 +68,9 @@ impl<R: RawMutex> Subject for Mutex<R, u64> {
 }
 
 /// What runs one thread: it spends the time, decides when to stop, and may watch each step.
+/// Under a combining lock, another thread may make the calls from `acquired` to `releasing`.
 #[expect(unused_variables)]
-pub trait Executor {
+pub trait Executor: Send {
     /// Asked before each acquisition.
     fn proceed(&mut self) -> bool;
 
@@ -209,10 +210,10 @@ impl<S: Subject, P: Platform> Worker<'_, S, P> {
                 });
             }
             let burst: u64 = match (empty, workload.read_share) {
-                (true, 0.0) => self.burst::<true, WRITES>(executor),
-                (true, 1.0) => self.burst::<true, READS>(executor),
-                (true, _) => self.burst::<true, MIXED>(executor),
-                (false, _) => self.burst::<false, MIXED>(executor),
+                (true, 0.0) => self.burst::<true, WRITES, _>(executor),
+                (true, 1.0) => self.burst::<true, READS, _>(executor),
+                (true, _) => self.burst::<true, MIXED, _>(executor),
+                (false, _) => self.burst::<false, MIXED, _>(executor),
             };
             made += burst;
             self.allowance -= burst;
@@ -229,7 +230,7 @@ impl<S: Subject, P: Platform> Worker<'_, S, P> {
 
     /// An uncontended acquisition takes a few cycles, so `EMPTY` leaves nothing else in the loop.
     #[inline(never)]
-    fn burst<const EMPTY: bool, const KIND: u8>(&mut self, executor: &mut impl Executor) -> u64 {
+    fn burst<const EMPTY: bool, const KIND: u8, E: Executor>(&mut self, executor: &mut E) -> u64 {
         let shared: &Shared<S, P> = self.shared;
         let mutexes: &[CachePadded<S>] = &shared.mutexes;
         let first: &S = &mutexes[0];
@@ -250,14 +251,16 @@ impl<S: Subject, P: Platform> Worker<'_, S, P> {
             };
             executor.requesting(lock);
             if is_read {
-                mutex.read(&mut self.local, |counter: &u64| {
+                let executor: &mut E = executor;
+                mutex.read(&mut self.local, move |counter: &u64| {
                     executor.acquired(lock, true);
                     read(executor, counter, lines);
                     finish::<EMPTY>(executor, lock);
                 });
                 reads += u64::from(KIND == MIXED);
             } else {
-                mutex.with(&mut self.local, |counter: &mut u64| {
+                let executor: &mut E = executor;
+                mutex.with(&mut self.local, move |counter: &mut u64| {
                     executor.acquired(lock, false);
                     write(executor, counter, lines);
                     finish::<EMPTY>(executor, lock);

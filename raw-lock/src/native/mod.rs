@@ -162,6 +162,22 @@ unsafe impl Platform for Native {
 
     #[cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), not(miri)))]
     #[inline(always)]
+    fn will_read(address: usize) {
+        // SAFETY: as in `will_write`.
+        unsafe {
+            core::arch::asm!(
+                #[cfg(target_arch = "x86_64")]
+                "prefetcht0 [{0}]",
+                #[cfg(target_arch = "aarch64")]
+                "prfm pldl1keep, [{0}]",
+                in(reg) address,
+                options(nostack, preserves_flags),
+            );
+        }
+    }
+
+    #[cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), not(miri)))]
+    #[inline(always)]
     fn will_write(address: usize) {
         // SAFETY: a prefetch never faults, and changes nothing that a program can see. `core::arch`
         // has no such hint on stable for the baseline processors.

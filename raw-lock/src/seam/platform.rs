@@ -234,6 +234,14 @@ pub unsafe trait Platform: Sized + 'static {
     #[track_caller]
     fn before_recheck() {}
 
+    /// A hint to fetch the line at `address` for reading. It is no access.
+    #[doc(hidden)]
+    #[inline(always)]
+    #[track_caller]
+    fn will_read(address: usize) {
+        let _ = address;
+    }
+
     /// A hint to fetch the line at `address` for writing. It is no access.
     #[doc(hidden)]
     #[inline(always)]

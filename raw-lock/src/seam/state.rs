@@ -21,6 +21,8 @@ pub struct Local {
     pub(crate) serial: Scratch,
     /// Unique in the process, or 0 until it is needed.
     pub(crate) id: Scratch,
+    /// Its identity while it runs other threads' closures. See `thread::for_others`.
+    pub(crate) second_id: Scratch,
     /// Where in the node table this thread looks first.
     pub(crate) home: Scratch,
     /// Whether it has used that row before.
@@ -48,6 +50,7 @@ impl Local {
             asymmetric: [const { Scratch::new(0) }; _],
             serial: Scratch::new(0),
             id: Scratch::new(0),
+            second_id: Scratch::new(0),
             home: Scratch::new(index),
             settled: Scratch::new(0),
             woke_at: Scratch::new(0),

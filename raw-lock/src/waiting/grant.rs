@@ -88,8 +88,7 @@ impl<P: Platform> Grant<P> {
         if !W::SLEEPS {
             return self.poll(W::PACE);
         }
-        let spin = || spin::while_queue_moves::<P, _>(tail, deadline, |pace| self.poll(pace));
-        spin::adaptive::<P, _>(spin)
+        spin::in_queue::<P, _>(tail, deadline, |pace| self.poll(pace))
             .or_else(|| convoy::asleep::<P, _>(lock, || self.sleep(deadline)))
     }
 

@@ -10,7 +10,7 @@ use crate::thread::{Scratch, local};
 
 /// Runs `spin` if that has lately paid. Each failure doubles the number of spins that are skipped,
 /// so a thread whose holders are slow, or share its processor, soon sleeps at once.
-pub(super) fn adaptive<P: Platform, T>(spin: impl FnOnce() -> Option<T>) -> Option<T> {
+fn adaptive<P: Platform, T>(spin: impl FnOnce() -> Option<T>) -> Option<T> {
     let misses: &Scratch = &local::<P>().spin_misses;
     let count: usize = misses.get() + 1;
     let result: Option<T> = count.is_power_of_two().then(spin).flatten();
@@ -57,9 +57,19 @@ pub fn idle<P: Platform>(duration: Duration) {
     on_unused_word::<P>(|word| _ = word.poll(Relaxed, pace, |_| false));
 }
 
-/// Repeats `spin` for as long as a FIFO queue's `tail` keeps changing, up to [`PATIENCE`]. A long
-/// queue of running threads takes longer than any fixed spin, and one sleeper would stall it.
-pub(super) fn while_queue_moves<P: Platform, T>(
+/// The spin of a waiter in a FIFO queue, whose tail `tail` reads. `spin` polls its own word.
+#[inline]
+pub fn in_queue<P: Platform, T>(
+    tail: impl Fn() -> usize,
+    deadline: Deadline<P>,
+    spin: impl Fn(Pace) -> Option<T>,
+) -> Option<T> {
+    adaptive::<P, _>(|| while_queue_moves::<P, _>(tail, deadline, spin))
+}
+
+/// Repeats `spin` for as long as the tail keeps changing, up to [`PATIENCE`]. A long queue of
+/// running threads takes longer than any fixed spin, and one sleeper would stall it.
+fn while_queue_moves<P: Platform, T>(
     tail: impl Fn() -> usize,
     deadline: Deadline<P>,
     spin: impl Fn(Pace) -> Option<T>,

@@ -154,6 +154,14 @@ impl Engine<'_> {
         usable
     }
 
+    /// Whether a cache other than the current core's holds the line at `address`.
+    pub(super) fn is_held_elsewhere(&self, address: usize) -> bool {
+        let line: Option<&usize> = self.line_numbers.get(&(address >> self.prices.line_bits));
+        line.is_some_and(|&line| {
+            (self.caches.holders(line as u64).iter()).any(|&cache| cache != self.cpu())
+        })
+    }
+
     /// Asks for the line ahead of its use, unless `core` has it or has asked.
     pub(super) fn prefetch(&mut self, core: usize, access: Access) {
         let lacking: bool = match self

@@ -398,6 +398,24 @@ pub(crate) fn update(address: usize, origin: Origin) {
     store_with((address, 1), origin, &|| None);
 }
 
+/// Asks for a line that another core holds, and never waits for it. Returns whether there was one.
+pub(crate) fn prefetch(
+    operation: Operation,
+    address: usize,
+    origin: impl FnOnce() -> Origin,
+) -> bool {
+    if !with(|engine| engine.is_held_elsewhere(address)) {
+        return false;
+    }
+    let origin: Origin = origin();
+    take_turn();
+    with(|engine| {
+        let access: Access = engine.access(operation, address, origin);
+        engine.prefetch(engine.current, access);
+    });
+    true
+}
+
 /// When the data of a plain access is there.
 pub(crate) enum Arrival {
     /// So much later than a hit. No other CPU was concerned.

@@ -1,10 +1,14 @@
-//! Instructions that the passes leave alone, in inline assembly above all: locked ones, system calls
-//! and reads of the time-stamp counter. Each is replaced by a breakpoint, and moved out of line.
+//! Instructions that the passes leave alone, in inline assembly above all: locked ones, prefetches,
+//! system calls and reads of the time-stamp counter. Each is replaced by a breakpoint, and moved out
+//! of line.
 
 use std::ffi::{c_int, c_void};
 use std::io;
+use std::ops::Range;
 use std::ptr;
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use iced_x86::{Instruction, Mnemonic, OpKind, Register};
 use libc::{REG_R8, REG_R9, REG_R10, REG_RAX, REG_RCX, REG_RDI, REG_RDX, REG_RIP, REG_RSI};
@@ -12,6 +16,7 @@ use rustc_hash::FxHashMap;
 
 use super::state::with_core;
 use super::{context, system};
+use crate::model::engine::observer::Operation;
 use crate::model::engine::operations;
 use crate::source::program::code::Image;
 use crate::source::program::shim::SPARE_BYTES;
@@ -21,6 +26,9 @@ const JUMP: u8 = 0xe9;
 const JUMP_BYTES: usize = 5;
 /// The simulated time-stamp counter's rate.
 const TICKS_PER_NS: u128 = 3;
+/// A trap takes microseconds. So a prefetch that finds no other core's line this often in a row is
+/// put back, and a program that prefetches its own data is not slowed.
+const MOST_IDLE_PREFETCHES: u32 = 4096;
 
 struct Trap {
     instruction: Instruction,
@@ -28,6 +36,9 @@ struct Trap {
     base: usize,
     /// A copy, followed by a jump back.
     moved: usize,
+    /// What the breakpoint replaced.
+    first_byte: u8,
+    idle_prefetches: AtomicU32,
 }
 
 /// By the address of the breakpoint.
@@ -37,11 +48,21 @@ fn memory_operand(instruction: &Instruction) -> Option<u32> {
     (0..instruction.op_count()).find(|&operand| instruction.op_kind(operand) == OpKind::Memory)
 }
 
+/// The access that a prefetch prepares for.
+fn prefetched_for(instruction: &Instruction) -> Option<Operation> {
+    use Mnemonic::{Prefetchnta, Prefetcht0, Prefetcht1, Prefetcht2, Prefetchw};
+    match instruction.mnemonic() {
+        Prefetcht0 | Prefetcht1 | Prefetcht2 | Prefetchnta => Some(Operation::Load),
+        Prefetchw => Some(Operation::Store),
+        _ => None,
+    }
+}
+
 fn needs_trap(instruction: &Instruction) -> bool {
     match instruction.mnemonic() {
         Mnemonic::Syscall | Mnemonic::Rdtsc | Mnemonic::Rdtscp => true,
         Mnemonic::Xchg => memory_operand(instruction).is_some(),
-        _ => instruction.has_lock_prefix(),
+        _ => instruction.has_lock_prefix() || prefetched_for(instruction).is_some(),
     }
 }
 
@@ -59,12 +80,13 @@ pub(super) fn plant(image: &Image, base: usize, spare: usize) -> io::Result<()> 
         return Ok(());
     }
     let (mut traps, mut moved): (FxHashMap<usize, Trap>, usize) = (FxHashMap::default(), spare);
-    protect(image, base, libc::PROT_WRITE)?;
+    let text: Range<usize> = base + image.text().start as usize..base + image.text().end as usize;
+    protect(&text, libc::PROT_WRITE)?;
     for instruction in wanted {
         let (address, size): (usize, usize) = (base + instruction.ip() as usize, instruction.len());
         if moved + size + JUMP_BYTES > spare + SPARE_BYTES {
             return Err(io::Error::other(
-                "the program has too many locked instructions in inline assembly",
+                "the program has too many prefetches, or locked instructions in inline assembly",
             ));
         }
         let copy: Vec<u8> = relocate(image, &instruction, address.wrapping_sub(moved) as i32);
@@ -79,11 +101,13 @@ pub(super) fn plant(image: &Image, base: usize, spare: usize) -> io::Result<()> 
                 instruction,
                 base,
                 moved,
+                first_byte: copy[0],
+                idle_prefetches: AtomicU32::new(0),
             },
         );
         moved += copy.len();
     }
-    protect(image, base, 0)?;
+    protect(&text, 0)?;
     _ = TRAPS.set(traps);
     // SAFETY: all zeros is a valid action, and the handler has the signature for `SA_SIGINFO`. It runs
     // on the thread's own stack, and may switch to another fiber that traps too.
@@ -115,10 +139,10 @@ fn relocate(image: &Image, instruction: &Instruction, distance: i32) -> Vec<u8> 
     bytes
 }
 
-fn protect(image: &Image, base: usize, besides: c_int) -> io::Result<()> {
+fn protect(code: &Range<usize>, besides: c_int) -> io::Result<()> {
     const PAGE: usize = 4096;
-    let start: usize = (base + image.text().start as usize) / PAGE * PAGE;
-    let bytes: usize = base + image.text().end as usize - start;
+    let start: usize = code.start / PAGE * PAGE;
+    let bytes: usize = code.end - start;
     // SAFETY: the pages are the program's code, and stay readable and executable.
     match unsafe {
         libc::mprotect(
@@ -138,12 +162,7 @@ unsafe extern "C" fn on_trap(_: c_int, _: *mut libc::siginfo_t, context: *mut c_
         unsafe { &mut (*context.cast::<libc::ucontext_t>()).uc_mcontext.gregs };
     let get = |registers: &[i64; 23], name: c_int| registers[name as usize] as usize;
     let address: usize = get(registers, REG_RIP) - 1;
-    let Some(Trap {
-        instruction,
-        base,
-        moved,
-    }) = TRAPS.get().and_then(|traps| traps.get(&address))
-    else {
+    let Some(trap) = TRAPS.get().and_then(|traps| traps.get(&address)) else {
         // SAFETY: the breakpoint is the program's own, so it ends the process as it would have.
         unsafe {
             libc::signal(libc::SIGTRAP, libc::SIG_DFL);
@@ -151,6 +170,12 @@ unsafe extern "C" fn on_trap(_: c_int, _: *mut libc::siginfo_t, context: *mut c_
         }
         return;
     };
+    let Trap {
+        instruction,
+        base,
+        moved,
+        ..
+    } = trap;
     let is_answered: Option<()> = match instruction.mnemonic() {
         Mnemonic::Syscall => with_core(|_| ()).map(|()| {
             let arguments = [REG_RDI, REG_RSI, REG_RDX, REG_R10, REG_R8, REG_R9]
@@ -168,6 +193,14 @@ unsafe extern "C" fn on_trap(_: c_int, _: *mut libc::siginfo_t, context: *mut c_
                 registers[REG_RCX as usize] = 0;
             }
         }),
+        _ if let Some(operation) = prefetched_for(instruction) => {
+            let target: usize = target_of(instruction, *base, registers);
+            let is_useful: Option<bool> = with_core(|core| {
+                core.simulate(|here| operations::prefetch(operation, target, || here.origin()))
+            });
+            trap.count_prefetch(address, is_useful == Some(true));
+            Some(())
+        }
         _ => {
             let target: usize = target_of(instruction, *base, registers);
             with_core(|core| {
@@ -180,6 +213,22 @@ unsafe extern "C" fn on_trap(_: c_int, _: *mut libc::siginfo_t, context: *mut c_
     };
     registers[REG_RIP as usize] =
         is_answered.map_or(*moved, |()| address + instruction.len()) as i64;
+}
+
+impl Trap {
+    /// `address` is that of the breakpoint.
+    fn count_prefetch(&self, address: usize, is_useful: bool) {
+        let code: Range<usize> = address..address + 1;
+        if is_useful {
+            self.idle_prefetches.store(0, Relaxed);
+        } else if self.idle_prefetches.fetch_add(1, Relaxed) == MOST_IDLE_PREFETCHES
+            && protect(&code, libc::PROT_WRITE).is_ok()
+        {
+            // SAFETY: the page is writable, and the code is valid before and after this one byte.
+            unsafe { ptr::with_exposed_provenance_mut::<u8>(address).write(self.first_byte) };
+            _ = protect(&code, 0);
+        }
+    }
 }
 
 fn target_of(instruction: &Instruction, base: usize, registers: &[i64; 23]) -> usize {

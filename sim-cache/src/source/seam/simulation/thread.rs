@@ -21,6 +21,9 @@ pub(super) struct Thread<'a> {
     updated: Vec<Word>,
 }
 
+// SAFETY: the threads of a simulation are fibers on one real thread.
+unsafe impl Send for Thread<'_> {}
+
 impl<'a> Thread<'a> {
     pub(super) fn new(number: usize, workload: &'a Workload, tally: &'a RefCell<Tally>) -> Self {
         with(|engine| engine.counting = tally.borrow().is_counting());
