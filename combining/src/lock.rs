@@ -11,6 +11,7 @@
 //!
 //! Exclusion rests on `inner` alone. The paper has no such mutex, and so no guard or timeout.
 
+use std::mem::MaybeUninit;
 use std::ptr::null_mut;
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
@@ -24,7 +25,7 @@ use crate::limit::Limit;
 use crate::request::{Answer, Node, Request, submit};
 
 /// Keeps two words off each other's lines. Alignment would keep the data off `inner`'s line too.
-type Padding = [AtomicU8; align_of::<CachePadded<u8>>() - size_of::<usize>()];
+type Padding = MaybeUninit<[AtomicU8; align_of::<CachePadded<u8>>() - size_of::<usize>()]>;
 
 /// The raw combining lock, on platform `P`.
 #[repr(C)]
@@ -44,9 +45,9 @@ impl<P: Platform> CombiningLock<P> {
     pub const fn new() -> Self {
         Self {
             tail: Atomic::new(null_mut()),
-            after_tail: [const { AtomicU8::new(0) }; _],
+            after_tail: MaybeUninit::uninit(),
             serving: Atomic::new(0),
-            after_serving: [const { AtomicU8::new(0) }; _],
+            after_serving: MaybeUninit::uninit(),
             inner: Inner::new(),
         }
     }

@@ -6,6 +6,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::{NonNull, null_mut};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::thread;
+use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 use raw_lock::waiting::policy::BRIEFLY;
@@ -149,7 +150,7 @@ impl<P: Platform> Request<P> {
         let spin = |pace| own.answer.poll(Relaxed, pace, is_answered).ok();
         let tail = || tail.load(Relaxed).addr();
         if spin(BRIEFLY)
-            .or_else(|| spin::in_queue::<P, _>(tail, None, spin))
+            .or_else(|| spin::in_queue::<P, _>(tail, Duration::ZERO, None, spin))
             .is_none()
         {
             own.asleep.store(1, Relaxed);

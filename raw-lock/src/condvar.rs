@@ -36,6 +36,8 @@ struct Waiter<P> {
     /// The `R` that it will lock again, if that is one whose release can wake it. It need not be `Sync`,
     /// so it is set only once the waiter has left it alone.
     mutex: Atomic<*mut (), P>,
+    /// The address that such a release wakes. It is within the `R`, which may wrap one of ours.
+    lock: Option<usize>,
     /// 1 while on the list. A notifier that clears it owes the waiter its grant.
     listed: Atomic<u32, P>,
     next: Atomic<*mut Self, P>,
@@ -50,10 +52,11 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
     /// The caller holds `mutex` through `guard`.
     unsafe fn wait_to(&self, mutex: &R, guard: &mut R::Guard, deadline: Deadline<P>) -> bool {
         let address: *mut () = ptr::from_ref(mutex).cast_mut().cast();
-        let can_wake: bool = turn::held::<P>() == Some(address.addr());
+        let is_within = |lock: &usize| lock.wrapping_sub(address.addr()) < size_of::<R>();
         let waiter: Waiter<P> = Waiter {
             notified: Grant::new(),
             mutex: Atomic::new(null_mut()),
+            lock: turn::held::<P>().filter(is_within),
             listed: Atomic::new(1),
             next: Atomic::new(null_mut()),
             previous: Atomic::new(null_mut()),
@@ -67,7 +70,7 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
         });
         // SAFETY: the caller holds the mutex, and `guard` is written again below.
         unsafe { mutex.unlock(ptr::read(guard)) };
-        if can_wake {
+        if waiter.lock.is_some() {
             // Release pairs with the Acquire in `notify_slow`.
             waiter.mutex.store(address, Release);
         }
@@ -163,14 +166,13 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
         }
     }
 
-    /// The address of `mutex`, if those who want it are best woken when the caller unlocks it.
-    fn wakes_at_release_of(&self, mutex: &R) -> Option<usize> {
-        let address: usize = ptr::from_ref(mutex).addr();
+    /// Whether those who want `mutex` are best woken when the caller unlocks it, which wakes `lock`.
+    fn wakes_at_release_of(&self, mutex: &R, lock: usize) -> bool {
         // While more waiters sleep, one that got in at once would be done before the next
         // notification, and then every notification would have to wake one.
         let is_last: bool = self.first.load(Relaxed).is_null();
         // The thread may have forgotten its guard of an earlier mutex at that address.
-        (is_last && turn::held::<P>() == Some(address) && mutex.is_locked()).then_some(address)
+        is_last && turn::held::<P>() == Some(lock) && mutex.is_locked()
     }
 
     fn notify_slow(&self, most: usize) -> usize {
@@ -189,13 +191,13 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
             }
             (first, count)
         });
-        // Acquire pairs with the Release in `wait_to`.
-        // SAFETY: an unlisted waiter stays until its grant, and so does its mutex, which its thread
-        // does not touch meanwhile.
-        let mutex: Option<&R> = unsafe {
-            (waiter.as_ref()).and_then(|first| first.mutex.load(Acquire).cast::<R>().as_ref())
-        };
-        let held: Option<usize> = mutex.and_then(|mutex| self.wakes_at_release_of(mutex));
+        // SAFETY: an unlisted waiter stays until its grant.
+        let held: Option<usize> = unsafe { waiter.as_ref() }.and_then(|first| {
+            // Acquire pairs with the Release in `wait_to`.
+            // SAFETY: so does its mutex, which its thread does not touch meanwhile.
+            let mutex: &R = unsafe { first.mutex.load(Acquire).cast::<R>().as_ref() }?;
+            (first.lock).filter(|&lock| self.wakes_at_release_of(mutex, lock))
+        });
         let wake = |address: usize, lock: Option<usize>| match lock {
             Some(lock) => sleepers::wake_at_release::<P>(lock, address),
             None => P::wake(address),
@@ -208,7 +210,7 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
                 let this: *mut Waiter<P> = waiter;
                 waiter = (*this).next.load(Relaxed);
                 (
-                    held.filter(|&held| held == (*this).mutex.load(Relaxed).addr()),
+                    held.filter(|_| held == (*this).lock),
                     Grant::give_among(&raw const (*this).notified, gathering),
                 )
             };

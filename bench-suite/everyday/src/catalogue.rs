@@ -8,7 +8,7 @@ use lock_harness::workload::Spinner;
 use crate::kit::Kit;
 use crate::readers::{RwKit, RwScript};
 use crate::stage::Company::{self, Busy, Idle, OneCpu, Quota};
-use crate::stage::{Figures, Stage};
+use crate::stage::{Actor, Figures, Stage};
 use crate::{bystanders, delays, lifetimes, meetings, polling, services, turns};
 
 /// What a program's threads do. The function of the same name describes each.
@@ -197,7 +197,8 @@ impl Program {
 impl Script {
     fn run<K: Kit>(self, stage: &Stage) -> Figures {
         let mutex: CachePadded<K::Mutex<()>> = K::new(()).into();
-        let lock = || K::lock(&mutex);
+        let lock =
+            |actor: &mut Actor<'_>, work: Spinner| actor.with::<K, _>(&mutex, move |()| work.run());
         match self {
             Self::Barrier => meetings::barrier::<K>(stage, 8, Spinner::lasting(0)),
             Self::Phases => meetings::barrier::<K>(stage, 4, Spinner::lasting(20_000)),

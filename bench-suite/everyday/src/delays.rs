@@ -7,8 +7,13 @@ use std::time::{Duration, Instant};
 use lock_harness::workload::Spinner;
 
 use crate::kit::Kit;
-use crate::stage::{Figures, Stage};
+use crate::stage::{Actor, Figures, Stage};
 use crate::system;
+
+/// Has an actor do some work under a lock.
+pub(crate) trait Turn: Fn(&mut Actor<'_>, Spinner) + Sync {}
+
+impl<F: Fn(&mut Actor<'_>, Spinner) + Sync> Turn for F {}
 
 /// A process's first wait, of 6 ms: the time from the unlock until the waiter has the lock.
 pub(crate) fn first_wait<K: Kit>(stage: &Stage) -> Figures {
@@ -48,11 +53,9 @@ pub(crate) fn real_time<K: Kit>(stage: &Stage) -> Figures {
         while actor.is_running() {
             if actor.number == 0 {
                 sleep(Duration::from_micros(500));
-                actor.turn(|| K::lock(&mutex), |_| work.run());
+                actor.with::<K, _>(&mutex, move |()| work.run());
             } else {
-                let guard: K::Guard<'_, ()> = K::lock(&mutex);
-                work.run();
-                drop(guard);
+                K::with(&mutex, None, move |()| work.run());
                 work.run();
             }
         }
@@ -61,11 +64,11 @@ pub(crate) fn real_time<K: Kit>(stage: &Stage) -> Figures {
 
 /// A loop calls `visit` once a millisecond, beside `workers` that hold for `hold_ns` and relock.
 /// The waits are the loop's.
-pub(crate) fn frame<G, H>(
+pub(crate) fn frame(
     stage: &Stage,
     (workers, hold_ns): (usize, u64),
-    visit: impl Fn() -> G + Sync,
-    lock: impl Fn() -> H + Sync,
+    visit: impl Turn,
+    lock: impl Turn,
 ) -> Figures {
     let work: Spinner = Spinner::lasting(hold_ns);
     stage.run(1 + workers, |actor| {
@@ -73,9 +76,9 @@ pub(crate) fn frame<G, H>(
         while actor.is_running() {
             if actor.number == 0 {
                 sleep(Duration::from_millis(1));
-                actor.turn(&visit, |_| ());
+                visit(actor, Spinner::lasting(0));
             } else {
-                actor.turn(&lock, |_| work.run());
+                lock(actor, work);
             }
         }
     })
@@ -83,11 +86,7 @@ pub(crate) fn frame<G, H>(
 
 /// Two threads hold for 1 µs and work for 5. Two more, at the lowest priority, call `visit` after
 /// every 20 µs of work. The figures are those of the first two.
-pub(crate) fn background<G, H>(
-    stage: &Stage,
-    visit: impl Fn() -> G + Sync,
-    lock: impl Fn() -> H + Sync,
-) -> Figures {
+pub(crate) fn background(stage: &Stage, visit: impl Turn, lock: impl Turn) -> Figures {
     let [inside, outside, chore]: [Spinner; 3] = [1000, 5000, 20_000].map(Spinner::lasting);
     stage.run(4, |actor| {
         if actor.number >= 2 {
@@ -97,10 +96,10 @@ pub(crate) fn background<G, H>(
         while actor.is_running() {
             if actor.is_measured {
                 outside.run();
-                actor.turn(&lock, |_| inside.run());
+                lock(actor, inside);
             } else {
                 chore.run();
-                drop(visit());
+                visit(actor, Spinner::lasting(0));
             }
         }
     })

@@ -77,6 +77,10 @@ impl RwScript {
         let rest = || sleep(Duration::from_micros(200));
         let between: Spinner = Spinner::lasting(300);
         let lock: CachePadded<L> = CachePadded::default();
+        let read =
+            |actor: &mut Actor<'_>, work: Spinner| actor.turn(|| lock.read(), |_| work.run());
+        let write =
+            |actor: &mut Actor<'_>, work: Spinner| actor.turn(|| lock.write(), |_| work.run());
         match self {
             Self::Constants => mix::<L>(stage, (2, 1), u32::MAX, 0, || ()),
             Self::Lookups(odds) => mix::<L>(stage, (8, 1), odds, 100, || between.run()),
@@ -85,8 +89,8 @@ impl RwScript {
             Self::ManyLocks => mix::<L>(stage, (32, 1000), 10, 0, || ()),
             Self::LoneWriter => lone::<L>(stage, true, rest),
             Self::LoneReader => lone::<L>(stage, false, rest),
-            Self::Frame => delays::frame(stage, (4, 200), || lock.read(), || lock.write()),
-            Self::Background => delays::background(stage, || lock.read(), || lock.write()),
+            Self::Frame => delays::frame(stage, (4, 200), read, write),
+            Self::Background => delays::background(stage, read, write),
             Self::SleepyReaders => sleepy_readers(stage, &*lock),
             Self::Bystander => bystanders::rw_bystander::<L>(stage),
         }

@@ -8,7 +8,7 @@
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::deadline::{Deadline, expired};
-use super::policy::BRIEFLY;
+use super::policy::{BRIEFLY, UNWATCHED};
 use super::{convoy, sleepers, spin, turn};
 use crate::seam::state::Grant;
 use crate::seam::{Atomic, Pace, Platform, Wait};
@@ -88,7 +88,7 @@ impl<P: Platform> Grant<P> {
         if !W::SLEEPS {
             return self.poll(W::PACE);
         }
-        spin::in_queue::<P, _>(tail, deadline, |pace| self.poll(pace))
+        spin::in_queue::<P, _>(tail, UNWATCHED, deadline, |pace| self.poll(pace))
             .or_else(|| convoy::asleep::<P, _>(lock, || self.sleep(deadline)))
     }
 

@@ -4,7 +4,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
 use super::deadline::{Deadline, expired, on_unused_word};
-use super::policy::{BACKING_OFF, BRIEFLY, PATIENCE, RAREST_SPIN, SPIN, UNWATCHED};
+use super::policy::{BACKING_OFF, BRIEFLY, PATIENCE, RAREST_SPIN, SPIN};
 use crate::seam::{Atomic, Limit, Pace, Platform, Spin, Wait, Word};
 use crate::thread::{Scratch, local};
 
@@ -57,27 +57,30 @@ pub fn idle<P: Platform>(duration: Duration) {
     on_unused_word::<P>(|word| _ = word.poll(Relaxed, pace, |_| false));
 }
 
-/// The spin of a waiter in a FIFO queue, whose tail `tail` reads. `spin` polls its own word.
+/// The spin of a waiter in a FIFO queue, whose tail `tail` reads. `spin` polls its own word. A
+/// thread whose spins succeed leaves the tail alone for `unwatched`.
 #[inline]
 pub fn in_queue<P: Platform, T>(
     tail: impl Fn() -> usize,
+    unwatched: Duration,
     deadline: Deadline<P>,
     spin: impl Fn(Pace) -> Option<T>,
 ) -> Option<T> {
-    adaptive::<P, _>(|| while_queue_moves::<P, _>(tail, deadline, spin))
+    adaptive::<P, _>(|| while_queue_moves::<P, _>(tail, unwatched, deadline, spin))
 }
 
 /// Repeats `spin` for as long as the tail keeps changing, up to [`PATIENCE`]. A long queue of
 /// running threads takes longer than any fixed spin, and one sleeper would stall it.
 fn while_queue_moves<P: Platform, T>(
     tail: impl Fn() -> usize,
+    unwatched: Duration,
     deadline: Deadline<P>,
     spin: impl Fn(Pace) -> Option<T>,
 ) -> Option<T> {
     // It takes two looks to see that the tail stands still.
     const HALF: Duration = SPIN.checked_div(2).unwrap();
     let unwatched: u128 = match local::<P>().spin_misses.get() {
-        0 => UNWATCHED.as_nanos() / HALF.as_nanos(),
+        0 => unwatched.as_nanos() / HALF.as_nanos(),
         _ => 0,
     };
     let mut seen: Option<usize> = None;
