@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod frame;
 mod guard;
 mod held;
 mod limit;

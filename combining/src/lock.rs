@@ -20,9 +20,10 @@ use crossbeam_utils::CachePadded;
 use raw_lock::thread::for_others;
 use raw_lock::{Atomic, Platform};
 
+use crate::frame::submit;
 use crate::held::{Held, Inner};
 use crate::limit::Limit;
-use crate::request::{Answer, Node, Request, submit};
+use crate::request::{Answer, Node, Request};
 
 /// Keeps two words off each other's lines. Alignment would keep the data off `inner`'s line too.
 type Padding = MaybeUninit<[AtomicU8; align_of::<CachePadded<u8>>() - size_of::<usize>()]>;
@@ -95,7 +96,6 @@ impl<P: Platform> CombiningLock<P> {
                 return own.run();
             }
             let mut limit: Limit<P> = Limit::start();
-            let (mut unanswered, mut last): (Request<P>, Request<P>) = (own, own);
             self.serving.store(1, Relaxed);
             own.run();
             for_others::<P>(|| {
@@ -104,19 +104,16 @@ impl<P: Platform> CombiningLock<P> {
                     if !limit.admits(request.is_asleep(), &self.inner) {
                         break;
                     }
-                    // A wake-up waits for the unlock, since the woken thread may take our processor.
-                    if !limit.has_met_sleeper() {
-                        unanswered.answer(Answer::Done);
-                        unanswered = request;
-                    }
-                    (last, next) = (request, request.successor(&self.tail));
+                    next = request.successor(&self.tail);
                     request.run();
+                    request.answer(Answer::Done);
                 }
             });
             self.serving.store(0, Relaxed);
             drop(held);
-            next.inspect(|next| next.answer(Answer::Combine));
-            unanswered.finish_through(last);
+            if let Some(next) = next {
+                next.answer(Answer::Combine);
+            }
         }
     }
 }

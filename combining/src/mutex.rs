@@ -7,7 +7,11 @@ use raw_lock::{Platform, lock_api};
 
 use crate::{CombiningLock, RawMutex};
 
-/// A mutex whose holder runs the waiters' closures.
+/// A mutex whose holder runs the waiters' closures: see [`with`](Self::with).
+///
+/// It dereferences to a [`lock_api::Mutex`], which has `lock`, `try_lock`, `try_lock_for` and
+/// `get_mut`. A guard brings the data to its own thread, and the holder stops running closures
+/// when one is queued. So take guards seldom, such as to wait on a [`Condvar`](crate::Condvar).
 #[derive(Default)]
 pub struct Mutex<T: ?Sized>(lock_api::Mutex<RawMutex, T>);
 
@@ -24,7 +28,56 @@ impl<T> Mutex<T> {
 }
 
 impl<T: ?Sized + Send> Mutex<T> {
-    /// Runs
+    /// Runs `section` on the data with the mutex locked, and returns its result.
+    ///
+    /// If the mutex is busy, `section` joins a queue. The first thread in that queue is the
+    /// *combiner*: it takes the lock, and runs its own closure and then those behind it, in order.
+    /// After 1 ms and at most 16 more closures, it leaves the rest to the next thread.
+    ///
+    /// The closure may borrow from the caller. A small `move` closure is fastest, since what it
+    /// captures travels with the request.
+    ///
+    /// ```
+    /// let totals = combining::Mutex::new([0; 4]);
+    /// std::thread::scope(|scope| {
+    ///     for shop in 0..4 {
+    ///         let totals = &totals;
+    ///         scope.spawn(move || totals.with(move |totals| totals[shop] += 10));
+    ///     }
+    /// });
+    /// assert_eq!(totals.into_inner(), [10; 4]);
+    /// ```
+    ///
+    /// # On another thread
+    ///
+    /// - The closure sees the thread-locals, `thread::current()`, stack, priority and signal mask of
+    ///   whichever thread runs it. Read a thread-local before the call, and capture its value.
+    /// - It may take other locks, and call `with` on another mutex. It must not take one that its caller
+    ///   holds, even a reentrant one such as `Stdout`'s, because another thread would wait for ever.
+    /// - It does not share the combiner's hold on any lock of ours. Other crates' reentrant locks go by
+    ///   the real thread, and would let it in.
+    /// - It must not wait for something that another caller does after its own `with`, since that caller may be
+    ///   the combiner.
+    ///
+    /// The closure and its result are `Send`, so a guard or an `Rc` can neither go in nor come out:
+    ///
+    /// ```compile_fail,E0277
+    /// let (jobs, log) = (combining::Mutex::new(0), qspinlock::ReentrantMutex::new(()));
+    /// let guard = log.lock();
+    /// jobs.with(move |_| drop(guard));
+    /// ```
+    ///
+    /// ```compile_fail,E0277
+    /// thread_local!(static NAME: std::rc::Rc<str> = "main".into());
+    /// combining::Mutex::new(0).with(|_| NAME.with(Clone::clone));
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// A closure's panic goes on from its own call of `with`, and from no other. The panic hook runs
+    /// where the closure did, so its message may name another thread. The next closure sees the data as it was left.
+    ///
+    /// Locking this mutex again in the closure waits for ever.
     #[inline]
     pub fn with<R: Send>(&self, section: impl FnOnce(&mut T) -> R + Send) -> R {
         CombiningLock::with(&self.0, section)
@@ -32,7 +85,8 @@ impl<T: ?Sized + Send> Mutex<T> {
 }
 
 impl<P: Platform> CombiningLock<P> {
-    /// [`Mutex::with`] for a mutex on any platform.
+    /// [`Mutex::with`] for a mutex on any platform. The mutex must outlast the whole call, and not
+    /// only its closure.
     #[inline]
     pub fn with<T: ?Sized + Send, R: Send>(
         mutex: &lock_api::Mutex<Self, T>,

@@ -1,14 +1,10 @@
-//! A caller's request: its closure and its place in the queue, on its own stack.
+//! A caller's place in the queue, and the answer that it waits for.
 
-use std::cell::UnsafeCell;
-use std::mem::{ManuallyDrop, offset_of};
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::mem::offset_of;
 use std::ptr::{NonNull, null_mut};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::thread;
 use std::time::Duration;
 
-use crossbeam_utils::CachePadded;
 use raw_lock::waiting::policy::BRIEFLY;
 use raw_lock::waiting::{Retry, sleepers, spin};
 use raw_lock::{Atomic, Event, Park, Platform};
@@ -33,75 +29,21 @@ pub(crate) struct Node<P> {
     run: unsafe fn(NonNull<Self>),
 }
 
-/// With a small closure and result, one line carries all that the combiner needs.
-#[repr(C)]
-struct Frame<P, F, R> {
-    node: Node<P>,
-    call: UnsafeCell<Call<F, R>>,
-    own_line: [CachePadded<()>; 0],
-}
+impl<P: Platform> Node<P> {
+    const FIELDS: &'static [(usize, &'static str)] = &[
+        (offset_of!(Self, next), "next"),
+        (offset_of!(Self, answer), "answer"),
+        (offset_of!(Self, asleep), "asleep"),
+    ];
 
-/// The closure until it has run, and then what came of it.
-union Call<F, R> {
-    section: ManuallyDrop<F>,
-    outcome: ManuallyDrop<thread::Result<R>>,
-}
-
-/// Makes a request of `section`, and returns its result or resumes its panic.
-///
-/// # Safety
-///
-/// When `serve` returns the request has run, and no other thread will touch it. It does not unwind.
-#[cold]
-#[inline(never)]
-pub(crate) unsafe fn submit<P: Platform, F: FnOnce() -> R + Send, R: Send>(
-    section: F,
-    serve: impl FnOnce(Request<P>),
-) -> R {
-    let frame: Frame<P, F, R> = Frame {
-        node: Node {
+    /// `run` runs the closure that belongs to the node.
+    pub(crate) fn new(run: unsafe fn(NonNull<Self>)) -> Self {
+        Self {
             next: Atomic::new(null_mut()),
             answer: Atomic::new(WAITING),
             asleep: Atomic::new(0),
-            run: run_frame::<P, F, R>,
-        },
-        call: UnsafeCell::new(Call {
-            section: ManuallyDrop::new(section),
-        }),
-        own_line: [],
-    };
-    let node: NonNull<Node<P>> = NonNull::from_ref(&frame).cast();
-    P::observe(Event::Node {
-        address: node.addr().get(),
-        fields: &[
-            (offset_of!(Node<P>, next), "next"),
-            (offset_of!(Node<P>, answer), "answer"),
-            (offset_of!(Node<P>, asleep), "asleep"),
-        ],
-    });
-    // Through the seam, so that tools see the write that a successor's link must follow.
-    frame.node.next.store(null_mut(), Relaxed);
-    serve(Request(node));
-    P::observe(Event::Gone {
-        address: node.addr().get(),
-        size: size_of::<Node<P>>(),
-    });
-    // SAFETY: the caller's promise. Running it left the outcome.
-    let outcome: thread::Result<R> =
-        unsafe { ManuallyDrop::take(&mut (*frame.call.get()).outcome) };
-    outcome.unwrap_or_else(|panic| resume_unwind(panic))
-}
-
-/// # Safety
-///
-/// `node` begins a frame of this type, whose closure has not run and is ours to take.
-unsafe fn run_frame<P, F: FnOnce() -> R, R>(node: NonNull<Node<P>>) {
-    // SAFETY: the caller's promise.
-    unsafe {
-        let call: *mut Call<F, R> = node.cast::<Frame<P, F, R>>().as_ref().call.get();
-        let section: F = ManuallyDrop::take(&mut (*call).section);
-        // The caller resumes the panic, so no one sees broken state who would not have without us.
-        (*call).outcome = ManuallyDrop::new(catch_unwind(AssertUnwindSafe(section)));
+            run,
+        }
     }
 }
 
@@ -119,13 +61,29 @@ impl<P> Clone for Request<P> {
     }
 }
 
-impl<P> PartialEq for Request<P> {
-    fn eq(&self, other: &Self) -> bool {
-        self.0 == other.0
-    }
-}
-
 impl<P: Platform> Request<P> {
+    /// Lends `node` to `serve` as a request.
+    ///
+    /// # Safety
+    ///
+    /// The node is new, and the caller's.
+    #[inline]
+    pub(crate) unsafe fn lend(node: NonNull<Node<P>>, serve: impl FnOnce(Self)) {
+        let address: usize = node.addr().get();
+        P::observe(Event::Node {
+            address,
+            fields: Node::<P>::FIELDS,
+        });
+        // Again through the seam, so that tools see the write that a successor's link must follow.
+        // SAFETY: the caller's promise.
+        unsafe { node.as_ref() }.next.store(null_mut(), Relaxed);
+        serve(Self(node));
+        P::observe(Event::Gone {
+            address,
+            size: size_of::<Node<P>>(),
+        });
+    }
+
     pub(crate) fn as_ptr(self) -> *mut Node<P> {
         self.0.as_ptr()
     }
@@ -148,6 +106,7 @@ impl<P: Platform> Request<P> {
         };
         let is_answered = |answer: u8| answer != WAITING;
         let spin = |pace| own.answer.poll(Relaxed, pace, is_answered).ok();
+        // Each caller who is answered comes back to the tail, so it moves while the combiner runs.
         let tail = || tail.load(Relaxed).addr();
         if spin(BRIEFLY)
             .or_else(|| spin::in_queue::<P, _>(tail, Duration::ZERO, None, spin))
@@ -173,21 +132,17 @@ impl<P: Platform> Request<P> {
         let empty_queue = || tail.compare_exchange(self.as_ptr(), null_mut(), Relaxed, Relaxed);
         // Acquire pairs with the Release in `wait_behind`.
         let linked = || NonNull::new(next.load(Acquire));
-        let successor: NonNull<Node<P>> = match linked() {
-            Some(successor) => successor,
-            None if empty_queue().is_ok() => return None,
-            None => {
-                // It has swapped the tail, and is about to link itself.
-                let mut retry: Retry = Retry::default();
-                loop {
-                    match linked() {
-                        Some(successor) => break successor,
-                        None => retry.rest::<Park, P>(),
-                    }
-                }
+        let mut successor: Option<NonNull<Node<P>>> = linked();
+        if successor.is_none() && empty_queue().is_err() {
+            // A successor has swapped the tail, and is about to link itself.
+            let mut retry: Retry = Retry::default();
+            successor = linked();
+            while successor.is_none() {
+                retry.rest::<Park, P>();
+                successor = linked();
             }
-        };
-        Some(Self(successor))
+        }
+        successor.map(Self)
     }
 
     /// Runs the closure, which must not have run. It catches any panic.
@@ -212,25 +167,12 @@ impl<P: Platform> Request<P> {
         unsafe { self.0.as_ref() }.asleep.load(Relaxed) != 0
     }
 
-    /// Its successor must be known. A swap would wait for the line, so this is a plain store.
+    /// A swap would wait for the line, so this is a plain store.
     #[inline]
     pub(crate) unsafe fn answer(self, answer: Answer) {
         // SAFETY: it is there until this store.
         let word: &Atomic<u8, P> = unsafe { &(*self.as_ptr()).answer };
         // Release pairs with the Acquire in `wait_behind`.
         sleepers::publish::<Park, _, _>(word, answer as u8, Release);
-    }
-
-    /// Answers every request from this one to `last`, all of which have run.
-    pub(crate) unsafe fn finish_through(mut self, last: Self) {
-        // SAFETY: the caller's promise. It came to `last` by these links.
-        unsafe {
-            while self != last {
-                let next: *mut Node<P> = self.0.as_ref().next.load(Relaxed);
-                self.answer(Answer::Done);
-                self = Self(NonNull::new_unchecked(next));
-            }
-            last.answer(Answer::Done);
-        }
     }
 }

@@ -17,6 +17,8 @@ pub(super) enum Call {
     TryLockUntil(Duration),
     LockAndUnlockFair,
     LockThen,
+    /// A closure that another thread may run.
+    With,
     /// `is_locked` and `is_contended`.
     Query,
     ClaimPreference,
@@ -46,6 +48,7 @@ impl Call {
             Self::TryLockUntil(_) => ("try_lock_until()", true),
             Self::LockAndUnlockFair => ("lock(), to unlock fairly", true),
             Self::LockThen => ("lock_then()", true),
+            Self::With => ("with()", true),
             Self::Query => ("is_locked() and is_contended()", false),
             Self::ClaimPreference => ("claim_preference()", false),
             Self::GiveUpPreference => ("give_up_preference()", false),

@@ -37,14 +37,14 @@ impl World {
         self.monitor.requests[self.current].is_head = true;
     }
 
-    pub(super) fn give_up(&mut self) {
-        self.monitor.requesting &= !(1 << self.current);
-        self.monitor.vacate_place(self.current);
+    pub(super) fn give_up(&mut self, thread: usize) {
+        self.monitor.requesting &= !(1 << thread);
+        self.monitor.vacate_place(thread);
     }
 
-    pub(super) fn acquire(&mut self, lock: usize, reads: bool) {
-        let thread: usize = self.current;
-        self.give_up();
+    /// The section of `thread` begins.
+    pub(super) fn acquire(&mut self, thread: usize, lock: usize, reads: bool) {
+        self.give_up(thread);
         self.coverage.acquisitions += 1;
         let Holders { readers, writers } = &mut self.monitor.holders[lock];
         let in_the_way: Set = *writers | if reads { 0 } else { *readers };
@@ -56,15 +56,15 @@ impl World {
         }
         let request: Request = std::mem::take(&mut self.monitor.requests[thread]);
         match self.monitor.rules.fairness {
-            Fairness::Fifo => self.judge_order(&request),
+            Fairness::Fifo => self.judge_order(thread, &request),
             Fairness::Bounded {
                 overtakes,
                 per_thread,
             } => {
                 if request.place.is_some() {
-                    self.judge_order(&request);
+                    self.judge_order(thread, &request);
                 }
-                self.judge_overtakes(&request, overtakes, per_thread);
+                self.judge_overtakes(thread, &request, overtakes, per_thread);
             }
             _ => {}
         }
@@ -100,8 +100,7 @@ impl World {
         })
     }
 
-    fn judge_order(&mut self, request: &Request) {
-        let thread: usize = self.current;
+    fn judge_order(&mut self, thread: usize, request: &Request) {
         self.coverage.ordered_waits += u64::from(request.place.is_some());
         for passed in members(request.ahead) {
             self.say(|| format!("has passed thread {passed}"));
@@ -118,8 +117,7 @@ impl World {
         }
     }
 
-    fn judge_overtakes(&mut self, request: &Request, shared: u32, per_thread: u32) {
-        let thread: usize = self.current;
+    fn judge_overtakes(&mut self, thread: usize, request: &Request, shared: u32, per_thread: u32) {
         if let Some(head) = self.head(request) {
             self.say(|| format!("has overtaken the head, thread {head}"));
             let overtakes: &mut Vec<u32> = &mut self.monitor.requests[head].overtakes;

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use asymmetric::{Adaptive, AsymmetricLock, Fixed, Policy, PreferenceExt};
 use clh::ClhLock;
+use combining::CombiningLock;
 use mcs::{LockThen, McsLock};
 use qspinlock::{QSpinLock, Stealing};
 use raw_lock::lock_api::{Condvar, Mutex, MutexGuard, RawMutex, RawMutexFair, RawMutexTimed};
@@ -34,7 +35,8 @@ pub(super) struct Verbs<R: RawLock> {
     try_lock_for: Option<Timed<R>>,
     try_lock_until: Option<Timed<R>>,
     unlock_fair: Option<unsafe fn(&R, R::Guard)>,
-    lock_then: Option<Closure<R>>,
+    /// The call that takes a closure, if there is one.
+    closure: Option<(Call, Closure<R>)>,
     wait: Option<Waiting<R>>,
     preference: Option<fn(&R) -> &dyn PreferenceExt>,
 }
@@ -47,7 +49,7 @@ impl<R: RawLock + 'static> Verbs<R> {
             try_lock_for: None,
             try_lock_until: None,
             unlock_fair: None,
-            lock_then: None,
+            closure: None,
             wait: None,
             preference: None,
         }
@@ -91,7 +93,7 @@ impl<R: RawLock> Form for Verbs<R> {
             Call::TryLockFor(_) => self.try_lock_for.is_some(),
             Call::TryLockUntil(_) => self.try_lock_until.is_some(),
             Call::LockAndUnlockFair => self.unlock_fair.is_some(),
-            Call::LockThen => self.lock_then.is_some(),
+            Call::LockThen | Call::With => self.closure.is_some_and(|(own, _)| own == call),
             Call::ClaimPreference | Call::GiveUpPreference => self.preference.is_some(),
             Call::Wait(_) | Call::Notify { .. } => self.wait.is_some(),
             Call::Read(_) | Call::TryRead | Call::Upgrade(_) | Call::Downgrade => false,
@@ -119,7 +121,7 @@ impl<R: RawLock> Form for Verbs<R> {
             Call::TryLock => raw.try_lock(),
             Call::TryLockFor(time) => self.try_lock_for.expect(OFFERED)(raw, time),
             Call::TryLockUntil(time) => self.try_lock_until.expect(OFFERED)(raw, time),
-            Call::LockThen => return self.lock_then.expect(OFFERED)(mutex, section),
+            Call::LockThen | Call::With => return self.closure.expect(OFFERED).1(mutex, section),
             Call::Query => {
                 raw.is_locked();
                 raw.is_contended();
@@ -196,7 +198,9 @@ pub(super) fn named(lock: Lock) -> Vec<Box<dyn Form>> {
     let name: &str = lock.name();
     match lock {
         Lock::Mcs => vec![Box::new(Verbs::<McsLock<Spin, Checked>> {
-            lock_then: Some(|mutex, section| mutex.lock_then(|()| section(false))),
+            closure: Some((Call::LockThen, |mutex, section| {
+                mutex.lock_then(|()| section(false))
+            })),
             ..Verbs::new(name)
         })],
         Lock::Clh => vec![Box::new(Verbs::<ClhLock<Spin, Checked>>::new(name))],
@@ -227,11 +231,27 @@ pub(super) fn named(lock: Lock) -> Vec<Box<dyn Form>> {
             ),
         ],
         Lock::AsymmetricFixed => vec![asymmetric::<ShippedSteal, Fixed>(name)],
+        Lock::Combining => vec![Box::new(Verbs::<CombiningLock<Checked>> {
+            closure: Some((Call::With, combine)),
+            // A caller may still look at the lock when its closure has run.
+            frees_early: false,
+            ..Verbs::sleeping(name)
+        })],
         Lock::QspinlockRw | Lock::QspinlockRwSpin | Lock::AsymmetricRw => {
             super::readers::named(lock)
         }
         _ => vec![lock.visit(AsCustom)],
     }
+}
+
+fn combine(mutex: &Mutex<CombiningLock<Checked>, ()>, section: Section<'_>) {
+    struct OnFibers<'a>(Section<'a>);
+    // SAFETY: the threads of a schedule are fibers on one real thread.
+    unsafe impl Send for OnFibers<'_> {}
+
+    let section: &mut OnFibers<'_> = &mut OnFibers(section);
+    let run = |section: &mut OnFibers<'_>| section.0(false);
+    CombiningLock::with(mutex, |()| run(section));
 }
 
 fn asymmetric<G, M: Policy>(name: &'static str) -> Box<dyn Form>

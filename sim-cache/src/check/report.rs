@@ -30,6 +30,8 @@ pub struct Coverage {
     pub preference_moves: u64,
     /// Waits on a `Condvar` that a notification ended.
     pub notifications: u64,
+    /// Closures that a combining lock ran on another thread than their caller.
+    pub combined: u64,
 }
 
 impl Coverage {
@@ -45,6 +47,7 @@ impl Coverage {
         self.most_overtakes = self.most_overtakes.max(other.most_overtakes);
         self.preference_moves += other.preference_moves;
         self.notifications += other.notifications;
+        self.combined += other.combined;
     }
 }
 

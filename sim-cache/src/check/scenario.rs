@@ -118,6 +118,10 @@ impl<'a> Scenario<'a> {
                 .iter()
                 .filter(|&&call| form.offers(call) && random.bool()),
         );
+        if form.offers(Call::With) {
+            // It takes three closures at once for one to be served.
+            menu.extend(vec![Call::With; random.u8(1..=24).into()]);
+        }
         if form.offers(Call::TryRead) {
             let timeout: Option<Duration> = random.choice(TIMEOUTS);
             let reads: [Call; _] = [
@@ -246,10 +250,11 @@ impl<'a> Scenario<'a> {
         let (_, requests): (&str, bool) = call.name_and_whether_it_locks();
         let deadline: Option<Duration> = begin(index, address, call);
 
+        let caller: usize = with(|world| world.current);
         let (mut acquired, mut is_last): (bool, bool) = (false, false);
         let mut section = |preferred: bool| {
             acquired = true;
-            self.hold(index, address, call, preferred, nested);
+            self.hold(caller, (index, address), call, preferred, nested);
             // Other readers may still be inside.
             is_last = lock.count_call() && !call.reads();
         };
@@ -266,7 +271,7 @@ impl<'a> Scenario<'a> {
                 .to_owned()
             });
             world.progress();
-            world.give_up();
+            world.give_up(caller);
             if let Some(deadline) = deadline.filter(|_| !acquired) {
                 world.coverage.timeouts += 1;
                 if world.clock < deadline {
@@ -301,7 +306,7 @@ impl<'a> Scenario<'a> {
         begin(0, address, turn.call);
         let mut section = |preferred: bool| {
             meetings.is_closed.set(meetings.is_closed.get() || closes);
-            self.hold(0, address, turn.call, preferred, None);
+            self.hold(turn.thread, (0, address), turn.call, preferred, None);
         };
         // SAFETY: created by this form, and freed only when every thread has ended.
         let count: usize = unsafe {
@@ -311,19 +316,25 @@ impl<'a> Scenario<'a> {
         meetings.note(turn.call, count);
     }
 
+    /// The section of `caller`, which a combiner may run on its own thread.
     fn hold(
         &self,
-        index: usize,
-        address: usize,
+        caller: usize,
+        (index, address): (usize, usize),
         call: Call,
         preferred: bool,
         nested: Option<Call>,
     ) {
         act(|world| {
             let verb: &str = if call.reads() { "READS" } else { "HOLDS" };
-            world.say_of(address, || format!("{verb} $o"));
+            let is_served: bool = caller != world.current;
+            world.say_of(address, || match is_served {
+                true => format!("{verb} $o for thread {caller}"),
+                false => format!("{verb} $o"),
+            });
+            world.coverage.combined += u64::from(is_served);
             world.progress();
-            world.acquire(index, call.reads());
+            world.acquire(caller, index, call.reads());
             if preferred && !self.has_claims {
                 let last: Option<usize> = self.locks[index]
                     .last_preferred

@@ -82,14 +82,16 @@ fn every_lock_passes_and_the_search_reaches_its_slow_paths() {
             "{name}"
         );
         let is_asymmetric = name.starts_with("asymmetric");
-        let sleeps = is_asymmetric || (name.contains('-') && !name.ends_with("-spin"));
+        let combines = lock == Lock::Combining;
+        assert_eq!(coverage.combined > 0, combines, "{name}");
+        let sleeps = is_asymmetric || combines || (name.contains('-') && !name.ends_with("-spin"));
         let has_order = !is_asymmetric && !name.ends_with("tas") && !name.contains("-rw");
         assert_eq!(coverage.sleeps > 0, sleeps, "{name}");
         assert_eq!(coverage.timeouts > 0, sleeps, "{name}");
         assert_eq!(coverage.ordered_waits > 0, has_order, "{name}");
         assert_eq!(
             coverage.most_overtakes > 2,
-            lock == Lock::QspinlockSteal,
+            combines || lock == Lock::QspinlockSteal,
             "{name}"
         );
         assert_eq!(

@@ -5,7 +5,14 @@ use std::path::Path;
 use std::str::FromStr;
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 
-pub const CRATES: [&str; 5] = ["raw-lock", "clh", "mcs", "qspinlock", "asymmetric"];
+pub const CRATES: [&str; 6] = [
+    "raw-lock",
+    "clh",
+    "mcs",
+    "qspinlock",
+    "asymmetric",
+    "combining",
+];
 
 pub fn parse_ordering(name: &str) -> Option<Ordering> {
     match name {

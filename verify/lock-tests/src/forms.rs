@@ -4,6 +4,7 @@
 
 use asymmetric::{Adaptive, AsymmetricLock, AsymmetricRwLock, Fixed};
 use clh::ClhLock;
+use combining::CombiningLock;
 use mcs::McsLock;
 use qspinlock::{QRwLock, QSpinLock, Stealing};
 use raw_lock::{Backoff, Park, Spin, Yield};
@@ -37,6 +38,8 @@ pub type AsymmetricEager<P> = AsymmetricLock<McsPark<P>, P, Adaptive<1, 8>>;
 pub type AsymmetricOnMcs<P> = AsymmetricLock<McsPark<P>, P>;
 pub type AsymmetricOnClh<P> = AsymmetricLock<ClhYield<P>, P>;
 
+pub type Combining<P> = CombiningLock<P>;
+
 pub type RwQueued<P> = ReadingFirst<QRwLock<Park, P, Stealing>>;
 pub type RwBiased<P> = ReadingFirst<AsymmetricRwLock<P, 1>>;
 
@@ -62,7 +65,7 @@ macro_rules! for_forms {
     };
     ([all] $($call:tt)+) => { $crate::for_forms!([generic, Signal, RwQueued, RwBiased] $($call)+); };
     // Those that run on any platform.
-    ([generic] $($call:tt)+) => { $crate::for_forms!([fifo, stealing, asymmetric, AsymmetricEager] $($call)+); };
+    ([generic] $($call:tt)+) => { $crate::for_forms!([fifo, stealing, asymmetric, AsymmetricEager, Combining] $($call)+); };
     ([fifo] $($call:tt)+) => { $crate::for_forms!([mcs, clh, qspinlock] $($call)+); };
     ([mcs] $($call:tt)+) => {
         $crate::for_forms!([McsSpin, McsBackoff, McsYield, McsPark] $($call)+);
@@ -83,7 +86,7 @@ macro_rules! for_forms {
     // Those that sleep and have timeouts.
     ([timed] $($call:tt)+) => { $crate::for_forms!([timed_queue, timed_asymmetric] $($call)+); };
     ([timed_queue] $($call:tt)+) => {
-        $crate::for_forms!([McsPark, ClhPark, QspinPark, StealPark] $($call)+);
+        $crate::for_forms!([McsPark, ClhPark, QspinPark, StealPark, Combining] $($call)+);
     };
     ([timed_asymmetric] $($call:tt)+) => {
         $crate::for_forms!([Asymmetric, AsymmetricFixed, AsymmetricEager] $($call)+);

@@ -1,6 +1,7 @@
 //! The catalogue of models, and what they share.
 
 mod any_lock;
+mod combining;
 mod condvar;
 mod controls;
 mod preference;
@@ -81,7 +82,7 @@ impl Model {
 }
 
 pub fn all() -> Vec<Model> {
-    let families: [fn() -> Vec<Model>; 7] = [
+    let families: [fn() -> Vec<Model>; 8] = [
         controls::models,
         any_lock::models,
         sleeping::models,
@@ -89,6 +90,7 @@ pub fn all() -> Vec<Model> {
         condvar::models,
         preference::models,
         rwlock::models,
+        combining::models,
     ];
     families.iter().flat_map(|family| family()).collect()
 }

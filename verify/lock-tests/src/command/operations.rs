@@ -146,6 +146,16 @@ where
     }
 }
 
+pub(super) fn combined(shared: &Shared<combining::RawMutex>, rng: &mut Rng) -> u64 {
+    use combining::RawMutex as Raw;
+    match rng.u32(..8) {
+        0 => Raw::with(&shared.outer, |account| {
+            visit(account, rng) + Raw::with(&shared.inner, |account| visit(account, rng))
+        }),
+        _ => Raw::with(shared.either(rng), |account| visit(account, rng)),
+    }
+}
+
 pub(super) fn preference<R: RawLock>(shared: &Shared<R>, rng: &mut Rng) -> u64
 where
     Mutex<R, Account>: PreferenceExt,

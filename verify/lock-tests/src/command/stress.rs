@@ -134,6 +134,7 @@ fn subjects() -> Subjects {
     for_forms!([generic] allow(fair,));
     for_forms!([timed] allow(timed,));
     for_forms!([McsSpin, McsBackoff, McsYield] allow(closure,));
+    for_forms!([Combining, Combining, Combining] allow(combined,));
     for_forms!([asymmetric] allow(preference,));
     for_forms!([timed, McsYield, ClhYield, QspinYield, StealYield, Signal] crowd());
     subjects

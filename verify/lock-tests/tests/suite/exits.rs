@@ -36,6 +36,11 @@ where
     exit_while_holding::<R>(|mutex| mutex.lock_then(|_| std::process::exit(42)));
 }
 
+test!(the_process_can_exit_in_a_combined_closure);
+fn the_process_can_exit_in_a_combined_closure() {
+    exit_while_holding(|mutex| combining::RawMutex::with(mutex, |_| std::process::exit(42)));
+}
+
 test!(the_process_can_exit_in_a_tried_closure on Native: McsSpin);
 fn the_process_can_exit_in_a_tried_closure<R: Lock>()
 where

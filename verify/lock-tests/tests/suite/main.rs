@@ -11,6 +11,7 @@ mod support;
 mod api;
 mod basics;
 mod closure;
+mod combining;
 #[cfg(target_os = "linux")]
 mod command;
 mod condvar;

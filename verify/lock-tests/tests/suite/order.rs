@@ -159,7 +159,7 @@ fn a_stalled_waiter_is_never_overtaken<R: Lock>() {
     assert_eq!(overtakes_of_a_stalled_waiter::<R>(2), 0);
 }
 
-test!(stealing_stops_at_its_bound on Probe: stealing);
+test!(stealing_stops_at_its_bound on Probe: stealing, Combining);
 fn stealing_stops_at_its_bound<R: Lock>() {
     let Fairness::Bounded {
         overtakes,

@@ -131,7 +131,7 @@ fn waits_long_without_membarrier<R: Lock>() {
     });
 }
 
-test!(a_queue_lock_never_calls_membarrier on Native: McsPark, ClhPark, QspinPark, StealPark);
+test!(a_queue_lock_never_calls_membarrier on Native: timed_queue);
 fn a_queue_lock_never_calls_membarrier<R: Lock>() {
     waits_long_without_membarrier::<R>();
 }

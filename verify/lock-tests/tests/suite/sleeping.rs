@@ -54,6 +54,21 @@ fn blocked_waiters_do_not_run<R: Timed>() {
     assert_eq!(mutex.into_inner(), 3);
 }
 
+test!(blocked_closures_do_not_run);
+fn blocked_closures_do_not_run() {
+    type Raw = forms::Combining<Probe>;
+    let mutex = Mutex::<Raw, _>::new(0);
+    let blocked = <[Blocked; 3]>::default();
+    team(|team| {
+        let _guard = mutex.lock();
+        for blocked in &blocked {
+            team.spawn(|| blocked.watch(|| Raw::with(&mutex, |count| *count += 1)));
+        }
+        assert!(!blocked.iter().any(Blocked::sets_repeating_timers));
+    });
+    assert_eq!(mutex.into_inner(), 3);
+}
+
 test!(a_blocked_preferred_thread_does_not_run on Probe: Asymmetric, AsymmetricFixed);
 fn a_blocked_preferred_thread_does_not_run<R: Lock + asymmetric::PreferenceExt>() {
     use asymmetric::PreferenceExt;
@@ -204,12 +219,12 @@ fn a_sleeping_lock_never_yields<R: Timed>() {
     });
 }
 
-test!(a_holder_wakes_all_condvar_waiters_with_one_call_after_its_unlock on Probe: McsPark, ClhPark, QspinPark, StealPark);
+test!(a_holder_wakes_all_condvar_waiters_with_one_call_after_its_unlock on Probe: timed_queue);
 fn a_holder_wakes_all_condvar_waiters_with_one_call_after_its_unlock<R: Lock>() {
     the_wake_up_is_sent_by::<R>(|_| None);
 }
 
-test!(a_holder_that_looks_for_contention_wakes_those_it_notified on Probe: McsPark, ClhPark, QspinPark, StealPark);
+test!(a_holder_that_looks_for_contention_wakes_those_it_notified on Probe: timed_queue);
 fn a_holder_that_looks_for_contention_wakes_those_it_notified<R: Lock>() {
     the_wake_up_is_sent_by::<R>(|guard| {
         MutexGuard::mutex(&guard).is_contended();
