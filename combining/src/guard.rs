@@ -10,8 +10,8 @@ use raw_lock::{Fairness, Platform, RawLock};
 use crate::CombiningLock;
 use crate::held::Inner;
 
-// SAFETY: it is the inner mutex, which every closure runs under too. No request points at the
-// lock, and none is queued unless the lock is borrowed, so it may move.
+// SAFETY: it is the inner mutex, which every closure runs under too. No request is queued unless
+// the lock is borrowed, so it may move.
 unsafe impl<P: Platform> RawMutex for CombiningLock<P> {
     const INIT: Self = Self::new();
 

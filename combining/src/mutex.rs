@@ -7,11 +7,11 @@ use raw_lock::{Platform, lock_api};
 
 use crate::{CombiningLock, RawMutex};
 
-/// A mutex whose holder runs the waiters' closures: see [`with`](Self::with).
+/// A mutex on which one waiting thread runs the others' closures: see [`with`](Self::with).
 ///
 /// It dereferences to a [`lock_api::Mutex`], which has `lock`, `try_lock`, `try_lock_for` and
-/// `get_mut`. A guard brings the data to its own thread, and the holder stops running closures
-/// when one is queued. So take guards seldom, such as to wait on a [`Condvar`](crate::Condvar).
+/// `get_mut`. A thread that waits for a guard interrupts the running of closures, and then moves the
+/// data to its own cache. So take guards seldom, such as to wait on a [`Condvar`](crate::Condvar).
 #[derive(Default)]
 pub struct Mutex<T: ?Sized>(lock_api::Mutex<RawMutex, T>);
 
@@ -31,11 +31,13 @@ impl<T: ?Sized + Send> Mutex<T> {
     /// Runs `section` on the data with the mutex locked, and returns its result.
     ///
     /// If the mutex is busy, `section` joins a queue. The first thread in that queue is the
-    /// *combiner*: it takes the lock, and runs its own closure and then those behind it, in order.
-    /// After 1 ms and at most 16 more closures, it leaves the rest to the next thread.
+    /// *combiner*: it takes the lock, and runs its own closure and then those behind it, in order. It
+    /// looks at the clock after every 16 closures, and after 1 ms leaves the rest to the next thread. It
+    /// stops after 20 µs if that thread has fallen asleep. While it still waits for the lock, newcomers
+    /// may pass it, within the bound of [`qspinlock::Stealing`].
     ///
-    /// The closure may borrow from the caller. A small `move` closure is fastest, since what it
-    /// captures travels with the request.
+    /// The closure may borrow from the caller. A small `move` closure is fastest, since the combiner
+    /// then finds all that it needs in one cache line.
     ///
     /// ```
     /// let totals = combining::Mutex::new([0; 4]);
@@ -51,13 +53,16 @@ impl<T: ?Sized + Send> Mutex<T> {
     /// # On another thread
     ///
     /// - The closure sees the thread-locals, `thread::current()`, stack, priority and signal mask of
-    ///   whichever thread runs it. Read a thread-local before the call, and capture its value.
-    /// - It may take other locks, and call `with` on another mutex. It must not take one that its caller
-    ///   holds, even a reentrant one such as `Stdout`'s, because another thread would wait for ever.
-    /// - It does not share the combiner's hold on any lock of ours. Other crates' reentrant locks go by
-    ///   the real thread, and would let it in.
-    /// - It must not wait for something that another caller does after its own `with`, since that caller may be
-    ///   the combiner.
+    ///   whichever thread runs it. That thread may have borrowed one of its thread-locals, or destroyed
+    ///   it. So read a thread-local before the call, and capture its value.
+    /// - It may take other locks, and call `with` on another mutex. It must not take a lock that any
+    ///   caller of `with` on this mutex may hold, or it can wait for ever. That includes a reentrant lock
+    ///   that its own caller holds, such as `Stdout`'s.
+    /// - If the combiner holds one of this workspace's locks, such as a `qspinlock::ReentrantMutex` or an
+    ///   `asymmetric::Mutex`, other threads' closures find it locked. Other reentrant locks, such as
+    ///   `Stdout`'s, take them for the combiner and let them in.
+    /// - It must not wait for something that another caller does after its own `with`, since that
+    ///   caller may be the combiner. Nor may it switch to another stackful coroutine.
     ///
     /// The closure and its result are `Send`, so a guard or an `Rc` can neither go in nor come out:
     ///
@@ -74,8 +79,9 @@ impl<T: ?Sized + Send> Mutex<T> {
     ///
     /// # Panics
     ///
-    /// A closure's panic goes on from its own call of `with`, and from no other. The panic hook runs
-    /// where the closure did, so its message may name another thread. The next closure sees the data as it was left.
+    /// A closure's panic is resumed in the thread that called `with`, and in no other. The panic hook
+    /// runs where the closure did, so its message may name another thread. The next closure sees the
+    /// data as it was left.
     ///
     /// Locking this mutex again in the closure waits for ever.
     #[inline]

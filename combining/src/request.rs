@@ -21,6 +21,7 @@ pub(crate) enum Answer {
 }
 
 /// The part of a request that is the same for every closure.
+#[repr(C)]
 pub(crate) struct Node<P> {
     next: Atomic<*mut Self, P>,
     answer: Atomic<u8, P>,

@@ -193,7 +193,7 @@ impl Lock {
         use Lock::*;
         matches!(
             self,
-            QspinlockSteal | Asymmetric | QspinlockRw | AsymmetricRw
+            QspinlockSteal | Asymmetric | QspinlockRw | AsymmetricRw | Combining
         )
     }
 }

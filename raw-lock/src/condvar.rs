@@ -194,7 +194,7 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
         // SAFETY: an unlisted waiter stays until its grant.
         let held: Option<usize> = unsafe { waiter.as_ref() }.and_then(|first| {
             // Acquire pairs with the Release in `wait_to`.
-            // SAFETY: so does its mutex, which its thread does not touch meanwhile.
+            // SAFETY: the mutex stays as long as the waiter, whose thread does not touch it meanwhile.
             let mutex: &R = unsafe { first.mutex.load(Acquire).cast::<R>().as_ref() }?;
             (first.lock).filter(|&lock| self.wakes_at_release_of(mutex, lock))
         });

@@ -266,6 +266,20 @@ fn the_default_mutex_keeps_its_pace_on_many_cores() {
 }
 
 #[test]
+fn combining_beats_the_default_mutex_on_many_cores_and_starves_no_one() {
+    let mut workload = Workload::new(32).with_work(100, 500);
+    (workload.shared_lines, workload.acquisitions) = (4, Some(20_000));
+    let [default, combining] =
+        [Lock::QspinlockSteal, Lock::Combining].map(|lock| run_on("graviton2", lock, workload));
+    assert!(
+        default.ns_per_acquisition > 3.0 * combining.ns_per_acquisition
+            && combining.wait_p99_ns < default.wait_p99_ns
+            && combining.starved_threads == 0,
+        "{default:?} {combining:?}"
+    );
+}
+
+#[test]
 fn fifo_mutexes_keep_spinning_in_a_long_queue() {
     for (sleeping, spinning) in [
         (Lock::McsPark, Lock::Mcs),

@@ -16,6 +16,8 @@ pub(crate) struct Step {
     pub(crate) time: Time,
     pub(crate) thread: usize,
     pub(crate) action: Action,
+    /// The thread that takes the step for `thread`, if another does.
+    pub(crate) combiner: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -73,6 +73,8 @@ impl Step {
         match self.action {
             Action::Visit(visit) => visit.deed(),
             Action::Requesting => "ASKS for the lock".to_owned(),
+            Action::Acquired(_) if let Some(by) = self.combiner => format!("IS SERVED by t{by}"),
+            Action::Releasing(_) if self.combiner.is_some() => "IS DONE".to_owned(),
             Action::Acquired(_) => "HAS the lock".to_owned(),
             Action::Releasing(_) => "UNLOCKS".to_owned(),
             Action::FellAsleep => "SLEEPS".to_owned(),
@@ -90,6 +92,9 @@ impl Story {
             return "The run is too short to show a hand-off.".to_owned();
         };
         let subject: String = match (first.thread, last.thread) {
+            _ if let Some(by) = last.combiner => {
+                format!("t{by} runs the others' sections. A typical turn")
+            }
             (from, to) if from == to => format!("The lock stays with t{from}. A typical round"),
             (from, to) => format!("A typical hand-off, from t{from} to t{to},"),
         };

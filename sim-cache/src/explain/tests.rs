@@ -53,6 +53,21 @@ fn explaining_changes_nothing_and_books_every_transfer() {
 }
 
 #[test]
+fn under_a_combiner_the_data_stays_and_the_story_says_who_serves() {
+    let mut workload = Workload::new(20).with_work(100, 500);
+    (workload.shared_lines, workload.acquisitions) = (4, Some(2000));
+    let explanation = explain(Lock::Combining, workload);
+    let lines = explanation.breakdown.by_line();
+    assert!(
+        lines.iter().all(|line| line.0 != Role::ProtectedData),
+        "{lines:?}"
+    );
+    let text = explanation.to_string();
+    assert!(text.contains("runs the others' sections") && text.contains("IS SERVED by t"));
+    assert!(!text.contains("unnamed)  transfer"), "{text}");
+}
+
+#[test]
 fn queue_locks_transfers_go_to_the_lines_derived_on_paper() {
     let each = |lock: Lock, role: Role| {
         let lines = explain(lock, saturated(4)).breakdown.by_line();

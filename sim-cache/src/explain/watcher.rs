@@ -42,11 +42,16 @@ impl Watcher {
     }
 
     fn note(&mut self, thread: usize, time: Time, action: Action) {
+        self.note_for(thread, thread, time, action);
+    }
+
+    fn note_for(&mut self, thread: usize, core: usize, time: Time, action: Action) {
         if self.is_noting() {
             self.steps.push(Step {
                 time,
                 thread,
                 action,
+                combiner: (core != thread).then_some(core),
             });
         }
     }
@@ -150,8 +155,12 @@ impl Listener for Watcher {
             } => self.ledger.names.region(address, size, region),
             Milestone::Counting(counting) => self.counting = counting,
             Milestone::Requesting => self.note(core, time, Action::Requesting),
-            Milestone::Acquired { lock } => self.note(core, time, Action::Acquired(lock)),
-            Milestone::Releasing { lock } => self.note(core, time, Action::Releasing(lock)),
+            Milestone::Acquired { lock, caller } => {
+                self.note_for(caller, core, time, Action::Acquired(lock))
+            }
+            Milestone::Releasing { lock, caller } => {
+                self.note_for(caller, core, time, Action::Releasing(lock))
+            }
         }
     }
 }

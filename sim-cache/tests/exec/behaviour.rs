@@ -73,6 +73,13 @@ fn instructions_take_their_latencies() {
 }
 
 #[test]
+fn a_prefetch_hides_a_transfer_until_it_has_long_been_idle() {
+    let times = printed(&[], &["prefetches"]);
+    let ns: Vec<u32> = times.split(' ').map(|ns| ns.parse().unwrap()).collect();
+    assert!(3 * ns[1] < ns[0] && 3 * ns[1] < ns[2], "{times}");
+}
+
+#[test]
 fn threads_share_too_few_cpus() {
     assert_eq!(
         ["1", "2", "9"].map(|cpus| printed(&["--cpus", cpus], &["busy"])),
@@ -82,7 +89,7 @@ fn threads_share_too_few_cpus() {
 
 #[test]
 fn other_crates_work_with_many_cpus_and_with_few() {
-    let programs = "crossbeam-channel crossbeam-queue rayon dashmap mpsc rwlock-and-barrier parking_lot usync qspinlock mcs asymmetric";
+    let programs = "crossbeam-channel crossbeam-queue rayon dashmap mpsc rwlock-and-barrier parking_lot usync qspinlock mcs combining asymmetric";
     for program in programs.split(' ') {
         for cpus in ["2", "8"] {
             assert_eq!(

@@ -30,6 +30,11 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("mcs", || {
         add_up(mcs::Mutex::new(0), |sum, n| add(&mut sum.lock(), n))
     }),
+    ("combining", || {
+        add_up(combining::Mutex::new(0), |sum, n| {
+            sum.with(|sum| add(sum, n))
+        })
+    }),
     ("asymmetric", || {
         add_up(asymmetric::Mutex::new(0), |sum, n| add(&mut sum.lock(), n))
     }),

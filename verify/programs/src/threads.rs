@@ -31,6 +31,8 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     }),
     ("watchman", watchman),
     ("laps", laps),
+    #[cfg(target_arch = "x86_64")]
+    ("prefetches", prefetches),
     ("nothing", || ()),
 ];
 
@@ -173,4 +175,40 @@ fn laps() {
     FLAGS[1].store(true, Relaxed);
     spinner.join().unwrap();
     println!("{}", counter.join().unwrap());
+}
+
+/// The time to read lines that another thread has written: as they are, after a prefetch, and after
+/// the same instruction has been used on many lines that no one else held.
+#[cfg(target_arch = "x86_64")]
+fn prefetches() {
+    use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+
+    #[derive(Default)]
+    #[repr(align(128))]
+    struct Line(AtomicBool);
+
+    #[inline(never)]
+    fn prefetch(line: &Line) {
+        // SAFETY: every x86-64 processor has the instruction.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(black_box(line)).cast()) };
+    }
+
+    let read = |prefetches: bool| {
+        let lines: [Line; 32] = Default::default();
+        sum_over(1, |_| {
+            (lines.iter().inspect(|line| line.0.store(true, Relaxed))).count() as u64
+        });
+        time(|| {
+            lines.iter().filter(|_| prefetches).for_each(prefetch);
+            assert!(lines.iter().all(|line| line.0.load(Relaxed)));
+        })
+    };
+    let (plain, prefetched): (Duration, Duration) = (read(false), read(true));
+    (0..5000).for_each(|_| prefetch(&Line::default()));
+    println!(
+        "{}",
+        [plain, prefetched, read(true)]
+            .map(|it| it.as_nanos().to_string())
+            .join(" ")
+    );
 }

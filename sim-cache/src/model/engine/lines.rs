@@ -154,12 +154,11 @@ impl Engine<'_> {
         usable
     }
 
-    /// Whether a cache other than the current core's holds the line at `address`.
-    pub(super) fn is_held_elsewhere(&self, address: usize) -> bool {
+    /// Whether the line at `address` is in some cache, and not in the current core's.
+    pub(super) fn is_only_elsewhere(&self, address: usize) -> bool {
         let line: Option<&usize> = self.line_numbers.get(&(address >> self.prices.line_bits));
-        line.is_some_and(|&line| {
-            (self.caches.holders(line as u64).iter()).any(|&cache| cache != self.cpu())
-        })
+        let holders: &[usize] = line.map_or(&[], |&line| self.caches.holders(line as u64));
+        !holders.is_empty() && !holders.contains(&self.cpu())
     }
 
     /// Asks for the line ahead of its use, unless `core` has it or has asked.

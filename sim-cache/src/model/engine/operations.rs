@@ -398,19 +398,16 @@ pub(crate) fn update(address: usize, origin: Origin) {
     store_with((address, 1), origin, &|| None);
 }
 
-/// Asks for a line that another core holds, and never waits for it. Returns whether there was one.
-pub(crate) fn prefetch(
-    operation: Operation,
-    address: usize,
-    origin: impl FnOnce() -> Origin,
-) -> bool {
-    if !with(|engine| engine.is_held_elsewhere(address)) {
+/// Asks to read a line that only other cores hold, and never waits for it. Returns whether there was
+/// one. That is judged before the core's turn, since most prefetches need none.
+pub(crate) fn prefetch(address: usize, origin: impl FnOnce() -> Origin) -> bool {
+    if !with(|engine| engine.is_only_elsewhere(address)) {
         return false;
     }
     let origin: Origin = origin();
     take_turn();
     with(|engine| {
-        let access: Access = engine.access(operation, address, origin);
+        let access: Access = engine.access(Operation::Load, address, origin);
         engine.prefetch(engine.current, access);
     });
     true

@@ -76,6 +76,9 @@ impl Engine<'_> {
     pub(crate) fn approach_section(&mut self, words: &[Word]) {
         if self.machine.parameters.interconnect.speculative_reads {
             let predictor: &mut Predictor = &mut self.cores[self.current].predictor;
+            // Its last section may have been run by a combiner, and so never entered.
+            predictor.learn(false);
+            predictor.section.clear();
             predictor.section.extend(words.iter().take(REACH));
             predictor.misses = 0;
         }

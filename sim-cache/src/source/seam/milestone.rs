@@ -22,11 +22,14 @@ pub(crate) enum Milestone {
         region: Region,
     },
     Requesting,
+    /// The section of thread `caller` begins. A combining lock may run it on another.
     Acquired {
         lock: usize,
+        caller: usize,
     },
     Releasing {
         lock: usize,
+        caller: usize,
     },
     /// Warm-up is over (`true`), or the last counted acquisition is made (`false`).
     Counting(bool),

@@ -11,7 +11,7 @@ use raw_lock::{Event, Globals, Hardware, Local, Pace, Pairing, Platform, Rmw, Wo
 
 use super::memory::Memory;
 use super::milestone::{Listener, Milestone};
-use crate::model::engine::observer::{Observer, Operation, Origin};
+use crate::model::engine::observer::{Observer, Origin};
 use crate::model::engine::operations::{self, with};
 use crate::model::engine::{Engine, Failure, NANOSECOND, time_of};
 use crate::model::machine::Machine;
@@ -168,7 +168,7 @@ unsafe impl Platform for Simulated {
     #[track_caller]
     fn will_read(address: usize) {
         let origin: Origin = caller();
-        operations::prefetch(Operation::Load, address, || origin);
+        operations::prefetch(address, || origin);
     }
 
     fn light_fence() {}

@@ -16,7 +16,6 @@ use rustc_hash::FxHashMap;
 
 use super::state::with_core;
 use super::{context, system};
-use crate::model::engine::observer::Operation;
 use crate::model::engine::operations;
 use crate::source::program::code::Image;
 use crate::source::program::shim::SPARE_BYTES;
@@ -26,7 +25,7 @@ const JUMP: u8 = 0xe9;
 const JUMP_BYTES: usize = 5;
 /// The simulated time-stamp counter's rate.
 const TICKS_PER_NS: u128 = 3;
-/// A trap takes microseconds. So a prefetch that finds no other core's line this often in a row is
+/// A trap takes microseconds. So a prefetch that brings no line from another core this often in a row is
 /// put back, and a program that prefetches its own data is not slowed.
 const MOST_IDLE_PREFETCHES: u32 = 4096;
 
@@ -48,21 +47,19 @@ fn memory_operand(instruction: &Instruction) -> Option<u32> {
     (0..instruction.op_count()).find(|&operand| instruction.op_kind(operand) == OpKind::Memory)
 }
 
-/// The access that a prefetch prepares for.
-fn prefetched_for(instruction: &Instruction) -> Option<Operation> {
-    use Mnemonic::{Prefetchnta, Prefetcht0, Prefetcht1, Prefetcht2, Prefetchw};
-    match instruction.mnemonic() {
-        Prefetcht0 | Prefetcht1 | Prefetcht2 | Prefetchnta => Some(Operation::Load),
-        Prefetchw => Some(Operation::Store),
-        _ => None,
-    }
+fn prefetches_to_read(instruction: &Instruction) -> bool {
+    use Mnemonic::{Prefetchnta, Prefetcht0, Prefetcht1, Prefetcht2};
+    matches!(
+        instruction.mnemonic(),
+        Prefetcht0 | Prefetcht1 | Prefetcht2 | Prefetchnta
+    )
 }
 
 fn needs_trap(instruction: &Instruction) -> bool {
     match instruction.mnemonic() {
         Mnemonic::Syscall | Mnemonic::Rdtsc | Mnemonic::Rdtscp => true,
         Mnemonic::Xchg => memory_operand(instruction).is_some(),
-        _ => instruction.has_lock_prefix() || prefetched_for(instruction).is_some(),
+        _ => instruction.has_lock_prefix() || prefetches_to_read(instruction),
     }
 }
 
@@ -193,10 +190,10 @@ unsafe extern "C" fn on_trap(_: c_int, _: *mut libc::siginfo_t, context: *mut c_
                 registers[REG_RCX as usize] = 0;
             }
         }),
-        _ if let Some(operation) = prefetched_for(instruction) => {
+        _ if prefetches_to_read(instruction) => {
             let target: usize = target_of(instruction, *base, registers);
             let is_useful: Option<bool> = with_core(|core| {
-                core.simulate(|here| operations::prefetch(operation, target, || here.origin()))
+                core.simulate(|here| operations::prefetch(target, || here.origin()))
             });
             trap.count_prefetch(address, is_useful == Some(true));
             Some(())

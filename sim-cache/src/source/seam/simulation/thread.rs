@@ -69,7 +69,13 @@ impl Executor for Thread<'_> {
         with(|engine| {
             engine.progress();
             engine.enter_section();
-            announce(engine, Milestone::Acquired { lock });
+            announce(
+                engine,
+                Milestone::Acquired {
+                    lock,
+                    caller: self.number,
+                },
+            );
             let tally: &mut Tally = &mut self.tally.borrow_mut();
             tally.count(self.number, self.requested_at, engine.completion_time());
             if engine.counting != tally.is_counting() {
@@ -105,7 +111,15 @@ impl Executor for Thread<'_> {
         tally.holders[lock].retain(|&(thread, _)| thread != self.number);
         std::mem::swap(&mut tally.sections[lock], &mut self.updated);
         self.updated.clear();
-        with(|engine| announce(engine, Milestone::Releasing { lock }));
+        with(|engine| {
+            announce(
+                engine,
+                Milestone::Releasing {
+                    lock,
+                    caller: self.number,
+                },
+            )
+        });
     }
 
     fn released(&mut self, _: usize) {
