@@ -39,8 +39,8 @@ impl Predictor {
     fn expects_entry(&mut self, location: &'static Location<'static>) -> bool {
         let history: u8 = self.misses;
         self.misses = LONGEST_HISTORY.min(history + 1);
-        let is_same =
-            |guess: &Guess| std::ptr::eq(guess.location, location) && guess.history == history;
+        // By value, since a build may hold any number of copies of one location.
+        let is_same = |guess: &Guess| guess.history == history && guess.location == location;
         let index: usize = self.guesses.iter().position(is_same).unwrap_or_else(|| {
             self.guesses.push(Guess {
                 location,
