@@ -25,8 +25,5 @@ jobs:
           # Cargo cannot depend on a shallow repository, which .ci/ship needs.
           fetch-depth: 0
       - name: Install Rust
-        run: >
-          rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
-          --component clippy,rustfmt,rust-src
-          --target aarch64-unknown-linux-gnu,aarch64-apple-darwin,x86_64-pc-windows-msvc,thumbv7em-none-eabi
+        run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --component clippy,rustfmt
       - run: bash .ci/run

@@ -7,7 +7,7 @@ use raw_lock::lock_api::{RawMutex, RawMutexFair, RawMutexTimed};
 use raw_lock::waiting::Patience;
 use raw_lock::{Fairness, Moment, Platform, RawLock};
 
-use crate::lock::HELD;
+use crate::policy::HELD;
 use crate::seat::Seat;
 use crate::token::Hold;
 use crate::word::{State, wants};

@@ -74,5 +74,3 @@ pub type FixedCondvar = lock_api::Condvar<raw_lock::RawCondvar<RawFixedMutex, ra
 /// An asymmetric mutex on the general lock `G`, with policy `M`, on platform `P`.
 pub type MutexWith<T, G, M = Adaptive, P = raw_lock::Native> =
     lock_api::Mutex<AsymmetricLock<G, P, M>, T>;
-
-raw_lock::stay_loaded!();

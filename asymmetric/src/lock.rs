@@ -17,6 +17,7 @@
 //! wrong: the preferred thread's write can leave its store buffer after it has entered, and tell
 //! the other side to enter too. Here it yields only to a round that it has seen.
 
+use crate::policy::HELD;
 use core::marker::PhantomData;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -26,9 +27,6 @@ use raw_lock::{Atomic, Park, Platform, RawLock};
 use crate::seat::{EMPTY, Seat, announce};
 use crate::word::{NO_ROUND, State, lets_in, round_after};
 use crate::{Adaptive, Policy, Token, tenancy};
-
-/// The raised flag: the preferred thread is inside, and has taken its credit along.
-pub(crate) const HELD: u32 = 1 << 31;
 
 /// The raw asymmetric lock, with general lock `G` and policy `M`, on platform `P`.
 #[repr(C)]

@@ -2,7 +2,8 @@
 
 use raw_lock::waiting::policy;
 
-use crate::lock::HELD;
+/// The raised flag: the preferred thread is inside, and has taken its credit along.
+pub(crate) const HELD: u32 = 1 << 31;
 
 /// How an [`AsymmetricLock`](crate::AsymmetricLock) picks its thread: [`Adaptive`] or [`Fixed`].
 pub trait Policy: sealed::Rules + 'static {}

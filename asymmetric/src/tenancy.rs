@@ -88,7 +88,7 @@ fn take_requested_seat<P: Platform>() {
 #[cold]
 #[inline(never)]
 pub(crate) fn begin<P: Platform>() -> Option<&'static Seat<P>> {
-    crate::name_constructor();
+    name_constructor();
     if let Some(own) = seat() {
         return Some(own);
     }
@@ -111,3 +111,5 @@ pub(crate) fn begin<P: Platform>() -> Option<&'static Seat<P>> {
 fn end<P: Platform>() {
     seat::<P>().inspect(|own| own.move_out());
 }
+
+raw_lock::stay_loaded!();

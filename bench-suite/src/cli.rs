@@ -1,6 +1,5 @@
 //! The command line.
 
-use std::fmt;
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -8,7 +7,7 @@ use clap::{Parser, Subcommand};
 use sim_cache::InvalidWorkload;
 
 use crate::host::Neighbours;
-use crate::output::Output;
+use crate::output::{Output, Printing, Usage};
 use crate::{correlate, everyday, programs, run, share, targets};
 
 /// Measures the queue locks on real threads, interleaved with their peers.
@@ -37,7 +36,7 @@ enum Command {
     /// Measure ordinary programs on each lock beside std's, each in a fresh process
     Everyday(everyday::Args),
     /// Sweep the share of acquisitions that are not the preferred thread's, measured and simulated
-    Share(share::Args),
+    Share(Output),
     /// Calibrate, measure and simulate the same workloads, and compare them
     Correlate(correlate::Args),
     /// Predict the published Graviton2 timings of the ticket and TTAS locks
@@ -51,24 +50,12 @@ enum Command {
     /// Simulate our locks beside std, parking_lot and usync on the presets, at 1 to 64 threads
     ManyCores(Output),
     /// Simulate the sleeping mutexes' many-core targets on every preset
-    Crowds(programs::crowds::Args),
+    Crowds(Printing),
     /// Simulate what the combining mutex gains on many cores, and check that against measurements
     Combining(programs::combining::Args),
     #[command(hide = true)]
     Neighbour { cpu: usize },
 }
-
-/// A request that makes no sense, which ends the process with code 2.
-#[derive(Debug)]
-pub(crate) struct Usage(pub(crate) String);
-
-impl fmt::Display for Usage {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for Usage {}
 
 /// Runs the `bench-suite` command.
 pub fn main() -> ExitCode {

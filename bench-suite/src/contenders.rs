@@ -2,18 +2,18 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
+use bench_programs::peers::{
+    ClhlockAllocating, ClhlockReusing, Combining, Lamlock, McsClosure, Mcslock, Sharded, Spin, Std,
+    StdRw, Usync,
+};
 use lock_harness::baselines::{TasLock, TicketLock, TtasLock};
 use lock_harness::workload::Subject;
 use raw_lock::lock_api::Mutex;
 use sim_cache::Workload;
 
 use crate::cases::queue::{self, Monitor, StdMonitor, WithCondvar};
-use crate::cases::{self, Case, Sample, Setting};
-use bench_programs::peers::{
-    ClhlockAllocating, ClhlockReusing, Combining, Lamlock, McsClosure, Mcslock, Sharded, Spin, Std,
-    StdRw, Usync,
-};
+use crate::cases::{Case, Sample, Setting, looping, nested, waiting};
 
 /// A lock that can be measured.
 pub struct Contender {
@@ -67,8 +67,18 @@ const fn lock<S: Subject + Sync>(name: &'static str) -> Contender {
     Contender {
         name,
         by_default: true,
-        measure: cases::measure::<S>,
+        measure: measure::<S>,
         measure_queue: None,
+    }
+}
+
+fn measure<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
+    match setting.case {
+        Case::Loop | Case::LoopWithWaits => looping::measure::<S>(setting),
+        Case::Nested => nested::measure::<S>(setting),
+        Case::BesideHog => waiting::beside_hog::<S>(setting),
+        Case::Blocked => waiting::blocked::<S>(setting),
+        Case::Queue => bail!("it has no condition variable"),
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
 
 use anyhow::{Context, Result, ensure};
-use serde_json::Value;
+use cargo_metadata::Message;
 
 pub(crate) const MANIFEST: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../Cargo.toml");
 
@@ -24,20 +24,19 @@ pub(crate) fn output_of(command: &mut Command) -> Result<String> {
     Ok(String::from_utf8(stdout)?)
 }
 
-/// The executable of `package`, optimised and up to date.
+/// The executable of `package`, up to date, and optimised if this one is.
 pub(crate) fn build(package: &str) -> Result<PathBuf> {
     let mut cargo: Command =
         Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
-    cargo.args([
-        "build",
-        "--release",
-        "--message-format=json-render-diagnostics",
-    ]);
-    cargo
-        .args(["--manifest-path", MANIFEST, "--package", package])
-        .stderr(Stdio::inherit());
-    (output_of(&mut cargo)?.lines().rev())
-        .filter_map(|line| serde_json::from_str::<Value>(line).ok())
-        .find_map(|message| message["executable"].as_str().map(PathBuf::from))
+    cargo.args(["build", "--message-format=json-render-diagnostics"]);
+    cargo.args(["--manifest-path", MANIFEST, "--package", package]);
+    cargo.args((!cfg!(debug_assertions)).then_some("--release"));
+    cargo.stderr(Stdio::inherit());
+    Message::parse_stream(output_of(&mut cargo)?.as_bytes())
+        .filter_map(|message| match message {
+            Ok(Message::CompilerArtifact(artifact)) => artifact.executable.map(PathBuf::from),
+            _ => None,
+        })
+        .last()
         .with_context(|| format!("cargo built no {package}"))
 }

@@ -165,7 +165,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     lock_harness::output::print(&text)?;
     // After the results, so that a bad path does not lose them.
     if let Some(path) = &args.plot {
-        replace(path, |file| file.write_all(plot(&locks, &rows).as_bytes()))?;
+        replace(path, |file| file.write_all(plot(&rows).as_bytes()))?;
     }
     Ok(())
 }
@@ -231,50 +231,34 @@ fn family(lock: &'static str) -> &'static str {
         .unwrap_or(lock)
 }
 
-fn plot(locks: &[&Contender], rows: &[Row]) -> String {
+fn plot(rows: &[Row]) -> String {
     let Workload {
         inside_ns,
         outside_ns,
         ..
     } = rows[0].workload;
-    let mut families: Vec<&str> = Vec::new();
-    for family in locks.iter().map(|lock| family(lock.name)) {
-        if !families.contains(&family) {
-            families.push(family);
-        }
-    }
-    let series = families.into_iter().enumerate().map(|(colour, name)| {
-        let own: Vec<&Row> = rows
-            .iter()
-            .filter(|row| family(row.lock) == name && has_same_work(row, &rows[0]))
-            .collect();
-        let best = |forms: &[&Row]| {
-            let rates = forms.iter().map(|row| row.million_per_second);
-            (forms[0].workload.threads as f64, rates.fold(0.0, f64::max))
+    let title: String = format!(
+        "Measured on {} CPUs: {inside_ns} ns inside, {outside_ns} ns outside",
+        CPUS.len()
+    );
+    let mut plot: Plot<'_> = Plot::new(
+        &title,
+        Axis::Log2("threads"),
+        Axis::Log("million acquisitions a second"),
+    );
+    for row in rows.iter().filter(|row| has_same_work(row, &rows[0])) {
+        let forms = || {
+            rows.iter()
+                .filter(|it| family(it.lock) == family(row.lock) && it.workload == row.workload)
         };
-        lock_harness::plot::Series {
-            name: match own.iter().all(|row| row.lock == own[0].lock) {
-                true => own[0].lock.to_owned(),
-                false => format!("{name}, best form"),
-            },
-            colour,
-            stroke: Stroke::Solid,
-            points: own
-                .chunk_by(|a, b| a.workload.threads == b.workload.threads)
-                .map(best)
-                .collect(),
+        let point: (f64, f64) = (row.workload.threads as f64, row.million_per_second);
+        if forms().count() == 1 {
+            plot.add(row.lock, "", Stroke::Solid, point);
+        } else if forms().all(|it| it.million_per_second <= point.1) {
+            plot.add(family(row.lock), ", best form", Stroke::Solid, point);
         }
-    });
-    Plot {
-        title: &format!(
-            "Measured on {} CPUs: {inside_ns} ns inside, {outside_ns} ns outside",
-            CPUS.len()
-        ),
-        x: Axis::Log2("threads"),
-        y: Axis::Log("million acquisitions a second"),
-        series: series.collect(),
     }
-    .svg()
+    plot.svg()
 }
 
 /// With no workload flag at all, both empty sections and some work.

@@ -1,6 +1,5 @@
 //! `bench-suite share`: how many acquisitions other threads may make before a preference stops paying.
 
-use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -11,28 +10,13 @@ use lock_harness::progress::Progress;
 use lock_harness::sweep::sweep;
 use lock_harness::table::{Column, Table};
 use serde::Serialize;
-use sim_cache::Calibration;
-use sim_cache::{Machine, Simulation, Workload};
+use sim_cache::{Calibration, Machine, Simulation, Workload};
 
 use crate::Contender;
 use crate::cases::{Case, Sample, Setting};
 use crate::claims::MAINSTREAM;
+use crate::output::Output;
 use crate::rounds::{Series, fastest, interleave};
-
-#[derive(clap::Args)]
-pub(crate) struct Args {
-    /// Write a plot of the sweep
-    #[arg(long, value_name = "FILE.svg")]
-    plot: Option<PathBuf>,
-
-    /// How to print the results
-    #[arg(long, value_enum, default_value_t)]
-    format: Format,
-
-    /// Print only the break-even points, as Markdown
-    #[arg(long, conflicts_with = "format")]
-    markdown: bool,
-}
 
 const SHARES: [f64; 12] = [
     0.0, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.25, 0.5,
@@ -74,7 +58,7 @@ const COLUMNS: &[Column] = &[
     Column("simulated_ns", "simulated ns", 2),
 ];
 
-pub(crate) fn run(args: &Args) -> Result<()> {
+pub(crate) fn run(output: &Output) -> Result<()> {
     let mut calibration: Calibration = Calibration::start()?;
     let mut rows: Vec<Row> = Vec::new();
     for &share in Progress::over(&SHARES, "measuring") {
@@ -97,13 +81,13 @@ pub(crate) fn run(args: &Args) -> Result<()> {
             simulated: break_even(&rows, against, |row| row.simulated_ns),
         })),
     };
-    let results: String = render(args.format, &configuration, COLUMNS, &rows);
-    lock_harness::output::print(&match args.format {
-        Format::Table if args.markdown => summary(&configuration).markdown(),
+    let results: String = render(output.printing.format, &configuration, COLUMNS, &rows);
+    lock_harness::output::print(&match output.printing.format {
+        Format::Table if output.printing.markdown => summary(&configuration).markdown(),
         Format::Table => results + "\n" + &summary(&configuration).text(),
         _ => results,
     })?;
-    if let Some(path) = &args.plot {
+    if let Some(path) = &output.plot {
         replace(path, |file| file.write_all(plot(&rows).as_bytes()))?;
     }
     Ok(())
@@ -193,34 +177,19 @@ fn summary(configuration: &Configuration) -> Table {
 }
 
 fn plot(rows: &[Row]) -> String {
-    let mut series: Vec<lock_harness::plot::Series> = Vec::new();
-    for (colour, lock) in OURS.into_iter().chain([BEST_PEER]).enumerate() {
-        let mut add = |name: String, stroke: Stroke, ns: fn(&Row) -> Option<f64>| {
-            let points: Vec<(f64, f64)> = curve(rows, lock, ns)
-                .iter()
-                .map(|&(share, ns)| (100.0 * share, 1e3 / ns))
-                .collect();
-            if !points.is_empty() {
-                series.push(lock_harness::plot::Series {
-                    name,
-                    colour,
-                    stroke,
-                    points,
-                });
-            }
-        };
-        add(lock.to_owned(), Stroke::Solid, |row| Some(row.measured_ns));
-        add(format!("{lock}, simulated"), Stroke::Dashed, |row| {
-            row.simulated_ns
-        });
+    let mut plot: Plot<'_> = Plot::new(
+        "One thread locks often, another now and then",
+        Axis::Log("the other thread's share of acquisitions, %"),
+        Axis::Log("million acquisitions a second"),
+    );
+    for row in rows {
+        let at = |ns: f64| (100.0 * row.others_share, 1e3 / ns);
+        plot.add(row.lock, "", Stroke::Solid, at(row.measured_ns));
+        if let Some(ns) = row.simulated_ns {
+            plot.add(row.lock, ", simulated", Stroke::Dashed, at(ns));
+        }
     }
-    Plot {
-        title: "One thread locks often, another now and then",
-        x: Axis::Log("the other thread's share of acquisitions, %"),
-        y: Axis::Log("million acquisitions a second"),
-        series,
-    }
-    .svg()
+    plot.svg()
 }
 
 #[cfg(test)]

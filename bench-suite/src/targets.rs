@@ -12,6 +12,7 @@ use crate::Contender;
 use crate::cases::{Case, Sample};
 use crate::claims::{self, Claim, Group, Trial};
 use crate::host::{CPUS, Neighbours, watched};
+use crate::output::Printing;
 use crate::rounds::{Series, Spread, fastest, interleave};
 
 #[derive(clap::Args)]
@@ -29,13 +30,8 @@ pub(crate) struct Args {
     )]
     case: String,
 
-    /// How to print the results
-    #[arg(long, value_enum, default_value_t)]
-    format: Format,
-
-    /// Print the table as Markdown
-    #[arg(long, conflicts_with = "format")]
-    markdown: bool,
+    #[command(flatten)]
+    printing: Printing,
 }
 
 #[derive(Serialize)]
@@ -81,7 +77,7 @@ pub(crate) fn run(args: &Args) -> Result<String> {
             args.case,
             cases.join(", ")
         );
-        return Err(crate::cli::Usage(message).into());
+        return Err(crate::output::Usage(message).into());
     }
     let mut rows: Vec<Row> = Vec::new();
     for trial in Progress::over(&trials, "measuring") {
@@ -91,8 +87,8 @@ pub(crate) fn run(args: &Args) -> Result<String> {
         kind: "measured",
         cpus: CPUS.len(),
     };
-    Ok(match args.format {
-        Format::Table if args.markdown => table(&rows).markdown(),
+    Ok(match args.printing.format {
+        Format::Table if args.printing.markdown => table(&rows).markdown(),
         Format::Table => table(&rows).text() + &verdict(&rows),
         format => render(format, &configuration, &[] as &[Column], &rows),
     })

@@ -2,6 +2,7 @@
 #![no_std]
 
 mod guard;
+mod idle;
 mod lock;
 mod patience;
 mod sentinel;

@@ -2,10 +2,12 @@
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use core_affinity::CoreId;
 use crossbeam_utils::{Backoff, CachePadded};
+
+use crate::timing::{PROBED_LINES, latency_ns, median};
 
 /// Probes that differ by more than this ratio show that the host moved a CPU.
 const TOLERANCE: f64 = 1.15;
@@ -49,12 +51,14 @@ impl Sample {
 
 impl Level {
     /// Whether `sample` was taken at this level.
+    #[doc(hidden)]
     pub fn has(&self, sample: &Sample) -> bool {
         let ratio: f64 = sample.latency_ns / self.latency_ns;
         sample.steady && ratio.max(ratio.recip()) <= TOLERANCE
     }
 
     /// The levels of `samples`, the commonest first. No sample is at two of them.
+    #[doc(hidden)]
     pub fn find<'a>(samples: impl Iterator<Item = &'a Sample> + Clone) -> Vec<Self> {
         const WIDTH: f64 = TOLERANCE * TOLERANCE;
         let all: f64 = samples.clone().count() as f64;
@@ -145,40 +149,22 @@ impl Member<'_> {
         }
     }
 
-    /// The one-way time of a compare-and-swap bounced between members 0 and 1, as the
-    /// core-to-core-latency tool measures it: here the median over several lines.
+    /// The latency between members 0 and 1.
     fn probe(&self) -> f64 {
-        const BOUNCES: u64 = 100;
-        const FLAGS: usize = 9;
-        let flags = || (Lines::COUNT - FLAGS..Lines::COUNT).map(|line| self.lines.get(line));
+        let flags: [&AtomicU64; _] =
+            std::array::from_fn(|line| self.lines.get(Lines::COUNT - PROBED_LINES + line));
         self.sync();
         if self.index == 0 {
-            flags().for_each(|flag| flag.store(0, Relaxed));
+            flags.iter().for_each(|flag| flag.store(0, Relaxed));
         }
         self.sync();
-        let bounce = |flag: &AtomicU64| {
-            let start: Instant = Instant::now();
-            for turn in (self.index as u64..2 * BOUNCES).step_by(2) {
-                wait_for(|| {
-                    flag.compare_exchange(turn, turn + 1, Relaxed, Relaxed)
-                        .is_ok()
-                });
-            }
-            ns_since(start) / (2 * BOUNCES - 2) as f64
+        let latency: f64 = if self.index < 2 {
+            latency_ns(flags, self.index)
+        } else {
+            0.0
         };
-        let latency: Option<f64> = (self.index < 2)
-            .then(|| median(flags().map(bounce)))
-            .flatten();
         self.sync();
-        latency.unwrap_or(0.0)
-    }
-}
-
-/// Spins without pausing, but lets a partner run that turns out to share the CPU.
-#[inline(always)]
-pub fn wait_for(mut done: impl FnMut() -> bool) {
-    while !(0..20_000).any(|_| done()) {
-        std::thread::yield_now();
+        latency
     }
 }
 
@@ -209,19 +195,6 @@ pub fn sample(cpus: &[usize], seed: u64, body: &(dyn Fn(&Member<'_>) -> f64 + Sy
         let first: std::thread::Result<Sample> = scope.spawn(move || member(0)).join();
         first.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })
-}
-
-/// The nanoseconds since `start`.
-pub fn ns_since(start: Instant) -> f64 {
-    start.elapsed().as_nanos() as f64
-}
-
-/// `None` if there are no values.
-pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<f64> = values.into_iter().collect();
-    values.sort_by(f64::total_cmp);
-    let last: usize = values.len().checked_sub(1)?;
-    Some(f64::midpoint(values[last / 2], values[last.div_ceil(2)]))
 }
 
 #[cfg(test)]

@@ -5,6 +5,7 @@ pub mod catalogue;
 pub mod progress;
 pub mod sweep;
 pub mod table;
+pub mod timing;
 pub mod verdict;
 pub mod workload;
 pub mod writers;

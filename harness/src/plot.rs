@@ -18,7 +18,7 @@ const COLOURS: [u32; 12] = [
 ];
 
 /// The palette's colour for lines of reference.
-pub const GREY: usize = COLOURS.len() - 1;
+const GREY: usize = COLOURS.len() - 1;
 
 /// How a series is drawn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,21 +29,19 @@ pub enum Stroke {
     Dashed,
     /// Dots alone.
     Dots,
-    /// A bar between each pair of points.
+    /// A bar between each pair of points, with no entry in the legend.
     Ranges,
 }
 
 /// Points that belong together. Those that an axis cannot show are left out.
-#[derive(Clone, Debug)]
-pub struct Series {
-    /// Its entry in the legend. An empty name has none.
-    pub name: String,
+struct Series {
+    /// Its entry in the legend.
+    name: String,
     /// An index into the palette.
-    pub colour: usize,
-    /// How it is drawn.
-    pub stroke: Stroke,
-    /// `(x, y)`, in the order in which a line joins them.
-    pub points: Vec<(f64, f64)>,
+    colour: usize,
+    stroke: Stroke,
+    /// In the order in which a line joins them.
+    points: Vec<(f64, f64)>,
 }
 
 /// An axis, with its label.
@@ -58,16 +56,61 @@ pub enum Axis<'a> {
 }
 
 /// A plot with its legend on the right.
-#[derive(Clone, Debug)]
-#[allow(missing_docs)]
 pub struct Plot<'a> {
-    pub title: &'a str,
-    pub x: Axis<'a>,
-    pub y: Axis<'a>,
-    pub series: Vec<Series>,
+    title: &'a str,
+    x: Axis<'a>,
+    y: Axis<'a>,
+    subjects: Vec<String>,
+    series: Vec<Series>,
 }
 
-impl Plot<'_> {
+impl<'a> Plot<'a> {
+    /// One with no points.
+    pub fn new(title: &'a str, x: Axis<'a>, y: Axis<'a>) -> Self {
+        Self {
+            title,
+            x,
+            y,
+            subjects: Vec::new(),
+            series: Vec::new(),
+        }
+    }
+
+    /// Adds a point to the series of a `subject` and `stroke`. Each subject has a colour, and the
+    /// legend puts `note` after it.
+    pub fn add(&mut self, subject: &str, note: &str, stroke: Stroke, point: (f64, f64)) {
+        let known: Option<usize> = self.subjects.iter().position(|it| it == subject);
+        let colour: usize = known.unwrap_or(self.subjects.len());
+        self.subjects
+            .extend(known.is_none().then(|| subject.to_owned()));
+        let is_its = |it: &&mut Series| (it.colour, it.stroke) == (colour, stroke);
+        match self.series.iter_mut().find(is_its) {
+            Some(series) => series.points.push(point),
+            None => self.series.push(Series {
+                name: format!("{subject}{note}"),
+                colour,
+                stroke,
+                points: vec![point],
+            }),
+        }
+    }
+
+    /// Cells as dots around the line on which both their figures are equal, with a colour for each name.
+    pub fn scatter<'n>(mut self, cells: impl Iterator<Item = (&'n str, (f64, f64))>) -> String {
+        let mut ends: [f64; 2] = [f64::MAX, 0.0];
+        for (name, (x, y)) in cells {
+            ends = [ends[0].min(x), ends[1].max(x)];
+            self.add(name, "", Stroke::Dots, (x, y));
+        }
+        self.series.push(Series {
+            name: "equal".to_owned(),
+            colour: GREY,
+            stroke: Stroke::Dashed,
+            points: ends.map(|end| (end, end)).into(),
+        });
+        self.svg()
+    }
+
     /// A self-contained `<svg>` element. Names and labels are escaped.
     pub fn svg(&self) -> String {
         let mut svg: String = String::new();
@@ -124,7 +167,7 @@ impl Plot<'_> {
                 pixels.map(|(x, y)| (x - left, y - top)).collect(),
                 0..usize::MAX,
             )?;
-            if !series.name.is_empty() {
+            if series.stroke != Stroke::Ranges {
                 trace(&legend, series, vec![(2, row), (15, row), (28, row)], 1..2)?;
                 legend.draw_text(&series.name, &text, (35, row - 5))?;
                 row += 20;
@@ -248,18 +291,10 @@ mod tests {
 
     #[test]
     fn names_stay_text_and_points_that_no_axis_shows_are_left_out() {
-        let series = Series {
-            name: "<script>&".to_owned(),
-            colour: 0,
-            stroke: Stroke::Dots,
-            points: vec![(1.0, 0.0), (2.0, f64::NAN), (4.0, 3.0)],
-        };
-        let plot = Plot {
-            title: "<b>",
-            x: Axis::Log2("x"),
-            y: Axis::Log("y"),
-            series: vec![series],
-        };
+        let mut plot = Plot::new("<b>", Axis::Log2("x"), Axis::Log("y"));
+        for point in [(1.0, 0.0), (2.0, f64::NAN), (4.0, 3.0)] {
+            plot.add("<script>&", "", Stroke::Dots, point);
+        }
         let svg = plot.svg();
         assert!(svg.contains("&lt;script&gt;&amp;") && !svg.contains("<b>"));
         assert_eq!(

@@ -7,6 +7,9 @@ use serde_json::{Map, Value};
 #[derive(Clone, Copy, Debug)]
 pub struct Column(pub &'static str, pub &'static str, pub usize);
 
+/// See [`Table::by`].
+pub type Cells<'a, R> = (&'a str, fn(&R) -> String);
+
 /// Text in rows and columns. A column is set to the right if its cells start with digits.
 #[derive(Clone, Debug)]
 pub struct Table {
@@ -35,6 +38,15 @@ impl Table {
                     other => other.to_string(),
                 }
             }));
+        }
+        table
+    }
+
+    /// A row for each of `rows`. Each column has a title, and says what a row's cell is.
+    pub fn by<'a, R: 'a>(rows: impl IntoIterator<Item = &'a R>, columns: &[Cells<'_, R>]) -> Self {
+        let mut table: Self = Self::new(columns.iter().map(|column| column.0));
+        for row in rows {
+            table.push(columns.iter().map(|column| column.1(row)));
         }
         table
     }

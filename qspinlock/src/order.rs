@@ -3,7 +3,8 @@
 use raw_lock::Fairness;
 use raw_lock::waiting::policy;
 
-use crate::steal::CLAIMED_FOR_A_SPIN;
+/// The count shares a byte with the claims, which are this and the value above.
+pub(crate) const MOST_BATCHES: u8 = u8::MAX - 1;
 
 /// The order in which a [`QSpinLock`](crate::QSpinLock) serves: [`Fifo`] or [`Stealing`].
 pub trait Order: sealed::Rules + 'static {}
@@ -51,10 +52,10 @@ impl<const BATCHES: u8, const BATCH: u32> sealed::Rules for Stealing<BATCHES, BA
         );
         true
     };
-    const BATCHES: u8 = if BATCHES < CLAIMED_FOR_A_SPIN {
+    const BATCHES: u8 = if BATCHES < MOST_BATCHES {
         BATCHES
     } else {
-        CLAIMED_FOR_A_SPIN
+        MOST_BATCHES
     };
     const BATCH: u32 = BATCH;
     const FAIRNESS: Fairness = Fairness::Bounded {

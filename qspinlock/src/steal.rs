@@ -20,13 +20,14 @@ use raw_lock::waiting::policy::{BACKOFF, BRIEFLY, HEAD_BACKOFFS, OVERDUE, PATIEN
 use raw_lock::waiting::{Deadline, expired, sleepers, spin, within};
 use raw_lock::{Atomic, Platform, Wait};
 
+use crate::order::MOST_BATCHES;
 use crate::request::Request;
 use crate::word::CLEAR;
 use crate::{Order, QSpinLock, tail};
 
 /// In `pending`. The head drops only its own claim, and so never that of a fair unlock.
-pub(crate) const CLAIMED_FOR_A_SPIN: u8 = CLAIMED - 1;
-const CLAIMED: u8 = u8::MAX;
+const CLAIMED_FOR_A_SPIN: u8 = MOST_BATCHES;
+const CLAIMED: u8 = MOST_BATCHES + 1;
 
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     /// Tries for the lock without a place in the queue. Returns `false` if it is time to take one.

@@ -5,8 +5,7 @@ use std::sync::Barrier;
 use std::thread;
 use std::time::Duration;
 
-use crate::kit::Kit;
-use crate::readers::RwKit;
+use crate::kit::{Kit, RwKit};
 use crate::stage::{Figures, Stage};
 use crate::{system, turns};
 

@@ -5,8 +5,8 @@ use std::time::Duration;
 use crossbeam_utils::CachePadded;
 use lock_harness::workload::Spinner;
 
-use crate::kit::Kit;
-use crate::readers::{RwKit, RwScript};
+use crate::kit::{Kit, RwKit};
+use crate::readers::RwScript;
 use crate::stage::Company::{self, Busy, Idle, OneCpu, Quota};
 use crate::stage::{Actor, Figures, Stage};
 use crate::{bystanders, delays, lifetimes, meetings, polling, services, turns};

@@ -1,12 +1,12 @@
 //! One face for std's mutex and condition variable and for those of `lock_api`.
 
 use std::marker::PhantomData;
-use std::ops::DerefMut;
+use std::ops::{Deref, DerefMut};
 use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 
 use raw_lock::Native;
-use raw_lock::lock_api::{self, RawCondvarTimed, RawMutex, RawMutexTimed};
+use raw_lock::lock_api::{self, RawCondvarTimed, RawMutex, RawMutexTimed, RawRwLock};
 
 /// A make of mutex, with its condition variable.
 #[expect(missing_docs, reason = "each item is named as in std")]
@@ -207,5 +207,36 @@ where
 
     fn notify_all(condvar: &Self::Condvar) {
         condvar.notify_all();
+    }
+}
+
+/// A make of reader-writer lock, around a counter.
+#[expect(missing_docs, reason = "each item is named as in std")]
+pub trait RwKit: Default + Sync {
+    fn read(&self) -> impl Deref<Target = u64>;
+    fn write(&self) -> impl DerefMut<Target = u64>;
+}
+
+impl RwKit for std::sync::RwLock<u64> {
+    #[inline(always)]
+    fn read(&self) -> impl Deref<Target = u64> {
+        Self::read(self).unwrap_or_else(PoisonError::into_inner)
+    }
+
+    #[inline(always)]
+    fn write(&self) -> impl DerefMut<Target = u64> {
+        Self::write(self).unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl<R: RawRwLock + Sync> RwKit for lock_api::RwLock<R, u64> {
+    #[inline(always)]
+    fn read(&self) -> impl Deref<Target = u64> {
+        Self::read(self)
+    }
+
+    #[inline(always)]
+    fn write(&self) -> impl DerefMut<Target = u64> {
+        Self::write(self)
     }
 }

@@ -16,8 +16,6 @@ mod system;
 mod turns;
 
 pub use catalogue::{Program, Script, programs};
-pub use readers::{RwKit, RwScript};
+pub use readers::RwScript;
 pub use stage::{Company, Figures};
-
-/// The exit code of a program that the system does not allow to run.
-pub const NOT_PERMITTED: u8 = 3;
+pub use system::NOT_PERMITTED;

@@ -8,8 +8,7 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use libloading::Library;
 
-use crate::RwKit;
-use crate::kit::Kit;
+use crate::kit::{Kit, RwKit};
 
 /// `nsync_mu` or `nsync_cv`: a word and a pointer, which start as zero and may move while idle.
 #[derive(Default)]

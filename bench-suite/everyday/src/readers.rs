@@ -1,48 +1,15 @@
 //! Programs for reader-writer locks.
 
 use std::hint::black_box;
-use std::ops::{Deref, DerefMut};
-use std::sync::PoisonError;
 use std::thread::sleep;
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 use lock_harness::workload::Spinner;
-use raw_lock::lock_api::{self, RawRwLock};
 
+use crate::kit::RwKit;
 use crate::stage::{Actor, Figures, Stage};
 use crate::{bystanders, delays};
-
-/// A make of reader-writer lock, around a counter.
-#[expect(missing_docs, reason = "each item is named as in std")]
-pub trait RwKit: Default + Sync {
-    fn read(&self) -> impl Deref<Target = u64>;
-    fn write(&self) -> impl DerefMut<Target = u64>;
-}
-
-impl RwKit for std::sync::RwLock<u64> {
-    #[inline(always)]
-    fn read(&self) -> impl Deref<Target = u64> {
-        Self::read(self).unwrap_or_else(PoisonError::into_inner)
-    }
-
-    #[inline(always)]
-    fn write(&self) -> impl DerefMut<Target = u64> {
-        Self::write(self).unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-impl<R: RawRwLock + Sync> RwKit for lock_api::RwLock<R, u64> {
-    #[inline(always)]
-    fn read(&self) -> impl Deref<Target = u64> {
-        Self::read(self)
-    }
-
-    #[inline(always)]
-    fn write(&self) -> impl DerefMut<Target = u64> {
-        Self::write(self)
-    }
-}
 
 /// What the threads of such a program do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,10 +1,13 @@
 //! What some programs ask of the operating system. Where it refuses, the program is left out.
 
+/// The exit code of a program that the system does not allow to run.
+pub const NOT_PERMITTED: u8 = 3;
+
 pub(crate) use os::*;
 
 fn leave_out(cause: &str) -> ! {
     eprintln!("{cause}");
-    std::process::exit(crate::NOT_PERMITTED.into())
+    std::process::exit(NOT_PERMITTED.into())
 }
 
 #[cfg(target_os = "linux")]

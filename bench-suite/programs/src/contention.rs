@@ -9,26 +9,11 @@ use std::time::{Duration, Instant};
 
 use core_affinity::CoreId;
 use crossbeam_utils::CachePadded;
-use lock_harness::workload::{Executor, Shared, Spinner, Subject, Workload, opaque};
+use lock_harness::timing;
+use lock_harness::workload::{Real, Shared, Spinner, Subject, Workload, opaque};
 
-/// Says when to stop, with no thread of its own: whoever sees that the time is up tells the rest.
-pub(crate) struct Stopwatch<'a> {
-    is_over: &'a AtomicBool,
-    end: Instant,
-    calls: u32,
-}
-
-impl Stopwatch<'_> {
-    #[inline(always)]
-    pub(crate) fn is_running(&mut self) -> bool {
-        const BETWEEN_CLOCK_READS: u32 = 64;
-        self.calls = self.calls.wrapping_add(1);
-        if self.calls.is_multiple_of(BETWEEN_CLOCK_READS) && Instant::now() >= self.end {
-            self.is_over.store(true, Relaxed);
-        }
-        !self.is_over.load(Relaxed)
-    }
-}
+type Stopwatch<'a> = timing::Stopwatch<'a, 64>;
+type Flags = [CachePadded<AtomicU64>; timing::PROBED_LINES];
 
 /// Runs `body`, which counts its operations, on threads that are pinned if there is a CPU for each.
 pub(crate) fn race(
@@ -39,15 +24,14 @@ pub(crate) fn race(
     let cpus: Vec<CoreId> = core_affinity::get_core_ids().unwrap_or_default();
     let is_pinned: bool = threads <= cpus.len();
     let (is_over, arrived): (CachePadded<AtomicBool>, CachePadded<AtomicU64>) = Default::default();
-    let (flags, gate): ([CachePadded<AtomicU64>; 2], Barrier) =
-        (Default::default(), Barrier::new(threads));
+    let (flags, gate): ([Flags; 2], Barrier) = (Default::default(), Barrier::new(threads));
     let thread = |number: usize| {
         if is_pinned {
             core_affinity::set_for_current(cpus[number]);
         }
-        let probe = |flag: &AtomicU64| {
+        let probe = |flags: &Flags| {
             if is_pinned && threads == 2 {
-                latency(flag, number)
+                timing::latency_ns(flags.each_ref().map(|flag| &**flag), number)
             } else {
                 0.0
             }
@@ -60,14 +44,7 @@ pub(crate) fn race(
         }
         let (before, start): (f64, Instant) = (probe(&flags[0]), Instant::now());
         let end: Instant = start + Duration::from_micros(micros);
-        let count: u64 = body(
-            number,
-            Stopwatch {
-                is_over: &is_over,
-                end,
-                calls: 0,
-            },
-        );
+        let count: u64 = body(number, Stopwatch::new(&is_over, end));
         (count, start..Instant::now(), [before, probe(&flags[1])])
     };
     let results: Vec<_> = std::thread::scope(|scope| {
@@ -95,22 +72,6 @@ pub(crate) fn race(
         results[0].2[0],
         results[0].2[1],
     ]
-}
-
-/// The one-way time of a compare-and-swap bounced between threads 0 and 1.
-fn latency(flag: &AtomicU64, number: usize) -> f64 {
-    const BOUNCES: u64 = 200;
-    let bounce = |turn: u64| {
-        while flag
-            .compare_exchange(turn, turn + 1, Relaxed, Relaxed)
-            .is_err()
-        {}
-    };
-    let mut turns = (number as u64..).step_by(2);
-    turns.by_ref().take(2).for_each(bounce);
-    let start: Instant = Instant::now();
-    turns.take(BOUNCES as usize).for_each(bounce);
-    start.elapsed().as_nanos() as f64 / (2 * BOUNCES) as f64
 }
 
 #[inline(always)]
@@ -149,25 +110,13 @@ pub(crate) fn workload<S: Subject + Sync>(
     lines: usize,
     micros: u64,
 ) -> Vec<f64> {
-    struct Timed<'a>(Stopwatch<'a>, [Spinner; 2]);
-    impl Executor for Timed<'_> {
-        fn proceed(&mut self) -> bool {
-            self.0.is_running()
-        }
-
-        fn work_inside(&mut self) {
-            self.1[0].run();
-        }
-
-        fn work_outside(&mut self) {
-            self.1[1].run();
-        }
-    }
     let mut workload: Workload = Workload::new(threads).with_work(inside, outside);
     workload.shared_lines = lines;
     let shared: Shared<S> = Shared::new(&workload);
     let work: [Spinner; 2] = [inside, outside].map(Spinner::lasting);
-    race(threads, micros, &|number, stopwatch| {
-        shared.worker(number).run(&mut Timed(stopwatch, work))
+    race(threads, micros, &|number, mut stopwatch| {
+        shared
+            .worker(number)
+            .run(&mut Real(work, move || stopwatch.is_running()))
     })
 }

@@ -4,16 +4,16 @@ use std::time::Instant;
 
 use anyhow::Result;
 use hdrhistogram::Histogram;
-use lock_harness::workload::{Executor, Shared, Spinner, Subject, Worker};
+use lock_harness::workload::{Executor, Real, Shared, Spinner, Subject, Worker};
 use sim_cache::Workload;
 
 use super::{Case, Sample, Setting, Tally, histogram};
 use crate::team::{Clock, Outcome, Phase};
 
-pub(super) fn measure<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
+pub(crate) fn measure<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
     let workload: &Workload = &setting.workload;
     let shared: Shared<S> = Shared::new(workload);
-    let [inside, outside] = [workload.inside_ns, workload.outside_ns].map(Spinner::lasting);
+    let work: [Spinner; 2] = [workload.inside_ns, workload.outside_ns].map(Spinner::lasting);
     // Thread 0 locks first, so that it is the one an asymmetric lock prefers.
     let first_lock: std::sync::OnceLock<()> = std::sync::OnceLock::new();
     let body = |thread: usize, clock: &Clock| {
@@ -24,24 +24,23 @@ pub(super) fn measure<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
         first_lock.wait();
         let mut worker: Worker<'_, S> = shared.worker(thread);
         let mut watched: Watched<'_> = Watched {
-            plain: Plain {
-                clock,
-                phase: Phase::WarmUp,
-                inside,
-                outside,
-            },
+            clock,
+            phase: Phase::WarmUp,
+            work,
             left: u64::MAX,
             waits: (setting.case == Case::LoopWithWaits).then(histogram),
             asked: None,
         };
+        // It adds one load to each acquisition, and nothing else.
+        let plain = |phase: Phase| Real(work, move || clock.is(phase));
         // A wait that begins in the warm-up may last through the whole sample.
         let warm_up: u64 = match watched.waits {
-            None => worker.run(&mut watched.plain),
+            None => worker.run(&mut plain(Phase::WarmUp)),
             Some(_) => worker.run(&mut watched),
         };
-        (watched.plain.phase, watched.left) = (Phase::Timed, quota(workload, thread));
+        (watched.phase, watched.left) = (Phase::Timed, quota(workload, thread));
         let timed: u64 = match (workload.acquisitions, &watched.waits) {
-            (None, None) => worker.run(&mut watched.plain),
+            (None, None) => worker.run(&mut plain(Phase::Timed)),
             _ => worker.run(&mut watched),
         };
         if thread == 0 && workload.preferred_share != Some(0.0) {
@@ -72,34 +71,11 @@ fn quota(workload: &Workload, thread: usize) -> u64 {
     }
 }
 
-/// Adds one load to each acquisition, and nothing else.
-struct Plain<'a> {
+/// Counts down a quota, and may time waits.
+struct Watched<'a> {
     clock: &'a Clock,
     phase: Phase,
-    inside: Spinner,
-    outside: Spinner,
-}
-
-impl Executor for Plain<'_> {
-    #[inline(always)]
-    fn proceed(&mut self) -> bool {
-        self.clock.is(self.phase)
-    }
-
-    #[inline(always)]
-    fn work_inside(&mut self) {
-        self.inside.run();
-    }
-
-    #[inline(always)]
-    fn work_outside(&mut self) {
-        self.outside.run();
-    }
-}
-
-/// Also counts down a quota, and may time waits.
-struct Watched<'a> {
-    plain: Plain<'a>,
+    work: [Spinner; 2],
     left: u64,
     waits: Option<Histogram<u64>>,
     asked: Option<Instant>,
@@ -108,19 +84,19 @@ struct Watched<'a> {
 impl Executor for Watched<'_> {
     #[inline(always)]
     fn proceed(&mut self) -> bool {
-        let more: bool = self.left != 0 && self.plain.proceed();
+        let more: bool = self.left != 0 && self.clock.is(self.phase);
         self.left = self.left.wrapping_sub(1);
         more
     }
 
     #[inline(always)]
     fn work_inside(&mut self) {
-        self.plain.work_inside();
+        self.work[0].run();
     }
 
     #[inline(always)]
     fn work_outside(&mut self) {
-        self.plain.work_outside();
+        self.work[1].run();
     }
 
     #[inline(always)]
@@ -131,7 +107,7 @@ impl Executor for Watched<'_> {
     #[inline(always)]
     fn acquired(&mut self, _: usize, _: bool) {
         if let (Some(asked), Some(waits)) = (self.asked, &mut self.waits)
-            && !self.plain.clock.is(Phase::WarmUp)
+            && !self.clock.is(Phase::WarmUp)
         {
             waits.saturating_record(asked.elapsed().as_nanos() as u64);
         }

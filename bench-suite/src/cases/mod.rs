@@ -1,13 +1,13 @@
 //! The situations in which a lock is measured. Each checks the data that the lock protected.
 
-mod looping;
-mod nested;
+pub(crate) mod looping;
+pub(crate) mod nested;
 pub(crate) mod queue;
-mod waiting;
+pub(crate) mod waiting;
 
 use std::time::Duration;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use hdrhistogram::Histogram;
 use lock_harness::workload::Subject;
 use sim_cache::Workload;
@@ -126,16 +126,6 @@ impl Sample {
 /// Nanoseconds up to an hour, to two digits.
 pub(crate) fn histogram() -> Histogram<u64> {
     Histogram::new_with_max(3_600_000_000_000, 2).expect("the bounds are valid")
-}
-
-pub(crate) fn measure<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
-    match setting.case {
-        Case::Loop | Case::LoopWithWaits => looping::measure::<S>(setting),
-        Case::Nested => nested::measure::<S>(setting),
-        Case::BesideHog => waiting::beside_hog::<S>(setting),
-        Case::Blocked => waiting::blocked::<S>(setting),
-        Case::Queue => bail!("it has no condition variable"),
-    }
 }
 
 /// Repeats `operation` through the warm-up and the timed stretch.

@@ -9,7 +9,7 @@ use crate::team::{Clock, Outcome};
 
 const OUTER_LOCKS: usize = 4;
 
-pub(super) fn measure<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
+pub(crate) fn measure<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
     let outer: [CachePadded<S>; OUTER_LOCKS] = std::array::from_fn(|_| S::new().into());
     let inner: CachePadded<S> = S::new().into();
     let [inside, outside] =

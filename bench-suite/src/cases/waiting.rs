@@ -14,7 +14,7 @@ use crate::team::{Clock, Outcome, Phase, Team};
 
 const BETWEEN_VISITS: Duration = Duration::from_micros(100);
 
-pub(super) fn beside_hog<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
+pub(crate) fn beside_hog<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
     let mutex: CachePadded<S> = S::new().into();
     let hold: Spinner = Spinner::lasting(setting.workload.inside_ns);
     let body = |thread: usize, clock: &Clock| {
@@ -50,7 +50,7 @@ pub(super) fn beside_hog<S: Subject + Sync>(setting: &Setting) -> Result<Sample>
 }
 
 /// The sample's CPU time is all the waiters', from before they ask for the lock.
-pub(super) fn blocked<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
+pub(crate) fn blocked<S: Subject + Sync>(setting: &Setting) -> Result<Sample> {
     let mutex: CachePadded<S> = S::new().into();
     let (held, over): (OnceLock<()>, OnceLock<()>) = Default::default();
     let body = |thread: usize, clock: &Clock| {

@@ -1,6 +1,5 @@
 //! Short samples of every cell on real threads, interleaved with the calibration.
 
-use std::sync::Mutex as StdMutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
@@ -10,10 +9,10 @@ use crossbeam_utils::CachePadded;
 use lock_harness::catalogue::{Counter, Visitor};
 use lock_harness::crew::{Member, Sample, sample};
 use lock_harness::progress::Progress;
-use lock_harness::workload::{Executor, Shared, Spinner, Worker};
+use lock_harness::timing::{Stopwatch, ns_since};
+use lock_harness::workload::{Real, Shared, Spinner, Worker};
 use raw_lock::Native;
-use sim_cache::Calibration;
-use sim_cache::{Lock, LockFamily, Workload};
+use sim_cache::{Calibration, Lock, LockFamily, Workload};
 
 const WARM_UP: Duration = Duration::from_micros(400);
 /// Short enough that the latency rarely moves within it.
@@ -129,96 +128,31 @@ impl Visitor for Request<'_> {
             .map(|index| vec![1; 256 << (index % 4)])
             .collect();
         let shared: Shared<Counter<F, Native>> = Shared::new(workload);
-        let stretches: [Stretch; 2] = [Stretch::new(WARM_UP), Stretch::new(TIMED)];
+        let (is_over, made): ([CachePadded<AtomicBool>; 2], [AtomicU64; 2]) = Default::default();
         let work: [Spinner; 2] = [workload.inside_ns, workload.outside_ns].map(Spinner::lasting);
         let sample: Sample = sample(cpus, seed, &|member: &Member<'_>| {
             let mut worker: Worker<'_, _> = shared.worker(member.index);
-            for stretch in &stretches {
+            let mut elapsed_ns: f64 = 0.0;
+            for (stretch, length) in [WARM_UP, TIMED].into_iter().enumerate() {
                 if member.index < workload.threads {
-                    let mut timer: Timer<'_> = Timer {
-                        stretch,
-                        work,
-                        start: Instant::now(),
-                        made: 0,
-                    };
-                    stretch.made.fetch_add(worker.run(&mut timer), Relaxed);
+                    let start: Instant = Instant::now();
+                    let mut stopwatch: Stopwatch<'_, 512> =
+                        Stopwatch::new(&is_over[stretch], start + length);
+                    let count: u64 = worker.run(&mut Real(work, move || stopwatch.is_running()));
+                    elapsed_ns = ns_since(start);
+                    made[stretch].fetch_add(count, Relaxed);
                 }
                 member.sync();
             }
-            stretches[1].ns_per_acquisition()
+            elapsed_ns / made[1].load(Relaxed) as f64
         });
-        let made: u64 = stretches
-            .iter()
-            .map(|stretch| stretch.made.load(Relaxed))
-            .sum();
+        let made: u64 = made.iter().map(|count| count.load(Relaxed)).sum();
         let counted: u64 = shared.total();
         ensure!(
             counted == made,
             "the protected counter is {counted} after {made} acquisitions"
         );
         Ok(sample)
-    }
-}
-
-/// A time for which all threads run. Whichever first sees that it is over stops the rest.
-struct Stretch {
-    length: Duration,
-    over: CachePadded<AtomicBool>,
-    elapsed: StdMutex<Duration>,
-    made: AtomicU64,
-}
-
-impl Stretch {
-    fn new(length: Duration) -> Self {
-        Self {
-            length,
-            over: CachePadded::default(),
-            elapsed: StdMutex::default(),
-            made: AtomicU64::new(0),
-        }
-    }
-
-    #[cold]
-    fn end_if_due(&self, start: Instant) {
-        let elapsed: Duration = start.elapsed();
-        if elapsed >= self.length && !self.over.swap(true, Relaxed) {
-            *self.elapsed.lock().expect("no holder panics") = elapsed;
-        }
-    }
-
-    fn ns_per_acquisition(&self) -> f64 {
-        let elapsed: Duration = *self.elapsed.lock().expect("no holder panics");
-        elapsed.as_nanos() as f64 / self.made.load(Relaxed) as f64
-    }
-}
-
-struct Timer<'a> {
-    stretch: &'a Stretch,
-    /// Inside and outside.
-    work: [Spinner; 2],
-    start: Instant,
-    made: u32,
-}
-
-impl Executor for Timer<'_> {
-    #[inline(always)]
-    fn proceed(&mut self) -> bool {
-        const BETWEEN_CLOCK_READS: u32 = 512;
-        self.made = self.made.wrapping_add(1);
-        if self.made.is_multiple_of(BETWEEN_CLOCK_READS) {
-            self.stretch.end_if_due(self.start);
-        }
-        !self.stretch.over.load(Relaxed)
-    }
-
-    #[inline(always)]
-    fn work_inside(&mut self) {
-        self.work[0].run();
-    }
-
-    #[inline(always)]
-    fn work_outside(&mut self) {
-        self.work[1].run();
     }
 }
 

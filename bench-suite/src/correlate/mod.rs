@@ -13,8 +13,7 @@ use anyhow::{Result, ensure};
 use lock_harness::lock_flags::{Locks, LocksParser};
 use lock_harness::output::{Format, json, render};
 use serde_json::{Value, json};
-use sim_cache::Calibration;
-use sim_cache::{Lock, Workload};
+use sim_cache::{Calibration, Lock, Workload};
 
 use crate::output::Output;
 use measure::{Cell, Measurements};
@@ -101,7 +100,7 @@ fn text(args: &Args, hosts: &[Host], rows: &[Row]) -> String {
             "toml": host.machine.to_toml(),
         })
     };
-    match args.output.format {
+    match args.output.printing.format {
         Format::Csv => render(Format::Csv, &(), &[], rows),
         Format::Json => json(&json!({
             "configuration": {
@@ -115,10 +114,12 @@ fn text(args: &Args, hosts: &[Host], rows: &[Row]) -> String {
         Format::Table => {
             let agreement: String = format!(
                 "{}\nThe worst contended cells:\n\n{}",
-                args.output.table(&report::summary(&summary)),
-                args.output.table(&report::cells(report::worst(rows))),
+                args.output.printing.table(&report::summary(&summary)),
+                args.output
+                    .printing
+                    .table(&report::cells(report::worst(rows))),
             );
-            match args.output.markdown {
+            match args.output.printing.markdown {
                 true => agreement,
                 false => format!("{}\n{agreement}", report::cells(rows).text()),
             }

@@ -1,11 +1,11 @@
 //! Simulates each measured cell on the machine of its latency level.
 
 use anyhow::Result;
-use lock_harness::crew::{Level, Sample, median};
+use lock_harness::crew::{Level, Sample};
 use lock_harness::sweep::sweep;
+use lock_harness::timing::median;
 use serde::Serialize;
-use sim_cache::Parameters;
-use sim_cache::{Lock, Machine, Outcome, Simulation, Workload};
+use sim_cache::{Lock, Machine, Outcome, Parameters, Simulation, Workload};
 
 use super::measure::{Cell, Measurements, TIMED};
 

@@ -4,15 +4,14 @@
 //! timings, and the latency between the 16 cores that were used. It gets no contended lock timing.
 
 use anyhow::Result;
-use lock_harness::crew::median;
 use lock_harness::output::{Format, json, render};
-use lock_harness::plot::{Axis, Plot, Series, Stroke};
+use lock_harness::plot::{Axis, Plot, Stroke};
 use lock_harness::sweep::sweep;
 use lock_harness::table::Table;
+use lock_harness::timing::median;
 use serde::Serialize;
 use serde_json::json;
-use sim_cache::Parameters;
-use sim_cache::{Lock, Machine, Simulation, Workload};
+use sim_cache::{Lock, Machine, Parameters, Simulation, Workload};
 
 use crate::correlation::rank_correlation;
 use crate::output::{Output, percent};
@@ -129,7 +128,7 @@ pub(crate) fn run(output: &Output) -> Result<String> {
             .map(|(variant, rows)| summarize(variant.0, rows))
             .collect();
         let rows: &[Row] = &predictions[0];
-        let text: String = match output.format {
+        let text: String = match output.printing.format {
             Format::Csv => render(Format::Csv, &(), &[], rows),
             Format::Json => json(&json!({
                 "configuration": { "credit": CREDIT, "latency_ns": LATENCY_NS },
@@ -143,60 +142,52 @@ pub(crate) fn run(output: &Output) -> Result<String> {
 }
 
 fn tables(output: &Output, rows: &[Row], summaries: &[Summary]) -> String {
-    let mut curves: Table =
-        Table::new(["lock", "threads", "published ns", "simulated ns", "error"]);
-    for row in rows
-        .iter()
-        .filter(|row| row.threads.is_power_of_two() || !output.markdown)
-    {
-        curves.push([
-            row.lock.to_owned(),
-            row.threads.to_string(),
-            format!("{:.1}", row.published_ns),
-            format!("{:.1}", row.simulated_ns),
-            format!("{:+.0}%", 100.0 * row.error),
-        ]);
-    }
+    let curves: Table = Table::by(
+        rows.iter()
+            .filter(|row| row.threads.is_power_of_two() || !output.printing.markdown),
+        &[
+            ("lock", |row| row.lock.to_owned()),
+            ("threads", |row| row.threads.to_string()),
+            ("published ns", |row| format!("{:.1}", row.published_ns)),
+            ("simulated ns", |row| format!("{:.1}", row.simulated_ns)),
+            ("error", |row| format!("{:+.0}%", 100.0 * row.error)),
+        ],
+    );
     let all: String = format!("all {} points, with", rows.len());
-    let mut errors: Table = Table::new([&all, "median error", "worst", "rank correlation"]);
-    for summary in summaries {
-        errors.push([
-            summary.assumptions.to_owned(),
-            percent(summary.median_error),
-            percent(summary.worst_error),
-            format!("{:.3}", summary.rank_correlation),
-        ]);
-    }
+    let errors: Table = Table::by(
+        summaries,
+        &[
+            (&all, |summary| summary.assumptions.to_owned()),
+            ("median error", |summary| percent(summary.median_error)),
+            ("worst", |summary| percent(summary.worst_error)),
+            ("rank correlation", |summary| {
+                format!("{:.3}", summary.rank_correlation)
+            }),
+        ],
+    );
     format!(
         "Timings {CREDIT}.\n\n{}\n{}",
-        output.table(&curves),
-        output.table(&errors)
+        output.printing.table(&curves),
+        output.printing.table(&errors)
     )
 }
 
 fn plot(rows: &[Row]) -> String {
-    let mut series: Vec<Series> = Vec::new();
-    for (colour, (lock, _)) in PUBLISHED.iter().enumerate() {
-        let mut add = |kind: &str, stroke: Stroke, ns: fn(&Row) -> f64| {
-            let of_lock = rows.iter().filter(|row| row.lock == lock.name());
-            let points: Vec<(f64, f64)> =
-                of_lock.map(|row| (row.threads as f64, ns(row))).collect();
-            series.push(Series {
-                name: format!("{lock}, {kind}"),
-                colour,
-                stroke,
-                points,
-            });
-        };
-        add("published", Stroke::Solid, |row| row.published_ns);
-        add("simulated", Stroke::Dashed, |row| row.simulated_ns);
+    let mut plot: Plot<'_> = Plot::new(
+        "Graviton2: published against simulated",
+        Axis::Linear("threads"),
+        Axis::Linear("ns per acquisition"),
+    );
+    for row in rows {
+        let at = |ns: f64| (row.threads as f64, ns);
+        plot.add(row.lock, ", published", Stroke::Solid, at(row.published_ns));
+        plot.add(
+            row.lock,
+            ", simulated",
+            Stroke::Dashed,
+            at(row.simulated_ns),
+        );
     }
-    let plot: Plot<'_> = Plot {
-        title: "Graviton2: published against simulated",
-        x: Axis::Linear("threads"),
-        y: Axis::Linear("ns per acquisition"),
-        series,
-    };
     plot.svg()
 }
 

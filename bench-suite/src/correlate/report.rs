@@ -1,6 +1,6 @@
 //! The comparison as tables and a plot.
 
-use lock_harness::plot::{Axis, GREY, Plot, Series, Stroke};
+use lock_harness::plot::{Axis, Plot};
 use lock_harness::table::Table;
 
 use super::predict::Row;
@@ -10,33 +10,23 @@ use crate::output::percent;
 const WORST_SHOWN: usize = 6;
 
 pub(super) fn cells<'a>(rows: impl IntoIterator<Item = &'a Row>) -> Table {
-    let mut table: Table = Table::new([
-        "lock",
-        "threads",
-        "inside ns",
-        "outside ns",
-        "lines",
-        "latency ns",
-        "measured ns",
-        "simulated ns",
-        "error",
-        "simulated transfers",
-    ]);
-    for row in rows {
-        table.push([
-            row.lock.to_owned(),
-            row.threads.to_string(),
-            row.inside_ns.to_string(),
-            row.outside_ns.to_string(),
-            row.shared_lines.to_string(),
-            format!("{:.0}", row.latency_ns),
-            format!("{:.1}", row.measured_ns),
-            format!("{:.1}", row.simulated_ns),
-            format!("{:+.0}%", 100.0 * row.error),
-            format!("{:.2}", row.transfers_per_acquisition),
-        ]);
-    }
-    table
+    Table::by(
+        rows,
+        &[
+            ("lock", |row| row.lock.to_owned()),
+            ("threads", |row| row.threads.to_string()),
+            ("inside ns", |row| row.inside_ns.to_string()),
+            ("outside ns", |row| row.outside_ns.to_string()),
+            ("lines", |row| row.shared_lines.to_string()),
+            ("latency ns", |row| format!("{:.0}", row.latency_ns)),
+            ("measured ns", |row| format!("{:.1}", row.measured_ns)),
+            ("simulated ns", |row| format!("{:.1}", row.simulated_ns)),
+            ("error", |row| format!("{:+.0}%", 100.0 * row.error)),
+            ("simulated transfers", |row| {
+                format!("{:.2}", row.transfers_per_acquisition)
+            }),
+        ],
+    )
 }
 
 /// The contended cells with the largest errors, worst first.
@@ -47,73 +37,47 @@ pub(super) fn worst(rows: &[Row]) -> Vec<&Row> {
     worst
 }
 
-pub(super) fn summary(groups: &[Agreement]) -> Table {
-    let mut table: Table = Table::new([
-        "cells",
-        "count",
-        "median error",
-        "worst",
-        "within 30%",
-        "rank correlation",
-        "noise",
-        "free transfers",
-        "transfers × latency",
-        "its correlation",
-    ]);
-    let number = |value: f64| {
-        if value.is_nan() {
-            "-".to_owned()
-        } else {
-            format!("{value:.3}")
-        }
-    };
-    for group in groups {
-        table.push([
-            group.cells.clone(),
-            group.count.to_string(),
-            percent(group.median_error),
-            percent(group.worst_error),
-            percent(group.within_30_percent),
-            number(group.rank_correlation),
-            percent(group.noise),
-            percent(group.free_transfers_error),
-            percent(group.transfers_times_latency_error),
-            number(group.transfers_times_latency_correlation),
-        ]);
+fn number(value: f64) -> String {
+    if value.is_nan() {
+        "-".to_owned()
+    } else {
+        format!("{value:.3}")
     }
-    table
+}
+
+pub(super) fn summary(groups: &[Agreement]) -> Table {
+    Table::by(
+        groups,
+        &[
+            ("cells", |group| group.cells.clone()),
+            ("count", |group| group.count.to_string()),
+            ("median error", |group| percent(group.median_error)),
+            ("worst", |group| percent(group.worst_error)),
+            ("within 30%", |group| percent(group.within_30_percent)),
+            ("rank correlation", |group| number(group.rank_correlation)),
+            ("noise", |group| percent(group.noise)),
+            ("free transfers", |group| {
+                percent(group.free_transfers_error)
+            }),
+            ("transfers × latency", |group| {
+                percent(group.transfers_times_latency_error)
+            }),
+            ("its correlation", |group| {
+                number(group.transfers_times_latency_correlation)
+            }),
+        ],
+    )
 }
 
 pub(super) fn plot(rows: &[Row]) -> String {
-    let contended = || rows.iter().filter(|row| row.is_contended());
-    let least: f64 = contended()
-        .map(|row| row.measured_ns)
-        .fold(f64::INFINITY, f64::min);
-    let most: f64 = contended().map(|row| row.measured_ns).fold(0.0, f64::max);
-    let mut series: Vec<Series> = vec![Series {
-        name: "exact".to_owned(),
-        colour: GREY,
-        stroke: Stroke::Dashed,
-        points: vec![(least, least), (most, most)],
-    }];
-    for row in contended() {
-        if series.iter().all(|series| series.name != row.lock) {
-            let of_lock = contended().filter(|other| other.lock == row.lock);
-            series.push(Series {
-                name: row.lock.to_owned(),
-                colour: series.len() - 1,
-                stroke: Stroke::Dots,
-                points: of_lock
-                    .map(|row| (row.measured_ns, row.simulated_ns))
-                    .collect(),
-            });
-        }
-    }
-    let plot: Plot<'_> = Plot {
-        title: "Simulated against measured: every contended cell",
-        x: Axis::Log("measured ns per acquisition"),
-        y: Axis::Log("simulated ns per acquisition"),
-        series,
-    };
-    plot.svg()
+    let cells = rows
+        .iter()
+        .filter(|row| row.is_contended())
+        .map(|row| (row.lock, (row.measured_ns, row.simulated_ns)));
+    Plot::new(
+        "Simulated against measured: every contended cell",
+        Axis::Log("measured ns per acquisition"),
+        Axis::Log("simulated ns per acquisition"),
+    )
+    .scatter(cells)
 }

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use lock_harness::output::{Format, render};
-use lock_harness::plot::{Axis, Plot, Series, Stroke};
+use lock_harness::plot::{Axis, Plot, Stroke};
 use lock_harness::sweep::sweep;
 use lock_harness::table::Table;
 use serde::Serialize;
@@ -52,10 +52,10 @@ pub(crate) fn run(output: &Output) -> Result<String> {
                 outcome: Simulation::new(&preset, workload).run_over_orders(lock, None)?,
             })
         })?;
-        let text: String = match output.format {
+        let text: String = match output.printing.format {
             Format::Table => format!(
                 "Simulated nanoseconds per acquisition, with the transfers in brackets.\n\n{}",
-                output.table(&table(&rows))
+                output.printing.table(&table(&rows))
             ),
             format => {
                 let Workload {
@@ -103,34 +103,29 @@ fn table(rows: &[Row]) -> Table {
 }
 
 fn plot(rows: &[Row]) -> String {
-    const LOCKS: [Lock; 6] = [
-        Lock::Ticket,
-        Lock::Ttas,
-        Lock::Mcs,
-        Lock::Clh,
-        Lock::Qspinlock,
-        Lock::QspinlockSteal,
+    const LOCKS: [&str; 6] = [
+        "ticket",
+        "ttas",
+        "mcs",
+        "clh",
+        "qspinlock",
+        "qspinlock-steal",
     ];
-    let series = |(colour, lock): (usize, &Lock)| Series {
-        name: lock.to_string(),
-        colour,
-        stroke: Stroke::Solid,
-        points: (rows
-            .iter()
-            .filter(|row| row.machine == PLOTTED && row.outcome.lock == lock.name()))
-        .map(|row| {
-            (
-                row.outcome.threads as f64,
-                1000.0 / row.outcome.ns_per_acquisition,
-            )
-        })
-        .collect(),
-    };
-    let plot: Plot<'_> = Plot {
-        title: "Simulated: two Xeon sockets of 16 cores",
-        x: Axis::Log2("threads"),
-        y: Axis::Linear("million acquisitions a second"),
-        series: LOCKS.iter().enumerate().map(series).collect(),
-    };
+    let mut plot: Plot<'_> = Plot::new(
+        "Simulated: two Xeon sockets of 16 cores",
+        Axis::Log2("threads"),
+        Axis::Linear("million acquisitions a second"),
+    );
+    for Row { machine, outcome } in rows {
+        if *machine == PLOTTED && LOCKS.contains(&outcome.lock) {
+            let rate: f64 = 1000.0 / outcome.ns_per_acquisition;
+            plot.add(
+                outcome.lock,
+                "",
+                Stroke::Solid,
+                (outcome.threads as f64, rate),
+            );
+        }
+    }
     plot.svg()
 }

@@ -1,6 +1,6 @@
 //! How well the rows agree.
 
-use lock_harness::crew::median;
+use lock_harness::timing::median;
 use serde::Serialize;
 
 use super::predict::Row;

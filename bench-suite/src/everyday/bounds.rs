@@ -2,7 +2,7 @@
 
 use bench_everyday::{Company, Program, RwScript, Script};
 
-use super::{BASELINE, Row};
+use super::row::{BASELINE, OURS, Row};
 
 /// A wait this short is never held against a lock.
 const NEGLIGIBLE_US: f64 = 100.0;
@@ -49,7 +49,7 @@ pub(super) fn missed(program: &Program, own: &Row, all: &[Row]) -> Vec<&'static 
             Script::ManyLocks(_) | Script::LockStep | Script::PolledQueue
         );
     let bounds: Vec<(&str, bool)> = match (own.lock.as_str(), program.script) {
-        (lock, _) if !super::OURS.contains(&lock) => Vec::new(),
+        (lock, _) if !OURS.contains(&lock) => Vec::new(),
         (_, Script::Idle) => vec![("wake-ups", own.wake_ups_per_second == Some(0.0))],
         _ if own.slowdown.is_some() => vec![("slowdown", own.slowdown <= Some(1.2))],
         ("qspinlock-steal" | "qspinlock-rw", _) if is_about_waits(program) => vec![

@@ -2,7 +2,7 @@
 
 use lock_harness::table::Table;
 
-use super::{BASELINE, OURS, Row};
+use super::row::{BASELINE, OURS, Row};
 
 pub(super) fn markdown(rows: &[Row]) -> String {
     let kinds = rows.chunk_by(|a, b| a.has_readers == b.has_readers);

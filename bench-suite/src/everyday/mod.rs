@@ -2,6 +2,7 @@
 
 mod bounds;
 mod digest;
+mod row;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
@@ -11,25 +12,14 @@ use bench_everyday::{Figures, NOT_PERMITTED, Program, Script, nsync, programs};
 use lock_harness::output::{Format, render};
 use lock_harness::progress::Progress;
 use lock_harness::table::Column;
-use serde::Serialize;
 use serde_json::json;
 
-use crate::cli::Usage;
 use crate::host::CPUS;
+use crate::output::{Printing, Usage};
 use crate::packages::build;
 use crate::rounds::Spread;
+use row::{BASELINE, OURS, Row};
 
-const BASELINE: &str = "std";
-const OURS: [&str; 8] = [
-    "qspinlock-steal",
-    "qspinlock-fair",
-    "mcs-park",
-    "clh-park",
-    "asymmetric",
-    "combining",
-    "qspinlock-rw",
-    "asymmetric-rw",
-];
 /// Each program is compared with the best of these.
 const RIVALS: [&str; 3] = [BASELINE, "parking_lot", "nsync"];
 const PEERS: [&str; 3] = ["parking_lot", "parking_lot-fair", "nsync"];
@@ -61,43 +51,14 @@ pub(crate) struct Args {
     #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..))]
     sample_ms: u32,
 
-    /// How to print the results
-    #[arg(long, value_enum, ignore_case = true, default_value_t)]
-    format: Format,
-
-    /// Print one line for each program, as Markdown
-    #[arg(long, conflicts_with = "format")]
-    markdown: bool,
+    #[command(flatten)]
+    printing: Printing,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Half {
     Tuning,
     HeldOut,
-}
-
-/// Medians over the rounds. The ratios to std are taken within each round.
-#[derive(Serialize)]
-struct Row {
-    program: String,
-    lock: String,
-    per_second: f64,
-    throughput_ratio: f64,
-    /// Throughput over that of the best of std, parking_lot and nsync, as far as they were run.
-    best_peer_ratio: f64,
-    cpu_ratio: f64,
-    median_wait_us: f64,
-    p99_wait_us: f64,
-    worst_wait_us: f64,
-    slowdown: Option<f64>,
-    wake_ups_per_second: Option<f64>,
-    held_out: bool,
-    /// The bounds that it broke.
-    missed: String,
-    #[serde(skip)]
-    has_readers: bool,
-    #[serde(skip)]
-    is_about_waits: bool,
 }
 
 const COLUMNS: &[Column] = &[
@@ -150,8 +111,8 @@ pub(crate) fn run(args: &Args) -> Result<String> {
         "rounds": args.rounds,
         "sample_ms": args.sample_ms,
     });
-    Ok(match args.format {
-        Format::Table if args.markdown => digest::markdown(&rows),
+    Ok(match args.printing.format {
+        Format::Table if args.printing.markdown => digest::markdown(&rows),
         format => render(format, &configuration, COLUMNS, &rows),
     })
 }

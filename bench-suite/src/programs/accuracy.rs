@@ -3,17 +3,18 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use lock_harness::crew::{self, Level, Sample, median};
+use lock_harness::crew::{self, Level, Sample};
 use lock_harness::output::{Format, json, render};
-use lock_harness::plot::{Axis, GREY, Plot, Series, Stroke};
+use lock_harness::plot::{Axis, Plot};
 use lock_harness::progress::Progress;
 use lock_harness::sweep::sweep;
 use lock_harness::table::Table;
+use lock_harness::timing::median;
 use serde::Serialize;
 use serde_json::json;
 use sim_cache::{Calibration, Machine};
 
-use super::overhead;
+use super::overhead::{self, SERIAL};
 use super::runner::Runner;
 use crate::correlation::rank_correlation;
 use crate::output::{Output, percent};
@@ -34,7 +35,6 @@ const LOCKS: [&str; 10] = [
 const WORKLOADS: [(u32, u32); 3] = [(4, 20), (20, 100), (100, 400)];
 /// With the microseconds that each runs for. Threads that share CPUs need many time slices.
 const THREADS: [(usize, u32); 3] = [(1, 2000), (2, 3000), (8, 60_000)];
-pub(super) const SERIAL: [&str; 5] = ["arithmetic", "sort", "map", "tree", "text"];
 const LEAST_SAMPLES: usize = 3;
 /// For the short runs of several threads.
 const SEEDS: u64 = 3;
@@ -97,7 +97,7 @@ pub(crate) fn run(args: &Args) -> Result<String> {
         let host: Machine = calibration.machine(calibration.levels().first().copied());
         let (engines, speeds) = (overhead::against_run(&runner)?, overhead::host_time(&runner, &host)?);
         let summary: Vec<Agreement> = summarize(&rows);
-        let text: String = match args.output.format {
+        let text: String = match args.output.printing.format {
             Format::Csv => render(Format::Csv, &(), &[], &rows),
             Format::Json => json(&json!({
                 "configuration": { "seconds": args.seconds },
@@ -109,16 +109,16 @@ pub(crate) fn run(args: &Args) -> Result<String> {
             Format::Table => {
                 let mut worst: Vec<&Row> = rows.iter().filter(|row| row.threads > 0).collect();
                 worst.sort_by(|a, b| b.distance().total_cmp(&a.distance()));
-                worst.truncate(if args.output.markdown { 6 } else { usize::MAX });
+                worst.truncate(if args.output.printing.markdown { 6 } else { usize::MAX });
                 let serial = rows.iter().filter(|row| row.threads == 0);
                 format!(
                     "{}\nThe cells with locks that are furthest off:\n\n{}\nCode with no lock, for each item:\n\n{}\n\
                      Simulated nanoseconds per acquisition, by both routes:\n\n{}\nThe host's time:\n\n{}",
-                    args.output.table(&summary_table(&summary)),
-                    args.output.table(&cells_table(worst)),
-                    args.output.table(&cells_table(serial)),
-                    args.output.table(&overhead::table(["lock and threads", "exec", "run"], &engines)),
-                    args.output.table(&overhead::table(["for each", "under exec, ns", "natively or under run, ns"], &speeds)),
+                    args.output.printing.table(&summary_table(&summary)),
+                    args.output.printing.table(&cells_table(worst)),
+                    args.output.printing.table(&cells_table(serial)),
+                    args.output.printing.table(&overhead::table(["lock and threads", "exec", "run"], &engines)),
+                    args.output.printing.table(&overhead::table(["for each", "under exec, ns", "natively or under run, ns"], &speeds)),
                 )
             }
         };
@@ -284,70 +284,40 @@ fn summarize(rows: &[Row]) -> Vec<Agreement> {
 }
 
 fn summary_table(summary: &[Agreement]) -> Table {
-    let mut table: Table = Table::new(["cells", "count", "median error", "rank correlation"]);
-    for group in summary {
-        table.push([
-            group.cells.to_owned(),
-            group.count.to_string(),
-            percent(group.median_error),
-            format!("{:.2}", group.rank_correlation),
-        ]);
-    }
-    table
+    Table::by(
+        summary,
+        &[
+            ("cells", |group| group.cells.to_owned()),
+            ("count", |group| group.count.to_string()),
+            ("median error", |group| percent(group.median_error)),
+            ("rank correlation", |group| {
+                format!("{:.2}", group.rank_correlation)
+            }),
+        ],
+    )
 }
 
 fn cells_table<'a>(rows: impl IntoIterator<Item = &'a Row>) -> Table {
-    let mut table: Table = Table::new([
-        "program",
-        "latency ns",
-        "measured ns",
-        "simulated ns",
-        "error",
-    ]);
-    for row in rows {
-        table.push([
-            row.program.clone(),
-            format!("{:.0}", row.latency_ns),
-            format!("{:.1}", row.measured_ns),
-            format!("{:.1}", row.simulated_ns),
-            format!("{:+.0}%", 100.0 * row.error),
-        ]);
-    }
-    table
+    Table::by(
+        rows,
+        &[
+            ("program", |row| row.program.clone()),
+            ("latency ns", |row| format!("{:.0}", row.latency_ns)),
+            ("measured ns", |row| format!("{:.1}", row.measured_ns)),
+            ("simulated ns", |row| format!("{:.1}", row.simulated_ns)),
+            ("error", |row| format!("{:+.0}%", 100.0 * row.error)),
+        ],
+    )
 }
 
 fn plot(rows: &[Row]) -> String {
-    let series = |(group, name): (usize, &str)| Series {
-        name: name.to_owned(),
-        colour: group,
-        stroke: Stroke::Dots,
-        points: rows
-            .iter()
-            .filter(|row| row.group() == group)
-            .map(|row| (row.measured_ns, row.simulated_ns))
-            .collect(),
-    };
-    let measured = || rows.iter().map(|row| row.measured_ns);
-    let ends: [f64; 2] = [
-        measured().fold(f64::MAX, f64::min),
-        measured().fold(0.0, f64::max),
-    ];
-    let equal: Series = Series {
-        name: "equal".to_owned(),
-        colour: GREY,
-        stroke: Stroke::Dashed,
-        points: ends.map(|ns| (ns, ns)).into(),
-    };
-    let plot: Plot<'_> = Plot {
-        title: "Whole programs, simulated against measured",
-        x: Axis::Log("measured ns"),
-        y: Axis::Log("simulated ns"),
-        series: GROUPS
-            .into_iter()
-            .enumerate()
-            .map(series)
-            .chain([equal])
-            .collect(),
-    };
-    plot.svg()
+    let cells = rows
+        .iter()
+        .map(|row| (GROUPS[row.group()], (row.measured_ns, row.simulated_ns)));
+    Plot::new(
+        "Whole programs, simulated against measured",
+        Axis::Log("measured ns"),
+        Axis::Log("simulated ns"),
+    )
+    .scatter(cells)
 }

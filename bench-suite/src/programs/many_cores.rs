@@ -1,11 +1,11 @@
 //! `bench-suite many-cores`: our mutexes beside their peers on the presets. Simulated.
 
 use anyhow::{Context, Result};
-use lock_harness::crew::median;
 use lock_harness::output::{Format, render};
-use lock_harness::plot::{Axis, Plot, Series, Stroke};
+use lock_harness::plot::{Axis, Plot, Stroke};
 use lock_harness::sweep::sweep;
 use lock_harness::table::Table;
+use lock_harness::timing::median;
 use serde::Serialize;
 use serde_json::json;
 use sim_cache::Machine;
@@ -73,10 +73,10 @@ pub(crate) fn run(output: &Output) -> Result<String> {
                 })
             },
         )?;
-        let text: String = match output.format {
+        let text: String = match output.printing.format {
             Format::Table => format!(
                 "Simulated nanoseconds per acquisition.\n\n{}",
-                output.table(&table(&rows))
+                output.printing.table(&table(&rows))
             ),
             format => render(
                 format,
@@ -107,25 +107,23 @@ fn table(rows: &[Row]) -> Table {
 }
 
 fn plot(rows: &[Row]) -> String {
-    let series = |(colour, lock): (usize, &str)| Series {
-        name: lock.to_owned(),
-        colour,
-        stroke: if PEERS.contains(&lock) {
+    let mut plot: Plot<'_> = Plot::new(
+        "Simulated: beside std, on two Xeon sockets of 16 cores",
+        Axis::Log2("threads"),
+        Axis::Linear("million acquisitions a second"),
+    );
+    for row in rows.iter().filter(|row| row.machine == PLOTTED) {
+        let stroke: Stroke = if PEERS.contains(&row.lock) {
             Stroke::Dashed
         } else {
             Stroke::Solid
-        },
-        points: (rows
-            .iter()
-            .filter(|row| (row.machine, row.lock) == (PLOTTED, lock)))
-        .map(|row| (row.threads as f64, 1000.0 / row.ns_per_acquisition))
-        .collect(),
-    };
-    let plot: Plot<'_> = Plot {
-        title: "Simulated: beside std, on two Xeon sockets of 16 cores",
-        x: Axis::Log2("threads"),
-        y: Axis::Linear("million acquisitions a second"),
-        series: locks().enumerate().map(series).collect(),
-    };
+        };
+        plot.add(
+            row.lock,
+            "",
+            stroke,
+            (row.threads as f64, 1000.0 / row.ns_per_acquisition),
+        );
+    }
     plot.svg()
 }

@@ -3,12 +3,11 @@
 use std::time::Instant;
 
 use anyhow::{Context, Result};
-use lock_harness::crew::{median, ns_since};
 use lock_harness::table::Table;
+use lock_harness::timing::{median, ns_since};
 use serde::Serialize;
 use sim_cache::{Lock, Machine, Outcome, Simulation, Workload};
 
-use super::accuracy::SERIAL;
 use super::runner::{Runner, Simulated};
 
 /// Nanoseconds inside the lock and outside.
@@ -16,6 +15,7 @@ type Work = [u64; 2];
 const USUAL: Work = [20, 100];
 /// Work costs `run` nothing, so it would hide the cost of the accesses.
 const NONE: Work = [0, 0];
+pub(super) const SERIAL: [&str; 5] = ["arithmetic", "sort", "map", "tree", "text"];
 const REPEATS: usize = 3;
 
 #[derive(Serialize)]
@@ -128,14 +128,13 @@ pub(super) fn host_time(runner: &Runner, host: &Machine) -> Result<Vec<Compariso
 }
 
 pub(super) fn table([case, exec, other]: [&str; 3], rows: &[Comparison]) -> Table {
-    let mut table: Table = Table::new([case, exec, other, "ratio"]);
-    for row in rows {
-        table.push([
-            row.case.clone(),
-            format!("{:.1}", row.exec_ns),
-            format!("{:.1}", row.other_ns),
-            format!("{:.2}", row.exec_ns / row.other_ns),
-        ]);
-    }
-    table
+    Table::by(
+        rows,
+        &[
+            (case, |row| row.case.clone()),
+            (exec, |row| format!("{:.1}", row.exec_ns)),
+            (other, |row| format!("{:.1}", row.other_ns)),
+            ("ratio", |row| format!("{:.2}", row.exec_ns / row.other_ns)),
+        ],
+    )
 }

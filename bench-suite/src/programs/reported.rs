@@ -4,11 +4,11 @@
 //! github.com/nviennot/core-to-core-latency (MIT). The Xeon 8580 has no matrix, so it is `generic`.
 
 use anyhow::{Context, Result};
-use lock_harness::crew::median;
 use lock_harness::output::{Format, json, render};
-use lock_harness::plot::{Axis, Plot, Series, Stroke};
+use lock_harness::plot::{Axis, Plot};
 use lock_harness::sweep::sweep;
 use lock_harness::table::Table;
+use lock_harness::timing::median;
 use serde::Serialize;
 use serde_json::json;
 use sim_cache::Machine;
@@ -144,12 +144,12 @@ pub(crate) fn run(output: &Output) -> Result<String> {
         })?;
         let error: f64 =
             median(rows.iter().map(|row| row.error.abs())).context("there are no reports")?;
-        let text: String = match output.format {
+        let text: String = match output.printing.format {
             Format::Table => format!(
                 "The median error of {} figures is {}.\n\n{}",
                 rows.len(),
                 percent(error),
-                output.table(&table(&rows))
+                output.printing.table(&table(&rows))
             ),
             Format::Json => json(&json!({ "summary": { "median_error": error }, "results": rows })),
             Format::Csv => render(Format::Csv, &(), &[], &rows),
@@ -189,25 +189,13 @@ fn table(rows: &[Row]) -> Table {
 }
 
 fn plot(rows: &[Row]) -> String {
-    let series = |(colour, machine): (usize, &str)| Series {
-        name: machine.to_owned(),
-        colour,
-        stroke: Stroke::Dots,
-        points: rows
-            .iter()
-            .filter(|row| row.machine == machine)
-            .map(|row| (row.reported, row.simulated))
-            .collect(),
-    };
-    let plot: Plot<'_> = Plot {
-        title: "Whole programs, simulated against reported",
-        x: Axis::Log("reported, in each program's unit"),
-        y: Axis::Log("simulated"),
-        series: [THREADRIPPER, TWO_XEONS, XEON_8580]
-            .into_iter()
-            .enumerate()
-            .map(series)
-            .collect(),
-    };
-    plot.svg()
+    let cells = rows
+        .iter()
+        .map(|row| (row.machine, (row.reported, row.simulated)));
+    Plot::new(
+        "Whole programs, simulated against reported",
+        Axis::Log("reported, in each program's unit"),
+        Axis::Log("simulated"),
+    )
+    .scatter(cells)
 }

@@ -9,6 +9,7 @@ use raw_lock::lock_api::{Mutex, RawMutex, RawRwLock, RwLock};
 use raw_lock::{Native, Platform};
 
 use super::share::{Progress, Share};
+use super::spin::Spinner;
 use super::{Workload, opaque};
 
 /// A mutex around a counter, of whatever make.
@@ -105,6 +106,26 @@ pub trait Executor: Send {
     /// The thread has just unlocked.
     #[inline(always)]
     fn released(&mut self, lock: usize) {}
+}
+
+/// Runs a thread for real, with so much work inside the lock and outside, while its closure says so.
+pub struct Real<F>(pub [Spinner; 2], pub F);
+
+impl<F: FnMut() -> bool + Send> Executor for Real<F> {
+    #[inline(always)]
+    fn proceed(&mut self) -> bool {
+        self.1()
+    }
+
+    #[inline(always)]
+    fn work_inside(&mut self) {
+        self.0[0].run();
+    }
+
+    #[inline(always)]
+    fn work_outside(&mut self) {
+        self.0[1].run();
+    }
 }
 
 /// The locks and data of one run. `P` is the platform on which threads wait for their share.

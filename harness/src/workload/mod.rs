@@ -9,7 +9,7 @@ mod spin;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
-pub use body::{Executor, Shared, Subject, Worker};
+pub use body::{Executor, Real, Shared, Subject, Worker};
 #[cfg(feature = "cli")]
 pub use flags::{WorkloadFlags, whole};
 use serde::{Deserialize, Serialize};

@@ -15,7 +15,7 @@ use core::sync::atomic::{AtomicPtr, AtomicUsize};
 use libc::{MAP_ANON, MAP_FAILED, MAP_PRIVATE, PROT_READ, PROT_WRITE, c_void, sigset_t};
 use raw_lock::Local;
 
-use super::{die, mask};
+use super::mask;
 
 /// With `next`, the owners fill one cache line.
 const SHELF: usize = 7;
@@ -208,4 +208,14 @@ pub(super) fn local() -> NonNull<Local> {
         unsafe { local.write(Local::new(0)) };
     }
     local
+}
+
+/// Ends the process without running a handler, since one may be the caller.
+pub(super) fn die(message: &str) -> ! {
+    // SAFETY: the buffer is valid for its length, and all three calls are safe in a handler.
+    unsafe {
+        libc::write(libc::STDERR_FILENO, message.as_ptr().cast(), message.len());
+        libc::signal(libc::SIGABRT, libc::SIG_DFL);
+        libc::abort()
+    }
 }

@@ -113,16 +113,6 @@ impl RawSignalMutex {
             // A sleep that a signal cuts short would change `errno`, but signals are blocked.
             std::thread::sleep(Duration::from_millis(1));
         }
-        die("qspinlock: a thread, or its handler, locked a SignalMutex that it holds\n")
-    }
-}
-
-/// Ends the process without running a handler, since one may be the caller.
-fn die(message: &str) -> ! {
-    // SAFETY: the buffer is valid for its length, and all three calls are safe in a handler.
-    unsafe {
-        libc::write(libc::STDERR_FILENO, message.as_ptr().cast(), message.len());
-        libc::signal(libc::SIGABRT, libc::SIG_DFL);
-        libc::abort()
+        holds::die("qspinlock: a thread, or its handler, locked a SignalMutex that it holds\n")
     }
 }

@@ -4,12 +4,13 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use super::{Problem, print};
-use crate::calibrate::Calibration;
 use lock_harness::crew::Level;
 use lock_harness::files::replace;
 use lock_harness::progress::Progress;
 use lock_harness::workload::whole;
+use sim_machine::Calibration;
+
+use super::problem::{Problem, print};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

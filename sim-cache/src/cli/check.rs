@@ -2,16 +2,16 @@
 
 use std::time::Instant;
 
-use serde::Serialize;
-use serde_json::{Value, json};
-
-use super::{Problem, print};
-use crate::check::{SCHEDULES, THREADS};
-use crate::{Check, CheckError, Coverage, Lock};
 use lock_harness::lock_flags::{Locks, LocksParser};
 use lock_harness::output::{Format, render};
 use lock_harness::table::Column;
 use lock_harness::workload::whole;
+use serde::Serialize;
+use serde_json::{Value, json};
+use sim_check::{SCHEDULES, THREADS};
+
+use super::problem::{Problem, print};
+use crate::{Check, CheckError, Coverage, Lock};
 
 const COLUMNS: [Column; 11] = [
     Column("lock", "lock", 0),

@@ -1,23 +1,24 @@
 //! Where the model is known to be poor. docs/simulated-against-measured.md has the evidence.
 
 use lock_harness::verdict::Entry;
+use sim_seam::Setup;
 
-use crate::{Outcome, Simulation};
+use crate::Outcome;
 
 /// With less work than this in a lap, a few nanoseconds decide whether a lock runs in bursts on one
 /// core or changes hands each time.
 const LEAST_WORK_NS: u64 = 50;
 
 /// What to distrust in the results of `simulations`. Each follows the word "Distrust".
-pub(super) fn of(simulations: &[Simulation<'_>], outcomes: &[Outcome]) -> Vec<String> {
+pub(super) fn of(simulations: &[Setup<'_>], outcomes: &[Outcome]) -> Vec<String> {
     let contended = || simulations.iter().filter(|it| it.workload.threads > 1);
     let is_nearly_empty =
-        |it: &Simulation<'_>| it.workload.inside_ns + it.workload.outside_ns < LEAST_WORK_NS;
-    let has_siblings = |it: &Simulation<'_>| {
+        |it: &Setup<'_>| it.workload.inside_ns + it.workload.outside_ns < LEAST_WORK_NS;
+    let has_siblings = |it: &Setup<'_>| {
         let mut cores: Vec<usize> = it
             .cpus()
             .iter()
-            .map(|&cpu| it.machine.topology.place(cpu).core)
+            .map(|&cpu| it.machine.system().topology.place(cpu).core)
             .collect();
         cores.sort_unstable();
         cores.windows(2).any(|pair| pair[0] == pair[1])
@@ -47,7 +48,7 @@ pub(super) fn of(simulations: &[Simulation<'_>], outcomes: &[Outcome]) -> Vec<St
         outcomes.iter().any(|it| it.starved_threads > 0).then(|| {
             "the p50 and p99 where threads starved: nearly all those waits are the lucky threads'.".to_owned()
         }),
-        (simulations.first().filter(|it| it.machine.name == "generic")).map(|_| {
+        (simulations.first().filter(|it| it.machine.name() == "generic")).map(|_| {
             "the times as those of any real machine: generic's figures are assumed. See --machine.".to_owned()
         }),
     ];
@@ -58,7 +59,7 @@ fn spread(outcome: &Outcome) -> f64 {
     (outcome.ns_per_acquisition_high - outcome.ns_per_acquisition_low) / outcome.ns_per_acquisition
 }
 
-pub(super) fn entry(simulation: &Simulation<'_>, outcome: &Outcome, names_work: bool) -> Entry {
+pub(super) fn entry(simulation: &Setup<'_>, outcome: &Outcome, names_work: bool) -> Entry {
     Entry {
         work: match names_work {
             true => format!("With {}", simulation.workload.describe_work()),

@@ -1,15 +1,18 @@
 //! `sim-cache exec`.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use lock_harness::files;
 use lock_harness::workload::whole;
+use sim_exec::{Ending, Settings, Target};
+use sim_explain::Ledger;
+use sim_machine::MAX_CPUS;
 
-use super::Problem;
 use super::machines::MachineFlags;
-use crate::model::machine::MAX_CPUS;
-use crate::source::target::Target;
+use super::problem::Problem;
+use crate::Machine;
 
 #[derive(clap::Args)]
 #[command(
@@ -43,28 +46,7 @@ pub(super) struct Arguments {
     cpus: Option<usize>,
 }
 
-#[cfg(not(whole_programs))]
-pub(super) fn run(_: &Arguments) -> Result<ExitCode, Problem> {
-    Err(Problem::Failed(
-        "exec works only on x86-64 Linux with glibc".to_owned(),
-    ))
-}
-
-#[cfg(whole_programs)]
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
-    use std::os::unix::process::ExitStatusExt;
-    use std::path::Path;
-
-    use lock_harness::files;
-
-    use crate::Machine;
-    use crate::source::program::{self, BuildError, Built, Ending, Hooks, Settings};
-
-    /// Where a program enters its copy of this executable.
-    extern "C" fn entry(hooks: &Hooks) {
-        program::install(hooks, crate::report::program::reporter);
-    }
-
     let machine: Machine = arguments.machine.load()?;
     let cpus: usize = arguments.cpus.unwrap_or(if machine.cpus() == MAX_CPUS {
         64
@@ -92,27 +74,17 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
         return Err(Problem::Usage(cause));
     }
     eprint!("{}", super::machines::guess(&machine));
-    let built: Built = program::build(&arguments.target, entry).map_err(|error| match error {
-        BuildError::Program(cause) => Problem::Usage(cause),
-        other => Problem::Failed(other.to_string()),
-    })?;
-    let words = arguments
-        .arguments
-        .iter()
-        .map(|word| word.to_string_lossy().into_owned());
     let settings: Settings = Settings {
         machine: machine.to_toml(),
         cpus,
         placement: arguments.machine.placement,
         seed: arguments.seed,
-        command: [built.name].into_iter().chain(words).collect(),
-        workspace: built.workspace,
     };
-    let (status, outputs) =
-        match program::launch(&built.executable, &arguments.arguments, &settings)? {
-            Ending::Ended(status, outputs) => (status, outputs),
-            Ending::Stuck(cause) => return Err(Problem::Failed(cause)),
-        };
+    let Ending {
+        status,
+        code,
+        outputs,
+    } = sim_exec::run::<Ledger>(&arguments.target, &arguments.arguments, settings)?;
     match outputs {
         None => eprintln!(
             "sim-cache: there are no results, as the program did not end by `exit` ({status})"
@@ -129,11 +101,5 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
             }
         }
     }
-    // As a shell reports a signal.
-    Ok(ExitCode::from(
-        status
-            .code()
-            .or(status.signal().map(|signal| 128 + signal))
-            .unwrap_or(1) as u8,
-    ))
+    Ok(ExitCode::from(code))
 }

@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
-use serde_json::{Value, json};
-
-use super::run::{self, Scene, WORKLOAD};
-use super::{Problem, print, single};
-use crate::{Explanation, Lock, Machine, Workload};
 use lock_harness::lock_flags::LockParser;
 use lock_harness::output::{self, Format, render};
 use lock_harness::sweep::sweep;
+use serde_json::{Value, json};
+
+use super::problem::{Problem, print};
+use super::run::{self, Scene, WORKLOAD, single};
+use crate::{Explanation, Lock, Machine, Workload};
 
 #[derive(clap::Args)]
 #[command(after_help = "Defaults: --threads 3, and otherwise as for `run`.")]

@@ -2,16 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use serde::Serialize;
-
-use super::{Problem, print};
-use crate::model::machine::MAX_CPUS;
-use crate::{Machine, Placement};
 use lock_harness::files;
 use lock_harness::output::{Format, render};
 use lock_harness::table::Column;
 use lock_harness::verdict::plural;
 use lock_harness::workload::whole;
+use serde::Serialize;
+use sim_machine::MAX_CPUS;
+
+use super::problem::{Problem, print};
+use crate::{Machine, Placement};
 
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Machine")]
@@ -46,7 +46,7 @@ impl MachineFlags {
 
 /// A line that says what was guessed of `machine`, if anything was.
 pub(super) fn guess(machine: &Machine) -> String {
-    let [sockets, _, cores]: [usize; 3] = machine.topology.counts();
+    let [sockets, _, cores]: [usize; 3] = machine.system().topology.counts();
     match machine.has_guessed_sockets {
         true => format!(
             "A guess from its latencies gives it {} of {}; --sockets N says otherwise.\n",
@@ -76,7 +76,7 @@ fn read(path: &Path) -> Result<Machine, Problem> {
             "machine '{shown}' is neither a file nor a preset; the presets are {presets}"
         )));
     }
-    crate::input::machine(path).map_err(|fault| Problem::Usage(fault.in_file(path)))
+    sim_machine::read(path).map_err(|fault| Problem::Usage(fault.in_file(path)))
 }
 
 #[derive(clap::Args)]
@@ -118,7 +118,7 @@ const COLUMNS: &[Column] = &[
 ];
 
 fn row(machine: Machine) -> Row {
-    let [sockets, clusters, cores]: [usize; 3] = machine.topology.counts();
+    let [sockets, clusters, cores]: [usize; 3] = machine.system().topology.counts();
     let latencies = || (1..machine.cpus()).map(|cpu| machine.latency_ns(0, cpu));
     Row {
         cpus: machine.cpus(),
@@ -127,7 +127,7 @@ fn row(machine: Machine) -> Row {
         cores,
         nearest_ns: latencies().fold(f64::INFINITY, f64::min),
         farthest_ns: latencies().fold(0.0, f64::max),
-        name: machine.name,
+        name: machine.name().to_owned(),
         description: machine.description,
         assumed: machine.assumed.join(", "),
         credit: machine.credit,

@@ -6,18 +6,17 @@ mod doubts;
 mod exec;
 mod explain;
 mod machines;
+mod problem;
 mod record;
 mod replay;
 mod run;
 
 use std::ffi::OsString;
-use std::io;
 use std::process::ExitCode;
 
 use clap::{ArgAction, Parser, Subcommand};
 
-use crate::{Error, InvalidWorkload, Workload};
-use lock_harness::workload::WorkloadFlags;
+use problem::Problem;
 
 /// Runs real lock code on simulated cores with MESI caches, and counts the cache-line transfers.
 ///
@@ -51,60 +50,6 @@ enum Command {
     Machines(machines::Arguments),
     /// Measure this host with microbenchmarks, and write its machine file
     Calibrate(calibrate::Arguments),
-}
-
-/// Why a command failed.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum Problem {
-    /// An argument or input file is wrong. The exit code is 2.
-    #[error("{0}")]
-    Usage(String),
-    /// The command could not do its work, or found a fault in a lock. The exit code is 1.
-    #[error("{0}")]
-    Failed(String),
-}
-
-impl From<InvalidWorkload> for Problem {
-    fn from(error: InvalidWorkload) -> Self {
-        Self::Usage(error.to_string())
-    }
-}
-
-impl From<io::Error> for Problem {
-    fn from(error: io::Error) -> Self {
-        Self::Failed(error.to_string())
-    }
-}
-
-impl From<Error> for Problem {
-    fn from(error: Error) -> Self {
-        match error {
-            Error::Workload(_) | Error::TooManyThreads { .. } | Error::Cpus(_) | Error::TooLong => {
-                Self::Usage(error.to_string())
-            }
-            _ => Self::Failed(error.to_string()),
-        }
-    }
-}
-
-/// Writes a command's result to standard output.
-pub(crate) fn print(text: &str) -> Result<(), Problem> {
-    lock_harness::output::print(text)
-        .map_err(|error| Problem::Failed(format!("cannot write to standard output: {error}")))
-}
-
-/// The workload of a command that takes one thread count, which is `threads` unless given.
-fn single(flags: &WorkloadFlags, base: Workload, threads: usize) -> Result<Workload, Problem> {
-    match flags.sweep(base, &[threads])?[..] {
-        [workload] => Ok(workload),
-        _ if flags.sweeps_work() => Err(Problem::Usage(
-            "several amounts of work are given, but this command takes one".to_owned(),
-        )),
-        ref several => Err(Problem::Usage(format!(
-            "threads has {} counts, but this command takes one",
-            several.len()
-        ))),
-    }
 }
 
 /// The arguments, with `run` put in if its flags come without a command.

@@ -2,19 +2,16 @@
 
 use std::path::PathBuf;
 
-use serde_json::{Value, json};
-
-use super::run::WORKLOAD;
-use super::{Problem, print, single};
-use crate::source::trace::format::Header;
-use crate::source::trace::record::{
-    DEFAULT_ACQUISITIONS, MOST_THREADS, Recording, most_acquisitions,
-};
-use crate::{Lock, Workload};
 use lock_harness::files;
 use lock_harness::lock_flags::LockParser;
 use lock_harness::output::{Format, render};
 use lock_harness::workload::WorkloadFlags;
+use serde_json::{Value, json};
+use sim_trace::{DEFAULT_ACQUISITIONS, Header, MOST_THREADS, Recording, most_acquisitions};
+
+use super::problem::{Problem, print};
+use super::run::{WORKLOAD, single};
+use crate::{Lock, Workload};
 
 /// The slowdown past which a recording no longer shows the contention of a plain run.
 const DISTURBED: f64 = 1.5;

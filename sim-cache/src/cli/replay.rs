@@ -3,21 +3,19 @@
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use serde_json::{Value, json};
-
-use super::machines::{MachineFlags, guess};
-use super::{Problem, print, record, run};
-use crate::explain::cores::CoreCounts;
-use crate::explain::replay::{Replay, replay};
-use crate::input::Fault;
-use crate::model::machine::Cache;
-use crate::source::trace::Base;
-use crate::source::trace::format::Header;
-use crate::{Machine, Outcome, Placement, Simulation, Workload};
 use lock_harness::output::{self, Format, render};
 use lock_harness::progress::Progress;
 use lock_harness::table::{Column, Table};
 use lock_harness::workload::whole;
+use serde_json::{Value, json};
+use sim_seam::Setup;
+use sim_text::Fault;
+use sim_trace::{Base, CoreCounts, Header, Replay, replay};
+
+use super::machines::{MachineFlags, guess};
+use super::problem::{Problem, print};
+use super::{record, run};
+use crate::{Cache, Machine, Outcome, Parameters, Placement, Workload};
 
 /// The acquisitions of the simulation beside a replay, unless the recording has fewer.
 const COMPARED: u64 = 4000;
@@ -54,7 +52,8 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     let mut machine: Machine = arguments.machine.load()?;
-    let cache: &mut Cache = &mut machine.parameters.cache;
+    let mut parameters: Parameters = machine.parameters();
+    let cache: &mut Cache = &mut parameters.cache;
     cache.line_bytes = arguments.line_bytes.unwrap_or(cache.line_bytes);
     cache.size_kib = arguments.cache_kib.unwrap_or(cache.size_kib);
     cache.ways = arguments.ways.unwrap_or(cache.ways);
@@ -64,9 +63,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
         ways,
         ..
     } = *cache;
-    if let Some((key, cause)) = machine.parameters.fault() {
+    if let Err(error) = machine.set_parameters(parameters) {
         return Err(Problem::Usage(format!(
-            "with --line-bytes {line_bytes}, --cache-kib {size_kib} and --ways {ways}, {key} {cause}"
+            "with --line-bytes {line_bytes}, --cache-kib {size_kib} and --ways {ways}, {error}"
         )));
     }
     let (path, placement): (&Path, Placement) = (&arguments.file, arguments.machine.placement);
@@ -80,7 +79,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
         Format::Csv => render(Format::Csv, &(), &[], &[replay.totals]),
         Format::Json => output::json(&json!({
             "configuration": {
-                "machine": machine.name,
+                "machine": machine.name(),
                 "sockets": machine.sockets(),
                 "sockets_guessed": machine.has_guessed_sockets,
                 "placement": placement,
@@ -97,7 +96,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
         })),
         Format::Table => format!(
             "Replayed on machine {}, with {line_bytes}-byte lines in {size_kib} KiB, {ways}-way caches.\n{}{}\n{}\n{}\n{}",
-            machine.name,
+            machine.name(),
             guess(&machine),
             (replay.header.as_ref()).map_or_else(String::new, |header| {
                 record::describe(header) + &run::describe(&header.workload) + "\n"
@@ -127,7 +126,10 @@ fn read(
 fn simulate(header: &Header, machine: &Machine, placement: Placement) -> Option<Outcome> {
     let mut workload: Workload = header.workload;
     workload.acquisitions = workload.acquisitions.map(|it| it.min(COMPARED));
-    let simulation: Simulation<'_> = Simulation::new(machine, workload).placed(placement);
+    let simulation: Setup<'_> = Setup {
+        placement,
+        ..Setup::new(machine, workload)
+    };
     let outcome: Result<Outcome, String> = match header.lock.parse() {
         Ok(lock) => simulation
             .run_over_orders(lock, None)

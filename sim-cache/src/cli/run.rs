@@ -3,13 +3,6 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use serde_json::{Value, json};
-
-use super::machines::{MachineFlags, guess};
-use super::{Problem, doubts, print};
-use crate::model::machine::MAX_CPUS;
-use crate::report::Report;
-use crate::{Error, Explanation, Lock, Machine, Outcome, Simulation, Workload};
 use lock_harness::files;
 use lock_harness::lock_flags::{Locks, LocksParser};
 use lock_harness::output::{self, Format, render};
@@ -17,6 +10,15 @@ use lock_harness::sweep::sweep;
 use lock_harness::table::{Column, Table};
 use lock_harness::verdict::{self, Entry};
 use lock_harness::workload::{WorkloadFlags, whole};
+use serde_json::{Value, json};
+use sim_explain::Report;
+use sim_machine::MAX_CPUS;
+use sim_seam::Setup;
+
+use super::doubts;
+use super::machines::{MachineFlags, guess};
+use super::problem::{Problem, print};
+use crate::{Error, Explanation, Lock, Machine, Outcome, Workload};
 
 const LOCKS: [Lock; 6] = [
     Lock::Tas,
@@ -72,23 +74,39 @@ pub(super) struct Scene {
 }
 
 impl Scene {
-    pub(super) fn simulation<'a>(
-        &self,
-        machine: &'a Machine,
-        workload: Workload,
-    ) -> Simulation<'a> {
-        Simulation {
+    pub(super) fn simulation<'a>(&self, machine: &'a Machine, workload: Workload) -> Setup<'a> {
+        Setup {
             cpus: self.cpus,
-            ..Simulation::new(machine, workload).placed(self.machine.placement)
+            placement: self.machine.placement,
+            machine,
+            workload,
         }
     }
 }
 
+/// The workload of a command that takes one thread count, which is `threads` unless given.
+pub(super) fn single(
+    flags: &WorkloadFlags,
+    base: Workload,
+    threads: usize,
+) -> Result<Workload, Problem> {
+    match flags.sweep(base, &[threads])?[..] {
+        [workload] => Ok(workload),
+        _ if flags.sweeps_work() => Err(Problem::Usage(
+            "several amounts of work are given, but this command takes one".to_owned(),
+        )),
+        ref several => Err(Problem::Usage(format!(
+            "threads has {} counts, but this command takes one",
+            several.len()
+        ))),
+    }
+}
+
 /// The `configuration` of a JSON result.
-pub(super) fn configuration(simulation: &Simulation<'_>, lock: Value) -> Value {
+pub(super) fn configuration(simulation: &Setup<'_>, lock: Value) -> Value {
     let mut configuration: Value = json!(simulation.workload);
     configuration["lock"] = lock;
-    configuration["machine"] = json!(simulation.machine.name);
+    configuration["machine"] = json!(simulation.machine.name());
     configuration["sockets"] = json!(simulation.machine.sockets());
     configuration["sockets_guessed"] = json!(simulation.machine.has_guessed_sockets);
     configuration["placement"] = json!(simulation.placement);
@@ -113,10 +131,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
         .partition_point(|&count| count <= machine.cpus() || arguments.scene.cpus.is_some())];
     let workloads: Vec<Workload> = arguments.scene.workload.sweep(WORKLOAD, fitting)?;
 
-    let mut jobs: Vec<(Lock, Simulation<'_>)> = Vec::new();
+    let mut jobs: Vec<(Lock, Setup<'_>)> = Vec::new();
     for &lock in &locks {
         for &workload in &workloads {
-            let simulation: Simulation<'_> = arguments.scene.simulation(&machine, workload);
+            let simulation: Setup<'_> = arguments.scene.simulation(&machine, workload);
             simulation.validate()?;
             jobs.push((lock, simulation));
         }
@@ -165,12 +183,8 @@ pub(super) struct Answer {
 }
 
 impl Answer {
-    pub(super) fn of(
-        jobs: &[(Lock, Simulation<'_>)],
-        outcomes: &[Outcome],
-        names_work: bool,
-    ) -> Self {
-        let simulations: Vec<Simulation<'_>> = jobs.iter().map(|job| job.1).collect();
+    pub(super) fn of(jobs: &[(Lock, Setup<'_>)], outcomes: &[Outcome], names_work: bool) -> Self {
+        let simulations: Vec<Setup<'_>> = jobs.iter().map(|job| job.1).collect();
         let entry = |(simulation, outcome)| doubts::entry(simulation, outcome, names_work);
         Self {
             entries: simulations.iter().zip(outcomes).map(entry).collect(),
@@ -187,7 +201,7 @@ impl Answer {
 }
 
 pub(super) fn simulate(
-    &(lock, simulation): &(Lock, Simulation<'_>),
+    &(lock, simulation): &(Lock, Setup<'_>),
     orders: Option<usize>,
 ) -> Result<Outcome, Problem> {
     let threads: usize = simulation.workload.threads;
@@ -208,20 +222,19 @@ fn blame(lock: Lock, threads: usize, error: Error) -> Problem {
     }
 }
 
-pub(super) fn explain(
-    &(lock, simulation): &(Lock, Simulation<'_>),
-) -> Result<Explanation, Problem> {
-    (simulation.explain(lock)).map_err(|error| blame(lock, simulation.workload.threads, error))
+pub(super) fn explain(&(lock, simulation): &(Lock, Setup<'_>)) -> Result<Explanation, Problem> {
+    sim_explain::explain(&simulation, lock)
+        .map_err(|error| blame(lock, simulation.workload.threads, error))
 }
 
 /// Writes the page of `jobs`, which differ only in lock and thread count.
 pub(super) fn report(
     path: &Path,
-    jobs: &[(Lock, Simulation<'_>)],
+    jobs: &[(Lock, Setup<'_>)],
     runs: &[Explanation],
     outcomes: &[Outcome],
 ) -> Result<(), Problem> {
-    let Simulation {
+    let Setup {
         machine,
         placement,
         cpus,
@@ -243,16 +256,16 @@ pub(super) fn report(
     })?)
 }
 
-pub(super) fn heading(simulation: &Simulation<'_>, sweeps_work: bool) -> String {
+pub(super) fn heading(simulation: &Setup<'_>, sweeps_work: bool) -> String {
     format!(
         "Simulated on machine {}. Time and counts are per acquisition.\n{}{}\n",
-        simulation.machine.name,
+        simulation.machine.name(),
         guess(simulation.machine),
         describe_sharing(simulation, sweeps_work)
     )
 }
 
-fn describe_sharing(simulation: &Simulation<'_>, sweeps_work: bool) -> String {
+fn describe_sharing(simulation: &Setup<'_>, sweeps_work: bool) -> String {
     let sharing = simulation
         .cpus
         .map(|cpus| format!(" The threads share {cpus} of its CPUs."));

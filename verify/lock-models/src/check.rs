@@ -3,20 +3,15 @@
 use std::collections::HashSet;
 use std::sync::atomic::Ordering;
 
-use crate::child::{self, Failure, Report};
+use crate::child::{self, Report};
 use crate::models::Model;
 use crate::reasons::Reasons;
 use crate::sites::{Call, Site};
 
-/// Returns a report for each model, or what went wrong. If it `reuses`, it skips those that have passed.
-pub fn run_models(
-    models: &[Model],
-    sites: &[Site],
-    deeper: u32,
-    reuses: bool,
-) -> Result<Vec<Report>, String> {
+/// Returns a report for each model, or what went wrong.
+pub fn run_models(models: &[Model], sites: &[Site], deeper: u32) -> Result<Vec<Report>, String> {
     let results: Vec<Result<Report, String>> = child::in_parallel(models, |model| {
-        let result: Result<Report, String> = judge(model, sites, deeper, reuses);
+        let result: Result<Report, String> = judge(model, sites, deeper);
         let verdict: String = match (&result, model.fails_with) {
             (Err(_), _) => "FAILED".to_owned(),
             (Ok(_), Some(cause)) => format!("ok, finds its {cause}"),
@@ -45,11 +40,8 @@ pub fn all_clear(problems: Vec<String>) -> Result<(), String> {
     }
 }
 
-fn judge(model: &Model, sites: &[Site], deeper: u32, reuses: bool) -> Result<Report, String> {
-    let earlier: Option<Report> = reuses.then(|| child::earlier(model, deeper)).flatten();
-    let outcome: Result<Report, Failure> =
-        earlier.map_or_else(|| child::run(model, deeper, None), Ok);
-    let report: Report = match (outcome, model.fails_with) {
+fn judge(model: &Model, sites: &[Site], deeper: u32) -> Result<Report, String> {
+    let report: Report = match (child::run(model, deeper, None), model.fails_with) {
         (Ok(report), None) => report,
         (Ok(_), Some(cause)) => return Err(format!("the checker missed its {cause}")),
         (Err(failure), Some(cause)) if failure.cause().starts_with(cause) => Report::default(),

@@ -8,7 +8,6 @@ use std::thread;
 
 use crate::machine::{self, Findings, Settings};
 use crate::models::Model;
-use crate::passed;
 use crate::sites::{Call, Weakening, parse_ordering};
 
 /// The exit code of a child that panicked.
@@ -66,7 +65,7 @@ pub fn serve(model: &Model, deeper: u32, weakening: Option<Weakening>) {
 
 /// The parent's side.
 pub fn run(model: &Model, deeper: u32, weakening: Option<&Weakening>) -> Result<Report, Failure> {
-    let mut command: Command = Command::new(passed::own_path());
+    let mut command: Command = Command::new(std::env::current_exe().expect("this program's path"));
     command.args(["one", &model.name, "--deeper", &deeper.to_string()]);
     if let Some(weakening) = weakening {
         command.args(["--weaken", &weakening.to_string()]);
@@ -74,21 +73,10 @@ pub fn run(model: &Model, deeper: u32, weakening: Option<&Weakening>) -> Result<
     let output: Output = command.output().expect("this program can run itself");
     let errors: String = String::from_utf8_lossy(&output.stderr).into_owned();
     match output.status.code() {
-        Some(0) => {
-            let report: &str = &String::from_utf8_lossy(&output.stdout);
-            if weakening.is_none() {
-                passed::write(&model.name, deeper, report);
-            }
-            Ok(parse(report))
-        }
+        Some(0) => Ok(parse(&String::from_utf8_lossy(&output.stdout))),
         Some(FAILED) => Err(Failure(errors)),
         _ => Err(Failure(format!("crash: {}\n{errors}", output.status))),
     }
-}
-
-/// The report of an earlier run, if that passed.
-pub fn earlier(model: &Model, deeper: u32) -> Option<Report> {
-    passed::read(&model.name, deeper).as_deref().map(parse)
 }
 
 fn parse(text: &str) -> Report {

@@ -1,4 +1,5 @@
-//! Runs the models, and plants the ordering bugs that other libraries have shipped.
+//! The checker finds its controls' faults, and the ordering bugs that other libraries have shipped.
+//! `.ci/models` runs every model.
 
 use std::process::Command;
 
@@ -22,8 +23,8 @@ fn assert_caught(model: &str, bug: &str) {
 }
 
 #[test]
-fn every_model_passes_and_every_control_finds_its_fault() {
-    lock_models(&["check"]).unwrap_or_else(|log| panic!("{log}"));
+fn every_control_finds_its_fault() {
+    lock_models(&["check", "--models", "control/"]).unwrap_or_else(|log| panic!("{log}"));
 }
 
 #[test]
@@ -38,7 +39,7 @@ fn an_mcs_link_without_release_is_caught() {
 
 #[test]
 fn an_mcs_link_read_without_acquire_is_caught() {
-    assert_caught("mcs/used-nodes", "successor: next.load Acquire");
+    assert_caught("mcs/used-nodes", "links.rs successor: next.load Acquire");
     assert_caught("mcs/used-nodes", "await_successor: next.spin_until Acquire");
     assert_caught("mcs-park/reuse", "successor: next.swap Acquire");
 }

@@ -1,4 +1,4 @@
-//! Runs the program that its first argument names. `sim-cache/tests/exec` checks what each prints.
+//! Runs the program that its first argument names. `sim-cache/tests/suite/exec` checks what each prints.
 
 mod libraries;
 #[cfg(unix)]

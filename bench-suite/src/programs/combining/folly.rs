@@ -6,7 +6,7 @@ use lock_harness::table::{Column, Table};
 use serde::Serialize;
 use sim_cache::Machine;
 
-use super::{COMBINING, DEFAULT};
+use super::gain::{COMBINING, DEFAULT};
 use crate::programs::reported::{TWO_XEONS, machine};
 use crate::programs::runner::Runner;
 

@@ -6,9 +6,10 @@ use lock_harness::table::{Column, Table};
 use serde::Serialize;
 use sim_cache::Machine;
 
-use super::{COMBINING, DEFAULT};
 use crate::programs::runner::{Runner, Simulated};
 
+pub(super) const COMBINING: &str = "combining";
+pub(super) const DEFAULT: &str = "qspinlock-steal";
 const MACHINES: [&str; 3] = ["graviton2", "xeon-gold-6242-2s", "epyc-7773x"];
 const THREADS: [usize; 2] = [32, 64];
 const LOCKS: [&str; 4] = ["std", DEFAULT, "lamlock", COMBINING];

@@ -11,9 +11,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::runner::Runner;
-
-const COMBINING: &str = "combining";
-const DEFAULT: &str = "qspinlock-steal";
+use crate::output::Printing;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -21,13 +19,8 @@ pub(crate) struct Args {
     #[arg(value_enum, default_value_t)]
     part: Part,
 
-    /// How to print the results. JSON and CSV have every case
-    #[arg(long, value_enum, ignore_case = true, default_value_t)]
-    format: Format,
-
-    /// Print the tables as Markdown
-    #[arg(long, conflicts_with = "format")]
-    markdown: bool,
+    #[command(flatten)]
+    printing: Printing,
 }
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
@@ -57,14 +50,12 @@ impl Args {
         rows: &[R],
         tables: fn(&[R]) -> Vec<Table>,
     ) -> String {
-        let text = |table: Table| match self.markdown {
-            true => table.markdown(),
-            false => table.text(),
-        };
-        match self.format {
-            Format::Table => {
-                (tables(rows).into_iter().map(text).collect::<Vec<String>>()).join("\n")
-            }
+        match self.printing.format {
+            Format::Table => (tables(rows)
+                .iter()
+                .map(|table| self.printing.table(table))
+                .collect::<Vec<String>>())
+            .join("\n"),
             format => render(format, &json!({ "kind": kind }), &[], rows),
         }
     }

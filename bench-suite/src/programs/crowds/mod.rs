@@ -12,6 +12,7 @@ use serde::Serialize;
 use serde_json::json;
 use sim_cache::{Lock, Outcome};
 
+use crate::output::Printing;
 use cells::{Cell, LIGHT, MEDIUM, SEEDS, Simulator, WORKS, Work, cells};
 
 const DEFAULT: Lock = Lock::QspinlockSteal;
@@ -22,17 +23,6 @@ const FIFO: [(Lock, Lock); 3] = [
     (Lock::McsPark, Lock::Mcs),
     (Lock::ClhPark, Lock::Clh),
 ];
-
-#[derive(clap::Args)]
-pub(crate) struct Args {
-    /// How to print the results. JSON and CSV have every case
-    #[arg(long, value_enum, ignore_case = true, default_value_t)]
-    format: Format,
-
-    /// Print the table as Markdown
-    #[arg(long, conflicts_with = "format")]
-    markdown: bool,
-}
 
 #[derive(Clone, Copy)]
 enum Target {
@@ -188,7 +178,7 @@ fn fifo_mutexes(simulator: &Simulator, figures: &mut Figures) -> Result<()> {
     Ok(())
 }
 
-pub(crate) fn run(args: &Args) -> Result<String> {
+pub(crate) fn run(printing: &Printing) -> Result<String> {
     let (simulator, mut figures): (Simulator, Figures) = (Simulator::build()?, Figures::default());
     default_mutex(&simulator, &mut figures)?;
     fifo_mutexes(&simulator, &mut figures)?;
@@ -199,9 +189,8 @@ pub(crate) fn run(args: &Args) -> Result<String> {
         .flatten()
         .filter(|row| !row.met)
         .for_each(|row| tracing::debug!(row.lock, row.figure, row.case, row.value, "missed"));
-    Ok(match args.format {
-        Format::Table if args.markdown => Table::of(COLUMNS, &figures.summaries()).markdown(),
-        Format::Table => Table::of(COLUMNS, &figures.summaries()).text(),
+    Ok(match printing.format {
+        Format::Table => printing.table(&Table::of(COLUMNS, &figures.summaries())),
         format => render(format, &configuration, &[], &figures.0.concat()),
     })
 }

@@ -17,6 +17,7 @@ pub(super) fn models() -> Vec<Model> {
         model("three-requests", 1, three_requests).reaching(&["is served"]),
         model("reuse", 3, reuse),
         model("timeout", 1, timeout).reaching(&["is served", "gets the lock", "gives up"]),
+        model("is-contended", 1, is_contended).reaching(&["sees a waiter", "sees none"]),
         model("spurious-wakes", 1, serves)
             .with(|settings| settings.spurious_wakes = true)
             .reaching(&["wakes spuriously"]),
@@ -86,4 +87,18 @@ fn timeout() {
     };
     run_in_order(&[&holder, &|| call(&mutex, linger), &|| short(&mutex)]);
     assert!(settle(&mutex) >= 3);
+}
+
+/// A holder asks whether anyone waits, while a closure arrives.
+fn is_contended() {
+    let mutex: Mutex<Combining> = mutex();
+    let holder = || {
+        let _guard: Guard<'_, Combining> = mutex.lock();
+        note(match raw_lock::MutexExt::is_contended(&mutex) {
+            true => "sees a waiter",
+            false => "sees none",
+        });
+    };
+    run_in_order(&[&holder, &|| short(&mutex)]);
+    assert_eq!(settle(&mutex), 1);
 }

@@ -1,0 +1,257 @@
+//! Runs schedules in batches, on every core of the host.
+
+use std::io;
+use std::ops::{Range, RangeInclusive};
+use std::sync::OnceLock;
+
+use fastrand::Rng;
+use lock_harness::catalogue::{Lock, LockFamily};
+use lock_harness::sweep::sweep;
+use raw_lock::Fairness;
+use sim_model::fibers::Fibers;
+
+use crate::form::Form;
+use crate::mutexes;
+use crate::report::{CheckError, Coverage, Fault, Violation};
+use crate::scenario::Scenario;
+use crate::state::{Emits, Rules, Set, World};
+
+/// The threads that a schedule can have.
+pub const THREADS: RangeInclusive<usize> = 1..=Set::BITS as usize;
+/// The schedules that a search can have.
+pub const SCHEDULES: RangeInclusive<u64> = 1..=1_000_000_000;
+
+/// Schedules that a host thread runs at a time.
+const BATCH: u64 = 1_000;
+/// A batch goes on after a failure until it has this many, and the shortest is reported.
+const FAILURES_COMPARED: usize = 32;
+/// Schedules that are run first, to learn which events a lock emits.
+const PROBES: u64 = 64;
+
+/// A search of schedules, with preemption at any access, store buffers, spurious wake-ups and
+/// timeouts at any moment. It checks exclusion, progress, and the order that the lock's
+/// [`FAIRNESS`](raw_lock::RawLock::FAIRNESS) promises. The same search always gives the same result.
+///
+/// A waiter has its place in line from its [`Event::Queued`](raw_lock::Event::Queued) or, in a
+/// lock that emits none, from its first sleep or poll without a limit.
+///
+/// ```
+/// # mod sim_cache { pub use {lock_harness::catalogue::Lock, sim_check::*}; }
+/// use sim_cache::{Check, Lock};
+///
+/// let coverage = Check::new().schedules(200).run(Lock::McsPark)?;
+/// assert!(coverage.timeouts > 0);
+/// # Ok::<(), sim_cache::CheckError>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Check {
+    #[doc(hidden)]
+    pub threads: Option<usize>,
+    #[doc(hidden)]
+    pub schedules: u64,
+    #[doc(hidden)]
+    pub seed: u64,
+}
+
+impl Default for Check {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Check {
+    /// 10,000 schedules from seed 1, each with 2 to 8 threads.
+    pub const fn new() -> Self {
+        Self {
+            threads: None,
+            schedules: 10_000,
+            seed: 1,
+        }
+    }
+
+    /// Gives every schedule this many threads, from 1 to 64.
+    pub const fn threads(mut self, threads: usize) -> Self {
+        self.threads = Some(threads);
+        self
+    }
+
+    /// Runs this many schedules, from 1 to a billion.
+    pub const fn schedules(mut self, schedules: u64) -> Self {
+        self.schedules = schedules;
+        self
+    }
+
+    /// Starts at this seed. Each schedule takes the next.
+    pub const fn seed(mut self, seed: u64) -> Self {
+        self.seed = seed;
+        self
+    }
+
+    /// Checks a lock of the catalogue, on every core of the host.
+    pub fn run(&self, lock: Lock) -> Result<Coverage, CheckError> {
+        Search::new(*self, &mutexes::named(lock))?.run(|seed| self.command(lock, seed))
+    }
+
+    /// Checks a lock of your own, on every core of the host.
+    pub fn run_custom<F: LockFamily>(&self) -> Result<Coverage, CheckError> {
+        Search::new(*self, &[mutexes::custom::<F>()])?.run(|seed| {
+            let threads: Option<String> = self.threads.map(|count| format!(".threads({count})"));
+            format!(
+                "Check::new(){}.seed({seed}).schedules(1).run_custom::<{}>()",
+                threads.unwrap_or_default(),
+                std::any::type_name::<F>()
+            )
+        })
+    }
+
+    /// The command line that runs the one schedule of `seed`.
+    #[doc(hidden)]
+    pub fn command(&self, lock: Lock, seed: u64) -> String {
+        let threads: Option<String> = self.threads.map(|count| format!(" --threads {count}"));
+        let threads: String = threads.unwrap_or_default();
+        format!("sim-cache check --lock {lock}{threads} --seed {seed} --schedules 1")
+    }
+
+    fn validate(&self) -> Result<(), CheckError> {
+        let refuse = |name: &str, value: u64, most: u64| {
+            let cause: String = format!("{name} is {value}, but must be from 1 to {most}");
+            Err(CheckError::Invalid(cause))
+        };
+        match self.threads {
+            Some(threads) if !THREADS.contains(&threads) => {
+                refuse("threads", threads as u64, *THREADS.end() as u64)
+            }
+            _ if !SCHEDULES.contains(&self.schedules) => {
+                refuse("schedules", self.schedules, *SCHEDULES.end())
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+struct Search<'a> {
+    check: Check,
+    /// Seeds take these in turn.
+    forms: Vec<(&'a dyn Form, Rules)>,
+}
+
+/// The shortest failing schedule of a batch.
+#[derive(Clone, Copy)]
+struct Failure {
+    steps: u64,
+    seed: u64,
+    fault: Fault,
+}
+
+impl<'a> Search<'a> {
+    fn new(check: Check, forms: &'a [Box<dyn Form>]) -> Result<Self, CheckError> {
+        check.validate()?;
+        let forms = forms.iter().map(|form| Ok((&**form, probe(&**form)?)));
+        Ok(Self {
+            check,
+            forms: forms.collect::<io::Result<_>>()?,
+        })
+    }
+
+    fn run(&self, replay: impl Fn(u64) -> String) -> Result<Coverage, CheckError> {
+        // `sweep` starts from the back, and finishes every job that it has started. So the first
+        // batch that fails is always among those run, however many cores there are.
+        let schedules: u64 = self.check.schedules;
+        let batches: Vec<(u64, OnceLock<Failure>)> = (0..schedules.div_ceil(BATCH))
+            .rev()
+            .map(|batch| (batch * BATCH, OnceLock::new()))
+            .collect();
+        let results: Result<Vec<Coverage>, Option<io::Error>> = sweep(&batches, |(start, slot)| {
+            let outcome = self.batch(*start..schedules.min(start + BATCH))?;
+            outcome.map_err(|failure| {
+                slot.get_or_init(|| failure);
+                None
+            })
+        });
+        if let Some(&failure) = batches.iter().rev().find_map(|(_, slot)| slot.get()) {
+            return Err(self.explain(failure, replay(failure.seed))?);
+        }
+        let mut total: Coverage = Coverage::default();
+        for coverage in results.map_err(|error| error.expect("failures are reported above"))? {
+            total.add(coverage);
+        }
+        Ok(total)
+    }
+
+    fn batch(&self, offsets: Range<u64>) -> io::Result<Result<Coverage, Failure>> {
+        let mut fibers: Fibers<'a> = Fibers::default();
+        let mut total: Coverage = Coverage::default();
+        let mut failures: Vec<Failure> = Vec::new();
+        for seed in offsets.map(|offset| self.check.seed.wrapping_add(offset)) {
+            let world: World = self.schedule(seed, false, &mut fibers)?;
+            total.add(world.coverage);
+            total.schedules += 1;
+            if let Some((fault, _)) = world.fault {
+                let steps: u64 = world.coverage.steps;
+                failures.push(Failure { steps, seed, fault });
+                // A panic prints its message, and a livelock takes long.
+                let is_costly: bool = matches!(fault, Fault::Panic | Fault::Livelock);
+                if is_costly || failures.len() == FAILURES_COMPARED {
+                    break;
+                }
+            }
+        }
+        let shortest: Option<Failure> = failures.into_iter().min_by_key(|failure| failure.steps);
+        Ok(shortest.map_or(Ok(total), Err))
+    }
+
+    fn form(&self, seed: u64) -> (&'a dyn Form, Rules) {
+        self.forms[(seed % self.forms.len() as u64) as usize]
+    }
+
+    fn schedule(&self, seed: u64, traced: bool, fibers: &mut Fibers<'a>) -> io::Result<World> {
+        let (form, rules): (&dyn Form, Rules) = self.form(seed);
+        let mut random: Rng = Rng::with_seed(seed).fork();
+        let drawn: usize = random.u8(2..=8).into();
+        let threads: usize = self.check.threads.unwrap_or(drawn);
+        Scenario::run(form, rules, threads, random, traced, fibers)
+    }
+
+    /// Runs the schedule again, this time with a timeline.
+    fn explain(&self, failure: Failure, replay: String) -> io::Result<CheckError> {
+        let mut world: World = self.schedule(failure.seed, true, &mut Fibers::default())?;
+        Ok(match world.fault.take() {
+            Some((fault, cause)) if fault == failure.fault => {
+                CheckError::Violation(Box::new(Violation {
+                    lock: self.form(failure.seed).0.about().name,
+                    fault,
+                    cause,
+                    seed: failure.seed,
+                    threads: world.threads.len(),
+                    timeline: world.tell(fault),
+                    replay,
+                }))
+            }
+            _ => CheckError::Unrepeatable(failure.seed),
+        })
+    }
+}
+
+/// Learns which events the lock emits, from schedules that do not depend on the search's own.
+fn probe(form: &dyn Form) -> io::Result<Rules> {
+    let mut emits: Emits = Emits::default();
+    let mut fibers: Fibers<'_> = Fibers::default();
+    let fairness: Fairness = form.about().fairness;
+    let has_order: bool = matches!(fairness, Fairness::Fifo | Fairness::Bounded { .. });
+    for seed in (0..PROBES).filter(|_| has_order) {
+        let rules: Rules = Rules {
+            fairness: Fairness::Unfair,
+            emits,
+        };
+        let world: World = Scenario::run(form, rules, 6, Rng::with_seed(seed), false, &mut fibers)?;
+        emits.queued |= world.monitor.seen.queued;
+        emits.head |= world.monitor.seen.head;
+        if let Some((Fault::Panic | Fault::Livelock, _)) = world.fault {
+            break;
+        }
+    }
+    // A lock that promises no order has no places to note.
+    emits.queued |= !has_order;
+    Ok(Rules { fairness, emits })
+}

@@ -1,0 +1,234 @@
+//! Builds a program with every access and basic block turned into a call of a hook.
+//!
+//! Fat LTO puts the program, its dependencies and std into one optimised module. The toolchain's own
+//! lld then runs ThreadSanitizer's and SanitizerCoverage's passes over it, last of all.
+
+use std::ffi::OsString;
+use std::fs;
+use std::hash::BuildHasher;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+
+use cargo_metadata::{Message, Metadata, MetadataCommand, Package, TargetKind};
+use lock_harness::files;
+use rustc_hash::FxBuildHasher;
+
+use super::code::is_instrumented;
+use super::layout::Hooks;
+use super::shim;
+use crate::Error;
+use crate::target::Target;
+
+const HOST: &str = "x86_64-unknown-linux-gnu";
+
+const LLVM_OPTIONS: [&str; 6] = [
+    "-force-attribute=sanitize_thread",
+    // It would add landing pads for C++.
+    "-tsan-handle-cxx-exceptions=0",
+    "-tsan-instrument-read-before-write",
+    "-sanitizer-coverage-level=3",
+    "-sanitizer-coverage-trace-pc",
+    "-sanitizer-coverage-prune-blocks=0",
+];
+
+pub(crate) struct Built {
+    pub(crate) name: String,
+    pub(crate) executable: PathBuf,
+    pub(crate) workspace: PathBuf,
+}
+
+/// The tool that cargo would use, when it runs this command.
+fn tool(variable: &str, name: &str) -> Command {
+    let mut command: Command =
+        Command::new(std::env::var_os(variable).unwrap_or_else(|| name.into()));
+    command.stdin(Stdio::null()).stderr(Stdio::inherit());
+    command
+}
+
+/// Standard output, if the command succeeds.
+fn output_of(command: &mut Command) -> Result<Option<String>, Error> {
+    let Output { status, stdout, .. } = command.output().map_err(|error| {
+        Error::Toolchain(format!(
+            "cannot run {}: {error}",
+            command.get_program().display()
+        ))
+    })?;
+    Ok(status
+        .success()
+        .then(|| String::from_utf8_lossy(&stdout).into_owned()))
+}
+
+/// `entry` is where the program will enter this executable.
+pub(crate) fn build(target: &Target, entry: extern "C" fn(&Hooks)) -> Result<Built, Error> {
+    let cargo = |subcommand: &str| {
+        let mut cargo: Command = tool("CARGO", "cargo");
+        cargo.arg(subcommand);
+        cargo.args(
+            target
+                .manifest_path
+                .iter()
+                .flat_map(|path| ["--manifest-path".as_ref(), path.as_os_str()]),
+        );
+        cargo
+    };
+    let metadata: Metadata =
+        output_of(cargo("metadata").args(["--no-deps", "--format-version=1"]))?
+            .and_then(|text| MetadataCommand::parse(text).ok())
+            .ok_or_else(|| {
+                Error::Program("cargo cannot read the package, as it says above".to_owned())
+            })?;
+    let (package, kind, name): (&Package, TargetKind, &str) = target.choose(&metadata)?;
+    let folder: PathBuf = metadata.target_directory.join("sim-cache").into();
+    let shim: PathBuf = prepare_shim(&folder, entry)?;
+
+    let mut rustc: Command = cargo("rustc");
+    rustc.args([
+        "--release",
+        "--message-format=json-render-diagnostics",
+        "--target",
+        HOST,
+    ]);
+    rustc.args(["--package", &package.id.repr, &format!("--{kind}"), name]);
+    rustc.args(
+        target
+            .features
+            .iter()
+            .flat_map(|features| ["--features", features]),
+    );
+    rustc.arg("--target-dir").arg(&folder);
+    for (key, value) in [
+        ("LTO", "fat"),
+        ("DEBUG", "line-tables-only"),
+        ("STRIP", "none"),
+        ("SPLIT_DEBUGINFO", "off"),
+    ] {
+        rustc.env(format!("CARGO_PROFILE_RELEASE_{key}"), value);
+    }
+    rustc.args([
+        "--",
+        "-Clinker-plugin-lto",
+        "-Clink-arg=-Wl,-plugin-opt=O3",
+        "-Clink-arg=-Xlinker",
+    ]);
+    rustc.arg("-Clink-arg=--lto-newpm-passes=forceattrs,function(tsan),sancov-module");
+    rustc.args(LLVM_OPTIONS.map(|option| format!("-Clink-arg=-Wl,-mllvm,{option}")));
+    rustc.arg(
+        ["-Clink-arg=".into(), shim.into_os_string()]
+            .into_iter()
+            .collect::<OsString>(),
+    );
+
+    let messages: String = output_of(&mut rustc)?.ok_or_else(|| {
+        Error::Program(format!(
+            "{name} does not build, as cargo says above. If only linking failed, remove any setting that replaces rustc's own linker"
+        ))
+    })?;
+    let executable: PathBuf = Message::parse_stream(messages.as_bytes())
+        .filter_map(|message| match message {
+            Ok(Message::CompilerArtifact(artifact)) => artifact.executable.map(PathBuf::from),
+            _ => None,
+        })
+        .last()
+        .ok_or_else(|| Error::Program(format!("{name} is not an executable")))?;
+    if !is_instrumented(&fs::read(&executable)?) {
+        let cause: &str = "the linker ran, but left the code as it was. It takes rustc's own lld";
+        return Err(Error::Toolchain(cause.to_owned()));
+    }
+    Ok(Built {
+        name: name.to_owned(),
+        executable,
+        workspace: metadata.workspace_root.clone().into(),
+    })
+}
+
+impl Target {
+    /// The package, and the kind and name of the program in it, as `cargo run` would pick them.
+    fn choose<'a>(
+        &self,
+        metadata: &'a Metadata,
+    ) -> Result<(&'a Package, TargetKind, &'a str), Error> {
+        let (kind, noun, wanted): (TargetKind, &str, Option<&str>) = match &self.example {
+            Some(example) => (TargetKind::Example, "example", Some(example)),
+            None => (TargetKind::Bin, "binary", self.bin.as_deref()),
+        };
+        let packages: Vec<&Package> = match &self.package {
+            Some(name) => metadata
+                .packages
+                .iter()
+                .filter(|it| it.name == name)
+                .collect(),
+            None => metadata.workspace_default_packages(),
+        };
+        if let (Some(name), []) = (&self.package, &packages[..]) {
+            return Err(Error::Program(format!(
+                "the workspace has no package '{name}'"
+            )));
+        }
+        let mut programs: Vec<(&Package, &str)> = Vec::new();
+        for package in packages {
+            let of_kind = package.targets.iter().filter(|it| it.kind.contains(&kind));
+            programs.extend(of_kind.map(|target| (package, target.name.as_str())));
+        }
+        let is_wanted = |(package, name): &&(&Package, &str)| {
+            (wanted.or(package.default_run.as_deref())).is_none_or(|wanted| wanted == *name)
+        };
+        let names: String = programs
+            .iter()
+            .map(|it| it.1)
+            .collect::<Vec<&str>>()
+            .join(", ");
+        Err(Error::Program(
+            match (
+                &programs.iter().filter(is_wanted).collect::<Vec<_>>()[..],
+                wanted,
+            ) {
+                ([(package, name)], _) => return Ok((package, kind, name)),
+                _ if programs.is_empty() => format!("there is no {noun} to run"),
+                ([], Some(wanted)) => format!("there is no {noun} '{wanted}', only {names}"),
+                _ => format!("choose one program with --{kind} or --package: there are {names}"),
+            },
+        ))
+    }
+}
+
+/// Writes the runtime and compiles the shim, unless they are there. Returns the shim's object.
+///
+/// A program holds only the runtime's path, so it is linked again only if the hooks change.
+fn prepare_shim(folder: &Path, entry: extern "C" fn(&Hooks)) -> Result<PathBuf, Error> {
+    let libraries: Option<String> =
+        output_of(tool("RUSTC", "rustc").args(["--print=target-libdir", "--target", HOST]))?;
+    if !libraries.is_some_and(|path| {
+        Path::new(path.trim())
+            .with_file_name("bin/rust-lld")
+            .exists()
+    }) {
+        let cause: String = format!("it has no rust-lld for {HOST}. Those from rustup have");
+        return Err(Error::Toolchain(cause));
+    }
+    fs::create_dir_all(folder)?;
+    let (runtime, image): (PathBuf, Vec<u8>) =
+        (folder.join("runtime.so"), shim::runtime_image(entry)?);
+    if !fs::read(&runtime).is_ok_and(|old| old == image) {
+        files::replace(&runtime, |file| file.write_all(&image))?;
+    }
+    let source: String = shim::source(&runtime);
+    let object: PathBuf = folder.join(format!("shim-{:016x}.o", FxBuildHasher.hash_one(&source)));
+    if !object.exists() {
+        let scratch: tempfile::TempDir = tempfile::tempdir_in(folder)?;
+        let [from, to]: [PathBuf; 2] = ["shim.rs", "shim.o"].map(|name| scratch.path().join(name));
+        fs::write(&from, source)?;
+        let mut rustc: Command = tool("RUSTC", "rustc");
+        rustc.args([
+            "--edition=2021",
+            "--crate-type=lib",
+            "--emit=obj",
+            "--target",
+            HOST,
+        ]);
+        output_of(rustc.arg(from).arg("-o").arg(&to))?.ok_or_else(|| {
+            Error::Toolchain("rustc cannot compile the hooks, as it says above".to_owned())
+        })?;
+        fs::rename(to, &object)?;
+    }
+    Ok(object)
+}

@@ -1,0 +1,108 @@
+//! Runs an instrumented program, and watches that it gets somewhere.
+
+use std::ffi::OsString;
+use std::fs;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, Command, ExitStatus};
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use super::build::Built;
+use super::session::{Job, Pulse, Session, VARIABLE};
+use crate::{Ending, Error, Settings};
+
+/// How long a run goes before each line on its progress.
+const QUIET_TIME: Duration = Duration::from_secs(10);
+/// How long the runtime may stand still before the kernel is asked why.
+const SUSPICIOUS_TIME: Duration = Duration::from_secs(2);
+
+pub(crate) fn launch(
+    built: Built,
+    arguments: &[OsString],
+    settings: Settings,
+) -> Result<Ending, Error> {
+    let words = arguments
+        .iter()
+        .map(|word| word.to_string_lossy().into_owned());
+    let job: Job = Job {
+        settings,
+        command: [built.name].into_iter().chain(words).collect(),
+        workspace: built.workspace,
+    };
+    let folder: tempfile::TempDir = tempfile::tempdir()?;
+    let session: Session = Session::create(&std::path::absolute(folder.path())?, &job)?;
+    let pulse: &Pulse = session.pulse()?;
+    // Programs hash addresses, so those must repeat. Only processes started from here on are affected.
+    // SAFETY: the call takes no pointers.
+    if unsafe { libc::personality(libc::ADDR_NO_RANDOMIZE as libc::c_ulong) } == -1 {
+        tracing::warn!(
+            "addresses cannot be fixed here, so a program that hashes them may not repeat"
+        );
+    }
+    let mut command: Command = Command::new(built.executable);
+    command.args(arguments).env(VARIABLE, &session.0);
+    // SAFETY: the closure makes one system call, which is safe after a fork.
+    unsafe {
+        command.pre_exec(|| {
+            libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
+            Ok(())
+        })
+    };
+    let status: ExitStatus = watch(command.spawn()?, pulse)?;
+    let signal: Option<i32> = status.signal().map(|signal| 128 + signal);
+    Ok(Ending {
+        status,
+        code: status.code().or(signal).unwrap_or(1) as u8,
+        outputs: session.verdict().transpose().map_err(Error::Failed)?,
+    })
+}
+
+fn watch(mut child: Child, pulse: &Pulse) -> Result<ExitStatus, Error> {
+    let start: Instant = Instant::now();
+    let (mut beats, mut beaten, mut told): (u64, Instant, Instant) = (0, start, start);
+    loop {
+        if let Some(status) = child.try_wait()? {
+            return Ok(status);
+        }
+        std::thread::sleep((start.elapsed() / 16).min(Duration::from_millis(100)));
+        if std::mem::replace(&mut beats, pulse.beats.load(Relaxed)) != beats {
+            beaten = Instant::now();
+        }
+        let is_still: bool = beaten.elapsed() >= SUSPICIOUS_TIME;
+        if is_still && waits_for_itself(child.id(), pulse) {
+            child.kill()?;
+            child.wait()?;
+            return Err(Error::Failed(
+                "deadlock: a thread blocks in C code, such as a pthread mutex, condition \
+                variable or semaphore. That stops every simulated thread, so none can release it"
+                    .to_owned(),
+            ));
+        }
+        if told.elapsed() >= QUIET_TIME {
+            told = Instant::now();
+            eprintln!(
+                "sim-cache: {:.3} ms simulated in {} s{}",
+                pulse.simulated_ns.load(Relaxed) as f64 / 1e6,
+                start.elapsed().as_secs(),
+                if is_still {
+                    ", now waiting for input, another process or C code"
+                } else {
+                    ""
+                }
+            );
+        }
+    }
+}
+
+/// Whether the process sleeps on a futex with no timeout, and has no real thread to wake it.
+fn waits_for_itself(process: u32, pulse: &Pulse) -> bool {
+    let call: String = fs::read_to_string(format!("/proc/{process}/syscall")).unwrap_or_default();
+    let threads: usize = fs::read_dir(format!("/proc/{process}/task")).map_or(0, Iterator::count);
+    let words: Vec<&str> = call.split_whitespace().collect();
+    let is_private = |operation: &str| {
+        i32::from_str_radix(operation.trim_start_matches("0x"), 16)
+            .is_ok_and(|bits| bits & libc::FUTEX_PRIVATE_FLAG != 0)
+    };
+    threads as u64 == pulse.threads.load(Relaxed)
+        && matches!(words[..], [number, _, operation, _, "0x0", ..] if number.parse() == Ok(libc::SYS_futex) && is_private(operation))
+}

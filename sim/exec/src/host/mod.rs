@@ -1,0 +1,13 @@
+//! All that needs x86-64 Linux with glibc.
+
+mod build;
+mod code;
+mod launch;
+mod layout;
+mod runtime;
+mod session;
+mod shim;
+
+pub(crate) use build::build;
+pub(crate) use launch::launch;
+pub(crate) use runtime::install;

@@ -1,0 +1,167 @@
+//! Thread pointers, and the blocked threads that lend them.
+//!
+//! The runtime was compiled as an executable, so it finds its thread-locals just below the thread
+//! pointer, where the program has its own. It therefore runs under a pointer that no code of the
+//! program ever uses. Outside [`under`] it touches no thread-local, and so neither prints nor panics.
+
+use std::arch::asm;
+use std::ffi::c_void;
+use std::mem::{self, MaybeUninit};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::{io, ptr};
+
+use libc::{Elf64_Ehdr, Elf64_Phdr, sem_t};
+
+/// Whether the kernel lets a thread set its own pointer, as it has since 5.9.
+static IS_SETTABLE: AtomicBool = AtomicBool::new(false);
+
+/// The calling thread's pointer, which is also its `pthread_t`.
+#[inline(always)]
+pub(super) fn pointer() -> usize {
+    let pointer: usize;
+    // SAFETY: the x86-64 ABI keeps the pointer in the word that it points to.
+    unsafe { asm!("mov {}, fs:0", out(reg) pointer, options(nostack, readonly, preserves_flags)) };
+    pointer
+}
+
+#[inline(always)]
+unsafe fn set_pointer(pointer: usize) {
+    const ARCH_SET_FS: usize = 0x1002;
+    // SAFETY: the caller's promise.
+    unsafe {
+        match IS_SETTABLE.load(Relaxed) {
+            true => asm!("wrfsbase {}", in(reg) pointer, options(nostack, preserves_flags)),
+            false => _ = libc::syscall(libc::SYS_arch_prctl, ARCH_SET_FS, pointer),
+        }
+    }
+}
+
+/// Runs `action` under another thread pointer.
+///
+/// # Safety
+///
+/// No other real thread runs under `other` meanwhile, and `action` does not unwind. The caller keeps
+/// no reference to a thread-local across the call.
+#[inline(always)]
+pub(super) unsafe fn under<T>(other: usize, action: impl FnOnce() -> T) -> T {
+    /// Keeps the compiler from moving the address of a thread-local across the switch.
+    #[inline(never)]
+    fn apart<T>(action: impl FnOnce() -> T) -> T {
+        action()
+    }
+    let own: usize = pointer();
+    // SAFETY: the caller's promise.
+    unsafe {
+        set_pointer(other);
+        let result: T = apart(action);
+        set_pointer(own);
+        result
+    }
+}
+
+/// A real thread that only waits, with every signal blocked. It counts as blocked from its start:
+/// on its way into `sem_wait` it touches nothing that a borrower relies on.
+pub(super) struct Lender {
+    pub(super) pointer: usize,
+    /// It has started, and it may end.
+    gates: *mut [sem_t; 2],
+}
+
+impl Lender {
+    pub(super) fn start() -> io::Result<Self> {
+        extern "C" fn lend(gates: *mut c_void) -> *mut c_void {
+            // SAFETY: the two semaphores last until this thread is joined.
+            unsafe {
+                libc::sem_post(gates.cast());
+                pass(gates.cast::<sem_t>().add(1));
+            }
+            ptr::null_mut()
+        }
+        // SAFETY: every record is plain data, and valid for the calls that it is passed to.
+        unsafe {
+            let gates: *mut [sem_t; 2] = Box::into_raw(Box::new(mem::zeroed()));
+            (0..2).for_each(|gate| _ = libc::sem_init(gates.cast::<sem_t>().add(gate), 0, 0));
+            let (mut all, mut before): (libc::sigset_t, libc::sigset_t) = mem::zeroed();
+            libc::sigfillset(&mut all);
+            libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut before);
+            let mut thread: MaybeUninit<libc::pthread_t> = MaybeUninit::uninit();
+            let error: i32 =
+                libc::pthread_create(thread.as_mut_ptr(), ptr::null(), lend, gates.cast());
+            libc::pthread_sigmask(libc::SIG_SETMASK, &before, ptr::null_mut());
+            if error != 0 {
+                drop(Box::from_raw(gates));
+                return Err(io::Error::from_raw_os_error(error));
+            }
+            pass(gates.cast());
+            Ok(Self {
+                pointer: thread.assume_init() as usize,
+                gates,
+            })
+        }
+    }
+
+    /// Waits for the thread's end, so that the C library reuses its memory in a repeatable way.
+    ///
+    /// # Safety
+    ///
+    /// Its pointer is not in use, and never is again.
+    pub(super) unsafe fn end(self) {
+        // SAFETY: the thread is joinable, and the semaphores are from `start`.
+        unsafe {
+            libc::sem_post(self.gates.cast::<sem_t>().add(1));
+            libc::pthread_join(self.pointer as libc::pthread_t, ptr::null_mut());
+            drop(Box::from_raw(self.gates));
+        }
+    }
+}
+
+unsafe fn pass(gate: *mut sem_t) {
+    // SAFETY: the caller passes a live semaphore.
+    while unsafe { libc::sem_wait(gate) } != 0 {}
+}
+
+/// Where this executable, or the copy of it that is the runtime, is loaded.
+pub(crate) fn own_header() -> *const Elf64_Ehdr {
+    // SAFETY: every ELF linker defines it.
+    unsafe extern "C" {
+        static __ehdr_start: Elf64_Ehdr;
+    }
+    &raw const __ehdr_start
+}
+
+/// A thread pointer with the runtime's thread-locals in their first state below it.
+pub(super) fn runtime_pointer() -> io::Result<usize> {
+    const HWCAP2_FSGSBASE: u64 = 1 << 1;
+    // SAFETY: the call takes no pointers.
+    IS_SETTABLE.store(
+        unsafe { libc::getauxval(libc::AT_HWCAP2) } & HWCAP2_FSGSBASE != 0,
+        Relaxed,
+    );
+    let pointer: usize = Lender::start()?.pointer;
+    let base: *const u8 = ptr::with_exposed_provenance(own_header().addr());
+    // SAFETY: the headers and the image that they describe are mapped. The shim has made the
+    // program's thread-locals larger than ours, and the lender never uses them.
+    unsafe {
+        let header: &Elf64_Ehdr = &*own_header();
+        let segments: &[Elf64_Phdr] = std::slice::from_raw_parts(
+            base.add(header.e_phoff as usize).cast(),
+            header.e_phnum.into(),
+        );
+        for segment in segments
+            .iter()
+            .filter(|segment| segment.p_type == libc::PT_TLS)
+        {
+            let misalignment: u64 = segment.p_vaddr % segment.p_align;
+            let below: u64 =
+                (segment.p_memsz + misalignment).next_multiple_of(segment.p_align) - misalignment;
+            let block: *mut u8 = ptr::with_exposed_provenance_mut(pointer - below as usize);
+            block.write_bytes(0, segment.p_memsz as usize);
+            block.copy_from(
+                base.add(segment.p_vaddr as usize),
+                segment.p_filesz as usize,
+            );
+        }
+    }
+    Ok(pointer)
+}

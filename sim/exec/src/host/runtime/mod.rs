@@ -1,0 +1,28 @@
+//! What runs inside the program's process.
+//!
+//! All the program's threads are fibers on its one real main thread. Each borrows the thread pointer
+//! of a real thread that is blocked for as long as it lives, so thread-locals work. The runtime has
+//! such a pointer too, and its own code runs under that one: see `context`.
+
+mod accesses;
+mod atomics;
+mod clocks;
+mod context;
+mod heap;
+mod input_output;
+mod kernel;
+mod naming;
+mod process;
+mod readiness;
+mod spinning;
+mod stacks;
+mod state;
+mod stuck;
+mod system;
+mod table;
+mod threads;
+mod traps;
+
+pub(super) use context::own_header;
+pub(crate) use table::install;
+pub(super) use table::{Hook, hooks};

@@ -1,0 +1,267 @@
+//! The start and end of the simulated process.
+
+use std::cell::{Cell, RefCell};
+use std::error::Error;
+use std::ffi::{CStr, c_char, c_int, c_void};
+use std::fs;
+use std::ops::Range;
+use std::path::Path;
+use std::rc::Rc;
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
+
+use sim_machine::Machine;
+use sim_model::engine::observer::Observer;
+use sim_model::engine::operations::{self, with};
+use sim_model::engine::{Engine, Failure, Prices};
+use sim_model::fibers::Fibers;
+use sim_model::pipeline::FrontEnd;
+
+use super::naming::{object_at, sources_of};
+use super::state::{Runtime, Thread, stop_simulating, with_core};
+use super::threads::run_destructors;
+use super::{context, stacks, traps};
+use crate::host::code::{Edges, Image, Lines};
+use crate::host::session::{Job, Pulse, Session, VARIABLE};
+use crate::{Lookup, Reporter, Summary};
+
+type Main = unsafe extern "C" fn(c_int, *mut *mut c_char, *mut *mut c_char) -> c_int;
+
+pub(super) struct Installed {
+    pub(super) stubs: usize,
+    pub(super) spare: usize,
+    /// The numbers of the hooks that the passes call.
+    pub(super) instruments: Range<usize>,
+    pub(super) reporter: fn(Lookup) -> &'static RefCell<dyn Reporter>,
+}
+
+pub(super) static INSTALLED: OnceLock<Installed> = OnceLock::new();
+static MAIN: OnceLock<Main> = OnceLock::new();
+
+/// `__libc_start_main`, which runs the program's constructors natively and then our `main`.
+pub(super) unsafe extern "C" fn start(
+    own_main: Main,
+    count: c_int,
+    arguments: *mut *mut c_char,
+    first: usize,
+    last: usize,
+    loader: usize,
+) -> c_int {
+    // SAFETY: this is glibc's signature.
+    unsafe extern "C" {
+        fn __libc_start_main(
+            main: Main,
+            count: c_int,
+            arguments: *mut *mut c_char,
+            first: usize,
+            last: usize,
+            loader: usize,
+            stack: *const c_void,
+        ) -> c_int;
+    }
+    _ = MAIN.set(own_main);
+    // Before any constructor's handler, in which the other threads could otherwise go on in the child.
+    // SAFETY: the function only stores a word, which is safe after a fork.
+    unsafe { libc::pthread_atfork(None, None, Some(stop_simulating)) };
+    // SAFETY: the arguments are those of the program's own call. The stack ends at its argument list.
+    unsafe {
+        __libc_start_main(
+            main,
+            count,
+            arguments,
+            first,
+            last,
+            loader,
+            arguments.cast(),
+        )
+    }
+}
+
+unsafe extern "C" fn main(
+    count: c_int,
+    arguments: *mut *mut c_char,
+    environment: *mut *mut c_char,
+) -> c_int {
+    // SAFETY: the C library's own arguments.
+    let run_main = move || unsafe { MAIN.wait()(count, arguments, environment) };
+    let Some((session, pulse)) = join_session() else {
+        return run_main();
+    };
+    let own: usize = context::pointer();
+    // SAFETY: `exit` runs on the main thread's fiber and under its pointer, as it would have.
+    let start = move || -> usize { unsafe { exit(run_main()) } };
+    let Ok(pointer) = context::runtime_pointer() else {
+        return libc::EXIT_FAILURE;
+    };
+    // SAFETY: the pointer's lender is blocked, and a panic aborts, as this function cannot unwind.
+    unsafe {
+        context::under(pointer, || {
+            match Runtime::load(Session(session.0.clone()), pulse, pointer) {
+                Ok(runtime) => runtime.run(runtime.new_thread(
+                    None,
+                    own,
+                    stacks::default_bytes(),
+                    Box::new(start),
+                )),
+                Err(error) => {
+                    _ = session.conclude(&Err(format!("the simulation cannot start: {error}")));
+                    libc::EXIT_FAILURE
+                }
+            }
+        })
+    }
+}
+
+/// The session, if this is the first process to ask for it.
+fn join_session() -> Option<(Session, &'static Pulse)> {
+    let session: Session = Session(std::env::var_os(VARIABLE)?.into());
+    let pulse: &Pulse = session.pulse().ok()?;
+    pulse
+        .process
+        .compare_exchange(0, std::process::id().into(), Relaxed, Relaxed)
+        .ok()?;
+    pulse.threads.store(2, Relaxed);
+    Some((session, pulse))
+}
+
+impl Runtime {
+    fn load(
+        session: Session,
+        pulse: &'static Pulse,
+        pointer: usize,
+    ) -> Result<&'static Self, Box<dyn Error>> {
+        let executable: &Path = Path::new("/proc/self/exe");
+        let (job, installed): (Job, &Installed) = (session.job()?, INSTALLED.wait());
+        let machine: &Machine = Box::leak(Box::new(Machine::from_toml(&job.settings.machine)?));
+        let image: Image = Image::parse(&fs::read(executable)?, installed.instruments.clone())
+            .ok_or("the program has no symbols")?;
+        let (image, prices): (&Image, Prices) =
+            (Box::leak(Box::new(image)), Prices::of(machine.system()));
+        let base: usize = installed.stubs - image.stubs as usize;
+        traps::plant(image, base, installed.spare)?;
+        // SAFETY: the call takes no pointers.
+        let is_open = |descriptor: &i32| unsafe { libc::fcntl(*descriptor, libc::F_GETFD) } != -1;
+        Ok(Self {
+            pointer,
+            base,
+            session,
+            pulse,
+            machine,
+            prices,
+            reporter: (installed.reporter)(Lookup {
+                object_at,
+                sources_of,
+            }),
+            image,
+            edges: Edges::new(image, prices),
+            lines: Lines::new(executable, job.workspace),
+            front_end: RefCell::new(FrontEnd::new(&prices)),
+            threads: RefCell::default(),
+            joinable: RefCell::default(),
+            started: Cell::new(0),
+            spent_cpu_time: Cell::new(0),
+            keys: RefCell::default(),
+            heap: RefCell::default(),
+            names: RefCell::default(),
+            random: RefCell::new(fastrand::Rng::with_seed(job.settings.seed).fork()),
+            inherited: (0..1024).filter(is_open).collect(),
+            changes: Cell::new(0),
+            idle_polls: Cell::new(0),
+            watches_time: Cell::new(false),
+            still_since: Cell::default(),
+            settings: job.settings,
+            command: job.command,
+        }
+        .leak())
+    }
+
+    /// The process ends on a fiber, by `exit`, unless no thread can go on.
+    fn run(&'static self, main: Rc<Thread>) -> ! {
+        let cpus: Vec<usize> = self
+            .machine
+            .first_cpus(self.settings.placement, self.settings.cpus);
+        let observer: &RefCell<dyn Observer> = self.reporter;
+        let engine: RefCell<Engine<'_>> = RefCell::new(Engine::new(
+            self.machine.system(),
+            cpus,
+            self.settings.seed,
+            Some(observer),
+        ));
+        engine.borrow_mut().add_thread(Vec::new(), 0);
+        self.threads.borrow_mut().push(Some(main));
+        // SAFETY: the function is fit to run at exit. Being the first, it runs after the program's own.
+        unsafe { libc::atexit(conclude) };
+        stacks::report_overflows();
+        let mut fibers: Fibers<'_> = Fibers::default();
+        operations::enter(&engine, || {
+            let resume = |core: usize| {
+                if !fibers.is_running(core) {
+                    let thread: Rc<Thread> = self.threads.borrow()[core]
+                        .clone()
+                        .expect("it has not ended");
+                    // SAFETY: the fibers are never dropped, as the process ends first.
+                    unsafe {
+                        fibers.start(core, thread.stack_bytes, move || self.live(core, &thread))
+                    }
+                    .unwrap_or_else(|error| {
+                        self.abandon(format!("cannot map a thread's stack: {error}"))
+                    });
+                }
+                fibers.resume(core)
+            };
+            match Engine::drive(&engine, resume) {
+                Err(Failure::OutOfTime) => {
+                    self.give_up("the program has not ended after 50 simulated days")
+                }
+                _ => self.give_up_waiting(),
+            }
+        })
+    }
+
+    /// Ends the process, for a reason that the command will give.
+    pub(super) fn abandon(&self, cause: String) -> ! {
+        _ = self.session.conclude(&Err(cause));
+        // SAFETY: the call takes no pointers.
+        unsafe { libc::_exit(libc::EXIT_FAILURE) }
+    }
+}
+
+pub(super) unsafe extern "C" fn exit(code: c_int) -> ! {
+    run_destructors();
+    // SAFETY: the program's own call.
+    unsafe { libc::exit(code) }
+}
+
+extern "C" fn conclude() {
+    with_core(|core| {
+        core.call(|here| {
+            let runtime: &Runtime = here.runtime;
+            operations::take_turn();
+            let summary: Summary<'_> = with(|engine| Summary {
+                settings: &runtime.settings,
+                command: &runtime.command,
+                machine: runtime.machine,
+                time: engine.time(),
+                threads: runtime.started.get(),
+                most_threads: runtime.threads.borrow().len(),
+                totals: engine.totals,
+                counts: engine.counts,
+                accesses: engine.accesses,
+            });
+            _ = runtime
+                .session
+                .conclude(&Ok(runtime.reporter.borrow_mut().report(&summary)));
+        });
+    });
+}
+
+/// `dlsym`, by which some crates find `getrandom`.
+pub(super) unsafe extern "C" fn look_up(library: *mut c_void, name: *const c_char) -> *mut c_void {
+    // SAFETY: the arguments are those of the program's own call.
+    unsafe {
+        match library == libc::RTLD_DEFAULT && CStr::from_ptr(name) == c"getrandom" {
+            true => super::system::call::<{ libc::SYS_getrandom }, 3> as *mut c_void,
+            false => libc::dlsym(library, name),
+        }
+    }
+}

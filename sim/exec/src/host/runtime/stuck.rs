@@ -1,0 +1,137 @@
+//! Tells when threads wait for ever, and where.
+//!
+//! A *poll* is a look at an atomic in a loop that rests, or that only the atomic can end. Threads
+//! spin for ever if millions of polls pass with no change to any atomic, and every thread either
+//! polls or sleeps with no timer. If they read a clock or set timers, they may be waiting for a
+//! time, so a minute must pass too.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use sim_model::engine::list_threads;
+use sim_model::engine::operations::with;
+use sim_model::time::{NANOSECOND, Time};
+
+use super::naming::sources_of;
+use super::state::{Core, Runtime, Thread};
+
+pub(super) const POLLING: &str = "polling";
+const ENDLESS_SPIN: &str = "endless spin: threads poll atomics that no thread changes";
+
+const PATIENCE: u64 = 1 << 24;
+const MINUTE: Time = 60_000_000_000 * NANOSECOND;
+/// A sleep costs the host about as much as so many polls.
+pub(super) const POLLS_PER_SLEEP: u64 = 64;
+/// A thread polls if it has made so many polls, the last of them no more than so many hooks ago.
+const LEAST_POLLS: u64 = 100;
+const MOST_HOOKS: u64 = 1000;
+
+impl Core {
+    /// Follows an access that left an atomic as it was.
+    #[inline(always)]
+    pub(super) fn look(&mut self) {
+        let place: u32 = self.thread.place.get();
+        let is_bare_loop: bool =
+            std::mem::replace(&mut self.looked_from, place) == place && self.branches <= 1;
+        self.branches = 0;
+        if std::mem::take(&mut self.has_rested) || is_bare_loop {
+            self.poll();
+        }
+    }
+
+    fn poll(&mut self) {
+        let (runtime, thread): (&Runtime, &Thread) = (self.runtime, &self.thread);
+        thread
+            .polls
+            .set((runtime.changes.get(), runtime.polls_of(thread) + 1));
+        thread.hooks_since_poll.set(0);
+        runtime.idle_polls.update(|polls| polls + 1);
+        if runtime.idle_polls.get() >= PATIENCE {
+            runtime.idle_polls.set(PATIENCE - PATIENCE / 16);
+            self.simulate(|_| runtime.give_up_if_all_poll());
+        }
+    }
+}
+
+impl Runtime {
+    /// Notes something that may end a wait.
+    #[inline(always)]
+    pub(super) fn note_change(&self) {
+        self.changes.update(|changes| changes + 1);
+        self.idle_polls.set(0);
+    }
+
+    fn polls_of(&self, thread: &Thread) -> u64 {
+        let (changes, polls): (u64, u64) = thread.polls.get();
+        if changes == self.changes.get() {
+            polls
+        } else {
+            0
+        }
+    }
+
+    fn polls(&self, thread: &Thread) -> bool {
+        thread.doing.get() == POLLING
+            || (self.polls_of(thread) >= LEAST_POLLS && thread.hooks_since_poll.get() <= MOST_HOOKS)
+    }
+
+    fn give_up_if_all_poll(&self) {
+        let is_stuck = |(core, thread): (usize, Rc<Thread>)| {
+            self.polls(&thread) || with(|engine| engine.sleeps_for_good(core))
+        };
+        let now: Time = with(|engine| engine.now());
+        let has_timers: bool = with(|engine| engine.has_timers());
+        if self.still_since.get().0 != self.changes.get() {
+            self.still_since.set((self.changes.get(), now));
+        }
+        let may_wait_for_a_time: bool =
+            (self.watches_time.take() || has_timers) && now - self.still_since.get().1 < MINUTE;
+        if !may_wait_for_a_time && self.live_threads().into_iter().all(is_stuck) {
+            self.give_up(ENDLESS_SPIN);
+        }
+    }
+
+    /// The engine has nothing more to do, though threads are left.
+    pub(super) fn give_up_waiting(&self) -> ! {
+        match self
+            .live_threads()
+            .iter()
+            .any(|(_, thread)| thread.doing.get() == POLLING)
+        {
+            true => self.give_up(ENDLESS_SPIN),
+            false => self.give_up("deadlock: every thread waits for another"),
+        }
+    }
+
+    /// Ends the process with `cause`, and one line for each thing that threads are doing.
+    pub(super) fn give_up(&self, cause: &str) -> ! {
+        let mut groups: BTreeMap<String, Vec<usize>> = BTreeMap::new();
+        for (_, thread) in self.live_threads() {
+            let doing: &str = if self.polls(&thread) {
+                POLLING
+            } else {
+                thread.doing.get()
+            };
+            let place: String = match sources_of(self.origin_of(&thread)) {
+                (Some(source), Some(within)) => format!(" at {source}, in {within}"),
+                (Some(source), None) => format!(" at {source}"),
+                (None, _) => String::new(),
+            };
+            groups
+                .entry(format!("{doing}{place}"))
+                .or_default()
+                .push(thread.serial);
+        }
+        let mut groups: Vec<(String, Vec<usize>)> = groups.into_iter().collect();
+        groups.iter_mut().for_each(|group| group.1.sort_unstable());
+        groups.sort_by_key(|group| group.1[0]);
+        let mut text: String = format!(
+            "{cause}, at {} ns",
+            with(|engine| engine.now()) / NANOSECOND
+        );
+        for (activity, threads) in groups {
+            text += &list_threads(&threads, &activity);
+        }
+        self.abandon(text)
+    }
+}

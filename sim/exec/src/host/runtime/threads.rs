@@ -1,0 +1,275 @@
+//! Starting, ending and joining threads, and their thread-local destructors.
+
+use std::cell::{Cell, RefCell};
+use std::ffi::{c_int, c_void};
+use std::ptr::{self, null_mut};
+use std::rc::Rc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use libc::{pthread_attr_t, pthread_key_t, pthread_t};
+use sim_model::engine::MOST_THREADS;
+use sim_model::engine::operations::{self, with};
+
+use super::context::Lender;
+use super::state::{Destructor, Here, Runtime, Thread, with_core};
+
+type Start = extern "C" fn(*mut c_void) -> *mut c_void;
+
+impl Runtime {
+    pub(super) fn new_thread(
+        &self,
+        lender: Option<Lender>,
+        pointer: usize,
+        stack_bytes: usize,
+        start: Box<dyn Fn() -> usize>,
+    ) -> Rc<Thread> {
+        self.note_change();
+        Rc::new(Thread {
+            serial: self.started.replace(self.started.get() + 1),
+            pointer,
+            lender: Cell::new(lender),
+            start,
+            // Instrumented frames are larger, and the runtime works on top of them.
+            stack_bytes: stack_bytes.saturating_mul(2).saturating_add(1 << 20),
+            stack: Cell::new((0, 0)),
+            result: Cell::new(None),
+            destructors: RefCell::default(),
+            place: Cell::new(0),
+            frames: RefCell::default(),
+            doing: Cell::new("running"),
+            polls: Cell::default(),
+            hooks_since_poll: Cell::new(0),
+        })
+    }
+
+    /// Each with its number in the engine.
+    pub(super) fn live_threads(&self) -> Vec<(usize, Rc<Thread>)> {
+        let threads = self.threads.borrow();
+        threads
+            .iter()
+            .enumerate()
+            .filter_map(|(core, thread)| Some((core, thread.clone()?)))
+            .collect()
+    }
+
+    /// The whole life of a thread, on its own fiber.
+    pub(super) fn live(&'static self, core: usize, thread: &Rc<Thread>) {
+        let top: usize = ptr::from_ref(&core).addr();
+        thread.stack.set((top - thread.stack_bytes, top));
+        let result: usize = self.run_as(thread.clone(), || {
+            let result: usize = (thread.start)();
+            run_destructors();
+            run_key_destructors();
+            result
+        });
+        operations::take_turn();
+        with(|engine| engine.reveal_own());
+        self.note_change();
+        thread.result.set(Some(result));
+        operations::wake(Rc::as_ptr(thread).addr(), usize::MAX);
+        operations::take_turn();
+        self.spent_cpu_time
+            .update(|time| time + with(|engine| engine.cpu_time(core)));
+        self.threads.borrow_mut()[core] = None;
+        if !self.joinable.borrow().contains_key(&thread.pointer) {
+            self.reap(thread);
+        }
+    }
+
+    /// For a thread whose code has ended, and which no one will join.
+    fn reap(&self, thread: &Thread) {
+        if let Some(lender) = thread.lender.take() {
+            // SAFETY: only the thread's code ran under that pointer.
+            unsafe { lender.end() };
+            self.pulse.threads.fetch_sub(1, Relaxed);
+        }
+    }
+}
+
+impl Here<'_> {
+    fn spawn(&self, stack_bytes: usize, start: Box<dyn Fn() -> usize>) -> Option<usize> {
+        let runtime: &Runtime = self.runtime;
+        let lender: Lender = Lender::start()
+            .ok()
+            .filter(|_| runtime.threads.borrow().len() < MOST_THREADS)?;
+        let pointer: usize = lender.pointer;
+        runtime.pulse.threads.fetch_add(1, Relaxed);
+        let thread: Rc<Thread> = runtime.new_thread(Some(lender), pointer, stack_bytes, start);
+        runtime
+            .joinable
+            .borrow_mut()
+            .insert(pointer, thread.clone());
+        operations::spawn(|core| {
+            let threads: &mut Vec<Option<Rc<Thread>>> = &mut runtime.threads.borrow_mut();
+            threads.resize(threads.len().max(core + 1), None);
+            threads[core] = Some(thread);
+        });
+        Some(pointer)
+    }
+
+    /// Returns what the thread did, or `None` if it is not a simulated one.
+    fn let_go(&self, pointer: pthread_t, joins: bool) -> Option<usize> {
+        let thread: Rc<Thread> = self
+            .runtime
+            .joinable
+            .borrow()
+            .get(&(pointer as usize))?
+            .clone();
+        while joins && thread.result.get().is_none() {
+            self.block("joining a thread", || {
+                operations::sleep_unless(Rc::as_ptr(&thread).addr(), None, || {
+                    thread.result.get().is_some()
+                })
+            });
+        }
+        self.runtime.joinable.borrow_mut().remove(&thread.pointer);
+        thread
+            .result
+            .get()
+            .inspect(|_| self.runtime.reap(&thread))
+            .or(Some(0))
+    }
+
+    /// Runs something that may block, under a name for a diagnosis.
+    pub(super) fn block<T>(&self, doing: &'static str, wait: impl FnOnce() -> T) -> T {
+        self.thread.doing.set(doing);
+        let result: T = wait();
+        self.thread.doing.set("running");
+        result
+    }
+}
+
+pub(super) unsafe extern "C" fn create(
+    name: *mut pthread_t,
+    attributes: *const pthread_attr_t,
+    start: Start,
+    argument: *mut c_void,
+) -> c_int {
+    let mut stack_bytes: usize = super::stacks::default_bytes();
+    // SAFETY: the pointers are those of the program's own call.
+    unsafe {
+        if !attributes.is_null() {
+            libc::pthread_attr_getstacksize(attributes, &mut stack_bytes);
+        }
+        let run = move || start(argument).expose_provenance();
+        match with_core(|core| core.call(|here| here.spawn(stack_bytes, Box::new(run)))) {
+            None => libc::pthread_create(name, attributes, start, argument),
+            Some(None) => libc::EAGAIN,
+            Some(Some(pointer)) => {
+                name.write(pointer as pthread_t);
+                0
+            }
+        }
+    }
+}
+
+pub(super) unsafe extern "C" fn join(thread: pthread_t, result: *mut *mut c_void) -> c_int {
+    // SAFETY: the arguments are those of the program's own call.
+    unsafe {
+        let Some(value) = with_core(|core| core.call(|here| here.let_go(thread, true))).flatten()
+        else {
+            return libc::pthread_join(thread, result);
+        };
+        if !result.is_null() {
+            result.write(ptr::with_exposed_provenance_mut(value));
+        }
+    }
+    0
+}
+
+pub(super) unsafe extern "C" fn detach(thread: pthread_t) -> c_int {
+    match with_core(|core| core.call(|here| here.let_go(thread, false))).flatten() {
+        Some(_) => 0,
+        // SAFETY: the program's own call.
+        None => unsafe { libc::pthread_detach(thread) },
+    }
+}
+
+/// `__cxa_thread_atexit_impl`.
+pub(super) unsafe extern "C" fn at_exit(
+    destructor: Destructor,
+    value: *mut c_void,
+    library: *mut c_void,
+) -> c_int {
+    // SAFETY: this is glibc's signature.
+    unsafe extern "C" {
+        fn __cxa_thread_atexit_impl(
+            destructor: Destructor,
+            value: *mut c_void,
+            library: *mut c_void,
+        ) -> c_int;
+    }
+    match with_core(|core| {
+        core.aside(|| {
+            core.thread
+                .destructors
+                .borrow_mut()
+                .push((destructor, value))
+        })
+    }) {
+        Some(()) => 0,
+        // SAFETY: the program's own call.
+        None => unsafe { __cxa_thread_atexit_impl(destructor, value, library) },
+    }
+}
+
+pub(super) unsafe extern "C" fn create_key(
+    key: *mut pthread_key_t,
+    destructor: Option<Destructor>,
+) -> c_int {
+    // SAFETY: the program's own call, which writes the key if it succeeds.
+    unsafe {
+        let error: c_int = libc::pthread_key_create(key, destructor);
+        if let (0, Some(destructor)) = (error, destructor) {
+            with_core(|core| {
+                core.aside(|| core.runtime.keys.borrow_mut().insert(*key, destructor))
+            });
+        }
+        error
+    }
+}
+
+pub(super) unsafe extern "C" fn delete_key(key: pthread_key_t) -> c_int {
+    with_core(|core| core.aside(|| core.runtime.keys.borrow_mut().remove(&key)));
+    // SAFETY: the program's own call.
+    unsafe { libc::pthread_key_delete(key) }
+}
+
+pub(super) fn run_destructors() {
+    while let Some((destructor, value)) =
+        with_core(|core| core.thread.destructors.borrow_mut().pop()).flatten()
+    {
+        // SAFETY: the program registered the pair for its thread's end.
+        unsafe { destructor(value) };
+    }
+}
+
+/// Leaves every value null, so that the lender has none to destroy.
+fn run_key_destructors() {
+    const ROUNDS: usize = 4;
+    let next = |first: pthread_key_t| {
+        with_core(|core| {
+            core.runtime
+                .keys
+                .borrow()
+                .range(first..)
+                .next()
+                .map(|(key, destructor)| (*key, *destructor))
+        })
+        .flatten()
+    };
+    for round in 0..=ROUNDS {
+        let mut first: pthread_key_t = 0;
+        while let Some((key, destructor)) = next(first) {
+            first = key + 1;
+            // SAFETY: the key is live, and the program registered the destructor for its values.
+            unsafe {
+                let value: *mut c_void = libc::pthread_getspecific(key);
+                libc::pthread_setspecific(key, null_mut());
+                if !value.is_null() && round < ROUNDS {
+                    destructor(value);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,251 @@
+//! Instructions that the passes leave alone, in inline assembly above all: locked ones, prefetches,
+//! system calls and reads of the time-stamp counter. Each is replaced by a breakpoint, and moved out
+//! of line.
+
+use std::ffi::{c_int, c_void};
+use std::ops::Range;
+use std::sync::OnceLock;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+use std::{io, ptr};
+
+use iced_x86::{Instruction, Mnemonic, OpKind, Register};
+use libc::{REG_R8, REG_R9, REG_R10, REG_RAX, REG_RCX, REG_RDI, REG_RDX, REG_RIP, REG_RSI};
+use rustc_hash::FxHashMap;
+use sim_model::engine::operations;
+
+use super::state::with_core;
+use super::{context, system};
+use crate::host::code::Image;
+use crate::host::layout::SPARE_BYTES;
+
+const BREAKPOINT: u8 = 0xcc;
+const JUMP: u8 = 0xe9;
+const JUMP_BYTES: usize = 5;
+/// The simulated time-stamp counter's rate.
+const TICKS_PER_NS: u128 = 3;
+/// A trap takes microseconds. So a prefetch that brings no line from another core this often in a row is
+/// put back, and a program that prefetches its own data is not slowed.
+const MOST_IDLE_PREFETCHES: u32 = 4096;
+
+struct Trap {
+    instruction: Instruction,
+    /// Where the program is loaded.
+    base: usize,
+    /// A copy, followed by a jump back.
+    moved: usize,
+    /// What the breakpoint replaced.
+    first_byte: u8,
+    idle_prefetches: AtomicU32,
+}
+
+/// By the address of the breakpoint.
+static TRAPS: OnceLock<FxHashMap<usize, Trap>> = OnceLock::new();
+
+fn memory_operand(instruction: &Instruction) -> Option<u32> {
+    (0..instruction.op_count()).find(|&operand| instruction.op_kind(operand) == OpKind::Memory)
+}
+
+fn prefetches_to_read(instruction: &Instruction) -> bool {
+    use Mnemonic::{Prefetchnta, Prefetcht0, Prefetcht1, Prefetcht2};
+    matches!(
+        instruction.mnemonic(),
+        Prefetcht0 | Prefetcht1 | Prefetcht2 | Prefetchnta
+    )
+}
+
+fn needs_trap(instruction: &Instruction) -> bool {
+    match instruction.mnemonic() {
+        Mnemonic::Syscall | Mnemonic::Rdtsc | Mnemonic::Rdtscp => true,
+        Mnemonic::Xchg => memory_operand(instruction).is_some(),
+        _ => instruction.has_lock_prefix() || prefetches_to_read(instruction),
+    }
+}
+
+/// `spare` is the address of the shim's room for moved instructions.
+pub(super) fn plant(image: &Image, base: usize, spare: usize) -> io::Result<()> {
+    let mut wanted: Vec<Instruction> = Vec::new();
+    for function in &image.functions {
+        let code: Vec<Instruction> = image.decoder(function.extent.clone()).into_iter().collect();
+        // Other functions are not the compiler's, and may hold data.
+        if code.iter().any(|instruction| image.is_hook(instruction)) {
+            wanted.extend(code.into_iter().filter(needs_trap));
+        }
+    }
+    if wanted.is_empty() {
+        return Ok(());
+    }
+    let (mut traps, mut moved): (FxHashMap<usize, Trap>, usize) = (FxHashMap::default(), spare);
+    let text: Range<usize> = base + image.text().start as usize..base + image.text().end as usize;
+    protect(&text, libc::PROT_WRITE)?;
+    for instruction in wanted {
+        let (address, size): (usize, usize) = (base + instruction.ip() as usize, instruction.len());
+        if moved + size + JUMP_BYTES > spare + SPARE_BYTES {
+            return Err(io::Error::other(
+                "the program has too many prefetches, or locked instructions in inline assembly",
+            ));
+        }
+        let copy: Vec<u8> = relocate(image, &instruction, address.wrapping_sub(moved) as i32);
+        // SAFETY: both places are in the program's code, which is writable and not running.
+        unsafe {
+            ptr::with_exposed_provenance_mut::<u8>(moved).copy_from(copy.as_ptr(), copy.len());
+            ptr::with_exposed_provenance_mut::<u8>(address).write(BREAKPOINT);
+        }
+        traps.insert(
+            address,
+            Trap {
+                instruction,
+                base,
+                moved,
+                first_byte: copy[0],
+                idle_prefetches: AtomicU32::new(0),
+            },
+        );
+        moved += copy.len();
+    }
+    protect(&text, 0)?;
+    _ = TRAPS.set(traps);
+    // SAFETY: all zeros is a valid action, and the handler has the signature for `SA_SIGINFO`. It runs
+    // on the thread's own stack, and may switch to another fiber that traps too.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        action.sa_sigaction = (on_trap as *const ()).addr();
+        action.sa_flags = libc::SA_SIGINFO | libc::SA_NODEFER;
+        libc::sigaction(libc::SIGTRAP, &action, ptr::null_mut());
+    }
+    Ok(())
+}
+
+/// The instruction as it must read `distance` bytes before its place, and a jump back.
+fn relocate(image: &Image, instruction: &Instruction, distance: i32) -> Vec<u8> {
+    let extent = instruction.ip()..instruction.next_ip();
+    let mut bytes: Vec<u8> = image.bytes(extent.clone()).to_vec();
+    if instruction.is_ip_rel_memory_operand() {
+        let mut decoder = image.decoder(extent);
+        let decoded: Instruction = decoder.decode();
+        let field: &mut [u8] =
+            &mut bytes[decoder.get_constant_offsets(&decoded).displacement_offset()..][..4];
+        let displacement: i32 = instruction
+            .ip_rel_memory_address()
+            .wrapping_sub(instruction.next_ip()) as i32;
+        field.copy_from_slice(&(displacement + distance).to_le_bytes());
+    }
+    bytes.push(JUMP);
+    bytes.extend((distance - JUMP_BYTES as i32).to_le_bytes());
+    bytes
+}
+
+fn protect(code: &Range<usize>, besides: c_int) -> io::Result<()> {
+    const PAGE: usize = 4096;
+    let start: usize = code.start / PAGE * PAGE;
+    let bytes: usize = code.end - start;
+    // SAFETY: the pages are the program's code, and stay readable and executable.
+    match unsafe {
+        libc::mprotect(
+            ptr::with_exposed_provenance_mut(start),
+            bytes,
+            libc::PROT_READ | libc::PROT_EXEC | besides,
+        )
+    } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
+unsafe extern "C" fn on_trap(_: c_int, _: *mut libc::siginfo_t, context: *mut c_void) {
+    // SAFETY: the kernel passes the interrupted thread's registers, for this handler to change.
+    let registers: &mut [i64; 23] =
+        unsafe { &mut (*context.cast::<libc::ucontext_t>()).uc_mcontext.gregs };
+    let get = |registers: &[i64; 23], name: c_int| registers[name as usize] as usize;
+    let address: usize = get(registers, REG_RIP) - 1;
+    let Some(trap) = TRAPS.get().and_then(|traps| traps.get(&address)) else {
+        // SAFETY: the breakpoint is the program's own, so it ends the process as it would have.
+        unsafe {
+            libc::signal(libc::SIGTRAP, libc::SIG_DFL);
+            libc::raise(libc::SIGTRAP);
+        }
+        return;
+    };
+    let Trap {
+        instruction,
+        base,
+        moved,
+        ..
+    } = trap;
+    let is_answered: Option<()> = match instruction.mnemonic() {
+        Mnemonic::Syscall => with_core(|_| ()).map(|()| {
+            let arguments = [REG_RDI, REG_RSI, REG_RDX, REG_R10, REG_R8, REG_R9]
+                .map(|name| get(registers, name));
+            // SAFETY: the program's own call.
+            registers[REG_RAX as usize] =
+                unsafe { system::answer(registers[REG_RAX as usize], arguments) } as i64;
+        }),
+        Mnemonic::Rdtsc | Mnemonic::Rdtscp => with_core(|core| {
+            let ticks: u64 =
+                (TICKS_PER_NS * core.call(|here| here.read_clock(libc::CLOCK_MONOTONIC))) as u64;
+            (registers[REG_RAX as usize], registers[REG_RDX as usize]) =
+                ((ticks as u32).into(), (ticks >> 32) as i64);
+            if instruction.mnemonic() == Mnemonic::Rdtscp {
+                registers[REG_RCX as usize] = 0;
+            }
+        }),
+        _ if prefetches_to_read(instruction) => {
+            let target: usize = target_of(instruction, *base, registers);
+            let is_useful: Option<bool> = with_core(|core| {
+                core.simulate(|here| operations::prefetch(target, || here.origin()))
+            });
+            trap.count_prefetch(address, is_useful == Some(true));
+            Some(())
+        }
+        _ => {
+            let target: usize = target_of(instruction, *base, registers);
+            with_core(|core| {
+                core.await_atomic();
+                core.runtime.note_change();
+                core.simulate(|here| operations::modify_in_place(target, here.origin()));
+            });
+            None
+        }
+    };
+    registers[REG_RIP as usize] =
+        is_answered.map_or(*moved, |()| address + instruction.len()) as i64;
+}
+
+impl Trap {
+    /// `address` is that of the breakpoint.
+    fn count_prefetch(&self, address: usize, is_useful: bool) {
+        let code: Range<usize> = address..address + 1;
+        if is_useful {
+            self.idle_prefetches.store(0, Relaxed);
+        } else if self.idle_prefetches.fetch_add(1, Relaxed) == MOST_IDLE_PREFETCHES
+            && protect(&code, libc::PROT_WRITE).is_ok()
+        {
+            // SAFETY: the page is writable, and the code is valid before and after this one byte.
+            unsafe { ptr::with_exposed_provenance_mut::<u8>(address).write(self.first_byte) };
+            _ = protect(&code, 0);
+        }
+    }
+}
+
+fn target_of(instruction: &Instruction, base: usize, registers: &[i64; 23]) -> usize {
+    use libc::{REG_R11, REG_R12, REG_R13, REG_R14, REG_R15, REG_RBP, REG_RBX, REG_RSP};
+    const BY_NUMBER: [c_int; 16] = [
+        REG_RAX, REG_RCX, REG_RDX, REG_RBX, REG_RSP, REG_RBP, REG_RSI, REG_RDI, REG_R8, REG_R9,
+        REG_R10, REG_R11, REG_R12, REG_R13, REG_R14, REG_R15,
+    ];
+    let value = |register: Register, _, _| {
+        Some(match register.full_register() {
+            Register::FS => context::pointer() as u64,
+            full if full.is_gpr64() => registers[BY_NUMBER[full.number()] as usize] as u64,
+            _ => 0,
+        })
+    };
+    let address: Option<u64> = memory_operand(instruction)
+        .and_then(|operand| instruction.virtual_address(operand, 0, value));
+    address.unwrap_or(0) as usize
+        + if instruction.is_ip_rel_memory_operand() {
+            base
+        } else {
+            0
+        }
+}

@@ -1,0 +1,94 @@
+//! The folder through which the command and the runtime inside a program talk.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::fd::AsRawFd;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::{Outputs, Settings};
+
+/// Names the folder.
+pub(super) const VARIABLE: &str = "SIM_CACHE_SESSION";
+
+/// What the runtime is told.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Job {
+    pub(super) settings: Settings,
+    /// The program's name and arguments, for reports.
+    pub(super) command: Vec<String>,
+    /// Source files under it are the user's own.
+    pub(super) workspace: PathBuf,
+}
+
+/// The results, or why the program could not go on.
+pub(super) type Verdict = Result<Outputs, String>;
+
+/// Memory that both processes map. All of it is Relaxed, as it guards no data.
+#[repr(C)]
+pub(super) struct Pulse {
+    /// The process that is simulated. Any other that inherits the variable runs natively.
+    pub(super) process: AtomicU64,
+    /// Changes whenever the simulation does anything.
+    pub(super) beats: AtomicU64,
+    pub(super) simulated_ns: AtomicU64,
+    /// The process's real threads that the runtime knows of.
+    pub(super) threads: AtomicU64,
+}
+
+pub(super) struct Session(pub(super) PathBuf);
+
+impl Session {
+    pub(super) fn create(folder: &Path, job: &Job) -> io::Result<Self> {
+        let session: Self = Self(folder.to_owned());
+        session.write("job", job)?;
+        fs::write(folder.join("pulse"), [0; size_of::<Pulse>()])?;
+        Ok(session)
+    }
+
+    pub(super) fn job(&self) -> io::Result<Job> {
+        self.read("job")
+    }
+
+    pub(super) fn verdict(&self) -> Option<Verdict> {
+        self.read("verdict").ok()
+    }
+
+    pub(super) fn conclude(&self, verdict: &Verdict) -> io::Result<()> {
+        self.write("verdict", verdict)
+    }
+
+    /// It stays mapped until the process ends.
+    pub(super) fn pulse(&self) -> io::Result<&'static Pulse> {
+        let file: File = File::options()
+            .read(true)
+            .write(true)
+            .open(self.0.join("pulse"))?;
+        let access: libc::c_int = libc::PROT_READ | libc::PROT_WRITE;
+        // SAFETY: a new mapping of a file that is long enough, which is only used through atomics.
+        unsafe {
+            match libc::mmap(
+                std::ptr::null_mut(),
+                size_of::<Pulse>(),
+                access,
+                libc::MAP_SHARED,
+                file.as_raw_fd(),
+                0,
+            ) {
+                libc::MAP_FAILED => Err(io::Error::last_os_error()),
+                memory => Ok(&*memory.cast()),
+            }
+        }
+    }
+
+    fn read<T: DeserializeOwned>(&self, name: &str) -> io::Result<T> {
+        Ok(serde_json::from_slice(&fs::read(self.0.join(name))?)?)
+    }
+
+    fn write(&self, name: &str, value: &impl Serialize) -> io::Result<()> {
+        fs::write(self.0.join(name), serde_json::to_vec(value)?)
+    }
+}

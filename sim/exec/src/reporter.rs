@@ -1,0 +1,55 @@
+//! What a tool can see of a whole program.
+
+use serde::{Deserialize, Serialize};
+use sim_machine::{Machine, Placement};
+use sim_model::Source;
+use sim_model::engine::Counts;
+use sim_model::engine::observer::{Observer, Origin};
+use sim_model::mesi::Totals;
+use sim_model::time::Time;
+
+use crate::outcome::Outputs;
+
+/// What a program runs on.
+#[derive(Serialize, Deserialize)]
+pub struct Settings {
+    /// A machine file.
+    pub machine: String,
+    pub cpus: usize,
+    pub placement: Placement,
+    pub seed: u64,
+}
+
+/// Watches a run from inside the program's process, and tells of it at the end.
+pub trait Reporter: Observer + 'static {
+    fn new(lookup: Lookup) -> Self
+    where
+        Self: Sized;
+
+    fn report(&mut self, summary: &Summary<'_>) -> Outputs;
+}
+
+/// What the program's memory and code are called. They panic outside a [`Reporter`]'s methods.
+pub struct Lookup {
+    /// The name of what is at an address, and the offset within it.
+    pub object_at: fn(usize) -> (&'static str, Option<u64>),
+    /// The line in the user's code that led to an access, or failing that the access's own; and the
+    /// access's own if that is another.
+    pub sources_of: fn(Origin) -> (Option<Source>, Option<Source>),
+}
+
+/// What a finished run comes to.
+pub struct Summary<'a> {
+    pub settings: &'a Settings,
+    /// The program's name and arguments.
+    pub command: &'a [String],
+    pub machine: &'a Machine,
+    pub time: Time,
+    /// All that were started, and the most at once.
+    pub threads: usize,
+    pub most_threads: usize,
+    pub totals: Totals,
+    pub counts: Counts,
+    /// Those that took a turn.
+    pub accesses: u64,
+}

@@ -1,0 +1,234 @@
+//! Where a run's transfers went.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::fmt;
+
+use lock_harness::table::Table;
+use rustc_hash::FxHashMap;
+use serde_json::{Value, json};
+use sim_model::Source;
+use sim_model::engine::observer::Operation;
+
+use super::names::{Label, Role};
+
+/// The rows of a table. JSON has them all.
+const SHOWN: usize = 16;
+
+/// False sharing below this share of the transfers is not pointed out.
+const NOTABLE: f64 = 0.01;
+
+/// The word and the code of an access that missed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(super) struct Site {
+    pub(super) label: Label,
+    pub(super) source: Option<Source>,
+    /// Where the access itself is, if `source` only led to it.
+    pub(super) within: Option<Source>,
+    pub(super) operation: Option<Operation>,
+}
+
+impl Site {
+    pub(super) const OTHER: Self = Self {
+        label: Label::OTHER,
+        source: None,
+        within: None,
+        operation: None,
+    };
+}
+
+/// Transfers by word and source line, and those of them that are false sharing.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Breakdown {
+    /// The most frequent first.
+    pub(super) sites: Vec<(Site, u64)>,
+    /// The word that missed, and the neighbour that cost it its line. The most frequent first.
+    pub(super) false_sharing: Vec<((Label, Label), u64)>,
+    /// The transfers from one thread's cache to another's.
+    pub(super) traffic: FxHashMap<(usize, usize), u64>,
+    pub(super) acquisitions: Option<u64>,
+}
+
+pub(super) fn verb(operation: Operation) -> &'static str {
+    match operation {
+        Operation::Load => "read",
+        Operation::Store => "write",
+        Operation::Rmw => "rmw",
+    }
+}
+
+impl Breakdown {
+    pub fn transfers(&self) -> u64 {
+        self.sites.iter().map(|site| site.1).sum()
+    }
+
+    pub fn false_transfers(&self) -> u64 {
+        self.false_sharing.iter().map(|words| words.1).sum()
+    }
+
+    pub fn per_acquisition(&self, count: u64) -> Option<f64> {
+        (self.acquisitions).map(|acquisitions| count as f64 / acquisitions as f64)
+    }
+
+    /// The transfers of each named line, the most first.
+    pub fn by_line(&self) -> Vec<(Role, u64)> {
+        let mut sums: BTreeMap<Role, u64> = BTreeMap::new();
+        for (site, count) in &self.sites {
+            *sums.entry(site.label.role).or_default() += count;
+        }
+        let mut sums: Vec<(Role, u64)> = sums.into_iter().collect();
+        sums.sort_by_key(|sum| Reverse(sum.1));
+        sums
+    }
+
+    fn amount(&self, count: u64) -> String {
+        match self.per_acquisition(count) {
+            None => count.to_string(),
+            Some(each) if self.per_acquisition(self.transfers()) < Some(0.5) => {
+                format!("{each:.4}")
+            }
+            Some(each) => format!("{each:.2}"),
+        }
+    }
+
+    fn share(&self, count: u64) -> f64 {
+        count as f64 / self.transfers().max(1) as f64
+    }
+
+    /// `names`, and then how many transfers they had.
+    fn row(&self, names: &[String], count: u64) -> Vec<String> {
+        let share: String = format!("{:.0}%", 100.0 * self.share(count));
+        [names, &[self.amount(count), share]].concat()
+    }
+
+    pub(crate) fn lines_table(&self) -> Table {
+        let mut table: Table = Table::new(["line", "transfers", "share"]);
+        // A lock has few lines, but a program has any number that hardly move.
+        let is_shown =
+            |line: &(_, u64)| self.acquisitions.is_some() || self.share(line.1) >= NOTABLE / 2.0;
+        for (role, count) in self.by_line().into_iter().take(SHOWN).filter(is_shown) {
+            table.push(self.row(&[role.to_string()], count));
+        }
+        table
+    }
+
+    /// What there is to say if no line has enough transfers for a table.
+    fn spread(&self) -> Option<String> {
+        let mut lines: Vec<(Role, u64)> = self.by_line();
+        let has_rest: bool = lines.iter().any(|line| line.0 == Role::Other);
+        lines.retain(|line| line.0 != Role::Other);
+        let &(busiest, count) = lines.first()?;
+        let more: &str = if has_rest { "more than " } else { "" };
+        (self.acquisitions.is_none() && self.share(count) < NOTABLE / 2.0).then(|| {
+            format!(
+                "No line stands out. The {} transfers are spread over {more}{} lines, and the busiest, \
+                 {busiest}, has {count}.",
+                self.transfers(),
+                lines.len()
+            )
+        })
+    }
+
+    /// The worst sites, and one row for the rest.
+    pub(crate) fn sites_table(&self) -> Table {
+        let mut table: Table =
+            Table::new(["line", "field", "access", "source", "transfers", "share"]);
+        let is_shown = |site: &&(Site, u64)| self.share(site.1) >= NOTABLE / 2.0;
+        let mut rest: u64 = self.transfers();
+        for (site, count) in self.sites.iter().take(SHOWN).filter(is_shown) {
+            let names: [String; 4] = [
+                site.label.role.to_string(),
+                site.label.field.to_string(),
+                site.operation.map_or("-", verb).to_owned(),
+                match (site.source, site.within) {
+                    (Some(source), Some(within)) => format!("{source}, in {within}"),
+                    (Some(source), None) => source.to_string(),
+                    (None, _) => "-".to_owned(),
+                },
+            ];
+            table.push(self.row(&names, *count));
+            rest -= count;
+        }
+        if self.share(rest) >= NOTABLE / 2.0 {
+            table.push(self.row(&["the rest", "", "", ""].map(str::to_owned), rest));
+        }
+        table
+    }
+
+    /// A sentence on false sharing, and the words concerned if it is worth a look.
+    pub(crate) fn false_sharing(&self) -> (String, Option<Table>) {
+        let share: f64 = self.share(self.false_transfers());
+        if self.false_sharing.is_empty() {
+            return ("No false sharing was found.".to_owned(), None);
+        } else if share < NOTABLE {
+            return (
+                "Under 1% of the transfers are false sharing.".to_owned(),
+                None,
+            );
+        }
+        let mut table: Table = Table::new(["word", "lost its line to", "transfers", "share"]);
+        let is_shown = |words: &&((Label, Label), u64)| self.share(words.1) >= NOTABLE / 2.0;
+        for ((word, neighbour), count) in self.false_sharing.iter().take(SHOWN).filter(is_shown) {
+            table.push(self.row(&[word.to_string(), neighbour.to_string()], *count));
+        }
+        let sentence: String = format!(
+            "False sharing: {:.0}% of the transfers only win back a line that was lost to a \
+             neighbouring word.",
+            100.0 * share
+        );
+        (sentence, Some(table))
+    }
+
+    /// One object for each site.
+    pub fn sites_json(&self) -> Vec<Value> {
+        let object = |(site, count): &(Site, u64)| {
+            json!({
+                "line": site.label.role.to_string(),
+                "field": site.label.field.to_string(),
+                "access": site.operation.map(verb),
+                "source": site.source.map(|source| source.to_string()),
+                "within": site.within.map(|source| source.to_string()),
+                "transfers": count,
+                "transfers_per_acquisition": self.per_acquisition(*count),
+            })
+        };
+        self.sites.iter().map(object).collect()
+    }
+
+    /// One object for each pair of words.
+    pub fn false_sharing_json(&self) -> Vec<Value> {
+        let object = |((word, neighbour), count): &((Label, Label), u64)| {
+            json!({
+                "line": word.role.to_string(),
+                "field": word.field.to_string(),
+                "neighbour_line": neighbour.role.to_string(),
+                "neighbour_field": neighbour.field.to_string(),
+                "transfers": count,
+                "transfers_per_acquisition": self.per_acquisition(*count),
+            })
+        };
+        self.false_sharing.iter().map(object).collect()
+    }
+}
+
+impl fmt::Display for Breakdown {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.sites.is_empty() {
+            return writeln!(formatter, "No line moved between caches.");
+        }
+        if let Some(sentence) = self.spread() {
+            let (false_sharing, table): (String, Option<Table>) = self.false_sharing();
+            writeln!(formatter, "{sentence}\n{false_sharing}")?;
+            let rows: Option<Table> = table.filter(|table| table.rows().len() > 1);
+            return rows.map_or(Ok(()), |table| formatter.write_str(&table.text()));
+        }
+        let unit: &str = self.acquisitions.map_or("", |_| " per acquisition");
+        let (lines, sites): (String, String) =
+            (self.lines_table().text(), self.sites_table().text());
+        writeln!(formatter, "Transfers{unit}, by line:\n{lines}")?;
+        writeln!(formatter, "By field, and the access that missed:\n{sites}")?;
+        let (sentence, table): (String, Option<Table>) = self.false_sharing();
+        writeln!(formatter, "{sentence}")?;
+        table.map_or(Ok(()), |table| formatter.write_str(&table.text()))
+    }
+}

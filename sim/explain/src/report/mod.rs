@@ -1,0 +1,9 @@
+//! HTML reports: each is one page, with no script and no outside resource.
+
+mod heat_map;
+mod html;
+mod locks;
+mod program;
+mod timeline;
+
+pub use locks::Report;

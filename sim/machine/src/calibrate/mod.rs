@@ -1,0 +1,195 @@
+//! Measures the host, and describes it as a machine.
+//!
+//! On a virtual machine the core-to-core latency jumps between levels as the hypervisor moves the
+//! CPUs. So every sample is tagged with the latency around it, and each level is its own machine.
+
+mod microbenchmarks;
+
+use std::fs;
+use std::path::PathBuf;
+
+use lock_harness::crew::{self, Level, Sample};
+use lock_harness::progress::Progress;
+use lock_harness::timing::median;
+use sim_model::system::{Cache, Costs, Interconnect, Parameters};
+
+use crate::Machine;
+use crate::limits::parameter_fault;
+use microbenchmarks::Figure;
+
+/// A host on which no latency can be measured.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+#[error("measuring core-to-core latency needs two CPUs, and this process may use only {0}")]
+pub struct TooFewCpus(usize);
+
+/// Measures the host with microbenchmarks, as `sim-cache calibrate` does, a round at a time.
+pub struct Calibration {
+    cpus: Vec<usize>,
+    samples: Vec<(Figure, Sample)>,
+    matrix: Vec<Vec<f64>>,
+    /// From the last-level cache, and from memory.
+    fetch_ns: [f64; 2],
+    cache: Option<Cache>,
+}
+
+impl Calibration {
+    /// Measures what does not depend on the level, and takes a first round of samples.
+    pub fn start() -> Result<Self, TooFewCpus> {
+        let cpus: Vec<usize> = crew::host_cpus();
+        if cpus.len() < 2 {
+            return Err(TooFewCpus(cpus.len()));
+        }
+        raw_lock::handshake();
+        let bar: Progress = Progress::new(cpus.len() as u64, "probing");
+        let row = |row: usize| {
+            bar.advance(1);
+            let latency =
+                |&other: &usize| crew::sample(&[other, cpus[row]], 0, &|_| 0.0).latency_ns;
+            cpus[..row].iter().map(latency).collect()
+        };
+        let mut calibration: Self = Self {
+            matrix: (0..cpus.len()).map(row).collect(),
+            samples: Vec::new(),
+            fetch_ns: [1 << 15, 1 << 21].map(microbenchmarks::fetch_ns),
+            cache: private_cache(cpus[0]),
+            cpus,
+        };
+        calibration.add_round();
+        Ok(calibration)
+    }
+
+    /// The CPUs, in the order of the machine's.
+    pub fn cpus(&self) -> &[usize] {
+        &self.cpus
+    }
+
+    /// Samples every microbenchmark once more, which takes some tens of milliseconds.
+    pub fn add_round(&mut self) {
+        for figure in Figure::ALL {
+            let sample: Sample = figure.sample(&self.cpus[..2], self.samples.len() as u64);
+            tracing::trace!(?figure, ?sample);
+            self.samples.push((figure, sample));
+        }
+    }
+
+    /// The levels seen, the commonest first. None if the latency never held still.
+    pub fn levels(&self) -> Vec<Level> {
+        Level::find(self.samples.iter().map(|sample| &sample.1))
+    }
+
+    /// The host at `level`. A figure with no sample at that level comes from all of its samples.
+    pub fn machine(&self, level: Option<Level>) -> Machine {
+        let all = self.samples.iter().map(|sample| sample.1.latency_ns);
+        let latency: f64 = level
+            .map(|level| level.latency_ns)
+            .or_else(|| median(all))
+            .unwrap_or(1.0);
+        let figure = |figure: Figure| {
+            let samples = || {
+                self.samples
+                    .iter()
+                    .filter(|sample| sample.0 == figure)
+                    .map(|sample| sample.1)
+            };
+            let at_level = samples().filter(|sample| level.is_some_and(|level| level.has(sample)));
+            let value: Option<f64> = median(at_level.map(|sample| sample.value))
+                .or_else(|| median(samples().map(|sample| sample.value)));
+            tracing::info!(latency, ?figure, value, "calibrated");
+            value.unwrap_or(0.0)
+        };
+        let mut matrix: Vec<Vec<f64>> = self.matrix.clone();
+        matrix[1][0] = latency;
+        matrix
+            .iter_mut()
+            .flatten()
+            .for_each(|latency| *latency = tidy(*latency));
+        let mut machine: Machine =
+            Machine::from_matrix("host", matrix).expect("tidy values are allowed");
+        machine.description = format!("{} CPUs, measured by sim-cache calibrate", self.cpus.len());
+        machine.system.parameters = derive(latency, self.fetch_ns, &figure);
+        let cache: &str = if self.cache.is_some() {
+            "cache.store_buffer"
+        } else {
+            "cache"
+        };
+        machine.system.parameters.cache = self.cache.unwrap_or_default();
+        machine.assumed = vec![
+            cache.to_owned(),
+            "interconnect.shared_read".to_owned(),
+            "scheduler".to_owned(),
+        ];
+        machine
+    }
+}
+
+/// Rounded to hundredths, and within what a machine file allows even if the host was busy.
+fn tidy(ns: f64) -> f64 {
+    (ns.clamp(0.01, 1e6) * 100.0).round() / 100.0
+}
+
+/// The same to thousandths, for costs under a nanosecond.
+fn tidy_small(ns: f64) -> f64 {
+    (ns.clamp(0.01, 1000.0) * 1000.0).round() / 1000.0
+}
+
+fn derive(
+    latency: f64,
+    [shared_cache_ns, memory_ns]: [f64; 2],
+    figure: &dyn Fn(Figure) -> f64,
+) -> Parameters {
+    let [atomic, store, miss]: [f64; 3] = [Figure::Atomic, Figure::Store, Figure::Miss].map(figure);
+    let cost = |name: Figure| tidy(figure(name));
+    let gap: f64 = cost(Figure::MissGap);
+    let mut parameters: Parameters = Parameters::default();
+    let (costs, link): (&mut Costs, &mut Interconnect) =
+        (&mut parameters.cost_ns, &mut parameters.interconnect);
+    costs.load = cost(Figure::Load);
+    costs.store = tidy(store);
+    costs.release = tidy(figure(Figure::AtomicAndRelease) - atomic - store);
+    costs.atomic = tidy(atomic);
+    costs.pause = cost(Figure::Pause);
+    costs.spin_exit = cost(Figure::Mispredict);
+    costs.clock = cost(Figure::Clock);
+    costs.memory = tidy(memory_ns);
+    costs.system_call = cost(Figure::Yield);
+    costs.wake = cost(Figure::Wake);
+    costs.sleep = cost(Figure::Sleep);
+    costs.handshake = cost(Figure::Handshake);
+    costs.interrupt = cost(Figure::Interrupt);
+    costs.switch = tidy(figure(Figure::SharedYield) - figure(Figure::Yield));
+    costs.spawn = cost(Figure::Spawn);
+    costs.cycle = tidy_small(figure(Figure::Cycle));
+    costs.instruction = tidy_small(figure(Figure::Instruction));
+    costs.shared_cache = tidy(shared_cache_ns);
+    link.approach = tidy(miss / latency - 1.0).min(10.0);
+    link.hold = tidy(Interconnect::hold_from(
+        latency,
+        atomic,
+        figure(Figure::ContendedAtomic),
+    ));
+    link.miss_gap_ns = gap;
+    link.migratory_reads = figure(Figure::Reread) > miss / 2.0;
+    // Nearer to two misses that overlap than to two in a row.
+    link.speculative_reads =
+        figure(Figure::MissBehindBranch) < f64::midpoint(miss + gap, 2.0 * miss);
+    link.atomics_shield_stores = figure(Figure::Glimpse) < 0.1;
+    parameters
+}
+
+/// The level 2 and 3 caches, as Linux reports them.
+fn private_cache(cpu: usize) -> Option<Cache> {
+    let folder: PathBuf = format!("/sys/devices/system/cpu/cpu{cpu}/cache").into();
+    let number = |name: &str| {
+        let text: String = fs::read_to_string(folder.join(name)).ok()?;
+        text.trim().trim_end_matches('K').parse::<u32>().ok()
+    };
+    let mut parameters: Parameters = Parameters::default();
+    let cache: &mut Cache = &mut parameters.cache;
+    cache.line_bytes = number("index2/coherency_line_size")?;
+    cache.size_kib = number("index2/size")?;
+    cache.ways = number("index2/ways_of_associativity")?;
+    cache.shared_kib = number("index3/size").unwrap_or(0);
+    parameter_fault(&parameters)
+        .is_none()
+        .then_some(parameters.cache)
+}

@@ -1,0 +1,197 @@
+//! The topology that a latency matrix suggests.
+
+use sim_model::system::{Place, Topology};
+
+use crate::InvalidMachine;
+
+/// A rise in latency that marks a level.
+const JUMP: f64 = 1.6;
+
+struct Matrix<'a> {
+    rows: &'a [Vec<f64>],
+    /// See [`spanning_tree`].
+    links: Vec<(f64, usize, usize)>,
+    /// Each CPU's core.
+    cores: Vec<usize>,
+    /// Each core's first CPU.
+    firsts: Vec<usize>,
+}
+
+/// Finds cores and clusters at the jumps in latency. Without a count of `sockets` it guesses one,
+/// since latency cannot always tell a socket from a chiplet.
+pub(crate) fn infer(rows: &[Vec<f64>], sockets: Option<usize>) -> Result<Topology, InvalidMachine> {
+    let matrix: Matrix<'_> = Matrix::new(rows);
+    let (cores, count): (usize, usize) = (
+        matrix.firsts.len(),
+        sockets.unwrap_or_else(|| matrix.guess_sockets()),
+    );
+    if count == 0 || !cores.is_multiple_of(count) {
+        return Err(InvalidMachine::new(format!(
+            "sockets is {count}, but must divide the matrix's {cores} cores"
+        )));
+    }
+    let (sockets, near): (Vec<usize>, Vec<usize>) = (matrix.split(count), matrix.clusters());
+    let mut clusters: Vec<(usize, usize)> = Vec::new();
+    let place = |(cpu, &core): (usize, &usize)| {
+        let key: (usize, usize) = (sockets[core], near[cpu]);
+        let cluster: usize = clusters
+            .iter()
+            .position(|&it| it == key)
+            .unwrap_or_else(|| {
+                clusters.push(key);
+                clusters.len() - 1
+            });
+        Place {
+            socket: sockets[core],
+            cluster,
+            core,
+        }
+    };
+    Ok(Topology(
+        matrix.cores.iter().enumerate().map(place).collect(),
+    ))
+}
+
+impl<'a> Matrix<'a> {
+    fn new(rows: &'a [Vec<f64>]) -> Self {
+        // Siblings are this close and this few. Cores that share a cache can be nearly as close.
+        const SIBLINGS: [(f64, usize); 2] = [(14.0, 4), (20.0, 2)];
+        let links: Vec<(f64, usize, usize)> = spanning_tree(rows);
+        let siblings = |(ns, most): (f64, usize)| {
+            let cores: Vec<usize> = group(rows.len(), links.iter().filter(|link| link.0 <= ns));
+            let sizes =
+                || (0..rows.len()).map(|core| cores.iter().filter(|&&it| it == core).count());
+            // A pair at 20 ns counts only beside others that are farther.
+            let has_others: bool = ns == SIBLINGS[0].0 || rows.len() > most;
+            (has_others && (2..=most).contains(&sizes().max()?)).then_some(cores.clone())
+        };
+        let cores: Vec<usize> = SIBLINGS.into_iter().find_map(siblings).unwrap_or_else(|| {
+            // No one limit parts siblings from neighbours, so pair the nearest first.
+            let mut is_paired: Vec<bool> = vec![false; rows.len()];
+            let mut pairs: Vec<&(f64, usize, usize)> = Vec::new();
+            for link @ &(ns, a, b) in &links {
+                if ns <= SIBLINGS[0].0 && !is_paired[a] && !is_paired[b] {
+                    (is_paired[a], is_paired[b]) = (true, true);
+                    pairs.push(link);
+                }
+            }
+            let is_regular: bool = 2 * pairs.len() == rows.len();
+            group(rows.len(), pairs.into_iter().filter(|_| is_regular))
+        });
+        let firsts = (0..).map_while(|core| cores.iter().position(|&it| it == core));
+        Self {
+            rows,
+            links,
+            firsts: firsts.collect(),
+            cores,
+        }
+    }
+
+    fn between_cores(&self, a: usize, b: usize) -> f64 {
+        let (a, b): (usize, usize) = (self.firsts[a], self.firsts[b]);
+        if a == b {
+            0.0
+        } else {
+            self.rows[a.max(b)][a.min(b)]
+        }
+    }
+
+    /// Each CPU's group at the first jump above the cores.
+    fn clusters(&self) -> Vec<usize> {
+        let is_between_cores =
+            |link: &(f64, usize, usize)| self.cores[link.1] != self.cores[link.2];
+        let between_cores: Vec<(f64, usize, usize)> = self
+            .links
+            .iter()
+            .copied()
+            .filter(is_between_cores)
+            .collect();
+        let is_jump = |pair: &&[(f64, usize, usize)]| pair[1].0 >= pair[0].0 * JUMP;
+        let jump: Option<&[(f64, usize, usize)]> = between_cores.windows(2).find(is_jump);
+        let cut: f64 = jump.map_or(f64::INFINITY, |pair| pair[0].0);
+        group(
+            self.rows.len(),
+            self.links.iter().filter(|link| link.0 <= cut),
+        )
+    }
+
+    /// Looks outwards from core 0. Between the cores of another socket a line may travel by way of the
+    /// first, so they can seem as far from each other as from it.
+    fn guess_sockets(&self) -> usize {
+        const GAP: f64 = 1.4;
+        /// A chiplet has no more cores, and they are closer than this or have no siblings.
+        const CHIPLET: (usize, f64) = (8, 30.0);
+        /// Dies in one package can be closer than the first, and are seldom farther than the second.
+        const ACROSS_NS: (f64, f64) = (90.0, 300.0);
+        let cores: usize = self.firsts.len();
+        let mut view: Vec<f64> = (0..cores).map(|core| self.between_cores(0, core)).collect();
+        view.sort_by(f64::total_cmp);
+        let is_count = |&sockets: &usize| {
+            let size: usize = cores / sockets;
+            let (farthest, across): (f64, f64) = (view[size - 1], view[size]);
+            let is_like_a_ring = || {
+                let has_siblings: bool = cores < self.rows.len();
+                size > 1 && has_siblings && view[size / 2] >= CHIPLET.1 && farthest < 2.0 * view[1]
+            };
+            let is_socket: bool = match size > CHIPLET.0 {
+                true => across >= ACROSS_NS.0,
+                false => across >= ACROSS_NS.1 || is_like_a_ring(),
+            };
+            // With one core each, every core is at a gap, so the count says nothing.
+            across >= GAP * farthest && is_socket && (size > 1 || sockets == 2)
+        };
+        let possible = [8, 4, 2].into_iter().filter(|&it| cores.is_multiple_of(it));
+        possible.into_iter().find(is_count).unwrap_or(1)
+    }
+
+    /// Each core's socket. A socket is the first core that is left, and those nearest to it.
+    fn split(&self, sockets: usize) -> Vec<usize> {
+        let mut left: Vec<usize> = (0..self.firsts.len()).collect();
+        let mut result: Vec<usize> = vec![0; left.len()];
+        for socket in 0..sockets {
+            let first: usize = left.iter().copied().min().unwrap_or(0);
+            let distance = |core: &usize| self.between_cores(first, *core);
+            left.sort_by(|a, b| distance(a).total_cmp(&distance(b)).then(a.cmp(b)));
+            (left.drain(..result.len() / sockets)).for_each(|core| result[core] = socket);
+        }
+        result
+    }
+}
+
+/// The shortest links that join all CPUs, shortest first, by Prim's algorithm.
+fn spanning_tree(rows: &[Vec<f64>]) -> Vec<(f64, usize, usize)> {
+    let mut outside: Vec<(f64, usize, usize)> =
+        (1..rows.len()).map(|cpu| (rows[cpu][0], cpu, 0)).collect();
+    let mut links: Vec<(f64, usize, usize)> = Vec::new();
+    while let Some(nearest) =
+        (0..outside.len()).min_by(|&a, &b| outside[a].0.total_cmp(&outside[b].0))
+    {
+        let link: (f64, usize, usize) = outside.swap_remove(nearest);
+        for other in &mut outside {
+            let latency: f64 = rows[other.1.max(link.1)][other.1.min(link.1)];
+            if latency < other.0 {
+                *other = (latency, other.1, link.1);
+            }
+        }
+        links.push(link);
+    }
+    links.sort_by(|a, b| a.0.total_cmp(&b.0));
+    links
+}
+
+/// Numbers the groups of CPUs that `links` join, in the order of their first CPUs.
+fn group<'a>(cpus: usize, links: impl Iterator<Item = &'a (f64, usize, usize)>) -> Vec<usize> {
+    let mut firsts: Vec<usize> = (0..cpus).collect();
+    for &(_, a, b) in links {
+        let (kept, merged): (usize, usize) = (firsts[a].min(firsts[b]), firsts[a].max(firsts[b]));
+        firsts
+            .iter_mut()
+            .filter(|first| **first == merged)
+            .for_each(|first| *first = kept);
+    }
+    let leaders: Vec<usize> = (0..cpus).filter(|&cpu| firsts[cpu] == cpu).collect();
+    firsts
+        .iter()
+        .map(|first| leaders.partition_point(|leader| leader < first))
+        .collect()
+}

@@ -1,0 +1,123 @@
+//! Gives each thread its turns.
+
+use std::cell::RefCell;
+
+use super::agenda::Task;
+use super::operations;
+use super::state::{Core, Engine, Failure, Status};
+use crate::fibers::Fibers;
+use crate::time::{NANOSECOND, Time};
+
+impl Engine<'_> {
+    /// Runs `threads` of `thread`, each on a CPU of its own if there are enough, and then `finish`.
+    ///
+    /// # Safety
+    ///
+    /// A failed run abandons its threads' stacks. Nothing that may point into one is used or dropped
+    /// after this returns or unwinds.
+    pub unsafe fn run(
+        self,
+        threads: usize,
+        thread: impl Fn(usize),
+        finish: impl FnOnce(),
+    ) -> Result<Self, Failure> {
+        let is_pinned: bool = threads <= self.cpus.len();
+        let engine: RefCell<Self> = RefCell::new(self);
+        operations::enter(&engine, || {
+            let thread: &dyn Fn(usize) = &thread;
+            let mut fibers: Fibers<'_> = Fibers::default();
+            for core in 0..threads {
+                // SAFETY: the caller's promise.
+                unsafe { fibers.spawn(move || thread(core)) }.map_err(Failure::NoStack)?;
+                // A queue of threads keeps its first order for good, and the cores' own would flatter it.
+                let engine: &mut Self = &mut engine.borrow_mut();
+                let start: Time = if core == 0 {
+                    0
+                } else {
+                    engine.random.u64(1..NANOSECOND / 2)
+                };
+                engine.add_thread(Vec::from_iter(is_pinned.then_some(core)), start);
+            }
+            Self::drive(&engine, |core| fibers.resume(core))?;
+
+            fibers.clear();
+            // SAFETY: the caller's promise.
+            unsafe { fibers.spawn(finish) }.map_err(Failure::NoStack)?;
+            engine.borrow_mut().add_thread(vec![0], 0);
+            Self::drive(&engine, |_| fibers.resume(0))
+        })?;
+        Ok(engine.into_inner())
+    }
+
+    /// Has `resume` run each thread in its turn, until it suspends (`false`) or ends (`true`).
+    pub fn drive(
+        engine: &RefCell<Self>,
+        mut resume: impl FnMut(usize) -> bool,
+    ) -> Result<(), Failure> {
+        engine.borrow_mut().stopped = false;
+        engine.borrow_mut().dispatch();
+        while !engine.borrow().stopped {
+            let core: usize = engine.borrow().current;
+            if resume(core) {
+                let engine: &mut Self = &mut engine.borrow_mut();
+                engine.cores[core].status = Status::Finished;
+                engine.leave_cpu();
+                engine.dispatch();
+            }
+        }
+        let engine: &mut Self = &mut engine.borrow_mut();
+        engine
+            .failure
+            .take()
+            .or_else(|| engine.deadlock())
+            .map_or(Ok(()), Err)
+    }
+
+    /// Does the tasks that are due until one makes a core the current one, or none is left.
+    pub(super) fn dispatch(&mut self) {
+        while let Some((time, task)) = self.agenda.pop() {
+            let core: usize = match task {
+                Task::Resume { core, epoch } if self.cores[core as usize].epoch != epoch => {
+                    continue;
+                }
+                Task::Resume { core, .. } => core as usize,
+                Task::Serve { line } => {
+                    self.now = time;
+                    self.serve(line as usize);
+                    continue;
+                }
+                Task::Tick { .. } if self.are_all_waiting() => break,
+                Task::Tick { cpu } => {
+                    self.now = time;
+                    self.tick(cpu as usize);
+                    continue;
+                }
+                Task::Deliver { core, line } => {
+                    self.now = time;
+                    if !self.deliver(core as usize, line as usize) {
+                        continue;
+                    }
+                    core as usize
+                }
+            };
+            self.now = time;
+            if !self.stop_waiting(core) {
+                continue;
+            }
+            let state: &mut Core = &mut self.cores[core];
+            if !state.has_cpu {
+                continue;
+            }
+            state.time = state.time.max(time).max(state.interrupted_until);
+            if state.time > time {
+                self.resume_at(core, time);
+                continue;
+            }
+            self.current = core;
+            if self.reread() {
+                return;
+            }
+        }
+        self.stopped = true;
+    }
+}

@@ -1,0 +1,293 @@
+//! The interconnect: each line serves its requests one at a time, in the order they were issued.
+//!
+//! ```text
+//! issued ── approach ──► queue ──► start ── hold ──► served ──────────► arrives
+//!                                    └──────────── latency ─────────────┘
+//! ```
+//!
+//! The caches change state when a request is *served*. The next request starts when this one
+//! arrives, or after a share of the latency if this one reads a line that is already Shared.
+
+use std::collections::VecDeque;
+
+use super::agenda::Task;
+use super::observer::{Access, Happening, Operation, Origin};
+use super::prices::{Share, time};
+use super::state::{Engine, Line, Miss, Request, Status};
+use crate::mesi::{Effect, Need, Service, State};
+use crate::system::Route;
+use crate::time::Time;
+
+/// Latencies vary by this share either way. Without it threads fall into rhythms that real
+/// machines do not keep.
+const JITTER: Share = Share::new(0.1);
+
+/// A request waits for the holder's atomic, and so for any stores that it shields, except this
+/// often. Real cores let one slip in between about as rarely, and once is enough to start a convoy.
+const INTRUSION: f64 = 1.0 / 64.0;
+
+impl Engine<'_> {
+    #[inline]
+    pub(super) fn line_at(&mut self, address: usize) -> usize {
+        let key: usize = address >> self.prices.line_bits;
+        if let Some(&line) = self.line_numbers.get(&key) {
+            return line;
+        }
+        self.line_numbers.insert(key, self.lines.len());
+        self.lines.push(Line {
+            key,
+            ..Line::default()
+        });
+        self.lines.len() - 1
+    }
+
+    #[inline]
+    pub(super) fn access(
+        &mut self,
+        operation: Operation,
+        address: usize,
+        origin: Origin,
+    ) -> Access {
+        Access {
+            operation,
+            address,
+            line: self.line_at(address),
+            origin,
+            cache: self.cpu() as u32,
+            size: 1,
+        }
+    }
+
+    /// A number for `address` that is the same in every run.
+    #[inline]
+    pub fn stable_address(&mut self, address: usize) -> usize {
+        let bits: u32 = self.prices.line_bits;
+        (self.line_at(address) << bits) + address % (1 << bits)
+    }
+
+    /// Leaves the line at `address` out of the totals.
+    pub fn ignore(&mut self, address: usize) {
+        let line: usize = self.line_at(address);
+        self.lines[line].uncounted = true;
+    }
+
+    /// Uses the line if `core` can now, and otherwise sees that it is on its way.
+    #[inline]
+    pub(super) fn try_use(&mut self, core: usize, access: Access) -> bool {
+        let need: Need = access.need();
+        match self.cores[core]
+            .misses
+            .iter()
+            .find(|miss| miss.line == access.line)
+        {
+            Some(miss) if miss.filling || need == Need::Write => false,
+            Some(_) => self
+                .caches
+                .hit(self.cores[core].cache, access.line as u64, need),
+            None if self
+                .caches
+                .hit(self.cores[core].cache, access.line as u64, need) =>
+            {
+                true
+            }
+            None => {
+                self.request(core, access);
+                false
+            }
+        }
+    }
+
+    /// As `try_use` for the current core, which then waits for the line.
+    #[inline]
+    pub(super) fn obtain(&mut self, access: Access) -> bool {
+        let usable: bool = self.try_use(self.current, access);
+        if !usable {
+            self.cores[self.current].status = Status::Missing(access.line);
+            self.speculate(access);
+        }
+        usable
+    }
+
+    /// Whether the line at `address` is in some cache, and not in the current core's.
+    pub(super) fn is_only_elsewhere(&self, address: usize) -> bool {
+        let line: Option<&usize> = self.line_numbers.get(&(address >> self.prices.line_bits));
+        let holders: &[usize] = line.map_or(&[], |&line| self.caches.holders(line as u64));
+        !holders.is_empty() && !holders.contains(&self.cpu())
+    }
+
+    /// Asks for the line ahead of its use, unless `core` has it or has asked.
+    pub(super) fn prefetch(&mut self, core: usize, access: Access) {
+        let lacking: bool = match self
+            .caches
+            .state(self.cores[core].cache, access.line as u64)
+        {
+            State::Invalid => true,
+            State::Shared => access.need() == Need::Write,
+            State::Modified | State::Exclusive => false,
+        };
+        if lacking
+            && self.cores[core]
+                .misses
+                .iter()
+                .all(|miss| miss.line != access.line)
+        {
+            self.request(core, access);
+        }
+    }
+
+    /// When the current core's request for the line will be answered, if it is being served.
+    pub(super) fn arrival(&self, number: usize) -> Option<Time> {
+        let line: &Line = &self.lines[number];
+        (line.queue.front()?.core == self.current).then_some(line.arrives)
+    }
+
+    fn request(&mut self, core: usize, mut access: Access) {
+        // A buffered store may have moved with its thread.
+        access.cache = self.cores[core].cache as u32;
+        self.contest(access.cache as usize, access.line, access.need());
+        let issued: Time = self.now.max(self.cores[core].next_miss);
+        self.cores[core].next_miss = issued + self.prices.miss_gap;
+        self.cores[core].misses.push(Miss {
+            line: access.line,
+            filling: false,
+        });
+        let queue: &mut VecDeque<Request> = &mut self.lines[access.line].queue;
+        queue.push_back(Request {
+            core,
+            access,
+            issued,
+        });
+        if queue.len() == 1 {
+            self.start(access.line);
+        }
+    }
+
+    /// Works out when the request at the head of the queue is served and arrives.
+    fn start(&mut self, number: usize) {
+        let line: &mut Line = &mut self.lines[number];
+        let Request { access, issued, .. } = line.queue[0];
+        let holders: &[usize] = self.caches.holders(number as u64);
+        let route: Route =
+            self.system
+                .route(&self.cpus, access.cache as usize, holders, access.need());
+        let dice: u32 = self.random.u32(..);
+        let latency: Time = JITTER.around_one(dice as u16).of(time(route.latency_ns));
+        // A request can reach the holder at any moment, so only the mean is the machine's.
+        let hold: Time = self.prices.hold.on_average((dice >> 16) as u16).of(latency);
+        let is_shared = |holder: &usize| self.caches.state(*holder, number as u64) == State::Shared;
+        let joins_readers: bool = access.need() == Need::Read
+            && (holders.len() > 1 || holders.first().is_some_and(is_shared));
+
+        let start: Time = line.free_at.max(issued + self.prices.approach.of(latency));
+        let earliest: Time = if joins_readers {
+            0
+        } else {
+            line.promised_until + 1
+        };
+        let served: Time = (start + hold).max(earliest).max(self.now);
+        let arrives: Time = served + (latency - hold);
+        line.free_at = if joins_readers {
+            start + self.prices.shared_read.of(latency)
+        } else {
+            arrives
+        };
+        line.promised_until = line.promised_until.max(arrives);
+        (line.supplier, line.cross_socket, line.arrives) =
+            (route.supplier, route.cross_socket, arrives);
+        self.agenda.push(
+            served,
+            Task::Serve {
+                line: number as u32,
+            },
+        );
+    }
+
+    pub(super) fn serve(&mut self, number: usize) {
+        let line: &mut Line = &mut self.lines[number];
+        if line.locked_until > self.now && self.random.f64() >= INTRUSION {
+            return self.postpone(number);
+        }
+        let Request {
+            core,
+            access,
+            issued,
+        } = line.queue.pop_front().expect("a request has started");
+        let Line {
+            supplier,
+            cross_socket,
+            arrives,
+            ..
+        } = *line;
+        let counted: bool = self.counting && !line.uncounted;
+        let effect: Effect =
+            self.caches
+                .access(access.cache as usize, number as u64, access.need());
+        self.forget_evicted(access.cache as usize);
+        if effect.service != Service::MemoryFetch {
+            self.counts.line_waits += arrives - issued;
+        }
+        let supplier: Option<usize> = supplier.map(|cpu| self.seats[cpu].last_thread);
+        if counted {
+            self.totals.add(effect, cross_socket);
+        }
+        if let Some(miss) = self.cores[core]
+            .misses
+            .iter_mut()
+            .find(|miss| miss.line == number)
+        {
+            miss.filling = effect.service != Service::Upgrade;
+        }
+        let served: Happening = Happening::Served {
+            access,
+            effect,
+            supplier,
+            cross_socket,
+            counted,
+            issued,
+            arrives,
+        };
+        self.report_for(core, self.now, served);
+        self.agenda.push(
+            arrives,
+            Task::Deliver {
+                core: core as u32,
+                line: number as u32,
+            },
+        );
+        if effect.invalidations != 0 {
+            self.alert_watchers(number);
+        }
+        if !self.lines[number].queue.is_empty() {
+            self.start(number);
+        }
+    }
+
+    /// Lets the holder finish its atomic first.
+    fn postpone(&mut self, number: usize) {
+        let line: &mut Line = &mut self.lines[number];
+        let delay: Time = line.locked_until - self.now;
+        line.arrives += delay;
+        line.promised_until = line.promised_until.max(line.arrives);
+        line.free_at += delay;
+        self.agenda.push(
+            line.locked_until,
+            Task::Serve {
+                line: number as u32,
+            },
+        );
+    }
+
+    /// Returns whether `core` can now go on.
+    pub(super) fn deliver(&mut self, core: usize, line: usize) -> bool {
+        self.cores[core].misses.retain(|miss| miss.line != line);
+        self.finish_reads(core, line);
+        self.drain(core);
+        self.upgrade_for_stores(core, line);
+        match self.cores[core].status {
+            Status::Missing(awaited) => awaited == line,
+            Status::Reading => self.cores[core].reads.is_empty(),
+            Status::Draining(length) => self.cores[core].stores.len() <= length,
+            _ => false,
+        }
+    }
+}

@@ -1,0 +1,25 @@
+//! Runs threads on simulated cores, in the order of simulated time.
+//!
+//! Each thread is a fiber with a clock and a pipeline of its own, its *core*, and uses the cache of
+//! the CPU that it is on. Before an access it takes its *turn*: everything
+//! that is due earlier happens first. Values live in host memory; caches and queues only decide
+//! when an access can go ahead.
+
+mod agenda;
+mod diagnosis;
+mod dispatch;
+mod lines;
+pub mod observer;
+pub mod operations;
+mod prices;
+mod shortcuts;
+mod speculation;
+mod state;
+mod stores;
+mod switching;
+mod waiting;
+
+pub use agenda::MOST_THREADS;
+pub use diagnosis::list_threads;
+pub use prices::{ALIGNMENT, Prices};
+pub use state::{Counts, Engine, Failure, Rights, Shortcuts, Word};

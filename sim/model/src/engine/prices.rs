@@ -1,0 +1,127 @@
+//! A machine's costs in simulated time.
+
+use crossbeam_utils::CachePadded;
+
+use crate::system::{Costs, Parameters, System};
+use crate::time::{NANOSECOND, Time};
+
+/// Stacks and data all start at a multiple of this. So an address's offset within it does not depend
+/// on the host's allocator.
+pub const ALIGNMENT: usize = align_of::<CachePadded<u8>>();
+
+/// See [`Costs`].
+#[derive(Clone, Copy)]
+pub struct Prices {
+    pub(crate) load: Time,
+    pub(super) store: Time,
+    pub(super) release: Time,
+    pub atomic: Time,
+    /// How long an atomic holds up the loads and stores behind it.
+    pub atomic_stall: Time,
+    pub pause: Time,
+    pub spin_exit: Time,
+    pub clock: Time,
+    pub system_call: Time,
+    pub(super) wake: Time,
+    pub(super) sleep: Time,
+    pub(super) handshake: Time,
+    pub(super) interrupt: Time,
+    pub(super) switch: Time,
+    pub(crate) spawn: Time,
+    pub cycle: Time,
+    pub(crate) instruction: Time,
+    pub(super) shared_cache: Time,
+    pub(super) shared_lines: u64,
+    pub(super) memory: Time,
+    pub(super) base_slice: Time,
+    pub(super) tick: Time,
+    pub(super) timer_slack: Time,
+    pub(super) miss_gap: Time,
+    pub(super) approach: Share,
+    pub(super) hold: Share,
+    pub(super) shared_read: Share,
+    /// Host addresses that agree above this many bits share a line.
+    pub(super) line_bits: u32,
+}
+
+#[inline]
+pub(super) fn time(ns: f64) -> Time {
+    // Processors convert to a signed integer faster.
+    (ns * NANOSECOND as f64 + 0.5) as i64 as Time
+}
+
+/// A factor in fixed point, which is several times faster to apply than a float.
+#[derive(Clone, Copy)]
+pub(super) struct Share(u64);
+
+impl Share {
+    const ONE: u64 = 1 << 16;
+
+    pub(super) const fn new(share: f64) -> Self {
+        Self((share * Self::ONE as f64) as u64)
+    }
+
+    #[inline]
+    pub(super) fn of(self, time: Time) -> Time {
+        time * self.0 / Self::ONE
+    }
+
+    /// A share from `1 - self` to `1 + self`, chosen by `dice`.
+    #[inline]
+    pub(super) fn around_one(self, dice: u16) -> Self {
+        Self(Self::ONE - self.0 + self.of(2 * u64::from(dice)))
+    }
+
+    /// A share from 0 to 1 whose mean is `self`, spread as widely as that allows.
+    #[inline]
+    pub(super) fn on_average(self, dice: u16) -> Self {
+        let spread: Self = Self(self.0.min(Self::ONE - self.0));
+        Self(self.0 - spread.0 + spread.of(2 * u64::from(dice)))
+    }
+}
+
+impl Prices {
+    pub fn of(system: &System) -> Self {
+        let Parameters {
+            cache,
+            cost_ns,
+            interconnect,
+            scheduler,
+        } = system.parameters;
+        let cost: Costs = cost_ns;
+        Self {
+            load: time(cost.load),
+            store: time(cost.store),
+            release: time(cost.release),
+            atomic: time(cost.atomic),
+            atomic_stall: time(match interconnect.atomics_shield_stores {
+                true => cost.load.min(cost.atomic),
+                false => cost.atomic,
+            }),
+            pause: time(cost.pause),
+            spin_exit: time(cost.spin_exit),
+            clock: time(cost.clock),
+            system_call: time(cost.system_call),
+            wake: time(cost.wake),
+            sleep: time(cost.sleep),
+            handshake: time(cost.handshake),
+            interrupt: time(cost.interrupt),
+            switch: time(cost.switch),
+            spawn: time(cost.spawn),
+            cycle: time(cost.cycle),
+            instruction: time(cost.instruction),
+            shared_cache: time(cost.shared_cache),
+            shared_lines: u64::from(cache.shared_kib) * 1024 / u64::from(cache.line_bytes),
+            memory: time(cost.memory),
+            base_slice: time(scheduler.base_slice_ns),
+            tick: time(scheduler.tick_ns),
+            timer_slack: time(scheduler.timer_slack_ns),
+            miss_gap: time(interconnect.miss_gap_ns),
+            approach: Share::new(interconnect.approach),
+            hold: Share::new(interconnect.hold),
+            shared_read: Share::new(interconnect.shared_read),
+            // What lies beyond the alignment is the host allocator's accident.
+            line_bits: cache.line_bytes.ilog2().min(ALIGNMENT.ilog2()),
+        }
+    }
+}

@@ -1,0 +1,236 @@
+//! The state of one run.
+
+use std::cell::RefCell;
+use std::io;
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use super::core::{Core, Status};
+use super::line::Line;
+use super::shortcuts::Shortcuts;
+use crate::engine::agenda::{Agenda, Task};
+use crate::engine::observer::{Happening, Observer};
+use crate::engine::prices::Prices;
+use crate::mesi::{Caches, Totals};
+use crate::scheduler::Scheduler;
+use crate::system::System;
+use crate::time::{END_OF_TIME, Time};
+
+/// Why a run ended early.
+#[derive(Debug)]
+pub enum Failure {
+    /// What each thread waits for.
+    Deadlock(String),
+    /// What each thread was last doing.
+    Livelock(String),
+    /// What a thread found to be wrong.
+    Reported(String),
+    OutOfTime,
+    NoStack(io::Error),
+}
+
+/// What the engine keeps for each CPU.
+#[derive(Default)]
+pub(crate) struct Seat {
+    pub(crate) last_thread: usize,
+    /// Whether a tick is on the agenda.
+    pub(crate) ticks: bool,
+    pub(crate) shortcuts: Option<Rc<Shortcuts>>,
+}
+
+/// What the threads of a run went through.
+#[derive(Clone, Copy, Default)]
+pub struct Counts {
+    pub sleeps: u64,
+    /// Switches away from a thread that could have run on.
+    pub preemptions: u64,
+    /// From issue to arrival, of every transfer and upgrade.
+    pub line_waits: Time,
+}
+
+/// The state of one run.
+pub struct Engine<'a> {
+    pub(crate) system: &'a System,
+    /// The machine's number for each of the run's CPUs.
+    pub(crate) cpus: Vec<usize>,
+    pub(crate) seats: Vec<Seat>,
+    pub(crate) scheduler: Scheduler,
+    pub(crate) has_shortcuts: bool,
+    /// Lines that plain accesses have fetched from beyond the private caches.
+    pub(crate) fetches: u64,
+    pub counts: Counts,
+    pub prices: Prices,
+    pub(crate) caches: Caches,
+    pub(crate) cores: Vec<Core>,
+    /// Lines are numbered as they are first used, whatever their host addresses.
+    pub(crate) lines: Vec<Line>,
+    pub(crate) line_numbers: FxHashMap<usize, usize>,
+    pub(crate) sleepers: FxHashMap<usize, Vec<usize>>,
+    pub(crate) agenda: Agenda,
+    /// The time of the latest task.
+    pub(crate) now: Time,
+    /// The core that runs.
+    pub current: usize,
+    /// Set once nothing more is to run.
+    pub(crate) stopped: bool,
+    pub(crate) failure: Option<Failure>,
+    /// Steps since a thread last got anywhere, and until when one is known to be working.
+    pub(crate) idle_steps: u64,
+    pub(crate) progressed_at: Time,
+    pub(crate) working_until: Time,
+    pub(crate) random: fastrand::Rng,
+    observer: Option<&'a RefCell<dyn Observer + 'a>>,
+    /// Whether misses go into `totals`.
+    pub counting: bool,
+    /// Misses and upgrades only.
+    pub totals: Totals,
+    /// All accesses, counted or not.
+    pub accesses: u64,
+}
+
+impl<'a> Engine<'a> {
+    /// An engine on these of the machine's CPUs, with no thread yet.
+    pub fn new(
+        system: &'a System,
+        cpus: Vec<usize>,
+        seed: u64,
+        observer: Option<&'a RefCell<dyn Observer + 'a>>,
+    ) -> Self {
+        let prices: Prices = Prices::of(system);
+        Self {
+            system,
+            prices,
+            seats: cpus.iter().map(|_| Seat::default()).collect(),
+            scheduler: Scheduler::new(cpus.len(), prices.base_slice),
+            has_shortcuts: false,
+            fetches: 0,
+            counts: Counts::default(),
+            caches: system.caches(),
+            cores: Vec::new(),
+            lines: Vec::new(),
+            line_numbers: FxHashMap::default(),
+            sleepers: FxHashMap::default(),
+            agenda: Agenda::default(),
+            now: 0,
+            current: 0,
+            stopped: false,
+            failure: None,
+            idle_steps: 0,
+            progressed_at: 0,
+            working_until: 0,
+            random: fastrand::Rng::with_seed(seed),
+            observer,
+            counting: true,
+            totals: Totals::default(),
+            accesses: 0,
+            cpus,
+        }
+    }
+
+    /// Makes `core` ready, and has it go on at `time` or at its own time, whichever is later.
+    #[inline]
+    pub(crate) fn resume_at(&mut self, core: usize, time: Time) {
+        let state: &mut Core = &mut self.cores[core];
+        state.status = Status::Ready;
+        state.time = state.time.max(time).max(self.now);
+        let time: Time = state.time;
+        self.set_alarm(core, Some(time));
+    }
+
+    /// Replaces the core's entry on the agenda.
+    #[inline]
+    pub(crate) fn set_alarm(&mut self, core: usize, time: Option<Time>) {
+        let epoch: &mut u32 = &mut self.cores[core].epoch;
+        *epoch = epoch.wrapping_add(1);
+        if let Some(time) = time {
+            self.agenda.push(
+                time,
+                Task::Resume {
+                    core: core as u32,
+                    epoch: *epoch,
+                },
+            );
+        }
+    }
+
+    /// Whether the current core may act now. If not, its turn is on the agenda.
+    #[inline]
+    pub(crate) fn has_turn(&mut self) -> bool {
+        let time: Time = self.cores[self.current].time;
+        if self.agenda.next_time().is_some_and(|next| next <= time) {
+            self.set_alarm(self.current, Some(time));
+            return false;
+        }
+        self.now = time;
+        true
+    }
+
+    #[inline]
+    pub fn spend(&mut self, time: Time) {
+        let clock: &mut Time = &mut self.cores[self.current].time;
+        *clock = clock.saturating_add(time).min(END_OF_TIME);
+    }
+
+    /// When the current core's instructions so far will have completed, but for its misses.
+    pub fn completion_time(&self) -> Time {
+        self.time().max(self.cores[self.current].atomic_until)
+    }
+
+    /// Until when the current core may act without a turn. Not at all, while it has stores to drain.
+    pub fn undisturbed_until(&self) -> Time {
+        match self.cores[self.current].stores.is_empty() {
+            true => self.next_event(),
+            false => 0,
+        }
+    }
+
+    /// The time of the latest turn.
+    pub fn now(&self) -> Time {
+        self.now
+    }
+
+    pub fn has_sleepers(&self, address: usize) -> bool {
+        self.sleepers
+            .get(&address)
+            .is_some_and(|sleepers| !sleepers.is_empty())
+    }
+
+    /// When anything else next happens.
+    pub fn next_event(&self) -> Time {
+        self.agenda.next_time().unwrap_or(END_OF_TIME)
+    }
+
+    /// Whether the thread sleeps with no timer.
+    pub fn sleeps_for_good(&self, core: usize) -> bool {
+        matches!(self.cores[core].status, Status::Asleep(_)) && !self.cores[core].has_timer
+    }
+
+    pub fn has_timers(&self) -> bool {
+        self.cores
+            .iter()
+            .any(|core| matches!(core.status, Status::Asleep(_)) && core.has_timer)
+    }
+
+    /// The current core's clock.
+    pub fn time(&self) -> Time {
+        self.cores[self.current].time
+    }
+
+    /// Tells the observer what the current core does.
+    #[inline]
+    pub(crate) fn report(&mut self, happening: Happening) {
+        if self.observer.is_some() {
+            self.report_for(self.current, self.time(), happening);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn report_for(&mut self, core: usize, time: Time, happening: Happening) {
+        if let Some(observer) = self.observer {
+            observer
+                .borrow_mut()
+                .observe(core, time, happening, &self.caches);
+        }
+    }
+}

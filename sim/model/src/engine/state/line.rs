@@ -1,0 +1,56 @@
+//! What the engine keeps for each line.
+
+use std::collections::VecDeque;
+
+use crate::engine::observer::Access;
+use crate::time::Time;
+
+#[derive(Default)]
+pub(crate) struct Line {
+    pub(crate) queue: VecDeque<Request>,
+    /// How the head of the queue is served, and when it arrives.
+    pub(crate) supplier: Option<usize>,
+    pub(crate) cross_socket: bool,
+    pub(crate) arrives: Time,
+    /// When the next request can start.
+    pub(crate) free_at: Time,
+    /// Until when a core is still waiting for its copy.
+    pub(crate) promised_until: Time,
+    /// Until when its holder is in the middle of an atomic.
+    pub(crate) locked_until: Time,
+    /// The cores that poll it.
+    pub(crate) watchers: Vec<usize>,
+    pub(crate) hidden: Vec<Hidden>,
+    pub(crate) uncounted: bool,
+    /// Its address, divided by the size of a line.
+    pub(crate) key: usize,
+    /// For `shortcuts`.
+    pub(crate) changed_hands: Option<Time>,
+    pub(crate) hot_until: Time,
+    pub(crate) was_fought_for: bool,
+    pub(crate) fetched: Option<u64>,
+}
+
+impl Line {
+    /// Whether no request or store to it is under way, and no one polls it.
+    pub(crate) fn is_idle(&self) -> bool {
+        self.queue.is_empty() && self.hidden.is_empty() && self.watchers.is_empty()
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Request {
+    pub(crate) core: usize,
+    pub(crate) access: Access,
+    pub(crate) issued: Time,
+}
+
+/// A word with stores in one core's buffer.
+pub(crate) struct Hidden {
+    pub(crate) address: usize,
+    pub(crate) size: u32,
+    pub(crate) core: usize,
+    pub(crate) stores: usize,
+    /// What the other cores see.
+    pub(crate) visible: u64,
+}

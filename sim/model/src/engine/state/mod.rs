@@ -1,0 +1,16 @@
+//! The state of a run. What changes it is in the modules beside this one.
+
+mod core;
+mod engine;
+mod guesses;
+mod line;
+mod poll;
+mod shortcuts;
+
+pub(super) use core::{Core, Miss, Status, Store};
+pub use engine::{Counts, Engine, Failure};
+pub(super) use guesses::Predictor;
+pub use guesses::Word;
+pub(super) use line::{Hidden, Line, Request};
+pub(super) use poll::{Probe, Rhythm};
+pub use shortcuts::{Rights, Shortcuts};

@@ -1,0 +1,172 @@
+//! Store buffers. A store asks for its line at once, but becomes visible only in program order.
+//!
+//! A buffered store is written to host memory straight away, while that is known to be alive. It is
+//! the *old* value that is kept aside, for other cores to read until the store drains.
+
+use std::ops::Range;
+
+use super::observer::{Access, Happening};
+use super::state::{Engine, Hidden, Status, Store};
+
+impl Engine<'_> {
+    /// The word's hidden stores, and whether they are the current core's own.
+    #[inline]
+    pub(super) fn hidden(&mut self, access: Access) -> Option<(&mut Hidden, bool)> {
+        let words: &mut [Hidden] = &mut self.lines[access.line].hidden;
+        let word: &mut Hidden = words
+            .iter_mut()
+            .find(|word| word.address == access.address)?;
+        let own: bool = word.core == self.current;
+        Some((word, own))
+    }
+
+    /// Whether the current core's buffer is down to `length`. If not, the core waits for that.
+    #[inline]
+    pub(super) fn drained_to(&mut self, length: usize) -> bool {
+        let drained: bool = self.cores[self.current].stores.len() <= length;
+        if !drained {
+            self.cores[self.current].status = Status::Draining(length);
+        }
+        drained
+    }
+
+    /// Takes a store by the current core that replaces `values.0` with `values.1` in host memory.
+    #[inline]
+    pub(super) fn buffer(&mut self, access: Access, values: Option<(u64, u64)>) {
+        let core: usize = self.current;
+        if let Some((_, false)) = self.hidden(access) {
+            // Host memory has room for one core's stores. Showing the other's early is allowed.
+            self.reveal_within(access.line, access.address..access.address + 1);
+        }
+        let value: Option<u64> = values.map(|(_, new)| new);
+        if !self.cores[core].stores.is_empty() {
+            self.prefetch(core, access);
+        } else if self.try_use(core, access) {
+            return self.commit(core, access, value);
+        }
+        if let Some((visible, _)) = values {
+            self.contest(access.cache as usize, access.line, access.need());
+            match self.hidden(access) {
+                Some((word, _)) => word.stores += 1,
+                None => {
+                    let word: Hidden = Hidden {
+                        address: access.address,
+                        size: access.size,
+                        core,
+                        stores: 1,
+                        visible,
+                    };
+                    self.lines[access.line].hidden.push(word);
+                }
+            }
+        }
+        self.cores[core].stores.push_back(Store {
+            access,
+            value,
+            hidden: value.is_some(),
+        });
+    }
+
+    /// Commits the oldest stores for as long as their lines are at hand.
+    #[inline]
+    pub(super) fn drain(&mut self, core: usize) {
+        while let Some(&Store { access, value, .. }) = self.cores[core].stores.front()
+            && self.try_use(core, access)
+        {
+            self.reveal(core, 1);
+            self.cores[core].stores.pop_front();
+            self.commit(core, access, value);
+        }
+    }
+
+    /// Asks to write `line`, which has just arrived, if a store waits for it further back.
+    #[inline]
+    pub(super) fn upgrade_for_stores(&mut self, core: usize, line: usize) {
+        let stores = &self.cores[core].stores;
+        if let Some(store) = stores.iter().find(|store| store.access.line == line) {
+            self.prefetch(core, store.access);
+        }
+    }
+
+    #[inline]
+    fn commit(&mut self, core: usize, access: Access, written: Option<u64>) {
+        self.report_for(
+            core,
+            self.now,
+            Happening::Access {
+                access,
+                read: None,
+                written,
+            },
+        );
+        self.alert_watchers(access.line);
+    }
+
+    /// Lets other cores see the oldest `count` stores of `core`. They still take their time.
+    pub(super) fn reveal(&mut self, core: usize, count: usize) {
+        for store in self.cores[core].stores.iter_mut().take(count) {
+            let words: &mut Vec<Hidden> = &mut self.lines[store.access.line].hidden;
+            if std::mem::take(&mut store.hidden)
+                && let Some(value) = store.value
+                && let Some(index) = words
+                    .iter()
+                    .position(|word| word.address == store.access.address)
+            {
+                words[index].visible = value;
+                words[index].stores -= 1;
+                if words[index].stores == 0 {
+                    words.swap_remove(index);
+                }
+            }
+        }
+    }
+
+    /// Shows early any store that overlaps the word and is not to the very same bytes.
+    #[inline]
+    pub(super) fn reveal_overlaps(&mut self, access: Access) {
+        let overlaps = |word: &&Hidden| {
+            (word.address, word.size) != (access.address, access.size)
+                && word.address < access.address + access.size as usize
+                && access.address < word.address + word.size as usize
+        };
+        while let Some(&Hidden { address, .. }) =
+            self.lines[access.line].hidden.iter().find(overlaps)
+        {
+            self.reveal_within(access.line, address..address + 1);
+        }
+    }
+
+    /// Lets others see all the current core's stores, for code that is not simulated may order them.
+    pub fn reveal_own(&mut self) {
+        self.reveal(self.current, usize::MAX);
+    }
+
+    /// Whether any store is still in a buffer.
+    pub fn hides_a_store(&self) -> bool {
+        self.lines.iter().any(|line| !line.hidden.is_empty())
+    }
+
+    /// Forgets the old values in memory that is about to be reused.
+    pub fn retire(&mut self, addresses: Range<usize>) {
+        let bits: u32 = self.prices.line_bits;
+        for key in addresses.start >> bits..addresses.end.div_ceil(1 << bits) {
+            if let Some(&line) = self.line_numbers.get(&key) {
+                self.reveal_within(line, addresses.clone());
+            }
+        }
+    }
+
+    /// Reveals every store to `addresses`, with those that come before it in its buffer.
+    fn reveal_within(&mut self, line: usize, addresses: Range<usize>) {
+        let is_within = |word: &&Hidden| addresses.contains(&word.address);
+        while let Some(&Hidden { address, core, .. }) =
+            self.lines[line].hidden.iter().find(is_within)
+        {
+            let last: Option<usize> = self.cores[core]
+                .stores
+                .iter()
+                .rposition(|store| store.access.address == address);
+            self.reveal(core, last.expect("a hidden word has a buffered store") + 1);
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! Cores that poll or sleep. Neither costs the host any time until something changes.
+
+use std::ptr::NonNull;
+
+use raw_lock::{Limit, Pace};
+
+use super::observer::Happening;
+use super::state::{Core, Engine, Probe, Rhythm, Status};
+use crate::time::{END_OF_TIME, Time};
+
+impl Engine<'_> {
+    /// Follows the first read of a poll, which failed. Returns `false` if the poll gives up.
+    ///
+    /// # Safety
+    ///
+    /// If it returns `true`, `probe` lives until the core is the current one again.
+    pub(super) unsafe fn begin_poll(&mut self, probe: &Probe<'_>, pace: Pace) -> bool {
+        self.cores[self.current].rhythm = Rhythm::new(pace, self.now);
+        let waits: bool = self.watch(probe.access.line);
+        if waits {
+            self.cores[self.current].probe = Some(NonNull::from(probe).cast());
+        }
+        waits
+    }
+
+    /// Has the core wait for the next read of `line` that can differ, unless its poll gives up.
+    #[inline]
+    fn watch(&mut self, line: usize) -> bool {
+        let core: usize = self.current;
+        let state: &mut Core = &mut self.cores[core];
+        state.predictor.pause();
+        state.rhythm.time = self.now;
+        let rhythm: Rhythm = state.rhythm;
+        if rhythm.is_spent() {
+            return false;
+        }
+        state.status = Status::Polling(line);
+        self.lines[line].watchers.push(core);
+        self.revoke_shortcut(line);
+        let is_limited: bool = rhythm.pace.limit() != Limit::Never;
+        let end: Option<Time> =
+            is_limited.then(|| rhythm.advanced_to(Time::MAX, &self.prices).time);
+        self.set_alarm(core, end.filter(|&end| end < END_OF_TIME));
+        true
+    }
+
+    /// Has the line's pollers read it again, each when its pause ends.
+    #[inline(always)]
+    pub(super) fn alert_watchers(&mut self, line: usize) {
+        if !self.lines[line].watchers.is_empty() {
+            self.alert_each(line);
+        }
+    }
+
+    fn alert_each(&mut self, line: usize) {
+        let mut watchers: Vec<usize> = std::mem::take(&mut self.lines[line].watchers);
+        for core in watchers.drain(..) {
+            let rhythm: Rhythm = self.cores[core].rhythm.advanced_to(self.now, &self.prices);
+            self.cores[core].rhythm = rhythm;
+            self.resume_at(core, rhythm.time);
+        }
+        self.lines[line].watchers = watchers;
+    }
+
+    /// Makes the next read of the current core's poll, which saves a switch to its fiber.
+    /// Returns whether the poll is over, or there is none.
+    #[inline]
+    pub(super) fn reread(&mut self) -> bool {
+        let core: usize = self.current;
+        // SAFETY: it is on the core's stack, in a call that returns only once this is `None` again.
+        let probe: Option<&Probe<'_>> =
+            unsafe { self.cores[core].probe.map(|probe| probe.cast().as_ref()) };
+        let Some(probe) = probe else { return true };
+        let Some(value) = self.try_load(probe.access, (probe.latest)()) else {
+            return false;
+        };
+        self.accesses += 1;
+        probe.value.set(value);
+        if (probe.done)(value) {
+            self.spend(self.prices.spin_exit);
+        } else if self.watch(probe.access.line) {
+            return false;
+        }
+        self.cores[core].probe = None;
+        true
+    }
+
+    /// Makes `core` ready. If it was polling or asleep, its time ran out. Returns `false` if it
+    /// first has to get a CPU.
+    #[inline]
+    pub(super) fn stop_waiting(&mut self, core: usize) -> bool {
+        let state: &mut Core = &mut self.cores[core];
+        match std::mem::replace(&mut state.status, Status::Ready) {
+            Status::Polling(line) => {
+                state.rhythm = state.rhythm.advanced_to(self.now, &self.prices);
+                self.lines[line].watchers.retain(|&watcher| watcher != core);
+            }
+            Status::Asleep(address) => {
+                state.timed_out = true;
+                self.sleepers
+                    .entry(address)
+                    .or_default()
+                    .retain(|&sleeper| sleeper != core);
+                self.rouse(core, self.now + self.prices.sleep);
+                return false;
+            }
+            _ => {}
+        }
+        true
+    }
+
+    pub(super) fn fall_asleep(&mut self, address: usize, deadline: Option<Time>) {
+        let core: usize = self.current;
+        self.report(Happening::FellAsleep { address });
+        self.counts.sleeps += 1;
+        let state: &mut Core = &mut self.cores[core];
+        (state.status, state.timed_out, state.has_timer) =
+            (Status::Asleep(address), false, deadline.is_some());
+        self.sleepers.entry(address).or_default().push(core);
+        self.set_alarm(
+            core,
+            deadline.map(|deadline| (deadline + self.prices.timer_slack).max(self.time())),
+        );
+        self.leave_cpu();
+    }
+
+    /// Wakes up to `most` sleepers, the oldest first. The waker pays for each in turn.
+    pub(super) fn wake(&mut self, address: usize, most: usize) -> usize {
+        let mut sleepers: Vec<usize> = self.sleepers.remove(&address).unwrap_or_default();
+        if sleepers.len() > most {
+            self.sleepers.insert(address, sleepers.split_off(most));
+        }
+        let mut time: Time = self.time();
+        self.spend(match sleepers.len() {
+            0 => self.prices.system_call,
+            count => self.prices.wake * count as Time,
+        });
+        for &sleeper in &sleepers {
+            self.report_for(self.current, time, Happening::Woke { sleeper });
+            self.rouse(sleeper, time + self.prices.sleep);
+            time += self.prices.wake;
+        }
+        sleepers.len()
+    }
+
+    /// Interrupts every other core that runs a thread, which empties its store buffer.
+    pub(super) fn handshake(&mut self) {
+        self.report(Happening::Handshake);
+        let (caller, interrupt): (usize, Time) = (self.current, self.prices.interrupt);
+        let mut price: Time = self.prices.system_call;
+        for core in (0..self.cores.len()).filter(|&core| core != caller) {
+            self.reveal(core, usize::MAX);
+            let state: &mut Core = &mut self.cores[core];
+            match state.status {
+                _ if !state.has_cpu => continue,
+                Status::Ready => {
+                    let time: Time = state.time + interrupt;
+                    self.resume_at(core, time);
+                }
+                _ => state.interrupted_until = state.interrupted_until.max(self.now) + interrupt,
+            }
+            price = self.prices.handshake;
+        }
+        self.spend(price);
+    }
+}

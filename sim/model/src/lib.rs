@@ -1,0 +1,16 @@
+#![doc = include_str!("../README.md")]
+#![expect(missing_docs, reason = "internal, and its names explain themselves")]
+
+mod ambient;
+pub mod engine;
+pub mod fibers;
+pub mod mesi;
+pub mod pipeline;
+mod predictor;
+pub mod sampling;
+mod scheduler;
+mod source;
+pub mod system;
+pub mod time;
+
+pub use source::Source;

@@ -1,0 +1,17 @@
+//! Simulated time.
+
+use std::time::Duration;
+
+/// Simulated picoseconds.
+pub type Time = u64;
+
+pub const NANOSECOND: Time = 1000;
+
+/// About 53 days. No sum of a time and a few costs overflows.
+pub(crate) const END_OF_TIME: Time = 1 << 62;
+
+/// `None` if the clock cannot reach it.
+pub fn time_of(duration: Duration) -> Option<Time> {
+    let time: u128 = duration.as_nanos() * u128::from(NANOSECOND);
+    (time < u128::from(END_OF_TIME)).then_some(time as Time)
+}

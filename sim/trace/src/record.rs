@@ -1,0 +1,117 @@
+//! Records a lock on real threads, and times it without recording for comparison.
+
+use std::io::{self, Write};
+use std::thread;
+
+use lock_harness::catalogue::{Counter, Lock, LockFamily, Visitor};
+use lock_harness::progress::Progress;
+use lock_harness::workload::{Shared, Workload};
+use raw_lock::{Local, Native};
+use sim_seam::describe;
+
+use super::Entry;
+use super::format::{Header, Writer};
+use super::log::{self, Log};
+use super::platform::Recorded;
+use super::team::{Run, run};
+use crate::limits::MOST_ENTRIES;
+
+pub(crate) fn host_cpus() -> usize {
+    thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// A finished run, ready to be written.
+pub struct Recording {
+    pub header: Header,
+    logs: Vec<Log>,
+}
+
+impl Recording {
+    /// `workload` is valid, and has at most [`MOST_THREADS`](crate::MOST_THREADS).
+    pub fn make(lock: Lock, workload: Workload) -> io::Result<Self> {
+        struct Both(Lock, Workload);
+        impl Visitor for Both {
+            type Output = io::Result<Recording>;
+
+            fn visit<F: LockFamily>(self) -> Self::Output {
+                Recording::make_of::<F>(self.0.name(), self.1)
+            }
+        }
+        lock.visit(Both(lock, workload))
+    }
+
+    fn make_of<F: LockFamily>(name: &str, workload: Workload) -> io::Result<Self> {
+        // Its first call can take milliseconds.
+        raw_lock::handshake();
+        // With too few CPUs, a spinning lock that never yields takes minutes.
+        let unrecorded: Option<Run> = (workload.threads <= host_cpus())
+            .then(|| run::<_, false>(&Shared::<Counter<F, Native>>::new(&workload), &workload))
+            .transpose()?;
+
+        let locks: Shared<Counter<F, Recorded>> = Shared::new(&workload);
+        Log::open(0, usize::MAX);
+        describe(&locks, |address, size, region| {
+            log::note(Entry::Region {
+                address,
+                size,
+                region,
+            })
+        });
+        let names: Log = Log::close();
+        let recorded: io::Result<Run> = run::<_, true>(&locks, &workload);
+        drop(locks);
+        Local::retire::<Recorded>();
+        Self::of(name, workload, names, recorded?, unrecorded)
+    }
+
+    fn of(
+        name: &str,
+        mut workload: Workload,
+        names: Log,
+        recorded: Run,
+        unrecorded: Option<Run>,
+    ) -> io::Result<Self> {
+        if recorded.logs.iter().any(Log::is_full) {
+            return Err(io::Error::other(format!(
+                "the run logged more than fits in {MOST_ENTRIES} entries; ask for fewer acquisitions"
+            )));
+        }
+        workload.acquisitions = Some(recorded.acquisitions.max(1));
+        let header: Header = Header {
+            lock: name.to_owned(),
+            workload,
+            recorded_ns_per_acquisition: recorded.ns_per_acquisition(),
+            unrecorded_ns_per_acquisition: unrecorded.as_ref().map(Run::ns_per_acquisition),
+        };
+        let logs: Vec<Log> = std::iter::once(names).chain(recorded.logs).collect();
+        Ok(Self { header, logs })
+    }
+
+    /// The share of the acquisitions that followed another thread's.
+    pub fn changes_of_hands(&self) -> f64 {
+        let is_acquisition = |(_, entry): &(usize, Entry)| *entry == Entry::Acquired;
+        let (mut last, mut changes, mut all): (Option<usize>, u64, u64) = (None, 0, 0);
+        for (log, _) in log::merge(&self.logs).filter(is_acquisition) {
+            changes += u64::from(last.replace(log).is_some_and(|last| last != log));
+            all += 1;
+        }
+        changes as f64 / all.max(1) as f64
+    }
+
+    pub(crate) fn entries(&self) -> usize {
+        self.logs.iter().map(Log::len).sum()
+    }
+
+    pub fn write(&self, sink: &mut dyn Write) -> io::Result<()> {
+        let mut writer: Writer<'_> = Writer::new(sink, &self.header)?;
+        let bar: Progress = Progress::new(self.entries() as u64, "writing").ticking();
+        // The first log has the names, and counts as thread 0's.
+        for (count, (log, entry)) in (0_u64..).zip(log::merge(&self.logs)) {
+            writer.write(log.saturating_sub(1), entry)?;
+            if count % 65_536 == 0 {
+                bar.reach(count);
+            }
+        }
+        writer.finish()
+    }
+}
