@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use bench_everyday::kit::{self, Api, Kit, Ours};
 use bench_programs::peers::{
     ClhlockAllocating, ClhlockReusing, Combining, Lamlock, McsClosure, Mcslock, Sharded, Spin, Std,
     StdRw, Usync,
@@ -12,8 +13,7 @@ use lock_harness::workload::Subject;
 use raw_lock::lock_api::Mutex;
 use sim_cache::Workload;
 
-use crate::cases::queue::{self, Monitor, StdMonitor, WithCondvar};
-use crate::cases::{Case, Sample, Setting, looping, nested, waiting};
+use crate::cases::{Case, Sample, Setting, looping, nested, queue, waiting};
 
 /// A lock that can be measured.
 pub struct Contender {
@@ -24,9 +24,6 @@ pub struct Contender {
     measure: fn(&Setting) -> Result<Sample>,
     measure_queue: Option<fn(&Setting) -> Result<Sample>>,
 }
-
-type Parking = WithCondvar<parking_lot::RawCondvar>;
-type Ours<R> = WithCondvar<raw_lock::RawCondvar<R, raw_lock::Native>>;
 
 /// Every contender: our mutexes, their peers, the reader-writer locks, and the simulator's baselines.
 pub static CONTENDERS: &[Contender] = &[
@@ -41,8 +38,8 @@ pub static CONTENDERS: &[Contender] = &[
     lock::<mcs::SpinMutex<u64>>("mcs"),
     lock::<McsClosure>("mcs-closure"),
     lock::<clh::SpinMutex<u64>>("clh"),
-    lock::<Std>("std").queue::<StdMonitor>(),
-    lock::<parking_lot::Mutex<u64>>("parking_lot").queue::<Parking>(),
+    lock::<Std>("std").queue::<kit::Std>(),
+    lock::<parking_lot::Mutex<u64>>("parking_lot").queue::<Api<parking_lot::RawCondvar>>(),
     lock::<parking_lot::FairMutex<u64>>("parking_lot-fair"),
     lock::<Usync>("usync"),
     lock::<Spin>("spin"),
@@ -90,9 +87,9 @@ impl Contender {
         }
     }
 
-    const fn queue<M: Monitor>(self) -> Self {
+    const fn queue<K: Kit>(self) -> Self {
         Self {
-            measure_queue: Some(queue::measure::<M>),
+            measure_queue: Some(queue::measure::<K>),
             ..self
         }
     }

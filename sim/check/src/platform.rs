@@ -24,7 +24,8 @@ pub(super) fn act<T>(action: impl FnOnce(&mut World) -> T) -> T {
         (action(world), world.running() == Some(thread))
     });
     if !goes_on {
-        suspend();
+        // SAFETY: the search spawns its fibers to stop at any access.
+        unsafe { suspend() };
     }
     result
 }

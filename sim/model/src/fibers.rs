@@ -16,8 +16,12 @@ thread_local! {
 }
 
 /// Returns from the [`Fibers::resume`] that runs the caller, until the next one.
+///
+/// # Safety
+///
+/// Whoever spawned the fiber expects it to stop here, and perhaps to be abandoned.
 #[inline]
-pub fn suspend() {
+pub unsafe fn suspend() {
     let yielder: *const Yielder<(), ()> = YIELDER.get();
     // SAFETY: it is null, or was set by the running fiber, on whose stack it lives.
     unsafe { yielder.as_ref() }

@@ -46,7 +46,8 @@ pub(super) unsafe fn run<'a>(
 ) -> Result<Engine<'a>, Failure> {
     let memory: Memory = Memory::new::<Simulated>(threads);
     let observer = listener.map(|listener| listener as &RefCell<dyn Observer>);
-    let engine: Engine<'_> = Engine::new(machine.system(), cpus, seed, observer);
+    // SAFETY: `Engine::run` makes the fibers, and consumes it.
+    let engine: Engine<'_> = unsafe { Engine::new(machine.system(), cpus, seed, observer) };
     let thread = |core: usize| {
         thread(core);
         Local::retire::<Simulated>();
@@ -64,7 +65,7 @@ pub(super) fn announce(engine: &Engine<'_>, milestone: Milestone) {
         if let Some(listener) = setting.listener {
             listener
                 .borrow_mut()
-                .hear(engine.current, engine.time(), milestone);
+                .hear(engine.current(), engine.time(), milestone);
         }
     });
 }
@@ -95,7 +96,7 @@ unsafe impl Platform for Simulated {
 
     #[inline]
     fn local() -> NonNull<Local> {
-        let core: usize = with(|engine| engine.current);
+        let core: usize = with(|engine| engine.current());
         setting::with(|setting| setting.memory.local(core))
     }
 

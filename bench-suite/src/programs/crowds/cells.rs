@@ -110,31 +110,21 @@ pub(super) fn run(lock: Lock, cells: &[Cell]) -> Result<Vec<Outcome>> {
     })
 }
 
-pub(super) struct Simulator(Runner);
+/// For each cell, the least of the locks' times for an acquisition, under `exec`. That is slow,
+/// so the cells take the seeds in turn.
+pub(super) fn best_time(runner: &Runner, locks: &[&str], cells: &[Cell]) -> Result<Vec<f64>> {
+    let jobs: Vec<(&Cell, u64)> = cells.iter().zip((1..=SEEDS).cycle()).collect();
+    sweep(&jobs, |&(cell, seed): &(&Cell, u64)| {
+        let least = |best: f64, lock: &&str| Ok(best.min(time(runner, lock, cell, seed)?));
+        locks.iter().try_fold(f64::INFINITY, least)
+    })
+}
 
-impl Simulator {
-    pub(super) fn build() -> Result<Self> {
-        Runner::build().map(Self)
-    }
-
-    /// For each cell, the least of the locks' times for an acquisition, under `exec`. That is slow,
-    /// so the cells take the seeds in turn.
-    pub(super) fn best_time(&self, locks: &[&str], cells: &[Cell]) -> Result<Vec<f64>> {
-        let jobs: Vec<(&Cell, u64)> = cells.iter().zip((1..=SEEDS).cycle()).collect();
-        sweep(&jobs, |&(cell, seed): &(&Cell, u64)| {
-            let least = |best: f64, lock: &&str| Ok(best.min(self.time(lock, cell, seed)?));
-            locks.iter().try_fold(f64::INFINITY, least)
-        })
-    }
-
-    fn time(&self, lock: &str, cell: &Cell, seed: u64) -> Result<f64> {
-        let (Work(inside, outside, lines), threads): (Work, usize) = (cell.work, cell.threads);
-        let micros: u64 = MICROS[usize::from(threads > cell.cpus)];
-        let program: String =
-            format!("workload {lock} {threads} {inside} {outside} {micros} {lines}");
-        Ok(self
-            .0
-            .simulate(&cell.machine, cell.cpus, seed, &program)?
-            .figure)
-    }
+fn time(runner: &Runner, lock: &str, cell: &Cell, seed: u64) -> Result<f64> {
+    let (Work(inside, outside, lines), threads): (Work, usize) = (cell.work, cell.threads);
+    let micros: u64 = MICROS[usize::from(threads > cell.cpus)];
+    let program: String = format!("workload {lock} {threads} {inside} {outside} {micros} {lines}");
+    Ok(runner
+        .simulate(&cell.machine, cell.cpus, seed, &program)?
+        .figure)
 }

@@ -12,8 +12,9 @@ use serde::Serialize;
 use serde_json::json;
 use sim_cache::{Lock, Outcome};
 
+use super::runner::Runner;
 use crate::output::Printing;
-use cells::{Cell, LIGHT, MEDIUM, SEEDS, Simulator, WORKS, Work, cells};
+use cells::{Cell, LIGHT, MEDIUM, SEEDS, WORKS, Work, best_time, cells};
 
 const DEFAULT: Lock = Lock::QspinlockSteal;
 const PEERS: [&str; 2] = ["std", "parking_lot"];
@@ -105,7 +106,7 @@ fn ratios(above: Vec<f64>, below: &[f64]) -> impl Iterator<Item = f64> {
     above.into_iter().zip(below).map(|(a, b)| a / b)
 }
 
-fn default_mutex(simulator: &Simulator, figures: &mut Figures) -> Result<()> {
+fn default_mutex(runner: &Runner, figures: &mut Figures) -> Result<()> {
     let light: Vec<Cell> = cells(&[LIGHT], &[(4, 1), (8, 1), (16, 1), (32, 1), (64, 1)]);
     let alone: Vec<Cell> = light.iter().map(Cell::alone).collect();
     let runs: Vec<Outcome> = cells::run(DEFAULT, &light)?;
@@ -135,18 +136,18 @@ fn default_mutex(simulator: &Simulator, figures: &mut Figures) -> Result<()> {
         ),
         (all, "× the better peer", 0.9),
     ] {
-        let own: Vec<f64> = simulator.best_time(&[DEFAULT.name()], &cells)?;
-        let gains = ratios(simulator.best_time(&PEERS, &cells)?, &own);
+        let own: Vec<f64> = best_time(runner, &[DEFAULT.name()], &cells)?;
+        let gains = ratios(best_time(runner, &PEERS, &cells)?, &own);
         figures.add((DEFAULT, figure, Target::AtLeast(bound)), &cells, gains);
     }
     Ok(())
 }
 
-fn fifo_mutexes(simulator: &Simulator, figures: &mut Figures) -> Result<()> {
+fn fifo_mutexes(runner: &Runner, figures: &mut Figures) -> Result<()> {
     let works: [Work; 2] = [LIGHT, MEDIUM];
     let roomy: Vec<Cell> = cells(&works, &[(4, 1), (8, 1), (16, 1), (64, 1)]);
     let crowded: Vec<Cell> = cells(&works, &[(64, 4)]);
-    let std: Vec<f64> = simulator.best_time(&["std"], &crowded)?;
+    let std: Vec<f64> = best_time(runner, &["std"], &crowded)?;
     for (lock, spinning) in FIFO {
         let (own, spun): (Vec<Outcome>, Vec<Outcome>) =
             (cells::run(lock, &roomy)?, cells::run(spinning, &roomy)?);
@@ -168,7 +169,7 @@ fn fifo_mutexes(simulator: &Simulator, figures: &mut Figures) -> Result<()> {
             &roomy,
             over_spun(|run| run.ns_per_acquisition),
         );
-        let times: Vec<f64> = simulator.best_time(&[lock.name()], &crowded)?;
+        let times: Vec<f64> = best_time(runner, &[lock.name()], &crowded)?;
         figures.add(
             (lock, "× std, 4 threads to a CPU", Target::AtLeast(0.5)),
             &crowded,
@@ -179,9 +180,9 @@ fn fifo_mutexes(simulator: &Simulator, figures: &mut Figures) -> Result<()> {
 }
 
 pub(crate) fn run(printing: &Printing) -> Result<String> {
-    let (simulator, mut figures): (Simulator, Figures) = (Simulator::build()?, Figures::default());
-    default_mutex(&simulator, &mut figures)?;
-    fifo_mutexes(&simulator, &mut figures)?;
+    let (runner, mut figures): (Runner, Figures) = (Runner::build()?, Figures::default());
+    default_mutex(&runner, &mut figures)?;
+    fifo_mutexes(&runner, &mut figures)?;
     let configuration: serde_json::Value = json!({ "kind": "simulated", "seeds": SEEDS });
     figures
         .0

@@ -39,7 +39,8 @@ fn wait() {
         engine.current == core && !engine.stopped
     });
     if !is_next {
-        suspend();
+        // SAFETY: the promise made to `Engine::new`.
+        unsafe { suspend() };
     }
 }
 
@@ -88,7 +89,8 @@ fn begin(operation: Operation, (address, size): Bytes, origin: Origin) -> Access
 pub fn fail(failure: Failure) -> ! {
     with(|engine| engine.fail(failure));
     loop {
-        suspend();
+        // SAFETY: the promise made to `Engine::new`.
+        unsafe { suspend() };
     }
 }
 

@@ -202,6 +202,19 @@ test!(
 );
 fn too_weak_a_lock_races() {
     let mutex = Mutex::<TooWeak, _>::new(0);
-    let turns = hammer(2, &|_| (*mutex.lock() += 1, true).1);
-    assert_eq!(mutex.into_inner(), turns);
+    // Both threads live through both turns, so that no start or end orders them.
+    let step = AtomicUsize::new(0);
+    team(|team| {
+        for _ in 0..2 {
+            team.spawn(|| {
+                let place = step.fetch_add(1, Relaxed);
+                wait_until(|| step.load(Relaxed) >= 2);
+                wait_until(|| *mutex.lock() == place);
+                *mutex.lock() += 1;
+                step.fetch_add(1, Relaxed);
+                wait_until(|| step.load(Relaxed) == 4);
+            });
+        }
+    });
+    assert_eq!(mutex.into_inner(), 2);
 }

@@ -58,7 +58,7 @@ impl Here<'_> {
         self.runtime.watches_time.set(true);
         with(|engine| engine.spend(engine.prices.clock));
         let time: Time = match clock {
-            libc::CLOCK_THREAD_CPUTIME_ID => with(|engine| engine.cpu_time(engine.current)),
+            libc::CLOCK_THREAD_CPUTIME_ID => with(|engine| engine.cpu_time(engine.current())),
             libc::CLOCK_PROCESS_CPUTIME_ID => {
                 operations::take_turn();
                 let live = self.runtime.live_threads().into_iter();

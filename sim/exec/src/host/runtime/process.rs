@@ -16,6 +16,7 @@ use sim_model::engine::operations::{self, with};
 use sim_model::engine::{Engine, Failure, Prices};
 use sim_model::fibers::Fibers;
 use sim_model::pipeline::FrontEnd;
+use sim_model::system::System;
 
 use super::naming::{object_at, sources_of};
 use super::state::{Runtime, Thread, stop_simulating, with_core};
@@ -181,12 +182,10 @@ impl Runtime {
             .machine
             .first_cpus(self.settings.placement, self.settings.cpus);
         let observer: &RefCell<dyn Observer> = self.reporter;
-        let engine: RefCell<Engine<'_>> = RefCell::new(Engine::new(
-            self.machine.system(),
-            cpus,
-            self.settings.seed,
-            Some(observer),
-        ));
+        let (system, seed): (&System, u64) = (self.machine.system(), self.settings.seed);
+        // SAFETY: its threads are the fibers below, and a panic aborts.
+        let engine: RefCell<Engine<'_>> =
+            unsafe { Engine::new(system, cpus, seed, Some(observer)) }.into();
         engine.borrow_mut().add_thread(Vec::new(), 0);
         self.threads.borrow_mut().push(Some(main));
         // SAFETY: the function is fit to run at exit. Being the first, it runs after the program's own.

@@ -170,7 +170,7 @@ impl Here<'_> {
         while !is_ready(0) {
             let now: Time = with(|engine| engine.time());
             let is_stuck = |(core, _): &(usize, _)| {
-                with(|engine| *core == engine.current || engine.sleeps_for_good(*core))
+                with(|engine| *core == engine.current() || engine.sleeps_for_good(*core))
             };
             let (doing, until): (&str, Option<Time>) =
                 if deadline.is_some_and(|deadline| deadline <= now) {

@@ -71,7 +71,7 @@ pub struct Engine<'a> {
     /// The time of the latest task.
     pub(crate) now: Time,
     /// The core that runs.
-    pub current: usize,
+    pub(crate) current: usize,
     /// Set once nothing more is to run.
     pub(crate) stopped: bool,
     pub(crate) failure: Option<Failure>,
@@ -91,7 +91,12 @@ pub struct Engine<'a> {
 
 impl<'a> Engine<'a> {
     /// An engine on these of the machine's CPUs, with no thread yet.
-    pub fn new(
+    ///
+    /// # Safety
+    ///
+    /// Each thread is a fiber that may stop in any operation, and that only [`drive`](Self::drive)
+    /// resumes. After a panic the engine is not driven again: it may point into their stacks.
+    pub unsafe fn new(
         system: &'a System,
         cpus: Vec<usize>,
         seed: u64,
@@ -183,6 +188,12 @@ impl<'a> Engine<'a> {
             true => self.next_event(),
             false => 0,
         }
+    }
+
+    /// The thread that runs.
+    #[inline]
+    pub fn current(&self) -> usize {
+        self.current
     }
 
     /// The time of the latest turn.
