@@ -31,6 +31,7 @@ pub struct Sample {
 
 /// A core-to-core latency that the host keeps coming back to.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Level {
     /// Its median.
     pub latency_ns: f64,
