@@ -3,12 +3,14 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::time::Duration;
 
 use lock_harness::files;
 use lock_harness::workload::whole;
-use sim_exec::{Ending, Settings, Target};
+use sim_exec::{Outcome, Settings, Target, Verdict};
 use sim_explain::Ledger;
 use sim_machine::MAX_CPUS;
+use sim_model::time::{Time, time_of};
 
 use super::machines::MachineFlags;
 use super::problem::Problem;
@@ -22,6 +24,10 @@ pub(super) struct Arguments {
     /// Seed of every random choice, the program's own included
     #[arg(long, value_name = "N", default_value_t = 1, allow_negative_numbers = true, value_parser = whole(0..=u64::MAX))]
     seed: u64,
+
+    /// End the run after so much simulated time, such as 3ms, 500us or 1.5s
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true, value_parser = time_limit)]
+    time_limit: Option<Time>,
 
     /// Also write the results as JSON
     #[arg(long, value_name = "FILE")]
@@ -44,6 +50,14 @@ pub(super) struct Arguments {
     /// The CPUs that the program gets [default: all the machine's, or 64 of generic's]
     #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = whole(1..=MAX_CPUS))]
     cpus: Option<usize>,
+}
+
+fn time_limit(text: &str) -> Result<Time, String> {
+    const LONGEST: Duration = Duration::from_hours(50 * 24);
+    let text: String = text.to_lowercase().replace(['µ', 'μ'], "u");
+    let limit: Duration = humantime::parse_duration(&text).map_err(|error| error.to_string())?;
+    (time_of(limit).filter(|_| !limit.is_zero() && limit <= LONGEST))
+        .ok_or_else(|| "it must be from 1 ns to 50 days".to_owned())
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
@@ -79,13 +93,15 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
         cpus,
         placement: arguments.machine.placement,
         seed: arguments.seed,
+        time_limit: arguments.time_limit,
     };
-    let Ending {
+    let Outcome {
         status,
         code,
-        outputs,
+        verdict: Verdict { outputs, failure },
     } = sim_exec::run::<Ledger>(&arguments.target, &arguments.arguments, settings)?;
     match outputs {
+        None if failure.is_some() => {}
         None => eprintln!(
             "sim-cache: there are no results, as the program did not end by `exit` ({status})"
         ),
@@ -101,5 +117,5 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
             }
         }
     }
-    Ok(ExitCode::from(code))
+    failure.map_or(Ok(code.into()), |cause| Err(Problem::Failed(cause)))
 }

@@ -9,7 +9,7 @@ mod target;
 
 use std::ffi::OsString;
 
-pub use outcome::{Ending, Error, Outputs};
+pub use outcome::{Ending, Error, Outcome, Outputs, Verdict};
 pub use reporter::{Lookup, Reporter, Settings, Summary};
 pub use target::Target;
 
@@ -18,7 +18,7 @@ pub fn run<R: Reporter>(
     target: &Target,
     arguments: &[OsString],
     settings: Settings,
-) -> Result<Ending, Error> {
+) -> Result<Outcome, Error> {
     cfg_select! {
         whole_programs => {
             host::launch(host::build(target, host::install::<R>)?, arguments, settings)

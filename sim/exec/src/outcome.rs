@@ -13,16 +13,38 @@ pub struct Outputs {
     pub html: String,
 }
 
-/// A program that has ended.
-pub struct Ending {
+/// What ended the simulation.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Ending {
+    Exit,
+    Panic,
+    Abort,
+    TimeLimit,
+    Interrupt,
+    /// Threads wait or spin for ever.
+    Deadlock,
+    /// The program did something that cannot be simulated.
+    Unsupported,
+}
+
+/// A process that has ended.
+pub struct Outcome {
     pub status: ExitStatus,
     /// The status as a shell reports it.
     pub code: u8,
-    /// They are missing if the program was killed, or ended without `exit`.
-    pub outputs: Option<Outputs>,
+    pub verdict: Verdict,
 }
 
-/// Why a program did not run to its end.
+/// What the runtime had to say. That is nothing if the process was killed, or ended by `_exit`.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Verdict {
+    pub outputs: Option<Outputs>,
+    /// Why the program could not go on.
+    pub failure: Option<String>,
+}
+
+/// Why a program was not run.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     /// The request names no one program, or the program does not compile.
@@ -30,7 +52,6 @@ pub enum Error {
     Program(String),
     #[error("this toolchain cannot instrument a program: {0}")]
     Toolchain(String),
-    /// It could not start, or could not go on.
     #[error("{0}")]
     Failed(String),
     #[error(transparent)]

@@ -8,7 +8,7 @@ use sim_model::engine::observer::{Observer, Origin};
 use sim_model::mesi::Totals;
 use sim_model::time::Time;
 
-use crate::outcome::Outputs;
+use crate::outcome::{Ending, Outputs};
 
 /// What a program runs on.
 #[derive(Serialize, Deserialize)]
@@ -18,6 +18,7 @@ pub struct Settings {
     pub cpus: usize,
     pub placement: Placement,
     pub seed: u64,
+    pub time_limit: Option<Time>,
 }
 
 /// Watches a run from inside the program's process, and tells of it at the end.
@@ -44,6 +45,7 @@ pub struct Summary<'a> {
     /// The program's name and arguments.
     pub command: &'a [String],
     pub machine: &'a Machine,
+    pub ending: Ending,
     pub time: Time,
     /// All that were started, and the most at once.
     pub threads: usize,

@@ -3,6 +3,7 @@
 mod libraries;
 #[cfg(unix)]
 mod outside;
+mod servers;
 mod stuck;
 mod threads;
 
@@ -22,7 +23,7 @@ fn sum_over(threads: u64, body: impl Fn(u64) -> u64 + Sync) -> u64 {
 
 fn main() {
     let name: String = std::env::args().nth(1).unwrap_or_default();
-    let programs = [libraries::ALL, stuck::ALL, threads::ALL].into_iter();
+    let programs = [libraries::ALL, servers::ALL, stuck::ALL, threads::ALL].into_iter();
     #[cfg(unix)]
     let programs = programs.chain([outside::ALL]);
     let (_, program) = programs

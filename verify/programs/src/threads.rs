@@ -2,6 +2,8 @@
 
 use std::collections::HashSet;
 use std::hint::{black_box, spin_loop};
+use std::sync::Barrier;
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex};
 use std::thread::{self, sleep};
@@ -17,6 +19,8 @@ pub(crate) const ALL: &[(&str, fn())] = &[
         panic!("{:?}", thread::spawn(|| panic!("first")).join().is_err())
     }),
     ("overflow", || _ = thread::spawn(|| recurse(0)).join()),
+    ("abort", || std::process::abort()),
+    ("own-boxes", own_boxes),
     ("machine", machine),
     ("waits", waits),
     ("busy", busy),
@@ -211,4 +215,17 @@ fn prefetches() {
             .map(|it| it.as_nanos().to_string())
             .join(" ")
     );
+}
+
+/// Each of 64 threads counts at both ends of a box of its own.
+fn own_boxes() {
+    let gate: Barrier = Barrier::new(64);
+    sum_over(64, |_| {
+        gate.wait();
+        let own: Box<[AtomicU64; 11]> = black_box(Box::default());
+        gate.wait();
+        (0..10_000).for_each(|round| _ = own[round % 2 * 10].fetch_add(1, Relaxed));
+        gate.wait();
+        0
+    });
 }

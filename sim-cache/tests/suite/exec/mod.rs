@@ -1,11 +1,15 @@
 //! `sim-cache exec`, on the programs in `verify/programs`.
 
 mod behaviour;
+mod endings;
 mod findings;
+mod host;
 mod refusals;
 
 use std::io::Write;
 use std::process::{Command, Stdio};
+
+use serde_json::Value;
 
 struct Run {
     code: Option<i32>,
@@ -51,6 +55,21 @@ fn sample(flags: &[&str], arguments: &[&str]) -> Run {
             .args(arguments),
         "",
     )
+}
+
+/// A sample program's run and its JSON, after `prepare` has added to the command.
+fn sample_json(program: &str, prepare: impl FnOnce(&mut Command) -> &mut Command) -> (Run, Value) {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let mut command = command(&[
+        "-p",
+        "sample-programs",
+        "--json",
+        file.path().to_str().unwrap(),
+    ]);
+    let run = finish(prepare(&mut command).args(["--", program]), "");
+    let text = std::fs::read_to_string(&file).unwrap();
+    let json = serde_json::from_str(&text).unwrap_or_else(|_| panic!("{program}: {}", run.err));
+    (run, json)
 }
 
 /// What a program that succeeds prints.

@@ -9,11 +9,12 @@ use std::hash::BuildHasher;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 
-use cargo_metadata::{Message, Metadata, MetadataCommand, Package, TargetKind};
+use cargo_metadata::{BuildScript, Message, Metadata, MetadataCommand, Package, TargetKind};
 use lock_harness::files;
 use rustc_hash::FxBuildHasher;
 
 use super::code::is_instrumented;
+use super::environment::{self, Environment};
 use super::layout::Hooks;
 use super::shim;
 use crate::Error;
@@ -35,6 +36,9 @@ pub(crate) struct Built {
     pub(crate) name: String,
     pub(crate) executable: PathBuf,
     pub(crate) workspace: PathBuf,
+    /// Our part of the build directory.
+    pub(crate) folder: PathBuf,
+    pub(crate) environment: Environment,
 }
 
 /// The tool that cargo would use, when it runs this command.
@@ -123,13 +127,18 @@ pub(crate) fn build(target: &Target, entry: extern "C" fn(&Hooks)) -> Result<Bui
             "{name} does not build, as cargo says above. If only linking failed, remove any setting that replaces rustc's own linker"
         ))
     })?;
-    let executable: PathBuf = Message::parse_stream(messages.as_bytes())
-        .filter_map(|message| match message {
-            Ok(Message::CompilerArtifact(artifact)) => artifact.executable.map(PathBuf::from),
-            _ => None,
-        })
-        .last()
-        .ok_or_else(|| Error::Program(format!("{name} is not an executable")))?;
+    let (mut executable, mut scripts): (Option<PathBuf>, Vec<BuildScript>) = Default::default();
+    for message in Message::parse_stream(messages.as_bytes()) {
+        match message? {
+            Message::CompilerArtifact(artifact) => {
+                executable = artifact.executable.map(PathBuf::from).or(executable)
+            }
+            Message::BuildScriptExecuted(script) => scripts.push(script),
+            _ => {}
+        }
+    }
+    let executable: PathBuf =
+        executable.ok_or_else(|| Error::Program(format!("{name} is not an executable")))?;
     if !is_instrumented(&fs::read(&executable)?) {
         let cause: &str = "the linker ran, but left the code as it was. It takes rustc's own lld";
         return Err(Error::Toolchain(cause.to_owned()));
@@ -137,6 +146,8 @@ pub(crate) fn build(target: &Target, entry: extern "C" fn(&Hooks)) -> Result<Bui
     Ok(Built {
         name: name.to_owned(),
         executable,
+        folder,
+        environment: environment::of(package, &scripts)?,
         workspace: metadata.workspace_root.clone().into(),
     })
 }

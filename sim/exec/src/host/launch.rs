@@ -1,18 +1,21 @@
 //! Runs an instrumented program, and watches that it gets somewhere.
 
 use std::ffi::OsString;
-use std::fs;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitStatus};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
+use std::{fs, io};
 
 use super::build::Built;
+use super::interrupts;
 use super::session::{Job, Pulse, Session, VARIABLE};
-use crate::{Ending, Error, Settings};
+use crate::{Error, Outcome, Settings, Verdict};
 
 /// How long a run goes before each line on its progress.
 const QUIET_TIME: Duration = Duration::from_secs(10);
+/// A second interrupt kills the program, if it comes this much later. `timeout` sends two at once.
+const REPEAT_TIME: Duration = Duration::from_secs(1);
 /// How long the runtime may stand still before the kernel is asked why.
 const SUSPICIOUS_TIME: Duration = Duration::from_secs(2);
 
@@ -20,7 +23,7 @@ pub(crate) fn launch(
     built: Built,
     arguments: &[OsString],
     settings: Settings,
-) -> Result<Ending, Error> {
+) -> Result<Outcome, Error> {
     let words = arguments
         .iter()
         .map(|word| word.to_string_lossy().into_owned());
@@ -29,7 +32,8 @@ pub(crate) fn launch(
         command: [built.name].into_iter().chain(words).collect(),
         workspace: built.workspace,
     };
-    let folder: tempfile::TempDir = tempfile::tempdir()?;
+    // Not in TMPDIR: the path passes through the program's heap, so its length must not vary.
+    let folder: tempfile::TempDir = tempfile::tempdir_in(built.folder)?;
     let session: Session = Session::create(&std::path::absolute(folder.path())?, &job)?;
     let pulse: &Pulse = session.pulse()?;
     // Programs hash addresses, so those must repeat. Only processes started from here on are affected.
@@ -40,7 +44,10 @@ pub(crate) fn launch(
         );
     }
     let mut command: Command = Command::new(built.executable);
-    command.args(arguments).env(VARIABLE, &session.0);
+    command
+        .args(arguments)
+        .envs(built.environment)
+        .env(VARIABLE, &session.0);
     // SAFETY: the closure makes one system call, which is safe after a fork.
     unsafe {
         command.pre_exec(|| {
@@ -48,21 +55,41 @@ pub(crate) fn launch(
             Ok(())
         })
     };
-    let status: ExitStatus = watch(command.spawn()?, pulse)?;
+    interrupts::catch();
+    let mut child: Child = command.spawn()?;
+    interrupts::pass_on_to(&child);
+    let failure: Option<String> = watch(&mut child, pulse)?;
+    interrupts::stop_passing_on();
+    let status: ExitStatus = child.wait()?;
     let signal: Option<i32> = status.signal().map(|signal| 128 + signal);
-    Ok(Ending {
+    Ok(Outcome {
         status,
         code: status.code().or(signal).unwrap_or(1) as u8,
-        outputs: session.verdict().transpose().map_err(Error::Failed)?,
+        verdict: match failure {
+            None => session.verdict(),
+            failure => Verdict {
+                outputs: None,
+                failure,
+            },
+        },
     })
 }
 
-fn watch(mut child: Child, pulse: &Pulse) -> Result<ExitStatus, Error> {
+/// Returns why it killed the child, if it did.
+fn watch(child: &mut Child, pulse: &Pulse) -> io::Result<Option<String>> {
     let start: Instant = Instant::now();
     let (mut beats, mut beaten, mut told): (u64, Instant, Instant) = (0, start, start);
+    let mut interrupted: Option<(Instant, u32)> = None;
     loop {
-        if let Some(status) = child.try_wait()? {
-            return Ok(status);
+        if child.try_wait()?.is_some() {
+            return Ok(None);
+        }
+        match (interrupts::count(), &mut interrupted) {
+            (0, _) => {}
+            (count, None) => interrupted = Some((Instant::now(), count)),
+            (count, Some((first, known))) if first.elapsed() < REPEAT_TIME => *known = count,
+            (count, Some((_, known))) if count > *known => return child.kill().map(|()| None),
+            _ => {}
         }
         std::thread::sleep((start.elapsed() / 16).min(Duration::from_millis(100)));
         if std::mem::replace(&mut beats, pulse.beats.load(Relaxed)) != beats {
@@ -71,8 +98,7 @@ fn watch(mut child: Child, pulse: &Pulse) -> Result<ExitStatus, Error> {
         let is_still: bool = beaten.elapsed() >= SUSPICIOUS_TIME;
         if is_still && waits_for_itself(child.id(), pulse) {
             child.kill()?;
-            child.wait()?;
-            return Err(Error::Failed(
+            return Ok(Some(
                 "deadlock: a thread blocks in C code, such as a pthread mutex, condition \
                 variable or semaphore. That stops every simulated thread, so none can release it"
                     .to_owned(),

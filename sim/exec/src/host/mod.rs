@@ -2,6 +2,8 @@
 
 mod build;
 mod code;
+mod environment;
+mod interrupts;
 mod launch;
 mod layout;
 mod runtime;

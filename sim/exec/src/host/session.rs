@@ -9,7 +9,7 @@ use std::sync::atomic::AtomicU64;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::{Outputs, Settings};
+use crate::{Settings, Verdict};
 
 /// Names the folder.
 pub(super) const VARIABLE: &str = "SIM_CACHE_SESSION";
@@ -23,9 +23,6 @@ pub(super) struct Job {
     /// Source files under it are the user's own.
     pub(super) workspace: PathBuf,
 }
-
-/// The results, or why the program could not go on.
-pub(super) type Verdict = Result<Outputs, String>;
 
 /// Memory that both processes map. All of it is Relaxed, as it guards no data.
 #[repr(C)]
@@ -53,8 +50,8 @@ impl Session {
         self.read("job")
     }
 
-    pub(super) fn verdict(&self) -> Option<Verdict> {
-        self.read("verdict").ok()
+    pub(super) fn verdict(&self) -> Verdict {
+        self.read("verdict").unwrap_or_default()
     }
 
     pub(super) fn conclude(&self, verdict: &Verdict) -> io::Result<()> {

@@ -13,7 +13,7 @@ use object::elf::{DF_1_PIE, DT_FLAGS_1, ET_DYN, FileHeader64, PT_DYNAMIC, PT_TLS
 use object::read::elf::{FileHeader, ProgramHeader};
 
 use super::layout::{Hooks, SPARE_BYTES, STUB_BYTES};
-use super::runtime::{Hook, hooks};
+use super::runtime::{Hook, Kind, hooks};
 
 /// Makes the program's thread-locals large enough for the runtime's to lie over them.
 const THREAD_LOCAL_BYTES: u64 = 8192;
@@ -22,16 +22,8 @@ const THREAD_LOCAL_BYTES: u64 = 8192;
 pub(super) fn source(runtime: &Path) -> String {
     let hooks: Vec<Hook> = hooks();
     let mut stubs: String = String::new();
-    for (
-        index,
-        Hook {
-            name,
-            is_instrument,
-            ..
-        },
-    ) in hooks.iter().enumerate()
-    {
-        let place: &str = if *is_instrument {
+    for (index, Hook { name, kind, .. }) in hooks.iter().enumerate() {
+        let place: &str = if *kind != Kind::Library {
             "mov (%rsp), %r9; mov %rsp, %r8"
         } else {
             ""

@@ -4,7 +4,7 @@ use lock_harness::output;
 use lock_harness::table::Table;
 use lock_harness::verdict::plural;
 use serde_json::json;
-use sim_exec::{Lookup, Outputs, Reporter, Summary};
+use sim_exec::{Ending, Lookup, Outputs, Reporter, Summary};
 use sim_model::time::Time;
 
 use super::heat_map::HeatMap;
@@ -41,12 +41,21 @@ impl Reporter for Ledger {
 
 fn heading(summary: &Summary<'_>) -> String {
     format!(
-        "Simulated `{}` on {} of machine {}, with seed {}. It ran {}.",
+        "Simulated `{}` on {} of machine {}, with seed {}. It ran {}{}.",
         summary.command.join(" ").replace(char::is_control, " "),
         plural(summary.settings.cpus, "CPU"),
         summary.machine.name(),
         summary.settings.seed,
         plural(summary.threads, "thread"),
+        match summary.ending {
+            Ending::Exit => "",
+            Ending::Panic => ", until it panicked",
+            Ending::Abort => ", until it aborted",
+            Ending::TimeLimit => ", until the time limit",
+            Ending::Interrupt => ", until it was interrupted",
+            Ending::Deadlock => ", until none could go on",
+            Ending::Unsupported => ", until the simulation failed",
+        },
     )
 }
 
@@ -88,8 +97,10 @@ fn json(summary: &Summary<'_>, breakdown: &Breakdown) -> String {
             "cpus": settings.cpus,
             "placement": settings.placement,
             "seed": settings.seed,
+            "time_limit_ns": settings.time_limit.map(ns),
         },
         "results": [{
+            "ending": summary.ending,
             "simulated_ns": ns(summary.time),
             "threads": summary.threads,
             "transfers": totals.transfers,

@@ -80,13 +80,14 @@ impl Engine<'_> {
                 Task::Resume { core, epoch } if self.cores[core as usize].epoch != epoch => {
                     continue;
                 }
+                Task::Tick { .. } if self.are_all_waiting() => break,
+                _ if time > self.end => return self.fail(Failure::OutOfTime),
                 Task::Resume { core, .. } => core as usize,
                 Task::Serve { line } => {
                     self.now = time;
                     self.serve(line as usize);
                     continue;
                 }
-                Task::Tick { .. } if self.are_all_waiting() => break,
                 Task::Tick { cpu } => {
                     self.now = time;
                     self.tick(cpu as usize);

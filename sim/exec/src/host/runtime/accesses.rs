@@ -172,6 +172,7 @@ impl Core {
         self.laps.spoil();
         let arrival: Arrival = match self.shortcuts.allow(address, rights_for(operation)) {
             true => Arrival::Alone(0),
+            false if self.runtime.first_stack.contains(&address) => return 0,
             false => self.simulate(|here| operations::plain(operation, address, || here.origin())),
         };
         let line: usize = self.shortcuts.line_of(address);
@@ -189,6 +190,9 @@ impl Core {
 
     fn use_range(&mut self, operation: Operation, start: usize, bytes: usize) {
         const BYTES_PER_INSTRUCTION: usize = 16;
+        if self.runtime.first_stack.contains(&start) {
+            return;
+        }
         let (mut address, end): (usize, usize) = (start, start.saturating_add(bytes));
         while address < end {
             let next: usize = (address + 1)

@@ -8,6 +8,7 @@ mod accesses;
 mod atomics;
 mod clocks;
 mod context;
+mod ending;
 mod heap;
 mod input_output;
 mod kernel;
@@ -25,4 +26,4 @@ mod traps;
 
 pub(super) use context::own_header;
 pub(crate) use table::install;
-pub(super) use table::{Hook, hooks};
+pub(super) use table::{Hook, Kind, hooks};

@@ -12,8 +12,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use sim_machine::Machine;
 use sim_model::engine::observer::Observer;
-use sim_model::engine::operations::{self, with};
-use sim_model::engine::{Engine, Failure, Prices};
+use sim_model::engine::{Engine, Failure, Prices, operations};
 use sim_model::fibers::Fibers;
 use sim_model::pipeline::FrontEnd;
 use sim_model::system::System;
@@ -21,10 +20,11 @@ use sim_model::system::System;
 use super::naming::{object_at, sources_of};
 use super::state::{Runtime, Thread, stop_simulating, with_core};
 use super::threads::run_destructors;
-use super::{context, stacks, traps};
+use super::{context, ending, heap, stacks, traps};
 use crate::host::code::{Edges, Image, Lines};
+use crate::host::interrupts;
 use crate::host::session::{Job, Pulse, Session, VARIABLE};
-use crate::{Lookup, Reporter, Summary};
+use crate::{Ending, Lookup, Reporter, Verdict};
 
 type Main = unsafe extern "C" fn(c_int, *mut *mut c_char, *mut *mut c_char) -> c_int;
 
@@ -90,14 +90,14 @@ unsafe extern "C" fn main(
     };
     let own: usize = context::pointer();
     // SAFETY: `exit` runs on the main thread's fiber and under its pointer, as it would have.
-    let start = move || -> usize { unsafe { exit(run_main()) } };
+    let start = move || -> usize { unsafe { exit(note_panic(run_main())) } };
     let Ok(pointer) = context::runtime_pointer() else {
         return libc::EXIT_FAILURE;
     };
     // SAFETY: the pointer's lender is blocked, and a panic aborts, as this function cannot unwind.
     unsafe {
         context::under(pointer, || {
-            match Runtime::load(Session(session.0.clone()), pulse, pointer) {
+            match Runtime::load(Session(session.0.clone()), pulse, pointer, arguments.addr()) {
                 Ok(runtime) => runtime.run(runtime.new_thread(
                     None,
                     own,
@@ -105,7 +105,12 @@ unsafe extern "C" fn main(
                     Box::new(start),
                 )),
                 Err(error) => {
-                    _ = session.conclude(&Err(format!("the simulation cannot start: {error}")));
+                    let failure: Option<String> =
+                        Some(format!("the simulation cannot start: {error}"));
+                    _ = session.conclude(&Verdict {
+                        outputs: None,
+                        failure,
+                    });
                     libc::EXIT_FAILURE
                 }
             }
@@ -130,6 +135,7 @@ impl Runtime {
         session: Session,
         pulse: &'static Pulse,
         pointer: usize,
+        arguments: usize,
     ) -> Result<&'static Self, Box<dyn Error>> {
         let executable: &Path = Path::new("/proc/self/exe");
         let (job, installed): (Job, &Installed) = (session.job()?, INSTALLED.wait());
@@ -168,6 +174,8 @@ impl Runtime {
             inherited: (0..1024).filter(is_open).collect(),
             changes: Cell::new(0),
             idle_polls: Cell::new(0),
+            exit: Cell::new(Ending::Exit),
+            first_stack: stacks::first(arguments),
             watches_time: Cell::new(false),
             still_since: Cell::default(),
             settings: job.settings,
@@ -186,11 +194,16 @@ impl Runtime {
         // SAFETY: its threads are the fibers below, and a panic aborts.
         let engine: RefCell<Engine<'_>> =
             unsafe { Engine::new(system, cpus, seed, Some(observer)) }.into();
+        if let Some(limit) = self.settings.time_limit {
+            engine.borrow_mut().end = limit;
+        }
         engine.borrow_mut().add_thread(Vec::new(), 0);
         self.threads.borrow_mut().push(Some(main));
         // SAFETY: the function is fit to run at exit. Being the first, it runs after the program's own.
-        unsafe { libc::atexit(conclude) };
+        unsafe { libc::atexit(ending::at_exit) };
         stacks::report_overflows();
+        interrupts::catch();
+        heap::provide_for(self.settings.cpus);
         let mut fibers: Fibers<'_> = Fibers::default();
         operations::enter(&engine, || {
             let resume = |core: usize| {
@@ -203,25 +216,23 @@ impl Runtime {
                         fibers.start(core, thread.stack_bytes, move || self.live(core, &thread))
                     }
                     .unwrap_or_else(|error| {
-                        self.abandon(format!("cannot map a thread's stack: {error}"))
+                        self.fail(
+                            Ending::Unsupported,
+                            format!("cannot map a thread's stack: {error}"),
+                        )
                     });
                 }
                 fibers.resume(core)
             };
-            match Engine::drive(&engine, resume) {
-                Err(Failure::OutOfTime) => {
-                    self.give_up("the program has not ended after 50 simulated days")
-                }
+            match (Engine::drive(&engine, resume), self.settings.time_limit) {
+                (Err(Failure::OutOfTime), Some(limit)) => self.end_at_limit(limit),
+                (Err(Failure::OutOfTime), None) => self.give_up(
+                    Ending::Unsupported,
+                    "the program has not ended after 50 simulated days",
+                ),
                 _ => self.give_up_waiting(),
             }
         })
-    }
-
-    /// Ends the process, for a reason that the command will give.
-    pub(super) fn abandon(&self, cause: String) -> ! {
-        _ = self.session.conclude(&Err(cause));
-        // SAFETY: the call takes no pointers.
-        unsafe { libc::_exit(libc::EXIT_FAILURE) }
     }
 }
 
@@ -231,27 +242,12 @@ pub(super) unsafe extern "C" fn exit(code: c_int) -> ! {
     unsafe { libc::exit(code) }
 }
 
-extern "C" fn conclude() {
-    with_core(|core| {
-        core.call(|here| {
-            let runtime: &Runtime = here.runtime;
-            operations::take_turn();
-            let summary: Summary<'_> = with(|engine| Summary {
-                settings: &runtime.settings,
-                command: &runtime.command,
-                machine: runtime.machine,
-                time: engine.time(),
-                threads: runtime.started.get(),
-                most_threads: runtime.threads.borrow().len(),
-                totals: engine.totals,
-                counts: engine.counts,
-                accesses: engine.accesses,
-            });
-            _ = runtime
-                .session
-                .conclude(&Ok(runtime.reporter.borrow_mut().report(&summary)));
-        });
-    });
+/// std's `main` returns this after a panic.
+fn note_panic(code: c_int) -> c_int {
+    if code == 101 {
+        with_core(|core| core.runtime.exit.set(Ending::Panic));
+    }
+    code
 }
 
 /// `dlsym`, by which some crates find `getrandom`.

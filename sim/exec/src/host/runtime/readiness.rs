@@ -168,6 +168,7 @@ impl Here<'_> {
             wake_waiters();
         }
         while !is_ready(0) {
+            self.runtime.end_if_interrupted();
             let now: Time = with(|engine| engine.time());
             let is_stuck = |(core, _): &(usize, _)| {
                 with(|engine| *core == engine.current() || engine.sleeps_for_good(*core))
@@ -180,7 +181,9 @@ impl Here<'_> {
                         "blocked on a pipe or socket that only this program can use",
                         deadline,
                     )
-                } else if deadline.is_none() && self.runtime.live_threads().iter().all(is_stuck) {
+                } else if deadline.or(self.runtime.settings.time_limit).is_none()
+                    && self.runtime.live_threads().iter().all(is_stuck)
+                {
                     is_ready(-1);
                     continue;
                 } else {

@@ -1,6 +1,7 @@
 //! The size of threads' stacks, and what happens when one overflows.
 
 use std::ffi::{c_int, c_void};
+use std::ops::Range;
 use std::{mem, ptr};
 
 /// `ulimit -s`, which is what glibc gives a thread that asks for no size.
@@ -47,4 +48,12 @@ unsafe extern "C" fn on_fault(_: c_int, fault: *mut libc::siginfo_t, context: *m
             libc::abort();
         }
     }
+}
+
+/// The part of the process's first stack that holds its arguments and environment. Where they lie
+/// depends on the environment's size, so they are not simulated.
+pub(super) fn first(arguments: usize) -> Range<usize> {
+    // SAFETY: the call takes no pointers.
+    let end: u64 = unsafe { libc::getauxval(libc::AT_EXECFN) };
+    arguments..end as usize
 }

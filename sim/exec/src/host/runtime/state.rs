@@ -23,7 +23,7 @@ use super::context::{self, Lender};
 use super::spinning::Laps;
 use crate::host::code::{Edge, Edges, Image, Lines, STORED};
 use crate::host::session::{Pulse, Session};
-use crate::{Reporter, Settings};
+use crate::{Ending, Reporter, Settings};
 
 /// How far a thread that uses only its own lines may run ahead of the others.
 const RUN_AHEAD: Time = 1000 * NANOSECOND;
@@ -51,6 +51,10 @@ pub(super) struct Runtime {
     pub(super) threads: RefCell<Vec<Option<Rc<Thread>>>>,
     /// Those that have not been joined or detached, by `pthread_t`.
     pub(super) joinable: RefCell<BTreeMap<usize, Rc<Thread>>>,
+    /// What an `exit` counts as.
+    pub(super) exit: Cell<Ending>,
+    /// See [`stacks::first`](super::stacks::first).
+    pub(super) first_stack: Range<usize>,
     pub(super) started: Cell<usize>,
     /// What threads that have ended used.
     pub(super) spent_cpu_time: Cell<Time>,
@@ -194,7 +198,12 @@ impl Runtime {
 
     /// Where a thread is, and the innermost call in the user's code that led there.
     pub(super) fn origin_of(&self, thread: &Thread) -> Origin {
-        let (place, frames) = (thread.place.get(), thread.frames.borrow());
+        self.origin_at(thread.place.get(), thread)
+    }
+
+    /// The same for a place in the function that the thread is in.
+    pub(super) fn origin_at(&self, place: u32, thread: &Thread) -> Origin {
+        let frames = thread.frames.borrow();
         let mut places = [place]
             .into_iter()
             .chain(frames.iter().rev().map(|frame| frame.caller));
@@ -381,6 +390,7 @@ impl Core {
                 self.shortcuts = engine.shortcuts().clone();
             }
         });
+        self.runtime.end_if_interrupted();
         let pulse: &Pulse = self.runtime.pulse;
         pulse.beats.store(pulse.beats.load(Relaxed) + 1, Relaxed);
         pulse

@@ -14,6 +14,7 @@ use sim_model::time::{NANOSECOND, Time};
 
 use super::naming::sources_of;
 use super::state::{Core, Runtime, Thread};
+use crate::Ending;
 
 pub(super) const POLLING: &str = "polling";
 const ENDLESS_SPIN: &str = "endless spin: threads poll atomics that no thread changes";
@@ -87,7 +88,7 @@ impl Runtime {
         let may_wait_for_a_time: bool =
             (self.watches_time.take() || has_timers) && now - self.still_since.get().1 < MINUTE;
         if !may_wait_for_a_time && self.live_threads().into_iter().all(is_stuck) {
-            self.give_up(ENDLESS_SPIN);
+            self.give_up(Ending::Deadlock, ENDLESS_SPIN);
         }
     }
 
@@ -98,13 +99,13 @@ impl Runtime {
             .iter()
             .any(|(_, thread)| thread.doing.get() == POLLING)
         {
-            true => self.give_up(ENDLESS_SPIN),
-            false => self.give_up("deadlock: every thread waits for another"),
+            true => self.give_up(Ending::Deadlock, ENDLESS_SPIN),
+            false => self.give_up(Ending::Deadlock, "deadlock: every thread waits for another"),
         }
     }
 
     /// Ends the process with `cause`, and one line for each thing that threads are doing.
-    pub(super) fn give_up(&self, cause: &str) -> ! {
+    pub(super) fn give_up(&self, ending: Ending, cause: &str) -> ! {
         let mut groups: BTreeMap<String, Vec<usize>> = BTreeMap::new();
         for (_, thread) in self.live_threads() {
             let doing: &str = if self.polls(&thread) {
@@ -132,6 +133,6 @@ impl Runtime {
         for (activity, threads) in groups {
             text += &list_threads(&threads, &activity);
         }
-        self.abandon(text)
+        self.fail(ending, text)
     }
 }

@@ -13,6 +13,7 @@ use super::clocks::{deadline_after, deadline_at, timespec_of, timeval_of};
 use super::kernel::{Answer, Arguments, error, really};
 use super::state::{Core, Here, with_core};
 use super::stuck::POLLS_PER_SLEEP;
+use crate::Ending;
 
 /// Simulated threads have ids that no real one can.
 const FIRST_THREAD_ID: usize = 1 << 23;
@@ -243,9 +244,10 @@ impl Here<'_> {
                 return operations::wake(address, (value as c_int).max(1) as usize) as Answer;
             }
             libc::FUTEX_WAKE_BITSET => return operations::wake(address, usize::MAX) as Answer,
-            other => self
-                .runtime
-                .give_up(&format!("futex operation {other} is not simulated")),
+            other => self.runtime.give_up(
+                Ending::Unsupported,
+                &format!("futex operation {other} is not simulated"),
+            ),
         };
         // SAFETY: the word is valid for a wait.
         let word: &Hardware<u32> = unsafe { &*at(address) };

@@ -6,15 +6,24 @@ use raw_lock::Word;
 
 use super::atomics::{self, ADD, AND, NAND, OR, SUBTRACT, SWAP, XOR};
 use super::process::{INSTALLED, Installed};
-use super::{accesses, heap, process, system, threads};
+use super::{accesses, ending, heap, process, system, threads};
 use crate::Reporter;
 use crate::host::layout::Hooks;
 
 pub(crate) struct Hook {
     pub(crate) name: String,
-    /// Whether the passes call it, and it is told from where.
-    pub(crate) is_instrument: bool,
+    pub(crate) kind: Kind,
     function: *const (),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// A function of the C library.
+    Library,
+    /// One that is told from where it is called.
+    Allocator,
+    /// The passes call it. It is told from where too.
+    Instrument,
 }
 
 /// Where a program enters its copy of this executable. It fills the shim's table.
@@ -27,7 +36,7 @@ pub(crate) extern "C" fn install<R: Reporter>(shim: &Hooks) {
     _ = INSTALLED.set(Installed {
         stubs: shim.stubs,
         spare: shim.spare,
-        instruments: hooks.partition_point(|hook| !hook.is_instrument)..hooks.len(),
+        instruments: hooks.partition_point(|hook| hook.kind != Kind::Instrument)..hooks.len(),
         reporter: |lookup| Box::leak(Box::new(RefCell::new(R::new(lookup)))),
     });
 }
@@ -45,6 +54,7 @@ pub(crate) fn hooks() -> Vec<Hook> {
         // The shim takes the first for the start.
         "sim_cache_start" => process::start,
         "exit" => process::exit,
+        "abort" => ending::abort,
         "dlsym" => process::look_up,
         "pthread_create" => threads::create,
         "pthread_join" => threads::join,
@@ -52,10 +62,6 @@ pub(crate) fn hooks() -> Vec<Hook> {
         "pthread_key_create" => threads::create_key,
         "pthread_key_delete" => threads::delete_key,
         "__cxa_thread_atexit_impl" => threads::at_exit,
-        "malloc" => heap::malloc,
-        "calloc" => heap::calloc,
-        "realloc" => heap::realloc,
-        "posix_memalign" => heap::posix_memalign,
         "free" => heap::free,
         "syscall" => system::syscall,
         "clock_nanosleep" => system::clock_nanosleep,
@@ -98,6 +104,12 @@ pub(crate) fn hooks() -> Vec<Hook> {
         "waitpid" => call::<SYS_wait4, 3>,
         "waitid" => call::<SYS_waitid, 4>,
     };
+    let allocators = list! {
+        "malloc" => heap::malloc,
+        "calloc" => heap::calloc,
+        "realloc" => heap::realloc,
+        "posix_memalign" => heap::posix_memalign,
+    };
     let mut instruments: Vec<(String, *const ())> = Vec::from(list! {
         "__sanitizer_cov_trace_pc" => accesses::block,
         "__tsan_func_entry" => accesses::enter,
@@ -126,17 +138,18 @@ pub(crate) fn hooks() -> Vec<Hook> {
         ]
         .concat(),
     );
-    let hook = |is_instrument: bool| {
+    let hook = |kind: Kind| {
         move |(name, function): (String, *const ())| Hook {
             name,
-            is_instrument,
+            kind,
             function,
         }
     };
     library
-        .map(hook(false))
+        .map(hook(Kind::Library))
         .into_iter()
-        .chain(instruments.into_iter().map(hook(true)))
+        .chain(allocators.map(hook(Kind::Allocator)))
+        .chain(instruments.into_iter().map(hook(Kind::Instrument)))
         .collect()
 }
 

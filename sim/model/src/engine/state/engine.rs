@@ -70,6 +70,8 @@ pub struct Engine<'a> {
     pub(crate) agenda: Agenda,
     /// The time of the latest task.
     pub(crate) now: Time,
+    /// Nothing happens after this time: the run then fails as out of time.
+    pub end: Time,
     /// The core that runs.
     pub(crate) current: usize,
     /// Set once nothing more is to run.
@@ -118,6 +120,7 @@ impl<'a> Engine<'a> {
             sleepers: FxHashMap::default(),
             agenda: Agenda::default(),
             now: 0,
+            end: END_OF_TIME,
             current: 0,
             stopped: false,
             failure: None,
@@ -163,7 +166,7 @@ impl<'a> Engine<'a> {
     #[inline]
     pub(crate) fn has_turn(&mut self) -> bool {
         let time: Time = self.cores[self.current].time;
-        if self.agenda.next_time().is_some_and(|next| next <= time) {
+        if time > self.end || self.agenda.next_time().is_some_and(|next| next <= time) {
             self.set_alarm(self.current, Some(time));
             return false;
         }
@@ -209,7 +212,7 @@ impl<'a> Engine<'a> {
 
     /// When anything else next happens.
     pub fn next_event(&self) -> Time {
-        self.agenda.next_time().unwrap_or(END_OF_TIME)
+        self.agenda.next_time().unwrap_or(Time::MAX).min(self.end)
     }
 
     /// Whether the thread sleeps with no timer.

@@ -1,0 +1,80 @@
+//! What a program gets from the host, and what it must not.
+
+use std::fs;
+
+use super::{command, finish, sample_json};
+
+#[test]
+fn threads_have_the_arenas_of_the_simulated_machine() {
+    let (_, json) = sample_json("own-boxes", |it| it.env_remove("MALLOC_ARENA_MAX"));
+    assert!(
+        json["results"][0]["transfers"].as_u64() < Some(5000),
+        "{json}"
+    );
+
+    let (_, crowded) = sample_json("own-boxes", |it| it.env("MALLOC_ARENA_MAX", "4"));
+    let first = crowded["false_sharing"][0]["line"].as_str().unwrap();
+    let source = include_str!("../../../../verify/programs/src/threads.rs");
+    let line = 1 + source
+        .lines()
+        .position(|line| line.contains("Box::default()"))
+        .unwrap();
+    assert_eq!(
+        first,
+        format!("heap, allocated at programs/src/threads.rs:{line}")
+    );
+}
+
+#[test]
+fn the_environment_s_size_and_the_temporary_folder_change_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let plain = sample_json("rayon", |it| it).1;
+    for bytes in [9, 40, 200] {
+        let deeper = folder.path().join("t".repeat(bytes));
+        fs::create_dir(&deeper).unwrap();
+        let padding = "x".repeat(bytes * bytes);
+        let (_, json) = sample_json("rayon", |it| {
+            it.env("TMPDIR", deeper).env("PADDING", padding)
+        });
+        assert_eq!(json, plain, "{bytes}");
+    }
+}
+
+#[test]
+fn a_program_has_the_variables_that_cargo_run_gives() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::create_dir(folder.path().join(".cargo")).unwrap();
+    let manifest = "[package]\nname = 'user'\nversion = '1.2.3-rc'\nedition = '2024'\n\
+        [[bin]]\nname = 'user'\npath = 'main.rs'\n[workspace]";
+    let configuration = "[env]\nPLAIN = 'a'\nKEPT = 'b'\nFORCED = { value = 'c', force = true }\n\
+        DATA = { value = 'data', relative = true }";
+    let program = r#"fn main() {
+        for (name, value) in std::env::vars().collect::<std::collections::BTreeMap<_, _>>() {
+            let is_own = ["PLAIN", "KEPT", "FORCED", "DATA", "BUILT"].contains(&&*name);
+            if is_own || name.starts_with("CARGO_PKG") || name.starts_with("CARGO_MANIFEST") {
+                println!("{name}={value}");
+            }
+        }
+    }"#;
+    for (name, text) in [
+        ("Cargo.toml", manifest),
+        (".cargo/config.toml", configuration),
+        (
+            "build.rs",
+            "fn main() { println!(\"cargo::rustc-env=BUILT=d\") }",
+        ),
+        ("main.rs", program),
+    ] {
+        fs::write(folder.path().join(name), text).unwrap();
+    }
+    let mut native = std::process::Command::new(env!("CARGO"));
+    let [simulated, native] = [&mut command(&[]), native.arg("run")].map(|command| {
+        command.current_dir(&folder).env_remove("CARGO_TARGET_DIR");
+        finish(command.envs([("KEPT", "own"), ("FORCED", "own")]), "").out
+    });
+    assert!(
+        native.contains("BUILT=d") && native.contains("FORCED=c"),
+        "{native}"
+    );
+    assert_eq!(simulated, native);
+}

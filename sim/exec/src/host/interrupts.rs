@@ -1,0 +1,63 @@
+//! Ctrl-C and SIGTERM. The command and the runtime both catch them, so that the results are written.
+//!
+//! All is Relaxed, as it guards no data.
+
+use std::ffi::{c_int, c_void};
+use std::process::Child;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicI32, AtomicU32};
+
+static COUNT: AtomicU32 = AtomicU32::new(0);
+static LATEST: AtomicI32 = AtomicI32::new(0);
+static CHILD: AtomicI32 = AtomicI32::new(0);
+
+/// From here on they only end a blocking call, and are counted.
+pub(super) fn catch() {
+    // SAFETY: all zeros is a valid action, and the handler has the signature for `SA_SIGINFO`.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        action.sa_sigaction = (on_signal as *const ()).addr();
+        action.sa_flags = libc::SA_SIGINFO;
+        libc::sigaction(libc::SIGINT, &action, std::ptr::null_mut());
+        libc::sigaction(libc::SIGTERM, &action, std::ptr::null_mut());
+    }
+}
+
+pub(super) fn pass_on_to(child: &Child) {
+    CHILD.store(child.id().cast_signed(), Relaxed);
+    if let Some(signal) = latest() {
+        // SAFETY: the call takes no pointers, and the child has not been waited for.
+        unsafe { libc::kill(child.id().cast_signed(), signal) };
+    }
+}
+
+pub(super) fn stop_passing_on() {
+    CHILD.store(0, Relaxed);
+}
+
+pub(super) fn count() -> u32 {
+    COUNT.load(Relaxed)
+}
+
+#[inline]
+pub(super) fn latest() -> Option<c_int> {
+    Some(LATEST.load(Relaxed)).filter(|&signal| signal != 0)
+}
+
+unsafe extern "C" fn on_signal(signal: c_int, about: *mut libc::siginfo_t, _: *mut c_void) {
+    let child: libc::pid_t = CHILD.load(Relaxed);
+    // SAFETY: the kernel passes the record, the action is plain data, and both calls are safe in a handler.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action);
+        // A program's own handler may call the one that it replaced.
+        if action.sa_sigaction == (on_signal as *const ()).addr() {
+            LATEST.store(signal, Relaxed);
+            COUNT.fetch_add(1, Relaxed);
+        }
+        // A terminal has sent it to the child too.
+        if child != 0 && (*about).si_code != libc::SI_KERNEL {
+            libc::kill(child, signal);
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! The ways in which a simulation ends. Each writes the results.
+
+use std::ffi::c_int;
+
+use sim_model::engine::operations::{self, with};
+use sim_model::time::Time;
+
+use super::state::{Here, Runtime, stop_simulating, with_core};
+use crate::host::interrupts;
+use crate::{Ending, Summary, Verdict};
+
+impl Runtime {
+    fn conclude(&self, ending: Ending, time: Time, failure: Option<String>) {
+        let summary: Summary<'_> = with(|engine| Summary {
+            settings: &self.settings,
+            command: &self.command,
+            machine: self.machine,
+            ending,
+            time,
+            threads: self.started.get(),
+            most_threads: self.threads.borrow().len(),
+            totals: engine.totals,
+            counts: engine.counts,
+            accesses: engine.accesses,
+        });
+        let outputs = Some(self.reporter.borrow_mut().report(&summary));
+        _ = self.session.conclude(&Verdict { outputs, failure });
+    }
+
+    /// Ends the process, for a reason that the command will give.
+    pub(super) fn fail(&self, ending: Ending, cause: String) -> ! {
+        self.conclude(ending, with(|engine| engine.now()), Some(cause));
+        leave(libc::EXIT_FAILURE)
+    }
+
+    pub(super) fn end_at_limit(&self, limit: Time) -> ! {
+        self.conclude(Ending::TimeLimit, limit, None);
+        leave(libc::EXIT_SUCCESS)
+    }
+
+    /// A program that has set a handler of its own is never ended here.
+    #[inline]
+    pub(super) fn end_if_interrupted(&self) {
+        if let Some(signal) = interrupts::latest() {
+            self.conclude(Ending::Interrupt, with(|engine| engine.time()), None);
+            leave(128 + signal)
+        }
+    }
+}
+
+/// None of the program's code runs again.
+fn leave(code: c_int) -> ! {
+    // SAFETY: the call takes no pointers.
+    unsafe { libc::_exit(code) }
+}
+
+impl Here<'_> {
+    fn conclude(&self, ending: Ending) {
+        operations::take_turn();
+        (self.runtime).conclude(ending, with(|engine| engine.time()), None);
+    }
+
+    fn is_panicking(&self) -> bool {
+        let name = |place: u32| Some(self.runtime.image.function_at(place.into())?.name());
+        let frames = self.thread.frames.borrow();
+        let mut names = frames.iter().filter_map(|frame| name(frame.callee));
+        names.any(|name| {
+            name.starts_with("core::panicking::") || name.starts_with("std::panicking::")
+        })
+    }
+}
+
+pub(super) extern "C" fn at_exit() {
+    with_core(|core| core.call(|here| here.conclude(here.runtime.exit.get())));
+}
+
+pub(super) extern "C" fn abort() -> ! {
+    with_core(|core| {
+        core.call(|here| {
+            here.conclude(match here.is_panicking() {
+                true => Ending::Panic,
+                false => Ending::Abort,
+            })
+        })
+    });
+    stop_simulating();
+    // SAFETY: the program's own call.
+    unsafe { libc::abort() }
+}
