@@ -3,9 +3,9 @@
 use std::io::{self, Read};
 use std::process::{Child, Command, Stdio};
 use std::sync::LazyLock;
-use std::time::{Duration, Instant};
 use std::{env, hint, process, thread};
 
+use lock_harness::crew;
 use lock_harness::verdict::plural;
 
 /// The CPUs that the process was started on.
@@ -50,38 +50,10 @@ pub(crate) fn watched<T>(threads: usize, measure: impl FnOnce() -> T) -> (T, Opt
     (result, doubt)
 }
 
-/// What to distrust, if pinned threads do not get a CPU's time each. A hypervisor or a quota can take
-/// it away without a trace in the CPU time.
+/// What to distrust, if pinned threads do not get a CPU's time each.
 fn shortfall(threads: usize) -> Option<String> {
-    const SPAN: Duration = Duration::from_millis(20);
-    /// Far longer than an interrupt.
-    const ABSENCE: Duration = Duration::from_micros(100);
-    const ENOUGH: f64 = 0.75;
     let cpus: &[usize] = &CPUS[..threads.min(CPUS.len())];
-    let end: Instant = Instant::now() + SPAN;
-    let run_on = |cpu: &usize| {
-        confine(std::slice::from_ref(cpu));
-        let (mut last, mut present): (Instant, Duration) = (Instant::now(), Duration::ZERO);
-        while last < end {
-            let step: Duration = last.elapsed();
-            last += step;
-            present += if step < ABSENCE { step } else { Duration::ZERO };
-        }
-        present.div_duration_f64(SPAN)
-    };
-    let seen: f64 = thread::scope(|scope| {
-        let probes: Vec<_> = cpus
-            .iter()
-            .map(|cpu| scope.spawn(move || run_on(cpu)))
-            .collect();
-        probes
-            .into_iter()
-            .filter_map(|probe| probe.join().ok())
-            .sum()
-    });
-    let quota: usize = thread::available_parallelism().map_or(usize::MAX, usize::from);
-    let cores: f64 = seen.min(quota as f64);
-    (cores < ENOUGH * cpus.len() as f64).then(|| {
+    crew::shortfall(cpus).map(|cores| {
         format!(
             "the ratios at {}: the host gave {} only {cores:.1} CPUs' time. Try again when it is idle.",
             plural(threads, "thread"),

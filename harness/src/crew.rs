@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use core_affinity::CoreId;
 use crossbeam_utils::{Backoff, CachePadded};
@@ -16,6 +16,39 @@ const TOLERANCE: f64 = 1.15;
 pub fn host_cpus() -> Vec<usize> {
     let cpus: Vec<CoreId> = core_affinity::get_core_ids().unwrap_or_default();
     cpus.into_iter().map(|cpu| cpu.id).collect()
+}
+
+/// How many CPUs' time threads get that are pinned to `cpus`, if that is well short of one each. A
+/// hypervisor or a quota can take it away without a trace in the CPU time.
+pub fn shortfall(cpus: &[usize]) -> Option<f64> {
+    const SPAN: Duration = Duration::from_millis(20);
+    /// Far longer than an interrupt.
+    const ABSENCE: Duration = Duration::from_micros(100);
+    const ENOUGH: f64 = 0.75;
+    let end: Instant = Instant::now() + SPAN;
+    let run_on = |cpu: &usize| {
+        core_affinity::set_for_current(CoreId { id: *cpu });
+        let (mut last, mut present): (Instant, Duration) = (Instant::now(), Duration::ZERO);
+        while last < end {
+            let step: Duration = last.elapsed();
+            last += step;
+            present += if step < ABSENCE { step } else { Duration::ZERO };
+        }
+        present.div_duration_f64(SPAN)
+    };
+    let seen: f64 = std::thread::scope(|scope| {
+        let probes: Vec<_> = cpus
+            .iter()
+            .map(|cpu| scope.spawn(move || run_on(cpu)))
+            .collect();
+        probes
+            .into_iter()
+            .filter_map(|probe| probe.join().ok())
+            .sum()
+    });
+    let quota: usize = std::thread::available_parallelism().map_or(usize::MAX, usize::from);
+    let cores: f64 = seen.min(quota as f64);
+    (cores < ENOUGH * cpus.len() as f64).then_some(cores)
 }
 
 /// A measurement, and the core-to-core latency around it.
@@ -201,6 +234,12 @@ pub fn sample(cpus: &[usize], seed: u64, body: &(dyn Fn(&Member<'_>) -> f64 + Sy
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn threads_that_must_share_a_cpu_fall_short() {
+        assert!(shortfall(&[host_cpus()[0]; 4]).is_some());
+    }
 
     #[test]
     fn levels_are_the_clusters_of_steady_samples() {

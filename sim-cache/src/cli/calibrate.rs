@@ -4,11 +4,11 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use lock_harness::crew::Level;
+use lock_harness::crew::{self, Level};
 use lock_harness::files::replace;
 use lock_harness::progress::Progress;
 use lock_harness::workload::whole;
-use sim_machine::Calibration;
+use sim_machine::{Calibration, Machine};
 
 use super::problem::{Problem, print};
 
@@ -41,11 +41,18 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
 }
 
 fn complete(mut calibration: Calibration, duration: Duration) -> String {
+    const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
     const WORTH_A_MENTION: f64 = 0.05;
     let bar: Progress = Progress::new(duration.as_millis() as u64, "measuring").ticking();
     let start: Instant = Instant::now();
+    // The microbenchmarks run on the first two.
+    let look = |calibration: &Calibration| crew::shortfall(&calibration.cpus()[..2]);
+    let mut shortfalls: Vec<Option<f64>> = vec![look(&calibration)];
     while start.elapsed() < duration {
         calibration.add_round();
+        if start.elapsed() > BETWEEN_LOOKS * shortfalls.len() as u32 {
+            shortfalls.push(look(&calibration));
+        }
         bar.reach(start.elapsed().as_millis() as u64);
     }
     drop(bar);
@@ -61,5 +68,11 @@ fn complete(mut calibration: Calibration, duration: Duration) -> String {
             common.join(", ")
         ),
     }
-    calibration.machine(levels.first().copied()).to_toml()
+    let mut machine: Machine = calibration.machine(levels.first().copied());
+    // Every figure is a median, which a few disturbed rounds do not move.
+    if 4 * shortfalls.iter().flatten().count() > shortfalls.len() {
+        tracing::warn!("the host was busy, so distrust these figures; try again when it is idle");
+        machine.description += ", on a busy host";
+    }
+    machine.to_toml()
 }

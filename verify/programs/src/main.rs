@@ -1,5 +1,7 @@
 //! Runs the program that its first argument names. `sim-cache/tests/suite/exec` checks what each prints.
 
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod c_library;
 mod libraries;
 #[cfg(unix)]
 mod outside;
@@ -26,6 +28,8 @@ fn main() {
     let programs = [libraries::ALL, servers::ALL, stuck::ALL, threads::ALL].into_iter();
     #[cfg(unix)]
     let programs = programs.chain([outside::ALL]);
+    #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+    let programs = programs.chain([c_library::ALL]);
     let (_, program) = programs
         .flatten()
         .find(|it| it.0 == name)

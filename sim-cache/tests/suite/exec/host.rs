@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use super::{command, finish, sample_json};
+use super::{command, finish, printed, sample_json};
 
 #[test]
 fn threads_have_the_arenas_of_the_simulated_machine() {
@@ -77,4 +77,16 @@ fn a_program_has_the_variables_that_cargo_run_gives() {
         "{native}"
     );
     assert_eq!(simulated, native);
+}
+
+#[test]
+fn the_c_library_s_sleeps_clocks_and_priorities_are_the_simulated_machine_s() {
+    for (program, expected) in [
+        ("c-sleeps", "0:3600 0:3600 0:3600 0:3600 0:3600"),
+        ("c-select", "1 7"),
+        ("c-clocks", "3600 20 20 20"),
+        ("c-priorities", "[0, 7, 7] 0"),
+    ] {
+        assert_eq!(printed(&[], &[program]), expected);
+    }
 }

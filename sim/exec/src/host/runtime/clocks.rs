@@ -14,6 +14,15 @@ const DATE: u128 = 1_767_225_600;
 /// Where no one wakes a sleeper.
 pub(super) const NOWHERE: usize = 1;
 
+/// The number of a CPU-time clock is the complement of its owner's id, and then its kind.
+const KIND_BITS: u32 = 3;
+const OF_A_THREAD: clockid_t = 4;
+
+pub(super) fn cpu_clock_of(thread: usize) -> clockid_t {
+    const PRECISE: clockid_t = 2;
+    !(thread as clockid_t) << KIND_BITS | OF_A_THREAD | PRECISE
+}
+
 fn start_ns(clock: clockid_t) -> u128 {
     match clock {
         libc::CLOCK_REALTIME | libc::CLOCK_REALTIME_COARSE | libc::CLOCK_TAI => DATE * SECOND,
@@ -59,7 +68,12 @@ impl Here<'_> {
         with(|engine| engine.spend(engine.prices.clock));
         let time: Time = match clock {
             libc::CLOCK_THREAD_CPUTIME_ID => with(|engine| engine.cpu_time(engine.current())),
-            libc::CLOCK_PROCESS_CPUTIME_ID => {
+            ..0 if clock & OF_A_THREAD != 0 => {
+                operations::take_turn();
+                let thread = self.thread_of(!(clock >> KIND_BITS) as usize);
+                thread.map_or(0, |(core, _)| with(|engine| engine.cpu_time(core)))
+            }
+            ..0 | libc::CLOCK_PROCESS_CPUTIME_ID => {
                 operations::take_turn();
                 let live = self.runtime.live_threads().into_iter();
                 self.runtime.spent_cpu_time.get()

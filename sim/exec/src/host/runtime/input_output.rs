@@ -4,7 +4,7 @@ use std::ffi::{c_int, c_long};
 use std::mem;
 use std::ptr::{self, with_exposed_provenance as at};
 
-use libc::{POLLIN, POLLOUT, pollfd};
+use libc::{POLLIN, POLLOUT};
 use sim_model::engine::operations::{self, with};
 
 use super::kernel::{Answer, Arguments, error, really};
@@ -15,12 +15,16 @@ impl Here<'_> {
     /// # Safety
     ///
     /// The program is making this call.
-    pub(super) unsafe fn input_output(&self, number: c_long, mut arguments: Arguments) -> Answer {
+    pub(super) unsafe fn input_output(&self, number: c_long, arguments: Arguments) -> Answer {
         let [a, b, c, d, ..]: Arguments = arguments;
         let descriptor: c_int = a as c_int;
         let flags = |flags: usize| flags as c_int & libc::MSG_DONTWAIT == 0;
         operations::spend(|prices| prices.system_call);
         with(|engine| engine.reveal_own());
+        // SAFETY: the caller's promise.
+        if let Some(answer) = unsafe { self.multiplex(number, arguments) } {
+            return answer;
+        }
         let is_in_time: bool = match number {
             libc::SYS_read | libc::SYS_readv | libc::SYS_accept | libc::SYS_accept4 => {
                 self.await_descriptor(descriptor, POLLIN)
@@ -33,29 +37,6 @@ impl Here<'_> {
             }
             libc::SYS_flock if b as c_int & libc::LOCK_NB == 0 => {
                 self.await_file_lock(descriptor, b as c_int)
-            }
-            libc::SYS_poll => {
-                let list: &[pollfd] = if b == 0 {
-                    &[]
-                } else {
-                    // SAFETY: the list has so many entries.
-                    unsafe { std::slice::from_raw_parts(at(a), b) }
-                };
-                self.await_for_ms(list, c as c_int);
-                arguments[2] = 0;
-                true
-            }
-            libc::SYS_epoll_wait | libc::SYS_epoll_pwait => {
-                self.await_for_ms(
-                    &[pollfd {
-                        fd: descriptor,
-                        events: POLLIN,
-                        revents: 0,
-                    }],
-                    d as c_int,
-                );
-                arguments[3] = 0;
-                true
             }
             libc::SYS_wait4 if descriptor > 0 && c as c_int & libc::WNOHANG == 0 => {
                 self.await_child(libc::P_PID, a as _, libc::WEXITED | c as c_int)
@@ -77,9 +58,7 @@ impl Here<'_> {
                 _ => really(number, arguments),
             }
         };
-        if ![libc::SYS_poll, libc::SYS_epoll_wait, libc::SYS_epoll_pwait].contains(&number)
-            && answer >= 0
-        {
+        if answer >= 0 {
             self.runtime.note_change();
             wake_waiters();
         }

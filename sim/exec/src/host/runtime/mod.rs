@@ -12,6 +12,7 @@ mod ending;
 mod heap;
 mod input_output;
 mod kernel;
+mod multiplexing;
 mod naming;
 mod process;
 mod readiness;
@@ -23,6 +24,7 @@ mod system;
 mod table;
 mod threads;
 mod traps;
+mod wrappers;
 
 pub(super) use context::own_header;
 pub(crate) use table::install;

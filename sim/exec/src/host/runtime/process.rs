@@ -255,7 +255,7 @@ pub(super) unsafe extern "C" fn look_up(library: *mut c_void, name: *const c_cha
     // SAFETY: the arguments are those of the program's own call.
     unsafe {
         match library == libc::RTLD_DEFAULT && CStr::from_ptr(name) == c"getrandom" {
-            true => super::system::call::<{ libc::SYS_getrandom }, 3> as *mut c_void,
+            true => super::wrappers::call::<{ libc::SYS_getrandom }, 3> as *mut c_void,
             false => libc::dlsym(library, name),
         }
     }

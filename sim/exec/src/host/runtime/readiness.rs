@@ -10,7 +10,7 @@ use libc::{POLLIN, pollfd};
 use sim_model::engine::operations::{self, with};
 use sim_model::time::{NANOSECOND, Time};
 
-use super::clocks::{deadline_after, timespec_of};
+use super::clocks::deadline_after;
 use super::kernel::{Answer, error, really};
 use super::state::Here;
 
@@ -102,16 +102,6 @@ impl Here<'_> {
         self.await_real(&is_settled, &|| false, None)
     }
 
-    /// Negative is for ever.
-    pub(super) fn await_for_ms(&self, descriptors: &[pollfd], ms: c_int) {
-        if ms != 0 {
-            let time: Option<libc::timespec> = u128::try_from(ms)
-                .ok()
-                .map(|ms| timespec_of(ms * 1_000_000));
-            self.await_any(descriptors, time.as_ref().and_then(deadline_after));
-        }
-    }
-
     pub(super) fn has_company(&self) -> bool {
         self.runtime.threads.borrow().iter().flatten().count() > 1
     }
@@ -140,7 +130,7 @@ impl Here<'_> {
         self.await_any(&wanted, timeout.as_ref().and_then(deadline_after))
     }
 
-    fn await_any(&self, descriptors: &[pollfd], deadline: Option<Time>) -> bool {
+    pub(super) fn await_any(&self, descriptors: &[pollfd], deadline: Option<Time>) -> bool {
         let is_internal = || {
             peek_at_children(libc::P_ALL, 0, libc::WEXITED | libc::WNOHANG).is_none()
                 && descriptors.iter().all(|it| self.is_internal(it.fd))

@@ -102,6 +102,8 @@ pub(super) struct Thread {
     pub(super) start: Box<dyn Fn() -> usize>,
     pub(super) stack_bytes: usize,
     pub(super) stack: Cell<(usize, usize)>,
+    /// Its priority, which the scheduler does not heed.
+    pub(super) nice: Cell<i32>,
     /// What it returned, once it has.
     pub(super) result: Cell<Option<usize>>,
     pub(super) destructors: RefCell<Vec<(Destructor, *mut c_void)>>,

@@ -1,10 +1,10 @@
 //! The system calls that the simulated machine answers, however the program makes them.
 
-use std::ffi::{CStr, c_char, c_int, c_long};
+use std::ffi::{c_int, c_long};
 use std::ptr::{with_exposed_provenance as at, with_exposed_provenance_mut as at_mut};
 use std::slice;
 
-use libc::{pthread_t, timespec};
+use libc::timespec;
 use raw_lock::Hardware;
 use sim_model::engine::operations::{self, Awakening, with};
 use sim_model::time::Time;
@@ -15,8 +15,8 @@ use super::state::{Core, Here, with_core};
 use super::stuck::POLLS_PER_SLEEP;
 use crate::Ending;
 
-/// Simulated threads have ids that no real one can.
-const FIRST_THREAD_ID: usize = 1 << 23;
+/// The kernel answers with this less the nice value, so that no answer looks like an error.
+pub(super) const PRIORITY_OF_NICE_0: c_int = 20;
 
 /// # Safety
 ///
@@ -26,119 +26,6 @@ pub(super) unsafe fn answer(number: c_long, arguments: Arguments) -> Answer {
     unsafe {
         with_core(|core| core.system_call(number, arguments))
             .unwrap_or_else(|| really(number, arguments))
-    }
-}
-
-fn with_errno(answer: Answer) -> Answer {
-    if !(-4095..0).contains(&answer) {
-        return answer;
-    }
-    // SAFETY: the calling thread's own `errno`.
-    unsafe { *libc::__errno_location() = -answer as c_int };
-    -1
-}
-
-/// A C function that is the system call `NUMBER`, and has its first `COUNT` arguments.
-pub(super) unsafe extern "C" fn call<const NUMBER: c_long, const COUNT: usize>(
-    a: usize,
-    b: usize,
-    c: usize,
-    d: usize,
-    e: usize,
-    f: usize,
-) -> Answer {
-    let mut arguments: Arguments = [a, b, c, d, e, f];
-    arguments[COUNT..].fill(0);
-    // SAFETY: the program's own call.
-    with_errno(unsafe { answer(NUMBER, arguments) })
-}
-
-pub(super) unsafe extern "C" fn syscall(
-    number: c_long,
-    a: usize,
-    b: usize,
-    c: usize,
-    d: usize,
-    e: usize,
-    f: usize,
-) -> Answer {
-    // SAFETY: the program's own call.
-    with_errno(unsafe { answer(number, [a, b, c, d, e, f]) })
-}
-
-pub(super) unsafe extern "C" fn clock_nanosleep(
-    clock: usize,
-    flags: usize,
-    time: usize,
-    left: usize,
-) -> c_int {
-    // SAFETY: the program's own call.
-    -unsafe { answer(libc::SYS_clock_nanosleep, [clock, flags, time, left, 0, 0]) } as c_int
-}
-
-pub(super) unsafe extern "C" fn sched_getaffinity(
-    thread: usize,
-    bytes: usize,
-    set: *mut u8,
-) -> Answer {
-    // SAFETY: the program's own call, with room for so many bytes.
-    unsafe {
-        set.write_bytes(0, bytes);
-        with_errno(answer(
-            libc::SYS_sched_getaffinity,
-            [thread, bytes, set.expose_provenance(), 0, 0, 0],
-        ))
-        .min(0)
-    }
-}
-
-/// `pthread_getaffinity_np` or `pthread_setaffinity_np`.
-pub(super) unsafe extern "C" fn pthread_affinity<const NUMBER: c_long>(
-    thread: pthread_t,
-    bytes: usize,
-    set: usize,
-) -> c_int {
-    let id_of = |here: &Here<'_>| {
-        let threads = here.runtime.live_threads();
-        threads
-            .iter()
-            .find(|it| it.1.pointer == thread as usize)
-            .map(|it| FIRST_THREAD_ID + it.1.serial)
-    };
-    let id: usize = with_core(|core| core.call(id_of)).flatten().unwrap_or(0);
-    // SAFETY: the program's own call.
-    -unsafe { answer(NUMBER, [id, bytes, set, 0, 0, 0]) }.min(0) as c_int
-}
-
-pub(super) extern "C" fn sched_getcpu() -> c_int {
-    // SAFETY: the call takes nothing.
-    with_core(|core| core.aside(|| with(|engine| engine.cpu()) as c_int))
-        .unwrap_or_else(|| unsafe { libc::sched_getcpu() })
-}
-
-pub(super) extern "C" fn sysconf(name: c_int) -> c_long {
-    let counts_cpus: bool = matches!(
-        name,
-        libc::_SC_NPROCESSORS_ONLN | libc::_SC_NPROCESSORS_CONF
-    );
-    let cpus: Option<c_long> =
-        with_core(|core| core.runtime.settings.cpus as c_long).filter(|_| counts_cpus);
-    // SAFETY: the call takes no pointers.
-    cpus.unwrap_or_else(|| unsafe { libc::sysconf(name) })
-}
-
-/// Hides the host's control group, whose quota would cap `available_parallelism`.
-pub(super) unsafe extern "C" fn open64(
-    path: *const c_char,
-    flags: c_int,
-    mode: libc::mode_t,
-) -> c_int {
-    // SAFETY: the arguments are those of the program's own call.
-    unsafe {
-        match with_core(|_| CStr::from_ptr(path) == c"/proc/self/cgroup") {
-            Some(true) => with_errno(error(libc::ENOENT)) as c_int,
-            _ => libc::open64(path, flags, mode),
-        }
     }
 }
 
@@ -184,6 +71,26 @@ impl Here<'_> {
                 libc::SYS_clock_gettime => {
                     at_mut::<timespec>(b).write(timespec_of(self.read_clock(a as c_int)))
                 }
+                libc::SYS_time => {
+                    let seconds: libc::time_t =
+                        timespec_of(self.read_clock(libc::CLOCK_REALTIME)).tv_sec;
+                    at_mut::<libc::time_t>(a)
+                        .as_mut()
+                        .into_iter()
+                        .for_each(|time| *time = seconds);
+                    return seconds as Answer;
+                }
+                libc::SYS_times => {
+                    const TICK_NS: u128 = 10_000_000;
+                    let ticks = |clock: c_int| (self.read_clock(clock) / TICK_NS) as libc::clock_t;
+                    if a != 0 {
+                        at_mut::<libc::tms>(a).write(libc::tms {
+                            tms_utime: ticks(libc::CLOCK_PROCESS_CPUTIME_ID),
+                            ..std::mem::zeroed()
+                        });
+                    }
+                    return ticks(libc::CLOCK_MONOTONIC) as Answer;
+                }
                 libc::SYS_gettimeofday if a != 0 => at_mut::<libc::timeval>(a)
                     .write(timeval_of(self.read_clock(libc::CLOCK_REALTIME))),
                 libc::SYS_getrusage if a as c_int != libc::RUSAGE_CHILDREN => {
@@ -214,7 +121,16 @@ impl Here<'_> {
                     }
                     return b as Answer;
                 }
-                libc::SYS_gettid => return (FIRST_THREAD_ID + self.thread.serial) as Answer,
+                libc::SYS_gettid => return self.thread.id() as Answer,
+                libc::SYS_getpriority | libc::SYS_setpriority
+                    if a as u32 == libc::PRIO_PROCESS
+                        && let Some((_, thread)) = self.thread_of(b as u32 as usize) =>
+                {
+                    if number == libc::SYS_getpriority {
+                        return (PRIORITY_OF_NICE_0 - thread.nice.get()) as Answer;
+                    }
+                    thread.nice.set((c as c_int).clamp(-20, 19));
+                }
                 libc::SYS_sched_getaffinity | libc::SYS_sched_setaffinity => {
                     return self.affinity(
                         number,
@@ -261,17 +177,7 @@ impl Here<'_> {
     }
 
     unsafe fn affinity(&self, number: c_long, id: usize, set: *mut u8, bytes: usize) -> Answer {
-        let serial: usize = match id {
-            0 => self.thread.serial,
-            _ if id == std::process::id() as usize => 0,
-            _ => id.wrapping_sub(FIRST_THREAD_ID),
-        };
-        let Some((core, _)) = self
-            .runtime
-            .live_threads()
-            .into_iter()
-            .find(|it| it.1.serial == serial)
-        else {
+        let Some((core, _)) = self.thread_of(id) else {
             return error(libc::ESRCH);
         };
         let cpus: usize = self.runtime.settings.cpus;

@@ -6,7 +6,7 @@ use raw_lock::Word;
 
 use super::atomics::{self, ADD, AND, NAND, OR, SUBTRACT, SWAP, XOR};
 use super::process::{INSTALLED, Installed};
-use super::{accesses, ending, heap, process, system, threads};
+use super::{accesses, ending, heap, process, threads, wrappers};
 use crate::Reporter;
 use crate::host::layout::Hooks;
 
@@ -49,7 +49,7 @@ macro_rules! list {
 
 pub(crate) fn hooks() -> Vec<Hook> {
     use libc::*;
-    use system::call;
+    use wrappers::call;
     let library = list! {
         // The shim takes the first for the start.
         "sim_cache_start" => process::start,
@@ -63,14 +63,22 @@ pub(crate) fn hooks() -> Vec<Hook> {
         "pthread_key_delete" => threads::delete_key,
         "__cxa_thread_atexit_impl" => threads::at_exit,
         "free" => heap::free,
-        "syscall" => system::syscall,
-        "clock_nanosleep" => system::clock_nanosleep,
-        "sched_getaffinity" => system::sched_getaffinity,
-        "pthread_getaffinity_np" => system::pthread_affinity::<SYS_sched_getaffinity>,
-        "pthread_setaffinity_np" => system::pthread_affinity::<SYS_sched_setaffinity>,
-        "sched_getcpu" => system::sched_getcpu,
-        "sysconf" => system::sysconf,
-        "open64" => system::open64,
+        "syscall" => wrappers::syscall,
+        "clock_nanosleep" => wrappers::clock_nanosleep,
+        "sched_getaffinity" => wrappers::sched_getaffinity,
+        "pthread_getaffinity_np" => wrappers::pthread_affinity::<SYS_sched_getaffinity>,
+        "pthread_setaffinity_np" => wrappers::pthread_affinity::<SYS_sched_setaffinity>,
+        "sched_getcpu" => wrappers::sched_getcpu,
+        "sysconf" => wrappers::sysconf,
+        "open64" => wrappers::open64,
+        "usleep" => wrappers::usleep,
+        "sleep" => wrappers::sleep,
+        "clock" => wrappers::clock,
+        "pthread_getcpuclockid" => wrappers::pthread_getcpuclockid,
+        "getpriority" => wrappers::getpriority,
+        "setpriority" => call::<SYS_setpriority, 3>,
+        "time" => call::<SYS_time, 1>,
+        "times" => call::<SYS_times, 1>,
         "sched_setaffinity" => call::<SYS_sched_setaffinity, 3>,
         "sched_yield" => call::<SYS_sched_yield, 0>,
         "clock_gettime" => call::<SYS_clock_gettime, 2>,
@@ -99,6 +107,11 @@ pub(crate) fn hooks() -> Vec<Hook> {
         "shutdown" => call::<SYS_shutdown, 2>,
         "close" => call::<SYS_close, 1>,
         "poll" => call::<SYS_poll, 3>,
+        "select" => call::<SYS_select, 5>,
+        // No signal ends a simulated wait, so these leave out their masks.
+        "ppoll" => call::<SYS_ppoll, 3>,
+        "pselect" => call::<SYS_pselect6, 5>,
+        "epoll_pwait" => call::<SYS_epoll_wait, 4>,
         "epoll_wait" => call::<SYS_epoll_wait, 4>,
         "epoll_ctl" => call::<SYS_epoll_ctl, 4>,
         "waitpid" => call::<SYS_wait4, 3>,

@@ -13,6 +13,9 @@ use sim_model::engine::operations::{self, with};
 use super::context::Lender;
 use super::state::{Destructor, Here, Runtime, Thread, with_core};
 
+/// Simulated threads have ids that no real one can.
+const FIRST_ID: usize = 1 << 23;
+
 type Start = extern "C" fn(*mut c_void) -> *mut c_void;
 
 impl Runtime {
@@ -32,6 +35,7 @@ impl Runtime {
             // Instrumented frames are larger, and the runtime works on top of them.
             stack_bytes: stack_bytes.saturating_mul(2).saturating_add(1 << 20),
             stack: Cell::new((0, 0)),
+            nice: Cell::new(0),
             result: Cell::new(None),
             destructors: RefCell::default(),
             place: Cell::new(0),
@@ -86,7 +90,37 @@ impl Runtime {
     }
 }
 
+impl Thread {
+    pub(super) fn id(&self) -> usize {
+        FIRST_ID + self.serial
+    }
+}
+
+/// The id of a simulated thread, for a caller that is one too.
+pub(super) fn id_of(name: pthread_t) -> Option<usize> {
+    let find = |here: &Here<'_>| {
+        let mut threads = here.runtime.live_threads().into_iter();
+        threads
+            .find(|it| it.1.pointer == name as usize)
+            .map(|it| it.1.id())
+    };
+    with_core(|core| core.call(find)).flatten()
+}
+
 impl Here<'_> {
+    /// The thread that a system call means by `id`, with its number in the engine.
+    pub(super) fn thread_of(&self, id: usize) -> Option<(usize, Rc<Thread>)> {
+        let id: usize = match id {
+            0 => self.thread.id(),
+            _ if id == std::process::id() as usize => FIRST_ID,
+            _ => id,
+        };
+        self.runtime
+            .live_threads()
+            .into_iter()
+            .find(|it| it.1.id() == id)
+    }
+
     fn spawn(&self, stack_bytes: usize, start: Box<dyn Fn() -> usize>) -> Option<usize> {
         let runtime: &Runtime = self.runtime;
         let lender: Lender = Lender::start()
@@ -95,6 +129,7 @@ impl Here<'_> {
         let pointer: usize = lender.pointer;
         runtime.pulse.threads.fetch_add(1, Relaxed);
         let thread: Rc<Thread> = runtime.new_thread(Some(lender), pointer, stack_bytes, start);
+        thread.nice.set(self.thread.nice.get());
         runtime
             .joinable
             .borrow_mut()

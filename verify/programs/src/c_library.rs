@@ -1,0 +1,120 @@
+//! What a program sees through the C library's own functions.
+
+use std::io::Write;
+use std::os::fd::AsRawFd;
+use std::ptr::{null, null_mut};
+use std::time::{Duration, Instant};
+use std::{mem, thread};
+
+use libc::{pollfd, timespec, timeval};
+
+pub(crate) const ALL: &[(&str, fn())] = &[
+    ("c-sleeps", sleeps),
+    ("c-select", select),
+    ("c-clocks", clocks),
+    ("c-priorities", priorities),
+];
+
+/// Prints how many seconds each way to sleep takes. Natively that would be hours.
+fn sleeps() {
+    let hour: timespec = timespec {
+        tv_sec: 3600,
+        tv_nsec: 0,
+    };
+    let mut also: timeval = timeval {
+        tv_sec: 3600,
+        tv_usec: 0,
+    };
+    let mut last: Instant = Instant::now();
+    let mut lap = |answer: i32| {
+        print!(
+            "{answer}:{} ",
+            mem::replace(&mut last, Instant::now()).elapsed().as_secs()
+        )
+    };
+    // SAFETY: each record is valid, and each list is empty.
+    unsafe {
+        lap(libc::usleep(3_600_000_000));
+        lap(libc::sleep(3600).cast_signed());
+        lap(libc::ppoll(null_mut::<pollfd>(), 0, &hour, null()));
+        lap(libc::pselect(
+            0,
+            null_mut(),
+            null_mut(),
+            null_mut(),
+            &hour,
+            null(),
+        ));
+        lap(libc::select(
+            0,
+            null_mut(),
+            null_mut(),
+            null_mut(),
+            &mut also,
+        ));
+    }
+}
+
+/// Another thread writes after 3 of the 10 seconds.
+fn select() {
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    thread::spawn(move || {
+        thread::sleep(Duration::from_secs(3));
+        writer.write_all(b"x")
+    });
+    let (descriptor, mut left): (i32, timeval) = (
+        reader.as_raw_fd(),
+        timeval {
+            tv_sec: 10,
+            tv_usec: 500_000,
+        },
+    );
+    // SAFETY: the set is plain data, and has room for the descriptor.
+    let ready: i32 = unsafe {
+        let mut set: libc::fd_set = mem::zeroed();
+        libc::FD_SET(descriptor, &mut set);
+        libc::select(descriptor + 1, &mut set, null_mut(), null_mut(), &mut left)
+    };
+    println!("{ready} {}", left.tv_sec);
+}
+
+/// Prints the time of day, and three CPU times in milliseconds, after 20 ms of work and an hour asleep.
+fn clocks() {
+    let start: Instant = Instant::now();
+    while start.elapsed() < Duration::from_millis(20) {
+        (0..1000).for_each(|_| std::hint::spin_loop());
+    }
+    thread::sleep(Duration::from_hours(1));
+    // SAFETY: the records are plain data, and valid for the calls.
+    unsafe {
+        let (mut own, mut time, mut ticks): (libc::clockid_t, timespec, libc::tms) = mem::zeroed();
+        libc::pthread_getcpuclockid(libc::pthread_self(), &mut own);
+        libc::clock_gettime(own, &mut time);
+        libc::times(&mut ticks);
+        let thread_ms: i64 = time.tv_sec * 1000 + time.tv_nsec / 1_000_000;
+        println!(
+            "{} {thread_ms} {} {}",
+            libc::time(null_mut()) % 86_400,
+            clock() / 1000,
+            ticks.tms_utime * 10
+        );
+    }
+}
+
+// SAFETY: this is the C library's signature.
+unsafe extern "C" {
+    safe fn clock() -> i64;
+}
+
+/// A thread lowers its own priority, which its child inherits and the main thread does not.
+fn priorities() {
+    // SAFETY: the call takes no pointers.
+    let own = || unsafe { libc::getpriority(libc::PRIO_PROCESS, 0) };
+    let lower = move || {
+        // SAFETY: the calls take no pointers.
+        let answer: i32 =
+            unsafe { libc::setpriority(libc::PRIO_PROCESS, libc::gettid().cast_unsigned(), 7) };
+        [answer, own(), thread::spawn(own).join().unwrap()]
+    };
+    println!("{:?} {}", thread::spawn(lower).join().unwrap(), own());
+}
