@@ -1,6 +1,7 @@
 //! Runs the program that its arguments name, and prints that program's figures on one line.
 
 mod contention;
+mod floats;
 mod published;
 mod serial;
 mod sharing;
@@ -18,7 +19,7 @@ use raw_lock::lock_api::Mutex;
 
 use sharing::{Alternate, Share};
 
-const USAGE: &str = "usage: bench-programs arithmetic|sort|map|tree|text ROUNDS
+const USAGE: &str = "usage: bench-programs arithmetic|sort|map|tree|text|matrix|stencil|bodies|triad ROUNDS
        bench-programs contend LOCK THREADS INSIDE OUTSIDE MICROSECONDS
        bench-programs workload LOCK THREADS INSIDE OUTSIDE MICROSECONDS [SHARED_LINES]
        bench-programs share STRUCTURE LOCK THREADS INSIDE OUTSIDE MICROSECONDS

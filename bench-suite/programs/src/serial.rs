@@ -7,6 +7,8 @@ use std::time::Instant;
 
 use bench_programs::ITEMS;
 
+use crate::floats;
+
 fn random_numbers(seed: u64) -> impl Iterator<Item = u64> {
     let next = |&(mut bits): &u64| {
         bits ^= bits << 13;
@@ -56,6 +58,10 @@ pub(crate) fn time(name: &str, rounds: u64) -> Option<f64> {
         "map" => map,
         "tree" => tree,
         "text" => text,
+        "matrix" => floats::matrix,
+        "stencil" => floats::stencil,
+        "bodies" => floats::bodies,
+        "triad" => floats::triad,
         _ => return None,
     };
     let round = |seed: u64| {
