@@ -45,6 +45,8 @@ enum Command {
     Scaling(Output),
     /// Run the same programs natively and under `sim-cache exec`, and compare them
     Programs(programs::accuracy::Args),
+    /// The same for programs that spend their time in the kernel, the allocator, tokio or rayon
+    Runtimes(programs::accuracy::Args),
     /// Predict the timings that users have reported for whole programs on many cores
     Reported(Output),
     /// Simulate our locks beside std, parking_lot and usync on the presets, at 1 to 64 threads
@@ -90,6 +92,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Scaling(output) => correlate::scaling::run(&output)?,
         Command::Correlate(args) => correlate::run(&args)?,
         Command::Programs(args) => programs::accuracy::run(&args)?,
+        Command::Runtimes(args) => programs::runtimes::run(&args)?,
         Command::Reported(output) => programs::reported::run(&output)?,
         Command::ManyCores(output) => programs::many_cores::run(&output)?,
         Command::Crowds(args) => programs::crowds::run(&args)?,

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+pub mod allocation;
 pub mod baselines;
 pub mod catalogue;
 pub mod progress;

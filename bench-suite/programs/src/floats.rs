@@ -6,7 +6,9 @@ use bench_programs::ITEMS;
 
 fn ramp(count: usize, seed: u64) -> Vec<f64> {
     let start: f64 = black_box(seed as f64);
-    (0..count).map(|index| start + index as f64 / 64.0).collect()
+    (0..count)
+        .map(|index| start + index as f64 / 64.0)
+        .collect()
 }
 
 /// A product of square matrices, row by row. An item is 512 multiplications.

@@ -19,7 +19,8 @@ use raw_lock::lock_api::Mutex;
 
 use sharing::{Alternate, Share};
 
-const USAGE: &str = "usage: bench-programs arithmetic|sort|map|tree|text|matrix|stencil|bodies|triad ROUNDS
+const USAGE: &str =
+    "usage: bench-programs arithmetic|sort|map|tree|text|matrix|stencil|bodies|triad ROUNDS
        bench-programs contend LOCK THREADS INSIDE OUTSIDE MICROSECONDS
        bench-programs workload LOCK THREADS INSIDE OUTSIDE MICROSECONDS [SHARED_LINES]
        bench-programs share STRUCTURE LOCK THREADS INSIDE OUTSIDE MICROSECONDS

@@ -12,7 +12,8 @@ pub(crate) fn boxes(count: usize) {
 }
 
 fn batch() -> Vec<String> {
-    let text = |index: usize| "a line of text that is not very long at all"[..8 + index % 32].into();
+    let text =
+        |index: usize| "a line of text that is not very long at all"[..8 + index % 32].into();
     black_box((0..BATCH).map(text).collect())
 }
 

@@ -63,7 +63,11 @@ pub(crate) fn tokio_tasks(count: usize) {
 }
 
 fn on_rayon(count: usize, work: impl FnOnce(Vec<u64>) + Send) {
-    let scramble = |index: usize| (index as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15).swap_bytes();
+    let scramble = |index: usize| {
+        (index as u64)
+            .wrapping_mul(0x9E37_79B9_7F4A_7C15)
+            .swap_bytes()
+    };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(WORKERS).build();
     (pool.unwrap()).install(|| work((0..count).into_par_iter().map(scramble).collect()));
 }

@@ -44,10 +44,10 @@ pub(crate) struct Args {
     /// How long to measure
     #[arg(long, value_name = "N", default_value_t = 100, allow_negative_numbers = true,
           value_parser = clap::value_parser!(u64).range(1..=3600))]
-    seconds: u64,
+    pub(super) seconds: u64,
 
     #[command(flatten)]
-    output: Output,
+    pub(super) output: Output,
 }
 
 pub(super) struct Cell {
@@ -77,7 +77,7 @@ pub(super) struct Row {
     samples: usize,
     pub(super) measured_ns: f64,
     pub(super) simulated_ns: f64,
-    error: f64,
+    pub(super) error: f64,
 }
 
 #[derive(Serialize)]
@@ -297,7 +297,7 @@ fn summary_table(summary: &[Agreement]) -> Table {
     )
 }
 
-fn cells_table<'a>(rows: impl IntoIterator<Item = &'a Row>) -> Table {
+pub(super) fn cells_table<'a>(rows: impl IntoIterator<Item = &'a Row>) -> Table {
     Table::by(
         rows,
         &[
@@ -310,7 +310,7 @@ fn cells_table<'a>(rows: impl IntoIterator<Item = &'a Row>) -> Table {
     )
 }
 
-fn plot(rows: &[Row]) -> String {
+pub(super) fn plot(rows: &[Row]) -> String {
     let cells = rows
         .iter()
         .map(|row| (GROUPS[row.group()], (row.measured_ns, row.simulated_ns)));

@@ -3,7 +3,9 @@
 pub(crate) mod accuracy;
 pub(crate) mod combining;
 pub(crate) mod crowds;
+mod fixes;
 pub(crate) mod many_cores;
 mod overhead;
 pub(crate) mod reported;
 mod runner;
+pub(crate) mod runtimes;

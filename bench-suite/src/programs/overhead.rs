@@ -15,7 +15,17 @@ type Work = [u64; 2];
 const USUAL: Work = [20, 100];
 /// Work costs `run` nothing, so it would hide the cost of the accesses.
 const NONE: Work = [0, 0];
-pub(super) const SERIAL: [&str; 5] = ["arithmetic", "sort", "map", "tree", "text"];
+pub(super) const SERIAL: [&str; 9] = [
+    "arithmetic",
+    "sort",
+    "map",
+    "tree",
+    "text",
+    "matrix",
+    "stencil",
+    "bodies",
+    "triad",
+];
 const REPEATS: usize = 3;
 
 #[derive(Serialize)]
@@ -91,7 +101,8 @@ fn compare(
 }
 
 pub(super) fn host_time(runner: &Runner, host: &Machine) -> Result<Vec<Comparison>> {
-    const ROUNDS: [u64; 2] = [5, 65];
+    /// The long run has about so much native work, so that it stands out from the start-up.
+    const NATIVE_NS: f64 = 6e7;
     let mut rows: Vec<Comparison> = Vec::new();
     for name in SERIAL {
         let items = |rounds: u64| (rounds * bench_programs::ITEMS as u64) as f64;
@@ -105,10 +116,12 @@ pub(super) fn host_time(runner: &Runner, host: &Machine) -> Result<Vec<Compariso
                 .measure(&format!("{name} {rounds}"))
                 .map(|_| items(rounds))
         };
+        let round_ns: f64 = items(1) * runner.measure(&format!("{name} 3"))?[0];
+        let rounds: [u64; 2] = [1, 2 + (NATIVE_NS / round_ns) as u64];
         rows.push(compare(
             format!("item of {name}"),
-            || marginal_ns(exec, ROUNDS),
-            || marginal_ns(native, ROUNDS),
+            || marginal_ns(exec, rounds),
+            || marginal_ns(native, rounds),
         )?);
     }
     for (lock, threads) in [(Lock::Mcs, 32), (Lock::Ttas, 32)] {

@@ -13,11 +13,13 @@ use serde::Serialize;
 use serde_json::json;
 use sim_cache::Machine;
 
+use super::fixes::REGEX;
 use super::runner::Runner;
 use crate::output::{Output, percent};
 
 const THREADRIPPER: &str = "Threadripper 1950X";
 pub(super) const TWO_XEONS: &str = "2 Xeon E5";
+const CORE_I9: &str = "Core i9-12900K";
 const XEON_8580: &str = "Xeon 8580";
 /// The reports are of versions up to this one.
 const PARKING_LOT: &str = "parking_lot-0.12";
@@ -49,6 +51,9 @@ const SMALL_LOCKS: [(u32, [f64; 6]); 2] = [
     (5, [615.0, 998.0, 1320.0, 1490.0, 2480.0, 3330.0]),
 ];
 
+/// regex's issue 934: the milliseconds of its versions 1.9.4 and 1.9.5, on "a 24-core CPU".
+const REGEX_MS: [f64; 2] = [1938.0, 55.0];
+
 #[derive(Clone, Serialize)]
 struct Row {
     machine: &'static str,
@@ -70,6 +75,8 @@ pub(super) fn machine(name: &str) -> Result<(Machine, usize)> {
             "sockets = 2, clusters = [14]",
             "same_core = 8.3, same_cluster = 45.2, cross_socket = 127.5",
         ),
+        // It has 8 cores of two threads and 8 of one. Here all have two.
+        CORE_I9 => ("clusters = [12]", "same_core = 4.3, same_cluster = 37.0"),
         _ => return Ok((Machine::default(), 120)),
     };
     let machine: Machine = Machine::from_toml(&format!(
@@ -127,6 +134,9 @@ fn reports() -> Vec<Row> {
             );
         }
     }
+    for (version, ms) in REGEX.into_iter().zip(REGEX_MS) {
+        add(CORE_I9, format!("{} 64 100000", version.name), "ms", ms);
+    }
     rows
 }
 
@@ -135,7 +145,11 @@ pub(crate) fn run(output: &Output) -> Result<String> {
         let runner: Runner = Runner::build()?;
         let rows: Vec<Row> = sweep(&reports(), |report| -> Result<Row> {
             let (machine, cpus): (Machine, usize) = machine(report.machine)?;
-            let simulated: f64 = runner.simulate(&machine, cpus, 1, &report.program)?.figure;
+            let (name, rest): (&str, &str) = report.program.split_once(' ').unwrap_or_default();
+            let simulated: f64 = match REGEX.iter().find(|version| version.name == name) {
+                Some(version) => version.runner()?.simulate(&machine, cpus, 1, rest)?.figure,
+                None => runner.simulate(&machine, cpus, 1, &report.program)?.figure,
+            };
             Ok(Row {
                 simulated,
                 error: simulated / report.reported - 1.0,
@@ -165,6 +179,7 @@ fn table(rows: &[Row]) -> Table {
         match words[0] {
             "lock-bench" => format!("lock-bench, {} locks", words[2]),
             "parking-lot" => format!("parking_lot's, {}", words[1]),
+            name if name.starts_with("regex") => "regex 1.9.4 and 1.9.5".to_owned(),
             _ => format!("folly's, {}-line update", words[1]),
         }
     };

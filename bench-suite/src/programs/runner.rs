@@ -1,8 +1,8 @@
-//! Builds `bench-programs` and the simulator, and runs the one natively or under the other.
+//! Builds a package of programs and the simulator, and runs the one natively or under the other.
 
 use std::ffi::OsStr;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
@@ -13,7 +13,9 @@ use tempfile::NamedTempFile;
 use crate::packages::{MANIFEST, build, output_of};
 
 pub(super) struct Runner {
-    programs: PathBuf,
+    manifest: PathBuf,
+    package: &'static str,
+    programs: Option<PathBuf>,
     simulator: PathBuf,
 }
 
@@ -39,18 +41,36 @@ fn file_of(machine: &Machine) -> Result<NamedTempFile> {
 
 impl Runner {
     pub(super) fn build() -> Result<Self> {
+        Self::of("bench-programs", "arithmetic 1")
+    }
+
+    /// A run of the program with the arguments in `brief` makes the instrumented build.
+    pub(super) fn of(package: &'static str, brief: &str) -> Result<Self> {
         let runner: Self = Self {
-            programs: build("bench-programs")?,
-            simulator: build("sim-cache")?,
+            programs: Some(build(package)?),
+            ..Self::simulating(MANIFEST.into(), package)?
         };
-        // The first run makes the instrumented build.
-        runner.simulate(&Machine::default(), 1, 1, "arithmetic 1")?;
+        runner.simulate(&Machine::default(), 1, 1, brief)?;
         Ok(runner)
+    }
+
+    /// For a package that is never run natively.
+    pub(super) fn simulating(manifest: PathBuf, package: &'static str) -> Result<Self> {
+        Ok(Self {
+            manifest,
+            package,
+            programs: None,
+            simulator: build("sim-cache")?,
+        })
     }
 
     /// The figures that the program with these arguments prints.
     pub(super) fn measure(&self, arguments: &str) -> Result<Vec<f64>> {
-        figures_of(Command::new(&self.programs).args(arguments.split(' ')))
+        let programs: &Path = self
+            .programs
+            .as_deref()
+            .context("there is no native build")?;
+        figures_of(Command::new(programs).args(arguments.split(' ')))
     }
 
     pub(super) fn simulate(
@@ -63,13 +83,8 @@ impl Runner {
         let (machine, json): (NamedTempFile, NamedTempFile) =
             (file_of(machine)?, NamedTempFile::new()?);
         let mut exec: Command = Command::new(&self.simulator);
-        exec.args([
-            "exec",
-            "--manifest-path",
-            MANIFEST,
-            "--package",
-            "bench-programs",
-        ]);
+        exec.args(["exec", "--package", self.package, "--manifest-path"])
+            .arg(&self.manifest);
         exec.args(["--cpus", &cpus.to_string(), "--seed", &seed.to_string()]);
         exec.args([
             OsStr::new("--machine"),

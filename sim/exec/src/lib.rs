@@ -10,7 +10,7 @@ mod target;
 use std::ffi::OsString;
 
 pub use outcome::{Ending, Error, Outcome, Outputs, Verdict};
-pub use reporter::{Lookup, Reporter, Settings, Summary};
+pub use reporter::{Lookup, Reporter, Settings, Summary, Unseen};
 pub use target::Target;
 
 /// Builds a program, and runs it on simulated cores. An `R` watches from inside its process.

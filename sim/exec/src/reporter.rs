@@ -1,5 +1,7 @@
 //! What a tool can see of a whole program.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 use sim_machine::{Machine, Placement};
 use sim_model::Source;
@@ -47,6 +49,9 @@ pub struct Summary<'a> {
     pub machine: &'a Machine,
     pub ending: Ending,
     pub time: Time,
+    /// That of all threads.
+    pub cpu_time: Time,
+    pub unseen: Unseen,
     /// All that were started, and the most at once.
     pub threads: usize,
     pub most_threads: usize,
@@ -54,4 +59,18 @@ pub struct Summary<'a> {
     pub counts: Counts,
     /// Those that took a turn.
     pub accesses: u64,
+}
+
+/// What happened outside the simulation. The durations are the host's, so they differ from run to run.
+pub struct Unseen {
+    pub c_calls: u64,
+    pub c_time: Duration,
+    /// The call that took the most of it.
+    pub c_source: Option<Source>,
+    /// For other processes, signals and real threads.
+    pub real_waits: u64,
+    pub real_wait_time: Duration,
+    pub real_threads: u64,
+    /// Threads that ended while their parent was still starting others.
+    pub early_threads: usize,
 }

@@ -20,6 +20,8 @@ pub struct Touch {
     pub cache: usize,
     pub operation: Operation,
     pub address: u64,
+    /// 1 if only the address is to be compared.
+    pub bytes: u32,
     pub line: u64,
     pub source: Option<Source>,
     pub within: Option<Source>,
@@ -32,6 +34,10 @@ impl Touch {
             cache: access.cache as usize,
             operation: access.operation,
             address: access.address as u64,
+            bytes: match access.origin {
+                Origin::Caller(_) => 1,
+                Origin::Program(..) => access.size,
+            },
             line: access.line as u64,
             source: match access.origin {
                 Origin::Caller(location) => Some(location.into()),
@@ -48,6 +54,7 @@ impl From<Touch> for Use {
             core: touch.cache,
             line: touch.line,
             address: touch.address,
+            bytes: touch.bytes,
             writes: touch.operation != Operation::Load,
         }
     }

@@ -37,11 +37,19 @@ impl Uses {
 #[derive(Default)]
 struct Word {
     address: u64,
+    bytes: u32,
     writes: Uses,
     all: Uses,
 }
 
 impl Word {
+    fn overlaps(&self, used: Use) -> bool {
+        match self.address.checked_sub(used.address) {
+            Some(gap) => gap < used.bytes.into(),
+            None => used.address - self.address < self.bytes.into(),
+        }
+    }
+
     /// When another core last did something that conflicts with this use of the word.
     fn conflict(&self, used: Use) -> u64 {
         if used.writes { self.all } else { self.writes }.latest_besides(used.core)
@@ -54,6 +62,7 @@ pub(super) struct Use {
     pub(super) core: usize,
     pub(super) line: u64,
     pub(super) address: u64,
+    pub(super) bytes: u32,
     pub(super) writes: bool,
 }
 
@@ -97,7 +106,7 @@ impl<T> Sharing<T> {
         let tenure: &mut Tenure<T> = self.tenures.get_mut(&(used.line, used.core))?;
         let lost: u64 = tenure.last_used;
         let changed = || words.iter().filter(|word| word.conflict(used) > lost);
-        let suspect: Option<T> = match changed().any(|word| word.address == used.address) {
+        let suspect: Option<T> = match changed().any(|word| word.overlaps(used)) {
             true => None,
             false => changed()
                 .max_by_key(|word| (word.writes.latest_besides(used.core), word.conflict(used)))
@@ -111,7 +120,13 @@ impl<T> Sharing<T> {
         let Some(words) = self.lines.get_mut(&used.line) else {
             return;
         };
-        let known: Option<usize> = words.iter().position(|word| word.address == used.address);
+        let overlapped = words.iter().filter(|word| word.overlaps(used));
+        let conflict: u64 = overlapped
+            .map(|word| word.conflict(used))
+            .max()
+            .unwrap_or(0);
+        let is_same = |word: &Word| (word.address, word.bytes) == (used.address, used.bytes);
+        let known: Option<usize> = words.iter().position(is_same);
         let word: &mut Word = match known {
             Some(index) => &mut words[index],
             None => {
@@ -126,8 +141,8 @@ impl<T> Sharing<T> {
         };
         let tenure: &mut Tenure<T> = self.tenures.entry((used.line, used.core)).or_insert(fresh);
         tenure.last_used = self.time;
-        (tenure.suspect).take_if(|(_, lost)| word.conflict(used) > *lost);
-        word.address = used.address;
+        (tenure.suspect).take_if(|(_, lost)| conflict > *lost);
+        (word.address, word.bytes) = (used.address, used.bytes);
         word.all.add(used.core, self.time);
         if used.writes {
             word.writes.add(used.core, self.time);

@@ -169,3 +169,12 @@ impl Story {
         steps.iter().map(object).collect()
     }
 }
+
+#[cfg(feature = "cli")]
+pub(crate) fn duration(time: Time) -> String {
+    match ns(time) {
+        ns @ ..1e6 => format!("{:.1} µs", ns / 1e3),
+        ns @ ..1e9 => format!("{:.2} ms", ns / 1e6),
+        ns => format!("{:.3} s", ns / 1e9),
+    }
+}

@@ -98,6 +98,13 @@ pub(crate) fn parameter_fault(parameters: &Parameters) -> Option<(String, String
         ("cost_ns.cycle", cost.cycle, 0.01..=1000.0),
         ("cost_ns.instruction", cost.instruction, 0.01..=1000.0),
         ("cost_ns.shared_cache", cost.shared_cache, TIME),
+        ("cost_ns.quick_call", cost.quick_call, STEP),
+        ("cost_ns.read_write", cost.read_write, TIME),
+        ("cost_ns.packet", cost.packet, TIME),
+        ("cost_ns.copy_kib", cost.copy_kib, TIME),
+        ("cost_ns.page_fault", cost.page_fault, TIME),
+        ("cost_ns.allocation", cost.allocation, TIME),
+        ("cost_ns.arena", cost.arena, TIME),
         (
             "scheduler.base_slice_ns",
             scheduler.base_slice_ns,

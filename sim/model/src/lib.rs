@@ -10,6 +10,7 @@ mod predictor;
 pub mod sampling;
 mod scheduler;
 mod source;
+mod spread;
 pub mod system;
 pub mod time;
 

@@ -5,6 +5,7 @@
 
 use super::engine::Prices;
 use super::predictor::Predictor;
+use crate::spread::spread;
 use crate::time::Time;
 
 /// A register or a spilled value. The source of instructions gives them their meaning.
@@ -75,12 +76,12 @@ impl FirstLevel {
     pub fn has(&self, line: usize) -> bool {
         [line, line.wrapping_sub(1), line + 1]
             .iter()
-            .any(|&line| self.0[line % FIRST_LEVEL_LINES] == line)
+            .any(|&line| self.0[spread::<FIRST_LEVEL_LINES>(line)] == line)
     }
 
     #[inline(always)]
     pub fn add(&mut self, line: usize) {
-        self.0[line % FIRST_LEVEL_LINES] = line;
+        self.0[spread::<FIRST_LEVEL_LINES>(line)] = line;
     }
 }
 

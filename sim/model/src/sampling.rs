@@ -8,23 +8,29 @@ use std::cell::Cell;
 use crate::time::Time;
 
 /// In steps. The first fill the pipeline, and teach nothing.
-const WARM_UP: i32 = 128;
-const WINDOW: i32 = 2048;
-const SKIM: i32 = 31 * WINDOW;
+const WARM_UP: u32 = 128;
+const WINDOW: u32 = 2048;
+/// A skim lasts so many times as long as the window before it.
+const SKIM: Time = 31;
 
-/// How long one kind of step takes.
+/// How long one kind of step takes. All zeros is the default.
 #[derive(Default)]
 pub struct Mean {
-    /// 0 until there are enough samples.
     time: Cell<u32>,
-    sum: Cell<Time>,
     count: Cell<u32>,
+    sum: Cell<Time>,
 }
 
 impl Mean {
     const LEAST_SAMPLES: u32 = 64;
     /// Older ones fade, so that the mean follows a program's phases.
     const MOST_SAMPLES: u32 = 1024;
+
+    /// 0 until there are enough samples.
+    #[inline(always)]
+    pub fn time(&self) -> u32 {
+        self.time.get()
+    }
 
     fn add(&self, time: Time) {
         if self.count.get() == Self::MOST_SAMPLES {
@@ -40,38 +46,43 @@ impl Mean {
     }
 }
 
-/// Counts a window's steps up from 0, and then a skim's up to 0.
 #[derive(Default)]
-pub struct Sampler(i32);
+pub struct Sampler {
+    /// Those of the window so far, and their time.
+    steps: u32,
+    time: Time,
+    skims_until: Time,
+}
 
 impl Sampler {
+    /// Steps that begin before this time can be skimmed.
     #[inline(always)]
-    pub fn is_skimming(&self) -> bool {
-        self.0 < 0
+    pub fn skims_until(&self) -> Time {
+        self.skims_until
     }
 
-    /// The time of a step, if it can be skimmed.
+    /// Follows a step that went through the pipeline, between two times.
     #[inline(always)]
-    pub fn skim(&mut self, mean: &Mean) -> Option<Time> {
-        (self.is_skimming() && mean.time.get() != 0).then(|| {
-            self.0 += 1;
-            mean.time.get().into()
-        })
-    }
-
-    /// Follows a step that went through the pipeline.
-    #[inline(always)]
-    pub fn observe(&mut self, mean: &Mean, time: Time) {
-        if !(0..WARM_UP).contains(&self.0) {
-            mean.add(time);
+    pub fn observe(&mut self, mean: &Mean, start: Time, end: Time) {
+        if start < self.skims_until {
+            return mean.add(end - start);
         }
-        self.0 = if self.0 == WINDOW { -SKIM } else { self.0 + 1 };
+        self.steps += 1;
+        if self.steps > WARM_UP {
+            mean.add(end - start);
+            self.time += end - start;
+        }
+        if self.steps == WINDOW {
+            let skims_until: Time = end.saturating_add(self.time.saturating_mul(SKIM));
+            self.restart();
+            self.skims_until = skims_until;
+        }
     }
 
     /// The thread deals with others, so each step counts.
     #[inline(always)]
     pub fn restart(&mut self) {
-        self.0 = 0;
+        *self = Self::default();
     }
 }
 
@@ -87,13 +98,13 @@ mod tests {
             if step % restart_every == 0 {
                 sampler.restart();
             }
-            total += sampler
-                .skim(&mean)
-                .inspect(|_| skimmed += 1)
-                .unwrap_or_else(|| {
-                    sampler.observe(&mean, time(step));
-                    time(step)
-                });
+            if total < sampler.skims_until() && mean.time() != 0 {
+                total += Time::from(mean.time());
+                skimmed += 1;
+            } else {
+                sampler.observe(&mean, total, total + time(step));
+                total += time(step);
+            }
         }
         (total, f64::from(skimmed) / steps as f64)
     }

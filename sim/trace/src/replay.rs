@@ -95,6 +95,7 @@ impl<'a> Player<'a> {
                     address / u64::from(self.machine.system().parameters.cache.line_bytes);
                 self.access(
                     Touch {
+                        bytes: 1,
                         core,
                         cache: core,
                         within: None,

@@ -1,9 +1,12 @@
 //! What a program sees through the C library's own functions.
 
-use std::io::Write;
-use std::os::fd::AsRawFd;
+use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::os::fd::{AsRawFd, FromRawFd};
+use std::path::PathBuf;
+use std::process::{Child, Command};
 use std::ptr::{null, null_mut};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 use std::{mem, thread};
 
 use libc::{pollfd, timespec, timeval};
@@ -13,6 +16,9 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("c-select", select),
     ("c-clocks", clocks),
     ("c-priorities", priorities),
+    ("c-timer", timer),
+    ("file-ages", file_ages),
+    ("child-timeout", child_timeout),
 ];
 
 /// Prints how many seconds each way to sleep takes. Natively that would be hours.
@@ -117,4 +123,62 @@ fn priorities() {
         [answer, own(), thread::spawn(own).join().unwrap()]
     };
     println!("{:?} {}", thread::spawn(lower).join().unwrap(), own());
+}
+
+/// An hourly timer is read at once, and again after three and a half hours.
+fn timer() {
+    let hour: timespec = timespec {
+        tv_sec: 3600,
+        tv_nsec: 0,
+    };
+    let setting: libc::itimerspec = libc::itimerspec {
+        it_interval: hour,
+        it_value: hour,
+    };
+    let start: Instant = Instant::now();
+    // SAFETY: the descriptor is new, and the setting is valid.
+    let mut timer: File = unsafe {
+        let descriptor: i32 = libc::timerfd_create(libc::CLOCK_MONOTONIC, 0);
+        libc::timerfd_settime(descriptor, 0, &setting, null_mut());
+        File::from_raw_fd(descriptor)
+    };
+    for minutes in [0, 210] {
+        thread::sleep(Duration::from_mins(minutes));
+        let mut count: [u8; 8] = [0; _];
+        timer.read_exact(&mut count).unwrap();
+        print!(
+            "{}:{} ",
+            u64::from_ne_bytes(count),
+            start.elapsed().as_secs() / 60
+        );
+    }
+}
+
+/// Prints the age in minutes of the file that the next argument names: at first, an hour after a write,
+/// and after it has been dated back by a day.
+fn file_ages() {
+    let path: PathBuf = std::env::args_os().nth(2).unwrap().into();
+    let tell = || {
+        let modified: SystemTime = fs::metadata(&path).unwrap().modified().unwrap();
+        print!("{} ", modified.elapsed().unwrap().as_secs() / 60);
+    };
+    tell();
+    thread::sleep(Duration::from_hours(5));
+    fs::write(&path, "new").unwrap();
+    thread::sleep(Duration::from_hours(1));
+    tell();
+    let yesterday: SystemTime = SystemTime::now() - Duration::from_hours(24);
+    File::open(&path).unwrap().set_modified(yesterday).unwrap();
+    tell();
+}
+
+/// A child that takes a fifth of a second is given a minute.
+fn child_timeout() {
+    let mut child: Child = Command::new("sleep").arg("0.2").spawn().unwrap();
+    let start: Instant = Instant::now();
+    while child.try_wait().unwrap().is_none() && start.elapsed() < Duration::from_mins(1) {
+        thread::sleep(Duration::from_millis(50));
+    }
+    println!("{}", start.elapsed() < Duration::from_mins(1));
+    child.wait().unwrap();
 }

@@ -3,8 +3,11 @@
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod c_library;
 mod libraries;
+mod memory;
 #[cfg(unix)]
 mod outside;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod pthreads;
 mod servers;
 mod stuck;
 mod threads;
@@ -25,11 +28,18 @@ fn sum_over(threads: u64, body: impl Fn(u64) -> u64 + Sync) -> u64 {
 
 fn main() {
     let name: String = std::env::args().nth(1).unwrap_or_default();
-    let programs = [libraries::ALL, servers::ALL, stuck::ALL, threads::ALL].into_iter();
+    let programs = [
+        libraries::ALL,
+        memory::ALL,
+        servers::ALL,
+        stuck::ALL,
+        threads::ALL,
+    ]
+    .into_iter();
     #[cfg(unix)]
     let programs = programs.chain([outside::ALL]);
     #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
-    let programs = programs.chain([c_library::ALL]);
+    let programs = programs.chain([c_library::ALL, pthreads::ALL]);
     let (_, program) = programs
         .flatten()
         .find(|it| it.0 == name)

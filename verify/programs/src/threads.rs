@@ -12,6 +12,11 @@ use std::time::{Duration, Instant};
 use crate::sum_over;
 
 pub(crate) const ALL: &[(&str, fn())] = &[
+    ("brief-threads", || _ = sum_over(16, |number| number)),
+    ("threads-in-turn", || {
+        (0..4).for_each(|_| _ = sum_over(1, |number| number))
+    }),
+    ("condvar-turns", condvar_turns),
     ("streams", streams),
     ("chance", chance),
     ("thread-locals", thread_locals),
@@ -226,6 +231,19 @@ fn own_boxes() {
         gate.wait();
         (0..10_000).for_each(|round| _ = own[round % 2 * 10].fetch_add(1, Relaxed));
         gate.wait();
+        0
+    });
+}
+
+fn condvar_turns() {
+    let (turn, changed): (std::sync::Mutex<u64>, std::sync::Condvar) = Default::default();
+    sum_over(2, |player| {
+        for _ in 0..500 {
+            *changed
+                .wait_while(turn.lock().unwrap(), |turn| *turn % 2 != player)
+                .unwrap() += 1;
+            changed.notify_one();
+        }
         0
     });
 }

@@ -86,7 +86,22 @@ fn the_c_library_s_sleeps_clocks_and_priorities_are_the_simulated_machine_s() {
         ("c-select", "1 7"),
         ("c-clocks", "3600 20 20 20"),
         ("c-priorities", "[0, 7, 7] 0"),
+        ("c-timer", "1:60 3:270"),
     ] {
         assert_eq!(printed(&[], &[program]), expected);
     }
+}
+
+#[test]
+fn a_file_s_age_is_in_simulated_time() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    printed(&[], &["nothing"]);
+    let age = std::time::Duration::from_hours(100);
+    file.as_file()
+        .set_modified(std::time::SystemTime::now() - age)
+        .unwrap();
+    let ages = printed(&[], &["file-ages", file.path().to_str().unwrap()]);
+    let (first, rest) = ages.split_once(' ').unwrap();
+    assert!((6000..6030).contains(&first.parse().unwrap()), "{ages}");
+    assert_eq!(rest, "60 1440");
 }

@@ -1,10 +1,12 @@
 //! `sim-cache exec`, on the programs in `verify/programs`.
 
 mod behaviour;
+mod c_code;
 mod endings;
 mod findings;
 mod host;
 mod refusals;
+mod unseen;
 
 use std::io::Write;
 use std::process::{Command, Stdio};

@@ -1,7 +1,8 @@
 //! Builds a program with every access and basic block turned into a call of a hook.
 //!
 //! Fat LTO puts the program, its dependencies and std into one optimised module. The toolchain's own
-//! lld then runs ThreadSanitizer's and SanitizerCoverage's passes over it, last of all.
+//! lld then runs three passes over it, last of all: SanitizerCoverage's for blocks, ThreadSanitizer's for
+//! calls and atomics, and AddressSanitizer's for other accesses, as only that sees any width.
 
 use std::ffi::OsString;
 use std::fs;
@@ -22,11 +23,21 @@ use crate::target::Target;
 
 const HOST: &str = "x86_64-unknown-linux-gnu";
 
-const LLVM_OPTIONS: [&str; 6] = [
+const PASSES: &str = "forceattrs,sancov-module,function(tsan),asan<kernel>";
+
+const LLVM_OPTIONS: [&str; 13] = [
     "-force-attribute=sanitize_thread",
+    "-force-attribute=sanitize_address",
     // It would add landing pads for C++.
     "-tsan-handle-cxx-exceptions=0",
-    "-tsan-instrument-read-before-write",
+    "-tsan-instrument-memory-accesses=0",
+    // Only a call for each access: no shadow memory, no red zones, and none left out as safe.
+    "-asan-instrumentation-with-call-threshold=0",
+    "-asan-stack=0",
+    "-asan-globals=0",
+    "-asan-opt=0",
+    "-asan-use-stack-safety=0",
+    "-asan-instrument-byval=0",
     "-sanitizer-coverage-level=3",
     "-sanitizer-coverage-trace-pc",
     "-sanitizer-coverage-prune-blocks=0",
@@ -114,7 +125,7 @@ pub(crate) fn build(target: &Target, entry: extern "C" fn(&Hooks)) -> Result<Bui
         "-Clink-arg=-Wl,-plugin-opt=O3",
         "-Clink-arg=-Xlinker",
     ]);
-    rustc.arg("-Clink-arg=--lto-newpm-passes=forceattrs,function(tsan),sancov-module");
+    rustc.arg(format!("-Clink-arg=--lto-newpm-passes={PASSES}"));
     rustc.args(LLVM_OPTIONS.map(|option| format!("-Clink-arg=-Wl,-mllvm,{option}")));
     rustc.arg(
         ["-Clink-arg=".into(), shim.into_os_string()]

@@ -11,15 +11,33 @@ static COUNT: AtomicU32 = AtomicU32::new(0);
 static LATEST: AtomicI32 = AtomicI32::new(0);
 static CHILD: AtomicI32 = AtomicI32::new(0);
 
-/// From here on they only end a blocking call, and are counted.
+pub(super) const SIGNALS: [c_int; 2] = [libc::SIGINT, libc::SIGTERM];
+
+pub(super) fn handler() -> usize {
+    (on_signal as *const ()).addr()
+}
+
+/// From here on they only end a blocking call, and are counted. One that is handled or ignored stays so.
 pub(super) fn catch() {
-    // SAFETY: all zeros is a valid action, and the handler has the signature for `SA_SIGINFO`.
-    unsafe {
-        let mut action: libc::sigaction = std::mem::zeroed();
-        action.sa_sigaction = (on_signal as *const ()).addr();
-        action.sa_flags = libc::SA_SIGINFO;
-        libc::sigaction(libc::SIGINT, &action, std::ptr::null_mut());
-        libc::sigaction(libc::SIGTERM, &action, std::ptr::null_mut());
+    replace(libc::SIG_DFL, handler());
+}
+
+/// For a forked child, which no one would end.
+pub(super) fn stop_catching() {
+    replace(handler(), libc::SIG_DFL);
+}
+
+fn replace(old: usize, new: usize) {
+    for signal in SIGNALS {
+        // SAFETY: all zeros is a valid action, and our handler has the signature for `SA_SIGINFO`.
+        unsafe {
+            let mut action: libc::sigaction = std::mem::zeroed();
+            libc::sigaction(signal, std::ptr::null(), &mut action);
+            if action.sa_sigaction == old {
+                (action.sa_sigaction, action.sa_flags) = (new, libc::SA_SIGINFO);
+                libc::sigaction(signal, &action, std::ptr::null_mut());
+            }
+        }
     }
 }
 
@@ -51,7 +69,7 @@ unsafe extern "C" fn on_signal(signal: c_int, about: *mut libc::siginfo_t, _: *m
         let mut action: libc::sigaction = std::mem::zeroed();
         libc::sigaction(signal, std::ptr::null(), &mut action);
         // A program's own handler may call the one that it replaced.
-        if action.sa_sigaction == (on_signal as *const ()).addr() {
+        if action.sa_sigaction == handler() {
             LATEST.store(signal, Relaxed);
             COUNT.fetch_add(1, Relaxed);
         }

@@ -99,8 +99,8 @@ fn watch(child: &mut Child, pulse: &Pulse) -> io::Result<Option<String>> {
         if is_still && waits_for_itself(child.id(), pulse) {
             child.kill()?;
             return Ok(Some(
-                "deadlock: a thread blocks in C code, such as a pthread mutex, condition \
-                variable or semaphore. That stops every simulated thread, so none can release it"
+                "deadlock: a thread blocks in C code, on a lock that is not simulated. \
+                That stops every simulated thread, so none can release it"
                     .to_owned(),
             ));
         }

@@ -26,7 +26,7 @@ pub(super) fn source(runtime: &Path) -> String {
         let place: &str = if *kind != Kind::Library {
             "mov (%rsp), %r9; mov %rsp, %r8"
         } else {
-            ""
+            "mov (%rsp), %r11; mov %r11, caller(%rip)"
         };
         let entry: usize = 8 * index;
         _ = writeln!(

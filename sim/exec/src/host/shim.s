@@ -3,6 +3,7 @@ room: .zero {thread_local_bytes}
 
 .section .bss.sim_cache,"aw",@nobits
 .balign 8
+caller: .zero 8
 table: .zero {table_bytes}
 
 .section .rodata.sim_cache,"a",@progbits
@@ -21,6 +22,8 @@ spare: .fill {spare_bytes}, 1, 0xcc
 __libc_start_main:
     push %rdi; push %rsi; push %rdx; push %rcx; push %r8; push %r9
     # `Hooks`, last field first. Naming `room` keeps it in the program.
+    lea caller(%rip), %rax; push %rax
+    lea malloc(%rip), %rax; push %rax
     lea spare(%rip), %rax; push %rax
     lea sim_cache_stubs(%rip), %rax; push %rax
     lea table(%rip), %rax; push %rax
@@ -34,7 +37,7 @@ __libc_start_main:
     add 24(%rax), %rax          # the ELF header's entry point
     mov %rsp, %rdi
     call *%rax
-    add $24, %rsp
+    add $40, %rsp
     pop %r9; pop %r8; pop %rcx; pop %rdx; pop %rsi; pop %rdi
     jmp *table(%rip)
 1:  call *dlerror@GOTPCREL(%rip)

@@ -5,5 +5,6 @@ mod html;
 mod locks;
 mod program;
 mod timeline;
+mod warnings;
 
 pub use locks::Report;

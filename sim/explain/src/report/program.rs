@@ -5,13 +5,13 @@ use lock_harness::table::Table;
 use lock_harness::verdict::plural;
 use serde_json::json;
 use sim_exec::{Ending, Lookup, Outputs, Reporter, Summary};
-use sim_model::time::Time;
 
 use super::heat_map::HeatMap;
 use super::html::{describe_machine, escape, figure, table};
+use super::warnings::warnings;
 use crate::Breakdown;
 use crate::ledger::Ledger;
-use crate::telling::ns;
+use crate::telling::{duration, ns};
 
 impl Reporter for Ledger {
     fn new(lookup: Lookup) -> Self {
@@ -27,8 +27,14 @@ impl Reporter for Ledger {
         figures(summary)
             .into_iter()
             .for_each(|(name, value)| totals.push([name, &value]));
+        let warn = |text: &String| format!("\nwarning: {text}\n");
+        let warnings: String = warnings(summary).iter().map(warn).collect();
         Outputs {
-            summary: format!("{}\n\n{}\n{breakdown}", heading(summary), totals.text()),
+            summary: format!(
+                "{}\n\n{}\n{breakdown}{warnings}",
+                heading(summary),
+                totals.text()
+            ),
             json: json(summary, &breakdown),
             html: html(
                 summary,
@@ -57,14 +63,6 @@ fn heading(summary: &Summary<'_>) -> String {
             Ending::Unsupported => ", until the simulation failed",
         },
     )
-}
-
-fn duration(time: Time) -> String {
-    match ns(time) {
-        ns @ ..1e6 => format!("{:.1} µs", ns / 1e3),
-        ns @ ..1e9 => format!("{:.2} ms", ns / 1e6),
-        ns => format!("{:.3} s", ns / 1e9),
-    }
 }
 
 fn figures(summary: &Summary<'_>) -> [(&'static str, String); 5] {
@@ -113,6 +111,13 @@ fn json(summary: &Summary<'_>, breakdown: &Breakdown) -> String {
             "sleeps": counts.sleeps,
             "preemptions": counts.preemptions,
             "ordered_accesses": summary.accesses,
+            "cpu_ns": ns(summary.cpu_time),
+            "unseen": {
+                "c_calls": summary.unseen.c_calls,
+                "real_waits": summary.unseen.real_waits,
+                "real_threads": summary.unseen.real_threads,
+                "early_threads": summary.unseen.early_threads,
+            },
         }],
         "breakdown": breakdown.sites_json(),
         "false_sharing": breakdown.false_sharing_json(),
@@ -131,6 +136,9 @@ fn html(summary: &Summary<'_>, breakdown: &Breakdown, heat_map: &HeatMap) -> Str
         name = escape(&summary.command[0]),
         machine = escape(summary.machine.name()),
         heading = escape(&heading(summary).replace('`', "")),
+        warnings = (warnings(summary).iter())
+            .map(|text| format!("<p><b>Warning.</b> {}</p>", escape(text)))
+            .collect::<String>(),
         cards = figures(summary).map(card).concat(),
         lines = table(&breakdown.lines_table()),
         heat_map = figure(

@@ -3,14 +3,18 @@
 //! Each runs on a crew of two, and gives its figure, mostly nanoseconds, on member 0.
 
 use std::hint::{black_box, spin_loop};
+use std::io;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 
+use lock_harness::allocation::allocate_and_free;
 use lock_harness::crew::{Member, Sample, sample};
 use lock_harness::timing::{median, ns_since, wait_for};
 use lock_harness::workload::{Spinner, opaque};
 use raw_lock::{Atomic, Native, Platform};
+
+use super::services::{self, Channel, LONG_MESSAGE, SHORT_MESSAGE};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Figure {
@@ -45,10 +49,20 @@ pub(super) enum Figure {
     /// Each of a chain of dependent instructions, and of independent ones.
     Cycle,
     Instruction,
+    /// A wake with no sleeper.
+    QuickCall,
+    /// A write and a read.
+    Pipe,
+    ShortPacket,
+    LongPacket,
+    PageFault,
+    /// An allocation and its release, one at a time and in hundreds.
+    Allocation,
+    Allocations,
 }
 
 impl Figure {
-    pub(super) const ALL: [Self; 22] = [
+    pub(super) const ALL: [Self; 29] = [
         Self::Load,
         Self::Store,
         Self::Atomic,
@@ -71,11 +85,26 @@ impl Figure {
         Self::Spawn,
         Self::Cycle,
         Self::Instruction,
+        Self::QuickCall,
+        Self::Pipe,
+        Self::ShortPacket,
+        Self::LongPacket,
+        Self::PageFault,
+        Self::Allocation,
+        Self::Allocations,
     ];
 
-    pub(super) fn sample(self, cpus: &[usize], seed: u64) -> Sample {
+    /// `None` on a host that does not allow it, such as one with no loopback network.
+    pub(super) fn sample(self, cpus: &[usize], seed: u64) -> Option<Sample> {
         let word: Atomic<u32, Native> = Atomic::new(0);
-        sample(cpus, seed, &|member| self.measure(member, &word))
+        let (channel, bytes): (io::Result<Channel>, usize) = match self {
+            Self::Pipe => (Channel::pipe(), SHORT_MESSAGE),
+            Self::ShortPacket => (Channel::loopback(), SHORT_MESSAGE),
+            Self::LongPacket => (Channel::loopback(), LONG_MESSAGE),
+            _ => return Some(sample(cpus, seed, &|member| self.measure(member, &word))),
+        };
+        let channel: Channel = channel.ok()?;
+        Some(sample(cpus, seed, &|member| channel.pass(member, bytes)))
     }
 
     fn measure(self, member: &Member<'_>, word: &Atomic<u32, Native>) -> f64 {
@@ -116,8 +145,13 @@ impl Figure {
             Self::Interrupt => handshakes(member, 1),
             Self::SharedYield => shared_yield(),
             Self::Spawn => spawn(),
+            Self::Pipe | Self::ShortPacket | Self::LongPacket => unreachable!("it has a channel"),
             // The two CPUs may be threads of one core.
-            Self::Cycle | Self::Instruction if member.index == 1 => 0.0,
+            _ if member.index == 1 => 0.0,
+            Self::QuickCall => each(50, || _ = Native::wake(word.address())),
+            Self::PageFault => services::page_fault(),
+            Self::Allocation => each(500, allocate_and_free::<1>),
+            Self::Allocations => each(2, allocate_and_free::<500>) / 500.0,
             Self::Cycle => chains::<1>(),
             Self::Instruction => chains::<8>(),
         }

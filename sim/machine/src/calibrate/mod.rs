@@ -4,6 +4,7 @@
 //! CPUs. So every sample is tagged with the latency around it, and each level is its own machine.
 
 mod microbenchmarks;
+mod services;
 
 use std::fs;
 use std::path::PathBuf;
@@ -16,6 +17,7 @@ use sim_model::system::{Cache, Costs, Interconnect, Parameters};
 use crate::Machine;
 use crate::limits::parameter_fault;
 use microbenchmarks::Figure;
+use services::{LONG_MESSAGE, SHORT_MESSAGE};
 
 /// A host on which no latency can be measured.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
@@ -66,9 +68,9 @@ impl Calibration {
     /// Samples every microbenchmark once more, which takes some tens of milliseconds.
     pub fn add_round(&mut self) {
         for figure in Figure::ALL {
-            let sample: Sample = figure.sample(&self.cpus[..2], self.samples.len() as u64);
+            let sample: Option<Sample> = figure.sample(&self.cpus[..2], self.samples.len() as u64);
             tracing::trace!(?figure, ?sample);
-            self.samples.push((figure, sample));
+            self.samples.extend(sample.map(|sample| (figure, sample)));
         }
     }
 
@@ -118,6 +120,10 @@ impl Calibration {
             "interconnect.shared_read".to_owned(),
             "scheduler".to_owned(),
         ];
+        if figure(Figure::ShortPacket) == 0.0 {
+            let keys: [&str; 2] = ["cost_ns.copy_kib", "cost_ns.packet"];
+            machine.assumed.extend(keys.map(str::to_owned));
+        }
         machine
     }
 }
@@ -161,6 +167,16 @@ fn derive(
     costs.cycle = tidy_small(figure(Figure::Cycle));
     costs.instruction = tidy_small(figure(Figure::Instruction));
     costs.shared_cache = tidy(shared_cache_ns);
+    costs.quick_call = cost(Figure::QuickCall);
+    costs.read_write = tidy(figure(Figure::Pipe) / 2.0);
+    if let [short @ (1.0..), long] = [Figure::ShortPacket, Figure::LongPacket].map(figure) {
+        costs.packet = tidy(short - figure(Figure::Pipe));
+        costs.copy_kib =
+            tidy((long - short) / 2.0 * 1024.0 / (LONG_MESSAGE - SHORT_MESSAGE) as f64);
+    }
+    costs.page_fault = cost(Figure::PageFault);
+    costs.allocation = tidy(figure(Figure::Allocation) / 2.0);
+    costs.arena = tidy(figure(Figure::Allocations) / 2.0);
     link.approach = tidy(miss / latency - 1.0).min(10.0);
     link.hold = tidy(Interconnect::hold_from(
         latency,

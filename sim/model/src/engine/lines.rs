@@ -28,20 +28,6 @@ const INTRUSION: f64 = 1.0 / 64.0;
 
 impl Engine<'_> {
     #[inline]
-    pub(super) fn line_at(&mut self, address: usize) -> usize {
-        let key: usize = address >> self.prices.line_bits;
-        if let Some(&line) = self.line_numbers.get(&key) {
-            return line;
-        }
-        self.line_numbers.insert(key, self.lines.len());
-        self.lines.push(Line {
-            key,
-            ..Line::default()
-        });
-        self.lines.len() - 1
-    }
-
-    #[inline]
     pub(super) fn access(
         &mut self,
         operation: Operation,
@@ -110,8 +96,8 @@ impl Engine<'_> {
 
     /// Whether the line at `address` is in some cache, and not in the current core's.
     pub(super) fn is_only_elsewhere(&self, address: usize) -> bool {
-        let line: Option<&usize> = self.line_numbers.get(&(address >> self.prices.line_bits));
-        let holders: &[usize] = line.map_or(&[], |&line| self.caches.holders(line as u64));
+        let line: Option<usize> = self.known_line_at(address);
+        let holders: &[usize] = line.map_or(&[], |line| self.caches.holders(line as u64));
         !holders.is_empty() && !holders.contains(&self.cpu())
     }
 

@@ -8,9 +8,11 @@
 mod agenda;
 mod diagnosis;
 mod dispatch;
+mod futex;
 mod lines;
 pub mod observer;
 pub mod operations;
+mod paging;
 mod prices;
 mod shortcuts;
 mod speculation;
@@ -22,4 +24,4 @@ mod waiting;
 pub use agenda::MOST_THREADS;
 pub use diagnosis::list_threads;
 pub use prices::{ALIGNMENT, Prices};
-pub use state::{Counts, Engine, Failure, Rights, Shortcuts, Word};
+pub use state::{Counts, Engine, Failure, PAGE_BYTES, Rights, Shortcuts, Word};

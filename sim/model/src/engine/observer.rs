@@ -36,11 +36,11 @@ pub struct Access {
     /// The cache that it goes through.
     pub cache: u32,
     /// In bytes.
-    pub(crate) size: u32,
+    pub size: u32,
 }
 
 /// The code that makes an access.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Origin {
     Caller(&'static Location<'static>),
     /// Two places in a program's code: the access, and the call in its own code that led there.

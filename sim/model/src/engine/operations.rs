@@ -340,15 +340,28 @@ pub enum Awakening {
     TimedOut,
 }
 
+/// Waits on a futex.
 pub fn sleep(
     cell: &Hardware<u32>,
     expected: u32,
     deadline: Option<Time>,
     origin: Origin,
 ) -> Awakening {
-    sleep_unless(cell.address(), deadline, || {
+    sleep_on_futex(cell.address(), deadline, || {
         load(cell, origin).0 != expected
     })
+}
+
+/// The same, where `has_changed` stands for the look at the word.
+pub fn sleep_on_futex(
+    address: usize,
+    deadline: Option<Time>,
+    has_changed: impl FnOnce() -> bool,
+) -> Awakening {
+    enter_kernel();
+    with(|engine| engine.lock_bucket(address, true));
+    take_turn();
+    sleep_now_unless(address, deadline, has_changed)
 }
 
 /// Sleeps until a wake of `address`, which need not be a word's.
@@ -357,9 +370,23 @@ pub fn sleep_unless(
     deadline: Option<Time>,
     has_changed: impl FnOnce() -> bool,
 ) -> Awakening {
+    enter_kernel();
+    sleep_now_unless(address, deadline, has_changed)
+}
+
+/// Half of a system call is the way in.
+fn enter_kernel() {
     drain();
-    spend(|prices| prices.system_call);
+    spend(|prices| prices.quick_call / 2);
+}
+
+fn sleep_now_unless(
+    address: usize,
+    deadline: Option<Time>,
+    has_changed: impl FnOnce() -> bool,
+) -> Awakening {
     if has_changed() {
+        with(|engine| engine.spend(engine.prices.quick_call / 2));
         return Awakening::Changed;
     }
     with(|engine| engine.fall_asleep(address, deadline));
@@ -370,8 +397,21 @@ pub fn sleep_unless(
     }
 }
 
-/// Returns how many it woke.
+/// Wakes those who sleep on a futex. Returns how many.
 pub fn wake(address: usize, most: usize) -> usize {
+    enter_kernel();
+    if with(|engine| engine.has_waiters(address)) {
+        with(|engine| engine.lock_bucket(address, false));
+    }
+    let woken: usize = wake_from_kernel(address, most);
+    if woken == 0 {
+        with(|engine| engine.spend(engine.prices.quick_call / 2));
+    }
+    woken
+}
+
+/// Wakes sleepers as part of another system call. Returns how many.
+pub fn wake_from_kernel(address: usize, most: usize) -> usize {
     drain();
     take_turn();
     let woken: usize = with(|engine| engine.wake(address, most));
@@ -423,16 +463,17 @@ pub enum Arrival {
     Shared(Time),
 }
 
-/// An access that is not atomic, and that the caller makes itself afterwards. It waits only for a
+/// An access within one line that is not atomic, and that the caller makes itself afterwards. It waits only for a
 /// line that others are queued for.
-pub fn plain(operation: Operation, address: usize, origin: impl FnOnce() -> Origin) -> Arrival {
-    if let Some(delay) = with(|engine| engine.access_alone(operation, address)) {
+#[inline]
+pub fn plain(operation: Operation, bytes: Bytes, origin: impl FnOnce() -> Origin) -> Arrival {
+    if let Some(delay) = with(|engine| engine.access_alone(operation, bytes.0)) {
         return Arrival::Alone(delay);
     }
     if operation == Operation::Store {
-        store_with((address, 1), origin(), &|| None);
+        store_with(bytes, origin(), &|| None);
     } else {
-        let access: Access = begin(Operation::Load, (address, 1), origin());
+        let access: Access = begin(Operation::Load, bytes, origin());
         let is_done = |engine: &mut Engine<'_>| {
             let is_hit: bool = engine.try_use(engine.current, access);
             if is_hit {

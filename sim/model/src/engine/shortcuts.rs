@@ -7,12 +7,14 @@
 use std::rc::Rc;
 
 use super::observer::{Access, Operation};
-use super::state::{Engine, Line, Shortcuts};
-use crate::mesi::{Effect, Need, Service, State};
+use super::state::{Engine, Line, PAGE_BYTES, Rights, Shortcuts};
+use crate::mesi::{Effect, Need, State};
 use crate::time::{NANOSECOND, Time};
 
 /// Many times as long as a thread runs ahead of the others.
 const HOT_FOR: Time = 20_000 * NANOSECOND;
+/// A stream's lines come in aligned groups of so many.
+const LINES_AHEAD: usize = 32;
 
 impl Engine<'_> {
     /// The current CPU's table.
@@ -28,7 +30,7 @@ impl Engine<'_> {
         let (line, state): (&Line, State) =
             (&self.lines[number], self.caches.state(cpu, number as u64));
         if line.hot_until <= self.now && line.is_idle() && state != State::Invalid {
-            let (key, is_quiet): (usize, bool) = (line.key, !line.was_fought_for);
+            let (key, is_quiet): (usize, bool) = (self.lines.key(number), !line.was_fought_for);
             self.shortcuts()
                 .insert(key, state == State::Modified, is_quiet);
         }
@@ -46,7 +48,8 @@ impl Engine<'_> {
                 && (need == Need::Write
                     || self.caches.state(holder, number as u64) == State::Modified)
         };
-        let line = &mut self.lines[number];
+        let key: usize = self.lines.key(number);
+        let line: &mut Line = &mut self.lines[number];
         if line.hot_until <= self.now {
             // A read takes rights only from a line's one holder.
             let affected: &[usize] = if need == Need::Write || holders.len() == 1 {
@@ -57,7 +60,7 @@ impl Engine<'_> {
             let tables = affected
                 .iter()
                 .filter_map(|&holder| self.seats[holder].shortcuts.as_ref());
-            tables.for_each(|table| table.remove(line.key));
+            tables.for_each(|table| table.remove(key));
         }
         if holders.iter().take(2).any(is_taken) {
             line.was_fought_for |= need == Need::Write;
@@ -75,17 +78,26 @@ impl Engine<'_> {
     #[inline]
     pub(super) fn revoke_shortcut(&mut self, number: usize) {
         if let Some(table) = &self.seats[self.cpu()].shortcuts {
-            table.remove(self.lines[number].key);
+            table.remove(self.lines.key(number));
         }
     }
 
     /// Follows a miss in `cache`, which may have evicted a line.
-    #[inline]
+    #[inline(always)]
     pub(super) fn forget_evicted(&mut self, cache: usize) {
-        if let Some(evicted) = self.caches.take_evicted()
-            && let Some(table) = &self.seats[cache].shortcuts
+        let Some(number) = self.caches.take_evicted().map(|line| line as usize) else {
+            return;
+        };
+        if let Some(table) = &self.seats[cache].shortcuts {
+            table.remove(self.lines.key(number));
+        }
+        let is_spent = |line: &Line| {
+            line.is_idle() && !line.uncounted && line.promised_until.max(line.free_at) <= self.now
+        };
+        if self.lines.record(number).is_some_and(is_spent)
+            && self.caches.holders(number as u64).is_empty()
         {
-            table.remove(self.lines[evicted as usize].key);
+            self.lines.forget(number);
         }
     }
 
@@ -93,32 +105,59 @@ impl Engine<'_> {
     /// than a hit.
     pub(super) fn access_alone(&mut self, operation: Operation, address: usize) -> Option<Time> {
         let (cpu, number): (usize, usize) = (self.cpu(), self.line_at(address));
-        let need: Need = Access::need_of(operation);
-        let line = &self.lines[number];
-        if line.hot_until > self.now || !line.is_idle() {
+        let (need, bits): (Need, u32) = (Access::need_of(operation), self.prices.line_bits);
+        let is_busy = |line: &Line| line.hot_until > self.now || !line.is_idle();
+        if self.lines.record(number).is_some_and(is_busy) {
             return None;
         }
-        let delay: Time = if self.caches.hit(cpu, number as u64, need) {
+        let delay: Time = if self.caches.holders(number as u64).is_empty() {
+            self.fetch(number, need)
+        } else if self.caches.hit(cpu, number as u64, need) {
             0
-        } else if self
-            .caches
-            .holders(number as u64)
-            .iter()
-            .all(|&holder| holder == cpu)
-        {
-            let effect: Effect = self.caches.access(cpu, number as u64, need);
-            self.totals.add(effect, false);
-            self.forget_evicted(cpu);
-            self.fetches += u64::from(effect.service == Service::MemoryFetch);
-            let last: Option<u64> = self.lines[number].fetched.replace(self.fetches);
-            match last.is_some_and(|last| self.fetches - last < self.prices.shared_lines) {
-                true => self.prices.shared_cache,
-                false => self.prices.memory,
-            }
+        } else if self.caches.holders(number as u64) == [cpu] {
+            let upgrade: Effect = self.caches.access(cpu, number as u64, need);
+            self.totals.add(upgrade, false);
+            self.prices.shared_cache
         } else {
             return None;
         };
         self.grant_shortcut(number);
+        let table: &Shortcuts = self.shortcuts();
+        let has_used =
+            |bytes: usize| table.allow(address.wrapping_sub(bytes), Rights::of(operation));
+        if has_used(1 << bits) && has_used(PAGE_BYTES) {
+            self.fetch_ahead(number, address >> bits, need);
+        }
         Some(delay)
+    }
+
+    /// A long stream gets its next lines at once, as from a prefetcher, unless another CPU has an
+    /// interest in them. That spares the host most of its calls of the engine.
+    fn fetch_ahead(&mut self, number: usize, key: usize, need: Need) {
+        let (cpu, table): (usize, Rc<Shortcuts>) = (self.cpu(), self.shortcuts().clone());
+        let lines: usize = LINES_AHEAD.min(PAGE_BYTES >> self.prices.line_bits);
+        for (number, key) in (number + 1..(number + 1).next_multiple_of(lines)).zip(key + 1..) {
+            let holders: &[usize] = self.caches.holders(number as u64);
+            if self.lines.record(number).is_some() {
+                return;
+            } else if holders.is_empty() {
+                self.fetch(number, need);
+            } else if holders != [cpu] || !self.caches.hit(cpu, number as u64, need) {
+                return;
+            }
+            table.insert(key, need == Need::Write, true);
+        }
+    }
+
+    /// Gets a line that no CPU holds. Returns how long that takes.
+    #[inline(always)]
+    fn fetch(&mut self, number: usize, need: Need) -> Time {
+        let effect: Effect = self.caches.fetch(self.cpu(), number as u64, need);
+        self.totals.add(effect, false);
+        self.forget_evicted(self.cpu());
+        match self.lines.fetch(number) {
+            Some(since) if u64::from(since) < self.prices.shared_lines => self.prices.shared_cache,
+            _ => self.prices.memory,
+        }
     }
 }

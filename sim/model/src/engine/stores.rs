@@ -143,14 +143,17 @@ impl Engine<'_> {
 
     /// Whether any store is still in a buffer.
     pub fn hides_a_store(&self) -> bool {
-        self.lines.iter().any(|line| !line.hidden.is_empty())
+        self.lines
+            .records()
+            .iter()
+            .any(|line| !line.hidden.is_empty())
     }
 
     /// Forgets the old values in memory that is about to be reused.
     pub fn retire(&mut self, addresses: Range<usize>) {
         let bits: u32 = self.prices.line_bits;
         for key in addresses.start >> bits..addresses.end.div_ceil(1 << bits) {
-            if let Some(&line) = self.line_numbers.get(&key) {
+            if let Some(line) = self.known_line_at(key << bits) {
                 self.reveal_within(line, addresses.clone());
             }
         }

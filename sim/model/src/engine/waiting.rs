@@ -131,16 +131,34 @@ impl Engine<'_> {
             self.sleepers.insert(address, sleepers.split_off(most));
         }
         let mut time: Time = self.time();
-        self.spend(match sleepers.len() {
-            0 => self.prices.system_call,
-            count => self.prices.wake * count as Time,
-        });
+        self.spend(self.prices.wake * sleepers.len() as Time);
         for &sleeper in &sleepers {
             self.report_for(self.current, time, Happening::Woke { sleeper });
             self.rouse(sleeper, time + self.prices.sleep);
             time += self.prices.wake;
         }
         sleepers.len()
+    }
+
+    /// Wakes every sleeper whose address `is_meant`, as a signal would: no thread pays for it.
+    pub fn wake_from_outside(&mut self, is_meant: impl Fn(usize) -> bool) {
+        for core in 0..self.cores.len() {
+            if let Status::Asleep(address) = self.cores[core].status
+                && is_meant(address)
+            {
+                self.sleepers.remove(&address);
+                self.rouse(core, self.now + self.prices.sleep);
+            }
+        }
+    }
+
+    /// Has every poller read again, since memory may have changed unseen.
+    pub fn alert_all_watchers(&mut self) {
+        for core in 0..self.cores.len() {
+            if let Status::Polling(line) = self.cores[core].status {
+                self.alert_watchers(line);
+            }
+        }
     }
 
     /// Interrupts every other core that runs a thread, which empties its store buffer.

@@ -8,29 +8,16 @@
 //! | I, held elsewhere | transfer, to S; an M or E copy to S | transfer, to M; other copies to I |
 //! | I, held nowhere | memory fetch, to E | memory fetch, to M |
 
-mod lists;
+mod directory;
+mod sets;
 #[cfg(test)]
 mod tests;
 
 use serde::Serialize;
 
-use lists::Lists;
-
-/// The state of a line in one cache.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum State {
-    Modified,
-    Exclusive,
-    Shared,
-    Invalid,
-}
-
-/// What an access needs of a line. A read-modify-write is a write, even if it fails.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Need {
-    Read,
-    Write,
-}
+use directory::Directory;
+pub use sets::{Need, State};
+use sets::{Sets, Way};
 
 /// How an access was served.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,15 +71,6 @@ impl Totals {
     }
 }
 
-#[derive(Clone, Copy)]
-struct Way {
-    line: u64,
-    state: State,
-}
-
-/// One core's sets in use, each with the most recently used way first.
-type Cache = Lists<Way>;
-
 /// Every core's cache. A line is an address divided by the line size.
 ///
 /// Memory grows with the lines now cached, and so never past the caches' capacity.
@@ -101,9 +79,8 @@ pub struct Caches {
     ways: usize,
     /// Whether a read takes a Modified line away from its writer, as Exclusive.
     migratory: bool,
-    cores: Vec<Cache>,
-    /// The holders of each cached line, oldest first.
-    directory: Lists<usize>,
+    cores: Vec<Sets>,
+    directory: Directory,
     evicted: Option<u64>,
 }
 
@@ -114,100 +91,121 @@ impl Caches {
             ways,
             migratory,
             cores: Vec::new(),
-            directory: Lists::new(),
+            directory: Directory::default(),
             evicted: None,
         }
     }
 
+    /// Promises that lines are numbered from 0, and that there are now so many. That makes them
+    /// quicker to find, for four bytes each.
+    pub(crate) fn count_lines(&mut self, lines: usize) {
+        self.directory.make_dense(lines);
+    }
+
     #[inline]
     pub fn state(&self, core: usize, line: u64) -> State {
-        let set: &[Way] = self
-            .cores
-            .get(core)
-            .map_or(&[], |cache| cache.get(self.set_of(line)));
-        set.iter()
-            .find(|way| way.line == line)
-            .map_or(State::Invalid, |way| way.state)
+        let cache: Option<&Sets> = self.cores.get(core);
+        let set: &[Way] = cache.map_or(&[], |cache| cache.get(self.set_of(line), self.ways));
+        sets::find(set, line).map_or(State::Invalid, |way| set[way].state())
     }
 
     /// The cores that hold `line`, in the order in which they got it.
     #[inline]
     pub fn holders(&self, line: u64) -> &[usize] {
-        self.directory.get(line)
+        self.directory.holders(line)
     }
 
     /// Makes the access if it is a hit, and otherwise changes nothing.
     #[inline]
     pub fn hit(&mut self, core: usize, line: u64, need: Need) -> bool {
-        let set: u64 = self.set_of(line);
-        self.cores
-            .get_mut(core)
-            .is_some_and(|cache| hit_in(cache.get_mut(set), line, need))
+        let set: usize = self.set_of(line);
+        (self.cores.get_mut(core))
+            .is_some_and(|cache| sets::hit(cache.get_mut(set, self.ways), line, need))
     }
 
     /// Makes one access, whole.
     #[inline]
     pub fn access(&mut self, core: usize, line: u64, need: Need) -> Effect {
+        self.add_cores(core);
+        if self.holders(line).is_empty() {
+            return self.fetch(core, line, need);
+        }
+        let (set, ways): (usize, usize) = (self.set_of(line), self.ways);
+        let holders: &[usize] = self.directory.holders(line);
+        let own: &mut [Way] = self.cores[core].get_mut(set, ways);
         let mut effect: Effect = Effect {
-            service: Service::Hit,
+            service: match sets::find(own, line) {
+                None => Service::Transfer,
+                Some(_) if sets::hit(own, line, need) => Service::Hit,
+                Some(_) => Service::Upgrade,
+            },
             invalidations: 0,
             writebacks: 0,
         };
-        if self.cores.len() <= core {
-            self.cores.resize_with(core + 1, Cache::new);
-        }
-        let index: u64 = self.set_of(line);
-        let (before, rest): (&mut [Cache], &mut [Cache]) = self.cores.split_at_mut(core);
-        let (own, after): (&mut Cache, &mut [Cache]) = rest.split_first_mut().expect("it is there");
-        let set: &mut Vec<Way> = own.entry(index);
-        if hit_in(set, line, need) {
+        if effect.service == Service::Hit {
             return effect;
         }
         let mut demote = |other: usize, state: State| {
-            let cache: &mut Cache = if other < core {
-                &mut before[other]
-            } else {
-                &mut after[other - core - 1]
-            };
-            cache
-                .get_mut(index)
-                .iter_mut()
-                .find(|way| way.line == line)
-                .map(|way| std::mem::replace(&mut way.state, state))
+            sets::demote(self.cores[other].get_mut(set, ways), line, state)
         };
-
-        let holders: &mut Vec<usize> = self.directory.entry(line);
-        let own_way: Option<usize> = set.iter().position(|way| way.line == line);
-        effect.service = match own_way.map(|way| set[way].state) {
-            Some(State::Shared) => Service::Upgrade,
-            _ if holders.is_empty() => Service::MemoryFetch,
-            _ => Service::Transfer,
-        };
-        if let (Need::Read, &[owner]) = (need, holders.as_slice()) {
-            effect.writebacks = u32::from(demote(owner, State::Shared) == Some(State::Modified));
+        if let (Need::Read, &[owner]) = (need, holders) {
+            effect.writebacks = u32::from(demote(owner, State::Shared) == State::Modified);
         }
-        if need == Need::Write || (self.migratory && effect.writebacks != 0) {
-            for other in holders.drain(..).filter(|&other| other != core) {
+        let takes: bool = need == Need::Write || (self.migratory && effect.writebacks != 0);
+        for &other in holders.iter().take_while(|_| takes) {
+            if other != core {
                 demote(other, State::Invalid);
                 effect.invalidations += 1;
             }
         }
         let state: State = match need {
             Need::Write => State::Modified,
-            Need::Read if holders.is_empty() => State::Exclusive,
+            Need::Read if takes => State::Exclusive,
             Need::Read => State::Shared,
         };
-        holders.push(core);
-
-        let way: usize = own_way.unwrap_or_else(|| vacate(set, self.ways));
-        let victim: Way = std::mem::replace(&mut set[way], Way { line, state });
-        promote(set, way);
-        if victim.line != line && victim.state != State::Invalid {
-            effect.writebacks += u32::from(victim.state == State::Modified);
-            self.evicted = Some(victim.line);
-            self.directory.retain(victim.line, |&holder| holder != core);
+        if effect.service == Service::Upgrade {
+            sets::promote(self.cores[core].get_mut(set, ways), Way::new(line, state));
+        } else {
+            effect.writebacks += self.fill(core, line, state);
         }
+        self.directory.add(line, core, takes);
         effect
+    }
+
+    /// Makes an access to a line that no cache holds.
+    #[inline(always)]
+    pub(crate) fn fetch(&mut self, core: usize, line: u64, need: Need) -> Effect {
+        let state: State = match need {
+            Need::Write => State::Modified,
+            Need::Read => State::Exclusive,
+        };
+        self.add_cores(core);
+        self.directory.add(line, core, true);
+        Effect {
+            service: Service::MemoryFetch,
+            invalidations: 0,
+            writebacks: self.fill(core, line, state),
+        }
+    }
+
+    #[inline(always)]
+    fn add_cores(&mut self, last: usize) {
+        if self.cores.len() <= last {
+            self.cores.resize_with(last + 1, Sets::default);
+            self.directory.count_cores(last + 1);
+        }
+    }
+
+    /// Returns how many lines it writes back.
+    #[inline(always)]
+    fn fill(&mut self, core: usize, line: u64, state: State) -> u32 {
+        let set: usize = self.set_of(line);
+        let set: &mut [Way] = self.cores[core].get_mut(set, self.ways);
+        sets::insert(set, Way::new(line, state)).map_or(0, |victim| {
+            self.evicted = Some(victim.line());
+            self.directory.remove(victim.line(), core);
+            u32::from(victim.state() == State::Modified)
+        })
     }
 
     /// The latest line to be pushed out of a cache, once.
@@ -217,47 +215,10 @@ impl Caches {
     }
 
     #[inline]
-    fn set_of(&self, line: u64) -> u64 {
-        if line < self.sets {
-            line
-        } else {
-            line % self.sets
-        }
+    fn set_of(&self, line: u64) -> usize {
+        (match self.sets & (self.sets - 1) {
+            0 => line & (self.sets - 1),
+            _ => line % self.sets,
+        }) as usize
     }
-}
-
-#[inline]
-fn hit_in(set: &mut [Way], line: u64, need: Need) -> bool {
-    let Some(way) = set.iter().position(|way| way.line == line) else {
-        return false;
-    };
-    match (set[way].state, need) {
-        (State::Invalid, _) | (State::Shared, Need::Write) => return false,
-        (_, Need::Write) => set[way].state = State::Modified,
-        (_, Need::Read) => {}
-    }
-    promote(set, way);
-    true
-}
-
-#[inline]
-fn promote(set: &mut [Way], way: usize) {
-    if way != 0 {
-        set[..=way].rotate_right(1);
-    }
-}
-
-/// The way for a new line: an invalid one, a new one, or else the least recently used.
-fn vacate(set: &mut Vec<Way>, ways: usize) -> usize {
-    set.iter()
-        .rposition(|way| way.state == State::Invalid)
-        .unwrap_or_else(|| {
-            if set.len() < ways {
-                set.push(Way {
-                    line: 0,
-                    state: State::Invalid,
-                });
-            }
-            set.len() - 1
-        })
 }

@@ -98,9 +98,11 @@ fn a_migratory_read_takes_a_written_line_and_shares_an_unwritten_one() {
 fn the_directory_forgets_what_no_cache_holds() {
     let mut caches = Caches::new(1024, 2, false);
     for line in 1000..10_000 {
+        caches.access(1, line, Read);
         caches.access(0, line, Write);
+        caches.access(1, line, Read);
     }
-    assert_eq!(caches.directory.large_keys(), 2048);
+    assert_eq!(caches.directory.records(), 2048 + 2049);
     assert_eq!([caches.state(0, 9999), caches.state(0, 1000)], [M, I]);
 }
 

@@ -56,7 +56,7 @@ pub struct Costs {
     pub clock: f64,
     /// Fetching a line that no cache holds.
     pub memory: f64,
-    /// A system call that returns at once, such as a yield.
+    /// A yield that returns at once.
     pub system_call: f64,
     /// Waking a sleeper, to the waker.
     pub wake: f64,
@@ -76,6 +76,20 @@ pub struct Costs {
     pub instruction: f64,
     /// Fetching a line from the last-level cache.
     pub shared_cache: f64,
+    /// A system call that has nothing to do, such as waking a futex with no sleeper.
+    pub quick_call: f64,
+    /// Reading or writing a few bytes of a pipe, socket or file.
+    pub read_write: f64,
+    /// What a write to a network socket costs besides.
+    pub packet: f64,
+    /// What each KiB adds to a read or write.
+    pub copy_kib: f64,
+    /// The first use of a page of memory.
+    pub page_fault: f64,
+    /// A `malloc` or `free` that the thread's own cache serves.
+    pub allocation: f64,
+    /// One that goes to the allocator's arena, with its lines at hand.
+    pub arena: f64,
 }
 
 /// The operating system's settings. The defaults are Linux's.
@@ -155,6 +169,13 @@ impl Default for Costs {
             cycle: 0.3,
             instruction: 0.08,
             shared_cache: 20.0,
+            quick_call: 150.0,
+            read_write: 500.0,
+            packet: 4000.0,
+            copy_kib: 100.0,
+            page_fault: 1000.0,
+            allocation: 6.0,
+            arena: 20.0,
         }
     }
 }

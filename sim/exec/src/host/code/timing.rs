@@ -11,8 +11,9 @@ use iced_x86::{
 };
 use sim_model::engine::Prices;
 use sim_model::pipeline::{Formula, MOST_RESULTS, Slot, Stretch};
-use sim_model::sampling::Mean;
 use sim_model::time::Time;
+
+use super::image::Image;
 
 // The general registers come first, then the vector ones.
 pub(crate) const RESULT: Slot = 0;
@@ -31,14 +32,13 @@ const PRESERVED: [Slot; 6] = [3, 5, 12, 13, 14, 15];
 /// rdi, rsi, rdx, rcx and r8.
 const ARGUMENTS: [Slot; 5] = [7, 6, 2, 1, 8];
 
-/// What a call of code that is not instrumented counts as: a short `memcmp` or `malloc`.
+/// What a call of code that is not instrumented counts as: a short function.
 const UNSEEN_CALL: u32 = 24;
 
-/// In this order, so that skimming reads one cache line.
-#[repr(C)]
-pub(crate) struct Edge {
-    pub(super) ends: (u32, u32),
-    pub(crate) mean: Mean,
+/// What the instructions from one hook to the next come to.
+pub(crate) struct Path {
+    /// Whether they call code that is not instrumented.
+    pub(crate) leads_out: bool,
     pub(crate) stretch: Stretch,
     pub(crate) pauses: u32,
     /// Whether all that it leaves behind follows from what the first hook returned.
@@ -77,9 +77,10 @@ struct Effects {
     is_free: bool,
 }
 
-impl Edge {
-    /// `path` ends in the call of the second hook.
-    pub(super) fn of(ends: (u32, u32), path: &[Instruction], prices: &Prices) -> Self {
+impl Path {
+    /// `path` ends in the call of the second hook, which returns to `end`.
+    pub(super) fn of(path: &[Instruction], end: u32, image: &Image, prices: &Prices) -> Self {
+        let mut leads_out: bool = false;
         let mut factory: InstructionInfoFactory = InstructionInfoFactory::new();
         let mut effects: Vec<Effects> = path
             .iter()
@@ -110,11 +111,12 @@ impl Edge {
                 FlowControl::ConditionalBranch => {
                     Some(u16::from(next.ip() != instruction.next_ip()))
                 }
-                FlowControl::IndirectBranch => Some(ends.1 as u16),
+                FlowControl::IndirectBranch => Some(end as u16),
                 FlowControl::Call | FlowControl::IndirectCall
                     if next.ip() == instruction.next_ip() =>
                 {
                     stretch.instructions += UNSEEN_CALL;
+                    leads_out |= !image.is_answered(instruction);
                     None
                 }
                 _ => None,
@@ -150,8 +152,7 @@ impl Edge {
             .collect();
         (stretch.branches, stretch.decision) = (branches.into(), formula(&decision));
         Self {
-            ends,
-            mean: Mean::default(),
+            leads_out,
             stretch,
             pauses,
             is_idle,
@@ -251,7 +252,8 @@ impl Effects {
                 instruction.mnemonic(),
                 Mnemonic::Nop | Mnemonic::Push | Mnemonic::Pop
             )
-            || instruction.flow_control() == FlowControl::UnconditionalBranch;
+            // Every loop must take time.
+            || (instruction.is_jmp_short_or_near() && instruction.near_branch_target() > instruction.ip());
         effects
     }
 }

@@ -1,15 +1,14 @@
 //! The hooks of blocks, calls and plain accesses. Each ends with the caller's stack pointer and
 //! return address, which the shim supplies.
 
-use std::ffi::c_void;
-
 use sim_model::engine::Rights;
 use sim_model::engine::observer::Operation;
 use sim_model::engine::operations::{self, Arrival};
 use sim_model::pipeline::{LOAD_CYCLES, SECOND_LEVEL_CYCLES};
 use sim_model::time::Time;
 
-use super::state::{Core, Frame, with_core};
+use super::core::{Core, with_core};
+use super::state::Frame;
 use crate::host::code::{ARGUMENT, LOADED};
 
 /// A register that holds no argument.
@@ -28,6 +27,9 @@ pub(super) extern "C" fn enter(
     place: usize,
 ) {
     with_core(|core| {
+        if core.stopwatch.is_running() && !core.is_seen(caller) {
+            core.return_from_c();
+        }
         core.pass(place);
         let frames: &mut Vec<Frame> = &mut core.thread.frames.borrow_mut();
         forget_from(frames, stack_pointer);
@@ -67,7 +69,7 @@ fn forget_from(frames: &mut Vec<Frame>, stack_pointer: usize) {
     {}
 }
 
-pub(super) extern "C" fn access<const WRITES: bool>(
+pub(super) extern "C" fn access<const WRITES: bool, const BYTES: usize>(
     address: usize,
     _: Unused,
     _: Unused,
@@ -75,82 +77,51 @@ pub(super) extern "C" fn access<const WRITES: bool>(
     _: usize,
     place: usize,
 ) {
-    let operation: Operation = if WRITES {
-        Operation::Store
-    } else {
-        Operation::Load
-    };
-    with_core(|core| core.access(operation, address, place));
+    with_core(|core| core.access(operation_of(WRITES), address, BYTES, place));
 }
 
-/// `memcpy` and `memmove`.
-pub(super) unsafe extern "C" fn copy(
-    to: *mut c_void,
-    from: *const c_void,
+/// An access that is wide, of an odd size or not aligned. It may lie in two lines.
+pub(super) extern "C" fn any_access<const WRITES: bool>(
+    address: usize,
     bytes: usize,
+    _: Unused,
     _: Unused,
     _: usize,
     place: usize,
-) -> *mut c_void {
+) {
     with_core(|core| {
-        core.pass(place);
-        core.use_range(Operation::Load, from.addr(), bytes);
-        core.use_range(Operation::Store, to.addr(), bytes);
+        let first: usize = bytes.min(core.shortcuts.rest_of_line(address));
+        core.access(operation_of(WRITES), address, first, place);
+        if first < bytes {
+            core.use_line(operation_of(WRITES), address + first, bytes - first);
+        }
     });
-    // SAFETY: the program's own call.
-    unsafe { libc::memmove(to, from, bytes) }
 }
 
-pub(super) unsafe extern "C" fn fill(
-    to: *mut c_void,
-    value: i32,
-    bytes: usize,
-    _: Unused,
-    _: usize,
-    place: usize,
-) -> *mut c_void {
-    with_core(|core| {
-        core.pass(place);
-        core.use_range(Operation::Store, to.addr(), bytes);
-    });
-    // SAFETY: the program's own call.
-    unsafe { libc::memset(to, value, bytes) }
-}
-
-fn rights_for(operation: Operation) -> Rights {
-    match operation {
-        Operation::Load => Rights::READ,
-        _ => Rights::WRITE,
+const fn operation_of(writes: bool) -> Operation {
+    match writes {
+        true => Operation::Store,
+        false => Operation::Load,
     }
 }
 
 impl Core {
     #[inline(always)]
-    fn pass(&mut self, place: usize) {
-        if !self.skim(place) {
-            self.step(place);
-        }
-    }
-
-    #[inline(always)]
-    fn access(&mut self, operation: Operation, address: usize, place: usize) {
-        if self.shortcuts.allow(address, rights_for(operation)) && self.skim(place) {
+    fn access(&mut self, operation: Operation, address: usize, bytes: usize, place: usize) {
+        if self.shortcuts.allow(address, Rights::of(operation)) && self.skim(place) {
             self.first_level.add(self.shortcuts.line_of(address));
         } else {
-            self.access_in_full(operation, address, place);
+            self.access_in_full(operation, address, bytes, place);
         }
     }
 
     #[inline(never)]
-    fn access_in_full(&mut self, operation: Operation, address: usize, place: usize) {
-        let is_skimmed: bool = self.skim(place);
-        if !is_skimmed {
-            self.step(place);
-        }
-        let delay: Time = self.use_line(operation, address);
+    fn access_in_full(&mut self, operation: Operation, address: usize, bytes: usize, place: usize) {
+        let is_skimmed: bool = self.skim(place) || self.step(place);
+        let delay: Time = self.use_line(operation, address, bytes);
         match operation {
             // A mean has the misses in it.
-            _ if is_skimmed && self.sampler.is_skimming() => {}
+            _ if is_skimmed && self.sampler.skims_until() != 0 => {}
             Operation::Load => self
                 .pipeline
                 .finish(LOADED, self.load_time(address) + delay),
@@ -166,21 +137,23 @@ impl Core {
             .max(self.written_at(address) + self.runtime.prices.cycle)
     }
 
-    /// Returns how much longer than a hit the data takes.
+    /// Uses the bytes that are in the first one's line. Returns how much longer than a hit they take.
     #[inline(always)]
-    fn use_line(&mut self, operation: Operation, address: usize) -> Time {
+    pub(super) fn use_line(&mut self, operation: Operation, address: usize, bytes: usize) -> Time {
         self.laps.spoil();
-        let arrival: Arrival = match self.shortcuts.allow(address, rights_for(operation)) {
+        let bytes: usize = bytes.min(self.shortcuts.rest_of_line(address));
+        let arrival: Arrival = match self.shortcuts.allow(address, Rights::of(operation)) {
             true => Arrival::Alone(0),
             false if self.runtime.first_stack.contains(&address) => return 0,
-            false => self.simulate(|here| operations::plain(operation, address, || here.origin())),
+            false => self
+                .simulate(|here| operations::plain(operation, (address, bytes), || here.origin())),
         };
         let line: usize = self.shortcuts.line_of(address);
         let delay: Time = match arrival {
             Arrival::Alone(_) if self.first_level.has(line) => 0,
             Arrival::Alone(delay) => delay.max(SECOND_LEVEL_CYCLES * self.runtime.prices.cycle),
             Arrival::Shared(time) => {
-                self.sampler.restart();
+                self.stop_skimming();
                 time.saturating_sub(self.time())
             }
         };
@@ -188,24 +161,22 @@ impl Core {
         delay
     }
 
-    fn use_range(&mut self, operation: Operation, start: usize, bytes: usize) {
+    pub(super) fn use_range(&mut self, operation: Operation, start: usize, bytes: usize) {
         const BYTES_PER_INSTRUCTION: usize = 16;
         if self.runtime.first_stack.contains(&start) {
             return;
         }
         let (mut address, end): (usize, usize) = (start, start.saturating_add(bytes));
         while address < end {
-            let next: usize = (address + 1)
-                .next_multiple_of(self.shortcuts.line_bytes())
-                .min(end);
-            let delay: Time = self.use_line(operation, address);
+            let bytes: usize = self.shortcuts.rest_of_line(address).min(end - address);
+            let delay: Time = self.use_line(operation, address, bytes);
             if operation == Operation::Load {
                 self.pipeline.finish(LOADED, self.time() + delay);
             }
-            let instructions: usize = (next - address).div_ceil(BYTES_PER_INSTRUCTION);
+            let instructions: usize = bytes.div_ceil(BYTES_PER_INSTRUCTION);
             self.pipeline
                 .enter(instructions as u32, &self.runtime.front_end.borrow());
-            address = next;
+            address += bytes;
         }
     }
 }

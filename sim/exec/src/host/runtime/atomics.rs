@@ -7,7 +7,7 @@ use sim_model::engine::{Prices, Rights, operations};
 use sim_model::time::Time;
 
 use super::accesses::Unused;
-use super::state::{Core, with_core};
+use super::core::{Core, with_core};
 use super::stuck::POLLING;
 use crate::host::code::RESULT;
 
@@ -160,9 +160,32 @@ impl Core {
     }
 
     /// An atomic instruction waits for all earlier ones, and holds up only later accesses.
-    pub(super) fn await_atomic(&mut self) {
+    fn await_atomic(&mut self) {
         self.laps.spoil();
         self.hold_until(self.pipeline.horizon.max(self.atomic_until));
+    }
+
+    /// Returns whether the read-modify-write needs no turn, and is then paid for.
+    #[inline(always)]
+    fn begin_modify(&mut self, address: usize) -> bool {
+        self.await_atomic();
+        let is_alone: bool = self.is_undisturbed() && self.shortcuts.allow(address, Rights::WRITE);
+        if is_alone {
+            let prices: &Prices = &self.runtime.prices;
+            self.atomic_until = self.time() + prices.atomic;
+            self.hold_until(self.time() + prices.atomic_stall);
+        }
+        is_alone
+    }
+
+    /// Stands for a read-modify-write that code with no hooks is about to make.
+    pub(super) fn modify_in_place(&mut self, address: usize) {
+        if !self.begin_modify(address) {
+            self.simulate(|here| {
+                operations::modify_in_place(address, here.origin());
+                operations::grant_shortcut();
+            });
+        }
     }
 
     #[inline(always)]
@@ -235,12 +258,7 @@ impl Core {
         place: usize,
     ) -> T {
         self.advance(place);
-        self.await_atomic();
-        let old: T = if self.is_undisturbed() && self.shortcuts.allow(cell.address(), Rights::WRITE)
-        {
-            let prices: &Prices = &self.runtime.prices;
-            self.atomic_until = self.time() + prices.atomic;
-            self.hold_until(self.time() + prices.atomic_stall);
+        let old: T = if self.begin_modify(cell.address()) {
             natively(cell, &apply)
         } else {
             self.simulate(|here| {

@@ -4,15 +4,13 @@ use libc::{c_long, clockid_t, timespec, timeval};
 use sim_model::engine::operations::{self, with};
 use sim_model::time::{NANOSECOND, Time, time_of};
 
-use super::state::Here;
+use super::outside::Pace;
+use super::state::{Here, NOWHERE, Runtime};
 
-const SECOND: u128 = 1_000_000_000;
+pub(super) const SECOND: u128 = 1_000_000_000;
 /// What the clocks read at the start, in seconds. The date is 2026-01-01, so that runs repeat.
 const UPTIME: u128 = 1_000_000;
-const DATE: u128 = 1_767_225_600;
-
-/// Where no one wakes a sleeper.
-pub(super) const NOWHERE: usize = 1;
+pub(super) const DATE: u128 = 1_767_225_600;
 
 /// The number of a CPU-time clock is the complement of its owner's id, and then its kind.
 const KIND_BITS: u32 = 3;
@@ -30,17 +28,25 @@ fn start_ns(clock: clockid_t) -> u128 {
     }
 }
 
-fn nanoseconds(time: &timespec) -> u128 {
+pub(super) fn nanoseconds(time: &timespec) -> u128 {
     time.tv_sec.max(0) as u128 * SECOND + time.tv_nsec.max(0) as u128
 }
 
-fn simulated(ns: u128) -> Option<Time> {
+pub(super) fn simulated(ns: u128) -> Option<Time> {
     time_of(std::time::Duration::from_nanos(ns.try_into().ok()?))
 }
 
 /// `None` if the simulated clock never gets there.
 pub(super) fn deadline_at(clock: clockid_t, time: &timespec) -> Option<Time> {
     simulated(nanoseconds(time).saturating_sub(start_ns(clock)))
+}
+
+/// The clock that a deadline was read from, as the two are decades apart.
+pub(super) fn clock_of_deadline(time: &timespec) -> clockid_t {
+    match nanoseconds(time) < DATE * SECOND / 2 {
+        true => libc::CLOCK_MONOTONIC,
+        false => libc::CLOCK_REALTIME,
+    }
 }
 
 pub(super) fn deadline_after(time: &timespec) -> Option<Time> {
@@ -61,6 +67,15 @@ pub(super) fn timeval_of(ns: u128) -> timeval {
     }
 }
 
+impl Runtime {
+    /// That of all threads.
+    pub(super) fn cpu_time(&self) -> Time {
+        let live = self.live_threads().into_iter();
+        let times = live.map(|(core, _)| with(|engine| engine.cpu_time(core)));
+        self.spent_cpu_time.get() + times.sum::<Time>()
+    }
+}
+
 impl Here<'_> {
     /// In nanoseconds.
     pub(super) fn read_clock(&self, clock: clockid_t) -> u128 {
@@ -75,11 +90,7 @@ impl Here<'_> {
             }
             ..0 | libc::CLOCK_PROCESS_CPUTIME_ID => {
                 operations::take_turn();
-                let live = self.runtime.live_threads().into_iter();
-                self.runtime.spent_cpu_time.get()
-                    + live
-                        .map(|(core, _)| with(|engine| engine.cpu_time(core)))
-                        .sum::<Time>()
+                self.runtime.cpu_time()
             }
             _ => return start_ns(clock) + u128::from(with(|engine| engine.time()) / NANOSECOND),
         };
@@ -87,8 +98,10 @@ impl Here<'_> {
     }
 
     pub(super) fn sleep_until(&self, deadline: Option<Time>) {
+        let pace: Pace = Pace::start();
         self.block("asleep", || {
             operations::sleep_unless(NOWHERE, deadline, || false)
         });
+        self.runtime.let_children_catch_up(&pace);
     }
 }

@@ -5,18 +5,33 @@ use std::ffi::c_int;
 use sim_model::engine::operations::{self, with};
 use sim_model::time::Time;
 
-use super::state::{Here, Runtime, stop_simulating, with_core};
+use super::core::{stop_simulating, with_core};
+use super::naming::sources_of;
+use super::state::{Here, Runtime};
 use crate::host::interrupts;
-use crate::{Ending, Summary, Verdict};
+use crate::{Ending, Summary, Unseen, Verdict};
 
 impl Runtime {
     fn conclude(&self, ending: Ending, time: Time, failure: Option<String>) {
+        let (c_time, c_origin) = self.unseen.c_time();
+        let unseen: Unseen = Unseen {
+            c_calls: self.unseen.c_calls.get(),
+            c_time,
+            c_source: c_origin.and_then(|origin| sources_of(origin).0),
+            real_waits: self.unseen.real_waits.get(),
+            real_wait_time: self.unseen.real_wait_time.get(),
+            real_threads: self.real_threads(),
+            early_threads: self.unseen.early_threads.get(),
+        };
+        let cpu_time: Time = self.cpu_time();
         let summary: Summary<'_> = with(|engine| Summary {
             settings: &self.settings,
             command: &self.command,
             machine: self.machine,
             ending,
             time,
+            cpu_time,
+            unseen,
             threads: self.started.get(),
             most_threads: self.threads.borrow().len(),
             totals: engine.totals,

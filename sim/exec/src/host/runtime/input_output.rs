@@ -5,11 +5,45 @@ use std::mem;
 use std::ptr::{self, with_exposed_provenance as at};
 
 use libc::{POLLIN, POLLOUT};
+use sim_model::engine::Prices;
 use sim_model::engine::operations::{self, with};
+use sim_model::time::Time;
 
-use super::kernel::{Answer, Arguments, error, really};
-use super::readiness::{is_blocking, kind_of, wake_waiters};
+use super::kernel::{Answer, Arguments, error, really, status_of};
+use super::readiness::{is_blocking, socket_option};
 use super::state::Here;
+
+const READS: [c_long; 6] = [
+    libc::SYS_read,
+    libc::SYS_readv,
+    libc::SYS_pread64,
+    libc::SYS_recvfrom,
+    libc::SYS_recvmsg,
+    libc::SYS_sendfile,
+];
+const WRITES: [c_long; 4] = [
+    libc::SYS_write,
+    libc::SYS_writev,
+    libc::SYS_sendto,
+    libc::SYS_sendmsg,
+];
+
+/// What a call that has succeeded costs beyond a quick one.
+fn cost_of(number: c_long, descriptor: c_int, answer: Answer, prices: &Prices) -> Time {
+    let work: Time = prices.read_write.saturating_sub(prices.quick_call);
+    let copying: Time = prices.copy_kib * answer as Time / 1024;
+    let packets = |count: Time| match socket_option::<c_int>(descriptor, libc::SO_DOMAIN) {
+        Some(libc::AF_INET | libc::AF_INET6) => count * prices.packet,
+        _ => 0,
+    };
+    match number {
+        _ if READS.contains(&number) => work + copying,
+        _ if WRITES.contains(&number) => work + copying + packets(1),
+        // TCP's handshake.
+        libc::SYS_connect => work + packets(3),
+        _ => work,
+    }
+}
 
 impl Here<'_> {
     /// # Safety
@@ -19,8 +53,9 @@ impl Here<'_> {
         let [a, b, c, d, ..]: Arguments = arguments;
         let descriptor: c_int = a as c_int;
         let flags = |flags: usize| flags as c_int & libc::MSG_DONTWAIT == 0;
-        operations::spend(|prices| prices.system_call);
+        operations::spend(|prices| prices.quick_call);
         with(|engine| engine.reveal_own());
+        self.fire_timers();
         // SAFETY: the caller's promise.
         if let Some(answer) = unsafe { self.multiplex(number, arguments) } {
             return answer;
@@ -51,17 +86,26 @@ impl Here<'_> {
         }
         // SAFETY: the caller's promise.
         let answer: Answer = unsafe {
-            match number {
-                libc::SYS_write | libc::SYS_writev | libc::SYS_sendto | libc::SYS_sendmsg => {
-                    self.output(number, arguments)
-                }
-                _ => really(number, arguments),
+            match WRITES.contains(&number) {
+                true => self.output(number, arguments),
+                false => really(number, arguments),
             }
         };
-        if answer >= 0 {
-            self.runtime.note_change();
-            wake_waiters();
+        // A connection that does not block is under way.
+        if answer < 0 && answer != error(libc::EINPROGRESS) {
+            return answer;
         }
+        match number {
+            libc::SYS_close => _ = self.runtime.timers.borrow_mut().remove(&descriptor),
+            libc::SYS_openat if c as c_int & libc::O_TRUNC != 0 => {
+                self.note_change_of(answer as c_int)
+            }
+            // SAFETY: the call has been made.
+            _ => unsafe { self.translate_status(number, arguments) },
+        }
+        operations::spend(|prices| cost_of(number, descriptor, answer.max(0), prices));
+        self.runtime.note_change();
+        self.wake_waiters();
         answer
     }
 
@@ -73,8 +117,13 @@ impl Here<'_> {
     unsafe fn output(&self, number: c_long, arguments: Arguments) -> Answer {
         let [a, b, c, d, e, f]: Arguments = arguments;
         let (descriptor, no_wait): (c_int, usize) = (a as c_int, libc::MSG_DONTWAIT as usize);
-        let kind: String = kind_of(descriptor);
-        if kind.starts_with("socket:") {
+        let kind: libc::mode_t = status_of(descriptor).map_or(0, |it| it.st_mode & libc::S_IFMT);
+        if kind == libc::S_IFREG {
+            // SAFETY: the program's own call.
+            let answer: Answer = unsafe { really(number, arguments) };
+            self.note_change_of(descriptor);
+            return answer;
+        } else if kind == libc::S_IFSOCK {
             // SAFETY: the record is plain data.
             let mut message: libc::msghdr = unsafe { mem::zeroed() };
             (message.msg_iov, message.msg_iovlen) = (at::<libc::iovec>(b).cast_mut(), c);
@@ -108,7 +157,7 @@ impl Here<'_> {
             _ => &single,
         };
         // A pipe that is ready promises room for no more.
-        let is_cut: bool = kind.starts_with("pipe:")
+        let is_cut: bool = kind == libc::S_IFIFO
             && self.has_company()
             && pieces.iter().map(|piece| piece.iov_len).sum::<usize>() > libc::PIPE_BUF;
         // SAFETY: it is the program's call, or the first part of it.

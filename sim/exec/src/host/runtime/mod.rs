@@ -6,24 +6,35 @@
 
 mod accesses;
 mod atomics;
+mod blocks;
 mod clocks;
 mod context;
+mod core;
 mod ending;
+mod files;
 mod heap;
 mod input_output;
 mod kernel;
+mod libraries;
 mod multiplexing;
 mod naming;
+mod outside;
 mod process;
+mod pthreads;
 mod readiness;
+mod releases;
 mod spinning;
 mod stacks;
 mod state;
+mod steps;
+mod strings;
 mod stuck;
 mod system;
 mod table;
 mod threads;
+mod timers;
 mod traps;
+mod unseen;
 mod wrappers;
 
 pub(super) use context::own_header;

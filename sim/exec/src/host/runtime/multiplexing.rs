@@ -9,7 +9,7 @@ use sim_model::engine::operations::with;
 use sim_model::time::{NANOSECOND, Time};
 
 use super::clocks::{deadline_after, timespec_of, timeval_of};
-use super::kernel::{Answer, Arguments, really};
+use super::kernel::{Answer, Arguments, really, wanting};
 use super::state::Here;
 
 /// How a call gives its timeout.
@@ -33,13 +33,7 @@ impl Here<'_> {
         mut arguments: Arguments,
     ) -> Option<Answer> {
         let [a, b, c, d, ..]: Arguments = arguments;
-        let epoll = || {
-            vec![pollfd {
-                fd: a as c_int,
-                events: POLLIN,
-                revents: 0,
-            }]
-        };
+        let epoll = || vec![wanting(POLLIN, a as c_int)];
         // SAFETY: the caller's promise, so every list and record is valid.
         unsafe {
             let list = || {
@@ -97,11 +91,7 @@ unsafe fn members(count: c_int, sets: [usize; 3]) -> Vec<pollfd> {
         // SAFETY: the caller's promise.
         let byte = |fd: c_int| unsafe { *at::<u8>(set + fd as usize / 8) };
         let has = |&fd: &c_int| set != 0 && byte(fd) >> (fd % 8) & 1 == 1;
-        members.extend((0..count).filter(has).map(|fd| pollfd {
-            fd,
-            events,
-            revents: 0,
-        }));
+        members.extend((0..count).filter(has).map(|fd| wanting(events, fd)));
     }
     members
 }

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use sim_model::Source;
 use sim_model::engine::observer::Origin;
 
+use super::blocks::is_arena;
 use super::state::{Object, Runtime, Thread};
 
 /// A thread's thread-locals lie below its pointer, and no farther than this in most programs.
@@ -26,9 +27,7 @@ pub(crate) fn object_at(address: usize) -> (&'static str, Option<u64>) {
     let runtime: &Runtime = Runtime::get();
     let named =
         |object: Object, start: usize| (runtime.name_of(object), Some((address - start) as u64));
-    if let Some((&start, &(_, origin))) = (runtime.heap.borrow().range(..=address).next_back())
-        .filter(|(start, (bytes, _))| address - **start < *bytes)
-    {
+    if let Some((start, origin)) = runtime.heap.borrow().find(address) {
         return named(Object::Heap(sources_of(origin).0), start);
     }
     if let Some(symbol) = runtime
@@ -59,7 +58,10 @@ pub(crate) fn object_at(address: usize) -> (&'static str, Option<u64>) {
             return ("thread-locals", None);
         }
     }
-    ("other memory", None)
+    match is_arena(address) {
+        true => ("the lock of one of malloc's arenas", None),
+        false => ("other memory", None),
+    }
 }
 
 impl Runtime {

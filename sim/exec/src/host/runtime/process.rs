@@ -4,7 +4,6 @@ use std::cell::{Cell, RefCell};
 use std::error::Error;
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::fs;
-use std::ops::Range;
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::OnceLock;
@@ -17,26 +16,20 @@ use sim_model::fibers::Fibers;
 use sim_model::pipeline::FrontEnd;
 use sim_model::system::System;
 
+use super::core::{stop_simulating, with_core};
 use super::naming::{object_at, sources_of};
-use super::state::{Runtime, Thread, stop_simulating, with_core};
+use super::releases::Releases;
+use super::state::{INSTALLED, Installed, Runtime, Thread};
 use super::threads::run_destructors;
-use super::{context, ending, heap, stacks, traps};
+use super::unseen::Tally;
+use super::{context, ending, files, heap, stacks, traps};
 use crate::host::code::{Edges, Image, Lines};
 use crate::host::interrupts;
 use crate::host::session::{Job, Pulse, Session, VARIABLE};
-use crate::{Ending, Lookup, Reporter, Verdict};
+use crate::{Ending, Lookup, Verdict};
 
 type Main = unsafe extern "C" fn(c_int, *mut *mut c_char, *mut *mut c_char) -> c_int;
 
-pub(super) struct Installed {
-    pub(super) stubs: usize,
-    pub(super) spare: usize,
-    /// The numbers of the hooks that the passes call.
-    pub(super) instruments: Range<usize>,
-    pub(super) reporter: fn(Lookup) -> &'static RefCell<dyn Reporter>,
-}
-
-pub(super) static INSTALLED: OnceLock<Installed> = OnceLock::new();
 static MAIN: OnceLock<Main> = OnceLock::new();
 
 /// `__libc_start_main`, which runs the program's constructors natively and then our `main`.
@@ -62,8 +55,8 @@ pub(super) unsafe extern "C" fn start(
     }
     _ = MAIN.set(own_main);
     // Before any constructor's handler, in which the other threads could otherwise go on in the child.
-    // SAFETY: the function only stores a word, which is safe after a fork.
-    unsafe { libc::pthread_atfork(None, None, Some(stop_simulating)) };
+    // SAFETY: the function only stores a word and sets handlers, which is safe after a fork.
+    unsafe { libc::pthread_atfork(None, None, Some(leave_the_simulation)) };
     // SAFETY: the arguments are those of the program's own call. The stack ends at its argument list.
     unsafe {
         __libc_start_main(
@@ -76,6 +69,11 @@ pub(super) unsafe extern "C" fn start(
             arguments.cast(),
         )
     }
+}
+
+extern "C" fn leave_the_simulation() {
+    stop_simulating();
+    interrupts::stop_catching();
 }
 
 unsafe extern "C" fn main(
@@ -140,11 +138,12 @@ impl Runtime {
         let executable: &Path = Path::new("/proc/self/exe");
         let (job, installed): (Job, &Installed) = (session.job()?, INSTALLED.wait());
         let machine: &Machine = Box::leak(Box::new(Machine::from_toml(&job.settings.machine)?));
-        let image: Image = Image::parse(&fs::read(executable)?, installed.instruments.clone())
+        let mut image: Image = Image::parse(&fs::read(executable)?, installed.instruments.clone())
             .ok_or("the program has no symbols")?;
+        let base: usize = installed.stubs - image.stubs as usize;
+        traps::remove_spare_hooks(&mut image, base)?;
         let (image, prices): (&Image, Prices) =
             (Box::leak(Box::new(image)), Prices::of(machine.system()));
-        let base: usize = installed.stubs - image.stubs as usize;
         traps::plant(image, base, installed.spare)?;
         // SAFETY: the call takes no pointers.
         let is_open = |descriptor: &i32| unsafe { libc::fcntl(*descriptor, libc::F_GETFD) } != -1;
@@ -169,6 +168,14 @@ impl Runtime {
             spent_cpu_time: Cell::new(0),
             keys: RefCell::default(),
             heap: RefCell::default(),
+            most_bytes: heap::most_bytes(),
+            unseen: Tally::new(),
+            libraries: RefCell::default(),
+            releases: Releases::new(),
+            waiters: RefCell::default(),
+            timers: RefCell::default(),
+            calendar: files::calendar(),
+            file_dates: RefCell::default(),
             names: RefCell::default(),
             random: RefCell::new(fastrand::Rng::with_seed(job.settings.seed).fork()),
             inherited: (0..1024).filter(is_open).collect(),
@@ -197,6 +204,7 @@ impl Runtime {
         if let Some(limit) = self.settings.time_limit {
             engine.borrow_mut().end = limit;
         }
+        engine.borrow_mut().use_pages();
         engine.borrow_mut().add_thread(Vec::new(), 0);
         self.threads.borrow_mut().push(Some(main));
         // SAFETY: the function is fit to run at exit. Being the first, it runs after the program's own.
@@ -204,9 +212,10 @@ impl Runtime {
         stacks::report_overflows();
         interrupts::catch();
         heap::provide_for(self.settings.cpus);
+        self.redirect_new_libraries();
         let mut fibers: Fibers<'_> = Fibers::default();
         operations::enter(&engine, || {
-            let resume = |core: usize| {
+            let mut resume = |core: usize| {
                 if !fibers.is_running(core) {
                     let thread: Rc<Thread> = self.threads.borrow()[core]
                         .clone()
@@ -224,13 +233,18 @@ impl Runtime {
                 }
                 fibers.resume(core)
             };
-            match (Engine::drive(&engine, resume), self.settings.time_limit) {
-                (Err(Failure::OutOfTime), Some(limit)) => self.end_at_limit(limit),
-                (Err(Failure::OutOfTime), None) => self.give_up(
-                    Ending::Unsupported,
-                    "the program has not ended after 50 simulated days",
-                ),
-                _ => self.give_up_waiting(),
+            loop {
+                match (
+                    Engine::drive(&engine, &mut resume),
+                    self.settings.time_limit,
+                ) {
+                    (Err(Failure::OutOfTime), Some(limit)) => self.end_at_limit(limit),
+                    (Err(Failure::OutOfTime), None) => self.give_up(
+                        Ending::Unsupported,
+                        "the program has not ended after 50 simulated days",
+                    ),
+                    _ => self.await_help_or_give_up(),
+                }
             }
         })
     }
@@ -250,8 +264,9 @@ fn note_panic(code: c_int) -> c_int {
     code
 }
 
-/// `dlsym`, by which some crates find `getrandom`.
+/// `dlsym`, which follows the loading of a library, and by which some crates find `getrandom`.
 pub(super) unsafe extern "C" fn look_up(library: *mut c_void, name: *const c_char) -> *mut c_void {
+    with_core(|core| core.aside(|| core.runtime.redirect_new_libraries()));
     // SAFETY: the arguments are those of the program's own call.
     unsafe {
         match library == libc::RTLD_DEFAULT && CStr::from_ptr(name) == c"getrandom" {

@@ -1,37 +1,26 @@
 //! Waits for descriptors, files and child processes.
 //!
-//! A thread that waits for another of the program's sleeps until one does some input or output. One
-//! that waits for the outside world looks again every millisecond, real and simulated alike.
+//! A thread that waits for another of the program's sleeps until that one's input or output ends the
+//! wait. One that may be waiting for the outside world also looks every millisecond, and lets no more
+//! simulated time pass than real time.
 
 use std::ffi::c_int;
 use std::{fs, mem, ptr};
 
 use libc::{POLLIN, pollfd};
-use sim_model::engine::operations::{self, with};
+use sim_model::engine::operations::{self, Awakening, with};
 use sim_model::time::{NANOSECOND, Time};
 
 use super::clocks::deadline_after;
-use super::kernel::{Answer, error, really};
+use super::kernel::{Answer, error, poll, really, wanting};
+use super::outside::{INTERVAL, ON_A_PIPE, Pace, has_a_child_ended, peek_at_children};
 use super::state::Here;
 
-/// What waiters sleep on. No word lives there.
-const ACTIVITY: usize = 2;
-const MILLISECOND: Time = 1_000_000 * NANOSECOND;
-
-/// Whether any of `descriptors` is ready, after a real wait of up to `ms`. Negative is for ever.
 fn is_ready(descriptors: &[pollfd], ms: c_int) -> bool {
-    let mut descriptors: Vec<pollfd> = descriptors.to_vec();
-    // SAFETY: the list is valid for the call.
-    unsafe {
-        libc::poll(
-            descriptors.as_mut_ptr(),
-            descriptors.len() as libc::nfds_t,
-            ms,
-        ) > 0
-    }
+    poll(&mut descriptors.to_vec(), ms)
 }
 
-fn socket_option<T>(socket: c_int, name: c_int) -> Option<T> {
+pub(super) fn socket_option<T>(socket: c_int, name: c_int) -> Option<T> {
     let (mut value, mut size): (mem::MaybeUninit<T>, libc::socklen_t) =
         (mem::MaybeUninit::zeroed(), size_of::<T>() as _);
     // SAFETY: the pointers are valid for the call, and every option that is asked for is plain data.
@@ -47,31 +36,14 @@ fn socket_option<T>(socket: c_int, name: c_int) -> Option<T> {
     }
 }
 
-pub(super) fn kind_of(descriptor: c_int) -> String {
+fn kind_of(descriptor: c_int) -> String {
     let target = fs::read_link(format!("/proc/self/fd/{descriptor}")).unwrap_or_default();
     target.to_string_lossy().into_owned()
 }
 
-/// `waitid`, without taking the child: whether one has news, or `None` if there is no such child.
-fn peek_at_children(kind: libc::idtype_t, id: libc::id_t, options: c_int) -> Option<bool> {
-    // SAFETY: the record is plain data, and valid for the call.
-    unsafe {
-        let mut news: libc::siginfo_t = mem::zeroed();
-        (libc::waitid(kind, id, &mut news, options | libc::WNOWAIT) == 0)
-            .then(|| news.si_pid() != 0)
-    }
-}
-
 /// Sleeps for `ms`, unless that is negative.
 fn nap(ms: c_int) {
-    // SAFETY: with no descriptors it is a plain sleep.
-    unsafe { libc::poll(ptr::null_mut(), 0, ms.max(0)) };
-}
-
-pub(super) fn wake_waiters() {
-    if with(|engine| engine.has_sleepers(ACTIVITY)) {
-        operations::wake(ACTIVITY, usize::MAX);
-    }
+    poll(&mut [], ms.max(0));
 }
 
 pub(super) fn is_blocking(descriptor: c_int) -> bool {
@@ -80,6 +52,37 @@ pub(super) fn is_blocking(descriptor: c_int) -> bool {
 }
 
 impl Here<'_> {
+    /// Follows input or output. The caller pays for each thread whose wait it has ended.
+    pub(super) fn wake_waiters(&self) {
+        let waiters = self.runtime.waiters.borrow();
+        let mut all: Vec<pollfd> = waiters.iter().flat_map(|it| &it.1).copied().collect();
+        if !all.is_empty() {
+            poll(&mut all, 0);
+        }
+        let mut all = all.iter();
+        let is_over = |(_, own): &&(usize, Vec<pollfd>)| {
+            own.is_empty()
+                || all
+                    .by_ref()
+                    .take(own.len())
+                    .filter(|it| it.revents != 0)
+                    .count()
+                    != 0
+        };
+        let over: Vec<usize> = waiters.iter().filter(is_over).map(|it| it.0).collect();
+        drop(waiters);
+        for address in over {
+            operations::wake_from_kernel(address, 1);
+        }
+    }
+
+    /// They have to choose anew how long to sleep.
+    pub(super) fn have_waiters_look_again(&self) {
+        let waiters = self.runtime.waiters.borrow();
+        let is_waiter = |address: usize| waiters.iter().any(|it| it.0 == address);
+        with(|engine| engine.wake_from_outside(is_waiter));
+    }
+
     pub(super) fn await_file_lock(&self, descriptor: c_int, operation: c_int) -> bool {
         let is_settled = |ms: c_int| {
             nap(ms.saturating_abs());
@@ -99,7 +102,7 @@ impl Here<'_> {
             };
             answer != error(libc::EWOULDBLOCK)
         };
-        self.await_real(&is_settled, &|| false, None)
+        self.await_real(&is_settled, &[], None)
     }
 
     pub(super) fn has_company(&self) -> bool {
@@ -108,11 +111,7 @@ impl Here<'_> {
 
     /// Returns `false` if a socket's own timeout runs out.
     pub(super) fn await_descriptor(&self, descriptor: c_int, events: i16) -> bool {
-        let wanted: [pollfd; 1] = [pollfd {
-            fd: descriptor,
-            events,
-            revents: 0,
-        }];
+        let wanted: [pollfd; 1] = [wanting(events, descriptor)];
         if is_ready(&wanted, 0) || !is_blocking(descriptor) {
             return true;
         }
@@ -131,11 +130,11 @@ impl Here<'_> {
     }
 
     pub(super) fn await_any(&self, descriptors: &[pollfd], deadline: Option<Time>) -> bool {
-        let is_internal = || {
-            peek_at_children(libc::P_ALL, 0, libc::WEXITED | libc::WNOHANG).is_none()
-                && descriptors.iter().all(|it| self.is_internal(it.fd))
-        };
-        self.await_real(&|ms| is_ready(descriptors, ms), &is_internal, deadline)
+        if descriptors.is_empty() {
+            self.sleep_until(deadline);
+            return false;
+        }
+        self.await_real(&|ms| is_ready(descriptors, ms), descriptors, deadline)
     }
 
     pub(super) fn await_child(&self, kind: libc::idtype_t, id: libc::id_t, options: c_int) -> bool {
@@ -144,52 +143,73 @@ impl Here<'_> {
             peek_at_children(kind, id, options | if ms < 0 { 0 } else { libc::WNOHANG })
                 != Some(false)
         };
-        self.await_real(&has_news, &|| false, None)
+        self.await_real(&has_news, &[], None)
     }
 
+    /// `is_ready` waits really for up to so many milliseconds. A wait with no `descriptors` is one for
+    /// the outside world.
     fn await_real(
         &self,
         is_ready: &dyn Fn(c_int) -> bool,
-        is_internal: &dyn Fn() -> bool,
+        descriptors: &[pollfd],
         deadline: Option<Time>,
     ) -> bool {
-        // There may be a new child process, which makes others' waits external too.
-        if !is_ready(0) && !is_internal() {
-            wake_waiters();
-        }
-        while !is_ready(0) {
-            self.runtime.end_if_interrupted();
+        let (address, pace): (usize, Pace) =
+            (ptr::from_ref(&self.thread.place).addr(), Pace::start());
+        let is_stuck = |(core, _): &(usize, _)| {
+            with(|engine| *core == engine.current() || engine.sleeps_for_good(*core))
+        };
+        let (mut is_first, mut is_real): (bool, bool) = (true, false);
+        let is_in_time: bool = loop {
+            let timer: Option<Time> = self.fire_timers();
             let now: Time = with(|engine| engine.time());
-            let is_stuck = |(core, _): &(usize, _)| {
-                with(|engine| *core == engine.current() || engine.sleeps_for_good(*core))
-            };
-            let (doing, until): (&str, Option<Time>) =
-                if deadline.is_some_and(|deadline| deadline <= now) {
-                    return false;
-                } else if is_internal() {
-                    (
-                        "blocked on a pipe or socket that only this program can use",
-                        deadline,
-                    )
-                } else if deadline.or(self.runtime.settings.time_limit).is_none()
-                    && self.runtime.live_threads().iter().all(is_stuck)
-                {
-                    is_ready(-1);
-                    continue;
-                } else {
-                    (
-                        "waiting for input or output",
-                        Some(deadline.unwrap_or(Time::MAX).min(now + MILLISECOND)),
-                    )
-                };
-            let awakening = self.block(doing, || {
-                operations::sleep_unless(ACTIVITY, until, || is_ready(0))
-            });
-            if awakening == operations::Awakening::TimedOut && until != deadline {
-                is_ready(1);
+            if is_ready(0) {
+                break true;
+            } else if deadline.is_some_and(|deadline| deadline <= now) {
+                break false;
             }
+            self.runtime.end_if_interrupted();
+            let has_children: bool = has_a_child_ended().is_some();
+            // The child may be new, and makes others' waits external too.
+            if mem::take(&mut is_first) && has_children {
+                self.have_waiters_look_again();
+            }
+            let is_internal: bool = !has_children
+                && !descriptors.is_empty()
+                && descriptors.iter().all(|it| self.is_internal(it.fd));
+            let until: Option<Time> = deadline.into_iter().chain(timer).min();
+            if !is_internal
+                && until.or(self.runtime.settings.time_limit).is_none()
+                && self.runtime.live_threads().iter().all(is_stuck)
+                && !self.runtime.can_be_helped(false)
+            {
+                is_real = is_ready(-1);
+                continue;
+            }
+            let next_look: Time = now + INTERVAL.as_nanos() as Time * NANOSECOND;
+            let (doing, until): (&str, Option<Time>) = match is_internal {
+                true => (ON_A_PIPE, until),
+                false => (
+                    "waiting for input or output",
+                    Some(until.unwrap_or(next_look).min(next_look)),
+                ),
+            };
+            (self.runtime.waiters.borrow_mut()).push((address, descriptors.to_vec()));
+            let awakening: Awakening = self.block(doing, || {
+                operations::sleep_unless(address, until, || is_ready(0))
+            });
+            self.runtime
+                .waiters
+                .borrow_mut()
+                .retain(|it| it.0 != address);
+            is_real = awakening == Awakening::TimedOut
+                && !is_internal
+                && is_ready(pace.lead().as_millis() as c_int);
+        };
+        if is_real {
+            self.runtime.unseen.add_real_wait(pace.real_time());
         }
-        true
+        is_in_time
     }
 
     /// Whether nothing outside the process can make the descriptor ready, given that it has no child.

@@ -4,7 +4,7 @@
 //! from the value loaded. After two idle laps along one path from one value, the thread is in the
 //! same state after each further lap, until the value changes. So those laps can be left out.
 
-use crate::host::code::Edge;
+use crate::host::code::Path;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Lap {
@@ -35,12 +35,12 @@ impl Laps {
     }
 
     #[inline(always)]
-    pub(super) fn pass(&mut self, edge: &Edge, to: u32) {
-        self.current.is_idle &= edge.is_idle;
+    pub(super) fn pass(&mut self, path: &Path, to: u32) {
+        self.current.is_idle &= path.is_idle;
         if self.current.is_idle {
             self.current.path =
                 (self.current.path ^ u64::from(to)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-            self.current.pauses = self.current.pauses.saturating_add(edge.pauses);
+            self.current.pauses = self.current.pauses.saturating_add(path.pauses);
         }
     }
 

@@ -1,36 +1,53 @@
-//! The run and its threads, and the way from a hook into the engine.
+//! The run and its threads.
 
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::c_void;
 use std::ops::Range;
-use std::ptr::{self, null_mut};
+use std::path::PathBuf;
+use std::ptr::null_mut;
 use std::rc::Rc;
+use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
 
+use libc::pollfd;
 use rustc_hash::FxHashMap;
 use sim_machine::Machine;
 use sim_model::Source;
+use sim_model::engine::Prices;
 use sim_model::engine::observer::Origin;
-use sim_model::engine::operations::{self, with};
-use sim_model::engine::{Prices, Shortcuts};
-use sim_model::pipeline::{FirstLevel, FrontEnd, Pipeline};
-use sim_model::sampling::Sampler;
-use sim_model::time::{NANOSECOND, Time};
+use sim_model::pipeline::FrontEnd;
+use sim_model::time::Time;
 
+use super::blocks::Blocks;
 use super::context::{self, Lender};
-use super::spinning::Laps;
-use crate::host::code::{Edge, Edges, Image, Lines, STORED};
+use super::releases::Releases;
+use super::unseen::Tally;
+use crate::host::code::{Edges, Image, Lines};
+use crate::host::layout::Malloc;
 use crate::host::session::{Pulse, Session};
-use crate::{Ending, Reporter, Settings};
+use crate::{Ending, Lookup, Reporter, Settings};
 
-/// How far a thread that uses only its own lines may run ahead of the others.
-const RUN_AHEAD: Time = 1000 * NANOSECOND;
-/// How long a thread runs at most without a turn, so that progress shows.
-const LONGEST_RUN: Time = 1_000_000 * NANOSECOND;
+/// Where no one wakes a sleeper.
+pub(super) const NOWHERE: usize = 1;
 
 pub(super) type Destructor = unsafe extern "C" fn(*mut c_void);
+
+/// What the runtime learns when the program loads it.
+pub(super) struct Installed {
+    pub(super) stubs: usize,
+    pub(super) spare: usize,
+    pub(super) malloc: Malloc,
+    pub(super) caller: &'static AtomicUsize,
+    /// The hooks that stand for functions of the C library, in shared libraries too.
+    pub(super) library: FxHashMap<String, usize>,
+    /// The numbers of the hooks that the passes call.
+    pub(super) instruments: Range<usize>,
+    pub(super) reporter: fn(Lookup) -> &'static RefCell<dyn Reporter>,
+}
+
+pub(super) static INSTALLED: OnceLock<Installed> = OnceLock::new();
 
 pub(super) struct Runtime {
     pub(super) pointer: usize,
@@ -59,8 +76,21 @@ pub(super) struct Runtime {
     /// What threads that have ended used.
     pub(super) spent_cpu_time: Cell<Time>,
     pub(super) keys: RefCell<BTreeMap<libc::pthread_key_t, Destructor>>,
-    /// The size and origin of each block of the heap.
-    pub(super) heap: RefCell<BTreeMap<usize, (usize, Origin)>>,
+    pub(super) heap: RefCell<Blocks>,
+    /// The most memory that the program may use.
+    pub(super) most_bytes: usize,
+    pub(super) unseen: Tally,
+    /// The shared libraries that have been looked at, each with where it is loaded.
+    pub(super) libraries: RefCell<BTreeSet<(usize, PathBuf)>>,
+    pub(super) releases: Releases,
+    /// What each thread that waits for input or output sleeps on, and its descriptors.
+    pub(super) waiters: RefCell<Vec<(usize, Vec<pollfd>)>>,
+    /// By their descriptors.
+    pub(super) timers: RefCell<BTreeMap<i32, Timer>>,
+    /// What a real date lacks to be the simulated one, in nanoseconds, and the real one at the start.
+    pub(super) calendar: (i128, i128),
+    /// For files that have changed, by device and inode: the real date of that, and the simulated one.
+    pub(super) file_dates: RefCell<FxHashMap<(u64, u64), (i128, i128)>>,
     pub(super) names: RefCell<FxHashMap<Object, &'static str>>,
     pub(super) random: RefCell<fastrand::Rng>,
     /// The file descriptors that were open at the start.
@@ -72,6 +102,15 @@ pub(super) struct Runtime {
     pub(super) watches_time: Cell<bool>,
     /// The number of the last change that such a look found, and when it first did.
     pub(super) still_since: Cell<(u64, Time)>,
+}
+
+/// A timer descriptor's setting.
+#[derive(Clone, Copy)]
+pub(super) struct Timer {
+    pub(super) clock: libc::clockid_t,
+    pub(super) deadline: Option<Time>,
+    /// 0 if it does not repeat.
+    pub(super) period: Time,
 }
 
 /// What a name is made from, so that each is put together only once.
@@ -106,6 +145,10 @@ pub(super) struct Thread {
     pub(super) nice: Cell<i32>,
     /// What it returned, once it has.
     pub(super) result: Cell<Option<usize>>,
+    /// The stack pointer that `pthread_exit` goes back to.
+    pub(super) exit_point: Cell<usize>,
+    /// The threads that it has started since it last blocked, and that had not ended by the next.
+    pub(super) children: RefCell<Vec<Rc<Thread>>>,
     pub(super) destructors: RefCell<Vec<(Destructor, *mut c_void)>>,
     /// Its last hook.
     pub(super) place: Cell<u32>,
@@ -123,56 +166,7 @@ impl Thread {
     }
 }
 
-const STORES_KEPT: usize = 256;
-
-/// The part of a thread that only its own hooks use.
-pub(super) struct Core {
-    pub(super) runtime: &'static Runtime,
-    pub(super) thread: Rc<Thread>,
-    pub(super) pipeline: Pipeline,
-    pub(super) first_level: FirstLevel,
-    pub(super) sampler: Sampler,
-    pub(super) laps: Laps,
-    /// No access is made before this time. Other instructions go on entering the pipeline meanwhile.
-    pub(super) held_until: Time,
-    pub(super) shortcuts: Rc<Shortcuts>,
-    /// Until when nothing else happens, and until when it need not let it.
-    pub(super) undisturbed_until: Time,
-    run_until: Time,
-    /// When its latest atomic ends.
-    pub atomic_until: Time,
-    /// The address of a write that a hook has announced, or 0.
-    pub(super) storing: usize,
-    /// Recent writes, each with when its value was ready.
-    pub stores: [(usize, Time); STORES_KEPT],
-    /// Since its last look at an atomic: whether it has rested, and the branches that it has taken,
-    /// those that do not depend on what it saw counting double.
-    pub(super) has_rested: bool,
-    pub(super) branches: usize,
-    pub(super) looked_from: u32,
-}
-
-/// The thread that runs: its pointer, and its core.
-static ACTIVE_POINTER: AtomicUsize = AtomicUsize::new(0);
-static ACTIVE_CORE: AtomicPtr<RefCell<Core>> = AtomicPtr::new(null_mut());
 static RUNTIME: AtomicPtr<Runtime> = AtomicPtr::new(null_mut());
-
-/// Lends out the calling thread's core. Code that is not simulated has none: that before `main`,
-/// a real thread of some C library's, and a signal handler that interrupts the runtime.
-#[inline(always)]
-pub(super) fn with_core<T>(action: impl FnOnce(&mut Core) -> T) -> Option<T> {
-    if context::pointer() != ACTIVE_POINTER.load(Relaxed) {
-        return None;
-    }
-    // SAFETY: only the real main thread runs under the active pointer, and it set the core.
-    let core: &RefCell<Core> = unsafe { &*ACTIVE_CORE.load(Relaxed) };
-    Some(action(&mut *core.try_borrow_mut().ok()?))
-}
-
-/// From here on the caller's code runs natively, and no other fiber runs.
-pub(super) extern "C" fn stop_simulating() {
-    ACTIVE_POINTER.store(0, Relaxed);
-}
 
 impl Runtime {
     pub(super) fn leak(self) -> &'static Self {
@@ -215,189 +209,6 @@ impl Runtime {
                 .find(|&place| self.lines.of_call(place).own.is_some())
                 .unwrap_or(place),
         )
-    }
-
-    /// Runs the program's code as `thread`, on the current fiber.
-    pub(super) fn run_as<T>(&'static self, thread: Rc<Thread>, code: impl FnOnce() -> T) -> T {
-        let pointer: usize = thread.pointer;
-        let core: Box<RefCell<Core>> = Box::new(RefCell::new(Core {
-            runtime: self,
-            thread,
-            pipeline: Pipeline::default(),
-            first_level: FirstLevel::default(),
-            sampler: Sampler::default(),
-            laps: Laps::default(),
-            held_until: 0,
-            shortcuts: with(|engine| engine.shortcuts().clone()),
-            undisturbed_until: 0,
-            run_until: 0,
-            atomic_until: 0,
-            storing: 0,
-            stores: [(0, 0); _],
-            has_rested: false,
-            branches: 0,
-            looked_from: 0,
-        }));
-        core.borrow_mut().catch_up();
-        core.borrow_mut().pipeline.settle();
-        ACTIVE_CORE.store(ptr::from_ref(&*core).cast_mut(), Relaxed);
-        ACTIVE_POINTER.store(pointer, Relaxed);
-        // SAFETY: the pointer's lender is blocked, or is this real thread. A C function does not unwind.
-        let result: T = unsafe { context::under(pointer, code) };
-        stop_simulating();
-        core.borrow().hand_time_over();
-        result
-    }
-}
-
-impl Core {
-    /// Skims the instructions from the last hook to the one that returns to `address`, if it may.
-    #[inline(always)]
-    pub(super) fn skim(&mut self, address: usize) -> bool {
-        let to: u32 = self.runtime.place_of(address);
-        let edge: Option<&Edge> = self.runtime.edges.recent((self.thread.place.get(), to));
-        let Some(time) = edge
-            .filter(|_| self.pipeline.clock <= self.run_until)
-            .and_then(|edge| self.sampler.skim(&edge.mean))
-        else {
-            return false;
-        };
-        self.thread.place.set(to);
-        self.pipeline.clock += time;
-        true
-    }
-
-    /// Runs them through the pipeline, as part of private work.
-    #[inline(never)]
-    pub(super) fn step(&mut self, address: usize) {
-        let before: Time = self.pipeline.clock;
-        let edge: &Edge = self.run_to(address);
-        self.sampler
-            .observe(&edge.mean, self.pipeline.clock - before);
-        self.heed_others();
-    }
-
-    /// The same, before something that may concern other threads.
-    #[inline(never)]
-    pub(super) fn advance(&mut self, address: usize) {
-        self.sampler.restart();
-        self.run_to(address);
-        self.heed_others();
-    }
-
-    #[inline(always)]
-    fn run_to(&mut self, address: usize) -> &'static Edge {
-        let runtime: &Runtime = self.runtime;
-        let to: u32 = runtime.place_of(address);
-        let ends: (u32, u32) = (self.thread.place.replace(to), to);
-        let edge: &'static Edge = runtime
-            .edges
-            .recent(ends)
-            .unwrap_or_else(|| self.aside(|| runtime.edges.find(ends)));
-        self.pipeline
-            .run(&edge.stretch, &mut runtime.front_end.borrow_mut());
-        if self.storing != 0 {
-            let address: usize = std::mem::take(&mut self.storing);
-            self.stores[address / 4 % STORES_KEPT] =
-                (address, self.pipeline.ready[usize::from(STORED)]);
-        }
-        self.laps.pass(edge, to);
-        self.has_rested |= edge.pauses != 0;
-        self.branches += edge.stretch.branches.len() << usize::from(!edge.tests_result);
-        self.thread.hooks_since_poll.update(|hooks| hooks + 1);
-        edge
-    }
-
-    #[inline(always)]
-    fn heed_others(&mut self) {
-        if self.pipeline.clock > self.run_until {
-            self.simulate(|_| operations::take_turn());
-            // It may have lost its CPU for long, which is no step's time.
-            self.pipeline.clock = self.held_until;
-        }
-    }
-
-    /// When the value that this thread last wrote at `address` was ready, if that was lately.
-    #[inline(always)]
-    pub(super) fn written_at(&self, address: usize) -> Time {
-        let (written, time): (usize, Time) = self.stores[address / 4 % STORES_KEPT];
-        if written == address { time } else { 0 }
-    }
-
-    /// Runs code of the runtime's that does not suspend.
-    #[cold]
-    pub(super) fn aside<T>(&self, action: impl FnOnce() -> T) -> T {
-        // SAFETY: the pointer's lender is blocked, and a panic in a hook aborts.
-        unsafe { context::under(self.runtime.pointer, action) }
-    }
-
-    /// Runs operations of the engine at this thread's time. Other threads may run meanwhile.
-    #[inline(never)]
-    pub(super) fn simulate<T>(&mut self, action: impl FnOnce(&Here<'_>) -> T) -> T {
-        let own: *mut RefCell<Self> = ACTIVE_CORE.load(Relaxed);
-        // SAFETY: the pointer's lender is blocked, and a panic in a hook aborts.
-        let result: T = unsafe {
-            context::under(self.runtime.pointer, || {
-                self.hand_time_over();
-                let result: T = action(&Here {
-                    runtime: self.runtime,
-                    thread: &self.thread,
-                });
-                self.catch_up();
-                result
-            })
-        };
-        ACTIVE_CORE.store(own, Relaxed);
-        ACTIVE_POINTER.store(self.thread.pointer, Relaxed);
-        result
-    }
-
-    /// The same, for something that overlaps no other instruction.
-    pub(super) fn call<T>(&mut self, action: impl FnOnce(&Here<'_>) -> T) -> T {
-        self.sampler.restart();
-        self.laps.spoil();
-        self.pipeline.settle();
-        let result: T = self.simulate(action);
-        self.pipeline.settle();
-        result
-    }
-
-    /// When its next access can be made.
-    #[inline(always)]
-    pub(super) fn time(&self) -> Time {
-        self.pipeline.clock.max(self.held_until)
-    }
-
-    #[inline(always)]
-    pub(super) fn hold_until(&mut self, time: Time) {
-        self.held_until = self.held_until.max(time);
-        self.pipeline.horizon = self.pipeline.horizon.max(time);
-    }
-
-    fn hand_time_over(&self) {
-        with(|engine| {
-            // Whether a program gets anywhere is for `stuck` to judge.
-            engine.progress();
-            engine.spend(self.time().saturating_sub(engine.time()));
-        });
-    }
-
-    fn catch_up(&mut self) {
-        with(|engine| {
-            self.hold_until(engine.time());
-            self.atomic_until = self.atomic_until.max(engine.completion_time());
-            self.undisturbed_until = engine.undisturbed_until();
-            self.run_until = (engine.next_event() + RUN_AHEAD).min(engine.now() + LONGEST_RUN);
-            if !Rc::ptr_eq(&self.shortcuts, engine.shortcuts()) {
-                self.shortcuts = engine.shortcuts().clone();
-            }
-        });
-        self.runtime.end_if_interrupted();
-        let pulse: &Pulse = self.runtime.pulse;
-        pulse.beats.store(pulse.beats.load(Relaxed) + 1, Relaxed);
-        pulse
-            .simulated_ns
-            .store(self.held_until / NANOSECOND, Relaxed);
     }
 }
 

@@ -12,8 +12,9 @@ use sim_model::engine::list_threads;
 use sim_model::engine::operations::with;
 use sim_model::time::{NANOSECOND, Time};
 
+use super::core::Core;
 use super::naming::sources_of;
-use super::state::{Core, Runtime, Thread};
+use super::state::{Runtime, Thread};
 use crate::Ending;
 
 pub(super) const POLLING: &str = "polling";
@@ -87,20 +88,22 @@ impl Runtime {
         }
         let may_wait_for_a_time: bool =
             (self.watches_time.take() || has_timers) && now - self.still_since.get().1 < MINUTE;
-        if !may_wait_for_a_time && self.live_threads().into_iter().all(is_stuck) {
+        if !may_wait_for_a_time
+            && self.live_threads().into_iter().all(is_stuck)
+            && !self.can_be_helped(true)
+        {
             self.give_up(Ending::Deadlock, ENDLESS_SPIN);
         }
     }
 
     /// The engine has nothing more to do, though threads are left.
-    pub(super) fn give_up_waiting(&self) -> ! {
-        match self
-            .live_threads()
-            .iter()
-            .any(|(_, thread)| thread.doing.get() == POLLING)
-        {
-            true => self.give_up(Ending::Deadlock, ENDLESS_SPIN),
-            false => self.give_up(Ending::Deadlock, "deadlock: every thread waits for another"),
+    pub(super) fn await_help_or_give_up(&self) {
+        let some_poll: bool = (self.live_threads().iter()).any(|it| it.1.doing.get() == POLLING);
+        match (self.can_be_helped(some_poll), self.settings.time_limit) {
+            (true, Some(limit)) if self.real_threads() == 0 => self.end_at_limit(limit),
+            (true, _) => self.await_help(),
+            _ if some_poll => self.give_up(Ending::Deadlock, ENDLESS_SPIN),
+            _ => self.give_up(Ending::Deadlock, "deadlock: every thread waits for another"),
         }
     }
 

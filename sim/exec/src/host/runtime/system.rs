@@ -10,8 +10,11 @@ use sim_model::engine::operations::{self, Awakening, with};
 use sim_model::time::Time;
 
 use super::clocks::{deadline_after, deadline_at, timespec_of, timeval_of};
+use super::core::Core;
 use super::kernel::{Answer, Arguments, error, really};
-use super::state::{Core, Here, with_core};
+use super::outside::{self, Pace};
+use super::state::Here;
+use super::steps::in_library;
 use super::stuck::POLLS_PER_SLEEP;
 use crate::Ending;
 
@@ -24,9 +27,29 @@ pub(super) const PRIORITY_OF_NICE_0: c_int = 20;
 pub(super) unsafe fn answer(number: c_long, arguments: Arguments) -> Answer {
     // SAFETY: the caller's promise.
     unsafe {
-        with_core(|core| core.system_call(number, arguments))
-            .unwrap_or_else(|| really(number, arguments))
+        in_library(|core| core.system_call(number, arguments))
+            .unwrap_or_else(|| answer_natively(number, arguments))
     }
+}
+
+/// # Safety
+///
+/// A signal handler or a real thread is making this call.
+unsafe fn answer_natively(number: c_long, arguments: Arguments) -> Answer {
+    use libc::{
+        FUTEX_WAIT, FUTEX_WAIT_BITSET, SYS_futex, SYS_sendmsg, SYS_sendto, SYS_write, SYS_writev,
+    };
+    let operation: c_int = arguments[1] as c_int & libc::FUTEX_CMD_MASK;
+    let sleeps: bool = number == SYS_futex && [FUTEX_WAIT, FUTEX_WAIT_BITSET].contains(&operation);
+    if sleeps {
+        outside::note_sleep();
+    }
+    // SAFETY: the caller's promise.
+    let answer: Answer = unsafe { really(number, arguments) };
+    if !sleeps && [SYS_futex, SYS_write, SYS_writev, SYS_sendto, SYS_sendmsg].contains(&number) {
+        outside::note_wake();
+    }
+    answer
 }
 
 impl Core {
@@ -139,13 +162,26 @@ impl Here<'_> {
                         b as u32 as usize,
                     );
                 }
+                libc::SYS_timerfd_create
+                | libc::SYS_timerfd_settime
+                | libc::SYS_timerfd_gettime => {
+                    return self.timer_call(number, arguments);
+                }
+                libc::SYS_utimensat => return self.set_file_times(arguments),
                 _ => return self.input_output(number, arguments),
             }
         }
         0
     }
 
-    unsafe fn futex(&self, [address, operation, value, timeout, ..]: Arguments) -> Answer {
+    unsafe fn futex(&self, arguments: Arguments) -> Answer {
+        let [address, operation, value, timeout, ..]: Arguments = arguments;
+        let wake = |most: usize| {
+            // SAFETY: the program's own call.
+            let real: Option<Answer> =
+                outside::may_sleep().then(|| unsafe { really(libc::SYS_futex, arguments) });
+            operations::wake(address, most) as Answer + real.unwrap_or(0).max(0)
+        };
         let clock: c_int = match operation as c_int & libc::FUTEX_CLOCK_REALTIME {
             0 => libc::CLOCK_MONOTONIC,
             _ => libc::CLOCK_REALTIME,
@@ -156,10 +192,8 @@ impl Here<'_> {
         let deadline: Option<Time> = match operation as c_int & libc::FUTEX_CMD_MASK {
             libc::FUTEX_WAIT => timeout().and_then(deadline_after),
             libc::FUTEX_WAIT_BITSET => timeout().and_then(|time| deadline_at(clock, time)),
-            libc::FUTEX_WAKE => {
-                return operations::wake(address, (value as c_int).max(1) as usize) as Answer;
-            }
-            libc::FUTEX_WAKE_BITSET => return operations::wake(address, usize::MAX) as Answer,
+            libc::FUTEX_WAKE => return wake((value as c_int).max(1) as usize),
+            libc::FUTEX_WAKE_BITSET => return wake(usize::MAX),
             other => self.runtime.give_up(
                 Ending::Unsupported,
                 &format!("futex operation {other} is not simulated"),
@@ -167,11 +201,15 @@ impl Here<'_> {
         };
         // SAFETY: the word is valid for a wait.
         let word: &Hardware<u32> = unsafe { &*at(address) };
+        let pace: Option<Pace> = deadline.map(|_| Pace::start());
         match self.block("waiting on a futex", || {
             operations::sleep(word, value as u32, deadline, self.origin())
         }) {
             Awakening::Changed => error(libc::EAGAIN),
-            Awakening::TimedOut => error(libc::ETIMEDOUT),
+            Awakening::TimedOut => {
+                pace.inspect(|pace| self.runtime.let_children_catch_up(pace));
+                error(libc::ETIMEDOUT)
+            }
             Awakening::Woken => 0,
         }
     }
@@ -216,7 +254,7 @@ fn membarrier(command: c_int) -> Answer {
                 | MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED) as Answer;
         }
         MEMBARRIER_CMD_GLOBAL | MEMBARRIER_CMD_PRIVATE_EXPEDITED => operations::handshake(),
-        MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED => operations::spend(|prices| prices.system_call),
+        MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED => operations::spend(|prices| prices.quick_call),
         _ => return error(libc::EINVAL),
     }
     0

@@ -5,8 +5,8 @@ use std::cell::RefCell;
 use raw_lock::Word;
 
 use super::atomics::{self, ADD, AND, NAND, OR, SUBTRACT, SWAP, XOR};
-use super::process::{INSTALLED, Installed};
-use super::{accesses, ending, heap, process, threads, wrappers};
+use super::state::{INSTALLED, Installed};
+use super::{accesses, ending, heap, process, pthreads, strings, threads, wrappers};
 use crate::Reporter;
 use crate::host::layout::Hooks;
 
@@ -18,10 +18,10 @@ pub(crate) struct Hook {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
-    /// A function of the C library.
+    /// A function of the C library. Shared libraries are led to it too.
     Library,
-    /// One that is told from where it is called.
-    Allocator,
+    /// One that only the program itself calls. It is told from where.
+    Private,
     /// The passes call it. It is told from where too.
     Instrument,
 }
@@ -36,6 +36,11 @@ pub(crate) extern "C" fn install<R: Reporter>(shim: &Hooks) {
     _ = INSTALLED.set(Installed {
         stubs: shim.stubs,
         spare: shim.spare,
+        malloc: shim.malloc,
+        caller: shim.caller,
+        library: (hooks.iter().filter(|hook| hook.kind == Kind::Library))
+            .map(|hook| (hook.name.clone(), hook.function.addr()))
+            .collect(),
         instruments: hooks.partition_point(|hook| hook.kind != Kind::Instrument)..hooks.len(),
         reporter: |lookup| Box::leak(Box::new(RefCell::new(R::new(lookup)))),
     });
@@ -49,20 +54,52 @@ macro_rules! list {
 
 pub(crate) fn hooks() -> Vec<Hook> {
     use libc::*;
+    use pthreads::{Mutex, Reader, Semaphore, Writer};
     use wrappers::call;
     let library = list! {
         // The shim takes the first for the start.
         "sim_cache_start" => process::start,
         "exit" => process::exit,
         "abort" => ending::abort,
-        "dlsym" => process::look_up,
+        "sigaction" => wrappers::sigaction,
         "pthread_create" => threads::create,
         "pthread_join" => threads::join,
         "pthread_detach" => threads::detach,
         "pthread_key_create" => threads::create_key,
         "pthread_key_delete" => threads::delete_key,
         "__cxa_thread_atexit_impl" => threads::at_exit,
-        "free" => heap::free,
+        "pthread_exit" => threads::exit,
+        "pthread_cancel" => threads::cancel,
+        "pthread_mutex_lock" => pthreads::lock::<Mutex>,
+        "pthread_mutex_trylock" => pthreads::try_lock::<Mutex>,
+        "pthread_mutex_timedlock" => pthreads::timed_lock::<Mutex>,
+        "pthread_mutex_clocklock" => pthreads::clock_lock::<Mutex>,
+        "pthread_mutex_unlock" => pthreads::unlock::<Mutex>,
+        "pthread_rwlock_rdlock" => pthreads::lock::<Reader>,
+        "pthread_rwlock_tryrdlock" => pthreads::try_lock::<Reader>,
+        "pthread_rwlock_timedrdlock" => pthreads::timed_lock::<Reader>,
+        "pthread_rwlock_clockrdlock" => pthreads::clock_lock::<Reader>,
+        "pthread_rwlock_wrlock" => pthreads::lock::<Writer>,
+        "pthread_rwlock_trywrlock" => pthreads::try_lock::<Writer>,
+        "pthread_rwlock_timedwrlock" => pthreads::timed_lock::<Writer>,
+        "pthread_rwlock_clockwrlock" => pthreads::clock_lock::<Writer>,
+        "pthread_rwlock_unlock" => pthreads::unlock::<Writer>,
+        "sem_wait" => pthreads::lock::<Semaphore>,
+        "sem_trywait" => pthreads::try_lock::<Semaphore>,
+        "sem_timedwait" => pthreads::timed_lock::<Semaphore>,
+        "sem_clockwait" => pthreads::clock_lock::<Semaphore>,
+        "sem_post" => pthreads::unlock::<Semaphore>,
+        "pthread_spin_lock" => pthreads::spin_lock,
+        "pthread_spin_trylock" => pthreads::spin_try_lock,
+        "pthread_cond_wait" => pthreads::wait,
+        "pthread_cond_timedwait" => pthreads::timed_wait,
+        "pthread_cond_clockwait" => pthreads::clock_wait,
+        "pthread_cond_signal" => pthreads::notify::<1>,
+        "pthread_cond_broadcast" => pthreads::notify::<{ usize::MAX }>,
+        "pthread_barrier_init" => pthreads::make_barrier,
+        "pthread_barrier_destroy" => pthreads::end_barrier,
+        "pthread_barrier_wait" => pthreads::meet,
+        "pthread_once" => pthreads::once,
         "syscall" => wrappers::syscall,
         "clock_nanosleep" => wrappers::clock_nanosleep,
         "sched_getaffinity" => wrappers::sched_getaffinity,
@@ -89,6 +126,7 @@ pub(crate) fn hooks() -> Vec<Hook> {
         "getrandom" => call::<SYS_getrandom, 3>,
         "gettid" => call::<SYS_gettid, 0>,
         "read" => call::<SYS_read, 3>,
+        "pread64" => call::<SYS_pread64, 4>,
         "readv" => call::<SYS_readv, 3>,
         "recv" => call::<SYS_recvfrom, 4>,
         "recvfrom" => call::<SYS_recvfrom, 6>,
@@ -114,10 +152,34 @@ pub(crate) fn hooks() -> Vec<Hook> {
         "epoll_pwait" => call::<SYS_epoll_wait, 4>,
         "epoll_wait" => call::<SYS_epoll_wait, 4>,
         "epoll_ctl" => call::<SYS_epoll_ctl, 4>,
+        "timerfd_create" => call::<SYS_timerfd_create, 2>,
+        "timerfd_settime" => call::<SYS_timerfd_settime, 4>,
+        "timerfd_gettime" => call::<SYS_timerfd_gettime, 2>,
+        "statx" => call::<SYS_statx, 5>,
+        "stat" => call::<SYS_stat, 2>,
+        "stat64" => call::<SYS_stat, 2>,
+        "lstat" => call::<SYS_lstat, 2>,
+        "lstat64" => call::<SYS_lstat, 2>,
+        "fstat" => call::<SYS_fstat, 2>,
+        "fstat64" => call::<SYS_fstat, 2>,
+        "fstatat" => call::<SYS_newfstatat, 4>,
+        "fstatat64" => call::<SYS_newfstatat, 4>,
+        "utimensat" => call::<SYS_utimensat, 4>,
+        "futimens" => wrappers::futimens,
         "waitpid" => call::<SYS_wait4, 3>,
         "waitid" => call::<SYS_waitid, 4>,
     };
-    let allocators = list! {
+    let private = list! {
+        "dlsym" => process::look_up,
+        "memcmp" => strings::compare,
+        "bcmp" => strings::compare,
+        "memchr" => strings::search::<false>,
+        "memrchr" => strings::search::<true>,
+        "strlen" => strings::length,
+        "realpath" => heap::realpath,
+        "strdup" => heap::strdup,
+        "strndup" => heap::strndup,
+        "free" => heap::free,
         "malloc" => heap::malloc,
         "calloc" => heap::calloc,
         "realloc" => heap::realloc,
@@ -127,21 +189,25 @@ pub(crate) fn hooks() -> Vec<Hook> {
         "__sanitizer_cov_trace_pc" => accesses::block,
         "__tsan_func_entry" => accesses::enter,
         "__tsan_func_exit" => accesses::leave,
-        "__tsan_memcpy" => accesses::copy,
-        "__tsan_memmove" => accesses::copy,
-        "__tsan_memset" => accesses::fill,
+        "__tsan_memcpy" => strings::copy,
+        "__tsan_memmove" => strings::copy,
+        "__tsan_memset" => strings::fill,
         "__tsan_atomic_thread_fence" => atomics::fence,
         "__tsan_atomic_signal_fence" => accesses::block,
+        "__asan_handle_no_return" => accesses::block,
+        "__asan_loadN" => accesses::any_access::<false>,
+        "__asan_storeN" => accesses::any_access::<true>,
     });
-    for (alignment, bytes) in ["", "unaligned_"]
-        .into_iter()
-        .flat_map(|it| [1, 2, 4, 8, 16].map(|bytes| (it, bytes)))
-    {
-        instruments.extend(list! {
-            format!("__tsan_{alignment}read{bytes}") => accesses::access::<false>,
-            format!("__tsan_{alignment}write{bytes}") => accesses::access::<true>,
-        });
-    }
+    instruments.extend(
+        [
+            accesses_of::<1>(),
+            accesses_of::<2>(),
+            accesses_of::<4>(),
+            accesses_of::<8>(),
+            accesses_of::<16>(),
+        ]
+        .concat(),
+    );
     instruments.extend(
         [
             atomics_of::<u8>(),
@@ -161,9 +227,16 @@ pub(crate) fn hooks() -> Vec<Hook> {
     library
         .map(hook(Kind::Library))
         .into_iter()
-        .chain(allocators.map(hook(Kind::Allocator)))
+        .chain(private.map(hook(Kind::Private)))
         .chain(instruments.into_iter().map(hook(Kind::Instrument)))
         .collect()
+}
+
+fn accesses_of<const BYTES: usize>() -> [(String, *const ()); 2] {
+    list! {
+        format!("__asan_load{BYTES}") => accesses::access::<false, BYTES>,
+        format!("__asan_store{BYTES}") => accesses::access::<true, BYTES>,
+    }
 }
 
 fn atomics_of<T: Word>() -> [(String, *const ()); 10] {

@@ -11,7 +11,10 @@ use sim_model::engine::MOST_THREADS;
 use sim_model::engine::operations::{self, with};
 
 use super::context::Lender;
-use super::state::{Destructor, Here, Runtime, Thread, with_core};
+use super::core::with_core;
+use super::state::{Destructor, Here, Runtime, Thread};
+use super::steps::in_library;
+use crate::Ending;
 
 /// Simulated threads have ids that no real one can.
 const FIRST_ID: usize = 1 << 23;
@@ -37,6 +40,8 @@ impl Runtime {
             stack: Cell::new((0, 0)),
             nice: Cell::new(0),
             result: Cell::new(None),
+            exit_point: Cell::new(0),
+            children: RefCell::default(),
             destructors: RefCell::default(),
             place: Cell::new(0),
             frames: RefCell::default(),
@@ -70,11 +75,12 @@ impl Runtime {
         with(|engine| engine.reveal_own());
         self.note_change();
         thread.result.set(Some(result));
-        operations::wake(Rc::as_ptr(thread).addr(), usize::MAX);
+        operations::wake_from_kernel(Rc::as_ptr(thread).addr(), usize::MAX);
         operations::take_turn();
         self.spent_cpu_time
             .update(|time| time + with(|engine| engine.cpu_time(core)));
         self.threads.borrow_mut()[core] = None;
+        thread.children.take();
         if !self.joinable.borrow().contains_key(&thread.pointer) {
             self.reap(thread);
         }
@@ -104,7 +110,7 @@ pub(super) fn id_of(name: pthread_t) -> Option<usize> {
             .find(|it| it.1.pointer == name as usize)
             .map(|it| it.1.id())
     };
-    with_core(|core| core.call(find)).flatten()
+    in_library(|core| core.call(find)).flatten()
 }
 
 impl Here<'_> {
@@ -121,7 +127,12 @@ impl Here<'_> {
             .find(|it| it.1.id() == id)
     }
 
-    fn spawn(&self, stack_bytes: usize, start: Box<dyn Fn() -> usize>) -> Option<usize> {
+    fn spawn(
+        &self,
+        stack_bytes: usize,
+        is_detached: bool,
+        start: Box<dyn Fn() -> usize>,
+    ) -> Option<usize> {
         let runtime: &Runtime = self.runtime;
         let lender: Lender = Lender::start()
             .ok()
@@ -130,16 +141,27 @@ impl Here<'_> {
         runtime.pulse.threads.fetch_add(1, Relaxed);
         let thread: Rc<Thread> = runtime.new_thread(Some(lender), pointer, stack_bytes, start);
         thread.nice.set(self.thread.nice.get());
-        runtime
-            .joinable
-            .borrow_mut()
-            .insert(pointer, thread.clone());
+        (runtime.joinable.borrow_mut()).extend((!is_detached).then(|| (pointer, thread.clone())));
+        self.adopt(thread.clone());
         operations::spawn(|core| {
             let threads: &mut Vec<Option<Rc<Thread>>> = &mut runtime.threads.borrow_mut();
             threads.resize(threads.len().max(core + 1), None);
             threads[core] = Some(thread);
         });
         Some(pointer)
+    }
+
+    /// Counts the threads that were started together with `child`, but have already ended.
+    fn adopt(&self, child: Rc<Thread>) {
+        let children: &mut Vec<Rc<Thread>> = &mut self.thread.children.borrow_mut();
+        let ended: usize = children
+            .extract_if(.., |it| it.result.get().is_some())
+            .count();
+        self.runtime
+            .unseen
+            .early_threads
+            .update(|count| count + ended);
+        children.push(child);
     }
 
     /// Returns what the thread did, or `None` if it is not a simulated one.
@@ -150,6 +172,9 @@ impl Here<'_> {
             .borrow()
             .get(&(pointer as usize))?
             .clone();
+        if joins {
+            self.thread.children.take();
+        }
         while joins && thread.result.get().is_none() {
             self.block("joining a thread", || {
                 operations::sleep_unless(Rc::as_ptr(&thread).addr(), None, || {
@@ -167,6 +192,7 @@ impl Here<'_> {
 
     /// Runs something that may block, under a name for a diagnosis.
     pub(super) fn block<T>(&self, doing: &'static str, wait: impl FnOnce() -> T) -> T {
+        self.thread.children.borrow_mut().clear();
         self.thread.doing.set(doing);
         let result: T = wait();
         self.thread.doing.set("running");
@@ -180,14 +206,31 @@ pub(super) unsafe extern "C" fn create(
     start: Start,
     argument: *mut c_void,
 ) -> c_int {
-    let mut stack_bytes: usize = super::stacks::default_bytes();
+    // SAFETY: this is glibc's signature.
+    unsafe extern "C" {
+        fn pthread_attr_getdetachstate(
+            attributes: *const pthread_attr_t,
+            state: *mut c_int,
+        ) -> c_int;
+    }
+    let (mut stack_bytes, mut state): (usize, c_int) = (
+        super::stacks::default_bytes(),
+        libc::PTHREAD_CREATE_JOINABLE,
+    );
     // SAFETY: the pointers are those of the program's own call.
     unsafe {
         if !attributes.is_null() {
             libc::pthread_attr_getstacksize(attributes, &mut stack_bytes);
+            pthread_attr_getdetachstate(attributes, &mut state);
         }
-        let run = move || start(argument).expose_provenance();
-        match with_core(|core| core.call(|here| here.spawn(stack_bytes, Box::new(run)))) {
+        let run = move || {
+            let point: Option<*mut usize> = with_core(|core| core.thread.exit_point.as_ptr());
+            call_leavably(argument, start, point.unwrap_or(&mut 0)).expose_provenance()
+        };
+        let is_detached: bool = state == libc::PTHREAD_CREATE_DETACHED;
+        match in_library(|core| {
+            core.call(|here| here.spawn(stack_bytes, is_detached, Box::new(run)))
+        }) {
             None => libc::pthread_create(name, attributes, start, argument),
             Some(None) => libc::EAGAIN,
             Some(Some(pointer)) => {
@@ -198,10 +241,64 @@ pub(super) unsafe extern "C" fn create(
     }
 }
 
+/// Calls `start`, having put into `point` what [`leave`] needs to return from this call.
+#[unsafe(naked)]
+unsafe extern "C" fn call_leavably(
+    argument: *mut c_void,
+    start: Start,
+    point: *mut usize,
+) -> *mut c_void {
+    std::arch::naked_asm!(
+        ".cfi_startproc",
+        // A backtrace ends here.
+        ".cfi_undefined rip",
+        "push rbx; push rbp; push r12; push r13; push r14; push r15; push rax",
+        "lea rax, [rsp - 8]",
+        "mov [rdx], rax",
+        "call rsi",
+        "pop rcx; pop r15; pop r14; pop r13; pop r12; pop rbp; pop rbx",
+        "ret",
+        ".cfi_endproc",
+    )
+}
+
+/// The point is where that call's return address lies.
+#[unsafe(naked)]
+unsafe extern "C" fn leave(point: usize, result: *mut c_void) -> ! {
+    std::arch::naked_asm!("mov rsp, rdi", "mov rax, rsi", "ret")
+}
+
+fn refuse(function: &str) {
+    in_library(|core| {
+        core.call(|here| {
+            (here.runtime).give_up(Ending::Unsupported, &format!("{function} is not simulated"))
+        })
+    });
+}
+
+/// `pthread_exit`, without its clean-up handlers.
+pub(super) unsafe extern "C" fn exit(result: *mut c_void) -> ! {
+    match with_core(|core| core.thread.exit_point.get()) {
+        // SAFETY: the thread is in that call, and only C frames may lie between.
+        Some(point @ 1..) => unsafe { leave(point, result) },
+        _ => refuse("pthread_exit by the main thread"),
+    }
+    // SAFETY: the program's own call.
+    unsafe { libc::pthread_exit(result) }
+}
+
+pub(super) unsafe extern "C" fn cancel(thread: pthread_t) -> c_int {
+    if id_of(thread).is_some() {
+        refuse("pthread_cancel");
+    }
+    // SAFETY: the program's own call.
+    unsafe { libc::pthread_cancel(thread) }
+}
+
 pub(super) unsafe extern "C" fn join(thread: pthread_t, result: *mut *mut c_void) -> c_int {
     // SAFETY: the arguments are those of the program's own call.
     unsafe {
-        let Some(value) = with_core(|core| core.call(|here| here.let_go(thread, true))).flatten()
+        let Some(value) = in_library(|core| core.call(|here| here.let_go(thread, true))).flatten()
         else {
             return libc::pthread_join(thread, result);
         };
@@ -213,7 +310,7 @@ pub(super) unsafe extern "C" fn join(thread: pthread_t, result: *mut *mut c_void
 }
 
 pub(super) unsafe extern "C" fn detach(thread: pthread_t) -> c_int {
-    match with_core(|core| core.call(|here| here.let_go(thread, false))).flatten() {
+    match in_library(|core| core.call(|here| here.let_go(thread, false))).flatten() {
         Some(_) => 0,
         // SAFETY: the program's own call.
         None => unsafe { libc::pthread_detach(thread) },

@@ -1,6 +1,6 @@
 //! Instructions that the passes leave alone, in inline assembly above all: locked ones, prefetches,
 //! system calls and reads of the time-stamp counter. Each is replaced by a breakpoint, and moved out
-//! of line.
+//! of line. So are the pauses of C code that is linked in, which would otherwise spin for ever.
 
 use std::ffi::{c_int, c_void};
 use std::ops::Range;
@@ -14,9 +14,10 @@ use libc::{REG_R8, REG_R9, REG_R10, REG_RAX, REG_RCX, REG_RDI, REG_RDX, REG_RIP,
 use rustc_hash::FxHashMap;
 use sim_model::engine::operations;
 
-use super::state::with_core;
+use super::core::with_core;
+use super::state::INSTALLED;
 use super::{context, system};
-use crate::host::code::Image;
+use crate::host::code::{Image, NO_CALL};
 use crate::host::layout::SPARE_BYTES;
 
 const BREAKPOINT: u8 = 0xcc;
@@ -62,21 +63,40 @@ fn needs_trap(instruction: &Instruction) -> bool {
     }
 }
 
+fn text_of(image: &Image, base: usize) -> Range<usize> {
+    base + image.text().start as usize..base + image.text().end as usize
+}
+
+pub(super) fn remove_spare_hooks(image: &mut Image, base: usize) -> io::Result<()> {
+    protect(&text_of(image, base), libc::PROT_WRITE)?;
+    for place in image.remove_spare_hooks() {
+        // SAFETY: a call is there, in the program's code, which is writable and not running.
+        unsafe {
+            ptr::with_exposed_provenance_mut::<[u8; 5]>(base + place as usize).write(NO_CALL)
+        };
+    }
+    protect(&text_of(image, base), 0)
+}
+
 /// `spare` is the address of the shim's room for moved instructions.
 pub(super) fn plant(image: &Image, base: usize, spare: usize) -> io::Result<()> {
     let mut wanted: Vec<Instruction> = Vec::new();
     for function in &image.functions {
         let code: Vec<Instruction> = image.decoder(function.extent.clone()).into_iter().collect();
-        // Other functions are not the compiler's, and may hold data.
-        if code.iter().any(|instruction| image.is_hook(instruction)) {
+        if image.is_instrumented(function.extent.start) {
             wanted.extend(code.into_iter().filter(needs_trap));
+        } else if !code.iter().any(Instruction::is_invalid) {
+            // C may wait for another thread by these. A function that is not all code holds data.
+            let waits =
+                |it: &Instruction| matches!(it.mnemonic(), Mnemonic::Syscall | Mnemonic::Pause);
+            wanted.extend(code.into_iter().filter(waits));
         }
     }
     if wanted.is_empty() {
         return Ok(());
     }
     let (mut traps, mut moved): (FxHashMap<usize, Trap>, usize) = (FxHashMap::default(), spare);
-    let text: Range<usize> = base + image.text().start as usize..base + image.text().end as usize;
+    let text: Range<usize> = text_of(image, base);
     protect(&text, libc::PROT_WRITE)?;
     for instruction in wanted {
         let (address, size): (usize, usize) = (base + instruction.ip() as usize, instruction.len());
@@ -174,6 +194,7 @@ unsafe extern "C" fn on_trap(_: c_int, _: *mut libc::siginfo_t, context: *mut c_
     } = trap;
     let is_answered: Option<()> = match instruction.mnemonic() {
         Mnemonic::Syscall => with_core(|_| ()).map(|()| {
+            INSTALLED.wait().caller.store(0, Relaxed);
             let arguments = [REG_RDI, REG_RSI, REG_RDX, REG_R10, REG_R8, REG_R9]
                 .map(|name| get(registers, name));
             // SAFETY: the program's own call.
@@ -189,6 +210,7 @@ unsafe extern "C" fn on_trap(_: c_int, _: *mut libc::siginfo_t, context: *mut c_
                 registers[REG_RCX as usize] = 0;
             }
         }),
+        Mnemonic::Pause => with_core(|core| core.call(|_| operations::pause(1))),
         _ if prefetches_to_read(instruction) => {
             let target: usize = target_of(instruction, *base, registers);
             let is_useful: Option<bool> = with_core(|core| {
@@ -200,9 +222,8 @@ unsafe extern "C" fn on_trap(_: c_int, _: *mut libc::siginfo_t, context: *mut c_
         _ => {
             let target: usize = target_of(instruction, *base, registers);
             with_core(|core| {
-                core.await_atomic();
                 core.runtime.note_change();
-                core.simulate(|here| operations::modify_in_place(target, here.origin()));
+                core.modify_in_place(target);
             });
             None
         }

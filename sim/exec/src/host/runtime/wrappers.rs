@@ -7,10 +7,11 @@ use libc::{clockid_t, pthread_t, timespec};
 use sim_model::engine::operations::with;
 
 use super::clocks::{cpu_clock_of, timespec_of};
+use super::core::with_core;
 use super::kernel::{Answer, Arguments, error};
-use super::state::with_core;
 use super::system::{PRIORITY_OF_NICE_0, answer};
 use super::threads::id_of;
+use crate::host::interrupts;
 
 fn with_errno(answer: Answer) -> Answer {
     if !(-4095..0).contains(&answer) {
@@ -113,7 +114,15 @@ pub(super) unsafe extern "C" fn open64(
     unsafe {
         match with_core(|_| CStr::from_ptr(path) == c"/proc/self/cgroup") {
             Some(true) => with_errno(error(libc::ENOENT)) as c_int,
-            _ => libc::open64(path, flags, mode),
+            Some(false) => {
+                let [folder, flags]: [usize; 2] = [libc::AT_FDCWD, flags].map(|it| it as usize);
+                let path: usize = path.expose_provenance();
+                with_errno(answer(
+                    libc::SYS_openat,
+                    [folder, path, flags, mode as usize, 0, 0],
+                )) as c_int
+            }
+            None => libc::open64(path, flags, mode),
         }
     }
 }
@@ -168,5 +177,29 @@ pub(super) extern "C" fn getpriority(kind: usize, id: usize) -> c_int {
     match with_errno(unsafe { answer(libc::SYS_getpriority, [kind, id, 0, 0, 0, 0]) }) {
         -1 => -1,
         priority => PRIORITY_OF_NICE_0 - priority as c_int,
+    }
+}
+
+pub(super) unsafe extern "C" fn futimens(descriptor: usize, times: usize) -> Answer {
+    // SAFETY: the program's own call.
+    with_errno(unsafe { answer(libc::SYS_utimensat, [descriptor, 0, times, 0, 0, 0]) })
+}
+
+/// Passes our handler of interrupts off as the default.
+pub(super) unsafe extern "C" fn sigaction(
+    signal: c_int,
+    new: *const libc::sigaction,
+    old: *mut libc::sigaction,
+) -> c_int {
+    // SAFETY: the program's own call. All zeros is the default action.
+    unsafe {
+        let result: c_int = libc::sigaction(signal, new, old);
+        if result == 0 && interrupts::SIGNALS.contains(&signal) {
+            if !old.is_null() && (*old).sa_sigaction == interrupts::handler() {
+                old.write(std::mem::zeroed());
+            }
+            with_core(|_| interrupts::catch());
+        }
+        result
     }
 }

@@ -53,6 +53,7 @@ pub(crate) struct Core {
     /// The `Probe` of the poll that it is in.
     pub(crate) probe: Option<std::ptr::NonNull<()>>,
     pub(crate) interrupted_until: Time,
+    pub(crate) page_faults: u64,
     pub(crate) last_access: Option<Access>,
 }
 

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::core::{Core, Status};
-use super::line::Line;
+use super::memory::Memory;
 use super::shortcuts::Shortcuts;
 use crate::engine::agenda::{Agenda, Task};
 use crate::engine::observer::{Happening, Observer};
@@ -39,6 +39,15 @@ pub(crate) struct Seat {
     pub(crate) shortcuts: Option<Rc<Shortcuts>>,
 }
 
+/// The kernel's lock for one futex.
+pub(crate) struct Bucket {
+    /// That of the last thread to ask for it.
+    pub(crate) cpu: usize,
+    pub(crate) free_at: Time,
+    /// Until when a thread is on its way to sleep.
+    pub(crate) entered_until: Time,
+}
+
 /// What the threads of a run went through.
 #[derive(Clone, Copy, Default)]
 pub struct Counts {
@@ -57,16 +66,13 @@ pub struct Engine<'a> {
     pub(crate) seats: Vec<Seat>,
     pub(crate) scheduler: Scheduler,
     pub(crate) has_shortcuts: bool,
-    /// Lines that plain accesses have fetched from beyond the private caches.
-    pub(crate) fetches: u64,
     pub counts: Counts,
     pub prices: Prices,
     pub(crate) caches: Caches,
     pub(crate) cores: Vec<Core>,
-    /// Lines are numbered as they are first used, whatever their host addresses.
-    pub(crate) lines: Vec<Line>,
-    pub(crate) line_numbers: FxHashMap<usize, usize>,
+    pub(crate) lines: Memory,
     pub(crate) sleepers: FxHashMap<usize, Vec<usize>>,
+    pub(crate) buckets: FxHashMap<usize, Bucket>,
     pub(crate) agenda: Agenda,
     /// The time of the latest task.
     pub(crate) now: Time,
@@ -111,13 +117,12 @@ impl<'a> Engine<'a> {
             seats: cpus.iter().map(|_| Seat::default()).collect(),
             scheduler: Scheduler::new(cpus.len(), prices.base_slice),
             has_shortcuts: false,
-            fetches: 0,
             counts: Counts::default(),
             caches: system.caches(),
             cores: Vec::new(),
-            lines: Vec::new(),
-            line_numbers: FxHashMap::default(),
+            lines: Memory::new(),
             sleepers: FxHashMap::default(),
+            buckets: FxHashMap::default(),
             agenda: Agenda::default(),
             now: 0,
             end: END_OF_TIME,

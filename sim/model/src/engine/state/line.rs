@@ -22,13 +22,10 @@ pub(crate) struct Line {
     pub(crate) watchers: Vec<usize>,
     pub(crate) hidden: Vec<Hidden>,
     pub(crate) uncounted: bool,
-    /// Its address, divided by the size of a line.
-    pub(crate) key: usize,
     /// For `shortcuts`.
     pub(crate) changed_hands: Option<Time>,
     pub(crate) hot_until: Time,
     pub(crate) was_fought_for: bool,
-    pub(crate) fetched: Option<u64>,
 }
 
 impl Line {

@@ -4,13 +4,16 @@ mod core;
 mod engine;
 mod guesses;
 mod line;
+mod memory;
 mod poll;
 mod shortcuts;
 
 pub(super) use core::{Core, Miss, Status, Store};
+pub(super) use engine::Bucket;
 pub use engine::{Counts, Engine, Failure};
 pub(super) use guesses::Predictor;
 pub use guesses::Word;
 pub(super) use line::{Hidden, Line, Request};
+pub use memory::PAGE_BYTES;
 pub(super) use poll::{Probe, Rhythm};
 pub use shortcuts::{Rights, Shortcuts};

@@ -2,6 +2,9 @@
 
 use std::cell::Cell;
 
+use crate::engine::observer::Operation;
+use crate::spread::spread;
+
 const ENTRIES: usize = 8192;
 
 /// What an entry allows, besides plain reads.
@@ -14,6 +17,14 @@ impl Rights {
     /// No CPU has ever written the line while another held it, so no one is waiting on it.
     pub const QUIET: Self = Self(4);
     const BITS: u32 = 3;
+
+    #[inline(always)]
+    pub fn of(operation: Operation) -> Self {
+        match operation {
+            Operation::Load => Self::READ,
+            _ => Self::WRITE,
+        }
+    }
 }
 
 pub struct Shortcuts {
@@ -32,7 +43,8 @@ impl Shortcuts {
     pub(crate) fn insert(&self, key: usize, may_write: bool, is_quiet: bool) {
         let write: usize = if may_write { Rights::WRITE.0 } else { 0 };
         let quiet: usize = if is_quiet { Rights::QUIET.0 } else { 0 };
-        self.entries[key % ENTRIES].set(key << Rights::BITS | Rights::READ.0 | write | quiet);
+        self.entries[spread::<ENTRIES>(key)]
+            .set(key << Rights::BITS | Rights::READ.0 | write | quiet);
     }
 
     #[inline(always)]
@@ -45,19 +57,21 @@ impl Shortcuts {
         address >> self.line_bits
     }
 
-    pub fn line_bytes(&self) -> usize {
-        1 << self.line_bits
+    /// The bytes from `address` to the end of its line.
+    #[inline(always)]
+    pub fn rest_of_line(&self, address: usize) -> usize {
+        (!address & ((1 << self.line_bits) - 1)) + 1
     }
 
     #[inline(always)]
     fn has(&self, key: usize, rights: Rights) -> bool {
-        let entry: usize = self.entries[key % ENTRIES].get();
+        let entry: usize = self.entries[spread::<ENTRIES>(key)].get();
         entry >> Rights::BITS == key && entry & rights.0 != 0
     }
 
     pub(crate) fn remove(&self, key: usize) {
         if self.has(key, Rights::READ) {
-            self.entries[key % ENTRIES].set(0);
+            self.entries[spread::<ENTRIES>(key)].set(0);
         }
     }
 }

@@ -1,0 +1,54 @@
+//! Builds a program of `bench-fixes` with chosen versions of its dependencies, which one workspace
+//! cannot hold side by side.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use super::runner::Runner;
+use crate::packages::MANIFEST;
+
+/// A program's file, and the lines of its `[dependencies]`.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Pinned {
+    pub(super) name: &'static str,
+    pub(super) source: &'static str,
+    pub(super) dependencies: &'static str,
+}
+
+pub(super) const REGEX: [Pinned; 2] = [
+    Pinned {
+        name: "regex-1-9-4",
+        source: "regex.rs",
+        dependencies: "regex = '=1.9.4'\nregex-automata = '=0.3.7'",
+    },
+    Pinned {
+        name: "regex-1-9-5",
+        source: "regex.rs",
+        dependencies: "regex = '=1.9.5'\nregex-automata = '=0.3.8'",
+    },
+];
+
+impl Pinned {
+    /// The package lies beside this executable, so that its build is kept.
+    pub(super) fn runner(self) -> Result<Runner> {
+        let folder: PathBuf = std::env::current_exe()?
+            .with_file_name("fixes")
+            .join(self.name);
+        let workspace: &Path = Path::new(MANIFEST).parent().context("it is in a folder")?;
+        let source: String =
+            fs::read_to_string(workspace.join("bench-suite/fixes/src").join(self.source))?;
+        let manifest: String = format!(
+            "[package]\nname = '{}'\nedition = '2024'\n[workspace]\n[dependencies]\n{}\n",
+            self.name, self.dependencies
+        );
+        fs::create_dir_all(folder.join("src"))?;
+        for (name, text) in [("Cargo.toml", manifest), ("src/main.rs", source)] {
+            if !fs::read_to_string(folder.join(name)).is_ok_and(|old| old == text) {
+                fs::write(folder.join(name), text)?;
+            }
+        }
+        Runner::simulating(folder.join("Cargo.toml"), self.name)
+    }
+}

@@ -1,0 +1,103 @@
+//! Leads shared libraries' calls of the C library to the hooks, by rewriting their tables of imports.
+
+use std::ffi::{CStr, OsStr, c_int, c_void};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::{fs, ptr};
+
+use object::elf::{R_X86_64_GLOB_DAT, R_X86_64_JUMP_SLOT};
+use object::{
+    Object, ObjectSymbol, ObjectSymbolTable, Relocation, RelocationFlags, RelocationTarget,
+};
+use sim_model::engine::PAGE_BYTES;
+
+use super::context::own_header;
+use super::state::{INSTALLED, Runtime};
+use crate::host::code::makes_system_calls;
+
+/// The runtime itself uses these.
+const OWN: [&str; 7] = [
+    "libc.",
+    "libm.",
+    "libgcc_s.",
+    "libpthread.",
+    "libdl.",
+    "librt.",
+    "ld-linux",
+];
+
+/// Where each library is loaded, and its file.
+fn loaded() -> Vec<(usize, PathBuf)> {
+    unsafe extern "C" fn add(
+        library: *mut libc::dl_phdr_info,
+        _: usize,
+        list: *mut c_void,
+    ) -> c_int {
+        // SAFETY: the loader passes a record with a name, and the list is the one below.
+        unsafe {
+            let name: &OsStr = OsStr::from_bytes(CStr::from_ptr((*library).dlpi_name).to_bytes());
+            (*list.cast::<Vec<(usize, PathBuf)>>())
+                .push(((*library).dlpi_addr as usize, name.into()));
+        }
+        0
+    }
+    let mut list: Vec<(usize, PathBuf)> = Vec::new();
+    // SAFETY: `add` takes such a list.
+    unsafe { libc::dl_iterate_phdr(Some(add), ptr::from_mut(&mut list).cast()) };
+    list
+}
+
+impl Runtime {
+    pub(super) fn redirect_new_libraries(&self) {
+        for (base, path) in loaded() {
+            let name: &[u8] = path.file_name().unwrap_or_default().as_bytes();
+            let is_own: bool = base == own_header().addr()
+                || OWN.iter().any(|own| name.starts_with(own.as_bytes()));
+            if !is_own && self.libraries.borrow_mut().insert((base, path.clone())) {
+                redirect(base, &path);
+            }
+        }
+    }
+}
+
+fn redirect(base: usize, path: &Path) -> Option<()> {
+    let bytes: Vec<u8> = fs::read(path).ok()?;
+    let file: object::File<'_> = object::File::parse(&*bytes).ok()?;
+    let symbols = file.dynamic_symbol_table()?;
+    let import =
+        |(offset, relocation): (u64, Relocation)| match (relocation.flags(), relocation.target()) {
+            (
+                RelocationFlags::Elf {
+                    r_type: R_X86_64_GLOB_DAT | R_X86_64_JUMP_SLOT,
+                },
+                RelocationTarget::Symbol(index),
+            ) => {
+                let symbol = symbols
+                    .symbol_by_index(index)
+                    .ok()
+                    .filter(|it| it.is_undefined())?;
+                let (name, hook): (&String, &usize) = INSTALLED
+                    .wait()
+                    .library
+                    .get_key_value(symbol.name().ok()?)?;
+                Some((base + offset as usize, name.as_str(), *hook))
+            }
+            _ => None,
+        };
+    let imports: Vec<(usize, &str, usize)> =
+        file.dynamic_relocations()?.filter_map(import).collect();
+    // Its threads would sleep unseen and stop all others, so they stay real ones. OpenMP's do so.
+    if imports.iter().any(|it| it.1 == "pthread_create") && makes_system_calls(&file) {
+        return None;
+    }
+    for (entry, _, hook) in imports {
+        let page: *mut c_void = ptr::with_exposed_provenance_mut(entry / PAGE_BYTES * PAGE_BYTES);
+        // SAFETY: the entry is in the library's data, and the hook does what the function there does.
+        unsafe {
+            if libc::mprotect(page, PAGE_BYTES, libc::PROT_READ | libc::PROT_WRITE) == 0 {
+                ptr::with_exposed_provenance_mut::<usize>(entry).write(hook);
+            }
+        }
+    }
+    Some(())
+}

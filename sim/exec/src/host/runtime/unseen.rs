@@ -1,0 +1,117 @@
+//! Counts what the simulation does not see, so that the summary can warn of it.
+
+use std::cell::{Cell, RefCell};
+use std::time::{Duration, Instant};
+
+use rustc_hash::FxHashMap;
+use sim_model::engine::observer::Origin;
+
+#[inline(always)]
+fn ticks() -> u64 {
+    // SAFETY: every x86-64 processor has the instruction.
+    unsafe { std::arch::x86_64::_rdtsc() }
+}
+
+/// The host's time from one hook to the next, less any in the runtime.
+#[derive(Default)]
+pub(super) struct Stopwatch {
+    since: Cell<Option<u64>>,
+    sum: Cell<u64>,
+}
+
+impl Stopwatch {
+    #[inline(always)]
+    pub(super) fn is_running(&self) -> bool {
+        self.since.get().is_some()
+    }
+
+    #[inline(always)]
+    pub(super) fn start(&self) {
+        self.since.set(Some(ticks()));
+    }
+
+    #[inline(always)]
+    pub(super) fn stop(&self) -> Option<u64> {
+        let last: u64 = self
+            .since
+            .take()
+            .map(|since| ticks().saturating_sub(since))?;
+        Some(self.sum.take() + last)
+    }
+
+    /// Returns whether it ran.
+    #[inline(always)]
+    pub(super) fn pause(&self) -> bool {
+        self.stop().map(|ticks| self.sum.set(ticks)).is_some()
+    }
+}
+
+pub(super) struct Tally {
+    start: (Instant, u64),
+    /// What the stopwatch shows when nothing has run.
+    least_ticks: Cell<u64>,
+    pub(super) c_calls: Cell<u64>,
+    c_ticks: Cell<u64>,
+    /// Those of the longer calls, by where they were made.
+    c_origins: RefCell<FxHashMap<(u32, u32), u64>>,
+    pub(super) real_waits: Cell<u64>,
+    pub(super) real_wait_time: Cell<Duration>,
+    pub(super) early_threads: Cell<usize>,
+}
+
+impl Tally {
+    pub(super) fn new() -> Self {
+        Self {
+            start: (Instant::now(), ticks()),
+            least_ticks: Cell::new(u64::MAX),
+            c_calls: Cell::new(0),
+            c_ticks: Cell::new(0),
+            c_origins: RefCell::default(),
+            real_waits: Cell::new(0),
+            real_wait_time: Cell::default(),
+            early_threads: Cell::new(0),
+        }
+    }
+
+    /// What is left of a stopwatch's reading without its own cost.
+    #[inline(always)]
+    pub(super) fn net(&self, ticks: u64) -> u64 {
+        self.least_ticks.update(|least| least.min(ticks));
+        ticks - self.least_ticks.get()
+    }
+
+    /// Returns the ticks to book to the call's origin. That is slow, so it is only now and then.
+    #[inline(always)]
+    pub(super) fn add_c_time(&self, ticks: u64) -> Option<u64> {
+        const TICKS_PER_SAMPLE: u64 = 1 << 16;
+        let before: u64 = self.c_ticks.replace(self.c_ticks.get() + ticks);
+        Some((before + ticks) / TICKS_PER_SAMPLE - before / TICKS_PER_SAMPLE).filter(|&it| it != 0)
+    }
+
+    pub(super) fn book(&self, origin: Origin, samples: u64) {
+        if let Origin::Program(place, caller) = origin {
+            *self
+                .c_origins
+                .borrow_mut()
+                .entry((place, caller))
+                .or_default() += samples;
+        }
+    }
+
+    pub(super) fn add_real_wait(&self, time: Duration) {
+        self.real_waits.update(|waits| waits + 1);
+        self.real_wait_time.update(|sum| sum + time);
+    }
+
+    /// The host's time in C code, and the call that took the most.
+    pub(super) fn c_time(&self) -> (Duration, Option<Origin>) {
+        let share: f64 =
+            self.c_ticks.get() as f64 / ticks().saturating_sub(self.start.1).max(1) as f64;
+        let origins = self.c_origins.borrow();
+        let worst: Option<(&(u32, u32), &u64)> = origins.iter().max_by_key(|it| (it.1, it.0));
+        (
+            self.start.0.elapsed().mul_f64(share),
+            worst.map(|(&(place, caller), _)| Origin::Program(place, caller)),
+        )
+    }
+}
