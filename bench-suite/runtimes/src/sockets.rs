@@ -2,7 +2,6 @@
 
 use std::io::{self, Read, Write};
 use std::net::{TcpListener, TcpStream};
-use std::os::unix::net::UnixStream;
 
 use crate::messages::both;
 
@@ -36,7 +35,10 @@ pub(crate) fn tcp_replies(requests: usize) {
 }
 
 pub(crate) fn unix_replies(requests: usize) {
-    replies(UnixStream::pair().unwrap(), requests);
+    cfg_select! {
+        unix => replies(std::os::unix::net::UnixStream::pair().unwrap(), requests),
+        _ => panic!("{requests} requests need Unix sockets"),
+    }
 }
 
 pub(crate) fn tcp_bulk(blocks: usize) {

@@ -96,6 +96,7 @@ pub(crate) fn run(args: &Args) -> Result<String> {
         let rows: Vec<Row> = predict(&runner, &calibration, &cells)?;
         let host: Machine = calibration.machine(calibration.levels().first().copied());
         let (engines, speeds) = (overhead::against_run(&runner)?, overhead::host_time(&runner, &host)?);
+        let (exec_gib, native_gib): (f64, f64) = overhead::host_memory(&host)?;
         let summary: Vec<Agreement> = summarize(&rows);
         let text: String = match args.output.printing.format {
             Format::Csv => render(Format::Csv, &(), &[], &rows),
@@ -105,6 +106,7 @@ pub(crate) fn run(args: &Args) -> Result<String> {
                 "results": rows,
                 "against_run": engines,
                 "host_time": speeds,
+                "host_memory": { "exec_gib": exec_gib, "native_gib": native_gib },
             })),
             Format::Table => {
                 let mut worst: Vec<&Row> = rows.iter().filter(|row| row.threads > 0).collect();
@@ -113,7 +115,8 @@ pub(crate) fn run(args: &Args) -> Result<String> {
                 let serial = rows.iter().filter(|row| row.threads == 0);
                 format!(
                     "{}\nThe cells with locks that are furthest off:\n\n{}\nCode with no lock, for each item:\n\n{}\n\
-                     Simulated nanoseconds per acquisition, by both routes:\n\n{}\nThe host's time:\n\n{}",
+                     Simulated nanoseconds per acquisition, by both routes:\n\n{}\nThe host's time:\n\n{}\n\
+                     A program that uses {native_gib:.2} GiB of memory natively takes {exec_gib:.2} GiB under `exec`.\n",
                     args.output.printing.table(&summary_table(&summary)),
                     args.output.printing.table(&cells_table(worst)),
                     args.output.printing.table(&cells_table(serial)),

@@ -140,6 +140,17 @@ pub(super) fn host_time(runner: &Runner, host: &Machine) -> Result<Vec<Compariso
     Ok(rows)
 }
 
+/// The most memory in use with a working set of 1 GiB, in GiB: under `exec`, and natively.
+pub(super) fn host_memory(host: &Machine) -> Result<(f64, f64)> {
+    const PROGRAM: &str = "memory 1024";
+    let runner: Runner = Runner::of("bench-runtimes", "memory 1")?;
+    let native: Vec<f64> = runner.measure(PROGRAM)?;
+    Ok((
+        runner.simulate(host, 2, 1, PROGRAM)?.last_figure,
+        native[native.len() - 1],
+    ))
+}
+
 pub(super) fn table([case, exec, other]: [&str; 3], rows: &[Comparison]) -> Table {
     Table::by(
         rows,

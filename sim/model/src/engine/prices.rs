@@ -34,7 +34,7 @@ pub struct Prices {
     pub(super) handshake: Time,
     pub(super) interrupt: Time,
     pub(super) switch: Time,
-    pub(crate) spawn: Time,
+    pub spawn: Time,
     pub cycle: Time,
     pub(crate) instruction: Time,
     pub(super) shared_cache: Time,

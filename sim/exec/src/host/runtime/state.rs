@@ -149,6 +149,7 @@ pub(super) struct Thread {
     pub(super) exit_point: Cell<usize>,
     /// The threads that it has started since it last blocked, and that had not ended by the next.
     pub(super) children: RefCell<Vec<Rc<Thread>>>,
+    pub(super) last_spawn: Cell<Time>,
     pub(super) destructors: RefCell<Vec<(Destructor, *mut c_void)>>,
     /// Its last hook.
     pub(super) place: Cell<u32>,

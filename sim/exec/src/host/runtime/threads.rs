@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use libc::{pthread_attr_t, pthread_key_t, pthread_t};
 use sim_model::engine::MOST_THREADS;
 use sim_model::engine::operations::{self, with};
+use sim_model::time::Time;
 
 use super::context::Lender;
 use super::core::with_core;
@@ -18,6 +19,9 @@ use crate::Ending;
 
 /// Simulated threads have ids that no real one can.
 const FIRST_ID: usize = 1 << 23;
+
+/// Threads are started together if no more than so many times a start's cost lies between them.
+const LONGEST_GAP: Time = 4;
 
 type Start = extern "C" fn(*mut c_void) -> *mut c_void;
 
@@ -42,6 +46,7 @@ impl Runtime {
             result: Cell::new(None),
             exit_point: Cell::new(0),
             children: RefCell::default(),
+            last_spawn: Cell::new(0),
             destructors: RefCell::default(),
             place: Cell::new(0),
             frames: RefCell::default(),
@@ -154,6 +159,10 @@ impl Here<'_> {
     /// Counts the threads that were started together with `child`, but have already ended.
     fn adopt(&self, child: Rc<Thread>) {
         let children: &mut Vec<Rc<Thread>> = &mut self.thread.children.borrow_mut();
+        let (now, spawn): (Time, Time) = with(|engine| (engine.time(), engine.prices.spawn));
+        if now - self.thread.last_spawn.replace(now) > LONGEST_GAP * spawn {
+            children.clear();
+        }
         let ended: usize = children
             .extract_if(.., |it| it.result.get().is_some())
             .count();
