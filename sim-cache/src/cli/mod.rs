@@ -5,6 +5,7 @@ mod check;
 mod doubts;
 mod exec;
 mod explain;
+mod input;
 mod machines;
 mod problem;
 mod record;

@@ -4,28 +4,43 @@
 #[cfg(whole_programs)]
 mod host;
 mod outcome;
+pub mod profile;
 mod reporter;
 mod target;
 
 use std::ffi::OsString;
 
-pub use outcome::{Ending, Error, Outcome, Outputs, Verdict};
+pub use outcome::{Ending, Error, Outcome, Streams, Verdict};
 pub use reporter::{Lookup, Reporter, Settings, Summary, Unseen};
 pub use target::Target;
 
-/// Builds a program, and runs it on simulated cores. An `R` watches from inside its process.
-pub fn run<R: Reporter>(
-    target: &Target,
-    arguments: &[OsString],
-    settings: Settings,
-) -> Result<Outcome, Error> {
-    cfg_select! {
-        whole_programs => {
-            host::launch(host::build(target, host::install::<R>)?, arguments, settings)
+/// A program that is built to run on simulated cores.
+pub struct Program(#[cfg(whole_programs)] host::Built);
+
+impl Program {
+    /// An `R` will watch each run from inside its process.
+    pub fn build<R: Reporter>(target: &Target) -> Result<Self, Error> {
+        cfg_select! {
+            whole_programs => host::build(target, host::install::<R>).map(Self),
+            _ => {
+                _ = target;
+                Err(Error::Failed("exec works only on x86-64 Linux with glibc".to_owned()))
+            }
         }
-        _ => {
-            _ = (target, arguments, settings);
-            Err(Error::Failed("exec works only on x86-64 Linux with glibc".to_owned()))
+    }
+
+    pub fn run(
+        &self,
+        arguments: &[OsString],
+        settings: Settings,
+        streams: Streams,
+    ) -> Result<Outcome, Error> {
+        cfg_select! {
+            whole_programs => host::launch(&self.0, arguments, settings, streams),
+            _ => {
+                _ = (arguments, settings, streams);
+                unreachable!("none can be built")
+            }
         }
     }
 }

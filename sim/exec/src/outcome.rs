@@ -1,20 +1,19 @@
 //! How a run ends.
 
 use std::io;
-use std::process::ExitStatus;
+use std::process::{ExitStatus, Stdio};
 
 use serde::{Deserialize, Serialize};
 
-/// A run's results in each form.
-#[derive(Serialize, Deserialize)]
-pub struct Outputs {
-    pub summary: String,
-    pub json: String,
-    pub html: String,
+/// Where a run's streams lead.
+pub struct Streams {
+    pub input: Stdio,
+    /// Whether its output is thrown away.
+    pub is_quiet: bool,
 }
 
 /// What ended the simulation.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Ending {
     Exit,
@@ -33,13 +32,16 @@ pub struct Outcome {
     pub status: ExitStatus,
     /// The status as a shell reports it.
     pub code: u8,
+    /// Whether the command has had Ctrl-C or SIGTERM, whatever the program made of it.
+    pub was_interrupted: bool,
     pub verdict: Verdict,
 }
 
 /// What the runtime had to say. That is nothing if the process was killed, or ended by `_exit`.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Verdict {
-    pub outputs: Option<Outputs>,
+    /// The [`Reporter`](crate::Reporter)'s.
+    pub report: Option<String>,
     /// Why the program could not go on.
     pub failure: Option<String>,
 }

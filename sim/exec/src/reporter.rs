@@ -10,10 +10,11 @@ use sim_model::engine::observer::{Observer, Origin};
 use sim_model::mesi::Totals;
 use sim_model::time::Time;
 
-use crate::outcome::{Ending, Outputs};
+use crate::outcome::Ending;
+use crate::profile::{Call, Profile, Removal, Stack};
 
 /// What a program runs on.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Settings {
     /// A machine file.
     pub machine: String,
@@ -21,6 +22,9 @@ pub struct Settings {
     pub placement: Placement,
     pub seed: u64,
     pub time_limit: Option<Time>,
+    /// Without one there are no findings.
+    pub has_profile: bool,
+    pub removal: Option<Removal>,
 }
 
 /// Watches a run from inside the program's process, and tells of it at the end.
@@ -29,15 +33,20 @@ pub trait Reporter: Observer + 'static {
     where
         Self: Sized;
 
-    fn report(&mut self, summary: &Summary<'_>) -> Outputs;
+    fn report(&mut self, summary: &Summary<'_>) -> String;
 }
 
 /// What the program's memory and code are called. They panic outside a [`Reporter`]'s methods.
+#[derive(Clone, Copy)]
 pub struct Lookup {
     /// The name of what is at an address, and the offset within it.
     pub object_at: fn(usize) -> (&'static str, Option<u64>),
-    /// The line in the user's code that led to an access, or failing that the access's own; and the
-    /// access's own if that is another.
+    /// The innermost first.
+    pub calls_of: fn(Stack) -> Vec<Call>,
+    /// Tells apart the functions in the user's code, each by the lines that called it and by where its
+    /// thread was started. It is the same in every run.
+    pub routine_of: fn(Stack, Stack) -> u64,
+    /// The line in the user's code that led to an access, and then the one in a dependency or else in std.
     pub sources_of: fn(Origin) -> (Option<Source>, Option<Source>),
 }
 
@@ -52,6 +61,9 @@ pub struct Summary<'a> {
     /// That of all threads.
     pub cpu_time: Time,
     pub unseen: Unseen,
+    pub profile: &'a Profile,
+    /// The time that a [`Removal::Idleness`] has taken off threads' work.
+    pub shared_time: Time,
     /// All that were started, and the most at once.
     pub threads: usize,
     pub most_threads: usize,

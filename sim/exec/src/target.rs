@@ -15,14 +15,58 @@ pub struct Target {
     pub package: Option<String>,
 
     /// The binary, if the package has several
-    #[arg(long, value_name = "NAME", conflicts_with = "example")]
+    #[arg(long, value_name = "NAME", group = "program")]
     pub bin: Option<String>,
 
     /// An example, in place of a binary
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", group = "program")]
     pub example: Option<String>,
+
+    /// The tests in tests/NAME.rs, one at a time
+    #[arg(long, value_name = "NAME", groups = ["program", "harness"])]
+    pub test: Option<String>,
+
+    /// The library's unit tests, one at a time
+    #[arg(long, groups = ["program", "harness"])]
+    pub lib: bool,
+
+    /// The benchmarks in benches/NAME.rs
+    #[arg(long, value_name = "NAME", groups = ["program", "harness"])]
+    pub bench: Option<String>,
+
+    /// Run only the tests or benchmarks whose names contain this
+    #[arg(requires = "harness")]
+    pub filter: Option<String>,
+
+    /// The profile to build with
+    #[arg(long, value_name = "NAME", default_value = "release")]
+    pub profile: String,
+
+    /// Build with the release profile, as by default
+    #[arg(short, long, conflicts_with = "profile")]
+    pub release: bool,
 
     /// Features to turn on, separated by commas or spaces
     #[arg(short = 'F', long, value_name = "FEATURES")]
     pub features: Vec<String>,
+
+    /// Turn on all features
+    #[arg(long)]
+    pub all_features: bool,
+
+    /// Leave the default features off
+    #[arg(long)]
+    pub no_default_features: bool,
+
+    /// Fail if Cargo.lock would change
+    #[arg(long)]
+    pub locked: bool,
+
+    /// Do not use the network
+    #[arg(long)]
+    pub offline: bool,
+
+    /// Both --locked and --offline
+    #[arg(long)]
+    pub frozen: bool,
 }

@@ -10,13 +10,16 @@ use serde_json::{Value, json};
 use sim_model::Source;
 use sim_model::engine::observer::Operation;
 
-use super::names::{Label, Role};
+use super::names::{Field, Label, Role};
 
 /// The rows of a table. JSON has them all.
 const SHOWN: usize = 16;
 
 /// False sharing below this share of the transfers is not pointed out.
 const NOTABLE: f64 = 0.01;
+
+/// So many words of one object, used alike, are an array and get one row.
+const LEAST_ARRAY: usize = 3;
 
 /// The word and the code of an access that missed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -54,6 +57,39 @@ pub(super) fn verb(operation: Operation) -> &'static str {
         Operation::Load => "read",
         Operation::Store => "write",
         Operation::Rmw => "rmw",
+    }
+}
+
+/// Rows with their fields' names, the most frequent first. Those of an array are joined.
+fn join_arrays<K: Copy + Ord>(
+    rows: impl Iterator<Item = (K, Label, u64)>,
+) -> Vec<(K, Vec<Label>, u64)> {
+    let mut arrays: BTreeMap<(K, Role), Vec<(usize, Label, u64)>> = BTreeMap::new();
+    for (index, (key, label, count)) in rows.enumerate() {
+        arrays
+            .entry((key, label.role))
+            .or_default()
+            .push((index, label, count));
+    }
+    let mut joined: Vec<(usize, (K, Vec<Label>, u64))> = Vec::new();
+    for ((key, role), rows) in arrays {
+        let is_array: bool = matches!(role, Role::Object(_)) && rows.len() >= LEAST_ARRAY;
+        for part in rows.chunks(if is_array { rows.len() } else { 1 }) {
+            let labels: Vec<Label> = part.iter().map(|row| row.1).collect();
+            joined.push((part[0].0, (key, labels, part.iter().map(|row| row.2).sum())));
+        }
+    }
+    joined.sort_by_key(|(index, row)| (Reverse(row.2), *index));
+    joined.into_iter().map(|it| it.1).collect()
+}
+
+fn fields_of(labels: &[Label]) -> String {
+    let fields = || labels.iter().map(|label| label.field);
+    match (fields().min(), fields().max()) {
+        (Some(Field::Offset(first)), Some(Field::Offset(last))) if first != last => {
+            format!("bytes {first} to {last}")
+        }
+        _ => labels[0].field.to_string(),
     }
 }
 
@@ -133,12 +169,19 @@ impl Breakdown {
     pub(crate) fn sites_table(&self) -> Table {
         let mut table: Table =
             Table::new(["line", "field", "access", "source", "transfers", "share"]);
-        let is_shown = |site: &&(Site, u64)| self.share(site.1) >= NOTABLE / 2.0;
+        let rows = self.sites.iter().map(|&(site, count)| {
+            let label: Label = Label::OTHER;
+            (Site { label, ..site }, site.label, count)
+        });
         let mut rest: u64 = self.transfers();
-        for (site, count) in self.sites.iter().take(SHOWN).filter(is_shown) {
+        for (site, labels, count) in join_arrays(rows)
+            .iter()
+            .take(SHOWN)
+            .filter(|it| self.share(it.2) >= NOTABLE / 2.0)
+        {
             let names: [String; 4] = [
-                site.label.role.to_string(),
-                site.label.field.to_string(),
+                labels[0].role.to_string(),
+                fields_of(labels),
                 site.operation.map_or("-", verb).to_owned(),
                 match (site.source, site.within) {
                     (Some(source), Some(within)) => format!("{source}, in {within}"),
@@ -167,9 +210,34 @@ impl Breakdown {
             );
         }
         let mut table: Table = Table::new(["word", "lost its line to", "transfers", "share"]);
-        let is_shown = |words: &&((Label, Label), u64)| self.share(words.1) >= NOTABLE / 2.0;
-        for ((word, neighbour), count) in self.false_sharing.iter().take(SHOWN).filter(is_shown) {
-            table.push(self.row(&[word.to_string(), neighbour.to_string()], *count));
+        // The neighbours of an array's words are among those words.
+        let is_within = |word: Label, neighbour: Label| {
+            matches!(word.role, Role::Object(_)) && word.role == neighbour.role
+        };
+        let rows = (self.false_sharing.iter()).map(|&((word, neighbour), count)| {
+            (
+                (!is_within(word, neighbour)).then_some(neighbour),
+                word,
+                count,
+            )
+        });
+        for (neighbour, words, count) in join_arrays(rows)
+            .iter()
+            .take(SHOWN)
+            .filter(|it| self.share(it.2) >= NOTABLE / 2.0)
+        {
+            let is_it = |it: &&((Label, Label), u64)| it.0.0 == words[0] && it.1 == *count;
+            let only: Option<Label> = self.false_sharing.iter().find(is_it).map(|it| it.0.1);
+            let neighbour: String = neighbour
+                .or(only)
+                .map_or_else(|| "its other words".to_owned(), |it| it.to_string());
+            table.push(self.row(
+                &[
+                    format!("{} ({})", words[0].role, fields_of(words)),
+                    neighbour,
+                ],
+                *count,
+            ));
         }
         let sentence: String = format!(
             "False sharing: {:.0}% of the transfers only win back a line that was lost to a \

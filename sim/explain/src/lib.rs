@@ -8,6 +8,8 @@ mod explanation;
 mod ledger;
 mod names;
 #[cfg(feature = "cli")]
+pub mod program;
+#[cfg(feature = "cli")]
 mod report;
 mod sharing;
 mod story;

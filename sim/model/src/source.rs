@@ -14,7 +14,8 @@ impl Source {
     /// The file from its package's folder on, so without the folders of whoever built it.
     pub fn short_file(self) -> &'static str {
         let file: &'static str = self.file;
-        let inside = ["/src/", "\\src\\", "/examples/", "/tests/"].map(|part| file.rfind(part));
+        let inside =
+            ["/src/", "\\src\\", "/examples/", "/tests/", "/benches/"].map(|part| file.rfind(part));
         let package: &str = &file[..inside.into_iter().flatten().max().unwrap_or(0)];
         &file[package.rfind(['/', '\\']).map_or(0, |slash| slash + 1)..]
     }

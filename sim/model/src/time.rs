@@ -8,7 +8,7 @@ pub type Time = u64;
 pub const NANOSECOND: Time = 1000;
 
 /// About 53 days. No sum of a time and a few costs overflows.
-pub(crate) const END_OF_TIME: Time = 1 << 62;
+pub const END_OF_TIME: Time = 1 << 62;
 
 /// `None` if the clock cannot reach it.
 pub fn time_of(duration: Duration) -> Option<Time> {

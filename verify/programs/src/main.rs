@@ -2,6 +2,7 @@
 
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod c_library;
+mod causes;
 mod libraries;
 mod memory;
 #[cfg(unix)]
@@ -29,6 +30,7 @@ fn sum_over(threads: u64, body: impl Fn(u64) -> u64 + Sync) -> u64 {
 fn main() {
     let name: String = std::env::args().nth(1).unwrap_or_default();
     let programs = [
+        causes::ALL,
         libraries::ALL,
         memory::ALL,
         servers::ALL,

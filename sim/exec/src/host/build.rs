@@ -50,6 +50,9 @@ pub(crate) struct Built {
     /// Our part of the build directory.
     pub(crate) folder: PathBuf,
     pub(crate) environment: Environment,
+    /// What cargo gives a test or a benchmark.
+    pub(crate) working_folder: Option<PathBuf>,
+    pub(crate) last_argument: Option<&'static str>,
 }
 
 /// The tool that cargo would use, when it runs this command.
@@ -73,6 +76,12 @@ fn output_of(command: &mut Command) -> Result<Option<String>, Error> {
         .then(|| String::from_utf8_lossy(&stdout).into_owned()))
 }
 
+fn flags<const COUNT: usize>(flags: [(&str, bool); COUNT]) -> impl Iterator<Item = &str> {
+    flags
+        .into_iter()
+        .filter_map(|(flag, is_set)| is_set.then_some(flag))
+}
+
 /// `entry` is where the program will enter this executable.
 pub(crate) fn build(target: &Target, entry: extern "C" fn(&Hooks)) -> Result<Built, Error> {
     let cargo = |subcommand: &str| {
@@ -84,6 +93,11 @@ pub(crate) fn build(target: &Target, entry: extern "C" fn(&Hooks)) -> Result<Bui
                 .iter()
                 .flat_map(|path| ["--manifest-path".as_ref(), path.as_os_str()]),
         );
+        cargo.args(flags([
+            ("--locked", target.locked),
+            ("--offline", target.offline),
+            ("--frozen", target.frozen),
+        ]));
         cargo
     };
     let metadata: Metadata =
@@ -97,13 +111,25 @@ pub(crate) fn build(target: &Target, entry: extern "C" fn(&Hooks)) -> Result<Bui
     let shim: PathBuf = prepare_shim(&folder, entry)?;
 
     let mut rustc: Command = cargo("rustc");
-    rustc.args([
-        "--release",
-        "--message-format=json-render-diagnostics",
-        "--target",
-        HOST,
-    ]);
-    rustc.args(["--package", &package.id.repr, &format!("--{kind}"), name]);
+    rustc.args(["--message-format=json-render-diagnostics", "--target", HOST]);
+    rustc.args(["--package", &package.id.repr, &format!("--{kind}")]);
+    let profile: &str = match (target.lib, target.profile.as_str()) {
+        (false, profile) => profile,
+        // Only with these two profiles does cargo build a library as its tests.
+        (true, "release" | "bench") => "bench",
+        (true, "dev" | "test") => "test",
+        (true, other) => {
+            rustc.args(["--config", &format!("profile.bench.inherits={other:?}")]);
+            "bench"
+        }
+    };
+    rustc
+        .args((!target.lib).then_some(name))
+        .args(["--profile", profile]);
+    rustc.args(flags([
+        ("--all-features", target.all_features),
+        ("--no-default-features", target.no_default_features),
+    ]));
     rustc.args(
         target
             .features
@@ -112,12 +138,12 @@ pub(crate) fn build(target: &Target, entry: extern "C" fn(&Hooks)) -> Result<Bui
     );
     rustc.arg("--target-dir").arg(&folder);
     for (key, value) in [
-        ("LTO", "fat"),
-        ("DEBUG", "line-tables-only"),
-        ("STRIP", "none"),
-        ("SPLIT_DEBUGINFO", "off"),
+        ("lto", "fat"),
+        ("debug", "line-tables-only"),
+        ("strip", "none"),
+        ("split-debuginfo", "off"),
     ] {
-        rustc.env(format!("CARGO_PROFILE_RELEASE_{key}"), value);
+        rustc.args(["--config", &format!("profile.{profile}.{key}={value:?}")]);
     }
     rustc.args([
         "--",
@@ -141,7 +167,11 @@ pub(crate) fn build(target: &Target, entry: extern "C" fn(&Hooks)) -> Result<Bui
     let (mut executable, mut scripts): (Option<PathBuf>, Vec<BuildScript>) = Default::default();
     for message in Message::parse_stream(messages.as_bytes()) {
         match message? {
-            Message::CompilerArtifact(artifact) => {
+            // A test's package has its binaries built too.
+            Message::CompilerArtifact(artifact)
+                if artifact.target.name == name
+                    && artifact.target.is_bin() == (kind == TargetKind::Bin) =>
+            {
                 executable = artifact.executable.map(PathBuf::from).or(executable)
             }
             Message::BuildScriptExecuted(script) => scripts.push(script),
@@ -154,63 +184,25 @@ pub(crate) fn build(target: &Target, entry: extern "C" fn(&Hooks)) -> Result<Bui
         let cause: &str = "the linker ran, but left the code as it was. It takes rustc's own lld";
         return Err(Error::Toolchain(cause.to_owned()));
     }
+    let has_harness: bool = matches!(kind, TargetKind::Test | TargetKind::Lib | TargetKind::Bench);
+    let mut environment: Environment = environment::of(package, &scripts)?;
+    // Tests that ran side by side would blur each other's results.
+    if has_harness && std::env::var_os("RUST_TEST_THREADS").is_none() {
+        environment
+            .entry("RUST_TEST_THREADS".to_owned())
+            .or_insert("1".into());
+    }
     Ok(Built {
+        working_folder: (package.manifest_path.parent())
+            .filter(|_| has_harness)
+            .map(PathBuf::from),
+        last_argument: target.bench.as_ref().map(|_| "--bench"),
         name: name.to_owned(),
         executable,
         folder,
-        environment: environment::of(package, &scripts)?,
+        environment,
         workspace: metadata.workspace_root.clone().into(),
     })
-}
-
-impl Target {
-    /// The package, and the kind and name of the program in it, as `cargo run` would pick them.
-    fn choose<'a>(
-        &self,
-        metadata: &'a Metadata,
-    ) -> Result<(&'a Package, TargetKind, &'a str), Error> {
-        let (kind, noun, wanted): (TargetKind, &str, Option<&str>) = match &self.example {
-            Some(example) => (TargetKind::Example, "example", Some(example)),
-            None => (TargetKind::Bin, "binary", self.bin.as_deref()),
-        };
-        let packages: Vec<&Package> = match &self.package {
-            Some(name) => metadata
-                .packages
-                .iter()
-                .filter(|it| it.name == name)
-                .collect(),
-            None => metadata.workspace_default_packages(),
-        };
-        if let (Some(name), []) = (&self.package, &packages[..]) {
-            return Err(Error::Program(format!(
-                "the workspace has no package '{name}'"
-            )));
-        }
-        let mut programs: Vec<(&Package, &str)> = Vec::new();
-        for package in packages {
-            let of_kind = package.targets.iter().filter(|it| it.kind.contains(&kind));
-            programs.extend(of_kind.map(|target| (package, target.name.as_str())));
-        }
-        let is_wanted = |(package, name): &&(&Package, &str)| {
-            (wanted.or(package.default_run.as_deref())).is_none_or(|wanted| wanted == *name)
-        };
-        let names: String = programs
-            .iter()
-            .map(|it| it.1)
-            .collect::<Vec<&str>>()
-            .join(", ");
-        Err(Error::Program(
-            match (
-                &programs.iter().filter(is_wanted).collect::<Vec<_>>()[..],
-                wanted,
-            ) {
-                ([(package, name)], _) => return Ok((package, kind, name)),
-                _ if programs.is_empty() => format!("there is no {noun} to run"),
-                ([], Some(wanted)) => format!("there is no {noun} '{wanted}', only {names}"),
-                _ => format!("choose one program with --{kind} or --package: there are {names}"),
-            },
-        ))
-    }
 }
 
 /// Writes the runtime and compiles the shim, unless they are there. Returns the shim's object.

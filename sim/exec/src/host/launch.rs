@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::process::{Child, Command, ExitStatus};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 use std::{fs, io};
@@ -10,7 +10,7 @@ use std::{fs, io};
 use super::build::Built;
 use super::interrupts;
 use super::session::{Job, Pulse, Session, VARIABLE};
-use crate::{Error, Outcome, Settings, Verdict};
+use crate::{Error, Outcome, Settings, Streams, Verdict};
 
 /// How long a run goes before each line on its progress.
 const QUIET_TIME: Duration = Duration::from_secs(10);
@@ -20,20 +20,21 @@ const REPEAT_TIME: Duration = Duration::from_secs(1);
 const SUSPICIOUS_TIME: Duration = Duration::from_secs(2);
 
 pub(crate) fn launch(
-    built: Built,
+    built: &Built,
     arguments: &[OsString],
     settings: Settings,
+    streams: Streams,
 ) -> Result<Outcome, Error> {
     let words = arguments
         .iter()
         .map(|word| word.to_string_lossy().into_owned());
     let job: Job = Job {
         settings,
-        command: [built.name].into_iter().chain(words).collect(),
-        workspace: built.workspace,
+        command: [built.name.clone()].into_iter().chain(words).collect(),
+        workspace: built.workspace.clone(),
     };
     // Not in TMPDIR: the path passes through the program's heap, so its length must not vary.
-    let folder: tempfile::TempDir = tempfile::tempdir_in(built.folder)?;
+    let folder: tempfile::TempDir = tempfile::tempdir_in(&built.folder)?;
     let session: Session = Session::create(&std::path::absolute(folder.path())?, &job)?;
     let pulse: &Pulse = session.pulse()?;
     // Programs hash addresses, so those must repeat. Only processes started from here on are affected.
@@ -43,11 +44,19 @@ pub(crate) fn launch(
             "addresses cannot be fixed here, so a program that hashes them may not repeat"
         );
     }
-    let mut command: Command = Command::new(built.executable);
+    let mut command: Command = Command::new(&built.executable);
     command
         .args(arguments)
-        .envs(built.environment)
-        .env(VARIABLE, &session.0);
+        .args(built.last_argument)
+        .envs(&built.environment)
+        .env(VARIABLE, &session.0)
+        .stdin(streams.input);
+    if let Some(folder) = &built.working_folder {
+        command.current_dir(folder);
+    }
+    if streams.is_quiet {
+        command.stdout(Stdio::null()).stderr(Stdio::null());
+    }
     // SAFETY: the closure makes one system call, which is safe after a fork.
     unsafe {
         command.pre_exec(|| {
@@ -64,11 +73,12 @@ pub(crate) fn launch(
     let signal: Option<i32> = status.signal().map(|signal| 128 + signal);
     Ok(Outcome {
         status,
+        was_interrupted: interrupts::count() != 0,
         code: status.code().or(signal).unwrap_or(1) as u8,
         verdict: match failure {
             None => session.verdict(),
             failure => Verdict {
-                outputs: None,
+                report: None,
                 failure,
             },
         },

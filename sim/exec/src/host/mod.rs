@@ -1,6 +1,7 @@
 //! All that needs x86-64 Linux with glibc.
 
 mod build;
+mod choice;
 mod code;
 mod environment;
 mod interrupts;
@@ -10,6 +11,6 @@ mod runtime;
 mod session;
 mod shim;
 
-pub(crate) use build::build;
+pub(crate) use build::{Built, build};
 pub(crate) use launch::launch;
 pub(crate) use runtime::install;

@@ -12,7 +12,7 @@ const LEFT: f64 = 48.0;
 const TOP: f64 = 40.0;
 const SIDE: f64 = 288.0;
 
-pub(super) struct HeatMap {
+pub(crate) struct HeatMap {
     threads_per_cell: usize,
     size: usize,
     /// Row by row: the sum of the values, and their count.
@@ -33,7 +33,7 @@ fn shade(level: usize) -> String {
 }
 
 impl HeatMap {
-    pub(super) fn of_traffic(threads: usize, breakdown: &Breakdown) -> Self {
+    pub(crate) fn of_traffic(threads: usize, breakdown: &Breakdown) -> Self {
         let traffic = breakdown.traffic.iter();
         Self::of_sums(threads, traffic.map(|(&pair, &count)| (pair, count as f64)))
     }
@@ -55,7 +55,7 @@ impl HeatMap {
         }
     }
 
-    pub(super) fn of_means(
+    pub(crate) fn of_means(
         threads: usize,
         values: impl Iterator<Item = ((usize, usize), f64)>,
     ) -> Self {
@@ -66,7 +66,7 @@ impl HeatMap {
         map
     }
 
-    pub(super) fn svg(&self, unit: &str) -> String {
+    pub(crate) fn svg(&self, unit: &str) -> String {
         let most: f64 = self.cells.iter().map(|cell| cell.0).fold(0.0, f64::max);
         let step: f64 = SIDE / self.size as f64;
         let middle = |index: usize| (index as f64 + 0.5) * step;

@@ -7,7 +7,7 @@ use sim_machine::{Machine, Placement};
 use crate::Role;
 
 /// Text that stays text, in an element or in a quoted attribute.
-pub(super) fn escape(text: &str) -> String {
+pub(crate) fn escape(text: &str) -> String {
     text.replace('&', "&amp;")
         .replace('<', "&lt;")
         .replace('>', "&gt;")
@@ -15,7 +15,7 @@ pub(super) fn escape(text: &str) -> String {
 }
 
 /// From Paul Tol's palettes, as in the plots.
-pub(super) fn colour(role: Role) -> &'static str {
+pub(crate) fn colour(role: Role) -> &'static str {
     match role {
         Role::LockWord => "#cc3311",
         Role::OwnNode => "#0077bb",
@@ -26,7 +26,7 @@ pub(super) fn colour(role: Role) -> &'static str {
     }
 }
 
-pub(super) fn figure(svg: &str, caption: &str) -> String {
+pub(crate) fn figure(svg: &str, caption: &str) -> String {
     format!(
         "<figure>{svg}<figcaption>{}</figcaption></figure>",
         escape(caption)
@@ -34,7 +34,7 @@ pub(super) fn figure(svg: &str, caption: &str) -> String {
 }
 
 /// A cell that is a MESI state gets that state's colour.
-pub(super) fn table(table: &Table) -> String {
+pub(crate) fn table(table: &Table) -> String {
     let numeric: Vec<bool> = (0..table.rows()[0].len())
         .map(|it| table.is_numeric(it))
         .collect();
@@ -55,7 +55,7 @@ pub(super) fn table(table: &Table) -> String {
     html + "</table></div>"
 }
 
-pub(super) fn describe_machine(machine: &Machine, placement: Placement) -> String {
+pub(crate) fn describe_machine(machine: &Machine, placement: Placement) -> String {
     let mut text: String = machine.name().to_owned();
     if !machine.description.is_empty() {
         text += &format!(": {}", machine.description);

@@ -1,10 +1,8 @@
 //! HTML reports: each is one page, with no script and no outside resource.
 
-mod heat_map;
-mod html;
+pub(crate) mod heat_map;
+pub(crate) mod html;
 mod locks;
-mod program;
 mod timeline;
-mod warnings;
 
 pub use locks::Report;

@@ -75,13 +75,20 @@ impl Engine<'_> {
 
     /// Does the tasks that are due until one makes a core the current one, or none is left.
     pub(super) fn dispatch(&mut self) {
+        self.keeps_turn = false;
         while let Some((time, task)) = self.agenda.pop() {
             let core: usize = match task {
                 Task::Resume { core, epoch } if self.cores[core as usize].epoch != epoch => {
                     continue;
                 }
-                Task::Tick { .. } if self.are_all_waiting() => break,
-                _ if time > self.end => return self.fail(Failure::OutOfTime),
+                Task::Tick { .. } if self.are_all_waiting() => {
+                    self.agenda.push(time, task);
+                    break;
+                }
+                _ if time > self.end => {
+                    self.agenda.push(time, task);
+                    return self.fail(Failure::OutOfTime);
+                }
                 Task::Resume { core, .. } => core as usize,
                 Task::Serve { line } => {
                     self.now = time;

@@ -5,6 +5,7 @@
 //! that is due earlier happens first. Values live in host memory; caches and queues only decide
 //! when an access can go ahead.
 
+mod activity;
 mod agenda;
 mod diagnosis;
 mod dispatch;
@@ -21,6 +22,7 @@ mod stores;
 mod switching;
 mod waiting;
 
+pub use activity::Activity;
 pub use agenda::MOST_THREADS;
 pub use diagnosis::list_threads;
 pub use prices::{ALIGNMENT, Prices};

@@ -40,11 +40,11 @@ pub struct Access {
 }
 
 /// The code that makes an access.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Origin {
     Caller(&'static Location<'static>),
-    /// Two places in a program's code: the access, and the call in its own code that led there.
-    Program(u32, u32),
+    /// A whole program's call stack, by its number.
+    Program(u32),
 }
 
 impl Access {

@@ -320,7 +320,8 @@ pub fn spawn(register: impl FnOnce(usize)) {
     keep_cpu();
 }
 
-fn drain() {
+/// Waits until the others can see all its stores.
+pub fn drain() {
     take_turn();
     until(|engine| engine.drained_to(0));
 }

@@ -7,19 +7,12 @@ use addr2line::Loader;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sim_model::Source;
 
-/// Two of the calls that were inlined at one place.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Inlined {
-    /// The innermost in the user's own code.
-    pub(crate) own: Option<Source>,
-    /// The innermost outside `core`, where every atomic is.
-    pub(crate) innermost: Option<Source>,
-}
+use crate::profile::{Call, Owner};
 
 pub(crate) struct Lines {
     loader: Option<Loader>,
     workspace: PathBuf,
-    known: RefCell<FxHashMap<u32, Inlined>>,
+    known: RefCell<FxHashMap<u32, &'static [Call]>>,
     texts: RefCell<FxHashSet<&'static str>>,
 }
 
@@ -33,14 +26,12 @@ impl Lines {
         }
     }
 
-    /// Those of the call that returns to `place`.
-    #[inline]
-    pub(crate) fn of_call(&self, place: u32) -> Inlined {
-        *self
-            .known
+    /// The calls that are inlined in the one that returns to `place`, the innermost first.
+    pub(crate) fn of_call(&self, place: u32) -> &'static [Call] {
+        self.known
             .borrow_mut()
             .entry(place)
-            .or_insert_with(|| self.look_up(place).unwrap_or_default())
+            .or_insert_with(|| self.look_up(place).unwrap_or_default().leak())
     }
 
     /// One lasting copy of each text.
@@ -53,36 +44,44 @@ impl Lines {
         })
     }
 
-    #[cold]
-    fn look_up(&self, place: u32) -> Option<Inlined> {
+    fn owner_of(&self, file: &str) -> Owner {
+        let has = |parts: &[&str]| parts.iter().any(|part| file.contains(part));
+        match Path::new(file).strip_prefix(&self.workspace) {
+            _ if has(&["/library/core/"]) => Owner::Core,
+            _ if has(&["/rustc/", "/rustlib/", "/rust/deps/"]) => Owner::Std,
+            // Dependencies can lie in the workspace too.
+            Ok(inside)
+                if !inside.starts_with("vendor")
+                    && !has(&["/registry/src/", "/git/checkouts/"]) =>
+            {
+                Owner::User
+            }
+            _ => Owner::Dependency,
+        }
+    }
+
+    fn look_up(&self, place: u32) -> Option<Vec<Call>> {
         let mut frames = self
             .loader
             .as_ref()?
             .find_frames(u64::from(place).checked_sub(1)?)
             .ok()?;
-        let mut inlined: Inlined = Inlined::default();
+        let mut calls: Vec<Call> = Vec::new();
         while let Ok(Some(frame)) = frames.next() {
-            let Some((file, line)) = frame
-                .location
-                .and_then(|it| Some((it.file?, it.line.unwrap_or(0))))
-            else {
-                continue;
-            };
-            let source: Source = Source {
-                file: self.intern(file),
-                line,
-            };
-            if !file.contains("/library/core/") {
-                inlined.innermost.get_or_insert(source);
-            }
-            // Vendored dependencies are in the workspace too.
-            if Path::new(file)
-                .strip_prefix(&self.workspace)
-                .is_ok_and(|inside| !inside.starts_with("vendor"))
+            if let Some((file, line)) =
+                (frame.location).and_then(|it| Some((it.file?, it.line.unwrap_or(0))))
             {
-                inlined.own.get_or_insert(source);
+                let function = frame.function.as_ref().and_then(|it| it.raw_name().ok());
+                calls.push(Call {
+                    source: Source {
+                        file: self.intern(file),
+                        line,
+                    },
+                    function: self.intern(&function.unwrap_or_default()),
+                    owner: self.owner_of(file),
+                });
             }
         }
-        Some(inlined)
+        Some(calls)
     }
 }

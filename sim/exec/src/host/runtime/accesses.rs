@@ -7,8 +7,8 @@ use sim_model::engine::operations::{self, Arrival};
 use sim_model::pipeline::{LOAD_CYCLES, SECOND_LEVEL_CYCLES};
 use sim_model::time::Time;
 
+use super::calls::Frame;
 use super::core::{Core, with_core};
-use super::state::Frame;
 use crate::host::code::{ARGUMENT, LOADED};
 
 /// A register that holds no argument.
@@ -42,6 +42,7 @@ pub(super) extern "C" fn enter(
             stack_pointer,
             caller,
             callee,
+            stack: None,
         });
     });
 }
@@ -145,6 +146,7 @@ impl Core {
         let arrival: Arrival = match self.shortcuts.allow(address, Rights::of(operation)) {
             true => Arrival::Alone(0),
             false if self.runtime.first_stack.contains(&address) => return 0,
+            false if self.is_free(address) => return 0,
             false => self
                 .simulate(|here| operations::plain(operation, (address, bytes), || here.origin())),
         };
@@ -154,7 +156,7 @@ impl Core {
             Arrival::Alone(delay) => delay.max(SECOND_LEVEL_CYCLES * self.runtime.prices.cycle),
             Arrival::Shared(time) => {
                 self.stop_skimming();
-                time.saturating_sub(self.time())
+                (time + self.skew).saturating_sub(self.time())
             }
         };
         self.first_level.add(line);

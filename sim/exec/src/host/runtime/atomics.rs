@@ -1,6 +1,6 @@
 //! The hooks that stand for atomic instructions, and so make the access themselves.
 
-use std::sync::atomic::Ordering::{self, Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 use raw_lock::{Hardware, Pace, Rmw, Word};
 use sim_model::engine::{Prices, Rights, operations};
@@ -9,11 +9,8 @@ use sim_model::time::Time;
 use super::accesses::Unused;
 use super::core::{Core, with_core};
 use super::stuck::POLLING;
+use super::uses::{Change, Order};
 use crate::host::code::RESULT;
-
-// LLVM's numbers for the orderings.
-const RELAXED: u32 = 0;
-const SEQUENTIAL: u32 = 5;
 
 pub(super) const SWAP: u8 = 0;
 pub(super) const ADD: u8 = 1;
@@ -60,25 +57,18 @@ pub(super) unsafe extern "C" fn store<T: Word>(
 ) {
     // SAFETY: the program's own access.
     let (cell, value): (&Hardware<T>, T) = (unsafe { cell(word) }, T::from_bits(value));
-    match order {
+    match Order(order) {
         // It is an exchange on x86.
-        SEQUENTIAL => _ = change(cell, place, |_| Some(value)),
-        _ => with_core(|core| {
-            core.store(
-                cell,
-                value,
-                if order == RELAXED { Relaxed } else { Release },
-                place,
-            )
-        })
-        .unwrap_or_else(|| cell.store(value, SeqCst)),
+        Order::SEQUENTIAL => _ = change(cell, Order(order), place, |_| Some(value)),
+        order => with_core(|core| core.store(cell, value, order, place))
+            .unwrap_or_else(|| cell.store(value, SeqCst)),
     }
 }
 
 pub(super) unsafe extern "C" fn modify<T: Word, const KIND: u8>(
     word: *const Hardware<T>,
     operand: Bits,
-    _: u32,
+    order: u32,
     _: Unused,
     _: usize,
     place: usize,
@@ -93,7 +83,7 @@ pub(super) unsafe extern "C" fn modify<T: Word, const KIND: u8>(
         _ => !(old & operand),
     };
     // SAFETY: the program's own access.
-    change(unsafe { cell(word) }, place, |old| {
+    change(unsafe { cell(word) }, Order(order), place, |old| {
         Some(T::from_bits(apply(old.to_bits())))
     })
 }
@@ -102,12 +92,12 @@ pub(super) unsafe extern "C" fn compare_exchange<T: Word>(
     word: *const Hardware<T>,
     expected: Bits,
     new: Bits,
-    _: u32,
+    order: u32,
     _: usize,
     place: usize,
 ) -> Bits {
     // SAFETY: the program's own access.
-    change(unsafe { cell(word) }, place, |old| {
+    change(unsafe { cell(word) }, Order(order), place, |old| {
         (old == T::from_bits(expected)).then(|| T::from_bits(new))
     })
 }
@@ -122,7 +112,7 @@ pub(super) extern "C" fn fence(
 ) {
     let simulated: Option<()> = with_core(|core| {
         core.advance(place);
-        if order == SEQUENTIAL {
+        if Order(order) == Order::SEQUENTIAL {
             core.await_atomic();
             match core.is_undisturbed() {
                 true => core.hold_until(core.time() + core.runtime.prices.atomic),
@@ -135,8 +125,13 @@ pub(super) extern "C" fn fence(
 
 /// Returns the old value.
 #[inline(always)]
-fn change<T: Word>(cell: &Hardware<T>, place: usize, apply: impl Fn(T) -> Option<T>) -> Bits {
-    with_core(|core| core.modify(cell, &apply, place))
+fn change<T: Word>(
+    cell: &Hardware<T>,
+    order: Order,
+    place: usize,
+    apply: impl Fn(T) -> Option<T>,
+) -> Bits {
+    with_core(|core| core.modify(cell, &apply, order, place))
         .unwrap_or_else(|| natively(cell, &apply))
         .to_bits()
 }
@@ -169,13 +164,27 @@ impl Core {
     #[inline(always)]
     fn begin_modify(&mut self, address: usize) -> bool {
         self.await_atomic();
-        let is_alone: bool = self.is_undisturbed() && self.shortcuts.allow(address, Rights::WRITE);
+        let is_free: bool = self.is_free(address);
+        if is_free {
+            self.bypass(address, true);
+        }
+        let is_alone: bool =
+            is_free || self.is_undisturbed() && self.shortcuts.allow(address, Rights::WRITE);
         if is_alone {
             let prices: &Prices = &self.runtime.prices;
             self.atomic_until = self.time() + prices.atomic;
             self.hold_until(self.time() + prices.atomic_stall);
         }
         is_alone
+    }
+
+    /// Follows a read-modify-write that has changed the word.
+    #[inline(always)]
+    pub(super) fn note_modify(&mut self, address: usize, change: Change) {
+        self.note_write(address, change);
+        if self.is_free(address) {
+            self.follow_section(address, change);
+        }
     }
 
     /// Stands for a read-modify-write that code with no hooks is about to make.
@@ -198,6 +207,9 @@ impl Core {
         };
         let value: T = if let Some((old, pauses)) = self.laps.spins_on(cell.address()) {
             self.await_change(cell, T::from_bits(old), pauses)
+        } else if self.is_free(cell.address()) {
+            self.bypass(cell.address(), false);
+            cell.load(SeqCst)
         } else if self.shortcuts.allow(cell.address(), rights) {
             self.pipeline.enter(1, &self.runtime.front_end.borrow());
             cell.load(SeqCst)
@@ -212,14 +224,15 @@ impl Core {
         };
         self.pipeline.finish(RESULT, self.load_time(cell.address()));
         self.laps.begin(cell.address(), value.to_bits());
-        self.look();
+        self.look(cell.address());
         value
     }
 
     fn await_change<T: Word>(&mut self, cell: &Hardware<T>, old: T, pauses: u32) -> T {
+        self.section = None;
         let pace: Pace = Pace::pausing(pauses, pauses);
         let (Ok(value) | Err(value)) = self.call(|here| {
-            here.block(POLLING, || {
+            here.block(POLLING, cell.address(), || {
                 operations::poll(cell, pace, &|value| value != old, here.origin())
             })
         });
@@ -227,12 +240,22 @@ impl Core {
     }
 
     #[inline(always)]
-    fn store<T: Word>(&mut self, cell: &Hardware<T>, value: T, order: Ordering, place: usize) {
+    fn store<T: Word>(&mut self, cell: &Hardware<T>, value: T, order: Order, place: usize) {
         self.advance(place);
         self.laps.spoil();
-        let changes: bool = cell.load(Relaxed) != value;
+        let (old, is_free): (T, bool) = (cell.load(Relaxed), self.is_free(cell.address()));
+        // Before the store, as a spinner may see it before this thread goes on.
+        if old != value {
+            self.note_write(
+                cell.address(),
+                Change::of(order, false, [old, value].map(T::to_bits)),
+            );
+        }
         // Others see a store only once all before it is done.
-        if self.pipeline.horizon < self.undisturbed_until
+        if is_free {
+            self.bypass(cell.address(), true);
+            cell.store(value, Release);
+        } else if self.pipeline.horizon < self.undisturbed_until
             && self.is_undisturbed()
             && self.shortcuts.allow(cell.address(), Rights::WRITE)
         {
@@ -241,12 +264,20 @@ impl Core {
         } else {
             self.hold_until(self.pipeline.horizon);
             self.simulate(|here| {
+                let order = if order == Order::RELAXED {
+                    Relaxed
+                } else {
+                    Release
+                };
                 operations::store(cell, value, order, here.origin());
                 operations::grant_shortcut();
             });
         }
-        if changes {
-            self.runtime.note_change();
+        if is_free {
+            self.follow_section(
+                cell.address(),
+                Change::of(order, false, [old, value].map(T::to_bits)),
+            );
         }
     }
 
@@ -255,6 +286,7 @@ impl Core {
         &mut self,
         cell: &Hardware<T>,
         apply: impl Fn(T) -> Option<T>,
+        order: Order,
         place: usize,
     ) -> T {
         self.advance(place);
@@ -270,8 +302,11 @@ impl Core {
         let ready: Time = self.time();
         self.pipeline.finish(RESULT, ready);
         match apply(old) {
-            Some(new) if new != old => self.runtime.note_change(),
-            _ => self.look(),
+            Some(new) if new != old => self.note_modify(
+                cell.address(),
+                Change::of(order, true, [old, new].map(T::to_bits)),
+            ),
+            _ => self.look(cell.address()),
         }
         old
     }

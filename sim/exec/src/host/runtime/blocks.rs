@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 use sim_model::engine::PAGE_BYTES;
-use sim_model::engine::observer::Origin;
+
+use crate::profile::Stack;
 
 /// Each arena but the first has heaps of this size and alignment.
 const HEAP_BYTES: usize = 64 << 20;
@@ -27,7 +28,7 @@ struct Small {
     /// From the start of the page.
     start: u16,
     end: u16,
-    origin: u32,
+    origin: Stack,
 }
 
 /// A small block is not forgotten when it is freed, but when another takes its place.
@@ -36,9 +37,7 @@ pub(super) struct Blocks {
     /// By the page in which they start, and in order.
     small: FxHashMap<usize, Vec<Small>>,
     /// Each with its size.
-    large: BTreeMap<usize, (usize, Origin)>,
-    origins: Vec<Origin>,
-    numbers: FxHashMap<Origin, u32>,
+    large: BTreeMap<usize, (usize, Stack)>,
 }
 
 impl Blocks {
@@ -46,7 +45,7 @@ impl Blocks {
         bytes > PAGE_BYTES
     }
 
-    pub(super) fn add(&mut self, address: usize, bytes: usize, origin: Origin) {
+    pub(super) fn add(&mut self, address: usize, bytes: usize, origin: Stack) {
         if Self::is_large(bytes) {
             self.large.insert(address, (bytes, origin));
             return;
@@ -55,10 +54,7 @@ impl Blocks {
         let new: Small = Small {
             start: start as u16,
             end: (start + bytes.max(1)) as u16,
-            origin: *self.numbers.entry(origin).or_insert_with(|| {
-                self.origins.push(origin);
-                self.origins.len() as u32 - 1
-            }),
+            origin,
         };
         let page: &mut Vec<Small> = self.small.entry(address / PAGE_BYTES).or_default();
         let first: usize = page.partition_point(|old| old.end <= new.start);
@@ -77,7 +73,7 @@ impl Blocks {
     }
 
     /// The start and origin of the block around `address`.
-    pub(super) fn find(&self, address: usize) -> Option<(usize, Origin)> {
+    pub(super) fn find(&self, address: usize) -> Option<(usize, Stack)> {
         if let Some((&start, &(bytes, origin))) = self.large.range(..=address).next_back()
             && address - start < bytes
         {
@@ -90,7 +86,7 @@ impl Blocks {
                 blocks.get(blocks.partition_point(|it| usize::from(it.end) <= offset))?;
             (usize::from(block.start) <= offset).then(|| {
                 let start: usize = page * PAGE_BYTES + usize::from(block.start);
-                (start, self.origins[block.origin as usize])
+                (start, block.origin)
             })
         };
         in_page(address / PAGE_BYTES).or_else(|| in_page((address / PAGE_BYTES).checked_sub(1)?))

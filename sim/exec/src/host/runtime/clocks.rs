@@ -98,8 +98,12 @@ impl Here<'_> {
     }
 
     pub(super) fn sleep_until(&self, deadline: Option<Time>) {
+        // Within a removed lock, the others must not see it taken meanwhile.
+        if let Some(deadline) = deadline.filter(|_| with(|engine| engine.keeps_turn)) {
+            return with(|engine| engine.spend(deadline.saturating_sub(engine.time())));
+        }
         let pace: Pace = Pace::start();
-        self.block("asleep", || {
+        self.block("asleep", NOWHERE, || {
             operations::sleep_unless(NOWHERE, deadline, || false)
         });
         self.runtime.let_children_catch_up(&pace);

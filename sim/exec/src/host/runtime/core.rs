@@ -34,6 +34,8 @@ pub(super) struct Core {
     pub(super) base: usize,
     pub(super) skims: Skims,
     pub(super) thread: Rc<Thread>,
+    /// Its number in the engine.
+    pub(super) number: usize,
     pub(super) pipeline: Pipeline,
     pub(super) first_level: FirstLevel,
     pub(super) sampler: Sampler,
@@ -51,8 +53,8 @@ pub(super) struct Core {
     pub(super) atomic_until: Time,
     /// The address of a write that a hook has announced, or 0.
     pub(super) storing: usize,
-    /// Recent writes, each with when its value was ready.
-    pub(super) stores: [(usize, Time); STORES_KEPT],
+    /// Recent writes, each with when its value was ready and with its place in the code.
+    pub(super) stores: [(usize, Time, u32); STORES_KEPT],
     /// How many free blocks of each size it has.
     pub(super) cached_blocks: [u8; CACHED_SIZES],
     /// Since its last look at an atomic: whether it has rested, and the branches that it has taken,
@@ -60,6 +62,12 @@ pub(super) struct Core {
     pub(super) has_rested: bool,
     pub(super) branches: usize,
     pub(super) looked_from: u32,
+    /// Whether its last use of an atomic was a look.
+    pub(super) has_looked: bool,
+    /// The removed lock that it holds, and when at the latest it lets others run.
+    pub(super) section: Option<(usize, Time)>,
+    /// How far its own times are ahead of the engine's, as a removal has spared it that much.
+    pub(super) skew: Time,
 }
 
 /// The thread that runs: its pointer, and its core.
@@ -92,6 +100,7 @@ impl Runtime {
             base: self.base,
             skims: self.edges.skims,
             thread,
+            number: with(|engine| engine.current()),
             pipeline: Pipeline::default(),
             first_level: FirstLevel::default(),
             sampler: Sampler::default(),
@@ -104,12 +113,16 @@ impl Runtime {
             run_until: 0,
             atomic_until: 0,
             storing: 0,
-            stores: [(0, 0); _],
+            stores: [(0, 0, 0); _],
             cached_blocks: [0; _],
             has_rested: false,
             branches: 0,
             looked_from: 0,
+            has_looked: false,
+            section: None,
+            skew: 0,
         }));
+        core.borrow().thread.errand.set(None);
         core.borrow_mut().catch_up();
         core.borrow_mut().pipeline.settle();
         ACTIVE_CORE.store(ptr::from_ref(&*core).cast_mut(), Relaxed);
@@ -120,7 +133,7 @@ impl Runtime {
         let result: T = unsafe { context::under(pointer, code) };
         core.borrow().return_from_c();
         stop_simulating();
-        core.borrow().hand_time_over();
+        core.borrow_mut().hand_time_over();
         result
     }
 }
@@ -151,6 +164,7 @@ impl Core {
                     runtime: self.runtime,
                     thread: &self.thread,
                 });
+                self.thread.errand.set(None);
                 self.catch_up();
                 result
             })
@@ -207,24 +221,40 @@ impl Core {
         self.pipeline.horizon = self.pipeline.horizon.max(time);
     }
 
-    fn hand_time_over(&self) {
+    fn hand_time_over(&mut self) {
+        let mut time: Time = self
+            .time()
+            .saturating_sub(with(|engine| engine.time()) + self.skew);
+        if self.runtime.settings.removal.is_some() {
+            let shared: Time = self.runtime.shared_part(&self.thread, time);
+            (time, self.skew) = (time - shared, self.skew + shared);
+            self.section = self.section.filter(|section| self.time() < section.1);
+        }
         with(|engine| {
             // Whether a program gets anywhere is for `stuck` to judge.
             engine.progress();
-            engine.spend(self.time().saturating_sub(engine.time()));
+            engine.spend(time);
+            engine.keeps_turn = self.section.is_some();
         });
     }
 
     fn catch_up(&mut self) {
         self.runtime.heed_outside();
         let used_bytes: usize = with(|engine| {
-            self.hold_until(engine.time());
+            self.hold_until(engine.time() + self.skew);
             if let faults @ 1.. = engine.take_page_faults() {
                 self.stall(faults * engine.prices.page_fault);
             }
-            self.atomic_until = self.atomic_until.max(engine.completion_time());
-            self.undisturbed_until = engine.undisturbed_until();
-            self.run_until = (engine.next_event() + RUN_AHEAD).min(engine.now() + LONGEST_RUN);
+            self.atomic_until = self.atomic_until.max(engine.completion_time() + self.skew);
+            self.undisturbed_until = match engine.undisturbed_until() {
+                0 => 0,
+                time => time + self.skew,
+            };
+            self.run_until = match self.runtime.settings.removal {
+                // A removal goes by where the thread is at each turn.
+                Some(_) => self.time() + RUN_AHEAD,
+                None => (engine.next_event() + RUN_AHEAD).min(engine.now() + LONGEST_RUN),
+            };
             if !Rc::ptr_eq(&self.shortcuts, engine.shortcuts()) {
                 self.shortcuts = engine.shortcuts().clone();
             }

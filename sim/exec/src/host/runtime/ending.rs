@@ -2,22 +2,26 @@
 
 use std::ffi::c_int;
 
+use sim_model::engine::observer::Origin;
 use sim_model::engine::operations::{self, with};
 use sim_model::time::Time;
 
 use super::core::{stop_simulating, with_core};
 use super::naming::sources_of;
-use super::state::{Here, Runtime};
+use super::state::{Here, Runtime, Thread};
 use crate::host::interrupts;
 use crate::{Ending, Summary, Unseen, Verdict};
 
 impl Runtime {
-    fn conclude(&self, ending: Ending, time: Time, failure: Option<String>) {
+    /// `last` is the thread that ends the run.
+    fn conclude(&self, ending: Ending, time: Time, last: Option<&Thread>, failure: Option<String>) {
+        self.finish_profile(last);
+        let profile = self.profile.borrow();
         let (c_time, c_origin) = self.unseen.c_time();
         let unseen: Unseen = Unseen {
             c_calls: self.unseen.c_calls.get(),
             c_time,
-            c_source: c_origin.and_then(|origin| sources_of(origin).0),
+            c_source: c_origin.and_then(|origin| sources_of(Origin::Program(origin)).0),
             real_waits: self.unseen.real_waits.get(),
             real_wait_time: self.unseen.real_wait_time.get(),
             real_threads: self.real_threads(),
@@ -32,24 +36,26 @@ impl Runtime {
             time,
             cpu_time,
             unseen,
+            profile: &profile,
+            shared_time: self.shared_time.get(),
             threads: self.started.get(),
             most_threads: self.threads.borrow().len(),
             totals: engine.totals,
             counts: engine.counts,
             accesses: engine.accesses,
         });
-        let outputs = Some(self.reporter.borrow_mut().report(&summary));
-        _ = self.session.conclude(&Verdict { outputs, failure });
+        let report: Option<String> = Some(self.reporter.borrow_mut().report(&summary));
+        _ = self.session.conclude(&Verdict { report, failure });
     }
 
     /// Ends the process, for a reason that the command will give.
     pub(super) fn fail(&self, ending: Ending, cause: String) -> ! {
-        self.conclude(ending, with(|engine| engine.now()), Some(cause));
+        self.conclude(ending, with(|engine| engine.now()), None, Some(cause));
         leave(libc::EXIT_FAILURE)
     }
 
     pub(super) fn end_at_limit(&self, limit: Time) -> ! {
-        self.conclude(Ending::TimeLimit, limit, None);
+        self.conclude(Ending::TimeLimit, limit, None, None);
         leave(libc::EXIT_SUCCESS)
     }
 
@@ -57,7 +63,7 @@ impl Runtime {
     #[inline]
     pub(super) fn end_if_interrupted(&self) {
         if let Some(signal) = interrupts::latest() {
-            self.conclude(Ending::Interrupt, with(|engine| engine.time()), None);
+            self.conclude(Ending::Interrupt, with(|engine| engine.time()), None, None);
             leave(128 + signal)
         }
     }
@@ -72,7 +78,12 @@ fn leave(code: c_int) -> ! {
 impl Here<'_> {
     fn conclude(&self, ending: Ending) {
         operations::take_turn();
-        (self.runtime).conclude(ending, with(|engine| engine.time()), None);
+        (self.runtime).conclude(
+            ending,
+            with(|engine| engine.time()),
+            Some(self.thread),
+            None,
+        );
     }
 
     fn is_panicking(&self) -> bool {

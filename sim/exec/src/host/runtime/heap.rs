@@ -126,7 +126,7 @@ unsafe fn allocated(
         }
         core.aside(|| {
             runtime.check_memory(bytes);
-            (runtime.heap.borrow_mut()).add(block.addr(), bytes, runtime.origin_of(&core.thread));
+            (runtime.heap.borrow_mut()).add(block.addr(), bytes, runtime.stack_of(&core.thread));
             if bytes >= MAPPED_BYTES {
                 note_residence(block.addr(), bytes);
             }

@@ -7,6 +7,7 @@
 mod accesses;
 mod atomics;
 mod blocks;
+mod calls;
 mod clocks;
 mod context;
 mod core;
@@ -23,6 +24,8 @@ mod process;
 mod pthreads;
 mod readiness;
 mod releases;
+mod removal;
+mod sampling;
 mod spinning;
 mod stacks;
 mod state;
@@ -35,6 +38,8 @@ mod threads;
 mod timers;
 mod traps;
 mod unseen;
+mod uses;
+mod waits;
 mod wrappers;
 
 pub(super) use context::own_header;

@@ -1,34 +1,93 @@
 //! The functions of a [`Lookup`](crate::Lookup).
 
+use std::hash::BuildHasher;
 use std::rc::Rc;
 
+use rustc_hash::FxBuildHasher;
 use sim_model::Source;
 use sim_model::engine::observer::Origin;
 
 use super::blocks::is_arena;
 use super::state::{Object, Runtime, Thread};
+use crate::Lookup;
+use crate::profile::{ARENA, Call, Owner, Stack, Word};
 
 /// A thread's thread-locals lie below its pointer, and no farther than this in most programs.
 const THREAD_LOCAL_BYTES: usize = 64 * 1024;
+/// Of those that initialise a variable, without AVX.
+const WIDEST_STORE: usize = 16;
 
-pub(crate) fn sources_of(origin: Origin) -> (Option<Source>, Option<Source>) {
-    let (runtime, Origin::Program(place, caller)) = (Runtime::get(), origin) else {
-        return (None, None);
-    };
-    let innermost: Option<Source> = runtime.lines.of_call(place).innermost;
-    let source: Option<Source> = runtime.lines.of_call(caller).own.or(innermost);
-    (
-        source,
-        innermost.filter(|&innermost| Some(innermost) != source),
-    )
+pub(super) const LOOKUP: Lookup = Lookup {
+    object_at,
+    calls_of,
+    routine_of,
+    sources_of,
+};
+
+fn calls_of(stack: Stack) -> Vec<Call> {
+    let runtime: &Runtime = Runtime::get();
+    let stacks = runtime.stacks.borrow();
+    let calls = stacks
+        .outwards(stack)
+        .flat_map(|it| runtime.lines.of_call(it.1));
+    calls.copied().collect()
 }
 
-pub(crate) fn object_at(address: usize) -> (&'static str, Option<u64>) {
+pub(super) fn routine_of(stack: Stack, started_at: Stack) -> u64 {
+    let calls: Vec<Call> = calls_of(stack);
+    let nearest: Option<Owner> = calls.iter().map(|call| call.owner).min();
+    let mut calls = calls.iter().filter(|call| Some(call.owner) == nearest);
+    let function: Option<(&str, &str)> = calls.next().map(|it| (it.source.file, it.function));
+    let callers: Vec<Source> = calls.map(|call| call.source).collect();
+    FxBuildHasher.hash_one((function, callers, sources_of(Origin::Program(started_at))))
+}
+
+pub(super) fn sources_of(origin: Origin) -> (Option<Source>, Option<Source>) {
+    let (runtime, Origin::Program(stack)) = (Runtime::get(), origin) else {
+        return (None, None);
+    };
+    let look_up = || {
+        let calls: Vec<Call> = calls_of(stack);
+        let own: Option<usize> = calls.iter().position(|call| call.owner == Owner::User);
+        let inside = calls[..own.unwrap_or(calls.len())].iter();
+        let library: Option<&Call> = inside
+            .filter(|it| it.owner != Owner::Core)
+            .min_by_key(|it| it.owner);
+        match (own, library.map(|call| call.source)) {
+            (Some(own), library) => (Some(calls[own].source), library),
+            (None, library) => (library, None),
+        }
+    };
+    *runtime
+        .sources
+        .borrow_mut()
+        .entry(stack)
+        .or_insert_with(look_up)
+}
+
+fn object_at(address: usize) -> (&'static str, Option<u64>) {
+    let Word { object, offset, .. } = word_at(address);
+    (object, offset)
+}
+
+pub(super) fn word_at(address: usize) -> Word {
     let runtime: &Runtime = Runtime::get();
-    let named =
-        |object: Object, start: usize| (runtime.name_of(object), Some((address - start) as u64));
-    if let Some((start, origin)) = runtime.heap.borrow().find(address) {
-        return named(Object::Heap(sources_of(origin).0), start);
+    let named = |object: Object, start: usize, made: Option<Stack>| Word {
+        object: runtime.name_of(object),
+        offset: Some((address - start) as u64),
+        made,
+    };
+    let unnamed = |object: &'static str| Word {
+        object,
+        offset: None,
+        made: None,
+    };
+    if let Some((start, stack)) = runtime.heap.borrow().find(address) {
+        return named(
+            Object::Heap(sources_of(Origin::Program(stack)).0),
+            start,
+            Some(stack),
+        );
     }
     if let Some(symbol) = runtime
         .image
@@ -37,6 +96,7 @@ pub(crate) fn object_at(address: usize) -> (&'static str, Option<u64>) {
         return named(
             Object::Static(symbol.extent.start),
             runtime.base + symbol.extent.start as usize,
+            None,
         );
     }
     for thread in runtime
@@ -53,15 +113,23 @@ pub(crate) fn object_at(address: usize) -> (&'static str, Option<u64>) {
                 .iter()
                 .find(|frame| frame.stack_pointer <= address)
         {
-            return named(Object::Frame(frame.callee), frame.stack_pointer);
+            let initialisers = runtime.initialisers.borrow();
+            let made = initialisers
+                .range(address - (WIDEST_STORE - 1)..=address)
+                .next_back();
+            return named(
+                Object::Frame(frame.callee),
+                frame.stack_pointer,
+                made.map(|it| *it.1),
+            );
         } else if thread.pointer.wrapping_sub(address) < THREAD_LOCAL_BYTES {
-            return ("thread-locals", None);
+            return unnamed("thread-locals");
         }
     }
-    match is_arena(address) {
-        true => ("the lock of one of malloc's arenas", None),
-        false => ("other memory", None),
-    }
+    unnamed(match is_arena(address) {
+        true => ARENA,
+        false => "other memory",
+    })
 }
 
 impl Runtime {

@@ -15,18 +15,24 @@ use sim_model::engine::{Engine, Failure, Prices, operations};
 use sim_model::fibers::Fibers;
 use sim_model::pipeline::FrontEnd;
 use sim_model::system::System;
+use sim_model::time::{END_OF_TIME, Time};
 
+use super::calls::Stacks;
 use super::core::{stop_simulating, with_core};
-use super::naming::{object_at, sources_of};
+use super::naming::LOOKUP;
 use super::releases::Releases;
+use super::sampling::Clock;
 use super::state::{INSTALLED, Installed, Runtime, Thread};
 use super::threads::run_destructors;
 use super::unseen::Tally;
+use super::uses::Writes;
+use super::waits::Watcher;
 use super::{context, ending, files, heap, stacks, traps};
 use crate::host::code::{Edges, Image, Lines};
 use crate::host::interrupts;
 use crate::host::session::{Job, Pulse, Session, VARIABLE};
-use crate::{Ending, Lookup, Verdict};
+use crate::profile::Removal;
+use crate::{Ending, Verdict};
 
 type Main = unsafe extern "C" fn(c_int, *mut *mut c_char, *mut *mut c_char) -> c_int;
 
@@ -106,7 +112,7 @@ unsafe extern "C" fn main(
                     let failure: Option<String> =
                         Some(format!("the simulation cannot start: {error}"));
                     _ = session.conclude(&Verdict {
-                        outputs: None,
+                        report: None,
                         failure,
                     });
                     libc::EXIT_FAILURE
@@ -154,13 +160,19 @@ impl Runtime {
             pulse,
             machine,
             prices,
-            reporter: (installed.reporter)(Lookup {
-                object_at,
-                sources_of,
-            }),
+            reporter: (installed.reporter)(LOOKUP),
             image,
             edges: Edges::new(image, prices),
             lines: Lines::new(executable, job.workspace),
+            stacks: RefCell::new(Stacks::new()),
+            sources: RefCell::default(),
+            profile: RefCell::default(),
+            word_numbers: RefCell::default(),
+            writes: Writes::new(),
+            initialisers: RefCell::default(),
+            removed_words: RefCell::default(),
+            removed_stacks: RefCell::default(),
+            shared_time: Cell::new(0),
             front_end: RefCell::new(FrontEnd::new(&prices)),
             threads: RefCell::default(),
             joinable: RefCell::default(),
@@ -196,13 +208,15 @@ impl Runtime {
         let cpus: Vec<usize> = self
             .machine
             .first_cpus(self.settings.placement, self.settings.cpus);
-        let observer: &RefCell<dyn Observer> = self.reporter;
+        let observer: &RefCell<dyn Observer> = &RefCell::new(Watcher(self));
         let (system, seed): (&System, u64) = (self.machine.system(), self.settings.seed);
         // SAFETY: its threads are the fibers below, and a panic aborts.
         let engine: RefCell<Engine<'_>> =
             unsafe { Engine::new(system, cpus, seed, Some(observer)) }.into();
-        if let Some(limit) = self.settings.time_limit {
-            engine.borrow_mut().end = limit;
+        match (&self.settings.removal, &mut engine.borrow_mut().prices) {
+            (Some(Removal::WakeUps), prices) => (prices.wake, prices.sleep) = (0, 0),
+            (Some(Removal::ThreadStarts), prices) => prices.spawn = 0,
+            _ => {}
         }
         engine.borrow_mut().use_pages();
         engine.borrow_mut().add_thread(Vec::new(), 0);
@@ -233,17 +247,24 @@ impl Runtime {
                 }
                 fibers.resume(core)
             };
+            let limit: Time = self.settings.time_limit.unwrap_or(END_OF_TIME);
+            let mut clock: Clock = Clock::new();
             loop {
-                match (
-                    Engine::drive(&engine, &mut resume),
-                    self.settings.time_limit,
-                ) {
-                    (Err(Failure::OutOfTime), Some(limit)) => self.end_at_limit(limit),
-                    (Err(Failure::OutOfTime), None) => self.give_up(
+                let end: Time = match self.settings.has_profile {
+                    true => clock.next_moment().min(limit),
+                    false => limit,
+                };
+                engine.borrow_mut().end = end;
+                while !matches!(Engine::drive(&engine, &mut resume), Err(Failure::OutOfTime)) {
+                    self.await_help_or_give_up();
+                }
+                match self.settings.time_limit {
+                    _ if end < limit => self.take_samples(end, &mut clock),
+                    Some(limit) => self.end_at_limit(limit),
+                    None => self.give_up(
                         Ending::Unsupported,
                         "the program has not ended after 50 simulated days",
                     ),
-                    _ => self.await_help_or_give_up(),
                 }
             }
         })

@@ -17,6 +17,7 @@ use super::outside::{self, ON_A_SEMAPHORE};
 use super::releases::Slot;
 use super::steps::in_library;
 use super::system::answer;
+use super::uses::Change;
 
 type Object = *mut c_void;
 /// The time is null for none.
@@ -179,12 +180,19 @@ impl Core {
         slot.waiters.update(|waiters| waiters + 1);
         let awakening: Awakening = self.call(|here| {
             let has_changed = || slot.count.get() != seen;
-            here.block(doing, || {
+            here.block(doing, address, || {
                 operations::sleep_on_futex(address, deadline, has_changed)
             })
         });
         slot.waiters.update(|waiters| waiters - 1);
         awakening
+    }
+
+    fn note_attempt(&mut self, object: Object, error: c_int) {
+        match error {
+            0 => self.note_modify(object.addr(), Change::LOCK),
+            _ => self.note_look(object.addr(), false),
+        }
     }
 
     fn releases_of(&self, object: Object) -> (usize, u32) {
@@ -195,9 +203,11 @@ impl Core {
     fn wake_waiters(&mut self, address: usize, most: usize) {
         let slot: &Slot = self.runtime.releases.of(address);
         slot.count.update(|count| count.wrapping_add(1));
-        self.runtime.note_change();
         if slot.waiters.get() != 0 {
-            self.call(|_| operations::wake(address, most));
+            self.call(|here| {
+                here.note_waking(address);
+                operations::wake(address, most)
+            });
         }
     }
 }
@@ -207,6 +217,7 @@ fn releasing(object: Object, most: usize, release: impl Fn() -> c_int) -> c_int 
     let simulate = |core: &mut Core| {
         core.modify_in_place(object.addr());
         let result: c_int = release();
+        core.note_modify(object.addr(), Change::UNLOCK);
         core.wake_waiters(object.addr(), most);
         result
     };
@@ -228,6 +239,7 @@ pub(super) unsafe extern "C" fn clock_lock<L: Lock>(
             core.modify_in_place(object.addr());
             let seen: (usize, u32) = core.releases_of(object);
             let error: c_int = L::lock(object, PAST);
+            core.note_attempt(object, error);
             if error != ETIMEDOUT
                 || core.await_release(seen, (clock, time), L::WAITING) == Awakening::TimedOut
             {
@@ -255,7 +267,9 @@ pub(super) unsafe extern "C" fn lock<L: Lock>(object: Object) -> c_int {
 pub(super) unsafe extern "C" fn try_lock<L: Lock>(object: Object) -> c_int {
     in_library(|core| core.modify_in_place(object.addr()));
     // SAFETY: the program's own call.
-    L::report(match unsafe { L::lock(object, PAST) } {
+    let error: c_int = unsafe { L::lock(object, PAST) };
+    in_library(|core| core.note_attempt(object, error));
+    L::report(match error {
         ETIMEDOUT | libc::EDEADLK => L::IS_TAKEN,
         error => error,
     })

@@ -195,7 +195,7 @@ impl Here<'_> {
                 ),
             };
             (self.runtime.waiters.borrow_mut()).push((address, descriptors.to_vec()));
-            let awakening: Awakening = self.block(doing, || {
+            let awakening: Awakening = self.block(doing, address, || {
                 operations::sleep_unless(address, until, || is_ready(0))
             });
             self.runtime

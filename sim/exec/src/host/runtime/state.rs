@@ -21,12 +21,15 @@ use sim_model::pipeline::FrontEnd;
 use sim_model::time::Time;
 
 use super::blocks::Blocks;
+use super::calls::{Frame, Stacks};
 use super::context::{self, Lender};
 use super::releases::Releases;
 use super::unseen::Tally;
+use super::uses::{End, Uses, Writes};
 use crate::host::code::{Edges, Image, Lines};
 use crate::host::layout::Malloc;
 use crate::host::session::{Pulse, Session};
+use crate::profile::{Profile, Stack, State, Word};
 use crate::{Ending, Lookup, Reporter, Settings};
 
 /// Where no one wakes a sleeper.
@@ -63,6 +66,17 @@ pub(super) struct Runtime {
     pub(super) image: &'static Image,
     pub(super) edges: Edges,
     pub(super) lines: Lines,
+    pub(super) stacks: RefCell<Stacks>,
+    pub(super) sources: RefCell<FxHashMap<Stack, (Option<Source>, Option<Source>)>>,
+    pub(super) profile: RefCell<Profile>,
+    pub(super) word_numbers: RefCell<FxHashMap<Word, u32>>,
+    pub(super) writes: Writes,
+    /// The code that last wrote to places on threads' stacks before those threads started others.
+    pub(super) initialisers: RefCell<BTreeMap<usize, Stack>>,
+    /// Which addresses, and which stacks of which threads, the run's removal applies to.
+    pub(super) removed_words: RefCell<FxHashMap<usize, bool>>,
+    pub(super) removed_stacks: RefCell<FxHashMap<(Stack, Stack), bool>>,
+    pub(super) shared_time: Cell<Time>,
     pub(super) front_end: RefCell<FrontEnd>,
     /// Those that have not ended, by their numbers in the engine.
     pub(super) threads: RefCell<Vec<Option<Rc<Thread>>>>,
@@ -123,13 +137,18 @@ pub(super) enum Object {
     Frame(u32),
 }
 
-/// A call that has not returned.
+/// A spin or a sleep that has not ended.
 #[derive(Clone, Copy)]
-pub(super) struct Frame {
-    pub(super) stack_pointer: usize,
-    /// Places in the caller and in the callee.
-    pub(super) caller: u32,
-    pub(super) callee: u32,
+pub(super) struct Wait {
+    /// What it looked at last, or sleeps on.
+    pub(super) word: usize,
+    /// The count of all writes when it began.
+    pub(super) since: u64,
+    pub(super) is_asleep: bool,
+    /// How it has ended, if the spinner goes on.
+    pub(super) end: Option<End>,
+    /// How many samples have fallen into it.
+    pub(super) samples: usize,
 }
 
 /// The part of a thread that others may look at.
@@ -154,6 +173,12 @@ pub(super) struct Thread {
     /// Its last hook.
     pub(super) place: Cell<u32>,
     pub(super) frames: RefCell<Vec<Frame>>,
+    pub(super) uses: RefCell<Uses>,
+    pub(super) wait: Cell<Option<Wait>>,
+    /// What it counts as until it leaves the runtime.
+    pub(super) errand: Cell<Option<State>>,
+    /// See [`Sample::previous`](crate::profile::Sample::previous).
+    pub(super) previous: Cell<u32>,
     /// What it is blocked in, or did last.
     pub(super) doing: Cell<&'static str>,
     /// Its polls since the change of this number, and the hooks that it has passed since the last.
@@ -193,23 +218,9 @@ impl Runtime {
         address.wrapping_sub(self.base) as u32
     }
 
-    /// Where a thread is, and the innermost call in the user's code that led there.
-    pub(super) fn origin_of(&self, thread: &Thread) -> Origin {
-        self.origin_at(thread.place.get(), thread)
-    }
-
-    /// The same for a place in the function that the thread is in.
-    pub(super) fn origin_at(&self, place: u32, thread: &Thread) -> Origin {
-        let frames = thread.frames.borrow();
-        let mut places = [place]
-            .into_iter()
-            .chain(frames.iter().rev().map(|frame| frame.caller));
-        Origin::Program(
-            place,
-            places
-                .find(|&place| self.lines.of_call(place).own.is_some())
-                .unwrap_or(place),
-        )
+    /// Where a thread is.
+    pub(super) fn stack_of(&self, thread: &Thread) -> Stack {
+        (self.stacks.borrow_mut()).number(&mut thread.frames.borrow_mut(), thread.place.get())
     }
 }
 
@@ -221,6 +232,6 @@ pub(super) struct Here<'a> {
 
 impl Here<'_> {
     pub(super) fn origin(&self) -> Origin {
-        self.runtime.origin_of(self.thread)
+        Origin::Program(self.runtime.stack_of(self.thread))
     }
 }

@@ -102,11 +102,7 @@ impl Core {
     fn add_c_time(&self, ticks: u64) {
         let runtime: &Runtime = self.runtime;
         if let Some(samples) = runtime.unseen.add_c_time(ticks) {
-            self.aside(|| {
-                runtime
-                    .unseen
-                    .book(runtime.origin_of(&self.thread), samples)
-            });
+            self.aside(|| runtime.unseen.book(runtime.stack_of(&self.thread), samples));
         }
     }
 
@@ -124,7 +120,7 @@ impl Core {
         if self.storing != 0 {
             let address: usize = std::mem::take(&mut self.storing);
             self.stores[address / 4 % STORES_KEPT] =
-                (address, self.pipeline.ready[usize::from(STORED)]);
+                (address, self.pipeline.ready[usize::from(STORED)], ends.0);
         }
         self.laps.pass(path, ends.1);
         self.has_rested |= path.pauses != 0;
@@ -148,7 +144,7 @@ impl Core {
     /// When the value that this thread last wrote at `address` was ready, if that was lately.
     #[inline(always)]
     pub(super) fn written_at(&self, address: usize) -> Time {
-        let (written, time): (usize, Time) = self.stores[address / 4 % STORES_KEPT];
+        let (written, time, _): (usize, Time, u32) = self.stores[address / 4 % STORES_KEPT];
         if written == address { time } else { 0 }
     }
 

@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use sim_model::engine::list_threads;
+use sim_model::engine::observer::Origin;
 use sim_model::engine::operations::with;
 use sim_model::time::{NANOSECOND, Time};
 
@@ -31,12 +32,14 @@ const MOST_HOOKS: u64 = 1000;
 impl Core {
     /// Follows an access that left an atomic as it was.
     #[inline(always)]
-    pub(super) fn look(&mut self) {
+    pub(super) fn look(&mut self, address: usize) {
         let place: u32 = self.thread.place.get();
         let is_bare_loop: bool =
             std::mem::replace(&mut self.looked_from, place) == place && self.branches <= 1;
         self.branches = 0;
-        if std::mem::take(&mut self.has_rested) || is_bare_loop {
+        let is_poll: bool = std::mem::take(&mut self.has_rested) || is_bare_loop;
+        self.note_look(address, is_poll);
+        if is_poll {
             self.poll();
         }
     }
@@ -48,6 +51,10 @@ impl Core {
             .set((runtime.changes.get(), runtime.polls_of(thread) + 1));
         thread.hooks_since_poll.set(0);
         runtime.idle_polls.update(|polls| polls + 1);
+        // It may be waiting for a thread that a removal keeps out.
+        if runtime.polls_of(thread) >= LEAST_POLLS {
+            self.section = None;
+        }
         if runtime.idle_polls.get() >= PATIENCE {
             runtime.idle_polls.set(PATIENCE - PATIENCE / 16);
             self.simulate(|_| runtime.give_up_if_all_poll());
@@ -116,7 +123,7 @@ impl Runtime {
             } else {
                 thread.doing.get()
             };
-            let place: String = match sources_of(self.origin_of(&thread)) {
+            let place: String = match sources_of(Origin::Program(self.stack_of(&thread))) {
                 (Some(source), Some(within)) => format!(" at {source}, in {within}"),
                 (Some(source), None) => format!(" at {source}"),
                 (None, _) => String::new(),

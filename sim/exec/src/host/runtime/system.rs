@@ -180,6 +180,7 @@ impl Here<'_> {
             // SAFETY: the program's own call.
             let real: Option<Answer> =
                 outside::may_sleep().then(|| unsafe { really(libc::SYS_futex, arguments) });
+            self.note_waking(address);
             operations::wake(address, most) as Answer + real.unwrap_or(0).max(0)
         };
         let clock: c_int = match operation as c_int & libc::FUTEX_CLOCK_REALTIME {
@@ -202,7 +203,7 @@ impl Here<'_> {
         // SAFETY: the word is valid for a wait.
         let word: &Hardware<u32> = unsafe { &*at(address) };
         let pace: Option<Pace> = deadline.map(|_| Pace::start());
-        match self.block("waiting on a futex", || {
+        match self.block("waiting on a futex", address, || {
             operations::sleep(word, value as u32, deadline, self.origin())
         }) {
             Awakening::Changed => error(libc::EAGAIN),

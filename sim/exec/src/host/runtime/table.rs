@@ -68,6 +68,7 @@ pub(crate) fn hooks() -> Vec<Hook> {
         "pthread_key_create" => threads::create_key,
         "pthread_key_delete" => threads::delete_key,
         "__cxa_thread_atexit_impl" => threads::at_exit,
+        "pthread_setname_np" => threads::set_name,
         "pthread_exit" => threads::exit,
         "pthread_cancel" => threads::cancel,
         "pthread_mutex_lock" => pthreads::lock::<Mutex>,

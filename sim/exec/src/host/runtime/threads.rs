@@ -1,7 +1,7 @@
 //! Starting, ending and joining threads, and their thread-local destructors.
 
 use std::cell::{Cell, RefCell};
-use std::ffi::{c_int, c_void};
+use std::ffi::{CStr, c_char, c_int, c_void};
 use std::ptr::{self, null_mut};
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,10 +12,11 @@ use sim_model::engine::operations::{self, with};
 use sim_model::time::Time;
 
 use super::context::Lender;
-use super::core::with_core;
+use super::core::{Core, with_core};
 use super::state::{Destructor, Here, Runtime, Thread};
 use super::steps::in_library;
 use crate::Ending;
+use crate::profile::{Life, Profile, Stack, State};
 
 /// Simulated threads have ids that no real one can.
 const FIRST_ID: usize = 1 << 23;
@@ -34,6 +35,11 @@ impl Runtime {
         start: Box<dyn Fn() -> usize>,
     ) -> Rc<Thread> {
         self.note_change();
+        let profile: &mut Profile = &mut self.profile.borrow_mut();
+        profile.threads.push(Life {
+            first: profile.moments.len(),
+            ..Life::default()
+        });
         Rc::new(Thread {
             serial: self.started.replace(self.started.get() + 1),
             pointer,
@@ -50,6 +56,10 @@ impl Runtime {
             destructors: RefCell::default(),
             place: Cell::new(0),
             frames: RefCell::default(),
+            uses: RefCell::default(),
+            wait: Cell::new(None),
+            errand: Cell::new(Some(State::StartingThread)),
+            previous: Cell::new(0),
             doing: Cell::new("running"),
             polls: Cell::default(),
             hooks_since_poll: Cell::new(0),
@@ -76,6 +86,9 @@ impl Runtime {
             run_key_destructors();
             result
         });
+        if let Some(wait) = thread.wait.get() {
+            self.end_wait(thread, self.end_of_spin(thread, &wait));
+        }
         operations::take_turn();
         with(|engine| engine.reveal_own());
         self.note_change();
@@ -118,6 +131,38 @@ pub(super) fn id_of(name: pthread_t) -> Option<usize> {
     in_library(|core| core.call(find)).flatten()
 }
 
+impl Core {
+    /// Notes which code has written the variables that a new thread may borrow.
+    fn note_initialisers(&self) {
+        self.aside(|| {
+            let (runtime, frames) = (self.runtime, &mut *self.thread.frames.borrow_mut());
+            for &(address, _, place) in self
+                .stores
+                .iter()
+                .filter(|it| self.thread.stack().contains(&it.0))
+            {
+                let function = |place: u32| {
+                    runtime
+                        .image
+                        .function_at(place.into())
+                        .map(|it| it.extent.start)
+                };
+                if let Some(index) = frames
+                    .iter()
+                    .position(|frame| frame.stack_pointer <= address)
+                    && function(frames[index].callee) == function(place)
+                {
+                    let stack: Stack = runtime
+                        .stacks
+                        .borrow_mut()
+                        .number(&mut frames[..=index], place);
+                    runtime.initialisers.borrow_mut().insert(address, stack);
+                }
+            }
+        });
+    }
+}
+
 impl Here<'_> {
     /// The thread that a system call means by `id`, with its number in the engine.
     pub(super) fn thread_of(&self, id: usize) -> Option<(usize, Rc<Thread>)> {
@@ -148,7 +193,14 @@ impl Here<'_> {
         thread.nice.set(self.thread.nice.get());
         (runtime.joinable.borrow_mut()).extend((!is_detached).then(|| (pointer, thread.clone())));
         self.adopt(thread.clone());
+        self.thread.errand.set(Some(State::StartingThread));
         operations::spawn(|core| {
+            thread.previous.set(self.thread.previous.get());
+            let started_at: Stack = runtime.stack_of(self.thread);
+            let profile: &mut Profile = &mut runtime.profile.borrow_mut();
+            let life: &mut Life = &mut profile.threads[thread.serial];
+            (life.parent, life.started_at) = (self.thread.serial as u32, started_at);
+            life.first = profile.moments.len();
             let threads: &mut Vec<Option<Rc<Thread>>> = &mut runtime.threads.borrow_mut();
             threads.resize(threads.len().max(core + 1), None);
             threads[core] = Some(thread);
@@ -185,7 +237,7 @@ impl Here<'_> {
             self.thread.children.take();
         }
         while joins && thread.result.get().is_none() {
-            self.block("joining a thread", || {
+            self.block("joining a thread", Rc::as_ptr(&thread).addr(), || {
                 operations::sleep_unless(Rc::as_ptr(&thread).addr(), None, || {
                     thread.result.get().is_some()
                 })
@@ -197,15 +249,6 @@ impl Here<'_> {
             .get()
             .inspect(|_| self.runtime.reap(&thread))
             .or(Some(0))
-    }
-
-    /// Runs something that may block, under a name for a diagnosis.
-    pub(super) fn block<T>(&self, doing: &'static str, wait: impl FnOnce() -> T) -> T {
-        self.thread.children.borrow_mut().clear();
-        self.thread.doing.set(doing);
-        let result: T = wait();
-        self.thread.doing.set("running");
-        result
     }
 }
 
@@ -238,6 +281,7 @@ pub(super) unsafe extern "C" fn create(
         };
         let is_detached: bool = state == libc::PTHREAD_CREATE_DETACHED;
         match in_library(|core| {
+            core.note_initialisers();
             core.call(|here| here.spawn(stack_bytes, is_detached, Box::new(run)))
         }) {
             None => libc::pthread_create(name, attributes, start, argument),
@@ -323,6 +367,24 @@ pub(super) unsafe extern "C" fn detach(thread: pthread_t) -> c_int {
         Some(_) => 0,
         // SAFETY: the program's own call.
         None => unsafe { libc::pthread_detach(thread) },
+    }
+}
+
+/// `pthread_setname_np`.
+pub(super) unsafe extern "C" fn set_name(thread: pthread_t, name: *const c_char) -> c_int {
+    // SAFETY: the arguments are those of the program's own call.
+    unsafe {
+        if let Some(id) = id_of(thread) {
+            with_core(|core| {
+                core.aside(|| {
+                    let name: String = CStr::from_ptr(name)
+                        .to_string_lossy()
+                        .replace(char::is_control, " ");
+                    core.runtime.profile.borrow_mut().threads[id - FIRST_ID].name = Some(name);
+                })
+            });
+        }
+        libc::pthread_setname_np(thread, name)
     }
 }
 

@@ -4,7 +4,8 @@ use std::cell::{Cell, RefCell};
 use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
-use sim_model::engine::observer::Origin;
+
+use crate::profile::Stack;
 
 #[inline(always)]
 fn ticks() -> u64 {
@@ -53,7 +54,7 @@ pub(super) struct Tally {
     pub(super) c_calls: Cell<u64>,
     c_ticks: Cell<u64>,
     /// Those of the longer calls, by where they were made.
-    c_origins: RefCell<FxHashMap<(u32, u32), u64>>,
+    c_origins: RefCell<FxHashMap<Stack, u64>>,
     pub(super) real_waits: Cell<u64>,
     pub(super) real_wait_time: Cell<Duration>,
     pub(super) early_threads: Cell<usize>,
@@ -88,14 +89,8 @@ impl Tally {
         Some((before + ticks) / TICKS_PER_SAMPLE - before / TICKS_PER_SAMPLE).filter(|&it| it != 0)
     }
 
-    pub(super) fn book(&self, origin: Origin, samples: u64) {
-        if let Origin::Program(place, caller) = origin {
-            *self
-                .c_origins
-                .borrow_mut()
-                .entry((place, caller))
-                .or_default() += samples;
-        }
+    pub(super) fn book(&self, origin: Stack, samples: u64) {
+        *self.c_origins.borrow_mut().entry(origin).or_default() += samples;
     }
 
     pub(super) fn add_real_wait(&self, time: Duration) {
@@ -104,14 +99,11 @@ impl Tally {
     }
 
     /// The host's time in C code, and the call that took the most.
-    pub(super) fn c_time(&self) -> (Duration, Option<Origin>) {
+    pub(super) fn c_time(&self) -> (Duration, Option<Stack>) {
         let share: f64 =
             self.c_ticks.get() as f64 / ticks().saturating_sub(self.start.1).max(1) as f64;
         let origins = self.c_origins.borrow();
-        let worst: Option<(&(u32, u32), &u64)> = origins.iter().max_by_key(|it| (it.1, it.0));
-        (
-            self.start.0.elapsed().mul_f64(share),
-            worst.map(|(&(place, caller), _)| Origin::Program(place, caller)),
-        )
+        let worst: Option<(&Stack, &u64)> = origins.iter().max_by_key(|it| (it.1, it.0));
+        (self.start.0.elapsed().mul_f64(share), worst.map(|it| *it.0))
     }
 }

@@ -76,8 +76,10 @@ pub struct Engine<'a> {
     pub(crate) agenda: Agenda,
     /// The time of the latest task.
     pub(crate) now: Time,
-    /// Nothing happens after this time: the run then fails as out of time.
+    /// Nothing happens after this time: the run then stops as out of time, and can be driven on.
     pub end: Time,
+    /// Whether the current core goes on ahead of the others, until it has to wait.
+    pub keeps_turn: bool,
     /// The core that runs.
     pub(crate) current: usize,
     /// Set once nothing more is to run.
@@ -126,6 +128,7 @@ impl<'a> Engine<'a> {
             agenda: Agenda::default(),
             now: 0,
             end: END_OF_TIME,
+            keeps_turn: false,
             current: 0,
             stopped: false,
             failure: None,
@@ -171,7 +174,9 @@ impl<'a> Engine<'a> {
     #[inline]
     pub(crate) fn has_turn(&mut self) -> bool {
         let time: Time = self.cores[self.current].time;
-        if time > self.end || self.agenda.next_time().is_some_and(|next| next <= time) {
+        if self.keeps_turn {
+            return true;
+        } else if time > self.end || self.agenda.next_time().is_some_and(|next| next <= time) {
             self.set_alarm(self.current, Some(time));
             return false;
         }

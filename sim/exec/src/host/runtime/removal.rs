@@ -1,0 +1,121 @@
+//! Runs a program without one of its costs. Its code and its results stay the same.
+
+use sim_model::engine::Activity;
+use sim_model::engine::operations::{self, with};
+use sim_model::time::{NANOSECOND, Time};
+
+use super::core::Core;
+use super::naming::{routine_of, word_at};
+use super::state::{Runtime, Thread};
+use super::uses::{Change, Order, word_of};
+use crate::profile::{Removal, Stack, Word, Words};
+
+/// A thread that has kept all others out for so long may be waiting for one.
+const LONGEST_SECTION: Time = 100_000_000 * NANOSECOND;
+
+impl Runtime {
+    fn is_removed(&self, address: usize) -> bool {
+        let (Some(Removal::Transfers(words)) | Some(Removal::Lock { words, .. })) =
+            &self.settings.removal
+        else {
+            return false;
+        };
+        let look_up = || {
+            let Word { object, offset, .. } = word_at(address);
+            let has = |offset: u64, it: &Words| {
+                it.offsets.contains(&offset) || it.offsets.contains(&(offset & !3))
+            };
+            words.iter().any(|it| {
+                it.object == object
+                    && (it.offsets.is_empty() || offset.is_none_or(|offset| has(offset, it)))
+            })
+        };
+        *self
+            .removed_words
+            .borrow_mut()
+            .entry(address)
+            .or_insert_with(look_up)
+    }
+
+    /// How much of `time` the idle CPUs take off the thread's hands.
+    pub(super) fn shared_part(&self, thread: &Thread, time: Time) -> Time {
+        let Some(Removal::Idleness { routines, cpus }) = &self.settings.removal else {
+            return 0;
+        };
+        let stacks: (Stack, Stack) = (
+            self.stack_of(thread),
+            self.profile.borrow().threads[thread.serial].started_at,
+        );
+        let is_meant = || routines.contains(&routine_of(stacks.0, stacks.1));
+        if thread.wait.get().is_some() && !thread.has_left_spin()
+            || !*self
+                .removed_stacks
+                .borrow_mut()
+                .entry(stacks)
+                .or_insert_with(is_meant)
+        {
+            return 0;
+        }
+        let is_busy = |(core, thread): (usize, &Thread)| match thread.wait.get() {
+            Some(wait) if !thread.has_left_spin() => self.writes.is_lock(wait.word),
+            _ => !matches!(with(|engine| engine.activity(core)), Activity::Asleep),
+        };
+        let threads = self.threads.borrow();
+        let live = threads
+            .iter()
+            .enumerate()
+            .filter_map(|(core, it)| Some((core, it.as_deref()?)));
+        let busy: usize = live.filter(|&it| is_busy(it)).count().clamp(1, *cpus);
+        let shared: Time = time - time * busy as Time / *cpus as Time;
+        self.shared_time.update(|sum| sum + shared);
+        shared
+    }
+}
+
+impl Core {
+    /// Whether the thread uses the word as if it had its line.
+    #[inline(always)]
+    pub(super) fn is_free(&self, address: usize) -> bool {
+        self.runtime.settings.removal.is_some() && self.is_word_free(address)
+    }
+
+    #[cold]
+    fn is_word_free(&self, address: usize) -> bool {
+        self.section.is_some() || self.aside(|| self.runtime.is_removed(address))
+    }
+
+    /// Comes before an atomic access to a free word, which the caller then makes in host memory.
+    #[cold]
+    pub(super) fn bypass(&mut self, address: usize, writes: bool) {
+        let may_lock: bool = writes && self.section.is_none();
+        self.simulate(|_| {
+            if may_lock {
+                operations::drain();
+            }
+            operations::take_turn();
+            with(|engine| engine.bypass(address, writes));
+        });
+    }
+
+    /// Follows such an access. Within a removed lock no other thread gets a turn, so none sees it taken.
+    #[cold]
+    pub(super) fn follow_section(&mut self, address: usize, change: Change) {
+        let Some(Removal::Lock { releases, .. }) = &self.runtime.settings.removal else {
+            return;
+        };
+        let is_release = |lock: usize| {
+            (lock == word_of(address) && change.order.releases())
+                || releases.contains(&self.thread.place.get())
+        };
+        self.section = match self.section {
+            Some((lock, _)) if is_release(lock) => None,
+            None if change.is_rmw && change.order != Order::RELEASE => {
+                Some((word_of(address), self.time() + LONGEST_SECTION))
+            }
+            section => section,
+        };
+        // It has to learn anew how far it may run.
+        self.run_until = 0;
+        self.allow_skimming();
+    }
+}

@@ -1,0 +1,134 @@
+//! What a user is told of one cause.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use sim_exec::profile::Removal;
+use sim_model::time::Time;
+
+use super::places::Place;
+use crate::telling::{duration, ns};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Kind {
+    LockHeld,
+    LockTaken,
+    Allocator,
+    Atomic,
+    FalseSharing,
+    SharedData,
+    Serial,
+    Stage,
+    Imbalance,
+    WakeUps,
+    ThreadStarts,
+}
+
+impl Kind {
+    pub(super) fn title(self) -> &'static str {
+        match self {
+            Self::LockHeld => "A lock is held too long",
+            Self::LockTaken => "A lock is taken too often",
+            Self::Allocator => "Threads contend for the allocator",
+            Self::Atomic => "An atomic is contended",
+            Self::FalseSharing => "False sharing",
+            Self::SharedData => "Data moves between caches",
+            Self::Serial => "A serial phase leaves the other CPUs idle",
+            Self::Stage => "One stage keeps the others waiting",
+            Self::Imbalance => "The shares of work are unequal",
+            Self::WakeUps => "Threads wake each other too often",
+            Self::ThreadStarts => "Threads are started too often",
+        }
+    }
+
+    pub(super) fn remedy(self) -> &'static str {
+        match self {
+            Self::LockHeld => {
+                "Do the slow part before or after you lock, or split the data among several locks."
+            }
+            Self::LockTaken => {
+                "Lock once for a batch of work, split the data among several locks, or give each thread a copy."
+            }
+            Self::Allocator => {
+                "Reuse buffers, free them in the thread that made them, or use an allocator made for threads."
+            }
+            Self::Atomic => {
+                "Let each thread keep its own value and combine them later, or update it once for a batch."
+            }
+            Self::FalseSharing => {
+                "Give each thread's data a cache line of its own, with #[repr(align(128))] or CachePadded."
+            }
+            Self::SharedData => "Keep data with the thread that made it, or pass less of it.",
+            Self::Serial => {
+                "Spread this work over the threads, or let them get on with other work meanwhile."
+            }
+            Self::Stage => {
+                "Give this stage more threads, or move some of its work to the stages that wait."
+            }
+            Self::Imbalance => "Hand the work out in smaller pieces, as threads become free.",
+            Self::WakeUps => "Hand over more work at a time, so that threads sleep less often.",
+            Self::ThreadStarts => "Keep a pool of threads.",
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Finding {
+    pub(super) kind: Kind,
+    /// The memory or the threads concerned.
+    pub(super) subject: String,
+    /// On the critical path.
+    pub(super) time: Time,
+    pub(super) share: f64,
+    /// Each with what happens there.
+    pub(super) places: Vec<(String, Place)>,
+    /// What a run has to be without for `gain`.
+    pub removal: Removal,
+    pub gain: Option<f64>,
+}
+
+impl Finding {
+    pub(super) fn cost(&self) -> String {
+        let gain = |gain: f64| format!(" Without it the run is {gain:.2}× as fast.");
+        format!(
+            "It costs {} of the critical path, which is {:.0}%.{}",
+            duration(self.time),
+            100.0 * self.share,
+            self.gain.map_or_else(String::new, gain)
+        )
+    }
+
+    pub(super) fn text(&self, number: usize) -> String {
+        let mut text: String = format!(
+            "{number}. {}: {}.\n   {}\n",
+            self.kind.title(),
+            self.subject,
+            self.cost()
+        );
+        let width: usize = self.places.iter().map(|it| it.0.len()).max().unwrap_or(0);
+        for (role, place) in &self.places {
+            text += &format!("     {role:width$}  {place}\n");
+        }
+        text + "   " + self.kind.remedy() + "\n"
+    }
+
+    pub(super) fn json(&self) -> Value {
+        let mut sources: Vec<&str> = Vec::new();
+        for line in self.places.iter().flat_map(|it| it.1.lines()) {
+            if !sources.contains(&line.name.as_str()) {
+                sources.push(&line.name);
+            }
+        }
+        let mut object: Value = json!({
+            "kind": self.kind,
+            "cause": self.kind.title(),
+            "subject": self.subject,
+            "time_ns": ns(self.time),
+            "share": self.share,
+            "sources": sources,
+            "remedy": self.kind.remedy(),
+        });
+        self.gain.inspect(|&gain| object["gain"] = gain.into());
+        object
+    }
+}

@@ -1,0 +1,22 @@
+//! Says why a whole program does not scale.
+//!
+//! An [`Analyst`] watches each run from inside the program's process, and sums it up as a [`Run`]. A
+//! [`Study`] then tells of one or more runs.
+
+mod baseline;
+mod causes;
+mod findings;
+mod idleness;
+mod page;
+mod path;
+mod places;
+mod run;
+mod study;
+mod timeline;
+mod usage;
+mod warnings;
+
+pub use baseline::{Baseline, Comparison};
+pub use findings::Finding;
+pub use run::{Analyst, Run};
+pub use study::Study;

@@ -1,0 +1,69 @@
+//! The critical path: for each moment, the thread whose work the run's end waits for.
+//!
+//! It is followed back from the end. Where a thread has waited for another, it goes over to that one.
+//! A wait for a lock stays on it, since that wait is what a fix would save.
+
+use sim_exec::profile::{Life, Profile, Sample, State};
+
+/// A sample on the path.
+#[derive(Clone, Copy)]
+pub(super) struct Step<'a> {
+    pub(super) moment: usize,
+    pub(super) thread: usize,
+    pub(super) sample: &'a Sample,
+    /// Its share of the whole run.
+    pub(super) share: f64,
+}
+
+pub(super) struct Path<'a> {
+    pub(super) steps: Vec<Step<'a>>,
+    /// The share of the run whose length a timer decides.
+    pub(super) timed: f64,
+    /// For each moment, the threads that are not idle.
+    pub(super) busy: Vec<Vec<usize>>,
+}
+
+pub(super) fn is_busy(sample: &Sample) -> bool {
+    !matches!(sample.state, State::Waiting { .. })
+}
+
+pub(super) fn samples(life: &Life) -> impl Iterator<Item = (usize, &Sample)> {
+    (life.first..).zip(&life.samples)
+}
+
+impl<'a> Path<'a> {
+    pub(super) fn of(profile: &'a Profile) -> Self {
+        let moments: usize = profile.moments.len();
+        let mut busy: Vec<Vec<usize>> = vec![Vec::new(); moments];
+        for (thread, life) in profile.threads.iter().enumerate() {
+            (samples(life).filter(|it| is_busy(it.1))).for_each(|it| busy[it.0].push(thread));
+        }
+        let (mut steps, mut timed): (Vec<Step<'_>>, f64) = Default::default();
+        let mut thread: Option<u32> = profile.last;
+        for moment in (0..moments).rev() {
+            let sample_of = |thread: usize| profile.threads[thread].at(moment);
+            let awaited: Option<usize> =
+                thread.map(|thread| profile.awaited(thread, moment) as usize);
+            let threads: &[usize] = match awaited.and_then(sample_of).is_some_and(is_busy) {
+                true => awaited.as_slice(),
+                // Behind a timer no thread is critical, so all count alike.
+                false => {
+                    timed += 1.0 / moments as f64;
+                    &busy[moment]
+                }
+            };
+            steps.extend(threads.iter().filter_map(|&thread| {
+                Some(Step {
+                    moment,
+                    thread,
+                    sample: sample_of(thread)?,
+                    share: 1.0 / (threads.len() * moments) as f64,
+                })
+            }));
+            thread =
+                awaited.map(|thread| sample_of(thread).map_or(thread as u32, |it| it.previous));
+        }
+        steps.reverse();
+        Self { steps, timed, busy }
+    }
+}

@@ -1,0 +1,141 @@
+//! What the CPUs' time went to.
+
+use lock_harness::verdict::plural;
+use serde::{Deserialize, Serialize};
+use sim_exec::profile::{Sample, State};
+
+use super::causes::Evidence;
+use super::findings::{Finding, Kind};
+
+/// What a thread does, as the verdict and the timeline tell it.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Doing {
+    Working,
+    Line,
+    Lock,
+    Kernel,
+    Preempted,
+    Waiting,
+}
+
+impl Doing {
+    pub(super) const ALL: [Self; 6] = [
+        Self::Working,
+        Self::Line,
+        Self::Lock,
+        Self::Kernel,
+        Self::Preempted,
+        Self::Waiting,
+    ];
+
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Working => "working",
+            Self::Line => "waiting for cache lines",
+            Self::Lock => "waiting for locks",
+            Self::Kernel => "starting and waking threads",
+            Self::Preempted => "waiting for a CPU",
+            Self::Waiting => "idle",
+        }
+    }
+}
+
+/// The mean number of CPUs that went to each thing.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Usage {
+    pub(super) cpus: usize,
+    /// Those that the program has threads for.
+    pub(super) usable: usize,
+    means: [f64; Doing::ALL.len()],
+}
+
+impl Evidence<'_> {
+    pub(super) fn doing(&self, sample: &Sample) -> Doing {
+        match (sample.state, self.blame(sample)) {
+            (_, Some((Kind::LockTaken, _))) => Doing::Lock,
+            (_, Some(_)) => Doing::Line,
+            (State::StartingThread | State::Waking, _) => Doing::Kernel,
+            (State::Preempted, _) => Doing::Preempted,
+            (State::Waiting { .. }, _) => Doing::Waiting,
+            _ => Doing::Working,
+        }
+    }
+
+    pub(super) fn usage(&self, cpus: usize, usable: usize) -> Usage {
+        let mut means: [f64; Doing::ALL.len()] = [0.0; _];
+        for (moment, threads) in self.path.busy.iter().enumerate() {
+            let mut counts: [usize; Doing::ALL.len()] = [0; _];
+            for sample in threads
+                .iter()
+                .filter_map(|&thread| self.profile.threads[thread].at(moment))
+            {
+                counts[self.doing(sample) as usize] += 1;
+            }
+            (
+                counts[Doing::Preempted as usize],
+                counts[Doing::Waiting as usize],
+            ) = (0, cpus);
+            // Where there are more threads than CPUs, the earlier kinds have them.
+            let mut left: usize = cpus;
+            for (mean, count) in means.iter_mut().zip(counts) {
+                *mean += count.min(left) as f64 / self.path.busy.len() as f64;
+                left -= count.min(left);
+            }
+        }
+        Usage {
+            cpus,
+            usable,
+            means,
+        }
+    }
+}
+
+impl Usage {
+    pub(super) fn of(&self, doing: Doing) -> f64 {
+        self.means[doing as usize]
+    }
+
+    pub(super) fn verdict(&self, findings: &[Finding]) -> String {
+        let (cpus, working): (f64, f64) = (self.cpus as f64, self.of(Doing::Working));
+        let efficiency: f64 = working / self.usable as f64;
+        let lost: f64 = findings.iter().map(|it| it.share).sum();
+        let judgement: String = match self.usable {
+            _ if self.means == [0.0; _] => return "The run is too short to judge.".to_owned(),
+            _ if self.cpus == 1 => "One CPU says nothing of scaling.".to_owned(),
+            1 => "Only one thread works, so more CPUs cannot help.".to_owned(),
+            _ if lost >= 0.5 => "The program does not scale.".to_owned(),
+            _ if lost >= 0.2 => "The program scales only in part.".to_owned(),
+            _ if efficiency < 0.5 => {
+                "Little holds the threads up, but they have little to do.".to_owned()
+            }
+            usable if usable < self.cpus => format!(
+                "The program scales to the {} that it has.",
+                plural(usable, "thread")
+            ),
+            _ => "The program scales well.".to_owned(),
+        };
+        let percent = |doing: &Doing| (100.0 * self.of(*doing) / cpus).round();
+        let mut rest: Vec<Doing> = Doing::ALL[1..]
+            .iter()
+            .copied()
+            .filter(|it| percent(it) >= 1.0)
+            .collect();
+        rest.sort_by(|a, b| percent(b).total_cmp(&percent(a)));
+        let rest: Vec<String> = rest
+            .iter()
+            .map(|it| format!("{}% {}", percent(it), it.name()))
+            .collect();
+        let mut text: String = format!(
+            "{judgement} On average {working:.1} of {} did useful work ({}%).",
+            plural(self.cpus, "CPU"),
+            percent(&Doing::Working)
+        );
+        if !rest.is_empty() {
+            text += &format!("\nThe rest: {}.", rest.join(", "));
+        }
+        if (2..self.cpus).contains(&self.usable) {
+            text += &format!(" It has threads for only {} of the CPUs.", self.usable);
+        }
+        text
+    }
+}
