@@ -47,6 +47,8 @@ enum Command {
     Programs(programs::accuracy::Args),
     /// The same for programs that spend their time in the kernel, the allocator, tokio or rayon
     Runtimes(programs::accuracy::Args),
+    /// Check that `exec` names planted causes of poor scaling, and those that crates have fixed
+    Findings(Printing),
     /// Predict the timings that users have reported for whole programs on many cores
     Reported(Output),
     /// Simulate our locks beside std, parking_lot and usync on the presets, at 1 to 64 threads
@@ -93,6 +95,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Correlate(args) => correlate::run(&args)?,
         Command::Programs(args) => programs::accuracy::run(&args)?,
         Command::Runtimes(args) => programs::runtimes::run(&args)?,
+        Command::Findings(args) => programs::findings::run(&args)?,
         Command::Reported(output) => programs::reported::run(&output)?,
         Command::ManyCores(output) => programs::many_cores::run(&output)?,
         Command::Crowds(args) => programs::crowds::run(&args)?,

@@ -30,6 +30,34 @@ pub(super) const REGEX: [Pinned; 2] = [
     },
 ];
 
+/// The second has a lock for each bucket of its table.
+pub(super) const STRING_CACHE: [Pinned; 2] = [
+    Pinned {
+        name: "string-cache-0-8-4",
+        source: "string_cache.rs",
+        dependencies: "string_cache = { version = '=0.8.4', default-features = false }",
+    },
+    Pinned {
+        name: "string-cache-0-8-6",
+        source: "string_cache.rs",
+        dependencies: "string_cache = { version = '=0.8.6', default-features = false }",
+    },
+];
+
+/// The second splits its list of tasks.
+pub(super) const TOKIO: [Pinned; 2] = [
+    Pinned {
+        name: "tokio-1-34-0",
+        source: "tokio.rs",
+        dependencies: "tokio = { version = '=1.34.0', features = ['rt-multi-thread'] }",
+    },
+    Pinned {
+        name: "tokio-1-35-0",
+        source: "tokio.rs",
+        dependencies: "tokio = { version = '=1.35.0', features = ['rt-multi-thread'] }",
+    },
+];
+
 impl Pinned {
     /// The package lies beside this executable, so that its build is kept.
     pub(super) fn runner(self) -> Result<Runner> {

@@ -3,6 +3,7 @@
 pub(crate) mod accuracy;
 pub(crate) mod combining;
 pub(crate) mod crowds;
+pub(crate) mod findings;
 mod fixes;
 pub(crate) mod many_cores;
 mod overhead;

@@ -1,6 +1,5 @@
 //! Builds a package of programs and the simulator, and runs the one natively or under the other.
 
-use std::ffi::OsStr;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -26,8 +25,8 @@ pub(super) struct Simulated {
     pub(super) results: Value,
 }
 
-fn figures_of(command: &mut Command) -> Result<Vec<f64>> {
-    Ok(output_of(command)?
+fn figures_in(printed: &str) -> Result<Vec<f64>> {
+    Ok(printed
         .split_whitespace()
         .map(str::parse)
         .collect::<Result<_, _>>()?)
@@ -70,7 +69,23 @@ impl Runner {
             .programs
             .as_deref()
             .context("there is no native build")?;
-        figures_of(Command::new(programs).args(arguments.split(' ')))
+        figures_in(&output_of(
+            Command::new(programs).args(arguments.split(' ')),
+        )?)
+    }
+
+    /// What the program prints, and the simulator's JSON.
+    pub(super) fn exec(&self, flags: &[&str], arguments: &str) -> Result<(String, Value)> {
+        let (mut exec, json): (Command, NamedTempFile) =
+            (Command::new(&self.simulator), NamedTempFile::new()?);
+        exec.args(["exec", "--package", self.package, "--manifest-path"])
+            .arg(&self.manifest);
+        exec.args(flags).arg("--json").arg(json.path());
+        let printed: String = output_of(exec.arg("--").args(arguments.split_whitespace()))?;
+        Ok((
+            printed,
+            serde_json::from_slice(&std::fs::read(json.path())?)?,
+        ))
     }
 
     pub(super) fn simulate(
@@ -80,20 +95,15 @@ impl Runner {
         seed: u64,
         arguments: &str,
     ) -> Result<Simulated> {
-        let (machine, json): (NamedTempFile, NamedTempFile) =
-            (file_of(machine)?, NamedTempFile::new()?);
-        let mut exec: Command = Command::new(&self.simulator);
-        exec.args(["exec", "--package", self.package, "--manifest-path"])
-            .arg(&self.manifest);
-        exec.args(["--cpus", &cpus.to_string(), "--seed", &seed.to_string()]);
-        exec.args([
-            OsStr::new("--machine"),
-            machine.path().as_os_str(),
-            OsStr::new("--json"),
-            json.path().as_os_str(),
-        ]);
-        let figures: Vec<f64> = figures_of(exec.arg("--").args(arguments.split(' ')))?;
-        let mut document: Value = serde_json::from_slice(&std::fs::read(json.path())?)?;
+        let machine: NamedTempFile = file_of(machine)?;
+        let flags: [String; 3] = [
+            format!("--cpus={cpus}"),
+            format!("--seed={seed}"),
+            format!("--machine={}", machine.path().display()),
+        ];
+        let (printed, mut document): (String, Value) =
+            self.exec(&flags.each_ref().map(String::as_str), arguments)?;
+        let figures: Vec<f64> = figures_in(&printed)?;
         Ok(Simulated {
             figure: *figures.first().context("the program printed nothing")?,
             last_figure: figures[figures.len() - 1],

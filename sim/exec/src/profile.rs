@@ -10,7 +10,10 @@ pub type Stack = u32;
 /// Whose code a line is.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Owner {
+    /// The package that is run.
     User,
+    /// Another of its workspace.
+    Member,
     Dependency,
     Std,
     /// Where every atomic is.
@@ -40,6 +43,8 @@ pub enum State {
     /// It could compute, but has no CPU.
     Preempted,
     StartingThread,
+    /// It sleeps for a set time, as part of its work.
+    Asleep,
     /// It waits for a word's line, or tries again and again to change the word.
     Stalled {
         word: u32,
@@ -83,6 +88,8 @@ pub struct Life {
     pub name: Option<String>,
     pub parent: u32,
     pub started_at: Stack,
+    /// The thread that told it to stop, and when. Till then it only kept itself busy.
+    pub stopped_by: Option<(u32, Time)>,
     /// The moment of its first sample.
     pub first: usize,
     pub samples: Vec<Sample>,
@@ -113,6 +120,11 @@ impl Profile {
         for _ in 0..64 {
             let life: &Life = &self.threads[thread as usize];
             thread = match life.at(moment).map(|sample| sample.state) {
+                _ if let Some((stopper, time)) = life.stopped_by
+                    && self.moments[moment] < time =>
+                {
+                    stopper
+                }
                 None => life.parent,
                 Some(State::Waiting { waker: Some(waker) }) => waker,
                 Some(_) => break,

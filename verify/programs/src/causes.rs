@@ -208,7 +208,7 @@ fn setting_beside_counter() {
         }
         for _ in (0..10).take_while(|_| number != 0) {
             job(100);
-            (0..4000).for_each(|_| _ = work(setting.load(Relaxed))); // setting-beside-counter
+            (0..4000).for_each(|_| _ = work(setting.load(Relaxed) + 20)); // setting-beside-counter
         }
         done.0.fetch_add(u64::from(number != 0), Relaxed);
     });

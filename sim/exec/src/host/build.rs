@@ -47,6 +47,7 @@ pub(crate) struct Built {
     pub(crate) name: String,
     pub(crate) executable: PathBuf,
     pub(crate) workspace: PathBuf,
+    pub(crate) packages: Vec<PathBuf>,
     /// Our part of the build directory.
     pub(crate) folder: PathBuf,
     pub(crate) environment: Environment,
@@ -201,6 +202,11 @@ pub(crate) fn build(target: &Target, entry: extern "C" fn(&Hooks)) -> Result<Bui
         executable,
         folder,
         environment,
+        packages: ([package]
+            .into_iter()
+            .chain(metadata.packages.iter().filter(|it| it.id != package.id)))
+        .filter_map(|it| Some(it.manifest_path.parent()?.into()))
+        .collect(),
         workspace: metadata.workspace_root.clone().into(),
     })
 }

@@ -32,6 +32,7 @@ pub(crate) fn launch(
         settings,
         command: [built.name.clone()].into_iter().chain(words).collect(),
         workspace: built.workspace.clone(),
+        packages: built.packages.clone(),
     };
     // Not in TMPDIR: the path passes through the program's heap, so its length must not vary.
     let folder: tempfile::TempDir = tempfile::tempdir_in(&built.folder)?;

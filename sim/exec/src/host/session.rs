@@ -22,6 +22,8 @@ pub(super) struct Job {
     pub(super) command: Vec<String>,
     /// Source files under it are the user's own.
     pub(super) workspace: PathBuf,
+    /// The folders of its packages, that of the program first.
+    pub(super) packages: Vec<PathBuf>,
 }
 
 /// Memory that both processes map. All of it is Relaxed, as it guards no data.

@@ -8,7 +8,7 @@ use sim_exec::Lookup;
 use sim_exec::profile::{ARENA, Holder, Profile, Removal, Sample, Stack, State, Word, Words};
 use sim_model::Source;
 use sim_model::engine::observer::{Operation, Origin};
-use sim_model::time::Time;
+use sim_model::time::{NANOSECOND, Time};
 
 use super::findings::{Finding, Kind};
 use super::path::{Path, Step};
@@ -18,6 +18,9 @@ use crate::names::{Field, Label, Role};
 
 /// With more words than this in one object, all of it is meant.
 const MOST_OFFSETS: usize = 256;
+
+/// Longer than it takes to wake the next holder.
+const LONG_TURN: Time = 5000 * NANOSECOND;
 
 /// Sets that grow together.
 pub(super) struct Groups<K>(FxHashMap<K, K>);
@@ -99,6 +102,17 @@ impl<'a> Evidence<'a> {
         let (State::Locking { word, .. } | State::Stalled { word, .. }) = sample.state else {
             return None;
         };
+        let object_of = |word: u32| self.profile.words[word as usize].object;
+        // What lies beside a lock's word moves with it.
+        if let (State::Stalled { .. }, Some((lock, _))) = (sample.state, sample.holds)
+            && object_of(lock) == object_of(word)
+        {
+            let state: State = State::Locking {
+                word: lock,
+                holder: None,
+            };
+            return self.blame(&Sample { state, ..*sample });
+        }
         let about: &Word = &self.profile.words[word as usize];
         Some(
             match (
@@ -176,6 +190,21 @@ impl<'a> Evidence<'a> {
                 (kind, label(word)),
             );
         }
+        // The waits of one call of a lock can be on several objects: its word, a queue, a table of sleepers.
+        let mut calls: FxHashMap<Vec<Line>, Label> = FxHashMap::default();
+        let mut places: FxHashMap<Stack, Place> = FxHashMap::default();
+        for &(kind, word, Step { sample, .. }) in blamed.iter().filter(|it| it.0 == Kind::LockTaken)
+        {
+            let place: &Place = places
+                .entry(sample.stack)
+                .or_insert_with(|| Place::of(sample.stack, &self.lookup));
+            if !place.own.is_empty() {
+                groups.join(
+                    (kind, *calls.entry(place.own.clone()).or_insert(label(word))),
+                    (kind, label(word)),
+                );
+            }
+        }
         for &((word, neighbour), _) in &self.breakdown.false_sharing {
             groups.join((Kind::FalseSharing, word), (Kind::FalseSharing, neighbour));
         }
@@ -194,7 +223,23 @@ impl<'a> Evidence<'a> {
     }
 
     fn describe(&self, kind: Kind, steps: &[(u32, Step<'_>)]) -> Finding {
-        let words: Vec<(u32, f64)> = ranked(steps.iter().map(|it| (it.0, it.1.share)));
+        let mut words: Vec<(u32, f64)> = ranked(steps.iter().map(|it| (it.0, it.1.share)));
+        // Of a lock's words, the one whose holders end the waits is the lock proper.
+        let has_holder = |step: &Step<'_>| {
+            matches!(
+                step.sample.state,
+                State::Locking {
+                    holder: Some(_),
+                    ..
+                }
+            )
+        };
+        let proper: BTreeSet<u32> = steps
+            .iter()
+            .filter(|it| has_holder(&it.1))
+            .map(|it| it.0)
+            .collect();
+        words.sort_by_key(|word| !proper.contains(&word.0));
         let (first, share): (&Word, f64) = (
             &self.profile.words[words[0].0 as usize],
             words.iter().map(|it| it.1).sum(),
@@ -212,7 +257,7 @@ impl<'a> Evidence<'a> {
         if kind == Kind::FalseSharing {
             finding
                 .places
-                .extend(self.neighbours_writer(label_of(first), &finding.places));
+                .extend(self.neighbours_user(label_of(first), &finding.places));
         }
         finding
             .places
@@ -269,13 +314,14 @@ impl<'a> Evidence<'a> {
             .collect()
     }
 
-    /// Where the word's worst neighbour is written, unless that is among `known`.
-    fn neighbours_writer(&self, word: Label, known: &[(String, Place)]) -> Option<(String, Place)> {
-        let ((_, neighbour), _) = self
+    /// Where the word's worst neighbour is used, unless that is among `known`.
+    fn neighbours_user(&self, word: Label, known: &[(String, Place)]) -> Option<(String, Place)> {
+        let mut pairs = self
             .breakdown
             .false_sharing
             .iter()
-            .find(|it| it.0.0 == word)?;
+            .flat_map(|&((a, b), _)| [(a, b), (b, a)]);
+        let neighbour: &Label = &pairs.find(|pair| pair.0 == word)?.1;
         let mut sites = self.breakdown.sites.iter().map(|it| it.0);
         let line: Line = sites.find(|site| site.label == *neighbour)?.source?.into();
         let is_new: bool = known
@@ -294,9 +340,11 @@ impl<'a> Evidence<'a> {
             Vec<(Stack, f64)>,
             Vec<(Stack, f64)>,
         ) = Default::default();
+        let parts: BTreeSet<u32> = steps.iter().map(|it| it.0).collect();
+        let is_meant = |word: u32| parts.contains(&word);
         let mut releases: BTreeSet<u32> = BTreeSet::new();
         for &(
-            word,
+            _,
             Step {
                 moment,
                 sample,
@@ -311,8 +359,8 @@ impl<'a> Evidence<'a> {
                 .iter()
                 .filter_map(|life| life.at(moment));
             let holder: Option<&Sample> = others.find(|other| {
-                other.holds.is_some_and(|it| it.0 == word)
-                    && !matches!(other.state, State::Locking { word: awaited, .. } if awaited == word)
+                other.holds.is_some_and(|it| is_meant(it.0))
+                    && !matches!(other.state, State::Locking { word, .. } if is_meant(word))
             });
             let waker: Option<Holder> = match sample.state {
                 State::Locking { holder, .. } => holder,
@@ -334,7 +382,16 @@ impl<'a> Evidence<'a> {
             releases.extend(waker.map(|it| it.place));
         }
         finding.places = self.places("locked at", 2, locked);
-        if 2.0 * inside.iter().map(|it| it.1).sum::<f64>() >= finding.share {
+        // The holder of a queue lock may not be known. But each turn moves its word.
+        let transfers_of = |&word: &u32| {
+            let Label { role, field } = label_of(&self.profile.words[word as usize]);
+            self.transfers
+                .get(&(role, Some(field)))
+                .map_or(0, |counts| counts[0])
+        };
+        let has_long_turns: bool =
+            finding.time > LONG_TURN * parts.iter().map(transfers_of).sum::<u64>().max(1);
+        if has_long_turns || 2.0 * inside.iter().map(|it| it.1).sum::<f64>() >= finding.share {
             finding.kind = Kind::LockHeld;
             finding.places.extend(self.places("held during", 2, inside));
         }

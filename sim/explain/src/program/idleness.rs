@@ -72,7 +72,8 @@ impl Evidence<'_> {
             .iter()
             .filter(|step| self.is_work(step.sample))
         {
-            let idle: usize = cpus.saturating_sub(self.path.busy[step.moment].len());
+            let idle: usize = cpus
+                .saturating_sub(self.path.busy[step.moment].len() + self.path.asleep[step.moment]);
             let share: f64 = step.share * idle as f64 / cpus as f64;
             let routine: u64 = routine_of(&self.profile.threads[step.thread], step.sample);
             steps.push((routine, Step { share, ..*step }));
@@ -125,10 +126,18 @@ impl Evidence<'_> {
         cpus: usize,
     ) -> Kind {
         let threads: &[Life] = &self.profile.threads;
-        // Siblings whose shares are too small to have been sampled.
+        // Siblings with next to no work may not have been seen at this.
         let is_sibling = |life: &&Life| life.started_at == threads[steps[0].1.thread].started_at;
-        let unseen: usize = (threads[1..].iter().filter(is_sibling))
-            .filter(|life| !life.samples.iter().any(|sample| self.is_work(sample)))
+        let is_spare = |life: &Life| {
+            20 * life.samples.iter().filter(|it| self.is_work(it)).count() <= steps.len()
+        };
+        let others = threads
+            .iter()
+            .enumerate()
+            .skip(1)
+            .filter(|it| !team.contains(&it.0));
+        let unseen: usize = others
+            .filter(|it| is_sibling(&it.1) && is_spare(it.1))
             .count();
         if (is_parallel || team.len() == 1) && team.len() + unseen >= cpus.div_ceil(2).max(2) {
             return Kind::Imbalance;
@@ -184,7 +193,7 @@ impl Evidence<'_> {
     }
 
     /// Starting each thread once is no fault.
-    pub(super) fn overheads(&self, cpus: usize) -> Vec<Finding> {
+    pub(super) fn overheads(&self, at_once: usize) -> Vec<Finding> {
         let started: usize = self.profile.threads.len() - 1;
         let describe = |state: State, kind: Kind, subject: String, removal: Removal| {
             let steps = || {
@@ -200,7 +209,7 @@ impl Evidence<'_> {
         };
         let subject: String = "each wake-up takes microseconds".to_owned();
         let wake_ups: Finding = describe(State::Waking, Kind::WakeUps, subject, Removal::WakeUps);
-        let starts: Option<Finding> = (started > 2 * cpus).then(|| {
+        let starts: Option<Finding> = (started > 2 * at_once).then(|| {
             describe(
                 State::StartingThread,
                 Kind::ThreadStarts,

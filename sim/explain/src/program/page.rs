@@ -89,9 +89,9 @@ impl Study<'_> {
             |text: &String| format!("<p class=\"warning\"><b>Warning.</b> {}</p>", escape(text));
         let sweep = |(rows, conclusion)| {
             format!(
-                "<section id=\"scaling\"><h2>Scaling</h2><p>{conclusion}</p><div class=\"pair\">{}{}</div></section>",
-                self.plot(),
-                table(&rows)
+                "<section id=\"scaling\"><h2>Scaling</h2><p>{conclusion}</p>{}<div class=\"plot\">{}</div></section>",
+                table(&rows),
+                self.plot()
             )
         };
         format!(

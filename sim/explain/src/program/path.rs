@@ -21,10 +21,12 @@ pub(super) struct Path<'a> {
     pub(super) timed: f64,
     /// For each moment, the threads that are not idle.
     pub(super) busy: Vec<Vec<usize>>,
+    /// And how many others could not help, as they sleep for a set time.
+    pub(super) asleep: Vec<usize>,
 }
 
 pub(super) fn is_busy(sample: &Sample) -> bool {
-    !matches!(sample.state, State::Waiting { .. })
+    !matches!(sample.state, State::Waiting { .. } | State::Asleep)
 }
 
 pub(super) fn samples(life: &Life) -> impl Iterator<Item = (usize, &Sample)> {
@@ -35,7 +37,11 @@ impl<'a> Path<'a> {
     pub(super) fn of(profile: &'a Profile) -> Self {
         let moments: usize = profile.moments.len();
         let mut busy: Vec<Vec<usize>> = vec![Vec::new(); moments];
+        let mut asleep: Vec<usize> = vec![0; moments];
         for (thread, life) in profile.threads.iter().enumerate() {
+            samples(life).for_each(|it| {
+                asleep[it.0] += usize::from(thread != 0 && it.1.state == State::Asleep)
+            });
             (samples(life).filter(|it| is_busy(it.1))).for_each(|it| busy[it.0].push(thread));
         }
         let (mut steps, mut timed): (Vec<Step<'_>>, f64) = Default::default();
@@ -48,7 +54,7 @@ impl<'a> Path<'a> {
                 true => awaited.as_slice(),
                 // Behind a timer no thread is critical, so all count alike.
                 false => {
-                    timed += 1.0 / moments as f64;
+                    timed += f64::from(awaited.is_none_or(|thread| thread == 0)) / moments as f64;
                     &busy[moment]
                 }
             };
@@ -64,6 +70,11 @@ impl<'a> Path<'a> {
                 awaited.map(|thread| sample_of(thread).map_or(thread as u32, |it| it.previous));
         }
         steps.reverse();
-        Self { steps, timed, busy }
+        Self {
+            steps,
+            timed,
+            busy,
+            asleep,
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 use sim_exec::Lookup;
 use sim_exec::profile::{Call, Owner, Stack};
@@ -41,22 +41,39 @@ impl Place {
         let mut calls: Vec<Call> = (lookup.calls_of)(stack);
         calls.retain(|call| call.source.line != 0);
         calls.dedup_by_key(|call| call.source);
-        let lines = |calls: &[Call], owner: Owner| {
-            let calls = calls.iter().filter(|call| call.owner == owner);
+        let lines = |calls: &[Call], is_meant: &dyn Fn(Owner) -> bool| {
+            let calls = calls.iter().filter(|call| is_meant(call.owner));
             calls.map(|call| call.source).collect::<Vec<Source>>()
         };
-        let mut own: Vec<Source> = lines(&calls, Owner::User);
+        // The rest of the workspace counts as the user's only where the program's own package is not seen.
+        let user: Owner = calls
+            .iter()
+            .map(|call| call.owner)
+            .fold(Owner::Member, Owner::min);
+        let mut own: Vec<Source> = lines(&calls, &|owner| owner == user);
         own.dedup();
         calls.truncate(
             calls
                 .iter()
-                .position(|it| it.owner == Owner::User)
+                .position(|it| it.owner == user)
                 .unwrap_or(usize::MAX),
         );
-        let mut dependencies: Vec<Source> = lines(&calls, Owner::Dependency);
-        dependencies.dedup_by_key(|source| source.short_file().split('/').next());
-        if own.is_empty() && dependencies.is_empty() {
-            dependencies.extend(lines(&calls, Owner::Std).first());
+        let mut dependencies: Vec<Source> = lines(&calls, &|owner| owner < Owner::Std);
+        let mut packages: FxHashSet<Option<&str>> = FxHashSet::default();
+        dependencies.retain(|source| packages.insert(source.short_file().split('/').next()));
+        // std's line says what sort of wait it is: a barrier's, a channel's or standard output's.
+        let in_std: Vec<Source> = lines(&calls, &|owner| owner == Owner::Std);
+        let waits = |source: &&Source| {
+            ["/std/src/sync/", "/io/stdio"]
+                .iter()
+                .any(|it| source.file.contains(it))
+        };
+        if dependencies.is_empty() {
+            dependencies.extend(if own.is_empty() {
+                in_std.first()
+            } else {
+                in_std.iter().rfind(waits)
+            });
         }
         Self {
             own: own.into_iter().take(MOST_OWN).map(Line::from).collect(),

@@ -80,7 +80,7 @@ impl Reporter for Analyst {
         let usable: usize = usable_cpus(summary.profile, summary.settings.cpus);
         let mut findings: Vec<Finding> = evidence.contention(LEAST_SHARE);
         findings.extend(evidence.idleness(usable, LEAST_SHARE));
-        findings.extend(evidence.overheads(usable));
+        findings.extend(evidence.overheads(usable.max(summary.most_threads)));
         findings.retain(|finding| finding.share >= LEAST_SHARE && summary.threads > 1);
         findings.sort_by(|a, b| (b.time, &a.subject).cmp(&(a.time, &b.subject)));
         findings.truncate(MOST_FINDINGS);
@@ -120,7 +120,7 @@ impl Run {
     /// How many times as fast as `other` it is. Two runs of a set length compare by the work that they do.
     pub fn speed_over(&self, other: &Self) -> f64 {
         let ratio: f64 = other.time.max(1) as f64 / self.time.max(1) as f64;
-        match self.is_timed && other.is_timed && other.work > 0.0 && (ratio - 1.0).abs() < 0.25 {
+        match self.is_timed && other.is_timed && other.work > 0.0 {
             true => ratio * self.work / other.work,
             false => ratio,
         }

@@ -56,7 +56,7 @@ impl Evidence<'_> {
             (_, Some(_)) => Doing::Line,
             (State::StartingThread | State::Waking, _) => Doing::Kernel,
             (State::Preempted, _) => Doing::Preempted,
-            (State::Waiting { .. }, _) => Doing::Waiting,
+            (State::Waiting { .. } | State::Asleep, _) => Doing::Waiting,
             _ => Doing::Working,
         }
     }

@@ -1,7 +1,8 @@
-//! What a thread is doing, for a tool that samples a run.
+//! For a tool that samples a run, and repeats it without one of its costs.
 
 use super::observer::Access;
 use super::state::{Core, Engine, Status};
+use crate::time::Time;
 
 #[derive(Clone, Copy)]
 pub enum Activity {
@@ -27,6 +28,18 @@ impl Engine<'_> {
             Status::Ready | Status::Reading => core.reads.first().copied(),
         };
         awaited.map_or(Activity::Running, Activity::Stalled)
+    }
+
+    /// Whether the current core's wakes take no time, for it or for the sleeper.
+    pub fn set_free_wakes(&mut self, are_free: bool) {
+        self.cores[self.current].has_free_wakes = are_free;
+    }
+
+    /// Spends what a sleep until `deadline` would take, without letting go of the turn.
+    pub fn sleep_in_turn(&mut self, deadline: Time) {
+        self.spend(
+            deadline.saturating_sub(self.time()) + self.prices.timer_slack + self.prices.sleep,
+        );
     }
 
     /// Lets the current core use the atomic at `address` in host memory, as if its line cost nothing.

@@ -131,11 +131,15 @@ impl Engine<'_> {
             self.sleepers.insert(address, sleepers.split_off(most));
         }
         let mut time: Time = self.time();
-        self.spend(self.prices.wake * sleepers.len() as Time);
+        let (wake, sleep): (Time, Time) = match self.cores[self.current].has_free_wakes {
+            true => (0, 0),
+            false => (self.prices.wake, self.prices.sleep),
+        };
+        self.spend(wake * sleepers.len() as Time);
         for &sleeper in &sleepers {
             self.report_for(self.current, time, Happening::Woke { sleeper });
-            self.rouse(sleeper, time + self.prices.sleep);
-            time += self.prices.wake;
+            self.rouse(sleeper, time + sleep);
+            time += wake;
         }
         sleepers.len()
     }

@@ -12,15 +12,17 @@ use crate::profile::{Call, Owner};
 pub(crate) struct Lines {
     loader: Option<Loader>,
     workspace: PathBuf,
+    packages: Vec<PathBuf>,
     known: RefCell<FxHashMap<u32, &'static [Call]>>,
     texts: RefCell<FxHashSet<&'static str>>,
 }
 
 impl Lines {
-    pub(crate) fn new(executable: &Path, workspace: PathBuf) -> Self {
+    pub(crate) fn new(executable: &Path, workspace: PathBuf, packages: Vec<PathBuf>) -> Self {
         Self {
             loader: Loader::new(executable).ok(),
             workspace,
+            packages,
             known: RefCell::default(),
             texts: RefCell::default(),
         }
@@ -54,7 +56,15 @@ impl Lines {
                 if !inside.starts_with("vendor")
                     && !has(&["/registry/src/", "/git/checkouts/"]) =>
             {
-                Owner::User
+                let around = self
+                    .packages
+                    .iter()
+                    .filter(|folder| Path::new(file).starts_with(folder));
+                match around.max_by_key(|folder| folder.as_os_str().len()) == self.packages.first()
+                {
+                    true => Owner::User,
+                    false => Owner::Member,
+                }
             }
             _ => Owner::Dependency,
         }

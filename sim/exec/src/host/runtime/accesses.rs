@@ -123,18 +123,16 @@ impl Core {
         match operation {
             // A mean has the misses in it.
             _ if is_skimmed && self.sampler.skims_until() != 0 => {}
-            Operation::Load => self
-                .pipeline
-                .finish(LOADED, self.load_time(address) + delay),
+            Operation::Load => self.pipeline.finish(LOADED, self.load_time(address, delay)),
             _ => self.storing = address,
         }
     }
 
-    /// When a read of the hook's argument is done, if it hits.
+    /// When a read of the hook's argument is done, if it takes `delay` longer than a hit.
     #[inline(always)]
-    pub(super) fn load_time(&self, address: usize) -> Time {
+    pub(super) fn load_time(&self, address: usize, delay: Time) -> Time {
         let start: Time = self.time().max(self.pipeline.ready[usize::from(ARGUMENT)]);
-        (start + LOAD_CYCLES * self.runtime.prices.cycle)
+        (start + delay + LOAD_CYCLES * self.runtime.prices.cycle)
             .max(self.written_at(address) + self.runtime.prices.cycle)
     }
 

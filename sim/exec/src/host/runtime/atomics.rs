@@ -222,7 +222,8 @@ impl Core {
                     .0
             })
         };
-        self.pipeline.finish(RESULT, self.load_time(cell.address()));
+        self.pipeline
+            .finish(RESULT, self.load_time(cell.address(), 0));
         self.laps.begin(cell.address(), value.to_bits());
         self.look(cell.address());
         value

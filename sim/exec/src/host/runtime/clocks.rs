@@ -100,7 +100,7 @@ impl Here<'_> {
     pub(super) fn sleep_until(&self, deadline: Option<Time>) {
         // Within a removed lock, the others must not see it taken meanwhile.
         if let Some(deadline) = deadline.filter(|_| with(|engine| engine.keeps_turn)) {
-            return with(|engine| engine.spend(deadline.saturating_sub(engine.time())));
+            return with(|engine| engine.sleep_in_turn(deadline));
         }
         let pace: Pace = Pace::start();
         self.block("asleep", NOWHERE, || {

@@ -53,8 +53,10 @@ pub(super) struct Core {
     pub(super) atomic_until: Time,
     /// The address of a write that a hook has announced, or 0.
     pub(super) storing: usize,
-    /// Recent writes, each with when its value was ready and with its place in the code.
-    pub(super) stores: [(usize, Time, u32); STORES_KEPT],
+    /// Recent writes, each with when its value was ready.
+    pub(super) stores: [(usize, Time); STORES_KEPT],
+    /// Writes to its stack, each with its place in the code. Those to outer frames are kept longer.
+    pub(super) stack_stores: [(usize, u32); STORES_KEPT],
     /// How many free blocks of each size it has.
     pub(super) cached_blocks: [u8; CACHED_SIZES],
     /// Since its last look at an atomic: whether it has rested, and the branches that it has taken,
@@ -113,7 +115,8 @@ impl Runtime {
             run_until: 0,
             atomic_until: 0,
             storing: 0,
-            stores: [(0, 0, 0); _],
+            stores: [(0, 0); _],
+            stack_stores: [(0, 0); _],
             cached_blocks: [0; _],
             has_rested: false,
             branches: 0,

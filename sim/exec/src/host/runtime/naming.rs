@@ -35,8 +35,8 @@ fn calls_of(stack: Stack) -> Vec<Call> {
 
 pub(super) fn routine_of(stack: Stack, started_at: Stack) -> u64 {
     let calls: Vec<Call> = calls_of(stack);
-    let nearest: Option<Owner> = calls.iter().map(|call| call.owner).min();
-    let mut calls = calls.iter().filter(|call| Some(call.owner) == nearest);
+    let nearest: Option<Owner> = calls.iter().map(|call| call.owner.max(Owner::Member)).min();
+    let mut calls = calls.iter().filter(|call| Some(call.owner) <= nearest);
     let function: Option<(&str, &str)> = calls.next().map(|it| (it.source.file, it.function));
     let callers: Vec<Source> = calls.map(|call| call.source).collect();
     FxBuildHasher.hash_one((function, callers, sources_of(Origin::Program(started_at))))
@@ -48,7 +48,7 @@ pub(super) fn sources_of(origin: Origin) -> (Option<Source>, Option<Source>) {
     };
     let look_up = || {
         let calls: Vec<Call> = calls_of(stack);
-        let own: Option<usize> = calls.iter().position(|call| call.owner == Owner::User);
+        let own: Option<usize> = calls.iter().position(|call| call.owner <= Owner::Member);
         let inside = calls[..own.unwrap_or(calls.len())].iter();
         let library: Option<&Call> = inside
             .filter(|it| it.owner != Owner::Core)

@@ -163,7 +163,7 @@ impl Runtime {
             reporter: (installed.reporter)(LOOKUP),
             image,
             edges: Edges::new(image, prices),
-            lines: Lines::new(executable, job.workspace),
+            lines: Lines::new(executable, job.workspace, job.packages),
             stacks: RefCell::new(Stacks::new()),
             sources: RefCell::default(),
             profile: RefCell::default(),
@@ -213,10 +213,8 @@ impl Runtime {
         // SAFETY: its threads are the fibers below, and a panic aborts.
         let engine: RefCell<Engine<'_>> =
             unsafe { Engine::new(system, cpus, seed, Some(observer)) }.into();
-        match (&self.settings.removal, &mut engine.borrow_mut().prices) {
-            (Some(Removal::WakeUps), prices) => (prices.wake, prices.sleep) = (0, 0),
-            (Some(Removal::ThreadStarts), prices) => prices.spawn = 0,
-            _ => {}
+        if let Some(Removal::ThreadStarts) = self.settings.removal {
+            engine.borrow_mut().prices.spawn = 0;
         }
         engine.borrow_mut().use_pages();
         engine.borrow_mut().add_thread(Vec::new(), 0);

@@ -72,6 +72,7 @@ impl Here<'_> {
         let over: Vec<usize> = waiters.iter().filter(is_over).map(|it| it.0).collect();
         drop(waiters);
         for address in over {
+            self.note_waking(address);
             operations::wake_from_kernel(address, 1);
         }
     }

@@ -8,7 +8,7 @@ use super::core::Core;
 use super::naming::{routine_of, word_at};
 use super::state::{Runtime, Thread};
 use super::uses::{Change, Order, word_of};
-use crate::profile::{Removal, Stack, Word, Words};
+use crate::profile::{Removal, Stack, State, Word, Words};
 
 /// A thread that has kept all others out for so long may be waiting for one.
 const LONGEST_SECTION: Time = 100_000_000 * NANOSECOND;
@@ -47,17 +47,21 @@ impl Runtime {
             self.profile.borrow().threads[thread.serial].started_at,
         );
         let is_meant = || routines.contains(&routine_of(stacks.0, stacks.1));
-        if thread.wait.get().is_some() && !thread.has_left_spin()
-            || !*self
-                .removed_stacks
-                .borrow_mut()
-                .entry(stacks)
-                .or_insert_with(is_meant)
-        {
+        let is_waiting: bool = thread.wait.get().is_some() && !thread.has_left_spin();
+        thread.is_helped.set(
+            !is_waiting
+                && *self
+                    .removed_stacks
+                    .borrow_mut()
+                    .entry(stacks)
+                    .or_insert_with(is_meant),
+        );
+        if !thread.is_helped.get() {
             return 0;
         }
         let is_busy = |(core, thread): (usize, &Thread)| match thread.wait.get() {
             Some(wait) if !thread.has_left_spin() => self.writes.is_lock(wait.word),
+            _ if thread.errand.get() == Some(State::Asleep) => thread.serial != 0,
             _ => !matches!(with(|engine| engine.activity(core)), Activity::Asleep),
         };
         let threads = self.threads.borrow();
@@ -65,8 +69,14 @@ impl Runtime {
             .iter()
             .enumerate()
             .filter_map(|(core, it)| Some((core, it.as_deref()?)));
-        let busy: usize = live.filter(|&it| is_busy(it)).count().clamp(1, *cpus);
-        let shared: Time = time - time * busy as Time / *cpus as Time;
+        let (mut idle, mut helped): (Time, Time) = (*cpus as Time, 0);
+        for (_, other) in live.filter(|&it| is_busy(it)) {
+            (idle, helped) = (
+                idle.saturating_sub(1),
+                helped + Time::from(other.is_helped.get()),
+            );
+        }
+        let shared: Time = time * idle / (idle + helped.max(1));
         self.shared_time.update(|sum| sum + shared);
         shared
     }

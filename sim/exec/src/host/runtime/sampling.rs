@@ -61,8 +61,8 @@ impl Runtime {
 
     fn sample(&self, core: usize, thread: &Thread) -> Sample {
         let activity: Activity = with(|engine| engine.activity(core));
-        if let Some(wait) = thread.wait.get().filter(|_| thread.has_left_spin()) {
-            self.end_wait(thread, self.end_of_spin(thread, &wait));
+        if thread.has_left_spin() {
+            self.close_wait(thread);
         }
         let mut stack: Stack = self.stack_of(thread);
         let state: State = match (thread.wait.get(), thread.errand.get(), activity) {
@@ -142,9 +142,7 @@ impl Runtime {
     /// Ends the waits that are still open.
     pub(super) fn finish_profile(&self, last: Option<&Thread>) {
         for (_, thread) in self.live_threads() {
-            if let Some(wait) = thread.wait.get() {
-                self.end_wait(&thread, self.end_of_spin(&thread, &wait));
-            }
+            self.close_wait(&thread);
         }
         self.profile.borrow_mut().last = last.map(|thread| thread.previous.get());
     }

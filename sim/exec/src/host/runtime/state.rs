@@ -25,7 +25,7 @@ use super::calls::{Frame, Stacks};
 use super::context::{self, Lender};
 use super::releases::Releases;
 use super::unseen::Tally;
-use super::uses::{End, Uses, Writes};
+use super::uses::{End, Turn, Uses, Writes};
 use crate::host::code::{Edges, Image, Lines};
 use crate::host::layout::Malloc;
 use crate::host::session::{Pulse, Session};
@@ -147,6 +147,7 @@ pub(super) struct Wait {
     pub(super) is_asleep: bool,
     /// How it has ended, if the spinner goes on.
     pub(super) end: Option<End>,
+    pub(super) turn: Option<Turn>,
     /// How many samples have fallen into it.
     pub(super) samples: usize,
 }
@@ -179,6 +180,8 @@ pub(super) struct Thread {
     pub(super) errand: Cell<Option<State>>,
     /// See [`Sample::previous`](crate::profile::Sample::previous).
     pub(super) previous: Cell<u32>,
+    /// Whether a removal has idle CPUs help it.
+    pub(super) is_helped: Cell<bool>,
     /// What it is blocked in, or did last.
     pub(super) doing: Cell<&'static str>,
     /// Its polls since the change of this number, and the hooks that it has passed since the last.

@@ -120,7 +120,11 @@ impl Core {
         if self.storing != 0 {
             let address: usize = std::mem::take(&mut self.storing);
             self.stores[address / 4 % STORES_KEPT] =
-                (address, self.pipeline.ready[usize::from(STORED)], ends.0);
+                (address, self.pipeline.ready[usize::from(STORED)]);
+            let kept: &mut (usize, u32) = &mut self.stack_stores[address / 4 % STORES_KEPT];
+            if address >= kept.0 && self.thread.stack().contains(&address) {
+                *kept = (address, ends.0);
+            }
         }
         self.laps.pass(path, ends.1);
         self.has_rested |= path.pauses != 0;
@@ -144,7 +148,7 @@ impl Core {
     /// When the value that this thread last wrote at `address` was ready, if that was lately.
     #[inline(always)]
     pub(super) fn written_at(&self, address: usize) -> Time {
-        let (written, time, _): (usize, Time, u32) = self.stores[address / 4 % STORES_KEPT];
+        let (written, time): (usize, Time) = self.stores[address / 4 % STORES_KEPT];
         if written == address { time } else { 0 }
     }
 

@@ -59,6 +59,7 @@ impl Runtime {
             uses: RefCell::default(),
             wait: Cell::new(None),
             errand: Cell::new(Some(State::StartingThread)),
+            is_helped: Cell::new(false),
             previous: Cell::new(0),
             doing: Cell::new("running"),
             polls: Cell::default(),
@@ -86,9 +87,7 @@ impl Runtime {
             run_key_destructors();
             result
         });
-        if let Some(wait) = thread.wait.get() {
-            self.end_wait(thread, self.end_of_spin(thread, &wait));
-        }
+        self.note_end(thread, with(|engine| engine.time()));
         operations::take_turn();
         with(|engine| engine.reveal_own());
         self.note_change();
@@ -136,11 +135,7 @@ impl Core {
     fn note_initialisers(&self) {
         self.aside(|| {
             let (runtime, frames) = (self.runtime, &mut *self.thread.frames.borrow_mut());
-            for &(address, _, place) in self
-                .stores
-                .iter()
-                .filter(|it| self.thread.stack().contains(&it.0))
-            {
+            for &(address, place) in self.stack_stores.iter().filter(|it| it.0 != 0) {
                 let function = |place: u32| {
                     runtime
                         .image

@@ -1,13 +1,20 @@
 //! Tells locks from other atomics by how they are used, so that any kind of lock is known.
 //!
 //! A word is a *lock* once a thread has changed it with acquire ordering, and then with release
-//! ordering. Nothing here allocates, as it runs in every atomic's hook.
+//! ordering. So is one whose updates put threads in the order in which they then wake each other, as a
+//! ticket lock's or a queue's tail does. Each time that a word is used otherwise counts against it.
+//!
+//! Nothing here allocates, as it runs in every atomic's hook.
 
 use std::cell::Cell;
 
+use sim_model::time::Time;
+
 use crate::profile::{Holder, Stack};
 
-const RECENT: usize = 8;
+const RECENT: usize = 16;
+/// A thread waits in a queue no more than so many changes after it has joined.
+const MOST_CHANGES_IN_QUEUE: u32 = 4;
 const WRITES: usize = 1 << 14;
 
 /// LLVM's orderings.
@@ -78,7 +85,28 @@ pub(super) struct Write {
     pub(super) previous: (u32, u32),
     pub(super) place: u32,
     pub(super) stack: Stack,
-    pub(super) is_lock: bool,
+    pub(super) time: Time,
+    pub(super) may_lock: bool,
+    pub(super) votes: Votes,
+}
+
+/// The evidence that a word is a lock, of each sort.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Votes {
+    pairs: i8,
+    turns: i8,
+}
+
+fn vote(votes: &mut i8, is_for: bool) {
+    const MOST: i8 = 8;
+    *votes = (*votes + if is_for { 1 } else { -2 }).clamp(-MOST, MOST);
+}
+
+impl Votes {
+    /// One turn can be chance.
+    fn is_queue(self) -> bool {
+        self.turns > 1
+    }
 }
 
 /// Words that collide push each other out, and are soon learned again.
@@ -113,8 +141,17 @@ impl Writes {
         self.slot(write.word).set(write);
     }
 
+    /// Once for each wait.
+    pub(super) fn vote_on(&self, turn: Turn) {
+        if let Some(mut write) = self.of(turn.word) {
+            vote(&mut write.votes.turns, turn.locked.is_some());
+            self.put(write);
+        }
+    }
+
     pub(super) fn is_lock(&self, word: usize) -> bool {
-        self.of(word).is_some_and(|write| write.is_lock)
+        self.of(word)
+            .is_some_and(|write| write.votes.pairs > 0 || write.votes.is_queue())
     }
 }
 
@@ -136,6 +173,17 @@ struct Use {
     locked: Option<Stack>,
     /// The thread that ran the same read-modify-write on the word just before it did, and from where.
     predecessor: Option<(u32, Stack)>,
+    /// The thread's count of changes when it last changed this word.
+    changed_at: u32,
+    /// The number of the write that it saw at its last look, and whether two looks have ever seen the same.
+    seen: Option<(u64, bool)>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Turn {
+    word: usize,
+    /// Where the thread ahead joined, if it is the one that ended the wait.
+    locked: Option<Stack>,
 }
 
 /// What ends a wait.
@@ -161,6 +209,12 @@ pub(super) struct Uses {
     recent: [Use; RECENT],
     /// The words that it may have locked, or 0.
     held: [(usize, Stack); RECENT],
+    /// The one of them that is a queue, which it leaves by a write to another word.
+    queue: usize,
+    joined_at: Stack,
+    changes: u32,
+    /// A write to a word that it kept looking at, and has not looked at since: perhaps a flag to stop.
+    pub(super) last_news: Option<Write>,
 }
 
 /// Moves the first entry that `is_it` to the front, or else the last.
@@ -177,43 +231,88 @@ fn to_front<T: Copy>(list: &mut [T; RECENT], is_it: impl Fn(&T) -> bool) -> &mut
 
 impl Uses {
     #[inline(always)]
-    pub(super) fn look(&mut self, word: usize) {
+    pub(super) fn look(&mut self, word: usize, write: Option<Write>) {
         let latest: &mut Use = to_front(&mut self.recent, |it| it.word == word);
+        let (before, number): (Use, u64) = (
+            Some(*latest)
+                .filter(|it| it.word == word)
+                .unwrap_or_default(),
+            write.map_or(0, |write| write.number),
+        );
         *latest = Use {
             word,
-            predecessor: latest.predecessor.filter(|_| latest.word == word),
-            ..Use::default()
+            kind: Kind::Attempt,
+            locked: None,
+            seen: Some((
+                number,
+                before.seen.is_some_and(|seen| seen.1 || seen.0 == number),
+            )),
+            ..before
         };
+        self.last_news.take_if(|news| news.word == word);
+        if before
+            .seen
+            .is_some_and(|(old, is_repeated)| is_repeated && old != number)
+        {
+            self.last_news = write;
+        }
     }
 
-    /// Follows `write`, which replaces `before`. Returns whether it unlocks.
+    /// Follows `write`, which replaces `before`, and votes on its word.
     #[inline(always)]
-    pub(super) fn change(&mut self, change: Change, write: &Write, before: Option<Write>) -> bool {
+    pub(super) fn change(&mut self, change: Change, write: &mut Write, before: Option<Write>) {
         let word: usize = write.word;
-        let held: Option<&mut (usize, Stack)> = (change.may_unlock())
-            .then(|| self.held.iter_mut().find(|it| it.0 == word))
-            .flatten();
-        let locked: Option<Stack> = held.map(|held| std::mem::take(held).1);
-        let kind: Kind = match locked {
-            Some(_) => Kind::Unlock,
-            None if change.may_lock() => {
-                *to_front(&mut self.held, |it| it.0 == word || it.0 == 0) = (word, write.stack);
-                Kind::Lock
+        write.votes = before.map(|it| it.votes).unwrap_or_default();
+        write.may_lock = change.may_lock();
+        let mut locked: Option<Stack> = None;
+        if change.may_unlock() {
+            locked = self
+                .held
+                .iter_mut()
+                .find(|it| it.0 == word)
+                .map(|held| std::mem::take(held).1);
+            // What one thread takes and another gives back is a signal.
+            if locked.is_some() || before.is_some_and(|it| it.may_lock && it.thread != write.thread)
+            {
+                vote(&mut write.votes.pairs, locked.is_some());
             }
-            None => Kind::Attempt,
-        };
-        let queues = |it: &Write| change.is_rmw && !change.may_unlock() && it.place == write.place;
+            if locked.is_none() {
+                let queue: usize = std::mem::take(&mut self.queue);
+                self.forget(queue);
+            }
+        }
+        let queues: bool = change.is_rmw && !change.may_unlock();
+        if locked.is_none() && (change.may_lock() || (queues && write.votes.is_queue())) {
+            *to_front(&mut self.held, |it| it.0 == word || it.0 == 0) = (word, write.stack);
+            if write.votes.is_queue() {
+                (self.queue, self.joined_at) = (word, write.stack);
+            }
+        }
+        self.changes = self.changes.wrapping_add(1);
         *to_front(&mut self.recent, |it| it.word == word) = Use {
             word,
-            kind,
+            kind: match locked {
+                Some(_) => Kind::Unlock,
+                None if change.may_lock() => Kind::Lock,
+                None => Kind::Attempt,
+            },
             locked,
-            predecessor: before.filter(queues).map(|it| (it.thread, it.stack)),
+            predecessor: (before.filter(|it| queues && it.place == write.place))
+                .map(|it| (it.thread, it.stack)),
+            changed_at: self.changes,
+            seen: None,
         };
-        locked.is_some()
     }
 
-    /// It waits for the word, so its attempt has failed.
-    pub(super) fn forget(&mut self, word: usize) {
+    /// A wait for the lock has ended. If that is a queue, the writes since the thread joined it have only linked it in.
+    pub(super) fn reach_head(&mut self, word: usize, writes: &Writes) {
+        if writes.of(word).is_some_and(|write| write.votes.is_queue()) {
+            self.queue = word;
+            *to_front(&mut self.held, |it| it.0 == word || it.0 == 0) = (word, self.joined_at);
+        }
+    }
+
+    fn forget(&mut self, word: usize) {
         (self.held.iter_mut().filter(|it| it.0 == word)).for_each(|it| it.0 = 0);
     }
 
@@ -243,11 +342,31 @@ impl Uses {
             .filter(|&word| word != 0 && writes.is_lock(word))
     }
 
+    /// The queue that this thread may have joined. In a ticket lock or a queue, the thread that ends its
+    /// wait by `write` has joined just ahead. At a barrier it has come later.
+    pub(super) fn turn(&self, write: &Write, writes: &Writes) -> Option<Turn> {
+        let turn = |used: &Use| {
+            let ((thread, locked), latest): ((u32, Stack), Write) =
+                used.predecessor.zip(writes.of(used.word))?;
+            let is_turn: bool =
+                thread == write.thread && (latest.thread != thread || latest.number > write.number);
+            Some(Turn {
+                word: used.word,
+                locked: is_turn.then_some(locked),
+            })
+        };
+        let is_fresh =
+            |used: &&Use| self.changes.wrapping_sub(used.changed_at) <= MOST_CHANGES_IN_QUEUE;
+        (self.recent.iter().filter(is_fresh).filter_map(turn))
+            .min_by_key(|turn| turn.locked.is_none())
+    }
+
     /// How this thread's wait on `word` ends, given the `write` or the wake that ends it.
     pub(super) fn end_of_wait(
         &self,
         word: usize,
         write: &Write,
+        turn: Option<Turn>,
         waker: &Self,
         writes: &Writes,
     ) -> End {
@@ -259,6 +378,14 @@ impl Uses {
                 place: write.place,
             }),
         };
+        if let Some(Turn {
+            word,
+            locked: locked @ Some(_),
+        }) = turn
+            && writes.of(word).is_some_and(|it| it.votes.turns >= 0)
+        {
+            return unlock(word, locked);
+        }
         for lock in self.attempts(word, writes) {
             match waker.recent.iter().find(|it| it.word == lock) {
                 Some(Use {
@@ -273,20 +400,6 @@ impl Uses {
                     };
                 }
                 _ => {}
-            }
-        }
-        // In a ticket lock or a queue, the waker has joined just ahead. At a barrier it has come later.
-        for used in &self.recent[..RECENT / 2] {
-            if let Some((thread, locked)) = used.predecessor
-                && let Some(latest) = writes.of(used.word)
-                && thread == write.thread
-                && (latest.thread != thread || latest.number > write.number)
-            {
-                writes.put(Write {
-                    is_lock: true,
-                    ..latest
-                });
-                return unlock(used.word, Some(locked));
             }
         }
         End::Signal {

@@ -3,14 +3,15 @@
 use std::rc::Rc;
 
 use sim_model::engine::observer::{Happening, Observer};
+use sim_model::engine::operations::with;
 use sim_model::mesi::Caches;
 use sim_model::time::Time;
 
 use super::core::Core;
 use super::naming::word_at;
 use super::state::{Here, NOWHERE, Runtime, Thread, Wait};
-use super::uses::{Change, End, Write, Writes, word_of};
-use crate::profile::{Profile, Sample, Stack, State, Word};
+use super::uses::{Change, End, Turn, Write, Writes, word_of};
+use crate::profile::{Profile, Removal, Sample, Stack, State, Word};
 
 /// A thread that has passed so many hooks since its last poll no longer spins.
 const LONGEST_LAP: u64 = 200;
@@ -30,7 +31,10 @@ impl Core {
     pub(super) fn note_look(&mut self, address: usize, is_poll: bool) {
         if self.runtime.settings.has_profile {
             let follows_look: bool = std::mem::replace(&mut self.has_looked, true);
-            self.thread.uses.borrow_mut().look(word_of(address));
+            self.thread
+                .uses
+                .borrow_mut()
+                .look(word_of(address), self.runtime.writes.of(word_of(address)));
             if (is_poll && follows_look) || self.thread.wait.get().is_some() {
                 self.spin(word_of(address), is_poll);
             }
@@ -51,7 +55,8 @@ impl Core {
             && let Some(Some(writer)) = runtime.threads.borrow().get(write.core as usize)
         {
             let (own, other) = (thread.uses.borrow(), writer.uses.borrow());
-            wait.end = Some(own.end_of_wait(word, &write, &other, &runtime.writes));
+            wait.turn = own.turn(&write, &runtime.writes);
+            wait.end = Some(own.end_of_wait(word, &write, wait.turn, &other, &runtime.writes));
         }
         wait.word = if is_poll { word } else { wait.word };
         thread.wait.set(Some(wait));
@@ -93,12 +98,15 @@ impl Core {
         let before: Option<Write> = writes.of(word);
         let mut write: Write = Write {
             word,
+            time: self.time(),
             ..self
                 .runtime
                 .write_by(self.number, &self.thread, self.stack())
         };
-        let unlocks: bool = self.thread.uses.borrow_mut().change(change, &write, before);
-        write.is_lock = unlocks || before.is_some_and(|it| it.is_lock);
+        self.thread
+            .uses
+            .borrow_mut()
+            .change(change, &mut write, before);
         writes.put(write);
     }
 }
@@ -114,14 +122,13 @@ impl Runtime {
     #[inline(always)]
     fn write_by(&self, core: usize, thread: &Thread, stack: Stack) -> Write {
         Write {
-            word: 0,
             number: self.writes.count.get(),
             core: core as u32,
             thread: thread.serial as u32,
             previous: (thread.previous.get(), self.writes.moments.get()),
             place: thread.place.get(),
             stack,
-            is_lock: false,
+            ..Write::default()
         }
     }
 
@@ -132,12 +139,13 @@ impl Runtime {
             since: self.writes.count.get(),
             is_asleep: false,
             end: None,
+            turn: None,
             samples: 0,
         })
     }
 
     /// For a wait that no wake has ended.
-    pub(super) fn end_of_spin(&self, thread: &Thread, wait: &Wait) -> End {
+    fn end_of_spin(&self, thread: &Thread, wait: &Wait) -> End {
         let lock: Option<usize> = thread
             .uses
             .borrow()
@@ -146,11 +154,38 @@ impl Runtime {
         (wait.end).unwrap_or(lock.map_or(End::Unknown, |word| End::Unlock { word, holder: None }))
     }
 
+    pub(super) fn close_wait(&self, thread: &Thread) {
+        if let Some(wait) = thread.wait.get() {
+            self.end_wait(thread, self.end_of_spin(thread, &wait));
+        }
+    }
+
+    /// A thread that ends soon after it has seen a flag change was only waiting for that.
+    pub(super) fn note_end(&self, thread: &Thread, now: Time) {
+        /// As a part of the run so far.
+        const SOON: Time = 20;
+        self.close_wait(thread);
+        let news: Option<Write> = thread.uses.borrow().last_news;
+        self.profile.borrow_mut().threads[thread.serial].stopped_by = news
+            .filter(|news| {
+                news.thread as usize != thread.serial && now.saturating_sub(news.time) < now / SOON
+            })
+            .map(|news| (news.thread, news.time));
+    }
+
     /// It allocates only if samples have fallen into the wait.
-    pub(super) fn end_wait(&self, thread: &Thread, end: End) {
+    fn end_wait(&self, thread: &Thread, end: End) {
         let Some(wait) = thread.wait.take() else {
             return;
         };
+        wait.turn.inspect(|&turn| self.writes.vote_on(turn));
+        if let End::Unlock {
+            word,
+            holder: Some(_),
+        } = end
+        {
+            thread.uses.borrow_mut().reach_head(word, &self.writes);
+        }
         if let End::Signal {
             previous: Some(previous),
             ..
@@ -198,12 +233,11 @@ impl Runtime {
             return;
         };
         let write: Write = self.write_by(core, waker, self.stack_of(waker));
-        let end: End = (sleeper.uses.borrow()).end_of_wait(
-            wait.word,
-            &write,
-            &waker.uses.borrow(),
-            &self.writes,
-        );
+        let (own, other) = (sleeper.uses.borrow(), waker.uses.borrow());
+        let turn: Option<Turn> = own.turn(&write, &self.writes);
+        let end: End = own.end_of_wait(wait.word, &write, turn, &other, &self.writes);
+        drop((own, other));
+        sleeper.wait.set(Some(Wait { turn, ..wait }));
         self.end_wait(sleeper, end);
         let state: State = match end {
             End::Unlock { word, holder } => State::Locking {
@@ -227,11 +261,12 @@ impl Here<'_> {
     ) -> T {
         let (runtime, thread): (&Runtime, &Thread) = (self.runtime, self.thread);
         thread.children.borrow_mut().clear();
-        if runtime.settings.has_profile {
-            if let Some(wait) = thread.wait.get().filter(|_| thread.has_left_spin()) {
-                runtime.end_wait(thread, runtime.end_of_spin(thread, &wait));
-            }
-            thread.uses.borrow_mut().forget(word_of(address));
+        if thread.has_left_spin() {
+            runtime.close_wait(thread);
+        }
+        if address == NOWHERE && thread.wait.get().is_none() {
+            thread.errand.set(Some(State::Asleep));
+        } else if runtime.settings.has_profile {
             thread.wait.set(Some(Wait {
                 word: word_of(address),
                 is_asleep: true,
@@ -242,8 +277,8 @@ impl Here<'_> {
         thread.doing.set(doing);
         let result: T = sleep();
         thread.doing.set("running");
-        if let Some(wait) = thread.wait.get().filter(|_| address == NOWHERE) {
-            runtime.end_wait(thread, runtime.end_of_spin(thread, &wait));
+        if address == NOWHERE {
+            runtime.close_wait(thread);
         } else if let Some(wait) = thread.wait.get() {
             // No wake has ended it, so it goes on as a spin until the thread shows otherwise.
             thread.hooks_since_poll.set(0);
@@ -260,6 +295,9 @@ impl Here<'_> {
         let (runtime, uses) = (self.runtime, self.thread.uses.borrow());
         if runtime.settings.has_profile {
             let lock: Option<usize> = uses.unlocked().find(|&word| word == word_of(address));
+            let is_free: bool =
+                lock.is_none() && matches!(runtime.settings.removal, Some(Removal::WakeUps));
+            with(|engine| engine.set_free_wakes(is_free));
             self.thread
                 .errand
                 .set(Some(lock.map_or(State::Waking, |word| State::Locking {

@@ -53,6 +53,8 @@ pub(crate) struct Core {
     /// The `Probe` of the poll that it is in.
     pub(crate) probe: Option<std::ptr::NonNull<()>>,
     pub(crate) interrupted_until: Time,
+    /// Whether the wakes that it makes take no time.
+    pub(crate) has_free_wakes: bool,
     pub(crate) page_faults: u64,
     pub(crate) last_access: Option<Access>,
 }
