@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use sim_machine::{Machine, Placement};
-use sim_model::Source;
 use sim_model::engine::Counts;
 use sim_model::engine::observer::{Observer, Origin};
 use sim_model::mesi::Totals;
 use sim_model::time::Time;
+use sim_model::{Source, Sources};
 
 use crate::outcome::Ending;
 use crate::profile::{Call, Profile, Removal, Stack};
@@ -47,7 +47,7 @@ pub struct Lookup {
     /// thread was started. It is the same in every run.
     pub routine_of: fn(Stack, Stack) -> u64,
     /// The line in the user's code that led to an access, and then the one in a dependency or else in std.
-    pub sources_of: fn(Origin) -> (Option<Source>, Option<Source>),
+    pub sources_of: fn(Origin) -> Sources,
 }
 
 /// What a finished run comes to.

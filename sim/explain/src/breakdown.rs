@@ -60,18 +60,21 @@ pub(super) fn verb(operation: Operation) -> &'static str {
     }
 }
 
-/// Rows with their fields' names, the most frequent first. Those of an array are joined.
-fn join_arrays<K: Copy + Ord>(
-    rows: impl Iterator<Item = (K, Label, u64)>,
-) -> Vec<(K, Vec<Label>, u64)> {
-    let mut arrays: BTreeMap<(K, Role), Vec<(usize, Label, u64)>> = BTreeMap::new();
+/// Something, the words that it stands for, and their transfers.
+type Row<K> = (K, Vec<Label>, u64);
+/// A row's place among the others, its word and its transfers.
+type Numbered = (usize, Label, u64);
+
+/// The most frequent first.
+fn join_arrays<K: Copy + Ord>(rows: impl Iterator<Item = (K, Label, u64)>) -> Vec<Row<K>> {
+    let mut arrays: BTreeMap<(K, Role), Vec<Numbered>> = BTreeMap::new();
     for (index, (key, label, count)) in rows.enumerate() {
         arrays
             .entry((key, label.role))
             .or_default()
             .push((index, label, count));
     }
-    let mut joined: Vec<(usize, (K, Vec<Label>, u64))> = Vec::new();
+    let mut joined: Vec<(usize, Row<K>)> = Vec::new();
     for ((key, role), rows) in arrays {
         let is_array: bool = matches!(role, Role::Object(_)) && rows.len() >= LEAST_ARRAY;
         for part in rows.chunks(if is_array { rows.len() } else { 1 }) {

@@ -4,10 +4,10 @@ use std::cmp::Reverse;
 use std::hash::Hash;
 
 use rustc_hash::FxHashMap;
-use sim_model::Source;
 use sim_model::engine::observer::{Access, Happening, Observer, Operation, Origin};
 use sim_model::mesi::{Caches, Service, State};
 use sim_model::time::Time;
+use sim_model::{Source, Sources};
 
 use super::breakdown::{Breakdown, Site};
 use super::names::{Label, Names};
@@ -105,7 +105,7 @@ pub struct Ledger {
     traffic: FxHashMap<(usize, usize), u64>,
 }
 
-type SourcesOf = fn(Origin) -> (Option<Source>, Option<Source>);
+type SourcesOf = fn(Origin) -> Sources;
 
 impl Default for Ledger {
     fn default() -> Self {

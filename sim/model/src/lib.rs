@@ -14,4 +14,4 @@ mod spread;
 pub mod system;
 pub mod time;
 
-pub use source::Source;
+pub use source::{Source, Sources};

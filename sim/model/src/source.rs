@@ -10,6 +10,9 @@ pub struct Source {
     pub line: u32,
 }
 
+/// The line in the user's code that led to an access, and the access's own in a library.
+pub type Sources = (Option<Source>, Option<Source>);
+
 impl Source {
     /// The file from its package's folder on, so without the folders of whoever built it.
     pub fn short_file(self) -> &'static str {

@@ -34,6 +34,8 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("one-large-share", one_large_share),
     ("rotating-share", rotating_share),
     ("coarse-tasks", coarse_tasks),
+    ("beside-noise", beside_noise),
+    ("timed-lock", timed_lock),
 ];
 
 fn is_fixed() -> bool {
@@ -295,4 +297,43 @@ fn coarse_tasks() {
         .into_par_iter()
         .with_min_len(least)
         .for_each(|_| job(60)); // coarse-tasks
+}
+
+/// Two threads fight over a counter until they are told to stop, and no one waits for them.
+fn beside_noise() {
+    let (stop, noise): (Padded<AtomicBool>, Padded<AtomicU64>) = Default::default();
+    let make_noise = || {
+        while !stop.0.load(Relaxed) {
+            noise.0.fetch_add(work(100), Relaxed);
+        }
+    };
+    thread::scope(|scope| {
+        (0..2).for_each(|_| _ = scope.spawn(make_noise));
+        let (fixed, workers): (bool, u64) = (is_fixed(), cpus().max(3) - 2);
+        work(if fixed { 0 } else { 3_000_000 }); // beside-noise
+        sum_over(workers, |_| {
+            work(1_000_000 + if fixed { 3_000_000 / workers } else { 0 }) % 2
+        });
+        stop.0.store(true, Relaxed);
+    });
+}
+
+/// It runs for a set time, and prints how many turns there were.
+fn timed_lock() {
+    let (stop, total, fixed): (Padded<AtomicBool>, Mutex<u64>, bool) =
+        (Padded::default(), Mutex::new(0), is_fixed());
+    let take_turns = || {
+        while !stop.0.load(Relaxed) {
+            work(if fixed { 20_000 } else { 10_000 });
+            let mut total = total.lock().unwrap();
+            *total += 1;
+            work(if fixed { 0 } else { 10_000 });
+        }
+    };
+    thread::scope(|scope| {
+        (1..cpus()).for_each(|_| _ = scope.spawn(take_turns));
+        thread::sleep(Duration::from_millis(5));
+        stop.0.store(true, Relaxed);
+    });
+    println!("{}", total.lock().unwrap());
 }

@@ -3,6 +3,7 @@
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod c_library;
 mod causes;
+mod crowds;
 mod libraries;
 mod memory;
 #[cfg(unix)]
@@ -31,6 +32,7 @@ fn main() {
     let name: String = std::env::args().nth(1).unwrap_or_default();
     let programs = [
         causes::ALL,
+        crowds::ALL,
         libraries::ALL,
         memory::ALL,
         servers::ALL,

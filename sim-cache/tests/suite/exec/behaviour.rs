@@ -14,7 +14,7 @@ fn streams_arguments_and_the_exit_code_pass_through() {
     );
     assert!(
         run.err
-            .contains("to standard error\n\nSimulated `sample-programs streams"),
+            .contains("to standard error\n\nOnly one thread works"),
         "{}",
         run.err
     );

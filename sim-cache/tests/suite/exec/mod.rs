@@ -2,6 +2,8 @@
 
 mod behaviour;
 mod c_code;
+mod causes;
+mod daily;
 mod endings;
 mod findings;
 mod host;
@@ -59,19 +61,20 @@ fn sample(flags: &[&str], arguments: &[&str]) -> Run {
     )
 }
 
+/// What `run` makes of the command, and the JSON that it writes.
+fn json_of(flags: &[&str], run: impl FnOnce(&mut Command) -> Run) -> (Run, Value) {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let run = run(command(flags).arg("--json").arg(file.path()));
+    let text = std::fs::read_to_string(&file).unwrap();
+    let json = serde_json::from_str(&text).unwrap_or_else(|_| panic!("{}", run.err));
+    (run, json)
+}
+
 /// A sample program's run and its JSON, after `prepare` has added to the command.
 fn sample_json(program: &str, prepare: impl FnOnce(&mut Command) -> &mut Command) -> (Run, Value) {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    let mut command = command(&[
-        "-p",
-        "sample-programs",
-        "--json",
-        file.path().to_str().unwrap(),
-    ]);
-    let run = finish(prepare(&mut command).args(["--", program]), "");
-    let text = std::fs::read_to_string(&file).unwrap();
-    let json = serde_json::from_str(&text).unwrap_or_else(|_| panic!("{program}: {}", run.err));
-    (run, json)
+    json_of(&["-p", "sample-programs"], |command| {
+        finish(prepare(command).args(["--", program]), "")
+    })
 }
 
 /// What a program that succeeds prints.

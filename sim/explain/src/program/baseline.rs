@@ -162,8 +162,7 @@ impl Baseline {
             let before = before
                 .iter()
                 .map(|it| (it.cause.as_str(), it.subject.as_str()));
-            let (now, before): (Vec<(&str, &str)>, Vec<(&str, &str)>) =
-                (now.collect(), before.collect());
+            let [now, before]: [Vec<(&str, &str)>; 2] = [now.collect(), before.collect()];
             // A subject has a line number, which any edit moves.
             for (label, list, other) in [("New", &now, &before), ("Gone", &before, &now)] {
                 let changed = list

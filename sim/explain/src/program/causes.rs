@@ -6,9 +6,9 @@ use std::hash::Hash;
 use rustc_hash::FxHashMap;
 use sim_exec::Lookup;
 use sim_exec::profile::{ARENA, Holder, Profile, Removal, Sample, Stack, State, Word, Words};
-use sim_model::Source;
 use sim_model::engine::observer::{Operation, Origin};
 use sim_model::time::{NANOSECOND, Time};
+use sim_model::{Source, Sources};
 
 use super::findings::{Finding, Kind};
 use super::path::{Path, Step};
@@ -168,7 +168,7 @@ impl<'a> Evidence<'a> {
             .collect()
     }
 
-    fn sources(&self, stack: Stack) -> (Option<Source>, Option<Source>) {
+    fn sources(&self, stack: Stack) -> Sources {
         (self.lookup.sources_of)(Origin::Program(stack))
     }
 
@@ -286,7 +286,7 @@ impl<'a> Evidence<'a> {
     /// The sampled words, and the others that the same lines have used in the same way.
     fn all_words(&self, kind: Kind, steps: &[(u32, Step<'_>)]) -> Vec<Words> {
         let mut labels: BTreeSet<Label> = BTreeSet::new();
-        let mut uses: BTreeSet<(Role, (Option<Source>, Option<Source>))> = BTreeSet::new();
+        let mut uses: BTreeSet<(Role, Sources)> = BTreeSet::new();
         for (word, step) in steps {
             let label: Label = label_of(&self.profile.words[*word as usize]);
             labels.insert(label);
@@ -335,11 +335,7 @@ impl<'a> Evidence<'a> {
     }
 
     fn blame_holders(&self, finding: &mut Finding, steps: &[(u32, Step<'_>)], words: Vec<Words>) {
-        let (mut locked, mut inside, mut unlocked): (
-            Vec<(Stack, f64)>,
-            Vec<(Stack, f64)>,
-            Vec<(Stack, f64)>,
-        ) = Default::default();
+        let [mut locked, mut inside, mut unlocked]: [Vec<(Stack, f64)>; 3] = Default::default();
         let parts: BTreeSet<u32> = steps.iter().map(|it| it.0).collect();
         let is_meant = |word: u32| parts.contains(&word);
         let mut releases: BTreeSet<u32> = BTreeSet::new();

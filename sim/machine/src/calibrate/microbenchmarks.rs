@@ -148,7 +148,7 @@ impl Figure {
             Self::Pipe | Self::ShortPacket | Self::LongPacket => unreachable!("it has a channel"),
             // The two CPUs may be threads of one core.
             _ if member.index == 1 => 0.0,
-            Self::QuickCall => each(50, || _ = Native::wake(word.address())),
+            Self::QuickCall => each(50, || Native::wake(word.address())),
             Self::PageFault => services::page_fault(),
             Self::Allocation => each(500, allocate_and_free::<1>),
             Self::Allocations => each(2, allocate_and_free::<500>) / 500.0,

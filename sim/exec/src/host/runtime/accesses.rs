@@ -123,16 +123,30 @@ impl Core {
         match operation {
             // A mean has the misses in it.
             _ if is_skimmed && self.sampler.skims_until() != 0 => {}
-            Operation::Load => self.pipeline.finish(LOADED, self.load_time(address, delay)),
+            Operation::Load => {
+                // A core that loses a line repeats its loads of it, so a miss overlaps no earlier store.
+                let ready: Time = self.load_time(address) + delay;
+                self.pipeline.finish(LOADED, ready);
+                if delay != 0
+                    && self.runtime.settings.has_profile
+                    && !self.shortcuts.allow(address, Rights::READ)
+                {
+                    self.thread.awaited_load.set((
+                        ready.saturating_sub(self.skew),
+                        address,
+                        self.stack(),
+                    ));
+                }
+            }
             _ => self.storing = address,
         }
     }
 
-    /// When a read of the hook's argument is done, if it takes `delay` longer than a hit.
+    /// When a read of the hook's argument is done, if it hits.
     #[inline(always)]
-    pub(super) fn load_time(&self, address: usize, delay: Time) -> Time {
+    pub(super) fn load_time(&self, address: usize) -> Time {
         let start: Time = self.time().max(self.pipeline.ready[usize::from(ARGUMENT)]);
-        (start + delay + LOAD_CYCLES * self.runtime.prices.cycle)
+        (start + LOAD_CYCLES * self.runtime.prices.cycle)
             .max(self.written_at(address) + self.runtime.prices.cycle)
     }
 

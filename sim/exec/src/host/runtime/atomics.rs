@@ -222,10 +222,9 @@ impl Core {
                     .0
             })
         };
-        self.pipeline
-            .finish(RESULT, self.load_time(cell.address(), 0));
+        self.pipeline.finish(RESULT, self.load_time(cell.address()));
         self.laps.begin(cell.address(), value.to_bits());
-        self.look(cell.address());
+        self.look(cell.address(), value.to_bits());
         value
     }
 
@@ -307,7 +306,7 @@ impl Core {
                 cell.address(),
                 Change::of(order, true, [old, new].map(T::to_bits)),
             ),
-            _ => self.look(cell.address()),
+            _ => self.look(cell.address(), old.to_bits()),
         }
         old
     }

@@ -25,6 +25,7 @@ const RUN_AHEAD: Time = 1000 * NANOSECOND;
 const LONGEST_RUN: Time = 1_000_000 * NANOSECOND;
 
 pub(super) const STORES_KEPT: usize = 256;
+pub(super) const STACK_STORES_KEPT: usize = 2048;
 /// The sizes of block that glibc keeps for each thread, 16 bytes apart.
 pub(super) const CACHED_SIZES: usize = 65;
 
@@ -56,7 +57,7 @@ pub(super) struct Core {
     /// Recent writes, each with when its value was ready.
     pub(super) stores: [(usize, Time); STORES_KEPT],
     /// Writes to its stack, each with its place in the code. Those to outer frames are kept longer.
-    pub(super) stack_stores: [(usize, u32); STORES_KEPT],
+    pub(super) stack_stores: Box<[(usize, u32)]>,
     /// How many free blocks of each size it has.
     pub(super) cached_blocks: [u8; CACHED_SIZES],
     /// Since its last look at an atomic: whether it has rested, and the branches that it has taken,
@@ -116,7 +117,7 @@ impl Runtime {
             atomic_until: 0,
             storing: 0,
             stores: [(0, 0); _],
-            stack_stores: [(0, 0); _],
+            stack_stores: vec![(0, 0); STACK_STORES_KEPT].into(),
             cached_blocks: [0; _],
             has_rested: false,
             branches: 0,

@@ -4,8 +4,8 @@ use std::hash::BuildHasher;
 use std::rc::Rc;
 
 use rustc_hash::FxBuildHasher;
-use sim_model::Source;
 use sim_model::engine::observer::Origin;
+use sim_model::{Source, Sources};
 
 use super::blocks::is_arena;
 use super::state::{Object, Runtime, Thread};
@@ -42,7 +42,7 @@ pub(super) fn routine_of(stack: Stack, started_at: Stack) -> u64 {
     FxBuildHasher.hash_one((function, callers, sources_of(Origin::Program(started_at))))
 }
 
-pub(super) fn sources_of(origin: Origin) -> (Option<Source>, Option<Source>) {
+pub(super) fn sources_of(origin: Origin) -> Sources {
     let (runtime, Origin::Program(stack)) = (Runtime::get(), origin) else {
         return (None, None);
     };

@@ -191,7 +191,7 @@ impl Core {
     fn note_attempt(&mut self, object: Object, error: c_int) {
         match error {
             0 => self.note_modify(object.addr(), Change::LOCK),
-            _ => self.note_look(object.addr(), false),
+            _ => self.note_look(object.addr(), 0, false),
         }
     }
 

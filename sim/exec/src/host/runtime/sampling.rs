@@ -41,7 +41,7 @@ impl Runtime {
     /// Every thread stands still, and none is behind `moment`.
     pub(super) fn take_samples(&self, moment: Time, clock: &mut Clock) {
         for (core, thread) in self.live_threads() {
-            let sample: Sample = self.sample(core, &thread);
+            let sample: Sample = self.sample(core, &thread, moment);
             self.profile.borrow_mut().threads[thread.serial]
                 .samples
                 .push(sample);
@@ -59,7 +59,7 @@ impl Runtime {
         }
     }
 
-    fn sample(&self, core: usize, thread: &Thread) -> Sample {
+    fn sample(&self, core: usize, thread: &Thread, moment: Time) -> Sample {
         let activity: Activity = with(|engine| engine.activity(core));
         if thread.has_left_spin() {
             self.close_wait(thread);
@@ -97,6 +97,15 @@ impl Runtime {
                         word: self.number_of(address),
                         is_atomic: operation == Operation::Rmw || is_written,
                     },
+                }
+            }
+            _ if let (until, address, reader) = thread.awaited_load.get()
+                && moment < until =>
+            {
+                stack = reader;
+                State::Stalled {
+                    word: self.number_of(address),
+                    is_atomic: false,
                 }
             }
             _ => State::Computing,

@@ -14,11 +14,11 @@ use std::sync::atomic::{AtomicPtr, AtomicUsize};
 use libc::pollfd;
 use rustc_hash::FxHashMap;
 use sim_machine::Machine;
-use sim_model::Source;
 use sim_model::engine::Prices;
 use sim_model::engine::observer::Origin;
 use sim_model::pipeline::FrontEnd;
 use sim_model::time::Time;
+use sim_model::{Source, Sources};
 
 use super::blocks::Blocks;
 use super::calls::{Frame, Stacks};
@@ -67,7 +67,7 @@ pub(super) struct Runtime {
     pub(super) edges: Edges,
     pub(super) lines: Lines,
     pub(super) stacks: RefCell<Stacks>,
-    pub(super) sources: RefCell<FxHashMap<Stack, (Option<Source>, Option<Source>)>>,
+    pub(super) sources: RefCell<FxHashMap<Stack, Sources>>,
     pub(super) profile: RefCell<Profile>,
     pub(super) word_numbers: RefCell<FxHashMap<Word, u32>>,
     pub(super) writes: Writes,
@@ -176,6 +176,8 @@ pub(super) struct Thread {
     pub(super) frames: RefCell<Vec<Frame>>,
     pub(super) uses: RefCell<Uses>,
     pub(super) wait: Cell<Option<Wait>>,
+    /// When its latest plain read from another cache is done, with the address and the reader.
+    pub(super) awaited_load: Cell<(Time, usize, Stack)>,
     /// What it counts as until it leaves the runtime.
     pub(super) errand: Cell<Option<State>>,
     /// See [`Sample::previous`](crate::profile::Sample::previous).

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use sim_model::engine::operations;
 use sim_model::time::Time;
 
-use super::core::{Core, STORES_KEPT, with_core};
+use super::core::{Core, STACK_STORES_KEPT, STORES_KEPT, with_core};
 use super::state::{INSTALLED, Runtime};
 use super::unseen::Tally;
 use crate::host::code::{Edge, STORED};
@@ -121,10 +121,7 @@ impl Core {
             let address: usize = std::mem::take(&mut self.storing);
             self.stores[address / 4 % STORES_KEPT] =
                 (address, self.pipeline.ready[usize::from(STORED)]);
-            let kept: &mut (usize, u32) = &mut self.stack_stores[address / 4 % STORES_KEPT];
-            if address >= kept.0 && self.thread.stack().contains(&address) {
-                *kept = (address, ends.0);
-            }
+            self.note_store(address, ends.0);
         }
         self.laps.pass(path, ends.1);
         self.has_rested |= path.pauses != 0;
@@ -143,6 +140,15 @@ impl Core {
             self.stopwatch.start();
         }
         self.allow_skimming();
+    }
+
+    /// The code at `place` may have initialised a variable on the stack.
+    #[inline(always)]
+    pub(super) fn note_store(&mut self, address: usize, place: u32) {
+        let kept: &mut (usize, u32) = &mut self.stack_stores[address / 4 % STACK_STORES_KEPT];
+        if self.thread.stack().contains(&address) && address >= kept.0 {
+            *kept = (address, place);
+        }
     }
 
     /// When the value that this thread last wrote at `address` was ready, if that was lately.

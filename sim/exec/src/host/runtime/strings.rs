@@ -34,6 +34,7 @@ pub(super) unsafe extern "C" fn copy(
         core.call_library(place);
         core.use_range(Load, from.addr(), bytes);
         core.use_range(Store, to.addr(), bytes);
+        core.note_store(to.addr(), core.thread.place.get());
     });
     // SAFETY: the program's own call.
     unsafe { libc::memmove(to, from, bytes) }
@@ -50,6 +51,7 @@ pub(super) unsafe extern "C" fn fill(
     with_core(|core| {
         core.call_library(place);
         core.use_range(Store, to.addr(), bytes);
+        core.note_store(to.addr(), core.thread.place.get());
     });
     // SAFETY: the program's own call.
     unsafe { libc::memset(to, value, bytes) }

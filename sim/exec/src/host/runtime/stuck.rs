@@ -32,13 +32,13 @@ const MOST_HOOKS: u64 = 1000;
 impl Core {
     /// Follows an access that left an atomic as it was.
     #[inline(always)]
-    pub(super) fn look(&mut self, address: usize) {
+    pub(super) fn look(&mut self, address: usize, value: u64) {
         let place: u32 = self.thread.place.get();
         let is_bare_loop: bool =
             std::mem::replace(&mut self.looked_from, place) == place && self.branches <= 1;
         self.branches = 0;
         let is_poll: bool = std::mem::take(&mut self.has_rested) || is_bare_loop;
-        self.note_look(address, is_poll);
+        self.note_look(address, value, is_poll);
         if is_poll {
             self.poll();
         }

@@ -59,6 +59,7 @@ impl Runtime {
             uses: RefCell::default(),
             wait: Cell::new(None),
             errand: Cell::new(Some(State::StartingThread)),
+            awaited_load: Cell::default(),
             is_helped: Cell::new(false),
             previous: Cell::new(0),
             doing: Cell::new("running"),

@@ -86,6 +86,7 @@ pub(super) struct Write {
     pub(super) place: u32,
     pub(super) stack: Stack,
     pub(super) time: Time,
+    pub(super) is_first: bool,
     pub(super) may_lock: bool,
     pub(super) votes: Votes,
 }
@@ -175,8 +176,10 @@ struct Use {
     predecessor: Option<(u32, Stack)>,
     /// The thread's count of changes when it last changed this word.
     changed_at: u32,
-    /// The number of the write that it saw at its last look, and whether two looks have ever seen the same.
-    seen: Option<(u64, bool)>,
+    /// Since it last changed the word: what it saw last, how often it has looked, and how often that was new.
+    value: u64,
+    looks: u32,
+    news: u32,
 }
 
 #[derive(Clone, Copy)]
@@ -230,32 +233,27 @@ fn to_front<T: Copy>(list: &mut [T; RECENT], is_it: impl Fn(&T) -> bool) -> &mut
 }
 
 impl Uses {
+    /// Returns whether the word may be a flag that has just changed.
     #[inline(always)]
-    pub(super) fn look(&mut self, word: usize, write: Option<Write>) {
+    pub(super) fn look(&mut self, word: usize, value: u64, is_set_once: bool) -> bool {
+        /// A flag is looked at far more often than it changes.
+        const LOOKS_PER_CHANGE: u32 = 4;
         let latest: &mut Use = to_front(&mut self.recent, |it| it.word == word);
-        let (before, number): (Use, u64) = (
-            Some(*latest)
-                .filter(|it| it.word == word)
-                .unwrap_or_default(),
-            write.map_or(0, |write| write.number),
-        );
+        let before: Use = Some(*latest)
+            .filter(|it| it.word == word)
+            .unwrap_or_default();
+        let is_new: bool = before.looks != 0 && before.value != value;
         *latest = Use {
             word,
             kind: Kind::Attempt,
             locked: None,
-            seen: Some((
-                number,
-                before.seen.is_some_and(|seen| seen.1 || seen.0 == number),
-            )),
+            value,
+            looks: before.looks.saturating_add(1),
+            news: before.news.saturating_add(is_new.into()),
             ..before
         };
         self.last_news.take_if(|news| news.word == word);
-        if before
-            .seen
-            .is_some_and(|(old, is_repeated)| is_repeated && old != number)
-        {
-            self.last_news = write;
-        }
+        is_new && (is_set_once || before.looks / LOOKS_PER_CHANGE > before.news)
     }
 
     /// Follows `write`, which replaces `before`, and votes on its word.
@@ -263,7 +261,7 @@ impl Uses {
     pub(super) fn change(&mut self, change: Change, write: &mut Write, before: Option<Write>) {
         let word: usize = write.word;
         write.votes = before.map(|it| it.votes).unwrap_or_default();
-        write.may_lock = change.may_lock();
+        (write.is_first, write.may_lock) = (before.is_none(), change.may_lock());
         let mut locked: Option<Stack> = None;
         if change.may_unlock() {
             locked = self
@@ -300,7 +298,7 @@ impl Uses {
             predecessor: (before.filter(|it| queues && it.place == write.place))
                 .map(|it| (it.thread, it.stack)),
             changed_at: self.changes,
-            seen: None,
+            ..Use::default()
         };
     }
 

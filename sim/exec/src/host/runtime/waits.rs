@@ -28,13 +28,20 @@ impl Core {
     /// Follows an access that left an atomic as it was. It is a poll if the thread has only rested since
     /// the one before.
     #[inline(always)]
-    pub(super) fn note_look(&mut self, address: usize, is_poll: bool) {
+    pub(super) fn note_look(&mut self, address: usize, value: u64, is_poll: bool) {
         if self.runtime.settings.has_profile {
             let follows_look: bool = std::mem::replace(&mut self.has_looked, true);
-            self.thread
-                .uses
-                .borrow_mut()
-                .look(word_of(address), self.runtime.writes.of(word_of(address)));
+            let write: Option<Write> = self.runtime.writes.of(word_of(address));
+            let is_set_once: bool = write.is_some_and(|write| write.is_first);
+            let is_news: bool =
+                self.thread
+                    .uses
+                    .borrow_mut()
+                    .look(word_of(address), value, is_set_once);
+            // What ends a spin is followed as a wait.
+            if is_news && (self.thread.wait.get().is_none() || self.thread.has_left_spin()) {
+                self.thread.uses.borrow_mut().last_news = write;
+            }
             if (is_poll && follows_look) || self.thread.wait.get().is_some() {
                 self.spin(word_of(address), is_poll);
             }
