@@ -22,6 +22,12 @@ pub(super) fn catch() {
     replace(libc::SIG_DFL, handler());
 }
 
+/// For the command. A shell has its background jobs ignore Ctrl-C, but one that is sent on purpose must work.
+pub(super) fn catch_even_if_ignored() {
+    replace(libc::SIG_IGN, handler());
+    catch();
+}
+
 /// For a forked child, which no one would end.
 pub(super) fn stop_catching() {
     replace(handler(), libc::SIG_DFL);

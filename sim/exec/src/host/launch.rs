@@ -65,7 +65,7 @@ pub(crate) fn launch(
             Ok(())
         })
     };
-    interrupts::catch();
+    interrupts::catch_even_if_ignored();
     let mut child: Child = command.spawn()?;
     interrupts::pass_on_to(&child);
     let failure: Option<String> = watch(&mut child, pulse)?;
