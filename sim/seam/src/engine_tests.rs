@@ -200,15 +200,16 @@ fn sleeping_costs_the_sleeper_and_the_waker() {
         if thread == 0 {
             wait_until_ns(10_000);
             Simulated::wake(word.address());
-            assert_eq!(now_ns(), 11_500);
+            // The way into the kernel, the line of the futex's lock, and the wake.
+            assert_eq!(now_ns(), 10_000 + 75 + 40 + 1500);
         } else {
             word.sleep(0, None);
-            assert_eq!(now_ns(), 15_000);
+            assert_eq!(now_ns(), 10_000 + 75 + 40 + 5000);
             word.sleep(0, Some(Duration::from_micros(20)));
             // The timer is late by its slack.
             assert_eq!(now_ns(), 75_000);
             word.sleep(1, None);
-            assert_eq!(now_ns(), 75_250);
+            assert_eq!(now_ns(), 75_000 + 150 + 40);
         }
     });
 }

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::os::fd::{AsRawFd, FromRawFd};
 use std::path::PathBuf;
-use std::process::{Child, Command};
+use std::process::{Child, Command, Stdio};
 use std::ptr::{null, null_mut};
 use std::time::{Duration, Instant, SystemTime};
 use std::{mem, thread};
@@ -16,6 +16,8 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("c-select", select),
     ("c-clocks", clocks),
     ("c-priorities", priorities),
+    ("late-listener", late_listener),
+    ("any-child", any_child),
     ("c-timer", timer),
     ("file-ages", file_ages),
     ("child-timeout", child_timeout),
@@ -181,4 +183,36 @@ fn child_timeout() {
     }
     println!("{}", start.elapsed() < Duration::from_mins(1));
     child.wait().unwrap();
+}
+
+/// A thread is already in `epoll_wait` when it gets a descriptor that only a child will make ready.
+fn late_listener() {
+    // SAFETY: the records are valid for the calls.
+    unsafe {
+        let (epoll, mut event): (i32, libc::epoll_event) = (libc::epoll_create1(0), mem::zeroed());
+        let waiter = thread::spawn(move || libc::epoll_wait(epoll, &mut mem::zeroed(), 1, -1));
+        thread::sleep(Duration::from_millis(1));
+        let mut shell: Command = Command::new("sh");
+        let mut child: Child = shell
+            .args(["-c", "sleep 0.1; echo"])
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
+        event.events = libc::EPOLLIN as u32;
+        let output: i32 = child.stdout.as_ref().unwrap().as_raw_fd();
+        libc::epoll_ctl(epoll, libc::EPOLL_CTL_ADD, output, &mut event);
+        println!("{}", waiter.join().unwrap());
+        child.wait().unwrap();
+    }
+}
+
+/// The child ends only after another thread has closed its input.
+fn any_child() {
+    #[expect(clippy::zombie_processes, reason = "`waitpid` takes it")]
+    let mut child: Child = Command::new("cat").stdin(Stdio::piped()).spawn().unwrap();
+    let input = child.stdin.take();
+    thread::spawn(move || (thread::sleep(Duration::from_millis(1)), drop(input)));
+    // SAFETY: the call takes no pointers.
+    let ended: i32 = unsafe { libc::waitpid(-1, null_mut(), 0) };
+    println!("{}", ended as u32 == child.id());
 }

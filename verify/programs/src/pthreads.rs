@@ -84,7 +84,11 @@ fn locks() {
 
 /// Prints each error, and the seconds so far.
 fn timeouts() {
-    let (start, condition) = (Instant::now(), Shared::new());
+    // The runtime's table of waiters has one entry for two objects so far apart.
+    #[repr(C, align(8192))]
+    struct Apart<T>(Shared<T>);
+    let (mutex, condition) = (&Apart(Shared::new()).0, &Apart(Shared::new()).0);
+    let start: Instant = Instant::now();
     let tell = |error: c_int| print!("{error}:{} ", start.elapsed().as_secs());
     // SAFETY: the records are plain data, and each object is initialised.
     unsafe {
@@ -98,16 +102,16 @@ fn timeouts() {
         libc::pthread_condattr_setclock(&mut attributes, libc::CLOCK_MONOTONIC);
         libc::pthread_cond_init(condition.get(), &attributes);
         libc::sem_init(SEMAPHORE.get(), 0, 0);
-        libc::pthread_mutex_lock(MUTEX.get());
-        tell(libc::pthread_mutex_trylock(MUTEX.get()));
+        libc::pthread_mutex_lock(mutex.get());
+        tell(libc::pthread_mutex_trylock(mutex.get()));
         tell(libc::pthread_mutex_timedlock(
-            MUTEX.get(),
+            mutex.get(),
             &in_an_hour(libc::CLOCK_REALTIME),
         ));
         let deadline: libc::timespec = in_an_hour(libc::CLOCK_MONOTONIC);
         tell(libc::pthread_cond_timedwait(
             condition.get(),
-            MUTEX.get(),
+            mutex.get(),
             &deadline,
         ));
         libc::sem_timedwait(SEMAPHORE.get(), &in_an_hour(libc::CLOCK_REALTIME));

@@ -86,6 +86,8 @@ fn the_c_library_s_sleeps_clocks_and_priorities_are_the_simulated_machine_s() {
         ("c-select", "1 7"),
         ("c-clocks", "3600 20 20 20"),
         ("c-priorities", "[0, 7, 7] 0"),
+        ("late-listener", "1"),
+        ("any-child", "true"),
         ("c-timer", "1:60 3:270"),
     ] {
         assert_eq!(printed(&[], &[program]), expected);

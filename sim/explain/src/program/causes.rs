@@ -338,6 +338,7 @@ impl<'a> Evidence<'a> {
         let [mut locked, mut inside, mut unlocked]: [Vec<(Stack, f64)>; 3] = Default::default();
         let parts: BTreeSet<u32> = steps.iter().map(|it| it.0).collect();
         let is_meant = |word: u32| parts.contains(&word);
+        let mut holders: FxHashMap<usize, Option<&Sample>> = FxHashMap::default();
         let mut releases: BTreeSet<u32> = BTreeSet::new();
         for &(
             _,
@@ -354,9 +355,11 @@ impl<'a> Evidence<'a> {
                 .threads
                 .iter()
                 .filter_map(|life| life.at(moment));
-            let holder: Option<&Sample> = others.find(|other| {
-                other.holds.is_some_and(|it| is_meant(it.0))
-                    && !matches!(other.state, State::Locking { word, .. } if is_meant(word))
+            let holder: Option<&Sample> = *holders.entry(moment).or_insert_with(|| {
+                others.find(|other| {
+                    other.holds.is_some_and(|it| is_meant(it.0))
+                        && !matches!(other.state, State::Locking { word, .. } if is_meant(word))
+                })
             });
             let waker: Option<Holder> = match sample.state {
                 State::Locking { holder, .. } => holder,

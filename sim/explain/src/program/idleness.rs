@@ -14,6 +14,9 @@ use super::places::ranked;
 /// A stage differs from a serial phase in that those who wait for it also work beside it, this often.
 const LEAST_OVERLAP: f64 = 0.1;
 
+/// So many are enough to tell where the other threads wait.
+const MOST_STEPS: usize = 2048;
+
 pub(super) fn name_of(profile: &Profile, thread: usize) -> String {
     match &profile.threads[thread].name {
         Some(name) => format!("thread '{name}'"),
@@ -177,14 +180,17 @@ impl Evidence<'_> {
             3,
             steps.iter().map(|it| (it.1.sample.stack, it.1.share)),
         );
-        let waits = steps.iter().flat_map(|(_, step)| {
-            let others = self.profile.threads[1..]
-                .iter()
-                .filter_map(|life| life.at(step.moment));
-            others
-                .filter(|it| !is_busy(it))
-                .map(|it| (it.stack, step.share))
-        });
+        let waits = steps
+            .iter()
+            .step_by(steps.len().div_ceil(MOST_STEPS))
+            .flat_map(|(_, step)| {
+                let others = self.profile.threads[1..]
+                    .iter()
+                    .filter_map(|life| life.at(step.moment));
+                others
+                    .filter(|it| !is_busy(it))
+                    .map(|it| (it.stack, step.share))
+            });
         let waits = self.places("others wait at", 1, waits).into_iter();
         finding
             .places

@@ -158,8 +158,9 @@ fn derive(
     costs.clock = cost(Figure::Clock);
     costs.memory = tidy(memory_ns);
     costs.system_call = cost(Figure::Yield);
-    costs.wake = cost(Figure::Wake);
-    costs.sleep = cost(Figure::Sleep);
+    // The way into the kernel is paid for by itself.
+    costs.wake = tidy(figure(Figure::Wake) - figure(Figure::QuickCall) / 2.0);
+    costs.sleep = tidy(figure(Figure::Sleep) - figure(Figure::QuickCall) / 2.0);
     costs.handshake = cost(Figure::Handshake);
     costs.interrupt = cost(Figure::Interrupt);
     costs.switch = tidy(figure(Figure::SharedYield) - figure(Figure::Yield));

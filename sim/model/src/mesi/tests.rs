@@ -102,8 +102,9 @@ fn the_directory_forgets_what_no_cache_holds() {
         caches.access(0, line, Write);
         caches.access(1, line, Read);
     }
-    assert_eq!(caches.directory.records(), 2048 + 2049);
-    assert_eq!([caches.state(0, 9999), caches.state(0, 1000)], [M, I]);
+    // An entry and a list for each line that the caches have room for.
+    assert_eq!(caches.directory.records(), 2 * 2048);
+    assert_eq!([caches.state(0, 9999), caches.state(0, 1000)], [S, I]);
 }
 
 proptest! {

@@ -73,8 +73,13 @@ impl Here<'_> {
             libc::SYS_flock if b as c_int & libc::LOCK_NB == 0 => {
                 self.await_file_lock(descriptor, b as c_int)
             }
-            libc::SYS_wait4 if descriptor > 0 && c as c_int & libc::WNOHANG == 0 => {
-                self.await_child(libc::P_PID, a as _, libc::WEXITED | c as c_int)
+            libc::SYS_wait4 if c as c_int & libc::WNOHANG == 0 => {
+                let kind: libc::idtype_t = match descriptor {
+                    1.. => libc::P_PID,
+                    -1 => libc::P_ALL,
+                    _ => libc::P_PGID,
+                };
+                self.await_child(kind, descriptor.unsigned_abs(), libc::WEXITED | c as c_int)
             }
             libc::SYS_waitid if d as c_int & libc::WNOHANG == 0 => {
                 self.await_child(a as _, b as _, d as c_int)
@@ -96,6 +101,7 @@ impl Here<'_> {
             return answer;
         }
         match number {
+            libc::SYS_epoll_ctl if !self.is_internal(c as c_int) => self.have_waiters_look_again(),
             libc::SYS_close => _ = self.runtime.timers.borrow_mut().remove(&descriptor),
             libc::SYS_openat if c as c_int & libc::O_TRUNC != 0 => {
                 self.note_change_of(answer as c_int)

@@ -12,6 +12,7 @@ use object::{
 use sim_model::engine::PAGE_BYTES;
 
 use super::context::own_header;
+use super::core::with_core;
 use super::state::{INSTALLED, Runtime};
 use crate::host::code::makes_system_calls;
 
@@ -58,6 +59,22 @@ impl Runtime {
             }
         }
     }
+}
+
+/// `dlclose`. A library that is loaded again has fresh imports.
+pub(super) unsafe extern "C" fn close(library: *mut c_void) -> c_int {
+    // SAFETY: the program's own call.
+    let result: c_int = unsafe { libc::dlclose(library) };
+    with_core(|core| {
+        core.aside(|| {
+            let left: Vec<(usize, PathBuf)> = loaded();
+            core.runtime
+                .libraries
+                .borrow_mut()
+                .retain(|it| left.contains(it));
+        })
+    });
+    result
 }
 
 fn redirect(base: usize, path: &Path) -> Option<()> {

@@ -18,10 +18,14 @@ pub(super) const ON_A_SEMAPHORE: &str = "waiting on a semaphore";
 pub(super) const ON_A_PIPE: &str = "blocked on a pipe or socket that only this program can use";
 
 /// How often the outside world is looked at, in real and in simulated time.
-pub(super) const INTERVAL: Duration = Duration::from_millis(1);
+const INTERVAL: Duration = Duration::from_millis(1);
 
 static HAS_WOKEN: AtomicBool = AtomicBool::new(false);
 static HAS_SLEPT: AtomicBool = AtomicBool::new(false);
+
+pub(super) fn next_look() -> Time {
+    with(|engine| engine.time()) + INTERVAL.as_nanos() as Time * NANOSECOND
+}
 
 /// Code that is not simulated has done something that may end a simulated wait.
 pub(super) fn note_wake() {
@@ -29,7 +33,7 @@ pub(super) fn note_wake() {
     HAS_WOKEN.store(true, Release);
 }
 
-/// Such code is about to wait on a futex.
+/// Such code is about to wait, on a futex or a condition variable.
 pub(super) fn note_sleep() {
     HAS_SLEPT.store(true, Relaxed);
     // Pairs with the fence in `may_sleep`: the waker sees the flag, or the kernel sees its word.
@@ -129,9 +133,10 @@ impl Runtime {
                 .iter()
                 .any(|it| it.1.doing.get() == doing)
         };
+        let is_open: bool = is_doing(ON_A_SEMAPHORE) || is_doing(ON_A_PIPE);
         self.real_threads() != 0
-            || (is_doing(ON_A_SEMAPHORE) && has_a_child_ended().is_some())
-            || (handles_signals() && (some_poll || is_doing(ON_A_SEMAPHORE) || is_doing(ON_A_PIPE)))
+            || (is_open && has_a_child_ended().is_some())
+            || ((is_open || some_poll) && handles_signals())
     }
 
     /// No simulated thread can go on. Not all help is announced, so they look again now and then.

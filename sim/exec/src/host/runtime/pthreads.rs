@@ -10,10 +10,11 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use libc::{CLOCK_REALTIME, EBUSY, ETIMEDOUT, clockid_t, timespec};
 use sim_model::engine::operations::{self, Awakening};
+use sim_model::time::Time;
 
 use super::clocks::{clock_of_deadline, deadline_at};
 use super::core::Core;
-use super::outside::{self, ON_A_SEMAPHORE};
+use super::outside::{self, ON_A_SEMAPHORE, Pace, has_a_child_ended};
 use super::releases::Slot;
 use super::steps::in_library;
 use super::system::answer;
@@ -176,13 +177,29 @@ impl Core {
     ) -> Awakening {
         let slot: &Slot = self.runtime.releases.of(address);
         // SAFETY: the caller's promise.
-        let deadline = unsafe { time.as_ref() }.and_then(|time| deadline_at(clock, time));
+        let deadline: Option<Time> =
+            unsafe { time.as_ref() }.and_then(|time| deadline_at(clock, time));
         slot.waiters.update(|waiters| waiters + 1);
         let awakening: Awakening = self.call(|here| {
+            // A release by a real thread or a child may go unannounced, so it looks again now and then.
+            let looks: bool =
+                outside::may_sleep() || (doing == ON_A_SEMAPHORE && has_a_child_ended().is_some());
+            let next_look: Option<Time> = looks.then(outside::next_look);
+            let (until, pace): (Option<Time>, Pace) =
+                (deadline.into_iter().chain(next_look).min(), Pace::start());
             let has_changed = || slot.count.get() != seen;
-            here.block(doing, address, || {
-                operations::sleep_on_futex(address, deadline, has_changed)
-            })
+            let awakening: Awakening = here.block(doing, address, || {
+                operations::sleep_on_futex(address, until, has_changed)
+            });
+            if awakening != Awakening::TimedOut {
+                return awakening;
+            }
+            here.runtime.let_children_catch_up(&pace);
+            if until == deadline {
+                awakening
+            } else {
+                Awakening::Changed
+            }
         });
         slot.waiters.update(|waiters| waiters - 1);
         awakening
@@ -305,9 +322,14 @@ unsafe fn wait_until(
 ) -> c_int {
     let Some(seen) = in_library(|core| {
         core.modify_in_place(condition.addr());
-        core.releases_of(condition)
+        let (address, count): (usize, u32) = core.releases_of(condition);
+        // Its own release of the mutex must not pass for a signal.
+        let [own, other]: [&Slot; 2] =
+            [condition, mutex].map(|it| core.runtime.releases.of(it.addr()));
+        (address, count.wrapping_add(ptr::eq(own, other).into()))
     }) else {
         // The library unlocks the mutex unseen.
+        outside::note_sleep();
         outside::note_wake();
         return natively();
     };

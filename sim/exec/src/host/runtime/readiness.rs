@@ -9,11 +9,11 @@ use std::{fs, mem, ptr};
 
 use libc::{POLLIN, pollfd};
 use sim_model::engine::operations::{self, Awakening, with};
-use sim_model::time::{NANOSECOND, Time};
+use sim_model::time::Time;
 
 use super::clocks::deadline_after;
 use super::kernel::{Answer, error, poll, really, wanting};
-use super::outside::{INTERVAL, ON_A_PIPE, Pace, has_a_child_ended, peek_at_children};
+use super::outside::{ON_A_PIPE, Pace, has_a_child_ended, next_look, peek_at_children};
 use super::state::Here;
 
 fn is_ready(descriptors: &[pollfd], ms: c_int) -> bool {
@@ -79,6 +79,7 @@ impl Here<'_> {
 
     /// They have to choose anew how long to sleep.
     pub(super) fn have_waiters_look_again(&self) {
+        self.runtime.second_looks.update(|count| count + 1);
         let waiters = self.runtime.waiters.borrow();
         let is_waiter = |address: usize| waiters.iter().any(|it| it.0 == address);
         with(|engine| engine.wake_from_outside(is_waiter));
@@ -187,7 +188,7 @@ impl Here<'_> {
                 is_real = is_ready(-1);
                 continue;
             }
-            let next_look: Time = now + INTERVAL.as_nanos() as Time * NANOSECOND;
+            let next_look: Time = next_look();
             let (doing, until): (&str, Option<Time>) = match is_internal {
                 true => (ON_A_PIPE, until),
                 false => (
@@ -196,8 +197,10 @@ impl Here<'_> {
                 ),
             };
             (self.runtime.waiters.borrow_mut()).push((address, descriptors.to_vec()));
+            let seen: u64 = self.runtime.second_looks.get();
+            let has_changed = || is_ready(0) || self.runtime.second_looks.get() != seen;
             let awakening: Awakening = self.block(doing, address, || {
-                operations::sleep_unless(address, until, || is_ready(0))
+                operations::sleep_unless(address, until, has_changed)
             });
             self.runtime
                 .waiters
@@ -214,7 +217,7 @@ impl Here<'_> {
     }
 
     /// Whether nothing outside the process can make the descriptor ready, given that it has no child.
-    fn is_internal(&self, descriptor: c_int) -> bool {
+    pub(super) fn is_internal(&self, descriptor: c_int) -> bool {
         let kind: String = kind_of(descriptor);
         match kind
             .split([':', '[', ']'])

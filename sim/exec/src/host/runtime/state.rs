@@ -89,7 +89,6 @@ pub(super) struct Runtime {
     pub(super) started: Cell<usize>,
     /// What threads that have ended used.
     pub(super) spent_cpu_time: Cell<Time>,
-    pub(super) keys: RefCell<BTreeMap<libc::pthread_key_t, Destructor>>,
     pub(super) heap: RefCell<Blocks>,
     /// The most memory that the program may use.
     pub(super) most_bytes: usize,
@@ -99,6 +98,8 @@ pub(super) struct Runtime {
     pub(super) releases: Releases,
     /// What each thread that waits for input or output sleeps on, and its descriptors.
     pub(super) waiters: RefCell<Vec<(usize, Vec<pollfd>)>>,
+    /// How often they have been told to look again.
+    pub(super) second_looks: Cell<u64>,
     /// By their descriptors.
     pub(super) timers: RefCell<BTreeMap<i32, Timer>>,
     /// What a real date lacks to be the simulated one, in nanoseconds, and the real one at the start.

@@ -6,7 +6,7 @@ use raw_lock::Word;
 
 use super::atomics::{self, ADD, AND, NAND, OR, SUBTRACT, SWAP, XOR};
 use super::state::{INSTALLED, Installed};
-use super::{accesses, ending, heap, process, pthreads, strings, threads, wrappers};
+use super::{accesses, ending, heap, libraries, process, pthreads, strings, threads, wrappers};
 use crate::Reporter;
 use crate::host::layout::Hooks;
 
@@ -62,6 +62,8 @@ pub(crate) fn hooks() -> Vec<Hook> {
         "exit" => process::exit,
         "abort" => ending::abort,
         "sigaction" => wrappers::sigaction,
+        "pthread_sigmask" => wrappers::pthread_sigmask,
+        "sigprocmask" => wrappers::sigprocmask,
         "pthread_create" => threads::create,
         "pthread_join" => threads::join,
         "pthread_detach" => threads::detach,
@@ -172,6 +174,7 @@ pub(crate) fn hooks() -> Vec<Hook> {
     };
     let private = list! {
         "dlsym" => process::look_up,
+        "dlclose" => libraries::close,
         "memcmp" => strings::compare,
         "bcmp" => strings::compare,
         "memchr" => strings::search::<false>,

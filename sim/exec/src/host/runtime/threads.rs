@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::ptr::{self, null_mut};
 use std::rc::Rc;
+use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
 
 use libc::{pthread_attr_t, pthread_key_t, pthread_t};
@@ -23,6 +24,9 @@ const FIRST_ID: usize = 1 << 23;
 
 /// Threads are started together if no more than so many times a start's cost lies between them.
 const LONGEST_GAP: Time = 4;
+
+/// Each key's destructor, even of one made before `main`. Relaxed, as whatever passes a key on orders them.
+static KEYS: [AtomicPtr<()>; 1024] = [const { AtomicPtr::new(null_mut()) }; _];
 
 type Start = extern "C" fn(*mut c_void) -> *mut c_void;
 
@@ -419,17 +423,18 @@ pub(super) unsafe extern "C" fn create_key(
     // SAFETY: the program's own call, which writes the key if it succeeds.
     unsafe {
         let error: c_int = libc::pthread_key_create(key, destructor);
-        if let (0, Some(destructor)) = (error, destructor) {
-            with_core(|core| {
-                core.aside(|| core.runtime.keys.borrow_mut().insert(*key, destructor))
-            });
+        if error == 0 {
+            let destructor: *mut () = destructor.map_or(null_mut(), |it| it as *mut ());
+            KEYS.get(*key as usize)
+                .inspect(|entry| entry.store(destructor, Relaxed));
         }
         error
     }
 }
 
 pub(super) unsafe extern "C" fn delete_key(key: pthread_key_t) -> c_int {
-    with_core(|core| core.aside(|| core.runtime.keys.borrow_mut().remove(&key)));
+    KEYS.get(key as usize)
+        .inspect(|entry| entry.store(null_mut(), Relaxed));
     // SAFETY: the program's own call.
     unsafe { libc::pthread_key_delete(key) }
 }
@@ -446,21 +451,14 @@ pub(super) fn run_destructors() {
 /// Leaves every value null, so that the lender has none to destroy.
 fn run_key_destructors() {
     const ROUNDS: usize = 4;
-    let next = |first: pthread_key_t| {
-        with_core(|core| {
-            core.runtime
-                .keys
-                .borrow()
-                .range(first..)
-                .next()
-                .map(|(key, destructor)| (*key, *destructor))
-        })
-        .flatten()
-    };
     for round in 0..=ROUNDS {
-        let mut first: pthread_key_t = 0;
-        while let Some((key, destructor)) = next(first) {
-            first = key + 1;
+        for (key, entry) in (0..).zip(&KEYS) {
+            // SAFETY: an entry is null or a destructor.
+            let destructor: Option<Destructor> =
+                unsafe { std::mem::transmute::<*mut (), Option<Destructor>>(entry.load(Relaxed)) };
+            let Some(destructor) = destructor else {
+                continue;
+            };
             // SAFETY: the key is live, and the program registered the destructor for its values.
             unsafe {
                 let value: *mut c_void = libc::pthread_getspecific(key);

@@ -203,3 +203,27 @@ pub(super) unsafe extern "C" fn sigaction(
         result
     }
 }
+
+/// All simulated threads have one mask, and the runtime needs SIGTRAP.
+pub(super) unsafe extern "C" fn pthread_sigmask(
+    how: c_int,
+    new: *const libc::sigset_t,
+    old: *mut libc::sigset_t,
+) -> c_int {
+    // SAFETY: the program's own call, with a copy of its set.
+    unsafe {
+        let mut new: Option<libc::sigset_t> = new.as_ref().copied();
+        new.iter_mut()
+            .for_each(|set| _ = libc::sigdelset(set, libc::SIGTRAP));
+        libc::pthread_sigmask(how, new.as_ref().map_or(ptr::null(), ptr::from_ref), old)
+    }
+}
+
+pub(super) unsafe extern "C" fn sigprocmask(
+    how: c_int,
+    new: *const libc::sigset_t,
+    old: *mut libc::sigset_t,
+) -> Answer {
+    // SAFETY: the program's own call.
+    with_errno(error(unsafe { pthread_sigmask(how, new, old) }))
+}
