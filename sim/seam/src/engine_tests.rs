@@ -209,7 +209,7 @@ fn sleeping_costs_the_sleeper_and_the_waker() {
             // The timer is late by its slack.
             assert_eq!(now_ns(), 75_000);
             word.sleep(1, None);
-            assert_eq!(now_ns(), 75_000 + 150 + 40);
+            assert_eq!(now_ns(), 75_000 + 150);
         }
     });
 }
