@@ -1,13 +1,12 @@
 //! Who runs next, and when stores drain, timers fire and sleepers wake for no reason.
-//!
-//! The runnable thread of highest priority runs. Rare demotions give the long stalls of PCT
-//! (Burckhardt et al., 2010), and frequent promotions give a random walk. Each schedule draws its
-//! own mix of the two.
 
 use std::time::Duration;
 
+use fastrand::Rng;
+use sim_model::pct::{Chance, Dice};
+
 use super::report::Fault;
-use super::state::{ALWAYS, Chance, Set, Wait, World, members};
+use super::state::{Set, Wait, World, members};
 
 /// After this many steps in which no call returns, the schedule turns fair.
 const UNFAIR_STEPS: u32 = 1_000;
@@ -20,7 +19,7 @@ pub(super) const NEVER: Duration = Duration::from_secs(1 << 40);
 impl World {
     #[inline]
     pub(super) fn happens(&mut self, chance: Chance) -> bool {
-        self.random.u32(..) % ALWAYS < chance
+        chance.happens(&mut self.random)
     }
 
     /// Comes before each access, and may change the current thread.
@@ -31,38 +30,26 @@ impl World {
         if self.idle_steps >= UNFAIR_STEPS {
             self.insist_on_progress();
         }
-        let mut dice: u64 = self.random.u64(..);
-        let mut roll = |chance: Chance| {
-            dice = dice.rotate_right(ALWAYS.ilog2());
-            dice as u32 % ALWAYS < chance
-        };
-        if roll(self.temperament.drain) && self.buffering != 0 {
+        let mut dice: Dice = Dice::roll(&mut self.random);
+        if dice.show(self.temperament.drain) && self.buffering != 0 {
             self.drain_any();
         }
-        if roll(self.temperament.timer) {
+        if dice.show(self.pct.timer) {
             self.fire_timer(Wait::has_timer);
         }
-        if roll(self.temperament.spurious_wake)
-            && let Some(thread) = self.pick(self.waiting_in(Wait::is_sleep))
+        if dice.show(self.pct.spurious_wake)
+            && let Some(thread) = pick(self.waiting_in(Wait::is_sleep), &mut self.random)
         {
             self.note_for(thread, "wakes for no reason", 0, [0; 2]);
             self.unblock(thread);
         }
-        if roll(self.temperament.demotion) {
-            self.demote();
-        }
-        if roll(self.temperament.promotion)
-            && let Some(thread) = self.pick(self.runnable)
-        {
-            self.threads[thread].priority = (1 << 20) + self.coverage.steps as i64;
-        }
+        (self.pct).step(self.current, &mut dice, || pick(self.runnable, &mut self.random));
         self.choose();
     }
 
     /// A step of a thread that says it is waiting for another.
     pub(super) fn relax(&mut self) {
-        if self.happens(self.temperament.courtesy) {
-            self.demote();
+        if self.pct.relax(self.current, &mut self.random) {
             // It may be waiting for a store or for a thread that naps.
             match self.random.u8(..8) {
                 0 | 1 => self.drain_any(),
@@ -75,7 +62,7 @@ impl World {
 
     /// Reads the clock, which may have jumped to the caller's deadline or by a few milliseconds.
     pub(super) fn now(&mut self) -> Duration {
-        if self.happens(self.temperament.timer) {
+        if self.happens(self.pct.timer) {
             let later: Duration = self.clock.saturating_add(Duration::from_millis(2));
             self.clock = self.thread().deadline.unwrap_or(later).max(later);
         }
@@ -113,8 +100,7 @@ impl World {
 
     #[inline]
     pub(super) fn choose(&mut self) {
-        let priority = |&thread: &usize| self.threads[thread].priority;
-        self.current = members(self.runnable).max_by_key(priority).unwrap_or(0);
+        self.current = self.pct.choose(members(self.runnable)).unwrap_or(0);
     }
 
     /// Every thread waits. Once all stores have drained, a sleeper that only its timer can wake has
@@ -122,7 +108,7 @@ impl World {
     /// standing aside, and the one timer that follows a race with a buffered store.
     fn idle(&mut self) {
         if self.buffering != 0 {
-            let hurried: bool = self.temperament.timer != 0 && self.random.bool();
+            let hurried: bool = self.pct.timer != Chance::NEVER && self.random.bool();
             if !(hurried && self.fire_timer(Wait::has_timer)) {
                 self.drain_any();
             }
@@ -139,25 +125,22 @@ impl World {
 
     #[cold]
     fn insist_on_progress(&mut self) {
-        self.temperament.make_fair();
+        self.pct.make_fair();
+        self.temperament.drain = Chance::one_in(2);
         if self.idle_steps >= LIVELOCK_STEPS {
             let cause: String = format!("no call returned in {LIVELOCK_STEPS} fair steps");
             self.fail(Fault::Livelock, cause);
         }
     }
 
-    fn demote(&mut self) {
-        self.thread().priority = -(self.coverage.steps as i64);
-    }
-
     fn drain_any(&mut self) {
-        if let Some(thread) = self.pick(self.buffering) {
+        if let Some(thread) = pick(self.buffering, &mut self.random) {
             self.drain_one(thread);
         }
     }
 
     fn fire_timer(&mut self, wanted: fn(Wait) -> bool) -> bool {
-        let Some(thread) = self.pick(self.waiting_in(wanted)) else {
+        let Some(thread) = pick(self.waiting_in(wanted), &mut self.random) else {
             return false;
         };
         match self.threads[thread].wait {
@@ -175,11 +158,11 @@ impl World {
         self.threads[thread].timed_out = true;
         true
     }
+}
 
-    fn pick(&mut self, set: Set) -> Option<usize> {
-        if set == 0 {
-            return None;
-        }
-        members(set).nth(self.random.u32(..set.count_ones()) as usize)
+fn pick(set: Set, random: &mut Rng) -> Option<usize> {
+    if set == 0 {
+        return None;
     }
+    members(set).nth(random.u32(..set.count_ones()) as usize)
 }

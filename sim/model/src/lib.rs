@@ -5,6 +5,7 @@ mod ambient;
 pub mod engine;
 pub mod fibers;
 pub mod mesi;
+pub mod pct;
 pub mod pipeline;
 mod predictor;
 pub mod sampling;

@@ -37,6 +37,8 @@ pub(crate) struct Scheduler {
     slice: i64,
     /// The threads that wait for a CPU.
     waiting: usize,
+    /// Whether it leaves every choice to [`seat`](Self::seat).
+    pub(crate) is_manual: bool,
 }
 
 impl Scheduler {
@@ -47,6 +49,7 @@ impl Scheduler {
             // Linux's scaling, which stops at eight CPUs.
             slice: base_slice as i64 * i64::from(1 + cpus.min(8).ilog2()),
             waiting: 0,
+            is_manual: false,
         }
     }
 
@@ -189,6 +192,9 @@ impl Scheduler {
     /// any other unless a thread has just `woken`.
     pub(crate) fn choose(&mut self, cpu: usize, now: Time, woken: Option<usize>) -> Option<usize> {
         self.charge(cpu, now);
+        if self.is_manual {
+            return self.cpus[cpu].current;
+        }
         let (average, current): (i64, Option<usize>) = (self.average(cpu), self.cpus[cpu].current);
         let mut has_slice_left: bool = false;
         if let Some(current) = current {
@@ -211,6 +217,21 @@ impl Scheduler {
         cpu.waiting.extend(cpu.current.replace(best));
         self.waiting -= usize::from(current.is_none());
         Some(best)
+    }
+
+    /// Whether threads wait for a CPU, and none has one.
+    #[inline]
+    pub(crate) fn awaits_choice(&self) -> bool {
+        self.is_manual && self.waiting != 0 && self.cpus.iter().all(|cpu| cpu.current.is_none())
+    }
+
+    /// Gives a runnable thread its CPU, which is idle.
+    pub(crate) fn seat(&mut self, thread: usize, now: Time) {
+        let cpu: usize = self.cpu_of(thread);
+        self.charge(cpu, now);
+        self.cpus[cpu].waiting.retain(|&other| other != thread);
+        self.cpus[cpu].current = Some(thread);
+        self.waiting -= 1;
     }
 
     /// A thread that waits elsewhere, for a CPU that has just fallen idle.

@@ -11,7 +11,6 @@ mod world;
 pub(super) use entries::{Entry, Timeline};
 pub(super) use names::Names;
 pub(super) use requests::{Emits, Holders, LOCKS, Place, Request, Rules};
-pub(super) use temperament::{ALWAYS, Chance};
 pub(super) use threads::{Set, Wait, members};
 pub(super) use words::{State, Store, Words};
 pub(super) use world::World;

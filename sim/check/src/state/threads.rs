@@ -19,7 +19,6 @@ pub(crate) fn members(mut set: Set) -> impl Iterator<Item = usize> {
 
 #[derive(Default)]
 pub(crate) struct Thread {
-    pub(crate) priority: i64,
     pub(crate) wait: Option<Wait>,
     /// Whether its last wait ran out of time.
     pub(crate) timed_out: bool,

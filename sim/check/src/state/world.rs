@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use fastrand::Rng;
+use sim_model::pct::Pct;
 use sim_seam::Memory;
 
 use super::entries::Timeline;
@@ -14,6 +15,7 @@ use crate::report::{Coverage, Fault};
 
 pub(crate) struct World {
     pub(crate) random: Rng,
+    pub(crate) pct: Pct,
     pub(crate) temperament: Temperament,
     pub(crate) threads: Vec<Thread>,
     pub(crate) current: usize,
@@ -46,12 +48,11 @@ impl World {
         if random.bool() {
             memory.start_all_at_first_row();
         }
-        let thread = |_| Thread {
-            priority: random.i64(0..1 << 20),
-            ..Thread::default()
-        };
+        let mut pct: Pct = Pct::draw(&mut random);
+        (0..threads).for_each(|thread| pct.add(thread, &mut random));
         Self {
-            threads: (0..threads).map(thread).collect(),
+            threads: (0..threads).map(|_| Thread::default()).collect(),
+            pct,
             temperament: Temperament::draw(&mut random),
             random,
             current: 0,

@@ -44,7 +44,7 @@ impl Engine<'_> {
 
     /// Lets the current core use the atomic at `address` in host memory, as if its line cost nothing.
     pub fn bypass(&mut self, address: usize, writes: bool) {
-        self.retire(address & !0xf..(address | 0xf) + 1);
+        self.retire_around(address);
         if writes {
             self.reveal_own();
             if let Some(line) = self.known_line_at(address) {

@@ -76,7 +76,9 @@ impl Engine<'_> {
     /// Does the tasks that are due until one makes a core the current one, or none is left.
     pub(super) fn dispatch(&mut self) {
         self.keeps_turn = false;
-        while let Some((time, task)) = self.agenda.pop() {
+        while !self.scheduler.awaits_choice()
+            && let Some((time, task)) = self.agenda.pop()
+        {
             let core: usize = match task {
                 Task::Resume { core, epoch } if self.cores[core as usize].epoch != epoch => {
                     continue;

@@ -11,6 +11,7 @@ mod diagnosis;
 mod dispatch;
 mod futex;
 mod lines;
+mod manual;
 pub mod observer;
 pub mod operations;
 mod paging;

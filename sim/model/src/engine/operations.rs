@@ -302,6 +302,16 @@ pub fn yield_now() {
     keep_cpu();
 }
 
+/// Lets `other` run, where threads are [scheduled by hand](Engine::schedule_by_hand).
+pub fn switch_to(other: usize) {
+    take_turn();
+    with(|engine| {
+        engine.unseat();
+        engine.choose(other);
+    });
+    wait();
+}
+
 /// Has the thread run only on `allowed`, which is sorted and not empty.
 pub fn confine(thread: usize, allowed: Vec<usize>) {
     spend(|prices| prices.system_call);
@@ -511,7 +521,7 @@ pub fn grant_shortcut() {
 pub fn modify_in_place(address: usize, origin: Origin) {
     let access: Access = begin_modify((address, 1), origin);
     with(|engine| {
-        engine.retire(address & !0xf..(address | 0xf) + 1);
+        engine.retire_around(address);
         engine.end_modify(access, 0, None);
     });
 }

@@ -159,6 +159,11 @@ impl Engine<'_> {
         }
     }
 
+    /// The same for the widest atomic that may lie at `address`.
+    pub(super) fn retire_around(&mut self, address: usize) {
+        self.retire(address & !0xf..(address | 0xf) + 1);
+    }
+
     /// Reveals every store to `addresses`, with those that come before it in its buffer.
     fn reveal_within(&mut self, line: usize, addresses: Range<usize>) {
         let is_within = |word: &&Hidden| addresses.contains(&word.address);

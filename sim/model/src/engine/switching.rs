@@ -82,13 +82,16 @@ impl Engine<'_> {
             }
             self.switch_to(core, cpu, time);
         }
-        if self.scheduler.is_crowded(cpu) && !std::mem::replace(&mut self.seats[cpu].ticks, true) {
+        if self.scheduler.is_crowded(cpu)
+            && !self.scheduler.is_manual
+            && !std::mem::replace(&mut self.seats[cpu].ticks, true)
+        {
             let next: Time = (self.now + 1).next_multiple_of(self.prices.tick);
             self.agenda.push(next, Task::Tick { cpu: cpu as u32 });
         }
     }
 
-    fn preempt(&mut self, core: usize) {
+    pub(super) fn preempt(&mut self, core: usize) {
         let state: &mut Core = &mut self.cores[core];
         state.has_cpu = false;
         if state.status == Status::Ready {
@@ -98,7 +101,7 @@ impl Engine<'_> {
         }
     }
 
-    fn switch_to(&mut self, core: usize, cpu: usize, time: Time) {
+    pub(super) fn switch_to(&mut self, core: usize, cpu: usize, time: Time) {
         self.seats[cpu].last_thread = core;
         let state: &mut Core = &mut self.cores[core];
         (state.has_cpu, state.cache) = (true, cpu);

@@ -97,11 +97,7 @@ impl Engine<'_> {
             }
             Status::Asleep(address) => {
                 state.timed_out = true;
-                self.sleepers
-                    .entry(address)
-                    .or_default()
-                    .retain(|&sleeper| sleeper != core);
-                self.rouse(core, self.now + self.prices.sleep);
+                self.end_sleep(core, address);
                 return false;
             }
             _ => {}
@@ -109,18 +105,22 @@ impl Engine<'_> {
         true
     }
 
+    /// For a sleep that no thread ends.
+    pub(super) fn end_sleep(&mut self, core: usize, address: usize) {
+        (self.sleepers.entry(address).or_default()).retain(|&sleeper| sleeper != core);
+        self.rouse(core, self.now + self.prices.sleep);
+    }
+
     pub(super) fn fall_asleep(&mut self, address: usize, deadline: Option<Time>) {
         let core: usize = self.current;
         self.report(Happening::FellAsleep { address });
         self.counts.sleeps += 1;
+        let timer: Option<Time> =
+            deadline.map(|deadline| (deadline + self.prices.timer_slack).max(self.time()));
         let state: &mut Core = &mut self.cores[core];
-        (state.status, state.timed_out, state.has_timer) =
-            (Status::Asleep(address), false, deadline.is_some());
+        (state.status, state.timed_out, state.timer) = (Status::Asleep(address), false, timer);
         self.sleepers.entry(address).or_default().push(core);
-        self.set_alarm(
-            core,
-            deadline.map(|deadline| (deadline + self.prices.timer_slack).max(self.time())),
-        );
+        self.set_alarm(core, timer);
         self.leave_cpu();
     }
 
@@ -150,8 +150,7 @@ impl Engine<'_> {
             if let Status::Asleep(address) = self.cores[core].status
                 && is_meant(address)
             {
-                self.sleepers.remove(&address);
-                self.rouse(core, self.now + self.prices.sleep);
+                self.end_sleep(core, address);
             }
         }
     }

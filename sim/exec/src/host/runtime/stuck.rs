@@ -89,7 +89,7 @@ impl Runtime {
             self.polls(&thread) || with(|engine| engine.sleeps_for_good(core))
         };
         let now: Time = with(|engine| engine.now());
-        let has_timers: bool = with(|engine| engine.has_timers());
+        let has_timers: bool = with(|engine| engine.next_timer().is_some());
         if self.still_since.get().0 != self.changes.get() {
             self.still_since.set((self.changes.get(), now));
         }

@@ -36,7 +36,8 @@ pub(crate) struct Core {
     pub(crate) owed: Time,
     /// Whether its last sleep ran out of time.
     pub(crate) timed_out: bool,
-    pub(crate) has_timer: bool,
+    /// When its latest sleep runs out of time.
+    pub(crate) timer: Option<Time>,
     pub(crate) status: Status,
     /// Changes whenever the core's entry on the agenda, if any, is superseded.
     pub(crate) epoch: u32,

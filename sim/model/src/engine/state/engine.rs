@@ -227,13 +227,14 @@ impl<'a> Engine<'a> {
 
     /// Whether the thread sleeps with no timer.
     pub fn sleeps_for_good(&self, core: usize) -> bool {
-        matches!(self.cores[core].status, Status::Asleep(_)) && !self.cores[core].has_timer
+        matches!(self.cores[core].status, Status::Asleep(_)) && self.cores[core].timer.is_none()
     }
 
-    pub fn has_timers(&self) -> bool {
-        self.cores
-            .iter()
-            .any(|core| matches!(core.status, Status::Asleep(_)) && core.has_timer)
+    /// When the first sleep runs out of time, and whose it is.
+    pub fn next_timer(&self) -> Option<(Time, usize)> {
+        let cores = self.cores.iter().zip(0..);
+        let sleepers = cores.filter(|it| matches!(it.0.status, Status::Asleep(_)));
+        (sleepers.filter_map(|(state, core)| Some((state.timer?, core)))).min()
     }
 
     /// The current core's clock.
