@@ -49,6 +49,8 @@ enum Command {
     Runtimes(programs::accuracy::Args),
     /// Check that `exec` names planted causes of poor scaling, and those that crates have fixed
     Findings(Printing),
+    /// Count the schedules that `exec` and shuttle need for planted races, and `exec` for those that crates have fixed
+    Races(Printing),
     /// Predict the timings that users have reported for whole programs on many cores
     Reported(Output),
     /// Simulate our locks beside std, parking_lot and usync on the presets, at 1 to 64 threads
@@ -96,6 +98,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Programs(args) => programs::accuracy::run(&args)?,
         Command::Runtimes(args) => programs::runtimes::run(&args)?,
         Command::Findings(args) => programs::findings::run(&args)?,
+        Command::Races(args) => programs::races::run(&args)?,
         Command::Reported(output) => programs::reported::run(&output)?,
         Command::ManyCores(output) => programs::many_cores::run(&output)?,
         Command::Crowds(args) => programs::crowds::run(&args)?,

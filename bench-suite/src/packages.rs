@@ -24,10 +24,13 @@ pub(crate) fn output_of(command: &mut Command) -> Result<String> {
     Ok(String::from_utf8(stdout)?)
 }
 
+pub(crate) fn cargo() -> Command {
+    Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+}
+
 /// The executable of `package`, up to date, and optimised if this one is.
 pub(crate) fn build(package: &str) -> Result<PathBuf> {
-    let mut cargo: Command =
-        Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    let mut cargo: Command = cargo();
     cargo.args(["build", "--message-format=json-render-diagnostics"]);
     cargo.args(["--manifest-path", MANIFEST, "--package", package]);
     cargo.args((!cfg!(debug_assertions)).then_some("--release"));

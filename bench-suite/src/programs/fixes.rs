@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use super::runner::Runner;
-use crate::packages::MANIFEST;
+use crate::packages::{MANIFEST, cargo, output_of};
 
 /// A program's file, and the lines of its `[dependencies]`.
 #[derive(Clone, Copy, PartialEq)]
@@ -59,24 +59,42 @@ pub(super) const TOKIO: [Pinned; 2] = [
 ];
 
 impl Pinned {
-    /// The package lies beside this executable, so that its build is kept.
     pub(super) fn runner(self) -> Result<Runner> {
-        let folder: PathBuf = std::env::current_exe()?
-            .with_file_name("fixes")
-            .join(self.name);
-        let workspace: &Path = Path::new(MANIFEST).parent().context("it is in a folder")?;
-        let source: String =
-            fs::read_to_string(workspace.join("bench-suite/fixes/src").join(self.source))?;
-        let manifest: String = format!(
-            "[package]\nname = '{}'\nedition = '2024'\n[workspace]\n[dependencies]\n{}\n",
-            self.name, self.dependencies
-        );
-        fs::create_dir_all(folder.join("src"))?;
-        for (name, text) in [("Cargo.toml", manifest), ("src/main.rs", source)] {
-            if !fs::read_to_string(folder.join(name)).is_ok_and(|old| old == text) {
-                fs::write(folder.join(name), text)?;
-            }
-        }
-        Runner::simulating(folder.join("Cargo.toml"), self.name)
+        Runner::simulating(
+            package(self.name, self.source, self.dependencies)?,
+            self.name,
+        )
     }
+}
+
+/// For a program that uses one crate, in a version that may have been yanked.
+pub(super) fn runner_on(source: &str, name: &str, features: &str, version: &str) -> Result<Runner> {
+    let package_name: String = format!("{name}-{}", version.replace('.', "-"));
+    let series: &str = version.rsplit_once('.').context("it has three parts")?.0;
+    let dependency: String =
+        format!("{name} = {{ version = '{series}', features = [{features}] }}");
+    let manifest: PathBuf = package(&package_name, source, &dependency)?;
+    output_of(
+        cargo()
+            .args(["update", name, "--precise", version, "--manifest-path"])
+            .arg(&manifest),
+    )?;
+    Runner::simulating(manifest, &package_name)
+}
+
+/// Returns its manifest. The package lies beside this executable, so that its build is kept.
+fn package(name: &str, source: &str, dependencies: &str) -> Result<PathBuf> {
+    let folder: PathBuf = std::env::current_exe()?.with_file_name("fixes").join(name);
+    let workspace: &Path = Path::new(MANIFEST).parent().context("it is in a folder")?;
+    let source: String = fs::read_to_string(workspace.join("bench-suite/fixes/src").join(source))?;
+    let manifest: String = format!(
+        "[package]\nname = '{name}'\nedition = '2024'\n[workspace]\n[dependencies]\n{dependencies}\n"
+    );
+    fs::create_dir_all(folder.join("src"))?;
+    for (name, text) in [("Cargo.toml", manifest), ("src/main.rs", source)] {
+        if !fs::read_to_string(folder.join(name)).is_ok_and(|old| old == text) {
+            fs::write(folder.join(name), text)?;
+        }
+    }
+    Ok(folder.join("Cargo.toml"))
 }

@@ -7,6 +7,7 @@ pub(crate) mod findings;
 mod fixes;
 pub(crate) mod many_cores;
 mod overhead;
+pub(crate) mod races;
 pub(crate) mod reported;
 mod runner;
 pub(crate) mod runtimes;

@@ -13,7 +13,7 @@ use crate::packages::{MANIFEST, build, output_of};
 
 pub(super) struct Runner {
     manifest: PathBuf,
-    package: &'static str,
+    package: String,
     programs: Option<PathBuf>,
     simulator: PathBuf,
 }
@@ -44,7 +44,7 @@ impl Runner {
     }
 
     /// A run of the program with the arguments in `brief` makes the instrumented build.
-    pub(super) fn of(package: &'static str, brief: &str) -> Result<Self> {
+    pub(super) fn of(package: &str, brief: &str) -> Result<Self> {
         let runner: Self = Self {
             programs: Some(build(package)?),
             ..Self::simulating(MANIFEST.into(), package)?
@@ -54,10 +54,10 @@ impl Runner {
     }
 
     /// For a package that is never run natively.
-    pub(super) fn simulating(manifest: PathBuf, package: &'static str) -> Result<Self> {
+    pub(super) fn simulating(manifest: PathBuf, package: &str) -> Result<Self> {
         Ok(Self {
             manifest,
-            package,
+            package: package.to_owned(),
             programs: None,
             simulator: build("sim-cache")?,
         })
@@ -74,18 +74,39 @@ impl Runner {
         )?)
     }
 
+    fn command(&self, flags: &[&str], json: &Path, arguments: &str) -> Command {
+        let mut exec: Command = Command::new(&self.simulator);
+        exec.args(["exec", "--package", &self.package, "--manifest-path"])
+            .arg(&self.manifest);
+        exec.args(flags).arg("--json").arg(json);
+        exec.arg("--").args(arguments.split_whitespace());
+        exec
+    }
+
     /// What the program prints, and the simulator's JSON.
     pub(super) fn exec(&self, flags: &[&str], arguments: &str) -> Result<(String, Value)> {
-        let (mut exec, json): (Command, NamedTempFile) =
-            (Command::new(&self.simulator), NamedTempFile::new()?);
-        exec.args(["exec", "--package", self.package, "--manifest-path"])
-            .arg(&self.manifest);
-        exec.args(flags).arg("--json").arg(json.path());
-        let printed: String = output_of(exec.arg("--").args(arguments.split_whitespace()))?;
+        let json: NamedTempFile = NamedTempFile::new()?;
+        let printed: String = output_of(&mut self.command(flags, json.path(), arguments))?;
         Ok((
             printed,
             serde_json::from_slice(&std::fs::read(json.path())?)?,
         ))
+    }
+
+    /// The number of the first schedule that fails, if any does.
+    pub(super) fn search(&self, schedules: u64, seed: u64, arguments: &str) -> Result<Option<u64>> {
+        let json: NamedTempFile = NamedTempFile::new()?;
+        let flags: [&str; 2] = [
+            &format!("--schedules={schedules}"),
+            &format!("--seed={seed}"),
+        ];
+        let mut exec: Command = self.command(&flags, json.path(), arguments);
+        let errors: Vec<u8> = exec.env("RUST_BACKTRACE", "0").output()?.stderr;
+        let result: Value = serde_json::from_slice(&std::fs::read(json.path())?)
+            .with_context(|| String::from_utf8_lossy(&errors).into_owned())?;
+        Ok(result["schedules"]
+            .as_u64()
+            .filter(|_| !result["failure"].is_null()))
     }
 
     pub(super) fn simulate(

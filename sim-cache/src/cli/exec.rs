@@ -5,7 +5,6 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::process::{ExitCode, Stdio};
-use std::time::Duration;
 
 use lock_harness::files;
 use lock_harness::verdict::plural;
@@ -13,12 +12,14 @@ use lock_harness::workload::whole;
 use sim_exec::{Ending, Outcome, Program, Settings, Streams, Target};
 use sim_explain::program::{Analyst, Baseline, Comparison, Run, Study};
 use sim_machine::MAX_CPUS;
-use sim_model::time::{Time, time_of};
+use sim_model::time::Time;
 use sim_text::{Fault, Lines};
 
 use super::input::Input;
 use super::machines::MachineFlags;
 use super::problem::Problem;
+use super::schedules::{SearchFlags, USUAL_CPUS};
+use super::times::time;
 use crate::Machine;
 
 /// The exit code of a run that is slower than its baseline.
@@ -36,15 +37,15 @@ pub(super) struct Arguments {
     seed: u64,
 
     /// End the run after so much simulated time, such as 3ms, 500us or 1.5s
-    #[arg(long, value_name = "TIME", allow_hyphen_values = true, value_parser = time_limit)]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true, value_parser = time)]
     time_limit: Option<Time>,
 
     /// Run again without each finding's cause, to see what a fix would gain
-    #[arg(long)]
+    #[arg(long, conflicts_with = "search")]
     what_if: bool,
 
     /// Compare with an earlier --json, and exit with code 3 if a row is slower
-    #[arg(long, value_name = "FILE", conflicts_with = "time_limit")]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["time_limit", "search"])]
     baseline: Option<PathBuf>,
 
     /// How much slower than the baseline a row may be, such as 5 or 5%
@@ -60,12 +61,20 @@ pub(super) struct Arguments {
     json: Option<PathBuf>,
 
     /// Also write the results as one self-contained page
-    #[arg(long, value_name = "FILE.html")]
+    #[arg(long, value_name = "FILE.html", conflicts_with = "search")]
     report: Option<PathBuf>,
 
     /// Also write what each thread did when, for ui.perfetto.dev
-    #[arg(long, visible_alias = "perfetto", value_name = "FILE.json")]
+    #[arg(
+        long,
+        visible_alias = "perfetto",
+        value_name = "FILE.json",
+        conflicts_with = "search"
+    )]
     timeline: Option<PathBuf>,
+
+    #[command(flatten)]
+    search: SearchFlags,
 
     #[command(flatten)]
     target: Target,
@@ -78,7 +87,7 @@ pub(super) struct Arguments {
     machine: MachineFlags,
 
     /// The CPUs that the program gets. A list, such as 1,4,16,64, runs it on each [default: the
-    /// baseline's, or all the machine's, or 64 of generic's]
+    /// baseline's, or all the machine's, or 64 of generic's. In a search, 4]
     #[arg(long, value_name = "N,...", value_delimiter = ',', allow_negative_numbers = true, value_parser = whole(1..=MAX_CPUS))]
     cpus: Vec<usize>,
 }
@@ -87,14 +96,6 @@ fn percent(text: &str) -> Result<f64, String> {
     let number: Option<f64> = text.trim().trim_end_matches('%').trim().parse().ok();
     (number.filter(|it| it.is_finite() && *it >= 0.0))
         .ok_or_else(|| "it must be a percentage of 0 or more".to_owned())
-}
-
-fn time_limit(text: &str) -> Result<Time, String> {
-    const LONGEST: Duration = Duration::from_hours(50 * 24);
-    let text: String = text.to_lowercase().replace(['µ', 'μ'], "u");
-    let limit: Duration = humantime::parse_duration(&text).map_err(|error| error.to_string())?;
-    (time_of(limit).filter(|_| !limit.is_zero() && limit <= LONGEST))
-        .ok_or_else(|| "it must be from 1 ns to 50 days".to_owned())
 }
 
 fn read_text(path: &Path) -> Result<String, Fault> {
@@ -125,6 +126,12 @@ impl Arguments {
     fn cpus(&self, machine: &Machine, baseline: Option<&Baseline>) -> Result<Vec<usize>, Problem> {
         let mut list: Vec<usize> = match (&self.cpus[..], baseline) {
             ([], Some(baseline)) => baseline.cpus(),
+            ([], None) if self.search.max_delay().is_some() => vec![USUAL_CPUS.min(machine.cpus())],
+            ([_, _, ..], _) if self.search.max_delay().is_some() => {
+                return Err(Problem::Usage(
+                    "a search takes one number for --cpus, and no list".to_owned(),
+                ));
+            }
             ([], None) if machine.cpus() == MAX_CPUS => vec![64],
             ([], None) => vec![machine.cpus()],
             (list, _) => list.to_vec(),
@@ -263,13 +270,18 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
     };
     let mut settings: Settings = Settings {
         machine: machine.to_toml(),
-        cpus: 0,
+        cpus: cpus[0],
         placement: arguments.machine.placement,
         seed: arguments.seed,
         time_limit: arguments.time_limit,
-        has_profile: !arguments.no_findings,
+        has_profile: !arguments.no_findings && arguments.search.max_delay().is_none(),
         removal: None,
+        max_delay: arguments.search.max_delay(),
     };
+    if settings.max_delay.is_some() {
+        let json: Option<&Path> = arguments.json.as_deref();
+        return (arguments.search).run(&runner.program, &runner.arguments, &settings, json);
+    }
     let (mut runs, mut failed): (Vec<Run>, Option<Outcome>) = Default::default();
     for &count in &cpus {
         if cpus.len() > 1 {

@@ -27,6 +27,21 @@ impl Input {
         Ok(reader.into())
     }
 
+    /// No one could answer a thousand runs at a terminal.
+    pub(super) fn for_search(&self) -> io::Result<Stdio> {
+        match io::stdin().is_terminal() {
+            true => Ok(Stdio::null()),
+            false => self.for_next_run(),
+        }
+    }
+
+    pub(super) fn so_far(&self) -> Vec<u8> {
+        self.0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .concat()
+    }
+
     /// `None` at the end.
     fn chunk(&self, index: usize) -> Option<Arc<[u8]>> {
         let chunks = || self.0.lock().unwrap_or_else(PoisonError::into_inner);

@@ -11,6 +11,8 @@ mod problem;
 mod record;
 mod replay;
 mod run;
+mod schedules;
+mod times;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -38,7 +40,7 @@ enum Command {
     /// Simulate locks over a range of thread counts
     Run(run::Arguments),
     /// Build any Rust program, and run it on simulated cores
-    Exec(exec::Arguments),
+    Exec(Box<exec::Arguments>),
     /// Search schedules for one in which a lock breaks a promise
     Check(check::Arguments),
     /// Show one hand-off step by step, and where a lock's transfers come from

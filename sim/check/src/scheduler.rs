@@ -43,7 +43,9 @@ impl World {
             self.note_for(thread, "wakes for no reason", 0, [0; 2]);
             self.unblock(thread);
         }
-        (self.pct).step(self.current, &mut dice, || pick(self.runnable, &mut self.random));
+        (self.pct).step(self.current, &mut dice, || {
+            pick(self.runnable, &mut self.random)
+        });
         self.choose();
     }
 

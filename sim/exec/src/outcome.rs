@@ -5,6 +5,9 @@ use std::process::{ExitStatus, Stdio};
 
 use serde::{Deserialize, Serialize};
 
+use crate::searching::Scene;
+use crate::standstill::Standstill;
+
 /// Where a run's streams lead.
 pub struct Streams {
     pub input: Stdio,
@@ -44,6 +47,9 @@ pub struct Verdict {
     pub report: Option<String>,
     /// Why the program could not go on.
     pub failure: Option<String>,
+    /// These two are for a search, which has no report.
+    pub standstill: Option<Standstill>,
+    pub story: Vec<Scene>,
 }
 
 /// Why a program was not run.

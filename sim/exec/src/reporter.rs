@@ -12,6 +12,7 @@ use sim_model::{Source, Sources};
 
 use crate::outcome::Ending;
 use crate::profile::{Call, Profile, Removal, Stack};
+use crate::standstill::Standstill;
 
 /// What a program runs on.
 #[derive(Clone, Serialize, Deserialize)]
@@ -25,6 +26,8 @@ pub struct Settings {
     /// Without one there are no findings.
     pub has_profile: bool,
     pub removal: Option<Removal>,
+    /// For a search of schedules: how far timers may be moved in all.
+    pub max_delay: Option<Time>,
 }
 
 /// Watches a run from inside the program's process, and tells of it at the end.
@@ -57,6 +60,8 @@ pub struct Summary<'a> {
     pub command: &'a [String],
     pub machine: &'a Machine,
     pub ending: Ending,
+    /// If that is a deadlock.
+    pub standstill: Option<Standstill>,
     pub time: Time,
     /// That of all threads.
     pub cpu_time: Time,

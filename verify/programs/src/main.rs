@@ -4,15 +4,20 @@
 mod c_library;
 mod causes;
 mod crowds;
+mod deadlocks;
 mod libraries;
+mod loops;
 mod memory;
 #[cfg(unix)]
 mod outside;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod pthreads;
+mod races;
 mod servers;
 mod stuck;
 mod threads;
+
+use std as library;
 
 /// Runs `body` on so many threads, and sums what they return.
 fn sum_over(threads: u64, body: impl Fn(u64) -> u64 + Sync) -> u64 {
@@ -30,10 +35,15 @@ fn sum_over(threads: u64, body: impl Fn(u64) -> u64 + Sync) -> u64 {
 
 fn main() {
     let name: String = std::env::args().nth(1).unwrap_or_default();
+    if let Some((_, race)) = races::ALL.iter().find(|it| it.0 == name) {
+        return race(std::env::args().nth(2).is_some_and(|it| it == "fixed"));
+    }
     let programs = [
         causes::ALL,
         crowds::ALL,
+        deadlocks::ALL,
         libraries::ALL,
+        loops::ALL,
         memory::ALL,
         servers::ALL,
         stuck::ALL,

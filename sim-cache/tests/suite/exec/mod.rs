@@ -4,10 +4,12 @@ mod behaviour;
 mod c_code;
 mod causes;
 mod daily;
+mod deadlocks;
 mod endings;
 mod findings;
 mod host;
 mod refusals;
+mod schedules;
 mod unseen;
 
 use std::io::Write;

@@ -7,6 +7,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 use std::{fs, io};
 
+use tempfile::TempDir;
+
 use super::build::Built;
 use super::interrupts;
 use super::session::{Job, Pulse, Session, VARIABLE};
@@ -19,12 +21,15 @@ const REPEAT_TIME: Duration = Duration::from_secs(1);
 /// How long the runtime may stand still before the kernel is asked why.
 const SUSPICIOUS_TIME: Duration = Duration::from_secs(2);
 
-pub(crate) fn launch(
+const BLOCKED_IN_C: &str = "deadlock: a thread blocks in C code, on a lock that is not simulated. \
+    That stops every simulated thread, so none can release it";
+
+/// The command that starts the program, and its session, which lasts as long as the folder.
+pub(super) fn prepare(
     built: &Built,
     arguments: &[OsString],
     settings: Settings,
-    streams: Streams,
-) -> Result<Outcome, Error> {
+) -> io::Result<(Command, Session, TempDir)> {
     let words = arguments
         .iter()
         .map(|word| word.to_string_lossy().into_owned());
@@ -35,9 +40,8 @@ pub(crate) fn launch(
         packages: built.packages.clone(),
     };
     // Not in TMPDIR: the path passes through the program's heap, so its length must not vary.
-    let folder: tempfile::TempDir = tempfile::tempdir_in(&built.folder)?;
+    let folder: TempDir = tempfile::tempdir_in(&built.folder)?;
     let session: Session = Session::create(&std::path::absolute(folder.path())?, &job)?;
-    let pulse: &Pulse = session.pulse()?;
     // Programs hash addresses, so those must repeat. Only processes started from here on are affected.
     // SAFETY: the call takes no pointers.
     if unsafe { libc::personality(libc::ADDR_NO_RANDOMIZE as libc::c_ulong) } == -1 {
@@ -50,13 +54,9 @@ pub(crate) fn launch(
         .args(arguments)
         .args(built.last_argument)
         .envs(&built.environment)
-        .env(VARIABLE, &session.0)
-        .stdin(streams.input);
+        .env(VARIABLE, &session.0);
     if let Some(folder) = &built.working_folder {
         command.current_dir(folder);
-    }
-    if streams.is_quiet {
-        command.stdout(Stdio::null()).stderr(Stdio::null());
     }
     // SAFETY: the closure makes one system call, which is safe after a fork.
     unsafe {
@@ -66,6 +66,22 @@ pub(crate) fn launch(
         })
     };
     interrupts::catch_even_if_ignored();
+    Ok((command, session, folder))
+}
+
+pub(crate) fn launch(
+    built: &Built,
+    arguments: &[OsString],
+    settings: Settings,
+    streams: Streams,
+) -> Result<Outcome, Error> {
+    let (mut command, session, _folder): (Command, Session, TempDir) =
+        prepare(built, arguments, settings)?;
+    let pulse: &Pulse = session.pulse()?;
+    command.stdin(streams.input);
+    if streams.is_quiet {
+        command.stdout(Stdio::null()).stderr(Stdio::null());
+    }
     let mut child: Child = command.spawn()?;
     interrupts::pass_on_to(&child);
     let failure: Option<String> = watch(&mut child, pulse)?;
@@ -77,10 +93,10 @@ pub(crate) fn launch(
         was_interrupted: interrupts::count() != 0,
         code: status.code().or(signal).unwrap_or(1) as u8,
         verdict: match failure {
-            None => session.verdict(),
+            None => session.take_verdict(),
             failure => Verdict {
-                report: None,
                 failure,
+                ..Verdict::default()
             },
         },
     })
@@ -89,7 +105,7 @@ pub(crate) fn launch(
 /// Returns why it killed the child, if it did.
 fn watch(child: &mut Child, pulse: &Pulse) -> io::Result<Option<String>> {
     let start: Instant = Instant::now();
-    let (mut beats, mut beaten, mut told): (u64, Instant, Instant) = (0, start, start);
+    let (mut stillness, mut told): (Stillness, Instant) = (Stillness::new(), start);
     let mut interrupted: Option<(Instant, u32)> = None;
     loop {
         if child.try_wait()?.is_some() {
@@ -103,18 +119,10 @@ fn watch(child: &mut Child, pulse: &Pulse) -> io::Result<Option<String>> {
             _ => {}
         }
         std::thread::sleep((start.elapsed() / 16).min(Duration::from_millis(100)));
-        if std::mem::replace(&mut beats, pulse.beats.load(Relaxed)) != beats {
-            beaten = Instant::now();
-        }
-        let is_still: bool = beaten.elapsed() >= SUSPICIOUS_TIME;
-        if is_still && waits_for_itself(child.id(), pulse) {
-            child.kill()?;
-            return Ok(Some(
-                "deadlock: a thread blocks in C code, on a lock that is not simulated. \
-                That stops every simulated thread, so none can release it"
-                    .to_owned(),
-            ));
-        }
+        let is_still: bool = match stillness.look(pulse) {
+            Ok(is_still) => is_still,
+            Err(cause) => return child.kill().map(|()| Some(cause.to_owned())),
+        };
         if told.elapsed() >= QUIET_TIME {
             told = Instant::now();
             eprintln!(
@@ -131,8 +139,30 @@ fn watch(child: &mut Child, pulse: &Pulse) -> io::Result<Option<String>> {
     }
 }
 
+/// The runtime's latest count of beats, and since when it has stood.
+pub(super) struct Stillness(u64, Instant);
+
+impl Stillness {
+    pub(super) fn new() -> Self {
+        Self(0, Instant::now())
+    }
+
+    /// Whether the runtime has stood still for long, or why it will for ever.
+    pub(super) fn look(&mut self, pulse: &Pulse) -> Result<bool, &'static str> {
+        let beats: u64 = pulse.beats.load(Relaxed);
+        if beats != self.0 {
+            *self = Self(beats, Instant::now());
+        }
+        match self.1.elapsed() >= SUSPICIOUS_TIME {
+            true if waits_for_itself(pulse) => Err(BLOCKED_IN_C),
+            is_still => Ok(is_still),
+        }
+    }
+}
+
 /// Whether the process sleeps on a futex with no timeout, and has no real thread to wake it.
-fn waits_for_itself(process: u32, pulse: &Pulse) -> bool {
+fn waits_for_itself(pulse: &Pulse) -> bool {
+    let process: u64 = pulse.process.load(Relaxed);
     let call: String = fs::read_to_string(format!("/proc/{process}/syscall")).unwrap_or_default();
     let threads: usize = fs::read_dir(format!("/proc/{process}/task")).map_or(0, Iterator::count);
     let words: Vec<&str> = call.split_whitespace().collect();

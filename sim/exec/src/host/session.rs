@@ -9,6 +9,7 @@ use std::sync::atomic::AtomicU64;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::board::Board;
 use crate::{Settings, Verdict};
 
 /// Names the folder.
@@ -44,7 +45,10 @@ impl Session {
     pub(super) fn create(folder: &Path, job: &Job) -> io::Result<Self> {
         let session: Self = Self(folder.to_owned());
         session.write("job", job)?;
-        fs::write(folder.join("pulse"), [0; size_of::<Pulse>()])?;
+        File::create(folder.join("pulse"))?.set_len(size_of::<Pulse>() as u64)?;
+        if job.settings.max_delay.is_some() {
+            File::create(folder.join("board"))?.set_len(size_of::<Board>() as u64)?;
+        }
         Ok(session)
     }
 
@@ -52,26 +56,39 @@ impl Session {
         self.read("job")
     }
 
-    pub(super) fn verdict(&self) -> Verdict {
-        self.read("verdict").unwrap_or_default()
+    pub(super) fn take_verdict(&self) -> Verdict {
+        let verdict: Verdict = self.read("verdict").unwrap_or_default();
+        _ = fs::remove_file(self.0.join("verdict"));
+        verdict
     }
 
     pub(super) fn conclude(&self, verdict: &Verdict) -> io::Result<()> {
         self.write("verdict", verdict)
     }
 
-    /// It stays mapped until the process ends.
     pub(super) fn pulse(&self) -> io::Result<&'static Pulse> {
-        let file: File = File::options()
-            .read(true)
-            .write(true)
-            .open(self.0.join("pulse"))?;
+        // SAFETY: it is all atomics.
+        unsafe { self.map("pulse") }
+    }
+
+    pub(super) fn board(&self) -> io::Result<&'static Board> {
+        // SAFETY: it is all atomics.
+        unsafe { self.map("board") }
+    }
+
+    /// It stays mapped until the process ends.
+    ///
+    /// # Safety
+    ///
+    /// The file was made for a `T`, which is valid as zeros and holds only atomics.
+    unsafe fn map<T>(&self, name: &str) -> io::Result<&'static T> {
+        let file: File = (File::options().read(true).write(true)).open(self.0.join(name))?;
         let access: libc::c_int = libc::PROT_READ | libc::PROT_WRITE;
-        // SAFETY: a new mapping of a file that is long enough, which is only used through atomics.
+        // SAFETY: a new mapping, and the caller's promise.
         unsafe {
             match libc::mmap(
                 std::ptr::null_mut(),
-                size_of::<Pulse>(),
+                size_of::<T>(),
                 access,
                 libc::MAP_SHARED,
                 file.as_raw_fd(),

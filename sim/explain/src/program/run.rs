@@ -168,6 +168,7 @@ fn row(summary: &Summary<'_>, breakdown: &Breakdown, usage: &Usage) -> Value {
     json!({
         "cpus": summary.settings.cpus,
             "ending": summary.ending,
+            "deadlock": summary.standstill,
             "simulated_ns": ns(summary.time),
             "threads": summary.threads,
             "transfers": totals.transfers,

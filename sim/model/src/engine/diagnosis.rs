@@ -51,7 +51,8 @@ impl Engine<'_> {
             .cores
             .iter()
             .any(|core| core.status != Status::Finished);
-        (stuck && !self.scheduler.awaits_choice()).then(|| Failure::Deadlock(self.describe_threads()))
+        (stuck && !self.scheduler.awaits_choice())
+            .then(|| Failure::Deadlock(self.describe_threads()))
     }
 
     /// One line for each thing that threads are doing.

@@ -1,6 +1,7 @@
 //! For a search of schedules: one thread runs at a time, and the caller says which.
 
 use super::state::{Engine, Status};
+use crate::time::Time;
 
 impl Engine<'_> {
     /// From here on [`drive`](Self::drive) returns whenever no thread runs and some could.
@@ -25,6 +26,18 @@ impl Engine<'_> {
         self.preempt(core);
         self.scheduler.dequeue(core, self.now);
         self.scheduler.enqueue(core, cpu, self.now);
+    }
+
+    /// Whether a timer ended the thread's latest sleep.
+    pub fn has_timed_out(&self, core: usize) -> bool {
+        self.cores[core].timed_out
+    }
+
+    /// The thread sleeps with a timer.
+    pub fn postpone_timer(&mut self, core: usize, delay: Time) {
+        let timer: Option<Time> = self.cores[core].timer.map(|time| time + delay);
+        self.cores[core].timer = timer;
+        self.set_alarm(core, timer);
     }
 
     /// Ends the thread's sleep, if it is in one, as a stray wake would.

@@ -123,6 +123,12 @@ impl Image {
         around(&self.statics, place)
     }
 
+    /// The address of the first whose name has this in it.
+    pub(crate) fn static_named(&self, name: &str) -> Option<u64> {
+        let symbol: &Symbol = self.statics.iter().find(|it| it.mangled.contains(name))?;
+        Some(symbol.extent.start)
+    }
+
     pub(crate) fn bytes(&self, extent: Range<u64>) -> &[u8] {
         let [start, end]: [usize; 2] =
             [extent.start, extent.end].map(|place| place.wrapping_sub(self.text_start) as usize);

@@ -153,6 +153,9 @@ impl Core {
     /// Uses the bytes that are in the first one's line. Returns how much longer than a hit they take.
     #[inline(always)]
     pub(super) fn use_line(&mut self, operation: Operation, address: usize, bytes: usize) -> Time {
+        if self.search.is_some() {
+            return 0;
+        }
         self.laps.spoil();
         let bytes: usize = bytes.min(self.shortcuts.rest_of_line(address));
         let arrival: Arrival = match self.shortcuts.allow(address, Rights::of(operation)) {
@@ -177,7 +180,7 @@ impl Core {
 
     pub(super) fn use_range(&mut self, operation: Operation, start: usize, bytes: usize) {
         const BYTES_PER_INSTRUCTION: usize = 16;
-        if self.runtime.first_stack.contains(&start) {
+        if self.search.is_some() || self.runtime.first_stack.contains(&start) {
             return;
         }
         let (mut address, end): (usize, usize) = (start, start.saturating_add(bytes));

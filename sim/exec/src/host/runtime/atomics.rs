@@ -8,8 +8,9 @@ use sim_model::time::Time;
 
 use super::accesses::Unused;
 use super::core::{Core, with_core};
-use super::stuck::POLLING;
+use super::state::POLLING;
 use super::uses::{Change, Order};
+use crate::Point;
 use crate::host::code::RESULT;
 
 pub(super) const SWAP: u8 = 0;
@@ -112,7 +113,7 @@ pub(super) extern "C" fn fence(
 ) {
     let simulated: Option<()> = with_core(|core| {
         core.advance(place);
-        if Order(order) == Order::SEQUENTIAL {
+        if Order(order) == Order::SEQUENTIAL && core.search.is_none() {
             core.await_atomic();
             match core.is_undisturbed() {
                 true => core.hold_until(core.time() + core.runtime.prices.atomic),
@@ -164,6 +165,10 @@ impl Core {
     #[inline(always)]
     fn begin_modify(&mut self, address: usize) -> bool {
         self.await_atomic();
+        if self.search.is_some() {
+            self.point(Point::BeforeAtomic, address);
+            return true;
+        }
         let is_free: bool = self.is_free(address);
         if is_free {
             self.bypass(address, true);
@@ -205,7 +210,10 @@ impl Core {
         } else {
             Rights::QUIET
         };
-        let value: T = if let Some((old, pauses)) = self.laps.spins_on(cell.address()) {
+        let value: T = if self.search.is_some() {
+            self.point(Point::BeforeAtomic, cell.address());
+            cell.load(SeqCst)
+        } else if let Some((old, pauses)) = self.laps.spins_on(cell.address()) {
             self.await_change(cell, T::from_bits(old), pauses)
         } else if self.is_free(cell.address()) {
             self.bypass(cell.address(), false);
@@ -225,6 +233,7 @@ impl Core {
         self.pipeline.finish(RESULT, self.load_time(cell.address()));
         self.laps.begin(cell.address(), value.to_bits());
         self.look(cell.address(), value.to_bits());
+        self.point(Point::AfterAtomic, 0);
         value
     }
 
@@ -243,6 +252,7 @@ impl Core {
     fn store<T: Word>(&mut self, cell: &Hardware<T>, value: T, order: Order, place: usize) {
         self.advance(place);
         self.laps.spoil();
+        self.point(Point::BeforeAtomic, cell.address());
         let (old, is_free): (T, bool) = (cell.load(Relaxed), self.is_free(cell.address()));
         // Before the store, as a spinner may see it before this thread goes on.
         if old != value {
@@ -252,7 +262,10 @@ impl Core {
             );
         }
         // Others see a store only once all before it is done.
-        if is_free {
+        if self.search.is_some() {
+            cell.store(value, Release);
+            self.point(Point::AfterAtomic, 0);
+        } else if is_free {
             self.bypass(cell.address(), true);
             cell.store(value, Release);
         } else if self.pipeline.horizon < self.undisturbed_until
@@ -302,12 +315,19 @@ impl Core {
         let ready: Time = self.time();
         self.pipeline.finish(RESULT, ready);
         match apply(old) {
-            Some(new) if new != old => self.note_modify(
-                cell.address(),
-                Change::of(order, true, [old, new].map(T::to_bits)),
-            ),
-            _ => self.look(cell.address(), old.to_bits()),
+            Some(new) if new != old => {
+                let change: Change = Change {
+                    can_exclude: apply(new).map_or(old.to_bits() == 0, |again| again == new),
+                    ..Change::of(order, true, [old, new].map(T::to_bits))
+                };
+                self.note_modify(cell.address(), change);
+            }
+            _ => {
+                self.note_vain_try(cell.address());
+                self.look(cell.address(), old.to_bits());
+            }
         }
+        self.point(Point::AfterAtomic, 0);
         old
     }
 }

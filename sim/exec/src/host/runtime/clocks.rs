@@ -5,7 +5,7 @@ use sim_model::engine::operations::{self, with};
 use sim_model::time::{NANOSECOND, Time, time_of};
 
 use super::outside::Pace;
-use super::state::{Here, NOWHERE, Runtime};
+use super::state::{ASLEEP, Here, NOWHERE, Runtime};
 
 pub(super) const SECOND: u128 = 1_000_000_000;
 /// What the clocks read at the start, in seconds. The date is 2026-01-01, so that runs repeat.
@@ -103,7 +103,7 @@ impl Here<'_> {
             return with(|engine| engine.sleep_in_turn(deadline));
         }
         let pace: Pace = Pace::start();
-        self.block("asleep", NOWHERE, || {
+        self.block(ASLEEP, NOWHERE, || {
             operations::sleep_unless(NOWHERE, deadline, || false)
         });
         self.runtime.let_children_catch_up(&pace);

@@ -70,6 +70,28 @@ pub(super) struct Lender {
 
 impl Lender {
     pub(super) fn start() -> io::Result<Self> {
+        // SAFETY: null is for the usual ones.
+        unsafe { Self::start_with(ptr::null()) }
+    }
+
+    /// One whose memory the C library never reuses, as it would in a forked child.
+    fn start_for_good() -> io::Result<Self> {
+        /// It holds the program's thread-locals too. Only the pages in use cost memory.
+        const STACK_BYTES: usize = 64 << 20;
+        let stack: &mut [MaybeUninit<u8>] = Box::leak(Box::new_uninit_slice(STACK_BYTES));
+        // SAFETY: the record is plain data, and the stack is never freed.
+        unsafe {
+            let mut attributes: libc::pthread_attr_t = mem::zeroed();
+            libc::pthread_attr_init(&mut attributes);
+            libc::pthread_attr_setstack(&mut attributes, stack.as_mut_ptr().cast(), STACK_BYTES);
+            Self::start_with(&attributes)
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The attributes are null or valid.
+    unsafe fn start_with(attributes: *const libc::pthread_attr_t) -> io::Result<Self> {
         extern "C" fn lend(gates: *mut c_void) -> *mut c_void {
             // SAFETY: the two semaphores last until this thread is joined.
             unsafe {
@@ -87,7 +109,7 @@ impl Lender {
             libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut before);
             let mut thread: MaybeUninit<libc::pthread_t> = MaybeUninit::uninit();
             let error: i32 =
-                libc::pthread_create(thread.as_mut_ptr(), ptr::null(), lend, gates.cast());
+                libc::pthread_create(thread.as_mut_ptr(), attributes, lend, gates.cast());
             libc::pthread_sigmask(libc::SIG_SETMASK, &before, ptr::null_mut());
             if error != 0 {
                 drop(Box::from_raw(gates));
@@ -138,7 +160,7 @@ pub(super) fn runtime_pointer() -> io::Result<usize> {
         unsafe { libc::getauxval(libc::AT_HWCAP2) } & HWCAP2_FSGSBASE != 0,
         Relaxed,
     );
-    let pointer: usize = Lender::start()?.pointer;
+    let pointer: usize = Lender::start_for_good()?.pointer;
     let base: *const u8 = ptr::with_exposed_provenance(own_header().addr());
     // SAFETY: the headers and the image that they describe are mapped. The shim has made the
     // program's thread-locals larger than ours, and the lender never uses them.

@@ -13,6 +13,7 @@ use sim_model::sampling::Sampler;
 use sim_model::time::{NANOSECOND, Time};
 
 use super::context;
+use super::search::{Pacing, Search};
 use super::spinning::Laps;
 use super::state::{Here, Runtime, Thread};
 use super::unseen::Stopwatch;
@@ -34,6 +35,8 @@ pub(super) struct Core {
     /// Copies of the runtime's, for the hooks' quickest path.
     pub(super) base: usize,
     pub(super) skims: Skims,
+    pub(super) search: Option<&'static RefCell<Search>>,
+    pub(super) pacing: Pacing,
     pub(super) thread: Rc<Thread>,
     /// Its number in the engine.
     pub(super) number: usize,
@@ -102,6 +105,8 @@ impl Runtime {
             runtime: self,
             base: self.base,
             skims: self.edges.skims,
+            search: self.search.get(),
+            pacing: Pacing::default(),
             thread,
             number: with(|engine| engine.current()),
             pipeline: Pipeline::default(),
@@ -265,6 +270,9 @@ impl Core {
             engine.used_bytes()
         });
         self.runtime.check_memory(used_bytes);
+        if let Some(search) = self.search {
+            (self.runtime).survey(&mut search.borrow_mut(), Some(self.number));
+        }
         let pulse: &Pulse = self.runtime.pulse;
         pulse.beats.store(pulse.beats.load(Relaxed) + 1, Relaxed);
         pulse

@@ -1,6 +1,7 @@
 //! The ways in which a simulation ends. Each writes the results.
 
 use std::ffi::c_int;
+use std::sync::atomic::Ordering::Relaxed;
 
 use sim_model::engine::observer::Origin;
 use sim_model::engine::operations::{self, with};
@@ -10,11 +11,17 @@ use super::core::{stop_simulating, with_core};
 use super::naming::sources_of;
 use super::state::{Here, Runtime, Thread};
 use crate::host::interrupts;
-use crate::{Ending, Summary, Unseen, Verdict};
+use crate::profile::Stack;
+use crate::{Ending, Exit, Summary, Unseen, Verdict};
 
 impl Runtime {
     /// `last` is the thread that ends the run.
     fn conclude(&self, ending: Ending, time: Time, last: Option<&Thread>, failure: Option<String>) {
+        if let Some(search) = self.search.get() {
+            search.borrow().board.notes.end(ending);
+            let last: Option<(Exit, Stack)> = last.map(|it| (Exit::EndsProgram, self.stack_of(it)));
+            return self.conclude_search(ending == Ending::Unsupported, last, failure);
+        }
         self.finish_profile(last);
         let profile = self.profile.borrow();
         let (c_time, c_origin) = self.unseen.c_time();
@@ -33,6 +40,7 @@ impl Runtime {
             command: &self.command,
             machine: self.machine,
             ending,
+            standstill: self.standstill.take(),
             time,
             cpu_time,
             unseen,
@@ -45,7 +53,38 @@ impl Runtime {
             accesses: engine.accesses,
         });
         let report: Option<String> = Some(self.reporter.borrow_mut().report(&summary));
-        _ = self.session.conclude(&Verdict { report, failure });
+        _ = self.session.conclude(&Verdict {
+            report,
+            failure,
+            ..Verdict::default()
+        });
+    }
+
+    /// Whether this is one of a search's many runs, of which no one will read.
+    pub(super) fn is_untold(&self) -> bool {
+        (self.search.get()).is_some_and(|search| !search.borrow().board.order.tells.load(Relaxed))
+    }
+
+    fn conclude_search(
+        &self,
+        is_error: bool,
+        last: Option<(Exit, Stack)>,
+        failure: Option<String>,
+    ) {
+        if let Some(search) = self.search.get().filter(|_| is_error || !self.is_untold()) {
+            _ = self.session.conclude(&Verdict {
+                report: None,
+                failure,
+                standstill: self.standstill.take(),
+                story: self.story(&mut search.borrow_mut(), last),
+            });
+        }
+    }
+
+    /// The run has come to its fault.
+    pub(super) fn end_story(&self, exit: Exit, at: Stack) -> ! {
+        self.conclude_search(false, Some((exit, at)), None);
+        leave(libc::EXIT_FAILURE)
     }
 
     /// Ends the process, for a reason that the command will give.

@@ -92,7 +92,7 @@ impl Core {
                 *count -= 1;
                 prices.allocation
             }
-            _ if size >= MAPPED_BYTES => prices.arena,
+            _ if size >= MAPPED_BYTES || self.search.is_some() => prices.arena,
             _ => {
                 self.modify_in_place(arena_of(block.addr()));
                 prices.arena.saturating_sub(prices.atomic)

@@ -9,8 +9,8 @@ use sim_model::{Source, Sources};
 
 use super::blocks::is_arena;
 use super::state::{Object, Runtime, Thread};
-use crate::Lookup;
 use crate::profile::{ARENA, Call, Owner, Stack, Word};
+use crate::{Lookup, Place, ThreadName};
 
 /// A thread's thread-locals lie below its pointer, and no farther than this in most programs.
 const THREAD_LOCAL_BYTES: usize = 64 * 1024;
@@ -63,6 +63,50 @@ pub(super) fn sources_of(origin: Origin) -> Sources {
         .borrow_mut()
         .entry(stack)
         .or_insert_with(look_up)
+}
+
+/// The calls within libraries, and then those from the user's innermost on. Another package of the
+/// workspace counts as the user's if the program's own is not on the stack.
+pub(super) fn calls_around_user(stack: Stack) -> (Vec<Call>, Vec<Call>) {
+    let mut calls: Vec<Call> = calls_of(stack);
+    let first_of = |owner: Owner| calls.iter().position(|call| call.owner == owner);
+    let own: Option<usize> = first_of(Owner::User).or_else(|| first_of(Owner::Member));
+    let outer: Vec<Call> = calls.split_off(own.unwrap_or(calls.len()));
+    (calls, outer)
+}
+
+/// The user's line, and the innermost one in a dependency.
+pub(super) fn place_of(stack: Stack) -> Place {
+    let (inner, outer): (Vec<Call>, Vec<Call>) = calls_around_user(stack);
+    place_between(&inner, &outer)
+}
+
+/// The same, but in the library that the user has called, and not in one that this calls.
+pub(super) fn entry_of(stack: Stack) -> Place {
+    let (mut inner, outer): (Vec<Call>, Vec<Call>) = calls_around_user(stack);
+    let package = |call: &Call| call.source.short_file().split('/').next();
+    if let Some(&entry) = inner.iter().rfind(|call| call.owner < Owner::Std) {
+        inner.retain(|call| package(call) == package(&entry));
+    }
+    place_between(&inner, &outer)
+}
+
+/// A line in std is given only if there is no other.
+fn place_between(inner: &[Call], outer: &[Call]) -> Place {
+    let library: Option<&Call> = inner
+        .iter()
+        .min_by_key(|call| call.owner.max(Owner::Dependency));
+    let name = |call: &Call| call.source.to_string();
+    match outer.first() {
+        None => Place {
+            source: library.map(name),
+            within: None,
+        },
+        own => Place {
+            source: own.map(name),
+            within: library.filter(|call| call.owner < Owner::Std).map(name),
+        },
+    }
 }
 
 fn object_at(address: usize) -> (&'static str, Option<u64>) {
@@ -133,6 +177,14 @@ pub(super) fn word_at(address: usize) -> Word {
 }
 
 impl Runtime {
+    pub(super) fn name_of_thread(&self, number: usize) -> ThreadName {
+        let name: Option<String> = self.profile.borrow().threads[number].name.clone();
+        ThreadName {
+            number,
+            name: name.or_else(|| (number == 0).then(|| "main".to_owned())),
+        }
+    }
+
     fn name_of(&self, object: Object) -> &'static str {
         let compose = || match object {
             Object::Static(start) => format!(

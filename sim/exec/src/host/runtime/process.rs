@@ -1,13 +1,13 @@
 //! The start and end of the simulated process.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::error::Error;
 use std::ffi::{CStr, c_char, c_int, c_void};
-use std::fs;
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
+use std::{fs, io};
 
 use sim_machine::Machine;
 use sim_model::engine::observer::Observer;
@@ -22,12 +22,14 @@ use super::core::{stop_simulating, with_core};
 use super::naming::LOOKUP;
 use super::releases::Releases;
 use super::sampling::Clock;
+use super::search::Search;
 use super::state::{INSTALLED, Installed, Runtime, Thread};
 use super::threads::run_destructors;
 use super::unseen::Tally;
 use super::uses::Writes;
 use super::waits::Watcher;
 use super::{context, ending, files, heap, stacks, traps};
+use crate::host::board::{Board, SOCKET};
 use crate::host::code::{Edges, Image, Lines};
 use crate::host::interrupts;
 use crate::host::session::{Job, Pulse, Session, VARIABLE};
@@ -101,19 +103,22 @@ unsafe extern "C" fn main(
     // SAFETY: the pointer's lender is blocked, and a panic aborts, as this function cannot unwind.
     unsafe {
         context::under(pointer, || {
-            match Runtime::load(Session(session.0.clone()), pulse, pointer, arguments.addr()) {
-                Ok(runtime) => runtime.run(runtime.new_thread(
-                    None,
-                    own,
-                    stacks::default_bytes(),
-                    Box::new(start),
-                )),
+            let load = || {
+                let runtime: &Runtime =
+                    Runtime::load(Session(session.0.clone()), pulse, pointer, arguments.addr())?;
+                Ok::<_, Box<dyn Error>>((runtime, runtime.await_seed(own)?))
+            };
+            match load() {
+                Ok((runtime, seed)) => runtime.run(
+                    seed,
+                    runtime.new_thread(None, own, stacks::default_bytes(), Box::new(start)),
+                ),
                 Err(error) => {
                     let failure: Option<String> =
                         Some(format!("the simulation cannot start: {error}"));
                     _ = session.conclude(&Verdict {
-                        report: None,
                         failure,
+                        ..Verdict::default()
                     });
                     libc::EXIT_FAILURE
                 }
@@ -169,10 +174,12 @@ impl Runtime {
             profile: RefCell::default(),
             word_numbers: RefCell::default(),
             writes: Writes::new(),
+            abandoned: RefCell::default(),
             initialisers: RefCell::default(),
             removed_words: RefCell::default(),
             removed_stacks: RefCell::default(),
             shared_time: Cell::new(0),
+            search: OnceCell::new(),
             front_end: RefCell::new(FrontEnd::new(&prices)),
             threads: RefCell::default(),
             joinable: RefCell::default(),
@@ -189,11 +196,15 @@ impl Runtime {
             calendar: files::calendar(),
             file_dates: RefCell::default(),
             names: RefCell::default(),
-            random: RefCell::new(fastrand::Rng::with_seed(job.settings.seed).fork()),
-            inherited: (0..1024).filter(is_open).collect(),
+            random: RefCell::new(fastrand::Rng::with_seed(0)),
+            inherited: (0..1024)
+                .filter(|&it| it != SOCKET)
+                .filter(is_open)
+                .collect(),
             changes: Cell::new(0),
             idle_polls: Cell::new(0),
             exit: Cell::new(Ending::Exit),
+            standstill: Cell::new(None),
             first_stack: stacks::first(arguments),
             watches_time: Cell::new(false),
             still_since: Cell::default(),
@@ -203,16 +214,36 @@ impl Runtime {
         .leak())
     }
 
+    /// In a search, it returns once for each run. `main` is the main thread's pointer.
+    fn await_seed(&self, main: usize) -> io::Result<u64> {
+        if self.settings.max_delay.is_none() {
+            return Ok(self.settings.seed);
+        }
+        let board: &Board = self.session.board()?;
+        let panic_count: Option<u64> = self.image.static_named("GLOBAL_PANIC_COUNT");
+        self.fork_for_each_run(main)?;
+        let search: Search =
+            Search::new(board, panic_count.map_or(0, |it| self.base + it as usize));
+        _ = self.search.set(search.into());
+        Ok(board.order.seed.load(Relaxed))
+    }
+
     /// The process ends on a fiber, by `exit`, unless no thread can go on.
-    fn run(&'static self, main: Rc<Thread>) -> ! {
+    fn run(&'static self, seed: u64, main: Rc<Thread>) -> ! {
+        self.random.replace(fastrand::Rng::with_seed(seed).fork());
         let cpus: Vec<usize> = self
             .machine
             .first_cpus(self.settings.placement, self.settings.cpus);
         let observer: &RefCell<dyn Observer> = &RefCell::new(Watcher(self));
-        let (system, seed): (&System, u64) = (self.machine.system(), self.settings.seed);
+        let observer: Option<&RefCell<dyn Observer>> =
+            Some(observer).filter(|_| self.search.get().is_none());
+        let system: &System = self.machine.system();
         // SAFETY: its threads are the fibers below, and a panic aborts.
         let engine: RefCell<Engine<'_>> =
-            unsafe { Engine::new(system, cpus, seed, Some(observer)) }.into();
+            unsafe { Engine::new(system, cpus, seed, observer) }.into();
+        if self.search.get().is_some() {
+            engine.borrow_mut().schedule_by_hand();
+        }
         if let Some(Removal::ThreadStarts) = self.settings.removal {
             engine.borrow_mut().prices.spawn = 0;
         }
@@ -254,7 +285,13 @@ impl Runtime {
                 };
                 engine.borrow_mut().end = end;
                 while !matches!(Engine::drive(&engine, &mut resume), Err(Failure::OutOfTime)) {
-                    self.await_help_or_give_up();
+                    if !self
+                        .search
+                        .get()
+                        .is_some_and(|it| self.choose_successor(it))
+                    {
+                        self.await_help_or_give_up();
+                    }
                 }
                 match self.settings.time_limit {
                     _ if end < limit => self.take_samples(end, &mut clock),

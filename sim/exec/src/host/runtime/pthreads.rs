@@ -16,9 +16,11 @@ use super::clocks::{clock_of_deadline, deadline_at};
 use super::core::Core;
 use super::outside::{self, ON_A_SEMAPHORE, Pace, has_a_child_ended};
 use super::releases::Slot;
+use super::state::ON_A_CONDITION;
 use super::steps::in_library;
 use super::system::answer;
 use super::uses::Change;
+use crate::Point;
 
 type Object = *mut c_void;
 /// The time is null for none.
@@ -208,7 +210,10 @@ impl Core {
     fn note_attempt(&mut self, object: Object, error: c_int) {
         match error {
             0 => self.note_modify(object.addr(), Change::LOCK),
-            _ => self.note_look(object.addr(), 0, false),
+            _ => {
+                self.note_vain_try(object.addr());
+                self.note_look(object.addr(), 0, false);
+            }
         }
     }
 
@@ -236,6 +241,7 @@ fn releasing(object: Object, most: usize, release: impl Fn() -> c_int) -> c_int 
         let result: c_int = release();
         core.note_modify(object.addr(), Change::UNLOCK);
         core.wake_waiters(object.addr(), most);
+        core.point(Point::AfterAtomic, 0);
         result
     };
     in_library(simulate).unwrap_or_else(|| {
@@ -260,6 +266,7 @@ pub(super) unsafe extern "C" fn clock_lock<L: Lock>(
             if error != ETIMEDOUT
                 || core.await_release(seen, (clock, time), L::WAITING) == Awakening::TimedOut
             {
+                core.point(Point::AfterAtomic, 0);
                 break error;
             }
         }
@@ -338,9 +345,8 @@ unsafe fn wait_until(
         if let error @ 1.. = unlock::<Mutex>(mutex) {
             return error;
         }
-        let awakening: Option<Awakening> = in_library(|core| {
-            core.await_release(seen, deadline, "waiting on a pthread condition variable")
-        });
+        let awakening: Option<Awakening> =
+            in_library(|core| core.await_release(seen, deadline, ON_A_CONDITION));
         match lock::<Mutex>(mutex) {
             0 if awakening == Some(Awakening::TimedOut) => ETIMEDOUT,
             error => error,

@@ -23,7 +23,8 @@ impl Runtime {
         let look_up = || {
             let Word { object, offset, .. } = word_at(address);
             let has = |offset: u64, it: &Words| {
-                it.offsets.contains(&offset) || it.offsets.contains(&(offset & !3))
+                it.offsets.contains(&offset)
+                    || it.offsets.contains(&(word_of(offset as usize) as u64))
             };
             words.iter().any(|it| {
                 it.object == object
@@ -47,9 +48,8 @@ impl Runtime {
             self.profile.borrow().threads[thread.serial].started_at,
         );
         let is_meant = || routines.contains(&routine_of(stacks.0, stacks.1));
-        let is_waiting: bool = thread.wait.get().is_some() && !thread.has_left_spin();
         thread.is_helped.set(
-            !is_waiting
+            !thread.is_waiting()
                 && *self
                     .removed_stacks
                     .borrow_mut()

@@ -2,7 +2,10 @@
 
 use std::ffi::{c_int, c_void};
 use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
 use std::{mem, ptr};
+
+use super::core::with_core;
 
 /// `ulimit -s`, which is what glibc gives a thread that asks for no size.
 pub(super) fn default_bytes() -> usize {
@@ -39,6 +42,10 @@ pub(super) fn report_overflows() {
 unsafe extern "C" fn on_fault(_: c_int, fault: *mut libc::siginfo_t, context: *mut c_void) {
     const PAGE: usize = 4096;
     const MESSAGE: &str = "\na thread has overflowed its stack\n";
+    with_core(|core| {
+        let search = core.search.and_then(|search| search.try_borrow().ok());
+        search.inspect(|it| it.board.notes.crash.store(core.thread.place.get(), Relaxed));
+    });
     // SAFETY: the kernel passes these records, and both calls are safe in a handler.
     unsafe {
         let top: i64 =

@@ -1,6 +1,6 @@
 //! The run and its threads.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::c_void;
 use std::ops::Range;
@@ -23,17 +23,26 @@ use sim_model::{Source, Sources};
 use super::blocks::Blocks;
 use super::calls::{Frame, Stacks};
 use super::context::{self, Lender};
+use super::holds::{Hold, Holds};
 use super::releases::Releases;
+use super::search::Search;
 use super::unseen::Tally;
 use super::uses::{End, Turn, Uses, Writes};
 use crate::host::code::{Edges, Image, Lines};
 use crate::host::layout::Malloc;
 use crate::host::session::{Pulse, Session};
 use crate::profile::{Profile, Stack, State, Word};
-use crate::{Ending, Lookup, Reporter, Settings};
+use crate::{Ending, Lookup, Reporter, Settings, Standstill};
 
 /// Where no one wakes a sleeper.
 pub(super) const NOWHERE: usize = 1;
+
+/// Of what a thread can be [doing](Thread::doing).
+pub(super) const POLLING: &str = "polling";
+pub(super) const ASLEEP: &str = "asleep";
+pub(super) const ON_A_CONDITION: &str = "waiting on a pthread condition variable";
+pub(super) const JOINING: &str = "joining a thread";
+pub(super) const ON_A_FUTEX: &str = "waiting on a futex";
 
 pub(super) type Destructor = unsafe extern "C" fn(*mut c_void);
 
@@ -71,12 +80,16 @@ pub(super) struct Runtime {
     pub(super) profile: RefCell<Profile>,
     pub(super) word_numbers: RefCell<FxHashMap<Word, u32>>,
     pub(super) writes: Writes,
+    /// The locks that threads held at their ends, by address, each with its thread.
+    pub(super) abandoned: RefCell<FxHashMap<usize, (usize, Hold)>>,
     /// The code that last wrote to places on threads' stacks before those threads started others.
     pub(super) initialisers: RefCell<BTreeMap<usize, Stack>>,
     /// Which addresses, and which stacks of which threads, the run's removal applies to.
     pub(super) removed_words: RefCell<FxHashMap<usize, bool>>,
     pub(super) removed_stacks: RefCell<FxHashMap<(Stack, Stack), bool>>,
     pub(super) shared_time: Cell<Time>,
+    /// Set if the schedule is searched.
+    pub(super) search: OnceCell<RefCell<Search>>,
     pub(super) front_end: RefCell<FrontEnd>,
     /// Those that have not ended, by their numbers in the engine.
     pub(super) threads: RefCell<Vec<Option<Rc<Thread>>>>,
@@ -84,6 +97,8 @@ pub(super) struct Runtime {
     pub(super) joinable: RefCell<BTreeMap<usize, Rc<Thread>>>,
     /// What an `exit` counts as.
     pub(super) exit: Cell<Ending>,
+    /// Once the run has ended in a deadlock.
+    pub(super) standstill: Cell<Option<Standstill>>,
     /// See [`stacks::first`](super::stacks::first).
     pub(super) first_stack: Range<usize>,
     pub(super) started: Cell<usize>,
@@ -176,6 +191,7 @@ pub(super) struct Thread {
     pub(super) place: Cell<u32>,
     pub(super) frames: RefCell<Vec<Frame>>,
     pub(super) uses: RefCell<Uses>,
+    pub(super) holds: RefCell<Holds>,
     pub(super) wait: Cell<Option<Wait>>,
     /// When its latest plain read from another cache is done, with the address and the reader.
     pub(super) awaited_load: Cell<(Time, usize, Stack)>,

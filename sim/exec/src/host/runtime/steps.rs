@@ -49,6 +49,10 @@ impl Core {
     /// Returns whether it took the mean all the same.
     #[inline(never)]
     pub(super) fn step(&mut self, address: usize) -> bool {
+        if let Some(search) = self.search {
+            self.work(search, address);
+            return false;
+        }
         let (edge, start): (&Edge, Time) = (self.arrive(address), self.pipeline.clock);
         let mean: Time = edge.to.mean.time().into();
         let skims: bool = mean != 0 && start < self.sampler.skims_until();
@@ -66,6 +70,9 @@ impl Core {
     /// Takes a step up to something that may concern other threads.
     #[inline(never)]
     pub(super) fn advance(&mut self, address: usize) {
+        if self.search.is_some() && self.hurry(address) {
+            return;
+        }
         let edge: &Edge = self.arrive(address);
         self.sampler.restart();
         self.run(edge);

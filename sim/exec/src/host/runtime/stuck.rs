@@ -5,24 +5,19 @@
 //! polls or sleeps with no timer. If they read a clock or set timers, they may be waiting for a
 //! time, so a minute must pass too.
 
-use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use sim_model::engine::list_threads;
-use sim_model::engine::observer::Origin;
 use sim_model::engine::operations::with;
 use sim_model::time::{NANOSECOND, Time};
 
 use super::core::Core;
-use super::naming::sources_of;
-use super::state::{Runtime, Thread};
-use crate::Ending;
+use super::state::{POLLING, Runtime, Thread};
+use crate::{Ending, Standstill};
 
-pub(super) const POLLING: &str = "polling";
 const ENDLESS_SPIN: &str = "endless spin: threads poll atomics that no thread changes";
 
 const PATIENCE: u64 = 1 << 24;
-const MINUTE: Time = 60_000_000_000 * NANOSECOND;
+pub(super) const MINUTE: Time = 60_000_000_000 * NANOSECOND;
 /// A sleep costs the host about as much as so many polls.
 pub(super) const POLLS_PER_SLEEP: u64 = 64;
 /// A thread polls if it has made so many polls, the last of them no more than so many hooks ago.
@@ -55,8 +50,9 @@ impl Core {
         if runtime.polls_of(thread) >= LEAST_POLLS {
             self.section = None;
         }
-        if runtime.idle_polls.get() >= PATIENCE {
-            runtime.idle_polls.set(PATIENCE - PATIENCE / 16);
+        let patience: u64 = PATIENCE / runtime.haste();
+        if runtime.idle_polls.get() >= patience {
+            runtime.idle_polls.set(patience - patience / 16);
             self.simulate(|_| runtime.give_up_if_all_poll());
         }
     }
@@ -70,6 +66,10 @@ impl Runtime {
         self.idle_polls.set(0);
     }
 
+    fn haste(&self) -> u64 {
+        self.search.get().map_or(1, |search| search.borrow().haste)
+    }
+
     fn polls_of(&self, thread: &Thread) -> u64 {
         let (changes, polls): (u64, u64) = thread.polls.get();
         if changes == self.changes.get() {
@@ -79,7 +79,7 @@ impl Runtime {
         }
     }
 
-    fn polls(&self, thread: &Thread) -> bool {
+    pub(super) fn polls(&self, thread: &Thread) -> bool {
         thread.doing.get() == POLLING
             || (self.polls_of(thread) >= LEAST_POLLS && thread.hooks_since_poll.get() <= MOST_HOOKS)
     }
@@ -93,8 +93,8 @@ impl Runtime {
         if self.still_since.get().0 != self.changes.get() {
             self.still_since.set((self.changes.get(), now));
         }
-        let may_wait_for_a_time: bool =
-            (self.watches_time.take() || has_timers) && now - self.still_since.get().1 < MINUTE;
+        let may_wait_for_a_time: bool = (self.watches_time.take() || has_timers)
+            && now - self.still_since.get().1 < MINUTE / self.haste();
         if !may_wait_for_a_time
             && self.live_threads().into_iter().all(is_stuck)
             && !self.can_be_helped(true)
@@ -116,33 +116,13 @@ impl Runtime {
 
     /// Ends the process with `cause`, and one line for each thing that threads are doing.
     pub(super) fn give_up(&self, ending: Ending, cause: &str) -> ! {
-        let mut groups: BTreeMap<String, Vec<usize>> = BTreeMap::new();
-        for (_, thread) in self.live_threads() {
-            let doing: &str = if self.polls(&thread) {
-                POLLING
-            } else {
-                thread.doing.get()
-            };
-            let place: String = match sources_of(Origin::Program(self.stack_of(&thread))) {
-                (Some(source), Some(within)) => format!(" at {source}, in {within}"),
-                (Some(source), None) => format!(" at {source}"),
-                (None, _) => String::new(),
-            };
-            groups
-                .entry(format!("{doing}{place}"))
-                .or_default()
-                .push(thread.serial);
+        if ending == Ending::Deadlock && self.is_untold() {
+            self.fail(ending, String::new());
         }
-        let mut groups: Vec<(String, Vec<usize>)> = groups.into_iter().collect();
-        groups.iter_mut().for_each(|group| group.1.sort_unstable());
-        groups.sort_by_key(|group| group.1[0]);
-        let mut text: String = format!(
-            "{cause}, at {} ns",
-            with(|engine| engine.now()) / NANOSECOND
-        );
-        for (activity, threads) in groups {
-            text += &list_threads(&threads, &activity);
-        }
+        let (standstill, now): (Standstill, Time) = (self.diagnose(), with(|engine| engine.now()));
+        let text: String = format!("{cause}, at {} ns{standstill}", now / NANOSECOND);
+        self.standstill
+            .set(Some(standstill).filter(|_| ending == Ending::Deadlock));
         self.fail(ending, text)
     }
 }

@@ -13,10 +13,10 @@ use super::clocks::{deadline_after, deadline_at, timespec_of, timeval_of};
 use super::core::Core;
 use super::kernel::{Answer, Arguments, error, really};
 use super::outside::{self, Pace};
-use super::state::Here;
+use super::state::{Here, ON_A_FUTEX};
 use super::steps::in_library;
 use super::stuck::POLLS_PER_SLEEP;
-use crate::Ending;
+use crate::{Ending, Point};
 
 /// The kernel answers with this less the nice value, so that no answer looks like an error.
 pub(super) const PRIORITY_OF_NICE_0: c_int = 20;
@@ -68,6 +68,7 @@ impl Core {
                 .idle_polls
                 .update(|polls| polls + u64::from(number != SYS_sched_yield) * POLLS_PER_SLEEP);
         }
+        self.point(Point::BeforeCall, 0);
         // SAFETY: the caller's promise.
         let answer: Answer = self.call(|here| unsafe { here.system_call(number, arguments) });
         if [SYS_nanosleep, SYS_clock_nanosleep].contains(&number)
@@ -75,6 +76,7 @@ impl Core {
         {
             self.runtime.watches_time.set(true);
         }
+        self.point(Point::AfterCall, 0);
         answer
     }
 }
@@ -203,7 +205,7 @@ impl Here<'_> {
         // SAFETY: the word is valid for a wait.
         let word: &Hardware<u32> = unsafe { &*at(address) };
         let pace: Option<Pace> = deadline.map(|_| Pace::start());
-        match self.block("waiting on a futex", address, || {
+        match self.block(ON_A_FUTEX, address, || {
             operations::sleep(word, value as u32, deadline, self.origin())
         }) {
             Awakening::Changed => error(libc::EAGAIN),

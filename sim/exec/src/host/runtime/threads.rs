@@ -14,10 +14,10 @@ use sim_model::time::Time;
 
 use super::context::Lender;
 use super::core::{Core, with_core};
-use super::state::{Destructor, Here, Runtime, Thread};
+use super::state::{Destructor, Here, JOINING, Runtime, Thread};
 use super::steps::in_library;
-use crate::Ending;
 use crate::profile::{Life, Profile, Stack, State};
+use crate::{Ending, Point};
 
 /// Simulated threads have ids that no real one can.
 const FIRST_ID: usize = 1 << 23;
@@ -61,6 +61,7 @@ impl Runtime {
             place: Cell::new(0),
             frames: RefCell::default(),
             uses: RefCell::default(),
+            holds: RefCell::default(),
             wait: Cell::new(None),
             errand: Cell::new(Some(State::StartingThread)),
             awaited_load: Cell::default(),
@@ -103,6 +104,7 @@ impl Runtime {
             .update(|time| time + with(|engine| engine.cpu_time(core)));
         self.threads.borrow_mut()[core] = None;
         thread.children.take();
+        self.abandon_holds(thread);
         if !self.joinable.borrow().contains_key(&thread.pointer) {
             self.reap(thread);
         }
@@ -237,7 +239,7 @@ impl Here<'_> {
             self.thread.children.take();
         }
         while joins && thread.result.get().is_none() {
-            self.block("joining a thread", Rc::as_ptr(&thread).addr(), || {
+            self.block(JOINING, Rc::as_ptr(&thread).addr(), || {
                 operations::sleep_unless(Rc::as_ptr(&thread).addr(), None, || {
                     thread.result.get().is_some()
                 })
@@ -288,6 +290,7 @@ pub(super) unsafe extern "C" fn create(
             Some(None) => libc::EAGAIN,
             Some(Some(pointer)) => {
                 name.write(pointer as pthread_t);
+                with_core(|core| core.point(Point::AfterCall, 0));
                 0
             }
         }
@@ -355,6 +358,7 @@ pub(super) unsafe extern "C" fn join(thread: pthread_t, result: *mut *mut c_void
         else {
             return libc::pthread_join(thread, result);
         };
+        with_core(|core| core.point(Point::AfterCall, 0));
         if !result.is_null() {
             result.write(ptr::with_exposed_provenance_mut(value));
         }

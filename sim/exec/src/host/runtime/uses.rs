@@ -27,6 +27,10 @@ impl Order {
     pub(super) const RELEASE: Self = Self(3);
     pub(super) const SEQUENTIAL: Self = Self(5);
 
+    pub(super) fn acquires(self) -> bool {
+        self != Self::RELEASE && self.0 >= Self::ACQUIRE.0
+    }
+
     pub(super) fn releases(self) -> bool {
         self.0 >= Self::RELEASE.0
     }
@@ -37,8 +41,10 @@ impl Order {
 pub(super) struct Change {
     pub(super) order: Order,
     pub(super) is_rmw: bool,
-    pub(super) was_zero: bool,
-    pub(super) is_zero: bool,
+    /// Whether it is a swap, or a compare-and-swap from zero, and so no count.
+    pub(super) can_exclude: bool,
+    pub(super) old: u64,
+    pub(super) new: u64,
 }
 
 impl Change {
@@ -50,19 +56,20 @@ impl Change {
         Self {
             order,
             is_rmw,
-            was_zero: old == 0,
-            is_zero: new == 0,
+            can_exclude: false,
+            old,
+            new,
         }
     }
 
     /// With an ordering that goes both ways, only the value tells a lock from a counter.
     fn may_lock(self) -> bool {
         self.is_rmw
-            && (self.order == Order::ACQUIRE || (self.order.0 > Order::RELEASE.0 && self.was_zero))
+            && (self.order == Order::ACQUIRE || (self.order.0 > Order::RELEASE.0 && self.old == 0))
     }
 
     fn may_unlock(self) -> bool {
-        self.order == Order::RELEASE || (self.order.releases() && self.is_zero)
+        self.order == Order::RELEASE || (self.order.releases() && self.new == 0)
     }
 }
 

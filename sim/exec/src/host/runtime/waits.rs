@@ -29,6 +29,7 @@ impl Core {
     /// the one before.
     #[inline(always)]
     pub(super) fn note_look(&mut self, address: usize, value: u64, is_poll: bool) {
+        self.thread.holds.borrow_mut().look(address);
         if self.runtime.settings.has_profile {
             let follows_look: bool = std::mem::replace(&mut self.has_looked, true);
             let write: Option<Write> = self.runtime.writes.of(word_of(address));
@@ -39,7 +40,7 @@ impl Core {
                     .borrow_mut()
                     .look(word_of(address), value, is_set_once);
             // What ends a spin is followed as a wait.
-            if is_news && (self.thread.wait.get().is_none() || self.thread.has_left_spin()) {
+            if is_news && !self.thread.is_waiting() {
                 self.thread.uses.borrow_mut().last_news = write;
             }
             if (is_poll && follows_look) || self.thread.wait.get().is_some() {
@@ -86,16 +87,26 @@ impl Core {
         }
     }
 
-    #[inline(always)]
-    pub(super) fn note_write(&mut self, address: usize, change: Change) {
-        self.runtime.note_change();
-        if self.runtime.settings.has_profile {
-            self.record_write(word_of(address), change);
-        }
+    #[inline(never)]
+    pub(super) fn note_vain_try(&self, address: usize) {
+        let stack: Stack = self.stack();
+        self.thread.holds.borrow_mut().try_in_vain(address, stack);
     }
 
     #[inline(never)]
-    fn record_write(&mut self, word: usize, change: Change) {
+    pub(super) fn note_write(&mut self, address: usize, change: Change) {
+        self.runtime.note_change();
+        let (stack, number): (Stack, u64) = (self.stack(), self.runtime.changes.get());
+        (self.thread.holds.borrow_mut()).change(address, change, stack, number);
+        if self.runtime.settings.has_profile {
+            self.record_write(word_of(address), change, stack);
+        } else if let Some(search) = self.search {
+            self.note_scene(search, address, stack, change.new > change.old);
+        }
+    }
+
+    #[inline(always)]
+    fn record_write(&mut self, word: usize, change: Change, stack: Stack) {
         self.has_looked = false;
         if self.thread.wait.get().is_some() {
             self.end_spin(change.is_rmw.then_some(word));
@@ -106,9 +117,7 @@ impl Core {
         let mut write: Write = Write {
             word,
             time: self.time(),
-            ..self
-                .runtime
-                .write_by(self.number, &self.thread, self.stack())
+            ..self.runtime.write_by(self.number, &self.thread, stack)
         };
         self.thread
             .uses
@@ -119,6 +128,10 @@ impl Core {
 }
 
 impl Thread {
+    pub(super) fn is_waiting(&self) -> bool {
+        self.wait.get().is_some() && !self.has_left_spin()
+    }
+
     pub(super) fn has_left_spin(&self) -> bool {
         self.wait.get().is_some_and(|wait| !wait.is_asleep)
             && self.hooks_since_poll.get() > LONGEST_LAP
@@ -268,6 +281,7 @@ impl Here<'_> {
     ) -> T {
         let (runtime, thread): (&Runtime, &Thread) = (self.runtime, self.thread);
         thread.children.borrow_mut().clear();
+        thread.holds.borrow_mut().look(address);
         if thread.has_left_spin() {
             runtime.close_wait(thread);
         }

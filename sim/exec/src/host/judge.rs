@@ -1,0 +1,184 @@
+//! Runs a schedule, and tells whether the program failed in it.
+
+use std::cell::LazyCell;
+use std::collections::BTreeSet;
+use std::process::ExitStatus;
+use std::sync::atomic::Ordering::Relaxed;
+
+use sim_model::Source;
+
+use super::board::{Notes, Order, Panic};
+use super::build::Built;
+use super::code::Lines;
+use super::server::Server;
+use crate::profile::Owner;
+use crate::schedule::Switch;
+use crate::{Error, Fault, Schedule, Verdict};
+
+/// Where std starts and ends threads, counts references and looks for poison. A short test has ten
+/// times as many points there as in its own code.
+const BOOKKEEPING: [&str; 7] = [
+    "std/src/thread/current.rs",
+    "std/src/thread/id.rs",
+    "std/src/thread/lifecycle.rs",
+    "std/src/thread/scoped.rs",
+    "/stack_overflow",
+    "alloc/src/sync.rs",
+    "std/src/sync/poison.rs",
+];
+
+/// Why a search stops early.
+pub(super) enum Stop {
+    Interrupted,
+    Failed(Error),
+}
+
+impl<E: Into<Error>> From<E> for Stop {
+    fn from(error: E) -> Self {
+        Self::Failed(error.into())
+    }
+}
+
+/// What the plain schedule does, and so what is taken to be normal.
+#[derive(Default)]
+pub(super) struct Norm {
+    pub(super) steps: u64,
+    /// `None` is a line that is not known.
+    pub(super) panics: Vec<Option<Source>>,
+    /// Its points' places in [`BOOKKEEPING`].
+    pub(super) bookkeeping: BTreeSet<u32>,
+}
+
+#[derive(Clone)]
+pub(super) struct Trial {
+    pub(super) status: ExitStatus,
+    pub(super) fault: Option<Fault>,
+    /// The line and the digest of the first panic that is not normal.
+    pub(super) panic: Option<(Option<Source>, u64)>,
+    pub(super) steps: u64,
+    pub(super) preemptions: u64,
+    crash: u32,
+}
+
+impl Trial {
+    pub(super) fn fails_like(&self, other: &Self) -> bool {
+        self.fault == other.fault && self.panic.map(|it| it.0) == other.panic.map(|it| it.0)
+    }
+}
+
+pub(super) struct Judge<'a> {
+    pub(super) server: &'a mut Server,
+    norm: &'a Norm,
+    /// Most runs never panic, and so never need it.
+    lines: LazyCell<Lines, Box<dyn FnOnce() -> Lines + 'a>>,
+}
+
+impl<'a> Judge<'a> {
+    pub(super) fn new(built: &'a Built, server: &'a mut Server, norm: &'a Norm) -> Self {
+        server.board.order.plain_steps.store(norm.steps, Relaxed);
+        server.board.bookkeeping.clear();
+        (norm.bookkeeping.iter()).for_each(|&place| server.board.bookkeeping.push(place));
+        let load = || {
+            Lines::new(
+                &built.executable,
+                built.workspace.clone(),
+                built.packages.clone(),
+            )
+        };
+        Self {
+            server,
+            norm,
+            lines: LazyCell::new(Box::new(load)),
+        }
+    }
+
+    pub(super) fn run(&mut self, schedule: &Schedule) -> Result<Trial, Stop> {
+        let status: ExitStatus = self.server.run(schedule)?.ok_or(Stop::Interrupted)?;
+        let notes: &Notes = &self.server.board.notes;
+        let panic: Option<(Option<Source>, u64)> =
+            self.panics().find(|it| !self.norm.panics.contains(&it.0));
+        let fault: Option<Fault> = match status.code() {
+            _ if panic.is_some() => Some(Fault::Panic),
+            _ if notes.is_stuck.load(Relaxed) => Some(Fault::Deadlock),
+            None => Some(Fault::Crash),
+            Some(code) => (code != 0).then_some(Fault::ExitCode),
+        };
+        Ok(Trial {
+            status,
+            fault,
+            panic,
+            steps: notes.steps.load(Relaxed),
+            preemptions: notes.preemptions.load(Relaxed),
+            crash: notes.crash.load(Relaxed),
+        })
+    }
+
+    /// The latest run's, each with its line and its digest.
+    fn panics(&self) -> impl Iterator<Item = (Option<Source>, u64)> {
+        self.server.board.notes.panics().map(|panic: Panic| {
+            let mut calls = panic.0.into_iter().flat_map(|it| self.lines.of_call(it));
+            (
+                calls
+                    .find(|call| call.owner < Owner::Std)
+                    .map(|call| call.source),
+                panic.digest(),
+            )
+        })
+    }
+
+    /// What the latest run has done, in so many steps.
+    pub(super) fn norm(&self, steps: u64) -> Norm {
+        let is_bookkeeping = |&place: &u32| {
+            let calls = self.lines.of_call(place).iter();
+            (calls.take_while(|call| call.owner >= Owner::Std))
+                .any(|call| BOOKKEEPING.iter().any(|it| call.source.file.contains(it)))
+        };
+        Norm {
+            steps,
+            panics: self.panics().map(|it| it.0).collect(),
+            bookkeeping: self
+                .server
+                .board
+                .visited
+                .iter()
+                .filter(is_bookkeeping)
+                .collect(),
+        }
+    }
+
+    /// Those that took effect in the latest run.
+    pub(super) fn switches(&self) -> Vec<Switch> {
+        self.server.board.log.to_vec()
+    }
+
+    /// A run that only has to show whether it fails like `trial`. It may take a long spin for an endless one.
+    pub(super) fn run_hastily(
+        &mut self,
+        schedule: &Schedule,
+        trial: &Trial,
+    ) -> Result<Trial, Stop> {
+        self.server.board.order.is_hasty.store(true, Relaxed);
+        self.run_to_fault(schedule, trial)
+    }
+
+    /// Runs the schedule of `trial` again.
+    pub(super) fn story(&mut self, schedule: &Schedule, trial: &Trial) -> Result<Verdict, Stop> {
+        let order: &Order = &self.server.board.order;
+        if trial.fault == Some(Fault::Crash) {
+            order.last_step.store(trial.steps, Relaxed);
+            order.crash.store(trial.crash, Relaxed);
+        }
+        order.tells.store(true, Relaxed);
+        self.run_to_fault(schedule, trial)?;
+        Ok(self.server.session.take_verdict())
+    }
+
+    fn run_to_fault(&mut self, schedule: &Schedule, trial: &Trial) -> Result<Trial, Stop> {
+        let order: &Order = &self.server.board.order;
+        order
+            .fatal_panic
+            .store(trial.panic.map_or(0, |it| it.1), Relaxed);
+        let _next_is_whole = scopeguard::guard((), |()| order.ask_for_whole_run());
+        self.run(schedule)
+    }
+}

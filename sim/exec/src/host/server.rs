@@ -1,0 +1,140 @@
+//! A program that has started once, and forks for each schedule. Loading it takes far longer than a short run.
+
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::Path;
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use tempfile::TempDir;
+
+use super::board::{Board, Order, SOCKET};
+use super::build::Built;
+use super::interrupts;
+use super::launch::{Stillness, prepare};
+use super::session::{Pulse, Session};
+use crate::schedule::Switch;
+use crate::{Error, Schedule, Settings};
+
+const STREAMS: [&str; 2] = ["output", "errors"];
+/// How often a run is looked after.
+const INTERVAL: Duration = Duration::from_millis(100);
+
+pub(super) struct Server {
+    child: Child,
+    socket: UnixStream,
+    streams: [File; 2],
+    pulse: &'static Pulse,
+    pub(super) board: &'static Board,
+    pub(super) session: Session,
+    _folder: TempDir,
+}
+
+impl Server {
+    /// It ends when the calling thread does.
+    pub(super) fn start(
+        built: &Built,
+        arguments: &[OsString],
+        settings: &Settings,
+        input: Stdio,
+    ) -> io::Result<Self> {
+        // The seed comes with each schedule. Here its length would move the program's memory.
+        let settings: Settings = Settings {
+            seed: 0,
+            ..settings.clone()
+        };
+        let (mut command, session, folder): (Command, Session, TempDir) =
+            prepare(built, arguments, settings)?;
+        let open =
+            |name: &str| (File::options().create(true).append(true)).open(session.0.join(name));
+        let streams: [File; 2] = [open(STREAMS[0])?, open(STREAMS[1])?];
+        (command.stdin(input).stdout(streams[0].try_clone()?)).stderr(streams[1].try_clone()?);
+        let (socket, other_end): (UnixStream, UnixStream) = UnixStream::pair()?;
+        socket.set_read_timeout(Some(INTERVAL))?;
+        // SAFETY: the closure makes two system calls, which are safe after a fork.
+        unsafe {
+            command.pre_exec(move || {
+                libc::dup2(other_end.as_raw_fd(), SOCKET);
+                libc::fcntl(SOCKET, libc::F_SETFD, 0);
+                Ok(())
+            })
+        };
+        Ok(Self {
+            pulse: session.pulse()?,
+            board: session.board()?,
+            child: command.spawn()?,
+            socket,
+            streams,
+            session,
+            _folder: folder,
+        })
+    }
+
+    /// The rest of the [`Order`] is the caller's to set. Returns `None` after Ctrl-C or SIGTERM.
+    pub(super) fn run(&mut self, schedule: &Schedule) -> Result<Option<ExitStatus>, Error> {
+        let (board, order): (&Board, &Order) = (self.board, &self.board.order);
+        order.seed.store(schedule.seed, Relaxed);
+        order.is_random.store(schedule.switches.is_none(), Relaxed);
+        let mut script: Vec<Switch> = schedule.switches.clone().unwrap_or_default();
+        script.sort_unstable();
+        board.script.clear();
+        script.into_iter().for_each(|it| board.script.push(it));
+        board.log.clear();
+        board.visited.clear();
+        board.notes.clear();
+        self.streams.iter().try_for_each(|file| file.set_len(0))?;
+        let status: Result<ExitStatus, Error> = self.ask();
+        // Ctrl-C may end the program before another of our threads has counted it.
+        let is_signal = |it: &ExitStatus| {
+            interrupts::SIGNALS
+                .iter()
+                .any(|&signal| it.signal() == Some(signal) || it.code() == Some(128 + signal))
+        };
+        if status.as_ref().map_or(true, is_signal) {
+            std::thread::sleep(INTERVAL);
+        }
+        match interrupts::count() {
+            0 if board.notes.is_unsupported.load(Relaxed) => Err(self.failure()),
+            0 => status.map(Some),
+            _ => Ok(None),
+        }
+    }
+
+    fn ask(&mut self) -> Result<ExitStatus, Error> {
+        let (mut status, mut stillness): ([u8; 4], Stillness) = ([0; _], Stillness::new());
+        _ = self.socket.write_all(&[0]);
+        loop {
+            match self.socket.read_exact(&mut status) {
+                Ok(()) => return Ok(ExitStatus::from_raw(i32::from_ne_bytes(status))),
+                Err(error) if error.kind() == ErrorKind::WouldBlock && interrupts::count() == 0 => {
+                    (stillness.look(self.pulse)).map_err(|cause| Error::Failed(cause.to_owned()))?
+                }
+                Err(_) => return Err(self.failure()),
+            };
+        }
+    }
+
+    fn failure(&self) -> Error {
+        Error::Failed(self.session.take_verdict().failure.unwrap_or_else(|| {
+            let errors: String = String::from_utf8_lossy(&self.output()[1]).into_owned();
+            format!("the program ended before its `main`\n{errors}")
+        }))
+    }
+
+    /// What the latest run has written.
+    pub(super) fn output(&self) -> [Vec<u8>; 2] {
+        STREAMS.map(|name| fs::read(Path::join(&self.session.0, name)).unwrap_or_default())
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        _ = self.child.kill();
+        _ = self.child.wait();
+    }
+}

@@ -1,0 +1,128 @@
+//! What a search of a program's schedules is asked, and what it finds.
+
+use std::process::{ExitStatus, Stdio};
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::place::{Place, ThreadName};
+use crate::schedule::Schedule;
+use crate::standstill::Standstill;
+
+pub enum Request {
+    /// The plain schedule, and then those of the seeds from `seed` on.
+    Search {
+        schedules: u64,
+        seed: u64,
+    },
+    Replay(Schedule),
+}
+
+/// A first run reads from `first`. Every other gets what that one was given.
+pub struct SharedInput<'a> {
+    pub first: Stdio,
+    pub given: &'a dyn Fn() -> Vec<u8>,
+}
+
+pub struct Searched {
+    /// Up to and with the one that failed.
+    pub schedules: u64,
+    /// The host's, until then.
+    pub time: Duration,
+    pub was_interrupted: bool,
+    /// Whether schedules had to run one at a time, because they disturbed each other.
+    pub was_serial: bool,
+    /// Whether a thread was held up in any.
+    pub had_choices: bool,
+    /// The lines where the plain schedule panics and yet passes.
+    pub expected_panics: Vec<String>,
+    pub failure: Option<Failure>,
+    /// What the run that failed or was replayed wrote, to its standard output and error.
+    pub output: [Vec<u8>; 2],
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Fault {
+    Panic,
+    ExitCode,
+    Crash,
+    /// Threads wait or spin for ever.
+    Deadlock,
+}
+
+pub struct Failure {
+    pub fault: Fault,
+    pub status: ExitStatus,
+    pub schedule: Schedule,
+    pub preemptions: u64,
+    /// Those of the schedule that was found, before it was shrunk.
+    pub first_preemptions: u64,
+    /// Whether the schedule fails again. If not, there is no story.
+    pub repeats: bool,
+    pub story: Vec<Scene>,
+    /// For a deadlock, in words and as data.
+    pub diagnosis: Option<String>,
+    pub standstill: Option<Standstill>,
+}
+
+/// A time for which one thread ran.
+#[derive(Serialize, Deserialize)]
+pub struct Scene {
+    /// How many before it are not told.
+    pub left_out: u64,
+    pub thread: ThreadName,
+    pub entrance: Entrance,
+    /// The lines of the user's code at which it changed atomics last.
+    pub writes: Vec<String>,
+    pub exit: Exit,
+    pub at: Place,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Entrance {
+    #[default]
+    Starts,
+    GoesOn,
+    IsWoken,
+    WakesSpuriously,
+    EndsSleep,
+    TimesOut,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", tag = "kind")]
+pub enum Exit {
+    /// With how long every thread is held up for a timer, if for one.
+    HeldUp {
+        point: Point,
+        delay_ns: Option<u64>,
+    },
+    /// It goes on, but another thread's timeout is put off.
+    Postpones {
+        thread: usize,
+        delay_ns: u64,
+    },
+    /// It has spun, or has kept another thread waiting for long.
+    GivesWay,
+    Waits,
+    Sleeps,
+    #[default]
+    Ends,
+    Panics,
+    Crashes,
+    EndsProgram,
+    /// It is still running when the run is given up.
+    Spins,
+}
+
+/// Where a thread can be held up.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Point {
+    BeforeAtomic,
+    AfterAtomic,
+    BeforeCall,
+    AfterCall,
+}
