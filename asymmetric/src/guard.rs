@@ -5,6 +5,7 @@ use core::time::Duration;
 
 use raw_lock::lock_api::{RawMutex, RawMutexFair, RawMutexTimed};
 use raw_lock::waiting::Patience;
+use raw_lock::watch::{self, Access, Want};
 use raw_lock::{Fairness, Moment, Platform, RawLock};
 
 use crate::policy::HELD;
@@ -75,6 +76,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     /// The token is this lock's.
     #[inline(always)]
     unsafe fn leave(&self, token: Token<P>, unlock: impl FnOnce(&G, G::Guard)) {
+        watch::release::<P>(self, Access::MUTEX);
         // SAFETY: this lock puts only its general lock's guards in tokens.
         match unsafe { token.open() } {
             Hold::Preferred { seat, credit } => self.lower_flag(seat, credit),
@@ -105,16 +107,20 @@ unsafe impl<G: RawLock, P: Platform, M: Policy> RawMutex for AsymmetricLock<G, P
     type Guard = Token<P>;
 
     #[inline(always)]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock(&self) -> Token<P> {
-        match self.enter_at_once() {
+        let want: Want<P> = watch::want(self, Access::MUTEX);
+        want.got(match self.enter_at_once() {
             Some(token) => token,
             None => self.lock_unpreferred(),
-        }
+        })
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock(&self) -> Option<Token<P>> {
-        (self.enter_at_once()).or_else(|| self.try_lock_out_of_line())
+        let want: Want<P> = watch::want(self, Access::MUTEX.timed());
+        want.got_if_some((self.enter_at_once()).or_else(|| self.try_lock_out_of_line()))
     }
 
     #[inline(always)]
@@ -149,17 +155,25 @@ where
     type Instant = P::Instant;
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_for(&self, timeout: Duration) -> Option<Token<P>> {
-        self.enter_at_once()
-            .or_else(|| match P::now().after(timeout) {
-                Some(deadline) => self.try_lock_until(deadline),
-                None => Some(self.lock_slowly()),
-            })
+        let want: Want<P> = watch::want(self, Access::MUTEX.timed());
+        want.got_if_some(
+            self.enter_at_once()
+                .or_else(|| match P::now().after(timeout) {
+                    Some(deadline) => self.try_lock_until(deadline),
+                    None => Some(self.lock_slowly()),
+                }),
+        )
     }
 
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_until(&self, deadline: P::Instant) -> Option<Token<P>> {
+        let want: Want<P> = watch::want(self, Access::MUTEX.timed());
         let general = |general: &G| general.try_lock_until(deadline);
-        (self.enter_at_once()).or_else(|| self.enter(Some(Some(deadline)), general))
+        want.got_if_some(
+            (self.enter_at_once()).or_else(|| self.enter(Some(Some(deadline)), general)),
+        )
     }
 }
 

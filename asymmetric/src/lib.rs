@@ -15,6 +15,8 @@ mod word;
 pub use lock::AsymmetricLock;
 pub use policy::{Adaptive, Fixed, Policy};
 pub use preference::PreferenceExt;
+#[cfg(feature = "diagnostics")]
+pub use raw_lock::diagnostics;
 pub use raw_lock::{self, MutexExt, RawLock, lock_api};
 #[cfg(feature = "std")]
 pub use raw_lock::{Handshake, handshake, use_real_fences};

@@ -7,6 +7,7 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed};
 use raw_lock::lock_api::RawMutex;
 use raw_lock::nodes::{Node, heap, reclaim, table};
 use raw_lock::waiting::{Deadline, Outcome, Patience, convoy, require_clock, sleepers, turn};
+use raw_lock::watch::{self, Access, Want};
 use raw_lock::{Atomic, Fairness, Platform, RawLock, Wait};
 
 use crate::patience::skip;
@@ -71,20 +72,24 @@ unsafe impl<W: Wait, P: Platform> RawMutex for ClhLock<W, P> {
     type Guard = Token<P>;
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock(&self) -> Token<P> {
+        let want: Want<P> = watch::want(self, Access::MUTEX);
         // SAFETY: a wait without a deadline does not fail.
-        unsafe { self.lock_by(None).unwrap_unchecked() }
+        want.got(unsafe { self.lock_by(None).unwrap_unchecked() })
     }
 
     /// Really joins the queue: a compare-exchange from the tail it saw would fall for a recycled one.
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock(&self) -> Option<Token<P>> {
         self.peek_at_tail()?;
-        self.begin_turn(None)
+        watch::want::<P>(self, Access::MUTEX.timed()).got_if_some(self.begin_turn(None))
     }
 
     #[inline]
     unsafe fn unlock(&self, token: Token<P>) {
+        watch::release::<P>(self, Access::MUTEX);
         // SAFETY: the caller's promise.
         unsafe { self.release(token) };
     }

@@ -8,6 +8,8 @@ mod patience;
 mod sentinel;
 
 pub use lock::{ClhLock, Token};
+#[cfg(feature = "diagnostics")]
+pub use raw_lock::diagnostics;
 pub use raw_lock::{self, Backoff, MutexExt, Park, RawLock, Spin, Yield, lock_api};
 
 raw_lock::spin_mutexes!(ClhLock);

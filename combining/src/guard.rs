@@ -18,11 +18,13 @@ unsafe impl<P: Platform> RawMutex for CombiningLock<P> {
     type Guard = Token;
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock(&self) -> Token {
         self.inner.lock()
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock(&self) -> Option<Token> {
         self.inner.try_lock()
     }
@@ -54,11 +56,13 @@ unsafe impl<P: Platform> RawMutexTimed for CombiningLock<P> {
     type Instant = P::Instant;
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_for(&self, timeout: Duration) -> Option<Token> {
         self.inner.try_lock_for(timeout)
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_until(&self, deadline: P::Instant) -> Option<Token> {
         self.inner.try_lock_until(deadline)
     }

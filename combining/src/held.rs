@@ -4,7 +4,7 @@ use std::mem::ManuallyDrop;
 
 use qspinlock::{QSpinLock, Stealing, Token};
 use raw_lock::lock_api::RawMutex;
-use raw_lock::{Park, Platform};
+use raw_lock::{Park, Platform, watch};
 
 /// The raw lock of `qspinlock::Mutex`.
 pub(crate) type Inner<P> = QSpinLock<Park, P, Stealing>;
@@ -15,12 +15,18 @@ pub(crate) struct Held<'a, P: Platform>(&'a Inner<P>, ManuallyDrop<Token>);
 impl<'a, P: Platform> Held<'a, P> {
     #[inline]
     pub(crate) fn try_once(inner: &'a Inner<P>) -> Option<Self> {
-        Some(Self(inner, ManuallyDrop::new(inner.lock_fast()?)))
+        Some(Self::new(inner, inner.lock_fast()?))
     }
 
     #[inline]
     pub(crate) fn wait(inner: &'a Inner<P>) -> Self {
-        Self(inner, ManuallyDrop::new(inner.lock_slow()))
+        Self::new(inner, inner.lock_slow())
+    }
+
+    #[inline]
+    fn new(inner: &'a Inner<P>, token: Token) -> Self {
+        watch::got::<P>(inner);
+        Self(inner, ManuallyDrop::new(token))
     }
 }
 

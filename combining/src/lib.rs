@@ -10,6 +10,8 @@ mod request;
 
 pub use lock::CombiningLock;
 pub use mutex::Mutex;
+#[cfg(feature = "diagnostics")]
+pub use raw_lock::diagnostics;
 pub use raw_lock::lock_api::WaitTimeoutResult;
 pub use raw_lock::{self, MutexExt, RawLock, lock_api};
 

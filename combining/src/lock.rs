@@ -18,6 +18,7 @@ use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 
 use crossbeam_utils::CachePadded;
 use raw_lock::thread::for_others;
+use raw_lock::watch::{self, Access, Want};
 use raw_lock::{Atomic, Platform};
 
 use crate::frame::submit;
@@ -55,7 +56,9 @@ impl<P: Platform> CombiningLock<P> {
 
     /// Runs `section` under the lock, on this thread or another.
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub(crate) fn run<R: Send>(&self, section: impl FnOnce() -> R + Send) -> R {
+        let _want: Want<P> = watch::want(&self.inner, Access::MUTEX);
         if self.serving.load(Relaxed) == 0
             && let Some(_held) = Held::try_once(&self.inner)
         {

@@ -85,6 +85,7 @@ impl<T: ?Sized + Send> Mutex<T> {
     ///
     /// Locking this mutex again in the closure waits for ever.
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn with<R: Send>(&self, section: impl FnOnce(&mut T) -> R + Send) -> R {
         CombiningLock::with(&self.0, section)
     }
@@ -94,6 +95,7 @@ impl<P: Platform> CombiningLock<P> {
     /// [`Mutex::with`] for a mutex on any platform. The mutex must outlast the whole call, and not
     /// only its closure.
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn with<T: ?Sized + Send, R: Send>(
         mutex: &lock_api::Mutex<Self, T>,
         section: impl FnOnce(&mut T) -> R + Send,

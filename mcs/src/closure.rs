@@ -2,6 +2,7 @@
 
 use raw_lock::lock_api::Mutex;
 use raw_lock::nodes::Node;
+use raw_lock::watch::{self, Access};
 use raw_lock::{Backoff, Event, Platform, Spin, Wait, Yield};
 
 use crate::McsLock;
@@ -39,23 +40,30 @@ impl<W, P: Platform, T: ?Sized> sealed::Sealed for Mutex<McsLock<W, P>, T> {}
 
 impl<W: sealed::Spinning, P: Platform, T: ?Sized> LockThen<T> for Mutex<McsLock<W, P>, T> {
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock_then<R>(&self, f: impl FnOnce(&mut T) -> R) -> R {
         let node: StackNode<P> = StackNode(Node::new());
         // SAFETY: the node is fresh and outlives `run`. Without a deadline `acquire` succeeds.
         unsafe {
-            self.raw().acquire(Entry::on_stack(&node.0), None);
+            watch::want::<P>(self.raw(), Access::MUTEX)
+                .got(self.raw().acquire(Entry::on_stack(&node.0), None));
             run(self, &node.0, f)
         }
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_then<R>(&self, f: impl FnOnce(&mut T) -> R) -> Option<R> {
         let node: StackNode<P> = StackNode(Node::new());
         // SAFETY: the node is fresh and outlives `run`.
         unsafe {
-            self.raw()
-                .try_acquire(Entry::on_stack(&node.0))
-                .then(|| run(self, &node.0, f))
+            watch::want::<P>(self.raw(), Access::MUTEX.timed())
+                .got_if_some(
+                    self.raw()
+                        .try_acquire(Entry::on_stack(&node.0))
+                        .then_some(()),
+                )
+                .map(|()| run(self, &node.0, f))
         }
     }
 }
@@ -77,6 +85,7 @@ unsafe fn run<W: Wait, P: Platform, T: ?Sized, R>(
     impl<W: Wait, P: Platform> Drop for Held<'_, W, P> {
         #[inline]
         fn drop(&mut self) {
+            watch::release::<P>(self.0, Access::MUTEX);
             // SAFETY: made only below, where the lock is held with this node.
             unsafe { self.0.release(Entry::on_stack(self.1)) };
         }

@@ -7,6 +7,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use raw_lock::lock_api::RawMutex;
 use raw_lock::nodes::{Node, heap, table};
 use raw_lock::waiting::{Deadline, convoy, require_clock, sleepers, turn};
+use raw_lock::watch::{self, Access, Want};
 use raw_lock::{Atomic, Fairness, Platform, RawLock, Wait};
 
 use crate::McsLock;
@@ -67,22 +68,27 @@ unsafe impl<W: Wait, P: Platform> RawMutex for McsLock<W, P> {
     type Guard = Token<P>;
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock(&self) -> Token<P> {
+        let want: Want<P> = watch::want(self, Access::MUTEX);
         // SAFETY: a wait without a deadline does not fail.
-        unsafe { self.lock_by(None).unwrap_unchecked() }
+        want.got(unsafe { self.lock_by(None).unwrap_unchecked() })
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock(&self) -> Option<Token<P>> {
         if self.is_locked() {
             return None;
         }
+        let want: Want<P> = watch::want(self, Access::MUTEX.timed());
         // SAFETY: a heap node of our own, which the token keeps in place.
-        self.with_heap_node(|node| unsafe { self.try_acquire(node) })
+        want.got_if_some(self.with_heap_node(|node| unsafe { self.try_acquire(node) }))
     }
 
     #[inline]
     unsafe fn unlock(&self, Token(node): Token<P>) {
+        watch::release::<P>(self, Access::MUTEX);
         // SAFETY: the token's node holds the lock, and is out of the queue once released.
         unsafe {
             self.release(Entry::on_heap(node));

@@ -10,6 +10,8 @@ mod patience;
 pub use closure::LockThen;
 pub use guard::Token;
 pub use lock::McsLock;
+#[cfg(feature = "diagnostics")]
+pub use raw_lock::diagnostics;
 pub use raw_lock::{self, Backoff, MutexExt, Park, RawLock, Spin, Yield, lock_api};
 
 raw_lock::spin_mutexes!(McsLock);

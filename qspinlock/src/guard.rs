@@ -5,12 +5,19 @@ use core::time::Duration;
 
 use raw_lock::lock_api::{GuardNoSend, RawMutex, RawMutexFair, RawMutexTimed};
 use raw_lock::waiting::{Deadline, sleepers, turn};
+use raw_lock::watch::{self, Access, Want};
 use raw_lock::{Fairness, Moment, Park, Platform, RawLock, Wait};
 
 use crate::{Order, QSpinLock};
 
 /// Proof that a [`QSpinLock`] is held. It stays on its thread.
 pub struct Token(PhantomData<GuardNoSend>);
+
+impl Token {
+    /// For a front that keeps none. Unlocking is unsafe, and needs a lock that is held.
+    #[doc(hidden)]
+    pub const ASSUMED: Self = Self(PhantomData);
+}
 
 impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
     #[inline]
@@ -70,7 +77,9 @@ unsafe impl<W: Wait, P: Platform, O: Order> RawMutex for QSpinLock<W, P, O> {
     type Guard = Token;
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock(&self) -> Token {
+        let want: Want<P> = watch::want(self, Access::MUTEX);
         // A store costs less before the exchange than after it. But a FIFO waiter must still know
         // whether it holds another lock.
         let early: Option<Token> = O::STEALS.then(|| self.token());
@@ -79,16 +88,19 @@ unsafe impl<W: Wait, P: Platform, O: Order> RawMutex for QSpinLock<W, P, O> {
         if !has_taken || self.has_waiters() {
             self.lock_contended(has_taken);
         }
-        early.unwrap_or_else(|| self.token())
+        want.got(early.unwrap_or_else(|| self.token()))
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock(&self) -> Option<Token> {
-        self.attempt().then(|| self.token())
+        watch::want::<P>(self, Access::MUTEX.timed())
+            .got_if_some(self.attempt().then(|| self.token()))
     }
 
     #[inline]
     unsafe fn unlock(&self, _: Token) {
+        watch::release::<P>(self, Access::MUTEX);
         self.release();
     }
 
@@ -115,13 +127,16 @@ unsafe impl<P: Platform, O: Order> RawMutexTimed for QSpinLock<Park, P, O> {
     type Instant = P::Instant;
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_for(&self, timeout: Duration) -> Option<Token> {
-        self.lock_by(|| P::now().after(timeout))
+        watch::want::<P>(self, Access::MUTEX.timed())
+            .got_if_some(self.lock_by(|| P::now().after(timeout)))
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_until(&self, deadline: P::Instant) -> Option<Token> {
-        self.lock_by(|| Some(deadline))
+        watch::want::<P>(self, Access::MUTEX.timed()).got_if_some(self.lock_by(|| Some(deadline)))
     }
 }
 

@@ -19,6 +19,8 @@ mod word;
 
 pub use guard::Token;
 pub use order::{Fifo, Order, Stealing};
+#[cfg(feature = "diagnostics")]
+pub use raw_lock::diagnostics;
 pub use raw_lock::{self, Backoff, MutexExt, Park, RawLock, Spin, Yield, lock_api};
 #[cfg(feature = "std")]
 pub use raw_lock::{Handshake, handshake};

@@ -108,14 +108,19 @@ macro_rules! fair_and_timed {
             type Instant = P::Instant;
 
             #[inline]
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             fn try_lock_for(&self, timeout: core::time::Duration) -> Option<Token<P>> {
-                self.try_lock()
-                    .or_else(|| self.lock_by($crate::Moment::after(P::now(), timeout)))
+                $crate::watch::want::<P>(self, $crate::watch::Access::MUTEX.timed()).got_if_some(
+                    self.try_lock()
+                        .or_else(|| self.lock_by($crate::Moment::after(P::now(), timeout))),
+                )
             }
 
             #[inline]
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             fn try_lock_until(&self, deadline: P::Instant) -> Option<Token<P>> {
-                self.lock_by(Some(deadline))
+                $crate::watch::want::<P>(self, $crate::watch::Access::MUTEX.timed())
+                    .got_if_some(self.lock_by(Some(deadline)))
             }
         }
     };

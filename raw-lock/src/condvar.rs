@@ -12,6 +12,7 @@ use crate::latch::Latch;
 use crate::seam::{Atomic, Event, Moment, Park, Platform};
 use crate::waiting::policy::BRIEFLY;
 use crate::waiting::{Deadline, Grant, expired, require_clock, sleepers, turn};
+use crate::watch;
 
 /// The raw condition variable behind each crate's `Condvar`.
 ///
@@ -68,6 +69,7 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
             self.push(&waiter);
             self.round.load(Relaxed)
         });
+        let held: watch::Held = watch::held_within::<P>(mutex);
         // SAFETY: the caller holds the mutex, and `guard` is written again below.
         unsafe { mutex.unlock(ptr::read(guard)) };
         if waiter.lock.is_some() {
@@ -83,7 +85,7 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
         });
 
         // SAFETY: the old state was moved out above.
-        unsafe { ptr::write(guard, mutex.lock()) };
+        unsafe { ptr::write(guard, watch::want_again::<P>(held).got(mutex.lock())) };
         no_unwinding.disarm();
         timed_out
     }

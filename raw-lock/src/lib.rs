@@ -6,6 +6,8 @@ extern crate std;
 
 mod aliases;
 mod condvar;
+#[cfg(feature = "diagnostics")]
+pub mod diagnostics;
 mod latch;
 mod lock;
 #[cfg(feature = "std")]
@@ -23,13 +25,15 @@ pub mod nodes;
 pub mod thread;
 #[doc(hidden)]
 pub mod waiting;
+#[doc(hidden)]
+pub mod watch;
 
 pub use condvar::RawCondvar;
 pub use lock::{Fairness, MutexExt, RawLock, ThreadId};
 pub use lock_api;
 #[cfg(feature = "std")]
 #[doc(hidden)]
-pub use native::{HandlerWait, NATIVE_ROWS};
+pub use native::{HandlerWait, NATIVE_ROWS, sleep_unwatched};
 #[cfg(feature = "std")]
 pub use native::{Handshake, handshake, use_real_fences};
 pub use seam::{

@@ -8,6 +8,7 @@ use raw_lock::lock_api::{
     RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed,
 };
 use raw_lock::waiting::Patience;
+use raw_lock::watch::{self, Access, Want};
 use raw_lock::{Moment, Park, Platform};
 
 use super::AsymmetricRwLock;
@@ -60,7 +61,10 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
     #[inline(always)]
     fn end_read(&self, token: ReadToken<P>, unlock: impl FnOnce(&General<P>, RwToken)) {
         match token.0 {
-            Read::Biased(slot) => slot.leave(),
+            Read::Biased(slot) => {
+                watch::release::<P>(&self.general, Access::READ);
+                slot.leave();
+            }
             Read::General(token) => {
                 let address: usize = self.address();
                 unlock(&self.general, token);
@@ -99,17 +103,21 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLock for AsymmetricRwLock<P, ST
     type ExclusiveGuard = RwToken;
 
     #[inline(always)]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock_shared(&self) -> ReadToken<P> {
-        match self.read_at_once() {
+        let want: Want<P> = watch::want(&self.general, Access::READ);
+        want.got(match self.read_at_once() {
             Some(slot) => ReadToken(Read::Biased(slot)),
             None if self.is_biased() => self.lock_shared_slowly(),
             None => self.counted(self.general.lock_shared()),
-        }
+        })
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_shared(&self) -> Option<ReadToken<P>> {
-        self.read(General::try_lock_shared)
+        watch::want::<P>(&self.general, Access::READ.timed())
+            .got_if_some(self.read(General::try_lock_shared))
     }
 
     #[inline(always)]
@@ -119,15 +127,19 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLock for AsymmetricRwLock<P, ST
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock_exclusive(&self) -> RwToken {
+        let want: Want<P> = watch::want(&self.general, Access::WRITE);
         let token: RwToken = self.general.lock_exclusive();
         self.exclude_readers(Some(None));
-        token
+        want.got(token)
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_exclusive(&self) -> Option<RwToken> {
-        self.finish_write(self.general.try_lock_exclusive()?, None)
+        watch::want::<P>(&self.general, Access::WRITE.timed())
+            .got_if_some(self.finish_write(self.general.try_lock_exclusive()?, None))
     }
 
     #[inline]
@@ -178,25 +190,33 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLockTimed for AsymmetricRwLock<
     type Instant = P::Instant;
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_shared_for(&self, timeout: Duration) -> Option<ReadToken<P>> {
-        self.read(|general| general.try_lock_shared_for(timeout))
+        watch::want::<P>(&self.general, Access::READ.timed())
+            .got_if_some(self.read(|general| general.try_lock_shared_for(timeout)))
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_shared_until(&self, deadline: P::Instant) -> Option<ReadToken<P>> {
-        self.read(|general| general.try_lock_shared_until(deadline))
+        watch::want::<P>(&self.general, Access::READ.timed())
+            .got_if_some(self.read(|general| general.try_lock_shared_until(deadline)))
     }
 
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_exclusive_for(&self, timeout: Duration) -> Option<RwToken> {
-        match P::now().after(timeout) {
+        let want: Want<P> = watch::want(&self.general, Access::WRITE.timed());
+        want.got_if_some(match P::now().after(timeout) {
             Some(deadline) => self.try_lock_exclusive_until(deadline),
             None => Some(self.lock_exclusive()),
-        }
+        })
     }
 
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_exclusive_until(&self, deadline: P::Instant) -> Option<RwToken> {
+        let want: Want<P> = watch::want(&self.general, Access::WRITE.timed());
         let token: RwToken = self.general.try_lock_exclusive_until(deadline)?;
-        self.finish_write(token, Some(Some(deadline)))
+        want.got_if_some(self.finish_write(token, Some(Some(deadline))))
     }
 }
 
@@ -205,13 +225,16 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgrade for AsymmetricRwLoc
     type UpgradableGuard = RwToken;
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock_upgradable(&self) -> RwToken {
-        self.general.lock_upgradable()
+        watch::want::<P>(&self.general, Access::UPGRADABLE).got(self.general.lock_upgradable())
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_upgradable(&self) -> Option<RwToken> {
-        self.general.try_lock_upgradable()
+        watch::want::<P>(&self.general, Access::UPGRADABLE.timed())
+            .got_if_some(self.general.try_lock_upgradable())
     }
 
     #[inline]
@@ -221,16 +244,20 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgrade for AsymmetricRwLoc
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     unsafe fn upgrade(&self, token: RwToken) -> RwToken {
+        let want: Want<P> = watch::want(&self.general, Access::UPGRADE);
         // SAFETY: the caller's promise.
         let token: RwToken = unsafe { self.general.upgrade(token) };
         self.exclude_readers(Some(None));
-        token
+        want.got(token)
     }
 
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     unsafe fn try_upgrade(&self, token: RwToken) -> Result<RwToken, RwToken> {
+        let want: Want<P> = watch::want(&self.general, Access::UPGRADE.timed());
         // SAFETY: the caller's promise.
-        self.finish_upgrade(unsafe { self.general.try_upgrade(token) }?, None)
+        want.got_if_ok(self.finish_upgrade(unsafe { self.general.try_upgrade(token) }?, None))
     }
 }
 
@@ -264,32 +291,40 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgradeDowngrade
 // SAFETY: a waiter that gives up holds what it held before.
 unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgradeTimed for AsymmetricRwLock<P, STREAK> {
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_upgradable_for(&self, timeout: Duration) -> Option<RwToken> {
-        self.general.try_lock_upgradable_for(timeout)
+        watch::want::<P>(&self.general, Access::UPGRADABLE.timed())
+            .got_if_some(self.general.try_lock_upgradable_for(timeout))
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_upgradable_until(&self, deadline: P::Instant) -> Option<RwToken> {
-        self.general.try_lock_upgradable_until(deadline)
+        watch::want::<P>(&self.general, Access::UPGRADABLE.timed())
+            .got_if_some(self.general.try_lock_upgradable_until(deadline))
     }
 
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     unsafe fn try_upgrade_for(&self, token: RwToken, time: Duration) -> Result<RwToken, RwToken> {
+        let want: Want<P> = watch::want(&self.general, Access::UPGRADE.timed());
         // SAFETY: the caller's promise.
-        unsafe {
+        want.got_if_ok(unsafe {
             match P::now().after(time) {
                 Some(deadline) => self.try_upgrade_until(token, deadline),
                 None => Ok(self.upgrade(token)),
             }
-        }
+        })
     }
 
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     unsafe fn try_upgrade_until(
         &self,
         token: RwToken,
         deadline: P::Instant,
     ) -> Result<RwToken, RwToken> {
+        let want: Want<P> = watch::want(&self.general, Access::UPGRADE.timed());
         // SAFETY: the caller's promise.
         let token: RwToken = unsafe { self.general.try_upgrade_until(token, deadline) }?;
-        self.finish_upgrade(token, Some(Some(deadline)))
+        want.got_if_ok(self.finish_upgrade(token, Some(Some(deadline))))
     }
 }

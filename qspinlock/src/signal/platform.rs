@@ -45,11 +45,11 @@ unsafe impl Platform for Masked {
     }
 
     fn yield_now() {
-        Native::yield_now();
+        std::thread::yield_now();
     }
 
     fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instant>) {
-        Native::sleep(cell, expected, deadline);
+        raw_lock::sleep_unwatched(cell, expected, deadline);
     }
 
     fn wake(address: usize) {

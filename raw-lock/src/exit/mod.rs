@@ -25,6 +25,8 @@ impl Local {
         }
         (local::<P>().asymmetric.iter()).for_each(|word| word.set(0));
         heap::close::<P>();
+        #[cfg(feature = "diagnostics")]
+        crate::watch::end_thread::<P>();
     }
 }
 

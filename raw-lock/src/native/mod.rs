@@ -66,6 +66,12 @@ fn wall_clock() -> Option<Duration> {
     (!cfg!(miri)).then(|| UNIX_EPOCH.elapsed().ok())?
 }
 
+/// [`Native::sleep`] with no use of thread-locals, for a signal handler.
+#[inline]
+pub fn sleep_unwatched(cell: &Hardware<u32>, expected: u32, deadline: Option<Instant>) {
+    sleeping::sleep(cell, expected, deadline);
+}
+
 // SAFETY: the memory operations are the hardware's, the state is this platform's alone, and no
 // method unwinds.
 unsafe impl Platform for Native {
@@ -77,6 +83,8 @@ unsafe impl Platform for Native {
         target_os = "unknown",
         target_feature = "atomics"
     ));
+
+    const IS_WATCHED: bool = cfg!(feature = "diagnostics");
 
     #[inline]
     fn now() -> Instant {
@@ -137,13 +145,24 @@ unsafe impl Platform for Native {
         process::number()
     }
 
+    #[cfg(feature = "diagnostics")]
+    #[inline]
+    fn pause(count: u32) {
+        crate::watch::announce_wait();
+        (0..count).for_each(|_| core::hint::spin_loop());
+    }
+
     #[inline]
     fn yield_now() {
+        #[cfg(feature = "diagnostics")]
+        crate::watch::announce_wait();
         std::thread::yield_now();
     }
 
     fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instant>) {
-        sleeping::sleep(cell, expected, deadline);
+        #[cfg(feature = "diagnostics")]
+        crate::watch::announce_wait();
+        sleep_unwatched(cell, expected, deadline);
     }
 
     fn wake(address: usize) {

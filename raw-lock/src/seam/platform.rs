@@ -36,6 +36,10 @@ pub unsafe trait Platform: Sized + 'static {
     #[doc(hidden)]
     const HAS_CLOCK: bool = true;
 
+    /// Whether the `diagnostics` feature sees its locks.
+    #[doc(hidden)]
+    const IS_WATCHED: bool = false;
+
     /// The time on a monotonic clock. Only sleeping locks read it.
     fn now() -> Self::Instant;
 

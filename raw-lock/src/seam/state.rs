@@ -34,6 +34,9 @@ pub struct Local {
     /// The sleeping mutex that it took last, until it releases any. See `waiting::turn`.
     pub(crate) holds: Scratch,
     pub(crate) on_retire: Cell<Option<fn()>>,
+    /// See `watch::record`.
+    #[cfg(feature = "diagnostics")]
+    pub(crate) record: Cell<*const ()>,
 }
 
 impl Local {
@@ -57,6 +60,8 @@ impl Local {
             spin_misses: Scratch::new(0),
             holds: Scratch::new(0),
             on_retire: Cell::new(None),
+            #[cfg(feature = "diagnostics")]
+            record: Cell::new(ptr::null()),
         }
     }
 }
