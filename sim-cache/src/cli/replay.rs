@@ -71,6 +71,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     let (path, placement): (&Path, Placement) = (&arguments.file, arguments.machine.placement);
     let replay: Replay = read(path, &machine, placement, arguments.addresses)
         .map_err(|fault| Problem::Usage(fault.in_file(path)))?;
+    (replay.remark.as_ref()).inspect(|remark| eprintln!("warning: {remark}."));
     let simulated: Option<Outcome> = (replay.header.as_ref())
         .filter(|_| arguments.format != Format::Csv)
         .and_then(|header| simulate(header, &machine, placement));

@@ -1,10 +1,10 @@
 //! The plain trace: a table of core, operation and address, with a header or without.
 
-use sim_text::numbers::after_hex_prefix;
 use sim_text::rows::{Row, SEPARATORS};
 use sim_text::{Fault, Lines, OPENING_LINES, quote};
 
 use super::Entry;
+use super::columns::{self, Columns, Reading};
 use super::words::{self, Base, COLUMNS};
 
 pub(crate) struct Reader<'a> {
@@ -18,14 +18,14 @@ pub(crate) struct Reader<'a> {
 
 struct Layout {
     separator: u8,
-    /// Where each of [`COLUMNS`] is.
-    columns: [usize; 3],
+    columns: Reading,
     /// How many fields the header or first row has.
     width: usize,
     /// How many lines stand above the first row.
     skipped: usize,
     has_header: bool,
     names_threads: bool,
+    remark: Option<String>,
 }
 
 impl Layout {
@@ -35,13 +35,14 @@ impl Layout {
         for (line, text) in (1..).zip(lines.opening()) {
             for (row, separator) in rows.iter_mut().zip(SEPARATORS) {
                 row.split(text.trim_start_matches('#'));
-                let layout = |columns: [usize; 3], has_header: bool| Self {
+                let layout = |columns: Reading, has_header: bool| Self {
                     separator,
                     columns,
                     width: row.width(),
                     skipped: line - usize::from(!has_header),
                     has_header,
                     names_threads: words::names_threads(row.field(columns[0])),
+                    remark: None,
                 };
                 let found: [Vec<usize>; 3] = [0, 1, 2].map(|column| named(row, column));
                 let missing: Vec<usize> = (0..3).filter(|&it| found[it].is_empty()).collect();
@@ -50,7 +51,11 @@ impl Layout {
                     .fields()
                     .filter(|it| words::column(it).is_none())
                     .count();
-                let is_prose: bool = separator == b' ' && others > 1;
+                let is_prose: bool = separator == b' '
+                    && others > 1
+                    && accesses(lines, line, separator)
+                        .first()
+                        .is_none_or(|it| it.len() != row.width());
                 if let Some(twice) =
                     (0..3).find(|&it| found[it].len() > 1 && missing.is_empty() && !is_prose)
                 {
@@ -66,8 +71,16 @@ impl Layout {
                     }
                     _ => {}
                 }
-                if let Some(columns) = of_access(row).filter(|_| !text.starts_with('#')) {
-                    return nearest.map_or(Ok(layout(columns, false)), |it| Err(expecting(it)));
+                if !text.starts_with('#') && columns::is_access(&Vec::from_iter(row.fields())) {
+                    nearest.map_or(Ok(()), |it| Err(expecting(it)))?;
+                    let columns: Columns =
+                        Columns::of(&accesses(lines, line - 1, separator), separator);
+                    let reading: Reading =
+                        columns.reading().map_err(|cause| Fault::at(line, cause))?;
+                    return Ok(Self {
+                        remark: columns.remark(reading),
+                        ..layout(reading, false)
+                    });
                 }
             }
         }
@@ -86,16 +99,15 @@ fn named(row: &Row, column: usize) -> Vec<usize> {
         .collect()
 }
 
-/// The columns of a row that is an access: the core comes before the address, and a size may follow.
-fn of_access(row: &Row) -> Option<[usize; 3]> {
-    let fits = |&[core, op, address]: &[usize; 3]| {
-        let reads_as = |base: Base| words::address(row.field(address), Some(base), true).is_ok();
-        words::core(row.field(core)).is_some()
-            && after_hex_prefix(row.field(core)).is_none()
-            && words::operation(row.field(op)).is_some()
-            && (reads_as(Base::Hex) || reads_as(Base::Decimal))
+/// The fields of the rows in sight that are accesses, after so many lines.
+fn accesses(lines: &Lines<'_>, skipped: usize, separator: u8) -> Vec<Vec<String>> {
+    let mut row: Row = Row::new(separator);
+    let fields = |line: &str| {
+        row.split(line);
+        columns::is_access(&Vec::from_iter(row.fields()))
+            .then(|| row.fields().map(str::to_owned).collect())
     };
-    [[0, 1, 2], [1, 0, 2], [0, 2, 1]].into_iter().find(fits)
+    lines.opening().skip(skipped).filter_map(fields).collect()
 }
 
 fn expecting(Fault { line, cause }: Fault) -> Fault {
@@ -135,6 +147,10 @@ impl<'a> Reader<'a> {
 
     pub(super) fn names_threads(&self) -> bool {
         self.layout.names_threads
+    }
+
+    pub(super) fn remark(&self) -> Option<String> {
+        self.layout.remark.clone()
     }
 
     /// The next access and its core, or `None` at the end.

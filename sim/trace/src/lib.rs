@@ -2,12 +2,16 @@
 #![expect(missing_docs, reason = "internal, and its names explain themselves")]
 
 mod blocks;
+#[cfg(test)]
+mod column_tests;
+mod columns;
 mod cores;
 mod csv;
 mod entry;
 mod format;
 mod limits;
 mod log;
+mod pin;
 mod platform;
 mod reading;
 mod record;

@@ -22,7 +22,7 @@ impl<'a> Trace<'a> {
         }
         let lines: Lines<'a> = Lines::new(source)?;
         Ok(match Tool::that_wrote(&lines) {
-            Some(tool) => Self::Tool(Box::new(tools::Reader::new(lines, tool))),
+            Some(tool) => Self::Tool(Box::new(tools::Reader::new(lines, tool)?)),
             None => Self::Csv(Box::new(csv::Reader::new(lines, base)?)),
         })
     }
@@ -33,6 +33,15 @@ impl<'a> Trace<'a> {
             Self::Recorded(_) => false,
             Self::Csv(reader) => reader.names_threads(),
             Self::Tool(_) => true,
+        }
+    }
+
+    /// What was left out or assumed in reading it.
+    pub(crate) fn remark(&self) -> Option<String> {
+        match self {
+            Self::Recorded(_) => None,
+            Self::Csv(reader) => reader.remark(),
+            Self::Tool(reader) => reader.remark.clone(),
         }
     }
 

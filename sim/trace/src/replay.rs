@@ -25,6 +25,8 @@ pub struct Replay {
     /// A text trace has no header and no acquisitions.
     pub header: Option<Header>,
     pub acquisitions: u64,
+    /// What was left out or assumed in reading a text trace.
+    pub remark: Option<String>,
 }
 
 /// Replays a recorded or a text trace, whichever `source` holds.
@@ -45,7 +47,7 @@ pub fn replay(
             .play(core, entry)
             .map_err(|cause| trace.fault(cause))?;
     }
-    Ok(player.finish(trace.header().cloned()))
+    Ok(player.finish(&trace))
 }
 
 struct Player<'a> {
@@ -154,13 +156,14 @@ impl<'a> Player<'a> {
         self.ledger.touch(touch);
     }
 
-    fn finish(mut self, header: Option<Header>) -> Replay {
+    fn finish(mut self, trace: &Trace<'_>) -> Replay {
         let acquisitions: u64 = self.acquisitions;
         Replay {
             totals: self.totals,
             cores: self.cores.finish(),
             breakdown: (self.ledger).finish((acquisitions != 0).then_some(acquisitions)),
-            header,
+            header: trace.header().cloned(),
+            remark: trace.remark(),
             acquisitions,
         }
     }

@@ -23,12 +23,12 @@ use crate::replay::{Replay, replay};
 
 const FIXTURE: &[u8] = include_bytes!("../../../sim-cache/tests/fixtures/mcs-v1.trace");
 
-fn play(bytes: impl AsRef<[u8]>) -> Result<Replay, Fault> {
+pub(crate) fn play(bytes: impl AsRef<[u8]>) -> Result<Replay, Fault> {
     thread_local!(static MACHINE: Machine = Machine::preset("graviton2").unwrap());
     MACHINE.with(|machine| replay(bytes.as_ref(), machine, Placement::Numbered, None))
 }
 
-fn error(bytes: impl AsRef<[u8]>) -> String {
+pub(crate) fn error(bytes: impl AsRef<[u8]>) -> String {
     play(bytes).unwrap_err().to_string()
 }
 

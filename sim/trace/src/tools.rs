@@ -1,14 +1,13 @@
 //! The text that Pin's pinatrace and DynamoRIO's view tool print.
 
 use sim_model::engine::observer::Operation;
-use sim_text::numbers::after_hex_prefix;
 use sim_text::{Fault, Lines, quote};
 
+use super::pin::{self, hex};
 use super::{Entry, words};
 
 #[derive(Clone, Copy)]
 pub(super) enum Tool {
-    /// `0x401130: W 0x404040`, and then perhaps `; TID: 5120`.
     Pin,
     /// `11 2: T5120 write 8 byte(s) @ 0x404040 by PC 0x401130`, among other kinds of record.
     DynamoRio,
@@ -18,35 +17,24 @@ pub(super) enum Tool {
 type Access = (usize, Operation, u64);
 
 impl Tool {
+    /// A header makes any text a table.
     pub(super) fn that_wrote(lines: &Lines<'_>) -> Option<Self> {
-        lines.opening().find_map(|line| {
-            let is_view: bool = line.contains(" byte(s) @ 0x") || line.contains(" <marker: ");
-            (is_view.then_some(Self::DynamoRio)).or_else(|| pin(line).map(|_| Self::Pin))
-        })
+        let is_header = |line: &str| {
+            let named = |column: usize| {
+                line.split_whitespace()
+                    .any(|it| words::column(it).is_some_and(|it| it.0 == column))
+            };
+            !line.starts_with('#') && (0..words::COLUMNS.len()).all(named)
+        };
+        lines
+            .opening()
+            .take_while(|line| !is_header(line))
+            .find_map(|line| {
+                let is_view: bool = line.contains(" byte(s) @ 0x") || line.contains(" <marker: ");
+                (is_view.then_some(Self::DynamoRio))
+                    .or_else(|| pin::Line::read(line).map(|_| Self::Pin))
+            })
     }
-}
-
-fn hex(word: &str) -> Option<u64> {
-    match word {
-        // glibc's `%p`.
-        "(nil)" => Some(0),
-        _ => u64::from_str_radix(after_hex_prefix(word).unwrap_or(word), 16).ok(),
-    }
-}
-
-/// With no thread id, every access is one thread's.
-fn pin(line: &str) -> Option<Access> {
-    let (code, rest): (&str, &str) = line.trim_start().split_once(": ")?;
-    let mut words = rest
-        .split([' ', '\t', ';', ':', ',', '='])
-        .filter(|word| !word.is_empty());
-    let (operation, address): (Operation, u64) =
-        (words::operation(words.next()?)?, hex(words.next()?)?);
-    let thread: usize = match words.any(words::names_threads) {
-        true => words.next()?.parse().ok()?,
-        false => 0,
-    };
-    (code.len() > 4 && hex(code).is_some()).then_some((thread, operation, address))
 }
 
 /// `Some(None)` for a record that is no access to data.
@@ -71,17 +59,20 @@ fn view(line: &str) -> Option<Option<Access>> {
 pub(crate) struct Reader<'a> {
     lines: Lines<'a>,
     tool: Tool,
+    /// There is one if the lines name no thread.
+    pub(super) remark: Option<String>,
     /// The line of the latest entry, or 0.
     pub(super) line: usize,
 }
 
 impl<'a> Reader<'a> {
-    pub(super) fn new(lines: Lines<'a>, tool: Tool) -> Self {
-        Self {
+    pub(super) fn new(lines: Lines<'a>, tool: Tool) -> Result<Self, Fault> {
+        Ok(Self {
+            remark: pin::remark(&lines)?,
             lines,
             tool,
             line: 0,
-        }
+        })
     }
 
     /// The next access and its thread, or `None` at the end.
@@ -89,9 +80,14 @@ impl<'a> Reader<'a> {
         while let Some((number, line)) = self.lines.next_line()? {
             let is_remark: bool = line.trim().is_empty() || line.trim_start().starts_with('#');
             let is_title = || self.line == 0 && !line.to_ascii_lowercase().contains("0x");
+            let pin = || {
+                let line: pin::Line<'_> = pin::Line::read(line)
+                    .filter(|it| it.thread.is_none() == self.remark.is_some())?;
+                Some((line.thread.unwrap_or(0), line.operation, line.address))
+            };
             let access: Option<Option<Access>> = match self.tool {
                 _ if is_remark => Some(None),
-                Tool::Pin => pin(line).map(Some).or_else(|| is_title().then_some(None)),
+                Tool::Pin => pin().map(Some).or_else(|| is_title().then_some(None)),
                 Tool::DynamoRio => view(line),
             };
             let unknown = || {

@@ -29,7 +29,8 @@ const OPS: [&str; 7] = [
 const ADDRESSES: [&str; 5] = ["address", "addr", "vaddr", "memaddr", "memoryaddress"];
 
 fn bare(name: &str) -> String {
-    name.replace([' ', '_', '-', '/'], "").to_ascii_lowercase()
+    name.replace([' ', '_', '-', '/', '=', ':'], "")
+        .to_ascii_lowercase()
 }
 
 /// Which of [`COLUMNS`] a header's field names, and its rank among the names for that.
@@ -65,8 +66,23 @@ pub(super) fn operation(word: &str) -> Option<Operation> {
     WORDS.iter().find(has).map(|known| known.0)
 }
 
-/// Such as `3`, `P3` or `cpu 3`.
+pub(super) const BRACKETS: [char; 6] = ['[', ']', '(', ')', '<', '>'];
+
+/// Whether a column holds the sizes of accesses. One of both ones and twos may as well be of threads.
+pub(super) fn are_sizes<'a>(words: impl Iterator<Item = &'a str>) -> bool {
+    let size = |word: &str| {
+        word.parse()
+            .ok()
+            .filter(|it: &u64| it.is_power_of_two() && *it <= 64)
+    };
+    (words.map(size).collect::<Option<Vec<u64>>>()).is_some_and(|sizes| {
+        sizes.iter().any(|&it| it > 2) || sizes.windows(2).all(|it| it[0] == it[1])
+    })
+}
+
+/// Such as `3`, `[3]`, `3:`, `P3`, `cpu 3` or `tid=3`.
 pub(super) fn core(word: &str) -> Option<usize> {
+    let word: &str = word.trim_end_matches(':').trim_matches(BRACKETS);
     let is_prefix = |prefix: &str| {
         ["p", "c", "t"].contains(&bare(prefix).as_str())
             || column(prefix).is_some_and(|it| it.0 == 0)
@@ -93,7 +109,7 @@ fn is_hex(word: &str) -> bool {
 }
 
 /// Whether only hex is written so: with a letter, or padded with zeros.
-fn looks_hex(word: &str) -> bool {
+pub(super) fn looks_hex(word: &str) -> bool {
     let is_padded: bool = word.len() > 1 && word.starts_with('0');
     is_hex(word) && (is_padded || word.contains(char::is_alphabetic))
 }
