@@ -1,4 +1,4 @@
-//! The results as the tables of docs/waiting.md.
+//! The results as Markdown tables, which docs/headline sums up.
 
 use lock_harness::table::Table;
 

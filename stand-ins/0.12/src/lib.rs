@@ -1,4 +1,4 @@
-//! The API of `parking_lot` 0.12 on the qspinlock. docs/switching.md says how to use it, and what differs.
+//! The API of `parking_lot` 0.12 on the qspinlock. docs/guide.md says how to use it, and docs/locks.md what differs.
 
 mod condvar;
 mod raw;

@@ -1,4 +1,4 @@
-//! What the two stand-ins for `parking_lot` share. Depend on neither directly: see docs/switching.md.
+//! What the two stand-ins for `parking_lot` share. Depend on neither directly: see docs/guide.md.
 //!
 //! The raw locks here are `qspinlock`'s, with `parking_lot`'s empty guards in place of tokens.
 
