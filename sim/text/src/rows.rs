@@ -1,6 +1,7 @@
 //! Lines to rows of fields.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 
@@ -26,6 +27,8 @@ pub struct Row {
     ends: Vec<usize>,
     written: usize,
     count: usize,
+    /// The last line as it was laid out, if spaces are the separator.
+    layout: String,
 }
 
 impl Row {
@@ -37,6 +40,7 @@ impl Row {
             ends: Vec::new(),
             written: 0,
             count: 0,
+            layout: String::new(),
         }
     }
 
@@ -69,6 +73,7 @@ impl Row {
     fn feed(&mut self, line: &str) -> bool {
         let mut line: Cow<'_, str> = plain(line);
         if self.separator == b' ' {
+            line.as_ref().clone_into(&mut self.layout);
             line = line.split_whitespace().collect::<Vec<_>>().join(" ").into();
         }
         if (self.written, self.count) == (0, 0) && (line.is_empty() || is_comment(&line)) {
@@ -91,6 +96,27 @@ impl Row {
             self.count += count;
             result == ReadRecordResult::Record
         })
+    }
+
+    /// Where each field stands in its line, since a blank between spaces leaves no field. There are
+    /// none with another separator, or if a quoted field has a space.
+    pub fn spans(&self) -> Vec<Range<usize>> {
+        const TAB_STOP: usize = 8;
+        let mut spans: Vec<Range<usize>> = Vec::new();
+        let mut place: usize = 0;
+        for letter in self.layout.chars() {
+            match spans.last_mut() {
+                _ if letter == '\t' => place += TAB_STOP - 1 - place % TAB_STOP,
+                _ if letter.is_whitespace() => {}
+                Some(span) if span.end == place => span.end += 1,
+                _ => spans.push(place..place + 1),
+            }
+            place += 1;
+        }
+        if spans.len() != self.count {
+            spans.clear();
+        }
+        spans
     }
 
     pub fn width(&self) -> usize {

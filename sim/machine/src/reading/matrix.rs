@@ -1,11 +1,13 @@
-//! Latency matrices: a lower triangle or a full square, as the common tools write them.
+//! Latency matrices: a triangle or a full square, as the common tools write them.
+
+use std::ops::Range;
 
 use sim_text::numbers::{Marks, decimal};
 use sim_text::rows::{Row, SEPARATORS};
 use sim_text::{Fault, Lines, OPENING_LINES, quote};
 
-use super::labels;
-use super::labels::Numbers;
+use super::labels::{Labels, Numbers};
+use super::{columns, diagonal, labels};
 use crate::limits::{MAX_CPUS, latency_fault};
 
 /// What tools print after the table: core-to-core-latency's summary, Chips and Cheese's table for
@@ -78,16 +80,26 @@ pub(super) fn read(mut lines: Lines<'_>) -> Result<Vec<Vec<f64>>, Fault> {
         return Err(Fault { line, cause });
     }
     marks.check()?;
-    let labels: Vec<u32> = labels::strip(&mut rows, above).unwrap_or_default();
+    let aligned: Option<Vec<Numbers>> = columns::with_blanks(&rows);
+    let mut labels: Labels = labels::strip(&mut rows, above.clone());
+    let mut lower: Result<Vec<Vec<f64>>, Fault> = triangle(&rows, &labels);
+    // Ragged spaces can look like blanks, so a table that is plainly whole is taken as it is.
+    let is_whole: bool =
+        lower.is_ok() && (shape(&rows) != Shape::Square || diagonal::is_evident(&rows));
+    if let Some(aligned) = aligned.filter(|_| !is_whole) {
+        rows = aligned;
+        labels = labels::strip(&mut rows, above);
+        lower = triangle(&rows, &labels);
+    }
     // A first row with a bad cell looks like a title, and then the next one does not fit.
-    let lower: Result<Vec<Vec<f64>>, Fault> = triangle(&rows).map_err(|fault| match title {
+    let lower: Vec<Vec<f64>> = lower.map_err(|fault| match title {
         Some(title) if fault.line == Some(rows[0].line) => Fault {
             cause: format!("{} (a title was skipped at {title})", fault.cause),
             ..fault
         },
         _ => fault,
-    });
-    Ok(labels::in_order(lower?, &labels))
+    })?;
+    Ok(labels::in_order(lower, &labels.cpus))
 }
 
 fn too_large(line: usize) -> Fault {
@@ -98,11 +110,24 @@ fn too_large(line: usize) -> Fault {
 /// Judged by the last row in sight, which is no title, and in a triangle has several cells.
 fn separator(lines: &Lines<'_>) -> u8 {
     let has_number = |line: &&str| line.contains(char::is_numeric) && !line.starts_with(['#', '/']);
-    let is_row = |line: &&str| has_number(line) && !line.contains([':', '\'']);
+    // An upper triangle ends in a bare label.
+    let is_bare =
+        |line: &str| is_label(line.trim()) || line.trim_end_matches(' ').parse::<u32>().is_ok();
+    let is_row = |line: &&str| has_number(line) && !line.contains([':', '\'']) && !is_bare(line);
     let row: Option<&str> = lines.opening().rfind(is_row);
     let row: &str = (row.or_else(|| lines.opening().rfind(has_number))).unwrap_or_default();
     let is_used = |separator: &u8| row.as_bytes().contains(separator);
-    SEPARATORS.into_iter().find(is_used).unwrap_or(b',')
+    // An editor may have turned some of the spaces between columns into tabs.
+    let is_several = |field: &str| {
+        decimal(field.trim()).is_none()
+            && field.split_whitespace().filter_map(decimal).count() > 1
+            && field.split_whitespace().all(|it| decimal(it).is_some())
+    };
+    let is_mixed = |line: &str| line.contains('\t') && line.split('\t').any(is_several);
+    match SEPARATORS.into_iter().find(is_used).unwrap_or(b',') {
+        b'\t' if lines.opening().any(is_mixed) => b' ',
+        separator => separator,
+    }
 }
 
 fn numbers(line: usize, row: &Row, marks: &mut Marks) -> Result<Numbers, Fault> {
@@ -131,10 +156,19 @@ fn numbers(line: usize, row: &Row, marks: &mut Marks) -> Result<Numbers, Fault> 
         Ok(Some(value))
     };
     let cells = row.fields().enumerate().skip(labels).map(cell);
-    let mut cells: Vec<Option<f64>> = cells.collect::<Result<_, Fault>>()?;
-    let width: usize = cells.len();
-    while cells.pop_if(|cell| cell.is_none()).is_some() {}
-    Ok(Numbers { line, cells, width })
+    let mut spans: Vec<Range<usize>> = row.spans();
+    let margin: usize = spans
+        .drain(..labels.min(spans.len()))
+        .map(|it| it.end)
+        .sum();
+    let mut numbers: Numbers = Numbers {
+        line,
+        spans,
+        margin,
+        ..Numbers::default()
+    };
+    numbers.set(cells.collect::<Result<_, Fault>>()?);
+    Ok(numbers)
 }
 
 /// Such as `CPU 3`, at the start of its row.
@@ -144,31 +178,77 @@ fn is_label(field: &str) -> bool {
     word.len() < field.len() && ["cpu", "core"].iter().any(is)
 }
 
-fn triangle(rows: &[Numbers]) -> Result<Vec<Vec<f64>>, Fault> {
-    // In a triangle CPU 0's row is blank, so it has been skipped like any other blank row.
-    let (first_cpu, is_square): (usize, bool) = match rows[0].last_filled() {
-        None => (0, false),
-        Some(0) => (1, false),
-        Some(_) => (0, true),
-    };
-    let cpus: usize = first_cpu + rows.len();
-    let width = |row: &Numbers| {
-        if is_square {
-            row.cells.len()
-        } else {
-            row.width
-        }
+#[derive(Clone, Copy, PartialEq)]
+enum Shape {
+    /// CPU 0's row is blank, so it may have been skipped like any other blank row.
+    Lower {
+        first_cpu: usize,
+    },
+    /// So may the last CPU's.
+    Upper,
+    Square,
+}
+
+fn shape(rows: &[Numbers]) -> Shape {
+    let is_upper =
+        |(cpu, row): (usize, &Numbers)| (0..cpu).all(|other| row.filled(other).is_none());
+    match rows[0].last_filled() {
+        None => Shape::Lower { first_cpu: 0 },
+        Some(0) => Shape::Lower { first_cpu: 1 },
+        Some(_) if rows.len() > 1 && rows.iter().enumerate().all(is_upper) => Shape::Upper,
+        Some(_) => Shape::Square,
+    }
+}
+
+/// Refuses rows that are too few, or that could be read in two ways.
+fn count_cpus(rows: &[Numbers], shape: Shape, labels: &Labels) -> Result<usize, Fault> {
+    let width = |row: &Numbers| match shape {
+        Shape::Lower { .. } => row.width,
+        Shape::Upper | Shape::Square => row.cells.len().max(labels.columns),
     };
     let columns: usize = rows.iter().map(width).max().unwrap_or(0);
-    if cpus > MAX_CPUS {
+    let cpus: usize = match shape {
+        Shape::Lower { first_cpu } => first_cpu + rows.len(),
+        Shape::Upper => rows.len() + usize::from(rows[rows.len() - 1].filled(rows.len()).is_some()),
+        Shape::Square => rows.len(),
+    };
+    let has_diagonal: bool = (0..rows.len()).any(|cpu| rows[cpu].filled(cpu).is_some());
+    let has_doubtful_edge: bool = match shape {
+        Shape::Lower { first_cpu: 1 } => {
+            labels.are_same
+                || (rows.len() > 1 && columns <= rows.len() && diagonal::is_evident(rows))
+        }
+        Shape::Upper => (has_diagonal && !labels.are_same) || (1..cpus).contains(&labels.columns),
+        Shape::Lower { .. } | Shape::Square => false,
+    };
+    let is_one_short = |row: &Numbers| row.cells.len() + 1 == cpus && !row.cells.contains(&None);
+    let cause: String = if cpus > MAX_CPUS {
         return Err(too_large(rows[rows.len() - 1].line));
     } else if columns > cpus {
-        let cause: String = format!(
-            "the matrix that starts here has {columns} columns, but rows for {cpus} CPUs; \
-             a row is missing, or a column is spare"
-        );
-        return Err(Fault::at(rows[0].line, cause));
-    }
+        format!(
+            "has {columns} columns, but rows for {cpus} CPUs; a row is missing, or a column is spare"
+        )
+    } else if has_doubtful_edge {
+        "is a triangle whose edge may be the diagonal; write 0 on the diagonal".to_owned()
+    } else if shape == Shape::Square
+        && (rows.iter().all(is_one_short) || diagonal::starts_with_label(rows))
+    {
+        "lacks a cell in every row; if that is the diagonal, write 0 there".to_owned()
+    } else if shape == Shape::Square && labels.columns == 0 && diagonal::is_left_out(rows) {
+        "seems to have no diagonal, and then a row is missing; write 0 on the diagonal".to_owned()
+    } else {
+        return Ok(cpus);
+    };
+    Err(Fault::at(
+        rows[0].line,
+        format!("the matrix that starts here {cause}"),
+    ))
+}
+
+fn triangle(rows: &[Numbers], labels: &Labels) -> Result<Vec<Vec<f64>>, Fault> {
+    let shape: Shape = shape(rows);
+    let cpus: usize = count_cpus(rows, shape, labels)?;
+    let first_cpu: usize = usize::from(shape == Shape::Lower { first_cpu: 1 });
     let latency = |cpu: usize, other: usize| {
         let row: &Numbers = &rows[cpu - first_cpu];
         let fault = |cause: &str| {
@@ -180,17 +260,21 @@ fn triangle(rows: &[Numbers]) -> Result<Vec<Vec<f64>>, Fault> {
         latency_fault(value).map_or(Ok(value), |cause| Err(fault(&cause)))
     };
     let mut lower: Vec<Vec<f64>> = vec![Vec::new(); first_cpu];
-    for (cpu, row) in (first_cpu..).zip(rows) {
-        if !is_square && row.last_filled().is_some_and(|last| last >= cpu) {
+    for cpu in first_cpu..cpus {
+        if let Shape::Lower { .. } = shape
+            && let row = &rows[cpu - first_cpu]
+            && row.last_filled().is_some_and(|last| last >= cpu)
+        {
             let cause: String = format!(
                 "CPU {cpu}'s row of a lower triangle has more than {cpu} latencies; \
                  is a row missing above it?"
             );
             return Err(Fault::at(row.line, cause));
         }
-        let between = |other: usize| match is_square {
-            true => Ok(latency(other, cpu)?.midpoint(latency(cpu, other)?)),
-            false => latency(cpu, other),
+        let between = |other: usize| match shape {
+            Shape::Lower { .. } => latency(cpu, other),
+            Shape::Upper => latency(other, cpu),
+            Shape::Square => Ok(latency(other, cpu)?.midpoint(latency(cpu, other)?)),
         };
         lower.push((0..cpu).map(between).collect::<Result<_, Fault>>()?);
     }

@@ -1,5 +1,7 @@
 //! Reads latency matrices and machine files as people really save them.
 
+mod columns;
+mod diagonal;
 mod labels;
 mod machine_file;
 mod matrix;

@@ -94,6 +94,211 @@ fn other_tools_matrices_are_read() {
     }
 }
 
+const LATENCIES: [&[f64]; 5] = [
+    &[],
+    &[61.],
+    &[14., 162.],
+    &[63., 9.5, 64.],
+    &[108., 71., 66., 15.],
+];
+
+/// One way to print a matrix in columns.
+#[derive(Clone, Copy, Debug)]
+struct Layout {
+    cpus: usize,
+    /// Whether it has the cells below the diagonal, and those above.
+    halves: (bool, bool),
+    diagonal: &'static str,
+    corner: Option<&'static str>,
+    label: Option<&'static str>,
+    style: &'static str,
+    is_stripped: bool,
+}
+
+fn layouts() -> Vec<Layout> {
+    let mut layouts = Vec::new();
+    for (cpus, diagonal) in [(4, ""), (5, ""), (4, "-"), (5, "0")] {
+        for halves in [(true, true), (true, false), (false, true)] {
+            for (corner, label) in [
+                (None, None),
+                (Some(""), None),
+                (None, Some("")),
+                (None, Some("CPU")),
+                (Some(""), Some("")),
+                (Some("CPU"), Some("")),
+            ] {
+                for style in ["left", "right", "tabs"] {
+                    layouts.extend([false, true].map(|is_stripped| Layout {
+                        cpus,
+                        halves,
+                        diagonal,
+                        corner,
+                        label,
+                        style,
+                        is_stripped,
+                    }));
+                }
+            }
+        }
+    }
+    layouts
+}
+
+impl Layout {
+    fn has(self, row: usize, column: usize) -> bool {
+        (row > column && self.halves.0) || (row < column && self.halves.1)
+    }
+
+    fn text(self, lost: Option<usize>, blank: Option<(usize, usize)>) -> String {
+        let line = |label: Option<String>, cells: Vec<String>| {
+            let cells = label.into_iter().chain(cells);
+            let line: String = match self.style {
+                "left" => cells.map(|it| format!("{it:<6}")).collect(),
+                "right" => cells.map(|it| format!("{it:>6}")).collect(),
+                _ => cells.collect::<Vec<_>>().join("\t"),
+            };
+            format!(
+                "{}\n",
+                if self.is_stripped {
+                    line.trim_end()
+                } else {
+                    &line
+                }
+            )
+        };
+        let cell = |row: usize, column: usize| match () {
+            _ if row == column => self.diagonal.to_owned(),
+            _ if !self.has(row, column) || blank == Some((row, column)) => String::new(),
+            _ => LATENCIES[row.max(column)][row.min(column)].to_string(),
+        };
+        let cpus = || 0..self.cpus;
+        let heading = self.corner.map(|corner| {
+            line(
+                self.label.map(|_| corner.to_owned()),
+                cpus().map(|it| it.to_string()).collect(),
+            )
+        });
+        let rows = cpus().filter(|&row| lost != Some(row)).map(|row| {
+            line(
+                self.label.map(|word| format!("{word}{row}")),
+                cpus().map(|it| cell(row, it)).collect(),
+            )
+        });
+        heading.into_iter().chain(rows).collect()
+    }
+}
+
+fn first(cpus: usize) -> Machine {
+    Machine::from_matrix(
+        "host",
+        LATENCIES[..cpus].iter().map(|row| row.to_vec()).collect(),
+    )
+    .unwrap()
+}
+
+#[test]
+fn aligned_columns_are_read() {
+    let is_wrong = |it: &Layout| read(it.text(None, None)) != Ok(first(it.cpus));
+    let wrong: Vec<_> = layouts()
+        .into_iter()
+        .filter(is_wrong)
+        .map(|it| it.text(None, None))
+        .collect();
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
+}
+
+#[test]
+fn aligned_columns_that_lost_a_row_are_not_misread() {
+    let mut wrong = Vec::new();
+    for layout in layouts() {
+        for lost in 0..layout.cpus {
+            let text = layout.text(Some(lost), None);
+            // With no heading, a triangle without its longest row is just a smaller triangle.
+            let longest = match layout.halves {
+                (true, false) => Some(layout.cpus - 1),
+                (false, true) if !layout.diagonal.is_empty() => Some(0),
+                _ => None,
+            };
+            let is_smaller = layout.corner.is_none() && longest == Some(lost);
+            if !is_smaller && read(&text).is_ok_and(|it| it != first(layout.cpus)) {
+                wrong.push(text);
+            }
+        }
+    }
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
+}
+
+#[test]
+fn a_blank_off_the_diagonal_is_named() {
+    let mut wrong = Vec::new();
+    for layout in layouts() {
+        let cells = (0..layout.cpus).flat_map(|row| (0..layout.cpus).map(move |it| (row, it)));
+        for (row, column) in cells.filter(|&(row, column)| layout.has(row, column)) {
+            let text = layout.text(None, Some((row, column)));
+            let is_row_blank = (0..layout.cpus).filter(|&it| layout.has(row, it)).count() == 1;
+            let expected = format!("between CPUs {row} and {column} is missing");
+            match read(&text) {
+                Err(fault) if is_row_blank || fault.cause.contains(&expected) => {}
+                result => wrong.push(format!("{text}{:?}", result.map(|it| it.cpus()))),
+            }
+        }
+    }
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
+}
+
+#[test]
+fn untidy_columns_are_read() {
+    for text in [
+        "Core latency\n Samples: 200\n\n      0     1     2     3\n0           61    14    63\n\
+         1     61          162   9.5\n2     14    162         64\n3     63    9.5   64\n",
+        // The heading is flush left, and the cells flush right.
+        "  0     1     2     3\n0          61    14    63\n1    61         162   9.5\n2    14   162          64\n3    63   9.5    64\n",
+        // The first line has lost its indent.
+        "61   14   63\n61        162  9.5\n14   162       64\n63   9.5  64\n",
+        "61\n    14   162\n    63   9.5    64\n",
+        "61\n14      162\n63.000      9.5      64\n",
+        "\t61  14  63\n    61\t    162 9.5\n    14  162\t64\n    63  9.5 64\n",
+        "    1    2    3\n0   61   14   63\n1        162  9.5\n2             64\n",
+        ",61,14,63\n,,162,9.5\n,,,64\n",
+    ] {
+        assert_eq!(read(text), Ok(first(4)), "{text}");
+    }
+    assert_eq!(read("0   1\n\n61\n"), Ok(first(2)));
+}
+
+#[test]
+fn a_diagonal_is_not_taken_for_latencies_nor_latencies_for_it() {
+    for (text, expected) in [
+        (
+            "  0  1  2  3\n0    61 14 63\n1 61    62 14\n2 14 62    64\n",
+            "a row is missing",
+        ),
+        (
+            "   14 61 63\n14    62 15\n61 62    64\n",
+            "a row is missing",
+        ),
+        ("14    62 15\n61 62    64\n63 15 64\n", "a row is missing"),
+        ("61 14 63\n61 62 14\n14 62 64\n", "a row is missing"),
+        ("61,62,14\n14,62,64\n63,14,64\n", "a row is missing"),
+        (
+            "0 1 2\n0 61 14\n1 61 62\n2 14 62\n",
+            "lacks a cell in every row",
+        ),
+        ("0,4,16\n,27,183\n,,41\n", "may be the diagonal"),
+        (
+            "0 50 100\n4 50 135\n16 100 135\n",
+            "lacks a cell in every row",
+        ),
+        ("1.2\n40 1.2\n41 42 1.2\n", "may be the diagonal"),
+        (
+            "1.2 40  41\n    1.2 42\n        1.2\n",
+            "may be the diagonal",
+        ),
+    ] {
+        assert!(error(text).contains(expected), "{text}{}", error(text));
+    }
+}
+
 #[test]
 fn a_bad_matrix_is_refused_with_its_line_and_cause() {
     for (from, to, expected) in [
