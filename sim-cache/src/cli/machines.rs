@@ -47,13 +47,26 @@ impl MachineFlags {
 /// A line that says what was guessed of `machine`, if anything was.
 pub(super) fn guess(machine: &Machine) -> String {
     let [sockets, _, cores]: [usize; 3] = machine.system().topology.counts();
-    match machine.has_guessed_sockets {
-        true => format!(
-            "A guess from its latencies gives it {} of {}; --sockets N says otherwise.\n",
-            plural(sockets, "socket"),
-            plural(cores / sockets, "core"),
+    let reading = |count: usize| {
+        format!(
+            "{} of {}",
+            plural(count, "socket"),
+            plural(cores / count, "core")
+        )
+    };
+    let others: Vec<String> = machine
+        .other_socket_counts()
+        .into_iter()
+        .map(reading)
+        .collect();
+    let guess: String = format!("A guess from its latencies gives it {}", reading(sockets));
+    match (machine.has_guessed_sockets, others.is_empty()) {
+        (false, _) => String::new(),
+        (true, true) => format!("{guess}; --sockets N says otherwise.\n"),
+        (true, false) => format!(
+            "{guess}, but is unsure: they also fit {}. Choose with --sockets N.\n",
+            others.join(" or ")
         ),
-        false => String::new(),
     }
 }
 
@@ -158,4 +171,23 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
         }
     }
     print(&text)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_unsure_guess_names_each_reading() {
+        let latency = |a: usize, b: usize| if a / 4 == b / 4 { 35.0 } else { 120.0 };
+        let rows = (0..8).map(|a| (0..a).map(|b| latency(a, b)).collect());
+        let mut machine = Machine::from_matrix("", rows.collect()).unwrap();
+        assert_eq!(
+            guess(&machine),
+            "A guess from its latencies gives it 1 socket of 8 cores, but is unsure: they also fit \
+             2 sockets of 4 cores. Choose with --sockets N.\n"
+        );
+        machine.set_sockets(2).unwrap();
+        assert_eq!(guess(&machine), "");
+    }
 }

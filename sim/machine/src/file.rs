@@ -120,10 +120,23 @@ impl Machine {
         if let Latencies::Matrix(rows) = &self.system.latencies {
             // A row to a line, which editors can open.
             let rows: String = rows.iter().map(|row| format!("    {row:?},\n")).collect();
+            let others: Vec<String> = self
+                .other_socket_counts()
+                .iter()
+                .map(usize::to_string)
+                .collect();
+            let doubt: String = match others.is_empty() {
+                true => String::new(),
+                false => format!(
+                    "# It is unsure: they also fit sockets = {}. Choose here, or with \
+                         --sockets N.\n",
+                    others.join(" or ")
+                ),
+            };
             let guess: String = match self.has_guessed_sockets {
                 true => format!(
                     "# A guess from the latencies, for {} cores. Uncomment it to make it fact.\n\
-                     # [topology]\n# sockets = {}\n\n",
+                     {doubt}# [topology]\n# sockets = {}\n\n",
                     self.system.topology.counts()[2],
                     self.sockets()
                 ),

@@ -7,6 +7,9 @@ use crate::InvalidMachine;
 /// A rise in latency that marks a level.
 const JUMP: f64 = 1.6;
 
+/// A rise in latency that may mark the edge of a socket.
+const GAP: f64 = 1.4;
+
 struct Matrix<'a> {
     rows: &'a [Vec<f64>],
     /// See [`spanning_tree`].
@@ -23,7 +26,7 @@ pub(crate) fn infer(rows: &[Vec<f64>], sockets: Option<usize>) -> Result<Topolog
     let matrix: Matrix<'_> = Matrix::new(rows);
     let (cores, count): (usize, usize) = (
         matrix.firsts.len(),
-        sockets.unwrap_or_else(|| matrix.guess_sockets()),
+        sockets.unwrap_or_else(|| matrix.possible_sockets()[0]),
     );
     if count == 0 || !cores.is_multiple_of(count) {
         return Err(InvalidMachine::new(format!(
@@ -50,6 +53,11 @@ pub(crate) fn infer(rows: &[Vec<f64>], sockets: Option<usize>) -> Result<Topolog
     Ok(Topology(
         matrix.cores.iter().enumerate().map(place).collect(),
     ))
+}
+
+/// The counts of sockets that the latencies allow, the likeliest first.
+pub(crate) fn possible_sockets(rows: &[Vec<f64>]) -> Vec<usize> {
+    Matrix::new(rows).possible_sockets()
 }
 
 impl<'a> Matrix<'a> {
@@ -115,44 +123,84 @@ impl<'a> Matrix<'a> {
         )
     }
 
-    /// Looks outwards from core 0. Between the cores of another socket a line may travel by way of the
-    /// first, so they can seem as far from each other as from it.
-    fn guess_sockets(&self) -> usize {
-        const GAP: f64 = 1.4;
-        /// A chiplet has no more cores, and they are closer than this or have no siblings.
-        const CHIPLET: (usize, f64) = (8, 30.0);
-        /// Dies in one package can be closer than the first, and are seldom farther than the second.
-        const ACROSS_NS: (f64, f64) = (90.0, 300.0);
+    /// The core that is nearest to the rest, and its latencies in order. A line may travel by way of
+    /// its home socket, so the cores of another can seem as far from each other as from that one.
+    fn view(&self) -> (usize, Vec<f64>) {
         let cores: usize = self.firsts.len();
-        let mut view: Vec<f64> = (0..cores).map(|core| self.between_cores(0, core)).collect();
+        let from = |core: usize| (0..cores).map(move |other| self.between_cores(core, other));
+        let totals: Vec<f64> = (0..cores).map(|core| from(core).sum()).collect();
+        let centre: usize = (0..cores)
+            .min_by(|&a, &b| totals[a].total_cmp(&totals[b]))
+            .unwrap_or(0);
+        let mut view: Vec<f64> = from(centre).collect();
         view.sort_by(f64::total_cmp);
-        let is_count = |&sockets: &usize| {
-            let size: usize = cores / sockets;
-            let (farthest, across): (f64, f64) = (view[size - 1], view[size]);
-            let is_like_a_ring = || {
-                let has_siblings: bool = cores < self.rows.len();
-                size > 1 && has_siblings && view[size / 2] >= CHIPLET.1 && farthest < 2.0 * view[1]
-            };
-            let is_socket: bool = match size > CHIPLET.0 {
-                true => across >= ACROSS_NS.0,
-                false => across >= ACROSS_NS.1 || is_like_a_ring(),
-            };
-            // With one core each, every core is at a gap, so the count says nothing.
-            across >= GAP * farthest && is_socket && (size > 1 || sockets == 2)
-        };
-        let possible = [8, 4, 2].into_iter().filter(|&it| cores.is_multiple_of(it));
-        possible.into_iter().find(is_count).unwrap_or(1)
+        (centre, view)
     }
 
-    /// Each core's socket. A socket is the first core that is left, and those nearest to it.
+    /// Looks for a gap after a half, a quarter or an eighth of the cores, and asks whether the group
+    /// before it is a socket, or a chiplet or a cluster.
+    fn possible_sockets(&self) -> Vec<usize> {
+        /// The most cores that a cluster commonly has, and a chiplet.
+        const CLUSTER: usize = 4;
+        const CHIPLET: usize = 8;
+        /// A chiplet's cores are usually closer than this, and those on a ring or mesh farther.
+        const RING_NS: f64 = 30.0;
+        /// Sockets are seldom closer than this.
+        const SOCKET_NS: f64 = 90.0;
+        /// Where dies are this far apart, another socket may be no farther, and leave no gap.
+        const FAR_NS: f64 = 150.0;
+        let (cores, view): (usize, Vec<f64>) = (self.firsts.len(), self.view().1);
+        let has_siblings: bool = cores < self.rows.len();
+        let (mut guess, mut possible): (usize, Vec<usize>) = (1, vec![1]);
+        for sockets in [2, 4, 8].into_iter().filter(|&it| cores.is_multiple_of(it)) {
+            let size: usize = cores / sockets;
+            let (within, farthest, across): (f64, f64, f64) =
+                (view[size / 2], view[size - 1], view[size]);
+            let (has_gap, is_half): (bool, bool) = (across >= GAP * farthest, sockets == 2);
+            let may_be: bool = match has_gap {
+                true => {
+                    size > CHIPLET
+                        || (size >= CLUSTER && within >= RING_NS)
+                        || across >= if is_half { SOCKET_NS } else { FAR_NS }
+                }
+                false => is_half && across >= FAR_NS,
+            };
+            possible.extend(may_be.then_some(sockets));
+            let is_apart: bool = has_gap && within >= RING_NS && across >= SOCKET_NS;
+            let is_like_a_ring: bool = has_siblings && size > CLUSTER && farthest < 2.0 * view[1];
+            // Eight small groups are far more often chiplets.
+            if (is_apart && (size > CHIPLET || (is_like_a_ring && sockets < 8)))
+                || (has_gap && is_half && across >= 2.0 * FAR_NS)
+            {
+                guess = sockets;
+            }
+            // Packages of two large dies exist, but their cores have no siblings.
+            if is_apart && is_half && size > CHIPLET && has_siblings {
+                possible.retain(|&it| it != 1);
+            }
+        }
+        possible.sort_by_key(|&it| it != guess);
+        possible
+    }
+
+    /// Each core's socket. A socket is the first core that is left, and those nearest to it, but one
+    /// that stands out in the [`view`](Self::view) is taken before the rest.
     fn split(&self, sockets: usize) -> Vec<usize> {
-        let mut left: Vec<usize> = (0..self.firsts.len()).collect();
-        let mut result: Vec<usize> = vec![0; left.len()];
-        for socket in 0..sockets {
-            let first: usize = left.iter().copied().min().unwrap_or(0);
+        let (centre, view): (usize, Vec<f64>) = self.view();
+        let size: usize = view.len() / sockets;
+        let has_gap: bool = view.get(size).is_some_and(|&it| it >= GAP * view[size - 1]);
+        let mut start: Option<usize> = has_gap.then_some(centre);
+        let mut left: Vec<usize> = (0..view.len()).collect();
+        let mut groups: Vec<Vec<usize>> = Vec::new();
+        while let Some(first) = start.take().or_else(|| left.iter().copied().min()) {
             let distance = |core: &usize| self.between_cores(first, *core);
             left.sort_by(|a, b| distance(a).total_cmp(&distance(b)).then(a.cmp(b)));
-            (left.drain(..result.len() / sockets)).for_each(|core| result[core] = socket);
+            groups.push(left.drain(..size).collect());
+        }
+        groups.sort_by_key(|group| group.iter().copied().min());
+        let mut result: Vec<usize> = vec![0; view.len()];
+        for (socket, group) in groups.iter().enumerate() {
+            group.iter().for_each(|&core| result[core] = socket);
         }
         result
     }

@@ -2,7 +2,7 @@
 
 use sim_model::system::{Latencies, Parameters, System};
 
-use crate::inference::infer;
+use crate::inference::{infer, possible_sockets};
 use crate::limits::{InvalidMachine, check_matrix, parameter_fault};
 use crate::placement::Placement;
 
@@ -50,6 +50,17 @@ impl Machine {
     /// How many sockets it has. For a latency matrix that is a guess, until it is set.
     pub fn sockets(&self) -> usize {
         self.system.topology.counts()[0]
+    }
+
+    /// The counts that its latencies allow besides the guess. With any, the guess is unsure.
+    #[doc(hidden)]
+    pub fn other_socket_counts(&self) -> Vec<usize> {
+        match &self.system.latencies {
+            Latencies::Matrix(rows) if self.has_guessed_sockets => {
+                possible_sockets(rows).split_off(1)
+            }
+            _ => Vec::new(),
+        }
     }
 
     /// Divides a latency matrix's cores among so many sockets. Any other machine states its own count.

@@ -191,6 +191,93 @@ fn siblings_at_two_latencies_do_not_turn_chiplets_into_sockets() {
     );
 }
 
+fn from_cores(cores: usize, threads: usize, latency: impl Fn(usize, usize) -> f64) -> Machine {
+    let between = |a: usize, b: usize| match (a % cores, b % cores) {
+        (a, b) if a == b => 9.0,
+        (a, b) => latency(a.max(b), a.min(b)),
+    };
+    let rows = (0..cores * threads).map(|a| (0..a).map(|b| between(a, b)).collect());
+    Machine::from_matrix("", rows.collect()).unwrap()
+}
+
+/// The guess, and then the other counts that are possible.
+fn readings(machine: &Machine) -> Vec<usize> {
+    [vec![machine.sockets()], machine.other_socket_counts()].concat()
+}
+
+// The figures here and below are rounded from the matrices that KCORES/core-to-core-latency-plus
+// and nviennot/core-to-core-latency collect.
+#[test]
+fn a_guess_at_sockets_is_right_or_unsure() {
+    let check = |name: &str, threads, levels: &[(usize, f64)], expected: &[usize]| {
+        let latency = |a: usize, b: usize| levels.iter().find(|it| a / it.0 == b / it.0).unwrap().1;
+        let machine = from_cores(levels.last().unwrap().0, threads, latency);
+        assert_eq!(readings(&machine), expected, "{name}");
+        assert_eq!(
+            machine.to_toml().contains("unsure"),
+            expected.len() > 1,
+            "{name}"
+        );
+    };
+    // Each level is the cores in a group, and the latency within it.
+    check("Ryzen 2600", 2, &[(3, 31.), (6, 78.)], &[1]);
+    check("Ryzen 3900X", 2, &[(3, 43.), (12, 88.)], &[1]);
+    check("Ryzen 7950X", 2, &[(8, 17.), (16, 70.)], &[1]);
+    check("Threadripper 3990X", 1, &[(4, 20.), (64, 105.)], &[1]);
+    check("EPYC 74F3", 2, &[(3, 20.), (12, 87.), (24, 101.)], &[1]);
+    check("EPYC 9754", 1, &[(8, 32.), (128, 108.)], &[1]);
+    check("Xeon W9-3475X", 1, &[(9, 57.), (36, 66.)], &[1]);
+    check("Xeon Phi 7210", 1, &[(2, 53.), (64, 105.)], &[1]);
+    check("Loongson 3C5000", 1, &[(16, 53.)], &[1]);
+    check("SpacemiT K1", 1, &[(4, 33.), (8, 85.)], &[1, 2]);
+    check("Ryzen 9950X", 1, &[(16, 21.), (32, 205.)], &[1, 2]);
+    check("Apple M2 Max", 1, &[(4, 46.), (8, 175.)], &[1, 2]);
+    check("FX-8300", 1, &[(2, 42.), (8, 310.)], &[1, 2, 4]);
+    check("Phytium D2000", 1, &[(2, 59.), (8, 212.)], &[1, 2, 4]);
+    check("LX2160A", 1, &[(2, 60.), (16, 258.)], &[1, 2, 8]);
+    check("2 Xeon 6336Y", 2, &[(24, 48.), (48, 106.)], &[2]);
+    check("2 Xeon E5-4650 v2", 2, &[(10, 48.), (20, 165.)], &[2]);
+    check("2 EPYC 7R13", 2, &[(8, 22.), (48, 108.), (96, 200.)], &[2]);
+    check("2 Xeon E5-2695 v4", 1, &[(18, 45.), (36, 132.)], &[2, 1]);
+    check("2 Xeon E5-2620 v2", 2, &[(6, 51.), (12, 140.)], &[2, 1]);
+    check(
+        "2 EPYC 9654",
+        1,
+        &[(8, 28.), (96, 100.), (192, 195.)],
+        &[2, 1],
+    );
+    check("2 EPYC 7702", 1, &[(4, 25.), (128, 235.)], &[1, 2]);
+    check("4 Elbrus-8C", 1, &[(8, 46.), (32, 255.)], &[1, 2, 4]);
+}
+
+#[test]
+fn hybrid_cores_are_not_sockets() {
+    // Within the first kind, between the kinds, and within the second.
+    for (name, first, cores, levels) in [
+        ("Core i5-12600K", 6, 10, [34., 40., 53.]),
+        ("Core i7-13700KF", 8, 16, [32., 35., 47.]),
+        ("Snapdragon 855+", 4, 8, [170., 65., 63.]),
+    ] {
+        let latency = |a, b| levels[usize::from(a >= first) + usize::from(b >= first)];
+        assert_eq!(readings(&from_cores(cores, 1, latency)), [1], "{name}");
+    }
+}
+
+#[test]
+fn sockets_are_found_wherever_the_line_has_its_home() {
+    // Two EPYC 7302s. The first's chiplets are no nearer to each other than to the second's.
+    let epyc = from_cores(32, 2, |a, b| match () {
+        _ if a / 2 == b / 2 => 25.0,
+        _ if b >= 16 => 125.0,
+        _ if a < 16 => 230.0,
+        _ => 225.0,
+    });
+    assert_eq!(readings(&epyc), [2]);
+    assert!((0..32).all(|cpu| epyc.system.topology.0[cpu].socket == cpu / 16));
+    let loongson = from_cores(8, 1, |a, b| [123., 370., 540.][a / 4 + b / 4]);
+    assert_eq!(readings(&loongson), [2, 1]);
+}
+
 #[test]
 fn placements() {
     let order = |placement| fixture().first_cpus(placement, 12);
