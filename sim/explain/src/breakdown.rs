@@ -247,7 +247,7 @@ impl Breakdown {
              neighbouring word.",
             100.0 * share
         );
-        (sentence, Some(table))
+        (sentence, Some(table).filter(|it| !it.rows().is_empty()))
     }
 
     /// One object for each site.

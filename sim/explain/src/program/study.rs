@@ -20,6 +20,11 @@ const LEAST_GAIN: f64 = 1.15;
 /// Runs whose useful work differs by more are not the same job.
 const SAME_WORK: f64 = 1.8;
 
+/// Both are ratios. Some of what a lock's waiters do looks like work, so on many CPUs it takes more to tell.
+fn is_growth(work: f64, cpus: f64) -> bool {
+    work > SAME_WORK.max(cpus.sqrt())
+}
+
 pub struct Study<'a> {
     pub machine: &'a Machine,
     pub settings: &'a Settings,
@@ -35,7 +40,8 @@ impl Study<'_> {
     /// Whether the program does more work when it has more CPUs, so that its times say little.
     fn has_growing_work(&self) -> bool {
         let (first, last): (&Run, &Run) = (&self.runs[0], self.largest());
-        first.work > 0.0 && last.work > SAME_WORK * first.work
+        let cpus: f64 = last.usage.cpus as f64 / first.usage.cpus as f64;
+        first.work > 0.0 && is_growth(last.work / first.work, cpus)
     }
 
     /// Each run's, over the first's.
@@ -161,5 +167,16 @@ impl Study<'_> {
     /// For Perfetto.
     pub fn trace(&self) -> String {
         self.largest().timeline.trace()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::is_growth;
+
+    #[test]
+    fn busy_waiters_are_no_growth_of_the_job() {
+        assert!(!is_growth(1.9, 16.0));
+        assert!(is_growth(2.0, 2.0) && is_growth(16.0, 16.0));
     }
 }
