@@ -1,4 +1,4 @@
-//! Usage: NAME random|pct SEED SCHEDULES [fixed]
+//! Usage: `NAME random|pct SEED SCHEDULES [fixed]`
 //!
 //! Runs a planted race under shuttle. It prints a line as each schedule starts, since a failure may be a crash.
 

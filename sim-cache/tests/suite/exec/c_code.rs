@@ -24,7 +24,8 @@ fn a_deadlock_on_a_pthread_mutex_has_results() {
     assert_eq!(json["results"][0]["ending"], "deadlock");
     assert!(
         run.err
-            .contains("waiting for a pthread mutex at programs/src/pthreads.rs:"),
+            .contains("waiting for a lock at programs/src/pthreads.rs:")
+            && run.err.contains("took it at programs/src/pthreads.rs:"),
         "{}",
         run.err
     );
