@@ -59,10 +59,10 @@ pub(super) fn tables(rows: &[Row]) -> Vec<Table> {
         Column("threads_per_lock", "N", 0),
         Column("reported_ns", "folly's ns", 0),
         Column("simulated_ns", "ours, simulated", 0),
-        Column("reported_over_std", "folly's × std::mutex", 2),
-        Column("simulated_over_std", "ours × std", 2),
-        Column("reported_over_own", "folly's × DistributedMutex", 2),
-        Column("simulated_over_own", "ours × qspinlock", 2),
+        Column("reported_over_std", "folly's gain over std::mutex", 2),
+        Column("simulated_over_std", "ours over std", 2),
+        Column("reported_over_own", "folly's over its plain lock", 2),
+        Column("simulated_over_own", "ours over qspinlock", 2),
     ];
     vec![Table::of(COLUMNS, rows)]
 }

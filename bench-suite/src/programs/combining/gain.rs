@@ -84,7 +84,7 @@ pub(super) fn tables(rows: &[Row]) -> Vec<Table> {
     let titles = ["simulated gain, 32 and 64 threads"]
         .into_iter()
         .chain(MACHINES);
-    let mut gains: Table = Table::new(titles.chain(["p99 no longer in"]));
+    let mut gains: Table = Table::new(titles.chain(["slowest 1% no slower in"]));
     let cases: &[[Row; 4]] = rows.as_chunks().0;
     for cases in cases.chunk_by(|a, b| a[0].work == b[0].work) {
         let cell = |cases: &[[Row; 4]]| {
