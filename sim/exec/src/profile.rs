@@ -111,6 +111,8 @@ pub struct Profile {
     pub words: Vec<Word>,
     /// [`Sample::previous`] for the thread that ended the run, if one did.
     pub last: Option<u32>,
+    /// How often any atomic was given another value.
+    pub changes: u64,
 }
 
 impl Profile {

@@ -36,6 +36,9 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("coarse-tasks", coarse_tasks),
     ("beside-noise", beside_noise),
     ("timed-lock", timed_lock),
+    ("staggered-start", staggered_start),
+    ("all-under-lock", all_under_lock),
+    ("costly-retries", costly_retries),
 ];
 
 fn is_fixed() -> bool {
@@ -336,4 +339,31 @@ fn timed_lock() {
         stop.0.store(true, Relaxed);
     });
     println!("{}", total.lock().unwrap());
+}
+
+/// The shares are equal, but so small that the time to start the threads shows.
+fn staggered_start() {
+    sum_over(cpus(), |_| work(200_000));
+}
+
+/// Only one thread can work at a time, however busily the others wait.
+fn all_under_lock() {
+    let total: Mutex<u64> = Mutex::new(0);
+    on_every_cpu(|_| {
+        for _ in 0..20_000 / cpus() {
+            let mut total = total.lock().unwrap();
+            *total ^= work(40);
+        }
+    });
+}
+
+/// With more threads, more work is thrown away. With `growing`, each also adds to the job.
+fn costly_retries() {
+    let total: AtomicU64 = AtomicU64::new(0);
+    let grows: bool = std::env::args().any(|word| word == "growing");
+    on_every_cpu(|_| {
+        for _ in 0..4000 / if grows { 8 } else { cpus() } {
+            _ = total.fetch_update(SeqCst, SeqCst, |old| Some(old + work(200) % 2 + 1));
+        }
+    });
 }

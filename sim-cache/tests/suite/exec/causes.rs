@@ -83,6 +83,34 @@ fn a_program_that_scales_is_told_so() {
 }
 
 #[test]
+fn a_late_start_is_no_larger_share() {
+    let (run, json) = study(&["staggered-start"]);
+    assert_eq!(json["findings"], serde_json::json!([]), "{}", run.err);
+}
+
+fn sweep(arguments: &[&str]) -> (Run, Value) {
+    json_of(&["-p", "sample-programs", "--cpus=1,16"], |command| {
+        finish(command.arg("--").args(arguments), "")
+    })
+}
+
+#[test]
+fn waking_waiters_is_no_useful_work() {
+    let (run, json) = sweep(&["all-under-lock"]);
+    let useful = json["results"][1]["useful_cpus"].as_f64().unwrap();
+    assert!(useful < 1.0, "{}", run.err);
+}
+
+#[test]
+fn retries_are_no_growth_of_the_job() {
+    let (run, json) = sweep(&["costly-retries"]);
+    assert_eq!(json["scaling_stops_at"], 1, "{}", run.err);
+    assert!(!run.err.contains("rate of work"), "{}", run.err);
+    let (run, _) = sweep(&["costly-retries", "growing"]);
+    assert!(run.err.contains("rate of work"), "{}", run.err);
+}
+
+#[test]
 fn locks_and_threads_have_names() {
     let subject = |program| {
         study(&[program]).1["findings"][0]["subject"]

@@ -37,6 +37,16 @@ pub(super) fn usable_cpus(profile: &Profile, cpus: usize) -> usize {
     (most + usize::from(main_works)).clamp(1, cpus)
 }
 
+/// The moment at which the thread would have ended, had its parent not started others before it.
+fn end_without_late_start(profile: &Profile, life: &Life) -> usize {
+    let parent: &Life = &profile.threads[life.parent as usize];
+    let lateness: usize = ((0..life.first).rev())
+        .map_while(|moment| parent.at(moment).filter(|it| is_busy(it)))
+        .filter(|it| it.state == State::StartingThread)
+        .count();
+    life.first + life.samples.len() - lateness
+}
+
 /// Who runs a routine.
 #[derive(Default)]
 struct Team {
@@ -69,17 +79,22 @@ impl Evidence<'_> {
         }
         // What a step would save if the idle CPUs helped.
         let mut steps: Vec<(u64, Step<'_>)> = Vec::new();
-        for step in self
-            .path
-            .steps
-            .iter()
-            .filter(|step| self.is_work(step.sample))
-        {
+        let mut ends: FxHashMap<usize, usize> = FxHashMap::default();
+        for step in (self.path.steps.iter()).filter(|step| self.is_work(step.sample)) {
+            let life: &Life = &self.profile.threads[step.thread];
+            let end = || end_without_late_start(self.profile, life);
+            let parent: Option<&Sample> =
+                self.profile.threads[life.parent as usize].at(step.moment);
+            // Threads start one by one, so with equal shares the first begins alone and the last ends alone.
+            if parent.is_some_and(|it| it.state == State::StartingThread)
+                || step.moment >= *ends.entry(step.thread).or_insert_with(end)
+            {
+                continue;
+            }
             let idle: usize = cpus
                 .saturating_sub(self.path.busy[step.moment].len() + self.path.asleep[step.moment]);
             let share: f64 = step.share * idle as f64 / cpus as f64;
-            let routine: u64 = routine_of(&self.profile.threads[step.thread], step.sample);
-            steps.push((routine, Step { share, ..*step }));
+            steps.push((routine_of(life, step.sample), Step { share, ..*step }));
         }
         // What one thread does in a row is one phase, unless others join in for only a part of it.
         let is_parallel: FxHashMap<u64, bool> = (teams

@@ -38,6 +38,8 @@ pub struct Run {
     pub(super) time: Time,
     /// The time of useful work, over all threads.
     pub(super) work: f64,
+    /// See [`Profile::changes`](sim_exec::profile::Profile::changes).
+    pub(super) changes: u64,
     /// Whether a timer or the time limit decides how long it runs.
     pub(super) is_timed: bool,
     pub(super) usage: Usage,
@@ -92,6 +94,7 @@ impl Reporter for Analyst {
             heading: heading(summary),
             time: summary.time,
             work: usage.of(Doing::Working) * summary.time as f64 + summary.shared_time as f64,
+            changes: summary.profile.changes,
             is_timed: evidence.path.timed >= 0.5,
             row: row(summary, &breakdown, &usage),
             usage,

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use sim_exec::Settings;
 use sim_machine::Machine;
 
-use super::findings::Finding;
+use super::findings::{Finding, Kind};
 use super::run::Run;
 use super::usage::Doing;
 use crate::telling::{duration, ns};
@@ -19,11 +19,6 @@ use crate::telling::{duration, ns};
 const LEAST_GAIN: f64 = 1.15;
 /// Runs whose useful work differs by more are not the same job.
 const SAME_WORK: f64 = 1.8;
-
-/// Both are ratios. Some of what a lock's waiters do looks like work, so on many CPUs it takes more to tell.
-fn is_growth(work: f64, cpus: f64) -> bool {
-    work > SAME_WORK.max(cpus.sqrt())
-}
 
 pub struct Study<'a> {
     pub machine: &'a Machine,
@@ -40,8 +35,18 @@ impl Study<'_> {
     /// Whether the program does more work when it has more CPUs, so that its times say little.
     fn has_growing_work(&self) -> bool {
         let (first, last): (&Run, &Run) = (&self.runs[0], self.largest());
-        let cpus: f64 = last.usage.cpus as f64 / first.usage.cpus as f64;
-        first.work > 0.0 && is_growth(last.work / first.work, cpus)
+        // Retries and back-off look like work, but change no atomic.
+        let has_retries: bool = (last.findings.iter()).any(|it| {
+            matches!(
+                it.kind,
+                Kind::LockHeld | Kind::LockTaken | Kind::Atomic | Kind::WakeUps
+            )
+        });
+        // Halfway between a fixed job and one that grows with its threads.
+        let least: f64 = (last.usage.usable as f64 / first.usage.usable as f64).sqrt();
+        first.work > 0.0
+            && last.work > SAME_WORK * first.work
+            && (!has_retries || last.changes as f64 > least * first.changes as f64)
     }
 
     /// Each run's, over the first's.
@@ -167,16 +172,5 @@ impl Study<'_> {
     /// For Perfetto.
     pub fn trace(&self) -> String {
         self.largest().timeline.trace()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::is_growth;
-
-    #[test]
-    fn busy_waiters_are_no_growth_of_the_job() {
-        assert!(!is_growth(1.9, 16.0));
-        assert!(is_growth(2.0, 2.0) && is_growth(16.0, 16.0));
     }
 }

@@ -173,7 +173,7 @@ impl Core {
                     runtime: self.runtime,
                     thread: &self.thread,
                 });
-                self.thread.errand.set(None);
+                self.runtime.end_errand(&self.thread);
                 self.catch_up();
                 result
             })

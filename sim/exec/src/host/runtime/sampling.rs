@@ -59,6 +59,16 @@ impl Runtime {
         }
     }
 
+    #[inline(always)]
+    pub(super) fn end_errand(&self, thread: &Thread) {
+        if let Some(errand) = thread.errand.take()
+            && self.settings.has_profile
+        {
+            let end: Time = with(|engine| engine.time());
+            thread.last_errand.set((end, errand, self.stack_of(thread)));
+        }
+    }
+
     fn sample(&self, core: usize, thread: &Thread, moment: Time) -> Sample {
         let activity: Activity = with(|engine| engine.activity(core));
         if thread.has_left_spin() {
@@ -73,6 +83,12 @@ impl Runtime {
             }
             (_, Some(State::Waking), Activity::Preempted) | (_, None, Activity::Preempted) => {
                 State::Preempted
+            }
+            _ if let (until, errand, place) = thread.last_errand.get()
+                && moment < until =>
+            {
+                stack = place;
+                errand
             }
             (_, Some(errand), _) => errand,
             (
@@ -153,6 +169,8 @@ impl Runtime {
         for (_, thread) in self.live_threads() {
             self.close_wait(&thread);
         }
-        self.profile.borrow_mut().last = last.map(|thread| thread.previous.get());
+        let profile: &mut Profile = &mut self.profile.borrow_mut();
+        profile.last = last.map(|thread| thread.previous.get());
+        profile.changes = self.writes.count.get();
     }
 }

@@ -197,6 +197,8 @@ pub(super) struct Thread {
     pub(super) awaited_load: Cell<(Time, usize, Stack)>,
     /// What it counts as until it leaves the runtime.
     pub(super) errand: Cell<Option<State>>,
+    /// The one before, with its end and its place. The thread may have run on past moments that fall in it.
+    pub(super) last_errand: Cell<(Time, State, Stack)>,
     /// See [`Sample::previous`](crate::profile::Sample::previous).
     pub(super) previous: Cell<u32>,
     /// Whether a removal has idle CPUs help it.

@@ -64,6 +64,7 @@ impl Runtime {
             holds: RefCell::default(),
             wait: Cell::new(None),
             errand: Cell::new(Some(State::StartingThread)),
+            last_errand: Cell::new((0, State::StartingThread, 0)),
             awaited_load: Cell::default(),
             is_helped: Cell::new(false),
             previous: Cell::new(0),
