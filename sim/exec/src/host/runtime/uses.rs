@@ -276,9 +276,13 @@ impl Uses {
                 .iter_mut()
                 .find(|it| it.0 == word)
                 .map(|held| std::mem::take(held).1);
-            // What one thread takes and another gives back is a signal.
-            if locked.is_some() || before.is_some_and(|it| it.may_lock && it.thread != write.thread)
+            if locked.is_some() && word == self.queue {
+                // No pair, or a reference count that once looked like a queue would stay a lock.
+                self.queue = 0;
+            } else if locked.is_some()
+                || before.is_some_and(|it| it.may_lock && it.thread != write.thread)
             {
+                // What one thread takes and another gives back is a signal.
                 vote(&mut write.votes.pairs, locked.is_some());
             }
             if locked.is_none() {
@@ -411,5 +415,38 @@ impl Uses {
             waker: write.thread,
             previous: (write.previous.1 == writes.moments.get()).then_some(write.previous.0),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Whether a word is a lock after one thread has added to it and taken away, and then two waits went out of turn.
+    fn stays_a_lock(add: Order, turns: i8) -> bool {
+        let (writes, mut uses) = (Writes::new(), Uses::default());
+        let mut write = Write {
+            word: 64,
+            votes: Votes { pairs: 0, turns },
+            ..Write::default()
+        };
+        for (order, values) in [(add, [1, 2]), (Order::RELEASE, [2, 1])] {
+            let before = Some(write);
+            uses.change(Change::of(order, true, values), &mut write, before);
+        }
+        writes.put(write);
+        for _ in 0..2 {
+            writes.vote_on(Turn {
+                word: 64,
+                locked: None,
+            });
+        }
+        writes.is_lock(64)
+    }
+
+    #[test]
+    fn a_reference_count_that_once_looked_like_a_queue_is_no_lock() {
+        assert!(!stays_a_lock(Order::RELAXED, 2));
+        assert!(stays_a_lock(Order::ACQUIRE, 0));
     }
 }
