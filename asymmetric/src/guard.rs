@@ -202,4 +202,8 @@ impl<G: RawLock, P: Platform, M: Policy> RawLock for AsymmetricLock<G, P, M> {
         self.state.label("state");
         self.general.label_fields();
     }
+
+    fn notify_at_unlock(&self, event_count: usize) -> bool {
+        self.general.notify_at_unlock(event_count)
+    }
 }

@@ -8,6 +8,7 @@ mod preference;
 mod roster;
 mod rw;
 mod seat;
+mod sleepers;
 mod tenancy;
 mod token;
 mod word;

@@ -21,8 +21,8 @@ use crate::policy::HELD;
 use core::marker::PhantomData;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use raw_lock::waiting::{Deadline, Patience, require_clock, sleepers};
-use raw_lock::{Atomic, Park, Platform, RawLock};
+use raw_lock::waiting::Patience;
+use raw_lock::{Atomic, Platform, RawLock};
 
 use crate::seat::{EMPTY, Seat, announce};
 use crate::word::{NO_ROUND, State, lets_in, round_after};
@@ -43,7 +43,6 @@ pub struct AsymmetricLock<G: RawLock, P: Platform, M = Adaptive> {
 impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     /// An unlocked lock that prefers no thread yet.
     pub const fn new() -> Self {
-        const { require_clock::<Park, P>() };
         Self {
             general: G::INIT,
             credit: Atomic::new(0),
@@ -112,10 +111,11 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
                 }
             }
             let Some(deadline) = patience else { break };
-            announce::<P, false>(&seat.entering, self.name() | state.round());
-            seat.wake(self.credit.address());
+            let yield_to_round =
+                || announce::<P, false>(&seat.entering, self.name() | state.round());
+            seat.publish(|| true, yield_to_round);
             yielded_to = Some(state);
-            if !self.await_state(deadline, |now| now != state.0) {
+            if !seat.await_state(&self.state, deadline, |now| now != state.0) {
                 break;
             }
         }
@@ -135,16 +135,15 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     /// The store is the last access to the lock.
     #[inline(always)]
     pub(crate) fn lower_flag(&self, seat: &Seat<P>, credit: u32) {
-        let address: usize = self.credit.address();
         // Release pairs with the Acquire in `wait_for`.
-        self.credit.store(credit, Release);
-        seat.wake(address);
+        let lower = || self.credit.store(credit, Release);
+        seat.publish(|| self.peek().round() != 0, lower);
     }
 
     #[cold]
     #[inline(never)]
     fn withdraw(&self, seat: &Seat<P>) {
-        seat.leave_slot(&seat.entering, self.credit.address());
+        seat.leave_slot(&seat.entering, || true);
     }
 
     /// Keeps the tenant of `seat`, which the lock prefers, out. The caller holds the general lock.
@@ -155,7 +154,7 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         }
         // The last holder ends its round after it has released the general lock.
         let is_over = |state: usize| State(state).round() == 0;
-        if !is_over(self.peek().0) && !self.await_state(patience?, is_over) {
+        if !is_over(self.peek().0) && !seat.await_state(&self.state, patience?, is_over) {
             return None;
         }
         let round: usize = round_after(seat.entering.load(Relaxed));
@@ -167,10 +166,9 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
             // Pairs with the light fences in `announce`.
             seat.require_reached(P::heavy_fence());
         }
-        let address: usize = self.credit.address();
         let is_out = |shown: usize| lets_in(shown, self.name(), round);
-        let is_excluded: bool = seat.wait_for(&seat.entering, address, patience, is_out)
-            && seat.wait_for(&self.credit, address, patience, |credit| credit != HELD);
+        let is_excluded: bool = seat.wait_for(&seat.entering, patience, is_out)
+            && seat.wait_for(&self.credit, patience, |credit| credit != HELD);
         if !is_excluded {
             Self::end_round(&self.state);
         }
@@ -181,15 +179,11 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
     #[cold]
     #[inline(never)]
     pub(crate) fn end_round(state: &Atomic<usize, P>) {
-        let address: usize = state.address();
         // Release pairs with the Acquires in `enter_at_once`, `enter_preferred` and `exclude`.
-        state.fetch_and(NO_ROUND, Release);
-        sleepers::wake::<P>(address);
-    }
-
-    /// Returns `false` at the deadline.
-    fn await_state(&self, deadline: Deadline<P>, done: impl Fn(usize) -> bool) -> bool {
-        sleepers::wait_until(self.state.address(), &self.state, deadline, done)
+        if let Some(seat) = State(state.fetch_and(NO_ROUND, Release)).seat() {
+            // SAFETY: it is a seat's address, which was stored under the general lock.
+            unsafe { Seat::<P>::at(seat) }.announce_state();
+        }
     }
 }
 

@@ -12,7 +12,7 @@ use core::hint::{cold_path, select_unpredictable};
 use core::sync::atomic::Ordering::{Relaxed, Release};
 
 use raw_lock::lock_api::{Mutex, RawMutex};
-use raw_lock::waiting::{Patience, policy, sleepers};
+use raw_lock::waiting::{Patience, policy};
 use raw_lock::{Platform, RawLock};
 
 use crate::seat::Seat;
@@ -152,8 +152,9 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
         // Release pairs with the Acquire in `is_contended`.
         if let Some(seat) = State(self.state.swap(new.0, Release)).seat() {
             // SAFETY: it is a seat's address, which was stored under the general lock.
-            unsafe { Seat::<P>::at(seat) }.lose_lock();
-            sleepers::wake::<P>(self.state.address());
+            let seat: &Seat<P> = unsafe { Seat::at(seat) };
+            seat.lose_lock();
+            seat.announce_state();
         }
     }
 }

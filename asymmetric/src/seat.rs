@@ -5,11 +5,13 @@
 
 use core::alloc::Layout;
 use core::ptr::{self, NonNull};
-use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use raw_lock::abort::abort;
-use raw_lock::waiting::{Deadline, Patience, sleepers, spin};
+use raw_lock::waiting::{Deadline, Patience, spin};
 use raw_lock::{Atomic, Pairing, Platform, Word};
+
+use crate::sleepers::Sleepers;
 
 /// In a slot that shows no lock.
 pub(crate) const EMPTY: usize = 0;
@@ -23,8 +25,7 @@ const LOCK: usize = 2;
 pub(crate) struct Seat<P> {
     /// The mutex that the tenant is on its way into, plus the round that it yields to, if any.
     pub(crate) entering: Atomic<usize, P>,
-    /// How many threads sleep until the tenant leaves a lock. While none do, it skips their table.
-    sleepers: Atomic<u32, P>,
+    sleepers: Sleepers<P>,
     /// The names of the reader-writer locks that it reads.
     pub(crate) reading: [Atomic<usize, P>; 8],
     users: Atomic<usize, P>,
@@ -42,7 +43,7 @@ impl<P: Platform> Seat<P> {
         unsafe {
             memory.write(Self {
                 entering: Atomic::new(EMPTY),
-                sleepers: Atomic::new(0),
+                sleepers: Sleepers::new(),
                 reading: [const { Atomic::new(EMPTY) }; _],
                 users: Atomic::new(TENANT),
                 is_prepared: Atomic::new(0),
@@ -81,7 +82,7 @@ impl<P: Platform> Seat<P> {
     pub(crate) fn move_in(&self, is_prepared: bool) {
         self.is_prepared.store(is_prepared.into(), Relaxed);
         self.entering.label("entering");
-        self.sleepers.label("sleepers");
+        self.sleepers.move_in(is_prepared);
         self.reading.iter().for_each(|slot| slot.label("reading"));
         self.users.label("users");
         self.is_prepared.label("is_prepared");
@@ -110,38 +111,32 @@ impl<P: Platform> Seat<P> {
         self.users.fetch_add(LOCK.wrapping_neg(), Release);
     }
 
-    /// Empties one of this seat's slots, and wakes the sleepers at `address`.
+    /// Empties one of this seat's slots. See [`publish`](Self::publish).
     #[inline(always)]
-    pub(crate) fn leave_slot(&self, slot: &Atomic<usize, P>, address: usize) {
+    pub(crate) fn leave_slot(&self, slot: &Atomic<usize, P>, is_awaited: impl FnOnce() -> bool) {
         // Release pairs with the Acquires in `wait_for` and `take_over`.
-        slot.store(EMPTY, Release);
-        self.wake(address);
+        self.publish(is_awaited, || slot.store(EMPTY, Release));
     }
 
-    /// Follows every store by the tenant that a sleeper at `address` may be waiting for.
+    /// Runs `store`, by which the tenant gets out of another thread's way. `is_awaited` says whether that
+    /// lock shows such a thread.
     #[inline(always)]
-    pub(crate) fn wake(&self, address: usize) {
-        // Pairs with the recheck in `sleepers::sleep`: by then our store is in sight, or we see the count.
-        P::before_looking_for_sleepers();
-        if self.sleepers.load(Relaxed) != 0 {
-            wake_out_of_line::<P>(address);
-        }
+    pub(crate) fn publish(&self, is_awaited: impl FnOnce() -> bool, store: impl FnOnce()) {
+        self.sleepers.publish(is_awaited, store);
     }
 
-    /// Waits for the tenant to make `word` acceptable, and to [`wake`](Self::wake) `address`.
+    /// Waits for the tenant to [`publish`](Self::publish) a value of `word` that is acceptable. The lock
+    /// must show the caller.
     pub(crate) fn wait_for<T: Word>(
         &self,
         word: &Atomic<T, P>,
-        address: usize,
         patience: Patience<P>,
         done: impl Fn(T) -> bool,
     ) -> bool {
+        // Pairs with the light fences in `Sleepers::publish`.
+        let fence = || self.require_reached(P::heavy_fence());
         let sleep = |deadline: Deadline<P>| {
-            self.sleepers.fetch_add(1, Relaxed);
-            let is_done: bool =
-                sleepers::sleep_until::<P>(address, deadline, || done(word.load(Relaxed)));
-            self.sleepers.fetch_add(1u32.wrapping_neg(), Relaxed);
-            is_done
+            (self.sleepers).sleep_until(fence, deadline, || done(word.load(Relaxed)))
         };
         // Acquire pairs with the Release of whichever store it reads: in `leave_slot`, `announce`,
         // `raise_flag` or `lower_flag`.
@@ -151,6 +146,26 @@ impl<P: Platform> Seat<P> {
             }
         }
         true
+    }
+
+    /// Waits for the end of a round in a mutex that prefers this seat. Returns `false` at the deadline.
+    pub(crate) fn await_state(
+        &self,
+        state: &Atomic<usize, P>,
+        deadline: Deadline<P>,
+        done: impl Fn(usize) -> bool,
+    ) -> bool {
+        // Pairs with the fence in `announce_state`.
+        let fence = || P::fence(SeqCst);
+        spin::until(state, &done)
+            || (self.sleepers).sleep_until(fence, deadline, || done(state.load(Relaxed)))
+    }
+
+    /// Follows the end of such a round.
+    pub(crate) fn announce_state(&self) {
+        // Pairs with the fence in `await_state`.
+        P::fence(SeqCst);
+        self.sleepers.wake_any();
     }
 
     /// Ends the process unless a handshake with this outcome reached the tenant's light fences.
@@ -169,12 +184,6 @@ impl<P: Platform> Seat<P> {
             );
         }
     }
-}
-
-#[cold]
-#[inline(never)]
-fn wake_out_of_line<P: Platform>(address: usize) {
-    sleepers::wake::<P>(address);
 }
 
 /// Shows `name` in the caller's own `slot`. Then either a handshake sees it, or the caller's next

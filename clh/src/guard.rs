@@ -6,7 +6,7 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use raw_lock::lock_api::RawMutex;
 use raw_lock::nodes::{Node, heap, reclaim, table};
-use raw_lock::waiting::{Deadline, Outcome, Patience, convoy, require_clock, sleepers, turn};
+use raw_lock::waiting::{Deadline, Outcome, Patience, convoy};
 use raw_lock::watch::{self, Access, Want};
 use raw_lock::{Atomic, Fairness, Platform, RawLock, Wait};
 
@@ -17,7 +17,6 @@ use crate::{ClhLock, Token};
 impl<W: Wait, P: Platform> ClhLock<W, P> {
     /// An unlocked lock.
     pub const fn new() -> Self {
-        const { require_clock::<W, P>() };
         Self {
             tail: Atomic::new(null_mut()),
             sentinel: Sentinel::new(),
@@ -42,7 +41,7 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
     fn begin_turn(&self, patience: Patience<P>) -> Option<Token<P>> {
         let token: Token<P> = self.acquire(patience)?;
         if W::SLEEPS {
-            turn::begin::<P>(self.address());
+            convoy::begin_turn::<P>();
         }
         Some(token)
     }
@@ -117,10 +116,6 @@ impl<W: Wait, P: Platform> RawLock for ClhLock<W, P> {
 
     /// Sees a waiter after its first 32 reads, and reads a line for each thread that has waited.
     fn is_contended(&self) -> bool {
-        if W::SLEEPS {
-            // Those whom a holder has notified are not contending until they are awake.
-            sleepers::wake::<P>(self.address());
-        }
         self.is_locked() && table::is_awaited::<P>(self.address())
     }
 

@@ -82,7 +82,7 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
         // that we touch neither it nor the lock.
         let wake: Wake = unsafe {
             match self.release_to_no_one(node, crowded) {
-                true => Wake::NONE,
+                true => Wake::None,
                 false => Grant::give::<W>(&raw const (*node.as_ptr()).grant),
             }
         };

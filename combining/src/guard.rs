@@ -81,6 +81,10 @@ impl<P: Platform> RawLock for CombiningLock<P> {
         self.tail.label("last_request");
         self.serving.label("serving");
     }
+
+    fn notify_at_unlock(&self, event_count: usize) -> bool {
+        self.inner.notify_at_unlock(event_count)
+    }
 }
 
 impl<P: Platform> Default for CombiningLock<P> {

@@ -2,12 +2,12 @@
 
 use std::mem::ManuallyDrop;
 
-use qspinlock::{QSpinLock, Stealing, Token};
+use qspinlock::{BargingLock, Token};
 use raw_lock::lock_api::RawMutex;
-use raw_lock::{Park, Platform, watch};
+use raw_lock::{Platform, watch};
 
 /// The raw lock of `qspinlock::Mutex`.
-pub(crate) type Inner<P> = QSpinLock<Park, P, Stealing>;
+pub(crate) type Inner<P> = BargingLock<P>;
 
 /// Unlocks when it is dropped.
 pub(crate) struct Held<'a, P: Platform>(&'a Inner<P>, ManuallyDrop<Token>);

@@ -1,24 +1,23 @@
 //! How long a combiner serves others.
 
 use std::thread;
-use std::time::Duration;
 
-use raw_lock::waiting::expired;
+use raw_lock::waiting::Timer;
 use raw_lock::waiting::policy::{PATIENCE, SPIN};
-use raw_lock::{Moment, Platform, RawLock};
+use raw_lock::{Platform, RawLock};
 
 /// Reading the clock takes as long as a short closure.
 const REQUESTS_PER_CLOCK_READ: u32 = 16;
 
 pub(crate) struct Limit<P: Platform> {
-    start: P::Instant,
+    timer: Timer<P>,
     requests: u32,
 }
 
 impl<P: Platform> Limit<P> {
     pub(crate) fn start() -> Self {
         Self {
-            start: P::now(),
+            timer: Timer::start(),
             requests: 0,
         }
     }
@@ -35,12 +34,11 @@ impl<P: Platform> Limit<P> {
         if inner.is_contended() {
             return false;
         }
-        let is_within = |time: Duration| !expired::<P>(self.start.after(time));
         if is_asleep {
             // A long closure sends its waiters to sleep. So such closures run on their own threads.
-            return is_within(SPIN);
+            return !self.timer.has_run_for(SPIN);
         }
         // The data is cold for each new combiner, so one goes on for long.
-        !self.requests.is_multiple_of(REQUESTS_PER_CLOCK_READ) || is_within(PATIENCE)
+        !self.requests.is_multiple_of(REQUESTS_PER_CLOCK_READ) || !self.timer.has_run_for(PATIENCE)
     }
 }

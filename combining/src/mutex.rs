@@ -34,7 +34,7 @@ impl<T: ?Sized + Send> Mutex<T> {
     /// *combiner*: it takes the lock, and runs its own closure and then those behind it, in order. It
     /// looks at the clock after every 16 closures, and after 1 ms leaves the rest to the next thread. It
     /// stops after 20 µs if that thread has fallen asleep. While it still waits for the lock, newcomers
-    /// may pass it, within the bound of [`qspinlock::Stealing`].
+    /// may pass it, within the bound of [`qspinlock::Mutex`].
     ///
     /// The closure may borrow from the caller. A small `move` closure is fastest, since the combiner
     /// then finds all that it needs in one cache line.

@@ -1,32 +1,28 @@
 //! A caller's place in the queue, and the answer that it waits for.
 
 use std::mem::offset_of;
-use std::ptr::{NonNull, null_mut};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::ptr::{self, NonNull, null_mut};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::time::Duration;
 
 use raw_lock::waiting::policy::BRIEFLY;
-use raw_lock::waiting::{Retry, sleepers, spin};
+use raw_lock::waiting::{Grant, Outcome};
 use raw_lock::{Atomic, Event, Park, Platform};
-
-/// In `Node::answer`, until there is one.
-const WAITING: u8 = 0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Answer {
     /// The closure has run.
-    Done = 1,
+    Done,
     /// The closure has not run, and its thread is the next combiner.
-    Combine = 2,
+    Combine,
 }
 
 /// The part of a request that is the same for every closure.
 #[repr(C)]
 pub(crate) struct Node<P> {
+    /// The next request. While the combiner sleeps until there is one, it is the grant that wakes that.
     next: Atomic<*mut Self, P>,
-    answer: Atomic<u8, P>,
-    /// 1 once its thread has stopped spinning. It is only a hint.
-    asleep: Atomic<u8, P>,
+    answer: Grant<P>,
     run: unsafe fn(NonNull<Self>),
 }
 
@@ -34,15 +30,13 @@ impl<P: Platform> Node<P> {
     const FIELDS: &'static [(usize, &'static str)] = &[
         (offset_of!(Self, next), "next"),
         (offset_of!(Self, answer), "answer"),
-        (offset_of!(Self, asleep), "asleep"),
     ];
 
     /// `run` runs the closure that belongs to the node.
     pub(crate) fn new(run: unsafe fn(NonNull<Self>)) -> Self {
         Self {
             next: Atomic::new(null_mut()),
-            answer: Atomic::new(WAITING),
-            asleep: Atomic::new(0),
+            answer: Grant::new(),
             run,
         }
     }
@@ -99,29 +93,26 @@ impl<P: Platform> Request<P> {
         last: *mut Node<P>,
         tail: &Atomic<*mut Node<P>, P>,
     ) -> Answer {
-        // Release pairs with the Acquire in `successor`.
-        // SAFETY: `last` is no longer the tail, so it gets no answer until this link is seen.
-        let own: &Node<P> = unsafe {
-            (*last).next.store(self.as_ptr(), Release);
-            self.0.as_ref()
-        };
-        let is_answered = |answer: u8| answer != WAITING;
-        let spin = |pace| own.answer.poll(Relaxed, pace, is_answered).ok();
+        // SAFETY: it is our own.
+        let answer: &Grant<P> = unsafe { &self.0.as_ref().answer };
+        answer.arm();
+        // Release pairs with the Acquires in `successor` and `await_link`. Acquire pairs with the Release there.
+        // SAFETY: `last` is no longer the tail, so it gets no answer until this link is seen. A combiner
+        // that has left its grant there waits for it.
+        unsafe {
+            let before: *mut Node<P> = (*last).next.swap(self.as_ptr(), AcqRel);
+            if !before.is_null() {
+                Grant::<P>::give::<Park>(before.cast()).send::<P>();
+            }
+        }
         // Each caller who is answered comes back to the tail, so it moves while the combiner runs.
         let tail = || tail.load(Relaxed).addr();
-        if spin(BRIEFLY)
-            .or_else(|| spin::in_queue::<P, _>(tail, Duration::ZERO, None, spin))
-            .is_none()
+        match (answer.poll(BRIEFLY))
+            .or_else(|| answer.spin_in_queue(tail, Duration::ZERO, None))
+            .or_else(|| answer.sleep(None))
         {
-            own.asleep.store(1, Relaxed);
-            sleepers::sleep_until::<P>(own.answer.address(), None, || {
-                is_answered(own.answer.load(Relaxed))
-            });
-        }
-        // Acquire pairs with the Release in `answer`.
-        match own.answer.load(Acquire) == Answer::Done as u8 {
-            true => Answer::Done,
-            false => Answer::Combine,
+            Some(Outcome::Granted) => Answer::Done,
+            _ => Answer::Combine,
         }
     }
 
@@ -132,18 +123,30 @@ impl<P: Platform> Request<P> {
         let next: &Atomic<*mut Node<P>, P> = unsafe { &self.0.as_ref().next };
         let empty_queue = || tail.compare_exchange(self.as_ptr(), null_mut(), Relaxed, Relaxed);
         // Acquire pairs with the Release in `wait_behind`.
-        let linked = || NonNull::new(next.load(Acquire));
-        let mut successor: Option<NonNull<Node<P>>> = linked();
-        if successor.is_none() && empty_queue().is_err() {
-            // A successor has swapped the tail, and is about to link itself.
-            let mut retry: Retry = Retry::default();
-            successor = linked();
-            while successor.is_none() {
-                retry.rest::<Park, P>();
-                successor = linked();
-            }
+        let mut successor: *mut Node<P> = next.load(Acquire);
+        if successor.is_null() && empty_queue().is_err() {
+            successor = Self::await_link(next);
         }
-        successor.map(Self)
+        NonNull::new(successor).map(Self)
+    }
+
+    /// A successor has swapped the tail, and is about to link itself. It may have lost its processor.
+    fn await_link(next: &Atomic<*mut Node<P>, P>) -> *mut Node<P> {
+        if next.poll(Relaxed, BRIEFLY, |next| !next.is_null()).is_err() {
+            let linked: Grant<P> = Grant::new();
+            linked.arm();
+            let mark: *mut Node<P> = ptr::from_ref(&linked).cast_mut().cast();
+            // Release pairs with the Acquire in `wait_behind`: its grant comes after our arming.
+            if (next.compare_exchange(null_mut(), mark, Release, Relaxed)).is_ok() {
+                linked.sleep(None);
+            }
+            P::observe(Event::Gone {
+                address: ptr::from_ref(&linked).addr(),
+                size: size_of::<Grant<P>>(),
+            });
+        }
+        // Acquire pairs with the Release in `wait_behind`.
+        next.load(Acquire)
     }
 
     /// Runs the closure, which must not have run. It catches any panic.
@@ -165,15 +168,19 @@ impl<P: Platform> Request<P> {
     #[inline]
     pub(crate) unsafe fn is_asleep(self) -> bool {
         // SAFETY: the caller's promise.
-        unsafe { self.0.as_ref() }.asleep.load(Relaxed) != 0
+        unsafe { self.0.as_ref() }.answer.is_asleep()
     }
 
-    /// A swap would wait for the line, so this is a plain store.
     #[inline]
     pub(crate) unsafe fn answer(self, answer: Answer) {
-        // SAFETY: it is there until this store.
-        let word: &Atomic<u8, P> = unsafe { &(*self.as_ptr()).answer };
-        // Release pairs with the Acquire in `wait_behind`.
-        sleepers::publish::<Park, _, _>(word, answer as u8, Release);
+        // SAFETY: it is there until its grant.
+        unsafe {
+            let grant: *const Grant<P> = &raw const (*self.as_ptr()).answer;
+            match answer {
+                Answer::Done => Grant::give::<Park>(grant),
+                Answer::Combine => Grant::abandon::<Park>(grant),
+            }
+            .send::<P>();
+        }
     }
 }

@@ -8,7 +8,7 @@ use asymmetric::{AsymmetricLock, AsymmetricRwLock, Fixed};
 use clh::ClhLock;
 use combining::CombiningLock;
 use mcs::McsLock;
-use qspinlock::{QRwLock, QSpinLock, Stealing};
+use qspinlock::{BargingLock, FairLock, QRwLock, QSpinLock};
 use raw_lock::lock_api::{Mutex, RawMutex};
 use raw_lock::{Park, Platform, RawLock, Spin};
 
@@ -169,15 +169,15 @@ catalogue! {
     Qspinlock "qspinlock" "qspinlock, spinning" QSpinLock<Spin, P>;
     McsPark "mcs-park" "MCS, sleeping" McsLock<Park, P>;
     ClhPark "clh-park" "CLH, sleeping" ClhLock<Park, P>;
-    QspinlockFair "qspinlock-fair" "qspinlock, sleeping, in FIFO order" QSpinLock<Park, P>;
+    QspinlockFair "qspinlock-fair" "qspinlock, sleeping, in FIFO order" FairLock<P>;
     QspinlockSteal "qspinlock-steal" "qspinlock, sleeping, with bounded stealing"
-        QSpinLock<Park, P, Stealing>;
+        BargingLock<P>;
     Asymmetric "asymmetric" "the asymmetric lock, with a preference that adapts"
-        AsymmetricLock<QSpinLock<Park, P, Stealing>, P> { const SETTLES_AFTER: u64 = 5_000; };
+        AsymmetricLock<BargingLock<P>, P> { const SETTLES_AFTER: u64 = 5_000; };
     AsymmetricFixed "asymmetric-fixed" "the asymmetric lock, with a fixed preference"
-        AsymmetricLock<QSpinLock<Park, P, Stealing>, P, Fixed>;
+        AsymmetricLock<BargingLock<P>, P, Fixed>;
     QspinlockRw "qspinlock-rw" "the queued reader-writer lock, sleeping"
-        Writers<QRwLock<Park, P, Stealing>> { has_readers!(); };
+        Writers<QRwLock<Park, P>> { has_readers!(); };
     QspinlockRwSpin "qspinlock-rw-spin" "the queued reader-writer lock, spinning"
         Writers<QRwLock<Spin, P>> { has_readers!(); };
     AsymmetricRw "asymmetric-rw" "the asymmetric reader-writer lock"

@@ -1,7 +1,7 @@
 //! A reader-writer lock as the mutex that its writers see, which is what the tools are built on.
 
 use asymmetric::AsymmetricRwLock;
-use qspinlock::{Order, QRwLock};
+use qspinlock::QRwLock;
 use raw_lock::lock_api::{RawMutex, RawRwLock};
 use raw_lock::{Fairness, Platform, RawLock, Wait};
 
@@ -14,9 +14,7 @@ pub trait RawSharedLock: RawRwLock {
     fn label_fields(&self);
 }
 
-impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> RawSharedLock
-    for QRwLock<W, P, O, RECURSIVE>
-{
+impl<W: Wait, P: Platform, const RECURSIVE: bool> RawSharedLock for QRwLock<W, P, RECURSIVE> {
     const NAME: &'static str = match W::SLEEPS {
         true => "qspinlock-rw",
         false => "qspinlock-rw-spin",

@@ -6,7 +6,7 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::lock_api::RawMutex;
 use raw_lock::nodes::{Node, heap, table};
-use raw_lock::waiting::{Deadline, convoy, require_clock, sleepers, turn};
+use raw_lock::waiting::{Deadline, convoy};
 use raw_lock::watch::{self, Access, Want};
 use raw_lock::{Atomic, Fairness, Platform, RawLock, Wait};
 
@@ -22,7 +22,6 @@ unsafe impl<P> Sync for Token<P> {}
 impl<W: Wait, P: Platform> McsLock<W, P> {
     /// An unlocked lock.
     pub const fn new() -> Self {
-        const { require_clock::<W, P>() };
         Self {
             tail: Atomic::new(null_mut()),
             wait: PhantomData,
@@ -54,7 +53,7 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
             }
         }
         if W::SLEEPS {
-            turn::begin::<P>(self.address());
+            convoy::begin_turn::<P>();
         }
         Some(Token(node))
     }
@@ -110,10 +109,6 @@ impl<W: Wait, P: Platform> RawLock for McsLock<W, P> {
 
     /// Sees a waiter after its first 32 reads, and reads a line for each thread that has waited.
     fn is_contended(&self) -> bool {
-        if W::SLEEPS {
-            // Those whom a holder has notified are not contending until they are awake.
-            sleepers::wake::<P>(self.address());
-        }
         self.is_locked() && table::is_awaited::<P>(self.address())
     }
 

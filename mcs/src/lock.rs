@@ -67,7 +67,7 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
         let wake: Wake = match own.node.detach::<W>(Unlinked::NULL, free_the_lock) {
             // SAFETY: it waits for this grant. After it we touch neither its node nor the lock.
             Some(next) => unsafe { Grant::give::<W>(&raw const (*next.as_ptr()).grant) },
-            None => Wake::NONE,
+            None => Wake::None,
         };
         wake.end_turn::<W, P>(address);
     }

@@ -23,7 +23,7 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
         node.grant.spin_briefly::<W>().is_some()
             || table::waiting_for::<W, P>(self.address(), &self.tail, &node.grant, deadline).is_some()
             // SAFETY: only a sleeping lock times out, and the pin keeps its nodes from being freed.
-            || !reclaim::pinned::<P, _>(|| unsafe { node.leave(Unlinked::NULL, move_tail) })
+            || !reclaim::pinned::<P, _>(|| unsafe { node.leave::<W>(Unlinked::NULL, move_tail) })
     }
 
     /// # Safety

@@ -4,21 +4,22 @@
 #[cfg(feature = "std")]
 extern crate std;
 
+mod barging;
+mod fair;
 mod guard;
 mod lock;
-mod order;
 mod queue;
-mod request;
 mod rw;
 #[cfg(all(feature = "std", unix))]
 mod signal;
 mod snapshot;
-mod steal;
+mod state;
 mod tail;
-mod word;
 
+pub use barging::BargingLock;
+pub use fair::FairLock;
 pub use guard::Token;
-pub use order::{Fifo, Order, Stealing};
+pub use lock::QSpinLock;
 #[cfg(feature = "diagnostics")]
 pub use raw_lock::diagnostics;
 pub use raw_lock::{self, Backoff, MutexExt, Park, RawLock, Spin, Yield, lock_api};
@@ -29,13 +30,12 @@ pub use rw::*;
 pub use signal::{RawSignalMutex, SignalMutex, SignalMutexGuard};
 pub use snapshot::{Snapshot, SnapshotExt};
 pub use tail::Tail;
-pub use word::QSpinLock;
 
 raw_lock::spin_mutexes!(QSpinLock);
 
 /// The raw lock of [`Mutex`].
 #[cfg(feature = "std")]
-pub type RawMutex = QSpinLock<Park, raw_lock::Native, Stealing>;
+pub type RawMutex = BargingLock<raw_lock::Native>;
 
 /// The mutex to use in place of std's: four bytes, with timeouts, and no poisoning.
 ///
@@ -50,8 +50,8 @@ pub type RawMutex = QSpinLock<Park, raw_lock::Native, Stealing>;
 /// }
 /// ```
 ///
-/// No waiter starves. Waiters queue and sleep, and a running thread may pass them only within the bound
-/// of [`Stealing`]. Its condition variable is [`Condvar`].
+/// No waiter starves. Waiters queue and sleep, and running threads may pass the first of them until
+/// that has tried for 1 ms. Its condition variable is [`Condvar`].
 ///
 /// Use [`FairMutex`] if threads must be served in order, and std's if you want poisoning. A panic here
 /// unlocks, and the next holder sees the data as it was left.
@@ -63,9 +63,9 @@ raw_lock::companions_of_mutex!();
 
 /// The raw lock of [`FairMutex`].
 #[cfg(feature = "std")]
-pub type RawFairMutex = QSpinLock<Park, raw_lock::Native>;
+pub type RawFairMutex = FairLock<raw_lock::Native>;
 
-/// A four-byte [`Fifo`] mutex whose waiters spin briefly and then sleep. It has timeouts, and no
+/// A four-byte FIFO mutex whose waiters spin briefly and then sleep. It has timeouts, and no
 /// poisoning.
 ///
 /// ```

@@ -1,122 +1,127 @@
-//! The MCS queue behind the tail, whose head alone competes for the lock.
+//! The MCS queue behind a 16-bit tail. Only its first waiter, the *head*, competes for the lock.
 
 use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 
 use raw_lock::nodes::{Node, Unlinked, table};
-use raw_lock::waiting::{Deadline, Grant, Outcome, Wake};
-use raw_lock::{Event, Platform, Wait};
+use raw_lock::waiting::{Deadline, Grant, Sleeper, Wake};
+use raw_lock::{Atomic, Event, Platform, Wait};
 
-use crate::steal::restart_clock;
 use crate::tail::{self, EMPTY};
-use crate::{Order, QSpinLock};
+
+#[repr(transparent)]
+pub(crate) struct Queue<P> {
+    pub(crate) tail: Atomic<u16, P>,
+}
+
+/// How a thread has left the queue.
+#[must_use]
+pub(crate) struct Exit {
+    pub(crate) has_lock: bool,
+    /// The new head, if that sleeps. The thread sees to its wake-up.
+    pub(crate) next: Option<Sleeper>,
+}
 
 enum Place {
     Head,
     /// It competes outside any order.
     Outside,
-    TimedOut,
+    Left,
 }
 
-impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
-    /// Waits to be the queue's head, runs `take`, and makes way. Returns whether it got the lock, whose
-    /// release wakes the sleepers at `lock`.
+impl<P: Platform> Queue<P> {
+    pub(crate) const fn new() -> Self {
+        Self {
+            tail: Atomic::new(EMPTY),
+        }
+    }
+
     #[inline]
-    pub(crate) fn queue(
+    pub(crate) fn is_empty(&self) -> bool {
+        self.tail.load(Relaxed) == EMPTY
+    }
+
+    /// Joins the queue, runs `take` as its head, and makes way.
+    ///
+    /// Behind others it first runs `await_turn`, which waits for the node's grant. If that returns
+    /// `false` the thread leaves the queue, unless the grant comes first.
+    #[inline]
+    pub(crate) fn pass_through<W: Wait>(
         &self,
-        lock: usize,
-        deadline: Deadline<P>,
+        await_turn: impl FnOnce(&Node<P>) -> bool,
         take: impl FnOnce() -> bool,
-    ) -> bool {
-        // Past four nested waits or the table's last row, there is no node.
-        let wait = |node: Option<&Node<P>>| match node
-            .map(|node| (node, self.reach_head(node, deadline)))
-        {
-            Some((node, Place::Head)) => self.leave_head(node, lock, take()),
-            Some((_, Place::TimedOut)) => false,
-            Some((_, Place::Outside)) | None => take(),
+    ) -> Exit {
+        let wait = |node: Option<&Node<P>>| {
+            let (has_lock, next): (bool, Option<Sleeper>) =
+                match node.map(|node| (node, self.reach_head::<W>(node, await_turn))) {
+                    Some((node, Place::Head)) => (take(), self.make_way::<W>(node, EMPTY)),
+                    Some((_, Place::Left)) => (false, None),
+                    // Past four nested waits or the table's last row, there is no node.
+                    Some((_, Place::Outside)) | None => (take(), None),
+                };
+            Exit { has_lock, next }
         };
-        // SAFETY: `reach_head`, or else `leave_head`, takes the node out of the queue.
+        // SAFETY: `reach_head`, or else `make_way`, takes the node out of the queue.
         unsafe { table::with_node(wait) }
     }
 
     #[inline(always)]
     fn unlinked(&self) -> Unlinked {
-        Unlinked::at(self.address())
+        Unlinked::at(self.tail.address())
     }
 
     /// Joins the queue. Unless it is then the head, the node is out of it again.
     #[inline]
-    fn reach_head(&self, node: &Node<P>, deadline: Deadline<P>) -> Place {
+    fn reach_head<W: Wait>(
+        &self,
+        node: &Node<P>,
+        await_turn: impl FnOnce(&Node<P>) -> bool,
+    ) -> Place {
         let code: u16 = tail::code_of(node);
         node.prepare(self.unlinked());
-        if O::STEALS && W::SLEEPS {
-            restart_clock::<P>(code);
+        if W::SLEEPS {
+            node.sleeper.store(Sleeper::own::<P>().to_bits(), Relaxed);
         }
         // Release pairs with our successor's Acquire here: it links after `prepare`.
         let previous: u16 = self.tail.swap(code, AcqRel);
         P::observe(Event::Queued);
-        // SAFETY: we swapped it out of the tail. Only a sleeping lock times out, and table nodes
-        // are never freed.
+        // SAFETY: we swapped it out of the tail, and table nodes are never freed.
         unsafe {
-            if let Some(predecessor) = tail::node_of::<P>(previous) {
-                if !node.link_behind::<W>(predecessor.as_ptr(), self.unlinked()) {
-                    // The queue is that of another copy of the crate, so we hand its tail back.
-                    self.make_way(node, previous).send::<P>();
-                    return Place::Outside;
-                }
-                if self.await_turn(&node.grant, deadline).is_none()
-                    && node.leave(self.unlinked(), |to| {
-                        self.move_tail(code, tail::code_of(to))
-                    })
-                {
-                    return Place::TimedOut;
-                }
-                if W::SLEEPS {
-                    // Wins our node's line back now, to spare `leave_head` a miss under the lock.
-                    node.previous.store(core::ptr::null_mut(), Relaxed);
-                }
+            let Some(predecessor) = tail::node_of::<P>(previous) else {
+                return Place::Head;
+            };
+            if !node.link_behind::<W>(predecessor.as_ptr(), self.unlinked()) {
+                // The queue is that of another copy of the crate, so we hand its tail back.
+                self.make_way::<W>(node, previous).map(Sleeper::wake::<P>);
+                return Place::Outside;
+            }
+            let move_tail = |to: *mut Node<P>| self.move_tail::<W>(code, tail::code_of(to));
+            if !await_turn(node) && W::MAY_LEAVE && node.leave::<W>(self.unlinked(), move_tail) {
+                return Place::Left;
             }
         }
-        P::observe(Event::Head);
+        if W::MAY_LEAVE {
+            // Wins our node's line back now, to spare `make_way` a miss under the lock.
+            node.previous.store(core::ptr::null_mut(), Relaxed);
+        }
         Place::Head
     }
 
+    /// Promotes the next waiter, or if there is none leaves `tail` as the tail. Returns that waiter if
+    /// it sleeps.
     #[inline]
-    fn await_turn(&self, grant: &Grant<P>, deadline: Deadline<P>) -> Option<Outcome> {
-        // Running threads keep a stealing lock busy, so its queue need not spin.
-        if O::STEALS && W::SLEEPS {
-            return grant.sleep(deadline);
-        }
-        let tail = || self.tail.load(Relaxed).into();
-        (grant.spin_briefly::<W>()).or_else(|| grant.wait::<W>(self.address(), tail, deadline))
-    }
-
-    /// Empties the queue or promotes the next waiter. Returns `acquired`.
-    #[inline]
-    fn leave_head(&self, node: &Node<P>, lock: usize, acquired: bool) -> bool {
-        let wake: Wake = self.make_way(node, EMPTY);
-        match acquired {
-            true => wake.send_at_release::<P>(lock),
-            false => wake.send::<P>(),
-        }
-        acquired
-    }
-
-    /// Promotes the next waiter, or if there is none leaves `tail` as the tail.
-    #[inline]
-    fn make_way(&self, node: &Node<P>, tail: u16) -> Wake {
-        match node.detach::<W>(self.unlinked(), || {
-            self.move_tail(tail::code_of(node), tail)
-        }) {
-            // SAFETY: it waits for this grant, which is our last access to it.
-            Some(next) => unsafe { Grant::give::<W>(&raw const (*next.as_ptr()).grant) },
-            None => Wake::NONE,
-        }
+    fn make_way<W: Wait>(&self, node: &Node<P>, tail: u16) -> Option<Sleeper> {
+        let retract_tail = || self.move_tail::<W>(tail::code_of(node), tail);
+        // SAFETY: table nodes are never freed.
+        let next: &Node<P> = unsafe { node.detach::<W>(self.unlinked(), retract_tail)?.as_ref() };
+        let sleeper: Option<Sleeper> = W::SLEEPS.then(|| sleeper_of(next)).flatten();
+        // SAFETY: as above.
+        let wake: Wake = unsafe { Grant::give::<W>(&next.grant) };
+        sleeper.filter(|_| wake == Wake::EventCount)
     }
 
     #[inline]
-    fn move_tail(&self, from: u16, to: u16) -> bool {
-        if W::SLEEPS {
+    fn move_tail<W: Wait>(&self, from: u16, to: u16) -> bool {
+        if W::MAY_LEAVE {
             // Release pairs with the Acquire of the swap in `reach_head`, or the one here.
             // Acquire pairs with the Release here of a successor that left: it is done with our node.
             self.tail
@@ -128,4 +133,23 @@ impl<W: Wait, P: Platform, O: Order> QSpinLock<W, P, O> {
                 .is_ok()
         }
     }
+}
+
+/// The thread that waits with `node` in a sleeping lock's queue.
+pub(crate) fn sleeper_of<P: Platform>(node: &Node<P>) -> Option<Sleeper> {
+    Sleeper::from_bits(node.sleeper.load(Relaxed))
+}
+
+/// Sleeps until `node` is the head, or `has_other_way_in`. Returns whether it is the head.
+pub(crate) fn sleep_until_head<P: Platform>(
+    node: &Node<P>,
+    deadline: Deadline<P>,
+    has_other_way_in: impl Fn() -> bool,
+) -> bool {
+    let is_head = || node.grant.check().is_some();
+    if node.grant.sleep_elsewhere() {
+        (Sleeper::own::<P>().event_count::<P>())
+            .sleep_until(deadline, || is_head() || has_other_way_in());
+    }
+    is_head()
 }

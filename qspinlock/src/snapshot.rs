@@ -2,10 +2,12 @@
 
 use core::sync::atomic::Ordering::Relaxed;
 
-use raw_lock::lock_api::Mutex;
+use raw_lock::lock_api::{Mutex, RawMutex};
 use raw_lock::{Platform, Wait};
 
-use crate::{Order, QSpinLock, Tail};
+use crate::queue::Queue;
+use crate::state::{RESERVED, is_unlocked};
+use crate::{BargingLock, FairLock, QSpinLock, Tail};
 
 /// A lock's state. The fields are read one after another, so it is exact only while that holds still.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,7 +15,7 @@ use crate::{Order, QSpinLock, Tail};
 pub struct Snapshot {
     /// A thread holds the lock.
     pub locked: bool,
-    /// The next turn is taken: by the pending waiter, or in a stealing lock by the queue's head.
+    /// The next turn is taken: by a `SpinMutex`'s pending waiter, or by the head of a `Mutex`'s queue.
     pub pending: bool,
     /// The last waiter in the queue.
     pub tail: Option<Tail>,
@@ -32,23 +34,42 @@ pub trait SnapshotExt: sealed::Sealed {
     fn snapshot(&self) -> Snapshot;
 }
 
-impl<W: Wait, P: Platform, O: Order> SnapshotExt for QSpinLock<W, P, O> {
+fn tail_of<P: Platform>(queue: &Queue<P>) -> Option<Tail> {
+    Tail::decode(queue.tail.load(Relaxed))
+}
+
+impl<W: Wait, P: Platform> SnapshotExt for QSpinLock<W, P> {
     fn snapshot(&self) -> Snapshot {
-        let tail: Option<Tail> = Tail::decode(self.tail.load(Relaxed));
-        let pending: u8 = self.pending.load(Relaxed);
         Snapshot {
+            tail: tail_of(&self.queue),
+            pending: self.is_pending(),
             locked: self.is_held(),
-            pending: if O::STEALS {
-                tail.is_some() && pending >= O::BATCHES
-            } else {
-                pending != 0
-            },
-            tail,
         }
     }
 }
 
-impl<W: Wait, P: Platform, O: Order, T: ?Sized> SnapshotExt for Mutex<QSpinLock<W, P, O>, T> {
+impl<P: Platform> SnapshotExt for FairLock<P> {
+    fn snapshot(&self) -> Snapshot {
+        Snapshot {
+            tail: tail_of(&self.queue),
+            pending: false,
+            locked: !is_unlocked(self.state.peek()),
+        }
+    }
+}
+
+impl<P: Platform> SnapshotExt for BargingLock<P> {
+    fn snapshot(&self) -> Snapshot {
+        let (tail, state): (Option<Tail>, u16) = (tail_of(&self.queue), self.state.peek());
+        Snapshot {
+            tail,
+            pending: tail.is_some() && state & RESERVED != 0,
+            locked: !is_unlocked(state),
+        }
+    }
+}
+
+impl<R: RawMutex + SnapshotExt, T: ?Sized> SnapshotExt for Mutex<R, T> {
     fn snapshot(&self) -> Snapshot {
         // SAFETY: the raw lock is only read.
         unsafe { self.raw() }.snapshot()
@@ -57,6 +78,8 @@ impl<W: Wait, P: Platform, O: Order, T: ?Sized> SnapshotExt for Mutex<QSpinLock<
 
 mod sealed {
     pub trait Sealed {}
-    impl<W, P, O> Sealed for super::QSpinLock<W, P, O> {}
-    impl<W, P, O, T: ?Sized> Sealed for super::Mutex<super::QSpinLock<W, P, O>, T> {}
+    impl<W, P> Sealed for super::QSpinLock<W, P> {}
+    impl<P> Sealed for super::FairLock<P> {}
+    impl<P> Sealed for super::BargingLock<P> {}
+    impl<R: Sealed, T: ?Sized> Sealed for super::Mutex<R, T> {}
 }

@@ -2,16 +2,17 @@
 
 use core::marker::PhantomData;
 use core::ptr::{self, null_mut};
-use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
-use lock_api::{RawMutex, RawMutexTimed};
+use lock_api::RawMutexTimed;
 
 use crate::abort::AbortOnUnwind;
 use crate::latch::Latch;
+use crate::lock::RawLock;
 use crate::seam::{Atomic, Event, Moment, Park, Platform};
 use crate::waiting::policy::BRIEFLY;
-use crate::waiting::{Deadline, Grant, expired, require_clock, sleepers, turn};
+use crate::waiting::{Deadline, EventCount, Grant, Sleeper, Wake};
 use crate::watch;
 
 /// The raw condition variable behind each crate's `Condvar`.
@@ -21,43 +22,61 @@ use crate::watch;
 /// go on using it.
 pub struct RawCondvar<R, P> {
     latch: Latch<P>,
-    /// Changes under `latch` with each notification, and says which kind the last one was.
-    round: Atomic<u32, P>,
-    // The list is read and written under `latch`, which orders it.
+    // These are read and written under `latch`, which orders them.
+    /// 1 if the last notification was for one waiter, so that the next is likely to be.
+    notifies_singly: Atomic<u32, P>,
     first: Atomic<*mut Waiter<P>, P>,
     last: Atomic<*mut Waiter<P>, P>,
     mutex: PhantomData<fn(&R)>,
 }
 
-/// In `round`: the last notification was for one waiter, so the next is likely to be.
-const SINGLY: u32 = 1;
-
 struct Waiter<P> {
     notified: Grant<P>,
-    /// The `R` that it will lock again, if that is one whose release can wake it. It need not be `Sync`,
-    /// so it is set only once the waiter has left it alone.
-    mutex: Atomic<*mut (), P>,
-    /// The address that such a release wakes. It is within the `R`, which may wrap one of ours.
-    lock: Option<usize>,
+    /// Where it sleeps. Waiters share one if they are likely to be notified together, since one system
+    /// call then wakes them all.
+    event_count: Atomic<*mut EventCount<P>, P>,
+    /// The `R` that it will lock again.
+    mutex: *const (),
     /// 1 while on the list. A notifier that clears it owes the waiter its grant.
     listed: Atomic<u32, P>,
     next: Atomic<*mut Self, P>,
     previous: Atomic<*mut Self, P>,
 }
 
-impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
+impl<P: Platform> Waiter<P> {
+    fn event_count(&self) -> &'static EventCount<P> {
+        // SAFETY: `push` has set it to a static one.
+        unsafe { &*self.event_count.load(Relaxed) }
+    }
+
+    /// Returns `false` at the deadline.
+    fn await_notification(&self, deadline: Deadline<P>) -> bool {
+        // Only briefly: a longer spin may well succeed, on a processor that others had work for.
+        if self.notified.poll(BRIEFLY).is_some() {
+            return true;
+        }
+        if self.notified.sleep_elsewhere() {
+            let seen: u32 = self.event_count().read();
+            if self.notified.check().is_none() {
+                self.event_count().sleep(seen, deadline);
+            }
+        }
+        // If that wake-up was for another waiter, no second one disturbs us here.
+        self.notified.sleep(deadline).is_some()
+    }
+}
+
+impl<R: RawLock + Sync, P: Platform> RawCondvar<R, P> {
     /// Returns whether the wait timed out.
     ///
     /// # Safety
     ///
     /// The caller holds `mutex` through `guard`.
     unsafe fn wait_to(&self, mutex: &R, guard: &mut R::Guard, deadline: Deadline<P>) -> bool {
-        let address: *mut () = ptr::from_ref(mutex).cast_mut().cast();
-        let is_within = |lock: &usize| lock.wrapping_sub(address.addr()) < size_of::<R>();
         let waiter: Waiter<P> = Waiter {
             notified: Grant::new(),
-            mutex: Atomic::new(null_mut()),
-            lock: turn::held::<P>().filter(is_within),
+            event_count: Atomic::new(null_mut()),
+            mutex: ptr::from_ref(mutex).cast(),
             listed: Atomic::new(1),
             next: Atomic::new(null_mut()),
             previous: Atomic::new(null_mut()),
@@ -65,20 +84,12 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
         // Someone else's `R` may panic, which would leave `waiter` listed and `guard` spent.
         let no_unwinding: AbortOnUnwind = AbortOnUnwind;
         waiter.notified.arm();
-        let round: u32 = self.with_list(|| {
-            self.push(&waiter);
-            self.round.load(Relaxed)
-        });
+        self.with_list(|| self.push(&waiter));
         let held: watch::Held = watch::held_within::<P>(mutex);
         // SAFETY: the caller holds the mutex, and `guard` is written again below.
         unsafe { mutex.unlock(ptr::read(guard)) };
-        if waiter.lock.is_some() {
-            // Release pairs with the Acquire in `notify_slow`.
-            waiter.mutex.store(address, Release);
-        }
 
-        let timed_out: bool =
-            !self.await_notification(&waiter.notified, round, deadline) && self.withdraw(&waiter);
+        let timed_out: bool = !waiter.await_notification(deadline) && self.withdraw(&waiter);
         P::observe(Event::Gone {
             address: ptr::from_ref(&waiter).addr(),
             size: size_of::<Waiter<P>>(),
@@ -88,22 +99,6 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
         unsafe { ptr::write(guard, watch::want_again::<P>(held).got(mutex.lock())) };
         no_unwinding.disarm();
         timed_out
-    }
-
-    /// Returns `false` at the deadline.
-    fn await_notification(&self, notified: &Grant<P>, round: u32, deadline: Deadline<P>) -> bool {
-        // Only briefly: a longer spin may well succeed, on a processor that others had work for.
-        if notified.poll(BRIEFLY).is_some() {
-            return true;
-        }
-        // One system call wakes all who sleep on `round`. If the next notification is for one after
-        // all, the rest wake this once, and move to their own words.
-        if round & SINGLY == 0 && notified.gather() {
-            while self.round.load(Relaxed) == round && !expired::<P>(deadline) {
-                self.round.sleep(round, deadline);
-            }
-        }
-        notified.sleep(deadline).is_some()
     }
 
     /// Takes a waiter whose time is up off the list. Returns `false` if a notifier got there first.
@@ -137,8 +132,13 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
         let last: *mut Waiter<P> = self.last.load(Relaxed);
         waiter.previous.store(last, Relaxed);
         // SAFETY: a listed waiter stays in `wait_to`, and we hold the latch.
-        unsafe { last.as_ref() }
-            .map_or(&self.first, |last| &last.next)
+        let last: Option<&Waiter<P>> = unsafe { last.as_ref() };
+        let event_count: &EventCount<P> = match last {
+            Some(last) if self.notifies_singly.load(Relaxed) == 0 => last.event_count(),
+            _ => Sleeper::own::<P>().event_count(),
+        };
+        (waiter.event_count).store(ptr::from_ref(event_count).cast_mut(), Relaxed);
+        last.map_or(&self.first, |last| &last.next)
             .store(new, Relaxed);
         self.last.store(new, Relaxed);
     }
@@ -168,20 +168,9 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
         }
     }
 
-    /// Whether those who want `mutex` are best woken when the caller unlocks it, which wakes `lock`.
-    fn wakes_at_release_of(&self, mutex: &R, lock: usize) -> bool {
-        // While more waiters sleep, one that got in at once would be done before the next
-        // notification, and then every notification would have to wake one.
-        let is_last: bool = self.first.load(Relaxed).is_null();
-        // The thread may have forgotten its guard of an earlier mutex at that address.
-        is_last && turn::held::<P>() == Some(lock) && mutex.is_locked()
-    }
-
     fn notify_slow(&self, most: usize) -> usize {
-        let gathering: usize = self.round.address();
-        let (mut waiter, count): (*mut Waiter<P>, usize) = self.with_list(|| {
-            let next_round: u32 = (self.round.load(Relaxed) | SINGLY).wrapping_add(1);
-            self.round.store(next_round | u32::from(most == 1), Relaxed);
+        let (first, count, are_last): (*mut Waiter<P>, usize, bool) = self.with_list(|| {
+            self.notifies_singly.store((most == 1).into(), Relaxed);
             let first: *mut Waiter<P> = self.first.load(Relaxed);
             let mut count: usize = 0;
             while count < most
@@ -191,55 +180,67 @@ impl<R: RawMutex, P: Platform> RawCondvar<R, P> {
                 self.remove(waiter);
                 count += 1;
             }
-            (first, count)
+            (first, count, self.first.load(Relaxed).is_null())
         });
-        // SAFETY: an unlisted waiter stays until its grant.
-        let held: Option<usize> = unsafe { waiter.as_ref() }.and_then(|first| {
-            // Acquire pairs with the Release in `wait_to`.
-            // SAFETY: the mutex stays as long as the waiter, whose thread does not touch it meanwhile.
-            let mutex: &R = unsafe { first.mutex.load(Acquire).cast::<R>().as_ref() }?;
-            (first.lock).filter(|&lock| self.wakes_at_release_of(mutex, lock))
-        });
-        let wake = |address: usize, lock: Option<usize>| match lock {
-            Some(lock) => sleepers::wake_at_release::<P>(lock, address),
-            None => P::wake(address),
-        };
-        // Whether any have gathered, and then the mutex that all of them must wait for anyway.
-        let mut gathered: Option<Option<usize>> = None;
-        for _ in 0..count {
-            // SAFETY: as above. The grant is our last access to it.
-            let (lock, asleep_at): (Option<usize>, Option<usize>) = unsafe {
-                let this: *mut Waiter<P> = waiter;
-                waiter = (*this).next.load(Relaxed);
-                (
-                    held.filter(|_| held == (*this).lock),
-                    Grant::give_among(&raw const (*this).notified, gathering),
-                )
-            };
-            match asleep_at {
-                Some(address) if address != gathering => wake(address, lock),
-                Some(_) => gathered = Some(gathered.unwrap_or(lock).and(lock)),
-                None => {}
-            }
-        }
-        if let Some(lock) = gathered {
-            wake(gathering, lock);
+        let (mut waiter, mut left): (*mut Waiter<P>, usize) = (first, count);
+        while left > 0 {
+            // SAFETY: we have taken these waiters off the list, so each stays until its grant.
+            (waiter, left) = unsafe { Self::notify_group(waiter, left, are_last) };
         }
         count
+    }
+
+    /// Notifies `waiter`, and those of the next `left` that have the same event count and mutex. Returns
+    /// the first of the rest, and their number.
+    ///
+    /// While the mutex is held they would only go back to sleep, and on a shared processor first push
+    /// the holder aside. So the last waiters are woken by its unlock. While more sleep, one that got in
+    /// at once would be done before the next notification, and then every notification would wake one.
+    ///
+    /// # Safety
+    ///
+    /// The caller owes those `left` waiters their grants.
+    unsafe fn notify_group(
+        mut waiter: *mut Waiter<P>,
+        mut left: usize,
+        are_last: bool,
+    ) -> (*mut Waiter<P>, usize) {
+        // SAFETY: a waiter and its mutex stay until its grant, which is our last access to either.
+        unsafe {
+            let (event_count, mutex): (&EventCount<P>, *const ()) =
+                ((*waiter).event_count(), (*waiter).mutex);
+            let seen: u32 = event_count.read();
+            let is_put_off: bool = are_last
+                && (*waiter).notified.is_asleep()
+                && (*mutex.cast::<R>()).notify_at_unlock(event_count.address());
+            let mut has_sleeper: bool = false;
+            while left > 0
+                && ptr::eq((*waiter).event_count(), event_count)
+                && (*waiter).mutex == mutex
+            {
+                let notified: *const Grant<P> = &raw const (*waiter).notified;
+                (waiter, left) = ((*waiter).next.load(Relaxed), left - 1);
+                let wake: Wake = Grant::give::<Park>(notified);
+                has_sleeper |= wake == Wake::EventCount;
+                wake.send::<P>();
+            }
+            // If the holder is another thread, its unlock may have come before the grants.
+            if has_sleeper && (!is_put_off || event_count.has_risen(seen)) {
+                event_count.notify();
+            }
+        }
+        (waiter, left)
     }
 }
 
 // SAFETY: a waiter is listed before it unlocks, relocks before it returns, and never unwinds.
-unsafe impl<R: RawMutex, P: Platform> lock_api::RawCondvar for RawCondvar<R, P> {
-    const INIT: Self = {
-        require_clock::<Park, P>();
-        Self {
-            latch: Latch::new(),
-            round: Atomic::new(0),
-            first: Atomic::new(null_mut()),
-            last: Atomic::new(null_mut()),
-            mutex: PhantomData,
-        }
+unsafe impl<R: RawLock + Sync, P: Platform> lock_api::RawCondvar for RawCondvar<R, P> {
+    const INIT: Self = Self {
+        latch: Latch::new(),
+        notifies_singly: Atomic::new(0),
+        first: Atomic::new(null_mut()),
+        last: Atomic::new(null_mut()),
+        mutex: PhantomData,
     };
 
     type RawMutex = R;
@@ -263,7 +264,7 @@ unsafe impl<R: RawMutex, P: Platform> lock_api::RawCondvar for RawCondvar<R, P> 
 // SAFETY: as above.
 unsafe impl<R, P> lock_api::RawCondvarTimed for RawCondvar<R, P>
 where
-    R: RawMutexTimed<Duration = Duration, Instant = P::Instant>,
+    R: RawLock + Sync + RawMutexTimed<Duration = Duration, Instant = P::Instant>,
     P: Platform,
 {
     fn checked_duration_to_instant(timeout: &Duration) -> Option<P::Instant> {

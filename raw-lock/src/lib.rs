@@ -33,7 +33,7 @@ pub use lock::{Fairness, MutexExt, RawLock, ThreadId};
 pub use lock_api;
 #[cfg(feature = "std")]
 #[doc(hidden)]
-pub use native::{HandlerWait, NATIVE_ROWS, sleep_unwatched};
+pub use native::{HANDLERS_SLEEP, NATIVE_ROWS, sleep_unwatched};
 #[cfg(feature = "std")]
 pub use native::{Handshake, handshake, use_real_fences};
 pub use seam::{

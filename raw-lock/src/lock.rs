@@ -21,6 +21,14 @@ pub trait RawLock: RawMutex {
 
     /// Calls [`Atomic::label`](crate::Atomic::label) on each of the lock's words.
     fn label_fields(&self) {}
+
+    /// Has the next unlock notify the event count at this address. Returns `false` if it will not, as
+    /// when the lock is free.
+    #[doc(hidden)]
+    fn notify_at_unlock(&self, event_count: usize) -> bool {
+        let _ = event_count;
+        false
+    }
 }
 
 /// The order in which a lock serves its waiters.
@@ -29,8 +37,9 @@ pub trait RawLock: RawMutex {
 pub enum Fairness {
     /// A waiter that has its place in line is served before any call that starts later.
     Fifo,
-    /// The queue is FIFO, but running threads may pass its head: at most `overtakes` times in
-    /// all, plus `per_thread` times each.
+    /// The queue is FIFO, but running threads may pass it. Once its head has reported
+    /// [`Event::Head`](crate::Event::Head), they do so at most `overtakes` times in all, plus
+    /// `per_thread` times each.
     Bounded {
         /// Overtakes shared by all threads.
         overtakes: u32,

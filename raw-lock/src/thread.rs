@@ -13,17 +13,6 @@ pub(crate) fn local<P: Platform>() -> &'static Local {
     unsafe { P::local().as_ref() }
 }
 
-/// The thread's place in a batch of overtakes.
-#[inline(always)]
-pub fn batch_ticket<P: Platform>() -> u64 {
-    local::<P>().batch_ticket.get()
-}
-
-#[inline(always)]
-pub fn set_batch_ticket<P: Platform>(ticket: u64) {
-    local::<P>().batch_ticket.set(ticket);
-}
-
 /// The asymmetric locks' words for this thread. They start at 0, and are back there once it has retired.
 ///
 /// # Safety

@@ -2,7 +2,7 @@
 
 use core::time::Duration;
 
-use qspinlock::{QRwLock, RwToken, Stealing};
+use qspinlock::{QRwLock, RwToken};
 use raw_lock::lock_api::{
     RawRwLock, RawRwLockDowngrade, RawRwLockFair, RawRwLockTimed, RawRwLockUpgrade,
     RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed,
@@ -15,7 +15,7 @@ use super::AsymmetricRwLock;
 use super::lock::Slot;
 use crate::tenancy;
 
-type General<P> = QRwLock<Park, P, Stealing>;
+type General<P> = QRwLock<Park, P>;
 
 /// Proof that an [`AsymmetricRwLock`] is held for reading. It stays on its thread.
 pub struct ReadToken<P: 'static>(Read<P>);
@@ -63,7 +63,7 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
         match token.0 {
             Read::Biased(slot) => {
                 watch::release::<P>(&self.general, Access::READ);
-                slot.leave();
+                slot.leave(|| !self.is_biased());
             }
             Read::General(token) => {
                 let address: usize = self.address();

@@ -14,7 +14,7 @@
 
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use qspinlock::{QRwLock, Stealing};
+use qspinlock::QRwLock;
 use raw_lock::waiting::{Patience, policy};
 use raw_lock::{Atomic, Pairing, Park, Platform};
 
@@ -36,7 +36,7 @@ pub(super) struct Slot<P: 'static> {
 /// The default makes the handshake that ends a bias cheap beside the reads that earned it.
 #[repr(C)]
 pub struct AsymmetricRwLock<P, const STREAK: u32 = { policy::READ_STREAK }> {
-    pub(super) general: QRwLock<Park, P, Stealing>,
+    pub(super) general: QRwLock<Park, P>,
     /// The address of the roster whose threads may read by their seats, perhaps plus `OFF`. The first
     /// bias settles which. Only a holder of the general lock changes it.
     bias: Atomic<usize, P>,
@@ -185,8 +185,7 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
         let name: usize = self.name.load(Relaxed);
         let has_left = |seat: &Seat<P>| {
             seat.require_reached(pairing);
-            (seat.reading.iter())
-                .all(|slot| seat.wait_for(slot, slot.address(), patience, |shown| shown != name))
+            (seat.reading.iter()).all(|slot| seat.wait_for(slot, patience, |shown| shown != name))
         };
         // SAFETY: a bias that is on is a roster's address.
         let is_alone: bool = unsafe { Roster::<P>::at(roster) }.seats().all(has_left);
@@ -209,14 +208,14 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
 
 impl<P: Platform> Slot<P> {
     #[inline(always)]
-    pub(super) fn leave(self) {
-        self.seat.leave_slot(self.word, self.word.address());
+    pub(super) fn leave(self, has_writer: impl FnOnce() -> bool) {
+        self.seat.leave_slot(self.word, has_writer);
     }
 
     #[cold]
     #[inline(never)]
     fn withdraw(self) {
-        self.leave();
+        self.leave(|| true);
     }
 }
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 use crossbeam_utils::CachePadded;
 use lock_harness::workload::Spinner;
 
+use crate::cold::ColdScript;
 use crate::kit::{Kit, RwKit};
 use crate::readers::RwScript;
 use crate::stage::Company::{self, Busy, Idle, OneCpu, Quota};
@@ -49,6 +50,7 @@ pub enum Script {
     Bystander,
     ContendedBystander,
     Idle,
+    Cold(ColdScript),
     /// For a reader-writer lock. The rest are for mutexes.
     Rw(RwScript),
 }
@@ -129,6 +131,25 @@ pub fn programs() -> Vec<Program> {
         ("rw-sleepy-readers", rw(RwScript::SleepyReaders), &[Idle]),
         ("rw-background", rw(RwScript::Background), &[Busy]),
         ("rw-bystander", rw(RwScript::Bystander), &[Idle]),
+        ("cold-writes", Script::Cold(ColdScript::Writes), &[Idle]),
+        ("cold-pair", Script::Cold(ColdScript::Table(2)), &[Idle]),
+        (
+            "cold-table",
+            Script::Cold(ColdScript::Table(8)),
+            &[Idle, Busy],
+        ),
+        ("cold-journal", Script::Cold(ColdScript::Journal), &[Idle]),
+        ("cold-tree", Script::Cold(ColdScript::Tree), &[Idle]),
+        (
+            "rw-cold-writes",
+            rw(RwScript::Cold(ColdScript::Writes)),
+            &[Idle],
+        ),
+        (
+            "rw-cold-table",
+            rw(RwScript::Cold(ColdScript::Table(8))),
+            &[Idle],
+        ),
     ];
     let mut programs: Vec<Program> = Vec::new();
     for (index, &(stem, script, companies)) in scripts.iter().enumerate() {
@@ -233,6 +254,12 @@ impl Script {
             Self::Bystander => bystanders::bystander::<K>(stage),
             Self::ContendedBystander => bystanders::contended_bystander::<K>(stage),
             Self::Idle => bystanders::idle::<K>(stage),
+            Self::Cold(script) => {
+                let turn = |actor: &mut Actor<'_>, section: &(dyn Fn() + Sync)| {
+                    actor.with::<K, _>(&mutex, move |()| section());
+                };
+                script.run(stage, turn, turn)
+            }
             Self::Rw(_) => unreachable!("it goes to `run_rw`"),
         }
     }

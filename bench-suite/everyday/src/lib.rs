@@ -3,7 +3,9 @@
 
 mod bystanders;
 mod catalogue;
+mod cold;
 mod delays;
+mod fair_peer;
 pub mod kit;
 mod lifetimes;
 mod meetings;
@@ -16,6 +18,8 @@ mod system;
 mod turns;
 
 pub use catalogue::{Program, Script, programs};
+pub use cold::ColdScript;
+pub use fair_peer::FairPeer;
 pub use readers::RwScript;
 pub use stage::{Company, Figures};
 pub use system::NOT_PERMITTED;

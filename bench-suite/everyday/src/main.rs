@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bench_everyday::kit::{Api, Combined, Ours, Std};
 use bench_everyday::nsync::{self, Nsync};
-use bench_everyday::{Figures, Program, programs};
+use bench_everyday::{FairPeer, Figures, Program, programs};
 
 fn run(program: &str, lock: &str, millis: &str) -> Option<Figures> {
     let program: Program = programs().into_iter().find(|it| it.name() == program)?;
@@ -19,7 +19,7 @@ fn run(program: &str, lock: &str, millis: &str) -> Option<Figures> {
         "asymmetric-rw" => Program::run_rw::<asymmetric::RwLock<u64>>,
         "std" => Program::run::<Std>,
         "parking_lot" => Program::run::<Api<parking_lot::RawCondvar>>,
-        "parking_lot-fair" => Program::run::<Ours<parking_lot::RawFairMutex>>,
+        "parking_lot-fair" => Program::run::<Ours<FairPeer>>,
         "qspinlock-steal" => Program::run::<Ours<qspinlock::RawMutex>>,
         "qspinlock-fair" => Program::run::<Ours<qspinlock::RawFairMutex>>,
         "mcs-park" => Program::run::<Ours<mcs::RawMutex>>,

@@ -7,6 +7,7 @@ use std::time::Duration;
 use crossbeam_utils::CachePadded;
 use lock_harness::workload::Spinner;
 
+use crate::cold::ColdScript;
 use crate::kit::RwKit;
 use crate::stage::{Actor, Figures, Stage};
 use crate::{bystanders, delays};
@@ -37,6 +38,8 @@ pub enum RwScript {
     SleepyReaders,
     /// One thread goes round free locks, beside a thousand that are blocked.
     Bystander,
+    /// Every second thread reads.
+    Cold(ColdScript),
 }
 
 impl RwScript {
@@ -60,6 +63,15 @@ impl RwScript {
             Self::Background => delays::background(stage, read, write),
             Self::SleepyReaders => sleepy_readers(stage, &*lock),
             Self::Bystander => bystanders::rw_bystander::<L>(stage),
+            Self::Cold(script) => script.run(
+                stage,
+                |actor: &mut Actor<'_>, section: &(dyn Fn() + Sync)| {
+                    actor.turn(|| lock.write(), |_| section())
+                },
+                |actor: &mut Actor<'_>, section: &(dyn Fn() + Sync)| {
+                    actor.turn(|| lock.read(), |_| section())
+                },
+            ),
         }
     }
 }

@@ -8,13 +8,11 @@ use raw_lock::lock_api::{
     GuardNoSend, RawRwLock, RawRwLockDowngrade, RawRwLockFair, RawRwLockTimed, RawRwLockUpgrade,
     RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed,
 };
-use raw_lock::waiting::Deadline;
 use raw_lock::watch::{self, Want};
 use raw_lock::{Moment, Park, Platform, Wait};
 
 use super::QRwLock;
-use super::state::{Access, FREE, READER, UPGRADABLE, UPGRADER, UPGRADING, WRITER};
-use crate::Order;
+use super::state::{Access, CLAIMED, FREE, READER, READERS, UPGRADER, WRITER};
 
 /// Proof that a [`QRwLock`] is held. It stays on its thread.
 pub struct RwToken(PhantomData<GuardNoSend>);
@@ -27,7 +25,7 @@ impl RwToken {
     pub const ASSUMED: Self = HELD;
 }
 
-impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> QRwLock<W, P, O, RECURSIVE> {
+impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
     const READING: watch::Access = if RECURSIVE {
         watch::Access::REREAD
     } else {
@@ -39,30 +37,32 @@ impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> QRwLock<W, P, O, REC
     #[inline]
     pub fn try_join_readers(&self) -> Option<RwToken> {
         watch::want::<P>(self, watch::Access::REREAD.timed())
-            .got_if_some(self.try_acquire(Access::Reread).then_some(HELD))
+            .got_if_some(self.try_acquire(Access::Reread, FREE).then_some(HELD))
     }
 
-    /// Whether there is an upgradable reader that is not upgrading. A snapshot.
+    /// A `try_write` that also takes a free lock which its head has claimed. A loop of them can starve that.
     #[doc(hidden)]
     #[inline]
-    pub fn is_locked_upgradable(&self) -> bool {
-        self.state.load(Relaxed) & (UPGRADABLE | UPGRADING) == UPGRADABLE
+    pub fn try_write_past_claim(&self) -> Option<RwToken> {
+        self.try_acquire(Access::Write, CLAIMED).then_some(HELD)
     }
 
+    /// The same for an upgradable read.
+    #[doc(hidden)]
     #[inline]
-    fn upgrade_by(&self, deadline: impl FnOnce() -> Deadline<P>) -> Result<RwToken, RwToken> {
-        match self.upgrade_from(UPGRADER).is_ok() || self.upgrade_slow(deadline()) {
-            true => Ok(HELD),
-            false => Err(HELD),
-        }
+    pub fn try_upgradable_past_claim(&self) -> Option<RwToken> {
+        (self.try_acquire(Access::Upgradable, CLAIMED)).then_some(HELD)
     }
 }
 
-// SAFETY: every entry is an Acquire compare-exchange from a state with room for it, and every exit
-// a Release. A wait without a deadline does not fail. Nothing points at the lock, so it may move.
-unsafe impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> RawRwLock
-    for QRwLock<W, P, O, RECURSIVE>
-{
+#[inline(always)]
+fn upgraded(has_upgraded: bool) -> Result<RwToken, RwToken> {
+    if has_upgraded { Ok(HELD) } else { Err(HELD) }
+}
+
+// SAFETY: every entry is an Acquire compare-exchange from a state with room for it, after which a writer
+// acquires a state with no readers. Every exit is a Release. A wait without a deadline does not fail. Nothing points at the lock, so it may move.
+unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLock for QRwLock<W, P, RECURSIVE> {
     const INIT: Self = Self::new();
 
     type SharedGuard = RwToken;
@@ -80,13 +80,13 @@ unsafe impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> RawRwLock
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_shared(&self) -> Option<RwToken> {
         watch::want::<P>(self, Self::READING.timed())
-            .got_if_some(self.try_acquire(Self::READ).then_some(HELD))
+            .got_if_some(self.try_acquire(Self::READ, FREE).then_some(HELD))
     }
 
     #[inline]
     unsafe fn unlock_shared(&self, _: RwToken) {
         watch::release::<P>(self, watch::Access::READ);
-        self.leave(READER);
+        self.end_read();
     }
 
     #[inline]
@@ -101,7 +101,7 @@ unsafe impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> RawRwLock
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_exclusive(&self) -> Option<RwToken> {
         watch::want::<P>(self, watch::Access::WRITE.timed())
-            .got_if_some(self.try_acquire(Access::Write).then_some(HELD))
+            .got_if_some(self.try_acquire(Access::Write, FREE).then_some(HELD))
     }
 
     #[inline]
@@ -112,37 +112,35 @@ unsafe impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> RawRwLock
 
     #[inline]
     fn is_locked(&self) -> bool {
-        self.state.load(Relaxed) != FREE
+        self.state.load(Relaxed) & (READERS | WRITER) != FREE
     }
 
     #[inline]
     fn is_locked_exclusive(&self) -> bool {
-        self.state.load(Relaxed) == WRITER
+        self.state.load(Relaxed) & (READERS | WRITER) == WRITER
     }
 }
 
-// SAFETY: reserving only keeps newcomers away.
-unsafe impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> RawRwLockFair
-    for QRwLock<W, P, O, RECURSIVE>
+// SAFETY: a handoff only keeps newcomers away.
+unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLockFair
+    for QRwLock<W, P, RECURSIVE>
 {
     #[inline]
     unsafe fn unlock_shared_fair(&self, token: RwToken) {
-        self.queue.reserve();
-        // SAFETY: the caller's promise.
+        // SAFETY: the caller's promise. No newcomer passes a writer that waits for readers.
         unsafe { self.unlock_shared(token) };
     }
 
     #[inline]
-    unsafe fn unlock_exclusive_fair(&self, token: RwToken) {
-        self.queue.reserve();
-        // SAFETY: the caller's promise.
-        unsafe { self.unlock_exclusive(token) };
+    unsafe fn unlock_exclusive_fair(&self, _: RwToken) {
+        watch::release::<P>(self, watch::Access::WRITE);
+        self.end_write(self.handoff());
     }
 }
 
-// SAFETY: the writer becomes a reader in one store.
-unsafe impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> RawRwLockDowngrade
-    for QRwLock<W, P, O, RECURSIVE>
+// SAFETY: the writer becomes a reader in one write.
+unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLockDowngrade
+    for QRwLock<W, P, RECURSIVE>
 {
     #[inline]
     unsafe fn downgrade(&self, token: RwToken) -> RwToken {
@@ -153,9 +151,7 @@ unsafe impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> RawRwLockDown
 }
 
 // SAFETY: a waiter that gives up has not entered.
-unsafe impl<P: Platform, O: Order, const RECURSIVE: bool> RawRwLockTimed
-    for QRwLock<Park, P, O, RECURSIVE>
-{
+unsafe impl<P: Platform, const RECURSIVE: bool> RawRwLockTimed for QRwLock<Park, P, RECURSIVE> {
     type Duration = Duration;
     type Instant = P::Instant;
 
@@ -195,8 +191,8 @@ unsafe impl<P: Platform, O: Order, const RECURSIVE: bool> RawRwLockTimed
 }
 
 // SAFETY: there is one upgradable reader at a time, and it upgrades only as the last reader.
-unsafe impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> RawRwLockUpgrade
-    for QRwLock<W, P, O, RECURSIVE>
+unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLockUpgrade
+    for QRwLock<W, P, RECURSIVE>
 {
     type UpgradableGuard = RwToken;
 
@@ -212,51 +208,50 @@ unsafe impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> RawRwLockUpgr
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_upgradable(&self) -> Option<RwToken> {
         watch::want::<P>(self, watch::Access::UPGRADABLE.timed())
-            .got_if_some(self.try_acquire(Access::Upgradable).then_some(HELD))
+            .got_if_some(self.try_acquire(Access::Upgradable, FREE).then_some(HELD))
     }
 
     #[inline]
     unsafe fn unlock_upgradable(&self, _: RwToken) {
         watch::release::<P>(self, watch::Access::UPGRADABLE);
-        self.leave(UPGRADER);
+        self.step_down(UPGRADER, FREE);
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     unsafe fn upgrade(&self, _: RwToken) -> RwToken {
         let want: Want<P> = watch::want(self, watch::Access::UPGRADE);
-        let (Ok(token) | Err(token)) = self.upgrade_by(|| None);
-        want.got(token)
+        self.upgrade_by(|| None);
+        want.got(HELD)
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    unsafe fn try_upgrade(&self, token: RwToken) -> Result<RwToken, RwToken> {
+    unsafe fn try_upgrade(&self, _: RwToken) -> Result<RwToken, RwToken> {
         watch::want::<P>(self, watch::Access::UPGRADE.timed())
-            .got_if_ok(self.upgrade_from(UPGRADER).map(|_| HELD).or(Err(token)))
+            .got_if_ok(upgraded(self.upgrade_if_alone()))
     }
 }
 
-// SAFETY: reserving only keeps newcomers away.
-unsafe impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> RawRwLockUpgradeFair
-    for QRwLock<W, P, O, RECURSIVE>
+// SAFETY: a handoff only keeps newcomers away.
+unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLockUpgradeFair
+    for QRwLock<W, P, RECURSIVE>
 {
     #[inline]
-    unsafe fn unlock_upgradable_fair(&self, token: RwToken) {
-        self.queue.reserve();
-        // SAFETY: the caller's promise.
-        unsafe { self.unlock_upgradable(token) };
+    unsafe fn unlock_upgradable_fair(&self, _: RwToken) {
+        watch::release::<P>(self, watch::Access::UPGRADABLE);
+        self.step_down(UPGRADER, self.handoff());
     }
 }
 
 // SAFETY: each is one change of the word, after which the caller still counts as a reader.
-unsafe impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> RawRwLockUpgradeDowngrade
-    for QRwLock<W, P, O, RECURSIVE>
+unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLockUpgradeDowngrade
+    for QRwLock<W, P, RECURSIVE>
 {
     #[inline]
     unsafe fn downgrade_upgradable(&self, token: RwToken) -> RwToken {
         watch::downgrade::<P>(self, watch::Access::UPGRADABLE, watch::Access::READ);
-        self.leave(UPGRADABLE);
+        self.step_down(UPGRADER, READER);
         token
     }
 
@@ -269,8 +264,8 @@ unsafe impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> RawRwLockUpgr
 }
 
 // SAFETY: a waiter that gives up holds what it held before.
-unsafe impl<P: Platform, O: Order, const RECURSIVE: bool> RawRwLockUpgradeTimed
-    for QRwLock<Park, P, O, RECURSIVE>
+unsafe impl<P: Platform, const RECURSIVE: bool> RawRwLockUpgradeTimed
+    for QRwLock<Park, P, RECURSIVE>
 {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
@@ -294,7 +289,7 @@ unsafe impl<P: Platform, O: Order, const RECURSIVE: bool> RawRwLockUpgradeTimed
     #[cfg_attr(feature = "diagnostics", track_caller)]
     unsafe fn try_upgrade_for(&self, _: RwToken, timeout: Duration) -> Result<RwToken, RwToken> {
         watch::want::<P>(self, watch::Access::UPGRADE.timed())
-            .got_if_ok(self.upgrade_by(|| P::now().after(timeout)))
+            .got_if_ok(upgraded(self.upgrade_by(|| P::now().after(timeout))))
     }
 
     #[inline]
@@ -305,6 +300,6 @@ unsafe impl<P: Platform, O: Order, const RECURSIVE: bool> RawRwLockUpgradeTimed
         deadline: P::Instant,
     ) -> Result<RwToken, RwToken> {
         watch::want::<P>(self, watch::Access::UPGRADE.timed())
-            .got_if_ok(self.upgrade_by(|| Some(deadline)))
+            .got_if_ok(upgraded(self.upgrade_by(|| Some(deadline))))
     }
 }

@@ -4,9 +4,9 @@ mod guard;
 mod lock;
 #[cfg(feature = "std")]
 mod native;
+mod sleeper;
 mod state;
 mod wait;
-mod waiter;
 
 pub use guard::RwToken;
 pub use lock::QRwLock;

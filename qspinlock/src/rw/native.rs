@@ -3,10 +3,9 @@
 use raw_lock::{Native, Park, Spin, lock_api};
 
 use super::QRwLock;
-use crate::Stealing;
 
 /// The raw lock of [`RwLock`].
-pub type RawRwLock = QRwLock<Park, Native, Stealing>;
+pub type RawRwLock = QRwLock<Park, Native>;
 
 /// An eight-byte reader-writer lock that starves neither side. It has timeouts, upgradable reads
 /// and downgrades, and no poisoning.
@@ -45,7 +44,7 @@ pub type MappedRwLockReadGuard<'a, T> = lock_api::MappedRwLockReadGuard<'a, RawR
 pub type MappedRwLockWriteGuard<'a, T> = lock_api::MappedRwLockWriteGuard<'a, RawRwLock, T>;
 
 /// The raw lock of [`RecursiveRwLock`].
-pub type RawRwLockRecursive = QRwLock<Park, Native, Stealing, true>;
+pub type RawRwLockRecursive = QRwLock<Park, Native, true>;
 
 /// A [`RwLock`] that a reader may read again.
 ///
@@ -88,8 +87,8 @@ pub type RawSpinRwLock = QRwLock<Spin, Native>;
 /// ```
 ///
 /// It is for threads that have a core each; otherwise use [`RwLock`]. A read within a read can deadlock
-/// behind a waiting writer. The one exception to its order is that an upgradable reader who waits for
-/// another goes to the back of the line whenever a reader is in it.
+/// behind a waiting writer. The one exception to its order is that readers pass those who wait for an
+/// upgradable reader.
 pub type SpinRwLock<T> = lock_api::RwLock<RawSpinRwLock, T>;
 
 /// Shared access to a [`SpinRwLock`]'s data. Dropping it unlocks.

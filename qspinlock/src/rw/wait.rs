@@ -1,117 +1,179 @@
-//! The reader-writer lock's slow paths.
+//! The reader-writer lock's slow path. A sleeping lock waits by the rule of the default mutex, which
+//! [`barging`](crate::barging) explains. There are three more for readers:
 //!
-//! A stealing lock waits by the default mutex's rule, with two more for readers:
-//!
-//! - Only a writer keeps a reader out.
-//! - Once a writer has to sleep for readers, new ones sleep outside the line until all such writers
-//!   are done. One call then wakes them, and no writer waits out a set of readers of its own.
+//! - A claim keeps no reader out, since a writer does that itself once it has set `WRITER`.
+//! - A reader hands its claim on, so that readers in a row enter together.
+//! - A reader leaves the queue early if it [may pass that](Access::passes_queue).
 
-use core::sync::atomic::Ordering::Relaxed;
+use core::cell::Cell;
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use raw_lock::waiting::policy::{RECHECK, TRIES};
-use raw_lock::waiting::{Deadline, Retry, convoy, expired, sleepers, spin, within};
-use raw_lock::{Platform, Wait};
+use raw_lock::nodes::{Node, table};
+use raw_lock::waiting::policy::{PATIENCE, RACES};
+use raw_lock::waiting::{Deadline, Leaving, Sleeper, Timer, expired, spin};
+use raw_lock::{Event, Limit, Platform, Wait};
 
 use super::QRwLock;
-use super::state::{Access, READER, UPGRADER, UPGRADING, WRITER};
-use super::waiter::Waiter;
-use crate::Order;
+use super::sleeper::Ticket;
+use super::state::{Access, CLAIMED, FREE, RESERVED, has_no_readers};
+use crate::queue::{Exit, sleep_until_head, sleeper_of};
 
-impl<W: Wait, P: Platform, O: Order, const RECURSIVE: bool> QRwLock<W, P, O, RECURSIVE> {
-    /// Whether a running thread may pass those in line.
-    #[cold]
-    pub(super) fn overtake(&self, access: Access) -> bool {
-        let is_reader: bool = access == Self::READ;
-        (is_reader && self.is_line_open_to_readers())
-            || (O::STEALS && !self.must_give_way(access) && self.queue.overtake())
-    }
+/// How often a reader in a spinning queue looks whether it may leave. Each look takes the holders' line,
+/// so this outlasts a turn for each thread of a large machine.
+const READS_BETWEEN_LOOKS: u32 = 1024;
 
+impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
     /// Returns `false` at the deadline.
     #[cold]
     #[inline(never)]
     pub(super) fn acquire_slow(&self, access: Access, deadline: Deadline<P>) -> bool {
-        let waiter: Waiter<'_, W, P, O, RECURSIVE> = Waiter::new(self, access);
-        let mut patience: Deadline<P> = None;
-        for _ in 0..TRIES {
-            if O::STEALS && self.queue.barge(&waiter, deadline) {
+        (self.barge(access, deadline) || self.wait_in_queue(access, deadline))
+            && (access != Access::Write || self.await_readers(FREE, deadline))
+    }
+
+    /// Tries for the lock without a place in the queue.
+    fn barge(&self, access: Access, deadline: Deadline<P>) -> bool {
+        let attempt = || self.enter_if(access, |state| self.is_open(access, state));
+        if attempt().is_ok() {
+            return true;
+        }
+        let fits = |state: u32| access.fits(state);
+        for lost in (0..RACES).filter(|_| W::SLEEPS) {
+            if expired::<P>(deadline) || !spin::backing_off(&self.state, lost, fits) {
+                break;
+            }
+            if attempt().is_ok() {
                 return true;
             }
-            if !(W::SLEEPS && O::STEALS && access == Access::Read) || expired::<P>(patience) {
-                break;
-            }
-            if self.must_give_way(access) {
-                patience = patience.or_else(|| within::<P>(RECHECK, deadline));
-                convoy::await_end::<P>(self.end_of_write(), patience);
-            } else if !self.queue.outlast_claim() && !self.must_give_way(access) {
+            if !self.queue.is_empty() {
                 break;
             }
         }
-        // It always tries once more, since a recursive read must not line up behind a writer.
-        self.try_acquire(access) || waiter.line_up(deadline)
+        false
     }
 
-    /// Whether this is a reader, and writers are in line that have had to sleep for readers.
-    fn must_give_way(&self, access: Access) -> bool {
-        (W::SLEEPS && O::STEALS && access == Access::Read)
-            && convoy::exists::<P>(self.end_of_write())
-    }
-
-    /// An upgrader cannot line up, since a writer ahead of it would wait for its read to end. It
-    /// keeps new readers out by a bit of its own.
-    #[cold]
-    pub(super) fn upgrade_slow(&self, deadline: Deadline<P>) -> bool {
-        self.state.fetch_or(UPGRADING, Relaxed);
-        let is_alone = |state: u32| state == UPGRADER + UPGRADING;
-        let upgrade = |state: u32| self.upgrade_from(state);
-        let has_upgraded: bool = self.change_when(deadline, is_alone, upgrade, None);
-        if !has_upgraded {
-            self.leave(UPGRADING);
+    fn wait_in_queue(&self, access: Access, deadline: Deadline<P>) -> bool {
+        let has_passed: Cell<bool> = Cell::new(false);
+        let pass = || {
+            has_passed.set(self.enter_if(access, |it| access.passes_queue(it)).is_ok());
+            has_passed.get()
+        };
+        let await_turn = |node: &Node<P>| match access.is_plain_read() {
+            true => self.await_turn_to_read(node, deadline, pass),
+            false if W::SLEEPS => sleep_until_head(node, deadline, || false),
+            false => node.grant.poll(W::PACE).is_some(),
+        };
+        let take = || has_passed.get() || self.take_as_head(access, deadline);
+        let Exit { has_lock, next } = self.queue.pass_through::<Leaving<W>>(await_turn, take);
+        if W::SLEEPS && self.state.load(Relaxed) & RESERVED != 0 && self.queue.is_empty() {
+            self.state.fetch_and(!RESERVED, Relaxed);
         }
-        has_upgraded
+        if let Some(next) = next {
+            self.wake_next_head(next, has_lock && access == Access::Write);
+        }
+        has_lock || has_passed.get()
     }
 
-    /// Waits for a state that `is_ready`, and tries `change` on it, until that works. Returns `false`
-    /// at the deadline, or if `makes_way` says so while there are readers.
-    pub(super) fn change_when(
+    /// Returns whether the node is the head. It also ends once `pass` has let the reader in.
+    fn await_turn_to_read(
         &self,
+        node: &Node<P>,
         deadline: Deadline<P>,
-        is_ready: impl Fn(u32) -> bool,
-        change: impl Fn(u32) -> Result<u32, u32>,
-        makes_way: Option<&dyn Fn() -> bool>,
+        pass: impl Fn() -> bool,
     ) -> bool {
-        let mut retry: Retry = Retry::default();
-        loop {
-            let state: u32 = self.state.load(Relaxed);
-            if is_ready(state) {
-                match change(state) {
-                    Ok(_) => return true,
-                    Err(_) => continue,
-                }
+        if W::SLEEPS {
+            return table::with_sign(node, self.state.address(), || {
+                // Pairs with the fence in `call_readers`: it finds our sign, or we find what it found.
+                P::fence(SeqCst);
+                sleep_until_head(node, deadline, pass)
+            });
+        }
+        while !pass() {
+            if (node
+                .grant
+                .poll(W::PACE.until(Limit::Reads(READS_BETWEEN_LOOKS))))
+            .is_some()
+            {
+                return true;
             }
-            let makes_way: Option<&dyn Fn() -> bool> = makes_way.filter(|_| state >= READER);
-            let must_leave = || makes_way.is_some_and(|makes_way| makes_way());
-            // A holder that upgrades and downgrades by turns would end every spin in time.
-            if must_leave() || (W::SLEEPS && expired::<P>(deadline)) {
+        }
+        false
+    }
+
+    /// Wakes the readers in the queue, which may now pass it.
+    #[cold]
+    fn call_readers(&self) {
+        // Pairs with the fence in `await_turn_to_read`.
+        P::fence(SeqCst);
+        (table::waiters_for::<P>(self.state.address()).filter_map(sleeper_of))
+            .for_each(Sleeper::wake::<P>);
+    }
+
+    /// A writer leaves that to its unlock, unless the head has readers to call meanwhile.
+    fn wake_next_head(&self, next: Sleeper, is_writer: bool) {
+        let is_put_off: bool = is_writer
+            && (!RECURSIVE || has_no_readers(self.state.load(Relaxed)))
+            && self.sleeper.name(next, &self.state).is_some();
+        if !is_put_off {
+            next.wake::<P>();
+        }
+    }
+
+    fn take_as_head(&self, access: Access, deadline: Deadline<P>) -> bool {
+        let fits = |state: u32| access.fits(state);
+        if !W::SLEEPS {
+            while self.enter_if(access, fits).is_err() {
+                self.state.spin_until::<W>(Relaxed, fits);
+            }
+            return true;
+        }
+        let patience: Timer<P> = Timer::start();
+        while !self.enter_as_head(access) {
+            let is_patient: bool = !patience.has_run_for(PATIENCE);
+            self.state.fetch_or(CLAIMED, Relaxed);
+            if !is_patient {
+                P::observe(Event::Head);
+            }
+            if expired::<P>(deadline) {
+                self.state.fetch_and(!CLAIMED, Relaxed);
+                self.sleeper.take().map(Sleeper::wake::<P>);
                 return false;
             }
-            let is_written: bool = state == WRITER;
-            let has_moved = |now: u32| is_ready(now) || (now == WRITER) != is_written;
-            if W::SLEEPS {
-                let address: usize = match is_written {
-                    true => self.end_of_write(),
-                    false => self.end_of_reads(),
-                };
-                let is_over = || has_moved(self.state.load(Relaxed)) || must_leave();
-                if !spin::until(&self.state, has_moved)
-                    && !sleepers::sleep_until::<P>(address, deadline, is_over)
-                {
-                    return false;
+            if !spin::until(&self.state, fits) {
+                if is_patient {
+                    self.state.fetch_and(!CLAIMED, Relaxed);
                 }
-            } else if makes_way.is_some() {
-                retry.rest::<W, P>();
-            } else {
-                self.state.spin_until::<W>(Relaxed, has_moved);
+                self.sleep_as_head(access, deadline);
             }
+        }
+        true
+    }
+
+    fn enter_as_head(&self, access: Access) -> bool {
+        let mut state: u32 = self.state.load(Relaxed);
+        while access.fits(state) {
+            let is_handed_on: bool = access.is_plain_read() && state & RESERVED != 0;
+            let claim: u32 = if is_handed_on { CLAIMED } else { FREE };
+            match self.enter(access.added_to(state) & !RESERVED | claim, state) {
+                Ok(_) => return true,
+                Err(now) => state = now,
+            }
+        }
+        false
+    }
+
+    /// Sleeps until the write or the upgradable read that is in the way has ended. It may return early.
+    fn sleep_as_head(&self, access: Access, deadline: Deadline<P>) {
+        let Ticket {
+            event_count,
+            count,
+            state,
+        } = self.sleeper.enrol(&self.state);
+        if !access.fits(state) {
+            if Self::READ.passes_queue(state) {
+                self.call_readers();
+            }
+            event_count.sleep(count, deadline);
         }
     }
 }

@@ -7,11 +7,11 @@ mod platform;
 use core::time::Duration;
 
 use raw_lock::lock_api::{self, RawMutex};
-use raw_lock::{Fairness, HandlerWait, RawLock};
+use raw_lock::{Fairness, RawLock};
 
 use self::holds::Record;
 use self::platform::Masked;
-use crate::{QSpinLock, Stealing, Token};
+use crate::{BargingLock, Token};
 
 /// A mutex that blocks its thread's signals from `lock` until the unlock, so that a handler never
 /// finds it held by the code it interrupted: the user-space `spin_lock_irqsave`.
@@ -48,7 +48,7 @@ pub type SignalMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawSignalMutex, T>;
 /// The raw lock of [`SignalMutex`]: four bytes.
 pub struct RawSignalMutex(Inner);
 
-type Inner = QSpinLock<HandlerWait, Masked, Stealing>;
+type Inner = BargingLock<Masked>;
 
 // SAFETY: the inner lock gives exclusion, and its token keeps the unlock on the locking thread.
 unsafe impl RawMutex for RawSignalMutex {
@@ -93,13 +93,13 @@ impl RawLock for RawSignalMutex {
     const FAIRNESS: Fairness = Inner::FAIRNESS;
 
     fn is_contended(&self) -> bool {
-        self.0.has_waiters()
+        self.0.is_contended()
     }
 }
 
 impl RawSignalMutex {
     fn address(&self) -> usize {
-        self.0.address()
+        core::ptr::from_ref(self).addr()
     }
 
     /// Waiting for itself with its signals blocked, a thread would outlast all but `SIGKILL`. The

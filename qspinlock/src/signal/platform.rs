@@ -5,7 +5,9 @@ use core::ptr::NonNull;
 use std::time::Instant;
 
 use raw_lock::abort::abort;
-use raw_lock::{Globals, Hardware, Local, NATIVE_ROWS, Native, Platform, ThreadNodes};
+use raw_lock::{
+    Globals, HANDLERS_SLEEP, Hardware, Local, NATIVE_ROWS, Native, Platform, ThreadNodes,
+};
 
 use super::holds;
 
@@ -20,10 +22,6 @@ unsafe impl Platform for Masked {
 
     fn now() -> Instant {
         Native::now()
-    }
-
-    fn nanos() -> Option<usize> {
-        Native::nanos()
     }
 
     #[inline]
@@ -49,19 +47,15 @@ unsafe impl Platform for Masked {
     }
 
     fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instant>) {
-        raw_lock::sleep_unwatched(cell, expected, deadline);
+        match HANDLERS_SLEEP {
+            true => raw_lock::sleep_unwatched(cell, expected, deadline),
+            false => Self::yield_now(),
+        }
     }
 
     fn wake(address: usize) {
-        Native::wake(address);
-    }
-
-    #[inline(always)]
-    fn before_looking_for_sleepers() {
-        Native::before_looking_for_sleepers();
-    }
-
-    fn before_recheck() {
-        Native::before_recheck();
+        if HANDLERS_SLEEP {
+            Native::wake(address);
+        }
     }
 }

@@ -15,9 +15,9 @@ mod syscall;
 mod thread;
 
 cfg_select! {
-    miri => {
-        mod miri;
-        use miri as sleeping;
+    any(miri, target_family = "wasm") => {
+        mod std_condvar;
+        use std_condvar as sleeping;
     }
     futex => {
         mod futex;
@@ -36,35 +36,29 @@ cfg_select! {
 use core::alloc::{GlobalAlloc, Layout};
 use core::num::NonZeroUsize;
 use core::ptr::NonNull;
-use core::time::Duration;
 use std::alloc::{System, handle_alloc_error};
-use std::time::{Instant, UNIX_EPOCH};
+use std::time::Instant;
 
 pub use fences::{Handshake, handshake, use_real_fences};
 
 use crate::nodes::table::MAX_ROWS;
-use crate::waiting::sleepers::Slot;
+use crate::waiting::{EventCount, Sleeper};
 use crate::{Globals, Hardware, Local, Native, Pairing, Platform, ThreadNodes};
 
-/// How a signal handler may wait. The other ways to sleep take locks, and may allocate.
-pub type HandlerWait = cfg_select! {
-    all(futex, not(miri)) => { crate::Park }
-    _ => { crate::Yield }
-};
+/// Whether a signal handler may sleep and wake. The other ways to do that take locks, and may allocate.
+pub const HANDLERS_SLEEP: bool = cfg!(all(futex, not(miri)));
 
 /// Miri visits every word of a table whenever a reference to it is made.
 pub const NATIVE_ROWS: usize = if cfg!(miri) { 64 } else { MAX_ROWS };
 
 static GLOBALS: Globals<Native, [ThreadNodes<Native>; NATIVE_ROWS]> = Globals::new();
 
-/// Room for as many sleepers as the node table has rows. Only the pages in use take memory.
-static SLEEPERS: [Slot<Native>; NATIVE_ROWS.next_power_of_two()] = [const { Slot::new() }; _];
-
-/// An `Instant` has no number without a lazily made epoch. Miri refuses to tell this time.
-#[inline]
-fn wall_clock() -> Option<Duration> {
-    (!cfg!(miri)).then(|| UNIX_EPOCH.elapsed().ok())?
-}
+/// As many as a lock can name. Only the pages in use take memory.
+static EVENT_COUNTS: [EventCount<Native>; if cfg!(miri) {
+    64
+} else {
+    (1 << Sleeper::BITS) - 1
+}] = [const { EventCount::new() }; _];
 
 /// [`Native::sleep`] with no use of thread-locals, for a signal handler.
 #[inline]
@@ -77,27 +71,14 @@ pub fn sleep_unwatched(cell: &Hardware<u32>, expected: u32, deadline: Option<Ins
 unsafe impl Platform for Native {
     type Instant = Instant;
 
-    // There `Instant::now` panics. Without threads no lock waits, so none asks.
-    const HAS_CLOCK: bool = !cfg!(all(
-        target_family = "wasm",
-        target_os = "unknown",
-        target_feature = "atomics"
-    ));
+    // There `Instant::now` panics.
+    const HAS_CLOCK: bool = !cfg!(all(target_family = "wasm", target_os = "unknown"));
 
     const IS_WATCHED: bool = cfg!(feature = "diagnostics");
 
     #[inline]
     fn now() -> Instant {
         Instant::now()
-    }
-
-    fn micros() -> Option<usize> {
-        wall_clock().map(|time| time.as_micros() as usize)
-    }
-
-    #[inline]
-    fn nanos() -> Option<usize> {
-        wall_clock().map(|time| time.as_nanos() as usize)
     }
 
     #[inline(always)]
@@ -111,8 +92,8 @@ unsafe impl Platform for Native {
     }
 
     #[inline(always)]
-    fn sleepers() -> &'static [Slot<Self>] {
-        &SLEEPERS
+    fn event_counts() -> &'static [EventCount<Self>] {
+        &EVENT_COUNTS
     }
 
     /// Bypasses the global allocator, which may itself be guarded by one of these locks.
@@ -167,16 +148,6 @@ unsafe impl Platform for Native {
 
     fn wake(address: usize) {
         sleeping::wake(address);
-    }
-
-    #[cfg(miri)]
-    fn before_looking_for_sleepers() {
-        miri::fence();
-    }
-
-    #[cfg(miri)]
-    fn before_recheck() {
-        miri::fence();
     }
 
     #[cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), not(miri)))]

@@ -34,12 +34,6 @@ pub unsafe fn node_at<P: Platform>(position: usize) -> &'static Node<P> {
     &rows::<P>()[position / LEVELS].0[position % LEVELS]
 }
 
-/// The one word of the node at `position` that any thread may use, since nothing relies on it.
-#[inline]
-pub fn clock_at<P: Platform>(position: usize) -> Option<&'static Atomic<usize, P>> {
-    Some(&rows::<P>().get(position / LEVELS)?.0[position % LEVELS].clock)
-}
-
 /// The inverse of [`node_at`].
 #[inline]
 pub fn position_of<P: Platform>(node: *const Node<P>) -> usize {
@@ -126,24 +120,16 @@ fn find_row<P: Platform>(idle: usize) -> Option<&'static Node<P>> {
         })
 }
 
-/// Runs `wait` while showing, on a line of this thread's own, that it waits for `lock`.
+/// Runs `wait` while `node`, which the thread has leased, shows that it waits for `lock`.
 ///
 /// A count in the lock would cost every hand-off a transfer, where there is room for one at all.
 #[inline]
-pub fn with_sign<P: Platform, T>(lock: usize, wait: impl FnOnce() -> T) -> T {
-    let show = |sign: Option<&Node<P>>, lock: usize| {
-        // Release pairs with the Acquire in `is_awaited`: whoever sees the sign queues behind us.
-        sign.inspect(|sign| sign.waits_for.store(lock, Release));
-    };
-    // SAFETY: the node is never queued.
-    unsafe {
-        with_node(|sign| {
-            show(sign, lock);
-            let result: T = wait();
-            show(sign, 0);
-            result
-        })
-    }
+pub fn with_sign<P: Platform, T>(node: &Node<P>, lock: usize, wait: impl FnOnce() -> T) -> T {
+    // Release pairs with the Acquire in `waiters_for`: whoever sees the sign queues behind us.
+    node.waits_for.store(lock, Release);
+    let result: T = wait();
+    node.waits_for.store(0, Relaxed);
+    result
 }
 
 /// Waits for `grant` with a sign up, from which CLH and MCS answer `is_contended`.
@@ -154,17 +140,22 @@ pub fn waiting_for<W: Wait, P: Platform>(
     grant: &Grant<P>,
     deadline: Deadline<P>,
 ) -> Option<Outcome> {
-    with_sign::<P, _>(lock, || {
-        grant.wait::<W>(lock, || tail.load(Relaxed).addr(), deadline)
-    })
+    let wait = || grant.wait::<W>(lock, || tail.load(Relaxed).addr(), deadline);
+    // SAFETY: the node is never queued.
+    unsafe { with_node::<P, _>(|node| node.map_or_else(wait, |node| with_sign(node, lock, wait))) }
 }
 
-/// Whether a thread has a [sign](with_sign) up for this lock. Reads a line or so for each row in use.
-pub fn is_awaited<P: Platform>(lock: usize) -> bool {
+/// The nodes that have a [sign](with_sign) up for this lock. Reads a line or so for each row in use.
+pub fn waiters_for<P: Platform>(lock: usize) -> impl Iterator<Item = &'static Node<P>> {
     let used: usize = P::globals().rows_used.load(Relaxed);
     let is_leased = |node: &&Node<P>| node.user.load(Relaxed) & BUSY != 0;
     // Acquire pairs with the Release in `with_sign`.
     (rows::<P>().iter().take(used))
-        .flat_map(|row| row.0.iter().take_while(is_leased))
-        .any(|node| node.waits_for.load(Acquire) == lock)
+        .flat_map(move |row| row.0.iter().take_while(is_leased))
+        .filter(move |node| node.waits_for.load(Acquire) == lock)
+}
+
+/// Whether there is such a node.
+pub fn is_awaited<P: Platform>(lock: usize) -> bool {
+    waiters_for::<P>(lock).next().is_some()
 }

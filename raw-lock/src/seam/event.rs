@@ -27,6 +27,6 @@ pub enum Event {
     },
     /// The thread has its place in line: a FIFO lock serves it before any call that starts later.
     Queued,
-    /// The thread is first in the queue, so a stealing lock's bound now protects it.
+    /// The thread is first in the queue, and from now on [the lock's bound](crate::Fairness::Bounded) protects it.
     Head,
 }

@@ -10,7 +10,7 @@ mod time;
 mod word;
 
 pub use event::Event;
-pub use pace::{Backoff, Gap, Limit, Pace, Park, Spin, Wait, Yield};
+pub use pace::{Backoff, Gap, Leaving, Limit, Pace, Park, Spin, Wait, Yield};
 pub use platform::{Native, Pairing, Platform};
 pub use state::{Globals, Local, ThreadNodes};
 pub use time::Moment;

@@ -12,6 +12,9 @@ pub trait Wait: sealed::Sealed + 'static {
     const PACE: Pace;
     /// Whether long waits sleep. Only such locks have timeouts.
     const SLEEPS: bool = false;
+    /// Whether a waiter may leave the middle of a queue.
+    #[doc(hidden)]
+    const MAY_LEAVE: bool = Self::SLEEPS;
 }
 
 /// Pause once between reads. The fastest hand-off, for threads with a core each.
@@ -47,12 +50,23 @@ impl Wait for Park {
     const SLEEPS: bool = true;
 }
 
+/// `W`, in a queue that waiters may leave.
+#[doc(hidden)]
+pub struct Leaving<W>(W);
+
+impl<W: Wait> Wait for Leaving<W> {
+    const PACE: Pace = W::PACE;
+    const SLEEPS: bool = W::SLEEPS;
+    const MAY_LEAVE: bool = true;
+}
+
 mod sealed {
     pub trait Sealed {}
     impl Sealed for super::Spin {}
     impl Sealed for super::Backoff {}
     impl Sealed for super::Yield {}
     impl Sealed for super::Park {}
+    impl<W> Sealed for super::Leaving<W> {}
 }
 
 /// What a polling thread does between reads, and when it gives up.
@@ -149,9 +163,9 @@ impl<I: Moment> Pacer<I> {
         }
     }
 
-    /// What follows a failed read, or `None` at the limit.
+    /// What follows a failed read, or `None` at the limit. With no clock, a time is soon up.
     #[inline(always)]
-    pub(super) fn next(&mut self, now: impl FnOnce() -> I) -> Option<Gap> {
+    pub(super) fn next(&mut self, now: impl FnOnce() -> Option<I>) -> Option<Gap> {
         let gap: Gap = self.pace.gap(self.reads);
         self.reads = self.reads.saturating_add(1);
         let spent: bool = match self.pace.limit {
@@ -163,7 +177,7 @@ impl<I: Moment> Pacer<I> {
     }
 
     #[inline]
-    fn out_of_time(&mut self, time: Duration, gap: Gap, now: impl FnOnce() -> I) -> bool {
+    fn out_of_time(&mut self, time: Duration, gap: Gap, now: impl FnOnce() -> Option<I>) -> bool {
         if let Gap::Pause(count) = gap {
             self.unclocked_pauses = self.unclocked_pauses.saturating_add(count.max(1));
             if self.unclocked_pauses < PAUSES_PER_CLOCK_READ {
@@ -171,7 +185,7 @@ impl<I: Moment> Pacer<I> {
             }
         }
         self.unclocked_pauses = 0;
-        let now: I = now();
+        let Some(now) = now() else { return true };
         self.end = self.end.or_else(|| now.after(time));
         self.end.is_some_and(|end| now >= end)
     }

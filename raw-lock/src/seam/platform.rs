@@ -7,7 +7,7 @@ use core::sync::atomic::{self, Ordering};
 
 use super::event::Event;
 use super::pace::{Gap, Pace, Pacer};
-use super::state::{Globals, Local, Slot};
+use super::state::{EventCount, Globals, Local};
 use super::time::Moment;
 use super::word::{Hardware, Rmw, Word};
 
@@ -32,7 +32,7 @@ pub unsafe trait Platform: Sized + 'static {
     /// A point in time.
     type Instant: Moment;
 
-    /// Whether [`now`](Self::now) works. A sleeping lock does not compile without it.
+    /// Whether [`now`](Self::now) works. Without it, only a call with a timeout asks.
     #[doc(hidden)]
     const HAS_CLOCK: bool = true;
 
@@ -43,28 +43,18 @@ pub unsafe trait Platform: Sized + 'static {
     /// The time on a monotonic clock. Only sleeping locks read it.
     fn now() -> Self::Instant;
 
-    /// Microseconds on any clock, wrapping, for a platform that has no [`nanos`](Self::nanos).
-    fn micros() -> Option<usize> {
-        None
-    }
-
-    /// Nanoseconds on any clock, wrapping, if the platform has one. A sleeping, stealing lock uses
-    /// it to tell when a waiter has waited too long. A wrong answer breaks no bound.
-    fn nanos() -> Option<usize> {
-        Self::micros().map(|micros| micros.wrapping_mul(1000))
-    }
-
     /// The calling thread's state, valid until the lock call that asks for it returns.
     fn local() -> NonNull<Local>;
 
     /// The state shared by all threads. Always the same value.
     fn globals() -> &'static Globals<Self>;
 
-    /// The table of sleepers: always the same one. A larger one has fewer collisions.
+    /// The words that threads sleep on: always the same ones, and fewer than 8,192. With more of them,
+    /// fewer threads share one.
     #[doc(hidden)]
     #[inline(always)]
-    fn sleepers() -> &'static [Slot<Self>] {
-        &Self::globals().sleepers
+    fn event_counts() -> &'static [EventCount<Self>] {
+        &Self::globals().event_counts
     }
 
     /// Memory for a queue node. It does not return if there is none. qspinlock never calls it.
@@ -149,7 +139,7 @@ pub unsafe trait Platform: Sized + 'static {
             if done(value) {
                 return Ok(value);
             }
-            match pacer.next(Self::now) {
+            match pacer.next(|| Self::HAS_CLOCK.then(Self::now)) {
                 Some(Gap::Pause(count)) => Self::pause(count),
                 Some(Gap::Yield) => Self::yield_now(),
                 None => return Err(value),
@@ -222,21 +212,6 @@ pub unsafe trait Platform: Sized + 'static {
     fn prepare_fences() -> bool {
         true
     }
-
-    /// Stands between a release and the look for its sleepers.
-    #[doc(hidden)]
-    #[inline(always)]
-    #[track_caller]
-    fn before_looking_for_sleepers() {
-        // Pairs with the time before a sleeper's recheck: the store is under way before the look.
-        atomic::compiler_fence(Ordering::SeqCst);
-    }
-
-    /// By now a sleeper can see every store that was in flight when it fell asleep. Time sees to that
-    /// on hardware, and a checker must do it here.
-    #[doc(hidden)]
-    #[track_caller]
-    fn before_recheck() {}
 
     /// A hint to fetch the line at `address` for reading. It is no access.
     #[doc(hidden)]

@@ -13,8 +13,6 @@ use super::word::Atomic;
 /// One thread's state. A platform keeps one for each thread and never looks inside.
 pub struct Local {
     pub(crate) nodes: NodeCache,
-    /// Its place in a stealing lock's batch of overtakes.
-    pub(crate) batch_ticket: WideScratch,
     /// See `thread::lock_words`.
     pub(crate) asymmetric: [Scratch; 5],
     /// Unique among this platform's threads, or 0 until it is needed.
@@ -31,8 +29,10 @@ pub struct Local {
     pub(crate) woke_at: Scratch,
     /// Its recent spins that failed or were skipped. See `waiting::spin`.
     pub(crate) spin_misses: Scratch,
-    /// The sleeping mutex that it took last, until it releases any. See `waiting::turn`.
+    /// 1 from when it takes a sleeping FIFO lock until it releases any. See `waiting::convoy`.
     pub(crate) holds: Scratch,
+    /// The address at which that release wakes those who stand aside, or 0.
+    pub(crate) calls_back: Scratch,
     pub(crate) on_retire: Cell<Option<fn()>>,
     /// See `watch::record`.
     #[cfg(feature = "diagnostics")]
@@ -49,7 +49,6 @@ impl Local {
                 list: Cell::new(null_mut()),
                 listed: Cell::new(0),
             },
-            batch_ticket: WideScratch([const { Scratch::new(0) }; _]),
             asymmetric: [const { Scratch::new(0) }; _],
             serial: Scratch::new(0),
             id: Scratch::new(0),
@@ -59,6 +58,7 @@ impl Local {
             woke_at: Scratch::new(0),
             spin_misses: Scratch::new(0),
             holds: Scratch::new(0),
+            calls_back: Scratch::new(0),
             on_retire: Cell::new(None),
             #[cfg(feature = "diagnostics")]
             record: Cell::new(ptr::null()),
@@ -107,26 +107,6 @@ impl Scratch {
     }
 }
 
-/// Sixty-four private bits on any target.
-pub(crate) struct WideScratch([Scratch; 8 / size_of::<usize>()]);
-
-impl WideScratch {
-    #[inline(always)]
-    pub(crate) fn get(&self) -> u64 {
-        (0..)
-            .zip(&self.0)
-            .map(|(index, part)| (part.get() as u64) << (index * usize::BITS))
-            .sum()
-    }
-
-    #[inline(always)]
-    pub(crate) fn set(&self, value: u64) {
-        for (index, part) in (0..).zip(&self.0) {
-            part.set((value >> (index * usize::BITS)) as usize);
-        }
-    }
-}
-
 /// Pin counts are spread over lines so that `try_lock` on unrelated locks rarely shares one.
 pub(crate) const STRIPES: usize = 8;
 
@@ -139,7 +119,7 @@ pub const LEVELS: usize = 4;
 /// threads can wait in qspinlock queues at once; rows past 16,383 are not used.
 #[repr(C)]
 pub struct Globals<P, Rows: ?Sized = [ThreadNodes<P>]> {
-    pub(crate) sleepers: [Slot<P>; 256],
+    pub(crate) event_counts: [EventCount<P>; 256],
     pub(crate) convoys: [Convoy<P>; 512],
     pub(crate) reclaim: Reclaim<P>,
     pub(crate) asymmetric: SharedWords<P>,
@@ -157,7 +137,7 @@ impl<P, const N: usize> Globals<P, [ThreadNodes<P>; N]> {
     )]
     pub const fn new() -> Self {
         Self {
-            sleepers: [const { Slot::new() }; _],
+            event_counts: [const { EventCount::new() }; _],
             convoys: [const {
                 Convoy {
                     members: Atomic::new(0),
@@ -180,28 +160,14 @@ impl<P, const N: usize> Globals<P, [ThreadNodes<P>; N]> {
     }
 }
 
-/// See `waiting::sleepers`.
-#[repr(C)]
-pub struct Slot<P> {
-    /// The address whose next release the entry waits for.
-    pub(crate) awaited: Atomic<usize, P>,
-    /// How many entries belong here or earlier, and stand later.
-    pub(crate) passed: Atomic<u32, P>,
-    /// Changes when the entry is removed. Its sleepers sleep on it.
-    pub(crate) round: Atomic<u32, P>,
-    /// The address that the releaser wakes: `round`'s, or that of a wake-up that was put off.
-    pub(crate) target: Atomic<usize, P>,
-}
+/// See `waiting::event_count`.
+#[repr(transparent)]
+pub struct EventCount<P>(pub(crate) Atomic<u32, P>);
 
-impl<P> Slot<P> {
+impl<P> EventCount<P> {
     #[expect(clippy::new_without_default)]
     pub const fn new() -> Self {
-        Self {
-            awaited: Atomic::new(0),
-            passed: Atomic::new(0),
-            round: Atomic::new(0),
-            target: Atomic::new(0),
-        }
+        Self(Atomic::new(0))
     }
 }
 
@@ -230,8 +196,8 @@ pub struct Node<P> {
     pub grant: Grant<P>,
     pub(crate) next: Atomic<*mut Self, P>,
     pub previous: Atomic<*mut Self, P>,
-    /// Last in a stealing lock's queue: when that last moved, by `Platform::nanos`.
-    pub(crate) clock: Atomic<usize, P>,
+    /// Table nodes only: the name of the event count on which its thread sleeps.
+    pub sleeper: Atomic<u16, P>,
     /// Table nodes only: see `nodes::table`.
     pub(crate) user: Atomic<usize, P>,
     pub(crate) waits_for: Atomic<usize, P>,
@@ -247,7 +213,7 @@ impl<P> Node<P> {
             grant: Grant::new(),
             next: Atomic::new(null_mut()),
             previous: Atomic::new(null_mut()),
-            clock: Atomic::new(0),
+            sleeper: Atomic::new(0),
             user: Atomic::new(0),
             waits_for: Atomic::new(0),
             spare: AtomicPtr::new(null_mut()),
@@ -262,7 +228,8 @@ pub struct Grant<P>(pub(crate) Atomic<u32, P>);
 
 impl<P> Grant<P> {
     /// It starts as granted.
-    pub(crate) const fn new() -> Self {
+    #[expect(clippy::new_without_default)]
+    pub const fn new() -> Self {
         Self(Atomic::new(0))
     }
 }

@@ -5,8 +5,6 @@
 //! until the last sleeper has had its turn. Threads then wait in the scheduler, and those in the
 //! queue are running.
 //!
-//! A reader-writer lock's readers stand aside in the same way, for the writers that sleep in its line.
-//!
 //! A thread stands aside in `lock`, where it was going to wait anyway, and never in `unlock`, where it may
 //! have other work. All of this is a hint: it orders nothing, and whoever stands aside has a timer.
 
@@ -15,8 +13,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use lock_api::RawMutex;
 
 use super::deadline::{Deadline, expired, nap, within};
-use super::policy::{PATIENCE, ROUNDS};
-use super::{sleepers, turn};
+use super::policy::{MOST_CONVOYS, PATIENCE};
 use crate::seam::state::Convoy;
 use crate::seam::{Local, Platform};
 use crate::thread::local;
@@ -30,9 +27,12 @@ const COUNT: u32 = 0xFFFF;
 
 /// The convoy at `lock`, and that lock's tag.
 fn of<P: Platform>(lock: usize) -> (&'static Convoy<P>, u32) {
-    let (convoys, hash): (&[Convoy<P>], u32) = (&P::globals().convoys, sleepers::hash::<P>(lock));
-    let tag: u32 = (hash << convoys.len().ilog2()) & !COUNT;
-    (&convoys[sleepers::index_of(hash, convoys.len())], tag)
+    let convoys: &[Convoy<P>] = &P::globals().convoys;
+    // Fibonacci hashing, whose high bits spread out locks at any stride.
+    let hash: u32 = (P::stable_address(lock) as u32).wrapping_mul(0x9E37_79B9);
+    let index_bits: u32 = convoys.len().ilog2();
+    let tag: u32 = (hash << index_bits) & !COUNT;
+    (&convoys[(hash >> (u32::BITS - index_bits)) as usize], tag)
 }
 
 /// Whether a sleep at `address` is one of standing aside, which may rightly end by its timer.
@@ -53,7 +53,7 @@ pub fn asleep<P: Platform, T>(lock: usize, sleep: impl FnOnce() -> Option<T>) ->
     if left == Some(tag) && convoy.ends.fetch_add(ENDED, Relaxed) & AWAITED != 0 {
         convoy.ends.fetch_and(!AWAITED, Relaxed);
         match result {
-            Some(_) => sleepers::wake_at_release::<P>(lock, convoy.ends.address()),
+            Some(_) => call_back_later::<P>(convoy.ends.address()),
             None => P::wake(convoy.ends.address()),
         }
     }
@@ -67,29 +67,41 @@ fn count(members: u32, tag: u32) -> u32 {
     }
 }
 
-/// Whether the convoy at `lock` has members.
-pub fn exists<P: Platform>(lock: usize) -> bool {
-    let (convoy, tag): (&Convoy<P>, u32) = of(lock);
-    !convoy.is_over(tag)
-}
-
-/// Sleeps until it has none, or until `limit`.
-pub fn await_end<P: Platform>(lock: usize, limit: Deadline<P>) {
-    let (convoy, tag): (&Convoy<P>, u32) = of(lock);
-    convoy.await_call(tag, limit);
-}
-
-/// Notes that this thread had to wake a waiter of `lock`.
+/// Follows each acquisition of a sleeping FIFO lock.
 #[inline(always)]
-pub fn note_wake<P: Platform>(lock: usize) {
-    local::<P>().woke_at.set(lock);
+pub fn begin_turn<P: Platform>() {
+    local::<P>().holds.set(1);
+}
+
+/// Follows each release of one.
+#[inline(always)]
+pub fn end_turn<P: Platform>(lock: usize, has_woken: bool) {
+    let local: &Local = local::<P>();
+    local.holds.set(0);
+    if has_woken {
+        local.woke_at.set(lock);
+    }
+    if local.calls_back.get() != 0 {
+        call_back_later::<P>(0);
+    }
+}
+
+/// Leaves the wake of `address` to the end of the turn, since those whom it calls back would find the
+/// lock held. It sends the one that was left before.
+#[cold]
+fn call_back_later<P: Platform>(address: usize) {
+    let owed: usize = local::<P>().calls_back.get();
+    local::<P>().calls_back.set(address);
+    if owed != 0 {
+        P::wake(owed);
+    }
 }
 
 /// Comes before a wait for `wanted`. If the thread has had to wake a waiter of any lock, it waits
 /// for that convoy to end: with several locks, it would otherwise start the next.
 #[inline(always)]
 pub fn stand_aside<P: Platform>(wanted: &impl RawMutex, deadline: Deadline<P>) {
-    if local::<P>().woke_at.get() != 0 {
+    if P::HAS_CLOCK && local::<P>().woke_at.get() != 0 {
         consider::<P>(wanted, deadline);
     }
 }
@@ -101,7 +113,7 @@ fn consider<P: Platform>(wanted: &impl RawMutex, deadline: Deadline<P>) {
     let (convoy, tag): (&Convoy<P>, u32) = of(local.woke_at.get());
     if convoy.is_over(tag) {
         local.woke_at.set(0);
-    } else if turn::held::<P>().is_none() && wanted.is_locked() {
+    } else if local.holds.get() == 0 && wanted.is_locked() {
         // A free lock is never refused, and a holder would hold others up.
         local.woke_at.set(0);
         convoy.outwait(tag, deadline);
@@ -127,7 +139,7 @@ impl<P: Platform> Convoy<P> {
 
     /// A thread that is called back may not run until the next convoy, which it waits out too.
     fn outwait(&self, tag: u32, deadline: Deadline<P>) {
-        for _ in 0..ROUNDS {
+        for _ in 0..MOST_CONVOYS {
             let limit: Deadline<P> = within::<P>(PATIENCE, deadline);
             if !self.await_call(tag, limit) || self.is_over(tag) {
                 return;

@@ -2,7 +2,7 @@
 
 use core::time::Duration;
 
-use crate::seam::{Atomic, Event, Moment, Platform, Wait};
+use crate::seam::{Atomic, Event, Moment, Platform};
 
 /// When a wait gives up; `None` waits for ever.
 pub type Deadline<P> = Option<<P as Platform>::Instant>;
@@ -10,23 +10,29 @@ pub type Deadline<P> = Option<<P as Platform>::Instant>;
 /// How long a caller waits; `None` for not at all.
 pub type Patience<P> = Option<Deadline<P>>;
 
-/// Refuses, at compile time, a lock that would panic for want of a clock in its first long wait.
-pub const fn require_clock<W: Wait, P: Platform>() {
-    assert!(
-        !W::SLEEPS || P::HAS_CLOCK,
-        "a sleeping lock needs a clock, and std has none on wasm32-unknown-unknown: \
-         use a `SpinMutex`, or supply a `raw_lock::Platform` that has one"
-    );
-}
-
 #[inline]
 pub fn expired<P: Platform>(deadline: Deadline<P>) -> bool {
     deadline.is_some_and(|deadline| P::now() >= deadline)
 }
 
 /// The sooner of `deadline` and `duration` from now.
-pub fn within<P: Platform>(duration: Duration, deadline: Deadline<P>) -> Deadline<P> {
+pub(super) fn within<P: Platform>(duration: Duration, deadline: Deadline<P>) -> Deadline<P> {
     P::now().after(duration).into_iter().chain(deadline).min()
+}
+
+/// It times the limits that a lock sets itself. With no clock, each is reached at once.
+pub struct Timer<P: Platform>(Option<P::Instant>);
+
+impl<P: Platform> Timer<P> {
+    #[inline]
+    pub fn start() -> Self {
+        Self(P::HAS_CLOCK.then(P::now))
+    }
+
+    #[inline]
+    pub fn has_run_for(&self, duration: Duration) -> bool {
+        (self.0).is_none_or(|start| expired::<P>(start.after(duration)))
+    }
 }
 
 /// Sleeps until `deadline`, or for `duration` if that is sooner.

@@ -1,15 +1,16 @@
 //! A one-shot signal from one thread to one waiter.
 //!
 //! ```text
-//! arm ──► WAITING ──► (GATHERED) ──► SLEEPING      (by the waiter)
-//!            └────────────┴─────────────┴──► GRANTED or ABANDONED
+//! arm ──► WAITING ──► (ON_EVENT_COUNT) ──► SLEEPING      (by the waiter)
+//!            └───────────────┴────────────────┴──► GRANTED or ABANDONED
 //! ```
 
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::time::Duration;
 
 use super::deadline::{Deadline, expired};
 use super::policy::{BRIEFLY, UNWATCHED};
-use super::{convoy, sleepers, spin, turn};
+use super::{convoy, spin};
 use crate::seam::state::Grant;
 use crate::seam::{Atomic, Pace, Platform, Wait};
 
@@ -17,13 +18,13 @@ const GRANTED: u32 = 0;
 const ABANDONED: u32 = 1;
 const WAITING: u32 = 2;
 const SLEEPING: u32 = 3;
-/// Asleep on a word that it shares with others.
-const GATHERED: u32 = 4;
+/// Asleep on an event count that the giver knows.
+const ON_EVENT_COUNT: u32 = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Outcome {
     Granted,
-    /// CLH only: the node's thread has left the queue.
+    /// The giver has left without doing what the waiter waits for.
     Abandoned,
 }
 
@@ -62,8 +63,8 @@ impl<P: Platform> Grant<P> {
     }
 
     #[inline(always)]
-    pub(crate) fn poll(&self, pace: Pace) -> Option<Outcome> {
-        // Acquire pairs with the Release in `settle` or `give_among`.
+    pub fn poll(&self, pace: Pace) -> Option<Outcome> {
+        // Acquire pairs with the Release in `settle`.
         self.0
             .poll(Acquire, pace, is_settled)
             .ok()
@@ -88,8 +89,19 @@ impl<P: Platform> Grant<P> {
         if !W::SLEEPS {
             return self.poll(W::PACE);
         }
-        spin::in_queue::<P, _>(tail, UNWATCHED, deadline, |pace| self.poll(pace))
+        (self.spin_in_queue(tail, UNWATCHED, deadline))
             .or_else(|| convoy::asleep::<P, _>(lock, || self.sleep(deadline)))
+    }
+
+    /// Spins while a FIFO queue moves. See [`spin::in_queue`].
+    #[inline]
+    pub fn spin_in_queue(
+        &self,
+        tail: impl Fn() -> usize,
+        unwatched: Duration,
+        deadline: Deadline<P>,
+    ) -> Option<Outcome> {
+        spin::in_queue::<P, _>(tail, unwatched, deadline, |pace| self.poll(pace))
     }
 
     /// Waits without spinning first. The giver must use a sleeping strategy.
@@ -97,36 +109,29 @@ impl<P: Platform> Grant<P> {
     pub fn sleep(&self, deadline: Deadline<P>) -> Option<Outcome> {
         let mut state: u32 = WAITING;
         loop {
-            // The failure's Acquire pairs with the Release in `settle` or `give_among`.
+            // The failure's Acquire pairs with the Release in `settle`.
             match self.0.compare_exchange(state, SLEEPING, Relaxed, Acquire) {
                 Err(state) if is_settled(state) => return outcome(state),
-                Err(GATHERED) => state = GATHERED,
+                Err(ON_EVENT_COUNT) => state = ON_EVENT_COUNT,
                 _ if expired::<P>(deadline) => return None,
                 _ => self.0.sleep(SLEEPING, deadline),
             }
         }
     }
 
-    /// Moves the wait to a word that is shared with others. The giver must change that word before
-    /// the grant, and pass it to [`give_among`](Self::give_among). Returns `false` if it is too late.
-    pub(crate) fn gather(&self) -> bool {
-        (self.0.compare_exchange(WAITING, GATHERED, Relaxed, Relaxed)).is_ok()
+    /// Tells the giver that the waiter will sleep on an event count, until a look after reading that
+    /// finds the grant. Returns `false` if it is too late.
+    pub fn sleep_elsewhere(&self) -> bool {
+        (self
+            .0
+            .compare_exchange(WAITING, ON_EVENT_COUNT, Relaxed, Relaxed))
+        .is_ok()
     }
 
-    /// Gives the grant. Returns the address at which its waiter sleeps, if it does: its own, or
-    /// `shared`.
-    ///
-    /// # Safety
-    ///
-    /// As for [`give`](Self::give).
-    pub(crate) unsafe fn give_among(this: *const Self, shared: usize) -> Option<usize> {
-        // Release pairs with the Acquires in `poll` and `sleep`.
-        // SAFETY: valid until this write, which is the last access.
-        match unsafe { &(*this).0 }.swap(GRANTED, Release) {
-            SLEEPING => Some(this.addr()),
-            GATHERED => Some(shared),
-            _ => None,
-        }
+    /// Whether the waiter has stopped spinning. It is only a hint.
+    #[inline]
+    pub fn is_asleep(&self) -> bool {
+        self.0.load(Relaxed) >= SLEEPING
     }
 
     /// # Safety
@@ -153,53 +158,43 @@ impl<P: Platform> Grant<P> {
         // Each Release pairs with the Acquires in `check`, `poll` and `sleep`.
         if !W::SLEEPS {
             word.store(state, Release);
-        } else if word.swap(state, Release) == SLEEPING {
-            return Wake(this.addr());
+            return Wake::None;
         }
-        Wake::NONE
+        match word.swap(state, Release) {
+            SLEEPING => Wake::At(this.addr()),
+            ON_EVENT_COUNT => Wake::EventCount,
+            _ => Wake::None,
+        }
     }
 }
 
-/// A wake-up that is owed, if any: a bare address, since the memory there may be gone.
+/// The wake-up that the giver of a grant owes.
 #[must_use]
-pub struct Wake(usize);
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Wake {
+    None,
+    /// A bare address, since the memory there may be gone.
+    At(usize),
+    /// Only for a waiter that calls [`Grant::sleep_elsewhere`].
+    EventCount,
+}
 
 impl Wake {
-    pub const NONE: Self = Self(0);
-
-    /// Whether there is a sleeper.
-    #[inline(always)]
-    fn is_owed(&self) -> bool {
-        self.0 != 0
-    }
-
+    /// For a waiter that sleeps on its grant.
     #[inline(always)]
     pub fn send<P: Platform>(self) {
-        if self.is_owed() {
+        if let Self::At(address) = self {
             core::hint::cold_path();
-            P::wake(self.0);
-        }
-    }
-
-    /// Leaves it to the next release of `lock`, which the caller holds. That keeps a system call
-    /// out of the critical section.
-    #[inline(always)]
-    pub fn send_at_release<P: Platform>(self, lock: usize) {
-        if self.is_owed() {
-            sleepers::wake_at_release::<P>(lock, self.0);
+            P::wake(address);
         }
     }
 
     /// Sends it as the last step in unlocking the FIFO lock `lock`.
     #[inline(always)]
     pub fn end_turn<W: Wait, P: Platform>(self, lock: usize) {
-        if W::SLEEPS && self.is_owed() {
-            convoy::note_wake::<P>(lock);
-            self.send::<P>();
-        }
         if W::SLEEPS {
-            turn::end::<P>();
-            sleepers::wake::<P>(lock);
+            self.send::<P>();
+            convoy::end_turn::<P>(lock, self != Self::None);
         }
     }
 }

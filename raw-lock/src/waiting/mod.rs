@@ -2,15 +2,16 @@
 
 pub mod convoy;
 mod deadline;
+mod event_count;
 mod grant;
 pub mod policy;
 mod retry;
-pub mod sleepers;
 pub mod spin;
-pub mod turn;
 
-pub use deadline::{Deadline, Patience, expired, require_clock, within};
+pub use deadline::{Deadline, Patience, Timer, expired};
+pub use event_count::{EventCount, Sleeper};
 pub use grant::{Outcome, Wake};
 pub use retry::Retry;
 
+pub use crate::seam::Leaving;
 pub use crate::seam::state::Grant;

@@ -15,7 +15,7 @@ impl Retry {
     /// long each time.
     pub fn rest<W: Wait, P: Platform>(&mut self) {
         match (W::PACE.gap(self.0), BRIEFLY.limit()) {
-            (_, Limit::Reads(reads)) if W::SLEEPS && self.0 >= reads => {
+            (_, Limit::Reads(reads)) if W::SLEEPS && P::HAS_CLOCK && self.0 >= reads => {
                 let time: Duration = SPIN * 2u32.saturating_pow(self.0 - reads);
                 nap::<P>(time.min(PATIENCE), None);
             }

@@ -4,7 +4,10 @@ use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
 use super::deadline::{Deadline, expired, on_unused_word};
-use super::policy::{BACKING_OFF, BRIEFLY, PATIENCE, RAREST_SPIN, SPIN};
+use super::policy::{
+    BACKING_OFF, BACKOFF, BRIEFLY, FIRST_BACKOFF, HEAD_BACKOFF, HEAD_BACKOFFS, PATIENCE,
+    RAREST_SPIN, SPIN,
+};
 use crate::seam::{Atomic, Limit, Pace, Platform, Spin, Wait, Word};
 use crate::thread::{Scratch, local};
 
@@ -29,11 +32,16 @@ pub fn until<T: Word, P: Platform>(word: &Atomic<T, P>, done: impl Fn(T) -> bool
     briefly_then_adaptively(word, BRIEFLY, done)
 }
 
-/// The same for one of several rivals. Each look takes the line from the holder, so the pauses
-/// between them double.
+/// The same for one of several rivals, which has `lost` so many races. Each look takes the line from
+/// the holder, so it pauses first, and the pauses between looks double.
 #[inline]
 #[track_caller]
-pub fn backing_off<T: Word, P: Platform>(word: &Atomic<T, P>, done: impl Fn(T) -> bool) -> bool {
+pub fn backing_off<T: Word, P: Platform>(
+    word: &Atomic<T, P>,
+    lost: u32,
+    done: impl Fn(T) -> bool,
+) -> bool {
+    P::pause(if lost == 0 { FIRST_BACKOFF } else { BACKOFF });
     briefly_then_adaptively(word, BACKING_OFF, done)
 }
 
@@ -51,10 +59,17 @@ fn briefly_then_adaptively<T: Word, P: Platform>(
     word.poll(Relaxed, brief, &done).is_ok() || adaptive::<P, _>(at_length).is_some()
 }
 
-/// Spins for `duration`, and touches nothing that is shared.
-pub fn idle<P: Platform>(duration: Duration) {
-    let pace: Pace = Spin::PACE.until(Limit::Time(duration));
-    on_unused_word::<P>(|word| _ = word.poll(Relaxed, pace, |_| false));
+/// A new head's back-off. While others take short turns at `word`, it touches nothing that is shared.
+#[track_caller]
+pub fn while_busy<T: Word + PartialEq, P: Platform>(word: &Atomic<T, P>) {
+    let idle: Pace = Spin::PACE.until(Limit::Time(HEAD_BACKOFF));
+    for _ in 0..HEAD_BACKOFFS {
+        let seen: T = word.load(Relaxed);
+        if word.poll(Relaxed, BRIEFLY, |now| now != seen).is_err() {
+            return;
+        }
+        on_unused_word::<P>(|unused| _ = unused.poll(Relaxed, idle, |_| false));
+    }
 }
 
 /// The spin of a waiter in a FIFO queue, whose tail `tail` reads. `spin` polls its own word. A

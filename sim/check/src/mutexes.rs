@@ -9,7 +9,7 @@ use clh::ClhLock;
 use combining::CombiningLock;
 use lock_harness::catalogue::{Lock, LockFamily, Visitor};
 use mcs::{LockThen, McsLock};
-use qspinlock::{QSpinLock, Stealing};
+use qspinlock::{BargingLock, FairLock, QSpinLock};
 use raw_lock::lock_api::{Condvar, Mutex, MutexGuard, RawMutex, RawMutexFair, RawMutexTimed};
 use raw_lock::{Park, Platform, RawCondvar, RawLock, Spin};
 
@@ -40,7 +40,7 @@ pub(super) struct Verbs<R: RawLock> {
     preference: Option<fn(&R) -> &dyn PreferenceExt>,
 }
 
-impl<R: RawLock + 'static> Verbs<R> {
+impl<R: RawLock + Sync + 'static> Verbs<R> {
     fn new(name: &'static str) -> Self {
         Self {
             name,
@@ -76,7 +76,7 @@ impl<R: RawLock + 'static> Verbs<R> {
     }
 }
 
-impl<R: RawLock> Form for Verbs<R> {
+impl<R: RawLock + Sync> Form for Verbs<R> {
     fn about(&self) -> About {
         About {
             name: self.name,
@@ -187,12 +187,10 @@ pub(super) fn custom<F: LockFamily>() -> Box<dyn Form> {
     })
 }
 
-type Steal<const BATCHES: u8, const BATCH: u32> =
-    QSpinLock<Park, Checked, Stealing<BATCHES, BATCH>>;
-type ShippedSteal = QSpinLock<Park, Checked, Stealing>;
+type Steal = BargingLock<Checked>;
 
-/// The shipped type first. No schedule is long enough to reach its stealing bound or complete its
-/// streak, so the same code is also run with small parameters.
+/// The shipped type first. No schedule is long enough to complete its streak, so an asymmetric lock
+/// is also run with small parameters.
 pub(super) fn named(lock: Lock) -> Vec<Box<dyn Form>> {
     let name: &str = lock.name();
     match lock {
@@ -206,30 +204,17 @@ pub(super) fn named(lock: Lock) -> Vec<Box<dyn Form>> {
         Lock::Qspinlock => vec![Box::new(Verbs::<QSpinLock<Spin, Checked>>::new(name))],
         Lock::McsPark => vec![Box::new(Verbs::<McsLock<Park, Checked>>::sleeping(name))],
         Lock::ClhPark => vec![Box::new(Verbs::<ClhLock<Park, Checked>>::sleeping(name))],
-        Lock::QspinlockFair => vec![Box::new(Verbs::<QSpinLock<Park, Checked>>::sleeping(name))],
-        Lock::QspinlockSteal => vec![
-            Box::new(Verbs::<ShippedSteal>::sleeping(name)),
-            Box::new(Verbs::<Steal<1, 1>>::sleeping(
-                "qspinlock-steal with Stealing<1, 1>",
-            )),
-            Box::new(Verbs::<Steal<3, 2>>::sleeping(
-                "qspinlock-steal with Stealing<3, 2>",
-            )),
-            Box::new(Verbs::<QSpinLock<Spin, Checked, Stealing<2, 1>>>::new(
-                "qspinlock-steal with Spin and Stealing<2, 1>",
-            )),
-        ],
+        Lock::QspinlockFair => vec![Box::new(Verbs::<FairLock<Checked>>::sleeping(name))],
+        Lock::QspinlockSteal => vec![Box::new(Verbs::<Steal>::sleeping(name))],
         Lock::Asymmetric => vec![
-            asymmetric::<ShippedSteal, Adaptive>(name),
-            asymmetric::<ShippedSteal, Adaptive<1, 1>>("asymmetric with Adaptive<1, 1>"),
-            asymmetric::<Steal<1, 1>, Adaptive<2, 1>>(
-                "asymmetric with Adaptive<2, 1> and Stealing<1, 1>",
-            ),
+            asymmetric::<Steal, Adaptive>(name),
+            asymmetric::<Steal, Adaptive<1, 1>>("asymmetric with Adaptive<1, 1>"),
+            asymmetric::<Steal, Adaptive<2, 1>>("asymmetric with Adaptive<2, 1>"),
             asymmetric::<McsLock<Park, Checked>, Adaptive<2, 2>>(
                 "asymmetric with Adaptive<2, 2> on mcs-park",
             ),
         ],
-        Lock::AsymmetricFixed => vec![asymmetric::<ShippedSteal, Fixed>(name)],
+        Lock::AsymmetricFixed => vec![asymmetric::<Steal, Fixed>(name)],
         Lock::Combining => vec![Box::new(Verbs::<CombiningLock<Checked>> {
             closure: Some((Call::With, combine)),
             // A caller may still look at the lock when its closure has run.
@@ -255,7 +240,7 @@ fn combine(mutex: &Mutex<CombiningLock<Checked>, ()>, section: Section<'_>) {
 
 fn asymmetric<G, M: Policy>(name: &'static str) -> Box<dyn Form>
 where
-    G: RawLock + RawMutexFair + RawMutexTimed<Instant = Duration> + 'static,
+    G: RawLock + Sync + RawMutexFair + RawMutexTimed<Instant = Duration> + 'static,
 {
     Box::new(Verbs::<AsymmetricLock<G, Checked, M>> {
         preference: Some(|lock| lock),

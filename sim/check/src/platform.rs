@@ -100,10 +100,6 @@ unsafe impl Platform for Checked {
         with(World::now)
     }
 
-    fn nanos() -> Option<usize> {
-        Some(with(World::now).as_nanos() as usize)
-    }
-
     #[inline]
     fn local() -> NonNull<Local> {
         with(|world| world.memory.local(world.current))
@@ -283,10 +279,6 @@ unsafe impl Platform for Checked {
             world.thread().raced = false;
         });
         Pairing::All
-    }
-
-    fn before_recheck() {
-        with(World::drain_all);
     }
 
     fn stable_address(address: usize) -> usize {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use asymmetric::AsymmetricRwLock;
 use lock_harness::catalogue::Lock;
 use lock_harness::writers::RawSharedLock;
-use qspinlock::{QRwLock, Stealing};
+use qspinlock::QRwLock;
 use raw_lock::lock_api::{RawRwLockFair, RawRwLockUpgradeDowngrade, RawRwLockUpgradeTimed};
 use raw_lock::{Fairness, Park, Spin};
 
@@ -134,9 +134,8 @@ pub(super) fn named(lock: Lock) -> Vec<Box<dyn Form>> {
     let name: &str = lock.name();
     match lock {
         Lock::QspinlockRw => vec![
-            sleeping::<QRwLock<Park, Checked, Stealing>>(name),
-            sleeping::<QRwLock<Park, Checked, Stealing<1, 1>>>("qspinlock-rw with Stealing<1, 1>"),
-            sleeping::<QRwLock<Park, Checked, Stealing, true>>("qspinlock-rw, recursive"),
+            sleeping::<QRwLock<Park, Checked>>(name),
+            sleeping::<QRwLock<Park, Checked, true>>("qspinlock-rw, recursive"),
         ],
         Lock::AsymmetricRw => vec![
             sleeping::<AsymmetricRwLock<Checked>>(name),

@@ -49,10 +49,6 @@ unsafe impl Platform for Loom {
         machine(|machine| machine.now.threads.current().clock)
     }
 
-    fn nanos() -> Option<usize> {
-        Some(Self::now().as_nanos() as usize)
-    }
-
     fn local() -> NonNull<Local> {
         machine(|machine| machine.now.threads.local())
     }
@@ -175,16 +171,6 @@ unsafe impl Platform for Loom {
             machine.now.threads.current().has_prepared_fences = true;
             !machine.settings.no_handshake
         })
-    }
-
-    /// With [`before_recheck`](Self::before_recheck), this stands for a store's arrival in time.
-    fn before_looking_for_sleepers() {
-        fences::light(Location::caller(), true);
-    }
-
-    fn before_recheck() {
-        note("rechecks");
-        fences::heavy(Location::caller());
     }
 
     fn stable_address(address: usize) -> usize {

@@ -243,10 +243,6 @@ unsafe impl<S: State> Platform for Probe<S> {
         Instant::now() + HOUR * HOURS_SKIPPED.load(Relaxed)
     }
 
-    fn nanos() -> Option<usize> {
-        Native::nanos().filter(|_| S::HAS_NANOS)
-    }
-
     fn local() -> NonNull<Local> {
         S::local()
     }

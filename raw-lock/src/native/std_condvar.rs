@@ -1,6 +1,7 @@
-//! Sleeping under Miri, which finds a futex by its pointer, where a wake has only an address.
+//! Sleeping on std's condition variable. Miri finds a futex by its pointer, where a wake has only an
+//! address. On WebAssembly only std can use the instructions that wait, unless the compiler is a nightly.
 
-use core::sync::atomic::Ordering::{Relaxed, SeqCst};
+use core::sync::atomic::Ordering::Relaxed;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
@@ -24,10 +25,4 @@ pub(super) fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instan
 pub(super) fn wake(_: usize) {
     drop(LOCK.lock());
     WOKEN.notify_all();
-}
-
-/// Time does not bring a store into sight here, so a releaser and a sleeper each run a fence.
-pub(super) fn fence() {
-    // Pairs with the other's.
-    core::sync::atomic::fence(SeqCst);
 }

@@ -1,0 +1,144 @@
+//! The default mutex. A running thread may take it ahead of those who sleep, which is called *barging*.
+//! The queue's first waiter, its *head*, stops that by a *claim*. [`state`](crate::state) has the word.
+//!
+//! ```text
+//! free ────────────────────────────────────────────────────────────────────────────────► take it
+//! otherwise ──► back off, and spin ──► free ───────────────────────────────────────────► take it
+//!                └─► queue: sleep ──► head: back off ──► claim, and spin ──► unlocked ─► take it,
+//!                                                          ▲       └─► sleep ──┐         make way
+//!                                                          └───────────────────┘
+//! ```
+//!
+//! **One rule stops starvation.** A head drops its claim while it sleeps, so that the lock does not
+//! stand idle until it wakes. Once it has been the head for [`PATIENCE`], it keeps the claim.
+//!
+//! So one or two threads run on a busy lock, whose line seldom moves, and the queue rotates them.
+
+use core::sync::atomic::Ordering::Relaxed;
+
+use raw_lock::nodes::Node;
+use raw_lock::waiting::policy::{PATIENCE, RACES};
+use raw_lock::waiting::{Deadline, Timer, expired, spin};
+use raw_lock::{Event, Park, Platform};
+
+use crate::queue::{Queue, sleep_until_head};
+use crate::state::{CLAIMED, FREE, HANDOFF, RESERVED, State, is_unlocked};
+
+/// The raw lock of [`Mutex`](crate::Mutex), on platform `P`: four bytes.
+#[repr(C, align(4))]
+pub struct BargingLock<P> {
+    pub(crate) state: State<P>,
+    pub(crate) queue: Queue<P>,
+}
+
+impl<P: Platform> BargingLock<P> {
+    /// An unlocked lock.
+    pub const fn new() -> Self {
+        Self {
+            state: State::new(),
+            queue: Queue::new(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn acquire(&self) {
+        if !self.acquire_at_once() {
+            self.acquire_patiently();
+        }
+    }
+
+    #[inline]
+    pub(crate) fn acquire_at_once(&self) -> bool {
+        self.state.take_from(FREE, 0).is_ok()
+    }
+
+    /// As a C function it cannot unwind, which spares each caller a landing pad.
+    #[cold]
+    #[inline(never)]
+    pub(crate) extern "C" fn acquire_patiently(&self) {
+        self.acquire_slow(None);
+    }
+
+    #[inline]
+    pub(crate) fn try_acquire(&self) -> bool {
+        self.try_acquire_unless(RESERVED)
+    }
+
+    /// It leaves the lock to the head if one of `obstacles` is set.
+    #[inline]
+    pub(crate) fn try_acquire_unless(&self, obstacles: u16) -> bool {
+        // A fair unlock may have raced with the last waiter's timeout, and left the lock to no one.
+        let is_for_no_one = |state: u16| is_unlocked(state) && self.queue.is_empty();
+        match self.state.take_unless(obstacles, 0) {
+            Ok(()) => true,
+            Err(state) => {
+                is_for_no_one(state) && self.state.take_unless(obstacles & !HANDOFF, 0).is_ok()
+            }
+        }
+    }
+
+    /// Returns `false` at the deadline.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn acquire_slow(&self, deadline: Deadline<P>) -> bool {
+        self.barge(deadline) || self.wait_in_queue(deadline)
+    }
+
+    /// Tries for the lock without a place in the queue.
+    fn barge(&self, deadline: Deadline<P>) -> bool {
+        for lost in 0..RACES {
+            if expired::<P>(deadline) || !spin::backing_off(&self.state.0, lost, is_unlocked) {
+                break;
+            }
+            if self.acquire_at_once() {
+                return true;
+            }
+            // Enough threads run already, or the turn is the head's.
+            if !self.queue.is_empty() {
+                break;
+            }
+        }
+        false
+    }
+
+    fn wait_in_queue(&self, deadline: Deadline<P>) -> bool {
+        let await_turn = |node: &Node<P>| sleep_until_head(node, deadline, || false);
+        let take = || self.take_as_head(deadline);
+        (self.state).leave_queue(self.queue.pass_through::<Park>(await_turn, take))
+    }
+
+    fn take_as_head(&self, deadline: Deadline<P>) -> bool {
+        let patience: Timer<P> = Timer::start();
+        let take = || self.state.take_unless(0, RESERVED);
+        spin::while_busy(&self.state.0);
+        while take().is_err() {
+            let keeps_claim: bool = patience.has_run_for(PATIENCE);
+            self.state.0.fetch_or(CLAIMED, Relaxed);
+            if keeps_claim {
+                P::observe(Event::Head);
+            }
+            spin::until(&self.state.0, is_unlocked);
+            let Err(state) = take() else { break };
+            if expired::<P>(deadline) {
+                self.state.withdraw();
+                return false;
+            }
+            let asleep: u16 = if keeps_claim { state } else { state & !CLAIMED };
+            self.state.sleep(state, asleep, deadline);
+        }
+        true
+    }
+
+    #[inline]
+    pub(crate) fn release(&self) {
+        self.state.release();
+    }
+
+    #[inline]
+    pub(crate) fn release_fair(&self) {
+        match self.queue.is_empty() {
+            true => self.state.release(),
+            false => self.state.release_slow(HANDOFF),
+        };
+    }
+}

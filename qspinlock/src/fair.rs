@@ -1,0 +1,126 @@
+//! The sleeping mutex that serves in order: the default mutex's words, with no barging.
+//!
+//! ```text
+//! free, and no queue ──────────────────────────────────────────────► take it
+//! otherwise ──► queue: spin, then sleep ──► head: spin, then sleep ──► take it ──► make way
+//! ```
+
+use core::sync::atomic::Ordering::Relaxed;
+
+use raw_lock::nodes::Node;
+use raw_lock::waiting::policy::UNWATCHED;
+use raw_lock::waiting::{Deadline, convoy, expired, spin};
+use raw_lock::{Park, Platform};
+
+use crate::queue::{Queue, sleep_until_head};
+use crate::state::{FREE, State, is_unlocked};
+
+/// The raw lock of [`FairMutex`](crate::FairMutex), on platform `P`: four bytes.
+#[repr(C, align(4))]
+pub struct FairLock<P> {
+    pub(crate) state: State<P>,
+    pub(crate) queue: Queue<P>,
+}
+
+impl<P: Platform> FairLock<P> {
+    /// An unlocked lock.
+    pub const fn new() -> Self {
+        Self {
+            state: State::new(),
+            queue: Queue::new(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn acquire(&self) {
+        // Taking first and looking afterwards fetches the line once and not twice.
+        let has_taken: bool = self.state.take_from(FREE, 0).is_ok();
+        if !has_taken || !self.queue.is_empty() {
+            self.acquire_patiently(has_taken);
+        }
+        convoy::begin_turn::<P>();
+    }
+
+    /// As a C function it cannot unwind, which spares each caller a landing pad.
+    #[cold]
+    #[inline(never)]
+    extern "C" fn acquire_patiently(&self, has_taken: bool) {
+        if has_taken {
+            // The turn is a waiter's.
+            self.state.release();
+        }
+        self.acquire_slow(None);
+    }
+
+    /// It looks first, so that calling it in a loop cannot keep the lock from its waiters.
+    #[inline]
+    pub(crate) fn try_acquire(&self) -> bool {
+        if self.is_taken() || self.state.take_from(FREE, 0).is_err() {
+            return false;
+        }
+        if !self.queue.is_empty() {
+            self.state.release();
+            return false;
+        }
+        convoy::begin_turn::<P>();
+        true
+    }
+
+    /// Returns `false` at the deadline.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn acquire_slow(&self, deadline: Deadline<P>) -> bool {
+        convoy::stand_aside::<P>(self, deadline);
+        let await_turn = |node: &Node<P>| {
+            let tail = || self.queue.tail.load(Relaxed).into();
+            node.grant.spin_briefly::<Park>().is_some()
+                || node
+                    .grant
+                    .spin_in_queue(tail, UNWATCHED, deadline)
+                    .is_some()
+                || self.in_convoy(|| sleep_until_head(node, deadline, || false))
+        };
+        let take = || self.take_as_head(deadline);
+        let has_lock: bool =
+            (self.state).leave_queue(self.queue.pass_through::<Park>(await_turn, take));
+        if has_lock {
+            convoy::begin_turn::<P>();
+        }
+        has_lock
+    }
+
+    fn take_as_head(&self, deadline: Deadline<P>) -> bool {
+        // Whoever wins against us gives the lock straight back, or began before we had our place.
+        while spin::until(&self.state.0, is_unlocked) {
+            if self.state.take_unless(0, 0).is_ok() {
+                return true;
+            }
+        }
+        self.in_convoy(|| {
+            while let Err(state) = self.state.take_unless(0, 0) {
+                if expired::<P>(deadline) {
+                    self.state.withdraw();
+                    return false;
+                }
+                self.state.sleep(state, state, deadline);
+            }
+            true
+        })
+    }
+
+    fn in_convoy(&self, sleep: impl FnOnce() -> bool) -> bool {
+        convoy::asleep::<P, _>(self.state.0.address(), || sleep().then_some(())).is_some()
+    }
+
+    #[inline]
+    pub(crate) fn release(&self) {
+        let address: usize = self.state.0.address();
+        convoy::end_turn::<P>(address, self.state.release());
+    }
+
+    /// Whether it is held, or between one holder and the next.
+    #[inline]
+    pub(crate) fn is_taken(&self) -> bool {
+        !self.queue.is_empty() || !is_unlocked(self.state.peek())
+    }
+}

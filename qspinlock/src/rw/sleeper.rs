@@ -1,0 +1,83 @@
+//! Whom the end of a write or of an upgradable read wakes.
+//!
+//! The holders' word has no room for a name, so that stands beside it, and `HEAD_ASLEEP` says to look.
+//!
+//! ```text
+//! sleeper                          holder
+//!   write the name                   clear the bit
+//!   set the bit                      take the name
+//!   sleep, if it is still held       let go, unless the bit is set again
+//! ```
+
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use raw_lock::waiting::{EventCount, Sleeper};
+use raw_lock::{Atomic, Platform};
+
+use super::state::HEAD_ASLEEP;
+
+const NOBODY: u16 = 0;
+
+#[repr(transparent)]
+pub(super) struct HeadSleeper<P>(Atomic<u16, P>);
+
+/// A reading of the event count that the holder will raise.
+pub(super) struct Ticket<P: 'static> {
+    pub(super) event_count: &'static EventCount<P>,
+    pub(super) count: u32,
+    /// The holders' word at that time.
+    pub(super) state: u32,
+}
+
+impl<P: Platform> HeadSleeper<P> {
+    pub(super) const fn new() -> Self {
+        Self(Atomic::new(NOBODY))
+    }
+
+    pub(super) fn label(&self) {
+        self.0.label("sleeper");
+    }
+
+    /// Names the caller. If another is named, the caller shares that one's event count.
+    pub(super) fn enrol(&self, state: &Atomic<u32, P>) -> Ticket<P> {
+        loop {
+            let sleeper: Sleeper =
+                Sleeper::from_bits(self.0.load(Relaxed)).unwrap_or_else(Sleeper::own::<P>);
+            let event_count: &EventCount<P> = sleeper.event_count();
+            let count: u32 = event_count.read();
+            if let Some(state) = self.name(sleeper, state) {
+                return Ticket {
+                    event_count,
+                    count,
+                    state,
+                };
+            }
+        }
+    }
+
+    /// Names `sleeper` and returns the holders' word, unless another is named.
+    pub(super) fn name(&self, sleeper: Sleeper, state: &Atomic<u32, P>) -> Option<u32> {
+        let name: u16 = sleeper.to_bits();
+        // Release pairs with the Acquire in `take`: the sleeper has read its count before that rises.
+        let replace = |old: u16| self.0.compare_exchange(old, name, Release, Relaxed);
+        replace(NOBODY).or_else(|_| replace(name)).ok()?;
+        // Release pairs with the Acquire in `take_over`, which then finds the name.
+        Some(state.fetch_or(HEAD_ASLEEP, Release))
+    }
+
+    /// For a holder that is about to let go, and then wakes `owed`.
+    #[cold]
+    pub(super) fn take_over(&self, state: &Atomic<u32, P>, owed: &mut Option<Sleeper>) {
+        // Acquire pairs with the Release of the bit in `name`.
+        state.fetch_and(!HEAD_ASLEEP, Acquire);
+        if let Some(earlier) = self.take().and_then(|sleeper| owed.replace(sleeper)) {
+            earlier.wake::<P>();
+        }
+    }
+
+    /// The caller owes that sleeper its wake-up.
+    pub(super) fn take(&self) -> Option<Sleeper> {
+        // Acquire pairs with the Release of the name in `name`.
+        Sleeper::from_bits(self.0.swap(NOBODY, Acquire))
+    }
+}

@@ -1,0 +1,144 @@
+//! The half of a sleeping mutex that is not its tail. **Exclusion rests on it alone.**
+//!
+//! | Bits | Field | Meaning | Set by | Cleared by |
+//! |---|---|---|---|---|
+//! | 0 | `LOCKED` | A thread holds the mutex | that thread | its unlock |
+//! | 1 | `CLAIMED` | The queue's head wants the next turn | the head | the head |
+//! | 2 | `HANDOFF` | A fair unlock has left the next turn to the head | that unlock | the head, or the next unlock |
+//! | 3 to 15 | sleeper | The next unlock wakes this [`Sleeper`] | anyone | that unlock |
+//!
+//! A sleeper is named by an exchange, and an unlock is an exchange too. So either the unlock finds the
+//! name, or the sleeper finds that the state has changed.
+
+use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+
+use raw_lock::waiting::{Deadline, EventCount, Sleeper};
+use raw_lock::{Atomic, Platform};
+
+use crate::queue::Exit;
+
+pub(crate) const FREE: u16 = 0;
+pub(crate) const LOCKED: u16 = 1;
+pub(crate) const CLAIMED: u16 = 2;
+pub(crate) const HANDOFF: u16 = 4;
+/// Either leaves the mutex to the head.
+pub(crate) const RESERVED: u16 = CLAIMED | HANDOFF;
+
+const SLEEPER_SHIFT: u32 = u16::BITS - Sleeper::BITS;
+const FLAGS: u16 = (1 << SLEEPER_SHIFT) - 1;
+
+#[inline(always)]
+pub(crate) fn is_unlocked(state: u16) -> bool {
+    state & LOCKED == 0
+}
+
+#[inline(always)]
+pub(crate) fn sleeper_in(state: u16) -> Option<Sleeper> {
+    Sleeper::from_bits(state >> SLEEPER_SHIFT)
+}
+
+#[inline(always)]
+fn naming(sleeper: Sleeper) -> u16 {
+    sleeper.to_bits() << SLEEPER_SHIFT
+}
+
+#[repr(transparent)]
+pub(crate) struct State<P>(pub(crate) Atomic<u16, P>);
+
+impl<P: Platform> State<P> {
+    pub(crate) const fn new() -> Self {
+        Self(Atomic::new(FREE))
+    }
+
+    /// A look that orders nothing.
+    #[inline(always)]
+    pub(crate) fn peek(&self) -> u16 {
+        self.0.load(Relaxed)
+    }
+
+    /// Locks if the state is `seen`, which is unlocked, and clears `served`.
+    #[inline(always)]
+    pub(crate) fn take_from(&self, seen: u16, served: u16) -> Result<u16, u16> {
+        // Acquire pairs with the Releases in `release` and `release_slow`.
+        (self.0).compare_exchange(seen, (seen | LOCKED) & !served, Acquire, Relaxed)
+    }
+
+    /// Locks unless one of `obstacles` is set, and clears `served`. Or else returns the state.
+    #[inline]
+    pub(crate) fn take_unless(&self, obstacles: u16, served: u16) -> Result<(), u16> {
+        let mut state: u16 = self.peek();
+        while state & (LOCKED | obstacles) == 0 {
+            match self.take_from(state, served) {
+                Ok(_) => return Ok(()),
+                Err(now) => state = now,
+            }
+        }
+        Err(state)
+    }
+
+    /// Unlocks. Returns whether it has woken a sleeper.
+    #[inline(always)]
+    pub(crate) fn release(&self) -> bool {
+        // Release pairs with the Acquire in `take_from`.
+        (self.0.compare_exchange(LOCKED, FREE, Release, Relaxed)).is_err() && self.release_slow(0)
+    }
+
+    /// Unlocks and sets `flags`, which is the last access to the mutex. As a C function it cannot
+    /// unwind, which spares each caller a landing pad.
+    #[cold]
+    #[inline(never)]
+    pub(crate) extern "C" fn release_slow(&self, flags: u16) -> bool {
+        let mut state: u16 = self.peek();
+        // Release pairs with the Acquire in `take_from`. Acquire pairs with the Releases in `sleep` and
+        // `wake_at_unlock`: the sleeper has read its event count before we raise that.
+        while let Err(now) =
+            (self.0).compare_exchange(state, state & CLAIMED | flags, AcqRel, Relaxed)
+        {
+            state = now;
+        }
+        sleeper_in(state).map(Sleeper::wake::<P>).is_some()
+    }
+
+    /// Changes the state from `seen` to `new`, and sleeps until the next unlock. It returns at once if the
+    /// state is another, and may return early.
+    pub(crate) fn sleep(&self, seen: u16, new: u16, deadline: Deadline<P>) {
+        // There is room for one name, so a second sleeper shares the first one's event count.
+        let sleeper: Sleeper = sleeper_in(seen).unwrap_or_else(Sleeper::own::<P>);
+        let event_count: &EventCount<P> = sleeper.event_count();
+        let count: u32 = event_count.read();
+        // Release pairs with the Acquires in `release_slow` and `withdraw`.
+        if (self
+            .0
+            .compare_exchange(seen, new | naming(sleeper), Release, Relaxed))
+        .is_ok()
+        {
+            event_count.sleep(count, deadline);
+        }
+    }
+
+    /// Leaves a wake-up to the next unlock. Returns `false` if the mutex is not locked, or names another.
+    pub(crate) fn wake_at_unlock(&self, sleeper: Sleeper) -> bool {
+        let mut state: u16 = self.peek();
+        while !is_unlocked(state) && sleeper_in(state).is_none_or(|named| named == sleeper) {
+            // Release pairs with the Acquires in `release_slow` and `withdraw`.
+            match (self.0).compare_exchange(state, state | naming(sleeper), Release, Relaxed) {
+                Ok(_) => return true,
+                Err(now) => state = now,
+            }
+        }
+        false
+    }
+
+    /// Follows a wait in the queue, and returns whether that got the lock. A holder leaves the new head's
+    /// wake-up to its unlock, which keeps a system call out of the critical section.
+    pub(crate) fn leave_queue(&self, Exit { has_lock, next }: Exit) -> bool {
+        (next.filter(|&next| !(has_lock && self.wake_at_unlock(next)))).map(Sleeper::wake::<P>);
+        has_lock
+    }
+
+    /// For a head that gives up. It drops its claim and its name, and so wakes any who share that.
+    pub(crate) fn withdraw(&self) {
+        // Acquire pairs with the Releases in `sleep` and `wake_at_unlock`.
+        sleeper_in(self.0.fetch_and(FLAGS & !CLAIMED, Acquire)).map(Sleeper::wake::<P>);
+    }
+}
