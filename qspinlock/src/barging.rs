@@ -11,6 +11,7 @@
 //!
 //! **One rule stops starvation.** A head drops its claim while it sleeps, so that the lock does not
 //! stand idle until it wakes. Once it has been the head for [`PATIENCE`], it keeps the claim.
+//! For that it must run, so those who pass a queue that [stands still](raw_lock::waiting::passing) give way.
 //!
 //! So one or two threads run on a busy lock, whose line seldom moves, and the queue rotates them.
 
@@ -49,7 +50,24 @@ impl<P: Platform> BargingLock<P> {
 
     #[inline]
     pub(crate) fn acquire_at_once(&self) -> bool {
-        self.state.take_from(FREE, 0).is_ok()
+        let has_lock: bool = self.state.take_from(FREE, 0).is_ok();
+        if has_lock && !self.queue.is_empty() {
+            self.pass_queue();
+        }
+        has_lock
+    }
+
+    #[cold]
+    #[inline(never)]
+    extern "C" fn pass_queue(&self) {
+        if self.queue.finds_stall() {
+            self.hand_off();
+        }
+    }
+
+    /// Leaves the next turn to the head. Others then queue, which frees their processors.
+    fn hand_off(&self) {
+        self.state.0.fetch_or(HANDOFF, Relaxed);
     }
 
     /// As a C function it cannot unwind, which spares each caller a landing pad.
@@ -67,12 +85,12 @@ impl<P: Platform> BargingLock<P> {
     /// It leaves the lock to the head if one of `obstacles` is set.
     #[inline]
     pub(crate) fn try_acquire_unless(&self, obstacles: u16) -> bool {
-        // A fair unlock may have raced with the last waiter's timeout, and left the lock to no one.
+        // A hand-off may have raced with the last waiter's timeout, and left the lock to no one.
         let is_for_no_one = |state: u16| is_unlocked(state) && self.queue.is_empty();
         match self.state.take_unless(obstacles, 0) {
             Ok(()) => true,
             Err(state) => {
-                is_for_no_one(state) && self.state.take_unless(obstacles & !HANDOFF, 0).is_ok()
+                is_for_no_one(state) && self.state.take_unless(obstacles & !HANDOFF, HANDOFF).is_ok()
             }
         }
     }
@@ -103,7 +121,7 @@ impl<P: Platform> BargingLock<P> {
 
     fn wait_in_queue(&self, deadline: Deadline<P>) -> bool {
         let await_turn = |node: &Node<P>| sleep_until_head(node, deadline, || false);
-        let take = || self.take_as_head(deadline);
+        let take = |_: Option<&Node<P>>| self.take_as_head(deadline);
         (self.state).leave_queue(self.queue.pass_through::<Park>(await_turn, take))
     }
 
@@ -136,9 +154,9 @@ impl<P: Platform> BargingLock<P> {
 
     #[inline]
     pub(crate) fn release_fair(&self) {
-        match self.queue.is_empty() {
-            true => self.state.release(),
-            false => self.state.release_slow(HANDOFF),
-        };
+        if !self.queue.is_empty() {
+            self.hand_off();
+        }
+        self.release();
     }
 }

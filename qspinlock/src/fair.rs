@@ -80,7 +80,7 @@ impl<P: Platform> FairLock<P> {
                     .is_some()
                 || self.in_convoy(|| sleep_until_head(node, deadline, || false))
         };
-        let take = || self.take_as_head(deadline);
+        let take = |_: Option<&Node<P>>| self.take_as_head(deadline);
         let has_lock: bool =
             (self.state).leave_queue(self.queue.pass_through::<Park>(await_turn, take));
         if has_lock {

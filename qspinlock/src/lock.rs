@@ -106,7 +106,7 @@ impl<W: Wait, P: Platform> QSpinLock<W, P> {
 
         // (p,*,*) → (n,*,*) → (n,0,0) → (n,0,1)
         let await_turn = |node: &Node<P>| node.grant.poll(W::PACE).is_some();
-        let _ = self.queue.pass_through::<W>(await_turn, || {
+        let _ = self.queue.pass_through::<W>(await_turn, |_| {
             self.pending.spin_until::<W>(Relaxed, is_clear);
             self.take_when_free();
             true

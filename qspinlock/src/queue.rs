@@ -3,7 +3,7 @@
 use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 
 use raw_lock::nodes::{Node, Unlinked, table};
-use raw_lock::waiting::{Deadline, Grant, Sleeper, Wake};
+use raw_lock::waiting::{Deadline, Grant, Sleeper, Wake, passing};
 use raw_lock::{Atomic, Event, Platform, Wait};
 
 use crate::tail::{self, EMPTY};
@@ -40,7 +40,13 @@ impl<P: Platform> Queue<P> {
         self.tail.load(Relaxed) == EMPTY
     }
 
-    /// Joins the queue, runs `take` as its head, and makes way.
+    /// Counts a pass by the caller, and returns whether the head seems to get no processor.
+    #[inline]
+    pub(crate) fn finds_stall(&self) -> bool {
+        passing::finds_stall::<P>(self.tail.load(Relaxed).into())
+    }
+
+    /// Joins the queue, runs `take` on its node as the head, and makes way.
     ///
     /// Behind others it first runs `await_turn`, which waits for the node's grant. If that returns
     /// `false` the thread leaves the queue, unless the grant comes first.
@@ -48,15 +54,15 @@ impl<P: Platform> Queue<P> {
     pub(crate) fn pass_through<W: Wait>(
         &self,
         await_turn: impl FnOnce(&Node<P>) -> bool,
-        take: impl FnOnce() -> bool,
+        take: impl FnOnce(Option<&Node<P>>) -> bool,
     ) -> Exit {
         let wait = |node: Option<&Node<P>>| {
             let (has_lock, next): (bool, Option<Sleeper>) =
                 match node.map(|node| (node, self.reach_head::<W>(node, await_turn))) {
-                    Some((node, Place::Head)) => (take(), self.make_way::<W>(node, EMPTY)),
+                    Some((node, Place::Head)) => (take(Some(node)), self.make_way::<W>(node, EMPTY)),
                     Some((_, Place::Left)) => (false, None),
                     // Past four nested waits or the table's last row, there is no node.
-                    Some((_, Place::Outside)) | None => (take(), None),
+                    Some((_, Place::Outside)) | None => (take(None), None),
                 };
             Exit { has_lock, next }
         };
@@ -138,6 +144,12 @@ impl<P: Platform> Queue<P> {
 /// The thread that waits with `node` in a sleeping lock's queue.
 pub(crate) fn sleeper_of<P: Platform>(node: &Node<P>) -> Option<Sleeper> {
     Sleeper::from_bits(node.sleeper.load(Relaxed))
+}
+
+/// The node behind `node`, which may since have left the queue.
+pub(crate) fn behind<P: Platform>(node: &Node<P>) -> Option<&Node<P>> {
+    // SAFETY: a table node is only ever linked to another, and none is freed.
+    node.peek_next().map(|next| unsafe { next.as_ref() })
 }
 
 /// Sleeps until `node` is the head, or `has_other_way_in`. Returns whether it is the head.

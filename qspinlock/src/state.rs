@@ -4,7 +4,7 @@
 //! |---|---|---|---|---|
 //! | 0 | `LOCKED` | A thread holds the mutex | that thread | its unlock |
 //! | 1 | `CLAIMED` | The queue's head wants the next turn | the head | the head |
-//! | 2 | `HANDOFF` | A fair unlock has left the next turn to the head | that unlock | the head, or the next unlock |
+//! | 2 | `HANDOFF` | A holder has left the next turn to the head | that holder | the head, or anyone if there is none |
 //! | 3 to 15 | sleeper | The next unlock wakes this [`Sleeper`] | anyone | that unlock |
 //!
 //! A sleeper is named by an exchange, and an unlock is an exchange too. So either the unlock finds the
@@ -80,19 +80,19 @@ impl<P: Platform> State<P> {
     #[inline(always)]
     pub(crate) fn release(&self) -> bool {
         // Release pairs with the Acquire in `take_from`.
-        (self.0.compare_exchange(LOCKED, FREE, Release, Relaxed)).is_err() && self.release_slow(0)
+        (self.0.compare_exchange(LOCKED, FREE, Release, Relaxed)).is_err() && self.release_slow()
     }
 
-    /// Unlocks and sets `flags`, which is the last access to the mutex. As a C function it cannot
+    /// Unlocks, which is the last access to the mutex. As a C function it cannot
     /// unwind, which spares each caller a landing pad.
     #[cold]
     #[inline(never)]
-    pub(crate) extern "C" fn release_slow(&self, flags: u16) -> bool {
+    extern "C" fn release_slow(&self) -> bool {
         let mut state: u16 = self.peek();
         // Release pairs with the Acquire in `take_from`. Acquire pairs with the Releases in `sleep` and
         // `wake_at_unlock`: the sleeper has read its event count before we raise that.
         while let Err(now) =
-            (self.0).compare_exchange(state, state & CLAIMED | flags, AcqRel, Relaxed)
+            (self.0).compare_exchange(state, state & RESERVED, AcqRel, Relaxed)
         {
             state = now;
         }

@@ -40,6 +40,13 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
             .got_if_some(self.try_acquire(Access::Reread, FREE).then_some(HELD))
     }
 
+    /// Whether a writer is inside, or waits only for readers to leave. A snapshot.
+    #[doc(hidden)]
+    #[inline]
+    pub fn has_writer(&self) -> bool {
+        self.state.load(Relaxed) & WRITER != 0
+    }
+
     /// A `try_write` that also takes a free lock which its head has claimed. A loop of them can starve that.
     #[doc(hidden)]
     #[inline]
@@ -134,7 +141,8 @@ unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLockFair
     #[inline]
     unsafe fn unlock_exclusive_fair(&self, _: RwToken) {
         watch::release::<P>(self, watch::Access::WRITE);
-        self.end_write(self.handoff());
+        self.hand_off();
+        self.end_write(FREE);
     }
 }
 
@@ -240,7 +248,8 @@ unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLockUpgradeFair
     #[inline]
     unsafe fn unlock_upgradable_fair(&self, _: RwToken) {
         watch::release::<P>(self, watch::Access::UPGRADABLE);
-        self.step_down(UPGRADER, self.handoff());
+        self.hand_off();
+        self.step_down(UPGRADER, FREE);
     }
 }
 

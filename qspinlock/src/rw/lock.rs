@@ -73,8 +73,11 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
             Access::Write => FREE,
             _ => self.state.load(Relaxed),
         };
-        (self.is_open(access, state) && self.enter(access.added_to(state), state).is_ok())
-            || self.acquire_slow(access, deadline())
+        if !(self.is_open(access, state) && self.enter(access.added_to(state), state).is_ok()) {
+            return self.acquire_slow(access, deadline());
+        }
+        self.pass_any_queue();
+        true
     }
 
     /// Enters if `is_open` accepts the state, and never fails for a race between readers. Or else it
@@ -108,7 +111,7 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
     /// Whether `state` has room for the access, and the queue does not come first.
     #[inline(always)]
     pub(super) fn is_open(&self, access: Access, state: u32) -> bool {
-        // A fair unlock may have raced with the last waiter's timeout.
+        // A hand-off may have raced with the last waiter's timeout.
         let is_queue_first = || (!W::SLEEPS || state & HANDOFF != 0) && !self.queue.is_empty();
         access.fits(state)
             && (access.is_plain_read() || state & CLAIMED == 0)
@@ -196,7 +199,8 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
                 self.sleeper.take_over(&self.state, &mut owed);
                 continue;
             }
-            let new: u32 = with_share((state - held) & !HANDOFF, share);
+            let stale: u32 = if self.queue.is_empty() { HANDOFF } else { 0 };
+            let new: u32 = with_share(state - held, share) & !stale;
             // Release pairs with the Acquire in `enter`.
             if (self.state.compare_exchange(state, new, Release, Relaxed)).is_ok() {
                 break;
@@ -207,12 +211,11 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
         }
     }
 
-    /// What a fair unlock leaves in the word.
+    /// For a holder. It leaves the next turn to the queue's head, if there is one.
     #[inline]
-    pub(super) fn handoff(&self) -> u32 {
-        match W::SLEEPS && !self.queue.is_empty() {
-            true => HANDOFF,
-            false => FREE,
+    pub(super) fn hand_off(&self) {
+        if W::SLEEPS && !self.queue.is_empty() {
+            self.state.fetch_or(HANDOFF, Relaxed);
         }
     }
 }

@@ -5,7 +5,7 @@
 //! | 0 | `WRITER` | A writer holds the lock, or waits only for the readers inside to leave |
 //! | 1 | `UPGRADABLE` | One of the readers may upgrade |
 //! | 2 | `CLAIMED` | No writer or upgradable reader passes the queue |
-//! | 3 | `HANDOFF` | Nor does a reader: a fair unlock has left the next turn to the queue's head |
+//! | 3 | `HANDOFF` | Nor does a reader: a holder has left the next turn to the queue's head |
 //! | 4 | `HEAD_ASLEEP` | The end of `WRITER` or `UPGRADABLE` wakes the lock's `sleeper` |
 //! | 5 | `WRITER_ASLEEP` | The last reader wakes the writer, which sleeps on this word |
 //! | 6 to 31 | readers | How many are inside |

@@ -2,7 +2,7 @@
 //! [`barging`](crate::barging) explains. There are three more for readers:
 //!
 //! - A claim keeps no reader out, since a writer does that itself once it has set `WRITER`.
-//! - A reader hands its claim on, so that readers in a row enter together.
+//! - A reader that enters as the head wakes those in a row behind it. If its turn was due, so is theirs.
 //! - A reader leaves the queue early if it [may pass that](Access::passes_queue).
 
 use core::cell::Cell;
@@ -15,8 +15,8 @@ use raw_lock::{Event, Limit, Platform, Wait};
 
 use super::QRwLock;
 use super::sleeper::Ticket;
-use super::state::{Access, CLAIMED, FREE, RESERVED, has_no_readers};
-use crate::queue::{Exit, sleep_until_head, sleeper_of};
+use super::state::{Access, CLAIMED, FREE, HANDOFF, RESERVED, has_no_readers};
+use crate::queue::{Exit, behind, sleep_until_head, sleeper_of};
 
 /// How often a reader in a spinning queue looks whether it may leave. Each look takes the holders' line,
 /// so this outlasts a turn for each thread of a large machine.
@@ -27,8 +27,28 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
     #[cold]
     #[inline(never)]
     pub(super) fn acquire_slow(&self, access: Access, deadline: Deadline<P>) -> bool {
-        (self.barge(access, deadline) || self.wait_in_queue(access, deadline))
-            && (access != Access::Write || self.await_readers(FREE, deadline))
+        if self.barge(access, deadline) {
+            self.pass_any_queue();
+        } else if !self.wait_in_queue(access, deadline) {
+            return false;
+        }
+        access != Access::Write || self.await_readers(FREE, deadline)
+    }
+
+    /// For a holder that has not queued.
+    #[inline(always)]
+    pub(super) fn pass_any_queue(&self) {
+        if W::SLEEPS && !self.queue.is_empty() {
+            self.pass_queue();
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    extern "C" fn pass_queue(&self) {
+        if self.queue.finds_stall() {
+            self.hand_off();
+        }
     }
 
     /// Tries for the lock without a place in the queue.
@@ -55,7 +75,11 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
     fn wait_in_queue(&self, access: Access, deadline: Deadline<P>) -> bool {
         let has_passed: Cell<bool> = Cell::new(false);
         let pass = || {
-            has_passed.set(self.enter_if(access, |it| access.passes_queue(it)).is_ok());
+            let may_pass = |state: u32| match W::SLEEPS {
+                true => self.is_open(access, state),
+                false => access.passes_queue(state),
+            };
+            has_passed.set(self.enter_if(access, may_pass).is_ok());
             has_passed.get()
         };
         let await_turn = |node: &Node<P>| match access.is_plain_read() {
@@ -63,7 +87,13 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
             false if W::SLEEPS => sleep_until_head(node, deadline, || false),
             false => node.grant.poll(W::PACE).is_some(),
         };
-        let take = || has_passed.get() || self.take_as_head(access, deadline);
+        let take = |node: Option<&Node<P>>| {
+            let has_lock: bool = has_passed.get() || self.take_as_head(access, deadline);
+            if W::SLEEPS && has_lock && access.is_plain_read() {
+                self.call_row(node.and_then(behind));
+            }
+            has_lock
+        };
         let Exit { has_lock, next } = self.queue.pass_through::<Leaving<W>>(await_turn, take);
         if W::SLEEPS && self.state.load(Relaxed) & RESERVED != 0 && self.queue.is_empty() {
             self.state.fetch_and(!RESERVED, Relaxed);
@@ -82,11 +112,14 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
         pass: impl Fn() -> bool,
     ) -> bool {
         if W::SLEEPS {
-            return table::with_sign(node, self.state.address(), || {
+            let lock: usize = self.state.address();
+            let look = || {
+                table::raise_sign(node, lock);
                 // Pairs with the fence in `call_readers`: it finds our sign, or we find what it found.
                 P::fence(SeqCst);
-                sleep_until_head(node, deadline, pass)
-            });
+                pass()
+            };
+            return table::with_sign(node, lock, || sleep_until_head(node, deadline, look));
         }
         while !pass() {
             if (node
@@ -109,6 +142,15 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
             .for_each(Sleeper::wake::<P>);
     }
 
+    /// Wakes the readers from `next` up to the first writer. One by one, each would wait for a wake-up
+    /// of all before it.
+    fn call_row(&self, mut next: Option<&Node<P>>) {
+        while let Some(node) = next.filter(|node| table::take_sign(node, self.state.address())) {
+            next = behind(node);
+            sleeper_of(node).map(Sleeper::wake::<P>);
+        }
+    }
+
     /// A writer leaves that to its unlock, unless the head has readers to call meanwhile.
     fn wake_next_head(&self, next: Sleeper, is_writer: bool) {
         let is_put_off: bool = is_writer
@@ -128,8 +170,9 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
             return true;
         }
         let patience: Timer<P> = Timer::start();
-        while !self.enter_as_head(access) {
-            let is_patient: bool = !patience.has_run_for(PATIENCE);
+        let mut is_patient: bool = true;
+        while !self.enter_as_head(access, is_patient) {
+            is_patient = !patience.has_run_for(PATIENCE);
             self.state.fetch_or(CLAIMED, Relaxed);
             if !is_patient {
                 P::observe(Event::Head);
@@ -149,10 +192,11 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
         true
     }
 
-    fn enter_as_head(&self, access: Access) -> bool {
+    fn enter_as_head(&self, access: Access, is_patient: bool) -> bool {
         let mut state: u32 = self.state.load(Relaxed);
         while access.fits(state) {
-            let is_handed_on: bool = access.is_plain_read() && state & RESERVED != 0;
+            let is_due: bool = !is_patient || state & HANDOFF != 0;
+            let is_handed_on: bool = is_due && access.is_plain_read();
             let claim: u32 = if is_handed_on { CLAIMED } else { FREE };
             match self.enter(access.added_to(state) & !RESERVED | claim, state) {
                 Ok(_) => return true,

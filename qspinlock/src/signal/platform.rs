@@ -24,6 +24,10 @@ unsafe impl Platform for Masked {
         Native::now()
     }
 
+    fn nanos() -> Option<usize> {
+        Native::nanos()
+    }
+
     #[inline]
     fn local() -> NonNull<Local> {
         holds::local()

@@ -37,7 +37,7 @@ use core::alloc::{GlobalAlloc, Layout};
 use core::num::NonZeroUsize;
 use core::ptr::NonNull;
 use std::alloc::{System, handle_alloc_error};
-use std::time::Instant;
+use std::time::{Instant, UNIX_EPOCH};
 
 pub use fences::{Handshake, handshake, use_real_fences};
 
@@ -79,6 +79,13 @@ unsafe impl Platform for Native {
     #[inline]
     fn now() -> Instant {
         Instant::now()
+    }
+
+    /// An `Instant` has no number without a lazily made epoch. Miri refuses to tell this time.
+    #[inline]
+    fn nanos() -> Option<usize> {
+        (Self::HAS_CLOCK && !cfg!(miri))
+            .then(|| UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as usize)
     }
 
     #[inline(always)]

@@ -150,6 +150,11 @@ impl<P: Platform> Node<P> {
         }
     }
 
+    /// The successor, which may leave at any moment. A look that orders nothing.
+    pub fn peek_next(&self) -> Option<NonNull<Self>> {
+        NonNull::new(self.next.load(Relaxed)).filter(|link| link.is_aligned())
+    }
+
     /// Waits for a successor that has taken the tail but not linked itself. If it times out
     /// instead, the tail comes back to this node, and `retract_tail` succeeds.
     #[cold]

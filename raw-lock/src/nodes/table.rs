@@ -125,11 +125,23 @@ fn find_row<P: Platform>(idle: usize) -> Option<&'static Node<P>> {
 /// A count in the lock would cost every hand-off a transfer, where there is room for one at all.
 #[inline]
 pub fn with_sign<P: Platform, T>(node: &Node<P>, lock: usize, wait: impl FnOnce() -> T) -> T {
-    // Release pairs with the Acquire in `waiters_for`: whoever sees the sign queues behind us.
-    node.waits_for.store(lock, Release);
+    raise_sign(node, lock);
     let result: T = wait();
     node.waits_for.store(0, Relaxed);
     result
+}
+
+#[inline]
+pub fn raise_sign<P: Platform>(node: &Node<P>, lock: usize) {
+    // Release pairs with the Acquires in `waiters_for` and `take_sign`: whoever sees the sign queues
+    // behind us, and wakes us after we have read our event count.
+    node.waits_for.store(lock, Release);
+}
+
+/// Takes down the node's sign, if that is up for `lock`. The caller then owes its thread a wake-up.
+pub fn take_sign<P: Platform>(node: &Node<P>, lock: usize) -> bool {
+    // Acquire pairs with the Release in `raise_sign`.
+    (node.waits_for.compare_exchange(lock, 0, Acquire, Relaxed)).is_ok()
 }
 
 /// Waits for `grant` with a sign up, from which CLH and MCS answer `is_contended`.

@@ -43,6 +43,12 @@ pub unsafe trait Platform: Sized + 'static {
     /// The time on a monotonic clock. Only sleeping locks read it.
     fn now() -> Self::Instant;
 
+    /// Nanoseconds on any clock, wrapping, if the platform has one. A sleeping lock uses it to notice a
+    /// waiter that gets no processor. A wrong answer breaks no bound.
+    fn nanos() -> Option<usize> {
+        None
+    }
+
     /// The calling thread's state, valid until the lock call that asks for it returns.
     fn local() -> NonNull<Local>;
 

@@ -29,6 +29,12 @@ pub struct Local {
     pub(crate) woke_at: Scratch,
     /// Its recent spins that failed or were skipped. See `waiting::spin`.
     pub(crate) spin_misses: Scratch,
+    /// How often it has passed a queue. See `waiting::passing`.
+    pub(crate) passes: Scratch,
+    /// The tail of the last queue that it has timed.
+    pub(crate) passed_tail: Scratch,
+    /// When it first saw that tail.
+    pub(crate) passed_at: Scratch,
     /// 1 from when it takes a sleeping FIFO lock until it releases any. See `waiting::convoy`.
     pub(crate) holds: Scratch,
     /// The address at which that release wakes those who stand aside, or 0.
@@ -57,6 +63,9 @@ impl Local {
             settled: Scratch::new(0),
             woke_at: Scratch::new(0),
             spin_misses: Scratch::new(0),
+            passes: Scratch::new(0),
+            passed_tail: Scratch::new(0),
+            passed_at: Scratch::new(0),
             holds: Scratch::new(0),
             calls_back: Scratch::new(0),
             on_retire: Cell::new(None),

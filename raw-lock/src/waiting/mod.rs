@@ -4,6 +4,7 @@ pub mod convoy;
 mod deadline;
 mod event_count;
 mod grant;
+pub mod passing;
 pub mod policy;
 mod retry;
 pub mod spin;

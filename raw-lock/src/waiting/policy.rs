@@ -38,6 +38,12 @@ pub const RACES: u32 = 4;
 pub const HEAD_BACKOFF: Duration = Duration::from_micros(20);
 pub const HEAD_BACKOFFS: u32 = 2;
 
+/// How long a queue stands still before those who pass it give way. It is several wake-ups.
+pub const STALL: Duration = Duration::from_micros(500);
+
+/// Reading the clock costs several turns at a busy lock.
+pub const PASSES_PER_CLOCK_READ: usize = 16;
+
 /// A thread whose spins all fail still tries one in this many.
 pub const RAREST_SPIN: usize = 256;
 

@@ -90,6 +90,10 @@ unsafe impl Platform for Simulated {
         Duration::from_nanos(with(|engine| engine.time()) / NANOSECOND)
     }
 
+    fn nanos() -> Option<usize> {
+        Some(Self::now().as_nanos() as usize)
+    }
+
     #[inline]
     fn local() -> NonNull<Local> {
         let core: usize = with(|engine| engine.current());

@@ -34,6 +34,10 @@ unsafe impl Platform for Recorded {
         Native::now()
     }
 
+    fn nanos() -> Option<usize> {
+        Native::nanos()
+    }
+
     fn local() -> NonNull<Local> {
         LOCAL.with(|local| NonNull::from(local))
     }
