@@ -23,7 +23,7 @@ use raw_lock::waiting::{Deadline, Timer, expired, spin};
 use raw_lock::{Event, Park, Platform};
 
 use crate::queue::{Queue, sleep_until_head};
-use crate::state::{CLAIMED, FREE, HANDOFF, RESERVED, State, is_unlocked};
+use crate::state::{CLAIMED, FREE, HANDOFF, LOCKED, RESERVED, State, is_unlocked};
 
 /// The raw lock of [`Mutex`](crate::Mutex), on platform `P`: four bytes.
 #[repr(C, align(4))]
@@ -65,7 +65,7 @@ impl<P: Platform> BargingLock<P> {
         }
     }
 
-    /// Leaves the next turn to the head. Others then queue, which frees their processors.
+    /// Leaves the next turn to the head. Others then sleep, which frees their processors.
     fn hand_off(&self) {
         self.state.0.fetch_or(HANDOFF, Relaxed);
     }
@@ -90,7 +90,11 @@ impl<P: Platform> BargingLock<P> {
         match self.state.take_unless(obstacles, 0) {
             Ok(()) => true,
             Err(state) => {
-                is_for_no_one(state) && self.state.take_unless(obstacles & !HANDOFF, HANDOFF).is_ok()
+                is_for_no_one(state)
+                    && self
+                        .state
+                        .take_unless(obstacles & !HANDOFF, HANDOFF)
+                        .is_ok()
             }
         }
     }
@@ -111,8 +115,12 @@ impl<P: Platform> BargingLock<P> {
             if self.acquire_at_once() {
                 return true;
             }
-            // Enough threads run already, or the turn is the head's.
-            if !self.queue.is_empty() {
+            let state: u16 = self.state.peek();
+            if state & (LOCKED | HANDOFF) == HANDOFF {
+                // The head may need our processor. From the queue we would be long in coming back.
+                (self.state).sleep_if(state, state, deadline, || !self.queue.is_empty());
+            } else if !self.queue.is_empty() {
+                // Enough threads run already.
                 break;
             }
         }
@@ -138,7 +146,7 @@ impl<P: Platform> BargingLock<P> {
             spin::until(&self.state.0, is_unlocked);
             let Err(state) = take() else { break };
             if expired::<P>(deadline) {
-                self.state.withdraw();
+                self.state.0.fetch_and(!CLAIMED, Relaxed);
                 return false;
             }
             let asleep: u16 = if keeps_claim { state } else { state & !CLAIMED };

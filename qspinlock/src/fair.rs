@@ -99,7 +99,6 @@ impl<P: Platform> FairLock<P> {
         self.in_convoy(|| {
             while let Err(state) = self.state.take_unless(0, 0) {
                 if expired::<P>(deadline) {
-                    self.state.withdraw();
                     return false;
                 }
                 self.state.sleep(state, state, deadline);

@@ -57,13 +57,14 @@ impl<P: Platform> Queue<P> {
         take: impl FnOnce(Option<&Node<P>>) -> bool,
     ) -> Exit {
         let wait = |node: Option<&Node<P>>| {
-            let (has_lock, next): (bool, Option<Sleeper>) =
-                match node.map(|node| (node, self.reach_head::<W>(node, await_turn))) {
-                    Some((node, Place::Head)) => (take(Some(node)), self.make_way::<W>(node, EMPTY)),
-                    Some((_, Place::Left)) => (false, None),
-                    // Past four nested waits or the table's last row, there is no node.
-                    Some((_, Place::Outside)) | None => (take(None), None),
-                };
+            let (has_lock, next): (bool, Option<Sleeper>) = match node
+                .map(|node| (node, self.reach_head::<W>(node, await_turn)))
+            {
+                Some((node, Place::Head)) => (take(Some(node)), self.make_way::<W>(node, EMPTY)),
+                Some((_, Place::Left)) => (false, None),
+                // Past four nested waits or the table's last row, there is no node.
+                Some((_, Place::Outside)) | None => (take(None), None),
+            };
             Exit { has_lock, next }
         };
         // SAFETY: `reach_head`, or else `make_way`, takes the node out of the queue.

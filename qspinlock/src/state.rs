@@ -5,7 +5,7 @@
 //! | 0 | `LOCKED` | A thread holds the mutex | that thread | its unlock |
 //! | 1 | `CLAIMED` | The queue's head wants the next turn | the head | the head |
 //! | 2 | `HANDOFF` | A holder has left the next turn to the head | that holder | the head, or anyone if there is none |
-//! | 3 to 15 | sleeper | The next unlock wakes this [`Sleeper`] | anyone | that unlock |
+//! | 3 to 15 | sleeper | The next unlock wakes this [`Sleeper`] | anyone | that unlock, or a waiter that gives up |
 //!
 //! A sleeper is named by an exchange, and an unlock is an exchange too. So either the unlock finds the
 //! name, or the sleeper finds that the state has changed.
@@ -89,11 +89,9 @@ impl<P: Platform> State<P> {
     #[inline(never)]
     extern "C" fn release_slow(&self) -> bool {
         let mut state: u16 = self.peek();
-        // Release pairs with the Acquire in `take_from`. Acquire pairs with the Releases in `sleep` and
+        // Release pairs with the Acquire in `take_from`. Acquire pairs with the Releases in `sleep_if` and
         // `wake_at_unlock`: the sleeper has read its event count before we raise that.
-        while let Err(now) =
-            (self.0).compare_exchange(state, state & RESERVED, AcqRel, Relaxed)
-        {
+        while let Err(now) = (self.0).compare_exchange(state, state & RESERVED, AcqRel, Relaxed) {
             state = now;
         }
         sleeper_in(state).map(Sleeper::wake::<P>).is_some()
@@ -102,16 +100,25 @@ impl<P: Platform> State<P> {
     /// Changes the state from `seen` to `new`, and sleeps until the next unlock. It returns at once if the
     /// state is another, and may return early.
     pub(crate) fn sleep(&self, seen: u16, new: u16, deadline: Deadline<P>) {
+        self.sleep_if(seen, new, deadline, || true);
+    }
+
+    /// The same on a free lock, if it `has_waiters`. Each of those unlocks later, or gives up.
+    pub(crate) fn sleep_if(
+        &self,
+        seen: u16,
+        new: u16,
+        deadline: Deadline<P>,
+        has_waiters: impl FnOnce() -> bool,
+    ) {
         // There is room for one name, so a second sleeper shares the first one's event count.
         let sleeper: Sleeper = sleeper_in(seen).unwrap_or_else(Sleeper::own::<P>);
         let event_count: &EventCount<P> = sleeper.event_count();
         let count: u32 = event_count.read();
-        // Release pairs with the Acquires in `release_slow` and `withdraw`.
-        if (self
-            .0
-            .compare_exchange(seen, new | naming(sleeper), Release, Relaxed))
-        .is_ok()
-        {
+        // Release pairs with the Acquires in `release_slow` and `give_up`. Acquire pairs with the
+        // Releases there: a waiter that has missed our name is no longer seen in the queue.
+        let named = (self.0).compare_exchange(seen, new | naming(sleeper), AcqRel, Relaxed);
+        if named.is_ok() && has_waiters() {
             event_count.sleep(count, deadline);
         }
     }
@@ -120,7 +127,7 @@ impl<P: Platform> State<P> {
     pub(crate) fn wake_at_unlock(&self, sleeper: Sleeper) -> bool {
         let mut state: u16 = self.peek();
         while !is_unlocked(state) && sleeper_in(state).is_none_or(|named| named == sleeper) {
-            // Release pairs with the Acquires in `release_slow` and `withdraw`.
+            // Release pairs with the Acquires in `release_slow` and `give_up`.
             match (self.0).compare_exchange(state, state | naming(sleeper), Release, Relaxed) {
                 Ok(_) => return true,
                 Err(now) => state = now,
@@ -133,12 +140,17 @@ impl<P: Platform> State<P> {
     /// wake-up to its unlock, which keeps a system call out of the critical section.
     pub(crate) fn leave_queue(&self, Exit { has_lock, next }: Exit) -> bool {
         (next.filter(|&next| !(has_lock && self.wake_at_unlock(next)))).map(Sleeper::wake::<P>);
+        if !has_lock {
+            self.give_up();
+        }
         has_lock
     }
 
-    /// For a head that gives up. It drops its claim and its name, and so wakes any who share that.
-    pub(crate) fn withdraw(&self) {
-        // Acquire pairs with the Releases in `sleep` and `wake_at_unlock`.
-        sleeper_in(self.0.fetch_and(FLAGS & !CLAIMED, Acquire)).map(Sleeper::wake::<P>);
+    /// For a waiter that has left the queue without the lock. It wakes those who count on its unlock.
+    #[cold]
+    fn give_up(&self) {
+        // Acquire pairs with the Releases in `sleep_if` and `wake_at_unlock`, and Release with the
+        // Acquire in `sleep_if`.
+        sleeper_in(self.0.fetch_and(FLAGS, AcqRel)).map(Sleeper::wake::<P>);
     }
 }

@@ -14,7 +14,7 @@ use core::marker::PhantomData;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use raw_lock::waiting::{Deadline, expired, spin};
-use raw_lock::{Atomic, Platform, Wait};
+use raw_lock::{Atomic, Platform, Wait, watch};
 
 use super::sleeper::HeadSleeper;
 use super::state::{
@@ -76,7 +76,7 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
         if !(self.is_open(access, state) && self.enter(access.added_to(state), state).is_ok()) {
             return self.acquire_slow(access, deadline());
         }
-        self.pass_any_queue();
+        self.pass_any_queue(access);
         true
     }
 
@@ -121,7 +121,9 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
     #[inline(always)]
     pub(super) fn enter(&self, new: u32, state: u32) -> Result<u32, u32> {
         // Acquire pairs with the Releases in `end_read`, `end_write` and `step_down`.
-        self.state.compare_exchange(state, new, Acquire, Relaxed)
+        watch::entering::<P, _>(self, || {
+            self.state.compare_exchange(state, new, Acquire, Relaxed)
+        })
     }
 
     /// For the thread that has set `WRITER`. At the deadline it goes back to `earlier`, and returns `false`.

@@ -9,9 +9,9 @@
 //!   sleep, if it is still held       let go, unless the bit is set again
 //! ```
 
-use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
-use raw_lock::waiting::{EventCount, Sleeper};
+use raw_lock::waiting::{Deadline, EventCount, Sleeper};
 use raw_lock::{Atomic, Platform};
 
 use super::state::HEAD_ASLEEP;
@@ -20,14 +20,6 @@ const NOBODY: u16 = 0;
 
 #[repr(transparent)]
 pub(super) struct HeadSleeper<P>(Atomic<u16, P>);
-
-/// A reading of the event count that the holder will raise.
-pub(super) struct Ticket<P: 'static> {
-    pub(super) event_count: &'static EventCount<P>,
-    pub(super) count: u32,
-    /// The holders' word at that time.
-    pub(super) state: u32,
-}
 
 impl<P: Platform> HeadSleeper<P> {
     pub(super) const fn new() -> Self {
@@ -38,20 +30,20 @@ impl<P: Platform> HeadSleeper<P> {
         self.0.label("sleeper");
     }
 
-    /// Names the caller. If another is named, the caller shares that one's event count.
-    pub(super) fn enrol(&self, state: &Atomic<u32, P>) -> Ticket<P> {
-        loop {
-            let sleeper: Sleeper =
-                Sleeper::from_bits(self.0.load(Relaxed)).unwrap_or_else(Sleeper::own::<P>);
-            let event_count: &EventCount<P> = sleeper.event_count();
-            let count: u32 = event_count.read();
-            if let Some(state) = self.name(sleeper, state) {
-                return Ticket {
-                    event_count,
-                    count,
-                    state,
-                };
-            }
+    /// Names the caller, and sleeps if `must_wait` at the holders' word of that time. If another is named,
+    /// the caller shares that one's event count. It may return early.
+    pub(super) fn sleep_if(
+        &self,
+        state: &Atomic<u32, P>,
+        deadline: Deadline<P>,
+        must_wait: impl FnOnce(u32) -> bool,
+    ) {
+        let sleeper: Sleeper =
+            Sleeper::from_bits(self.0.load(Relaxed)).unwrap_or_else(Sleeper::own::<P>);
+        let event_count: &EventCount<P> = sleeper.event_count();
+        let count: u32 = event_count.read();
+        if self.name(sleeper, state).is_some_and(must_wait) {
+            event_count.sleep(count, deadline);
         }
     }
 
@@ -59,10 +51,12 @@ impl<P: Platform> HeadSleeper<P> {
     pub(super) fn name(&self, sleeper: Sleeper, state: &Atomic<u32, P>) -> Option<u32> {
         let name: u16 = sleeper.to_bits();
         // Release pairs with the Acquire in `take`: the sleeper has read its count before that rises.
-        let replace = |old: u16| self.0.compare_exchange(old, name, Release, Relaxed);
+        // Acquire pairs with the Release there: a waiter that has missed the name is not seen in the queue.
+        let replace = |old: u16| self.0.compare_exchange(old, name, AcqRel, Relaxed);
         replace(NOBODY).or_else(|_| replace(name)).ok()?;
-        // Release pairs with the Acquire in `take_over`, which then finds the name.
-        Some(state.fetch_or(HEAD_ASLEEP, Release))
+        // Release pairs with the Acquire in `take_over`, which then finds the name. Acquire pairs with
+        // the Release of an unlock that has missed the bit, whose writer is not seen in the queue either.
+        Some(state.fetch_or(HEAD_ASLEEP, AcqRel))
     }
 
     /// For a holder that is about to let go, and then wakes `owed`.
@@ -77,7 +71,7 @@ impl<P: Platform> HeadSleeper<P> {
 
     /// The caller owes that sleeper its wake-up.
     pub(super) fn take(&self) -> Option<Sleeper> {
-        // Acquire pairs with the Release of the name in `name`.
-        Sleeper::from_bits(self.0.swap(NOBODY, Acquire))
+        // Acquire pairs with the Release of the name in `name`, and Release with its Acquire.
+        Sleeper::from_bits(self.0.swap(NOBODY, AcqRel))
     }
 }

@@ -14,7 +14,6 @@ use raw_lock::waiting::{Deadline, Leaving, Sleeper, Timer, expired, spin};
 use raw_lock::{Event, Limit, Platform, Wait};
 
 use super::QRwLock;
-use super::sleeper::Ticket;
 use super::state::{Access, CLAIMED, FREE, HANDOFF, RESERVED, has_no_readers};
 use crate::queue::{Exit, behind, sleep_until_head, sleeper_of};
 
@@ -28,17 +27,17 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
     #[inline(never)]
     pub(super) fn acquire_slow(&self, access: Access, deadline: Deadline<P>) -> bool {
         if self.barge(access, deadline) {
-            self.pass_any_queue();
+            self.pass_any_queue(access);
         } else if !self.wait_in_queue(access, deadline) {
             return false;
         }
         access != Access::Write || self.await_readers(FREE, deadline)
     }
 
-    /// For a holder that has not queued.
+    /// For a holder that has not queued. A reader never gives way, since that would keep writers out too.
     #[inline(always)]
-    pub(super) fn pass_any_queue(&self) {
-        if W::SLEEPS && !self.queue.is_empty() {
+    pub(super) fn pass_any_queue(&self, access: Access) {
+        if W::SLEEPS && !access.is_plain_read() && !self.queue.is_empty() {
             self.pass_queue();
         }
     }
@@ -58,6 +57,12 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
             return true;
         }
         let fits = |state: u32| access.fits(state);
+        let is_left_to_head = |state: u32| {
+            fits(state)
+                && state & HANDOFF != 0
+                && !access.passes_queue(state)
+                && !self.queue.is_empty()
+        };
         for lost in (0..RACES).filter(|_| W::SLEEPS) {
             if expired::<P>(deadline) || !spin::backing_off(&self.state, lost, fits) {
                 break;
@@ -65,7 +70,10 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
             if attempt().is_ok() {
                 return true;
             }
-            if !self.queue.is_empty() {
+            if is_left_to_head(self.state.load(Relaxed)) {
+                self.sleeper
+                    .sleep_if(&self.state, deadline, is_left_to_head);
+            } else if !self.queue.is_empty() {
                 break;
             }
         }
@@ -98,8 +106,13 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
         if W::SLEEPS && self.state.load(Relaxed) & RESERVED != 0 && self.queue.is_empty() {
             self.state.fetch_and(!RESERVED, Relaxed);
         }
+        let is_writer: bool = has_lock && access == Access::Write;
+        if W::SLEEPS && !is_writer {
+            // Some may sleep until our turn is over, and only a writer's unlock would tell them in time.
+            self.sleeper.take().map(Sleeper::wake::<P>);
+        }
         if let Some(next) = next {
-            self.wake_next_head(next, has_lock && access == Access::Write);
+            self.wake_next_head(next, is_writer);
         }
         has_lock || has_passed.get()
     }
@@ -170,6 +183,7 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
             return true;
         }
         let patience: Timer<P> = Timer::start();
+        spin::while_busy(&self.state);
         let mut is_patient: bool = true;
         while !self.enter_as_head(access, is_patient) {
             is_patient = !patience.has_run_for(PATIENCE);
@@ -179,7 +193,6 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
             }
             if expired::<P>(deadline) {
                 self.state.fetch_and(!CLAIMED, Relaxed);
-                self.sleeper.take().map(Sleeper::wake::<P>);
                 return false;
             }
             if !spin::until(&self.state, fits) {
@@ -208,16 +221,12 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
 
     /// Sleeps until the write or the upgradable read that is in the way has ended. It may return early.
     fn sleep_as_head(&self, access: Access, deadline: Deadline<P>) {
-        let Ticket {
-            event_count,
-            count,
-            state,
-        } = self.sleeper.enrol(&self.state);
-        if !access.fits(state) {
-            if Self::READ.passes_queue(state) {
+        self.sleeper.sleep_if(&self.state, deadline, |state: u32| {
+            let is_blocked: bool = !access.fits(state);
+            if is_blocked && Self::READ.passes_queue(state) {
                 self.call_readers();
             }
-            event_count.sleep(count, deadline);
-        }
+            is_blocked
+        });
     }
 }
