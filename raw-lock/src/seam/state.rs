@@ -27,7 +27,7 @@ pub struct Local {
     pub(crate) settled: Scratch,
     /// The FIFO lock at which it last had to wake a waiter. See `waiting::convoy`.
     pub(crate) woke_at: Scratch,
-    /// Its recent spins that failed or were skipped. See `waiting::spin`.
+    /// Its recent spins in a FIFO queue that failed or were skipped. See `waiting::spin`.
     pub(crate) spin_misses: Scratch,
     /// How often it has passed a queue. See `waiting::passing`.
     pub(crate) passes: Scratch,

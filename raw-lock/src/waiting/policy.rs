@@ -44,7 +44,7 @@ pub const STALL: Duration = Duration::from_micros(500);
 /// Reading the clock costs several turns at a busy lock.
 pub const PASSES_PER_CLOCK_READ: usize = 16;
 
-/// A thread whose spins all fail still tries one in this many.
+/// A FIFO waiter whose spins all fail still tries one in this many.
 pub const RAREST_SPIN: usize = 256;
 
 /// How long a FIFO waiter whose spins succeed leaves the tail unwatched. A look takes that line

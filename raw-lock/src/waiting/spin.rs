@@ -11,25 +11,11 @@ use super::policy::{
 use crate::seam::{Atomic, Limit, Pace, Platform, Spin, Wait, Word};
 use crate::thread::{Scratch, local};
 
-/// Runs `spin` if that has lately paid. Each failure doubles the number of spins that are skipped,
-/// so a thread whose holders are slow, or share its processor, soon sleeps at once.
-fn adaptive<P: Platform, T>(spin: impl FnOnce() -> Option<T>) -> Option<T> {
-    let misses: &Scratch = &local::<P>().spin_misses;
-    let count: usize = misses.get() + 1;
-    let result: Option<T> = count.is_power_of_two().then(spin).flatten();
-    misses.set(match result {
-        Some(_) => (count / 2).saturating_sub(1),
-        None if count > RAREST_SPIN => RAREST_SPIN.max(count % (2 * RAREST_SPIN)),
-        None => count,
-    });
-    result
-}
-
 /// Whether `done` accepted the word within [`SPIN`]. It is for a waiter whose turn is next.
 #[inline]
 #[track_caller]
 pub fn until<T: Word, P: Platform>(word: &Atomic<T, P>, done: impl Fn(T) -> bool) -> bool {
-    briefly_then_adaptively(word, BRIEFLY, done)
+    at_pace(word, BRIEFLY, done)
 }
 
 /// The same for one of several rivals, which has `lost` so many races. Each look takes the line from
@@ -42,21 +28,19 @@ pub fn backing_off<T: Word, P: Platform>(
     done: impl Fn(T) -> bool,
 ) -> bool {
     P::pause(if lost == 0 { FIRST_BACKOFF } else { BACKOFF });
-    briefly_then_adaptively(word, BACKING_OFF, done)
+    at_pace(word, BACKING_OFF, done)
 }
 
+/// Most spins end within the `brief` part, which spares the clock.
 #[inline]
 #[track_caller]
-fn briefly_then_adaptively<T: Word, P: Platform>(
+fn at_pace<T: Word, P: Platform>(
     word: &Atomic<T, P>,
     brief: Pace,
     done: impl Fn(T) -> bool,
 ) -> bool {
-    let at_length = || {
-        word.poll(Relaxed, brief.until(Limit::Time(SPIN)), &done)
-            .ok()
-    };
-    word.poll(Relaxed, brief, &done).is_ok() || adaptive::<P, _>(at_length).is_some()
+    let at_length: Pace = brief.until(Limit::Time(SPIN));
+    word.poll(Relaxed, brief, &done).is_ok() || word.poll(Relaxed, at_length, &done).is_ok()
 }
 
 /// A new head's back-off. While others take short turns at `word`, it touches nothing that is shared.
@@ -82,6 +66,20 @@ pub fn in_queue<P: Platform, T>(
     spin: impl Fn(Pace) -> Option<T>,
 ) -> Option<T> {
     adaptive::<P, _>(|| while_queue_moves::<P, _>(tail, unwatched, deadline, spin))
+}
+
+/// Runs `spin` if that has lately paid. Each failure doubles the number of spins that are skipped,
+/// so a thread whose holders are slow, or share its processor, soon sleeps at once.
+fn adaptive<P: Platform, T>(spin: impl FnOnce() -> Option<T>) -> Option<T> {
+    let misses: &Scratch = &local::<P>().spin_misses;
+    let count: usize = misses.get() + 1;
+    let result: Option<T> = count.is_power_of_two().then(spin).flatten();
+    misses.set(match result {
+        Some(_) => (count / 2).saturating_sub(1),
+        None if count > RAREST_SPIN => RAREST_SPIN.max(count % (2 * RAREST_SPIN)),
+        None => count,
+    });
+    result
 }
 
 /// Repeats `spin` for as long as the tail keeps changing, up to [`PATIENCE`]. A long queue of
