@@ -64,7 +64,11 @@ impl<P: Platform> HeadSleeper<P> {
     pub(super) fn take_over(&self, state: &Atomic<u32, P>, owed: &mut Option<Sleeper>) {
         // Acquire pairs with the Release of the bit in `name`.
         state.fetch_and(!HEAD_ASLEEP, Acquire);
-        if let Some(earlier) = self.take().and_then(|sleeper| owed.replace(sleeper)) {
+        // A wake-up now would only bring the same sleeper back to set the bit, and so on without end.
+        if let Some(sleeper) = self.take()
+            && let Some(earlier) = owed.replace(sleeper)
+            && earlier != sleeper
+        {
             earlier.wake::<P>();
         }
     }
