@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{self, SeqCst};
 
 use proc_macro2::{Delimiter, LineColumn, TokenStream, TokenTree};
 
@@ -38,32 +38,29 @@ pub fn sites() -> Result<Vec<Site>, String> {
 struct Context {
     call: Call,
     function: String,
-    /// The function is `#[track_caller]`, so the seam hears of its callers' lines.
-    forwards: bool,
     operation: String,
     on_failure: bool,
 }
 
 impl Context {
-    fn site(&self, operation: &str, ordering: Ordering, on_failure: bool) -> Site {
-        let role: &str = if on_failure { " on failure" } else { "" };
+    fn site(&self, ordering: Ordering) -> Site {
+        let role: &str = if self.on_failure { " on failure" } else { "" };
         Site {
             call: self.call.clone(),
             function: self.function.clone(),
             name: format!(
-                "{} {}: {operation} {ordering:?}{role}",
-                self.call.file, self.function
+                "{} {}: {} {ordering:?}{role}",
+                self.call.file, self.function, self.operation
             ),
             ordering,
-            on_failure,
+            on_failure: self.on_failure,
         }
     }
 }
 
 #[derive(Default)]
 struct Scan {
-    orderings: Vec<(Context, Ordering)>,
-    calls: Vec<Context>,
+    sites: Vec<Site>,
 }
 
 impl Scan {
@@ -78,7 +75,7 @@ impl Scan {
     fn walk(&mut self, tokens: TokenStream, mut context: Context, is_arguments: bool) {
         let tokens: Vec<TokenTree> = tokens.into_iter().collect();
         let words: Vec<String> = tokens.iter().map(word).collect();
-        let (mut in_import, mut tracks_caller): (bool, bool) = (false, false);
+        let mut in_import: bool = false;
         let mut commas: usize = 0;
         for (index, token) in tokens.iter().enumerate() {
             let before: &[String] = &words[..index];
@@ -96,11 +93,7 @@ impl Scan {
                         commas == 3 && context.operation.contains("compare_exchange");
                 }
                 (TokenTree::Ident(name), _) if previous == "fn" => {
-                    context.function = name.to_string();
-                    context.forwards = std::mem::take(&mut tracks_caller);
-                }
-                (TokenTree::Group(group), _) if previous == "#" => {
-                    tracks_caller |= group.stream().to_string() == "track_caller";
+                    context.function = name.to_string()
                 }
                 (TokenTree::Group(group), _) => {
                     let call: Option<Context> = callee(before)
@@ -116,8 +109,8 @@ impl Scan {
                     );
                 }
                 (_, name) => self
-                    .orderings
-                    .extend(parse_ordering(name).map(|order| (context.clone(), order))),
+                    .sites
+                    .extend(parse_ordering(name).map(|order| context.site(order))),
             }
         }
     }
@@ -131,27 +124,13 @@ impl Scan {
         (call.call.line, call.call.column) = (start.line as u32, start.column as u32 + 1);
         // A half of the pair that only calls another is planted at its own callers.
         if is_half_of_pair(&call.operation) && !is_half_of_pair(&call.function) {
-            self.orderings.push((call.clone(), SeqCst));
+            self.sites.push(call.site(SeqCst));
         }
-        self.calls.push(call.clone());
         call
     }
 
     fn finish(self) -> Vec<Site> {
-        let mut sites: Vec<Site> = Vec::new();
-        for (at, ordering) in &self.orderings {
-            let count: usize = sites.len();
-            if at.forwards && *ordering != Relaxed && !is_half_of_pair(&at.function) {
-                let operation: String = format!("{}'s {}", at.function, at.operation);
-                let is_caller =
-                    |call: &&Context| call.operation.rsplit('.').next() == Some(&at.function);
-                let callers = self.calls.iter().filter(is_caller);
-                sites.extend(callers.map(|call| call.site(&operation, *ordering, at.on_failure)));
-            }
-            if sites.len() == count {
-                sites.push(at.site(&at.operation, *ordering, at.on_failure));
-            }
-        }
+        let mut sites: Vec<Site> = self.sites;
         for index in (0..sites.len()).rev() {
             let same = |site: &&Site| site.name == sites[index].name;
             if let earlier @ 1.. = sites[..index].iter().filter(same).count() {
@@ -163,13 +142,7 @@ impl Scan {
 }
 
 fn is_half_of_pair(function: &str) -> bool {
-    let halves: [&str; 4] = [
-        "light_fence",
-        "heavy_fence",
-        "before_looking_for_sleepers",
-        "before_recheck",
-    ];
-    halves.iter().any(|half| function.ends_with(half))
+    function.ends_with("light_fence") || function.ends_with("heavy_fence")
 }
 
 fn word(token: &TokenTree) -> String {
@@ -216,12 +189,11 @@ fn take() {
     // Release
     self.tail
         .compare_exchange(a, f(b, c), AcqRel, Acquire);
-    sleepers::publish::<W, _>(word, 0, Ordering::Release);
+    words::publish::<W, _>(word, 0, Ordering::Release);
     P::light_fence();
     P::light_fence();
 }
-#[track_caller]
-fn publish() { P::heavy_fence(); }
+fn exclude() { P::heavy_fence(); }
 mod tests { fn f() { x.load(Acquire); } }";
         let mut scan = Scan::default();
         scan.file("a.rs", source).unwrap();
@@ -236,7 +208,7 @@ mod tests { fn f() { x.load(Acquire); } }";
             "a.rs:8:5 a.rs take: publish Release",
             "a.rs:9:5 a.rs take: light_fence SeqCst",
             "a.rs:10:5 a.rs take: light_fence SeqCst #2",
-            "a.rs:8:5 a.rs take: publish's heavy_fence SeqCst",
+            "a.rs:12:16 a.rs exclude: heavy_fence SeqCst",
         ];
         assert_eq!(found, expected);
         let weaker: Vec<_> = sites[0].weakenings().iter().map(|(_, w)| w.to).collect();

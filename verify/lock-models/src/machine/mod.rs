@@ -37,8 +37,10 @@ pub struct Settings {
     pub one_row: bool,
     /// Threads start with used nodes, so that no fault shows merely as a race with an allocation.
     pub used_nodes: bool,
-    /// Every address has the same home in the table of sleepers.
-    pub one_hash: bool,
+    /// All threads sleep on the same event count.
+    pub one_event_count: bool,
+    /// Each reading of a clock takes half of `PATIENCE`.
+    pub slow_clock: bool,
     /// Each thread's first untimed sleep returns for no reason.
     pub spurious_wakes: bool,
     /// The system refuses the handshake, so only prepared threads run real light fences.
@@ -52,7 +54,8 @@ impl Settings {
             reduces: true,
             one_row: false,
             used_nodes: false,
-            one_hash: false,
+            one_event_count: false,
+            slow_clock: false,
             spurious_wakes: false,
             no_handshake: false,
         }

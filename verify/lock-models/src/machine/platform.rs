@@ -6,6 +6,8 @@ use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{self, Relaxed};
 use std::time::Duration;
 
+use raw_lock::waiting::EventCount;
+use raw_lock::waiting::policy::PATIENCE;
 use raw_lock::{Event, Globals, Hardware, Local, Pace, Pairing, Platform, Rmw, ThreadNodes, Word};
 
 use super::memory::Backing;
@@ -16,13 +18,15 @@ pub struct Loom;
 
 static mut FOUR_ROWS: Globals<Loom, [ThreadNodes<Loom>; 4]> = Globals::new();
 static mut ONE_ROW: Globals<Loom, [ThreadNodes<Loom>; 1]> = Globals::new();
+static mut EVENT_COUNTS: [EventCount<Loom>; 8] = [const { EventCount::new() }; _];
 
 pub(super) fn reset_globals() {
-    // SAFETY: `Globals::new()` is all zero bytes. A process runs one model at a time, and no lock
+    // SAFETY: each starts as all zero bytes. A process runs one model at a time, and no lock
     // is in use between executions.
     unsafe {
         (&raw mut FOUR_ROWS).write_bytes(0, 1);
         (&raw mut ONE_ROW).write_bytes(0, 1);
+        (&raw mut EVENT_COUNTS).write_bytes(0, 1);
     }
 }
 
@@ -46,7 +50,17 @@ unsafe impl Platform for Loom {
     type Instant = Duration;
 
     fn now() -> Duration {
-        machine(|machine| machine.now.threads.current().clock)
+        machine(|machine| {
+            let clock: &mut Duration = &mut machine.now.threads.current().clock;
+            if machine.settings.slow_clock {
+                *clock += PATIENCE / 2;
+            }
+            *clock
+        })
+    }
+
+    fn nanos() -> Option<usize> {
+        Some(Self::now().as_nanos() as usize)
     }
 
     fn local() -> NonNull<Local> {
@@ -65,6 +79,16 @@ unsafe impl Platform for Loom {
         };
         // SAFETY: they are replaced only between executions.
         unsafe { &*globals }
+    }
+
+    fn event_counts() -> &'static [EventCount<Self>] {
+        let counts: *const [EventCount<Self>] = &raw const EVENT_COUNTS;
+        // SAFETY: they are replaced only between executions.
+        let counts: &[EventCount<Self>] = unsafe { &*counts };
+        match machine(|machine| machine.settings.one_event_count) {
+            true => &counts[..1],
+            false => counts,
+        }
     }
 
     fn allocate(layout: Layout) -> NonNull<u8> {
@@ -174,10 +198,7 @@ unsafe impl Platform for Loom {
     }
 
     fn stable_address(address: usize) -> usize {
-        machine(|machine| match machine.settings.one_hash {
-            true => 0,
-            false => machine.now.memory.rank(address),
-        })
+        machine(|machine| machine.now.memory.rank(address))
     }
 
     #[track_caller]

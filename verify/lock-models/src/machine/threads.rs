@@ -228,7 +228,7 @@ pub fn interrupt_after(accesses: usize, handler: impl FnOnce() + 'static) {
     });
 }
 
-/// Whether thread `number`, counted from 1, has come to the head of a qspinlock's queue.
+/// Whether thread `number`, counted from 1, has said that the lock's bound on overtaking protects it.
 pub fn has_been_head(number: usize) -> bool {
     machine(|machine| machine.now.threads.all[number].has_been_head)
 }

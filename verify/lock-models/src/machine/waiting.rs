@@ -13,6 +13,9 @@ use crate::search::Effect;
 /// The time that a poll takes to use up a number of reads. A loop of them must reach a deadline.
 const READS_TAKE: Duration = Duration::from_micros(30);
 
+/// A poll of this many reads is no brief spin, but the pause in a retry loop.
+const MANY_READS: u32 = 256;
+
 /// What a thread has done since it last changed a word, to tell when it is going round in circles.
 #[derive(Default)]
 pub(super) struct Watch {
@@ -48,6 +51,12 @@ impl Watch {
     fn start_lap(&mut self) {
         self.read.clear();
         self.outdated = false;
+    }
+}
+
+impl State {
+    fn sleeps_on(self, address: usize) -> bool {
+        self == Self::Asleep(address) || self == Self::Napping(address)
     }
 }
 
@@ -95,7 +104,12 @@ pub(super) fn poll(
         return Ok(value);
     }
     let spent: Duration = match limit {
-        Limit::Reads(_) => READS_TAKE,
+        Limit::Reads(reads) => {
+            if reads >= MANY_READS {
+                rest(caller, 1);
+            }
+            READS_TAKE
+        }
         Limit::Time(time) => time,
         Limit::Never => {
             if is_stale {
@@ -119,6 +133,13 @@ pub(super) fn poll(
 pub(super) fn sleep(word: &dyn Backing, expected: u32, deadline: Option<Duration>, caller: Caller) {
     if access::reload(word, Relaxed, caller, Effect::Sleep) != u64::from(expected) {
         return;
+    }
+    let has_company: bool = machine(|machine| {
+        let threads: &Threads = &machine.now.threads;
+        (threads.all.iter()).any(|thread| thread.state.sleeps_on(word.address()))
+    });
+    if has_company {
+        note("sleeps beside another");
     }
     let Some(deadline) = deadline else {
         let is_spurious: bool = machine(|machine| {
@@ -153,7 +174,7 @@ pub(super) fn wake(address: usize, caller: Caller) {
         machine.record(caller, "wake", address, None);
         machine.touch(address, Effect::Wake);
         for thread in &mut machine.now.threads.all {
-            if matches!(thread.state, State::Asleep(at) | State::Napping(at) if at == address) {
+            if thread.state.sleeps_on(address) {
                 thread.state = State::Ready;
             }
         }

@@ -2,7 +2,6 @@
 
 use clh::ClhLock;
 use mcs::McsLock;
-use qspinlock::{QSpinLock, Stealing};
 use raw_lock::lock_api::ReentrantMutex;
 use raw_lock::{Backoff, Local, MutexExt, RawLock, ThreadId, Yield};
 
@@ -13,11 +12,11 @@ pub(super) fn models() -> Vec<Model> {
     let mut models: Vec<Model> = [
         suite::<Mcs>(3, &["spins", "link", "await_successor"]),
         suite::<Clh>(3, &["spins"]),
-        suite::<QSpin>(2, &["spins", "wait_as_pending", "link", "await_successor"]),
-        suite::<McsPark>(2, &["sleeps", "link"]),
+        suite::<QSpin>(2, &["spins", "take_when_free", "link", "await_successor"]),
+        suite::<McsPark>(2, &["sleeps", "sleep_until_linked", "rouse"]),
         suite::<ClhPark>(2, &["sleeps"]),
-        suite::<QFair>(2, &["sleeps", "rechecks", "wait_as_pending", "reach_head"]),
-        suite::<QSteal>(2, &["sleeps", "rechecks", "claim", "link"]),
+        suite::<QFair>(2, &["sleeps", "wake_at_unlock", "rouse"]),
+        suite::<Barging>(2, &["sleeps", "wake_at_unlock", "rouse"]),
         suite::<Biased>(1, &["sleeps", "exclude"]),
         suite::<Adapting>(1, &["sleeps", "count_turn"]),
     ]
@@ -28,14 +27,7 @@ pub(super) fn models() -> Vec<Model> {
     models.extend([
         Model::new("mcs", "backoff", 2, three_threads::<McsLock<Backoff, Loom>>),
         Model::new("clh", "yield", 2, three_threads::<ClhLock<Yield, Loom>>),
-        // What `SignalMutex` wraps where there is no futex. Elsewhere it wraps `QSteal`.
-        Model::new(
-            "qspinlock-steal",
-            "yield",
-            2,
-            three_threads::<QSpinLock<Yield, Loom, Stealing<1, 2>>>,
-        ),
-        Model::new("qspinlock-steal", "reentrant", 2, reentrant::<QSteal>),
+        Model::new(Barging::NAME, "reentrant", 2, reentrant::<Barging>),
         Model::new("mcs-park", "reentrant", 2, reentrant::<McsPark>),
         Model::new("clh-park", "reentrant", 2, reentrant::<ClhPark>),
         Model::new("asymmetric", "reentrant", 2, reentrant::<Adapting>),

@@ -1,19 +1,17 @@
-//! Closures on the combining lock. Its guards are the stealing qspinlock's.
-
-use raw_lock::waiting::policy::SPIN;
-use raw_lock::waiting::spin;
+//! Closures on the combining lock. Its guards are the default mutex's.
 
 use super::*;
 use crate::machine::run_in_order;
-
-type Combining = ::combining::CombiningLock<Loom>;
 
 pub(super) fn models() -> Vec<Model> {
     let model =
         |scenario: &str, bound: u32, body: fn()| Model::new(Combining::NAME, scenario, bound, body);
     vec![
-        model("serves", 2, serves).reaching(&["is served", "sleeps", "rechecks"]),
-        model("hands-over", 2, hands_over).reaching(&["answer", "sleeps"]),
+        model("serves", 2, serves).reaching(&["is served", "sleeps", "await_link"]),
+        // The combiner's time is up at once, so a sleeper has to run its own closure.
+        model("hands-over", 2, serves)
+            .with(|settings| settings.slow_clock = true)
+            .reaching(&["sleeps"]),
         model("three-requests", 1, three_requests).reaching(&["is served"]),
         model("reuse", 3, reuse),
         model("timeout", 1, timeout).reaching(&["is served", "gets the lock", "gives up"]),
@@ -48,14 +46,6 @@ fn short(mutex: &Mutex<Combining>) {
 fn serves() {
     let mutex: Mutex<Combining> = mutex();
     run_in_order(&[&|| hold(&mutex), &|| short(&mutex), &|| short(&mutex)]);
-    assert_eq!(settle(&mutex), 3);
-}
-
-/// The first of them takes so long that the second has to run its own.
-fn hands_over() {
-    let mutex: Mutex<Combining> = mutex();
-    let long = || call(&mutex, || spin::idle::<Loom>(SPIN));
-    run_in_order(&[&|| hold(&mutex), &long, &|| short(&mutex)]);
     assert_eq!(settle(&mutex), 3);
 }
 

@@ -1,7 +1,7 @@
 //! The condition variable.
 
 use std::cell::Cell;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use raw_lock::{Atomic, RawCondvar};
 
@@ -16,13 +16,14 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(subject, "condvar", 2, body).reaching(&["notify_slow", "sleeps"])
     };
     let held = |subject: &str, body: fn()| {
-        Model::new(subject, "notify-while-holding", 2, body).reaching(&["give_among", "sleeps"])
+        Model::new(subject, "notify-while-holding", 2, body).reaching(&["has_risen", "sleeps"])
     };
+    let shares: &[&str] = &["sleeps beside another"];
     vec![
         one(McsPark::NAME, notify_one::<McsPark>),
         one(ClhPark::NAME, notify_one::<ClhPark>),
         one(QFair::NAME, notify_one::<QFair>),
-        one(QSteal::NAME, notify_one::<QSteal>),
+        one(Barging::NAME, notify_one::<Barging>),
         one(Adapting::NAME, notify_one::<Adapting>),
         Model::new("condvar", "notify-all", 2, notify_all),
         Model::new("condvar", "spurious-wakes", 2, notify_one::<ClhPark>)
@@ -34,12 +35,15 @@ pub(super) fn models() -> Vec<Model> {
             "withdraw",
         ]),
         Model::new("condvar", "two-mutexes", 1, two_mutexes),
-        Model::new("condvar", "one-of-the-gathered", 1, one_of_the_gathered).reaching(&["gather"]),
-        Model::new("condvar", "all-of-two-mutexes", 1, all_of_two_mutexes).reaching(&["gather"]),
-        held(McsPark::NAME, notify_while_holding::<McsPark>),
-        held(ClhPark::NAME, notify_while_holding::<ClhPark>),
+        Model::new("condvar", "one-of-two-that-share", 1, one_of_two_that_share).reaching(shares),
+        Model::new("condvar", "all-of-two-mutexes", 1, all_of_two_mutexes).reaching(shares),
+        Model::new("condvar", "another-holds", 2, another_holds).reaching(&["has_risen"]),
+        Model::new("condvar", "head-shares-name", 1, head_shares_name).reaching(shares),
+        Model::new("condvar", "all-at-unlock", 1, all_at_unlock).reaching(&["has_risen"]),
+        held(Combining::NAME, notify_while_holding::<Combining>),
+        held(Adapting::NAME, notify_while_holding::<Adapting>),
         held(QFair::NAME, notify_while_holding::<QFair>),
-        held(QSteal::NAME, notify_while_holding::<QSteal>),
+        held(Barging::NAME, notify_while_holding::<Barging>),
     ]
 }
 
@@ -49,6 +53,12 @@ fn await_signal<L: Timed>(mutex: &Mutex<L>, condvar: &Condvar<L>) {
         condvar.wait(&mut guard);
     }
     assert!(guard.bump() > 1, "the wait ended with no notification");
+}
+
+fn signal<L: Timed>(mutex: &Mutex<L>, condvar: &Condvar<L>) {
+    let guard: Guard<'_, L> = mutex.lock();
+    guard.bump();
+    condvar.notify_all();
 }
 
 fn notify_one<L: Timed>() {
@@ -64,15 +74,54 @@ fn notify_one<L: Timed>() {
 fn notify_while_holding<L: Timed>() {
     let (mutex, condvar): (Mutex<L>, Condvar<L>) = (mutex(), Condvar::new());
     run(&[&|| await_signal(&mutex, &condvar), &|| {
-        let guard: Guard<'_, L> = mutex.lock();
+        signal(&mutex, &condvar)
+    }]);
+    assert_eq!(settle(&mutex), 2);
+}
+
+/// The wake-up is left to an unlock that races with the rest of the notification.
+fn another_holds() {
+    let (mutex, condvar): (Mutex<Barging>, Condvar<Barging>) = (mutex(), Condvar::new());
+    let is_set: Atomic<u32, Loom> = Atomic::new(0);
+    let holder = || {
+        let guard: Guard<'_, Barging> = mutex.lock();
         guard.bump();
+        is_set.store(1, Release);
+        linger();
+    };
+    run_in_order(&[&|| await_signal(&mutex, &condvar), &holder, &|| {
+        is_set.spin_until::<Spin>(Acquire, |is_set| is_set == 1);
         condvar.notify_one();
     }]);
     assert_eq!(settle(&mutex), 2);
 }
 
-/// Both waiters sleep on the shared word, and are notified singly.
-fn one_of_the_gathered() {
+/// The mutex has room for one name, which the notified waiter or the queue's head gets first.
+fn head_shares_name() {
+    let (mutex, condvar): (Mutex<Barging>, Condvar<Barging>) = (mutex(), Condvar::new());
+    let notifier = || {
+        let guard: Guard<'_, Barging> = mutex.lock();
+        guard.bump();
+        linger();
+        condvar.notify_one();
+        linger();
+    };
+    run_in_order(&[&|| await_signal(&mutex, &condvar), &notifier, &|| {
+        visit(&mutex)
+    }]);
+    assert_eq!(settle(&mutex), 3);
+}
+
+/// One unlock wakes both.
+fn all_at_unlock() {
+    let (mutex, condvar): (Mutex<Barging>, Condvar<Barging>) = (mutex(), Condvar::new());
+    let waiter = || await_signal(&mutex, &condvar);
+    run_in_order(&[&waiter, &waiter, &|| signal(&mutex, &condvar)]);
+    assert_eq!(settle(&mutex), 3);
+}
+
+/// Both waiters sleep on the same event count, and are notified singly.
+fn one_of_two_that_share() {
     let (mutex, condvar): (Mutex<ClhPark>, Condvar<ClhPark>) = (mutex(), Condvar::new());
     let waiter = || await_signal(&mutex, &condvar);
     run_in_order(&[&waiter, &waiter, &|| {

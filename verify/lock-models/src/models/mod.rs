@@ -1,11 +1,13 @@
 //! The catalogue of models, and what they share.
 
 mod any_lock;
+mod barging;
 mod combining;
 mod condvar;
 mod controls;
 mod preference;
 mod queues;
+mod read_bias;
 mod rwlock;
 mod sleeping;
 
@@ -18,7 +20,7 @@ use asymmetric::{Adaptive, AsymmetricLock, Fixed};
 use clh::ClhLock;
 use loom::cell::UnsafeCell;
 use mcs::McsLock;
-use qspinlock::{QSpinLock, Stealing};
+use qspinlock::{BargingLock, FairLock, QSpinLock};
 use raw_lock::lock_api::{self, RawMutexFair, RawMutexTimed};
 use raw_lock::{Park, Platform, RawLock, Spin};
 
@@ -29,17 +31,20 @@ type McsPark = McsLock<Park, Loom>;
 type Clh = ClhLock<Spin, Loom>;
 type ClhPark = ClhLock<Park, Loom>;
 type QSpin = QSpinLock<Spin, Loom>;
-type QFair = QSpinLock<Park, Loom>;
-/// With a bound that a model can reach.
-type QSteal = QSpinLock<Park, Loom, Stealing<1, 2>>;
-type Biased = AsymmetricLock<QSteal, Loom, Fixed>;
+type QFair = FairLock<Loom>;
+type Barging = BargingLock<Loom>;
+type Combining = ::combining::CombiningLock<Loom>;
+type Biased = AsymmetricLock<Barging, Loom, Fixed>;
 /// Earns the preference with two acquisitions in a row.
-type Adapting = AsymmetricLock<QSteal, Loom, Adaptive<2, 1>>;
+type Adapting = AsymmetricLock<Barging, Loom, Adaptive<2, 1>>;
 
 /// A lock that sleeps and times out.
-trait Timed: RawLock + RawMutexFair + RawMutexTimed<Duration = Duration, Instant = Duration> {}
+trait Timed:
+    RawLock + Sync + RawMutexFair + RawMutexTimed<Duration = Duration, Instant = Duration>
+{
+}
 impl<L> Timed for L where
-    L: RawLock + RawMutexFair + RawMutexTimed<Duration = Duration, Instant = Duration>
+    L: RawLock + Sync + RawMutexFair + RawMutexTimed<Duration = Duration, Instant = Duration>
 {
 }
 
@@ -82,14 +87,16 @@ impl Model {
 }
 
 pub fn all() -> Vec<Model> {
-    let families: [fn() -> Vec<Model>; 8] = [
+    let families: [fn() -> Vec<Model>; 10] = [
         controls::models,
         any_lock::models,
         sleeping::models,
         queues::models,
+        barging::models,
         condvar::models,
         preference::models,
         rwlock::models,
+        read_bias::models,
         combining::models,
     ];
     families.iter().flat_map(|family| family()).collect()

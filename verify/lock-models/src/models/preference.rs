@@ -38,6 +38,8 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(Biased::NAME, "next-lock", 3, next_lock).reaching(&["handshakes"]),
         Model::new(Adapting::NAME, "first-user", 2, first_user).reaching(&["count_turn"]),
         Model::new(Biased::NAME, "watched-claim", 2, watched_claim),
+        Model::new(Biased::NAME, "two-sleepers", 1, two_sleepers)
+            .reaching(&["publish_slowly", "sleeps beside another"]),
     ]
 }
 
@@ -217,6 +219,27 @@ fn next_lock() {
     };
     run_in_order(&[&preferred, &visitor]);
     assert!(settle(&mutex) >= 1);
+}
+
+/// Visitors of two locks sleep at one seat, and one comes as the other goes.
+fn two_sleepers() {
+    let mutexes: [Mutex<OnMcs>; 2] = [mutex(), mutex()];
+    let is_inside: Atomic<u32, Loom> = Atomic::new(0);
+    let preferred = || {
+        assert!(mutexes.iter().all(|mutex| mutex.claim_preference()));
+        let guards: [Guard<'_, OnMcs>; 2] = mutexes.each_ref().map(Mutex::lock);
+        is_inside.store(1, Relaxed);
+        for guard in guards {
+            linger();
+            guard.bump();
+        }
+    };
+    let visitor = |index: usize| {
+        is_inside.spin_until::<Spin>(Relaxed, |is_inside| is_inside == 1);
+        visit(&mutexes[index]);
+    };
+    run_in_order(&[&preferred, &|| visitor(0), &|| visitor(1)]);
+    assert_eq!(mutexes.each_ref().map(settle), [2, 2]);
 }
 
 /// A visit cannot bring back a first user's preference that is being given up. Tries make no one first.

@@ -1,16 +1,15 @@
 //! What is particular to one of the queue locks.
 
-use std::cell::Cell;
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use mcs::LockThen;
 use qspinlock::{Snapshot, SnapshotExt};
-use raw_lock::{Atomic, Fairness, MutexExt};
+use raw_lock::{Atomic, MutexExt};
 
-use super::any_lock::{reuse, three_threads};
+use super::any_lock::reuse;
 use super::*;
-use crate::machine::{choose, has_been_head, interrupt_after, run, run_in_order};
+use crate::machine::{choose, interrupt_after, run, run_in_order};
 
 pub(super) fn models() -> Vec<Model> {
     let one_row: fn(&mut Settings) = |settings| settings.one_row = true;
@@ -25,21 +24,14 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(Mcs::NAME, "one-row", 2, reuse::<Mcs>).with(one_row),
         Model::new(McsPark::NAME, "row-changes-hands", 0, row_changes_hands).with(one_row),
         Model::new(QSpin::NAME, "pending-race", 3, pending_race)
-            .reaching(&["wait_as_pending", "reach_head"]),
+            .reaching(&["take_when_free", "reach_head"]),
         Model::new(QSpin::NAME, "snapshot", 2, snapshot).reaching(&["sees a pending waiter"]),
         Model::new(QSpin::NAME, "four-threads", 1, four_threads::<QSpin>).reaching(&["link"]),
         Model::new(QFair::NAME, "four-threads", 0, four_threads::<QFair>).reaching(&["link"]),
         Model::new(QSpin::NAME, "one-row", 1, four_threads::<QSpin>)
             .with(one_row)
             .reaching(&["find_row"]),
-        Model::new(QSteal::NAME, "one-row", 1, three_threads::<QSteal>)
-            .with(one_row)
-            .reaching(&["find_row"]),
-        Model::new(QSteal::NAME, "signal-handler", 0, signal_handler).reaching(&["lease_nested"]),
-        Model::new(QSteal::NAME, "bound", 2, stealing_bound)
-            .reaching(&["draw_batch", "is overtaken"]),
-        Model::new(QSteal::NAME, "overdue", 0, overdue).reaching(&["is_overdue", "idle"]),
-        Model::new(QSteal::NAME, "fair-unlock", 1, fair_unlock),
+        Model::new(Barging::NAME, "signal-handler", 0, signal_handler).reaching(&["lease_nested"]),
     ]
 }
 
@@ -118,77 +110,14 @@ fn four_threads<L: RawLock>() {
 
 /// A handler queues for one lock at some point of its thread's wait for another.
 fn signal_handler() {
-    let (outer, inner): (Mutex<QSteal>, Rc<Mutex<QSteal>>) = (mutex(), Rc::new(mutex()));
+    let (outer, inner): (Mutex<Barging>, Rc<Mutex<Barging>>) = (mutex(), Rc::new(mutex()));
     let accesses: usize = 8 * choose(&[0, 1, 2]) + choose(&[0, 1, 2, 3, 4, 5, 6, 7]);
     let interrupted = || {
-        let inner: Rc<Mutex<QSteal>> = Rc::clone(&inner);
+        let inner: Rc<Mutex<Barging>> = Rc::clone(&inner);
         interrupt_after(accesses, move || visit(&inner));
         visit(&outer);
     };
     run_in_order(&[&|| hold(&outer), &|| hold(&inner), &interrupted]);
     assert_eq!(settle(&outer), 2);
     assert!(settle(&inner) >= 1);
-}
-
-/// A thread that locks again and again passes the head no more often than the lock promises.
-fn stealing_bound() {
-    let Fairness::Bounded {
-        overtakes,
-        per_thread,
-    } = QSteal::FAIRNESS
-    else {
-        panic!("a stealing lock states its bound");
-    };
-    let bound: u32 = overtakes + per_thread;
-    let mutex: Mutex<QSteal> = mutex();
-    let (passes, is_served): (Cell<u32>, Cell<bool>) = Default::default();
-    let barger = || {
-        hold(&mutex);
-        for _ in 0..=bound {
-            let Some(_guard) = mutex.try_lock() else {
-                return;
-            };
-            if has_been_head(2) && !is_served.get() {
-                note("is overtaken");
-                passes.set(passes.get() + 1);
-            }
-        }
-    };
-    run_in_order(&[&barger, &|| {
-        let _guard: Guard<'_, QSteal> = mutex.lock();
-        is_served.set(true);
-    }]);
-    assert!(
-        passes.get() <= bound,
-        "the head was passed {} times",
-        passes.get()
-    );
-    settle(&mutex);
-}
-
-/// The claim that a fair unlock makes for the head races with the head's timeout.
-fn fair_unlock() {
-    let mutex: Mutex<QSteal> = mutex();
-    let holder = || {
-        let guard: Guard<'_, QSteal> = mutex.lock();
-        guard.bump();
-        linger();
-        Guard::unlock_fair(guard);
-    };
-    let impatient = || attempt(mutex.try_lock_until(Duration::ZERO));
-    run_in_order(&[&holder, &impatient, &|| visit(&mutex)]);
-    assert!(
-        mutex.snapshot().is_unlocked(),
-        "the word ends at {:?}",
-        mutex.snapshot()
-    );
-    assert!(settle(&mutex) >= 2);
-}
-
-/// The head backs off while it is passed, and the thread that passes it keeps the time.
-fn overdue() {
-    let mutex: Mutex<QSpinLock<Park, Loom, Stealing<3, 1>>> = mutex();
-    let barger = || (0..3).for_each(|_| hold(&mutex));
-    run_in_order(&[&barger, &|| visit(&mutex), &|| visit(&mutex)]);
-    assert_eq!(settle(&mutex), 5);
 }

@@ -1,80 +1,83 @@
-//! The reader-writer locks.
+//! The queued reader-writer lock.
 
+use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 
-use asymmetric::AsymmetricRwLock;
-use qspinlock::{Fifo, QRwLock};
-use raw_lock::Platform;
+use qspinlock::QRwLock;
+use raw_lock::Atomic;
 use raw_lock::lock_api::{
     RawRwLock, RawRwLockUpgradeDowngrade, RwLockUpgradableReadGuard, RwLockWriteGuard,
 };
 
-use super::sleeping::TIMEOUTS;
+use super::barging::PASSES_TO_FIND_STALL;
+use super::sleeping::{SHORT, TIMEOUTS};
 use super::*;
-use crate::machine::{choose, run_in_order};
+use crate::machine::{choose, has_been_head, run_in_order};
 
-type Spinning = QRwLock<Spin, Loom, Fifo>;
-type Sleeping = QRwLock<Park, Loom, Stealing<1, 2>>;
-type Recursive = QRwLock<Park, Loom, Stealing<1, 2>, true>;
-/// Each read of the general lock offers a bias.
-type Biasing = AsymmetricRwLock<Loom, 1>;
-type RwLock<L> = lock_api::RwLock<L, Counter>;
-type Upgradable<'a, L> = RwLockUpgradableReadGuard<'a, L, Counter>;
+type Spinning = QRwLock<Spin, Loom>;
+type Sleeping = QRwLock<Park, Loom>;
+type Recursive = QRwLock<Park, Loom, true>;
+pub(super) type RwLock<L> = lock_api::RwLock<L, Counter>;
+pub(super) type Upgradable<'a, L> = RwLockUpgradableReadGuard<'a, L, Counter>;
+type Writing<'a, L> = RwLockWriteGuard<'a, L, Counter>;
 
 pub(super) fn models() -> Vec<Model> {
-    let waits: &[&str] = &["change_when"];
-    let sleeps: &[&str] = &["sleeps"];
-    let signs: &[&str] = &["with_sign", "is_awaited"];
-    let revokes: &[&str] = &["revoke_bias", "handshakes"];
-    vec![
-        Model::new("spin-rwlock", "mixed", 2, mixed::<Spinning>).reaching(waits),
-        Model::new("rwlock", "mixed", 1, mixed::<Sleeping>).reaching(sleeps),
-        Model::new("spin-rwlock", "upgrade", 2, upgrade::<Spinning>).reaching(&["upgrade_slow"]),
-        Model::new("rwlock", "upgrade", 1, upgrade::<Sleeping>).reaching(&["upgrade_slow"]),
-        Model::new("rwlock", "upgrade-times-out", 1, upgrade_times_out).reaching(&["gives up"]),
-        Model::new("rwlock", "writer-times-out", 1, writer_times_out).reaching(&["gives up"]),
-        Model::new("rwlock", "freed-by-next-writer", 2, freed_by_next_writer),
-        Model::new("rwlock", "recursive-read", 2, recursive_read).reaching(sleeps),
-        Model::new(
-            "rwlock",
-            "upgradable-makes-way",
-            1,
-            upgradable_makes_way::<Sleeping>,
-        )
-        .reaching(signs),
-        Model::new(
-            "spin-rwlock",
-            "upgradable-makes-way",
-            1,
-            upgradable_makes_way::<Spinning>,
-        )
-        .reaching(signs),
-        Model::new("rwlock", "writer-makes-way", 1, writer_makes_way).reaching(signs),
-        Model::new("rwlock", "snapshots", 1, snapshots::<Sleeping>),
-        Model::new("asymmetric-rwlock", "snapshots", 2, snapshots::<Biasing>),
-        Model::new("asymmetric-rwlock", "revoke", 2, revoke).reaching(revokes),
-        Model::new("asymmetric-rwlock", "no-handshake", 1, revoke).with(|s| s.no_handshake = true),
-        Model::new("asymmetric-rwlock", "bias-returns", 1, bias_returns).reaching(revokes),
-        Model::new("asymmetric-rwlock", "writer-gives-up", 1, writer_gives_up)
-            .reaching(&["gives up"]),
-        Model::new(
-            "asymmetric-rwlock",
-            "seat-changes-hands",
-            1,
-            seat_changes_hands,
-        )
-        .reaching(&["take_over"]),
-        Model::new("asymmetric-rwlock", "freed-by-writer", 2, freed_by_writer).reaching(revokes),
+    let model =
+        |scenario: &str, bound: u32, body: fn()| Model::new("rwlock", scenario, bound, body);
+    let slow_clock: fn(&mut Settings) = |settings| settings.slow_clock = true;
+    let mut models: Vec<Model> = vec![
+        model("upgrade-times-out", 2, upgrade_times_out).reaching(&["gives up"]),
+        model("writer-times-out", 2, writer_times_out).reaching(&["gives up"]),
+        model("head-times-out", 1, head_times_out).reaching(&["hand_off", "gives up"]),
+        model("shared-name", 1, head_times_out)
+            .with(|settings| settings.one_row = true)
+            .reaching(&["sleeps beside another"]),
+        model("beside-the-queue", 2, beside_the_queue).reaching(&["hand_off", "gives up"]),
+        model("another-gives-up", 1, another_gives_up).reaching(&["take_over", "gives up"]),
+        model("row-of-readers", 1, row_of_readers).reaching(&["take_sign", "hand_off"]),
+        model("claim", 1, claim)
+            .with(slow_clock)
+            .reaching(&["keeps its claim"]),
+        model("stalled-head", 0, stalled_head)
+            .with(slow_clock)
+            .reaching(&["hand_off"]),
+        model("spurious-wakes", 1, mixed::<Sleeping>)
+            .with(|settings| settings.spurious_wakes = true)
+            .reaching(&["wakes spuriously"]),
+        model("freed-by-next-writer", 2, freed_by_next_writer),
+        model("recursive-read", 2, recursive_read).reaching(&["sleeps"]),
+        model("writer-makes-way", 1, writer_makes_way).reaching(&["wake_next_head"]),
+        model("writers-make-way", 0, writers_make_way).reaching(&["call_readers"]),
+        model("tries", 2, tries).reaching(&["upgrades", "stays a reader"]),
+        model("onlooker", 1, onlooker).reaching(&["is contended", "sees a writer"]),
+        model("snapshots", 1, snapshots::<Sleeping>),
+    ];
+    models.extend(suite::<Spinning>("spin-rwlock", &["leave"]));
+    models.extend(suite::<Sleeping>("rwlock", &["leave", "call_readers"]));
+    models
+}
+
+/// `passing` is what a reader does to pass the queue.
+fn suite<L: RawRwLockUpgradeDowngrade>(subject: &str, passing: &[&'static str]) -> [Model; 5] {
+    let passes = |scenario: &str, bound: u32, body: fn()| {
+        Model::new(subject, scenario, bound, body).reaching(passing)
+    };
+    [
+        Model::new(subject, "mixed", 2, mixed::<L>).reaching(&["reach_head", "await_readers"]),
+        Model::new(subject, "upgrade", 2, upgrade::<L>).reaching(&["await_readers"]),
+        passes("downgrade-to-upgradable", 1, downgrade_to_upgradable::<L>),
+        passes("with-upgraded", 1, with_upgraded::<L>),
+        passes("upgradable-writer-reader", 0, upgradable_writer_reader::<L>),
     ]
 }
 
-fn read<L: RawRwLock>(lock: &RwLock<L>) {
+pub(super) fn read<L: RawRwLock>(lock: &RwLock<L>) {
     let guard = lock.read();
     guard.get();
     linger();
 }
 
-fn count<L: RawRwLock>(lock: &RwLock<L>) -> u32 {
+pub(super) fn count<L: RawRwLock>(lock: &RwLock<L>) -> u32 {
     assert!(!lock.is_locked() && !lock.is_locked_exclusive());
     lock.try_write().expect("an idle lock is free").get()
 }
@@ -92,9 +95,9 @@ fn upgrade<L: RawRwLockUpgradeDowngrade>() {
     let upgrader = || {
         let guard: Upgradable<'_, L> = lock.upgradable_read();
         let seen: u32 = guard.get();
-        let guard: RwLockWriteGuard<'_, L, Counter> = Upgradable::upgrade(guard);
+        let guard: Writing<'_, L> = Upgradable::upgrade(guard);
         assert_eq!(guard.bump(), seen + 1);
-        assert_eq!(RwLockWriteGuard::downgrade(guard).get(), seen + 1);
+        assert_eq!(Writing::downgrade(guard).get(), seen + 1);
     };
     run_in_order(&[&|| read(&lock), &upgrader, &upgrader]);
     assert_eq!(count(&lock), 2);
@@ -129,18 +132,140 @@ fn writer_times_out() {
     assert_eq!(count(&lock), 0);
 }
 
+/// A fair unlock races with the head's timeout, and the writer behind that must be served.
+fn head_times_out() {
+    let lock: RwLock<Sleeping> = RwLock::new(Counter::new());
+    let timeout: Duration = choose(&TIMEOUTS);
+    let impatient = || match lock.try_read_for(timeout) {
+        Some(guard) => _ = guard.get(),
+        None => note("gives up"),
+    };
+    let holder = || Writing::unlock_fair(written(&lock));
+    run_in_order(&[&holder, &impatient, &|| _ = lock.write().bump()]);
+    assert_eq!(count(&lock), 2);
+}
+
+/// The holder comes back after a fair unlock, and sleeps until the head has had its turn or given up.
+fn beside_the_queue() {
+    let lock: RwLock<Sleeping> = RwLock::new(Counter::new());
+    let head_writes: bool = choose(&[false, true]);
+    let holder = || {
+        Writing::unlock_fair(written(&lock));
+        lock.read().get();
+    };
+    let head = || {
+        let seen: Option<u32> = match head_writes {
+            true => lock.try_write_until(SHORT).map(|guard| guard.bump()),
+            false => lock.try_read_until(SHORT).map(|guard| guard.get()),
+        };
+        if seen.is_none() {
+            note("gives up");
+        }
+    };
+    run_in_order(&[&holder, &head]);
+    assert!(count(&lock) >= 1);
+}
+
+/// A thread that gives up takes over the wake-up which the writer has left to its unlock.
+fn another_gives_up() {
+    let lock: RwLock<Sleeping> = RwLock::new(Counter::new());
+    let first = || {
+        drop(written(&lock));
+        linger();
+        if lock.try_write_until(Duration::ZERO).is_none() {
+            note("gives up");
+        }
+    };
+    run_in_order(&[&first, &|| drop(written(&lock)), &|| {
+        _ = lock.write().bump()
+    }]);
+    assert_eq!(count(&lock), 3);
+}
+
+/// The first reader hands its turn on as a claim, which must not outlast the queue.
+fn row_of_readers() {
+    let lock: RwLock<Sleeping> = RwLock::new(Counter::new());
+    let reader = || _ = lock.read().get();
+    run_in_order(&[&|| Writing::unlock_fair(written(&lock)), &reader, &reader]);
+    assert_eq!(count(&lock), 1);
+}
+
+/// A writer that comes again and again passes a head that keeps its claim at most once.
+fn claim() {
+    let lock: RwLock<Sleeping> = RwLock::new(Counter::new());
+    let (passes, is_served): (Cell<u32>, Cell<bool>) = Default::default();
+    let barger = || {
+        for _ in 0..4 {
+            let _guard: Writing<'_, Sleeping> = lock.write();
+            passes.set(passes.get() + u32::from(has_been_head(2) && !is_served.get()));
+            linger();
+        }
+    };
+    run_in_order(&[&barger, &|| {
+        let _guard = lock.read();
+        is_served.set(true);
+    }]);
+    if has_been_head(2) {
+        note("keeps its claim");
+    }
+    assert!(
+        passes.get() <= 1,
+        "the head was passed {} times",
+        passes.get()
+    );
+    count(&lock);
+}
+
+/// With no preemption, the head runs only if the thread that passes it gives way.
+fn stalled_head() {
+    let lock: RwLock<Sleeping> = RwLock::new(Counter::new());
+    let is_waiting: Cell<bool> = Cell::new(false);
+    let barger = || {
+        drop(written(&lock));
+        (0..=PASSES_TO_FIND_STALL).for_each(|_| _ = lock.write().get());
+        assert!(!is_waiting.get(), "the head got no processor");
+    };
+    run_in_order(&[&barger, &|| {
+        is_waiting.set(true);
+        lock.write().bump();
+        is_waiting.set(false);
+    }]);
+    assert_eq!(count(&lock), 2);
+}
+
+/// None of these waits.
+fn tries() {
+    let lock: RwLock<Sleeping> = RwLock::new(Counter::new());
+    let upgrader = || match lock.try_upgradable_read().map(Upgradable::try_upgrade) {
+        Some(Ok(guard)) => {
+            guard.bump();
+            note("upgrades");
+        }
+        Some(Err(guard)) => {
+            guard.get();
+            note("stays a reader");
+        }
+        None => {}
+    };
+    run_in_order(&[&upgrader, &|| {
+        lock.try_read().map(|guard| guard.get());
+        lock.try_write().map(|guard| guard.bump());
+    }]);
+    count(&lock);
+}
+
 /// A reader or a writer is still in its unlock.
 fn freed_by_next_writer() {
     let lock: Doomed<RwLock<Sleeping>> = Doomed::new(RwLock::new(Counter::new()));
     let downgrades: bool = choose(&[false, true]);
     let use_and_free = || {
-        let guard: RwLockWriteGuard<'_, Sleeping, Counter> = lock.write();
+        let guard: Writing<'_, Sleeping> = lock.write();
         if guard.bump() == 2 {
             drop(guard);
             // SAFETY: both acquisitions are over.
             unsafe { lock.free() };
         } else if downgrades {
-            RwLockWriteGuard::downgrade(guard).get();
+            Writing::downgrade(guard).get();
         }
     };
     run_in_order(&[&use_and_free, &use_and_free]);
@@ -157,56 +282,111 @@ fn recursive_read() {
     assert_eq!(count(&lock), 1);
 }
 
-/// Runs `hold` on a written lock, and keeps its result until a reader that came after `waiter` has read.
-fn outlast_reader<'a, L: RawRwLock, G>(
-    lock: &'a RwLock<L>,
-    hold: impl Fn(&'a RwLock<L>) -> G,
-    waiter: &dyn Fn(),
-) {
-    let has_read: raw_lock::Atomic<u32, Loom> = raw_lock::Atomic::new(0);
-    let holder = || {
-        let _guard: G = hold(lock);
-        while has_read.load(Relaxed) == 0 {
-            has_read.sleep(0, None);
-        }
-    };
-    let reader = || {
+/// Lets a guard outlast the read of another thread, which may be in the queue behind those who wait for that
+/// guard.
+struct Outlasted(Atomic<u32, Loom>);
+
+impl Outlasted {
+    fn new() -> Self {
+        Self(Atomic::new(0))
+    }
+
+    fn keep<G>(&self, _guard: G) {
+        self.0.spin_until::<Spin>(Relaxed, |has_read| has_read == 1);
+    }
+
+    fn read<L: RawRwLock>(&self, lock: &RwLock<L>) {
         lock.read().get();
-        has_read.store(1, Relaxed);
-        Loom::wake(has_read.address());
-    };
-    run_in_order(&[&holder, waiter, &reader]);
+        self.0.store(1, Relaxed);
+    }
 }
 
-fn upgradable_makes_way<L: RawRwLockUpgradeDowngrade>() {
-    let lock: RwLock<L> = RwLock::new(Counter::new());
-    outlast_reader(
-        &lock,
-        |lock| RwLockWriteGuard::downgrade_to_upgradable(written(lock)),
-        &|| _ = lock.upgradable_read().get(),
-    );
+fn downgrade_to_upgradable<L: RawRwLockUpgradeDowngrade>() {
+    let (lock, reader): (RwLock<L>, Outlasted) = (RwLock::new(Counter::new()), Outlasted::new());
+    let holder = || reader.keep(Writing::downgrade_to_upgradable(written(&lock)));
+    let waiter = || _ = lock.upgradable_read().get();
+    run_in_order(&[&holder, &waiter, &|| reader.read(&lock)]);
     assert_eq!(count(&lock), 1);
 }
 
-fn writer_makes_way() {
-    let lock: RwLock<Recursive> = RwLock::new(Counter::new());
-    outlast_reader(
-        &lock,
-        |lock| RwLockWriteGuard::downgrade(written(lock)),
-        &|| _ = lock.write().bump(),
-    );
+/// The writer may already sleep when the upgrade sends the reader to the queue.
+fn with_upgraded<L: RawRwLockUpgradeDowngrade>() {
+    let (lock, reader): (RwLock<L>, Outlasted) = (RwLock::new(Counter::new()), Outlasted::new());
+    let holder = || {
+        let mut guard: Upgradable<'_, L> = lock.upgradable_read();
+        linger();
+        guard.with_upgraded(|counter| {
+            counter.bump();
+            linger();
+        });
+        reader.keep(guard);
+    };
+    run_in_order(&[&holder, &|| _ = lock.write().bump(), &|| reader.read(&lock)]);
     assert_eq!(count(&lock), 2);
 }
 
-fn written<L: RawRwLock>(lock: &RwLock<L>) -> RwLockWriteGuard<'_, L, Counter> {
-    let guard: RwLockWriteGuard<'_, L, Counter> = lock.write();
+/// The lock becomes upgradable by an entry from the queue.
+fn upgradable_writer_reader<L: RawRwLockUpgradeDowngrade>() {
+    let (lock, reader): (RwLock<L>, Outlasted) = (RwLock::new(Counter::new()), Outlasted::new());
+    run_in_order(&[
+        &|| drop(written(&lock)),
+        &|| reader.keep(lock.upgradable_read()),
+        &|| _ = lock.write().bump(),
+        &|| reader.read(&lock),
+    ]);
+    assert_eq!(count(&lock), 2);
+}
+
+/// On a recursive lock, a reader joins a plain reader whom a writer waits for.
+fn writer_makes_way() {
+    past_writers(1);
+}
+
+/// The second writer is then the head.
+fn writers_make_way() {
+    past_writers(2);
+}
+
+fn past_writers(writers: usize) {
+    let (lock, reader): (RwLock<Recursive>, Outlasted) =
+        (RwLock::new(Counter::new()), Outlasted::new());
+    let holder = || reader.keep(Writing::downgrade(written(&lock)));
+    let (writer, last) = (|| _ = lock.write().bump(), || reader.read(&lock));
+    let mut bodies: Vec<&dyn Fn()> = vec![&holder];
+    bodies.extend(vec![&writer as &dyn Fn(); writers]);
+    bodies.push(&last);
+    run_in_order(&bodies);
+    assert_eq!(count(&lock) as usize, 1 + writers);
+}
+
+fn written<L: RawRwLock>(lock: &RwLock<L>) -> Writing<'_, L> {
+    let guard: Writing<'_, L> = lock.write();
     guard.bump();
     linger();
     guard
 }
 
+/// A writer that waits for a reader shows in both hints.
+fn onlooker() {
+    let lock: RwLock<Sleeping> = RwLock::new(Counter::new());
+    // SAFETY: the raw lock is only asked questions.
+    let raw: &Sleeping = unsafe { lock.raw() };
+    let reader = || {
+        let _guard = lock.read();
+        linger();
+        if raw.is_contended() {
+            note("is contended");
+        }
+        if raw.has_writer() {
+            note("sees a writer");
+        }
+    };
+    run_in_order(&[&reader, &|| _ = lock.write().bump()]);
+    assert_eq!(count(&lock), 1);
+}
+
 /// Questions about the lock, from a thread that knows nothing else of it.
-fn snapshots<L: RawRwLock>() {
+pub(super) fn snapshots<L: RawRwLock>() {
     let lock: RwLock<L> = RwLock::new(Counter::new());
     let watch = || {
         lock.is_locked();
@@ -214,78 +394,4 @@ fn snapshots<L: RawRwLock>() {
     };
     run_in_order(&[&|| (0..3).for_each(|_| read(&lock)), &watch]);
     assert_eq!(count(&lock), 0);
-}
-
-/// The first read gets the thread a seat, and the second biases the lock.
-fn biased() -> RwLock<Biasing> {
-    let lock: RwLock<Biasing> = RwLock::new(Counter::new());
-    (0..2).for_each(|_| drop(lock.read()));
-    lock
-}
-
-/// The reader's first call takes a seat, and its second is the inlined one.
-fn revoke() {
-    let lock: RwLock<Biasing> = biased();
-    let reader = || {
-        lock.read().get();
-        read(&lock);
-    };
-    run_in_order(&[&reader, &|| _ = lock.write().bump()]);
-    assert_eq!(count(&lock), 1);
-}
-
-/// A reader that only follows the bias must see the write before it.
-fn bias_returns() {
-    let lock: RwLock<Biasing> = biased();
-    let writer = || {
-        lock.write().bump();
-        (0..2).for_each(|_| _ = lock.read().get());
-    };
-    run_in_order(&[&writer, &|| (0..2).for_each(|_| read(&lock))]);
-    assert_eq!(count(&lock), 1);
-}
-
-/// The next writer must still wait for the reader.
-fn writer_gives_up() {
-    let lock: RwLock<Biasing> = biased();
-    let timeout: Option<Duration> = choose(&[None, Some(TIMEOUTS[0]), Some(TIMEOUTS[1])]);
-    let writer = || {
-        match timeout.map_or_else(|| lock.try_write(), |time| lock.try_write_for(time)) {
-            Some(guard) => _ = guard.bump(),
-            None => note("gives up"),
-        }
-        Upgradable::upgrade(lock.upgradable_read()).bump();
-    };
-    run_in_order(&[&|| read(&lock), &writer]);
-    assert!(count(&lock) >= 1);
-}
-
-/// A guard outlives its tenancy, and the writer sees only what the seat's next tenant wrote.
-fn seat_changes_hands() {
-    let (lock, other): (RwLock<Biasing>, RwLock<Biasing>) = (biased(), biased());
-    let leaver = || {
-        let guard = lock.read();
-        raw_lock::Local::retire::<Loom>();
-        guard.get();
-    };
-    run_in_order(&[&leaver, &|| read(&other), &|| _ = lock.write().bump()]);
-    assert_eq!(count(&lock), 1);
-}
-
-/// A biased reader is still in its unlock.
-fn freed_by_writer() {
-    let lock: Doomed<RwLock<Biasing>> = Doomed::new(biased());
-    let is_inside: raw_lock::Atomic<u32, Loom> = raw_lock::Atomic::new(0);
-    let reader = || {
-        let guard = lock.read();
-        is_inside.store(1, Relaxed);
-        guard.get();
-    };
-    let writer = || {
-        is_inside.spin_until::<Spin>(Relaxed, |it| it == 1);
-        lock.write().bump();
-        // SAFETY: both acquisitions are over.
-        unsafe { lock.free() };
-    };
-    run_in_order(&[&reader, &writer]);
 }

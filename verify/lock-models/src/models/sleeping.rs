@@ -2,7 +2,6 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use raw_lock::waiting::sleepers;
 use raw_lock::{Atomic, Local};
 
 use super::any_lock::three_threads;
@@ -13,14 +12,16 @@ use crate::machine::{choose, run_in_order};
 pub(super) const TIMEOUTS: [Duration; 2] = [Duration::ZERO, LONG];
 pub(super) const LONG: Duration = Duration::from_secs(1);
 /// Long enough for one sleep.
-const SHORT: Duration = Duration::from_micros(900);
+pub(super) const SHORT: Duration = Duration::from_micros(900);
 
 pub(super) fn models() -> Vec<Model> {
     let mut models: Vec<Model> = [
-        suite::<McsPark>(2, &["leave"]),
+        suite::<McsPark>(2, &["leave", "rouse"]),
         suite::<ClhPark>(2, &["leave", "skip"]),
         suite::<QFair>(1, &["leave"]),
-        suite::<QSteal>(1, &["leave"]),
+        suite::<Barging>(2, &["leave"]),
+        named_sleepers::<QFair>(),
+        named_sleepers::<Barging>(),
     ]
     .into_iter()
     .flatten()
@@ -29,8 +30,6 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(McsPark::NAME, "convoy", 0, convoy).reaching(&["await_call"]),
         Model::new(McsPark::NAME, "call-back", 1, call_back::<McsPark>).reaching(&["await_call"]),
         Model::new(QFair::NAME, "call-back", 0, call_back::<QFair>).reaching(&["await_call"]),
-        Model::new(QSteal::NAME, "head-gives-up", 1, head_gives_up)
-            .reaching(&["gives up", "sleeps"]),
         Model::new(
             McsPark::NAME,
             "node-changes-queue",
@@ -38,12 +37,12 @@ pub(super) fn models() -> Vec<Model> {
             node_changes_queue::<McsPark>,
         ),
         Model::new(
-            QSteal::NAME,
+            Barging::NAME,
             "node-changes-queue",
             1,
-            node_changes_queue::<QSteal>,
+            node_changes_queue::<Barging>,
         ),
-        Model::new(QSteal::NAME, "all-time-out", 1, all_time_out::<QSteal>).reaching(&["leave"]),
+        Model::new(Barging::NAME, "all-time-out", 1, all_time_out::<Barging>).reaching(&["leave"]),
         Model::new(QFair::NAME, "all-time-out", 1, all_time_out::<QFair>).reaching(&["leave"]),
         Model::new(
             Biased::NAME,
@@ -64,13 +63,13 @@ pub(super) fn models() -> Vec<Model> {
             2,
             timeout_and_exit::<ClhPark>,
         ),
-        Model::new(QFair::NAME, "colliding-sleepers", 1, two_locks::<QFair>)
-            .with(|s| s.one_hash = true)
-            .reaching(&["count_passes"]),
-        Model::new("sleepers", "slot-is-reused", 2, slot_is_reused)
-            .with(|s| s.one_hash = true)
-            .reaching(&["join", "rechecks"]),
-        Model::new("sleepers", "two-at-one-address", 2, two_at_one_address).reaching(&["join"]),
+        Model::new(
+            McsPark::NAME,
+            "tail-comes-back",
+            1,
+            tail_comes_back::<McsPark>,
+        )
+        .reaching(&["sleep_until_linked", "leave"]),
     ]);
     models
 }
@@ -102,6 +101,37 @@ fn suite<L: Timed>(bound: u32, leaving: &[&'static str]) -> Vec<Model> {
     ]
 }
 
+/// For a lock whose word names its sleeper. A waiter that gets no row competes beside the head.
+fn named_sleepers<L: Timed>() -> Vec<Model> {
+    let shares: &[&str] = &["sleeps beside another"];
+    let one_row: fn(&mut Settings) = |settings| settings.one_row = true;
+    let one_count: fn(&mut Settings) = |settings| settings.one_event_count = true;
+    vec![
+        Model::new(L::NAME, "shared-name", 1, three_threads::<L>)
+            .with(one_row)
+            .reaching(shares),
+        Model::new(
+            L::NAME,
+            "shared-name-withdrawn",
+            1,
+            timeout_ahead_of_waiter::<L>,
+        )
+        .with(one_row)
+        .reaching(shares)
+        .reaching(&["give_up"]),
+        Model::new(L::NAME, "one-event-count", 1, three_threads::<L>)
+            .with(one_count)
+            .reaching(shares),
+        Model::new(L::NAME, "one-event-count-two-locks", 1, two_locks::<L>)
+            .with(one_count)
+            .reaching(shares),
+        Model::new(L::NAME, "another-gives-up", 1, another_gives_up::<L>)
+            .reaching(&["wake_at_unlock", "give_up"]),
+        Model::new(L::NAME, "tail-comes-back", 1, tail_comes_back::<L>)
+            .reaching(&["sleep_until_linked", "leave"]),
+    ]
+}
+
 /// The only waiter's time runs out as the lock is released, and it comes back with the same node.
 fn timeout_at_grant<L: Timed>() {
     let mutex: Mutex<L> = mutex();
@@ -119,6 +149,26 @@ fn timeout_ahead_of_waiter<L: Timed>() {
     let impatient = || attempt(mutex.try_lock_until(LONG));
     run_in_order(&[&|| hold(&mutex), &impatient, &|| visit(&mutex)]);
     assert!(settle(&mutex) >= 2);
+}
+
+/// The last waiter leaves while the one ahead of it sleeps until it has a link.
+fn tail_comes_back<L: Timed>() {
+    let mutex: Mutex<L> = mutex();
+    let impatient = || attempt(mutex.try_lock_until(Duration::ZERO));
+    run_in_order(&[&|| hold(&mutex), &|| visit(&mutex), &impatient]);
+    assert!(settle(&mutex) >= 2);
+}
+
+/// A thread that gives up takes over the wake-up which the holder has left to its unlock.
+fn another_gives_up<L: Timed>() {
+    let mutex: Mutex<L> = mutex();
+    let first = || {
+        hold(&mutex);
+        linger();
+        attempt(mutex.try_lock_until(Duration::ZERO));
+    };
+    run_in_order(&[&first, &|| hold(&mutex), &|| visit(&mutex)]);
+    assert!(settle(&mutex) >= 3);
 }
 
 /// Neighbours leave at once.
@@ -205,50 +255,4 @@ fn two_locks<L: Timed>() {
     };
     run_in_order(&[&holder, &|| visit(&first), &|| visit(&second)]);
     assert_eq!((settle(&first), settle(&second)), (2, 2));
-}
-
-/// A newcomer sleeps outside the queue for the sake of a head that then gives up.
-fn head_gives_up() {
-    let mutex: Mutex<QSteal> = mutex();
-    let holder = || {
-        let guard: Guard<'_, QSteal> = mutex.lock();
-        linger();
-        Guard::unlock_fair(guard);
-        visit(&mutex);
-    };
-    run_in_order(&[&holder, &|| attempt(mutex.try_lock_until(SHORT))]);
-    assert!(settle(&mutex) >= 1);
-}
-
-fn await_value(word: &Atomic<u32, Loom>, least: u32) {
-    sleepers::sleep_until::<Loom>(word.address(), None, || word.load(Relaxed) >= least);
-}
-
-/// One slot holds a sleeper's entry and a put-off wake-up in turn, made by different threads.
-fn slot_is_reused() {
-    let [word, put_off]: [Atomic<u32, Loom>; 2] = [Atomic::new(0), Atomic::new(0)];
-    let waker = || {
-        linger();
-        sleepers::publish::<Park, _, _>(&word, 1, Relaxed);
-    };
-    let sleeper = || {
-        await_value(&word, 1);
-        while put_off.load(Relaxed) == 0 {
-            put_off.sleep(0, None);
-        }
-    };
-    let holder = || {
-        put_off.store(1, Relaxed);
-        sleepers::wake_at_release::<Loom>(word.address(), put_off.address());
-        sleepers::wake::<Loom>(word.address());
-    };
-    run_in_order(&[&sleeper, &waker, &holder]);
-}
-
-/// They share an entry, and wait for different values.
-fn two_at_one_address() {
-    let word: Atomic<u32, Loom> = Atomic::new(0);
-    let waker =
-        || (1..=2).for_each(|value| _ = sleepers::publish::<Park, _, _>(&word, value, Relaxed));
-    run_in_order(&[&|| await_value(&word, 2), &|| await_value(&word, 1), &waker]);
 }
