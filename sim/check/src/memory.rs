@@ -87,11 +87,10 @@ impl World {
             let mut stores = self.threads[thread].buffer.iter();
             match stores.rfind(|store| store.word == word) {
                 Some(store) if thread == self.current => value = store.value,
-                Some(_) => (stale, self.threads[thread].raced) = (true, true),
+                Some(_) => stale = true,
                 None => {}
             }
         }
-        self.thread().raced |= stale;
         self.coverage.stale_reads += u64::from(stale);
         (value, stale)
     }

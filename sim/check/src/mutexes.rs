@@ -187,7 +187,7 @@ pub(super) fn custom<F: LockFamily>() -> Box<dyn Form> {
     })
 }
 
-type Steal = BargingLock<Checked>;
+type Barging = BargingLock<Checked>;
 
 /// The shipped type first. No schedule is long enough to complete its streak, so an asymmetric lock
 /// is also run with small parameters.
@@ -205,16 +205,16 @@ pub(super) fn named(lock: Lock) -> Vec<Box<dyn Form>> {
         Lock::McsPark => vec![Box::new(Verbs::<McsLock<Park, Checked>>::sleeping(name))],
         Lock::ClhPark => vec![Box::new(Verbs::<ClhLock<Park, Checked>>::sleeping(name))],
         Lock::QspinlockFair => vec![Box::new(Verbs::<FairLock<Checked>>::sleeping(name))],
-        Lock::QspinlockSteal => vec![Box::new(Verbs::<Steal>::sleeping(name))],
+        Lock::QspinlockSteal => vec![Box::new(Verbs::<Barging>::sleeping(name))],
         Lock::Asymmetric => vec![
-            asymmetric::<Steal, Adaptive>(name),
-            asymmetric::<Steal, Adaptive<1, 1>>("asymmetric with Adaptive<1, 1>"),
-            asymmetric::<Steal, Adaptive<2, 1>>("asymmetric with Adaptive<2, 1>"),
+            asymmetric::<Barging, Adaptive>(name),
+            asymmetric::<Barging, Adaptive<1, 1>>("asymmetric with Adaptive<1, 1>"),
+            asymmetric::<Barging, Adaptive<2, 1>>("asymmetric with Adaptive<2, 1>"),
             asymmetric::<McsLock<Park, Checked>, Adaptive<2, 2>>(
                 "asymmetric with Adaptive<2, 2> on mcs-park",
             ),
         ],
-        Lock::AsymmetricFixed => vec![asymmetric::<Steal, Fixed>(name)],
+        Lock::AsymmetricFixed => vec![asymmetric::<Barging, Fixed>(name)],
         Lock::Combining => vec![Box::new(Verbs::<CombiningLock<Checked>> {
             closure: Some((Call::With, combine)),
             // A caller may still look at the lock when its closure has run.

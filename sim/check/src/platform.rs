@@ -212,8 +212,7 @@ unsafe impl Platform for Checked {
             };
             world.note(text, address, [value, 0]);
             world.coverage.sleeps += 1;
-            let excused: bool = std::mem::take(&mut world.thread().raced)
-                || is_aside
+            let excused: bool = is_aside
                 || !world.words.states[word].is_used
                 || deadline.is_some_and(|deadline| deadline <= world.clock);
             world.block(Wait::Sleep {
@@ -276,7 +275,6 @@ unsafe impl Platform for Checked {
             world.note("runs the handshake", 0, [0; 2]);
             world.coverage.handshakes += 1;
             world.drain_all();
-            world.thread().raced = false;
         });
         Pairing::All
     }

@@ -394,7 +394,6 @@ fn begin(index: usize, address: usize, call: Call) -> Option<Duration> {
         if requests {
             world.request(index);
         }
-        world.thread().raced = false;
         let deadline: Option<Duration> =
             call.timeout().map(|time| world.clock.saturating_add(time));
         world.thread().deadline = deadline.filter(|&deadline| deadline < NEVER);

@@ -106,8 +106,8 @@ impl World {
     }
 
     /// Every thread waits. Once all stores have drained, a sleeper that only its timer can wake has
-    /// lost a wake-up. Three kinds are excused: a plain delay, on a word that is otherwise unused,
-    /// standing aside, and the one timer that follows a race with a buffered store.
+    /// lost a wake-up. Two kinds are excused: a plain delay, on a word that is otherwise unused, and
+    /// standing aside.
     fn idle(&mut self) {
         if self.buffering != 0 {
             let hurried: bool = self.pct.timer != Chance::NEVER && self.random.bool();

@@ -15,6 +15,7 @@ const LOOKS_BEFORE_RELEASING_AND_NAPS: u8 = 2;
 const NO_HEAVY_FENCE: u8 = 3;
 const TIMEOUT_FORGETS_OTHER_SLEEPERS: u8 = 4;
 const TAKES_A_WAKE_UP_FOR_ITS_DEADLINE: u8 = 5;
+const NAPS_IN_PLACE_OF_THE_HEAVY_FENCE: u8 = 6;
 
 pub struct Sleeping<P, const BUG: u8> {
     locked: Atomic<u32, P>,
@@ -31,11 +32,13 @@ impl<P: Platform, const BUG: u8> Sleeping<P, BUG> {
                 return None;
             }
             self.sleepers.fetch_add(1, Relaxed);
-            if BUG != NO_HEAVY_FENCE {
+            if !matches!(BUG, NO_HEAVY_FENCE | NAPS_IN_PLACE_OF_THE_HEAVY_FENCE) {
                 P::heavy_fence();
             }
             let limit = match BUG {
-                LOOKS_BEFORE_RELEASING_AND_NAPS => P::now().after(Duration::from_millis(1)),
+                LOOKS_BEFORE_RELEASING_AND_NAPS | NAPS_IN_PLACE_OF_THE_HEAVY_FENCE => {
+                    P::now().after(Duration::from_millis(1))
+                }
                 _ => deadline,
             };
             self.locked.sleep(1, limit);
@@ -124,6 +127,12 @@ fn a_timed_nap_does_not_hide_the_lost_wake_up() {
 #[test]
 fn a_light_fence_with_no_heavy_one_loses_a_wake_up() {
     fails::<Family<NO_HEAVY_FENCE>>(Fault::LostWakeUp);
+}
+
+#[test]
+fn a_timer_does_not_excuse_a_wake_up_lost_behind_a_buffered_store() {
+    let report = fails::<Family<NAPS_IN_PLACE_OF_THE_HEAVY_FENCE>>(Fault::LostWakeUp);
+    assert!(report.contains("missing a buffered store"), "{report}");
 }
 
 #[test]

@@ -1,16 +1,16 @@
-//! The shipped stealing lock under a promise tighter than its own.
+//! The default mutex under a promise tighter than its own.
 
-use qspinlock::{QSpinLock, Stealing, Token};
+use qspinlock::{BargingLock, Token};
 use sim_cache::Fault;
 use sim_cache::raw_lock::lock_api::RawMutex;
-use sim_cache::raw_lock::{Fairness, Park, Platform, RawLock};
+use sim_cache::raw_lock::{Fairness, Platform, RawLock};
 
 use super::{fails, fixture};
 
 const CLAIMS_FIFO: u8 = 0;
-const CLAIMS_ONE_BATCH: u8 = 1;
+const CLAIMS_NO_OVERTAKES: u8 = 1;
 
-pub struct Boastful<P, const BUG: u8>(QSpinLock<Park, P, Stealing<2, 2>>);
+pub struct Boastful<P, const BUG: u8>(BargingLock<P>);
 
 impl<P: Platform, const BUG: u8> Boastful<P, BUG> {
     fn label(&self) {
@@ -20,7 +20,7 @@ impl<P: Platform, const BUG: u8> Boastful<P, BUG> {
 
 // SAFETY: the inner lock gives exclusion.
 unsafe impl<P: Platform, const BUG: u8> RawMutex for Boastful<P, BUG> {
-    const INIT: Self = Self(QSpinLock::new());
+    const INIT: Self = Self(BargingLock::new());
     type Guard = Token;
 
     fn lock(&self) -> Token {
@@ -46,8 +46,8 @@ fixture!(
     match BUG {
         CLAIMS_FIFO => Fairness::Fifo,
         _ => Fairness::Bounded {
-            overtakes: 2,
-            per_thread: 1
+            overtakes: 0,
+            per_thread: 0
         },
     }
 );
@@ -58,7 +58,7 @@ fn thieves_break_fifo_order() {
 }
 
 #[test]
-fn a_second_batch_breaks_a_bound_of_one() {
-    let report = fails::<Family<CLAIMS_ONE_BATCH>>(Fault::StealingBound);
+fn a_thread_that_came_before_the_claim_breaks_a_bound_of_none() {
+    let report = fails::<Family<CLAIMS_NO_OVERTAKES>>(Fault::StealingBound);
     assert!(report.contains("has overtaken the head"), "{report}");
 }

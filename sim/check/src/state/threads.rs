@@ -25,8 +25,6 @@ pub(crate) struct Thread {
     pub(crate) buffer: VecDeque<Store>,
     /// Stores that have left `buffer`.
     pub(crate) drained: usize,
-    /// Whether it has missed a buffered store, or had one missed, since it last slept.
-    pub(crate) raced: bool,
     /// The deadline of the call that it is in.
     pub(crate) deadline: Option<Duration>,
     pub(crate) location: Option<&'static Location<'static>>,

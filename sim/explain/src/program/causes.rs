@@ -190,7 +190,7 @@ impl<'a> Evidence<'a> {
                 (kind, label(word)),
             );
         }
-        // The waits of one call of a lock can be on several objects: its word, a queue, a table of sleepers.
+        // The waits of one call of a lock can be on several objects: its word, a queue, an event count.
         let mut calls: FxHashMap<Vec<Line>, Label> = FxHashMap::default();
         let mut places: FxHashMap<Stack, Place> = FxHashMap::default();
         for &(kind, word, Step { sample, .. }) in blamed.iter().filter(|it| it.0 == Kind::LockTaken)
