@@ -149,7 +149,7 @@ unsafe impl Platform for Native {
 
     fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instant>) {
         #[cfg(feature = "diagnostics")]
-        crate::watch::announce_wait();
+        crate::watch::announce_sleep(core::ptr::from_ref(cell).addr());
         sleep_unwatched(cell, expected, deadline);
     }
 

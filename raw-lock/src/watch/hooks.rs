@@ -4,6 +4,7 @@ use core::marker::PhantomData;
 use core::mem::ManuallyDrop;
 use core::panic::Location;
 use core::ptr;
+use std::thread::ThreadId;
 
 use super::access::Access;
 use super::monitor;
@@ -115,10 +116,27 @@ fn end_wait(record: &Record) {
 /// Comes before each pause or sleep of a real thread. So a lock that is free costs the monitor nothing.
 #[inline]
 pub(crate) fn announce_wait() {
-    if let Some(record) = own_record::<Native>().filter(|it| it.wants() && !it.is_waiting()) {
-        record.begin_wait();
-        monitor::rouse();
+    match own_record::<Native>().filter(|it| it.wants()) {
+        Some(record) if record.is_waiting() => record.interrupt.serve(),
+        Some(record) => {
+            record.interrupt.cancel();
+            record.begin_wait();
+            monitor::rouse();
+        }
+        None => (),
     }
+}
+
+/// The same before a sleep at `address`.
+pub(crate) fn announce_sleep(address: usize) {
+    announce_wait();
+    own_record::<Native>().inspect(|it| it.interrupt.note_sleep(address));
+}
+
+/// Has a thread that waits for a lock run `call`. Returns `None` if it does not answer.
+pub fn interrupt<T: Send + 'static>(thread: ThreadId, call: fn() -> T) -> Option<T> {
+    let is_it = |it: &&Record| it.thread().is_some_and(|it| it.id() == thread);
+    Record::all().find(is_it)?.interrupt.request(call)
 }
 
 #[inline(always)]

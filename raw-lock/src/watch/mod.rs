@@ -19,6 +19,8 @@ mod events;
 #[cfg_attr(not(feature = "diagnostics"), path = "empty_hooks.rs")]
 mod hooks;
 #[cfg(feature = "diagnostics")]
+mod interrupt;
+#[cfg(feature = "diagnostics")]
 pub(crate) mod monitor;
 #[cfg(feature = "diagnostics")]
 mod record;

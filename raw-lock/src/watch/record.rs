@@ -15,6 +15,7 @@ use std::thread::{self, Thread};
 use tracing::dispatcher::{self, Dispatch, WeakDispatch};
 
 use super::access::Access;
+use super::interrupt::Interrupt;
 use crate::seam::Platform;
 
 /// A thread that holds more keeps the earliest, and its latest.
@@ -89,6 +90,7 @@ pub(super) struct Record {
     slots: [Slot; MOST_HOLDS + 1],
     is_leased: AtomicBool,
     next: AtomicPtr<Self>,
+    pub(super) interrupt: Interrupt,
     /// No thread waits for these two while it wants or holds a lock.
     thread: Mutex<Option<Thread>>,
     subscriber: Mutex<Option<WeakDispatch>>,
@@ -136,6 +138,7 @@ impl Record {
                 slots: core::array::from_fn(|_| Slot::default()),
                 is_leased: AtomicBool::new(true),
                 next: AtomicPtr::default(),
+                interrupt: Interrupt::default(),
                 thread: Mutex::new(None),
                 subscriber: Mutex::new(None),
             });
