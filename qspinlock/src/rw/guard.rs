@@ -144,6 +144,17 @@ unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLockFair
         self.hand_off();
         self.end_write(FREE);
     }
+
+    #[inline]
+    unsafe fn bump_exclusive(&self, _: &mut RwToken) {
+        if !self.queue.is_empty() {
+            // SAFETY: the caller holds the lock, and does again when this returns.
+            unsafe { self.unlock_exclusive_fair(HELD) };
+            let want: Want<P> = watch::want(self, watch::Access::WRITE);
+            self.acquire_last(Access::Write);
+            want.got(());
+        }
+    }
 }
 
 // SAFETY: the writer becomes a reader in one write.
@@ -250,6 +261,17 @@ unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLockUpgradeFair
         watch::release::<P>(self, watch::Access::UPGRADABLE);
         self.hand_off();
         self.step_down(UPGRADER, FREE);
+    }
+
+    #[inline]
+    unsafe fn bump_upgradable(&self, _: &mut RwToken) {
+        if !self.queue.is_empty() {
+            // SAFETY: the caller holds the lock, and does again when this returns.
+            unsafe { self.unlock_upgradable_fair(HELD) };
+            let want: Want<P> = watch::want(self, watch::Access::UPGRADABLE);
+            self.acquire_last(Access::Upgradable);
+            want.got(());
+        }
     }
 }
 

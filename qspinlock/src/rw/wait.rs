@@ -34,6 +34,15 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
         access != Access::Write || self.await_readers(FREE, deadline)
     }
 
+    /// Enters after all who are in the queue.
+    #[cold]
+    pub(super) fn acquire_last(&self, access: Access) {
+        self.wait_in_queue(access, None);
+        if access == Access::Write {
+            self.await_readers(FREE, None);
+        }
+    }
+
     /// For a holder that has not queued. A reader never gives way, since that would keep writers out too.
     #[inline(always)]
     pub(super) fn pass_any_queue(&self, access: Access) {
@@ -184,7 +193,8 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
         }
         let patience: Timer<P> = Timer::start();
         spin::while_busy(&self.state);
-        let mut is_patient: bool = true;
+        // A claim that stands already is that of the reader before us.
+        let mut is_patient: bool = self.state.load(Relaxed) & CLAIMED == 0;
         while !self.enter_as_head(access, is_patient) {
             is_patient = !patience.has_run_for(PATIENCE);
             self.state.fetch_or(CLAIMED, Relaxed);
