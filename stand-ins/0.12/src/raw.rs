@@ -45,6 +45,17 @@ macro_rules! forward {
     )*};
 }
 
+/// The same for a method that borrows its guard.
+macro_rules! bump {
+    ($name:ident) => {
+        #[inline]
+        unsafe fn $name(&self) {
+            // SAFETY: as in `forward`.
+            unsafe { self.0.$name(&mut Marker::default()) };
+        }
+    };
+}
+
 macro_rules! mutex {
     ($name:ident) => {
         // SAFETY: every call goes to the inner lock, whose guards are `Send` when these are.
@@ -64,6 +75,7 @@ macro_rules! mutex {
         // SAFETY: as above.
         unsafe impl lock_api::RawMutexFair for $name {
             forward! { unsafe fn unlock_fair(); }
+            bump!(bump);
         }
 
         // SAFETY: as above.
@@ -94,11 +106,16 @@ unsafe impl lock_api::RawRwLock for RawRwLock {
         fn try_lock_shared() -> bool, is_some;
         fn try_lock_exclusive() -> bool, is_some;
         fn is_locked() -> bool;
-        fn is_locked_exclusive() -> bool;
     }
     forward! {
         unsafe fn unlock_shared();
         unsafe fn unlock_exclusive();
+    }
+
+    /// Unlike 0.13, this version counts a writer that still waits for readers.
+    #[inline]
+    fn is_locked_exclusive(&self) -> bool {
+        self.0.has_writer()
     }
 }
 
@@ -108,6 +125,7 @@ unsafe impl lock_api::RawRwLockFair for RawRwLock {
         unsafe fn unlock_shared_fair();
         unsafe fn unlock_exclusive_fair();
     }
+    bump!(bump_exclusive);
 }
 
 // SAFETY: as above.
@@ -176,6 +194,7 @@ unsafe impl lock_api::RawRwLockUpgrade for RawRwLock {
 // SAFETY: as above.
 unsafe impl lock_api::RawRwLockUpgradeFair for RawRwLock {
     forward! { unsafe fn unlock_upgradable_fair(); }
+    bump!(bump_upgradable);
 }
 
 // SAFETY: as above.

@@ -3,24 +3,72 @@
 use std::marker::PhantomData;
 use std::time::{Duration, Instant};
 
-use qspinlock::{Fifo, Order, QSpinLock, Stealing, Token};
-use raw_lock::lock_api::{self, RawMutexFair, RawMutexTimed};
+use qspinlock::{BargingLock, FairLock, Token};
+use raw_lock::lock_api::{self, RawMutex as _, RawMutexFair, RawMutexTimed};
+use raw_lock::waiting::convoy;
 use raw_lock::watch::{self, Access};
-use raw_lock::{Fairness, Native, Park, RawLock};
+use raw_lock::{Fairness, Native, RawLock};
 
-use crate::marker::{Marker, take, try_take};
+use crate::marker::{Marker, retake, take, try_take};
 
 /// The raw lock of `qspinlock::Mutex`, with guards `G`.
 #[repr(transparent)]
-pub struct RawMutex<G, O = Stealing>(QSpinLock<Park, Native, O>, PhantomData<fn() -> G>);
+pub struct RawMutex<G, L = BargingLock<Native>>(L, PhantomData<fn() -> G>);
 
 /// The same for `qspinlock::FairMutex`.
-pub type RawFairMutex<G> = RawMutex<G, Fifo>;
+pub type RawFairMutex<G> = RawMutex<G, FairLock<Native>>;
 
 /// The raw condition variable of a [`RawMutex`].
 pub type RawCondvar<G> = raw_lock::RawCondvar<RawMutex<G>, Native>;
 
-impl<G, O> RawMutex<G, O> {
+/// One of `qspinlock`'s two sleeping mutexes. Any thread can release those.
+pub trait Inner:
+    RawLock<Guard = Token> + RawMutexFair + RawMutexTimed<Duration = Duration, Instant = Instant>
+{
+    /// As in `parking_lot`, it fails only if the mutex is held, or is left to a waiter by a fair unlock.
+    fn take_if_free(&self) -> Option<Token>;
+
+    /// Follows an acquisition whose guard may go to another thread.
+    #[inline(always)]
+    fn disown(&self) {}
+}
+
+impl Inner for BargingLock<Native> {
+    #[inline]
+    fn take_if_free(&self) -> Option<Token> {
+        self.try_lock_past_claim()
+    }
+}
+
+impl Inner for FairLock<Native> {
+    #[inline]
+    fn take_if_free(&self) -> Option<Token> {
+        self.try_lock()
+    }
+
+    /// The thread may owe a wake-up at the end of its turn, and may never unlock.
+    #[inline(always)]
+    fn disown(&self) {
+        convoy::end_turn::<Native>(std::ptr::from_ref(self).addr(), false);
+    }
+}
+
+impl<G: Marker, L: Inner> RawMutex<G, L> {
+    #[inline(always)]
+    fn taken(&self, _: Token) {
+        if G::IS_SEND {
+            self.0.disown();
+        }
+    }
+
+    /// A timed `wait` does not pass a claim, so one more try follows it.
+    #[inline(always)]
+    #[track_caller]
+    fn try_after(&self, wait: impl FnOnce() -> Option<Token>) -> Option<G> {
+        let attempt = || wait().or_else(|| self.0.take_if_free());
+        try_take(self, Access::MUTEX, || attempt().map(|it| self.taken(it)))
+    }
+
     /// For the holder, which need not be the thread that locked.
     #[inline(always)]
     fn token(&self) -> Token {
@@ -29,27 +77,22 @@ impl<G, O> RawMutex<G, O> {
     }
 }
 
-// SAFETY: every call goes to the qspinlock, whose release uses nothing of the locking thread's.
-unsafe impl<G: Marker, O: Order> lock_api::RawMutex for RawMutex<G, O> {
-    const INIT: Self = Self(QSpinLock::new(), PhantomData);
+// SAFETY: every call goes to the inner lock, whose release uses nothing of the locking thread's.
+unsafe impl<G: Marker, L: Inner> lock_api::RawMutex for RawMutex<G, L> {
+    const INIT: Self = Self(L::INIT, PhantomData);
 
     type Guard = G;
 
     #[inline]
     #[track_caller]
     fn lock(&self) -> G {
-        // A waiter that timed out would lose its place in line.
-        let wait_for = |time: Duration| match QSpinLock::<Park, Native, O>::FAIRNESS {
-            Fairness::Fifo => self.0.try_lock(),
-            _ => self.0.try_lock_for(time),
-        };
-        take(self, Access::MUTEX, || self.0.lock(), wait_for)
+        take(self, Access::MUTEX, || self.taken(self.0.lock()))
     }
 
     #[inline]
     #[track_caller]
     fn try_lock(&self) -> Option<G> {
-        try_take(self, Access::MUTEX, || self.0.try_lock())
+        self.try_after(|| None)
     }
 
     #[inline]
@@ -65,28 +108,53 @@ unsafe impl<G: Marker, O: Order> lock_api::RawMutex for RawMutex<G, O> {
 }
 
 // SAFETY: as above.
-unsafe impl<G: Marker, O: Order> RawMutexFair for RawMutex<G, O> {
+unsafe impl<G: Marker, L: Inner> RawMutexFair for RawMutex<G, L> {
     #[inline]
     unsafe fn unlock_fair(&self, _: G) {
         // SAFETY: the caller holds the lock.
         unsafe { self.0.unlock_fair(self.token()) };
     }
+
+    #[inline]
+    unsafe fn bump(&self, guard: &mut G) {
+        let mut token: Token = self.token();
+        *guard = retake(self, Access::MUTEX, || {
+            // SAFETY: the caller holds the lock.
+            unsafe { self.0.bump(&mut token) };
+            self.taken(token);
+        });
+    }
 }
 
 // SAFETY: as above.
-unsafe impl<G: Marker, O: Order> RawMutexTimed for RawMutex<G, O> {
+unsafe impl<G: Marker, L: Inner> RawMutexTimed for RawMutex<G, L> {
     type Duration = Duration;
     type Instant = Instant;
 
     #[inline]
     #[track_caller]
     fn try_lock_for(&self, timeout: Duration) -> Option<G> {
-        try_take(self, Access::MUTEX, || self.0.try_lock_for(timeout))
+        self.try_after(|| self.0.try_lock_for(timeout))
     }
 
     #[inline]
     #[track_caller]
     fn try_lock_until(&self, deadline: Instant) -> Option<G> {
-        try_take(self, Access::MUTEX, || self.0.try_lock_until(deadline))
+        self.try_after(|| self.0.try_lock_until(deadline))
+    }
+}
+
+impl<G: Marker, L: Inner> RawLock for RawMutex<G, L> {
+    const NAME: &'static str = L::NAME;
+    const FAIRNESS: Fairness = L::FAIRNESS;
+
+    #[inline]
+    fn is_contended(&self) -> bool {
+        self.0.is_contended()
+    }
+
+    #[inline]
+    fn notify_at_unlock(&self, event_count: usize) -> bool {
+        self.0.notify_at_unlock(event_count)
     }
 }

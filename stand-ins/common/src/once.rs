@@ -1,16 +1,21 @@
 //! A one-time set-up in one byte, whose waiters sleep as those of the locks do.
 
 use std::fmt;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
-use raw_lock::waiting::sleepers;
+use raw_lock::waiting::EventCount;
 use raw_lock::watch::{self, Access, Want};
-use raw_lock::{Atomic, Native, Park};
+use raw_lock::{Atomic, Native};
 
 const NEW: u8 = 0;
 const POISONED: u8 = 1;
 const IN_PROGRESS: u8 = 2;
 const DONE: u8 = 3;
+/// A bit beside those states: the end of a set-up notifies [`ENDS`].
+const AWAITED: u8 = 4;
+
+/// The waiters of every `Once` sleep here, since a byte is too small to sleep on.
+static ENDS: EventCount<Native> = EventCount::new();
 
 /// How far a [`Once`] has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +33,7 @@ pub enum OnceState {
 impl OnceState {
     #[inline]
     fn of(byte: u8) -> Self {
-        match byte {
+        match byte & !AWAITED {
             NEW => Self::New,
             POISONED => Self::Poisoned,
             IN_PROGRESS => Self::InProgress,
@@ -70,8 +75,11 @@ struct Running<'a>(&'a Once, u8);
 impl Drop for Running<'_> {
     fn drop(&mut self) {
         watch::release::<Native>(self.0, Access::MUTEX);
-        // Release pairs with the Acquires in `state`, `run` and `await_state`.
-        sleepers::publish::<Park, _, _>(&self.0.0, self.1, Release);
+        // Release pairs with the Acquires in `state`, `run` and `await_state`. Acquire pairs with the
+        // Release in `await_state`: the waiter has read `ENDS` before we raise that.
+        if self.0.0.swap(self.1, AcqRel) & AWAITED != 0 {
+            ENDS.notify();
+        }
     }
 }
 
@@ -125,30 +133,29 @@ impl Once {
     #[inline]
     #[track_caller]
     pub fn wait(&self) {
-        refuse_poison(self.watch_state(|byte| byte == DONE || byte == POISONED));
+        refuse_poison(self.watch_state(|state| state.is_completed() || state.is_poisoned()));
     }
 
     /// The same, but it waits on after a panic.
     #[inline]
     #[track_caller]
     pub fn wait_force(&self) {
-        self.watch_state(|byte| byte == DONE);
+        self.watch_state(OnceState::is_completed);
     }
 
     #[cold]
     #[track_caller]
     fn run(&self, set_up: &mut dyn FnMut(OnceState)) {
         let want: Want<Native> = watch::want(self, Access::MUTEX);
-        while let state @ (OnceState::New | OnceState::Poisoned) =
-            self.await_state(|byte| byte != IN_PROGRESS)
-        {
-            let byte: u8 = if state.is_poisoned() { POISONED } else { NEW };
+        loop {
+            let byte: u8 = self.await_state(|state| state != OnceState::InProgress);
+            let (state, started): (OnceState, u8) =
+                (OnceState::of(byte), byte & AWAITED | IN_PROGRESS);
+            if state.is_completed() {
+                return;
+            }
             // Acquire pairs with the Release of `Running`, in a set-up that panicked.
-            if self
-                .0
-                .compare_exchange(byte, IN_PROGRESS, Acquire, Relaxed)
-                .is_ok()
-            {
+            if (self.0.compare_exchange(byte, started, Acquire, Relaxed)).is_ok() {
                 let mut running: Running<'_> = want.got(Running(self, POISONED));
                 set_up(state);
                 running.1 = DONE;
@@ -159,20 +166,24 @@ impl Once {
 
     #[inline]
     #[track_caller]
-    fn watch_state(&self, is_awaited: impl Fn(u8) -> bool) -> OnceState {
+    fn watch_state(&self, is_awaited: impl Fn(OnceState) -> bool) -> OnceState {
         let _want: Want<Native> = watch::want(self, Access::MUTEX);
-        self.await_state(is_awaited)
+        OnceState::of(self.await_state(is_awaited))
     }
 
-    /// Returns a state that `is_awaited` accepts.
-    fn await_state(&self, is_awaited: impl Fn(u8) -> bool) -> OnceState {
-        loop {
-            // Acquire pairs with the Release of `Running`.
-            match self.0.load(Acquire) {
-                byte if is_awaited(byte) => return OnceState::of(byte),
-                _ => sleepers::wait_until(self.0.address(), &self.0, None, &is_awaited),
-            };
+    /// Returns the byte, once `is_awaited` accepts its state.
+    fn await_state(&self, is_awaited: impl Fn(OnceState) -> bool) -> u8 {
+        // Acquire pairs with the Release of `Running`.
+        let mut byte: u8 = self.0.load(Acquire);
+        while !is_awaited(OnceState::of(byte)) {
+            let seen: u32 = ENDS.read();
+            // Acquire pairs with the Release of `Running`, and Release with its Acquire.
+            byte = self.0.fetch_or(AWAITED, AcqRel) | AWAITED;
+            if !is_awaited(OnceState::of(byte)) {
+                ENDS.sleep(seen, None);
+            }
         }
+        byte
     }
 }
 

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::time::{Duration, Instant};
 
-use qspinlock::{QRwLock, RwToken, Stealing};
+use qspinlock::{QRwLock, RwToken};
 use raw_lock::lock_api::{
     self, RawRwLockDowngrade, RawRwLockFair, RawRwLockTimed, RawRwLockUpgrade,
     RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed,
@@ -11,12 +11,12 @@ use raw_lock::lock_api::{
 use raw_lock::watch::{self, Access};
 use raw_lock::{Native, Park};
 
-use crate::marker::{Marker, take, try_take};
+use crate::marker::{Marker, retake, take, try_take};
 
 /// The raw lock of `qspinlock::RwLock` or `RecursiveRwLock`, with guards `G`.
 #[repr(transparent)]
 pub struct RawRwLock<G, const RECURSIVE: bool = false>(
-    QRwLock<Park, Native, Stealing, RECURSIVE>,
+    QRwLock<Park, Native, RECURSIVE>,
     PhantomData<fn() -> G>,
 );
 
@@ -35,12 +35,10 @@ impl<G: Marker, const RECURSIVE: bool> RawRwLock<G, RECURSIVE> {
         try_take(self, Access::REREAD, || self.0.try_join_readers())
     }
 
-    /// In `parking_lot` a writer keeps no reader out while it waits for an upgradable one, and a program
-    /// may count on that.
-    #[inline(always)]
-    fn enter_early(&self, access: Access) -> Option<RwToken> {
-        (access == Access::READ && self.0.is_locked_upgradable())
-            .then(|| self.0.try_join_readers())?
+    /// Whether a writer is inside, or waits only for readers to leave.
+    #[inline]
+    pub fn has_writer(&self) -> bool {
+        self.0.has_writer()
     }
 
     /// For a holder, which need not be the thread that locked.
@@ -51,25 +49,24 @@ impl<G: Marker, const RECURSIVE: bool> RawRwLock<G, RECURSIVE> {
     }
 }
 
-/// Methods that wait: each with its access, and its form with a timeout.
+/// Methods that wait, each with its access.
 macro_rules! waits {
-    ($($name:ident, $timed:ident: $access:expr;)*) => {$(
+    ($($name:ident: $access:expr;)*) => {$(
         #[inline]
         #[track_caller]
         fn $name(&self) -> G {
-            let wait = || self.enter_early($access).unwrap_or_else(|| self.0.$name());
-            take(self, $access, wait, |time| self.enter_early($access).or_else(|| self.0.$timed(time)))
+            take(self, $access, || self.0.$name())
         }
     )*};
 }
 
-/// Methods that may fail.
+/// Methods that may fail. In `parking_lot` no waiter claims a free lock, so a `last` try passes a claim.
 macro_rules! tries {
-    ($($name:ident($($limit:ident: $kind:ty)?): $access:expr;)*) => {$(
+    ($($name:ident($($limit:ident: $kind:ty)?): $access:expr $(, $last:ident)?;)*) => {$(
         #[inline]
         #[track_caller]
         fn $name(&self $(, $limit: $kind)?) -> Option<G> {
-            try_take(self, $access, || self.enter_early($access).or_else(|| self.0.$name($($limit)?)))
+            try_take(self, $access, || self.0.$name($($limit)?) $(.or_else(|| self.0.$last()))?)
         }
     )*};
 }
@@ -99,6 +96,18 @@ macro_rules! releases {
     )*};
 }
 
+/// Methods that let the waiters go first, each with the hold that it needs.
+macro_rules! bumps {
+    ($($name:ident: $held:ident;)*) => {$(
+        #[inline]
+        unsafe fn $name(&self, guard: &mut G) {
+            let mut token: RwToken = self.token(Access::$held);
+            // SAFETY: the caller has that hold.
+            *guard = retake(self, Access::$held, || unsafe { self.0.$name(&mut token) });
+        }
+    )*};
+}
+
 // SAFETY: every call goes to the inner lock, whose releases use nothing of the locking thread's.
 unsafe impl<G: Marker, const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<G, RECURSIVE> {
     const INIT: Self = Self(QRwLock::new(), PhantomData);
@@ -107,12 +116,12 @@ unsafe impl<G: Marker, const RECURSIVE: bool> lock_api::RawRwLock for RawRwLock<
     type ExclusiveGuard = G;
 
     waits! {
-        lock_shared, try_lock_shared_for: Self::READ;
-        lock_exclusive, try_lock_exclusive_for: Access::WRITE;
+        lock_shared: Self::READ;
+        lock_exclusive: Access::WRITE;
     }
     tries! {
         try_lock_shared(): Self::READ;
-        try_lock_exclusive(): Access::WRITE;
+        try_lock_exclusive(): Access::WRITE, try_write_past_claim;
     }
     releases! {
         unlock_shared: READ;
@@ -136,6 +145,7 @@ unsafe impl<G: Marker, const RECURSIVE: bool> RawRwLockFair for RawRwLock<G, REC
         unlock_shared_fair: READ;
         unlock_exclusive_fair: WRITE;
     }
+    bumps! { bump_exclusive: WRITE; }
 }
 
 // SAFETY: as above.
@@ -151,8 +161,8 @@ unsafe impl<G: Marker, const RECURSIVE: bool> RawRwLockTimed for RawRwLock<G, RE
     tries! {
         try_lock_shared_for(timeout: Duration): Self::READ;
         try_lock_shared_until(deadline: Instant): Self::READ;
-        try_lock_exclusive_for(timeout: Duration): Access::WRITE;
-        try_lock_exclusive_until(deadline: Instant): Access::WRITE;
+        try_lock_exclusive_for(timeout: Duration): Access::WRITE, try_write_past_claim;
+        try_lock_exclusive_until(deadline: Instant): Access::WRITE, try_write_past_claim;
     }
 }
 
@@ -160,8 +170,8 @@ unsafe impl<G: Marker, const RECURSIVE: bool> RawRwLockTimed for RawRwLock<G, RE
 unsafe impl<G: Marker, const RECURSIVE: bool> RawRwLockUpgrade for RawRwLock<G, RECURSIVE> {
     type UpgradableGuard = G;
 
-    waits! { lock_upgradable, try_lock_upgradable_for: Access::UPGRADABLE; }
-    tries! { try_lock_upgradable(): Access::UPGRADABLE; }
+    waits! { lock_upgradable: Access::UPGRADABLE; }
+    tries! { try_lock_upgradable(): Access::UPGRADABLE, try_upgradable_past_claim; }
     releases! { unlock_upgradable: UPGRADABLE; }
     upgrades! { try_upgrade(); }
 
@@ -169,17 +179,15 @@ unsafe impl<G: Marker, const RECURSIVE: bool> RawRwLockUpgrade for RawRwLock<G, 
     #[track_caller]
     unsafe fn upgrade(&self, _: G) -> G {
         let token: RwToken = self.token(Access::UPGRADABLE);
-        // SAFETY: the caller holds an upgradable read, and still does after a timeout.
-        unsafe {
-            let upgrade_for = |time: Duration| self.0.try_upgrade_for(RwToken::ASSUMED, time).ok();
-            take(self, Access::UPGRADE, || self.0.upgrade(token), upgrade_for)
-        }
+        // SAFETY: the caller holds an upgradable read.
+        take(self, Access::UPGRADE, || unsafe { self.0.upgrade(token) })
     }
 }
 
 // SAFETY: as above.
 unsafe impl<G: Marker, const RECURSIVE: bool> RawRwLockUpgradeFair for RawRwLock<G, RECURSIVE> {
     releases! { unlock_upgradable_fair: UPGRADABLE; }
+    bumps! { bump_upgradable: UPGRADABLE; }
 }
 
 // SAFETY: as above.
@@ -195,8 +203,8 @@ unsafe impl<G: Marker, const RECURSIVE: bool> RawRwLockUpgradeDowngrade
 // SAFETY: as above.
 unsafe impl<G: Marker, const RECURSIVE: bool> RawRwLockUpgradeTimed for RawRwLock<G, RECURSIVE> {
     tries! {
-        try_lock_upgradable_for(timeout: Duration): Access::UPGRADABLE;
-        try_lock_upgradable_until(deadline: Instant): Access::UPGRADABLE;
+        try_lock_upgradable_for(timeout: Duration): Access::UPGRADABLE, try_upgradable_past_claim;
+        try_lock_upgradable_until(deadline: Instant): Access::UPGRADABLE, try_upgradable_past_claim;
     }
     upgrades! {
         try_upgrade_for(timeout: Duration);
