@@ -23,7 +23,7 @@ pub type RawRwLock = QRwLock<Park, Native>;
 /// ```
 ///
 /// Waiters line up as for a [`Mutex`](crate::Mutex), and a writer that waits for readers keeps new ones
-/// out. So a thread that reads while it already reads can deadlock behind a waiting writer: use
+/// out, unless it waits behind an upgradable reader. So a thread that reads while it already reads can deadlock behind a waiting writer: use
 /// [`RecursiveRwLock`] for that. Readers all write one cache line, so for sections of a
 /// few nanoseconds a `Mutex` is faster.
 pub type RwLock<T> = lock_api::RwLock<RawRwLock, T>;

@@ -104,8 +104,8 @@ fn every_lock_runs_on_a_platform_with_only_the_required_methods() {
     let counts = [
         count::<mcs::McsLock<Park, Own>>(),
         count::<clh::ClhLock<Park, Own>>(),
-        count::<qspinlock::QSpinLock<Park, Own>>(),
-        count::<qspinlock::QSpinLock<Park, Own, qspinlock::Stealing<3, 7>>>(),
+        count::<qspinlock::FairLock<Own>>(),
+        count::<qspinlock::BargingLock<Own>>(),
         count::<asymmetric::AsymmetricLock<Flag, Own, asymmetric::Adaptive<5, 2>>>(),
         count::<asymmetric::AsymmetricLock<Flag, Own, asymmetric::Fixed>>(),
     ];
