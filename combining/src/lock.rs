@@ -58,14 +58,14 @@ impl<P: Platform> CombiningLock<P> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub(crate) fn run<R: Send>(&self, section: impl FnOnce() -> R + Send) -> R {
-        let _want: Want<P> = watch::want(&self.inner, Access::MUTEX);
+        let want: Want<P> = watch::want(&self.inner, Access::MUTEX);
         if self.serving.load(Relaxed) == 0
             && let Some(_held) = Held::try_once(&self.inner)
         {
             return section();
         }
         // SAFETY: `enqueue` does what `submit` asks.
-        unsafe { submit(section, |own| self.enqueue(own)) }
+        unsafe { submit(want.served_by(section), |own| self.enqueue(own)) }
     }
 
     /// Returns once `own` has run, and is out of the queue.

@@ -8,6 +8,8 @@ const RECURSIVE: u8 = 1 << 2;
 const UPGRADING: u8 = 1 << 3;
 const TIMED: u8 = 1 << 4;
 const SENDABLE: u8 = 1 << 5;
+#[cfg(feature = "diagnostics")]
+const DRAINING: u8 = 1 << 6;
 
 impl Access {
     pub const MUTEX: Self = Self(0);
@@ -66,7 +68,21 @@ impl Access {
             || [self.kind(), other.kind()] == [Self::UPGRADABLE; 2]
     }
 
-    /// Whether a waiting writer keeps it out of a lock that has room.
+    /// The same call, once it has entered a reader-writer lock's word. A read then has the lock.
+    #[inline(always)]
+    pub(super) fn entered(self) -> Self {
+        match self.is_exclusive() {
+            true => Self(self.0 | DRAINING),
+            false => self.timed(),
+        }
+    }
+
+    /// Whether it is a write that waits only for the readers inside. An upgrade is one from its start.
+    pub(super) fn is_draining(self) -> bool {
+        self.0 & (DRAINING | UPGRADING) != 0
+    }
+
+    /// Whether such a write keeps it out.
     pub(super) fn waits_behind_writers(self) -> bool {
         !self.is_exclusive() && self.0 & RECURSIVE == 0
     }

@@ -1,4 +1,8 @@
 //! Finds threads of which each waits for the next.
+//!
+//! A waiter's obstacles are those that it cannot get past in any order of events: the holders that leave it no
+//! room, and a writer that has shut the lock to new readers. A writer that is still in the queue is none,
+//! since the reader may be ahead of it, or may pass it.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::vec::Vec;
@@ -6,8 +10,8 @@ use std::vec::Vec;
 use super::access::Access;
 use super::sample::{Party, Sample, Wait};
 
-/// A wait counts once it has been in so many samples. A reader may be ahead of the writer that it seems to
-/// wait behind, and a closure may have been run for its waiter, but neither lasts.
+/// A wait counts once it has been the same in so many samples. Two would show that the waits of a cycle
+/// overlap, and the rest spare a busy program the search.
 pub(super) const SAMPLES_OF_A_DEADLOCK: u32 = 20;
 
 /// One step of a cycle.
@@ -15,7 +19,7 @@ pub(super) const SAMPLES_OF_A_DEADLOCK: u32 = 20;
 pub(super) struct Edge {
     pub(super) waiter: Party,
     pub(super) obstacle: Party,
-    /// If not, the obstacle is a writer that waits for the lock too.
+    /// If not, the obstacle is a writer that waits for the lock's readers.
     pub(super) is_held: bool,
 }
 
@@ -73,23 +77,17 @@ impl Sample {
         Some(cycle)
     }
 
-    fn edges_from(&self, &Wait { waiter, since, .. }: &Wait) -> impl Iterator<Item = Edge> {
+    fn edges_from(&self, &Wait { waiter, .. }: &Wait) -> impl Iterator<Item = Edge> {
         let (lock, access): (usize, Access) = (waiter.entry.lock, waiter.entry.access);
         let holders = self.holders(waiter).filter(move |it| {
             self.is_sure_of(lock)
                 && access.conflicts_with(it.entry.access)
                 && !it.entry.access.is_sendable()
         });
-        let others = self
-            .waits
-            .values()
-            .take_while(move |_| access.waits_behind_writers());
-        // An upgradable reader can wait for long ahead of a writer.
-        let is_ahead = move |it: &&Wait| access.kind() == Access::READ || it.since <= since;
-        let writers = others
-            .filter(is_ahead)
+        let writers = (self.waits.values())
+            .take_while(move |_| access.waits_behind_writers())
             .map(|it| it.waiter)
-            .filter(move |it| it.entry.lock == lock && it.entry.access.is_exclusive());
+            .filter(move |it| it.entry.lock == lock && it.entry.access.is_draining());
         let edge = move |is_held: bool| {
             move |obstacle: Party| Edge {
                 waiter,

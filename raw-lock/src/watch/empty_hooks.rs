@@ -25,6 +25,11 @@ impl<P: Platform> Want<P> {
     pub fn got_if_ok<T, E>(self, token: Result<T, E>) -> Result<T, E> {
         token
     }
+
+    #[inline(always)]
+    pub fn served_by<R, F: FnOnce() -> R>(&self, section: F) -> F {
+        section
+    }
 }
 
 #[inline(always)]
@@ -34,6 +39,14 @@ pub fn want<P: Platform>(_: &impl Sized, _: Access) -> Want<P> {
 
 #[inline(always)]
 pub fn got<P: Platform>(_: &impl Sized) {}
+
+#[inline(always)]
+pub fn entering<P: Platform, T>(
+    _: &impl Sized,
+    exchange: impl FnOnce() -> Result<T, T>,
+) -> Result<T, T> {
+    exchange()
+}
 
 #[inline(always)]
 pub fn release<P: Platform>(_: &impl Sized, _: Access) {}

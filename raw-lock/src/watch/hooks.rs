@@ -4,6 +4,8 @@ use core::marker::PhantomData;
 use core::mem::ManuallyDrop;
 use core::panic::Location;
 use core::ptr;
+use core::sync::atomic::Ordering::Release;
+use core::sync::atomic::fence;
 use std::thread::ThreadId;
 
 use super::access::Access;
@@ -82,6 +84,22 @@ impl<P: Platform> Want<P> {
     pub fn got_if_ok<T, E>(self, token: Result<T, E>) -> Result<T, E> {
         token.map(|token| self.got(token))
     }
+
+    /// Wraps a closure that another thread may run for the caller, who then waits for the lock no more.
+    #[inline(always)]
+    pub fn served_by<R, F: FnOnce() -> R>(&self, section: F) -> impl FnOnce() -> R + use<P, R, F> {
+        struct Served(Option<&'static Record>);
+        impl Drop for Served {
+            fn drop(&mut self) {
+                (self.0.filter(|it| it.wants())).map(|it| it.amend(Access::timed));
+            }
+        }
+        let served: Served = Served(self.0);
+        move || {
+            let _served: Served = served;
+            section()
+        }
+    }
 }
 
 impl<P> Drop for Want<P> {
@@ -149,10 +167,42 @@ pub fn want<P: Platform>(lock: &impl Sized, access: Access) -> Want<P> {
     })
 }
 
+#[inline(always)]
+fn record_that_wants<P: Platform>(lock: &impl Sized) -> Option<&'static Record> {
+    own_record::<P>().filter(|it| it.wanted() == Some(address_of(lock)))
+}
+
 /// [`Want::got`] for a call that may or may not take `lock` further down, and runs the user's code there.
 #[inline(always)]
 pub fn got<P: Platform>(lock: &impl Sized) {
-    (own_record::<P>().filter(|it| it.wanted() == Some(address_of(lock)))).inspect(|it| hold(it));
+    record_that_wants::<P>(lock).inspect(|it| hold(it));
+}
+
+/// Runs an Acquire `exchange` that enters a reader-writer lock's word. The thread may lose its processor just
+/// after that, so it is no part of a deadlock from just before.
+#[inline(always)]
+pub fn entering<P: Platform, T>(
+    lock: &impl Sized,
+    exchange: impl FnOnce() -> Result<T, T>,
+) -> Result<T, T> {
+    let Some(record) = record_that_wants::<P>(lock) else {
+        return exchange();
+    };
+    let access: Access = record.amend(Access::timed);
+    // Pairs with a later writer's exchange: whoever sees that writer drain sees this mark.
+    fence(Release);
+    let result: Result<T, T> = exchange();
+    record.amend(|_| {
+        if result.is_ok() {
+            access.entered()
+        } else {
+            access
+        }
+    });
+    if record.is_waiting() {
+        monitor::rouse();
+    }
+    result
 }
 
 #[inline(always)]

@@ -4,7 +4,7 @@
 //! with plain stores, and one monitor thread samples the records while any thread waits.
 //!
 //! ```text
-//! want ──► (first pause or sleep: the wait is announced) ──► got ──► release
+//! want ──► (first pause or sleep: the wait is announced) ──► (entering) ──► got ──► release
 //! ```
 //!
 //! A hold is noted after the lock is taken and removed before it is released, so every noted hold is real,

@@ -1,8 +1,8 @@
 //! The thread that samples the records while any thread waits.
 
-use core::ptr::null_mut;
+use core::ptr::{self, null_mut};
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use core::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
+use core::sync::atomic::{AtomicPtr, AtomicUsize};
 use core::time::Duration;
 use std::boxed::Box;
 use std::collections::BTreeMap;
@@ -30,10 +30,13 @@ static THRESHOLD: AtomicUsize = AtomicUsize::new(1000);
 /// The monitor sets it, and a change to any wait clears it. It is Relaxed, since a change that misses the
 /// setting is in sight long before the last of the samples that follow.
 static IS_QUIET: Atomic<u32, Native> = Atomic::new(0);
-/// One more than the number of the process that has a monitor.
-static PROCESS: AtomicU32 = AtomicU32::new(0);
-/// The child of a `fork` gets its own, since the parent's may be locked.
-static FINDINGS: AtomicPtr<Mutex<Findings>> = AtomicPtr::new(null_mut());
+/// The child of a `fork` starts its own.
+static LATEST: AtomicPtr<Monitor> = AtomicPtr::new(null_mut());
+
+pub(super) struct Monitor {
+    process: u32,
+    findings: Mutex<Findings>,
+}
 
 #[derive(Default)]
 struct Findings {
@@ -53,22 +56,33 @@ impl Findings {
     }
 }
 
-fn findings() -> Option<MutexGuard<'static, Findings>> {
-    // Acquire pairs with the Release in `start`.
-    // SAFETY: it is null, or was leaked there.
-    let findings: &Mutex<Findings> = unsafe { FINDINGS.load(Acquire).as_ref() }?;
-    Some(findings.lock().unwrap_or_else(PoisonError::into_inner))
+impl Monitor {
+    fn findings(&self) -> MutexGuard<'_, Findings> {
+        self.findings.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
-/// Does nothing if this process has its monitor. Where no thread can be started, there are no reports.
-pub(super) fn start() {
-    let process: u32 = Native::process().wrapping_add(1);
-    if PROCESS.swap(process, Relaxed) != process {
-        // Release pairs with the Acquire in `findings`.
-        FINDINGS.store(Box::into_raw(Box::default()), Release);
-        // With no size given, std would read the environment under a lock that the caller may hold.
-        let builder: thread::Builder = thread::Builder::new().stack_size(STACK_BYTES);
-        with_signals_blocked(|| _ = builder.name("lock-monitor".into()).spawn(run));
+/// Starts this process's monitor, unless it has one. Where no thread can be started, there are no reports.
+pub(super) fn start() -> &'static Monitor {
+    let process: u32 = Native::process();
+    loop {
+        // Acquire pairs with the Release below.
+        let latest: *mut Monitor = LATEST.load(Acquire);
+        // SAFETY: it is null, or was leaked below.
+        if let Some(own) = unsafe { latest.as_ref() }.filter(|it| it.process == process) {
+            return own;
+        }
+        // The loser of a race leaks its own too.
+        let new: &Monitor = Box::leak(Box::new(Monitor {
+            process,
+            findings: Mutex::default(),
+        }));
+        let pointer: *mut Monitor = ptr::from_ref(new).cast_mut();
+        if (LATEST.compare_exchange(latest, pointer, Release, Relaxed)).is_ok() {
+            // With no size given, std would read the environment under a lock that the caller may hold.
+            let builder: thread::Builder = thread::Builder::new().stack_size(STACK_BYTES);
+            with_signals_blocked(|| _ = builder.name("lock-monitor".into()).spawn(|| run(new)));
+        }
     }
 }
 
@@ -97,22 +111,17 @@ fn stalls_at(wait: &Wait) -> Option<Instant> {
 }
 
 pub(crate) fn time_waited() -> BTreeMap<Option<Line>, Duration> {
-    start();
-    findings().map_or_else(BTreeMap::new, |mut findings| {
-        findings.count_until(Instant::now());
-        findings.waited.clone()
-    })
+    let mut findings: MutexGuard<'_, Findings> = start().findings();
+    findings.count_until(Instant::now());
+    findings.waited.clone()
 }
 
 /// The threads of each deadlock that was found since the last call.
 pub fn take_deadlocks() -> Vec<Vec<ThreadId>> {
-    start();
-    findings().map_or_else(Vec::new, |mut findings| {
-        core::mem::take(&mut findings.deadlocks)
-    })
+    core::mem::take(&mut start().findings().deadlocks)
 }
 
-fn run() {
+fn run(monitor: &Monitor) {
     let (mut sample, mut pause): (Sample, Duration) = (Sample::default(), INTERVAL);
     let mut reporter: Reporter = Reporter::default();
     loop {
@@ -123,7 +132,7 @@ fn run() {
             sample = sample.next(now);
             pause = INTERVAL.max(TIME_PER_THREAD * Record::all().count() as u32);
             let deadlocks: Vec<Vec<Edge>> = sample.new_deadlocks();
-            note(&sample, &deadlocks);
+            note(&mut monitor.findings(), &sample, &deadlocks);
             deadlocks.iter().for_each(|cycle| reporter.deadlock(cycle));
             report_stalls(&mut reporter, &mut sample, now);
         }
@@ -149,10 +158,7 @@ fn with_signals_blocked(spawn: impl FnOnce()) {
 }
 
 /// A wait for several readers is shared among them.
-fn note(sample: &Sample, deadlocks: &[Vec<Edge>]) {
-    let Some(mut findings) = findings() else {
-        return;
-    };
+fn note(findings: &mut Findings, sample: &Sample, deadlocks: &[Vec<Edge>]) {
     findings.count_until(Instant::now());
     findings.waiters.clear();
     for holders in sample

@@ -1,14 +1,15 @@
 //! What one thread holds and wants, where the monitor can read it. Records are reused and never freed.
 //!
-//! Only its thread writes a record, but for the erasing of a hold whose guard has moved. A reader may see
-//! a torn entry, so nothing but a report rests on one. What is read within one wait is whole.
+//! Only its thread writes a record. The exceptions are the erasing of a hold whose guard has moved, and the
+//! end of a closure that another thread has run. A reader may see a torn entry, so nothing but a report rests
+//! on one. What is read within one wait is whole.
 
 use core::alloc::Layout;
 use core::iter;
 use core::panic::Location;
 use core::ptr::{self, NonNull, null_mut};
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicUsize, fence};
+use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU32, AtomicUsize, fence};
 use std::sync::Mutex;
 use std::thread::{self, Thread};
 
@@ -16,7 +17,7 @@ use tracing::dispatcher::{self, Dispatch, WeakDispatch};
 
 use super::access::Access;
 use super::interrupt::Interrupt;
-use crate::seam::Platform;
+use crate::seam::{Native, Platform};
 
 /// A thread that holds more keeps the earliest, and its latest.
 const MOST_HOLDS: usize = 64;
@@ -89,6 +90,9 @@ pub(super) struct Record {
     has_overflowed: AtomicBool,
     slots: [Slot; MOST_HOLDS + 1],
     is_leased: AtomicBool,
+    /// The process in which its thread began, or last waited. A `fork` copies the records of threads that
+    /// it leaves behind.
+    process: AtomicU32,
     next: AtomicPtr<Self>,
     pub(super) interrupt: Interrupt,
     /// No thread waits for these two while it wants or holds a lock.
@@ -107,12 +111,13 @@ impl Record {
     /// A record for the calling thread, which has yet to [`introduce`](Self::introduce) itself.
     pub(super) fn lease<P: Platform>() -> &'static Self {
         // One that was locked at a `fork` stays so.
-        let is_free = |it: &&Self| !it.has_thread() && it.thread.try_lock().is_ok();
+        let is_free = |it: &&Self| !it.is_leased.load(Relaxed) && it.thread.try_lock().is_ok();
         // Acquire pairs with the Release in `give_back`.
         let take = |it: &&Self| !it.is_leased.swap(true, Acquire);
         let record: &Self = (Self::all().filter(is_free).find(take)).unwrap_or_else(Self::add::<P>);
         record.count.store(0, Relaxed);
         record.has_overflowed.store(false, Relaxed);
+        record.process.store(Native::process(), Relaxed);
         record
     }
 
@@ -137,6 +142,7 @@ impl Record {
                 has_overflowed: AtomicBool::new(false),
                 slots: core::array::from_fn(|_| Slot::default()),
                 is_leased: AtomicBool::new(true),
+                process: AtomicU32::new(0),
                 next: AtomicPtr::default(),
                 interrupt: Interrupt::default(),
                 thread: Mutex::new(None),
@@ -158,8 +164,9 @@ impl Record {
         self.is_leased.store(false, Release);
     }
 
+    /// Whether its thread is known to live in this process.
     pub(super) fn has_thread(&self) -> bool {
-        self.is_leased.load(Relaxed)
+        self.is_leased.load(Relaxed) && self.process.load(Relaxed) == Native::process()
     }
 
     pub(super) fn thread(&self) -> Option<Thread> {
@@ -196,6 +203,16 @@ impl Record {
     pub(super) fn want(&self, entry: Entry) {
         self.wants.store(true, Relaxed);
         self.slots[self.count()].set(entry);
+    }
+
+    /// Changes how the thread wants its lock, and returns how it did.
+    #[inline(always)]
+    pub(super) fn amend(&self, change: impl FnOnce(Access) -> Access) -> Access {
+        let slot: &Slot = &self.slots[self.count()];
+        let access: Access = slot.access();
+        // Release pairs with the fence in `is_still_in`.
+        slot.access.store(change(access).0, Release);
+        access
     }
 
     #[inline(always)]
@@ -286,6 +303,7 @@ impl Record {
     }
 
     pub(super) fn begin_wait(&self) {
+        self.process.store(Native::process(), Relaxed);
         // Release pairs with the Acquire in `wait`.
         self.waits
             .store(self.waits.load(Relaxed).wrapping_add(1), Release);
@@ -309,13 +327,14 @@ impl Record {
     /// The number of the wait that the thread is in, and what it wants.
     pub(super) fn wait(&self) -> Option<(usize, Entry)> {
         // Acquire pairs with the Release in `begin_wait`.
-        let number: usize = Some(self.waits.load(Acquire)).filter(|it| it % 2 == 1)?;
+        let number: usize =
+            Some(self.waits.load(Acquire)).filter(|it| it % 2 == 1 && self.has_thread())?;
         Some((number, self.slots[self.count()].get()?))
     }
 
     /// Whether all that was read since [`wait`](Self::wait) belongs to that wait.
     pub(super) fn is_still_in(&self, number: usize) -> bool {
-        // Pairs with the fence in `end_wait`.
+        // Pairs with the fence in `end_wait`, and the Release in `amend`.
         fence(Acquire);
         self.waits.load(Relaxed) == number
     }

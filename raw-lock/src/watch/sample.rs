@@ -26,8 +26,9 @@ impl Party {
 pub(super) struct Wait {
     pub(super) waiter: Party,
     number: usize,
-    /// The first sample that it was in, and how many it has been in.
+    /// The first sample that it was in.
     pub(super) since: Instant,
+    /// How many it has been in since its access last changed.
     pub(super) samples: u32,
     pub(super) is_reported_as_stall: bool,
     pub(super) is_reported_as_deadlock: bool,
@@ -58,6 +59,9 @@ impl Sample {
                 is_reported_as_stall: false,
                 is_reported_as_deadlock: false,
             });
+            if wait.waiter.entry.access != entry.access {
+                (wait.waiter, wait.samples) = (waiter, 0);
+            }
             wait.samples = wait.samples.saturating_add(1);
             Some((waiter.key(), wait))
         };

@@ -1,17 +1,20 @@
 //! The `diagnostics` feature. Tests share a process, so each knows its events by its threads' names.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
 use std::collections::HashMap;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Barrier, Once, mpsc};
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::{self, Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Barrier, LazyLock, Once, mpsc};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use qspinlock::lock_api::{
-    self, RawMutex, RawRwLockUpgrade, RwLockUpgradableReadGuard, RwLockWriteGuard,
+    self, RawMutex, RawRwLockTimed, RawRwLockUpgrade, RwLockUpgradableReadGuard, RwLockWriteGuard,
 };
 use qspinlock::{Condvar, Mutex, RwLock, diagnostics};
+use raw_lock::{Globals, Hardware, Local, Native, Pace, Platform, Rmw, Word};
 use tracing::field::Field;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
@@ -39,19 +42,21 @@ struct Counting(Mutex<()>);
 
 #[global_allocator]
 static ALLOCATOR: Counting = Counting(Mutex::new(()));
+/// Set in the process of a test that forks. The monitor allocates, so the child could find that lock held.
+static IS_ALONE: AtomicBool = AtomicBool::new(false);
 thread_local!(static ALLOCATED: AtomicUsize = const { AtomicUsize::new(0) });
 
 // SAFETY: it is the system's.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        let _guard = self.0.lock();
+        let _guard = (!IS_ALONE.load(Relaxed)).then(|| self.0.lock());
         ALLOCATED.with(|it| it.fetch_add(layout.size(), Relaxed));
         // SAFETY: the caller's promise.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        let _guard = self.0.lock();
+        let _guard = (!IS_ALONE.load(Relaxed)).then(|| self.0.lock());
         // SAFETY: the caller's promise.
         unsafe { System.dealloc(memory, layout) };
     }
@@ -223,7 +228,7 @@ fn cross<R: RawMutex + Sync + 'static>(name: &str) {
 
 #[test]
 fn a_cycle_is_reported_once() {
-    cross::<qspinlock::RawMutex>("steal");
+    cross::<qspinlock::RawMutex>("barging");
     cross::<mcs::RawMutex>("mcs");
     cross::<clh::RawMutex>("clh");
     cross::<asymmetric::RawMutex>("asymmetric");
@@ -288,6 +293,213 @@ fn an_upgradable_reader_ahead_of_a_writer_is_no_deadlock() {
     assert!(deadlocks_of("second").is_empty());
 }
 
+/// A reader, a timed writer, that reader again and a writer, or with `writer_first` the last two the other way
+/// round. It returns once the timed writer has given up, with the reader and the other writer.
+fn around_a_timed_writer<R>(name: &'static str, writer_first: bool) -> [JoinHandle<()>; 2]
+where
+    R: RawRwLockTimed<Duration = Duration> + Sync + 'static,
+{
+    let (lock, barrier) = leak((lock_api::RwLock::<R, ()>::new(()), Barrier::new(2)));
+    let reader = spawn(name, || {
+        let _outer = lock.read();
+        barrier.wait();
+        barrier.wait();
+        drop(lock.read());
+    });
+    barrier.wait();
+    let [timed, writer] = ["timed", "writer"].map(|part| format!("{name}-{part}"));
+    let gives_up = spawn(&timed, || _ = lock.try_write_for(Duration::from_secs(3)));
+    stall_of(&timed);
+    let read_again = || _ = (barrier.wait(), stall_of(name));
+    if !writer_first {
+        read_again();
+    }
+    let last = spawn(&writer, || drop(lock.write()));
+    stall_of(&writer);
+    if writer_first {
+        read_again();
+    }
+    assert!(gives_up.is_finished() || deadlocks_of(name).is_empty());
+    gives_up.join().unwrap();
+    [reader, last]
+}
+
+#[test]
+fn a_reader_between_a_timed_writer_and_a_writer_is_no_deadlock() {
+    for (name, threads) in [
+        (
+            "between",
+            around_a_timed_writer::<qspinlock::RawRwLock> as fn(_, _) -> _,
+        ),
+        (
+            "biased-between",
+            around_a_timed_writer::<asymmetric::RawRwLock>,
+        ),
+    ] {
+        threads(name, false)
+            .into_iter()
+            .for_each(|it| it.join().unwrap());
+        assert!(deadlocks_of(name).is_empty());
+    }
+}
+
+#[test]
+fn a_deadlock_that_a_timeout_completes_is_reported() {
+    around_a_timed_writer::<qspinlock::RawRwLock>("completed", true);
+    assert!(deadlock_of("completed").contains("behind completed-writer"));
+}
+
+#[test]
+fn a_second_read_can_deadlock_behind_an_upgrade() {
+    let lock = leak(RwLock::new(()));
+    spawn("overtaken", || {
+        let _outer = lock.read();
+        spawn("upgrader", || {
+            drop(RwLockUpgradableReadGuard::upgrade(lock.upgradable_read()));
+        });
+        stall_of("upgrader");
+        drop(lock.read());
+    });
+    assert!(deadlock_of("overtaken").contains("behind upgrader"));
+}
+
+/// `Native`, but a thread can lose its processor after an exchange, and the clock stands still.
+struct Stopping;
+
+thread_local!(static AFTER_EXCHANGE: Cell<Option<&'static dyn Fn()>> = const { Cell::new(None) });
+
+// SAFETY: it is another name for `Native`, with all of that one's state.
+unsafe impl Platform for Stopping {
+    type Instant = Instant;
+
+    const IS_WATCHED: bool = true;
+
+    fn now() -> Instant {
+        static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+        *START
+    }
+
+    fn local() -> NonNull<Local> {
+        Native::local()
+    }
+
+    fn globals() -> &'static Globals<Self> {
+        // SAFETY: the platform is no part of their layout.
+        unsafe { &*(std::ptr::from_ref(Native::globals()) as *const Globals<Self>) }
+    }
+
+    fn allocate(layout: Layout) -> NonNull<u8> {
+        Native::allocate(layout)
+    }
+
+    unsafe fn deallocate(memory: NonNull<u8>, layout: Layout) {
+        // SAFETY: the caller's promise.
+        unsafe { Native::deallocate(memory, layout) };
+    }
+
+    fn modify<T: Word>(
+        cell: &Hardware<T>,
+        rmw: Rmw<T>,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<T, T> {
+        let result = cell.modify(rmw, success, failure);
+        AFTER_EXCHANGE.get().inspect(|stop| stop());
+        result
+    }
+
+    /// It gives up at once, since no time passes.
+    fn poll<T: Word>(
+        cell: &Hardware<T>,
+        order: Ordering,
+        _: Pace,
+        done: impl Fn(T) -> bool,
+    ) -> Result<T, T> {
+        Native::pause(1);
+        let value = cell.load(order);
+        if done(value) { Ok(value) } else { Err(value) }
+    }
+
+    fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instant>) {
+        Native::sleep(cell, expected, deadline);
+    }
+
+    fn wake(address: usize) {
+        Native::wake(address);
+    }
+}
+
+/// From now on, the thread stays after each of its exchanges for as long as `is_stopped`.
+fn stop_while(is_stopped: impl Fn() -> bool + 'static) {
+    AFTER_EXCHANGE.set(Some(leak(move || {
+        while is_stopped() {
+            thread::sleep(Duration::from_millis(1));
+        }
+    })));
+}
+
+#[test]
+fn a_reader_that_has_got_in_and_lost_its_processor_is_no_deadlock() {
+    type Raw = qspinlock::QRwLock<qspinlock::Park, Stopping>;
+    let (lock, other) = leak((lock_api::RwLock::<Raw, ()>::new(()), Mutex::new(())));
+    let [is_inside, may_go] = leak([false; 2].map(AtomicBool::new));
+    let guard = lock.write();
+    let reader = spawn("preempted", || {
+        let _other = other.lock();
+        stop_while(|| {
+            is_inside.store(lock.is_locked() && !lock.is_locked_exclusive(), Relaxed);
+            is_inside.load(Relaxed) && !may_go.load(Relaxed)
+        });
+        drop(lock.read());
+    });
+    stall_of("preempted");
+    drop(guard);
+    eventually(|| is_inside.load(Relaxed).then_some(()));
+    // The writer waits for this one, which waits for the first reader, which seems to wait behind the writer.
+    let second = spawn("second-reader", || drop((lock.read(), other.lock())));
+    stall_of("second-reader");
+    let writer = spawn("drainer", || drop(lock.write()));
+    stall_of("drainer");
+    may_go.store(true, Relaxed);
+    for thread in [reader, second, writer] {
+        thread.join().unwrap();
+    }
+    assert!(deadlocks_of("preempted").is_empty());
+}
+
+#[test]
+fn a_caller_whose_closure_has_run_is_no_deadlock() {
+    type Raw = combining::CombiningLock<Stopping>;
+    let (mutex, other) = leak((lock_api::Mutex::<Raw, ()>::new(()), Mutex::new(())));
+    let may_go = leak(AtomicBool::new(false));
+    let guard = mutex.lock();
+    let combiner = spawn("combiner", || {
+        Raw::with(mutex, |()| ());
+        drop((mutex.lock(), other.lock()));
+    });
+    stall_of("combiner");
+    let served = spawn("served", move || {
+        let _other = other.lock();
+        // It stops just before its sleep: after a try for the lock, and the exchanges of the tail and the link.
+        let exchanges = Cell::new(0);
+        AFTER_EXCHANGE.set(Some(leak(move || {
+            if exchanges.replace(exchanges.get() + 1) == 3 {
+                eventually(|| may_go.load(Relaxed).then_some(()));
+            }
+        })));
+        let runner = Raw::with(mutex, |()| thread::current());
+        assert_eq!(runner.name(), Some("combiner"));
+    });
+    stall_of("served");
+    drop(guard);
+    eventually(|| stalls_of("combiner").get(1).cloned());
+    may_go.store(true, Relaxed);
+    for thread in [combiner, served] {
+        thread.join().unwrap();
+    }
+    assert!(deadlocks_of("served").is_empty());
+}
+
 #[test]
 fn a_timed_wait_is_no_deadlock() {
     spawn("timed", || {
@@ -314,6 +526,60 @@ fn a_forgotten_guard_is_named_and_makes_no_false_deadlock() {
     go.send(()).unwrap();
     assert_eq!(stall_of("forgetful")["holders"], "2");
     assert!(deadlocks_of("forgetful").is_empty());
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_forked_child_reports_only_its_own_waiters() {
+    const ALONE: &str = "LOCK_TESTS_CHILD";
+    if std::env::var_os(ALONE).is_none() {
+        let output = std::process::Command::new(std::env::current_exe().unwrap())
+            .args([thread::current().name().unwrap(), "--exact", "--nocapture"])
+            .env(ALONE, "1")
+            .output()
+            .unwrap();
+        let has_run = String::from_utf8_lossy(&output.stdout).contains("1 passed");
+        return assert!(has_run, "{}", String::from_utf8_lossy(&output.stderr));
+    }
+    IS_ALONE.store(true, Relaxed);
+    let (awaited, twice, fresh) = leak((Mutex::new(()), Mutex::new(()), Mutex::new(())));
+    let _guard = awaited.lock();
+    spawn("parents", || drop(awaited.lock()));
+    spawn("stuck", || drop((twice.lock(), twice.lock())));
+    stall_of("parents");
+    deadlock_of("stuck");
+    let forker = thread::current().name().unwrap().to_owned();
+    let in_the_child = || {
+        EVENTS.lock().clear();
+        diagnostics::set_threshold(THRESHOLD);
+        // The thread that forked is the child's own.
+        let (ready, line) = (mpsc::channel(), line!() + 2);
+        spawn("childs", move || {
+            let _guard = fresh.lock();
+            ready.0.send(()).unwrap();
+            stall_of(&forker);
+        });
+        ready.1.recv().unwrap();
+        drop(fresh.lock());
+        assert_eq!(EVENTS.lock().len(), 1);
+        assert!(raw_lock::watch::take_deadlocks().is_empty());
+        let holders = diagnostics::profile()
+            .into_iter()
+            .filter_map(|it| it.holder);
+        assert_eq!(Vec::from_iter(holders.map(|at| at.line())), [line]);
+    };
+    let mut status = 0;
+    // SAFETY: the child uses only the C allocator, new threads, and locks that are free.
+    unsafe {
+        let child = libc::fork();
+        if child == 0 {
+            libc::alarm(90);
+            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(in_the_child));
+            libc::_exit(outcome.is_err().into());
+        }
+        assert_eq!(libc::waitpid(child, &mut status, 0), child);
+    }
+    assert_eq!(status, 0);
 }
 
 #[test]
