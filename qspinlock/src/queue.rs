@@ -123,6 +123,8 @@ impl<P: Platform> Queue<P> {
         let sleeper: Option<Sleeper> = W::SLEEPS.then(|| sleeper_of(next)).flatten();
         // SAFETY: as above.
         let wake: Wake = unsafe { Grant::give::<W>(&next.grant) };
+        // A waiter that is on its way out of the queue sleeps on its grant.
+        wake.send::<P>();
         sleeper.filter(|_| wake == Wake::EventCount)
     }
 

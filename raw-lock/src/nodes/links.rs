@@ -229,8 +229,8 @@ impl<P: Platform> Node<P> {
     ///
     /// # Safety
     ///
-    /// The node is linked in a queue that waiters may leave. No node that was in that queue at the
-    /// time of the call is freed before it returns.
+    /// The node is linked in a queue that waiters may leave. No node that the call finds in that queue
+    /// is freed before it returns.
     #[cold]
     pub unsafe fn leave<W: Wait>(
         &self,
@@ -255,16 +255,26 @@ impl<P: Platform> Node<P> {
                 break predecessor;
             }
             // The predecessor took it first, to grant us or to leave.
-            retry.rest::<W, P>();
+            if !W::SLEEPS {
+                retry.rest::<W, P>();
+            } else if self.grant.poll(BRIEFLY).is_none() {
+                // SAFETY: as above.
+                let link = || unsafe { &(*self.previous.load(Relaxed)).next };
+                self.grant.doze(|| link().load(Relaxed) == self.as_ptr());
+            }
         };
 
         // 2. Take our own link, or hand the tail back.
         if let Some(successor) = self.detach::<W>(unlinked, || move_tail(predecessor)) {
             // 3. Join the neighbours.
-            // SAFETY: both are held in place by the links we took, until the link is made.
+            // SAFETY: both are held in place by the links we took, until the link is made. After that
+            // the caller's promise keeps the successor, whose thread only looks again if it is reused.
             unsafe {
                 successor.as_ref().previous.store(predecessor, Relaxed);
                 Self::link::<W>(predecessor, successor.as_ptr(), unlinked);
+                if W::SLEEPS {
+                    successor.as_ref().grant.nudge();
+                }
             }
         } else if W::SLEEPS {
             // Pairs with the fence in `sleep_until_linked`.

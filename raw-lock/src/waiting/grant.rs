@@ -1,11 +1,11 @@
 //! A one-shot signal from one thread to one waiter.
 //!
 //! ```text
-//! arm ──► WAITING ──► (ON_EVENT_COUNT) ──► SLEEPING      (by the waiter)
-//!            └───────────────┴────────────────┴──► GRANTED or ABANDONED
+//! arm ──► WAITING ──► (ON_EVENT_COUNT) ──► SLEEPING ◄──► DOZING      (by the waiter, or a nudge)
+//!            └───────────────┴────────────────┴────────────┴──► GRANTED or ABANDONED
 //! ```
 
-use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use core::time::Duration;
 
 use super::deadline::{Deadline, expired};
@@ -20,6 +20,8 @@ const WAITING: u32 = 2;
 const SLEEPING: u32 = 3;
 /// Asleep on an event count that the giver knows.
 const ON_EVENT_COUNT: u32 = 4;
+/// Asleep until the grant or a nudge.
+const DOZING: u32 = 5;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Outcome {
@@ -128,6 +130,29 @@ impl<P: Platform> Grant<P> {
         .is_ok()
     }
 
+    /// Sleeps until the grant, unless `is_ready`. A [`nudge`](Self::nudge) follows whatever makes it ready.
+    /// It may return early.
+    pub(crate) fn doze(&self, is_ready: impl FnOnce() -> bool) {
+        let state: u32 = self.0.load(Relaxed);
+        if !is_settled(state) && (self.0.compare_exchange(state, DOZING, Relaxed, Relaxed)).is_ok()
+        {
+            // Pairs with the fence in `nudge`: we find it ready, or that thread finds us dozing.
+            P::fence(SeqCst);
+            if !is_ready() {
+                self.0.sleep(DOZING, None);
+            }
+        }
+    }
+
+    /// Ends a [`doze`](Self::doze), and does nothing to any other wait.
+    pub(crate) fn nudge(&self) {
+        // Pairs with the fence in `doze`.
+        P::fence(SeqCst);
+        if (self.0.compare_exchange(DOZING, SLEEPING, Relaxed, Relaxed)).is_ok() {
+            P::wake(self.0.address());
+        }
+    }
+
     /// Whether the waiter has stopped spinning. It is only a hint.
     #[inline]
     pub fn is_asleep(&self) -> bool {
@@ -161,7 +186,7 @@ impl<P: Platform> Grant<P> {
             return Wake::None;
         }
         match word.swap(state, Release) {
-            SLEEPING => Wake::At(this.addr()),
+            SLEEPING | DOZING => Wake::At(this.addr()),
             ON_EVENT_COUNT => Wake::EventCount,
             _ => Wake::None,
         }
