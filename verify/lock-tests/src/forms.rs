@@ -6,7 +6,7 @@ use asymmetric::{Adaptive, AsymmetricLock, AsymmetricRwLock, Fixed};
 use clh::ClhLock;
 use combining::CombiningLock;
 use mcs::McsLock;
-use qspinlock::{QRwLock, QSpinLock, Stealing};
+use qspinlock::{BargingLock, FairLock, QRwLock, QSpinLock};
 use raw_lock::{Backoff, Park, Spin, Yield};
 
 use crate::reading_first::ReadingFirst;
@@ -24,15 +24,11 @@ pub type ClhPark<P> = ClhLock<Park, P>;
 pub type QspinSpin<P> = QSpinLock<Spin, P>;
 pub type QspinBackoff<P> = QSpinLock<Backoff, P>;
 pub type QspinYield<P> = QSpinLock<Yield, P>;
-pub type QspinPark<P> = QSpinLock<Park, P>;
+pub type QspinFair<P> = FairLock<P>;
+pub type QspinBarging<P> = BargingLock<P>;
 
-pub type StealSpin<P> = QSpinLock<Spin, P, Stealing>;
-pub type StealBackoff<P> = QSpinLock<Backoff, P, Stealing>;
-pub type StealYield<P> = QSpinLock<Yield, P, Stealing>;
-pub type StealPark<P> = QSpinLock<Park, P, Stealing>;
-
-pub type Asymmetric<P> = AsymmetricLock<StealPark<P>, P>;
-pub type AsymmetricFixed<P> = AsymmetricLock<StealPark<P>, P, Fixed>;
+pub type Asymmetric<P> = AsymmetricLock<QspinBarging<P>, P>;
+pub type AsymmetricFixed<P> = AsymmetricLock<QspinBarging<P>, P, Fixed>;
 /// Its preference is earned at once, so that short tests meet it on the move.
 pub type AsymmetricEager<P> = AsymmetricLock<McsPark<P>, P, Adaptive<1, 8>>;
 pub type AsymmetricOnMcs<P> = AsymmetricLock<McsPark<P>, P>;
@@ -40,7 +36,7 @@ pub type AsymmetricOnClh<P> = AsymmetricLock<ClhYield<P>, P>;
 
 pub type Combining<P> = CombiningLock<P>;
 
-pub type RwQueued<P> = ReadingFirst<QRwLock<Park, P, Stealing>>;
+pub type RwQueued<P> = ReadingFirst<QRwLock<Park, P>>;
 pub type RwBiased<P> = ReadingFirst<AsymmetricRwLock<P, 1>>;
 
 /// Exists on real threads only, so it ignores the platform.
@@ -65,19 +61,18 @@ macro_rules! for_forms {
     };
     ([all] $($call:tt)+) => { $crate::for_forms!([generic, Signal, RwQueued, RwBiased] $($call)+); };
     // Those that run on any platform.
-    ([generic] $($call:tt)+) => { $crate::for_forms!([fifo, stealing, asymmetric, AsymmetricEager, Combining] $($call)+); };
-    ([fifo] $($call:tt)+) => { $crate::for_forms!([mcs, clh, qspinlock] $($call)+); };
+    ([generic] $($call:tt)+) => { $crate::for_forms!([fifo, QspinBarging, asymmetric, AsymmetricEager, Combining] $($call)+); };
+    ([fifo] $($call:tt)+) => { $crate::for_forms!([mcs, clh, pending, QspinFair] $($call)+); };
     ([mcs] $($call:tt)+) => {
         $crate::for_forms!([McsSpin, McsBackoff, McsYield, McsPark] $($call)+);
     };
     ([clh] $($call:tt)+) => {
         $crate::for_forms!([ClhSpin, ClhBackoff, ClhYield, ClhPark] $($call)+);
     };
-    ([qspinlock] $($call:tt)+) => {
-        $crate::for_forms!([QspinSpin, QspinBackoff, QspinYield, QspinPark] $($call)+);
-    };
-    ([stealing] $($call:tt)+) => {
-        $crate::for_forms!([StealSpin, StealBackoff, StealYield, StealPark] $($call)+);
+    ([qspinlock] $($call:tt)+) => { $crate::for_forms!([pending, QspinFair, QspinBarging] $($call)+); };
+    // Those that have a pending waiter.
+    ([pending] $($call:tt)+) => {
+        $crate::for_forms!([QspinSpin, QspinBackoff, QspinYield] $($call)+);
     };
     ([asymmetric] $($call:tt)+) => { $crate::for_forms!([adaptive, AsymmetricFixed] $($call)+); };
     ([adaptive] $($call:tt)+) => {
@@ -86,7 +81,7 @@ macro_rules! for_forms {
     // Those that sleep and have timeouts.
     ([timed] $($call:tt)+) => { $crate::for_forms!([timed_queue, timed_asymmetric] $($call)+); };
     ([timed_queue] $($call:tt)+) => {
-        $crate::for_forms!([McsPark, ClhPark, QspinPark, StealPark, Combining] $($call)+);
+        $crate::for_forms!([McsPark, ClhPark, QspinFair, QspinBarging, Combining] $($call)+);
     };
     ([timed_asymmetric] $($call:tt)+) => {
         $crate::for_forms!([Asymmetric, AsymmetricFixed, AsymmetricEager] $($call)+);

@@ -3,8 +3,8 @@
 use std::any::type_name;
 use std::{env, mem};
 
-use raw_lock::lock_api::{Mutex, ReentrantMutex};
-use raw_lock::{Native, RawLock, ThreadId};
+use raw_lock::lock_api::{self, Mutex, ReentrantMutex};
+use raw_lock::{Native, RawCondvar, RawLock, ThreadId};
 
 use crate::forms;
 
@@ -26,8 +26,11 @@ extern "C" fn on_load() {
 /// A reentrant mutex on the raw lock `R`.
 pub type Reentrant<R> = ReentrantMutex<R, ThreadId<Native>, ()>;
 
+/// A condition variable for the raw lock `R`.
+pub type Condvar<R> = lock_api::Condvar<RawCondvar<R, Native>>;
+
 /// Calls into one copy of the lock `R`. Each runs its closure while it holds the mutex.
-pub struct Calls<R: RawLock> {
+pub struct Calls<R: RawLock + Sync> {
     /// Nests two fresh mutexes.
     pub use_own: fn(),
     /// Waits for the mutex.
@@ -36,9 +39,13 @@ pub struct Calls<R: RawLock> {
     pub try_lock: fn(&Mutex<R, ()>, &dyn Fn()) -> bool,
     /// Returns whether it got the mutex.
     pub try_reenter: fn(&Reentrant<R>) -> bool,
+    /// Adds one to the mutex's number, and waits once.
+    pub wait: fn(&Mutex<R, usize>, &Condvar<R>),
+    /// Returns how many waited.
+    pub notify_all: fn(&Condvar<R>) -> usize,
 }
 
-impl<R: RawLock> Calls<R> {
+impl<R: RawLock + Sync> Calls<R> {
     /// The copy of whoever names this.
     pub const OWN: Self = Self {
         use_own: || {
@@ -51,6 +58,12 @@ impl<R: RawLock> Calls<R> {
         },
         try_lock: |mutex, section| mutex.try_lock().map(|_guard| section()).is_some(),
         try_reenter: |mutex| mutex.try_lock().is_some(),
+        wait: |mutex, condvar| {
+            let mut waiting = mutex.lock();
+            *waiting += 1;
+            condvar.wait(&mut waiting);
+        },
+        notify_all: Condvar::notify_all,
     };
 }
 

@@ -1,7 +1,7 @@
 //! A reader-writer lock as a mutex, so that the mutexes' tests run on it.
 
 use asymmetric::AsymmetricRwLock;
-use qspinlock::{QRwLock, Stealing};
+use qspinlock::QRwLock;
 use raw_lock::lock_api::{RawMutex, RawRwLock};
 use raw_lock::{Fairness, Park, Platform, RawLock};
 
@@ -56,5 +56,5 @@ macro_rules! described {
     };
 }
 
-described!("qspinlock-rw", QRwLock<Park, P, Stealing>);
+described!("qspinlock-rw", QRwLock<Park, P>);
 described!("asymmetric-rw", AsymmetricRwLock<P, 1>);

@@ -74,7 +74,7 @@ pub(super) type Operation<R> = fn(&Shared<R>, &mut Rng) -> u64;
 pub(super) fn basic<R: RawLock>(shared: &Shared<R>, rng: &mut Rng) -> u64 {
     let mutex: &Mutex<R, Account> = shared.either(rng);
     match rng.u32(..20_000) {
-        // Long enough to exhaust a stealing bound or win a preference.
+        // Long enough to outlast a head's patience or win a preference.
         0 => (0..20_000).map(|_| mutex.lock().visit(|| ())).sum(),
         1..4000 => visit_if(mutex.try_lock(), rng),
         4000..6000 => {
@@ -110,7 +110,7 @@ pub(super) fn fair<R: RawLock + RawMutexFair>(shared: &Shared<R>, rng: &mut Rng)
 
 pub(super) fn timed<R>(shared: &Shared<R>, rng: &mut Rng) -> u64
 where
-    R: RawLock + RawMutexTimed<Duration = Duration, Instant = Instant>,
+    R: RawLock + Sync + RawMutexTimed<Duration = Duration, Instant = Instant>,
 {
     let mutex: &Mutex<R, Account> = shared.either(rng);
     match rng.u32(..64) {

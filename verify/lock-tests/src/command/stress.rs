@@ -136,7 +136,7 @@ fn subjects() -> Subjects {
     for_forms!([McsSpin, McsBackoff, McsYield] allow(closure,));
     for_forms!([Combining, Combining, Combining] allow(combined,));
     for_forms!([asymmetric] allow(preference,));
-    for_forms!([timed, McsYield, ClhYield, QspinYield, StealYield, Signal] crowd());
+    for_forms!([timed, McsYield, ClhYield, QspinYield, Signal] crowd());
     subjects
 }
 

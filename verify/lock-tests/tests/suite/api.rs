@@ -84,8 +84,8 @@ fn each_exported_mutex_is_a_form_that_the_suite_runs() {
         clh::SpinMutexWith<u8, clh::Yield> = ClhYield,
         clh::Mutex<u8> = ClhPark,
         qspinlock::SpinMutex<u8> = QspinSpin,
-        qspinlock::FairMutex<u8> = QspinPark,
-        qspinlock::Mutex<u8> = StealPark,
+        qspinlock::FairMutex<u8> = QspinFair,
+        qspinlock::Mutex<u8> = QspinBarging,
         asymmetric::Mutex<u8> = Asymmetric,
         asymmetric::FixedMutex<u8> = AsymmetricFixed
     );

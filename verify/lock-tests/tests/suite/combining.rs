@@ -27,12 +27,16 @@ fn follow<'scope>(team: &Team<'scope, '_>, call: impl FnOnce() + Send + 'scope) 
     let stall = Arc::new(Stall::default());
     let own = stall.clone();
     team.spawn(move || {
-        let has_swapped = Cell::new(false);
-        let has_request = Cell::new(false);
-        let watcher = |step| match step {
-            Step::Told(Event::Node { .. }) => has_request.set(true),
-            Step::Modify(_) if has_request.take() => has_swapped.set(true),
-            Step::Store(_) if has_swapped.take() => own.here(),
+        // After its request is made, one exchange takes the tail and the next links it.
+        let exchanges = Cell::new(None);
+        let watcher = |step| match (step, exchanges.get()) {
+            (Step::Told(Event::Node { .. }), None) => exchanges.set(Some(0)),
+            (Step::Modify(_), Some(count)) => {
+                exchanges.set(Some(count + 1));
+                if count == 1 {
+                    own.here();
+                }
+            }
             _ => {}
         };
         probe::watching(&watcher, call);
@@ -211,8 +215,8 @@ fn a_combiner_stops_for_a_queued_guard() {
 test!(a_closure_cannot_enter_what_the_combiner_holds);
 fn a_closure_cannot_enter_what_the_combiner_holds() {
     let mutex = Mutex::<Raw, _>::new(None);
-    let [held, free] =
-        [(); 2].map(ReentrantMutex::<forms::StealPark<Probe>, raw_lock::ThreadId<Probe>, _>::new);
+    let [held, free] = [(); 2]
+        .map(ReentrantMutex::<forms::QspinBarging<Probe>, raw_lock::ThreadId<Probe>, _>::new);
     let biased = Mutex::<forms::AsymmetricFixed<Probe>, _>::new(());
     in_line(&mutex, 3, &|number| match number {
         0 => {

@@ -156,30 +156,6 @@ fn a_leaked_guard_does_not_lose_a_later_notification() {
     assert_free(&mutex);
 }
 
-test!(a_leaked_guard_does_not_lose_a_notification_for_another_kind_of_mutex);
-fn a_leaked_guard_does_not_lose_a_notification_for_another_kind_of_mutex() {
-    let mut place = mem::MaybeUninit::new(qspinlock::Mutex::new(false));
-    // SAFETY: each mutex is written before it is used, and the two have one layout.
-    let mutex = unsafe {
-        mem::forget(place.assume_init_ref().lock());
-        let place = place.as_mut_ptr().cast::<qspinlock::SpinMutex<bool>>();
-        place.write(qspinlock::SpinMutex::new(false));
-        &*place
-    };
-    let condvar = Condvar::new();
-    team(|team| {
-        let waiter = team.spawn(|| {
-            let mut is_waiting = mutex.lock();
-            *is_waiting = true;
-            condvar.wait(&mut is_waiting);
-        });
-        wait_until(|| *mutex.lock());
-        waiter.await_sleep();
-        let _guard = mutex.lock();
-        assert!(condvar.notify_one());
-    });
-}
-
 test!(a_leaked_guard_does_not_lose_a_notification_under_another_holder);
 fn a_leaked_guard_does_not_lose_a_notification_under_another_holder() {
     let (mut mutex, condvar) = (qspinlock::Mutex::new(()), qspinlock::Condvar::new());

@@ -3,9 +3,6 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use qspinlock::{Fifo, Order, QSpinLock, Stealing};
-use raw_lock::{Park, Wait, Yield};
-
 use crate::support::probe::OtherCopy;
 use crate::support::*;
 
@@ -24,14 +21,11 @@ fn wait_at<R: Lock>(mutex: impl Deref<Target = Mutex<R, ()>> + Send + 'static) -
 }
 
 /// Both copies number their rows from 0, so the lent lock's tail names a waiter of the private one.
-fn spares_a_private_lock<W: Wait, O: Order>() {
-    type Own<W, O> = Mutex<QSpinLock<W, Probe, O>, ()>;
-    let private = Arc::new(Own::<W, O>::new(()));
-    let lent = &*Box::leak(Box::new(
-        Mutex::<QSpinLock<W, Probe<OtherCopy>, O>, ()>::new(()),
-    ));
-    // SAFETY: the platform is no part of the lock's layout.
-    let borrowed = unsafe { &*std::ptr::from_ref(lent).cast::<Own<W, O>>() };
+fn spares_a_private_lock<Own: Lock, Other: Lock>() {
+    let private = Arc::new(Mutex::<Own, _>::new(()));
+    let lent = &*Box::leak(Box::new(Mutex::<Other, _>::new(())));
+    // SAFETY: they differ only in the platform, which is no part of the lock's layout.
+    let borrowed = unsafe { &*std::ptr::from_ref(lent).cast::<Mutex<Own, ()>>() };
 
     let (guard, lent_guard) = (private.lock(), lent.lock());
     let waiters = [(); 4].map(|()| wait_at(private.clone()));
@@ -46,17 +40,21 @@ fn spares_a_private_lock<W: Wait, O: Order>() {
     mem::forget(lent_guard);
 }
 
-test!(a_lent_stealing_lock_spares_a_private_one);
-fn a_lent_stealing_lock_spares_a_private_one() {
-    in_child(spares_a_private_lock::<Park, Stealing>);
+test!(a_lent_barging_lock_spares_a_private_one);
+fn a_lent_barging_lock_spares_a_private_one() {
+    in_child(
+        spares_a_private_lock::<forms::QspinBarging<Probe>, forms::QspinBarging<Probe<OtherCopy>>>,
+    );
 }
 
 test!(a_lent_fair_lock_spares_a_private_one);
 fn a_lent_fair_lock_spares_a_private_one() {
-    in_child(spares_a_private_lock::<Park, Fifo>);
+    in_child(spares_a_private_lock::<forms::QspinFair<Probe>, forms::QspinFair<Probe<OtherCopy>>>);
 }
 
 test!(a_lent_spinning_lock_spares_a_private_one);
 fn a_lent_spinning_lock_spares_a_private_one() {
-    in_child(spares_a_private_lock::<Yield, Fifo>);
+    in_child(
+        spares_a_private_lock::<forms::QspinYield<Probe>, forms::QspinYield<Probe<OtherCopy>>>,
+    );
 }

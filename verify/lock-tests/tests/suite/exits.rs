@@ -87,7 +87,7 @@ impl Key {
     }
 }
 
-test!(a_thread_keeps_its_identity_through_every_destructor on Native: McsPark, ClhPark, StealPark, Asymmetric);
+test!(a_thread_keeps_its_identity_through_every_destructor on Native: McsPark, ClhPark, QspinBarging, Asymmetric);
 fn a_thread_keeps_its_identity_through_every_destructor<R: Lock>() {
     in_child(|| {
         let keys = Key::around_ours();

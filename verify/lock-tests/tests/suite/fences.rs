@@ -72,8 +72,5 @@ fn a_variable_of_zero_chooses_nothing() {
 
 test!(the_wall_clock_is_not_read_under_miri);
 fn the_wall_clock_is_not_read_under_miri() {
-    assert_eq!(
-        [Native::micros().is_none(), Native::nanos().is_none()],
-        [cfg!(miri); 2]
-    );
+    assert_eq!(Native::nanos().is_none(), cfg!(miri));
 }

@@ -3,10 +3,9 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use raw_lock::waiting::sleepers;
-
 use crate::qspinlock_limits::{Patience, fill_pending};
 use crate::qspinlock_states::{Qspinlock, UNLOCKED, state};
+use crate::support::probe::OneCount;
 use crate::support::*;
 
 thread_local! {
@@ -18,7 +17,7 @@ extern "C" fn run_handler(_: i32) {
 }
 
 test!(#[cfg_attr(raw_lock_portable, ignore = "the portable way to sleep is not for handlers")]
-    handlers_nest_on_four_nodes_and_then_without on Probe: qspinlock, stealing);
+    handlers_nest_on_four_nodes_and_then_without on Probe: qspinlock);
 fn handlers_nest_on_four_nodes_and_then_without<R: Qspinlock>() {
     const DEPTH: usize = 6;
     system::on_signal(libc::SIGUSR1, run_handler);
@@ -76,50 +75,38 @@ fn handlers_nest_on_four_nodes_and_then_without<R: Qspinlock>() {
 }
 
 test!(#[cfg_attr(raw_lock_portable, ignore = "the portable way to sleep is not for handlers")]
-    a_handler_does_not_wait_for_a_wake_up_that_it_interrupted on Probe: QspinPark);
+    a_handler_does_not_wait_for_a_wake_up_that_it_interrupted on Probe<OneCount>: QspinFair, QspinBarging);
+/// The sleepers of two locks share an event count. The handler queues at the second one, after each step
+/// in turn of an unlock of the first.
 fn a_handler_does_not_wait_for_a_wake_up_that_it_interrupted<R: Qspinlock>() {
-    // There are fewer slots than this, so two of the locks have the same home.
-    let mutexes = [const { Mutex::<R, usize>::new(0) }; 600];
-    let mut users = std::collections::HashMap::new();
-    let (interrupted, shared) = (mutexes.iter())
-        .find_map(|mutex| {
-            let home = sleepers::home::<Probe>(std::ptr::from_ref(mutex).addr());
-            Some((users.insert(std::ptr::from_ref(home), mutex)?, mutex))
-        })
-        .unwrap();
-    let sleep_on = |mutex: &Mutex<R, usize>, asleep: &Flag| {
-        let note = |step| {
-            if matches!(step, Step::Sleep(_)) {
-                asleep.raise();
+    let is_interrupted = |&at: &usize| {
+        let mutexes = [const { Mutex::<R, usize>::new(0) }; 2];
+        let [interrupted, other] = &mutexes;
+        let (held, in_handler) = (Flag::default(), Flag::default());
+        let steps = Cell::new(0);
+        team(|team| {
+            let guard = interrupted.lock();
+            let holder = team.spawn(|| {
+                let _guard = other.lock();
+                held.raise();
+                in_handler.wait();
+            });
+            held.wait();
+            for mutex in &mutexes {
+                probe::enqueue(team, mutex, || *mutex.lock() += 1).await_sleep();
             }
-        };
-        *probe::watching(&note, || mutex.lock()) += 1;
-    };
-    let asleep = <[Flag; 2]>::default();
-    let (held, in_handler) = (Flag::default(), Flag::default());
-    team(|team| {
-        let guard = interrupted.lock();
-        let holder = team.spawn(|| {
-            let _guard = shared.lock();
-            held.raise();
-            in_handler.wait();
+            let handler = |_| {
+                if steps.replace(steps.get() + 1) == at {
+                    in_handler.raise();
+                    holder.finished.wait();
+                    drop(other.lock());
+                }
+            };
+            probe::watching(&handler, || drop(guard));
+            in_handler.raise();
         });
-        held.wait();
-        team.spawn(|| sleep_on(interrupted, &asleep[0]));
-        team.spawn(|| sleep_on(shared, &asleep[1]));
-        asleep.iter().for_each(Flag::wait);
-
-        // Stands in for a signal while the unlock is removing its lock's entry.
-        let handler = |step| {
-            if matches!(step, Step::Modify(_)) && !in_handler.is_raised() {
-                in_handler.raise();
-                holder.finished.wait();
-                *shared.lock() += 1;
-            }
-        };
-        probe::watching(&handler, || drop(guard));
-        assert!(in_handler.is_raised());
-    });
-    assert_eq!(*interrupted.lock(), 1);
-    assert!(*shared.lock() >= 1);
+        assert_eq!(mutexes.map(Mutex::into_inner), [1; 2]);
+        steps.get() > at
+    };
+    assert!((0..).take_while(is_interrupted).count() > 2);
 }

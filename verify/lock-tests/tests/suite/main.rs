@@ -40,3 +40,4 @@ mod signal_mutex;
 mod sleeping;
 mod threads;
 mod timeouts;
+mod wake_ups;

@@ -34,7 +34,7 @@ fn contended_hand_offs_allocate_nothing<R: Lock>() {
     });
 }
 
-test!(a_qspinlock_never_allocates on Probe: qspinlock, stealing);
+test!(a_qspinlock_never_allocates on Probe: qspinlock);
 fn a_qspinlock_never_allocates<R: Lock>() {
     let mutex = Mutex::<R, _>::new(Counter::default());
     hammer(4, &|_| {
@@ -56,7 +56,7 @@ fn everything_is_freed<R: Lock>() {
     assert_eq!(probe::settled_nodes(), before);
 }
 
-test!(each_waiters_node_has_its_own_cache_line on Probe: fifo, stealing);
+test!(each_waiters_node_has_its_own_cache_line on Probe: fifo, QspinBarging);
 fn each_waiters_node_has_its_own_cache_line<R: Lock>() {
     let mutex = Mutex::<R, _>::new(());
     let nodes = std::sync::Mutex::new(std::collections::BTreeSet::new());

@@ -1,10 +1,10 @@
 //! Who is served when.
 
 use std::cell::Cell;
+use std::sync::Arc;
 
-use qspinlock::{QSpinLock, Stealing};
-use raw_lock::waiting::policy::{BATCH, PATIENCE};
-use raw_lock::{Fairness, Park, Platform};
+use raw_lock::waiting::policy::PATIENCE;
+use raw_lock::{Fairness, Platform};
 
 use crate::support::probe::{Clocked, Stall};
 use crate::support::*;
@@ -48,23 +48,28 @@ fn a_fair_unlock_lets_the_waiter_in_first<R: Lock + RawMutexFair>() {
     });
 }
 
-test!(a_head_that_drops_its_claim_keeps_that_of_a_fair_unlock on Probe: StealPark);
+test!(a_head_that_drops_its_claim_keeps_that_of_a_fair_unlock on Probe: QspinBarging);
 fn a_head_that_drops_its_claim_keeps_that_of_a_fair_unlock<R: Lock + RawMutexFair>() {
     let (mutex, stall) = (Mutex::<R, _>::new(()), Stall::default());
-    // It stops after it has claimed, and again after its next write or before its next sleep.
-    let pending = std::ptr::from_ref(&mutex).addr() + 1;
-    let at_claim = |step| {
-        if step == Step::Modify(pending) || matches!(step, Step::Sleep(_)) {
-            stall.here();
-        }
-    };
+    let state = std::ptr::from_ref(&mutex).addr();
     team(|team| {
         let guard = mutex.lock();
-        team.spawn(|| probe::watching(&at_claim, || drop(mutex.lock())));
+        team.spawn(|| {
+            // It stops after it has claimed, and again after its next write.
+            let has_place = Cell::new(false);
+            let at_claim = |step| {
+                has_place.set(has_place.get() || step == Step::Told(Event::Queued));
+                if has_place.get() && step == Step::Modify(state) {
+                    stall.here();
+                }
+            };
+            probe::watching(&at_claim, || drop(mutex.lock()));
+        });
         stall.wait();
         // Its spin sees the lock held throughout, as if this unlock came just after it.
+        let is_first = Cell::new(true);
         let hold_up = |step| {
-            if step == Step::Modify(pending) {
+            if step == Step::Modify(state) && is_first.take() {
                 stall.run_to_next();
             }
         };
@@ -115,128 +120,97 @@ fn signals_and_stray_wakes_are_not_grants<R: Lock>() {
     assert_eq!(*served.lock(), [0, 1, 2]);
 }
 
-/// How often `threads` threads get past a first waiter that has lost its processor.
-fn overtakes_of_a_stalled_waiter<R: Lock>(threads: usize) -> usize {
-    const GIVE_UP: usize = 1_000_000;
+test!(a_stalled_waiter_is_never_overtaken on Probe: fifo, AsymmetricFixed);
+fn a_stalled_waiter_is_never_overtaken<R: Lock>() {
     let protected_from = match R::FAIRNESS {
         Fairness::Fifo => Step::Told(Event::Queued),
-        Fairness::Bounded { .. } => Step::Told(Event::Head),
         Fairness::Alternating => Step::Handshake,
-        other => panic!("{other:?} bounds nothing"),
+        other => panic!("{other:?} lets others pass"),
     };
-    let mutex = Mutex::<R, _>::new(());
-    let (stalled, resume) = (Flag::default(), Flag::default());
-    let mut overtakes = 0;
+    let (mutex, stall) = (Mutex::<R, _>::new(()), Stall::default());
     team(|team| {
         let guard = mutex.lock();
         team.spawn(|| {
             let protected = Cell::new(false);
-            let stall = |step| {
+            let stop = |step| {
                 protected.set(protected.get() || step == protected_from);
                 if protected.get() && mutex.is_contended() {
-                    stalled.raise();
-                    resume.wait();
+                    stall.here();
                 }
             };
-            probe::watching(&stall, || drop(mutex.lock()));
+            probe::watching(&stop, || drop(mutex.lock()));
         });
-        stalled.wait();
-        drop(guard);
-        let overtake = |most| (0..most).take_while(|_| mutex.try_lock().is_some()).count();
-        // Each of the others takes one turn, which is the most that they can leave unspent.
-        overtakes = (1..threads)
-            .map(|_| elsewhere(|| overtake(1)))
-            .sum::<usize>();
-        overtakes += overtake(GIVE_UP);
-        resume.raise();
-    });
-    assert_free(&mutex);
-    overtakes
-}
-
-test!(a_stalled_waiter_is_never_overtaken on Probe: fifo, AsymmetricFixed);
-fn a_stalled_waiter_is_never_overtaken<R: Lock>() {
-    assert_eq!(overtakes_of_a_stalled_waiter::<R>(2), 0);
-}
-
-test!(stealing_stops_at_its_bound on Probe: stealing, Combining);
-fn stealing_stops_at_its_bound<R: Lock>() {
-    let Fairness::Bounded {
-        overtakes,
-        per_thread,
-    } = R::FAIRNESS
-    else {
-        panic!("a stealing lock states its bound");
-    };
-    for threads in [1, 3] {
-        let seen = overtakes_of_a_stalled_waiter::<R>(threads as usize);
-        let bound = (overtakes + threads * per_thread) as usize;
-        assert!(
-            (1..=bound).contains(&seen),
-            "{seen} overtakes against a bound of {bound}"
-        );
-    }
-}
-
-test!(a_chosen_stealing_bound_holds);
-fn a_chosen_stealing_bound_holds() {
-    type Tight = QSpinLock<Park, Probe, Stealing<4, 3>>;
-    assert_eq!(
-        Tight::FAIRNESS,
-        Fairness::Bounded {
-            overtakes: 12,
-            per_thread: 4
-        }
-    );
-    stealing_stops_at_its_bound::<Tight>();
-}
-
-test!(a_head_that_is_out_of_patience_is_served_next on Probe: StealPark);
-fn a_head_that_is_out_of_patience_is_served_next<R: Lock>() {
-    let (mutex, stall) = (Mutex::<R, _>::new(()), Stall::default());
-    let at_sleep = |step| {
-        if matches!(step, Step::Sleep(_)) {
-            stall.here();
-        }
-    };
-    team(|team| {
-        let guard = mutex.lock();
-        team.spawn(|| probe::watching(&at_sleep, || drop(mutex.lock())));
         stall.wait();
-        thread::sleep(PATIENCE);
         drop(guard);
-        // If the head has not claimed yet, it wakes to find the lock taken again.
-        let again = mutex.try_lock();
-        if again.is_some() {
-            stall.run_to_next();
-        }
-        drop(again);
-        let is_passed = mutex.try_lock().is_some();
+        let is_passed = is_open_to_others(&mutex) || mutex.try_lock().is_some();
         stall.end();
         assert!(!is_passed);
     });
+    assert_free(&mutex);
 }
 
-test!(those_who_pass_a_stalled_head_stop_when_it_is_overdue on Probe<Clocked>: StealPark);
-fn those_who_pass_a_stalled_head_stop_when_it_is_overdue<R: Lock>() {
-    let (mutex, stall) = (Mutex::<R, _>::new(()), Stall::default());
-    let at_head = |step| {
-        if step == Step::Told(Event::Head) {
-            stall.here();
-        }
+/// Makes `wait` the head of a queue for [`PATIENCE`], and lets it find the lock held after that. Then runs
+/// `check` on the free lock, while that head has no processor. `take` is a try for the whole lock.
+pub fn behind_an_impatient_head<'a, G>(
+    team: &Team<'a, '_>,
+    take: impl Fn() -> Option<G>,
+    wait: impl FnOnce() + Send + 'a,
+    check: impl FnOnce(),
+) {
+    let shared = Arc::new((Stall::default(), Flag::default()));
+    let (own, (stall, is_protected)) = (shared.clone(), &*shared);
+    let note = move |step| match step {
+        Step::Told(Event::Head) => own.1.raise(),
+        Step::Sleep(_) => own.0.here(),
+        _ => {}
     };
+    let mut guard = take().unwrap();
+    team.spawn(move || probe::watching(&note, wait));
+    stall.wait();
+    if !is_protected.is_raised() {
+        thread::sleep(PATIENCE);
+        drop(guard);
+        guard = take().expect("a head that sleeps patiently is passed");
+        stall.run_to_next();
+    }
+    assert!(is_protected.is_raised());
+    drop(guard);
+    check();
+    stall.end();
+}
+
+test!(a_head_that_is_out_of_patience_is_served_next on Probe: QspinBarging, Combining, RwQueued, RwBiased);
+fn a_head_that_is_out_of_patience_is_served_next<R: Lock>() {
+    let served = Mutex::<R, _>::new(Vec::new());
+    team(|team| {
+        let check = || {
+            assert!(served.try_lock().is_none() && !is_open_to_others(&served));
+            // Someone is in the queue, so this returns once the newcomer is there too.
+            probe::enqueue(team, &served, || served.lock().push("newcomer"));
+        };
+        let head = || served.lock().push("head");
+        behind_an_impatient_head(team, || served.try_lock(), head, check);
+    });
+    assert_eq!(served.into_inner(), ["head", "newcomer"]);
+}
+
+test!(
+    #[cfg_attr(miri, ignore = "it needs the wall clock")]
+    those_who_pass_a_head_with_no_processor_give_way on Probe<Clocked>: QspinBarging, Combining, RwQueued);
+fn those_who_pass_a_head_with_no_processor_give_way<R: Lock>() {
+    let (mutex, stall) = (Mutex::<R, _>::new(false), Stall::default());
+    let has_given_way = Flag::default();
     team(|team| {
         let guard = mutex.lock();
-        team.spawn(|| probe::watching(&at_head, || drop(mutex.lock())));
+        let stop = |step| _ = (step == Step::Told(Event::Queued)).then(|| stall.here());
+        let (mutex, has_given_way) = (&mutex, &has_given_way);
+        team.spawn(move || probe::watching(&stop, || *mutex.lock() = true));
         stall.wait();
         drop(guard);
-        let is_passed = mutex.try_lock().is_some();
-        thread::sleep(PATIENCE);
-        let later = (0..10 * BATCH)
-            .take_while(|_| mutex.try_lock().is_some())
-            .count();
+        let note = |step| _ = matches!(step, Step::Sleep(_)).then(|| has_given_way.raise());
+        team.spawn(move || probe::watching(&note, || while !*mutex.lock() {}));
+        has_given_way.wait();
         stall.end();
-        assert!(is_passed && later <= BATCH as usize, "{later} overtakes");
     });
 }
 

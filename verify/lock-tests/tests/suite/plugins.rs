@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use asymmetric::PreferenceExt;
-use lock_tests::plugin::{Calls, ON_LOAD, Reentrant};
+use lock_tests::plugin::{Calls, Condvar, ON_LOAD, Reentrant};
 
 use crate::support::*;
 
@@ -119,7 +119,7 @@ fn a_first_use_that_waits_for_the_loader_is_caught() {
     });
 }
 
-test!(a_thread_can_end_after_its_plugin_is_closed on Native: McsPark, ClhSpin, StealPark, Asymmetric, AsymmetricFixed);
+test!(a_thread_can_end_after_its_plugin_is_closed on Native: McsPark, ClhSpin, QspinBarging, Asymmetric, AsymmetricFixed);
 fn a_thread_can_end_after_its_plugin_is_closed<R: Lock>() {
     in_child(|| {
         elsewhere(|| {
@@ -182,7 +182,7 @@ fn excludes_across_copies<R: Lock>(attempt: Attempt<R>) {
     });
 }
 
-test!(two_copies_never_make_two_holders on Native: mcs, qspinlock, stealing, Combining, Signal, Asymmetric, AsymmetricFixed, AsymmetricEager, RwQueued, RwBiased);
+test!(two_copies_never_make_two_holders on Native: mcs, qspinlock, Combining, Signal, Asymmetric, AsymmetricFixed, AsymmetricEager, RwQueued, RwBiased);
 fn two_copies_never_make_two_holders<R: Lock>() {
     excludes_across_copies::<R>(|calls, mutex, section| (calls.try_lock)(mutex, section));
 }
@@ -193,6 +193,27 @@ fn two_copies_can_wait_for_one_mcs_lock<R: Lock>() {
     excludes_across_copies::<R>(|calls, mutex, section| {
         (calls.lock)(mutex, section);
         true
+    });
+}
+
+test!(#[cfg_attr(raw_lock_portable, ignore = "the portable way to sleep is each copy's own")]
+    two_copies_can_use_one_mcs_condvar on Native: McsPark);
+/// Its waiters sleep on an event count of the first one's copy.
+fn two_copies_can_use_one_mcs_condvar<R: Lock>() {
+    in_child(|| {
+        let plugin = Plugin::load();
+        let copies = [&Calls::<R>::OWN, plugin.calls()];
+        for (first, notifier) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+            let (waiting, condvar) = (&Mutex::new(0), &Condvar::new());
+            team(|team| {
+                for (ahead, copy) in [copies[first], copies[1 - first]].into_iter().enumerate() {
+                    let waiter = team.spawn(move || (copy.wait)(waiting, condvar));
+                    wait_until(|| *waiting.lock() > ahead);
+                    waiter.await_sleep();
+                }
+                assert_eq!((copies[notifier].notify_all)(condvar), 2);
+            });
+        }
     });
 }
 
@@ -214,7 +235,7 @@ fn a_signal_mutex_in_a_plugin_uses_no_thread_local() {
                 held.wait();
                 (calls.lock)(&mutex, &|| ());
                 assert!(!plugin.has_thread_locals_here());
-                (plugin.calls::<qspinlock::RawMutex>().use_own)();
+                (plugin.calls::<qspinlock::RawFairMutex>().use_own)();
                 assert!(plugin.has_thread_locals_here());
             });
             (calls.lock)(&mutex, &|| {

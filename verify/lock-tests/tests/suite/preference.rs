@@ -346,7 +346,7 @@ fn the_sides_take_turns<R: Asymmetric>() {
     assert_eq!(*served.lock(), "opo");
 }
 
-test!(any_lock_can_be_the_general_lock on Native: fifo, stealing, Signal, Asymmetric, AsymmetricEager);
+test!(any_lock_can_be_the_general_lock on Native: fifo, QspinBarging, Signal, Asymmetric, AsymmetricEager);
 fn any_lock_can_be_the_general_lock<G: Lock>() {
     // A streak this short keeps the preference moving.
     assert_excludes::<AsymmetricLock<G, Native, Adaptive<4, 1>>>(3);

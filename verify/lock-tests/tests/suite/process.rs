@@ -161,6 +161,15 @@ unsafe impl RawMutex for PanicsOnUnlock {
     }
 }
 
+impl RawLock for PanicsOnUnlock {
+    const NAME: &'static str = "panics-on-unlock";
+    const FAIRNESS: raw_lock::Fairness = raw_lock::Fairness::Unfair;
+
+    fn is_contended(&self) -> bool {
+        false
+    }
+}
+
 test!(unwinding_while_queued_aborts);
 fn unwinding_while_queued_aborts() {
     in_child_expecting_abort("panicked while its thread was queued", || {

@@ -4,9 +4,9 @@ use crate::qspinlock_states::{Qspinlock, UNLOCKED, state};
 use crate::support::probe::{Overlong, TwoRows};
 use crate::support::*;
 
-/// Takes the pending place of a held FIFO lock, so that the next waiter needs a node.
+/// Takes the pending place of a held lock that has one, so that the next waiter needs a node.
 pub fn fill_pending<'scope, R: Qspinlock>(team: &Team<'scope, '_>, mutex: &'scope Mutex<R, usize>) {
-    if R::FAIRNESS == raw_lock::Fairness::Fifo {
+    if R::HAS_PENDING {
         probe::enqueue(team, mutex, || drop(mutex.lock()));
     }
 }
@@ -31,7 +31,7 @@ impl Patience {
     }
 }
 
-test!(threads_past_the_last_row_still_lock on Probe<TwoRows>: qspinlock, stealing);
+test!(threads_past_the_last_row_still_lock on Probe<TwoRows>: qspinlock);
 fn threads_past_the_last_row_still_lock<R: Qspinlock>() {
     let mutex = &Mutex::<R, _>::new(0);
     let patience = Patience::default();
@@ -50,7 +50,7 @@ fn threads_past_the_last_row_still_lock<R: Qspinlock>() {
     assert_excludes::<R>(5);
 }
 
-test!(a_thread_past_the_last_row_times_out on Probe<TwoRows>: QspinPark, StealPark);
+test!(a_thread_past_the_last_row_times_out on Probe<TwoRows>: QspinFair, QspinBarging);
 fn a_thread_past_the_last_row_times_out<R: Timed + Qspinlock>() {
     let mutex = &Mutex::<R, _>::new(0);
     team(|team| {
@@ -64,7 +64,7 @@ fn a_thread_past_the_last_row_times_out<R: Timed + Qspinlock>() {
     assert_free(mutex);
 }
 
-test!(the_tail_names_the_last_row_and_none_beyond on Probe<Overlong>: QspinYield, StealPark);
+test!(the_tail_names_the_last_row_and_none_beyond on Probe<Overlong>: QspinYield, QspinBarging);
 fn the_tail_names_the_last_row_and_none_beyond<R: Qspinlock>() {
     let mutex = &Mutex::<R, _>::new(0);
     team(|team| {
@@ -79,7 +79,7 @@ fn the_tail_names_the_last_row_and_none_beyond<R: Qspinlock>() {
     assert_eq!((state(mutex), *mutex.lock()), (UNLOCKED, 2));
 }
 
-test!(the_rows_of_dead_threads_are_used_again on Probe<TwoRows>: QspinPark, StealPark);
+test!(the_rows_of_dead_threads_are_used_again on Probe<TwoRows>: QspinFair, QspinBarging);
 fn the_rows_of_dead_threads_are_used_again<R: Qspinlock>() {
     let mutex = &Mutex::<R, _>::new(0);
     for _ in 0..10 {

@@ -1,11 +1,19 @@
 //! The qspinlock's state machine, as `snapshot` shows it.
 
-use qspinlock::{SnapshotExt, Tail};
+use qspinlock::{BargingLock, FairLock, QSpinLock, SnapshotExt, Tail};
+use raw_lock::{Platform, Wait};
 
 use crate::support::*;
 
-pub trait Qspinlock: Lock + SnapshotExt {}
-impl<R: Lock + SnapshotExt> Qspinlock for R {}
+pub trait Qspinlock: Lock + SnapshotExt {
+    /// Whether its first waiter needs no node.
+    const HAS_PENDING: bool = false;
+}
+impl<P: Platform> Qspinlock for BargingLock<P> {}
+impl<P: Platform> Qspinlock for FairLock<P> {}
+impl<W: Wait, P: Platform> Qspinlock for QSpinLock<W, P> {
+    const HAS_PENDING: bool = true;
+}
 
 /// The state as (tail, pending, locked).
 pub fn state<R: Qspinlock, T>(mutex: &Mutex<R, T>) -> (Option<Tail>, bool, bool) {
@@ -18,7 +26,7 @@ pub fn state<R: Qspinlock, T>(mutex: &Mutex<R, T>) -> (Option<Tail>, bool, bool)
 
 pub const UNLOCKED: (Option<Tail>, bool, bool) = (None, false, false);
 
-test!(it_is_four_bytes on Native: qspinlock, stealing, Signal);
+test!(it_is_four_bytes on Native: qspinlock, Signal);
 fn it_is_four_bytes<R: Lock>() {
     assert_eq!(
         (size_of::<Mutex<R, ()>>(), align_of::<Mutex<R, ()>>()),
@@ -63,7 +71,7 @@ fn assert_distinct_threads(tails: &[Option<Tail>]) {
     }
 }
 
-test!(zero_to_four_waiters_and_back on Probe: qspinlock);
+test!(zero_to_four_waiters_and_back on Probe: pending);
 fn zero_to_four_waiters_and_back<R: Qspinlock>() {
     let states = walk::<R>();
     let [second, third, fourth] = [2, 3, 4].map(|waiters| states[waiters].0);
@@ -82,18 +90,18 @@ fn zero_to_four_waiters_and_back<R: Qspinlock>() {
     assert_eq!(states, expected);
 }
 
-test!(a_stealing_lock_queues_every_waiter on Probe: stealing);
-fn a_stealing_lock_queues_every_waiter<R: Qspinlock>() {
+test!(a_sleeping_lock_queues_every_waiter on Probe: QspinFair, QspinBarging);
+fn a_sleeping_lock_queues_every_waiter<R: Qspinlock>() {
     let states = walk::<R>();
     let tails: Vec<_> = states.iter().map(|state| state.0).collect();
     assert_distinct_threads(&tails[1..=4]);
     assert_eq!(tails[5..8], [tails[4]; 3]);
-    // In between, `pending` says whether the head has run out of patience yet.
+    // In between, `pending` says whether the head has a claim just then.
     assert_eq!([states[0], states[8]], [(None, false, true); 2]);
     assert!(states.iter().all(|state| state.2));
 }
 
-test!(the_pending_waiter_touches_no_node on Probe: qspinlock);
+test!(the_pending_waiter_touches_no_node on Probe: pending);
 fn the_pending_waiter_touches_no_node<R: Qspinlock>() {
     let mutex = &Mutex::<R, _>::new(());
     let used_node = <[Flag; 2]>::default();
@@ -111,7 +119,7 @@ fn the_pending_waiter_touches_no_node<R: Qspinlock>() {
     assert_eq!(used_node.map(|flag| flag.is_raised()), [false, true]);
 }
 
-test!(a_hand_over_in_flight_is_not_unlocked on Probe: qspinlock);
+test!(a_hand_over_in_flight_is_not_unlocked on Probe: pending);
 fn a_hand_over_in_flight_is_not_unlocked<R: Qspinlock>() {
     let mutex = &Mutex::<R, _>::new(Vec::new());
     let resume = Flag::default();
@@ -135,7 +143,7 @@ fn a_hand_over_in_flight_is_not_unlocked<R: Qspinlock>() {
     assert_eq!(*mutex.lock(), ["pending", "head"]);
 }
 
-test!(the_word_ends_at_zero_after_races on Native: qspinlock, stealing);
+test!(the_word_ends_at_zero_after_races on Native: qspinlock);
 fn the_word_ends_at_zero_after_races<R: Qspinlock>() {
     let mutex = Mutex::<R, _>::new(Counter::default());
     hammer(3, &|_| {

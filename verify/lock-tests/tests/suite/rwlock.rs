@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use asymmetric::AsymmetricRwLock;
-use qspinlock::{Fifo, QRwLock, Stealing};
+use qspinlock::QRwLock;
 use raw_lock::lock_api::{
     RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed, RwLock,
     RwLockReadGuard as Read, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard as Write,
@@ -13,6 +13,7 @@ use raw_lock::lock_api::{
 use raw_lock::{Park, Yield};
 use static_assertions::{assert_impl_all, assert_not_impl_any};
 
+use crate::order::behind_an_impatient_head;
 use crate::support::probe::Stall;
 use crate::support::*;
 
@@ -22,9 +23,8 @@ impl<R: RawRwLockUpgradeDowngrade + RawRwLockUpgradeFair + Send + Sync + 'static
 trait TimedShared: Shared + RawRwLockUpgradeTimed<Duration = Duration> {}
 impl<R: Shared + RawRwLockUpgradeTimed<Duration = Duration>> TimedShared for R {}
 
-type Sleeping = QRwLock<Park, Native, Stealing>;
-type Recursive = QRwLock<Park, Native, Stealing, true>;
-type Ordered = QRwLock<Park, Native>;
+type Sleeping = QRwLock<Park, Native>;
+type Recursive = QRwLock<Park, Native, true>;
 type Yielding = QRwLock<Yield, Native>;
 type Asymmetric = AsymmetricRwLock<Native>;
 /// Nearly every read is a biased one.
@@ -44,7 +44,7 @@ const _: () =
     assert!(size_of::<qspinlock::RawRwLock>() == 8 && size_of::<qspinlock::RawSpinRwLock>() == 8);
 
 /// A lock that has been read often enough to be biased, if it is `Biased`.
-fn used<R: Shared, T>(value: T) -> RwLock<R, T> {
+pub fn used<R: Shared, T>(value: T) -> RwLock<R, T> {
     let lock = RwLock::new(value);
     (0..3).for_each(|_| drop(lock.read()));
     lock
@@ -59,7 +59,7 @@ fn room<R: Shared, T: Send + Sync>(lock: &RwLock<R, T>) -> [bool; 3] {
     })
 }
 
-on_forms!(each_guard_leaves_the_right_room = leaves_room: Sleeping, Asymmetric, Biased, Recursive, Ordered, Yielding);
+on_forms!(each_guard_leaves_the_right_room = leaves_room: Sleeping, Asymmetric, Biased, Recursive, Yielding);
 fn leaves_room<R: Shared>() {
     let lock = used::<R, _>(0);
     let guard = lock.upgradable_read();
@@ -82,7 +82,7 @@ fn leaves_room<R: Shared>() {
     assert_eq!(room(&lock), [true; 3]);
 }
 
-on_forms!(no_reader_sees_half_a_write = excludes: Sleeping, Asymmetric, Biased, Recursive, Ordered, Yielding);
+on_forms!(no_reader_sees_half_a_write = excludes: Sleeping, Asymmetric, Biased, Recursive, Yielding);
 pub fn excludes<R: Shared>() {
     let lock = used::<R, _>([0_usize; 2]);
     let write = |pair: &mut [usize; 2]| {
@@ -107,7 +107,7 @@ pub fn excludes<R: Shared>() {
     assert_eq!(lock.into_inner(), [writes; 2]);
 }
 
-on_forms!(a_waiting_writer_or_upgrader_stops_new_readers = stops_readers: Sleeping, Asymmetric, Biased, Ordered, Yielding);
+on_forms!(a_waiting_writer_or_upgrader_stops_new_readers = stops_readers: Sleeping, Asymmetric, Biased, Yielding);
 fn stops_readers<R: Shared>() {
     for upgrades in [false, true] {
         let lock = used::<R, _>(0);
@@ -123,7 +123,7 @@ fn stops_readers<R: Shared>() {
     }
 }
 
-on_forms!(a_writer_that_relocks_at_once_starves_no_reader = serves_readers: Sleeping, Asymmetric, Biased, Recursive, Ordered, Yielding);
+on_forms!(a_writer_that_relocks_at_once_starves_no_reader = serves_readers: Sleeping, Asymmetric, Biased, Recursive, Yielding);
 fn serves_readers<R: Shared>() {
     let (lock, done) = (used::<R, _>(0_u64), Flag::default());
     team(|team| {
@@ -140,7 +140,7 @@ fn serves_readers<R: Shared>() {
     assert_eq!(room(&lock), [true; 3]);
 }
 
-type Watched = RwLock<QRwLock<Park, Probe, Stealing<4, 3>>, ()>;
+type Watched = RwLock<QRwLock<Park, Probe>, ()>;
 
 /// Runs `wait`, and holds it up at each step that is `wanted`.
 fn stalling(stall: &Stall, wanted: fn(Step) -> bool, wait: impl FnOnce()) {
@@ -165,154 +165,176 @@ fn no_one_passes_a_writer_that_waits_for_readers() {
     });
 }
 
-/// Counts the `passes` of a free lock, whose only waiter has no processor to act as the head.
-fn behind_a_stalled_head(wait: fn(&Watched), passes: fn(&Watched) -> bool) -> usize {
-    let (lock, stall) = (Watched::new(()), Stall::default());
-    let is_head = |step| step == Step::Told(Event::Head);
-    let mut count = 0;
-    team(|team| {
-        let guard = lock.write();
-        team.spawn(|| stalling(&stall, is_head, || wait(&lock)));
-        stall.wait();
-        drop(guard);
-        count = (0..1000).take_while(|_| passes(&lock)).count();
-        stall.end();
-    });
-    count
+fn waits<R: Shared>() -> [fn(&RwLock<R, ()>); 3] {
+    [
+        |lock| drop(lock.read()),
+        |lock| drop(lock.upgradable_read()),
+        |lock| drop(lock.write()),
+    ]
 }
 
-test!(a_stalled_waiter_is_passed_within_the_bound);
-fn a_stalled_waiter_is_passed_within_the_bound() {
-    let [reads, writes]: [fn(&Watched); 2] = [|lock| drop(lock.read()), |lock| drop(lock.write())];
-    for passes in [
-        behind_a_stalled_head(writes, |lock| lock.try_write().is_some()),
-        behind_a_stalled_head(writes, |lock| lock.try_read().is_some()),
-        behind_a_stalled_head(writes, |lock| lock.try_upgradable_read().is_some()),
-        behind_a_stalled_head(reads, |lock| lock.try_write().is_some()),
-    ] {
-        assert!((1..=4 * 3 + 4).contains(&passes), "{passes}");
+on_forms!(a_head_that_is_out_of_patience_keeps_out_all_but_readers = claims:
+    QRwLock<Park, Probe>, QRwLock<Park, Probe, true>, AsymmetricRwLock<Probe, 1>);
+fn claims<R: Shared>() {
+    for wait in waits::<R>() {
+        let lock = &used::<R, _>(());
+        let check = || assert_eq!(room(lock), [true, false, false]);
+        team(|team| behind_an_impatient_head(team, || lock.try_write(), move || wait(lock), check));
+        assert_eq!(room(lock), [true; 3]);
     }
 }
 
-test!(readers_in_line_keep_no_reader_out_of_an_asymmetric_lock);
-fn readers_in_line_keep_no_reader_out_of_an_asymmetric_lock() {
-    let (lock, stall) = (
-        RwLock::<AsymmetricRwLock<Probe>, _>::new(()),
-        Stall::default(),
-    );
+on_forms!(readers_in_line_keep_no_reader_out = passes_readers:
+    QRwLock<Park, Probe>, QRwLock<Park, Probe, true>, AsymmetricRwLock<Probe>);
+fn passes_readers<R: Shared>() {
+    let (lock, stall) = (RwLock::<R, _>::new(()), Stall::default());
     team(|team| {
         let guard = lock.write();
         team.spawn(|| stalling(&stall, is_sleep, || drop(lock.read())));
         stall.wait();
-        Write::unlock_fair(guard);
+        drop(guard);
         // Too few to earn a bias, which would hide the line.
-        let reads = (0..10_000)
-            .take_while(|_| lock.try_read().is_some())
-            .count();
+        let reads = (0..10_000).take_while(|_| lock.try_read().is_some());
+        let reads = reads.count();
         stall.end();
         assert_eq!(reads, 10_000);
     });
 }
 
-test!(readers_in_line_keep_no_reader_out);
-fn readers_in_line_keep_no_reader_out() {
-    let passes = behind_a_stalled_head(|lock| drop(lock.read()), |lock| lock.try_read().is_some());
-    assert_eq!(passes, 1000);
+on_forms!(a_fair_unlock_leaves_the_lock_to_the_head = hands_off:
+    QRwLock<Park, Probe>, QRwLock<Park, Probe, true>, AsymmetricRwLock<Probe, 1>);
+fn hands_off<R: Shared>() {
+    for wait in waits::<R>() {
+        let (lock, stall) = (used::<R, _>(()), Stall::default());
+        team(|team| {
+            let guard = lock.write();
+            team.spawn(|| stalling(&stall, is_sleep, || wait(&lock)));
+            stall.wait();
+            Write::unlock_fair(guard);
+            let seen = room(&lock);
+            stall.end();
+            assert_eq!(seen, [false; 3]);
+        });
+        assert_eq!(room(&lock), [true; 3]);
+    }
 }
 
-test!(a_writer_too_many_to_count_still_stops_readers);
-fn a_writer_too_many_to_count_still_stops_readers() {
-    let lock = RwLock::<QRwLock<Park, Probe<probe::Crowded>, Stealing>, _>::new(());
-    let stall = Stall::default();
-    let is_head = |step| step == Step::Told(Event::Head);
-    team(|team| {
-        let guard = lock.write();
-        (0..255).for_each(|_| in_line(team, || drop(lock.write())));
-        asleep(
-            team,
-            |step| _ = is_head(step).then(|| stall.here()),
-            || drop(lock.write()),
-        );
-        drop(guard);
-        stall.wait();
-        let _reader = lock.read();
-        stall.end();
-        wait_until(|| lock.try_read().is_none());
-    });
-}
-
-/// Starts `wait` on a new thread under `watcher`, and returns once that has come to a step that is `wanted`.
+/// Starts `wait` on a new thread, and returns once that has come to a step that is `wanted`.
 fn started<'a>(
     team: &Team<'a, '_>,
     wanted: fn(Step) -> bool,
-    watcher: impl Fn(Step) + Send + 'a,
     wait: impl FnOnce() + Send + 'a,
 ) -> Arc<Worker> {
     let reached = Arc::new(Flag::default());
     let flag = reached.clone();
-    let watch = move |step| {
-        if wanted(step) {
-            flag.raise();
-        }
-        watcher(step);
-    };
+    let watch = move |step| _ = wanted(step).then(|| flag.raise());
     let worker = team.spawn(move || probe::watching(&watch, wait));
     reached.wait();
     worker
 }
 
-fn asleep<'a>(
-    team: &Team<'a, '_>,
-    watcher: impl Fn(Step) + Send + 'a,
-    wait: impl FnOnce() + Send + 'a,
-) -> Arc<Worker> {
-    started(team, is_sleep, watcher, wait)
+/// A writer that waits for readers is in no queue, so its place shows only by its waiting.
+fn in_line<'a>(team: &Team<'a, '_>, wait: impl FnOnce() + Send + 'a) -> Arc<Worker> {
+    let has_place = |step| step == Step::Told(Event::Queued) || is_rest(step);
+    started(team, has_place, wait)
 }
 
-/// The first in a FIFO line has met no one, so its place shows only by its waiting.
-fn in_line<'a>(team: &Team<'a, '_>, wait: impl FnOnce() + Send + 'a) {
-    let has_place = |step| {
-        matches!(
-            step,
-            Step::Told(Event::Queued) | Step::Sleep(_) | Step::Yield
-        )
+/// The same, once it has stopped spinning.
+fn at_rest<'a>(team: &Team<'a, '_>, wait: impl FnOnce() + Send + 'a) -> Arc<Worker> {
+    started(team, is_rest, wait)
+}
+
+fn is_rest(step: Step) -> bool {
+    matches!(step, Step::Sleep(_) | Step::Yield)
+}
+
+/// [`on_forms`] for every form on the probe.
+macro_rules! on_probed_forms {
+    ($name:ident = $body:ident) => {
+        on_forms!($name = $body: QRwLock<Park, Probe>, QRwLock<Park, Probe, true>, QRwLock<Yield, Probe>,
+            QRwLock<Yield, Probe, true>, AsymmetricRwLock<Probe>, AsymmetricRwLock<Probe, 1>);
     };
-    started(team, has_place, |_| (), wait);
 }
 
-test!(writers_that_wait_for_readers_go_before_new_readers);
-fn writers_that_wait_for_readers_go_before_new_readers() {
-    let (lock, stall) = (
-        RwLock::<QRwLock<Park, Probe, Stealing>, _>::new(0),
-        Stall::default(),
-    );
-    let is_head = |step| step == Step::Told(Event::Head);
+/// Lines up a writer and then a reader at a lock that is written, and returns the reader.
+fn reader_behind_a_writer<'a, R: Shared>(
+    team: &Team<'a, '_>,
+    lock: &'a RwLock<R, ()>,
+) -> Arc<Worker> {
+    at_rest(team, || drop(lock.write()));
+    at_rest(team, || drop(lock.read()))
+}
+
+on_probed_forms!(the_end_of_with_upgraded_lets_in_a_reader_behind_a_writer = with_upgraded);
+fn with_upgraded<R: Shared>() {
+    let lock = used::<R, _>(());
     team(|team| {
-        let reader = lock.read();
-        let first = asleep(team, |_| (), || *lock.write() += 1);
-        asleep(
-            team,
-            |step| _ = is_head(step).then(|| stall.here()),
-            || *lock.write() += 1,
-        );
-        drop(reader);
-        stall.wait();
-        first.finished.wait();
-        let seen = room(&lock);
-        stall.end();
-        assert_eq!(seen, [false, true, true]);
+        let mut guard = lock.upgradable_read();
+        let reader = guard.with_upgraded(|()| reader_behind_a_writer(team, &lock));
+        reader.finished.wait();
     });
 }
 
-on_forms!(a_waiting_upgradable_reader_keeps_no_reader_out = passes_upgradable:
-    QRwLock<Park, Probe, Stealing>, QRwLock<Park, Probe, Stealing, true>, QRwLock<Park, Probe>,
-    QRwLock<Yield, Probe>, AsymmetricRwLock<Probe>, AsymmetricRwLock<Probe, 1>);
+on_probed_forms!(a_downgrade_to_upgradable_lets_in_a_reader_behind_a_writer = downgraded);
+fn downgraded<R: Shared>() {
+    let lock = used::<R, _>(());
+    team(|team| {
+        let guard = lock.write();
+        let reader = reader_behind_a_writer(team, &lock);
+        let _guard = Write::downgrade_to_upgradable(guard);
+        reader.finished.wait();
+    });
+}
+
+on_probed_forms!(a_queued_upgradable_reader_lets_in_a_reader_behind_a_writer = queued_upgradable);
+fn queued_upgradable<R: Shared>() {
+    let (lock, has_read) = (used::<R, _>(()), Flag::default());
+    team(|team| {
+        let guard = lock.write();
+        at_rest(team, || _ = (lock.upgradable_read(), has_read.wait()));
+        let reader = reader_behind_a_writer(team, &lock);
+        drop(guard);
+        reader.finished.wait();
+        has_read.raise();
+    });
+}
+
+on_probed_forms!(a_writer_that_waits_for_an_upgradable_reader_keeps_no_reader_out = passes_writer);
+fn passes_writer<R: Shared>() {
+    let lock = used::<R, _>(());
+    team(|team| {
+        let _guard = lock.upgradable_read();
+        at_rest(team, || drop(lock.write()));
+        assert_eq!(room(&lock), [true, false, false]);
+        elsewhere(|| drop(lock.read()));
+    });
+}
+
+on_forms!(an_upgrade_that_gives_up_lets_in_a_reader_behind_a_writer = gives_up:
+    QRwLock<Park, Probe>, AsymmetricRwLock<Probe>, AsymmetricRwLock<Probe, 1>);
+fn gives_up<R: TimedShared>() {
+    let (lock, has_read) = (used::<R, _>(()), Flag::default());
+    team(|team| {
+        let _guard = lock.read();
+        at_rest(team, || {
+            let kept = Upgradable::try_upgrade_for(lock.upgradable_read(), HOUR);
+            assert!(kept.is_err());
+            has_read.wait();
+        });
+        let reader = reader_behind_a_writer(team, &lock);
+        probe::skip_an_hour();
+        reader.finished.wait();
+        has_read.raise();
+    });
+}
+
+on_probed_forms!(a_waiting_upgradable_reader_keeps_no_reader_out = passes_upgradable);
 fn passes_upgradable<R: Shared>() {
     let lock = used::<R, _>(());
     let wait = || drop(lock.upgradable_read());
     team(|team| {
         let _holder = lock.upgradable_read();
-        (0..3).for_each(|_| in_line(team, wait));
+        (0..3).for_each(|_| drop(in_line(team, wait)));
         wait_until(|| lock.try_read().is_some());
         elsewhere(|| drop(lock.read()));
     });
@@ -320,7 +342,7 @@ fn passes_upgradable<R: Shared>() {
     let has_read = Flag::default();
     team(|team| {
         let writer = lock.write();
-        (0..3).for_each(|_| in_line(team, wait));
+        (0..3).for_each(|_| drop(in_line(team, wait)));
         in_line(team, || (drop(lock.read()), has_read.raise()).1);
         let _holder = Write::downgrade_to_upgradable(writer);
         has_read.wait();
@@ -328,8 +350,7 @@ fn passes_upgradable<R: Shared>() {
 }
 
 on_forms!(a_queued_recursive_reader_joins_other_readers = joins_readers:
-    QRwLock<Park, Probe, Stealing, true>, QRwLock<Park, Probe, Fifo, true>,
-    QRwLock<Yield, Probe, Fifo, true>);
+    QRwLock<Park, Probe, true>, QRwLock<Yield, Probe, true>);
 fn joins_readers<R: Shared>() {
     for downgrades in [true, false] {
         let (lock, has_read) = (used::<R, _>(()), Flag::default());
@@ -338,7 +359,7 @@ fn joins_readers<R: Shared>() {
             if !downgrades {
                 in_line(team, || (lock.read(), has_read.wait()).1);
             }
-            (0..2).for_each(|_| in_line(team, || drop(lock.write())));
+            (0..2).for_each(|_| drop(in_line(team, || drop(lock.write()))));
             in_line(team, || (drop(lock.read()), has_read.raise()).1);
             let _reader = downgrades.then(|| Write::downgrade(writer));
             has_read.wait();
@@ -360,7 +381,7 @@ fn a_recursive_read_passes_a_waiting_writer_or_upgrader() {
     assert_eq!(lock.into_inner(), 2);
 }
 
-on_forms!(a_timeout_leaves_the_lock_as_it_was = times_out: Sleeping, Asymmetric, Biased, Recursive, Ordered);
+on_forms!(a_timeout_leaves_the_lock_as_it_was = times_out: Sleeping, Asymmetric, Biased, Recursive);
 fn times_out<R: TimedShared>() {
     let lock = used::<R, _>(());
     for timeout in [Duration::ZERO, MILLISECOND] {
@@ -395,7 +416,7 @@ fn a_timeout_holds_beside_a_holder_that_keeps_upgrading() {
         .is_none()));
 }
 
-on_forms!(a_panic_or_a_leak_leaves_a_sound_lock = survives: Sleeping, Asymmetric, Biased, Recursive, Ordered, Yielding);
+on_forms!(a_panic_or_a_leak_leaves_a_sound_lock = survives: Sleeping, Asymmetric, Biased, Recursive, Yielding);
 fn survives<R: Shared>() {
     let lock = used::<R, _>(1);
     let panicked = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {

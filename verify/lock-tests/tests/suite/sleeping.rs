@@ -1,42 +1,26 @@
 //! A long wait costs no one any processor time.
 
-use std::cell::Cell;
-
 use raw_lock::Platform;
 
+use crate::support::probe::{OneCount, Timers};
 use crate::support::*;
 
 /// What is seen of a thread that is left blocked.
 #[derive(Default)]
 struct Blocked {
-    /// It has begun a sleep with no timer of the lock's own.
-    is_sound_asleep: Flag,
-    /// Its timers after that, or seconds after the first.
-    late_timers: AtomicUsize,
+    is_asleep: Flag,
+    timers: Timers,
 }
 
 impl Blocked {
     fn watch(&self, wait: impl FnOnce()) {
-        let (has_timer, first) = (Cell::new(false), Cell::new(None));
-        let note = |step| match step {
-            Step::Timer(time) if time < HOUR / 2 => {
-                has_timer.set(true);
-                let since = first.get().unwrap_or_else(Instant::now);
-                first.set(Some(since));
-                let is_late =
-                    since.elapsed() > 3000 * MILLISECOND || self.is_sound_asleep.is_raised();
-                self.late_timers.fetch_add(is_late.into(), Relaxed);
-            }
-            Step::Sleep(_) if !has_timer.take() => self.is_sound_asleep.raise(),
-            _ => {}
-        };
-        probe::watching(&note, wait);
+        let note = |step| _ = matches!(step, Step::Sleep(_)).then(|| self.is_asleep.raise());
+        self.timers.watch::<Probe>(&note, wait);
     }
 
-    fn sets_repeating_timers(&self) -> bool {
-        let has_late_timers = || self.late_timers.load(Relaxed) > 0;
-        wait_until(|| self.is_sound_asleep.is_raised() || has_late_timers());
-        has_late_timers()
+    fn sets_a_timer(&self) -> bool {
+        self.is_asleep.wait();
+        self.timers.count() > 0
     }
 }
 
@@ -49,7 +33,7 @@ fn blocked_waiters_do_not_run<R: Timed>() {
         team.spawn(|| blocked[0].watch(|| *mutex.lock() += 1));
         team.spawn(|| blocked[1].watch(|| *mutex.try_lock_for(100 * HOUR).unwrap() += 1));
         team.spawn(|| blocked[2].watch(|| *mutex.lock() += 1));
-        assert!(!blocked.iter().any(Blocked::sets_repeating_timers));
+        assert!(!blocked.iter().any(Blocked::sets_a_timer));
     });
     assert_eq!(mutex.into_inner(), 3);
 }
@@ -64,7 +48,7 @@ fn blocked_closures_do_not_run() {
         for blocked in &blocked {
             team.spawn(|| blocked.watch(|| Raw::with(&mutex, |count| *count += 1)));
         }
-        assert!(!blocked.iter().any(Blocked::sets_repeating_timers));
+        assert!(!blocked.iter().any(Blocked::sets_a_timer));
     });
     assert_eq!(mutex.into_inner(), 3);
 }
@@ -85,18 +69,18 @@ fn a_blocked_preferred_thread_does_not_run<R: Lock + asymmetric::PreferenceExt>(
         is_preferred.wait();
         let _guard = mutex.lock();
         held.raise();
-        assert!(!blocked.sets_repeating_timers());
+        assert!(!blocked.sets_a_timer());
     });
     assert_eq!(mutex.into_inner(), 1);
 }
 
-test!(a_condvar_waiter_does_not_run on Probe: StealPark);
+test!(a_condvar_waiter_does_not_run on Probe: QspinBarging);
 fn a_condvar_waiter_does_not_run<R: Lock>() {
     let (mutex, blocked) = (Mutex::<R, _>::new(()), Blocked::default());
     let condvar = raw_lock::lock_api::Condvar::<raw_lock::RawCondvar<R, Probe>>::new();
     team(|team| {
         team.spawn(|| blocked.watch(|| condvar.wait(&mut mutex.lock())));
-        let has_timers = blocked.sets_repeating_timers();
+        let has_timers = blocked.sets_a_timer();
         assert!(condvar.notify_one() && !has_timers);
     });
 }
@@ -118,8 +102,8 @@ fn a_blocked_signal_mutex_waiter_sleeps() {
     assert_eq!(mutex.into_inner(), 1);
 }
 
-test!(a_repeating_timer_is_caught);
-fn a_repeating_timer_is_caught() {
+test!(a_timer_is_caught);
+fn a_timer_is_caught() {
     let (word, blocked) = (raw_lock::Atomic::<u32, Probe>::new(0), Blocked::default());
     let nap = || word.sleep(0, Some(<Probe>::now() + 1000 * MILLISECOND));
     team(|team| {
@@ -130,7 +114,7 @@ fn a_repeating_timer_is_caught() {
                 }
             })
         });
-        let is_caught = blocked.sets_repeating_timers();
+        let is_caught = blocked.sets_a_timer();
         word.store(1, Relaxed);
         assert!(is_caught);
     });
@@ -169,24 +153,21 @@ fn a_free_lock_wakes_no_one_beside_blocked_threads<R: Lock>() {
     });
 }
 
-test!(timeouts_leave_nothing_in_the_table on Probe: timed);
-fn timeouts_leave_nothing_in_the_table<R: Timed>() {
-    in_child(|| {
-        let mutex = Mutex::<R, _>::new(());
-        let guard = mutex.lock();
-        assert!(elsewhere(|| mutex.try_lock_for(2 * MILLISECOND).is_none()));
-        mem::forget(guard);
-        let start = std::ptr::from_ref(&mutex).addr();
-        assert!(!(start..start + size_of::<R>()).any(raw_lock::waiting::sleepers::wake::<Probe>));
-    });
+test!(a_timeout_leaves_no_one_to_wake on Probe: timed);
+fn a_timeout_leaves_no_one_to_wake<R: Timed>() {
+    let mutex = Mutex::<R, _>::new(());
+    let guard = mutex.lock();
+    assert!(elsewhere(|| mutex.try_lock_for(2 * MILLISECOND).is_none()));
+    let is_wake = |step| matches!(step, Step::Wake(_));
+    assert_eq!(probe::count(is_wake, || drop(guard)), 0);
 }
 
-test!(more_sleepers_than_slots_are_all_served on Probe: StealPark);
-fn more_sleepers_than_slots_are_all_served<R: Lock>() {
-    in_child(|| beside_sleepers::<R>(<Probe>::sleepers().len() + 8, || assert_excludes::<R>(3)));
+test!(more_sleepers_than_event_counts_are_all_served on Probe<OneCount>: QspinFair, QspinBarging, RwQueued);
+fn more_sleepers_than_event_counts_are_all_served<R: Lock>() {
+    beside_sleepers::<R>(8, || assert_excludes::<R>(3));
 }
 
-test!(a_spinning_lock_reads_no_clock on Probe: McsSpin, ClhYield, QspinBackoff, StealSpin, StealYield);
+test!(a_spinning_lock_reads_no_clock on Probe: McsSpin, ClhYield, QspinBackoff);
 fn a_spinning_lock_reads_no_clock<R: Lock>() {
     let (mutex, reads) = (Mutex::<R, _>::new(()), AtomicUsize::new(0));
     let note = |step| _ = reads.fetch_add((step == Step::Clock).into(), Relaxed);
@@ -219,34 +200,28 @@ fn a_sleeping_lock_never_yields<R: Timed>() {
     });
 }
 
-test!(a_holder_wakes_all_condvar_waiters_with_one_call_after_its_unlock on Probe: timed_queue);
-fn a_holder_wakes_all_condvar_waiters_with_one_call_after_its_unlock<R: Lock>() {
-    the_wake_up_is_sent_by::<R>(|_| None);
+test!(a_holder_wakes_all_condvar_waiters_with_one_call_at_its_unlock on Probe: QspinFair, QspinBarging, Combining);
+fn a_holder_wakes_all_condvar_waiters_with_one_call_at_its_unlock<R: Lock>() {
+    assert_eq!(wakes_by_notification_and_unlock::<R>(), (0, 1));
 }
 
-test!(a_holder_that_looks_for_contention_wakes_those_it_notified on Probe: timed_queue);
-fn a_holder_that_looks_for_contention_wakes_those_it_notified<R: Lock>() {
-    the_wake_up_is_sent_by::<R>(|guard| {
-        MutexGuard::mutex(&guard).is_contended();
-        Some(guard)
-    });
+test!(one_call_wakes_all_condvar_waiters_at_once on Probe: McsPark, ClhPark);
+fn one_call_wakes_all_condvar_waiters_at_once<R: Lock>() {
+    assert_eq!(wakes_by_notification_and_unlock::<R>(), (1, 0));
 }
 
-type Held<'a, R> = MutexGuard<'a, R, ()>;
-
-fn the_wake_up_is_sent_by<R: Lock>(end: fn(Held<'_, R>) -> Option<Held<'_, R>>) {
+fn wakes_by_notification_and_unlock<R: Lock>() -> (usize, usize) {
     let mutex = Mutex::<R, _>::new(());
     let condvar = raw_lock::lock_api::Condvar::<raw_lock::RawCondvar<R, Probe>>::new();
-    let start = std::ptr::from_ref(&condvar).addr();
-    let is_shared = |address| (start..start + size_of_val(&condvar)).contains(&address);
     let (asleep, counted) = (<[Flag; 3]>::default(), Flag::default());
+    let mut wakes = (0, 0);
     team(|team| {
         for asleep in &asleep {
             team.spawn(|| {
                 let note = |step| {
-                    if matches!(step, Step::Sleep(address) if is_shared(address)) {
+                    if matches!(step, Step::Sleep(_)) {
                         asleep.raise();
-                        // A waiter that ran on could take the lock, and send the wake-up itself.
+                        // A waiter that ran on could queue for the lock, and need a wake-up of its own.
                         counted.wait();
                     }
                 };
@@ -256,11 +231,12 @@ fn the_wake_up_is_sent_by<R: Lock>(end: fn(Held<'_, R>) -> Option<Held<'_, R>>) 
         }
         let guard = mutex.lock();
         let is_wake = |step| matches!(step, Step::Wake(_));
-        let wakes = probe::count(is_wake, || assert_eq!(condvar.notify_all(), 3));
-        let is_call = |step| matches!(step, Step::Wake(address) if is_shared(address));
-        let mut kept = None;
-        let calls = probe::count(is_call, || kept = end(guard));
+        wakes.0 = probe::count(is_wake, || assert_eq!(condvar.notify_all(), 3));
+        let is_put_off = mutex.is_contended();
+        wakes.1 = probe::count(is_wake, || drop(guard));
         counted.raise();
-        assert_eq!((wakes, calls), (0, 1));
+        // A holder that unlocks only if others wait must not keep them asleep.
+        assert_eq!(is_put_off, wakes.0 == 0);
     });
+    wakes
 }

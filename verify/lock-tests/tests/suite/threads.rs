@@ -84,8 +84,8 @@ fn a_guard_in_a_thread_local_holds_until_it_is_dropped<R: Lock>() {
 struct Everything<P: Platform>(
     Mutex<forms::McsPark<P>, usize>,
     Mutex<forms::ClhPark<P>, usize>,
-    Mutex<forms::QspinPark<P>, usize>,
-    Mutex<forms::StealPark<P>, usize>,
+    Mutex<forms::QspinFair<P>, usize>,
+    Mutex<forms::QspinBarging<P>, usize>,
     Mutex<forms::Asymmetric<P>, usize>,
 );
 

@@ -2,6 +2,7 @@
 
 pub mod allocator;
 pub mod probe;
+pub mod script;
 mod team;
 mod watchdog;
 

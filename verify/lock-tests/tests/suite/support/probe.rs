@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize, compiler_fence};
 use std::time::{Duration, Instant};
 
 use raw_lock::lock_api::Mutex;
+use raw_lock::waiting::{EventCount, convoy};
 use raw_lock::{
     Event, Globals, Hardware, Local, Native, Pairing, Platform, Rmw, ThreadNodes, Word,
 };
@@ -92,6 +93,36 @@ pub fn count(wanted: impl Fn(Step) -> bool, body: impl FnOnce()) -> usize {
         body,
     );
     count.get()
+}
+
+/// Counts the sleeps that a lock gives a timer of its own. Those of a thread that stands aside do not count,
+/// since it has no place in a queue yet.
+#[derive(Default)]
+pub struct Timers(AtomicUsize);
+
+impl Timers {
+    /// Like [`watching`], for locks on platform `P`.
+    pub fn watch<P: Platform>(&self, watcher: &dyn Fn(Step), body: impl FnOnce()) {
+        let (has_timer, is_aside) = (Cell::new(false), Cell::new(false));
+        let note = |step| {
+            match step {
+                Step::Timer(time) => has_timer.set(time < HOUR / 2),
+                Step::Told(Event::Queued) => is_aside.set(false),
+                Step::Sleep(address) => {
+                    is_aside.set(is_aside.get() || convoy::is_aside::<P>(address));
+                    let counts = has_timer.take() && !is_aside.get();
+                    self.0.fetch_add(counts.into(), Relaxed);
+                }
+                _ => {}
+            }
+            watcher(step);
+        };
+        watching(&note, body);
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.load(Relaxed)
+    }
 }
 
 /// Starts a thread that waits for the held `mutex`, and returns once it has its place in line.
@@ -188,12 +219,13 @@ pub struct Probe<S = Roomy>(PhantomData<S>);
 pub trait State: Sized + 'static {
     const HAS_NANOS: bool;
     fn globals() -> &'static Globals<Probe<Self>>;
+    fn event_counts() -> &'static [EventCount<Probe<Self>>];
     fn local() -> NonNull<Local>;
     fn watch_exit() -> bool;
 }
 
 macro_rules! state {
-    ($name:ident, rows: $rows:expr, first: $first:expr, nanos: $nanos:expr) => {
+    ($name:ident, rows: $rows:expr, first: $first:expr, counts: $counts:expr, nanos: $nanos:expr) => {
         pub struct $name;
 
         impl State for $name {
@@ -203,6 +235,12 @@ macro_rules! state {
                 static GLOBALS: Globals<Probe<$name>, [ThreadNodes<Probe<$name>>; $rows]> =
                     Globals::new();
                 &GLOBALS
+            }
+
+            fn event_counts() -> &'static [EventCount<Probe<Self>>] {
+                static COUNTS: [EventCount<Probe<$name>>; $counts] =
+                    [const { EventCount::new() }; _];
+                &COUNTS
             }
 
             fn local() -> NonNull<Local> {
@@ -224,14 +262,15 @@ macro_rules! state {
     };
 }
 
-state!(Roomy, rows: 64, first: 0, nanos: false);
-// Only here can a thread tell how long a queue has stood still, so elsewhere only counts stop it.
-state!(Clocked, rows: 64, first: 0, nanos: true);
-state!(Crowded, rows: 512, first: 0, nanos: false);
-state!(OtherCopy, rows: 64, first: 0, nanos: false);
-state!(TwoRows, rows: 2, first: 0, nanos: false);
+state!(Roomy, rows: 64, first: 0, counts: 64, nanos: false);
+// Only here can a thread tell how long a queue has stood still.
+state!(Clocked, rows: 64, first: 0, counts: 64, nanos: true);
+state!(OtherCopy, rows: 64, first: 0, counts: 64, nanos: false);
+state!(OneCount, rows: 64, first: 0, counts: 1, nanos: false);
+state!(TwoRows, rows: 2, first: 0, counts: 64, nanos: false);
+state!(NoRows, rows: 0, first: 0, counts: 64, nanos: false);
 // Its threads start at the last row that a tail can name, with more rows beyond.
-state!(Overlong, rows: 16_390, first: 16_382, nanos: false);
+state!(Overlong, rows: 16_390, first: 16_382, counts: 64, nanos: false);
 
 // SAFETY: `Native` does the work, each `State` has its own `Local` and `Globals`, and watchers
 // unwind only in a test that has failed already.
@@ -243,12 +282,20 @@ unsafe impl<S: State> Platform for Probe<S> {
         Instant::now() + HOUR * HOURS_SKIPPED.load(Relaxed)
     }
 
+    fn nanos() -> Option<usize> {
+        Native::nanos().filter(|_| S::HAS_NANOS)
+    }
+
     fn local() -> NonNull<Local> {
         S::local()
     }
 
     fn globals() -> &'static Globals<Self> {
         S::globals()
+    }
+
+    fn event_counts() -> &'static [EventCount<Self>] {
+        S::event_counts()
     }
 
     fn process() -> u32 {

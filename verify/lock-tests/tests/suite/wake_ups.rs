@@ -1,0 +1,180 @@
+//! No wake-up is missed, and none rests on a timer. A missed one leaves its test to the watchdog.
+
+use asymmetric::{AsymmetricRwLock, PreferenceExt};
+use qspinlock::QRwLock;
+use raw_lock::lock_api::{
+    self, RwLock, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard as Write,
+};
+use raw_lock::{Park, RawCondvar};
+
+use crate::rwlock::{Shared, used};
+use crate::support::probe::{NoRows, OneCount, Roomy, State, Timers};
+use crate::support::script::{Part, at_every_step};
+use crate::support::*;
+
+fn hold<R: Lock>(mutex: &Mutex<R, ()>, cue: &dyn Fn()) {
+    let _guard = mutex.lock();
+    cue();
+}
+
+fn lock<R: Lock>(mutex: &Mutex<R, ()>, cue: &dyn Fn()) {
+    cue();
+    drop(mutex.lock());
+}
+
+test!(a_mutex_wakes_its_waiters on Probe: timed);
+fn a_mutex_wakes_its_waiters<R: Lock>() {
+    at_every_step::<Roomy, _>(Mutex::<R, _>::default, &[hold, lock]);
+    at_every_step::<Roomy, _>(Mutex::<R, _>::default, &[hold, lock, lock]);
+}
+
+test!(a_fair_unlock_wakes_its_waiters on Probe: QspinBarging);
+fn a_fair_unlock_wakes_its_waiters<R: Lock + RawMutexFair>() {
+    let bump: Part<Mutex<R, ()>> = |mutex, cue| {
+        let mut guard = mutex.lock();
+        cue();
+        MutexGuard::bump(&mut guard);
+    };
+    at_every_step::<Roomy, _>(Mutex::default, &[bump, lock, lock]);
+}
+
+test!(waiters_that_share_an_event_count_are_woken on Probe<OneCount>: QspinFair, QspinBarging);
+fn waiters_that_share_an_event_count_are_woken<R: Lock>() {
+    at_every_step::<OneCount, _>(Mutex::<R, _>::default, &[hold, lock, lock]);
+}
+
+test!(waiters_without_nodes_are_woken on Probe<NoRows>: QspinFair, QspinBarging, RwQueued);
+fn waiters_without_nodes_are_woken<R: Lock>() {
+    at_every_step::<NoRows, _>(Mutex::<R, _>::default, &[hold, lock, lock]);
+}
+
+test!(a_preferred_thread_wakes_and_is_woken on Probe: Asymmetric, AsymmetricFixed);
+fn a_preferred_thread_wakes_and_is_woken<R: Lock + PreferenceExt>() {
+    fn claim<R: Lock + PreferenceExt>(mutex: &Mutex<R, ()>) {
+        // SAFETY: a claim ends no hold.
+        assert!(unsafe { mutex.raw() }.claim_preference());
+    }
+    let holds: Part<Mutex<R, ()>> = |mutex, cue| (claim(mutex), hold(mutex, cue)).1;
+    let waits: Part<Mutex<R, ()>> = |mutex, cue| (claim(mutex), lock(mutex, cue)).1;
+    at_every_step::<Roomy, _>(Mutex::default, &[holds, lock]);
+    at_every_step::<Roomy, _>(Mutex::default, &[hold, waits]);
+    at_every_step::<Roomy, _>(Mutex::default, &[hold, lock, waits]);
+}
+
+test!(a_combiner_wakes_its_callers);
+fn a_combiner_wakes_its_callers() {
+    type Raw = forms::Combining<Probe>;
+    let with: Part<Mutex<Raw, ()>> = |mutex, cue| (cue(), Raw::with(mutex, |()| ())).1;
+    at_every_step::<Roomy, _>(Mutex::default, &[hold, with, with]);
+}
+
+test!(a_condvar_wakes_its_waiters on Probe: McsPark, QspinFair, QspinBarging, AsymmetricFixed);
+fn a_condvar_wakes_its_waiters<R: Lock>() {
+    type Room<R> = (Mutex<R, bool>, lock_api::Condvar<RawCondvar<R, Probe>>);
+    let wait: Part<Room<R>> = |(is_open, opened), cue| {
+        cue();
+        opened.wait_while(&mut is_open.lock(), |is_open| !*is_open);
+    };
+    let notify_inside: Part<Room<R>> = |(is_open, opened), cue| {
+        cue();
+        let mut is_open = is_open.lock();
+        *is_open = true;
+        opened.notify_all();
+    };
+    // By then the holder may be a waiter, or a thread that has not waited yet.
+    let notify_outside: Part<Room<R>> = |(is_open, opened), cue| {
+        cue();
+        *is_open.lock() = true;
+        while opened.notify_one() {}
+    };
+    for notify in [notify_inside, notify_outside] {
+        at_every_step::<Roomy, _>(Room::default, &[notify, wait, wait]);
+    }
+}
+
+fn wakes_readers_and_writers<R: Shared>() {
+    let read: Part<RwLock<R, ()>> = |lock, cue| (cue(), drop(lock.read())).1;
+    let write: Part<RwLock<R, ()>> = |lock, cue| (cue(), drop(lock.write())).1;
+    let upgrade: Part<RwLock<R, ()>> =
+        |lock, cue| (cue(), drop(Upgradable::upgrade(lock.upgradable_read()))).1;
+    let hold_read: Part<RwLock<R, ()>> = |lock, cue| _ = (lock.read(), cue());
+    let hold_write: Part<RwLock<R, ()>> = |lock, cue| _ = (lock.write(), cue());
+    let hold_upgradable: Part<RwLock<R, ()>> = |lock, cue| _ = (lock.upgradable_read(), cue());
+    let step_down: Part<RwLock<R, ()>> = |lock, cue| {
+        let guard = lock.write();
+        cue();
+        drop(Upgradable::downgrade(Write::downgrade_to_upgradable(guard)));
+    };
+    for parts in [
+        [hold_write, read, read],
+        [hold_read, write, read],
+        [hold_read, upgrade, write],
+        [hold_upgradable, write, upgrade],
+        [step_down, write, read],
+    ] {
+        at_every_step::<Roomy, _>(|| used(()), &parts);
+    }
+    // Two neighbours leave the queue at once.
+    at_every_step::<Roomy, _>(|| used(()), &[hold_write, read, read, read]);
+}
+
+test!(a_rwlock_wakes_its_waiters);
+fn a_rwlock_wakes_its_waiters() {
+    wakes_readers_and_writers::<QRwLock<Park, Probe>>();
+}
+
+test!(a_recursive_rwlock_wakes_its_waiters);
+fn a_recursive_rwlock_wakes_its_waiters() {
+    wakes_readers_and_writers::<QRwLock<Park, Probe, true>>();
+}
+
+test!(a_biased_rwlock_wakes_its_waiters);
+fn a_biased_rwlock_wakes_its_waiters() {
+    wakes_readers_and_writers::<AsymmetricRwLock<Probe, 1>>();
+}
+
+/// Six threads make `call` freely. It gets the round, and what to do while it holds the lock.
+fn timers_in_a_crowd<S: State>(call: &(dyn Fn(usize, &dyn Fn()) + Sync)) -> usize {
+    let timers = Timers::default();
+    hammer(6, &|round| {
+        let dwell = || thread::sleep(Duration::from_micros((round % 5 == 1).into()));
+        timers.watch::<Probe<S>>(&|_| (), || call(round, &dwell));
+        true
+    });
+    timers.count()
+}
+
+test!(no_untimed_lock_sets_a_timer on Probe: timed);
+fn no_untimed_lock_sets_a_timer<R: Lock>() {
+    let mutex = Mutex::<R, _>::new(());
+    let lock = |_, dwell: &dyn Fn()| _ = (mutex.lock(), dwell());
+    assert_eq!(timers_in_a_crowd::<Roomy>(&lock), 0);
+}
+
+test!(no_untimed_read_or_write_sets_a_timer);
+fn no_untimed_read_or_write_sets_a_timer() {
+    fn timers<R: Shared>() -> usize {
+        let lock = used::<R, _>(());
+        timers_in_a_crowd::<Roomy>(&|round, dwell| match round % 4 {
+            0 => _ = (lock.write(), dwell()),
+            1 => _ = (Upgradable::upgrade(lock.upgradable_read()), dwell()),
+            _ => _ = (lock.read(), dwell()),
+        })
+    }
+    assert_eq!(timers::<QRwLock<Park, Probe>>(), 0);
+    assert_eq!(timers::<QRwLock<Park, Probe, true>>(), 0);
+    assert_eq!(timers::<AsymmetricRwLock<Probe, 1>>(), 0);
+}
+
+test!(a_lock_that_rests_on_a_timer_is_caught);
+fn a_lock_that_rests_on_a_timer_is_caught() {
+    type Locked = Mutex<forms::QspinBarging<Probe>, ()>;
+    let poll: Part<Locked> = |mutex, cue| {
+        cue();
+        while mutex.try_lock_for(HOUR / 4).is_none() {}
+    };
+    assert!(unwinds(|| at_every_step::<Roomy, _>(
+        Mutex::default,
+        &[hold, poll]
+    )));
+}
