@@ -89,9 +89,8 @@ impl<P: Platform> State<P> {
     #[inline(never)]
     extern "C" fn release_slow(&self) -> bool {
         let mut state: u16 = self.peek();
-        // Release pairs with the Acquire in `take_from`. Acquire pairs with the Releases in `sleep_if` and
-        // `wake_at_unlock`: the sleeper has read its event count before we raise that.
-        while let Err(now) = (self.0).compare_exchange(state, state & RESERVED, AcqRel, Relaxed) {
+        // Release pairs with the Acquires in `take_from` and `sleep_if`.
+        while let Err(now) = (self.0).compare_exchange(state, state & RESERVED, Release, Relaxed) {
             state = now;
         }
         sleeper_in(state).map(Sleeper::wake::<P>).is_some()
@@ -115,9 +114,9 @@ impl<P: Platform> State<P> {
         let sleeper: Sleeper = sleeper_in(seen).unwrap_or_else(Sleeper::own::<P>);
         let event_count: &EventCount<P> = sleeper.event_count();
         let count: u32 = event_count.read();
-        // Release pairs with the Acquires in `release_slow` and `give_up`. Acquire pairs with the
-        // Releases there: a waiter that has missed our name is no longer seen in the queue.
-        let named = (self.0).compare_exchange(seen, new | naming(sleeper), AcqRel, Relaxed);
+        // Acquire pairs with the Releases in `release_slow` and `give_up`: a waiter that has missed our
+        // name is no longer seen in the queue.
+        let named = (self.0).compare_exchange(seen, new | naming(sleeper), Acquire, Relaxed);
         if named.is_ok() && has_waiters() {
             event_count.sleep(count, deadline);
         }
@@ -127,7 +126,7 @@ impl<P: Platform> State<P> {
     pub(crate) fn wake_at_unlock(&self, sleeper: Sleeper) -> bool {
         let mut state: u16 = self.peek();
         while !is_unlocked(state) && sleeper_in(state).is_none_or(|named| named == sleeper) {
-            // Release pairs with the Acquires in `release_slow` and `give_up`.
+            // Release pairs with the Acquire in `give_up`, whose wake-up then comes after the grant.
             match (self.0).compare_exchange(state, state | naming(sleeper), Release, Relaxed) {
                 Ok(_) => return true,
                 Err(now) => state = now,
@@ -149,8 +148,7 @@ impl<P: Platform> State<P> {
     /// For a waiter that has left the queue without the lock. It wakes those who count on its unlock.
     #[cold]
     fn give_up(&self) {
-        // Acquire pairs with the Releases in `sleep_if` and `wake_at_unlock`, and Release with the
-        // Acquire in `sleep_if`.
+        // Acquire pairs with the Release in `wake_at_unlock`, and Release with the Acquire in `sleep_if`.
         sleeper_in(self.0.fetch_and(FLAGS, AcqRel)).map(Sleeper::wake::<P>);
     }
 }

@@ -50,7 +50,7 @@ impl<P: Platform> HeadSleeper<P> {
     /// Names `sleeper` and returns the holders' word, unless another is named.
     pub(super) fn name(&self, sleeper: Sleeper, state: &Atomic<u32, P>) -> Option<u32> {
         let name: u16 = sleeper.to_bits();
-        // Release pairs with the Acquire in `take`: the sleeper has read its count before that rises.
+        // Release pairs with the Acquire in `take`: its wake-up comes after a new head's grant.
         // Acquire pairs with the Release there: a waiter that has missed the name is not seen in the queue.
         let replace = |old: u16| self.0.compare_exchange(old, name, AcqRel, Relaxed);
         replace(NOBODY).or_else(|_| replace(name)).ok()?;

@@ -134,7 +134,7 @@ pub fn with_sign<P: Platform, T>(node: &Node<P>, lock: usize, wait: impl FnOnce(
 #[inline]
 pub fn raise_sign<P: Platform>(node: &Node<P>, lock: usize) {
     // Release pairs with the Acquires in `waiters_for` and `take_sign`: whoever sees the sign queues
-    // behind us, and wakes us after we have read our event count.
+    // behind us, and finds our name in `sleeper`.
     node.waits_for.store(lock, Release);
 }
 
@@ -161,7 +161,7 @@ pub fn waiting_for<W: Wait, P: Platform>(
 pub fn waiters_for<P: Platform>(lock: usize) -> impl Iterator<Item = &'static Node<P>> {
     let used: usize = P::globals().rows_used.load(Relaxed);
     let is_leased = |node: &&Node<P>| node.user.load(Relaxed) & BUSY != 0;
-    // Acquire pairs with the Release in `with_sign`.
+    // Acquire pairs with the Release in `raise_sign`.
     (rows::<P>().iter().take(used))
         .flat_map(move |row| row.0.iter().take_while(is_leased))
         .filter(move |node| node.waits_for.load(Acquire) == lock)

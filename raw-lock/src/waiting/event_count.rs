@@ -19,7 +19,8 @@ impl<P: Platform> EventCount<P> {
     /// Comes before the look that decides to sleep.
     #[inline]
     pub fn read(&self) -> u32 {
-        // Acquire pairs with the Releases in `notify` and `has_risen`.
+        // Acquire pairs with the Releases in `notify` and `has_risen`. So it never reads a notification
+        // that answers the caller's later request for one, and that request needs no Release.
         self.0.load(Acquire)
     }
 
