@@ -20,7 +20,7 @@ jobs:
       # The oldest supported compiler.
       RUSTUP_TOOLCHAIN: "1.95"
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
         with:
           # Cargo cannot depend on a shallow repository, which .ci/ship needs.
           fetch-depth: 0

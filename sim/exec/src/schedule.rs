@@ -22,6 +22,7 @@ pub struct Switch {
 }
 
 /// A site is a place in the code, and then so many bits for the kind of point.
+#[cfg(whole_programs)]
 pub const POINT_BITS: u32 = 2;
 
 /// Counting each site's visits keeps a moment's meaning when earlier switches are left out.
