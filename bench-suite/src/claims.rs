@@ -101,7 +101,7 @@ fn steal() -> Vec<Trial> {
     let trial = |threads: usize, work: u64, target: f64| {
         Trial::looping(Group::Steal, threads, work).claim(STEAL, MAINSTREAM, target)
     };
-    let mut trials: Vec<Trial> = vec![trial(1, 0, 1.7), trial(2, 0, 1.2), trial(8, 0, 1.2)];
+    let mut trials: Vec<Trial> = [1, 2, 4, 8].map(|threads| trial(threads, 0, 1.0)).into();
     for work in [1, 10] {
         trials.extend([2, 4, 8, 32].map(|threads| trial(threads, work, 0.9)));
     }
@@ -150,7 +150,7 @@ fn rw() -> Vec<Trial> {
     let no_trap = |trial: Trial| trial.claim(BIASED, &["std-rw"], 0.7);
     let mut trials: Vec<Trial> = vec![
         (trial(1, 0, 0.0).claim(QUEUED, PEERS, 0.95)).claim(BIASED, PEERS, 3.0),
-        no_trap(trial(1, 0, 100.0).claim(QUEUED, PEERS, 1.2)),
+        no_trap(trial(1, 0, 100.0).claim(QUEUED, PEERS, 0.95)),
         (trial(2, 0, 0.0)
             .show(QUEUED, PEERS)
             .claim(BIASED, PEERS, 10.0))

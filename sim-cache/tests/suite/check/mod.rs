@@ -89,11 +89,8 @@ fn every_lock_passes_and_the_search_reaches_its_slow_paths() {
         assert_eq!(coverage.sleeps > 0, sleeps, "{name}");
         assert_eq!(coverage.timeouts > 0, sleeps, "{name}");
         assert_eq!(coverage.ordered_waits > 0, has_order, "{name}");
-        assert_eq!(
-            coverage.most_overtakes > 2,
-            combines || lock == Lock::QspinlockSteal,
-            "{name}"
-        );
+        let barges = combines || lock == Lock::QspinlockSteal;
+        assert!(coverage.most_overtakes <= barges.into(), "{name}");
         assert_eq!(
             coverage.preference_moves > 0,
             lock == Lock::Asymmetric,

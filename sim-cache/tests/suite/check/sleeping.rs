@@ -132,7 +132,7 @@ fn a_light_fence_with_no_heavy_one_loses_a_wake_up() {
 #[test]
 fn a_timer_does_not_excuse_a_wake_up_lost_behind_a_buffered_store() {
     let report = fails::<Family<NAPS_IN_PLACE_OF_THE_HEAVY_FENCE>>(Fault::LostWakeUp);
-    assert!(report.contains("missing a buffered store"), "{report}");
+    assert!(report.contains("mutex.locked = 0, buffered"), "{report}");
 }
 
 #[test]
