@@ -106,16 +106,18 @@ impl<P: Platform> Node<P> {
             next.store(to, Release);
             return true;
         }
-        while from != to {
+        if from == to {
+            return false;
+        }
+        loop {
             match next.compare_exchange(unlinked.value(), to, Release, Relaxed) {
                 Ok(_) => return true,
-                Err(link) if !W::SLEEPS || link != unlinked.awaited() => break,
+                Err(link) if !W::SLEEPS || link != unlinked.awaited() => return false,
                 // SAFETY: the caller's promise, as nothing has been written yet.
                 Err(_) if unsafe { Self::rouse::<W>(from, to, unlinked) } => return true,
                 Err(_) => {}
             }
         }
-        false
     }
 
     /// If the node's thread sleeps until it has a link, gives it `link` and wakes it.
