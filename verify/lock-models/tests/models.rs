@@ -16,10 +16,11 @@ fn lock_models(arguments: &[&str]) -> Result<String, String> {
     }
 }
 
-fn assert_caught(model: &str, bug: &str) {
+fn assert_caught(model: &str, bug: &str) -> String {
     let log = lock_models(&["plant", "--models", model, "--bugs", bug])
         .unwrap_or_else(|log| panic!("{log}"));
     assert!(log.contains(&format!("caught by {model}")), "{log}");
+    log
 }
 
 #[test]
@@ -42,6 +43,13 @@ fn an_mcs_link_read_without_acquire_is_caught() {
     assert_caught("mcs/used-nodes", "links.rs successor: next.load Acquire");
     assert_caught("mcs/used-nodes", "await_successor: next.spin_until Acquire");
     assert_caught("mcs-park/reuse", "successor: next.swap Acquire");
+}
+
+#[test]
+fn a_missed_wake_up_is_a_deadlock() {
+    let model = "rwlock/downgrade-to-upgradable";
+    let log = assert_caught(model, "call_readers: fence");
+    assert!(log.contains(&format!("{model}: deadlock")), "{log}");
 }
 
 #[test]

@@ -25,6 +25,7 @@ pub(super) fn models() -> Vec<Model> {
         model("head-gives-up-its-claim", 2, head_gives_up)
             .with(slow_clock)
             .reaching(&["give_up"]),
+        model("bump", 1, bump).reaching(&["hand_off", "gets the lock", "gives up"]),
         model("fair-unlock", 1, fair_unlock).reaching(&["hand_off", "gets the lock", "gives up"]),
     ]
 }
@@ -111,7 +112,22 @@ fn head_gives_up() {
     assert!(settle(&mutex) >= 1);
 }
 
-/// The same race, with a waiter behind that head.
+/// The holder goes to the end of the queue.
+fn bump() {
+    let mutex: Mutex<Barging> = mutex();
+    let holder = || {
+        let mut guard: Guard<'_, Barging> = mutex.lock();
+        linger();
+        Guard::bump(&mut guard);
+        guard.bump();
+    };
+    run_in_order(&[&holder, &|| attempt(mutex.try_lock_until(SHORT)), &|| {
+        visit(&mutex)
+    }]);
+    assert!(settle(&mutex) >= 2);
+}
+
+/// A fair unlock races with the head's timeout, and the waiter behind that must be served.
 fn fair_unlock() {
     let mutex: Mutex<Barging> = mutex();
     let timeout: Duration = choose(&TIMEOUTS);

@@ -182,16 +182,19 @@ fn preference_moves() {
     assert_eq!(settle(&mutex), 8);
 }
 
-/// The visitor makes no handshake, so only the giving up or the thread's end orders it.
+/// The visitor makes no handshake, so only the giving up or the thread's end shows it the raised flag.
 fn gone_before() {
     let (mutex, is_gone): (Mutex<OnMcs>, Atomic<u32, Loom>) = (mutex(), Atomic::new(0));
     let ends: bool = choose(&[false, true]);
     let leaver = || {
-        (0..2).for_each(|_| visit(&mutex));
+        visit(&mutex);
+        let guard: Guard<'_, OnMcs> = mutex.lock();
         match ends {
             true => Local::retire::<Loom>(),
             false => _ = mutex.give_up_preference(),
         }
+        guard.bump();
+        drop(guard);
         is_gone.store(1, Relaxed);
     };
     let visitor = || {

@@ -33,8 +33,10 @@ pub(super) fn models() -> Vec<Model> {
             .with(|settings| settings.one_row = true)
             .reaching(&["sleeps beside another"]),
         model("beside-the-queue", 2, beside_the_queue).reaching(&["hand_off", "gives up"]),
+        model("left-to-no-one", 4, left_to_no_one).reaching(&["hand_off", "sleep_if"]),
         model("another-gives-up", 1, another_gives_up).reaching(&["take_over", "gives up"]),
         model("row-of-readers", 1, row_of_readers).reaching(&["take_sign", "hand_off"]),
+        model("bump", 1, bump).reaching(&["hand_off"]),
         model("claim", 1, claim)
             .with(slow_clock)
             .reaching(&["keeps its claim"]),
@@ -166,19 +168,27 @@ fn beside_the_queue() {
     assert!(count(&lock) >= 1);
 }
 
+/// The head gives up too late to prevent a hand-off, and too early to find anyone asleep beside the queue.
+fn left_to_no_one() {
+    let lock: RwLock<Sleeping> = RwLock::new(Counter::new());
+    let held: Cell<Option<Writing<'_, Sleeping>>> = Cell::new(Some(lock.write()));
+    run_in_order(&[&|| drop(lock.try_write_until(Duration::ZERO)), &|| {
+        held.take().map(Writing::unlock_fair);
+        drop(lock.read());
+    }]);
+    count(&lock);
+}
+
 /// A thread that gives up takes over the wake-up which the writer has left to its unlock.
 fn another_gives_up() {
     let lock: RwLock<Sleeping> = RwLock::new(Counter::new());
-    let first = || {
-        drop(written(&lock));
-        linger();
-        if lock.try_write_until(Duration::ZERO).is_none() {
+    let holder = || drop(written(&lock));
+    let impatient = || {
+        if lock.try_write_until(SHORT).is_none() {
             note("gives up");
         }
     };
-    run_in_order(&[&first, &|| drop(written(&lock)), &|| {
-        _ = lock.write().bump()
-    }]);
+    run_in_order(&[&holder, &holder, &|| _ = lock.write().bump(), &impatient]);
     assert_eq!(count(&lock), 3);
 }
 
@@ -188,6 +198,20 @@ fn row_of_readers() {
     let reader = || _ = lock.read().get();
     run_in_order(&[&|| Writing::unlock_fair(written(&lock)), &reader, &reader]);
     assert_eq!(count(&lock), 1);
+}
+
+/// The writer goes to the end of the queue.
+fn bump() {
+    let lock: RwLock<Sleeping> = RwLock::new(Counter::new());
+    let writer = || {
+        let mut guard: Writing<'_, Sleeping> = written(&lock);
+        Writing::bump(&mut guard);
+        guard.bump();
+    };
+    run_in_order(&[&writer, &|| read(&lock), &|| {
+        _ = lock.upgradable_read().get()
+    }]);
+    assert_eq!(count(&lock), 2);
 }
 
 /// A writer that comes again and again passes a head that keeps its claim at most once.

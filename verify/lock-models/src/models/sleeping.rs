@@ -16,10 +16,10 @@ pub(super) const SHORT: Duration = Duration::from_micros(900);
 
 pub(super) fn models() -> Vec<Model> {
     let mut models: Vec<Model> = [
-        suite::<McsPark>(2, &["leave", "rouse"]),
+        suite::<McsPark>(2, &["rouse", "doze", "nudge"]),
         suite::<ClhPark>(2, &["leave", "skip"]),
         suite::<QFair>(1, &["leave"]),
-        suite::<Barging>(2, &["leave"]),
+        suite::<Barging>(2, &["rouse", "doze", "nudge"]),
         named_sleepers::<QFair>(),
         named_sleepers::<Barging>(),
     ]
@@ -27,6 +27,7 @@ pub(super) fn models() -> Vec<Model> {
     .flatten()
     .collect();
     models.extend([
+        Model::new(McsPark::NAME, "both-time-out", 2, both_time_out).reaching(&["doze", "nudge"]),
         Model::new(McsPark::NAME, "convoy", 0, convoy).reaching(&["await_call"]),
         Model::new(McsPark::NAME, "call-back", 1, call_back::<McsPark>).reaching(&["await_call"]),
         Model::new(QFair::NAME, "call-back", 0, call_back::<QFair>).reaching(&["await_call"]),
@@ -177,6 +178,16 @@ fn two_timeouts<L: Timed>() {
     let impatient = || attempt(mutex.try_lock_until(LONG));
     run_in_order(&[&|| hold(&mutex), &impatient, &impatient]);
     assert!(settle(&mutex) >= 1);
+}
+
+/// The lock stays held, so no grant can make up for a wake-up that one neighbour owes the other.
+fn both_time_out() {
+    let mutex: Mutex<McsPark> = mutex();
+    let held: Guard<'_, McsPark> = mutex.lock();
+    let fail = || assert!(mutex.try_lock_until(SHORT).is_none());
+    run_in_order(&[&fail, &fail]);
+    drop(held);
+    settle(&mutex);
 }
 
 /// The lock stays held, so all three threads can be in its queue.
