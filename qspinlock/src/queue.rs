@@ -98,7 +98,9 @@ impl<P: Platform> Queue<P> {
             };
             if !node.link_behind::<W>(predecessor.as_ptr(), self.unlinked()) {
                 // The queue is that of another copy of the crate, so we hand its tail back.
-                self.make_way::<W>(node, previous).map(Sleeper::wake::<P>);
+                if let Some(sleeper) = self.make_way::<W>(node, previous) {
+                    sleeper.wake::<P>();
+                }
                 return Place::Outside;
             }
             let move_tail = |to: *mut Node<P>| self.move_tail::<W>(code, tail::code_of(to));

@@ -138,7 +138,11 @@ impl<P: Platform> State<P> {
     /// Follows a wait in the queue, and returns whether that got the lock. A holder leaves the new head's
     /// wake-up to its unlock, which keeps a system call out of the critical section.
     pub(crate) fn leave_queue(&self, Exit { has_lock, next }: Exit) -> bool {
-        (next.filter(|&next| !(has_lock && self.wake_at_unlock(next)))).map(Sleeper::wake::<P>);
+        if let Some(next) = next
+            && !(has_lock && self.wake_at_unlock(next))
+        {
+            next.wake::<P>();
+        }
         if !has_lock {
             self.give_up();
         }
@@ -149,6 +153,8 @@ impl<P: Platform> State<P> {
     #[cold]
     fn give_up(&self) {
         // Acquire pairs with the Release in `wake_at_unlock`, and Release with the Acquire in `sleep_if`.
-        sleeper_in(self.0.fetch_and(FLAGS, AcqRel)).map(Sleeper::wake::<P>);
+        if let Some(sleeper) = sleeper_in(self.0.fetch_and(FLAGS, AcqRel)) {
+            sleeper.wake::<P>();
+        }
     }
 }

@@ -118,7 +118,9 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
         let is_writer: bool = has_lock && access == Access::Write;
         if W::SLEEPS && !is_writer {
             // Some may sleep until our turn is over, and only a writer's unlock would tell them in time.
-            self.sleeper.take().map(Sleeper::wake::<P>);
+            if let Some(sleeper) = self.sleeper.take() {
+                sleeper.wake::<P>();
+            }
         }
         if let Some(next) = next {
             self.wake_next_head(next, is_writer);
@@ -169,7 +171,9 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
     fn call_row(&self, mut next: Option<&Node<P>>) {
         while let Some(node) = next.filter(|node| table::take_sign(node, self.state.address())) {
             next = behind(node);
-            sleeper_of(node).map(Sleeper::wake::<P>);
+            if let Some(sleeper) = sleeper_of(node) {
+                sleeper.wake::<P>();
+            }
         }
     }
 
