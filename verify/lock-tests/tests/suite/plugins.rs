@@ -196,7 +196,7 @@ fn two_copies_can_wait_for_one_mcs_lock<R: Lock>() {
     });
 }
 
-test!(#[cfg_attr(raw_lock_portable, ignore = "the portable way to sleep is each copy's own")]
+test!(#[cfg_attr(any(miri, raw_lock_portable), ignore = "with no futex, the way to sleep is each copy's own")]
     two_copies_can_use_one_mcs_condvar on Native: McsPark);
 /// Its waiters sleep on an event count of the first one's copy.
 fn two_copies_can_use_one_mcs_condvar<R: Lock>() {
