@@ -173,7 +173,7 @@ fn left_to_no_one() {
     let lock: RwLock<Sleeping> = RwLock::new(Counter::new());
     let held: Cell<Option<Writing<'_, Sleeping>>> = Cell::new(Some(lock.write()));
     run_in_order(&[&|| drop(lock.try_write_until(Duration::ZERO)), &|| {
-        held.take().map(Writing::unlock_fair);
+        Writing::unlock_fair(held.take().expect("it is taken once"));
         drop(lock.read());
     }]);
     count(&lock);
