@@ -167,4 +167,11 @@ impl<P: Platform> BargingLock<P> {
         }
         self.release();
     }
+
+    /// Unlocks, and locks again after all who are in the queue. `acquire` might pass all but the first.
+    #[cold]
+    pub(crate) fn requeue(&self) {
+        self.release_fair();
+        self.wait_in_queue(None);
+    }
 }

@@ -4,13 +4,11 @@ use core::marker::PhantomData;
 use core::time::Duration;
 
 use raw_lock::lock_api::{GuardNoSend, RawMutex, RawMutexFair, RawMutexTimed};
-use raw_lock::nodes::Node;
 use raw_lock::waiting::Sleeper;
 use raw_lock::watch::{self, Access, Want};
-use raw_lock::{Fairness, Moment, Park, Platform, RawLock, Wait};
+use raw_lock::{Fairness, Moment, Platform, RawLock, Wait};
 
-use crate::queue::sleep_until_head;
-use crate::state::{CLAIMED, HANDOFF, RESERVED, is_unlocked, sleeper_in};
+use crate::state::{HANDOFF, is_unlocked, sleeper_in};
 use crate::{BargingLock, FairLock, QSpinLock};
 
 /// Proof that one of this crate's mutexes is held. It stays on its thread.
@@ -74,7 +72,8 @@ macro_rules! mutex {
                 if self.is_contended() {
                     watch::release::<P>(self, Access::MUTEX);
                     let want: Want<P> = watch::want(self, Access::MUTEX);
-                    want.got(self.$bump());
+                    self.$bump();
+                    want.got(());
                 }
             })?
         }
@@ -91,24 +90,7 @@ mutex!([W: Wait, P: Platform] QSpinLock<W, P>,
     is_locked: |lock| lock.has_waiters() || lock.is_held(), unlock_fair: release);
 mutex!([P: Platform] FairLock<P>, is_locked: Self::is_taken, unlock_fair: release);
 mutex!([P: Platform] BargingLock<P>,
-    is_locked: |lock| !is_unlocked(lock.state.peek()), unlock_fair: release_fair, bump: go_last);
-
-impl<P: Platform> BargingLock<P> {
-    /// Unlocks, and locks again after all who are in the queue. `lock` might pass all but the first.
-    #[cold]
-    fn go_last(&self) -> Token {
-        self.release_fair();
-        let await_turn = |node: &Node<P>| sleep_until_head(node, None, || false);
-        let take = |_: Option<&Node<P>>| {
-            while let Err(state) = self.state.take_unless(0, RESERVED) {
-                self.state.sleep(state, state | CLAIMED, None);
-            }
-            true
-        };
-        (self.state).leave_queue(self.queue.pass_through::<Park>(await_turn, take));
-        HELD
-    }
-}
+    is_locked: |lock| !is_unlocked(lock.state.peek()), unlock_fair: release_fair, bump: requeue);
 
 macro_rules! sleeping_mutex {
     ($lock:ident, $name:literal, $fairness:expr) => {
