@@ -398,6 +398,31 @@ fn times_out<R: TimedShared>() {
     assert_eq!(room(&lock), [true; 3]);
 }
 
+on_forms!(short_timeouts_race_with_hand_offs = races: Sleeping, Asymmetric, Biased, Recursive);
+fn races<R: TimedShared>() {
+    let lock = used::<R, _>(Counter::default());
+    let visits = hammer(6, &|round| {
+        let timeout = Duration::from_nanos(200 << (round % 11));
+        let upgrade = |guard| Upgradable::try_upgrade_for(guard, timeout).ok();
+        let guard = match round % 7 {
+            0 => Some(lock.write()),
+            1 | 4 => lock.try_write_for(timeout),
+            2 => lock.try_upgradable_read_for(timeout).and_then(upgrade),
+            3 => (drop(lock.read()), None).1,
+            _ => (drop(lock.try_read_for(timeout)), None).1,
+        };
+        let visit = |mut counter: Write<'_, R, Counter>| {
+            counter.visit();
+            if round % 3 == 0 {
+                Write::unlock_fair(counter);
+            }
+        };
+        guard.map(visit).is_some()
+    });
+    assert_eq!(room(&lock), [true; 3]);
+    assert_eq!(lock.into_inner().left, visits);
+}
+
 test!(a_timeout_holds_beside_a_holder_that_keeps_upgrading);
 fn a_timeout_holds_beside_a_holder_that_keeps_upgrading() {
     let lock = Watched::new(());

@@ -1,5 +1,7 @@
 //! No wake-up is missed, and none rests on a timer. A missed one leaves its test to the watchdog.
 
+use std::cell::Cell;
+
 use asymmetric::{AsymmetricRwLock, PreferenceExt};
 use qspinlock::QRwLock;
 use raw_lock::lock_api::{
@@ -8,7 +10,7 @@ use raw_lock::lock_api::{
 use raw_lock::{Park, RawCondvar};
 
 use crate::rwlock::{Shared, used};
-use crate::support::probe::{NoRows, OneCount, Roomy, State, Timers};
+use crate::support::probe::{NoRows, OneCount, Roomy, Stall, State, Timers};
 use crate::support::script::{Part, at_every_step};
 use crate::support::*;
 
@@ -92,6 +94,42 @@ fn a_condvar_wakes_its_waiters<R: Lock>() {
     }
 }
 
+test!(a_notification_outlasts_an_unlock_that_overtakes_it on Probe: QspinFair, QspinBarging);
+/// The notifier leaves the wake-up to another thread's unlock, which comes too early for the waiter.
+fn a_notification_outlasts_an_unlock_that_overtakes_it<R: Lock>() {
+    let mutex = Mutex::<R, _>::new(());
+    let condvar = lock_api::Condvar::<RawCondvar<R, Probe>>::new();
+    let state = std::ptr::from_ref(&mutex).addr();
+    let [waiter, notifier] = <[Stall; 2]>::default();
+    let is_asleep = Flag::default();
+    team(|team| {
+        team.spawn(|| {
+            let (latest, repeats) = (Cell::new(Step::Clock), Cell::new(false));
+            let note = |step| {
+                match step {
+                    // After its spin it says that it will sleep.
+                    Step::Modify(_) if repeats.get() => waiter.here(),
+                    Step::Sleep(_) => is_asleep.raise(),
+                    _ => {}
+                }
+                repeats.set(latest.replace(step) == step && matches!(step, Step::Load(_)));
+            };
+            probe::watching(&note, || condvar.wait(&mut mutex.lock()));
+        });
+        waiter.wait();
+        let guard = mutex.lock();
+        team.spawn(|| {
+            let note = |step| _ = (step == Step::Modify(state)).then(|| notifier.here());
+            assert!(probe::watching(&note, || condvar.notify_one()));
+        });
+        notifier.wait();
+        drop(guard);
+        waiter.end();
+        is_asleep.wait();
+        notifier.end();
+    });
+}
+
 fn wakes_readers_and_writers<R: Shared>() {
     let read: Part<RwLock<R, ()>> = |lock, cue| (cue(), drop(lock.read())).1;
     let write: Part<RwLock<R, ()>> = |lock, cue| (cue(), drop(lock.write())).1;
@@ -114,8 +152,21 @@ fn wakes_readers_and_writers<R: Shared>() {
     ] {
         at_every_step::<Roomy, _>(|| used(()), &parts);
     }
-    // Two neighbours leave the queue at once.
-    at_every_step::<Roomy, _>(|| used(()), &[hold_write, read, read, read]);
+}
+
+test!(two_readers_can_leave_a_queue_that_stands_still);
+/// The holder keeps the head out until both have returned, which it learns from a second lock.
+fn two_readers_can_leave_a_queue_that_stands_still() {
+    type Locks = [RwLock<QRwLock<Park, Probe>, ()>; 2];
+    let hold: Part<Locks> = |[lock, readers], cue| {
+        let guard = lock.write();
+        cue();
+        let _guard = Write::downgrade_to_upgradable(guard);
+        drop(readers.write());
+    };
+    let write: Part<Locks> = |[lock, _], cue| (cue(), drop(lock.write())).1;
+    let read: Part<Locks> = |[lock, readers], cue| _ = (readers.read(), cue(), lock.read());
+    at_every_step::<Roomy, _>(Locks::default, &[hold, write, read, read]);
 }
 
 test!(a_rwlock_wakes_its_waiters);
