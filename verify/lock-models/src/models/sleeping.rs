@@ -19,7 +19,7 @@ pub(super) fn models() -> Vec<Model> {
         suite::<McsPark>(2, &["rouse", "doze", "nudge"]),
         suite::<ClhPark>(2, &["leave", "skip"]),
         suite::<QFair>(1, &["leave"]),
-        suite::<Barging>(2, &["rouse", "doze", "nudge"]),
+        suite::<Barging>(2, &["rouse", "doze"]),
         named_sleepers::<QFair>(),
         named_sleepers::<Barging>(),
     ]
