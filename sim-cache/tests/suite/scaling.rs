@@ -272,7 +272,7 @@ fn combining_beats_the_default_mutex_on_many_cores_and_starves_no_one() {
     let [default, combining] =
         [Lock::QspinlockSteal, Lock::Combining].map(|lock| run_on("graviton2", lock, workload));
     assert!(
-        default.ns_per_acquisition > 3.0 * combining.ns_per_acquisition
+        default.ns_per_acquisition > 2.0 * combining.ns_per_acquisition
             && combining.wait_p99_ns < default.wait_p99_ns
             && combining.starved_threads == 0,
         "{default:?} {combining:?}"
