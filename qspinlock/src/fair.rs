@@ -8,9 +8,9 @@
 use core::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::nodes::Node;
-use raw_lock::waiting::policy::UNWATCHED;
+use raw_lock::waiting::policy::{BRIEFLY, UNWATCHED};
 use raw_lock::waiting::{Deadline, convoy, expired, spin};
-use raw_lock::{Park, Platform};
+use raw_lock::{Pace, Park, Platform};
 
 use crate::queue::{Queue, sleep_until_head};
 use crate::state::{FREE, State, is_unlocked};
@@ -90,8 +90,12 @@ impl<P: Platform> FairLock<P> {
     }
 
     fn take_as_head(&self, deadline: Deadline<P>) -> bool {
+        let tail = || self.queue.tail.load(Relaxed).into();
+        let poll = |pace: Pace| self.state.0.poll(Relaxed, pace, is_unlocked).ok();
+        let spin =
+            || poll(BRIEFLY).or_else(|| spin::in_queue::<P, _>(tail, UNWATCHED, deadline, poll));
         // Whoever wins against us gives the lock straight back, or began before we had our place.
-        while spin::until(&self.state.0, is_unlocked) {
+        while spin().is_some() {
             if self.state.take_unless(0, 0).is_ok() {
                 return true;
             }
