@@ -6,7 +6,7 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use raw_lock::lock_api::RawMutex;
 use raw_lock::nodes::{Node, heap, reclaim, table};
-use raw_lock::waiting::{Deadline, Outcome, Patience, convoy};
+use raw_lock::waiting::{Deadline, Outcome, Patience, convoy, put_off};
 use raw_lock::watch::{self, Access, Want};
 use raw_lock::{Atomic, Fairness, Platform, RawLock, Wait};
 
@@ -41,7 +41,7 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
     fn begin_turn(&self, patience: Patience<P>) -> Option<Token<P>> {
         let token: Token<P> = self.acquire(patience)?;
         if W::SLEEPS {
-            convoy::begin_turn::<P>();
+            convoy::begin_turn::<P>(token.open().0.addr().get());
         }
         Some(token)
     }
@@ -116,7 +116,12 @@ impl<W: Wait, P: Platform> RawLock for ClhLock<W, P> {
 
     /// Sees a waiter after its first 32 reads, and reads a line for each thread that has waited.
     fn is_contended(&self) -> bool {
-        self.is_locked() && table::is_awaited::<P>(self.address())
+        (W::SLEEPS && put_off::is_owed(&self.tail))
+            || (self.is_locked() && table::is_awaited::<P>(self.address()))
+    }
+
+    fn notify_at_unlock(&self, event_count: usize) -> bool {
+        W::SLEEPS && put_off::notify_at_unlock(&self.tail, event_count)
     }
 
     fn label_fields(&self) {
@@ -141,6 +146,9 @@ impl<W, P: Platform> Drop for ClhLock<W, P> {
         unsafe {
             while node.as_ref().grant.peek() == Some(Outcome::Abandoned) {
                 node = skip(node);
+            }
+            if node.as_ref().grant.peek().is_none() {
+                put_off::note_forgotten_guard::<P>();
             }
             heap::give_surplus(node);
         }

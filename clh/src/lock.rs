@@ -36,7 +36,7 @@ impl<P> Token<P> {
     }
 
     #[inline(always)]
-    fn open(self) -> (NonNull<Node<P>>, bool) {
+    pub(crate) fn open(&self) -> (NonNull<Node<P>>, bool) {
         let crowded: usize = self.0.addr().get() & 1;
         // SAFETY: it undoes `new`, within the node.
         (unsafe { self.0.byte_sub(crowded) }, crowded != 0)

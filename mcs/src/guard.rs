@@ -6,7 +6,7 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::lock_api::RawMutex;
 use raw_lock::nodes::{Node, heap, table};
-use raw_lock::waiting::{Deadline, convoy};
+use raw_lock::waiting::{Deadline, convoy, put_off};
 use raw_lock::watch::{self, Access, Want};
 use raw_lock::{Atomic, Fairness, Platform, RawLock, Wait};
 
@@ -53,7 +53,7 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
             }
         }
         if W::SLEEPS {
-            convoy::begin_turn::<P>();
+            convoy::begin_turn::<P>(node.addr().get());
         }
         Some(Token(node))
     }
@@ -109,7 +109,12 @@ impl<W: Wait, P: Platform> RawLock for McsLock<W, P> {
 
     /// Sees a waiter after its first 32 reads, and reads a line for each thread that has waited.
     fn is_contended(&self) -> bool {
-        self.is_locked() && table::is_awaited::<P>(self.address())
+        (W::SLEEPS && put_off::is_owed(&self.tail))
+            || (self.is_locked() && table::is_awaited::<P>(self.address()))
+    }
+
+    fn notify_at_unlock(&self, event_count: usize) -> bool {
+        W::SLEEPS && put_off::notify_at_unlock(&self.tail, event_count)
     }
 
     fn label_fields(&self) {
@@ -126,6 +131,7 @@ impl<W: Wait, P: Platform> Default for McsLock<W, P> {
 impl<W, P: Platform> Drop for McsLock<W, P> {
     fn drop(&mut self) {
         if let Some(node) = heap_node_named(self.tail.load(Relaxed)) {
+            put_off::note_forgotten_guard::<P>();
             // SAFETY: no one waits, so this is the node of a guard that will never be dropped. Its
             // token is useless without the lock.
             unsafe { heap::give_surplus(node) };

@@ -35,10 +35,16 @@ impl<P: Platform> FairLock<P> {
     pub(crate) fn acquire(&self) {
         // Taking first and looking afterwards fetches the line once and not twice.
         let has_taken: bool = self.state.take_from(FREE, 0).is_ok();
-        if !has_taken || !self.queue.is_empty() {
+        if has_taken && self.queue.is_empty() {
+            self.begin_turn();
+        } else {
             self.acquire_patiently(has_taken);
         }
-        convoy::begin_turn::<P>();
+    }
+
+    #[inline(always)]
+    fn begin_turn(&self) {
+        convoy::begin_turn::<P>(self.state.0.address());
     }
 
     /// As a C function it cannot unwind, which spares each caller a landing pad.
@@ -62,7 +68,7 @@ impl<P: Platform> FairLock<P> {
             self.state.release();
             return false;
         }
-        convoy::begin_turn::<P>();
+        self.begin_turn();
         true
     }
 
@@ -72,11 +78,10 @@ impl<P: Platform> FairLock<P> {
     pub(crate) fn acquire_slow(&self, deadline: Deadline<P>) -> bool {
         convoy::stand_aside::<P>(self, deadline);
         let await_turn = |node: &Node<P>| {
-            let tail = || self.queue.tail.load(Relaxed).into();
             node.grant.spin_briefly::<Park>().is_some()
                 || node
                     .grant
-                    .spin_in_queue(tail, UNWATCHED, deadline)
+                    .spin_in_queue(|| self.tail(), UNWATCHED, deadline)
                     .is_some()
                 || self.in_convoy(|| sleep_until_head(node, deadline, || false))
         };
@@ -84,16 +89,17 @@ impl<P: Platform> FairLock<P> {
         let has_lock: bool =
             (self.state).leave_queue(self.queue.pass_through::<Park>(await_turn, take));
         if has_lock {
-            convoy::begin_turn::<P>();
+            self.begin_turn();
         }
         has_lock
     }
 
     fn take_as_head(&self, deadline: Deadline<P>) -> bool {
-        let tail = || self.queue.tail.load(Relaxed).into();
         let poll = |pace: Pace| self.state.0.poll(Relaxed, pace, is_unlocked).ok();
-        let spin =
-            || poll(BRIEFLY).or_else(|| spin::in_queue::<P, _>(tail, UNWATCHED, deadline, poll));
+        let spin = || {
+            poll(BRIEFLY)
+                .or_else(|| spin::in_queue::<P, _>(|| self.tail(), UNWATCHED, deadline, poll))
+        };
         // Whoever wins against us gives the lock straight back, or began before we had our place.
         while spin().is_some() {
             if self.state.take_unless(0, 0).is_ok() {
@@ -109,6 +115,10 @@ impl<P: Platform> FairLock<P> {
             }
             true
         })
+    }
+
+    fn tail(&self) -> usize {
+        self.queue.tail.load(Relaxed).into()
     }
 
     fn in_convoy(&self, sleep: impl FnOnce() -> bool) -> bool {

@@ -31,6 +31,11 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
         } else if !self.wait_in_queue(access, deadline) {
             return false;
         }
+        self.finish_entry(access, deadline)
+    }
+
+    /// A writer still has to wait for the readers inside. Returns `false` at the deadline.
+    fn finish_entry(&self, access: Access, deadline: Deadline<P>) -> bool {
         access != Access::Write || self.await_readers(FREE, deadline)
     }
 
@@ -38,9 +43,7 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
     #[cold]
     pub(super) fn acquire_last(&self, access: Access) {
         self.wait_in_queue(access, None);
-        if access == Access::Write {
-            self.await_readers(FREE, None);
-        }
+        self.finish_entry(access, None);
     }
 
     /// For a holder that has not queued. A reader never gives way, since that would keep writers out too.
@@ -138,6 +141,7 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
         if W::SLEEPS {
             let lock: usize = self.state.address();
             let look = || {
+                // Whoever has woken us may have taken it down.
                 table::raise_sign(node, lock);
                 // Pairs with the fence in `call_readers`: it finds our sign, or we find what it found.
                 P::fence(SeqCst);

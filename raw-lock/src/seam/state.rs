@@ -35,8 +35,12 @@ pub struct Local {
     pub(crate) passed_tail: Scratch,
     /// When it first saw that tail.
     pub(crate) passed_at: Scratch,
-    /// 1 from when it takes a sleeping FIFO lock until it releases any. See `waiting::convoy`.
+    /// Set from when it takes a sleeping FIFO lock until it releases any. See `convoy::begin_turn`.
     pub(crate) holds: Scratch,
+    /// The sleeper that this release wakes, or 0. See `waiting::put_off`.
+    pub(crate) owed_wake: Scratch,
+    /// The global count, as it last saw that.
+    pub(crate) forgotten_guards: Scratch,
     /// The address at which that release wakes those who stand aside, or 0.
     pub(crate) calls_back: Scratch,
     pub(crate) on_retire: Cell<Option<fn()>>,
@@ -67,6 +71,8 @@ impl Local {
             passed_tail: Scratch::new(0),
             passed_at: Scratch::new(0),
             holds: Scratch::new(0),
+            owed_wake: Scratch::new(0),
+            forgotten_guards: Scratch::new(0),
             calls_back: Scratch::new(0),
             on_retire: Cell::new(None),
             #[cfg(feature = "diagnostics")]
@@ -133,6 +139,8 @@ pub struct Globals<P, Rows: ?Sized = [ThreadNodes<P>]> {
     pub(crate) reclaim: Reclaim<P>,
     pub(crate) asymmetric: SharedWords<P>,
     pub(crate) last_serial: Atomic<usize, P>,
+    /// How many MCS and CLH locks were dropped while held. See `waiting::put_off`.
+    pub(crate) forgotten_guards: Atomic<usize, P>,
     /// One more than the highest row ever leased.
     pub(crate) rows_used: Atomic<usize, P>,
     pub(crate) rows: Rows,
@@ -163,6 +171,7 @@ impl<P, const N: usize> Globals<P, [ThreadNodes<P>; N]> {
                 registration: Atomic::new(0),
             },
             last_serial: Atomic::new(0),
+            forgotten_guards: Atomic::new(0),
             rows_used: Atomic::new(0),
             rows: [const { ThreadNodes([const { Node::new() }; _]) }; N],
         }

@@ -14,6 +14,7 @@ use lock_api::RawMutex;
 
 use super::deadline::{Deadline, expired, nap, within};
 use super::policy::{MOST_CONVOYS, PATIENCE};
+use super::put_off;
 use crate::seam::state::Convoy;
 use crate::seam::{Local, Platform};
 use crate::thread::local;
@@ -67,10 +68,11 @@ fn count(members: u32, tag: u32) -> u32 {
     }
 }
 
-/// Follows each acquisition of a sleeping FIFO lock.
+/// Follows each acquisition of a sleeping FIFO lock. `name` is the address of the holder's node, or of a
+/// lock whose holder has none.
 #[inline(always)]
-pub fn begin_turn<P: Platform>() {
-    local::<P>().holds.set(1);
+pub fn begin_turn<P: Platform>(name: usize) {
+    local::<P>().holds.set(name);
 }
 
 /// Follows each release of one.
@@ -78,6 +80,7 @@ pub fn begin_turn<P: Platform>() {
 pub fn end_turn<P: Platform>(lock: usize, has_woken: bool) {
     let local: &Local = local::<P>();
     local.holds.set(0);
+    put_off::send::<P>(local);
     if has_woken {
         local.woke_at.set(lock);
     }

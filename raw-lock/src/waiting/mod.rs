@@ -6,13 +6,14 @@ mod event_count;
 mod grant;
 pub mod passing;
 pub mod policy;
+pub mod put_off;
 mod retry;
 pub mod spin;
 
 pub use deadline::{Deadline, Patience, Timer, expired};
 pub use event_count::{EventCount, Sleeper};
 pub use grant::{Outcome, Wake};
-pub use retry::Retry;
+pub(crate) use retry::Retry;
 
 pub use crate::seam::Leaving;
 pub use crate::seam::state::Grant;

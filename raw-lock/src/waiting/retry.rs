@@ -4,10 +4,10 @@ use crate::seam::{Gap, Platform, Wait};
 
 /// Paces a loop of attempts.
 #[derive(Default)]
-pub struct Retry(u32);
+pub(crate) struct Retry(u32);
 
 impl Retry {
-    pub fn rest<W: Wait, P: Platform>(&mut self) {
+    pub(crate) fn rest<W: Wait, P: Platform>(&mut self) {
         match W::PACE.gap(self.0) {
             Gap::Pause(count) => P::pause(count),
             Gap::Yield => P::yield_now(),

@@ -40,6 +40,8 @@ pub(super) fn models() -> Vec<Model> {
         Model::new("condvar", "another-holds", 2, another_holds).reaching(&["has_risen"]),
         Model::new("condvar", "head-shares-name", 1, head_shares_name).reaching(shares),
         Model::new("condvar", "all-at-unlock", 1, all_at_unlock).reaching(&["has_risen"]),
+        held(McsPark::NAME, notify_while_holding::<McsPark>),
+        held(ClhPark::NAME, notify_while_holding::<ClhPark>),
         held(Combining::NAME, notify_while_holding::<Combining>),
         held(Adapting::NAME, notify_while_holding::<Adapting>),
         held(QFair::NAME, notify_while_holding::<QFair>),

@@ -142,11 +142,11 @@ fn a_bounded_queue_loses_no_wake_up<R: Lock>() {
     assert_eq!(total.into_inner(), ITEMS * (ITEMS + 1));
 }
 
-test!(a_leaked_guard_does_not_lose_a_later_notification);
-fn a_leaked_guard_does_not_lose_a_later_notification() {
-    let (mut mutex, condvar) = (qspinlock::Mutex::new(()), qspinlock::Condvar::new());
+test!(a_leaked_guard_does_not_lose_a_later_notification on Native: all);
+fn a_leaked_guard_does_not_lose_a_later_notification<R: Lock>() {
+    let (mut mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::new());
     mem::forget(mutex.lock());
-    mutex = qspinlock::Mutex::new(());
+    mutex = Mutex::new(());
     team(|team| {
         let waiter = team.spawn(|| condvar.wait(&mut mutex.lock()));
         waiter.await_sleep();
@@ -156,12 +156,12 @@ fn a_leaked_guard_does_not_lose_a_later_notification() {
     assert_free(&mutex);
 }
 
-test!(a_leaked_guard_does_not_lose_a_notification_under_another_holder);
-fn a_leaked_guard_does_not_lose_a_notification_under_another_holder() {
-    let (mut mutex, condvar) = (qspinlock::Mutex::new(()), qspinlock::Condvar::new());
+test!(a_leaked_guard_does_not_lose_a_notification_under_another_holder on Native: all);
+fn a_leaked_guard_does_not_lose_a_notification_under_another_holder<R: Lock>() {
+    let (mut mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::new());
     mem::forget(mutex.lock());
-    mutex = qspinlock::Mutex::new(());
-    let [waiting, held, notified] = <[Flag; 3]>::default();
+    let old = mem::replace(&mut mutex, Mutex::new(()));
+    let [waiting, waiter_sleeps, held, notified] = <[Flag; 4]>::default();
     team(|team| {
         let waiter = team.spawn(|| {
             let mut guard = mutex.lock();
@@ -170,12 +170,17 @@ fn a_leaked_guard_does_not_lose_a_notification_under_another_holder() {
         });
         team.spawn(|| {
             waiting.wait();
+            waiter_sleeps.wait();
+            // This thread then locks with the forgotten guard's node.
+            drop(old);
             let _guard = mutex.lock();
             held.raise();
             notified.wait();
         });
-        held.wait();
+        waiting.wait();
         waiter.await_sleep();
+        waiter_sleeps.raise();
+        held.wait();
         assert!(condvar.notify_one());
         notified.raise();
     });
