@@ -5,13 +5,11 @@ mod check;
 mod doubts;
 mod exec;
 mod explain;
-mod input;
 mod machines;
 mod problem;
 mod record;
 mod replay;
 mod run;
-mod schedules;
 mod times;
 
 use std::ffi::OsString;
@@ -100,9 +98,10 @@ pub fn main() -> ExitCode {
     let Err(problem) = result else {
         return ExitCode::SUCCESS;
     };
-    eprintln!("error: {problem}");
+    anstream::eprintln!("error: {problem}");
     ExitCode::from(match problem {
         Problem::Usage(_) => 2,
         Problem::Failed(_) => 1,
+        Problem::Interrupted(signal) => 128 + signal,
     })
 }

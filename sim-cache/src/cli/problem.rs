@@ -13,6 +13,9 @@ pub(crate) enum Problem {
     /// The command could not do its work, or found a fault in a lock. The exit code is 1.
     #[error("{0}")]
     Failed(String),
+    /// With the signal's number.
+    #[error("the command was interrupted")]
+    Interrupted(u8),
 }
 
 impl From<InvalidWorkload> for Problem {
@@ -42,6 +45,7 @@ impl From<sim_exec::Error> for Problem {
     fn from(error: sim_exec::Error) -> Self {
         match error {
             sim_exec::Error::Program(cause) => Self::Usage(cause),
+            sim_exec::Error::Interrupted(signal) => Self::Interrupted(signal as u8),
             other => Self::Failed(other.to_string()),
         }
     }

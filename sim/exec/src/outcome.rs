@@ -1,18 +1,19 @@
 //! How a run ends.
 
 use std::io;
-use std::process::{ExitStatus, Stdio};
+use std::process::ExitStatus;
 
 use serde::{Deserialize, Serialize};
 
 use crate::searching::Scene;
 use crate::standstill::Standstill;
 
-/// Where a run's streams lead.
-pub struct Streams {
-    pub input: Stdio,
-    /// Whether its output is thrown away.
-    pub is_quiet: bool,
+/// Whether a program runs more than once, and how each run then comes to find the same files.
+pub enum Reruns {
+    Never,
+    AfterUndoing,
+    /// A command of the shell's, which comes before every run.
+    After(String),
 }
 
 /// What ended the simulation.
@@ -40,7 +41,7 @@ pub struct Outcome {
     pub verdict: Verdict,
 }
 
-/// What the runtime had to say. That is nothing if the process was killed, or ended by `_exit`.
+/// What the runtime had to say. That is nothing if the process was killed, or replaced by another program.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Verdict {
     /// The [`Reporter`](crate::Reporter)'s.
@@ -60,6 +61,15 @@ pub enum Error {
     Program(String),
     #[error("this toolchain cannot instrument a program: {0}")]
     Toolchain(String),
+    #[error(
+        "the program cannot run again, since {0}. To run it again all the same, give --prepare a \
+         command that readies its files for each run"
+    )]
+    NoRerun(String),
+    #[error("{0}")]
+    NotRestored(String),
+    #[error("it was interrupted")]
+    Interrupted(i32),
     #[error("{0}")]
     Failed(String),
     #[error(transparent)]

@@ -40,6 +40,12 @@ pub struct Word {
 #[derive(Clone, Copy, PartialEq)]
 pub enum State {
     Computing,
+    /// It pauses or yields, in no wait that is known.
+    Spinning,
+    /// It does its work again, as another thread has changed the word meanwhile.
+    Retrying {
+        word: u32,
+    },
     /// It could compute, but has no CPU.
     Preempted,
     StartingThread,
@@ -111,8 +117,6 @@ pub struct Profile {
     pub words: Vec<Word>,
     /// [`Sample::previous`] for the thread that ended the run, if one did.
     pub last: Option<u32>,
-    /// How often any atomic was given another value.
-    pub changes: u64,
 }
 
 impl Profile {
@@ -159,6 +163,8 @@ pub enum Removal {
         routines: Vec<u64>,
         cpus: usize,
     },
+    /// What follows a failed compare-and-swap on these words takes no time, up to the next.
+    Retries(Vec<Words>),
     WakeUps,
     ThreadStarts,
 }

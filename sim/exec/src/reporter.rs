@@ -13,6 +13,7 @@ use sim_model::{Source, Sources};
 use crate::outcome::Ending;
 use crate::profile::{Call, Profile, Removal, Stack};
 use crate::standstill::Standstill;
+use crate::{ProgressPoint, Seed};
 
 /// What a program runs on.
 #[derive(Clone, Serialize, Deserialize)]
@@ -21,7 +22,12 @@ pub struct Settings {
     pub machine: String,
     pub cpus: usize,
     pub placement: Placement,
-    pub seed: u64,
+    pub seed: Seed,
+    /// The real date before the first run, in nanoseconds since 1970.
+    pub real_date_ns: u64,
+    /// How many times too fast the program's clocks and timers run.
+    pub clock_rate: u32,
+    pub progress_point: Option<ProgressPoint>,
     pub time_limit: Option<Time>,
     /// Without one there are no findings.
     pub has_profile: bool,
@@ -67,11 +73,16 @@ pub struct Summary<'a> {
     pub cpu_time: Time,
     pub unseen: Unseen,
     pub profile: &'a Profile,
-    /// The time that a [`Removal::Idleness`] has taken off threads' work.
-    pub shared_time: Time,
     /// All that were started, and the most at once.
     pub threads: usize,
     pub most_threads: usize,
+    pub panics: u64,
+    /// How often the progress point was passed.
+    pub units: u64,
+    /// What it has read from standard input.
+    pub input_bytes: u64,
+    /// Whether it has slept, timed out, or read the clock again and again.
+    pub watches_time: bool,
     pub totals: Totals,
     pub counts: Counts,
     /// Those that took a turn.

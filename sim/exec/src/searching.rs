@@ -1,6 +1,6 @@
 //! What a search of a program's schedules is asked, and what it finds.
 
-use std::process::{ExitStatus, Stdio};
+use std::process::ExitStatus;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -18,18 +18,14 @@ pub enum Request {
     Replay(Schedule),
 }
 
-/// A first run reads from `first`. Every other gets what that one was given.
-pub struct SharedInput<'a> {
-    pub first: Stdio,
-    pub given: &'a dyn Fn() -> Vec<u8>,
-}
-
 pub struct Searched {
     /// Up to and with the one that failed.
     pub schedules: u64,
     /// The host's, until then.
     pub time: Duration,
     pub was_interrupted: bool,
+    /// Why there were no more, if they could not have found the same files.
+    pub refusal: Option<crate::Error>,
     /// Whether schedules had to run one at a time, because they disturbed each other.
     pub was_serial: bool,
     /// Whether a thread was held up in any.

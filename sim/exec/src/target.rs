@@ -2,6 +2,22 @@
 
 use std::path::PathBuf;
 
+use serde::Serialize;
+
+/// What tells a program from others of its name.
+#[derive(Clone, Serialize)]
+pub struct Identity {
+    /// The program's name and arguments, as the user gave them.
+    #[serde(skip)]
+    pub command: Vec<String>,
+    pub package: String,
+    /// As cargo's flag for it.
+    pub kind: String,
+    pub profile: String,
+    /// Those that run, if it is a test.
+    pub tests: Vec<String>,
+}
+
 /// What to build, in cargo's terms.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Program")]
@@ -38,9 +54,9 @@ pub struct Target {
     #[arg(requires = "harness")]
     pub filter: Option<String>,
 
-    /// The profile to build with
-    #[arg(long, value_name = "NAME", default_value = "release")]
-    pub profile: String,
+    /// The profile to build with [default: release, or bench for a benchmark]
+    #[arg(long, value_name = "NAME")]
+    pub profile: Option<String>,
 
     /// Build with the release profile, as by default
     #[arg(short, long, conflicts_with = "profile")]

@@ -79,6 +79,11 @@ impl Scheduler {
         !self.cpus[cpu].waiting.is_empty()
     }
 
+    #[inline]
+    pub(crate) fn has_waiting(&self) -> bool {
+        self.waiting != 0
+    }
+
     /// How long a turn of all the threads that wait for a CPU may take, were they all on one.
     pub(crate) fn longest_round(&self, tick: Time) -> Time {
         let crowd: usize = self

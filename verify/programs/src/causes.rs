@@ -41,17 +41,19 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("costly-retries", costly_retries),
 ];
 
-fn is_fixed() -> bool {
+pub(crate) fn is_fixed() -> bool {
+    // Against a baseline the arguments have to stay the same.
     std::env::args().nth(2).is_some_and(|word| word == "fixed")
+        || std::env::var_os("FIXED").is_some()
 }
 
-fn cpus() -> u64 {
+pub(crate) fn cpus() -> u64 {
     thread::available_parallelism().unwrap().get() as u64
 }
 
 /// About 1.2 ns for each step.
 #[inline(never)]
-fn work(steps: u64) -> u64 {
+pub(crate) fn work(steps: u64) -> u64 {
     black_box((0..black_box(steps)).fold(steps, |value, _| value.wrapping_mul(value) | 3))
 }
 

@@ -1,12 +1,19 @@
 //! Runs the program that its first argument names. `sim-cache/tests/suite/exec` checks what each prints.
 
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod blocking;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod c_library;
 mod causes;
 mod crowds;
 mod deadlocks;
+#[cfg(unix)]
+mod files;
+mod jobs;
 mod libraries;
 mod loops;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod machine;
 mod memory;
 #[cfg(unix)]
 mod outside;
@@ -42,6 +49,7 @@ fn main() {
         causes::ALL,
         crowds::ALL,
         deadlocks::ALL,
+        jobs::ALL,
         libraries::ALL,
         loops::ALL,
         memory::ALL,
@@ -51,9 +59,9 @@ fn main() {
     ]
     .into_iter();
     #[cfg(unix)]
-    let programs = programs.chain([outside::ALL]);
+    let programs = programs.chain([files::ALL, outside::ALL]);
     #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
-    let programs = programs.chain([c_library::ALL, pthreads::ALL]);
+    let programs = programs.chain([blocking::ALL, c_library::ALL, machine::ALL, pthreads::ALL]);
     let (_, program) = programs
         .flatten()
         .find(|it| it.0 == name)

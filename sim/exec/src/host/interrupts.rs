@@ -1,4 +1,4 @@
-//! Ctrl-C and SIGTERM. The command and the runtime both catch them, so that the results are written.
+//! Ctrl-C, SIGTERM and SIGHUP. The command and the runtime both catch them, so that the results are written.
 //!
 //! All is Relaxed, as it guards no data.
 
@@ -11,7 +11,7 @@ static COUNT: AtomicU32 = AtomicU32::new(0);
 static LATEST: AtomicI32 = AtomicI32::new(0);
 static CHILD: AtomicI32 = AtomicI32::new(0);
 
-pub(super) const SIGNALS: [c_int; 2] = [libc::SIGINT, libc::SIGTERM];
+pub(super) const SIGNALS: [c_int; 3] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP];
 
 pub(super) fn handler() -> usize {
     (on_signal as *const ()).addr()
@@ -19,22 +19,22 @@ pub(super) fn handler() -> usize {
 
 /// From here on they only end a blocking call, and are counted. One that is handled or ignored stays so.
 pub(super) fn catch() {
-    replace(libc::SIG_DFL, handler());
+    replace(&SIGNALS, libc::SIG_DFL, handler());
 }
 
 /// For the command. A shell has its background jobs ignore Ctrl-C, but one that is sent on purpose must work.
 pub(super) fn catch_even_if_ignored() {
-    replace(libc::SIG_IGN, handler());
+    replace(&[libc::SIGINT], libc::SIG_IGN, handler());
     catch();
 }
 
 /// For a forked child, which no one would end.
 pub(super) fn stop_catching() {
-    replace(handler(), libc::SIG_DFL);
+    replace(&SIGNALS, handler(), libc::SIG_DFL);
 }
 
-fn replace(old: usize, new: usize) {
-    for signal in SIGNALS {
+fn replace(signals: &[c_int], old: usize, new: usize) {
+    for &signal in signals {
         // SAFETY: all zeros is a valid action, and our handler has the signature for `SA_SIGINFO`.
         unsafe {
             let mut action: libc::sigaction = std::mem::zeroed();
@@ -57,6 +57,10 @@ pub(super) fn pass_on_to(child: &Child) {
 
 pub(super) fn stop_passing_on() {
     CHILD.store(0, Relaxed);
+}
+
+pub(super) fn check() -> Result<(), crate::Error> {
+    latest().map_or(Ok(()), |signal| Err(crate::Error::Interrupted(signal)))
 }
 
 pub(super) fn count() -> u32 {

@@ -10,6 +10,7 @@ use sim_model::Source;
 use super::board::{Notes, Order, Panic};
 use super::build::Built;
 use super::code::Lines;
+use super::files::Files;
 use super::server::Server;
 use crate::profile::Owner;
 use crate::schedule::Switch;
@@ -68,31 +69,40 @@ impl Trial {
 
 pub(super) struct Judge<'a> {
     pub(super) server: &'a mut Server,
+    /// Set if no other judge is at work, so that they can be reset before each run.
+    files: Option<&'a Files>,
     norm: &'a Norm,
     /// Most runs never panic, and so never need it.
     lines: LazyCell<Lines, Box<dyn FnOnce() -> Lines + 'a>>,
 }
 
 impl<'a> Judge<'a> {
-    pub(super) fn new(built: &'a Built, server: &'a mut Server, norm: &'a Norm) -> Self {
+    pub(super) fn new(
+        built: &'a Built,
+        files: Option<&'a Files>,
+        server: &'a mut Server,
+        norm: &'a Norm,
+    ) -> Self {
         server.board.order.plain_steps.store(norm.steps, Relaxed);
         server.board.bookkeeping.clear();
         (norm.bookkeeping.iter()).for_each(|&place| server.board.bookkeeping.push(place));
         let load = || {
             Lines::new(
-                &built.executable,
+                &built.invocation.executable,
                 built.workspace.clone(),
                 built.packages.clone(),
             )
         };
         Self {
             server,
+            files,
             norm,
             lines: LazyCell::new(Box::new(load)),
         }
     }
 
     pub(super) fn run(&mut self, schedule: &Schedule) -> Result<Trial, Stop> {
+        self.files.map_or(Ok(()), Files::reset)?;
         let status: ExitStatus = self.server.run(schedule)?.ok_or(Stop::Interrupted)?;
         let notes: &Notes = &self.server.board.notes;
         let panic: Option<(Option<Source>, u64)> =

@@ -1,47 +1,45 @@
 //! Runs an instrumented program, and watches that it gets somewhere.
 
-use std::ffi::OsString;
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsRawFd, OwnedFd, RawFd};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
-use std::{fs, io};
 
+use anstream::eprintln;
 use tempfile::TempDir;
 
 use super::build::Built;
 use super::interrupts;
+use super::layout::PROGRAM_FOLDER;
+use super::program::Program;
 use super::session::{Job, Pulse, Session, VARIABLE};
-use crate::{Error, Outcome, Settings, Streams, Verdict};
+use super::watchdog::Watchdog;
+use crate::{Error, Outcome, Settings, Verdict};
 
 /// How long a run goes before each line on its progress.
 const QUIET_TIME: Duration = Duration::from_secs(10);
 /// A second interrupt kills the program, if it comes this much later. `timeout` sends two at once.
 const REPEAT_TIME: Duration = Duration::from_secs(1);
-/// How long the runtime may stand still before the kernel is asked why.
-const SUSPICIOUS_TIME: Duration = Duration::from_secs(2);
-
-const BLOCKED_IN_C: &str = "deadlock: a thread blocks in C code, on a lock that is not simulated. \
-    That stops every simulated thread, so none can release it";
 
 /// The command that starts the program, and its session, which lasts as long as the folder.
 pub(super) fn prepare(
-    built: &Built,
-    arguments: &[OsString],
+    program: &Program,
     settings: Settings,
 ) -> io::Result<(Command, Session, TempDir)> {
-    let words = arguments
-        .iter()
-        .map(|word| word.to_string_lossy().into_owned());
+    let built: &Built = &program.built;
     let job: Job = Job {
         settings,
-        command: [built.name.clone()].into_iter().chain(words).collect(),
+        command: built.identity.command.clone(),
+        is_criterion: built.is_criterion,
         workspace: built.workspace.clone(),
         packages: built.packages.clone(),
     };
-    // Not in TMPDIR: the path passes through the program's heap, so its length must not vary.
-    let folder: TempDir = tempfile::tempdir_in(&built.folder)?;
-    let session: Session = Session::create(&std::path::absolute(folder.path())?, &job)?;
+    let folder: TempDir = tempfile::tempdir_in(program.scratch())?;
+    let session: Session = Session::create(folder.path(), &job)?;
     // Programs hash addresses, so those must repeat. Only processes started from here on are affected.
     // SAFETY: the call takes no pointers.
     if unsafe { libc::personality(libc::ADDR_NO_RANDOMIZE as libc::c_ulong) } == -1 {
@@ -49,14 +47,12 @@ pub(super) fn prepare(
             "addresses cannot be fixed here, so a program that hashes them may not repeat"
         );
     }
-    let mut command: Command = Command::new(&built.executable);
-    command
-        .args(arguments)
-        .args(built.last_argument)
-        .envs(&built.environment)
-        .env(VARIABLE, &session.0);
-    if let Some(folder) = &built.working_folder {
-        command.current_dir(folder);
+    let mut command: Command = built.invocation.command();
+    command.env(VARIABLE, &session.0);
+    let executable: &Path = &built.invocation.executable;
+    if let Some((folder, name)) = executable.parent().zip(executable.file_name()) {
+        pass_descriptor(&mut command, File::open(folder)?.into(), PROGRAM_FOLDER);
+        command.arg0(Path::new(&format!("/proc/self/fd/{PROGRAM_FOLDER}")).join(name));
     }
     // SAFETY: the closure makes one system call, which is safe after a fork.
     unsafe {
@@ -65,21 +61,30 @@ pub(super) fn prepare(
             Ok(())
         })
     };
-    interrupts::catch_even_if_ignored();
     Ok((command, session, folder))
 }
 
-pub(crate) fn launch(
-    built: &Built,
-    arguments: &[OsString],
+/// The program gets it under that number.
+pub(super) fn pass_descriptor(command: &mut Command, descriptor: OwnedFd, number: RawFd) {
+    // SAFETY: the closure makes two system calls, which are safe after a fork.
+    unsafe {
+        command.pre_exec(move || {
+            libc::dup2(descriptor.as_raw_fd(), number);
+            libc::fcntl(number, libc::F_SETFD, 0);
+            Ok(())
+        })
+    };
+}
+
+pub(super) fn launch(
+    program: &Program,
     settings: Settings,
-    streams: Streams,
+    is_quiet: bool,
 ) -> Result<Outcome, Error> {
-    let (mut command, session, _folder): (Command, Session, TempDir) =
-        prepare(built, arguments, settings)?;
+    let (mut command, session, _folder): (Command, Session, TempDir) = prepare(program, settings)?;
     let pulse: &Pulse = session.pulse()?;
-    command.stdin(streams.input);
-    if streams.is_quiet {
+    command.stdin(program.input.for_next_run()?);
+    if is_quiet {
         command.stdout(Stdio::null()).stderr(Stdio::null());
     }
     let mut child: Child = command.spawn()?;
@@ -105,7 +110,7 @@ pub(crate) fn launch(
 /// Returns why it killed the child, if it did.
 fn watch(child: &mut Child, pulse: &Pulse) -> io::Result<Option<String>> {
     let start: Instant = Instant::now();
-    let (mut stillness, mut told): (Stillness, Instant) = (Stillness::new(), start);
+    let (mut watchdog, mut told): (Watchdog, Instant) = (Watchdog::new(), start);
     let mut interrupted: Option<(Instant, u32)> = None;
     loop {
         if child.try_wait()?.is_some() {
@@ -119,9 +124,9 @@ fn watch(child: &mut Child, pulse: &Pulse) -> io::Result<Option<String>> {
             _ => {}
         }
         std::thread::sleep((start.elapsed() / 16).min(Duration::from_millis(100)));
-        let is_still: bool = match stillness.look(pulse) {
+        let is_still: bool = match watchdog.look(pulse) {
             Ok(is_still) => is_still,
-            Err(cause) => return child.kill().map(|()| Some(cause.to_owned())),
+            Err(cause) => return child.kill().map(|()| Some(cause)),
         };
         if told.elapsed() >= QUIET_TIME {
             told = Instant::now();
@@ -137,39 +142,4 @@ fn watch(child: &mut Child, pulse: &Pulse) -> io::Result<Option<String>> {
             );
         }
     }
-}
-
-/// The runtime's latest count of beats, and since when it has stood.
-pub(super) struct Stillness(u64, Instant);
-
-impl Stillness {
-    pub(super) fn new() -> Self {
-        Self(0, Instant::now())
-    }
-
-    /// Whether the runtime has stood still for long, or why it will for ever.
-    pub(super) fn look(&mut self, pulse: &Pulse) -> Result<bool, &'static str> {
-        let beats: u64 = pulse.beats.load(Relaxed);
-        if beats != self.0 {
-            *self = Self(beats, Instant::now());
-        }
-        match self.1.elapsed() >= SUSPICIOUS_TIME {
-            true if waits_for_itself(pulse) => Err(BLOCKED_IN_C),
-            is_still => Ok(is_still),
-        }
-    }
-}
-
-/// Whether the process sleeps on a futex with no timeout, and has no real thread to wake it.
-fn waits_for_itself(pulse: &Pulse) -> bool {
-    let process: u64 = pulse.process.load(Relaxed);
-    let call: String = fs::read_to_string(format!("/proc/{process}/syscall")).unwrap_or_default();
-    let threads: usize = fs::read_dir(format!("/proc/{process}/task")).map_or(0, Iterator::count);
-    let words: Vec<&str> = call.split_whitespace().collect();
-    let is_private = |operation: &str| {
-        i32::from_str_radix(operation.trim_start_matches("0x"), 16)
-            .is_ok_and(|bits| bits & libc::FUTEX_PRIVATE_FLAG != 0)
-    };
-    threads as u64 == pulse.threads.load(Relaxed)
-        && matches!(words[..], [number, _, operation, _, "0x0", ..] if number.parse() == Ok(libc::SYS_futex) && is_private(operation))
 }

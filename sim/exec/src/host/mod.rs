@@ -2,21 +2,20 @@
 
 mod board;
 mod build;
-mod choice;
+mod children;
 mod code;
-mod environment;
+mod files;
+mod input;
 mod interrupts;
 mod judge;
 mod launch;
 mod layout;
+mod program;
 mod runtime;
 mod search;
 mod server;
 mod session;
-mod shim;
 mod shrink;
+mod watchdog;
 
-pub(crate) use build::{Built, build};
-pub(crate) use launch::launch;
-pub(crate) use runtime::install;
-pub(crate) use search::search;
+pub use program::Program;

@@ -1,47 +1,43 @@
 //! Runs a program under many schedules, on every CPU of the host.
 
-use std::ffi::OsString;
-use std::io::Write;
 use std::num::NonZeroUsize;
 use std::ops::Range;
-use std::process::Stdio;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use lock_harness::progress::Progress;
-use tempfile::NamedTempFile;
 
 use super::build::Built;
+use super::files::Files;
 use super::judge::{Judge, Norm, Stop, Trial};
+use super::program::Program;
 use super::server::Server;
 use super::shrink::shrink;
-use crate::{Error, Failure, Request, Schedule, Searched, Settings, SharedInput, Verdict};
+use crate::{Error, Failure, Request, Schedule, Searched, Settings, Verdict};
 
 /// What the plain schedule is taken to need, until it has run.
 const USUAL_STEPS: u64 = 1 << 23;
 /// A command line with more would be too long. Such a failure is replayed by its seed.
 const MOST_SWITCHES: usize = 1000;
 
-pub(crate) fn search(
-    built: &Built,
-    arguments: &[OsString],
+pub(super) fn search(
+    program: &Program,
     settings: &Settings,
     request: Request,
-    input: SharedInput<'_>,
 ) -> Result<Searched, Error> {
     let cpus: u64 = thread::available_parallelism().map_or(1, NonZeroUsize::get) as u64;
     let count: u64 = match request {
         Request::Search { schedules, .. } => cpus.min(schedules),
         Request::Replay(_) => 1,
     };
-    let start = |input: Stdio| Server::start(built, arguments, settings, input);
-    let file: NamedTempFile = NamedTempFile::new_in(&built.folder)?;
-    let first: Server = start(input.first)?;
-    let servers = (0..count).map(|_| start(file.reopen()?.into()));
+    let first: Server = Server::start(program, settings, program.input.for_search()?)?;
+    let servers =
+        (0..count).map(|_| Server::start(program, settings, program.input.for_parallel_run()?));
     let mut search: Search<'_> = Search {
-        built,
+        built: &program.built,
+        files: &program.files,
         servers: servers.collect::<io::Result<_>>()?,
         norm: Norm {
             steps: USUAL_STEPS,
@@ -52,6 +48,7 @@ pub(crate) fn search(
             schedules: 0,
             time: Duration::ZERO,
             was_interrupted: false,
+            refusal: None,
             was_serial: false,
             had_choices: false,
             expected_panics: Vec::new(),
@@ -59,15 +56,12 @@ pub(crate) fn search(
             output: Default::default(),
         },
     };
-    let mut run = |mut first: Server| {
-        Judge::new(built, &mut first, &search.norm).run(&Schedule::PLAIN)?;
-        file.as_file().write_all(&(input.given)())?;
-        drop(first);
-        search.answer(&request)
-    };
-    match run(first) {
+    match search.answer(first, &request) {
         Ok(()) => {}
-        Err(Stop::Interrupted) => search.result.was_interrupted = true,
+        Err(Stop::Interrupted | Stop::Failed(Error::Interrupted(_))) => {
+            search.result.was_interrupted = true
+        }
+        Err(Stop::Failed(error @ Error::NoRerun(_))) => search.result.refusal = Some(error),
         Err(Stop::Failed(error)) => return Err(error),
     }
     Ok(search.result)
@@ -75,13 +69,14 @@ pub(crate) fn search(
 
 struct Search<'a> {
     built: &'a Built,
+    files: &'a Files,
     servers: Vec<Server>,
     norm: Norm,
     start: Instant,
     result: Searched,
 }
 
-/// A run that has failed.
+/// A run that has failed, or has touched a file beside another run.
 struct Find {
     number: u64,
     schedule: Schedule,
@@ -91,15 +86,21 @@ struct Find {
 
 impl Search<'_> {
     fn judge(&mut self) -> Judge<'_> {
-        Judge::new(self.built, &mut self.servers[0], &self.norm)
+        Judge::new(
+            self.built,
+            Some(self.files),
+            &mut self.servers[0],
+            &self.norm,
+        )
     }
 
-    fn answer(&mut self, request: &Request) -> Result<(), Stop> {
-        let passes: bool = self.learn_norm()?;
+    /// `first` has the user's own standard input.
+    fn answer(&mut self, first: Server, request: &Request) -> Result<(), Stop> {
+        let plain: Option<Find> = self.run_first(first)?;
         let find: Option<Find> = match *request {
-            Request::Search { schedules, seed } if passes => self.explore(schedules, seed)?,
-            Request::Search { .. } => self.run_alone(&Schedule::PLAIN)?,
-            Request::Replay(ref schedule) => self.run_alone(schedule)?,
+            Request::Search { .. } if plain.is_some() => plain,
+            Request::Search { schedules, seed } => self.explore(schedules, seed)?,
+            Request::Replay(ref schedule) => self.replay(schedule)?,
         };
         let Some(find) = find else { return Ok(()) };
         // Ctrl-C from here on loses only the shrinking.
@@ -108,25 +109,33 @@ impl Search<'_> {
         self.explain(&find, matches!(request, Request::Search { .. }))
     }
 
-    /// Returns whether the plain schedule passes. If so, its panics are meant.
-    fn learn_norm(&mut self) -> Result<bool, Stop> {
-        let mut judge: Judge<'_> = self.judge();
+    /// Runs the plain schedule. If that passes, its panics are meant.
+    fn run_first(&mut self, mut server: Server) -> Result<Option<Find>, Stop> {
+        let mut judge: Judge<'_> =
+            Judge::new(self.built, Some(self.files), &mut server, &self.norm);
         let trial: Trial = judge.run(&Schedule::PLAIN)?;
         let norm: Norm = judge.norm(trial.steps);
         drop(judge);
-        if trial.status.success() {
-            self.norm = norm;
-            let lines = self.norm.panics.iter().flatten().map(ToString::to_string);
-            self.result.expected_panics = lines.collect();
-            self.result.expected_panics.sort();
-            self.result.expected_panics.dedup();
+        (self.result.schedules, self.result.time) = (1, self.start.elapsed());
+        if !trial.status.success() {
+            return Ok(Some(Find {
+                number: 1,
+                schedule: Schedule::PLAIN,
+                trial,
+                output: server.output(),
+            }));
         }
-        Ok(trial.status.success())
+        self.norm = norm;
+        let lines = self.norm.panics.iter().flatten().map(ToString::to_string);
+        self.result.expected_panics = lines.collect();
+        self.result.expected_panics.sort();
+        self.result.expected_panics.dedup();
+        Ok(None)
     }
 
-    fn run_alone(&mut self, schedule: &Schedule) -> Result<Option<Find>, Stop> {
+    fn replay(&mut self, schedule: &Schedule) -> Result<Option<Find>, Stop> {
         let trial: Trial = self.judge().run(schedule)?;
-        (self.result.schedules, self.result.time) = (1, self.start.elapsed());
+        self.result.time = self.start.elapsed();
         self.result.output = self.servers[0].output();
         Ok(trial.fault.map(|_| Find {
             number: 1,
@@ -138,17 +147,24 @@ impl Search<'_> {
 
     fn explore(&mut self, schedules: u64, seed: u64) -> Result<Option<Find>, Stop> {
         let bar: Progress = Progress::new(schedules, "searching").ticking();
-        self.result.schedules = 1;
+        if self.files.are_touched() {
+            self.servers.truncate(1);
+        }
         loop {
             let find: Option<Find> =
                 self.sweep(self.result.schedules + 1..schedules + 1, seed, &bar)?;
             let Some(find) = find else { return Ok(None) };
-            if self.servers.len() == 1 || self.judge().run(&find.schedule)?.fault.is_some() {
+            if self.servers.len() == 1 {
                 return Ok(Some(find));
+            } else if !self.files.are_touched() {
+                if self.judge().run(&find.schedule)?.fault.is_some() {
+                    return Ok(Some(find));
+                }
+                // It may have met another run at a port.
+                self.result.was_serial = true;
             }
-            // It may have met another run at a file or a port.
             self.servers.truncate(1);
-            (self.result.schedules, self.result.was_serial) = (find.number - 1, true);
+            self.result.schedules = find.number - 1;
         }
     }
 
@@ -162,8 +178,10 @@ impl Search<'_> {
         // All Relaxed: they guard no data, and the threads are joined.
         let [next, done]: [AtomicU64; 2] = [numbers.start, numbers.start - 1].map(AtomicU64::new);
         let had_choices: AtomicBool = AtomicBool::new(self.result.had_choices);
+        let is_alone: bool = self.servers.len() == 1;
         let work = |server: &mut Server| {
-            let mut judge: Judge<'_> = Judge::new(self.built, server, &self.norm);
+            let files: Option<&Files> = is_alone.then_some(self.files);
+            let mut judge: Judge<'_> = Judge::new(self.built, files, server, &self.norm);
             let _end_all = scopeguard::guard((), |()| next.store(numbers.end, Relaxed));
             while let number = next.fetch_add(1, Relaxed)
                 && numbers.contains(&number)
@@ -175,7 +193,7 @@ impl Search<'_> {
                 let trial: Trial = judge.run(&schedule)?;
                 bar.reach(done.fetch_add(1, Relaxed) + 1);
                 had_choices.fetch_or(trial.preemptions != 0, Relaxed);
-                if trial.fault.is_some() {
+                if trial.fault.is_some() || (!is_alone && self.files.are_touched()) {
                     return Ok(Some(Find {
                         number,
                         schedule,
@@ -206,7 +224,12 @@ impl Search<'_> {
 
     fn explain(&mut self, find: &Find, shrinks: bool) -> Result<(), Stop> {
         let _bar: Progress = Progress::new(1, "shrinking").ticking();
-        let mut judge: Judge<'_> = Judge::new(self.built, &mut self.servers[0], &self.norm);
+        let mut judge: Judge<'_> = Judge::new(
+            self.built,
+            Some(self.files),
+            &mut self.servers[0],
+            &self.norm,
+        );
         let shrunk: Option<Schedule> = match shrinks {
             true => shrink(&mut judge, &find.schedule, &find.trial)?,
             false => None,

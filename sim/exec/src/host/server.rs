@@ -1,11 +1,9 @@
 //! A program that has started once, and forks for each schedule. Loading it takes far longer than a short run.
 
-use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Write};
-use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixStream;
-use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,10 +12,11 @@ use std::time::Duration;
 use tempfile::TempDir;
 
 use super::board::{Board, Order, SOCKET};
-use super::build::Built;
 use super::interrupts;
-use super::launch::{Stillness, prepare};
+use super::launch::{pass_descriptor, prepare};
+use super::program::Program;
 use super::session::{Pulse, Session};
+use super::watchdog::Watchdog;
 use crate::schedule::Switch;
 use crate::{Error, Schedule, Settings};
 
@@ -37,33 +36,16 @@ pub(super) struct Server {
 
 impl Server {
     /// It ends when the calling thread does.
-    pub(super) fn start(
-        built: &Built,
-        arguments: &[OsString],
-        settings: &Settings,
-        input: Stdio,
-    ) -> io::Result<Self> {
-        // The seed comes with each schedule. Here its length would move the program's memory.
-        let settings: Settings = Settings {
-            seed: 0,
-            ..settings.clone()
-        };
+    pub(super) fn start(program: &Program, settings: &Settings, input: Stdio) -> io::Result<Self> {
         let (mut command, session, folder): (Command, Session, TempDir) =
-            prepare(built, arguments, settings)?;
+            prepare(program, settings.clone())?;
         let open =
             |name: &str| (File::options().create(true).append(true)).open(session.0.join(name));
         let streams: [File; 2] = [open(STREAMS[0])?, open(STREAMS[1])?];
         (command.stdin(input).stdout(streams[0].try_clone()?)).stderr(streams[1].try_clone()?);
         let (socket, other_end): (UnixStream, UnixStream) = UnixStream::pair()?;
         socket.set_read_timeout(Some(INTERVAL))?;
-        // SAFETY: the closure makes two system calls, which are safe after a fork.
-        unsafe {
-            command.pre_exec(move || {
-                libc::dup2(other_end.as_raw_fd(), SOCKET);
-                libc::fcntl(SOCKET, libc::F_SETFD, 0);
-                Ok(())
-            })
-        };
+        pass_descriptor(&mut command, other_end.into(), SOCKET);
         Ok(Self {
             pulse: session.pulse()?,
             board: session.board()?,
@@ -106,13 +88,13 @@ impl Server {
     }
 
     fn ask(&mut self) -> Result<ExitStatus, Error> {
-        let (mut status, mut stillness): ([u8; 4], Stillness) = ([0; _], Stillness::new());
+        let (mut status, mut watchdog): ([u8; 4], Watchdog) = ([0; _], Watchdog::new());
         _ = self.socket.write_all(&[0]);
         loop {
             match self.socket.read_exact(&mut status) {
                 Ok(()) => return Ok(ExitStatus::from_raw(i32::from_ne_bytes(status))),
                 Err(error) if error.kind() == ErrorKind::WouldBlock && interrupts::count() == 0 => {
-                    (stillness.look(self.pulse)).map_err(|cause| Error::Failed(cause.to_owned()))?
+                    watchdog.look(self.pulse).map_err(Error::Failed)?
                 }
                 Err(_) => return Err(self.failure()),
             };

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io;
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -21,6 +21,7 @@ pub(super) struct Job {
     pub(super) settings: Settings,
     /// The program's name and arguments, for reports.
     pub(super) command: Vec<String>,
+    pub(super) is_criterion: bool,
     /// Source files under it are the user's own.
     pub(super) workspace: PathBuf,
     /// The folders of its packages, that of the program first.
@@ -37,6 +38,8 @@ pub(super) struct Pulse {
     pub(super) simulated_ns: AtomicU64,
     /// The process's real threads that the runtime knows of.
     pub(super) threads: AtomicU64,
+    /// Whether a thread other than the one that runs can go on, now or at a timer.
+    pub(super) has_other_work: AtomicBool,
 }
 
 pub(super) struct Session(pub(super) PathBuf);

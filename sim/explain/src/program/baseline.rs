@@ -1,18 +1,21 @@
 //! Compares a study with the JSON of an earlier one.
 
 use lock_harness::table::Table;
-use lock_harness::verdict::plural;
 use serde::Deserialize;
 use serde_json::{Value, json};
+use sim_exec::Seed;
 use sim_model::time::{NANOSECOND, Time};
 
-use super::study::Study;
-use crate::telling::{duration, ns};
+use super::run::Run;
+use super::study::{MODEL, Study};
+use crate::telling::duration;
 
 /// The parts of `exec`'s JSON that are compared.
 #[derive(Deserialize)]
 pub struct Baseline {
     configuration: Value,
+    #[serde(default)]
+    failed: bool,
     results: Vec<Row>,
     findings: Option<Vec<Cause>>,
 }
@@ -23,6 +26,10 @@ struct Row {
     cpus: Option<usize>,
     ending: Option<String>,
     simulated_ns: f64,
+    units: Option<u64>,
+    #[serde(default)]
+    panics: u64,
+    input_bytes: Option<u64>,
     transfers: u64,
     sleeps: u64,
 }
@@ -33,10 +40,34 @@ struct Cause {
     subject: String,
 }
 
+pub enum Judgement {
+    NoSlower,
+    Slower,
+    /// With why.
+    OtherJob(String),
+}
+
 pub struct Comparison {
-    pub is_slower: bool,
+    pub judgement: Judgement,
     pub text: String,
     pub json: Value,
+}
+
+impl Row {
+    fn other_job_than(&self, run: &Run) -> Option<String> {
+        let counts: [(&str, u64, u64); 2] = [
+            ("panics", self.panics, run.panics),
+            (
+                "bytes of standard input",
+                self.input_bytes.unwrap_or(run.input_bytes),
+                run.input_bytes,
+            ),
+        ];
+        let (name, old, new) = counts.into_iter().find(|it| it.1 != it.2)?;
+        Some(format!(
+            "the count of {name} is {new}, where the baseline has {old}"
+        ))
+    }
 }
 
 impl Baseline {
@@ -63,11 +94,18 @@ impl Baseline {
                 return Err(format!(
                     "a run in it ended by '{ending}', so its time is not that of the whole job"
                 ));
-            } else if row.simulated_ns <= 0.0 {
-                return Err("a run in it took no time".to_owned());
+            } else if row.simulated_ns <= 0.0 || row.units == Some(0) {
+                return Err("a run in it took no time, or did no work".to_owned());
             }
         }
-        Ok(baseline)
+        baseline.results.sort_by_key(|row| row.cpus);
+        match baseline.cpus().len() {
+            _ if baseline.failed => Err("a run of it has failed".to_owned()),
+            rows if rows == 0 || rows != baseline.results.len() => {
+                Err("it lacks its rows".to_owned())
+            }
+            _ => Ok(baseline),
+        }
     }
 
     /// Those of its rows, in order.
@@ -75,26 +113,76 @@ impl Baseline {
         self.results.iter().filter_map(|row| row.cpus).collect()
     }
 
-    /// `tolerance` is in percent.
+    pub fn seed(&self) -> Option<Seed> {
+        Seed::deserialize(&self.configuration["seed"]).ok()
+    }
+
+    /// Whether the study has failed, or has had more panics.
+    pub fn is_sounder_than(&self, study: &Study<'_>) -> bool {
+        let most: Option<u64> = self.results.iter().map(|row| row.panics).max();
+        study.has_failed || study.runs.iter().any(|run| Some(run.panics) > most)
+    }
+
+    fn has_todays_model(&self) -> bool {
+        self.configuration["model"] == MODEL
+    }
+
+    /// Says why it is not of the job that `study` is about to run. Older files lack some of the keys.
+    pub fn check(&self, study: &Study<'_>) -> Result<(), String> {
+        let (old, new): (&Value, Value) = (&self.configuration, study.configuration());
+        let difference =
+            |key: &str| Some((old.pointer(key)?, new.pointer(key)?)).filter(|it| it.0 != it.1);
+        for (key, name) in [
+            ("/command", "command"),
+            ("/program/package", "package"),
+            ("/program/kind", "kind of target"),
+            ("/program/profile", "profile"),
+            ("/program/tests", "list of tests"),
+            ("/machine", "machine"),
+            ("/placement", "placement"),
+        ] {
+            if let Some((old, new)) = difference(key) {
+                return Err(format!("its {name} is {old}, and this run's is {new}"));
+            }
+        }
+        // Another model may have had other figures for the same machine.
+        if self.has_todays_model() && difference("/machine_digest").is_some() {
+            return Err(format!(
+                "its machine has other figures, though both are called {}",
+                new["machine"]
+            ));
+        }
+        match (
+            old["has_progress_point"] == true,
+            study.settings.progress_point.is_some(),
+        ) {
+            (true, false) => Err("it was made with --progress, so give that here too".to_owned()),
+            (false, true) => Err("it was made without --progress".to_owned()),
+            _ => Ok(()),
+        }
+    }
+
+    /// The study has the same rows, and has passed [`check`](Self::check). `tolerance` is in percent.
     pub fn compare(&self, study: &Study<'_>, tolerance: f64) -> Comparison {
         let mut table: Table =
             Table::new(["CPUs", "baseline", "now", "change", "transfers", "sleeps"]);
-        let (mut rows, mut slower, mut notes): (Vec<Value>, Vec<String>, Vec<String>) =
-            Default::default();
+        let (mut rows, mut slower): (Vec<Value>, Vec<String>) = Default::default();
+        let mut other_job: Option<String> = study.lacks_measure().then(|| {
+            "the program runs for a set time. Make the baseline and this run with --progress"
+                .to_owned()
+        });
         for run in &study.runs {
             let cpus: usize = run.usage.cpus;
             let Some(old) = self.results.iter().find(|row| row.cpus == Some(cpus)) else {
-                notes.push(format!(
-                    "The baseline has no row for {}.",
-                    plural(cpus, "CPU")
-                ));
                 continue;
             };
-            let change: f64 = 100.0 * (ns(run.time) / old.simulated_ns - 1.0);
+            other_job = other_job.or_else(|| old.other_job_than(run));
+            let before: f64 = old.simulated_ns * NANOSECOND as f64 / old.units.unwrap_or(1) as f64;
+            let change: f64 = 100.0 * (run.time_for_unit() / before - 1.0);
             table.push([
                 cpus.to_string(),
-                duration((old.simulated_ns * NANOSECOND as f64) as Time),
-                duration(run.time),
+                duration(before as Time),
+                duration(run.time_for_unit() as Time),
                 format!("{change:+.1}%"),
                 format!("{} to {}", old.transfers, run.row["transfers"]),
                 format!("{} to {}", old.sleeps, run.row["sleeps"]),
@@ -104,56 +192,47 @@ impl Baseline {
             slower.extend(is_slower.then(|| cpus.to_string()));
             rows.push(json!({ "cpus": cpus, "simulated_ns": old.simulated_ns, "change_percent": change, "is_slower": is_slower }));
         }
-        notes.extend(self.differences(study));
-        notes.push(match &slower[..] {
-            [] => format!("No row is more than {tolerance}% slower."),
-            cpus => format!(
-                "It is more than {tolerance}% slower on {} CPUs.",
-                cpus.join(", ")
-            ),
-        });
+        let mut notes: Vec<String> = self.notes(study);
+        let json: Value = json!({ "tolerance_percent": tolerance, "is_same_job": other_job.is_none(), "results": rows });
+        let judgement: Judgement = match other_job {
+            Some(cause) => Judgement::OtherJob(cause),
+            None if slower.is_empty() => {
+                notes.push(format!("No row is more than {tolerance}% slower.\n"));
+                Judgement::NoSlower
+            }
+            None => {
+                notes.push(format!(
+                    "It is more than {tolerance}% slower on {} CPUs.\n",
+                    slower.join(", ")
+                ));
+                Judgement::Slower
+            }
+        };
+        let each: &str =
+            (study.settings.progress_point.as_ref()).map_or("", |_| ", for each unit of work");
         Comparison {
-            is_slower: !slower.is_empty(),
+            judgement,
             text: format!(
-                "Against the baseline, simulated:\n{}{}\n",
+                "Against the baseline, simulated{each}:\n{}{}",
                 table.text(),
-                notes.join("\n")
+                notes.concat()
             ),
-            json: json!({ "tolerance_percent": tolerance, "results": rows }),
+            json,
         }
     }
 
-    fn differences(&self, study: &Study<'_>) -> Vec<String> {
-        let (old, new): (&Value, Value) = (&self.configuration, study.configuration());
-        let differs = |key: &str| old.get(key).is_some_and(|old| *old != new[key]);
+    fn notes(&self, study: &Study<'_>) -> Vec<String> {
         let mut notes: Vec<String> = Vec::new();
-        if differs("machine") {
-            notes.push(format!(
-                "warning: the machines differ: the baseline's is {}, and this one is {}.",
-                old["machine"], new["machine"]
-            ));
-        } else if differs("machine_digest") {
-            notes.push(format!(
-                "warning: the machines differ in their figures, though both are called {}.",
-                new["machine"]
-            ));
-        }
-        for key in ["command", "placement", "seed"]
-            .into_iter()
-            .filter(|key| differs(key))
-        {
-            notes.push(format!(
-                "warning: the baseline's {key} is {}, and this one is {}.",
-                old[key], new[key]
-            ));
-        }
-        if study.largest().is_timed {
+        if !self.has_todays_model() {
             notes.push(
-                "warning: a timer decides how long this program runs, so its times say little."
-                    .to_owned(),
+                "warning: the simulator's model has changed since the baseline was made, so the times \
+                 may differ for that alone. Make a new one.\n".to_owned(),
             );
         }
-        if let Some(before) = self.findings.as_ref().filter(|_| !differs("cpus")) {
+        if let Some(seed) = self.seed().filter(|&seed| seed != study.settings.seed) {
+            notes.push(format!("warning: the baseline has another seed, {seed}.\n"));
+        }
+        if let Some(before) = &self.findings {
             let now = study
                 .largest()
                 .findings
@@ -169,7 +248,7 @@ impl Baseline {
                     .iter()
                     .filter(|it| other.iter().all(|other| other.0 != it.0));
                 notes.extend(
-                    changed.map(|(cause, subject)| format!("{label}: {cause}: {subject}.")),
+                    changed.map(|(cause, subject)| format!("{label}: {cause}: {subject}.\n")),
                 );
             }
         }

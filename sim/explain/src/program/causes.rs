@@ -99,8 +99,10 @@ impl<'a> Evidence<'a> {
 
     /// The word to blame for a sample, and why. Any lock counts as one that is taken too often.
     pub(super) fn blame(&self, sample: &Sample) -> Option<(Kind, u32)> {
-        let (State::Locking { word, .. } | State::Stalled { word, .. }) = sample.state else {
-            return None;
+        let word: u32 = match sample.state {
+            State::Retrying { word } => return Some((Kind::Retries, word)),
+            State::Locking { word, .. } | State::Stalled { word, .. } => word,
+            _ => return None,
         };
         let object_of = |word: u32| self.profile.words[word as usize].object;
         // What lies beside a lock's word moves with it.
@@ -247,8 +249,11 @@ impl<'a> Evidence<'a> {
         let stacks = || steps.iter().map(|it| (it.1.sample.stack, it.1.share));
         let all: Vec<Words> = self.all_words(kind, steps);
         let subject: String = self.name(first, &all);
-        let mut finding: Finding =
-            self.finding(kind, subject, share, Removal::Transfers(all.clone()));
+        let removal: Removal = match kind {
+            Kind::Retries => Removal::Retries(all.clone()),
+            _ => Removal::Transfers(all.clone()),
+        };
+        let mut finding: Finding = self.finding(kind, subject, share, removal);
         if kind == Kind::LockTaken {
             self.blame_holders(&mut finding, steps, all);
         } else {

@@ -15,6 +15,7 @@ pub(super) enum Kind {
     LockTaken,
     Allocator,
     Atomic,
+    Retries,
     FalseSharing,
     SharedData,
     Serial,
@@ -31,6 +32,7 @@ impl Kind {
             Self::LockTaken => "A lock is taken too often",
             Self::Allocator => "Threads contend for the allocator",
             Self::Atomic => "An atomic is contended",
+            Self::Retries => "Work is thrown away and retried",
             Self::FalseSharing => "False sharing",
             Self::SharedData => "Data moves between caches",
             Self::Serial => "A serial phase leaves the other CPUs idle",
@@ -54,6 +56,9 @@ impl Kind {
             }
             Self::Atomic => {
                 "Let each thread keep its own value and combine them later, or update it once for a batch."
+            }
+            Self::Retries => {
+                "Do the slow part before the loop of compare-and-swaps, or give each thread a value of its own."
             }
             Self::FalseSharing => {
                 "Give each thread's data a cache line of its own, with #[repr(align(128))] or CachePadded."
@@ -95,6 +100,17 @@ impl Finding {
             duration(self.time),
             100.0 * self.share,
             self.gain.map_or_else(String::new, gain)
+        )
+    }
+
+    /// In one line.
+    pub(super) fn title(&self, number: usize) -> String {
+        let gain = |gain: f64| format!(", {gain:.2}× as fast without it");
+        let gain: String = self.gain.map_or_else(String::new, gain);
+        format!(
+            "{number}. {} ({:.0}%{gain}).\n",
+            self.kind.title(),
+            100.0 * self.share
         )
     }
 

@@ -25,13 +25,14 @@ impl Hunt<'_> {
         let mut parts: Vec<String> = match &self.searched.failure {
             Some(failure) => self.tell(failure),
             None if self.searched.was_interrupted => vec![format!("Interrupted after {count}, with no failure.")],
+            None if self.searched.refusal.is_some() => vec![format!("The search has stopped after {count}.")],
             None if self.is_replay => vec![
                 "The schedule passes. It fits only the build that it was found in, so after a change, search again.".to_owned(),
             ],
             None => vec![format!("No failure in {count}, which took {:.1} s.", time.as_secs_f64()), self.scope()],
         };
         parts.extend(self.searched.was_serial.then(|| {
-            "warning: a run failed only beside another, perhaps at a file or a port, so the rest ran one at a time.".to_owned()
+            "warning: a run failed only beside another, perhaps at a port, so the rest ran one at a time.".to_owned()
         }));
         parts.join("\n\n") + "\n"
     }
@@ -78,9 +79,9 @@ impl Hunt<'_> {
             .collect();
         parts.extend((!story.is_empty()).then(|| size + &story));
         parts.extend(failure.diagnosis.clone());
-        parts.extend((!failure.repeats && !self.searched.was_interrupted).then(|| {
+        parts.extend((!failure.repeats && !self.searched.was_interrupted && self.searched.refusal.is_none()).then(|| {
             "It did not fail again in the same schedule. So the program depends on something outside it:\n\
-             a file that it changes, another process, or a thread of a C library's."
+             another process, the network, or a thread of a C library's."
                 .to_owned()
         }));
         parts.extend(

@@ -57,8 +57,10 @@ struct Team {
 
 impl Evidence<'_> {
     fn is_work(&self, sample: &Sample) -> bool {
-        matches!(sample.state, State::Computing | State::Stalled { .. })
-            && self.blame(sample).is_none()
+        matches!(
+            sample.state,
+            State::Computing | State::Spinning | State::Stalled { .. }
+        ) && self.blame(sample).is_none()
     }
 
     pub(super) fn idleness(&self, cpus: usize, least_share: f64) -> Vec<Finding> {

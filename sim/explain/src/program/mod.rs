@@ -13,12 +13,15 @@ mod path;
 mod places;
 mod run;
 mod study;
+mod summary;
 mod timeline;
 mod usage;
+mod verdict;
 mod warnings;
 
-pub use baseline::{Baseline, Comparison};
+pub use baseline::{Baseline, Comparison, Judgement};
 pub use findings::Finding;
 pub use hunt::Hunt;
 pub use run::{Analyst, Run};
 pub use study::Study;
+pub use summary::Screen;

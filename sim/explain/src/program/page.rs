@@ -86,8 +86,9 @@ impl Study<'_> {
             format!("<div class=\"card\"><b>{name}</b><big>{value}</big></div>")
         };
         let warning =
-            |text: &String| format!("<p class=\"warning\"><b>Warning.</b> {}</p>", escape(text));
-        let sweep = |(rows, conclusion)| {
+            |text: String| format!("<p class=\"warning\"><b>Warning.</b> {}</p>", escape(&text));
+        let sweep = |(rows, conclusion): (_, Option<String>)| {
+            let conclusion: String = conclusion.unwrap_or_default();
             format!(
                 "<section id=\"scaling\"><h2>Scaling</h2><p>{conclusion}</p>{}<div class=\"plot\">{}</div></section>",
                 table(&rows),
@@ -98,11 +99,11 @@ impl Study<'_> {
             include_str!("page.html"),
             style = include_str!("../report/style.css"),
             version = env!("CARGO_PKG_VERSION"),
-            name = escape(&run.command[0]),
+            name = escape(&self.identity.command[0]),
             machine = escape(self.machine.name()),
             heading = escape(&run.heading.replace('`', "")),
             verdict = escape(&self.verdict()),
-            warnings = run.warnings.iter().map(warning).collect::<String>(),
+            warnings = self.warnings().map(warning).collect::<String>(),
             comparison =
                 comparison.map_or_else(String::new, |text| format!("<pre>{}</pre>", escape(text))),
             findings = match run.findings.is_empty() {

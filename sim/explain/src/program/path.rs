@@ -17,8 +17,6 @@ pub(super) struct Step<'a> {
 
 pub(super) struct Path<'a> {
     pub(super) steps: Vec<Step<'a>>,
-    /// The share of the run whose length a timer decides.
-    pub(super) timed: f64,
     /// For each moment, the threads that are not idle.
     pub(super) busy: Vec<Vec<usize>>,
     /// And how many others could not help, as they sleep for a set time.
@@ -44,7 +42,7 @@ impl<'a> Path<'a> {
             });
             (samples(life).filter(|it| is_busy(it.1))).for_each(|it| busy[it.0].push(thread));
         }
-        let (mut steps, mut timed): (Vec<Step<'_>>, f64) = Default::default();
+        let mut steps: Vec<Step<'_>> = Vec::new();
         let mut thread: Option<u32> = profile.last;
         for moment in (0..moments).rev() {
             let sample_of = |thread: usize| profile.threads[thread].at(moment);
@@ -53,10 +51,7 @@ impl<'a> Path<'a> {
             let threads: &[usize] = match awaited.and_then(sample_of).is_some_and(is_busy) {
                 true => awaited.as_slice(),
                 // Behind a timer no thread is critical, so all count alike.
-                false => {
-                    timed += f64::from(awaited.is_none_or(|thread| thread == 0)) / moments as f64;
-                    &busy[moment]
-                }
+                false => &busy[moment],
             };
             steps.extend(threads.iter().filter_map(|&thread| {
                 Some(Step {
@@ -72,7 +67,6 @@ impl<'a> Path<'a> {
         steps.reverse();
         Self {
             steps,
-            timed,
             busy,
             asleep,
         }

@@ -3,7 +3,7 @@
 use lock_harness::verdict::plural;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use sim_exec::{Ending, Lookup, Reporter, Summary};
+use sim_exec::{Ending, Lookup, Reporter, Seed, Summary};
 use sim_model::engine::observer::{Happening, Observer};
 use sim_model::mesi::Caches;
 use sim_model::time::Time;
@@ -13,7 +13,7 @@ use super::findings::Finding;
 use super::idleness::usable_cpus;
 use super::timeline::Timeline;
 use super::usage::{Doing, Usage};
-use super::warnings::warnings;
+use super::warnings::{Unknown, warnings};
 use crate::report::heat_map::HeatMap;
 use crate::report::html::{escape, figure, table};
 use crate::telling::{duration, ns};
@@ -33,15 +33,18 @@ pub struct Run {
     pub ending: Ending,
     /// The worst first.
     pub findings: Vec<Finding>,
-    pub(super) command: Vec<String>,
+    /// How often it has passed the progress point, if there is one.
+    pub units: Option<u64>,
+    /// What it has read from standard input.
+    pub input_bytes: u64,
+    /// Whether a clock or a timer may decide how long it runs.
+    pub watches_time: bool,
+    pub(super) panics: u64,
+    pub(super) threads: usize,
     pub(super) heading: String,
     pub(super) time: Time,
-    /// The time of useful work, over all threads.
-    pub(super) work: f64,
-    /// See [`Profile::changes`](sim_exec::profile::Profile::changes).
-    pub(super) changes: u64,
-    /// Whether a timer or the time limit decides how long it runs.
-    pub(super) is_timed: bool,
+    cpu_time: Time,
+    pub(super) unknown: Unknown,
     pub(super) usage: Usage,
     pub(super) timeline: Timeline,
     pub(super) warnings: Vec<String>,
@@ -90,12 +93,15 @@ impl Reporter for Analyst {
         let run: Run = Run {
             ending: summary.ending,
             findings,
-            command: summary.command.to_vec(),
+            units: units(summary),
+            input_bytes: summary.input_bytes,
+            watches_time: summary.watches_time,
+            panics: summary.panics,
+            threads: summary.threads,
             heading: heading(summary),
             time: summary.time,
-            work: usage.of(Doing::Working) * summary.time as f64 + summary.shared_time as f64,
-            changes: summary.profile.changes,
-            is_timed: evidence.path.timed >= 0.5,
+            cpu_time: summary.cpu_time,
+            unknown: Unknown::of(summary),
             row: row(summary, &breakdown, &usage),
             usage,
             timeline: evidence.timeline(),
@@ -120,23 +126,42 @@ impl Run {
         serde_json::from_str(report)
     }
 
-    /// How many times as fast as `other` it is. Two runs of a set length compare by the work that they do.
-    pub fn speed_over(&self, other: &Self) -> f64 {
-        let ratio: f64 = other.time.max(1) as f64 / self.time.max(1) as f64;
-        match self.is_timed && other.is_timed && other.work > 0.0 {
-            true => ratio * self.work / other.work,
-            false => ratio,
-        }
+    pub fn ends_like(&self, other: &Self) -> bool {
+        (self.ending, self.panics) == (other.ending, other.panics) && self.units != Some(0)
     }
+
+    /// How many times as fast as `other` it is.
+    pub fn speed_over(&self, other: &Self) -> f64 {
+        other.time_for_unit() / self.time_for_unit()
+    }
+
+    /// With no progress point the whole run is one.
+    pub(super) fn time_for_unit(&self) -> f64 {
+        self.time.max(1) as f64 / self.units.unwrap_or(1) as f64
+    }
+
+    /// How many times the work of `other` its threads do. Useful time comes from samples, which are too few
+    /// if there is little of it, and CPU time has spinning in it. So it goes by the smaller ratio.
+    pub(super) fn work_over(&self, other: &Self) -> f64 {
+        let useful = |run: &Self| run.usage.of(Doing::Working) * run.time as f64;
+        (self.cpu_time as f64 / other.cpu_time.max(1) as f64).min(useful(self) / useful(other))
+    }
+}
+
+fn units(summary: &Summary<'_>) -> Option<u64> {
+    (summary.settings.progress_point.as_ref()).map(|_| summary.units)
 }
 
 fn heading(summary: &Summary<'_>) -> String {
     format!(
-        "Simulated `{}` on {} of machine {}, with seed {}. It ran {}{}.",
+        "Simulated `{}` on {} of machine {}{}. It ran {}{}.",
         summary.command.join(" ").replace(char::is_control, " "),
         plural(summary.settings.cpus, "CPU"),
         summary.machine.name(),
-        summary.settings.seed,
+        match summary.settings.seed {
+            Seed::Numbered(number) => format!(", with seed {number}"),
+            Seed::Fresh { .. } => String::new(),
+        },
         plural(summary.threads, "thread"),
         match summary.ending {
             Ending::Exit => "",
@@ -173,7 +198,10 @@ fn row(summary: &Summary<'_>, breakdown: &Breakdown, usage: &Usage) -> Value {
             "ending": summary.ending,
             "deadlock": summary.standstill,
             "simulated_ns": ns(summary.time),
+            "units": units(summary),
             "threads": summary.threads,
+            "panics": summary.panics,
+            "input_bytes": summary.input_bytes,
             "transfers": totals.transfers,
             "cross_socket_transfers": totals.cross_socket_transfers,
             "upgrades": totals.upgrades,

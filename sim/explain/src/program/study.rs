@@ -1,4 +1,4 @@
-//! One program's runs on several numbers of CPUs, as text and as JSON.
+//! One program's runs on several numbers of CPUs, and their JSON.
 
 use std::hash::BuildHasher;
 
@@ -7,24 +7,32 @@ use lock_harness::table::Table;
 use lock_harness::verdict::plural;
 use rustc_hash::FxBuildHasher;
 use serde_json::{Value, json};
-use sim_exec::Settings;
+use sim_exec::{Identity, Settings};
 use sim_machine::Machine;
 
-use super::findings::{Finding, Kind};
+use super::findings::Finding;
 use super::run::Run;
 use super::usage::Doing;
 use crate::telling::{duration, ns};
 
+/// Raise it in each release that changes simulated times. Files with none are from model 1.
+pub(super) const MODEL: u64 = 2;
 /// Scaling has stopped where no more CPUs gain this much.
 const LEAST_GAIN: f64 = 1.15;
-/// Runs whose useful work differs by more are not the same job.
-const SAME_WORK: f64 = 1.8;
+/// Runs whose useful work differs by more may not be the same job. Cache misses alone seldom add so much.
+const SAME_WORK: f64 = 1.5;
 
 pub struct Study<'a> {
     pub machine: &'a Machine,
-    pub settings: &'a Settings,
-    /// At least one, with the most CPUs last. The findings are that one's.
+    pub identity: &'a Identity,
+    /// Those of the largest run.
+    pub settings: Settings,
+    /// With the most CPUs last. The findings are that one's.
     pub runs: Vec<Run>,
+    /// Whether the clock or a time limit decides how long the program runs.
+    pub is_timed: bool,
+    /// Whether a run has failed, or was not made.
+    pub has_failed: bool,
 }
 
 impl Study<'_> {
@@ -32,31 +40,59 @@ impl Study<'_> {
         &self.runs[self.runs.len() - 1]
     }
 
-    /// Whether the program does more work when it has more CPUs, so that its times say little.
-    fn has_growing_work(&self) -> bool {
+    /// Whether `hurried`, a run like the first but with clocks twice as fast, has done less for that.
+    pub fn is_cut_short(&self, hurried: &Run) -> bool {
+        self.runs[0].work_over(hurried) >= SAME_WORK
+    }
+
+    /// Whether the times of its runs say nothing of their speed.
+    pub fn lacks_measure(&self) -> bool {
+        self.is_timed && self.settings.progress_point.is_none()
+    }
+
+    /// Why the user should name one, if so.
+    pub(super) fn needs_progress_point(&self) -> Option<String> {
         let (first, last): (&Run, &Run) = (&self.runs[0], self.largest());
-        // Retries and back-off look like work, but change no atomic.
-        let has_retries: bool = (last.findings.iter()).any(|it| {
-            matches!(
-                it.kind,
-                Kind::LockHeld | Kind::LockTaken | Kind::Atomic | Kind::WakeUps
+        match last.work_over(first) {
+            _ if self.settings.progress_point.is_some() => None,
+            _ if self.is_timed => Some(
+                "The program runs for a set time, so its times do not show its speed".to_owned(),
+            ),
+            growth @ SAME_WORK.. => Some(format!(
+                "Its threads work {growth:.1} times as long in all on {} CPUs as on {}, so the job may grow with the CPUs",
+                last.usage.cpus, first.usage.cpus
+            )),
+            _ => None,
+        }
+    }
+
+    pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
+        let advice = |reason: String| {
+            format!(
+                "{reason}. To compare work per second, name a line that runs once for each unit of work: --progress FILE:LINE."
             )
-        });
-        // Halfway between a fixed job and one that grows with its threads.
-        let least: f64 = (last.usage.usable as f64 / first.usage.usable as f64).sqrt();
-        first.work > 0.0
-            && last.work > SAME_WORK * first.work
-            && (!has_retries || last.changes as f64 > least * first.changes as f64)
+        };
+        let run: &Run = self.largest();
+        // A test may be meant to.
+        let panics: Option<String> =
+            (run.panics != 0 && self.identity.tests.is_empty() && !self.has_failed).then(|| {
+                format!(
+                    "The run had {}, so it may not have done all its work.",
+                    plural(run.panics as usize, "panic")
+                )
+            });
+        (run.warnings.iter().cloned())
+            .chain(panics)
+            .chain(self.needs_progress_point().map(advice))
     }
 
     /// Each run's, over the first's.
     pub(super) fn speed_ups(&self) -> Vec<f64> {
-        let rate = |run: &Run| run.usage.of(Doing::Working);
-        let speed_up = |run: &Run| match self.has_growing_work() {
-            true => rate(run) / rate(&self.runs[0]),
-            false => run.speed_over(&self.runs[0]),
-        };
-        self.runs.iter().map(speed_up).collect()
+        (self.runs.iter().map(|run| run.speed_over(&self.runs[0]))).collect()
+    }
+
+    fn can_tell_where_scaling_stops(&self) -> bool {
+        self.doubt().is_none() && self.needs_progress_point().is_none()
     }
 
     /// The number of CPUs past which no run gains much.
@@ -65,84 +101,49 @@ impl Study<'_> {
         let is_last_gain = |&row: &usize| {
             (speed_ups[row + 1..].iter()).all(|&later| later < LEAST_GAIN * speed_ups[row])
         };
-        (0..speed_ups.len() - 1)
-            .find(is_last_gain)
+        ((0..speed_ups.len() - 1).find(is_last_gain))
+            .filter(|_| self.can_tell_where_scaling_stops())
             .map(|row| self.runs[row].usage.cpus)
     }
 
-    pub(super) fn verdict(&self) -> String {
-        let run: &Run = self.largest();
-        run.usage.verdict(&run.findings)
-    }
-
     /// A table and what it comes to, if there are several runs.
-    pub(super) fn sweep(&self) -> Option<(Table, String)> {
+    pub(super) fn sweep(&self) -> Option<(Table, Option<String>)> {
         self.runs.get(1)?;
-        let mut table: Table = Table::new([
-            "CPUs",
-            "simulated time",
-            "speed-up",
-            "useful CPUs",
-            "first finding",
-        ]);
+        let units = self.settings.progress_point.as_ref().map(|_| "units");
+        let heads = ["CPUs", "simulated time"].into_iter().chain(units);
+        let mut table: Table =
+            Table::new(heads.chain(["speed-up", "useful CPUs", "first finding"]));
         for (run, speed_up) in self.runs.iter().zip(self.speed_ups()) {
-            table.push([
-                run.usage.cpus.to_string(),
-                duration(run.time),
+            let finding: &str = run.findings.first().map_or("-", |it| it.kind.title());
+            let cells = [run.usage.cpus.to_string(), duration(run.time)].into_iter();
+            table.push(cells.chain(run.units.map(|it| it.to_string())).chain([
                 format!("{speed_up:.2}"),
                 format!("{:.1}", run.usage.of(Doing::Working)),
-                run.findings
-                    .first()
-                    .map_or("-", |it| it.kind.title())
-                    .to_owned(),
-            ]);
+                finding.to_owned(),
+            ]));
         }
-        let mut conclusion: String = match self.scaling_stops_at() {
+        let conclusion = || match self.scaling_stops_at() {
             Some(cpus) => format!("Scaling stops at {}.", plural(cpus, "CPU")),
             None => format!("It still gains at {} CPUs.", self.largest().usage.cpus),
         };
-        if self.has_growing_work() {
-            conclusion += " The program does more work on more CPUs, so the speed-up is that of its rate of work.";
-        }
-        Some((table, conclusion))
+        Some((table, self.can_tell_where_scaling_stops().then(conclusion)))
     }
 
-    pub fn text(&self) -> String {
-        let run: &Run = self.largest();
-        let mut parts: Vec<String> = vec![format!("{}\n", self.verdict())];
-        parts.extend(
-            (1..)
-                .zip(&run.findings)
-                .map(|(number, finding)| finding.text(number)),
-        );
-        parts.extend(run.warnings.iter().map(|text| format!("warning: {text}\n")));
-        parts.extend(
-            self.sweep()
-                .map(|(table, conclusion)| format!("{}{conclusion}\n", table.text())),
-        );
-        let mut totals: Table = Table::new(["", "simulated"]);
-        run.figures
-            .iter()
-            .for_each(|(name, value)| totals.push([name, value]));
-        parts.extend([
-            format!("{}\n", run.heading),
-            totals.text(),
-            run.transfers.text.clone(),
-        ]);
-        parts.join("\n")
-    }
-
+    /// It needs no run.
     pub(super) fn configuration(&self) -> Value {
         // What a machine is called or credited to changes no result.
         let figures: String = format!("{:?}", self.machine.system());
         json!({
-            "command": self.largest().command,
+            "command": self.identity.command,
+            "program": self.identity,
+            "model": MODEL,
             "machine": self.machine.name(),
             "machine_digest": format!("{:016x}", FxBuildHasher.hash_one(figures)),
-            "cpus": self.largest().usage.cpus,
+            "cpus": self.runs.last().map(|run| run.usage.cpus),
             "placement": self.settings.placement,
             "seed": self.settings.seed,
             "time_limit_ns": self.settings.time_limit.map(ns),
+            "has_progress_point": self.settings.progress_point.is_some(),
         })
     }
 
@@ -156,6 +157,7 @@ impl Study<'_> {
         let run: &Run = self.largest();
         let mut document: Value = json!({
             "configuration": self.configuration(),
+            "failed": self.has_failed,
             "verdict": self.verdict().replace('\n', " "),
             "findings": run.findings.iter().map(Finding::json).collect::<Vec<Value>>(),
             "results": self.runs.iter().zip(self.speed_ups()).map(row).collect::<Vec<Value>>(),

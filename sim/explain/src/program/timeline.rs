@@ -37,6 +37,7 @@ pub(super) struct Timeline {
 fn colour(doing: Doing) -> &'static str {
     match doing {
         Doing::Working => "#009988",
+        Doing::Spinning => "#ddcc77",
         Doing::Line => "#ee7733",
         Doing::Lock => "#cc3311",
         Doing::Kernel => "#aa4499",
@@ -95,12 +96,12 @@ impl Timeline {
         let micros = |moment: usize| ns(self.times[moment]) / 1e3;
         let mut events: Vec<Value> = Vec::new();
         for (lane, (name, spans)) in (1..).zip(&self.lanes) {
-            events.push(json!({ "ph": "M", "name": "thread_name", "pid": 0, "tid": lane, "args": { "name": name } }));
+            events.push(json!({ "ph": "M", "name": "thread_name", "pid": 1, "tid": lane, "args": { "name": name } }));
             events.extend(spans.iter().map(|&Span(first, count, doing, source)| {
                 json!({
                     "ph": "X",
                     "name": doing.name(),
-                    "pid": 0,
+                    "pid": 1,
                     "tid": lane,
                     "ts": micros(first).floor(),
                     "dur": (micros(first + count).floor() - micros(first).floor()).max(0.0),

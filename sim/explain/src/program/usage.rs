@@ -5,12 +5,13 @@ use serde::{Deserialize, Serialize};
 use sim_exec::profile::{Sample, State};
 
 use super::causes::Evidence;
-use super::findings::{Finding, Kind};
+use super::findings::Kind;
 
 /// What a thread does, as the verdict and the timeline tell it.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Doing {
     Working,
+    Spinning,
     Line,
     Lock,
     Kernel,
@@ -19,8 +20,9 @@ pub(super) enum Doing {
 }
 
 impl Doing {
-    pub(super) const ALL: [Self; 6] = [
+    pub(super) const ALL: [Self; 7] = [
         Self::Working,
+        Self::Spinning,
         Self::Line,
         Self::Lock,
         Self::Kernel,
@@ -31,6 +33,7 @@ impl Doing {
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Working => "working",
+            Self::Spinning => "spinning and retrying",
             Self::Line => "waiting for cache lines",
             Self::Lock => "waiting for locks",
             Self::Kernel => "starting and waking threads",
@@ -46,12 +49,15 @@ pub(super) struct Usage {
     pub(super) cpus: usize,
     /// Those that the program has threads for.
     pub(super) usable: usize,
+    /// Those of them whose threads sleep for a set time, or have nothing to wait for but a timer or input.
+    pub(super) resting: f64,
     means: [f64; Doing::ALL.len()],
 }
 
 impl Evidence<'_> {
     pub(super) fn doing(&self, sample: &Sample) -> Doing {
         match (sample.state, self.blame(sample)) {
+            (State::Spinning | State::Retrying { .. }, _) => Doing::Spinning,
             (_, Some((Kind::LockTaken, _))) => Doing::Lock,
             (_, Some(_)) => Doing::Line,
             (State::StartingThread | State::Waking, _) => Doing::Kernel,
@@ -82,9 +88,17 @@ impl Evidence<'_> {
                 left -= count.min(left);
             }
         }
+        let resting = (self.path.busy.iter().zip(&self.path.asleep)).map(|(busy, &asleep)| {
+            if busy.is_empty() {
+                usable
+            } else {
+                asleep.min(usable)
+            }
+        });
         Usage {
             cpus,
             usable,
+            resting: resting.sum::<usize>() as f64 / self.path.busy.len().max(1) as f64,
             means,
         }
     }
@@ -95,25 +109,12 @@ impl Usage {
         self.means[doing as usize]
     }
 
-    pub(super) fn verdict(&self, findings: &[Finding]) -> String {
+    pub(super) fn is_empty(&self) -> bool {
+        self.means == [0.0; _]
+    }
+
+    pub(super) fn text(&self) -> String {
         let (cpus, working): (f64, f64) = (self.cpus as f64, self.of(Doing::Working));
-        let efficiency: f64 = working / self.usable as f64;
-        let lost: f64 = findings.iter().map(|it| it.share).sum();
-        let judgement: String = match self.usable {
-            _ if self.means == [0.0; _] => return "The run is too short to judge.".to_owned(),
-            _ if self.cpus == 1 => "One CPU says nothing of scaling.".to_owned(),
-            1 => "Only one thread works, so more CPUs cannot help.".to_owned(),
-            _ if lost >= 0.5 => "The program does not scale.".to_owned(),
-            _ if lost >= 0.2 => "The program scales only in part.".to_owned(),
-            _ if efficiency < 0.5 => {
-                "Little holds the threads up, but they have little to do.".to_owned()
-            }
-            usable if usable < self.cpus => format!(
-                "The program scales to the {} that it has.",
-                plural(usable, "thread")
-            ),
-            _ => "The program scales well.".to_owned(),
-        };
         let percent = |doing: &Doing| (100.0 * self.of(*doing) / cpus).round();
         let mut rest: Vec<Doing> = Doing::ALL[1..]
             .iter()
@@ -126,7 +127,7 @@ impl Usage {
             .map(|it| format!("{}% {}", percent(it), it.name()))
             .collect();
         let mut text: String = format!(
-            "{judgement} On average {working:.1} of {} did useful work ({}%).",
+            "On average {working:.1} of {} did useful work ({}%).",
             plural(self.cpus, "CPU"),
             percent(&Doing::Working)
         );

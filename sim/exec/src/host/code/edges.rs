@@ -7,8 +7,11 @@ use sim_model::engine::Prices;
 use sim_model::sampling::Mean;
 
 use super::image::Image;
+use super::lines::Lines;
 use super::paths::Paths;
+use super::progress::Passage;
 use super::timing::Path;
+use crate::ProgressPoint;
 
 const RECENT_BITS: u32 = 14;
 /// No two calls end so close together.
@@ -29,6 +32,7 @@ pub(crate) struct Edge {
     pub(crate) from: &'static Site,
     pub(crate) to: &'static Site,
     pub(crate) path: Path,
+    pub(crate) passage: Passage,
 }
 
 /// For each hook's return address, the time of a step that needs nothing but that time added, or 0.
@@ -58,11 +62,18 @@ pub(crate) struct Edges {
     paths: RefCell<Paths>,
     image: &'static Image,
     prices: Prices,
+    progress_point: Option<ProgressPoint>,
 }
 
 impl Edges {
-    pub(crate) fn new(image: &'static Image, prices: Prices) -> Self {
-        let times: &mut [u32] = vec![0; image.text().end as usize / BYTES_PER_PLACE].leak();
+    pub(crate) fn new(
+        image: &'static Image,
+        prices: Prices,
+        progress_point: Option<ProgressPoint>,
+    ) -> Self {
+        // A step that is taken by this table has no edge, and so could not count its units.
+        let end: u64 = progress_point.as_ref().map_or(image.text().end, |_| 0);
+        let times: &mut [u32] = vec![0; end as usize / BYTES_PER_PLACE].leak();
         Self {
             skims: Skims(Cell::from_mut(times).as_slice_of_cells()),
             recent: Box::new([const { Cell::new(None) }; _]),
@@ -71,6 +82,7 @@ impl Edges {
             paths: RefCell::new(Paths::new(image)),
             image,
             prices,
+            progress_point,
         }
     }
 
@@ -85,7 +97,7 @@ impl Edges {
         self.slot(ends).get().filter(|edge| edge.ends == ends)
     }
 
-    pub(crate) fn find(&self, ends: (u32, u32)) -> &'static Edge {
+    pub(crate) fn find(&self, ends: (u32, u32), lines: &Lines) -> &'static Edge {
         let sum_up = || {
             let instructions = self.paths.borrow_mut().between(ends);
             &*Box::leak(Box::new(Edge {
@@ -93,6 +105,9 @@ impl Edges {
                 from: self.site(ends.0),
                 to: self.site(ends.1),
                 path: Path::of(&instructions, ends.1, self.image, &self.prices),
+                passage: (self.progress_point.as_ref())
+                    .map(|point| Passage::of(&instructions, point, self.image, lines))
+                    .unwrap_or_default(),
             }))
         };
         let edge: &Edge = self.all.borrow_mut().entry(ends).or_insert_with(sum_up);

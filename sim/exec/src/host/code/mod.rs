@@ -4,6 +4,7 @@ mod edges;
 mod image;
 mod lines;
 mod paths;
+mod progress;
 mod timing;
 
 pub(super) use edges::{Edge, Edges, Skims};

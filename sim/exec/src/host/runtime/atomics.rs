@@ -97,10 +97,15 @@ pub(super) unsafe extern "C" fn compare_exchange<T: Word>(
     _: usize,
     place: usize,
 ) -> Bits {
+    let expected: T = T::from_bits(expected);
     // SAFETY: the program's own access.
-    change(unsafe { cell(word) }, Order(order), place, |old| {
-        (old == T::from_bits(expected)).then(|| T::from_bits(new))
-    })
+    let old: Bits = change(unsafe { cell(word) }, Order(order), place, |old| {
+        (old == expected).then(|| T::from_bits(new))
+    });
+    with_core(|core| {
+        core.note_exchange(word.addr(), expected.to_bits(), old != expected.to_bits())
+    });
+    old
 }
 
 pub(super) extern "C" fn fence(

@@ -1,16 +1,19 @@
 //! The simulated machine's clocks, and sleeps by them.
 
 use libc::{c_long, clockid_t, timespec, timeval};
+use sim_model::Sources;
 use sim_model::engine::operations::{self, with};
 use sim_model::time::{NANOSECOND, Time, time_of};
 
+use super::naming::sources_of;
 use super::outside::Pace;
-use super::state::{ASLEEP, Here, NOWHERE, Runtime};
+use super::state::{ASLEEP, Counters, Here, NOWHERE, Runtime};
 
 pub(super) const SECOND: u128 = 1_000_000_000;
-/// What the clocks read at the start, in seconds. The date is 2026-01-01, so that runs repeat.
+/// What the monotonic clock reads at the start, in seconds.
 const UPTIME: u128 = 1_000_000;
-pub(super) const DATE: u128 = 1_767_225_600;
+/// criterion runs each benchmark for a second or two, by a clock that goes so many times too fast.
+const CRITERION_RATE: u128 = 200;
 
 /// The number of a CPU-time clock is the complement of its owner's id, and then its kind.
 const KIND_BITS: u32 = 3;
@@ -23,9 +26,25 @@ pub(super) fn cpu_clock_of(thread: usize) -> clockid_t {
 
 fn start_ns(clock: clockid_t) -> u128 {
     match clock {
-        libc::CLOCK_REALTIME | libc::CLOCK_REALTIME_COARSE | libc::CLOCK_TAI => DATE * SECOND,
+        libc::CLOCK_REALTIME | libc::CLOCK_REALTIME_COARSE | libc::CLOCK_TAI => {
+            Runtime::get().settings.seed.date_ns().into()
+        }
         _ => UPTIME * SECOND,
     }
+}
+
+/// How many times too fast the clocks run.
+fn rate() -> u128 {
+    Runtime::get().settings.clock_rate.into()
+}
+
+fn elapsed_ns() -> u128 {
+    rate() * u128::from(with(|engine| engine.time()) / NANOSECOND)
+}
+
+/// In nanoseconds since 1970.
+pub(super) fn date_ns() -> u128 {
+    start_ns(libc::CLOCK_REALTIME) + elapsed_ns()
 }
 
 pub(super) fn nanoseconds(time: &timespec) -> u128 {
@@ -33,7 +52,9 @@ pub(super) fn nanoseconds(time: &timespec) -> u128 {
 }
 
 pub(super) fn simulated(ns: u128) -> Option<Time> {
-    time_of(std::time::Duration::from_nanos(ns.try_into().ok()?))
+    time_of(std::time::Duration::from_nanos(
+        ns.div_ceil(rate()).try_into().ok()?,
+    ))
 }
 
 /// `None` if the simulated clock never gets there.
@@ -43,14 +64,17 @@ pub(super) fn deadline_at(clock: clockid_t, time: &timespec) -> Option<Time> {
 
 /// The clock that a deadline was read from, as the two are decades apart.
 pub(super) fn clock_of_deadline(time: &timespec) -> clockid_t {
-    match nanoseconds(time) < DATE * SECOND / 2 {
+    const DECADE: u128 = 10 * 365 * 24 * 3600;
+    match nanoseconds(time) < DECADE * SECOND {
         true => libc::CLOCK_MONOTONIC,
         false => libc::CLOCK_REALTIME,
     }
 }
 
 pub(super) fn deadline_after(time: &timespec) -> Option<Time> {
-    simulated(nanoseconds(time) + u128::from(with(|engine| engine.time()).div_ceil(NANOSECOND)))
+    simulated(
+        nanoseconds(time) + rate() * u128::from(with(|engine| engine.time()).div_ceil(NANOSECOND)),
+    )
 }
 
 pub(super) fn timespec_of(ns: u128) -> timespec {
@@ -79,6 +103,8 @@ impl Runtime {
 impl Here<'_> {
     /// In nanoseconds.
     pub(super) fn read_clock(&self, clock: clockid_t) -> u128 {
+        let counters: &Counters = &self.runtime.counters;
+        counters.clock_reads.update(|reads| reads + 1);
         self.runtime.watches_time.set(true);
         with(|engine| engine.spend(engine.prices.clock));
         let time: Time = match clock {
@@ -92,9 +118,22 @@ impl Here<'_> {
                 operations::take_turn();
                 self.runtime.cpu_time()
             }
-            _ => return start_ns(clock) + u128::from(with(|engine| engine.time()) / NANOSECOND),
+            _ if self.is_in_criterion() => {
+                counters.criterion_clock_reads.update(|reads| reads + 1);
+                return start_ns(clock) + CRITERION_RATE * elapsed_ns();
+            }
+            _ => return start_ns(clock) + elapsed_ns(),
         };
         (time / NANOSECOND).into()
+    }
+
+    fn is_in_criterion(&self) -> bool {
+        let caller = || {
+            let (own, library): Sources = sources_of(self.origin());
+            library.or(own)
+        };
+        self.runtime.is_criterion
+            && caller().is_some_and(|it| it.short_file().starts_with("criterion"))
     }
 
     pub(super) fn sleep_until(&self, deadline: Option<Time>) {
@@ -106,6 +145,6 @@ impl Here<'_> {
         self.block(ASLEEP, NOWHERE, || {
             operations::sleep_unless(NOWHERE, deadline, || false)
         });
-        self.runtime.let_children_catch_up(&pace);
+        self.runtime.follow_timeout(&pace);
     }
 }

@@ -70,6 +70,7 @@ pub(super) struct Core {
     pub(super) looked_from: u32,
     /// Whether its last use of an atomic was a look.
     pub(super) has_looked: bool,
+    pub(super) is_on_progress_point: bool,
     /// The removed lock that it holds, and when at the latest it lets others run.
     pub(super) section: Option<(usize, Time)>,
     /// How far its own times are ahead of the engine's, as a removal has spared it that much.
@@ -128,6 +129,7 @@ impl Runtime {
             branches: 0,
             looked_from: 0,
             has_looked: false,
+            is_on_progress_point: false,
             section: None,
             skew: 0,
         }));
@@ -235,8 +237,8 @@ impl Core {
             .time()
             .saturating_sub(with(|engine| engine.time()) + self.skew);
         if self.runtime.settings.removal.is_some() {
-            let shared: Time = self.runtime.shared_part(&self.thread, time);
-            (time, self.skew) = (time - shared, self.skew + shared);
+            let spared: Time = self.runtime.spared_part(&self.thread, time);
+            (time, self.skew) = (time - spared, self.skew + spared);
             self.section = self.section.filter(|section| self.time() < section.1);
         }
         with(|engine| {
@@ -267,6 +269,7 @@ impl Core {
             if !Rc::ptr_eq(&self.shortcuts, engine.shortcuts()) {
                 self.shortcuts = engine.shortcuts().clone();
             }
+            (self.runtime.pulse.has_other_work).store(engine.has_other_work(), Relaxed);
             engine.used_bytes()
         });
         self.runtime.check_memory(used_bytes);

@@ -9,7 +9,7 @@ use sim_model::time::Time;
 
 use super::core::{stop_simulating, with_core};
 use super::naming::sources_of;
-use super::state::{Here, Runtime, Thread};
+use super::state::{Counters, Here, Runtime, Thread};
 use crate::host::interrupts;
 use crate::profile::Stack;
 use crate::{Ending, Exit, Summary, Unseen, Verdict};
@@ -34,7 +34,7 @@ impl Runtime {
             real_threads: self.real_threads(),
             early_threads: self.unseen.early_threads.get(),
         };
-        let cpu_time: Time = self.cpu_time();
+        let (cpu_time, counters): (Time, &Counters) = (self.cpu_time(), &self.counters);
         let summary: Summary<'_> = with(|engine| Summary {
             settings: &self.settings,
             command: &self.command,
@@ -45,7 +45,11 @@ impl Runtime {
             cpu_time,
             unseen,
             profile: &profile,
-            shared_time: self.shared_time.get(),
+            panics: counters.panics.get(),
+            units: counters.units.get(),
+            input_bytes: counters.input_bytes.get(),
+            // Two readings only time something.
+            watches_time: counters.ticks.get() != 0 || counters.clock_reads.get() > 2,
             threads: self.started.get(),
             most_threads: self.threads.borrow().len(),
             totals: engine.totals,
@@ -115,8 +119,17 @@ fn leave(code: c_int) -> ! {
 }
 
 impl Here<'_> {
-    fn conclude(&self, ending: Ending) {
+    pub(super) fn conclude(&self, ending: Ending) {
         operations::take_turn();
+        if self.runtime.is_criterion
+            && ending == Ending::Exit
+            && self.runtime.counters.criterion_clock_reads.get() == 0
+        {
+            (self.runtime).fail(
+                Ending::Unsupported,
+                "no benchmark has run: the filter may match none".to_owned(),
+            );
+        }
         (self.runtime).conclude(
             ending,
             with(|engine| engine.time()),

@@ -5,15 +5,13 @@
 
 use std::ffi::{c_int, c_long};
 use std::ptr::{self, with_exposed_provenance as at, with_exposed_provenance_mut as at_mut};
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use libc::timespec;
-use sim_model::engine::operations::with;
-use sim_model::time::NANOSECOND;
 
-use super::clocks::{DATE, SECOND, timespec_of};
+use super::clocks::{SECOND, date_ns, timespec_of};
 use super::kernel::{Answer, Arguments, really, status_of};
 use super::state::Here;
+use crate::{Settings, real_date_ns};
 
 /// Nanoseconds since 1970.
 type Date = i128;
@@ -22,32 +20,24 @@ type File = (u64, u64);
 
 const BILLION: Date = SECOND as Date;
 
-fn real_date() -> Date {
-    let since = SystemTime::now().duration_since(UNIX_EPOCH);
-    since.unwrap_or_default().as_nanos() as Date
-}
-
 fn simulated_date() -> Date {
-    DATE as Date * BILLION + Date::from(with(|engine| engine.time()) / NANOSECOND)
+    date_ns() as Date
 }
 
 fn date_of(seconds: i64, nanoseconds: i64) -> Date {
     Date::from(seconds) * BILLION + Date::from(nanoseconds)
 }
 
-/// See [`Runtime::calendar`](super::state::Runtime::calendar).
-pub(super) fn calendar() -> (Date, Date) {
-    /// The kernel stamps a file with the time of its last tick.
-    const LONGEST_TICK: Date = BILLION / 100;
-    let now: Date = real_date();
-    // Whole seconds, so that a file's fraction of one is the same in every run.
-    (
-        (DATE as Date - now / BILLION - 1) * BILLION,
-        now - LONGEST_TICK,
-    )
-}
-
 impl Here<'_> {
+    /// What a real date lacks to be the simulated one. It is in whole seconds, so that a file's fraction of
+    /// one is the same in every run.
+    fn shift(&self) -> Date {
+        let settings: &Settings = &self.runtime.settings;
+        (Date::from(settings.seed.date_ns()) - Date::from(settings.real_date_ns))
+            .div_euclid(BILLION)
+            * BILLION
+    }
+
     /// Follows a call that may have changed the file.
     pub(super) fn note_change_of(&self, descriptor: c_int) {
         if let Some(status) = status_of(descriptor) {
@@ -66,7 +56,10 @@ impl Here<'_> {
 
     /// A file's times, of which the first is that of its last modification.
     fn translate<const COUNT: usize>(&self, file: File, dates: [Date; COUNT]) -> [timespec; COUNT] {
-        let ((shift, start), now): ((Date, Date), Date) = (self.runtime.calendar, real_date());
+        /// The kernel stamps a file with the time of its last tick.
+        const LONGEST_TICK: Date = BILLION / 100;
+        let start: Date = Date::from(self.runtime.settings.real_date_ns) - LONGEST_TICK;
+        let (shift, now): (Date, Date) = (self.shift(), real_date_ns().into());
         let mut known = self.runtime.file_dates.borrow_mut();
         let modified: Date = dates[0];
         dates.map(|date| {
@@ -150,8 +143,7 @@ impl Here<'_> {
         let is_date =
             |time: &timespec| ![libc::UTIME_NOW, libc::UTIME_OMIT].contains(&time.tv_nsec);
         let to_real = |time: timespec| timespec {
-            tv_sec: time.tv_sec
-                - i64::from(is_date(&time)) * (self.runtime.calendar.0 / BILLION) as i64,
+            tv_sec: time.tv_sec - i64::from(is_date(&time)) * (self.shift() / BILLION) as i64,
             ..time
         };
         // SAFETY: the caller's promise. The status is plain data.

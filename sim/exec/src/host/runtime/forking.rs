@@ -3,13 +3,16 @@
 use std::ffi::c_int;
 use std::io;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use super::context;
+use super::outside::has_a_child_ended;
 use super::state::Runtime;
 use crate::host::board::SOCKET;
+use crate::host::children::Children;
 
 impl Runtime {
-    /// Returns in a new process for each run that is asked for. It allocates nothing, so all start alike.
+    /// Returns in a new process for each run that is asked for. All start alike.
     /// `main` is the main thread's pointer.
     pub(super) fn fork_for_each_run(&self, main: usize) -> io::Result<()> {
         if self.real_threads() != 0 {
@@ -17,17 +20,18 @@ impl Runtime {
                 "a search cannot schedule a thread that starts before `main`",
             ));
         }
-        let mut status: c_int = 0;
+        let (mut status, children): (c_int, Children) = (0, Children::adopt());
         // SAFETY: the status is valid for each call. The main thread's pointer is not in use, and the C
         // library has to see the fork made under it. No other thread runs, so the child may do anything.
         unsafe {
+            let input_start: libc::off_t = libc::lseek(libc::STDIN_FILENO, 0, libc::SEEK_CUR);
             while libc::read(SOCKET, (&raw mut status).cast(), 1) == 1 {
                 match context::under(main, || libc::fork()) {
                     -1 => return Err(io::Error::other("the program cannot fork")),
                     0 => {
                         libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
                         libc::close(SOCKET);
-                        libc::lseek(libc::STDIN_FILENO, 0, libc::SEEK_SET);
+                        libc::lseek(libc::STDIN_FILENO, input_start, libc::SEEK_SET);
                         self.pulse.process.store(std::process::id().into(), Relaxed);
                         // The thread that lent the runtime its pointer is not here.
                         self.pulse.threads.store(1, Relaxed);
@@ -39,6 +43,9 @@ impl Runtime {
                         {
                         }
                     }
+                }
+                if has_a_child_ended().is_some() {
+                    children.end(Duration::ZERO);
                 }
                 libc::write(SOCKET, (&raw const status).cast(), size_of::<c_int>());
             }

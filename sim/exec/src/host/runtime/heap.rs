@@ -11,7 +11,7 @@ use sim_model::time::Time;
 
 use super::accesses::Unused;
 use super::blocks::{Blocks, arena_of};
-use super::core::{Core, with_core};
+use super::core::{CACHED_SIZES, Core, with_core};
 use super::state::{INSTALLED, Runtime};
 use crate::Ending;
 use crate::host::code::RESULT;
@@ -42,6 +42,25 @@ pub(super) fn provide_for(cpus: usize) {
     if env::var_os("MALLOC_ARENA_MAX").is_none() && !tunables.contains("glibc.malloc.arena_max") {
         // SAFETY: the call takes no pointers. The runtime has taken one arena.
         unsafe { libc::mallopt(libc::M_ARENA_MAX, (ARENAS_PER_CPU * cpus + 1) as c_int) };
+    }
+}
+
+/// Uses up the blocks that the loader has left free, and starts on a new page. How many there are depends
+/// on the lengths of paths, and would decide which of the program's blocks share a cache line.
+pub(super) fn start_afresh() {
+    /// Another allocator, from `LD_PRELOAD`, might never get there.
+    const MOST_BLOCKS: usize = 1 << 14;
+    const HEADER_BYTES: usize = size_of::<usize>();
+    // SAFETY: with no increment it only says where the heap ends, and no block is used.
+    unsafe {
+        let end: usize = libc::sbrk(0).addr();
+        let take = |bytes: usize| std::hint::black_box(libc::malloc(bytes - HEADER_BYTES)).addr();
+        let mut top: usize = 0;
+        for bytes in (2..=CACHED_SIZES).rev().map(|size| 16 * size) {
+            let mut blocks = std::iter::repeat_with(|| take(bytes)).take(MOST_BLOCKS);
+            top = blocks.find(|&block| block >= end).unwrap_or(0) + bytes;
+        }
+        take(2 * PAGE_BYTES - top % PAGE_BYTES + 2 * HEADER_BYTES);
     }
 }
 

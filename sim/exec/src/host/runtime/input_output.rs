@@ -1,17 +1,17 @@
 //! System calls that are really made, once they would not block: a real wait would stop every thread.
 
 use std::ffi::{c_int, c_long};
-use std::mem;
-use std::ptr::{self, with_exposed_provenance as at};
 
-use libc::{POLLIN, POLLOUT};
+use libc::POLLIN;
 use sim_model::engine::Prices;
 use sim_model::engine::operations::{self, with};
 use sim_model::time::Time;
 
-use super::kernel::{Answer, Arguments, error, really, status_of};
-use super::readiness::{is_blocking, socket_option};
+use super::kernel::{Answer, Arguments, error, really};
+use super::random::is_random_device;
+use super::readiness::socket_option;
 use super::state::Here;
+use super::transfers::{buffers, part_of};
 
 const READS: [c_long; 6] = [
     libc::SYS_read,
@@ -70,9 +70,6 @@ impl Here<'_> {
             libc::SYS_splice | libc::SYS_sendfile if self.has_company() => {
                 return error(libc::EINVAL);
             }
-            libc::SYS_flock if b as c_int & libc::LOCK_NB == 0 => {
-                self.await_file_lock(descriptor, b as c_int)
-            }
             libc::SYS_wait4 if c as c_int & libc::WNOHANG == 0 => {
                 let kind: libc::idtype_t = match descriptor {
                     1.. => libc::P_PID,
@@ -91,9 +88,16 @@ impl Here<'_> {
         }
         // SAFETY: the caller's promise.
         let answer: Answer = unsafe {
-            match WRITES.contains(&number) {
-                true => self.output(number, arguments),
-                false => really(number, arguments),
+            match number {
+                _ if WRITES.contains(&number) => self.output(number, arguments),
+                _ if READS.contains(&number) => self.input(number, arguments),
+                libc::SYS_flock if b as c_int & libc::LOCK_NB == 0 => {
+                    let at_once: Arguments = [a, b | libc::LOCK_NB as usize, 0, 0, 0, 0];
+                    self.retry(libc::EWOULDBLOCK, None, || really(number, at_once))
+                }
+                _ => {
+                    (self.use_path(number, arguments)).unwrap_or_else(|| really(number, arguments))
+                }
             }
         };
         // A connection that does not block is under way.
@@ -103,9 +107,16 @@ impl Here<'_> {
         match number {
             libc::SYS_epoll_ctl if !self.is_internal(c as c_int) => self.have_waiters_look_again(),
             libc::SYS_close => _ = self.runtime.timers.borrow_mut().remove(&descriptor),
-            libc::SYS_openat if c as c_int & libc::O_TRUNC != 0 => {
-                self.note_change_of(answer as c_int)
+            libc::SYS_dup | libc::SYS_dup2 | libc::SYS_dup3 => {
+                self.note_copy(descriptor, answer as c_int)
             }
+            libc::SYS_fcntl if [libc::F_DUPFD, libc::F_DUPFD_CLOEXEC].contains(&(b as c_int)) => {
+                self.note_copy(descriptor, answer as c_int)
+            }
+            // SAFETY: the call has been made.
+            _ if READS.contains(&number) && number != libc::SYS_sendfile => unsafe {
+                self.note_input(number, arguments, answer as usize)
+            },
             // SAFETY: the call has been made.
             _ => unsafe { self.translate_status(number, arguments) },
         }
@@ -115,77 +126,24 @@ impl Here<'_> {
         answer
     }
 
-    /// Writes no more than there is room for, which a caller must allow for anyway.
+    /// Follows a read of so many bytes.
     ///
     /// # Safety
     ///
-    /// The program is making this call.
-    unsafe fn output(&self, number: c_long, arguments: Arguments) -> Answer {
-        let [a, b, c, d, e, f]: Arguments = arguments;
-        let (descriptor, no_wait): (c_int, usize) = (a as c_int, libc::MSG_DONTWAIT as usize);
-        let kind: libc::mode_t = status_of(descriptor).map_or(0, |it| it.st_mode & libc::S_IFMT);
-        if kind == libc::S_IFREG {
-            // SAFETY: the program's own call.
-            let answer: Answer = unsafe { really(number, arguments) };
-            self.note_change_of(descriptor);
-            return answer;
-        } else if kind == libc::S_IFSOCK {
-            // SAFETY: the record is plain data.
-            let mut message: libc::msghdr = unsafe { mem::zeroed() };
-            (message.msg_iov, message.msg_iovlen) = (at::<libc::iovec>(b).cast_mut(), c);
-            let message: usize = ptr::from_ref(&message).expose_provenance();
-            let (number, arguments, flags): (c_long, Arguments, usize) = match number {
-                libc::SYS_write => (libc::SYS_sendto, [a, b, c, no_wait, 0, 0], 0),
-                libc::SYS_sendto => (number, [a, b, c, d | no_wait, e, f], d),
-                libc::SYS_writev => (libc::SYS_sendmsg, [a, message, no_wait, 0, 0, 0], 0),
-                _ => (number, [a, b, c | no_wait, 0, 0, 0], c),
+    /// The program has made this call.
+    unsafe fn note_input(&self, number: c_long, arguments: Arguments, bytes: usize) {
+        let descriptor: c_int = arguments[0] as c_int;
+        if descriptor == libc::STDIN_FILENO {
+            (self.runtime.counters.input_bytes).update(|sum| sum + bytes as u64);
+        } else if is_random_device(descriptor) {
+            // SAFETY: the kernel has just filled that much of the buffers.
+            unsafe {
+                (self.runtime.random.borrow_mut()).fill(&part_of(
+                    &buffers(number, arguments),
+                    0,
+                    bytes,
+                ))
             };
-            // A socket takes data long after it has stopped polling as ready.
-            loop {
-                // SAFETY: it is the program's call in another form.
-                let answer: Answer = unsafe { really(number, arguments) };
-                let waits: bool = answer == error(libc::EAGAIN)
-                    && flags & no_wait == 0
-                    && is_blocking(descriptor);
-                if !(waits && self.await_descriptor(descriptor, POLLOUT)) {
-                    return answer;
-                }
-            }
-        }
-        self.await_descriptor(descriptor, POLLOUT);
-        let single: [libc::iovec; 1] = [libc::iovec {
-            iov_base: at::<libc::c_void>(b).cast_mut(),
-            iov_len: c,
-        }];
-        let pieces: &[libc::iovec] = match number {
-            // SAFETY: the list has so many entries.
-            libc::SYS_writev if c > 0 => unsafe { std::slice::from_raw_parts(at(b), c) },
-            _ => &single,
-        };
-        // A pipe that is ready promises room for no more.
-        let is_cut: bool = kind == libc::S_IFIFO
-            && self.has_company()
-            && pieces.iter().map(|piece| piece.iov_len).sum::<usize>() > libc::PIPE_BUF;
-        // SAFETY: it is the program's call, or the first part of it.
-        unsafe {
-            match pieces
-                .iter()
-                .find(|piece| piece.iov_len > 0)
-                .filter(|_| is_cut)
-            {
-                Some(piece) => really(
-                    libc::SYS_write,
-                    [
-                        a,
-                        piece.iov_base.expose_provenance(),
-                        piece.iov_len.min(libc::PIPE_BUF),
-                        0,
-                        0,
-                        0,
-                    ],
-                ),
-                None => really(number, arguments),
-            }
         }
     }
 }

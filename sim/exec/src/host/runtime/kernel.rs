@@ -1,6 +1,6 @@
 //! System calls as the real kernel takes them.
 
-use std::ffi::{c_int, c_long};
+use std::ffi::{CStr, c_int, c_long};
 
 use libc::pollfd;
 
@@ -51,6 +51,14 @@ pub(super) fn wanting(events: i16, descriptor: c_int) -> pollfd {
 
 pub(super) fn is_readable(descriptor: c_int) -> bool {
     poll(&mut [wanting(libc::POLLIN, descriptor)], 0)
+}
+
+pub(super) fn status_at(folder: c_int, path: &CStr) -> Option<libc::stat> {
+    // SAFETY: the record is plain data, and valid for the call.
+    unsafe {
+        let mut status: libc::stat = std::mem::zeroed();
+        (libc::fstatat(folder, path.as_ptr(), &mut status, 0) == 0).then_some(status)
+    }
 }
 
 pub(super) fn status_of(descriptor: c_int) -> Option<libc::stat> {

@@ -139,24 +139,31 @@ impl Runtime {
             || ((is_open || some_poll) && handles_signals())
     }
 
+    /// The host's thread is about to sleep on purpose, which the watchdog is to allow.
+    pub(super) fn begin_real_wait(&self) {
+        self.end_if_interrupted();
+        self.pulse.has_other_work.store(false, Relaxed);
+    }
+
     /// No simulated thread can go on. Not all help is announced, so they look again now and then.
     pub(super) fn await_help(&self) {
         const PATIENCE: Duration = Duration::from_millis(50);
         let start: Instant = Instant::now();
         // Acquire: pairs with the store in `note_wake`.
         while !HAS_WOKEN.swap(false, Acquire) && start.elapsed() < PATIENCE {
-            self.end_if_interrupted();
+            self.begin_real_wait();
             thread::sleep(INTERVAL);
         }
         self.unseen.add_real_wait(start.elapsed());
         self.wake_everyone();
     }
 
-    /// Follows a timeout. A child process lives in real time, so it gets as long as the program meant.
-    pub(super) fn let_children_catch_up(&self, pace: &Pace) {
+    /// A child process lives in real time, so it gets as long as the program meant.
+    pub(super) fn follow_timeout(&self, pace: &Pace) {
+        self.note_tick();
         let (start, mut has_waited): (Instant, bool) = (Instant::now(), false);
         while !pace.lead().is_zero() && has_a_child_ended() == Some(false) {
-            self.end_if_interrupted();
+            self.begin_real_wait();
             thread::sleep(pace.lead().min(INTERVAL));
             has_waited = true;
         }

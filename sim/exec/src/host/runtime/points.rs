@@ -168,17 +168,11 @@ impl Core {
         })
     }
 
-    /// Follows a change of the atomic at `address`.
+    /// Follows a change of an atomic.
     #[inline(never)]
-    pub(super) fn note_scene(
-        &mut self,
-        search: &RefCell<Search>,
-        address: usize,
-        stack: Stack,
-        has_risen: bool,
-    ) {
+    pub(super) fn note_scene(&mut self, search: &RefCell<Search>, stack: Stack, panics: bool) {
         search.borrow_mut().scenes.note_write(stack);
-        if address == search.borrow().panic_count && has_risen {
+        if panics {
             let board: &Board = search.borrow().board;
             let panic: Panic =
                 Panic::new(self.thread.frames.borrow().iter().rev().map(|it| it.caller));

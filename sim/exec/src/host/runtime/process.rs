@@ -20,18 +20,20 @@ use sim_model::time::{END_OF_TIME, Time};
 use super::calls::Stacks;
 use super::core::{stop_simulating, with_core};
 use super::naming::LOOKUP;
+use super::random::Random;
 use super::releases::Releases;
 use super::sampling::Clock;
 use super::search::Search;
-use super::state::{INSTALLED, Installed, Runtime, Thread};
+use super::state::{Counters, INSTALLED, Installed, Runtime, Thread};
 use super::threads::run_destructors;
 use super::unseen::Tally;
 use super::uses::Writes;
 use super::waits::Watcher;
-use super::{context, ending, files, heap, stacks, traps};
+use super::{context, ending, heap, stacks, traps};
 use crate::host::board::{Board, SOCKET};
 use crate::host::code::{Edges, Image, Lines};
 use crate::host::interrupts;
+use crate::host::layout::PROGRAM_FOLDER;
 use crate::host::session::{Job, Pulse, Session, VARIABLE};
 use crate::profile::Removal;
 use crate::{Ending, Verdict};
@@ -100,6 +102,7 @@ unsafe extern "C" fn main(
     let Ok(pointer) = context::runtime_pointer() else {
         return libc::EXIT_FAILURE;
     };
+    heap::start_afresh();
     // SAFETY: the pointer's lender is blocked, and a panic aborts, as this function cannot unwind.
     unsafe {
         context::under(pointer, || {
@@ -164,10 +167,15 @@ impl Runtime {
             session,
             pulse,
             machine,
+            cpus: machine.first_cpus(job.settings.placement, job.settings.cpus),
             prices,
+            is_criterion: job.is_criterion,
+            counters: Counters::default(),
+            panic_count: (image.static_named("GLOBAL_PANIC_COUNT"))
+                .map_or(0, |it| base + it as usize),
             reporter: (installed.reporter)(LOOKUP),
             image,
-            edges: Edges::new(image, prices),
+            edges: Edges::new(image, prices, job.settings.progress_point.clone()),
             lines: Lines::new(executable, job.workspace, job.packages),
             stacks: RefCell::new(Stacks::new()),
             sources: RefCell::default(),
@@ -178,7 +186,6 @@ impl Runtime {
             initialisers: RefCell::default(),
             removed_words: RefCell::default(),
             removed_stacks: RefCell::default(),
-            shared_time: Cell::new(0),
             search: OnceCell::new(),
             front_end: RefCell::new(FrontEnd::new(&prices)),
             threads: RefCell::default(),
@@ -193,12 +200,12 @@ impl Runtime {
             waiters: RefCell::default(),
             second_looks: Cell::new(0),
             timers: RefCell::default(),
-            calendar: files::calendar(),
+            c_calls_seen: Cell::new(0),
             file_dates: RefCell::default(),
             names: RefCell::default(),
-            random: RefCell::new(fastrand::Rng::with_seed(0)),
+            random: RefCell::new(Random::new(0, 0)),
             inherited: (0..1024)
-                .filter(|&it| it != SOCKET)
+                .filter(|&it| it != SOCKET && it != PROGRAM_FOLDER)
                 .filter(is_open)
                 .collect(),
             changes: Cell::new(0),
@@ -217,30 +224,25 @@ impl Runtime {
     /// In a search, it returns once for each run. `main` is the main thread's pointer.
     fn await_seed(&self, main: usize) -> io::Result<u64> {
         if self.settings.max_delay.is_none() {
-            return Ok(self.settings.seed);
+            return Ok(self.settings.seed.number());
         }
         let board: &Board = self.session.board()?;
-        let panic_count: Option<u64> = self.image.static_named("GLOBAL_PANIC_COUNT");
         self.fork_for_each_run(main)?;
-        let search: Search =
-            Search::new(board, panic_count.map_or(0, |it| self.base + it as usize));
-        _ = self.search.set(search.into());
+        _ = self.search.set(Search::new(board).into());
         Ok(board.order.seed.load(Relaxed))
     }
 
     /// The process ends on a fiber, by `exit`, unless no thread can go on.
     fn run(&'static self, seed: u64, main: Rc<Thread>) -> ! {
-        self.random.replace(fastrand::Rng::with_seed(seed).fork());
-        let cpus: Vec<usize> = self
-            .machine
-            .first_cpus(self.settings.placement, self.settings.cpus);
+        self.random
+            .replace(Random::new(self.settings.seed.key(), seed));
         let observer: &RefCell<dyn Observer> = &RefCell::new(Watcher(self));
         let observer: Option<&RefCell<dyn Observer>> =
             Some(observer).filter(|_| self.search.get().is_none());
         let system: &System = self.machine.system();
         // SAFETY: its threads are the fibers below, and a panic aborts.
         let engine: RefCell<Engine<'_>> =
-            unsafe { Engine::new(system, cpus, seed, observer) }.into();
+            unsafe { Engine::new(system, self.cpus.clone(), seed, observer) }.into();
         if self.search.get().is_some() {
             engine.borrow_mut().schedule_by_hand();
         }
@@ -320,14 +322,17 @@ fn note_panic(code: c_int) -> c_int {
     code
 }
 
-/// `dlsym`, which follows the loading of a library, and by which some crates find `getrandom`.
+/// `dlsym`, which follows the loading of a library, and by which some crates find functions such as `getrandom`.
 pub(super) unsafe extern "C" fn look_up(library: *mut c_void, name: *const c_char) -> *mut c_void {
     with_core(|core| core.aside(|| core.runtime.redirect_new_libraries()));
     // SAFETY: the arguments are those of the program's own call.
     unsafe {
-        match library == libc::RTLD_DEFAULT && CStr::from_ptr(name) == c"getrandom" {
-            true => super::wrappers::call::<{ libc::SYS_getrandom }, 3> as *mut c_void,
-            false => libc::dlsym(library, name),
-        }
+        let hook: Option<&usize> = (CStr::from_ptr(name).to_str().ok())
+            .filter(|_| library == libc::RTLD_DEFAULT)
+            .and_then(|name| INSTALLED.wait().library.get(name));
+        hook.map_or_else(
+            || libc::dlsym(library, name),
+            |&hook| std::ptr::with_exposed_provenance_mut(hook),
+        )
     }
 }

@@ -178,11 +178,11 @@ impl Core {
         doing: &'static str,
     ) -> Awakening {
         let slot: &Slot = self.runtime.releases.of(address);
-        // SAFETY: the caller's promise.
-        let deadline: Option<Time> =
-            unsafe { time.as_ref() }.and_then(|time| deadline_at(clock, time));
         slot.waiters.update(|waiters| waiters + 1);
         let awakening: Awakening = self.call(|here| {
+            // SAFETY: the caller's promise.
+            let deadline: Option<Time> =
+                unsafe { time.as_ref() }.and_then(|time| deadline_at(clock, time));
             // A release by a real thread or a child may go unannounced, so it looks again now and then.
             let looks: bool =
                 outside::may_sleep() || (doing == ON_A_SEMAPHORE && has_a_child_ended().is_some());
@@ -196,7 +196,7 @@ impl Core {
             if awakening != Awakening::TimedOut {
                 return awakening;
             }
-            here.runtime.let_children_catch_up(&pace);
+            here.runtime.follow_timeout(&pace);
             if until == deadline {
                 awakening
             } else {

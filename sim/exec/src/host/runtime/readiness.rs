@@ -4,6 +4,7 @@
 //! wait. One that may be waiting for the outside world also looks every millisecond, and lets no more
 //! simulated time pass than real time.
 
+use std::cell::Cell;
 use std::ffi::c_int;
 use std::{fs, mem, ptr};
 
@@ -12,9 +13,9 @@ use sim_model::engine::operations::{self, Awakening, with};
 use sim_model::time::Time;
 
 use super::clocks::deadline_after;
-use super::kernel::{Answer, error, poll, really, wanting};
+use super::kernel::{Answer, error, poll, wanting};
 use super::outside::{ON_A_PIPE, Pace, has_a_child_ended, next_look, peek_at_children};
-use super::state::Here;
+use super::state::{Here, OUTSIDE, Runtime};
 
 fn is_ready(descriptors: &[pollfd], ms: c_int) -> bool {
     poll(&mut descriptors.to_vec(), ms)
@@ -51,10 +52,11 @@ pub(super) fn is_blocking(descriptor: c_int) -> bool {
     unsafe { libc::fcntl(descriptor, libc::F_GETFL) & libc::O_NONBLOCK == 0 }
 }
 
-impl Here<'_> {
-    /// Follows input or output. The caller pays for each thread whose wait it has ended.
-    pub(super) fn wake_waiters(&self) {
-        let waiters = self.runtime.waiters.borrow();
+impl Runtime {
+    /// What the threads sleep on whose waits may be over.
+    pub(super) fn ready_waiters(&self) -> Vec<usize> {
+        self.c_calls_seen.set(self.unseen.c_calls.get());
+        let waiters = self.waiters.borrow();
         let mut all: Vec<pollfd> = waiters.iter().flat_map(|it| &it.1).copied().collect();
         if !all.is_empty() {
             poll(&mut all, 0);
@@ -62,18 +64,25 @@ impl Here<'_> {
         let mut all = all.iter();
         let is_over = |(_, own): &&(usize, Vec<pollfd>)| {
             own.is_empty()
-                || all
-                    .by_ref()
-                    .take(own.len())
-                    .filter(|it| it.revents != 0)
-                    .count()
-                    != 0
+                || (all.by_ref().take(own.len()).filter(|it| it.revents != 0)).count() != 0
         };
-        let over: Vec<usize> = waiters.iter().filter(is_over).map(|it| it.0).collect();
-        drop(waiters);
-        for address in over {
+        waiters.iter().filter(is_over).map(|it| it.0).collect()
+    }
+}
+
+impl Here<'_> {
+    /// Follows input or output. The caller pays for each thread whose wait it has ended.
+    pub(super) fn wake_waiters(&self) {
+        for address in self.runtime.ready_waiters() {
             self.note_waking(address);
             operations::wake_from_kernel(address, 1);
+        }
+    }
+
+    /// The C library may have done input or output by itself, as `fflush` does.
+    pub(super) fn catch_up_with_c(&self) {
+        if self.runtime.c_calls_seen.get() != self.runtime.unseen.c_calls.get() {
+            self.wake_waiters();
         }
     }
 
@@ -85,26 +94,23 @@ impl Here<'_> {
         with(|engine| engine.wake_from_outside(is_waiter));
     }
 
-    pub(super) fn await_file_lock(&self, descriptor: c_int, operation: c_int) -> bool {
+    /// Makes a call that does not wait, for as long as it fails with `busy`.
+    pub(super) fn retry(
+        &self,
+        busy: c_int,
+        deadline: Option<Time>,
+        call: impl Fn() -> Answer,
+    ) -> Answer {
+        let answer: Cell<Answer> = Cell::new(error(busy));
         let is_settled = |ms: c_int| {
-            nap(ms.saturating_abs());
-            // SAFETY: the call takes no pointers.
-            let answer: Answer = unsafe {
-                really(
-                    libc::SYS_flock,
-                    [
-                        descriptor as usize,
-                        (operation | libc::LOCK_NB) as usize,
-                        0,
-                        0,
-                        0,
-                        0,
-                    ],
-                )
-            };
-            answer != error(libc::EWOULDBLOCK)
+            if answer.get() == error(busy) {
+                nap(ms.saturating_abs());
+                answer.set(call());
+            }
+            answer.get() != error(busy)
         };
-        self.await_real(&is_settled, &[], None)
+        self.await_real(&is_settled, &[], deadline);
+        answer.get()
     }
 
     pub(super) fn has_company(&self) -> bool {
@@ -185,16 +191,14 @@ impl Here<'_> {
                 && self.runtime.live_threads().iter().all(is_stuck)
                 && !self.runtime.can_be_helped(false)
             {
+                self.runtime.begin_real_wait();
                 is_real = is_ready(-1);
                 continue;
             }
             let next_look: Time = next_look();
             let (doing, until): (&str, Option<Time>) = match is_internal {
                 true => (ON_A_PIPE, until),
-                false => (
-                    "waiting for input or output",
-                    Some(until.unwrap_or(next_look).min(next_look)),
-                ),
+                false => (OUTSIDE, Some(until.unwrap_or(next_look).min(next_look))),
             };
             (self.runtime.waiters.borrow_mut()).push((address, descriptors.to_vec()));
             let seen: u64 = self.runtime.second_looks.get();
@@ -206,6 +210,9 @@ impl Here<'_> {
                 .waiters
                 .borrow_mut()
                 .retain(|it| it.0 != address);
+            if awakening == Awakening::TimedOut && is_internal {
+                self.runtime.note_tick();
+            }
             is_real = awakening == Awakening::TimedOut
                 && !is_internal
                 && is_ready(pace.lead().as_millis() as c_int);

@@ -15,7 +15,7 @@ const LONGEST_SECTION: Time = 100_000_000 * NANOSECOND;
 
 impl Runtime {
     fn is_removed(&self, address: usize) -> bool {
-        let (Some(Removal::Transfers(words)) | Some(Removal::Lock { words, .. })) =
+        let Some(Removal::Transfers(words) | Removal::Lock { words, .. } | Removal::Retries(words)) =
             &self.settings.removal
         else {
             return false;
@@ -38,11 +38,21 @@ impl Runtime {
             .or_insert_with(look_up)
     }
 
+    /// How much of `time` the thread is spared.
+    pub(super) fn spared_part(&self, thread: &Thread, time: Time) -> Time {
+        let retries =
+            || (thread.failed_exchange.get()).is_some_and(|it| self.is_removed(it.address));
+        match &self.settings.removal {
+            Some(Removal::Idleness { routines, cpus }) => {
+                self.shared_part(thread, time, routines, *cpus)
+            }
+            Some(Removal::Retries(_)) if retries() => time,
+            _ => 0,
+        }
+    }
+
     /// How much of `time` the idle CPUs take off the thread's hands.
-    pub(super) fn shared_part(&self, thread: &Thread, time: Time) -> Time {
-        let Some(Removal::Idleness { routines, cpus }) = &self.settings.removal else {
-            return 0;
-        };
+    fn shared_part(&self, thread: &Thread, time: Time, routines: &[u64], cpus: usize) -> Time {
         let stacks: (Stack, Stack) = (
             self.stack_of(thread),
             self.profile.borrow().threads[thread.serial].started_at,
@@ -69,16 +79,14 @@ impl Runtime {
             .iter()
             .enumerate()
             .filter_map(|(core, it)| Some((core, it.as_deref()?)));
-        let (mut idle, mut helped): (Time, Time) = (*cpus as Time, 0);
+        let (mut idle, mut helped): (Time, Time) = (cpus as Time, 0);
         for (_, other) in live.filter(|&it| is_busy(it)) {
             (idle, helped) = (
                 idle.saturating_sub(1),
                 helped + Time::from(other.is_helped.get()),
             );
         }
-        let shared: Time = time * idle / (idle + helped.max(1));
-        self.shared_time.update(|sum| sum + shared);
-        shared
+        time * idle / (idle + helped.max(1))
     }
 }
 

@@ -46,6 +46,7 @@ impl Runtime {
                 .samples
                 .push(sample);
         }
+        self.unseen.note_host_usage();
         self.writes.moments.update(|moments| moments + 1);
         let count: usize = {
             let moments: &mut Vec<Time> = &mut self.profile.borrow_mut().moments;
@@ -81,7 +82,7 @@ impl Runtime {
                 thread.wait.set(Some(Wait { samples, ..wait }));
                 State::Waiting { waker: None }
             }
-            (_, Some(State::Waking), Activity::Preempted) | (_, None, Activity::Preempted) => {
+            (_, Some(State::Waking | State::Spinning) | None, Activity::Preempted) => {
                 State::Preempted
             }
             _ if let (until, errand, place) = thread.last_errand.get()
@@ -124,6 +125,7 @@ impl Runtime {
                     is_atomic: false,
                 }
             }
+            _ if thread.is_pausing.get() => State::Spinning,
             _ => State::Computing,
         };
         let held: Option<(usize, Stack)> = thread.uses.borrow().held(&self.writes).next();
@@ -171,6 +173,5 @@ impl Runtime {
         }
         let profile: &mut Profile = &mut self.profile.borrow_mut();
         profile.last = last.map(|thread| thread.previous.get());
-        profile.changes = self.writes.count.get();
     }
 }

@@ -33,8 +33,6 @@ pub(super) struct Search {
     pub(super) overran_at: Option<Time>,
     /// The number of the latest change that a spinner has noticed, and when it did.
     pub(super) still_since: (u64, Time),
-    /// The address of the count that std raises at each panic.
-    pub(super) panic_count: usize,
 }
 
 /// A thread's part in the search.
@@ -64,7 +62,7 @@ pub(super) struct Visits {
 }
 
 impl Search {
-    pub(super) fn new(board: &'static Board, panic_count: usize) -> Self {
+    pub(super) fn new(board: &'static Board) -> Self {
         let haste: u64 = if board.order.is_hasty.load(Relaxed) {
             HASTE
         } else {
@@ -82,7 +80,6 @@ impl Search {
             haste,
             overran_at: None,
             still_since: (0, 0),
-            panic_count,
         }
     }
 

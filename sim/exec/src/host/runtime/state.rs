@@ -24,8 +24,11 @@ use super::blocks::Blocks;
 use super::calls::{Frame, Stacks};
 use super::context::{self, Lender};
 use super::holds::{Hold, Holds};
+use super::random::Random;
 use super::releases::Releases;
+use super::retries::FailedExchange;
 use super::search::Search;
+use super::ticks::Since;
 use super::unseen::Tally;
 use super::uses::{End, Turn, Uses, Writes};
 use crate::host::code::{Edges, Image, Lines};
@@ -42,6 +45,7 @@ pub(super) const POLLING: &str = "polling";
 pub(super) const ASLEEP: &str = "asleep";
 pub(super) const ON_A_CONDITION: &str = "waiting on a pthread condition variable";
 pub(super) const JOINING: &str = "joining a thread";
+pub(super) const OUTSIDE: &str = "waiting for input or output";
 pub(super) const ON_A_FUTEX: &str = "waiting on a futex";
 
 pub(super) type Destructor = unsafe extern "C" fn(*mut c_void);
@@ -70,7 +74,13 @@ pub(super) struct Runtime {
     pub(super) session: Session,
     pub(super) pulse: &'static Pulse,
     pub(super) machine: &'static Machine,
+    /// The machine's numbers of the CPUs that the program has.
+    pub(super) cpus: Vec<usize>,
     pub(super) prices: Prices,
+    pub(super) is_criterion: bool,
+    pub(super) counters: Counters,
+    /// The address of the count that std raises at each panic.
+    pub(super) panic_count: usize,
     pub(super) reporter: &'static RefCell<dyn Reporter>,
     pub(super) image: &'static Image,
     pub(super) edges: Edges,
@@ -87,7 +97,6 @@ pub(super) struct Runtime {
     /// Which addresses, and which stacks of which threads, the run's removal applies to.
     pub(super) removed_words: RefCell<FxHashMap<usize, bool>>,
     pub(super) removed_stacks: RefCell<FxHashMap<(Stack, Stack), bool>>,
-    pub(super) shared_time: Cell<Time>,
     /// Set if the schedule is searched.
     pub(super) search: OnceCell<RefCell<Search>>,
     pub(super) front_end: RefCell<FrontEnd>,
@@ -115,14 +124,14 @@ pub(super) struct Runtime {
     pub(super) waiters: RefCell<Vec<(usize, Vec<pollfd>)>>,
     /// How often they have been told to look again.
     pub(super) second_looks: Cell<u64>,
-    /// By their descriptors.
-    pub(super) timers: RefCell<BTreeMap<i32, Timer>>,
-    /// What a real date lacks to be the simulated one, in nanoseconds, and the real one at the start.
-    pub(super) calendar: (i128, i128),
+    /// The count of calls of C code when their descriptors were last looked at.
+    pub(super) c_calls_seen: Cell<u64>,
+    /// By their descriptors, of which one may have several.
+    pub(super) timers: RefCell<BTreeMap<i32, Rc<Cell<Timer>>>>,
     /// For files that have changed, by device and inode: the real date of that, and the simulated one.
     pub(super) file_dates: RefCell<FxHashMap<(u64, u64), (i128, i128)>>,
     pub(super) names: RefCell<FxHashMap<Object, &'static str>>,
-    pub(super) random: RefCell<fastrand::Rng>,
+    pub(super) random: RefCell<Random>,
     /// The file descriptors that were open at the start.
     pub(super) inherited: Vec<i32>,
     /// Counts what a waiting thread could be waiting for, and the polls since the last.
@@ -132,6 +141,17 @@ pub(super) struct Runtime {
     pub(super) watches_time: Cell<bool>,
     /// The number of the last change that such a look found, and when it first did.
     pub(super) still_since: Cell<(u64, Time)>,
+}
+
+#[derive(Default)]
+pub(super) struct Counters {
+    pub(super) panics: Cell<u64>,
+    pub(super) units: Cell<u64>,
+    pub(super) input_bytes: Cell<u64>,
+    /// Sleeps that a timer has ended.
+    pub(super) ticks: Cell<u64>,
+    pub(super) clock_reads: Cell<u64>,
+    pub(super) criterion_clock_reads: Cell<u64>,
 }
 
 /// A timer descriptor's setting.
@@ -193,6 +213,10 @@ pub(super) struct Thread {
     pub(super) uses: RefCell<Uses>,
     pub(super) holds: RefCell<Holds>,
     pub(super) wait: Cell<Option<Wait>>,
+    pub(super) waits_since: Cell<Since>,
+    pub(super) failed_exchange: Cell<Option<FailedExchange>>,
+    /// Whether its latest step had a `pause`.
+    pub(super) is_pausing: Cell<bool>,
     /// When its latest plain read from another cache is done, with the address and the reader.
     pub(super) awaited_load: Cell<(Time, usize, Stack)>,
     /// What it counts as until it leaves the runtime.

@@ -83,12 +83,15 @@ impl Core {
     fn arrive(&mut self, address: usize) -> &'static Edge {
         let (runtime, reading): (&Runtime, Option<u64>) = (self.runtime, self.stopwatch.stop());
         let ends: (u32, u32) = (self.thread.place.get(), runtime.place_of(address));
-        let edge: &'static Edge =
-            (runtime.edges.recent(ends)).unwrap_or_else(|| self.aside(|| runtime.edges.find(ends)));
+        let edge: &'static Edge = (runtime.edges.recent(ends))
+            .unwrap_or_else(|| self.aside(|| runtime.edges.find(ends, &runtime.lines)));
         if reading.is_some() || edge.path.leads_out {
             self.tally(edge, reading);
         }
         self.thread.place.set(ends.1);
+        if edge.passage.follow(&mut self.is_on_progress_point) {
+            runtime.counters.units.update(|units| units + 1);
+        }
         edge
     }
 
@@ -132,6 +135,7 @@ impl Core {
         }
         self.laps.pass(path, ends.1);
         self.has_rested |= path.pauses != 0;
+        self.thread.is_pausing.set(path.pauses != 0);
         self.branches += path.stretch.branches.len() << usize::from(!path.tests_result);
         self.thread.hooks_since_poll.update(|hooks| hooks + 1);
     }

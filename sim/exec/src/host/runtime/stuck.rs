@@ -105,6 +105,9 @@ impl Runtime {
 
     /// The engine has nothing more to do, though threads are left.
     pub(super) fn await_help_or_give_up(&self) {
+        if let ready @ [_, ..] = &self.ready_waiters()[..] {
+            return with(|engine| engine.wake_from_outside(|address| ready.contains(&address)));
+        }
         let some_poll: bool = (self.live_threads().iter()).any(|it| it.1.doing.get() == POLLING);
         match (self.can_be_helped(some_poll), self.settings.time_limit) {
             (true, Some(limit)) if self.real_threads() == 0 => self.end_at_limit(limit),

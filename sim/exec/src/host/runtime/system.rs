@@ -2,7 +2,6 @@
 
 use std::ffi::{c_int, c_long};
 use std::ptr::{with_exposed_provenance as at, with_exposed_provenance_mut as at_mut};
-use std::slice;
 
 use libc::timespec;
 use raw_lock::Hardware;
@@ -16,6 +15,8 @@ use super::outside::{self, Pace};
 use super::state::{Here, ON_A_FUTEX};
 use super::steps::in_library;
 use super::stuck::POLLS_PER_SLEEP;
+use super::transfers::buffers;
+use crate::profile::State;
 use crate::{Ending, Point};
 
 /// The kernel answers with this less the nice value, so that no answer looks like an error.
@@ -24,7 +25,11 @@ pub(super) const PRIORITY_OF_NICE_0: c_int = 20;
 /// # Safety
 ///
 /// The program is making this call.
-pub(super) unsafe fn answer(number: c_long, arguments: Arguments) -> Answer {
+pub(super) unsafe fn answer(number: c_long, mut arguments: Arguments) -> Answer {
+    // The C library's own functions add the size of a set of signals.
+    if number == libc::SYS_rt_sigtimedwait {
+        arguments[3] = size_of::<u64>();
+    }
     // SAFETY: the caller's promise.
     unsafe {
         in_library(|core| core.system_call(number, arguments))
@@ -87,11 +92,15 @@ impl Here<'_> {
     /// The program is making this call, so its pointers are valid for it.
     unsafe fn system_call(&self, number: c_long, arguments: Arguments) -> Answer {
         let [a, b, c, ..]: Arguments = arguments;
+        self.catch_up_with_c();
         // SAFETY: the caller's promise.
         unsafe {
             match number {
                 libc::SYS_futex => return self.futex(arguments),
-                libc::SYS_sched_yield => operations::yield_now(),
+                libc::SYS_sched_yield => {
+                    self.thread.errand.set(Some(State::Spinning));
+                    operations::yield_now()
+                }
                 libc::SYS_membarrier => return membarrier(a as c_int),
                 libc::SYS_clock_gettime => {
                     at_mut::<timespec>(b).write(timespec_of(self.read_clock(a as c_int)))
@@ -137,14 +146,21 @@ impl Here<'_> {
                 libc::SYS_clock_nanosleep => self.sleep_until(deadline_after(&*at(c))),
                 libc::SYS_pause => self.sleep_until(None),
                 libc::SYS_getrandom => {
-                    if b != 0 {
-                        at_mut::<u8>(a).write_bytes(0, b);
-                        self.runtime
-                            .random
-                            .borrow_mut()
-                            .fill(slice::from_raw_parts_mut(at_mut(a), b));
-                    }
+                    (self.runtime.random.borrow_mut()).fill(&buffers(number, [0, a, b, 0, 0, 0]));
                     return b as Answer;
+                }
+                libc::SYS_getcpu => {
+                    let cpu: usize = with(|engine| engine.cpu());
+                    for (address, value) in [(a, cpu), (b, self.runtime.place_of_cpu(cpu).socket)] {
+                        (at_mut::<u32>(address).as_mut())
+                            .into_iter()
+                            .for_each(|it| *it = value as u32);
+                    }
+                }
+                libc::SYS_rt_sigtimedwait => return self.await_signal(arguments),
+                libc::SYS_exit_group => {
+                    self.conclude(self.runtime.exit.get());
+                    return really(number, arguments);
                 }
                 libc::SYS_gettid => return self.thread.id() as Answer,
                 libc::SYS_getpriority | libc::SYS_setpriority
@@ -210,11 +226,23 @@ impl Here<'_> {
         }) {
             Awakening::Changed => error(libc::EAGAIN),
             Awakening::TimedOut => {
-                pace.inspect(|pace| self.runtime.let_children_catch_up(pace));
+                pace.inspect(|pace| self.runtime.follow_timeout(pace));
                 error(libc::ETIMEDOUT)
             }
             Awakening::Woken => 0,
         }
+    }
+
+    unsafe fn await_signal(&self, mut arguments: Arguments) -> Answer {
+        // SAFETY: the timeout is null or valid.
+        let deadline: Option<Time> =
+            unsafe { at::<timespec>(arguments[2]).as_ref() }.and_then(deadline_after);
+        let no_time: timespec = timespec_of(0);
+        arguments[2] = (&raw const no_time).expose_provenance();
+        // SAFETY: it is the program's call, with no wait.
+        self.retry(libc::EAGAIN, deadline, || unsafe {
+            really(libc::SYS_rt_sigtimedwait, arguments)
+        })
     }
 
     unsafe fn affinity(&self, number: c_long, id: usize, set: *mut u8, bytes: usize) -> Answer {

@@ -6,7 +6,9 @@ use raw_lock::Word;
 
 use super::atomics::{self, ADD, AND, NAND, OR, SUBTRACT, SWAP, XOR};
 use super::state::{INSTALLED, Installed};
-use super::{accesses, ending, heap, libraries, process, pthreads, strings, threads, wrappers};
+use super::{
+    accesses, ending, heap, libraries, paths, process, pthreads, strings, threads, wrappers,
+};
 use crate::Reporter;
 use crate::host::layout::Hooks;
 
@@ -39,7 +41,7 @@ pub(crate) extern "C" fn install<R: Reporter>(shim: &Hooks) {
         malloc: shim.malloc,
         caller: shim.caller,
         library: (hooks.iter().filter(|hook| hook.kind == Kind::Library))
-            .map(|hook| (hook.name.clone(), hook.function.addr()))
+            .map(|hook| (hook.name.clone(), hook.function.expose_provenance()))
             .collect(),
         instruments: hooks.partition_point(|hook| hook.kind != Kind::Instrument)..hooks.len(),
         reporter: |lookup| Box::leak(Box::new(RefCell::new(R::new(lookup)))),
@@ -60,6 +62,8 @@ pub(crate) fn hooks() -> Vec<Hook> {
         // The shim takes the first for the start.
         "sim_cache_start" => process::start,
         "exit" => process::exit,
+        "_exit" => call::<SYS_exit_group, 1>,
+        "_Exit" => call::<SYS_exit_group, 1>,
         "abort" => ending::abort,
         "sigaction" => wrappers::sigaction,
         "pthread_sigmask" => wrappers::pthread_sigmask,
@@ -73,6 +77,8 @@ pub(crate) fn hooks() -> Vec<Hook> {
         "pthread_setname_np" => threads::set_name,
         "pthread_exit" => threads::exit,
         "pthread_cancel" => threads::cancel,
+        "pthread_kill" => threads::kill,
+        "pthread_getattr_np" => threads::attributes,
         "pthread_mutex_lock" => pthreads::lock::<Mutex>,
         "pthread_mutex_trylock" => pthreads::try_lock::<Mutex>,
         "pthread_mutex_timedlock" => pthreads::timed_lock::<Mutex>,
@@ -110,7 +116,28 @@ pub(crate) fn hooks() -> Vec<Hook> {
         "pthread_setaffinity_np" => wrappers::pthread_affinity::<SYS_sched_setaffinity>,
         "sched_getcpu" => wrappers::sched_getcpu,
         "sysconf" => wrappers::sysconf,
-        "open64" => wrappers::open64,
+        "getcpu" => call::<SYS_getcpu, 2>,
+        "get_nprocs" => wrappers::get_nprocs,
+        "get_nprocs_conf" => wrappers::get_nprocs,
+        "open" => call::<SYS_open, 3>,
+        "open64" => call::<SYS_open, 3>,
+        "openat" => call::<SYS_openat, 4>,
+        "openat64" => call::<SYS_openat, 4>,
+        "access" => call::<SYS_access, 2>,
+        "opendir" => paths::opendir,
+        "fopen" => paths::fopen,
+        "fopen64" => paths::fopen,
+        "dup" => call::<SYS_dup, 1>,
+        "dup2" => call::<SYS_dup2, 2>,
+        "dup3" => call::<SYS_dup3, 3>,
+        "fcntl" => call::<SYS_fcntl, 3>,
+        "fcntl64" => call::<SYS_fcntl, 3>,
+        "eventfd_read" => wrappers::eventfd_read,
+        "eventfd_write" => wrappers::eventfd_write,
+        "sigwait" => wrappers::sigwait,
+        "sigwaitinfo" => call::<SYS_rt_sigtimedwait, 2>,
+        "sigtimedwait" => call::<SYS_rt_sigtimedwait, 3>,
+        "getentropy" => wrappers::getentropy,
         "usleep" => wrappers::usleep,
         "sleep" => wrappers::sleep,
         "clock" => wrappers::clock,

@@ -2,14 +2,15 @@
 
 use std::cell::{Cell, RefCell};
 use std::ffi::{CStr, c_char, c_int, c_void};
+use std::ops::Range;
 use std::ptr::{self, null_mut};
 use std::rc::Rc;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
 
 use libc::{pthread_attr_t, pthread_key_t, pthread_t};
-use sim_model::engine::MOST_THREADS;
 use sim_model::engine::operations::{self, with};
+use sim_model::engine::{MOST_THREADS, PAGE_BYTES};
 use sim_model::time::Time;
 
 use super::context::Lender;
@@ -63,6 +64,9 @@ impl Runtime {
             uses: RefCell::default(),
             holds: RefCell::default(),
             wait: Cell::new(None),
+            waits_since: Cell::default(),
+            failed_exchange: Cell::new(None),
+            is_pausing: Cell::new(false),
             errand: Cell::new(Some(State::StartingThread)),
             last_errand: Cell::new((0, State::StartingThread, 0)),
             awaited_load: Cell::default(),
@@ -86,7 +90,7 @@ impl Runtime {
 
     /// The whole life of a thread, on its own fiber.
     pub(super) fn live(&'static self, core: usize, thread: &Rc<Thread>) {
-        let top: usize = ptr::from_ref(&core).addr();
+        let top: usize = ptr::from_ref(&core).addr().next_multiple_of(PAGE_BYTES);
         thread.stack.set((top - thread.stack_bytes, top));
         let result: usize = self.run_as(thread.clone(), || {
             let result: usize = (thread.start)();
@@ -350,6 +354,48 @@ pub(super) unsafe extern "C" fn cancel(thread: pthread_t) -> c_int {
     }
     // SAFETY: the program's own call.
     unsafe { libc::pthread_cancel(thread) }
+}
+
+/// `pthread_kill`. A simulated thread's lender blocks every signal, so the real thread that runs gets it.
+pub(super) unsafe extern "C" fn kill(thread: pthread_t, signal: c_int) -> c_int {
+    let process: u32 = std::process::id();
+    // SAFETY: the program's own call.
+    unsafe {
+        match id_of(thread) {
+            Some(_) if libc::syscall(libc::SYS_tgkill, process, process, signal) == 0 => 0,
+            _ => libc::pthread_kill(thread, signal),
+        }
+    }
+}
+
+/// `pthread_getattr_np`, with the stack that the thread really runs on.
+pub(super) unsafe extern "C" fn attributes(
+    thread: pthread_t,
+    attributes: *mut pthread_attr_t,
+) -> c_int {
+    let find = |runtime: &Runtime| {
+        let mut threads = runtime.live_threads().into_iter();
+        Some(
+            threads
+                .find(|it| it.1.pointer == thread as usize)?
+                .1
+                .stack(),
+        )
+    };
+    let stack: Option<Range<usize>> = with_core(|core| core.aside(|| find(core.runtime))).flatten();
+    // SAFETY: the program's own call, which fills the record.
+    unsafe {
+        // One that has yet to run has no stack.
+        let Some(stack) = stack.filter(|it| !it.is_empty()) else {
+            return libc::pthread_getattr_np(thread, attributes);
+        };
+        libc::pthread_attr_init(attributes);
+        libc::pthread_attr_setstack(
+            attributes,
+            ptr::with_exposed_provenance_mut(stack.start),
+            stack.len(),
+        )
+    }
 }
 
 pub(super) unsafe extern "C" fn join(thread: pthread_t, result: *mut *mut c_void) -> c_int {

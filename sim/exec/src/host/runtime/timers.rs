@@ -1,8 +1,10 @@
 //! Timer descriptors. Each is really an event descriptor, which reads the same, and is written to
 //! when its simulated time has come.
 
+use std::cell::Cell;
 use std::ffi::{c_int, c_long};
 use std::ptr::{with_exposed_provenance as at, with_exposed_provenance_mut as at_mut};
+use std::rc::Rc;
 
 use libc::itimerspec;
 use sim_model::engine::operations::{self, with};
@@ -27,14 +29,15 @@ impl Here<'_> {
                 period: 0,
             };
             (self.runtime.timers.borrow_mut())
-                .extend((answer >= 0).then_some((answer as c_int, timer)));
+                .extend((answer >= 0).then_some((answer as c_int, Rc::new(timer.into()))));
             return answer;
         }
         self.fire_timers();
         let (descriptor, now): (c_int, Time) = (a as c_int, with(|engine| engine.time()));
-        let Some(old) = self.runtime.timers.borrow().get(&descriptor).copied() else {
+        let Some(shared) = self.runtime.timers.borrow().get(&descriptor).cloned() else {
             return error(libc::EINVAL);
         };
+        let old: Timer = shared.get();
         let sets: bool = number == libc::SYS_timerfd_settime;
         // SAFETY: the caller's promise, so each record is null or valid.
         unsafe {
@@ -50,7 +53,7 @@ impl Here<'_> {
                     period,
                     ..old
                 };
-                self.runtime.timers.borrow_mut().insert(descriptor, timer);
+                shared.set(timer);
                 if is_readable(descriptor) {
                     libc::eventfd_read(descriptor, &mut 0);
                 }
@@ -65,18 +68,31 @@ impl Here<'_> {
         0
     }
 
+    /// Follows the duplication of a descriptor, which may be a timer's.
+    pub(super) fn note_copy(&self, old: c_int, new: c_int) {
+        let mut timers = self.runtime.timers.borrow_mut();
+        let timer: Option<Rc<Cell<Timer>>> = timers.get(&old).cloned();
+        timers.remove(&new);
+        timers.extend(timer.map(|timer| (new, timer)));
+    }
+
     /// Makes the timers that are due ready. Returns when the next one is.
     pub(super) fn fire_timers(&self) -> Option<Time> {
         let now: Time = with(|engine| engine.time());
-        let mut timers = self.runtime.timers.borrow_mut();
-        for (&descriptor, timer) in timers.iter_mut() {
+        let timers = self.runtime.timers.borrow();
+        for (&descriptor, shared) in timers.iter() {
+            let mut timer: Timer = shared.get();
             if let Some(deadline) = timer.deadline.take_if(|deadline| *deadline <= now) {
                 let times: u64 = 1 + (now - deadline).checked_div(timer.period).unwrap_or(0);
                 timer.deadline = (timer.period != 0).then_some(deadline + times * timer.period);
+                shared.set(timer);
                 // SAFETY: the call takes no pointers.
                 unsafe { libc::eventfd_write(descriptor, times) };
             }
         }
-        timers.values().filter_map(|timer| timer.deadline).min()
+        timers
+            .values()
+            .filter_map(|timer| timer.get().deadline)
+            .min()
     }
 }

@@ -24,7 +24,7 @@ const BREAKPOINT: u8 = 0xcc;
 const JUMP: u8 = 0xe9;
 const JUMP_BYTES: usize = 5;
 /// The simulated time-stamp counter's rate.
-const TICKS_PER_NS: u128 = 3;
+pub(super) const TICKS_PER_NS: u128 = 3;
 /// A trap takes microseconds. So a prefetch that brings no line from another core this often in a row is
 /// put back, and a program that prefetches its own data is not slowed.
 const MOST_IDLE_PREFETCHES: u32 = 4096;
@@ -207,7 +207,10 @@ unsafe extern "C" fn on_trap(_: c_int, _: *mut libc::siginfo_t, context: *mut c_
             (registers[REG_RAX as usize], registers[REG_RDX as usize]) =
                 ((ticks as u32).into(), (ticks >> 32) as i64);
             if instruction.mnemonic() == Mnemonic::Rdtscp {
-                registers[REG_RCX as usize] = 0;
+                // Linux puts the node above the CPU.
+                let cpu: usize = core.aside(|| operations::with(|engine| engine.cpu()));
+                registers[REG_RCX as usize] =
+                    (core.runtime.place_of_cpu(cpu).socket << 12 | cpu) as i64;
             }
         }),
         Mnemonic::Pause => with_core(|core| core.call(|_| operations::pause(1))),

@@ -10,6 +10,7 @@ use sim_model::time::Time;
 use super::core::Core;
 use super::naming::word_at;
 use super::state::{Here, NOWHERE, Runtime, Thread, Wait};
+use super::ticks::Since;
 use super::uses::{Change, End, Turn, Write, Writes, word_of};
 use crate::profile::{Profile, Removal, Sample, Stack, State, Word};
 
@@ -98,10 +99,14 @@ impl Core {
         self.runtime.note_change();
         let (stack, number): (Stack, u64) = (self.stack(), self.runtime.changes.get());
         (self.thread.holds.borrow_mut()).change(address, change, stack, number);
+        let panics: bool = address == self.runtime.panic_count && change.new > change.old;
+        if panics {
+            self.runtime.counters.panics.update(|count| count + 1);
+        }
         if self.runtime.settings.has_profile {
             self.record_write(word_of(address), change, stack);
         } else if let Some(search) = self.search {
-            self.note_scene(search, address, stack, change.new > change.old);
+            self.note_scene(search, stack, panics);
         }
     }
 
@@ -295,6 +300,11 @@ impl Here<'_> {
                 ..runtime.wait_of(thread, address)
             }));
         }
+        thread.failed_exchange.set(None);
+        thread.waits_since.set(Since {
+            ticks: runtime.counters.ticks.get(),
+            time: with(|engine| engine.time()),
+        });
         thread.doing.set(doing);
         let result: T = sleep();
         thread.doing.set("running");

@@ -1,6 +1,6 @@
 //! The C library's functions that come down to a system call, or that ask about the machine.
 
-use std::ffi::{CStr, c_char, c_int, c_long, c_uint};
+use std::ffi::{c_int, c_long, c_uint};
 use std::ptr;
 
 use libc::{clockid_t, pthread_t, timespec};
@@ -104,25 +104,51 @@ pub(super) extern "C" fn sysconf(name: c_int) -> c_long {
     cpus.unwrap_or_else(|| unsafe { libc::sysconf(name) })
 }
 
-/// Hides the host's control group, whose quota would cap `available_parallelism`.
-pub(super) unsafe extern "C" fn open64(
-    path: *const c_char,
-    flags: c_int,
-    mode: libc::mode_t,
-) -> c_int {
-    // SAFETY: the arguments are those of the program's own call.
+pub(super) extern "C" fn get_nprocs() -> c_int {
+    sysconf(libc::_SC_NPROCESSORS_ONLN) as c_int
+}
+
+pub(super) unsafe extern "C" fn getentropy(buffer: usize, bytes: usize) -> Answer {
+    const MOST_BYTES: usize = 256;
+    with_errno(match bytes {
+        // SAFETY: the program's own call.
+        ..=MOST_BYTES => unsafe { answer(libc::SYS_getrandom, [buffer, bytes, 0, 0, 0, 0]) }.min(0),
+        _ => error(libc::EIO),
+    })
+}
+
+pub(super) unsafe extern "C" fn eventfd_read(descriptor: usize, value: usize) -> Answer {
+    // SAFETY: the program's own call.
+    with_errno(unsafe {
+        answer(
+            libc::SYS_read,
+            [descriptor, value, size_of::<u64>(), 0, 0, 0],
+        )
+    })
+    .min(0)
+}
+
+pub(super) extern "C" fn eventfd_write(descriptor: usize, value: u64) -> Answer {
+    let value: usize = ptr::from_ref(&value).expose_provenance();
+    // SAFETY: the value is valid for the call.
+    with_errno(unsafe {
+        answer(
+            libc::SYS_write,
+            [descriptor, value, size_of::<u64>(), 0, 0, 0],
+        )
+    })
+    .min(0)
+}
+
+pub(super) unsafe extern "C" fn sigwait(set: usize, signal: *mut c_int) -> c_int {
+    // SAFETY: the program's own call.
     unsafe {
-        match with_core(|_| CStr::from_ptr(path) == c"/proc/self/cgroup") {
-            Some(true) => with_errno(error(libc::ENOENT)) as c_int,
-            Some(false) => {
-                let [folder, flags]: [usize; 2] = [libc::AT_FDCWD, flags].map(|it| it as usize);
-                let path: usize = path.expose_provenance();
-                with_errno(answer(
-                    libc::SYS_openat,
-                    [folder, path, flags, mode as usize, 0, 0],
-                )) as c_int
+        match answer(libc::SYS_rt_sigtimedwait, [set, 0, 0, 0, 0, 0]) {
+            failure @ ..0 => -failure as c_int,
+            number => {
+                signal.write(number as c_int);
+                0
             }
-            None => libc::open64(path, flags, mode),
         }
     }
 }

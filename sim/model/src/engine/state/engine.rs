@@ -225,6 +225,12 @@ impl<'a> Engine<'a> {
         self.agenda.next_time().unwrap_or(Time::MAX).min(self.end)
     }
 
+    /// Whether a thread other than the current one may go on, now or at a timer.
+    #[inline]
+    pub fn has_other_work(&self) -> bool {
+        self.agenda.next_time().is_some() || self.scheduler.has_waiting()
+    }
+
     /// Whether the thread sleeps with no timer.
     pub fn sleeps_for_good(&self, core: usize) -> bool {
         matches!(self.cores[core].status, Status::Asleep(_)) && self.cores[core].timer.is_none()

@@ -12,8 +12,8 @@ use object::LittleEndian as Little;
 use object::elf::{DF_1_PIE, DT_FLAGS_1, ET_DYN, FileHeader64, PT_DYNAMIC, PT_TLS};
 use object::read::elf::{FileHeader, ProgramHeader};
 
-use super::layout::{Hooks, SPARE_BYTES, STUB_BYTES};
-use super::runtime::{Hook, Kind, hooks};
+use crate::host::layout::{Hooks, SPARE_BYTES, STUB_BYTES};
+use crate::host::runtime::{Hook, Kind, hooks, own_header};
 
 /// Makes the program's thread-locals large enough for the runtime's to lie over them.
 const THREAD_LOCAL_BYTES: u64 = 8192;
@@ -85,7 +85,7 @@ pub(super) fn runtime_image(entry: extern "C" fn(&Hooks)) -> io::Result<Vec<u8>>
             *value = (u64::from_le_bytes(*value) & !DF_1_PIE.0).to_le_bytes();
         }
     }
-    let offset: usize = (entry as *const ()).addr() - super::runtime::own_header().addr();
+    let offset: usize = (entry as *const ()).addr() - own_header().addr();
     image[ENTRY_FIELD].copy_from_slice(&offset.to_le_bytes());
     Ok(image)
 }

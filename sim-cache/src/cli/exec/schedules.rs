@@ -5,15 +5,15 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
+use anstream::eprint;
 use lock_harness::files;
 use lock_harness::workload::whole;
-use sim_exec::{Program, Request, Schedule, Searched, Settings, SharedInput};
+use sim_exec::{Program, Request, Schedule, Searched, Seed, Settings};
 use sim_explain::program::Hunt;
 use sim_model::time::{NANOSECOND, Time};
 
-use super::input::Input;
-use super::problem::Problem;
-use super::times::time;
+use crate::cli::problem::Problem;
+use crate::cli::times::time;
 
 /// Enough for threads to meet, and few enough that a pool of them stays small.
 pub(super) const USUAL_CPUS: usize = 4;
@@ -45,24 +45,24 @@ impl SearchFlags {
             .then(|| self.max_delay.unwrap_or(USUAL_DELAY))
     }
 
+    pub(super) fn is_replay(&self) -> bool {
+        self.replay.is_some()
+    }
+
     pub(super) fn run(
         &self,
-        program: &Program,
-        arguments: &[OsString],
+        program: Program,
         settings: &Settings,
         json: Option<&Path>,
     ) -> Result<ExitCode, Problem> {
         let search: Request = Request::Search {
             schedules: self.schedules.unwrap_or(1),
-            seed: settings.seed,
+            seed: settings.seed.number(),
         };
         let request: Request = self.replay.clone().map_or(search, Request::Replay);
-        let input: Input = Input::default();
-        let input: SharedInput<'_> = SharedInput {
-            first: input.for_search()?,
-            given: &|| input.so_far(),
-        };
-        let searched: Searched = program.search(arguments, settings, request, input)?;
+        let searched: Result<Searched, sim_exec::Error> = program.search(settings, request);
+        let finished: Result<(), sim_exec::Error> = program.finish();
+        let searched: Searched = searched?;
         // A reader that has gone is no reason to lose the results.
         _ = io::stdout()
             .write_all(&searched.output[0])
@@ -72,12 +72,16 @@ impl SearchFlags {
             settings,
             searched: &searched,
             replay: (searched.failure.as_ref())
-                .map(|it| replay_command(std::env::args_os(), &it.schedule)),
-            is_replay: self.replay.is_some(),
+                .map(|it| replay_command(std::env::args_os(), &it.schedule, settings.seed)),
+            is_replay: self.is_replay(),
         };
         eprint!("\n{}", hunt.text());
         if let Some(path) = json {
             files::replace(path, |file| file.write_all(hunt.json().as_bytes()))?;
+        }
+        finished?;
+        if let Some(refusal) = searched.refusal {
+            return Err(refusal.into());
         }
         Ok(match searched.failure {
             Some(_) => ExitCode::FAILURE,
@@ -88,7 +92,11 @@ impl SearchFlags {
 }
 
 /// The command of `words`, with the schedule in place of the search, and no file to overwrite.
-fn replay_command(words: impl Iterator<Item = OsString>, schedule: &Schedule) -> String {
+fn replay_command(
+    words: impl Iterator<Item = OsString>,
+    schedule: &Schedule,
+    seed: Seed,
+) -> String {
     const DROPPED: [&str; 4] = ["--schedules", "--replay", "--seed", "--json"];
     let mut words = words
         .map(|word| word.to_string_lossy().into_owned())
@@ -100,6 +108,10 @@ fn replay_command(words: impl Iterator<Item = OsString>, schedule: &Schedule) ->
             None if DROPPED.contains(&word.as_str()) => _ = words.next(),
             _ => kept.push(word),
         }
+    }
+    // A numbered seed is in the schedule.
+    if let Seed::Fresh { .. } = seed {
+        kept.extend(["--seed".to_owned(), seed.to_string()]);
     }
     kept.extend(
         ["--replay".to_owned(), schedule.to_string()]

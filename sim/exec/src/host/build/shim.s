@@ -47,4 +47,5 @@ __libc_start_main:
     xor %eax, %eax
     call *dprintf@GOTPCREL(%rip)
     mov $1, %edi
-    call *_exit@GOTPCREL(%rip)
+    mov $231, %eax              # exit_group, since `_exit` is one of the hooks
+    syscall

@@ -1,0 +1,161 @@
+//! Makes the runs of a study.
+
+use std::io::{self, IsTerminal};
+
+use anstream::eprintln;
+use lock_harness::verdict::plural;
+use sim_exec::{Ending, Outcome, Program, Settings};
+use sim_explain::program::{Run, Study};
+
+use crate::cli::problem::Problem;
+
+/// Why a study is not whole.
+pub(super) enum Stop {
+    /// The program has failed, with this exit code.
+    Code(u8),
+    Problem(Problem),
+}
+
+impl<E: Into<Problem>> From<E> for Stop {
+    fn from(error: E) -> Self {
+        Self::Problem(error.into())
+    }
+}
+
+pub(super) struct Plan<'a> {
+    pub(super) program: &'a Program,
+    pub(super) cpus: &'a [usize],
+    pub(super) finds_gains: bool,
+    pub(super) has_baseline: bool,
+}
+
+impl Plan<'_> {
+    /// The study keeps the runs that were made before a stop.
+    pub(super) fn fill(&self, study: &mut Study<'_>) -> Result<(), Stop> {
+        for &cpus in self.cpus {
+            self.add_row(study, cpus)?;
+        }
+        let compares: bool = self.cpus.len() > 1 || self.finds_gains || self.has_baseline;
+        let has_measure: bool = study.settings.progress_point.is_some();
+        if compares && !has_measure && !study.is_timed && study.runs[0].watches_time {
+            study.is_timed = self.runs_for_a_set_time(study)?;
+        }
+        if self.finds_gains && !study.lacks_measure() {
+            self.find_gains(study)?;
+        }
+        Ok(())
+    }
+
+    fn run(
+        &self,
+        study: &Study<'_>,
+        settings: Settings,
+        is_quiet: bool,
+    ) -> Result<(Outcome, Option<Run>), Stop> {
+        if study.runs.iter().any(|run| run.input_bytes != 0) && io::stdin().is_terminal() {
+            let cause: &str = "the program cannot run again, since it has read from the terminal. Give it its input in a file";
+            return Err(Problem::Failed(cause.to_owned()).into());
+        }
+        let outcome: Outcome = self.program.run(settings, is_quiet)?;
+        let report: Option<&str> = outcome.verdict.report.as_deref();
+        let run: Option<Run> = report
+            .map(Run::parse)
+            .transpose()
+            .map_err(io::Error::from)?;
+        Ok((outcome, run))
+    }
+
+    fn add_row(&self, study: &mut Study<'_>, cpus: usize) -> Result<(), Stop> {
+        if self.cpus.len() > 1 {
+            eprintln!("sim-cache: running on {}", plural(cpus, "CPU"));
+        }
+        let settings: Settings = Settings {
+            cpus,
+            ..study.settings.clone()
+        };
+        let (outcome, run): (Outcome, Option<Run>) = self.run(study, settings, false)?;
+        let ending: Option<Ending> = run.as_ref().map(|run| run.ending);
+        let is_whole: bool =
+            matches!(ending, Some(Ending::Exit | Ending::TimeLimit)) && outcome.code == 0;
+        if let Some(point) = &study.settings.progress_point
+            && is_whole
+            && run.as_ref().is_some_and(|run| run.units == Some(0))
+        {
+            return Err(Problem::Usage(format!(
+                "no code of {point} has run. The compiler leaves none of some lines, so try one with a call or an atomic"
+            ))
+            .into());
+        }
+        study.is_timed |= ending == Some(Ending::TimeLimit);
+        study.runs.extend(run);
+        match (outcome.verdict.failure, ending) {
+            (Some(cause), _) => Err(Problem::Failed(cause).into()),
+            (None, None) => {
+                let cause: String = format!(
+                    "there are no results, as the program did not end by `exit` ({})",
+                    outcome.status
+                );
+                if outcome.code == 0 {
+                    return Err(Problem::Failed(cause).into());
+                }
+                eprintln!("sim-cache: {cause}");
+                Err(Stop::Code(outcome.code))
+            }
+            _ if is_whole && !outcome.was_interrupted => Ok(()),
+            // A program may end well on Ctrl-C, but has then not done its job.
+            _ => Err(Stop::Code(outcome.code.max(self.has_baseline.into()))),
+        }
+    }
+
+    /// A run that prints nothing. Returns `None` if it ends otherwise than `like`.
+    fn experiment(
+        &self,
+        study: &Study<'_>,
+        settings: Settings,
+        like: &Run,
+    ) -> Result<Option<Run>, Stop> {
+        let (outcome, run): (Outcome, Option<Run>) = self.run(study, settings, true)?;
+        if outcome.was_interrupted {
+            return Err(Stop::Code(outcome.code.max(1)));
+        }
+        let run: Option<Run> = run.filter(|run| outcome.code == 0 && run.ends_like(like));
+        if run.is_none() {
+            eprintln!(
+                "sim-cache: that run ended otherwise than the first ({}), so it shows nothing",
+                outcome.status
+            );
+        }
+        Ok(run)
+    }
+
+    fn runs_for_a_set_time(&self, study: &Study<'_>) -> Result<bool, Stop> {
+        eprintln!(
+            "sim-cache: running again with faster clocks, to see whether they decide when it ends"
+        );
+        let settings: Settings = Settings {
+            cpus: self.cpus[0],
+            clock_rate: 2,
+            ..study.settings.clone()
+        };
+        let hurried: Option<Run> = self.experiment(study, settings, &study.runs[0])?;
+        Ok(hurried.is_some_and(|run| study.is_cut_short(&run)))
+    }
+
+    fn find_gains(&self, study: &mut Study<'_>) -> Result<(), Stop> {
+        for index in 0..study.largest().findings.len() {
+            eprintln!(
+                "sim-cache: running again without the cause of finding {}",
+                index + 1
+            );
+            let settings: Settings = Settings {
+                removal: Some(study.largest().findings[index].removal.clone()),
+                ..study.settings.clone()
+            };
+            let other: Option<Run> = self.experiment(study, settings, study.largest())?;
+            if let Some(run) = study.runs.last_mut() {
+                run.findings[index].gain = other.map(|other| other.speed_over(run));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,30 @@
+//! What stands for [`Program`] on a host that cannot simulate one.
+
+use std::ffi::OsString;
+
+use crate::{Error, Identity, Outcome, Reporter, Request, Reruns, Searched, Settings, Target};
+
+pub enum Program {}
+
+impl Program {
+    pub fn build<R: Reporter>(_: &Target, _: &[OsString], _: &Reruns) -> Result<Self, Error> {
+        let cause: &str = "exec works only on x86-64 Linux with glibc";
+        Err(Error::Failed(cause.to_owned()))
+    }
+
+    pub fn identity(&self) -> &Identity {
+        match *self {}
+    }
+
+    pub fn run(&self, _: Settings, _: bool) -> Result<Outcome, Error> {
+        match *self {}
+    }
+
+    pub fn search(&self, _: &Settings, _: Request) -> Result<Searched, Error> {
+        match *self {}
+    }
+
+    pub fn finish(self) -> Result<(), Error> {
+        match self {}
+    }
+}
