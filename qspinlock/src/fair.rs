@@ -8,6 +8,7 @@
 use core::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::nodes::Node;
+use raw_lock::waiting::convoy::NO_NODE;
 use raw_lock::waiting::policy::{BRIEFLY, UNWATCHED};
 use raw_lock::waiting::{Deadline, convoy, expired, spin};
 use raw_lock::{Pace, Park, Platform};
@@ -36,15 +37,10 @@ impl<P: Platform> FairLock<P> {
         // Taking first and looking afterwards fetches the line once and not twice.
         let has_taken: bool = self.state.take_from(FREE, 0).is_ok();
         if has_taken && self.queue.is_empty() {
-            self.begin_turn();
+            convoy::begin_turn::<P>(NO_NODE);
         } else {
             self.acquire_patiently(has_taken);
         }
-    }
-
-    #[inline(always)]
-    fn begin_turn(&self) {
-        convoy::begin_turn::<P>(self.state.0.address());
     }
 
     /// As a C function it cannot unwind, which spares each caller a landing pad.
@@ -68,7 +64,7 @@ impl<P: Platform> FairLock<P> {
             self.state.release();
             return false;
         }
-        self.begin_turn();
+        convoy::begin_turn::<P>(NO_NODE);
         true
     }
 
@@ -89,7 +85,7 @@ impl<P: Platform> FairLock<P> {
         let has_lock: bool =
             (self.state).leave_queue(self.queue.pass_through::<Park>(await_turn, take));
         if has_lock {
-            self.begin_turn();
+            convoy::begin_turn::<P>(NO_NODE);
         }
         has_lock
     }

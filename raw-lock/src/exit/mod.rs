@@ -24,6 +24,8 @@ impl Local {
             action();
         }
         (local::<P>().asymmetric.iter()).for_each(|word| word.set(0));
+        // A guard may outlast the state, in a thread-local.
+        crate::waiting::put_off::send::<P>(local::<P>());
         heap::close::<P>();
         #[cfg(feature = "diagnostics")]
         crate::watch::end_thread::<P>();

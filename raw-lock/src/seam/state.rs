@@ -39,6 +39,8 @@ pub struct Local {
     pub(crate) holds: Scratch,
     /// The sleeper that this release wakes, or 0. See `waiting::put_off`.
     pub(crate) owed_wake: Scratch,
+    /// The tail of the lock that it waits for.
+    pub(crate) owed_at: Scratch,
     /// The global count, as it last saw that.
     pub(crate) forgotten_guards: Scratch,
     /// The address at which that release wakes those who stand aside, or 0.
@@ -72,6 +74,7 @@ impl Local {
             passed_at: Scratch::new(0),
             holds: Scratch::new(0),
             owed_wake: Scratch::new(0),
+            owed_at: Scratch::new(0),
             forgotten_guards: Scratch::new(0),
             calls_back: Scratch::new(0),
             on_retire: Cell::new(None),

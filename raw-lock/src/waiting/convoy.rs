@@ -68,11 +68,13 @@ fn count(members: u32, tag: u32) -> u32 {
     }
 }
 
-/// Follows each acquisition of a sleeping FIFO lock. `name` is the address of the holder's node, or of a
-/// lock whose holder has none.
+/// No node has this address.
+pub const NO_NODE: usize = 1;
+
+/// Follows each acquisition of a sleeping FIFO lock, with the address of the holder's node.
 #[inline(always)]
-pub fn begin_turn<P: Platform>(name: usize) {
-    local::<P>().holds.set(name);
+pub fn begin_turn<P: Platform>(node: usize) {
+    local::<P>().holds.set(node);
 }
 
 /// Follows each release of one.

@@ -6,7 +6,8 @@
 use core::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use super::Sleeper;
-use crate::seam::state::{Node, Scratch};
+use super::convoy::NO_NODE;
+use crate::seam::state::Node;
 use crate::seam::{Atomic, Local, Platform};
 use crate::thread::local;
 
@@ -19,23 +20,26 @@ fn is_holder<P: Platform>(tail: &Atomic<*mut Node<P>, P>) -> bool {
     if forgotten != local.forgotten_guards.get() {
         // One may be that of this thread's latest turn, so that no longer names a node.
         local.forgotten_guards.set(forgotten);
-        local.holds.set(local.holds.get().min(1));
+        local.holds.set(local.holds.get().min(NO_NODE));
     }
     last != 0 && last == local.holds.get()
 }
 
 /// See [`RawLock::notify_at_unlock`](crate::RawLock::notify_at_unlock).
 pub fn notify_at_unlock<P: Platform>(tail: &Atomic<*mut Node<P>, P>, event_count: usize) -> bool {
-    let owed: &Scratch = &local::<P>().owed_wake;
+    let local: &Local = local::<P>();
     Sleeper::of::<P>(event_count)
-        .filter(|_| owed.get() == 0 && is_holder(tail))
-        .map(|sleeper| owed.set(sleeper.to_bits().into()))
+        .filter(|_| local.owed_wake.get() == 0 && is_holder(tail))
+        .map(|sleeper| {
+            local.owed_wake.set(sleeper.to_bits().into());
+            local.owed_at.set(tail.address());
+        })
         .is_some()
 }
 
 /// Whether notified threads wait for the caller to unlock this lock.
 pub fn is_owed<P: Platform>(tail: &Atomic<*mut Node<P>, P>) -> bool {
-    local::<P>().owed_wake.get() != 0 && tail.load(Relaxed).addr() == local::<P>().holds.get()
+    local::<P>().owed_wake.get() != 0 && local::<P>().owed_at.get() == tail.address()
 }
 
 /// Comes before the reuse of a forgotten guard's node, which that guard's thread would take for its own.
@@ -44,9 +48,9 @@ pub fn note_forgotten_guard<P: Platform>() {
     P::globals().forgotten_guards.fetch_add(1, Relaxed);
 }
 
-/// Follows an unlock.
+/// Follows an unlock, and comes before the thread's state is given up.
 #[inline(always)]
-pub(super) fn send<P: Platform>(local: &Local) {
+pub(crate) fn send<P: Platform>(local: &Local) {
     if let Some(sleeper) = Sleeper::from_bits(local.owed_wake.get() as u16) {
         core::hint::cold_path();
         local.owed_wake.set(0);
