@@ -133,7 +133,7 @@ impl Engine<'_> {
         let mut time: Time = self.time();
         let (wake, sleep): (Time, Time) = match self.cores[self.current].has_free_wakes {
             true => (0, 0),
-            false => (self.prices.wake, self.prices.sleep),
+            false => (self.vary(self.prices.wake), self.vary(self.prices.sleep)),
         };
         self.spend(wake * sleepers.len() as Time);
         for &sleeper in &sleepers {
@@ -142,6 +142,12 @@ impl Engine<'_> {
             time += wake;
         }
         sleepers.len()
+    }
+
+    /// Nine real wake-ups in ten take within about a quarter of their median. If all took the same time,
+    /// threads could fall into step with them and stay so, as no real ones do.
+    fn vary(&mut self, time: Time) -> Time {
+        time - time / 4 + self.random.u64(0..=time / 2)
     }
 
     /// Wakes every sleeper whose address `is_meant`, as a signal would: no thread pays for it.

@@ -79,6 +79,8 @@ unsafe fn with_path<T>(path: *const c_char, open: impl FnOnce(*const c_char) -> 
     let given: &CStr = unsafe { CStr::from_ptr(path) };
     let other: Option<CString> =
         with_core(|core| core.aside(|| core.runtime.redirect(given))).flatten();
+    // It is input and output, and may wait for the supervisor, so its time is not that of C code.
+    with_core(|core| core.stopwatch.stop());
     let result: T = open(other.as_deref().unwrap_or(given).as_ptr());
     // The program's allocator is not to get a block of the runtime's.
     other.map(|other| with_core(|core| core.aside(|| drop(other))));
