@@ -1,6 +1,7 @@
 //! What a program sees through the C library's own functions.
 
 use std::fs::{self, File};
+use std::hint::black_box;
 use std::io::{Read, Write};
 use std::os::fd::{AsRawFd, FromRawFd};
 use std::path::PathBuf;
@@ -21,6 +22,7 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("c-timer", timer),
     ("file-ages", file_ages),
     ("child-timeout", child_timeout),
+    ("mostly-in-c", mostly_in_c),
 ];
 
 /// Prints how many seconds each way to sleep takes. Natively that would be hours.
@@ -215,4 +217,17 @@ fn any_child() {
     // SAFETY: the call takes no pointers.
     let ended: i32 = unsafe { libc::waitpid(-1, null_mut(), 0) };
     println!("{}", ended as u32 == child.id());
+}
+
+fn mostly_in_c() {
+    let text: Vec<u8> = [vec![b'a'; 100_000], vec![0]].concat();
+    let cpus: u64 = crate::causes::cpus();
+    // SAFETY: both strings end.
+    let span = |_: u64| unsafe {
+        libc::strspn(
+            black_box(text.as_ptr().cast()),
+            c"abcdefghijklmnopqrstuvwxyz".as_ptr(),
+        )
+    } as u64;
+    crate::sum_over(cpus, |_| black_box((0..4000 / cpus).map(span).sum()));
 }

@@ -332,7 +332,7 @@ fn timed_lock() {
             work(if fixed { 20_000 } else { 10_000 });
             let mut total = total.lock().unwrap();
             *total += 1;
-            work(if fixed { 0 } else { 10_000 });
+            work(if fixed { 0 } else { 10_000 }); // timed-lock
         }
     };
     thread::scope(|scope| {
@@ -362,10 +362,9 @@ fn all_under_lock() {
 /// With more threads, more work is thrown away. With `growing`, each also adds to the job.
 fn costly_retries() {
     let total: AtomicU64 = AtomicU64::new(0);
-    let grows: bool = std::env::args().any(|word| word == "growing");
     on_every_cpu(|_| {
-        for _ in 0..4000 / if grows { 8 } else { cpus() } {
-            _ = total.fetch_update(SeqCst, SeqCst, |old| Some(old + work(200) % 2 + 1));
+        for _ in 0..1000 / cpus() {
+            _ = total.fetch_update(SeqCst, SeqCst, |old| Some(old + work(2000) % 2 + 1));
         }
     });
 }

@@ -1,6 +1,6 @@
-//! Programs whose times are not those of one job.
+//! Programs whose verdicts are easy to get wrong.
 
-use std::sync::Arc;
+use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::thread;
@@ -15,7 +15,7 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("timing-each-step", timing_each_step),
     ("share-for-each", share_for_each),
     ("workers-panic", workers_panic),
-    ("two-arcs", two_arcs),
+    ("many-causes", many_causes),
 ];
 
 const LENGTH: Duration = Duration::from_millis(3);
@@ -79,13 +79,14 @@ fn workers_panic() {
     workers.into_iter().for_each(|it| _ = it.join());
 }
 
-/// Whether the two share a cache line depends on all that was allocated before.
-fn two_arcs() {
-    let counters: [Arc<AtomicU64>; 2] = Default::default();
-    println!("{:x}", Arc::as_ptr(&counters[0]).addr() % 4096);
-    sum_over(2, |own| {
-        (0..5000)
-            .map(|_| counters[own as usize].fetch_add(1, Relaxed))
-            .sum()
+/// Each of its phases is slow for a reason of its own.
+fn many_causes() {
+    static LOCK: Mutex<u64> = Mutex::new(0);
+    sum_over(cpus(), |_| LOCK.lock().map(|_held| work(200_000)).unwrap());
+    work(1_000_000);
+    let (count, other): (AtomicU64, Mutex<u64>) = Default::default();
+    sum_over(cpus(), |_| {
+        (0..20_000).map(|_| count.fetch_add(1, Relaxed)).sum()
     });
+    sum_over(cpus(), |_| other.lock().map(|_held| work(200_000)).unwrap());
 }

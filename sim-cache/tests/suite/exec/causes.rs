@@ -4,8 +4,6 @@ use serde_json::Value;
 
 use super::{Run, finish, json_of};
 
-const SOURCE: &str = include_str!("../../../../verify/programs/src/causes.rs");
-
 fn study(arguments: &[&str]) -> (Run, Value) {
     json_of(
         &["-p", "sample-programs", "--cpus=8", "--what-if"],
@@ -14,8 +12,7 @@ fn study(arguments: &[&str]) -> (Run, Value) {
 }
 
 fn line_with(text: &str) -> String {
-    let number = 1 + SOURCE.lines().position(|line| line.contains(text)).unwrap();
-    format!("programs/src/causes.rs:{number}")
+    super::line_in("causes.rs", text)
 }
 
 fn time(json: &Value) -> f64 {
@@ -88,28 +85,6 @@ fn a_late_start_is_no_larger_share() {
     assert_eq!(json["findings"], serde_json::json!([]), "{}", run.err);
 }
 
-fn sweep(arguments: &[&str]) -> (Run, Value) {
-    json_of(&["-p", "sample-programs", "--cpus=1,16"], |command| {
-        finish(command.arg("--").args(arguments), "")
-    })
-}
-
-#[test]
-fn waking_waiters_is_no_useful_work() {
-    let (run, json) = sweep(&["all-under-lock"]);
-    let useful = json["results"][1]["useful_cpus"].as_f64().unwrap();
-    assert!(useful < 1.0, "{}", run.err);
-}
-
-#[test]
-fn retries_are_no_growth_of_the_job() {
-    let (run, json) = sweep(&["costly-retries"]);
-    assert_eq!(json["scaling_stops_at"], 1, "{}", run.err);
-    assert!(!run.err.contains("rate of work"), "{}", run.err);
-    let (run, _) = sweep(&["costly-retries", "growing"]);
-    assert!(run.err.contains("rate of work"), "{}", run.err);
-}
-
 #[test]
 fn locks_and_threads_have_names() {
     let subject = |program| {
@@ -126,7 +101,24 @@ fn locks_and_threads_have_names() {
 
 #[test]
 fn a_run_of_a_set_length_gains_by_its_rate_of_work() {
-    let ((before, json), (after, _)) = (study(&["timed-lock"]), study(&["timed-lock", "fixed"]));
+    let (run, json) = study(&["timed-lock"]);
+    assert!(
+        json["findings"][0]["gain"].is_null() && run.err.contains("--progress"),
+        "{}",
+        run.err
+    );
+    let flags = [
+        "-p",
+        "sample-programs",
+        "--cpus=8",
+        "--what-if",
+        "--progress",
+        &line_with("// timed-lock"),
+    ];
+    let (before, json) = json_of(&flags, |command| {
+        finish(command.args(["--", "timed-lock"]), "")
+    });
+    let after = study(&["timed-lock", "fixed"]).0;
     let [before, after] = [before, after].map(|run| run.out.trim().parse::<f64>().unwrap());
     let error = json["findings"][0]["gain"].as_f64().unwrap() / (after / before) - 1.0;
     assert!(

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use super::{command, finish, printed, sample_json};
+use super::{printed, sample_json};
 
 #[test]
 fn threads_have_the_arenas_of_the_simulated_machine() {
@@ -41,42 +41,17 @@ fn the_environment_s_size_and_the_temporary_folder_change_nothing() {
 }
 
 #[test]
-fn a_program_has_the_variables_that_cargo_run_gives() {
-    let folder = tempfile::tempdir().unwrap();
-    fs::create_dir(folder.path().join(".cargo")).unwrap();
-    let manifest = "[package]\nname = 'user'\nversion = '1.2.3-rc'\nedition = '2024'\n\
-        [[bin]]\nname = 'user'\npath = 'main.rs'\n[workspace]";
-    let configuration = "[env]\nPLAIN = 'a'\nKEPT = 'b'\nFORCED = { value = 'c', force = true }\n\
-        DATA = { value = 'data', relative = true }";
-    let program = r#"fn main() {
-        for (name, value) in std::env::vars().collect::<std::collections::BTreeMap<_, _>>() {
-            let is_own = ["PLAIN", "KEPT", "FORCED", "DATA", "BUILT"].contains(&&*name);
-            if is_own || name.starts_with("CARGO_PKG") || name.starts_with("CARGO_MANIFEST") {
-                println!("{name}={value}");
-            }
-        }
-    }"#;
-    for (name, text) in [
-        ("Cargo.toml", manifest),
-        (".cargo/config.toml", configuration),
-        (
-            "build.rs",
-            "fn main() { println!(\"cargo::rustc-env=BUILT=d\") }",
-        ),
-        ("main.rs", program),
-    ] {
-        fs::write(folder.path().join(name), text).unwrap();
-    }
-    let mut native = std::process::Command::new(env!("CARGO"));
-    let [simulated, native] = [&mut command(&[]), native.arg("run")].map(|command| {
-        command.current_dir(&folder).env_remove("CARGO_TARGET_DIR");
-        finish(command.envs([("KEPT", "own"), ("FORCED", "own")]), "").out
-    });
-    assert!(
-        native.contains("BUILT=d") && native.contains("FORCED=c"),
-        "{native}"
+fn a_program_sees_the_simulated_machine_and_its_own_stack() {
+    let flags = ["--machine=xeon-gold-6242-2s", "--cpus=64"];
+    assert_eq!(
+        printed(&flags, &["topology"]),
+        "[64, 32, 2] 64 64 63 1\n0-63\n0,32"
     );
-    assert_eq!(simulated, native);
+    assert_eq!(
+        printed(&["--cpus=3"], &["topology"]),
+        "[3, 3, 1] 3 3 2 0\n0-2\n0"
+    );
+    assert_eq!(printed(&[], &["own-stack"]), "true true");
 }
 
 #[test]

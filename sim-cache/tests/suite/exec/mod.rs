@@ -1,16 +1,21 @@
 //! `sim-cache exec`, on the programs in `verify/programs`.
 
 mod behaviour;
+mod blocking;
 mod c_code;
+mod cargo;
 mod causes;
-mod daily;
 mod deadlocks;
 mod endings;
+mod files;
 mod findings;
+mod gate;
 mod host;
 mod refusals;
+mod report;
 mod schedules;
 mod unseen;
+mod verdicts;
 
 use std::io::Write;
 use std::process::{Command, Stdio};
@@ -23,7 +28,22 @@ struct Run {
     err: String,
 }
 
+/// With seed 1, unless the flags give one.
 fn command(flags: &[&str]) -> Command {
+    match flags.iter().any(|it| it.starts_with("--seed")) {
+        true => unseeded(flags),
+        false => unseeded(&[&["--seed=1"], flags].concat()),
+    }
+}
+
+/// Where a sample program's file has this text, as findings name it.
+fn line_in(file: &str, text: &str) -> String {
+    let source = std::fs::read_to_string(format!("../verify/programs/src/{file}")).unwrap();
+    let number = 1 + source.lines().position(|line| line.contains(text)).unwrap();
+    format!("programs/src/{file}:{number}")
+}
+
+fn unseeded(flags: &[&str]) -> Command {
     let mut command = crate::command();
     command
         .arg("exec")

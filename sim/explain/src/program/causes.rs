@@ -124,6 +124,13 @@ impl<'a> Evidence<'a> {
             ) {
                 (State::Stalled { .. }, None, _) => return None,
                 _ if about.object == ARENA => (Kind::Allocator, word),
+                // It has waited for a holder, whatever else is in the lock's line.
+                (
+                    State::Locking {
+                        holder: Some(_), ..
+                    },
+                    ..,
+                ) => (Kind::LockTaken, word),
                 (_, Some(true), _) => (Kind::FalseSharing, word),
                 (State::Locking { .. }, ..) => (Kind::LockTaken, word),
                 // The data under a lock moves because the lock does.

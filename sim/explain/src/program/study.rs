@@ -20,7 +20,9 @@ pub(super) const MODEL: u64 = 2;
 /// Scaling has stopped where no more CPUs gain this much.
 const LEAST_GAIN: f64 = 1.15;
 /// Runs whose useful work differs by more may not be the same job. Cache misses alone seldom add so much.
-const SAME_WORK: f64 = 1.5;
+const SAME_WORK: f64 = 1.8;
+/// A program that runs for a set time does twice the work under clocks half as fast, but for its start.
+const CUT_SHORT: f64 = 1.5;
 
 pub struct Study<'a> {
     pub machine: &'a Machine,
@@ -42,7 +44,7 @@ impl Study<'_> {
 
     /// Whether `hurried`, a run like the first but with clocks twice as fast, has done less for that.
     pub fn is_cut_short(&self, hurried: &Run) -> bool {
-        self.runs[0].work_over(hurried) >= SAME_WORK
+        self.runs[0].work_over(hurried) >= CUT_SHORT
     }
 
     /// Whether the times of its runs say nothing of their speed.

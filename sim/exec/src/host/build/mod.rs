@@ -6,12 +6,12 @@ mod instrument;
 mod invocation;
 mod shim;
 
-use std::env;
 use std::ffi::OsString;
-use std::fs;
-use std::io::Read;
-use std::path::PathBuf;
+use std::io::{self, IsTerminal, Read};
+use std::os::fd::AsRawFd;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::{env, fs, thread};
 
 use cargo_metadata::{Metadata, MetadataCommand, Package, TargetKind};
 
@@ -46,13 +46,25 @@ fn tool(variable: &str, name: &str) -> Command {
 
 /// Standard output, if the command succeeds.
 fn output_of(command: &mut Command) -> Result<Option<Vec<u8>>, Error> {
+    // Cargo fails at a closed pipe, which is no reason to lose the results.
+    if !io::stderr().is_terminal() {
+        command.stderr(Stdio::piped());
+    }
     let mut child: Child = command.stdout(Stdio::piped()).spawn().map_err(|error| {
         let name = command.get_program().display();
         Error::Toolchain(format!("cannot run {name}: {error}"))
     })?;
     interrupts::pass_on_to(&child);
     let mut output: Vec<u8> = Vec::new();
-    (child.stdout.take()).map_or(Ok(0), |mut pipe| pipe.read_to_end(&mut output))?;
+    thread::scope(|scope| {
+        if let Some(mut errors) = child.stderr.take() {
+            scope.spawn(move || {
+                io::copy(&mut errors, &mut io::stderr())
+                    .or_else(|_| io::copy(&mut errors, &mut io::sink()))
+            });
+        }
+        (child.stdout.take()).map_or(Ok(0), |mut pipe| pipe.read_to_end(&mut output))
+    })?;
     interrupts::stop_passing_on();
     let succeeds: bool = child.wait()?.success();
     interrupts::check()?;
@@ -164,8 +176,7 @@ pub(crate) fn build(
 }
 
 /// Runs `cargo` with the two scripts in `folder`. Returns `None` if it fails.
-fn intercept(cargo: &mut Command, folder: &std::path::Path) -> Result<Option<Invocation>, Error> {
-    use std::os::fd::AsRawFd;
+fn intercept(cargo: &mut Command, folder: &Path) -> Result<Option<Invocation>, Error> {
     // Cargo splits a runner at spaces, which this name of the folder lacks.
     let open: fs::File = fs::File::open(folder)?;
     let unspaced: PathBuf = format!("/proc/{}/fd/{}", std::process::id(), open.as_raw_fd()).into();
