@@ -78,6 +78,8 @@ impl Runner {
         let mut exec: Command = Command::new(&self.simulator);
         exec.args(["exec", "--package", &self.package, "--manifest-path"])
             .arg(&self.manifest);
+        // Figures have to repeat.
+        exec.args((!flags.iter().any(|flag| flag.starts_with("--seed"))).then_some("--seed=1"));
         exec.args(flags).arg("--json").arg(json);
         exec.arg("--").args(arguments.split_whitespace());
         exec

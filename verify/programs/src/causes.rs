@@ -332,7 +332,7 @@ fn timed_lock() {
             work(if fixed { 20_000 } else { 10_000 });
             let mut total = total.lock().unwrap();
             *total += 1;
-            work(if fixed { 0 } else { 10_000 }); // timed-lock
+            work(if fixed { 0 } else { 10_000 });
         }
     };
     thread::scope(|scope| {

@@ -113,7 +113,7 @@ fn a_run_of_a_set_length_gains_by_its_rate_of_work() {
         "--cpus=8",
         "--what-if",
         "--progress",
-        &line_with("// timed-lock"),
+        &line_with("work(if fixed { 0 }"),
     ];
     let (before, json) = json_of(&flags, |command| {
         finish(command.args(["--", "timed-lock"]), "")
