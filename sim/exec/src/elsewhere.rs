@@ -2,12 +2,12 @@
 
 use std::ffi::OsString;
 
-use crate::{Error, Identity, Outcome, Reporter, Request, Reruns, Searched, Settings, Target};
+use crate::{Error, Identity, Outcome, Request, Reruns, Searched, Settings, Target};
 
 pub enum Program {}
 
 impl Program {
-    pub fn build<R: Reporter>(_: &Target, _: &[OsString], _: &Reruns) -> Result<Self, Error> {
+    pub fn build(_: &Target, _: &[OsString], _: &Reruns) -> Result<Self, Error> {
         let cause: &str = "exec works only on x86-64 Linux with glibc";
         Err(Error::Failed(cause.to_owned()))
     }

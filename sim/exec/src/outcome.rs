@@ -5,6 +5,7 @@ use std::process::ExitStatus;
 
 use serde::{Deserialize, Serialize};
 
+use crate::record::Record;
 use crate::searching::Scene;
 use crate::standstill::Standstill;
 
@@ -16,21 +17,6 @@ pub enum Reruns {
     After(String),
 }
 
-/// What ended the simulation.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Ending {
-    Exit,
-    Panic,
-    Abort,
-    TimeLimit,
-    Interrupt,
-    /// Threads wait or spin for ever.
-    Deadlock,
-    /// The program did something that cannot be simulated.
-    Unsupported,
-}
-
 /// A process that has ended.
 pub struct Outcome {
     pub status: ExitStatus,
@@ -39,16 +25,15 @@ pub struct Outcome {
     /// Whether the command has had Ctrl-C or SIGTERM, whatever the program made of it.
     pub was_interrupted: bool,
     pub verdict: Verdict,
+    pub record: Option<Record>,
 }
 
 /// What the runtime had to say. That is nothing if the process was killed, or replaced by another program.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Verdict {
-    /// The [`Reporter`](crate::Reporter)'s.
-    pub report: Option<String>,
     /// Why the program could not go on.
     pub failure: Option<String>,
-    /// These two are for a search, which has no report.
+    /// These two are for a search, which has no record.
     pub standstill: Option<Standstill>,
     pub story: Vec<Scene>,
 }

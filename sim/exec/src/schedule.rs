@@ -18,7 +18,9 @@ pub struct Schedule {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Switch {
     pub moment: Moment,
-    pub action: Action,
+    pub decision: Decision,
+    /// The thread that it is meant for.
+    pub target: u32,
 }
 
 /// A site is a place in the code, and then so many bits for the kind of point.
@@ -33,12 +35,8 @@ pub struct Moment {
     pub visit: u32,
 }
 
-/// Each has the thread that it is meant for.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Action(pub Deed, pub u32);
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Deed {
+pub enum Decision {
     Run,
     /// Every thread is held up until the next timer, and that one's thread runs.
     FireTimer,
@@ -46,7 +44,7 @@ pub enum Deed {
     WakeSpuriously,
 }
 
-impl Deed {
+impl Decision {
     pub(crate) const ALL: [Self; 4] = [
         Self::Run,
         Self::FireTimer,
@@ -66,18 +64,13 @@ impl Schedule {
 impl fmt::Display for Schedule {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let switch = |switch: &Switch| {
-            let (
-                Moment {
-                    thread,
-                    site,
-                    visit,
-                },
-                Action(deed, other),
-            ) = (switch.moment, switch.action);
-            format!(
-                "{thread}.{site}.{visit}{}{other}",
-                Deed::LETTERS[deed as usize]
-            )
+            let Moment {
+                thread,
+                site,
+                visit,
+            } = switch.moment;
+            let letter: char = Decision::LETTERS[switch.decision as usize];
+            format!("{thread}.{site}.{visit}{letter}{}", switch.target)
         };
         write!(formatter, "{}", self.seed)?;
         self.switches.iter().try_for_each(|switches| {
@@ -95,9 +88,9 @@ impl FromStr for Schedule {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let switch = |text: &str| {
-            let mut deeds = Deed::ALL.into_iter().zip(Deed::LETTERS);
-            let (deed, (moment, other)): (Deed, (&str, &str)) =
-                deeds.find_map(|(deed, letter)| Some((deed, text.split_once(letter)?)))?;
+            let mut decisions = Decision::ALL.into_iter().zip(Decision::LETTERS);
+            let (decision, (moment, other)): (Decision, (&str, &str)) = decisions
+                .find_map(|(decision, letter)| Some((decision, text.split_once(letter)?)))?;
             let numbers: Option<Vec<u32>> = moment.split('.').map(|it| it.parse().ok()).collect();
             let [thread, site, visit]: [u32; 3] = numbers?.try_into().ok()?;
             Some(Switch {
@@ -106,7 +99,8 @@ impl FromStr for Schedule {
                     site,
                     visit,
                 },
-                action: Action(deed, other.parse().ok()?),
+                decision,
+                target: other.parse().ok()?,
             })
         };
         let parse = || {

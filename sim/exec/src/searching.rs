@@ -25,7 +25,7 @@ pub struct Searched {
     pub time: Duration,
     pub was_interrupted: bool,
     /// Why there were no more, if they could not have found the same files.
-    pub refusal: Option<crate::Error>,
+    pub refusal: Option<String>,
     /// Whether schedules had to run one at a time, because they disturbed each other.
     pub was_serial: bool,
     /// Whether a thread was held up in any.

@@ -7,8 +7,8 @@ use std::fmt;
 use lock_harness::table::Table;
 use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
-use sim_model::Source;
 use sim_model::engine::observer::Operation;
+use sim_model::ledger::{Neighbours, Site, Transfers};
 
 use super::names::{Field, Label, Role};
 
@@ -21,32 +21,12 @@ const NOTABLE: f64 = 0.01;
 /// So many words of one object, used alike, are an array and get one row.
 const LEAST_ARRAY: usize = 3;
 
-/// The word and the code of an access that missed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) struct Site {
-    pub(super) label: Label,
-    pub(super) source: Option<Source>,
-    /// Where the access itself is, if `source` only led to it.
-    pub(super) within: Option<Source>,
-    pub(super) operation: Option<Operation>,
-}
-
-impl Site {
-    pub(super) const OTHER: Self = Self {
-        label: Label::OTHER,
-        source: None,
-        within: None,
-        operation: None,
-    };
-}
-
 /// Transfers by word and source line, and those of them that are false sharing.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Breakdown {
-    /// The most frequent first.
-    pub(super) sites: Vec<(Site, u64)>,
-    /// The word that missed, and the neighbour that cost it its line. The most frequent first.
-    pub(super) false_sharing: Vec<((Label, Label), u64)>,
+    /// The most frequent first, as below.
+    pub(super) sites: Vec<(Site<Label>, u64)>,
+    pub(super) false_sharing: Vec<(Neighbours<Label>, u64)>,
     /// The transfers from one thread's cache to another's.
     pub(super) traffic: FxHashMap<(usize, usize), u64>,
     pub(super) acquisitions: Option<u64>,
@@ -97,6 +77,42 @@ fn fields_of(labels: &[Label]) -> String {
 }
 
 impl Breakdown {
+    /// With `acquisitions`, it gives its counts for each.
+    pub fn new<L: Into<Label>>(transfers: Transfers<L>, acquisitions: Option<u64>) -> Self {
+        let site = |(it, count): (Site<L>, u64)| {
+            let Site {
+                label,
+                source,
+                within,
+                operation,
+            } = it;
+            (
+                Site {
+                    label: label.into(),
+                    source,
+                    within,
+                    operation,
+                },
+                count,
+            )
+        };
+        let pair = |(it, count): (Neighbours<L>, u64)| {
+            (
+                Neighbours {
+                    word: it.word.into(),
+                    neighbour: it.neighbour.into(),
+                },
+                count,
+            )
+        };
+        Self {
+            sites: transfers.sites.into_iter().map(site).collect(),
+            false_sharing: transfers.false_sharing.into_iter().map(pair).collect(),
+            traffic: transfers.traffic,
+            acquisitions,
+        }
+    }
+
     pub fn transfers(&self) -> u64 {
         self.sites.iter().map(|site| site.1).sum()
     }
@@ -173,7 +189,7 @@ impl Breakdown {
         let mut table: Table =
             Table::new(["line", "field", "access", "source", "transfers", "share"]);
         let rows = self.sites.iter().map(|&(site, count)| {
-            let label: Label = Label::OTHER;
+            let label: Label = Label::default();
             (Site { label, ..site }, site.label, count)
         });
         let mut rest: u64 = self.transfers();
@@ -217,7 +233,7 @@ impl Breakdown {
         let is_within = |word: Label, neighbour: Label| {
             matches!(word.role, Role::Object(_)) && word.role == neighbour.role
         };
-        let rows = (self.false_sharing.iter()).map(|&((word, neighbour), count)| {
+        let rows = (self.false_sharing.iter()).map(|&(Neighbours { word, neighbour }, count)| {
             (
                 (!is_within(word, neighbour)).then_some(neighbour),
                 word,
@@ -229,8 +245,12 @@ impl Breakdown {
             .take(SHOWN)
             .filter(|it| self.share(it.2) >= NOTABLE / 2.0)
         {
-            let is_it = |it: &&((Label, Label), u64)| it.0.0 == words[0] && it.1 == *count;
-            let only: Option<Label> = self.false_sharing.iter().find(is_it).map(|it| it.0.1);
+            let is_it = |it: &&(Neighbours<Label>, u64)| it.0.word == words[0] && it.1 == *count;
+            let only: Option<Label> = self
+                .false_sharing
+                .iter()
+                .find(is_it)
+                .map(|it| it.0.neighbour);
             let neighbour: String = neighbour
                 .or(only)
                 .map_or_else(|| "its other words".to_owned(), |it| it.to_string());
@@ -252,7 +272,7 @@ impl Breakdown {
 
     /// One object for each site.
     pub fn sites_json(&self) -> Vec<Value> {
-        let object = |(site, count): &(Site, u64)| {
+        let object = |(site, count): &(Site<Label>, u64)| {
             json!({
                 "line": site.label.role.to_string(),
                 "field": site.label.field.to_string(),
@@ -268,7 +288,7 @@ impl Breakdown {
 
     /// One object for each pair of words.
     pub fn false_sharing_json(&self) -> Vec<Value> {
-        let object = |((word, neighbour), count): &((Label, Label), u64)| {
+        let object = |(Neighbours { word, neighbour }, count): &(Neighbours<Label>, u64)| {
             json!({
                 "line": word.role.to_string(),
                 "field": word.field.to_string(),

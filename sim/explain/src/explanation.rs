@@ -75,7 +75,7 @@ fn watch(
     let outcome: Outcome = run(&watcher)?;
     let mut watcher: Watcher = watcher.into_inner();
     Ok(Explanation {
-        breakdown: watcher.ledger.finish(Some(outcome.acquisitions)),
+        breakdown: Breakdown::new(watcher.ledger.finish(), Some(outcome.acquisitions)),
         story: Story::tell(
             watcher.steps,
             watcher.until,

@@ -5,13 +5,11 @@
 mod breakdown;
 #[warn(missing_docs)]
 mod explanation;
-mod ledger;
 mod names;
 #[cfg(feature = "cli")]
 pub mod program;
 #[cfg(feature = "cli")]
 mod report;
-mod sharing;
 mod story;
 mod telling;
 #[cfg(test)]
@@ -20,7 +18,6 @@ mod watcher;
 
 pub use breakdown::Breakdown;
 pub use explanation::{Explanation, explain, explain_custom};
-pub use ledger::{Ledger, Touch};
 pub use names::{Names, Role};
 #[cfg(feature = "cli")]
 pub use report::Report;

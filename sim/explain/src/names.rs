@@ -6,6 +6,7 @@ use std::fmt;
 
 use raw_lock::Event;
 use rustc_hash::FxHashMap;
+use sim_model::ledger::Naming;
 use sim_seam::Region;
 
 /// What a piece of memory is to the thread that uses it.
@@ -58,16 +59,18 @@ impl fmt::Display for Field {
 
 /// A word's name in reports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct Label {
+pub struct Label {
     pub(crate) role: Role,
     pub(crate) field: Field,
 }
 
-impl Label {
-    pub(super) const OTHER: Self = Self {
-        role: Role::Other,
-        field: Field::Unnamed,
-    };
+impl Default for Label {
+    fn default() -> Self {
+        Self {
+            role: Role::Other,
+            field: Field::Unnamed,
+        }
+    }
 }
 
 impl fmt::Display for Label {
@@ -91,16 +94,11 @@ struct Thread {
     place: u64,
 }
 
-/// The name of what is at an address, and the offset within it.
-type ObjectAt = fn(usize) -> (&'static str, Option<u64>);
-
 /// What the words at each address are called.
 #[derive(Default)]
 pub struct Names {
     /// If set, memory is named by its address, in lines of this size.
     line_bytes: Option<u64>,
-    /// If set, it names all memory.
-    pub(crate) object_at: Option<ObjectAt>,
     /// Each with its size.
     regions: BTreeMap<u64, (u64, Region)>,
     fields: BTreeMap<u64, &'static str>,
@@ -147,19 +145,6 @@ impl Names {
         }
     }
 
-    /// A thread's first read-modify-write after it announces a node is what puts it in the queue.
-    pub(super) fn modified(&mut self, thread: usize) {
-        if let Some(thread) = self.threads.get_mut(&thread)
-            && let Some(address) = thread.joining.take()
-        {
-            self.joins += 1;
-            thread.place = self.joins;
-            if let Some(node) = self.nodes.get_mut(&address) {
-                node.place = self.joins;
-            }
-        }
-    }
-
     /// The thread whose node starts at `address`.
     pub(super) fn owner(&self, address: u64) -> Option<usize> {
         self.nodes.get(&address).map(|node| node.owner)
@@ -175,16 +160,27 @@ impl Names {
         let field = node.fields.iter().find(|f| f.0 as u64 == address - start)?;
         Some((node, field.1))
     }
+}
 
-    pub(super) fn label(&self, thread: usize, address: u64) -> Label {
+impl Naming for Names {
+    type Label = Label;
+
+    /// A thread's first read-modify-write after it announces a node is what puts it in the queue.
+    fn note_read_modify_write(&mut self, thread: usize) {
+        if let Some(thread) = self.threads.get_mut(&thread)
+            && let Some(address) = thread.joining.take()
+        {
+            self.joins += 1;
+            thread.place = self.joins;
+            if let Some(node) = self.nodes.get_mut(&address) {
+                node.place = self.joins;
+            }
+        }
+    }
+
+    fn label(&self, thread: usize, address: u64) -> Label {
         let label = |role: Role, field: Field| Label { role, field };
-        if let Some(object_at) = self.object_at {
-            let (name, offset): (&'static str, Option<u64>) = object_at(address as usize);
-            return label(
-                Role::Object(name),
-                offset.map_or(Field::Unnamed, Field::Offset),
-            );
-        } else if let Some(bytes) = self.line_bytes {
+        if let Some(bytes) = self.line_bytes {
             let offset: u64 = address % bytes;
             return label(Role::Address(address - offset), Field::Offset(offset));
         }

@@ -2,11 +2,12 @@
 
 use rustc_hash::FxHashMap;
 use sim_model::engine::observer::{Access, Happening, Observer};
+use sim_model::ledger::{Ledger, Naming, Touch};
 use sim_model::mesi::Caches;
 use sim_model::time::Time;
 use sim_seam::{Listener, Milestone};
 
-use super::ledger::{Ledger, Touch};
+use super::names::Names;
 use super::story::{Action, Copies, Miss, Step, Value, Visit};
 
 /// Enough for dozens of hand-offs among a thousand threads that all spin on one line.
@@ -14,7 +15,7 @@ const MOST_STEPS: usize = 100_000;
 
 #[derive(Default)]
 pub(super) struct Watcher {
-    pub(super) ledger: Ledger,
+    pub(super) ledger: Ledger<Names>,
     pub(super) steps: Vec<Step>,
     /// The step of each miss whose access is not done yet, by core and address.
     under_way: FxHashMap<(usize, usize), (Access, usize)>,
@@ -46,7 +47,7 @@ impl Watcher {
     fn note_visit(&mut self, touch: Touch, time: Time, miss: Option<Miss>, caches: &Caches) {
         let visit: Visit = Visit {
             operation: touch.operation,
-            label: self.ledger.names.label(touch.core, touch.address),
+            label: self.ledger.names.label(touch.thread, touch.address),
             owner: self.ledger.names.owner_of_field(touch.address),
             source: touch.source,
             values: [None; 2],
@@ -54,7 +55,7 @@ impl Watcher {
             copies: Copies::of(caches, touch.line),
         };
         self.until = time;
-        self.note(touch.core, time, Action::Visit(visit));
+        self.note(touch.thread, time, Action::Visit(visit));
     }
 
     /// Host addresses differ from run to run, so none is shown.

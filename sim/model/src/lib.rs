@@ -4,6 +4,7 @@
 mod ambient;
 pub mod engine;
 pub mod fibers;
+pub mod ledger;
 pub mod mesi;
 pub mod pct;
 pub mod pipeline;

@@ -57,7 +57,7 @@ pub struct Pct {
     demotion: Chance,
     promotion: Chance,
     /// That a thread which waits by spinning lets every other go first.
-    courtesy: Chance,
+    yielding: Chance,
     priorities: Vec<i64>,
     changes: i64,
 }
@@ -69,7 +69,7 @@ impl Pct {
             spurious_wake: Chance::draw(random, &[0, 0, 16, 128]),
             demotion: Chance::draw(random, &[4, 8, 16, 32, 64, 256]),
             promotion: Chance::draw(random, &[0, 0, 0, 2, 8, 32]),
-            courtesy: Chance::draw(random, &[1, 1, 2, 4, 32]),
+            yielding: Chance::draw(random, &[1, 1, 2, 4, 32]),
             priorities: Vec::new(),
             changes: 0,
         }
@@ -96,7 +96,7 @@ impl Pct {
 
     /// `current` spins. Returns whether it lets the others go first.
     pub fn relax(&mut self, current: usize, random: &mut Rng) -> bool {
-        let gives_way: bool = self.courtesy.happens(random);
+        let gives_way: bool = self.yielding.happens(random);
         if gives_way {
             self.demote(current);
         }
@@ -122,6 +122,6 @@ impl Pct {
     pub fn make_fair(&mut self) {
         self.promotion = Chance::one_in(2);
         self.timer = self.timer.max(Chance::one_in(64));
-        self.courtesy = Chance::ALWAYS;
+        self.yielding = Chance::ALWAYS;
     }
 }

@@ -1,7 +1,7 @@
 //! Times long runs of private work by sampling, as SMARTS does (Wunderlich and others, ISCA 2003).
 //!
 //! A thread that has long had nothing to do with the others goes through the pipeline for only a
-//! part of its steps. In the rest it *skims*: each step takes as long as it lately has on average.
+//! part of its steps. In the rest it *fast-forwards*: each step takes as long as it lately has on average.
 
 use std::cell::Cell;
 
@@ -10,8 +10,8 @@ use crate::time::Time;
 /// In steps. The first fill the pipeline, and teach nothing.
 const WARM_UP: u32 = 128;
 const WINDOW: u32 = 2048;
-/// A skim lasts so many times as long as the window before it.
-const SKIM: Time = 31;
+/// Fast-forwarding lasts so many times as long as the window before it.
+const FAST_FORWARD: Time = 31;
 
 /// How long one kind of step takes. All zeros is the default.
 #[derive(Default)]
@@ -51,20 +51,20 @@ pub struct Sampler {
     /// Those of the window so far, and their time.
     steps: u32,
     time: Time,
-    skims_until: Time,
+    fast_until: Time,
 }
 
 impl Sampler {
-    /// Steps that begin before this time can be skimmed.
+    /// Steps that begin before this time can be fast-forwarded.
     #[inline(always)]
-    pub fn skims_until(&self) -> Time {
-        self.skims_until
+    pub fn fast_until(&self) -> Time {
+        self.fast_until
     }
 
     /// Follows a step that went through the pipeline, between two times.
     #[inline(always)]
     pub fn observe(&mut self, mean: &Mean, start: Time, end: Time) {
-        if start < self.skims_until {
+        if start < self.fast_until {
             return mean.add(end - start);
         }
         self.steps += 1;
@@ -73,9 +73,9 @@ impl Sampler {
             self.time += end - start;
         }
         if self.steps == WINDOW {
-            let skims_until: Time = end.saturating_add(self.time.saturating_mul(SKIM));
+            let fast_until: Time = end.saturating_add(self.time.saturating_mul(FAST_FORWARD));
             self.restart();
-            self.skims_until = skims_until;
+            self.fast_until = fast_until;
         }
     }
 
@@ -98,7 +98,7 @@ mod tests {
             if step % restart_every == 0 {
                 sampler.restart();
             }
-            if total < sampler.skims_until() && mean.time() != 0 {
+            if total < sampler.fast_until() && mean.time() != 0 {
                 total += Time::from(mean.time());
                 skimmed += 1;
             } else {

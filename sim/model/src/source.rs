@@ -3,8 +3,10 @@
 use std::fmt;
 use std::panic::Location;
 
+use serde::{Deserialize, Serialize};
+
 /// A line of source code.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Source {
     pub file: &'static str,
     pub line: u32,

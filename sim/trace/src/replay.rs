@@ -2,9 +2,10 @@
 
 use std::io::Read;
 
-use sim_explain::{Breakdown, Ledger, Names, Touch};
+use sim_explain::{Breakdown, Names};
 use sim_machine::{Machine, Placement};
 use sim_model::engine::observer::Operation;
+use sim_model::ledger::{Ledger, Touch};
 use sim_model::mesi::{Caches, Effect, Need, Service, Totals};
 use sim_text::Fault;
 
@@ -37,7 +38,7 @@ pub fn replay(
     base: Option<Base>,
 ) -> Result<Replay, Fault> {
     let mut trace: Trace<'_> = Trace::open(source, base)?;
-    let mut ledger: Ledger = Ledger::default();
+    let mut ledger: Ledger<Names> = Ledger::default();
     if trace.header().is_none() {
         ledger.names = Names::by_address(machine.parameters().cache.line_bytes.into());
     }
@@ -56,7 +57,7 @@ struct Player<'a> {
     cpus: Vec<usize>,
     cores: Cores<'a>,
     caches: Caches,
-    ledger: Ledger,
+    ledger: Ledger<Names>,
     totals: Totals,
     acquisitions: u64,
 }
@@ -65,7 +66,7 @@ impl<'a> Player<'a> {
     fn new(
         machine: &'a Machine,
         placement: Placement,
-        ledger: Ledger,
+        ledger: Ledger<Names>,
         names_threads: bool,
     ) -> Self {
         Self {
@@ -98,7 +99,7 @@ impl<'a> Player<'a> {
                 self.access(
                     Touch {
                         bytes: 1,
-                        core,
+                        thread: core,
                         cache: core,
                         within: None,
                         operation,
@@ -124,7 +125,9 @@ impl<'a> Player<'a> {
 
     /// The `repeats` all hit.
     fn access(&mut self, touch: Touch, repeats: u64) {
-        let Touch { core, line, .. } = touch;
+        let Touch {
+            thread: core, line, ..
+        } = touch;
         let own: &mut CoreCounts = self.cores.counts(core);
         let (need, count, misses): (Need, &mut u64, &mut u64) = match touch.operation {
             Operation::Load => (Need::Read, &mut own.reads, &mut own.read_misses),
@@ -161,7 +164,10 @@ impl<'a> Player<'a> {
         Replay {
             totals: self.totals,
             cores: self.cores.finish(),
-            breakdown: (self.ledger).finish((acquisitions != 0).then_some(acquisitions)),
+            breakdown: Breakdown::new(
+                self.ledger.finish(),
+                (acquisitions != 0).then_some(acquisitions),
+            ),
             header: trace.header().cloned(),
             remark: trace.remark(),
             acquisitions,

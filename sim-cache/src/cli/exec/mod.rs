@@ -11,7 +11,7 @@ use std::process::ExitCode;
 use anstream::eprint;
 use lock_harness::workload::whole;
 use sim_exec::{Identity, Program, ProgressPoint, Reruns, Seed, Settings, Target, real_date_ns};
-use sim_explain::program::{Analyst, Baseline, Comparison, Judgement, Study};
+use sim_explain::program::{Baseline, Comparison, Judgement, Study};
 use sim_machine::MAX_CPUS;
 use sim_model::time::Time;
 
@@ -197,7 +197,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
     let cpus: Vec<usize> = arguments.cpus(&machine, baseline.as_ref())?;
     arguments.check_outputs()?;
     eprint!("{}", super::machines::guess(&machine));
-    let program: Program = Program::build::<Analyst>(
+    let program: Program = Program::build(
         &arguments.target,
         &arguments.arguments,
         &arguments.reruns(cpus.len()),

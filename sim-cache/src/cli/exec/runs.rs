@@ -37,7 +37,7 @@ impl Plan<'_> {
         }
         let compares: bool = self.cpus.len() > 1 || self.finds_gains || self.has_baseline;
         let has_measure: bool = study.settings.progress_point.is_some();
-        if compares && !has_measure && !study.is_timed && study.runs[0].watches_time {
+        if compares && !has_measure && !study.is_timed && study.runs[0].watches_time() {
             study.is_timed = self.runs_for_a_set_time(study)?;
         }
         if self.finds_gains && !study.lacks_measure() {
@@ -52,16 +52,20 @@ impl Plan<'_> {
         settings: Settings,
         is_quiet: bool,
     ) -> Result<(Outcome, Option<Run>), Stop> {
-        if study.runs.iter().any(|run| run.input_bytes != 0) && io::stdin().is_terminal() {
+        if study
+            .runs
+            .iter()
+            .any(|run| run.record.tally.input_bytes != 0)
+            && io::stdin().is_terminal()
+        {
             let cause: &str = "the program cannot run again, since it has read from the terminal. Give it its input in a file";
             return Err(Problem::Failed(cause.to_owned()).into());
         }
-        let outcome: Outcome = self.program.run(settings, is_quiet)?;
-        let report: Option<&str> = outcome.verdict.report.as_deref();
-        let run: Option<Run> = report
-            .map(Run::parse)
-            .transpose()
-            .map_err(io::Error::from)?;
+        let mut outcome: Outcome = self.program.run(settings.clone(), is_quiet)?;
+        let run: Option<Run> = outcome
+            .record
+            .take()
+            .map(|record| Run::of(record, &settings));
         Ok((outcome, run))
     }
 
@@ -74,7 +78,7 @@ impl Plan<'_> {
             ..study.settings.clone()
         };
         let (outcome, run): (Outcome, Option<Run>) = self.run(study, settings, false)?;
-        let ending: Option<Ending> = run.as_ref().map(|run| run.ending);
+        let ending: Option<Ending> = run.as_ref().map(|run| run.record.ending);
         let is_whole: bool =
             matches!(ending, Some(Ending::Exit | Ending::TimeLimit)) && outcome.code == 0;
         if let Some(point) = &study.settings.progress_point

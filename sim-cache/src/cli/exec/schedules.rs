@@ -81,7 +81,7 @@ impl SearchFlags {
         }
         finished?;
         if let Some(refusal) = searched.refusal {
-            return Err(refusal.into());
+            return Err(Problem::Failed(refusal));
         }
         Ok(match searched.failure {
             Some(_) => ExitCode::FAILURE,

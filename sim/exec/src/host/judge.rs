@@ -7,12 +7,12 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use sim_model::Source;
 
-use super::board::{Notes, Order, Panic};
 use super::build::Built;
 use super::code::Lines;
 use super::files::Files;
+use super::mailbox::{Notes, Panic, Task};
 use super::server::Server;
-use crate::profile::Owner;
+use crate::record::Owner;
 use crate::schedule::Switch;
 use crate::{Error, Fault, Schedule, Verdict};
 
@@ -83,9 +83,9 @@ impl<'a> Judge<'a> {
         server: &'a mut Server,
         norm: &'a Norm,
     ) -> Self {
-        server.board.order.plain_steps.store(norm.steps, Relaxed);
-        server.board.bookkeeping.clear();
-        (norm.bookkeeping.iter()).for_each(|&place| server.board.bookkeeping.push(place));
+        server.mailbox.task.plain_steps.store(norm.steps, Relaxed);
+        server.mailbox.bookkeeping.clear();
+        (norm.bookkeeping.iter()).for_each(|&place| server.mailbox.bookkeeping.push(place));
         let load = || {
             Lines::new(
                 &built.invocation.executable,
@@ -104,7 +104,7 @@ impl<'a> Judge<'a> {
     pub(super) fn run(&mut self, schedule: &Schedule) -> Result<Trial, Stop> {
         self.files.map_or(Ok(()), Files::reset)?;
         let status: ExitStatus = self.server.run(schedule)?.ok_or(Stop::Interrupted)?;
-        let notes: &Notes = &self.server.board.notes;
+        let notes: &Notes = &self.server.mailbox.notes;
         let panic: Option<(Option<Source>, u64)> =
             self.panics().find(|it| !self.norm.panics.contains(&it.0));
         let fault: Option<Fault> = match status.code() {
@@ -125,7 +125,7 @@ impl<'a> Judge<'a> {
 
     /// The latest run's, each with its line and its digest.
     fn panics(&self) -> impl Iterator<Item = (Option<Source>, u64)> {
-        self.server.board.notes.panics().map(|panic: Panic| {
+        self.server.mailbox.notes.panics().map(|panic: Panic| {
             let mut calls = panic.0.into_iter().flat_map(|it| self.lines.of_call(it));
             (
                 calls
@@ -148,7 +148,7 @@ impl<'a> Judge<'a> {
             panics: self.panics().map(|it| it.0).collect(),
             bookkeeping: self
                 .server
-                .board
+                .mailbox
                 .visited
                 .iter()
                 .filter(is_bookkeeping)
@@ -158,37 +158,40 @@ impl<'a> Judge<'a> {
 
     /// Those that took effect in the latest run.
     pub(super) fn switches(&self) -> Vec<Switch> {
-        self.server.board.log.to_vec()
+        self.server.mailbox.log.to_vec()
     }
 
     /// A run that only has to show whether it fails like `trial`. It may take a long spin for an endless one.
-    pub(super) fn run_hastily(
+    pub(super) fn run_with_short_limits(
         &mut self,
         schedule: &Schedule,
         trial: &Trial,
     ) -> Result<Trial, Stop> {
-        self.server.board.order.is_hasty.store(true, Relaxed);
+        self.server
+            .mailbox
+            .task
+            .has_short_limits
+            .store(true, Relaxed);
         self.run_to_fault(schedule, trial)
     }
 
     /// Runs the schedule of `trial` again.
     pub(super) fn story(&mut self, schedule: &Schedule, trial: &Trial) -> Result<Verdict, Stop> {
-        let order: &Order = &self.server.board.order;
+        let task: &Task = &self.server.mailbox.task;
         if trial.fault == Some(Fault::Crash) {
-            order.last_step.store(trial.steps, Relaxed);
-            order.crash.store(trial.crash, Relaxed);
+            task.last_step.store(trial.steps, Relaxed);
+            task.crash.store(trial.crash, Relaxed);
         }
-        order.tells.store(true, Relaxed);
+        task.tells.store(true, Relaxed);
         self.run_to_fault(schedule, trial)?;
         Ok(self.server.session.take_verdict())
     }
 
     fn run_to_fault(&mut self, schedule: &Schedule, trial: &Trial) -> Result<Trial, Stop> {
-        let order: &Order = &self.server.board.order;
-        order
-            .fatal_panic
+        let task: &Task = &self.server.mailbox.task;
+        task.fatal_panic
             .store(trial.panic.map_or(0, |it| it.1), Relaxed);
-        let _next_is_whole = scopeguard::guard((), |()| order.ask_for_whole_run());
+        let _next_is_whole = scopeguard::guard((), |()| task.ask_for_whole_run());
         self.run(schedule)
     }
 }

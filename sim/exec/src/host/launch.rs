@@ -33,7 +33,6 @@ pub(super) fn prepare(
     let built: &Built = &program.built;
     let job: Job = Job {
         settings,
-        command: built.identity.command.clone(),
         is_criterion: built.is_criterion,
         workspace: built.workspace.clone(),
         packages: built.packages.clone(),
@@ -97,6 +96,7 @@ pub(super) fn launch(
         status,
         was_interrupted: interrupts::count() != 0,
         code: status.code().or(signal).unwrap_or(1) as u8,
+        record: session.read_record()?,
         verdict: match failure {
             None => session.take_verdict(),
             failure => Verdict {

@@ -1,6 +1,5 @@
 //! All that needs x86-64 Linux with glibc.
 
-mod board;
 mod build;
 mod children;
 mod code;
@@ -10,6 +9,7 @@ mod interrupts;
 mod judge;
 mod launch;
 mod layout;
+mod mailbox;
 mod program;
 mod runtime;
 mod search;
@@ -17,5 +17,6 @@ mod server;
 mod session;
 mod shrink;
 mod watchdog;
+mod x86;
 
 pub use program::Program;

@@ -12,7 +12,7 @@ use super::children::Children;
 use super::files::Files;
 use super::input::Input;
 use super::{launch, runtime, search};
-use crate::{Error, Identity, Outcome, Reporter, Request, Reruns, Searched, Settings, Target};
+use crate::{Error, Identity, Outcome, Request, Reruns, Searched, Settings, Target};
 
 /// How long a process that the program leaves behind has to end by itself, as one that is still writing does.
 const GRACE: Duration = Duration::from_secs(2);
@@ -27,13 +27,8 @@ pub struct Program {
 }
 
 impl Program {
-    /// An `R` will watch each run from inside its process.
-    pub fn build<R: Reporter>(
-        target: &Target,
-        arguments: &[OsString],
-        reruns: &Reruns,
-    ) -> Result<Self, Error> {
-        let built: Built = build(target, arguments, runtime::install::<R>)?;
+    pub fn build(target: &Target, arguments: &[OsString], reruns: &Reruns) -> Result<Self, Error> {
+        let built: Built = build(target, arguments, runtime::install)?;
         let scratch: TempDir = tempfile::tempdir_in(&built.folder)?;
         Ok(Self {
             input: match reruns {

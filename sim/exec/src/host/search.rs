@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use lock_harness::progress::Progress;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::build::Built;
 use super::files::Files;
@@ -61,10 +61,22 @@ pub(super) fn search(
         Err(Stop::Interrupted | Stop::Failed(Error::Interrupted(_))) => {
             search.result.was_interrupted = true
         }
-        Err(Stop::Failed(error @ Error::NoRerun(_))) => search.result.refusal = Some(error),
+        Err(Stop::Failed(error @ Error::NoRerun(_))) => {
+            search.result.refusal = Some(error.to_string())
+        }
         Err(Stop::Failed(error)) => return Err(error),
     }
     Ok(search.result)
+}
+
+/// It shows only on a terminal.
+fn progress_bar(length: u64, message: &'static str) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg} {bar:30} {percent}% {elapsed}");
+    let bar: ProgressBar =
+        ProgressBar::new(length).with_style(style.expect("the template is valid"));
+    bar.enable_steady_tick(Duration::from_millis(500));
+    bar.with_message(message)
+        .with_finish(ProgressFinish::AndClear)
 }
 
 struct Search<'a> {
@@ -146,7 +158,7 @@ impl Search<'_> {
     }
 
     fn explore(&mut self, schedules: u64, seed: u64) -> Result<Option<Find>, Stop> {
-        let bar: Progress = Progress::new(schedules, "searching").ticking();
+        let bar: ProgressBar = progress_bar(schedules, "searching");
         if self.files.are_touched() {
             self.servers.truncate(1);
         }
@@ -173,7 +185,7 @@ impl Search<'_> {
         &mut self,
         numbers: Range<u64>,
         seed: u64,
-        bar: &Progress,
+        bar: &ProgressBar,
     ) -> Result<Option<Find>, Stop> {
         // All Relaxed: they guard no data, and the threads are joined.
         let [next, done]: [AtomicU64; 2] = [numbers.start, numbers.start - 1].map(AtomicU64::new);
@@ -191,7 +203,7 @@ impl Search<'_> {
                     switches: None,
                 };
                 let trial: Trial = judge.run(&schedule)?;
-                bar.reach(done.fetch_add(1, Relaxed) + 1);
+                bar.set_position(done.fetch_add(1, Relaxed) + 1);
                 had_choices.fetch_or(trial.preemptions != 0, Relaxed);
                 if trial.fault.is_some() || (!is_alone && self.files.are_touched()) {
                     return Ok(Some(Find {
@@ -223,7 +235,7 @@ impl Search<'_> {
     }
 
     fn explain(&mut self, find: &Find, shrinks: bool) -> Result<(), Stop> {
-        let _bar: Progress = Progress::new(1, "shrinking").ticking();
+        let _bar: ProgressBar = progress_bar(1, "shrinking");
         let mut judge: Judge<'_> = Judge::new(
             self.built,
             Some(self.files),

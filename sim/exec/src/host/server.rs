@@ -11,9 +11,9 @@ use std::time::Duration;
 
 use tempfile::TempDir;
 
-use super::board::{Board, Order, SOCKET};
 use super::interrupts;
 use super::launch::{pass_descriptor, prepare};
+use super::mailbox::{Mailbox, SOCKET, Task};
 use super::program::Program;
 use super::session::{Pulse, Session};
 use super::watchdog::Watchdog;
@@ -29,7 +29,7 @@ pub(super) struct Server {
     socket: UnixStream,
     streams: [File; 2],
     pulse: &'static Pulse,
-    pub(super) board: &'static Board,
+    pub(super) mailbox: &'static Mailbox,
     pub(super) session: Session,
     _folder: TempDir,
 }
@@ -48,7 +48,7 @@ impl Server {
         pass_descriptor(&mut command, other_end.into(), SOCKET);
         Ok(Self {
             pulse: session.pulse()?,
-            board: session.board()?,
+            mailbox: session.mailbox()?,
             child: command.spawn()?,
             socket,
             streams,
@@ -57,18 +57,18 @@ impl Server {
         })
     }
 
-    /// The rest of the [`Order`] is the caller's to set. Returns `None` after Ctrl-C or SIGTERM.
+    /// The rest of the [`Task`] is the caller's to set. Returns `None` after Ctrl-C or SIGTERM.
     pub(super) fn run(&mut self, schedule: &Schedule) -> Result<Option<ExitStatus>, Error> {
-        let (board, order): (&Board, &Order) = (self.board, &self.board.order);
-        order.seed.store(schedule.seed, Relaxed);
-        order.is_random.store(schedule.switches.is_none(), Relaxed);
+        let (mailbox, task): (&Mailbox, &Task) = (self.mailbox, &self.mailbox.task);
+        task.seed.store(schedule.seed, Relaxed);
+        task.is_random.store(schedule.switches.is_none(), Relaxed);
         let mut script: Vec<Switch> = schedule.switches.clone().unwrap_or_default();
         script.sort_unstable();
-        board.script.clear();
-        script.into_iter().for_each(|it| board.script.push(it));
-        board.log.clear();
-        board.visited.clear();
-        board.notes.clear();
+        mailbox.script.clear();
+        script.into_iter().for_each(|it| mailbox.script.push(it));
+        mailbox.log.clear();
+        mailbox.visited.clear();
+        mailbox.notes.clear();
         self.streams.iter().try_for_each(|file| file.set_len(0))?;
         let status: Result<ExitStatus, Error> = self.ask();
         // Ctrl-C may end the program before another of our threads has counted it.
@@ -81,7 +81,7 @@ impl Server {
             std::thread::sleep(INTERVAL);
         }
         match interrupts::count() {
-            0 if board.notes.is_unsupported.load(Relaxed) => Err(self.failure()),
+            0 if mailbox.notes.is_unsupported.load(Relaxed) => Err(self.failure()),
             0 => status.map(Some),
             _ => Ok(None),
         }

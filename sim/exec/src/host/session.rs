@@ -9,7 +9,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::board::Board;
+use super::mailbox::Mailbox;
+use crate::record::Record;
 use crate::{Settings, Verdict};
 
 /// Names the folder.
@@ -19,8 +20,6 @@ pub(super) const VARIABLE: &str = "SIM_CACHE_SESSION";
 #[derive(Serialize, Deserialize)]
 pub(super) struct Job {
     pub(super) settings: Settings,
-    /// The program's name and arguments, for reports.
-    pub(super) command: Vec<String>,
     pub(super) is_criterion: bool,
     /// Source files under it are the user's own.
     pub(super) workspace: PathBuf,
@@ -50,7 +49,7 @@ impl Session {
         session.write("job", job)?;
         File::create(folder.join("pulse"))?.set_len(size_of::<Pulse>() as u64)?;
         if job.settings.max_delay.is_some() {
-            File::create(folder.join("board"))?.set_len(size_of::<Board>() as u64)?;
+            File::create(folder.join("mailbox"))?.set_len(size_of::<Mailbox>() as u64)?;
         }
         Ok(session)
     }
@@ -69,14 +68,27 @@ impl Session {
         self.write("verdict", verdict)
     }
 
+    pub(super) fn write_record(&self, record: &Record) -> io::Result<()> {
+        fs::write(
+            self.0.join("record"),
+            postcard::to_stdvec(record).map_err(io::Error::other)?,
+        )
+    }
+
+    /// Its texts stay in memory until the command ends, as a [`Source`](sim_model::Source) needs.
+    pub(super) fn read_record(&self) -> io::Result<Option<Record>> {
+        let parse = |bytes: Vec<u8>| postcard::from_bytes(bytes.leak()).map_err(io::Error::other);
+        fs::read(self.0.join("record")).ok().map(parse).transpose()
+    }
+
     pub(super) fn pulse(&self) -> io::Result<&'static Pulse> {
         // SAFETY: it is all atomics.
         unsafe { self.map("pulse") }
     }
 
-    pub(super) fn board(&self) -> io::Result<&'static Board> {
+    pub(super) fn mailbox(&self) -> io::Result<&'static Mailbox> {
         // SAFETY: it is all atomics.
-        unsafe { self.map("board") }
+        unsafe { self.map("mailbox") }
     }
 
     /// It stays mapped until the process ends.

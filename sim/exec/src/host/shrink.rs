@@ -49,7 +49,7 @@ pub(super) fn shrink(
 impl Shrinker<'_, '_> {
     /// The switches that took effect, if the schedule fails alike.
     fn attempt(&mut self, schedule: &Schedule) -> Result<Option<Vec<Switch>>, Stop> {
-        let attempt: Trial = self.judge.run_hastily(schedule, self.trial)?;
+        let attempt: Trial = self.judge.run_with_short_limits(schedule, self.trial)?;
         self.steps += attempt.steps + STEPS_TO_START;
         Ok(attempt
             .fails_like(self.trial)

@@ -56,11 +56,11 @@ pub struct Comparison {
 impl Row {
     fn other_job_than(&self, run: &Run) -> Option<String> {
         let counts: [(&str, u64, u64); 2] = [
-            ("panics", self.panics, run.panics),
+            ("panics", self.panics, run.record.tally.panics),
             (
                 "bytes of standard input",
-                self.input_bytes.unwrap_or(run.input_bytes),
-                run.input_bytes,
+                self.input_bytes.unwrap_or(run.record.tally.input_bytes),
+                run.record.tally.input_bytes,
             ),
         ];
         let (name, old, new) = counts.into_iter().find(|it| it.1 != it.2)?;
@@ -120,7 +120,11 @@ impl Baseline {
     /// Whether the study has failed, or has had more panics.
     pub fn is_sounder_than(&self, study: &Study<'_>) -> bool {
         let most: Option<u64> = self.results.iter().map(|row| row.panics).max();
-        study.has_failed || study.runs.iter().any(|run| Some(run.panics) > most)
+        study.has_failed
+            || study
+                .runs
+                .iter()
+                .any(|run| Some(run.record.tally.panics) > most)
     }
 
     fn has_todays_model(&self) -> bool {
@@ -184,8 +188,8 @@ impl Baseline {
                 duration(before as Time),
                 duration(run.time_for_unit() as Time),
                 format!("{change:+.1}%"),
-                format!("{} to {}", old.transfers, run.row["transfers"]),
-                format!("{} to {}", old.sleeps, run.row["sleeps"]),
+                format!("{} to {}", old.transfers, run.record.totals.transfers),
+                format!("{} to {}", old.sleeps, run.record.counts.sleeps),
             ]);
             // The JSON's times are rounded.
             let is_slower: bool = change > tolerance + 1e-9;

@@ -1,14 +1,14 @@
 //! What a user is told of one cause.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::{Value, json};
-use sim_exec::profile::Removal;
+use sim_exec::Removal;
 use sim_model::time::Time;
 
 use super::places::Place;
 use crate::telling::{duration, ns};
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Kind {
     LockHeld,
@@ -77,7 +77,12 @@ impl Kind {
     }
 }
 
-#[derive(Serialize, Deserialize)]
+pub(super) struct Location {
+    /// What happens there.
+    pub(super) role: &'static str,
+    pub(super) place: Place,
+}
+
 pub struct Finding {
     pub(super) kind: Kind,
     /// The memory or the threads concerned.
@@ -85,8 +90,7 @@ pub struct Finding {
     /// On the critical path.
     pub(super) time: Time,
     pub(super) share: f64,
-    /// Each with what happens there.
-    pub(super) places: Vec<(String, Place)>,
+    pub(super) places: Vec<Location>,
     /// What a run has to be without for `gain`.
     pub removal: Removal,
     pub gain: Option<f64>,
@@ -121,8 +125,13 @@ impl Finding {
             self.subject,
             self.cost()
         );
-        let width: usize = self.places.iter().map(|it| it.0.len()).max().unwrap_or(0);
-        for (role, place) in &self.places {
+        let width: usize = self
+            .places
+            .iter()
+            .map(|it| it.role.len())
+            .max()
+            .unwrap_or(0);
+        for Location { role, place } in &self.places {
             text += &format!("     {role:width$}  {place}\n");
         }
         text + "   " + self.kind.remedy() + "\n"
@@ -130,7 +139,7 @@ impl Finding {
 
     pub(super) fn json(&self) -> Value {
         let mut sources: Vec<&str> = Vec::new();
-        for line in self.places.iter().flat_map(|it| it.1.lines()) {
+        for line in self.places.iter().flat_map(|it| it.place.lines()) {
             if !sources.contains(&line.name.as_str()) {
                 sources.push(&line.name);
             }

@@ -1,19 +1,28 @@
 //! Says why a whole program does not scale.
 //!
-//! An [`Analyst`] watches each run from inside the program's process, and sums it up as a [`Run`]. A
-//! [`Study`] then tells of one or more runs. A [`Hunt`] tells of a search of its schedules.
+//! [`Run::of`] is a pure function of a run's record. It follows the critical `path`, and has `contention`,
+//! `idleness` and `overheads` make findings of it. A [`Study`] then tells of one or more runs, and a
+//! [`Hunt`] of a search of schedules.
 
 mod baseline;
-mod causes;
+mod blame;
+mod contention;
+mod evidence;
 mod findings;
+mod groups;
+mod holders;
 mod hunt;
 mod idleness;
+mod overheads;
 mod page;
 mod path;
+mod phases;
 mod places;
 mod run;
 mod study;
 mod summary;
+mod threads;
+mod thresholds;
 mod timeline;
 mod usage;
 mod verdict;
@@ -22,6 +31,6 @@ mod warnings;
 pub use baseline::{Baseline, Comparison, Judgement};
 pub use findings::Finding;
 pub use hunt::Hunt;
-pub use run::{Analyst, Run};
+pub use run::Run;
 pub use study::Study;
 pub use summary::Screen;

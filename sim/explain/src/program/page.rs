@@ -5,11 +5,13 @@ use std::fs;
 
 use lock_harness::plot::{Axis, Plot, Stroke};
 
-use super::findings::Finding;
+use super::findings::{Finding, Location};
 use super::places::Line;
 use super::run::Run;
 use super::study::Study;
-use crate::report::html::{describe_machine, escape, table};
+use crate::Breakdown;
+use crate::report::heat_map::HeatMap;
+use crate::report::html::{describe_machine, escape, figure, table};
 
 /// The lines shown on each side of one that is meant.
 const CONTEXT: u32 = 2;
@@ -39,7 +41,7 @@ fn finding((number, finding): (usize, &Finding)) -> String {
         finding.cost()
     );
     let mut shown: Vec<&Line> = Vec::new();
-    for (role, place) in &finding.places {
+    for Location { role, place } in &finding.places {
         _ = write!(
             html,
             "<p class=\"place\">{role} <code>{}</code></p>",
@@ -82,7 +84,7 @@ impl Study<'_> {
     /// `comparison` is the text of one with a baseline.
     pub fn html(&self, comparison: Option<&str>) -> String {
         let run: &Run = self.largest();
-        let card = |(name, value): &(String, String)| {
+        let card = |(name, value): &(&str, String)| {
             format!("<div class=\"card\"><b>{name}</b><big>{value}</big></div>")
         };
         let warning =
@@ -101,7 +103,7 @@ impl Study<'_> {
             version = env!("CARGO_PKG_VERSION"),
             name = escape(&self.identity.command[0]),
             machine = escape(self.machine.name()),
-            heading = escape(&run.heading.replace('`', "")),
+            heading = escape(&self.heading().replace('`', "")),
             verdict = escape(&self.verdict()),
             warnings = self.warnings().map(warning).collect::<String>(),
             comparison =
@@ -112,10 +114,24 @@ impl Study<'_> {
             },
             sweep = self.sweep().map_or_else(String::new, sweep),
             timeline = run.timeline.html(),
-            cards = run.figures.iter().map(card).collect::<String>(),
-            transfers = run.transfers.html,
+            cards = run.figures().iter().map(card).collect::<String>(),
+            transfers = transfers(&run.breakdown, run.record.most_threads),
             description = escape(&describe_machine(self.machine, self.settings.placement)),
             credit = escape(&self.machine.credit),
         )
     }
+}
+
+fn transfers(breakdown: &Breakdown, threads: usize) -> String {
+    let (sentence, words) = breakdown.false_sharing();
+    let heat_map: String = HeatMap::of_traffic(threads, breakdown).svg("transfers");
+    format!(
+        "<div class=\"split\">{}{}</div>\n<h3>By field, and the access that missed</h3>\n{}\n\
+         <h3 id=\"false-sharing\">False sharing</h3>\n<p>{}</p>\n{}",
+        table(&breakdown.lines_table()),
+        figure(&heat_map, "Transfers from thread to thread."),
+        table(&breakdown.sites_table()),
+        escape(&sentence),
+        words.as_ref().map_or_else(String::new, table),
+    )
 }

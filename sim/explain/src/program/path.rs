@@ -3,7 +3,7 @@
 //! It is followed back from the end. Where a thread has waited for another, it goes over to that one.
 //! A wait for a lock stays on it, since that wait is what a fix would save.
 
-use sim_exec::profile::{Life, Profile, Sample, State};
+use sim_exec::record::{Life, Profile, Sample, Stack, State};
 
 /// A sample on the path.
 #[derive(Clone, Copy)]
@@ -13,6 +13,12 @@ pub(super) struct Step<'a> {
     pub(super) sample: &'a Sample,
     /// Its share of the whole run.
     pub(super) share: f64,
+}
+
+impl Step<'_> {
+    pub(super) fn weighted_stack(&self) -> (Stack, f64) {
+        (self.sample.stack, self.share)
+    }
 }
 
 pub(super) struct Path<'a> {

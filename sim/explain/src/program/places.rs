@@ -3,15 +3,13 @@
 use std::fmt;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use serde::{Deserialize, Serialize};
-use sim_exec::Lookup;
-use sim_exec::profile::{Call, Owner, Stack};
+use sim_exec::record::{Call, Owner, Stack, Symbols};
 use sim_model::Source;
 
 const MOST_OWN: usize = 3;
 const MOST_DEPENDENCIES: usize = 3;
 
-#[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Line {
     /// "file:line", from the package's folder on.
     pub(super) name: String,
@@ -30,15 +28,15 @@ impl From<Source> for Line {
 }
 
 /// Each list has the innermost first.
-#[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Place {
     pub(super) own: Vec<Line>,
     pub(super) dependencies: Vec<Line>,
 }
 
 impl Place {
-    pub(super) fn of(stack: Stack, lookup: &Lookup) -> Self {
-        let mut calls: Vec<Call> = (lookup.calls_of)(stack);
+    pub(super) fn of(stack: Stack, symbols: &Symbols) -> Self {
+        let mut calls: Vec<Call> = symbols.calls_of(stack);
         calls.retain(|call| call.source.line != 0);
         calls.dedup_by_key(|call| call.source);
         let lines = |calls: &[Call], is_meant: &dyn Fn(Owner) -> bool| {
@@ -89,12 +87,12 @@ impl Place {
     pub(super) fn heaviest(
         weights: impl IntoIterator<Item = (Stack, f64)>,
         most: usize,
-        lookup: &Lookup,
+        symbols: &Symbols,
     ) -> Vec<Self> {
         const FAIR_PART: f64 = 0.15;
         let places = ranked(weights)
             .into_iter()
-            .map(|(stack, weight)| (Self::of(stack, lookup), weight));
+            .map(|(stack, weight)| (Self::of(stack, symbols), weight));
         let places: Vec<(Self, f64)> = ranked(places.filter(|it| it.0.lines().next().is_some()));
         let least: f64 = places.first().map_or(0.0, |first| FAIR_PART * first.1);
         let mut kept: Vec<Self> = Vec::new();

@@ -7,22 +7,18 @@ use lock_harness::table::Table;
 use lock_harness::verdict::plural;
 use rustc_hash::FxBuildHasher;
 use serde_json::{Value, json};
-use sim_exec::{Identity, Settings};
+use sim_exec::{Ending, Identity, Seed, Settings};
 use sim_machine::Machine;
 
 use super::findings::Finding;
 use super::run::Run;
+use super::thresholds::{CUT_SHORT, LEAST_GAIN, SAME_WORK};
 use super::usage::Doing;
+use super::warnings::warnings;
 use crate::telling::{duration, ns};
 
 /// Raise it in each release that changes simulated times. Files with none are from model 1.
 pub(super) const MODEL: u64 = 2;
-/// Scaling has stopped where no more CPUs gain this much.
-const LEAST_GAIN: f64 = 1.15;
-/// Runs whose useful work differs by more may not be the same job. Cache misses alone seldom add so much.
-const SAME_WORK: f64 = 1.8;
-/// A program that runs for a set time does twice the work under clocks half as fast, but for its start.
-const CUT_SHORT: f64 = 1.5;
 
 pub struct Study<'a> {
     pub machine: &'a Machine,
@@ -77,13 +73,14 @@ impl Study<'_> {
         let run: &Run = self.largest();
         // A test may be meant to.
         let panics: Option<String> =
-            (run.panics != 0 && self.identity.tests.is_empty() && !self.has_failed).then(|| {
-                format!(
-                    "The run had {}, so it may not have done all its work.",
-                    plural(run.panics as usize, "panic")
-                )
-            });
-        (run.warnings.iter().cloned())
+            (run.record.tally.panics != 0 && self.identity.tests.is_empty() && !self.has_failed)
+                .then(|| {
+                    format!(
+                        "The run had {}, so it may not have done all its work.",
+                        plural(run.record.tally.panics as usize, "panic")
+                    )
+                });
+        (warnings(&run.record).into_iter())
             .chain(panics)
             .chain(self.needs_progress_point().map(advice))
     }
@@ -117,7 +114,7 @@ impl Study<'_> {
             Table::new(heads.chain(["speed-up", "useful CPUs", "first finding"]));
         for (run, speed_up) in self.runs.iter().zip(self.speed_ups()) {
             let finding: &str = run.findings.first().map_or("-", |it| it.kind.title());
-            let cells = [run.usage.cpus.to_string(), duration(run.time)].into_iter();
+            let cells = [run.usage.cpus.to_string(), duration(run.record.time)].into_iter();
             table.push(cells.chain(run.units.map(|it| it.to_string())).chain([
                 format!("{speed_up:.2}"),
                 format!("{:.1}", run.usage.of(Doing::Working)),
@@ -129,6 +126,33 @@ impl Study<'_> {
             None => format!("It still gains at {} CPUs.", self.largest().usage.cpus),
         };
         Some((table, self.can_tell_where_scaling_stops().then(conclusion)))
+    }
+
+    pub(super) fn heading(&self) -> String {
+        let run: &Run = self.largest();
+        format!(
+            "Simulated `{}` on {} of machine {}{}. It ran {}{}.",
+            self.identity
+                .command
+                .join(" ")
+                .replace(char::is_control, " "),
+            plural(run.usage.cpus, "CPU"),
+            self.machine.name(),
+            match self.settings.seed {
+                Seed::Numbered(number) => format!(", with seed {number}"),
+                Seed::Fresh { .. } => String::new(),
+            },
+            plural(run.record.threads, "thread"),
+            match run.record.ending {
+                Ending::Exit => "",
+                Ending::Panic => ", until it panicked",
+                Ending::Abort => ", until it aborted",
+                Ending::TimeLimit => ", until the time limit",
+                Ending::Interrupt => ", until it was interrupted",
+                Ending::Deadlock => ", until none could go on",
+                Ending::Unsupported => ", until the simulation failed",
+            },
+        )
     }
 
     /// It needs no run.
@@ -152,7 +176,7 @@ impl Study<'_> {
     /// With what has changed since a baseline, if there is one.
     pub fn json(&self, baseline: Option<Value>) -> String {
         let row = |(run, speed_up): (&Run, f64)| {
-            let mut row: Value = run.row.clone();
+            let mut row: Value = run.row();
             row["speed_up"] = speed_up.into();
             row
         };
@@ -164,8 +188,8 @@ impl Study<'_> {
             "findings": run.findings.iter().map(Finding::json).collect::<Vec<Value>>(),
             "results": self.runs.iter().zip(self.speed_ups()).map(row).collect::<Vec<Value>>(),
             "scaling_stops_at": self.scaling_stops_at(),
-            "breakdown": run.transfers.sites,
-            "false_sharing": run.transfers.false_sharing,
+            "breakdown": run.breakdown.sites_json(),
+            "false_sharing": run.breakdown.false_sharing_json(),
         });
         baseline
             .into_iter()

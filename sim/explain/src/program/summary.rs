@@ -51,8 +51,8 @@ impl Study<'_> {
             None => table.text(),
         }));
         parts.push(match self.settings.seed {
-            Seed::Numbered(_) => format!("{}\n", run.heading),
-            fresh => format!("{}\nTo repeat it: --seed {fresh}\n", run.heading),
+            Seed::Numbered(_) => format!("{}\n", self.heading()),
+            fresh => format!("{}\nTo repeat it: --seed {fresh}\n", self.heading()),
         });
         parts.extend(comparison.map(str::to_owned));
         parts.join("\n")
@@ -62,7 +62,7 @@ impl Study<'_> {
     pub fn transfers(&self) -> String {
         let run: &Run = self.largest();
         let mut totals: Table = Table::new(["", "simulated"]);
-        (run.figures.iter()).for_each(|(name, value)| totals.push([name, value]));
-        format!("{}\n{}", totals.text(), run.transfers.text)
+        (run.figures().iter()).for_each(|(name, value)| totals.push([name, value.as_str()]));
+        format!("{}\n{}", totals.text(), run.breakdown)
     }
 }

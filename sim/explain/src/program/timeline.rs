@@ -2,15 +2,14 @@
 
 use std::fmt::Write;
 
-use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use sim_exec::profile::Life;
-use sim_model::engine::observer::Origin;
+use sim_exec::record::Life;
+use sim_model::Source;
 use sim_model::time::Time;
 
-use super::causes::Evidence;
-use super::idleness::name_of;
+use super::evidence::Evidence;
 use super::path::samples;
+use super::threads::name_of;
 use super::usage::Doing;
 use crate::report::html::escape;
 use crate::telling::{duration, ns};
@@ -21,16 +20,23 @@ const COLUMNS: usize = 480;
 const WIDTH: usize = 960;
 const LEFT: usize = 150;
 
-/// Samples in a row that are alike: the first one's moment, how many, what, and at which of the sources.
-#[derive(Serialize, Deserialize)]
-struct Span(usize, usize, Doing, usize);
+/// Samples in a row that are alike.
+struct Span {
+    first: usize,
+    count: usize,
+    doing: Doing,
+    source: Option<Source>,
+}
 
-#[derive(Default, Serialize, Deserialize)]
+struct Lane {
+    name: String,
+    spans: Vec<Span>,
+}
+
 pub(super) struct Timeline {
     /// Each moment's time, and then the end's.
     times: Vec<Time>,
-    sources: Vec<String>,
-    lanes: Vec<(String, Vec<Span>)>,
+    lanes: Vec<Lane>,
 }
 
 /// From Paul Tol's palettes.
@@ -48,44 +54,28 @@ fn colour(doing: Doing) -> &'static str {
 
 impl Evidence<'_> {
     pub(super) fn timeline(&self) -> Timeline {
-        let mut sources: Vec<String> = Vec::new();
-        let mut numbers: rustc_hash::FxHashMap<Option<sim_model::Source>, usize> =
-            Default::default();
         let lane = |(thread, life): (usize, &Life)| {
             let mut spans: Vec<Span> = Vec::new();
-            for (moment, sample) in samples(life) {
-                let source = (self.lookup.sources_of)(Origin::Program(sample.stack)).0;
-                let source: usize = *numbers.entry(source).or_insert_with(|| {
-                    sources.push(source.map_or_else(String::new, |it| it.to_string()));
-                    sources.len() - 1
-                });
-                match (spans.last_mut(), self.doing(sample)) {
-                    (Some(last), doing) if (last.2, last.3) == (doing, source) => last.1 += 1,
-                    (_, doing) => spans.push(Span(moment, 1, doing, source)),
+            for (first, sample) in samples(life) {
+                let (doing, source): (Doing, Option<Source>) =
+                    (self.doing(sample), self.sources(sample.stack).0);
+                match spans.last_mut() {
+                    Some(last) if (last.doing, last.source) == (doing, source) => last.count += 1,
+                    _ => spans.push(Span {
+                        first,
+                        count: 1,
+                        doing,
+                        source,
+                    }),
                 }
             }
-            (
-                name_of(self.profile, thread).replace("the main", "main"),
-                spans,
-            )
+            let name: String = name_of(self.profile, thread).replace("the main", "main");
+            Lane { name, spans }
         };
+        let lanes = self.profile.threads.iter().enumerate().map(lane);
         Timeline {
-            lanes: self
-                .profile
-                .threads
-                .iter()
-                .enumerate()
-                .map(lane)
-                .filter(|it| !it.1.is_empty())
-                .collect(),
-            times: self
-                .profile
-                .moments
-                .iter()
-                .copied()
-                .chain([self.time])
-                .collect(),
-            sources,
+            lanes: lanes.filter(|it| !it.spans.is_empty()).collect(),
+            times: [&self.profile.moments[..], &[self.time]].concat(),
         }
     }
 }
@@ -95,19 +85,26 @@ impl Timeline {
     pub(super) fn trace(&self) -> String {
         let micros = |moment: usize| ns(self.times[moment]) / 1e3;
         let mut events: Vec<Value> = Vec::new();
-        for (lane, (name, spans)) in (1..).zip(&self.lanes) {
+        for (lane, Lane { name, spans }) in (1..).zip(&self.lanes) {
             events.push(json!({ "ph": "M", "name": "thread_name", "pid": 1, "tid": lane, "args": { "name": name } }));
-            events.extend(spans.iter().map(|&Span(first, count, doing, source)| {
-                json!({
-                    "ph": "X",
-                    "name": doing.name(),
-                    "pid": 1,
-                    "tid": lane,
-                    "ts": micros(first).floor(),
-                    "dur": (micros(first + count).floor() - micros(first).floor()).max(0.0),
-                    "args": { "source": self.sources[source] },
-                })
-            }));
+            events.extend(spans.iter().map(
+                |&Span {
+                     first,
+                     count,
+                     doing,
+                     source,
+                 }| {
+                    json!({
+                        "ph": "X",
+                        "name": doing.name(),
+                        "pid": 1,
+                        "tid": lane,
+                        "ts": micros(first).floor(),
+                        "dur": (micros(first + count).floor() - micros(first).floor()).max(0.0),
+                        "args": { "source": source.map(|it| it.to_string()).unwrap_or_default() },
+                    })
+                },
+            ));
         }
         format!("{}\n", json!({ "version": 1, "traceEvents": events }))
     }
@@ -120,12 +117,13 @@ impl Timeline {
             (self.times.len() - 1, self.lanes.len().min(MOST_LANES));
         let (columns, height): (usize, usize) = (moments.min(COLUMNS), (640 / lanes).clamp(2, 18));
         let (mut paths, mut labels): ([String; Doing::ALL.len()], String) = Default::default();
-        for (lane, (name, spans)) in self.lanes[..lanes].iter().enumerate() {
+        for (lane, Lane { name, spans }) in self.lanes[..lanes].iter().enumerate() {
             let at = |column: usize| {
                 let moment: usize = column * moments / columns;
                 let span: Option<&Span> =
-                    spans.get(spans.partition_point(|it| it.0 + it.1 <= moment));
-                span.filter(|span| span.0 <= moment).map(|span| span.2)
+                    spans.get(spans.partition_point(|it| it.first + it.count <= moment));
+                span.filter(|span| span.first <= moment)
+                    .map(|span| span.doing)
             };
             let (row, mut column): (Vec<Option<Doing>>, usize) =
                 ((0..columns).map(at).collect(), 0);

@@ -1,14 +1,13 @@
 //! What the CPUs' time went to.
 
 use lock_harness::verdict::plural;
-use serde::{Deserialize, Serialize};
-use sim_exec::profile::{Sample, State};
+use sim_exec::record::{Sample, State};
 
-use super::causes::Evidence;
+use super::evidence::Evidence;
 use super::findings::Kind;
 
 /// What a thread does, as the verdict and the timeline tell it.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Doing {
     Working,
     Spinning,
@@ -44,7 +43,7 @@ impl Doing {
 }
 
 /// The mean number of CPUs that went to each thing.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub(super) struct Usage {
     pub(super) cpus: usize,
     /// Those that the program has threads for.
@@ -56,9 +55,9 @@ pub(super) struct Usage {
 
 impl Evidence<'_> {
     pub(super) fn doing(&self, sample: &Sample) -> Doing {
-        match (sample.state, self.blame(sample)) {
+        match (sample.state, self.blame(sample).map(|it| it.kind)) {
             (State::Spinning | State::Retrying { .. }, _) => Doing::Spinning,
-            (_, Some((Kind::LockTaken, _))) => Doing::Lock,
+            (_, Some(Kind::LockTaken)) => Doing::Lock,
             (_, Some(_)) => Doing::Line,
             (State::StartingThread | State::Waking, _) => Doing::Kernel,
             (State::Preempted, _) => Doing::Preempted,

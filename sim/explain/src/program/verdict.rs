@@ -4,11 +4,9 @@ use lock_harness::verdict::plural;
 
 use super::run::Run;
 use super::study::Study;
+use super::thresholds::{GOOD_EFFICIENCY, MAJORITY};
 use super::usage::{Doing, Usage};
 use super::warnings::Unknown;
-
-/// A program scales well if it gets so much out of the CPUs that it has threads for.
-const GOOD_EFFICIENCY: f64 = 0.75;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Scaling {
@@ -43,15 +41,15 @@ impl Study<'_> {
     /// What could change the verdict, if anything.
     pub(super) fn doubt(&self) -> Option<&'static str> {
         let (run, effective): (&Run, f64) = (self.largest(), self.effective_cpus());
-        let (usable, time): (usize, f64) = (run.usage.usable, run.time as f64);
+        let (usable, time): (usize, f64) = (run.usage.usable, run.record.time as f64);
         let Unknown {
             c_time,
             waits,
             has_threads,
-        } = run.unknown;
+        } = Unknown::of(&run.record);
         // The samples may have missed threads that only call C.
         let most: usize = if usable == 1 {
-            run.usage.cpus.min(run.threads)
+            run.usage.cpus.min(run.record.threads)
         } else {
             usable
         };
@@ -94,7 +92,7 @@ impl Study<'_> {
                 plural(usage.usable, "thread")
             ),
             Scaling::Good => "The program scales well.".to_owned(),
-            _ if 2.0 * usage.resting > usage.usable as f64 => {
+            _ if usage.resting > MAJORITY * usage.usable as f64 => {
                 "Little holds the threads up, but they have little to do.".to_owned()
             }
             Scaling::Partial => "The program scales only in part.".to_owned(),

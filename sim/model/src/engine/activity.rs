@@ -1,7 +1,7 @@
 //! For a tool that samples a run, and repeats it without one of its costs.
 
 use super::observer::Access;
-use super::state::{Core, Engine, Status};
+use super::state::{Engine, Status, Thread};
 use crate::time::Time;
 
 #[derive(Clone, Copy)]
@@ -16,23 +16,23 @@ pub enum Activity {
 }
 
 impl Engine<'_> {
-    pub fn activity(&self, core: usize) -> Activity {
-        let core: &Core = &self.cores[core];
-        let awaited: Option<Access> = match core.status {
+    pub fn activity(&self, thread: usize) -> Activity {
+        let thread: &Thread = &self.threads[thread];
+        let awaited: Option<Access> = match thread.status {
             Status::Asleep(_) | Status::Finished => return Activity::Asleep,
             Status::Polling(_) => return Activity::Polling,
-            _ if !core.has_cpu => return Activity::Preempted,
-            Status::Missing(_) => core.last_access,
-            Status::Draining(_) => core.stores.front().map(|store| store.access),
+            _ if !thread.has_cpu => return Activity::Preempted,
+            Status::Missing(_) => thread.last_access,
+            Status::Draining(_) => thread.stores.front().map(|store| store.access),
             // A core soon runs out of instructions that do not need what it reads.
-            Status::Ready | Status::Reading => core.reads.first().copied(),
+            Status::Ready | Status::Reading => thread.reads.first().copied(),
         };
         awaited.map_or(Activity::Running, Activity::Stalled)
     }
 
-    /// Whether the current core's wakes take no time, for it or for the sleeper.
+    /// Whether the current thread's wakes take no time, for it or for the sleeper.
     pub fn set_free_wakes(&mut self, are_free: bool) {
-        self.cores[self.current].has_free_wakes = are_free;
+        self.threads[self.current].has_free_wakes = are_free;
     }
 
     /// Spends what a sleep until `deadline` would take, without letting go of the turn.
@@ -42,7 +42,7 @@ impl Engine<'_> {
         );
     }
 
-    /// Lets the current core use the atomic at `address` in host memory, as if its line cost nothing.
+    /// Lets the current thread use the atomic at `address` in host memory, as if its line cost nothing.
     pub fn bypass(&mut self, address: usize, writes: bool) {
         self.retire_around(address);
         if writes {

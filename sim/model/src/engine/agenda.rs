@@ -7,10 +7,10 @@ use crate::time::Time;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Task {
-    /// A line reaches the core that asked for it.
-    Deliver { core: u32, line: u32 },
+    /// A line reaches the thread that asked for it.
+    Deliver { thread: u32, line: u32 },
     /// A core goes on, unless its epoch has changed.
-    Resume { core: u32, epoch: u32 },
+    Resume { thread: u32, epoch: u32 },
     /// The request at the head of a line's queue takes effect.
     Serve { line: u32 },
     /// A CPU looks whether its thread's turn is over.
@@ -36,13 +36,13 @@ const KIND_SHIFT: u32 = 62;
 impl Agenda {
     #[inline]
     pub(super) fn push(&mut self, time: Time, task: Task) {
-        let (kind, core, other): (u128, u32, u32) = match task {
-            Task::Deliver { core, line } => (0, core, line),
-            Task::Resume { core, epoch } => (1, core, epoch),
+        let (kind, thread, other): (u128, u32, u32) = match task {
+            Task::Deliver { thread, line } => (0, thread, line),
+            Task::Resume { thread, epoch } => (1, thread, epoch),
             Task::Serve { line } => (2, 0, line),
             Task::Tick { cpu } => (3, 0, cpu),
         };
-        let task: u128 = kind << KIND_SHIFT | u128::from(core) << 32 | u128::from(other);
+        let task: u128 = kind << KIND_SHIFT | u128::from(thread) << 32 | u128::from(other);
         let entry: u128 = u128::from(time) << 64 | task;
         if self.later.peek().is_some_and(|first| first.0 < entry) {
             return self.later.push(Reverse(entry));
@@ -71,10 +71,16 @@ impl Agenda {
     #[inline]
     pub(super) fn pop(&mut self) -> Option<(Time, Task)> {
         let entry: u128 = self.soon.pop().or_else(|| Some(self.later.pop()?.0))?;
-        let (core, other): (u32, u32) = ((entry >> 32) as u16 as u32, entry as u32);
+        let (thread, other): (u32, u32) = ((entry >> 32) as u16 as u32, entry as u32);
         let task: Task = match entry as u64 >> KIND_SHIFT {
-            0 => Task::Deliver { core, line: other },
-            1 => Task::Resume { core, epoch: other },
+            0 => Task::Deliver {
+                thread,
+                line: other,
+            },
+            1 => Task::Resume {
+                thread,
+                epoch: other,
+            },
             2 => Task::Serve { line: other },
             _ => Task::Tick { cpu: other },
         };
@@ -98,10 +104,13 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         for step in 0..6000 {
             if random.u32(..10) < if step < 2000 { 8 } else { 3 } {
-                let (core, line) = (random.u32(..4096), random.u32(..));
+                let (thread, line) = (random.u32(..4096), random.u32(..));
                 let tasks = [
-                    Task::Deliver { core, line },
-                    Task::Resume { core, epoch: line },
+                    Task::Deliver { thread, line },
+                    Task::Resume {
+                        thread,
+                        epoch: line,
+                    },
                     Task::Serve { line },
                 ];
                 let (time, task) = (random.u64(..500), tasks[step % 3]);

@@ -1,10 +1,10 @@
 //! Telling why a run cannot go on.
 
 use super::observer::{Access, Origin};
-use super::state::{Core, Engine, Failure, Status};
+use super::state::{Engine, Failure, Status, Thread};
 use crate::time::{END_OF_TIME, NANOSECOND};
 
-/// Steps without progress that count as spinning for ever: a fixed number, and more for each core.
+/// Steps without progress that count as spinning for ever: a fixed number, and more for each thread.
 const PATIENCE: u64 = 3_000_000;
 const PATIENCE_PER_CORE: u64 = 5_000;
 
@@ -15,7 +15,7 @@ impl Engine<'_> {
         (self.idle_steps, self.progressed_at) = (0, self.now);
     }
 
-    /// Counts a step of the current core. Returns `false` if that ends the run.
+    /// Counts a step of the current thread. Returns `false` if that ends the run.
     #[inline]
     pub(super) fn step(&mut self) -> bool {
         self.idle_steps += u64::from(self.now >= self.working_until);
@@ -26,7 +26,7 @@ impl Engine<'_> {
     fn is_still_patient(&mut self) -> bool {
         if self.time() >= END_OF_TIME {
             self.fail(Failure::OutOfTime);
-        } else if self.idle_steps > PATIENCE + PATIENCE_PER_CORE * self.cores.len() as u64
+        } else if self.idle_steps > PATIENCE + PATIENCE_PER_CORE * self.threads.len() as u64
             // The thread that all wait for may yet get a CPU.
             && self.now - self.progressed_at >= 2 * self.scheduler.longest_round(self.prices.tick)
         {
@@ -42,15 +42,19 @@ impl Engine<'_> {
 
     /// Whether ticks would only pass the CPUs among threads that poll for ever.
     pub(super) fn are_all_waiting(&self) -> bool {
-        self.agenda.has_only_ticks() && self.cores.iter().all(|core| core.status != Status::Ready)
+        self.agenda.has_only_ticks()
+            && self
+                .threads
+                .iter()
+                .all(|thread| thread.status != Status::Ready)
     }
 
     /// To be asked when nothing is left on the agenda.
     pub(super) fn deadlock(&self) -> Option<Failure> {
         let stuck: bool = self
-            .cores
+            .threads
             .iter()
-            .any(|core| core.status != Status::Finished);
+            .any(|thread| thread.status != Status::Finished);
         (stuck && !self.scheduler.awaits_choice())
             .then(|| Failure::Deadlock(self.describe_threads()))
     }
@@ -58,8 +62,8 @@ impl Engine<'_> {
     /// One line for each thing that threads are doing.
     fn describe_threads(&self) -> String {
         let mut groups: Vec<(String, Vec<usize>)> = Vec::new();
-        for (number, core) in self.cores.iter().enumerate() {
-            let activity: String = activity(core);
+        for (number, thread) in self.threads.iter().enumerate() {
+            let activity: String = activity(thread);
             match groups.iter_mut().find(|group| group.0 == activity) {
                 Some(group) => group.1.push(number),
                 None => groups.push((activity, vec![number])),
@@ -85,14 +89,14 @@ pub fn list_threads(threads: &[usize], activity: &str) -> String {
     format!("\n  thread{plural} {}{rest}: {activity}", names.join(", "))
 }
 
-fn activity(core: &Core) -> String {
-    let doing: &str = match core.status {
+fn activity(thread: &Thread) -> String {
+    let doing: &str = match thread.status {
         Status::Finished => return "finished".to_owned(),
         Status::Polling(_) => "polling a word that does not change",
         Status::Asleep(_) => "asleep",
         Status::Ready | Status::Reading | Status::Missing(_) | Status::Draining(_) => "running",
     };
-    match core.last_access {
+    match thread.last_access {
         Some(Access {
             origin: Origin::Caller(location),
             ..

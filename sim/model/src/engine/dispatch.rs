@@ -4,12 +4,12 @@ use std::cell::RefCell;
 
 use super::agenda::Task;
 use super::operations;
-use super::state::{Core, Engine, Failure, Status};
+use super::state::{Engine, Failure, Status, Thread};
 use crate::fibers::Fibers;
 use crate::time::{NANOSECOND, Time};
 
 impl Engine<'_> {
-    /// Runs `threads` of `thread`, each on a CPU of its own if there are enough, and then `finish`.
+    /// Runs so many threads of `body`, each on a CPU of its own if there are enough, and then `finish`.
     ///
     /// # Safety
     ///
@@ -17,28 +17,28 @@ impl Engine<'_> {
     /// after this returns or unwinds.
     pub unsafe fn run(
         self,
-        threads: usize,
-        thread: impl Fn(usize),
+        count: usize,
+        body: impl Fn(usize),
         finish: impl FnOnce(),
     ) -> Result<Self, Failure> {
-        let is_pinned: bool = threads <= self.cpus.len();
+        let is_pinned: bool = count <= self.cpus.len();
         let engine: RefCell<Self> = RefCell::new(self);
         operations::enter(&engine, || {
-            let thread: &dyn Fn(usize) = &thread;
+            let body: &dyn Fn(usize) = &body;
             let mut fibers: Fibers<'_> = Fibers::default();
-            for core in 0..threads {
+            for thread in 0..count {
                 // SAFETY: the caller's promise.
-                unsafe { fibers.spawn(move || thread(core)) }.map_err(Failure::NoStack)?;
-                // A queue of threads keeps its first order for good, and the cores' own would flatter it.
+                unsafe { fibers.spawn(move || body(thread)) }.map_err(Failure::NoStack)?;
+                // A queue of threads keeps its first order for good, and the threads' own would flatter it.
                 let engine: &mut Self = &mut engine.borrow_mut();
-                let start: Time = if core == 0 {
+                let start: Time = if thread == 0 {
                     0
                 } else {
                     engine.random.u64(1..NANOSECOND / 2)
                 };
-                engine.add_thread(Vec::from_iter(is_pinned.then_some(core)), start);
+                engine.add_thread(Vec::from_iter(is_pinned.then_some(thread)), start);
             }
-            Self::drive(&engine, |core| fibers.resume(core))?;
+            Self::drive(&engine, |thread| fibers.resume(thread))?;
 
             fibers.clear();
             // SAFETY: the caller's promise.
@@ -57,10 +57,10 @@ impl Engine<'_> {
         engine.borrow_mut().stopped = false;
         engine.borrow_mut().dispatch();
         while !engine.borrow().stopped {
-            let core: usize = engine.borrow().current;
-            if resume(core) {
+            let thread: usize = engine.borrow().current;
+            if resume(thread) {
                 let engine: &mut Self = &mut engine.borrow_mut();
-                engine.cores[core].status = Status::Finished;
+                engine.threads[thread].status = Status::Finished;
                 engine.leave_cpu();
                 engine.dispatch();
             }
@@ -79,8 +79,8 @@ impl Engine<'_> {
         while !self.scheduler.awaits_choice()
             && let Some((time, task)) = self.agenda.pop()
         {
-            let core: usize = match task {
-                Task::Resume { core, epoch } if self.cores[core as usize].epoch != epoch => {
+            let thread: usize = match task {
+                Task::Resume { thread, epoch } if self.threads[thread as usize].epoch != epoch => {
                     continue;
                 }
                 Task::Tick { .. } if self.are_all_waiting() => {
@@ -91,7 +91,7 @@ impl Engine<'_> {
                     self.agenda.push(time, task);
                     return self.fail(Failure::OutOfTime);
                 }
-                Task::Resume { core, .. } => core as usize,
+                Task::Resume { thread, .. } => thread as usize,
                 Task::Serve { line } => {
                     self.now = time;
                     self.serve(line as usize);
@@ -102,28 +102,28 @@ impl Engine<'_> {
                     self.tick(cpu as usize);
                     continue;
                 }
-                Task::Deliver { core, line } => {
+                Task::Deliver { thread, line } => {
                     self.now = time;
-                    if !self.deliver(core as usize, line as usize) {
+                    if !self.deliver(thread as usize, line as usize) {
                         continue;
                     }
-                    core as usize
+                    thread as usize
                 }
             };
             self.now = time;
-            if !self.stop_waiting(core) {
+            if !self.stop_waiting(thread) {
                 continue;
             }
-            let state: &mut Core = &mut self.cores[core];
+            let state: &mut Thread = &mut self.threads[thread];
             if !state.has_cpu {
                 continue;
             }
             state.time = state.time.max(time).max(state.interrupted_until);
             if state.time > time {
-                self.resume_at(core, time);
+                self.resume_at(thread, time);
                 continue;
             }
-            self.current = core;
+            self.current = thread;
             if self.reread() {
                 return;
             }

@@ -14,7 +14,7 @@ impl Engine<'_> {
         self.has_sleepers(address) || self.buckets.get(&address).is_some_and(is_busy)
     }
 
-    /// The current core, whose turn it is, spins until it has the lock.
+    /// The current thread, whose turn it is, spins until it has the lock.
     pub(super) fn lock_bucket(&mut self, address: usize, means_to_sleep: bool) {
         let (now, cpu): (Time, usize) = (self.now, self.cpu());
         if self.buckets.len() > MOST_BUCKETS {

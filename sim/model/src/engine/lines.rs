@@ -23,7 +23,7 @@ use crate::time::Time;
 const JITTER: Share = Share::new(0.1);
 
 /// A request waits for the holder's atomic, and so for any stores that it shields, except this
-/// often. Real cores let one slip in between about as rarely, and once is enough to start a convoy.
+/// often. Real threads let one slip in between about as rarely, and once is enough to start a convoy.
 const INTRUSION: f64 = 1.0 / 64.0;
 
 impl Engine<'_> {
@@ -57,11 +57,11 @@ impl Engine<'_> {
         self.lines[line].uncounted = true;
     }
 
-    /// Uses the line if `core` can now, and otherwise sees that it is on its way.
+    /// Uses the line if `thread` can now, and otherwise sees that it is on its way.
     #[inline]
-    pub(super) fn try_use(&mut self, core: usize, access: Access) -> bool {
+    pub(super) fn try_use(&mut self, thread: usize, access: Access) -> bool {
         let need: Need = access.need();
-        match self.cores[core]
+        match self.threads[thread]
             .misses
             .iter()
             .find(|miss| miss.line == access.line)
@@ -69,77 +69,77 @@ impl Engine<'_> {
             Some(miss) if miss.filling || need == Need::Write => false,
             Some(_) => self
                 .caches
-                .hit(self.cores[core].cache, access.line as u64, need),
+                .hit(self.threads[thread].cache, access.line as u64, need),
             None if self
                 .caches
-                .hit(self.cores[core].cache, access.line as u64, need) =>
+                .hit(self.threads[thread].cache, access.line as u64, need) =>
             {
                 true
             }
             None => {
-                self.request(core, access);
+                self.request(thread, access);
                 false
             }
         }
     }
 
-    /// As `try_use` for the current core, which then waits for the line.
+    /// As `try_use` for the current thread, which then waits for the line.
     #[inline]
     pub(super) fn obtain(&mut self, access: Access) -> bool {
         let usable: bool = self.try_use(self.current, access);
         if !usable {
-            self.cores[self.current].status = Status::Missing(access.line);
+            self.threads[self.current].status = Status::Missing(access.line);
             self.speculate(access);
         }
         usable
     }
 
-    /// Whether the line at `address` is in some cache, and not in the current core's.
+    /// Whether the line at `address` is in some cache, and not in the current thread's.
     pub(super) fn is_only_elsewhere(&self, address: usize) -> bool {
         let line: Option<usize> = self.known_line_at(address);
         let holders: &[usize] = line.map_or(&[], |line| self.caches.holders(line as u64));
         !holders.is_empty() && !holders.contains(&self.cpu())
     }
 
-    /// Asks for the line ahead of its use, unless `core` has it or has asked.
-    pub(super) fn prefetch(&mut self, core: usize, access: Access) {
+    /// Asks for the line ahead of its use, unless `thread` has it or has asked.
+    pub(super) fn prefetch(&mut self, thread: usize, access: Access) {
         let lacking: bool = match self
             .caches
-            .state(self.cores[core].cache, access.line as u64)
+            .state(self.threads[thread].cache, access.line as u64)
         {
             State::Invalid => true,
             State::Shared => access.need() == Need::Write,
             State::Modified | State::Exclusive => false,
         };
         if lacking
-            && self.cores[core]
+            && self.threads[thread]
                 .misses
                 .iter()
                 .all(|miss| miss.line != access.line)
         {
-            self.request(core, access);
+            self.request(thread, access);
         }
     }
 
-    /// When the current core's request for the line will be answered, if it is being served.
+    /// When the current thread's request for the line will be answered, if it is being served.
     pub(super) fn arrival(&self, number: usize) -> Option<Time> {
         let line: &Line = &self.lines[number];
-        (line.queue.front()?.core == self.current).then_some(line.arrives)
+        (line.queue.front()?.thread == self.current).then_some(line.arrives)
     }
 
-    fn request(&mut self, core: usize, mut access: Access) {
+    fn request(&mut self, thread: usize, mut access: Access) {
         // A buffered store may have moved with its thread.
-        access.cache = self.cores[core].cache as u32;
+        access.cache = self.threads[thread].cache as u32;
         self.contest(access.cache as usize, access.line, access.need());
-        let issued: Time = self.now.max(self.cores[core].next_miss);
-        self.cores[core].next_miss = issued + self.prices.miss_gap;
-        self.cores[core].misses.push(Miss {
+        let issued: Time = self.now.max(self.threads[thread].next_miss);
+        self.threads[thread].next_miss = issued + self.prices.miss_gap;
+        self.threads[thread].misses.push(Miss {
             line: access.line,
             filling: false,
         });
         let queue: &mut VecDeque<Request> = &mut self.lines[access.line].queue;
         queue.push_back(Request {
-            core,
+            thread,
             access,
             issued,
         });
@@ -194,7 +194,7 @@ impl Engine<'_> {
             return self.postpone(number);
         }
         let Request {
-            core,
+            thread,
             access,
             issued,
         } = line.queue.pop_front().expect("a request has started");
@@ -216,7 +216,7 @@ impl Engine<'_> {
         if counted {
             self.totals.add(effect, cross_socket);
         }
-        if let Some(miss) = self.cores[core]
+        if let Some(miss) = self.threads[thread]
             .misses
             .iter_mut()
             .find(|miss| miss.line == number)
@@ -232,11 +232,11 @@ impl Engine<'_> {
             issued,
             arrives,
         };
-        self.report_for(core, self.now, served);
+        self.report_for(thread, self.now, served);
         self.agenda.push(
             arrives,
             Task::Deliver {
-                core: core as u32,
+                thread: thread as u32,
                 line: number as u32,
             },
         );
@@ -263,16 +263,16 @@ impl Engine<'_> {
         );
     }
 
-    /// Returns whether `core` can now go on.
-    pub(super) fn deliver(&mut self, core: usize, line: usize) -> bool {
-        self.cores[core].misses.retain(|miss| miss.line != line);
-        self.finish_reads(core, line);
-        self.drain(core);
-        self.upgrade_for_stores(core, line);
-        match self.cores[core].status {
+    /// Returns whether `thread` can now go on.
+    pub(super) fn deliver(&mut self, thread: usize, line: usize) -> bool {
+        self.threads[thread].misses.retain(|miss| miss.line != line);
+        self.finish_reads(thread, line);
+        self.drain(thread);
+        self.upgrade_for_stores(thread, line);
+        match self.threads[thread].status {
             Status::Missing(awaited) => awaited == line,
-            Status::Reading => self.cores[core].reads.is_empty(),
-            Status::Draining(length) => self.cores[core].stores.len() <= length,
+            Status::Reading => self.threads[thread].reads.is_empty(),
+            Status::Draining(length) => self.threads[thread].stores.len() <= length,
             _ => false,
         }
     }

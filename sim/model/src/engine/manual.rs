@@ -10,40 +10,40 @@ impl Engine<'_> {
     }
 
     /// Whether the thread lacks nothing but to be chosen.
-    pub fn can_be_chosen(&self, core: usize) -> bool {
-        self.cores[core].status == Status::Ready && !self.cores[core].has_cpu
+    pub fn can_be_chosen(&self, thread: usize) -> bool {
+        self.threads[thread].status == Status::Ready && !self.threads[thread].has_cpu
     }
 
     /// No thread runs.
-    pub fn choose(&mut self, core: usize) {
-        self.scheduler.seat(core, self.now);
-        self.switch_to(core, self.scheduler.cpu_of(core), self.now);
+    pub fn choose(&mut self, thread: usize) {
+        self.scheduler.seat(thread, self.now);
+        self.switch_to(thread, self.scheduler.cpu_of(thread), self.now);
     }
 
-    /// The current core, whose turn it is, stops until it is chosen again.
+    /// The current thread, whose turn it is, stops until it is chosen again.
     pub(super) fn unseat(&mut self) {
-        let (core, cpu): (usize, usize) = (self.current, self.cpu());
-        self.preempt(core);
-        self.scheduler.dequeue(core, self.now);
-        self.scheduler.enqueue(core, cpu, self.now);
+        let (thread, cpu): (usize, usize) = (self.current, self.cpu());
+        self.preempt(thread);
+        self.scheduler.dequeue(thread, self.now);
+        self.scheduler.enqueue(thread, cpu, self.now);
     }
 
     /// Whether a timer ended the thread's latest sleep.
-    pub fn has_timed_out(&self, core: usize) -> bool {
-        self.cores[core].timed_out
+    pub fn has_timed_out(&self, thread: usize) -> bool {
+        self.threads[thread].timed_out
     }
 
     /// The thread sleeps with a timer.
-    pub fn postpone_timer(&mut self, core: usize, delay: Time) {
-        let timer: Option<Time> = self.cores[core].timer.map(|time| time + delay);
-        self.cores[core].timer = timer;
-        self.set_alarm(core, timer);
+    pub fn postpone_timer(&mut self, thread: usize, delay: Time) {
+        let timer: Option<Time> = self.threads[thread].timer.map(|time| time + delay);
+        self.threads[thread].timer = timer;
+        self.set_alarm(thread, timer);
     }
 
     /// Ends the thread's sleep, if it is in one, as a stray wake would.
-    pub fn wake_spuriously(&mut self, core: usize) {
-        if let Status::Asleep(address) = self.cores[core].status {
-            self.end_sleep(core, address);
+    pub fn wake_spuriously(&mut self, thread: usize) {
+        if let Status::Asleep(address) = self.threads[thread].status {
+            self.end_sleep(thread, address);
         }
     }
 }

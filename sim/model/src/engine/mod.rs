@@ -1,6 +1,6 @@
 //! Runs threads on simulated cores, in the order of simulated time.
 //!
-//! Each thread is a fiber with a clock and a pipeline of its own, its *core*, and uses the cache of
+//! Each thread is a fiber with a clock and a pipeline of its own, and uses the cache of
 //! the CPU that it is on. Before an access it takes its *turn*: everything
 //! that is due earlier happens first. Values live in host memory; caches and queues only decide
 //! when an access can go ahead.

@@ -9,12 +9,14 @@ use crate::time::Time;
 pub trait Observer {
     /// `caches` shows the states just after the happening.
     ///
-    /// Each core's accesses, and all `Served`s, come in the order of time. Other happenings may
+    /// Each thread's accesses, and all `Served`s, come in the order of time. Other happenings may
     /// come early, since a core runs ahead until its next access.
-    fn observe(&mut self, core: usize, time: Time, happening: Happening, caches: &Caches);
+    fn observe(&mut self, thread: usize, time: Time, happening: Happening, caches: &Caches);
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
+)]
 // A whole word, so that an `Access` has no padding to copy piecemeal.
 #[repr(usize)]
 pub enum Operation {

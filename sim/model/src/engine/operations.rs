@@ -7,7 +7,7 @@ use raw_lock::{Gap, Hardware, Limit, Pace, Word};
 
 use super::observer::{Access, Happening, Operation, Origin};
 use super::prices::Prices;
-use super::state::{Core, Engine, Failure, Probe};
+use super::state::{Engine, Failure, Probe, Thread};
 use crate::ambient;
 use crate::fibers::suspend;
 use crate::time::{Time, time_of};
@@ -22,21 +22,21 @@ fn bytes_of<T: Word>(cell: &Hardware<T>) -> Bytes {
     (cell.address(), size_of::<T>())
 }
 
-/// Follows something that may have cost the core its CPU.
+/// Follows something that may have cost the thread its CPU.
 fn keep_cpu() {
-    if !with(|engine| engine.cores[engine.current].has_cpu) {
+    if !with(|engine| engine.threads[engine.current].has_cpu) {
         wait();
     }
 }
 
-/// Lets others run until the core, which has said what it waits for, can go on.
+/// Lets others run until the thread, which has said what it waits for, can go on.
 fn wait() {
     let is_next: bool = with(|engine| {
-        let core: usize = engine.current;
+        let thread: usize = engine.current;
         if !engine.stopped {
             engine.dispatch();
         }
-        engine.current == core && !engine.stopped
+        engine.current == thread && !engine.stopped
     });
     if !is_next {
         // SAFETY: the promise made to `Engine::new`.
@@ -44,7 +44,7 @@ fn wait() {
     }
 }
 
-/// Waits for as long as `ready` says that the core must.
+/// Waits for as long as `ready` says that the thread must.
 #[inline(always)]
 fn until(mut ready: impl FnMut(&mut Engine<'_>) -> bool) {
     while !with(&mut ready) {
@@ -52,7 +52,7 @@ fn until(mut ready: impl FnMut(&mut Engine<'_>) -> bool) {
     }
 }
 
-/// Lets everything happen that is due before the core's own time.
+/// Lets everything happen that is due before the thread's own time.
 #[inline]
 pub fn take_turn() {
     if !with(|engine| engine.step() && engine.has_turn()) {
@@ -66,7 +66,7 @@ fn begin(operation: Operation, (address, size): Bytes, origin: Origin) -> Access
     with(|engine| {
         // Accesses come in runs on one line.
         let bits: u32 = engine.prices.line_bits;
-        let line: usize = match &engine.cores[engine.current].last_access {
+        let line: usize = match &engine.threads[engine.current].last_access {
             Some(last) if last.address >> bits == address >> bits => last.line,
             _ => engine.line_at(address),
         };
@@ -80,7 +80,7 @@ fn begin(operation: Operation, (address, size): Bytes, origin: Origin) -> Access
         };
         engine.reveal_overlaps(access);
         engine.accesses += 1;
-        engine.cores[engine.current].last_access = Some(access);
+        engine.threads[engine.current].last_access = Some(access);
         access
     })
 }
@@ -120,7 +120,7 @@ pub fn lead_up(accesses: Time) {
 
 /// Spends time between two attempts.
 fn rest(price: impl FnOnce(&Prices) -> Time) {
-    with(|engine| engine.cores[engine.current].predictor.pause());
+    with(|engine| engine.threads[engine.current].predictor.pause());
     spend(price);
 }
 
@@ -166,7 +166,7 @@ fn begin_modify(bytes: Bytes, origin: Origin) -> Access {
     with(|engine| engine.await_atomic());
     let access: Access = begin(Operation::Rmw, bytes, origin);
     with(|engine| {
-        if !engine.cores[engine.current].stores.is_empty() {
+        if !engine.threads[engine.current].stores.is_empty() {
             engine.prefetch(engine.current, access);
             engine.speculate(access);
         }
@@ -183,7 +183,7 @@ pub fn modify<T: Word>(
 ) -> Result<T, T> {
     let access: Access = begin_modify(bytes_of(cell), origin);
     with(|engine| {
-        // Another core's buffered store comes after this write, so host memory keeps its value.
+        // Another thread's buffered store comes after this write, so host memory keeps its value.
         let visible: Option<&mut u64> = engine.hidden(access).map(|(word, _)| &mut word.visible);
         let old: T = visible
             .as_ref()
@@ -227,15 +227,15 @@ impl Engine<'_> {
             written,
         });
         self.alert_watchers(access.line);
-        self.cores[self.current].atomic_until = self.now + self.prices.atomic;
-        // A waiting request gets in just before the core's next atomic.
+        self.threads[self.current].atomic_until = self.now + self.prices.atomic;
+        // A waiting request gets in just before the thread's next atomic.
         self.lines[access.line].locked_until = self.now + self.prices.atomic - 1;
         self.spend(self.prices.atomic_stall);
     }
 
     fn await_atomic(&mut self) {
-        let core: &mut Core = &mut self.cores[self.current];
-        core.time = core.time.max(core.atomic_until);
+        let thread: &mut Thread = &mut self.threads[self.current];
+        thread.time = thread.time.max(thread.atomic_until);
     }
 }
 
@@ -256,7 +256,7 @@ pub fn poll<T: Word>(
             done: &|bits| done(T::from_bits(bits)),
             value: Cell::new(value.to_bits()),
         };
-        // SAFETY: `wait` returns only when the core is the current one.
+        // SAFETY: `wait` returns only when the thread is the current one.
         if with(|engine| unsafe { engine.begin_poll(&probe, pace) }) {
             wait();
             value = T::from_bits(probe.value.get());
@@ -402,7 +402,7 @@ fn sleep_now_unless(
     }
     with(|engine| engine.fall_asleep(address, deadline));
     wait();
-    match with(|engine| engine.cores[engine.current].timed_out) {
+    match with(|engine| engine.threads[engine.current].timed_out) {
         true => Awakening::TimedOut,
         false => Awakening::Woken,
     }
@@ -451,8 +451,8 @@ pub fn update(address: usize, origin: Origin) {
     store_with((address, 1), origin, &|| None);
 }
 
-/// Asks to read a line that only other cores hold, and never waits for it. Returns whether there was
-/// one. That is judged before the core's turn, since most prefetches need none.
+/// Asks to read a line that only other threads hold, and never waits for it. Returns whether there was
+/// one. That is judged before the thread's turn, since most prefetches need none.
 pub fn prefetch(address: usize, origin: impl FnOnce() -> Origin) -> bool {
     if !with(|engine| engine.is_only_elsewhere(address)) {
         return false;
@@ -498,7 +498,7 @@ pub fn plain(operation: Operation, bytes: Bytes, origin: impl FnOnce() -> Origin
         };
         if !with(is_done) {
             if let Some(arrival) = with(|engine| engine.arrival(access.line)) {
-                with(|engine| engine.cores[engine.current].reads.push(access));
+                with(|engine| engine.threads[engine.current].reads.push(access));
                 return Arrival::Shared(arrival);
             }
             until(|engine| engine.obtain(access) && is_done(engine));
@@ -511,7 +511,7 @@ pub fn plain(operation: Operation, bytes: Bytes, origin: impl FnOnce() -> Origin
 /// Lets later accesses to the line of the last one go without a turn, if that does no harm.
 pub fn grant_shortcut() {
     with(|engine| {
-        if let Some(access) = engine.cores[engine.current].last_access {
+        if let Some(access) = engine.threads[engine.current].last_access {
             engine.grant_shortcut(access.line);
         }
     });

@@ -20,8 +20,8 @@ impl Engine<'_> {
     #[cold]
     fn fault_in(&mut self, address: usize) -> usize {
         self.set_resident(address, true);
-        if let Some(core) = self.cores.get_mut(self.current) {
-            core.page_faults += 1;
+        if let Some(thread) = self.threads.get_mut(self.current) {
+            thread.page_faults += 1;
         }
         self.line_at(address)
     }
@@ -39,10 +39,10 @@ impl Engine<'_> {
         }
     }
 
-    /// Those of the current core since the last call.
+    /// Those of the current thread since the last call.
     #[inline]
     pub fn take_page_faults(&mut self) -> u64 {
-        std::mem::take(&mut self.cores[self.current].page_faults)
+        std::mem::take(&mut self.threads[self.current].page_faults)
     }
 
     /// The size of all pages that have been used.

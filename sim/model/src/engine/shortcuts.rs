@@ -74,7 +74,7 @@ impl Engine<'_> {
         }
     }
 
-    /// The current core is about to poll the line, so the other threads of its CPU must ask too.
+    /// The current thread is about to poll the line, so the other threads of its CPU must ask too.
     #[inline]
     pub(super) fn revoke_shortcut(&mut self, number: usize) {
         if let Some(table) = &self.seats[self.cpu()].shortcuts {

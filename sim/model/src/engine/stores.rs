@@ -1,7 +1,7 @@
 //! Store buffers. A store asks for its line at once, but becomes visible only in program order.
 //!
 //! A buffered store is written to host memory straight away, while that is known to be alive. It is
-//! the *old* value that is kept aside, for other cores to read until the store drains.
+//! the *old* value that is kept aside, for other threads to read until the store drains.
 
 use std::ops::Range;
 
@@ -9,40 +9,40 @@ use super::observer::{Access, Happening};
 use super::state::{Engine, Hidden, Status, Store};
 
 impl Engine<'_> {
-    /// The word's hidden stores, and whether they are the current core's own.
+    /// The word's hidden stores, and whether they are the current thread's own.
     #[inline]
     pub(super) fn hidden(&mut self, access: Access) -> Option<(&mut Hidden, bool)> {
         let words: &mut [Hidden] = &mut self.lines[access.line].hidden;
         let word: &mut Hidden = words
             .iter_mut()
             .find(|word| word.address == access.address)?;
-        let own: bool = word.core == self.current;
+        let own: bool = word.thread == self.current;
         Some((word, own))
     }
 
-    /// Whether the current core's buffer is down to `length`. If not, the core waits for that.
+    /// Whether the current thread's buffer is down to `length`. If not, the thread waits for that.
     #[inline]
     pub(super) fn drained_to(&mut self, length: usize) -> bool {
-        let drained: bool = self.cores[self.current].stores.len() <= length;
+        let drained: bool = self.threads[self.current].stores.len() <= length;
         if !drained {
-            self.cores[self.current].status = Status::Draining(length);
+            self.threads[self.current].status = Status::Draining(length);
         }
         drained
     }
 
-    /// Takes a store by the current core that replaces `values.0` with `values.1` in host memory.
+    /// Takes a store by the current thread that replaces `values.0` with `values.1` in host memory.
     #[inline]
     pub(super) fn buffer(&mut self, access: Access, values: Option<(u64, u64)>) {
-        let core: usize = self.current;
+        let thread: usize = self.current;
         if let Some((_, false)) = self.hidden(access) {
-            // Host memory has room for one core's stores. Showing the other's early is allowed.
+            // Host memory has room for one thread's stores. Showing the other's early is allowed.
             self.reveal_within(access.line, access.address..access.address + 1);
         }
         let value: Option<u64> = values.map(|(_, new)| new);
-        if !self.cores[core].stores.is_empty() {
-            self.prefetch(core, access);
-        } else if self.try_use(core, access) {
-            return self.commit(core, access, value);
+        if !self.threads[thread].stores.is_empty() {
+            self.prefetch(thread, access);
+        } else if self.try_use(thread, access) {
+            return self.commit(thread, access, value);
         }
         if let Some((visible, _)) = values {
             self.contest(access.cache as usize, access.line, access.need());
@@ -52,7 +52,7 @@ impl Engine<'_> {
                     let word: Hidden = Hidden {
                         address: access.address,
                         size: access.size,
-                        core,
+                        thread,
                         stores: 1,
                         visible,
                     };
@@ -60,7 +60,7 @@ impl Engine<'_> {
                 }
             }
         }
-        self.cores[core].stores.push_back(Store {
+        self.threads[thread].stores.push_back(Store {
             access,
             value,
             hidden: value.is_some(),
@@ -69,29 +69,29 @@ impl Engine<'_> {
 
     /// Commits the oldest stores for as long as their lines are at hand.
     #[inline]
-    pub(super) fn drain(&mut self, core: usize) {
-        while let Some(&Store { access, value, .. }) = self.cores[core].stores.front()
-            && self.try_use(core, access)
+    pub(super) fn drain(&mut self, thread: usize) {
+        while let Some(&Store { access, value, .. }) = self.threads[thread].stores.front()
+            && self.try_use(thread, access)
         {
-            self.reveal(core, 1);
-            self.cores[core].stores.pop_front();
-            self.commit(core, access, value);
+            self.reveal(thread, 1);
+            self.threads[thread].stores.pop_front();
+            self.commit(thread, access, value);
         }
     }
 
     /// Asks to write `line`, which has just arrived, if a store waits for it further back.
     #[inline]
-    pub(super) fn upgrade_for_stores(&mut self, core: usize, line: usize) {
-        let stores = &self.cores[core].stores;
+    pub(super) fn upgrade_for_stores(&mut self, thread: usize, line: usize) {
+        let stores = &self.threads[thread].stores;
         if let Some(store) = stores.iter().find(|store| store.access.line == line) {
-            self.prefetch(core, store.access);
+            self.prefetch(thread, store.access);
         }
     }
 
     #[inline]
-    fn commit(&mut self, core: usize, access: Access, written: Option<u64>) {
+    fn commit(&mut self, thread: usize, access: Access, written: Option<u64>) {
         self.report_for(
-            core,
+            thread,
             self.now,
             Happening::Access {
                 access,
@@ -102,9 +102,9 @@ impl Engine<'_> {
         self.alert_watchers(access.line);
     }
 
-    /// Lets other cores see the oldest `count` stores of `core`. They still take their time.
-    pub(super) fn reveal(&mut self, core: usize, count: usize) {
-        for store in self.cores[core].stores.iter_mut().take(count) {
+    /// Lets other threads see the oldest `count` stores of `thread`. They still take their time.
+    pub(super) fn reveal(&mut self, thread: usize, count: usize) {
+        for store in self.threads[thread].stores.iter_mut().take(count) {
             let words: &mut Vec<Hidden> = &mut self.lines[store.access.line].hidden;
             if std::mem::take(&mut store.hidden)
                 && let Some(value) = store.value
@@ -136,7 +136,7 @@ impl Engine<'_> {
         }
     }
 
-    /// Lets others see all the current core's stores, for code that is not simulated may order them.
+    /// Lets others see all the current thread's stores, for code that is not simulated may order them.
     pub fn reveal_own(&mut self) {
         self.reveal(self.current, usize::MAX);
     }
@@ -167,14 +167,18 @@ impl Engine<'_> {
     /// Reveals every store to `addresses`, with those that come before it in its buffer.
     fn reveal_within(&mut self, line: usize, addresses: Range<usize>) {
         let is_within = |word: &&Hidden| addresses.contains(&word.address);
-        while let Some(&Hidden { address, core, .. }) =
-            self.lines[line].hidden.iter().find(is_within)
+        while let Some(&Hidden {
+            address, thread, ..
+        }) = self.lines[line].hidden.iter().find(is_within)
         {
-            let last: Option<usize> = self.cores[core]
+            let last: Option<usize> = self.threads[thread]
                 .stores
                 .iter()
                 .rposition(|store| store.access.address == address);
-            self.reveal(core, last.expect("a hidden word has a buffered store") + 1);
+            self.reveal(
+                thread,
+                last.expect("a hidden word has a buffered store") + 1,
+            );
         }
     }
 }

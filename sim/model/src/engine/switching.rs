@@ -1,64 +1,66 @@
 //! Threads that share CPUs. A thread that has none stands still, though its misses go on.
 
 use super::agenda::Task;
-use super::state::{Core, Engine, Status};
+use super::state::{Engine, Status, Thread};
 use crate::time::Time;
 
 impl Engine<'_> {
     /// Adds a thread that may run on `allowed`, or anywhere if that is empty, from `time` on. It
     /// takes the first number that is free.
     pub fn add_thread(&mut self, allowed: Vec<usize>, time: Time) -> usize {
-        let is_gone = |core: &Core| {
-            core.status == Status::Finished && core.stores.is_empty() && core.misses.is_empty()
+        let is_gone = |thread: &Thread| {
+            thread.status == Status::Finished
+                && thread.stores.is_empty()
+                && thread.misses.is_empty()
         };
-        let core: usize = self
-            .cores
+        let thread: usize = self
+            .threads
             .iter()
             .position(is_gone)
-            .unwrap_or(self.cores.len());
-        if core == self.cores.len() {
-            self.cores.push(Core::default());
+            .unwrap_or(self.threads.len());
+        if thread == self.threads.len() {
+            self.threads.push(Thread::default());
         }
-        let epoch: u32 = self.cores[core].epoch;
-        self.cores[core] = Core {
+        let epoch: u32 = self.threads[thread].epoch;
+        self.threads[thread] = Thread {
             epoch,
-            ..Core::default()
+            ..Thread::default()
         };
-        self.scheduler.create(core, allowed);
-        self.join_cpu(core, self.scheduler.cpu_of(core), time);
-        core
+        self.scheduler.create(thread, allowed);
+        self.join_cpu(thread, self.scheduler.cpu_of(thread), time);
+        thread
     }
 
     /// Makes a sleeper runnable. On an idle CPU it goes on at `time`.
-    pub(super) fn rouse(&mut self, core: usize, time: Time) {
-        self.cores[core].status = Status::Ready;
-        self.set_alarm(core, None);
-        self.join_cpu(core, self.place(core), time);
+    pub(super) fn rouse(&mut self, thread: usize, time: Time) {
+        self.threads[thread].status = Status::Ready;
+        self.set_alarm(thread, None);
+        self.join_cpu(thread, self.place(thread), time);
     }
 
-    fn place(&self, core: usize) -> usize {
+    fn place(&self, thread: usize) -> usize {
         let distance =
             |from: usize, to: usize| self.system.latency_ns(self.cpus[from], self.cpus[to]);
-        self.scheduler.place(core, distance)
+        self.scheduler.place(thread, distance)
     }
 
-    fn join_cpu(&mut self, core: usize, cpu: usize, time: Time) {
-        self.scheduler.enqueue(core, cpu, self.now);
+    fn join_cpu(&mut self, thread: usize, cpu: usize, time: Time) {
+        self.scheduler.enqueue(thread, cpu, self.now);
         match self.scheduler.current(cpu) {
             None => self.reschedule(cpu, None, time),
-            Some(_) => self.reschedule(cpu, Some(core), self.now + self.prices.switch),
+            Some(_) => self.reschedule(cpu, Some(thread), self.now + self.prices.switch),
         }
     }
 
-    /// The current core sleeps or ends.
+    /// The current thread sleeps or ends.
     pub(super) fn leave_cpu(&mut self) {
         self.step_off(self.current);
     }
 
-    fn step_off(&mut self, core: usize) {
-        let (cpu, time): (usize, Time) = (self.scheduler.cpu_of(core), self.now);
-        self.scheduler.dequeue(core, time);
-        self.cores[core].has_cpu = false;
+    fn step_off(&mut self, thread: usize) {
+        let (cpu, time): (usize, Time) = (self.scheduler.cpu_of(thread), self.now);
+        self.scheduler.dequeue(thread, time);
+        self.threads[thread].has_cpu = false;
         if self.scheduler.current(cpu).is_none() {
             if !self.scheduler.is_crowded(cpu)
                 && let Some(other) = self.scheduler.find_for_idle(cpu, time)
@@ -73,14 +75,14 @@ impl Engine<'_> {
     /// Lets the scheduler choose. If it picks another thread, that one goes on at `time`.
     fn reschedule(&mut self, cpu: usize, woken: Option<usize>, time: Time) {
         let before: Option<usize> = self.scheduler.current(cpu);
-        if let Some(core) = self.scheduler.choose(cpu, self.now, woken)
-            && before != Some(core)
+        if let Some(thread) = self.scheduler.choose(cpu, self.now, woken)
+            && before != Some(thread)
         {
             if let Some(before) = before {
                 self.counts.preemptions += 1;
                 self.preempt(before);
             }
-            self.switch_to(core, cpu, time);
+            self.switch_to(thread, cpu, time);
         }
         if self.scheduler.is_crowded(cpu)
             && !self.scheduler.is_manual
@@ -91,24 +93,24 @@ impl Engine<'_> {
         }
     }
 
-    pub(super) fn preempt(&mut self, core: usize) {
-        let state: &mut Core = &mut self.cores[core];
+    pub(super) fn preempt(&mut self, thread: usize) {
+        let state: &mut Thread = &mut self.threads[thread];
         state.has_cpu = false;
         if state.status == Status::Ready {
             state.owed = state.time.saturating_sub(self.now);
             state.time = self.now;
-            self.set_alarm(core, None);
+            self.set_alarm(thread, None);
         }
     }
 
-    pub(super) fn switch_to(&mut self, core: usize, cpu: usize, time: Time) {
-        self.seats[cpu].last_thread = core;
-        let state: &mut Core = &mut self.cores[core];
+    pub(super) fn switch_to(&mut self, thread: usize, cpu: usize, time: Time) {
+        self.seats[cpu].last_thread = thread;
+        let state: &mut Thread = &mut self.threads[thread];
         (state.has_cpu, state.cache) = (true, cpu);
         let time: Time = time + std::mem::take(&mut state.owed);
         if state.status == Status::Ready {
             self.working_until = self.working_until.max(time);
-            self.resume_at(core, time);
+            self.resume_at(thread, time);
         } else {
             state.interrupted_until = state.interrupted_until.max(time);
         }
@@ -116,16 +118,16 @@ impl Engine<'_> {
 
     pub(super) fn tick(&mut self, cpu: usize) {
         self.seats[cpu].ticks = false;
-        while let Some((core, other)) = self.scheduler.find_surplus(cpu) {
-            self.scheduler.dequeue(core, self.now);
-            self.join_cpu(core, other, self.now + self.prices.sleep);
+        while let Some((thread, other)) = self.scheduler.find_surplus(cpu) {
+            self.scheduler.dequeue(thread, self.now);
+            self.join_cpu(thread, other, self.now + self.prices.sleep);
         }
         self.reschedule(cpu, None, self.now + self.prices.switch);
     }
 
-    /// The current core, whose turn it is, offers its CPU.
+    /// The current thread, whose turn it is, offers its CPU.
     pub(super) fn offer_cpu(&mut self) {
-        let cpu: usize = self.cores[self.current].cache;
+        let cpu: usize = self.threads[self.current].cache;
         if self.scheduler.is_crowded(cpu) {
             self.scheduler.forfeit(cpu, self.now);
             self.reschedule(cpu, None, self.now + self.prices.switch);
@@ -134,34 +136,36 @@ impl Engine<'_> {
 
     /// Whether there are ever more threads than CPUs.
     pub(super) fn may_share_cpus(&self) -> bool {
-        self.cores.len() > self.cpus.len()
+        self.threads.len() > self.cpus.len()
     }
 
-    /// `allowed` is sorted and not empty. The current core has the turn.
-    pub(super) fn confine(&mut self, core: usize, allowed: Vec<usize>) {
-        self.scheduler.allow(core, allowed);
-        if self.scheduler.is_runnable(core)
-            && !self.scheduler.may_run(core, self.scheduler.cpu_of(core))
+    /// `allowed` is sorted and not empty. The current thread has the turn.
+    pub(super) fn confine(&mut self, thread: usize, allowed: Vec<usize>) {
+        self.scheduler.allow(thread, allowed);
+        if self.scheduler.is_runnable(thread)
+            && !self
+                .scheduler
+                .may_run(thread, self.scheduler.cpu_of(thread))
         {
-            if self.cores[core].has_cpu {
-                self.preempt(core);
+            if self.threads[thread].has_cpu {
+                self.preempt(thread);
             }
-            self.step_off(core);
-            self.join_cpu(core, self.place(core), self.now + self.prices.sleep);
+            self.step_off(thread);
+            self.join_cpu(thread, self.place(thread), self.now + self.prices.sleep);
         }
     }
 
-    pub fn allowed_cpus(&self, core: usize) -> Vec<usize> {
-        self.scheduler.allowed(core)
+    pub fn allowed_cpus(&self, thread: usize) -> Vec<usize> {
+        self.scheduler.allowed(thread)
     }
 
-    /// The current core's, counted among the run's CPUs.
+    /// The current thread's, counted among the run's CPUs.
     pub fn cpu(&self) -> usize {
-        self.cores[self.current].cache
+        self.threads[self.current].cache
     }
 
-    /// How long a thread has had a CPU, up to the current core's time.
-    pub fn cpu_time(&self, core: usize) -> Time {
-        self.scheduler.cpu_time(core, self.time())
+    /// How long a thread has had a CPU, up to the current thread's time.
+    pub fn cpu_time(&self, thread: usize) -> Time {
+        self.scheduler.cpu_time(thread, self.time())
     }
 }

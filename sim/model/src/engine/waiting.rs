@@ -5,7 +5,7 @@ use std::ptr::NonNull;
 use raw_lock::{Limit, Pace};
 
 use super::observer::Happening;
-use super::state::{Core, Engine, Probe, Rhythm, Status};
+use super::state::{Engine, Probe, Rhythm, Status, Thread};
 use crate::time::{END_OF_TIME, Time};
 
 impl Engine<'_> {
@@ -13,21 +13,21 @@ impl Engine<'_> {
     ///
     /// # Safety
     ///
-    /// If it returns `true`, `probe` lives until the core is the current one again.
+    /// If it returns `true`, `probe` lives until the thread is the current one again.
     pub(super) unsafe fn begin_poll(&mut self, probe: &Probe<'_>, pace: Pace) -> bool {
-        self.cores[self.current].rhythm = Rhythm::new(pace, self.now);
+        self.threads[self.current].rhythm = Rhythm::new(pace, self.now);
         let waits: bool = self.watch(probe.access.line);
         if waits {
-            self.cores[self.current].probe = Some(NonNull::from(probe).cast());
+            self.threads[self.current].probe = Some(NonNull::from(probe).cast());
         }
         waits
     }
 
-    /// Has the core wait for the next read of `line` that can differ, unless its poll gives up.
+    /// Has the thread wait for the next read of `line` that can differ, unless its poll gives up.
     #[inline]
     fn watch(&mut self, line: usize) -> bool {
-        let core: usize = self.current;
-        let state: &mut Core = &mut self.cores[core];
+        let thread: usize = self.current;
+        let state: &mut Thread = &mut self.threads[thread];
         state.predictor.pause();
         state.rhythm.time = self.now;
         let rhythm: Rhythm = state.rhythm;
@@ -35,12 +35,12 @@ impl Engine<'_> {
             return false;
         }
         state.status = Status::Polling(line);
-        self.lines[line].watchers.push(core);
+        self.lines[line].watchers.push(thread);
         self.revoke_shortcut(line);
         let is_limited: bool = rhythm.pace.limit() != Limit::Never;
         let end: Option<Time> =
             is_limited.then(|| rhythm.advanced_to(Time::MAX, &self.prices).time);
-        self.set_alarm(core, end.filter(|&end| end < END_OF_TIME));
+        self.set_alarm(thread, end.filter(|&end| end < END_OF_TIME));
         true
     }
 
@@ -54,22 +54,27 @@ impl Engine<'_> {
 
     fn alert_each(&mut self, line: usize) {
         let mut watchers: Vec<usize> = std::mem::take(&mut self.lines[line].watchers);
-        for core in watchers.drain(..) {
-            let rhythm: Rhythm = self.cores[core].rhythm.advanced_to(self.now, &self.prices);
-            self.cores[core].rhythm = rhythm;
-            self.resume_at(core, rhythm.time);
+        for thread in watchers.drain(..) {
+            let rhythm: Rhythm = self.threads[thread]
+                .rhythm
+                .advanced_to(self.now, &self.prices);
+            self.threads[thread].rhythm = rhythm;
+            self.resume_at(thread, rhythm.time);
         }
         self.lines[line].watchers = watchers;
     }
 
-    /// Makes the next read of the current core's poll, which saves a switch to its fiber.
+    /// Makes the next read of the current thread's poll, which saves a switch to its fiber.
     /// Returns whether the poll is over, or there is none.
     #[inline]
     pub(super) fn reread(&mut self) -> bool {
-        let core: usize = self.current;
-        // SAFETY: it is on the core's stack, in a call that returns only once this is `None` again.
-        let probe: Option<&Probe<'_>> =
-            unsafe { self.cores[core].probe.map(|probe| probe.cast().as_ref()) };
+        let thread: usize = self.current;
+        // SAFETY: it is on the thread's stack, in a call that returns only once this is `None` again.
+        let probe: Option<&Probe<'_>> = unsafe {
+            self.threads[thread]
+                .probe
+                .map(|probe| probe.cast().as_ref())
+        };
         let Some(probe) = probe else { return true };
         let Some(value) = self.try_load(probe.access, (probe.latest)()) else {
             return false;
@@ -81,23 +86,25 @@ impl Engine<'_> {
         } else if self.watch(probe.access.line) {
             return false;
         }
-        self.cores[core].probe = None;
+        self.threads[thread].probe = None;
         true
     }
 
-    /// Makes `core` ready. If it was polling or asleep, its time ran out. Returns `false` if it
+    /// Makes `thread` ready. If it was polling or asleep, its time ran out. Returns `false` if it
     /// first has to get a CPU.
     #[inline]
-    pub(super) fn stop_waiting(&mut self, core: usize) -> bool {
-        let state: &mut Core = &mut self.cores[core];
+    pub(super) fn stop_waiting(&mut self, thread: usize) -> bool {
+        let state: &mut Thread = &mut self.threads[thread];
         match std::mem::replace(&mut state.status, Status::Ready) {
             Status::Polling(line) => {
                 state.rhythm = state.rhythm.advanced_to(self.now, &self.prices);
-                self.lines[line].watchers.retain(|&watcher| watcher != core);
+                self.lines[line]
+                    .watchers
+                    .retain(|&watcher| watcher != thread);
             }
             Status::Asleep(address) => {
                 state.timed_out = true;
-                self.end_sleep(core, address);
+                self.end_sleep(thread, address);
                 return false;
             }
             _ => {}
@@ -106,21 +113,21 @@ impl Engine<'_> {
     }
 
     /// For a sleep that no thread ends.
-    pub(super) fn end_sleep(&mut self, core: usize, address: usize) {
-        (self.sleepers.entry(address).or_default()).retain(|&sleeper| sleeper != core);
-        self.rouse(core, self.now + self.prices.sleep);
+    pub(super) fn end_sleep(&mut self, thread: usize, address: usize) {
+        (self.sleepers.entry(address).or_default()).retain(|&sleeper| sleeper != thread);
+        self.rouse(thread, self.now + self.prices.sleep);
     }
 
     pub(super) fn fall_asleep(&mut self, address: usize, deadline: Option<Time>) {
-        let core: usize = self.current;
+        let thread: usize = self.current;
         self.report(Happening::FellAsleep { address });
         self.counts.sleeps += 1;
         let timer: Option<Time> =
             deadline.map(|deadline| (deadline + self.prices.timer_slack).max(self.time()));
-        let state: &mut Core = &mut self.cores[core];
+        let state: &mut Thread = &mut self.threads[thread];
         (state.status, state.timed_out, state.timer) = (Status::Asleep(address), false, timer);
-        self.sleepers.entry(address).or_default().push(core);
-        self.set_alarm(core, timer);
+        self.sleepers.entry(address).or_default().push(thread);
+        self.set_alarm(thread, timer);
         self.leave_cpu();
     }
 
@@ -131,7 +138,7 @@ impl Engine<'_> {
             self.sleepers.insert(address, sleepers.split_off(most));
         }
         let mut time: Time = self.time();
-        let (wake, sleep): (Time, Time) = match self.cores[self.current].has_free_wakes {
+        let (wake, sleep): (Time, Time) = match self.threads[self.current].has_free_wakes {
             true => (0, 0),
             false => (self.vary(self.prices.wake), self.vary(self.prices.sleep)),
         };
@@ -152,37 +159,37 @@ impl Engine<'_> {
 
     /// Wakes every sleeper whose address `is_meant`, as a signal would: no thread pays for it.
     pub fn wake_from_outside(&mut self, is_meant: impl Fn(usize) -> bool) {
-        for core in 0..self.cores.len() {
-            if let Status::Asleep(address) = self.cores[core].status
+        for thread in 0..self.threads.len() {
+            if let Status::Asleep(address) = self.threads[thread].status
                 && is_meant(address)
             {
-                self.end_sleep(core, address);
+                self.end_sleep(thread, address);
             }
         }
     }
 
     /// Has every poller read again, since memory may have changed unseen.
     pub fn alert_all_watchers(&mut self) {
-        for core in 0..self.cores.len() {
-            if let Status::Polling(line) = self.cores[core].status {
+        for thread in 0..self.threads.len() {
+            if let Status::Polling(line) = self.threads[thread].status {
                 self.alert_watchers(line);
             }
         }
     }
 
-    /// Interrupts every other core that runs a thread, which empties its store buffer.
+    /// Interrupts every other thread that runs a thread, which empties its store buffer.
     pub(super) fn handshake(&mut self) {
         self.report(Happening::Handshake);
         let (caller, interrupt): (usize, Time) = (self.current, self.prices.interrupt);
         let mut price: Time = self.prices.system_call;
-        for core in (0..self.cores.len()).filter(|&core| core != caller) {
-            self.reveal(core, usize::MAX);
-            let state: &mut Core = &mut self.cores[core];
+        for thread in (0..self.threads.len()).filter(|&thread| thread != caller) {
+            self.reveal(thread, usize::MAX);
+            let state: &mut Thread = &mut self.threads[thread];
             match state.status {
                 _ if !state.has_cpu => continue,
                 Status::Ready => {
                     let time: Time = state.time + interrupt;
-                    self.resume_at(core, time);
+                    self.resume_at(thread, time);
                 }
                 _ => state.interrupted_until = state.interrupted_until.max(self.now) + interrupt,
             }

@@ -13,7 +13,7 @@ mod sets;
 #[cfg(test)]
 mod tests;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use directory::Directory;
 pub use sets::{Need, State};
@@ -42,7 +42,7 @@ pub struct Effect {
 }
 
 /// Sums of [`Effect`]s.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Totals {
     pub accesses: u64,
     pub hits: u64,

@@ -15,9 +15,9 @@ use std::{env, fs, thread};
 
 use cargo_metadata::{Metadata, MetadataCommand, Package, TargetKind};
 
-use super::code::is_instrumented;
 use super::interrupts;
 use super::layout::Hooks;
+use super::x86::is_instrumented;
 use crate::Error;
 use crate::target::{Identity, Target};
 use invocation::Invocation;

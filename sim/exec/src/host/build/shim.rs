@@ -14,6 +14,7 @@ use object::read::elf::{FileHeader, ProgramHeader};
 
 use crate::host::layout::{Hooks, SPARE_BYTES, STUB_BYTES};
 use crate::host::runtime::{Hook, Kind, hooks, own_header};
+use crate::host::x86::stub;
 
 /// Makes the program's thread-locals large enough for the runtime's to lie over them.
 const THREAD_LOCAL_BYTES: u64 = 8192;
@@ -23,15 +24,14 @@ pub(super) fn source(runtime: &Path) -> String {
     let hooks: Vec<Hook> = hooks();
     let mut stubs: String = String::new();
     for (index, Hook { name, kind, .. }) in hooks.iter().enumerate() {
-        let place: &str = if *kind != Kind::Library {
-            "mov (%rsp), %r9; mov %rsp, %r8"
-        } else {
-            "mov (%rsp), %r11; mov %r11, caller(%rip)"
-        };
-        let entry: usize = 8 * index;
+        let code: String = stub(
+            index,
+            *kind == Kind::Library,
+            name.starts_with("__tsan_func_"),
+        );
         _ = writeln!(
             stubs,
-            ".balign {STUB_BYTES}; .weak {name}; .hidden {name}; {name}: {place}; jmp *table+{entry}(%rip)"
+            ".balign {STUB_BYTES}; .weak {name}; .hidden {name}; {name}: {code}"
         );
     }
     let path: Vec<String> = runtime
@@ -41,7 +41,7 @@ pub(super) fn source(runtime: &Path) -> String {
         .map(u8::to_string)
         .collect();
     let assembly: String = format!(
-        include_str!("shim.s"),
+        include_str!("../x86/shim.s"),
         stubs = stubs,
         stub_bytes = STUB_BYTES,
         table_bytes = 8 * hooks.len(),

@@ -6,12 +6,10 @@ use rustc_hash::FxHashMap;
 use sim_model::engine::Prices;
 use sim_model::sampling::Mean;
 
-use super::image::Image;
 use super::lines::Lines;
-use super::paths::Paths;
 use super::progress::Passage;
-use super::timing::Path;
 use crate::ProgressPoint;
+use crate::host::x86::{Image, Path, Paths};
 
 const RECENT_BITS: u32 = 14;
 /// No two calls end so close together.
@@ -38,9 +36,9 @@ pub(crate) struct Edge {
 /// For each hook's return address, the time of a step that needs nothing but that time added, or 0.
 /// Nearly every hook ends here, so it takes one read.
 #[derive(Clone, Copy)]
-pub(crate) struct Skims(&'static [Cell<u32>]);
+pub(crate) struct Means(&'static [Cell<u32>]);
 
-impl Skims {
+impl Means {
     #[inline(always)]
     pub(crate) fn get(self, place: u32) -> u32 {
         (self.0.get(place as usize / BYTES_PER_PLACE)).map_or(0, Cell::get)
@@ -55,7 +53,7 @@ impl Skims {
 }
 
 pub(crate) struct Edges {
-    pub(crate) skims: Skims,
+    pub(crate) means: Means,
     recent: Box<[Cell<Option<&'static Edge>>; 1 << RECENT_BITS]>,
     all: RefCell<FxHashMap<(u32, u32), &'static Edge>>,
     sites: RefCell<FxHashMap<u32, &'static Site>>,
@@ -75,7 +73,7 @@ impl Edges {
         let end: u64 = progress_point.as_ref().map_or(image.text().end, |_| 0);
         let times: &mut [u32] = vec![0; end as usize / BYTES_PER_PLACE].leak();
         Self {
-            skims: Skims(Cell::from_mut(times).as_slice_of_cells()),
+            means: Means(Cell::from_mut(times).as_slice_of_cells()),
             recent: Box::new([const { Cell::new(None) }; _]),
             all: RefCell::default(),
             sites: RefCell::default(),
@@ -99,7 +97,7 @@ impl Edges {
 
     pub(crate) fn find(&self, ends: (u32, u32), lines: &Lines) -> &'static Edge {
         let sum_up = || {
-            let instructions = self.paths.borrow_mut().between(ends);
+            let instructions = self.paths.borrow_mut().between(ends.0, ends.1);
             &*Box::leak(Box::new(Edge {
                 ends,
                 from: self.site(ends.0),

@@ -7,7 +7,7 @@ use addr2line::Loader;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sim_model::Source;
 
-use crate::profile::{Call, Owner};
+use crate::record::{Call, Owner};
 
 pub(crate) struct Lines {
     loader: Option<Loader>,

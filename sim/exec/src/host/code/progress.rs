@@ -2,10 +2,10 @@
 
 use iced_x86::Instruction;
 
-use super::image::Image;
 use super::lines::Lines;
 use crate::ProgressPoint;
-use crate::profile::Call;
+use crate::host::x86::Image;
+use crate::record::Call;
 
 /// How the instructions between two hooks lie to the line. All that is inlined into it counts as on it.
 #[derive(Clone, Copy, Default)]

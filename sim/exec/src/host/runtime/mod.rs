@@ -1,61 +1,30 @@
 //! What runs inside the program's process.
 //!
+//! ```text
+//! hooks ──► a driver: timed, or searched ──► events ──► observers ──► the record
+//!   └─────► kernel: system calls, threads ─────┘
+//! ```
+//!
 //! All the program's threads are fibers on its one real main thread. Each borrows the thread pointer
-//! of a real thread that is blocked for as long as it lives, so thread-locals work. The runtime has
-//! such a pointer too, and its own code runs under that one: see `context`.
+//! of a blocked [`host_thread`], so thread-locals work. The runtime has such a pointer too. Code that
+//! allocates or uses the engine has to run under that one: see [`Thread::aside`](process::Thread::aside).
 
-mod accesses;
-mod atomics;
-mod blocks;
-mod calls;
-mod choices;
-mod clocks;
-mod context;
-mod core;
-mod diagnosis;
+mod call_stacks;
+mod deadlock;
+mod drivers;
 mod ending;
-mod files;
-mod forking;
-mod handover;
-mod heap;
-mod holds;
-mod input_output;
+mod events;
+mod hooks;
+mod host_thread;
+mod installed;
 mod kernel;
-mod libraries;
-mod multiplexing;
-mod naming;
-mod outside;
-mod paths;
-mod points;
+mod observers;
+mod places;
 mod process;
-mod pthreads;
-mod random;
-mod readiness;
-mod releases;
-mod removal;
-mod retries;
-mod sampling;
-mod scenes;
-mod search;
-mod spinning;
-mod stacks;
+mod run;
+mod start;
 mod state;
-mod steps;
-mod strings;
-mod stuck;
-mod system;
-mod table;
-mod threads;
-mod ticks;
-mod timers;
-mod topology;
-mod transfers;
-mod traps;
-mod unseen;
-mod uses;
-mod waits;
-mod wrappers;
+mod stopwatch;
 
-pub(super) use context::own_header;
-pub(super) use table::install;
-pub(super) use table::{Hook, Kind, hooks};
+pub(super) use hooks::table::{Hook, Kind, hooks, install};
+pub(super) use host_thread::own_header;

@@ -1,338 +1,223 @@
-//! The start and end of the simulated process.
+//! The program's code and its threads, which every other part may look at.
 
-use std::cell::{Cell, OnceCell, RefCell};
-use std::error::Error;
-use std::ffi::{CStr, c_char, c_int, c_void};
-use std::path::Path;
+use std::cell::{Cell, RefCell};
+use std::ffi::c_void;
+use std::fs;
+use std::ops::Range;
+use std::ptr::null_mut;
 use std::rc::Rc;
-use std::sync::OnceLock;
+use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
-use std::{fs, io};
 
+use rustc_hash::FxHashMap;
 use sim_machine::Machine;
-use sim_model::engine::observer::Observer;
-use sim_model::engine::{Engine, Failure, Prices, operations};
-use sim_model::fibers::Fibers;
-use sim_model::pipeline::FrontEnd;
-use sim_model::system::System;
-use sim_model::time::{END_OF_TIME, Time};
+use sim_model::Sources;
+use sim_model::engine::Prices;
+use sim_model::time::Time;
 
-use super::calls::Stacks;
-use super::core::{stop_simulating, with_core};
-use super::naming::LOOKUP;
-use super::random::Random;
-use super::releases::Releases;
-use super::sampling::Clock;
-use super::search::Search;
-use super::state::{Counters, INSTALLED, Installed, Runtime, Thread};
-use super::threads::run_destructors;
-use super::unseen::Tally;
-use super::uses::Writes;
-use super::waits::Watcher;
-use super::{context, ending, heap, stacks, traps};
-use crate::host::board::{Board, SOCKET};
-use crate::host::code::{Edges, Image, Lines};
-use crate::host::interrupts;
-use crate::host::layout::PROGRAM_FOLDER;
-use crate::host::session::{Job, Pulse, Session, VARIABLE};
-use crate::profile::Removal;
-use crate::{Ending, Verdict};
+use super::call_stacks::{ActiveCall, Stacks};
+use super::host_thread::HostThread;
+use super::stopwatch::Stopwatch;
+use crate::Settings;
+use crate::host::code::{Edge, Edges, Lines};
+use crate::host::session::{Pulse, Session};
+use crate::host::x86::{self, Image};
+use crate::record::Stack;
 
-type Main = unsafe extern "C" fn(c_int, *mut *mut c_char, *mut *mut c_char) -> c_int;
-
-static MAIN: OnceLock<Main> = OnceLock::new();
-
-/// `__libc_start_main`, which runs the program's constructors natively and then our `main`.
-pub(super) unsafe extern "C" fn start(
-    own_main: Main,
-    count: c_int,
-    arguments: *mut *mut c_char,
-    first: usize,
-    last: usize,
-    loader: usize,
-) -> c_int {
-    // SAFETY: this is glibc's signature.
-    unsafe extern "C" {
-        fn __libc_start_main(
-            main: Main,
-            count: c_int,
-            arguments: *mut *mut c_char,
-            first: usize,
-            last: usize,
-            loader: usize,
-            stack: *const c_void,
-        ) -> c_int;
-    }
-    _ = MAIN.set(own_main);
-    // Before any constructor's handler, in which the other threads could otherwise go on in the child.
-    // SAFETY: the function only stores a word and sets handlers, which is safe after a fork.
-    unsafe { libc::pthread_atfork(None, None, Some(leave_the_simulation)) };
-    // SAFETY: the arguments are those of the program's own call. The stack ends at its argument list.
-    unsafe {
-        __libc_start_main(
-            main,
-            count,
-            arguments,
-            first,
-            last,
-            loader,
-            arguments.cast(),
-        )
-    }
+pub(super) struct Process {
+    /// The runtime's own thread pointer.
+    pub(super) pointer: usize,
+    pub(super) settings: Settings,
+    pub(super) session: Session,
+    pub(super) pulse: &'static Pulse,
+    pub(super) machine: Machine,
+    /// The machine's numbers of the CPUs that the program has.
+    pub(super) cpus: Vec<usize>,
+    pub(super) prices: Prices,
+    /// Where the program is loaded.
+    pub(super) base: usize,
+    pub(super) image: &'static Image,
+    pub(super) edges: Edges,
+    pub(super) lines: Lines,
+    /// The address of the count that std raises at each panic.
+    pub(super) panic_count: usize,
+    pub(super) stacks: RefCell<Stacks>,
+    pub(super) sources: RefCell<FxHashMap<Stack, Sources>>,
+    /// Those that have not ended, by their numbers.
+    pub(super) threads: RefCell<Vec<Option<Rc<Thread>>>>,
+    /// One for each thread that has been started, by its serial.
+    pub(super) thread_names: RefCell<Vec<Option<String>>>,
 }
 
-extern "C" fn leave_the_simulation() {
-    stop_simulating();
-    interrupts::stop_catching();
-}
+static PROCESS: AtomicPtr<Process> = AtomicPtr::new(null_mut());
 
-unsafe extern "C" fn main(
-    count: c_int,
-    arguments: *mut *mut c_char,
-    environment: *mut *mut c_char,
-) -> c_int {
-    // SAFETY: the C library's own arguments.
-    let run_main = move || unsafe { MAIN.wait()(count, arguments, environment) };
-    let Some((session, pulse)) = join_session() else {
-        return run_main();
-    };
-    let own: usize = context::pointer();
-    // SAFETY: `exit` runs on the main thread's fiber and under its pointer, as it would have.
-    let start = move || -> usize { unsafe { exit(note_panic(run_main())) } };
-    let Ok(pointer) = context::runtime_pointer() else {
-        return libc::EXIT_FAILURE;
-    };
-    heap::start_afresh();
-    // SAFETY: the pointer's lender is blocked, and a panic aborts, as this function cannot unwind.
-    unsafe {
-        context::under(pointer, || {
-            let load = || {
-                let runtime: &Runtime =
-                    Runtime::load(Session(session.0.clone()), pulse, pointer, arguments.addr())?;
-                Ok::<_, Box<dyn Error>>((runtime, runtime.await_seed(own)?))
-            };
-            match load() {
-                Ok((runtime, seed)) => runtime.run(
-                    seed,
-                    runtime.new_thread(None, own, stacks::default_bytes(), Box::new(start)),
-                ),
-                Err(error) => {
-                    let failure: Option<String> =
-                        Some(format!("the simulation cannot start: {error}"));
-                    _ = session.conclude(&Verdict {
-                        failure,
-                        ..Verdict::default()
-                    });
-                    libc::EXIT_FAILURE
-                }
-            }
+impl Process {
+    pub(super) fn leak(self) -> &'static Self {
+        let process: *mut Self = Box::into_raw(Box::new(self));
+        PROCESS.store(process, Relaxed);
+        // SAFETY: it is never freed.
+        unsafe { &*process }
+    }
+
+    /// # Panics
+    ///
+    /// Outside the runtime.
+    pub(super) fn get() -> &'static Self {
+        // SAFETY: it is null or leaked, and only the real main thread runs under its pointer.
+        let process: Option<&Self> = unsafe { PROCESS.load(Relaxed).as_ref() };
+        (process.filter(|it| it.pointer == x86::thread_pointer())).expect("this is the runtime")
+    }
+
+    #[inline(always)]
+    pub(super) fn place_of(&self, address: usize) -> u32 {
+        address.wrapping_sub(self.base) as u32
+    }
+
+    /// Whether a function of the C library that returns to `address` was called by Rust code.
+    #[inline(always)]
+    pub(super) fn is_instrumented(&self, address: usize) -> bool {
+        u32::try_from(address.wrapping_sub(self.base)).is_ok_and(|place| {
+            self.edges.means.get(place) != 0 || self.image.is_instrumented(place.into())
         })
     }
+
+    pub(super) fn live_threads(&self) -> Vec<Rc<Thread>> {
+        self.threads.borrow().iter().flatten().cloned().collect()
+    }
+
+    /// Those of the host that the runtime has not started.
+    pub(super) fn real_threads(&self) -> u64 {
+        let all: usize = fs::read_dir("/proc/self/task").map_or(0, Iterator::count);
+        (all as u64).saturating_sub(self.pulse.threads.load(Relaxed))
+    }
 }
 
-/// The session, if this is the first process to ask for it.
-fn join_session() -> Option<(Session, &'static Pulse)> {
-    let session: Session = Session(std::env::var_os(VARIABLE)?.into());
-    let pulse: &Pulse = session.pulse().ok()?;
-    pulse
-        .process
-        .compare_exchange(0, std::process::id().into(), Relaxed, Relaxed)
-        .ok()?;
-    pulse.threads.store(2, Relaxed);
-    Some((session, pulse))
+/// What a thread waits in.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reason {
+    /// A loop that only reads one atomic.
+    Polling,
+    Sleep,
+    Futex,
+    Join,
+    /// These five are the C library's.
+    Mutex,
+    RwLock,
+    Condition,
+    Semaphore,
+    Once,
+    /// A pipe or a socket that only the program can use.
+    Pipe,
+    Outside,
 }
 
-impl Runtime {
-    fn load(
-        session: Session,
-        pulse: &'static Pulse,
+#[derive(Clone, Copy)]
+pub(super) struct Wait {
+    pub(super) reason: Reason,
+    /// What a wake has to name.
+    pub(super) address: usize,
+    pub(super) start: Time,
+    /// How many of all threads' waits a timer had ended by then.
+    pub(super) earlier_timeouts: u64,
+}
+
+pub(super) type Destructor = unsafe extern "C" fn(*mut c_void);
+
+/// What the C library would keep of a thread.
+#[derive(Default)]
+pub(super) struct Pthread {
+    pub(super) host_thread: Cell<Option<HostThread>>,
+    pub(super) start: Cell<Option<Box<dyn Fn() -> usize>>>,
+    /// What it returned, once it has.
+    pub(super) result: Cell<Option<usize>>,
+    /// The stack pointer that `pthread_exit` goes back to.
+    pub(super) exit_point: Cell<usize>,
+    pub(super) destructors: RefCell<Vec<(Destructor, *mut c_void)>>,
+    /// Its priority, which the scheduler does not heed.
+    pub(super) nice: Cell<i32>,
+}
+
+pub(super) struct Thread {
+    pub(super) process: &'static Process,
+    /// Counts the threads in the order of their start, from 0 for the main one.
+    pub(super) serial: usize,
+    /// The engine's, which a later thread may get again.
+    pub(super) number: Cell<usize>,
+    pub(super) pointer: usize,
+    pub(super) stack_bytes: usize,
+    /// 0 until it runs.
+    pub(super) stack_top: Cell<usize>,
+    pub(super) started_at: Stack,
+    /// Its last hook.
+    pub(super) place: Cell<u32>,
+    pub(super) calls: RefCell<Vec<ActiveCall>>,
+    pub(super) wait: Cell<Option<Wait>>,
+    pub(super) stopwatch: Stopwatch,
+    pub(super) pthread: Pthread,
+}
+
+impl Thread {
+    pub(super) fn new(
+        process: &'static Process,
         pointer: usize,
-        arguments: usize,
-    ) -> Result<&'static Self, Box<dyn Error>> {
-        let executable: &Path = Path::new("/proc/self/exe");
-        let (job, installed): (Job, &Installed) = (session.job()?, INSTALLED.wait());
-        let machine: &Machine = Box::leak(Box::new(Machine::from_toml(&job.settings.machine)?));
-        let mut image: Image = Image::parse(&fs::read(executable)?, installed.instruments.clone())
-            .ok_or("the program has no symbols")?;
-        let base: usize = installed.stubs - image.stubs as usize;
-        traps::remove_spare_hooks(&mut image, base)?;
-        let (image, prices): (&Image, Prices) =
-            (Box::leak(Box::new(image)), Prices::of(machine.system()));
-        traps::plant(image, base, installed.spare)?;
-        // SAFETY: the call takes no pointers.
-        let is_open = |descriptor: &i32| unsafe { libc::fcntl(*descriptor, libc::F_GETFD) } != -1;
-        Ok(Self {
+        stack_bytes: usize,
+        started_at: Stack,
+        pthread: Pthread,
+    ) -> Rc<Self> {
+        process.thread_names.borrow_mut().push(None);
+        Rc::new(Self {
+            process,
+            serial: process.thread_names.borrow().len() - 1,
+            number: Cell::new(0),
             pointer,
-            base,
-            session,
-            pulse,
-            machine,
-            cpus: machine.first_cpus(job.settings.placement, job.settings.cpus),
-            prices,
-            is_criterion: job.is_criterion,
-            counters: Counters::default(),
-            panic_count: (image.static_named("GLOBAL_PANIC_COUNT"))
-                .map_or(0, |it| base + it as usize),
-            reporter: (installed.reporter)(LOOKUP),
-            image,
-            edges: Edges::new(image, prices, job.settings.progress_point.clone()),
-            lines: Lines::new(executable, job.workspace, job.packages),
-            stacks: RefCell::new(Stacks::new()),
-            sources: RefCell::default(),
-            profile: RefCell::default(),
-            word_numbers: RefCell::default(),
-            writes: Writes::new(),
-            abandoned: RefCell::default(),
-            initialisers: RefCell::default(),
-            removed_words: RefCell::default(),
-            removed_stacks: RefCell::default(),
-            search: OnceCell::new(),
-            front_end: RefCell::new(FrontEnd::new(&prices)),
-            threads: RefCell::default(),
-            joinable: RefCell::default(),
-            started: Cell::new(0),
-            spent_cpu_time: Cell::new(0),
-            heap: RefCell::default(),
-            most_bytes: heap::most_bytes(),
-            unseen: Tally::new(),
-            libraries: RefCell::default(),
-            releases: Releases::new(),
-            waiters: RefCell::default(),
-            second_looks: Cell::new(0),
-            timers: RefCell::default(),
-            c_calls_seen: Cell::new(0),
-            file_dates: RefCell::default(),
-            names: RefCell::default(),
-            random: RefCell::new(Random::new(0, 0)),
-            inherited: (0..1024)
-                .filter(|&it| it != SOCKET && it != PROGRAM_FOLDER)
-                .filter(is_open)
-                .collect(),
-            changes: Cell::new(0),
-            idle_polls: Cell::new(0),
-            exit: Cell::new(Ending::Exit),
-            standstill: Cell::new(None),
-            first_stack: stacks::first(arguments),
-            watches_time: Cell::new(false),
-            still_since: Cell::default(),
-            settings: job.settings,
-            command: job.command,
-        }
-        .leak())
-    }
-
-    /// In a search, it returns once for each run. `main` is the main thread's pointer.
-    fn await_seed(&self, main: usize) -> io::Result<u64> {
-        if self.settings.max_delay.is_none() {
-            return Ok(self.settings.seed.number());
-        }
-        let board: &Board = self.session.board()?;
-        self.fork_for_each_run(main)?;
-        _ = self.search.set(Search::new(board).into());
-        Ok(board.order.seed.load(Relaxed))
-    }
-
-    /// The process ends on a fiber, by `exit`, unless no thread can go on.
-    fn run(&'static self, seed: u64, main: Rc<Thread>) -> ! {
-        self.random
-            .replace(Random::new(self.settings.seed.key(), seed));
-        let observer: &RefCell<dyn Observer> = &RefCell::new(Watcher(self));
-        let observer: Option<&RefCell<dyn Observer>> =
-            Some(observer).filter(|_| self.search.get().is_none());
-        let system: &System = self.machine.system();
-        // SAFETY: its threads are the fibers below, and a panic aborts.
-        let engine: RefCell<Engine<'_>> =
-            unsafe { Engine::new(system, self.cpus.clone(), seed, observer) }.into();
-        if self.search.get().is_some() {
-            engine.borrow_mut().schedule_by_hand();
-        }
-        if let Some(Removal::ThreadStarts) = self.settings.removal {
-            engine.borrow_mut().prices.spawn = 0;
-        }
-        engine.borrow_mut().use_pages();
-        engine.borrow_mut().add_thread(Vec::new(), 0);
-        self.threads.borrow_mut().push(Some(main));
-        // SAFETY: the function is fit to run at exit. Being the first, it runs after the program's own.
-        unsafe { libc::atexit(ending::at_exit) };
-        stacks::report_overflows();
-        interrupts::catch();
-        heap::provide_for(self.settings.cpus);
-        self.redirect_new_libraries();
-        let mut fibers: Fibers<'_> = Fibers::default();
-        operations::enter(&engine, || {
-            let mut resume = |core: usize| {
-                if !fibers.is_running(core) {
-                    let thread: Rc<Thread> = self.threads.borrow()[core]
-                        .clone()
-                        .expect("it has not ended");
-                    // SAFETY: the fibers are never dropped, as the process ends first.
-                    unsafe {
-                        fibers.start(core, thread.stack_bytes, move || self.live(core, &thread))
-                    }
-                    .unwrap_or_else(|error| {
-                        self.fail(
-                            Ending::Unsupported,
-                            format!("cannot map a thread's stack: {error}"),
-                        )
-                    });
-                }
-                fibers.resume(core)
-            };
-            let limit: Time = self.settings.time_limit.unwrap_or(END_OF_TIME);
-            let mut clock: Clock = Clock::new();
-            loop {
-                let end: Time = match self.settings.has_profile {
-                    true => clock.next_moment().min(limit),
-                    false => limit,
-                };
-                engine.borrow_mut().end = end;
-                while !matches!(Engine::drive(&engine, &mut resume), Err(Failure::OutOfTime)) {
-                    if !self
-                        .search
-                        .get()
-                        .is_some_and(|it| self.choose_successor(it))
-                    {
-                        self.await_help_or_give_up();
-                    }
-                }
-                match self.settings.time_limit {
-                    _ if end < limit => self.take_samples(end, &mut clock),
-                    Some(limit) => self.end_at_limit(limit),
-                    None => self.give_up(
-                        Ending::Unsupported,
-                        "the program has not ended after 50 simulated days",
-                    ),
-                }
-            }
+            // Instrumented frames are larger, and the runtime works on top of them.
+            stack_bytes: stack_bytes.saturating_mul(2).saturating_add(1 << 20),
+            stack_top: Cell::new(0),
+            started_at,
+            place: Cell::new(0),
+            calls: RefCell::default(),
+            wait: Cell::new(None),
+            stopwatch: Stopwatch::default(),
+            pthread,
         })
     }
-}
 
-pub(super) unsafe extern "C" fn exit(code: c_int) -> ! {
-    run_destructors();
-    // SAFETY: the program's own call.
-    unsafe { libc::exit(code) }
-}
-
-/// std's `main` returns this after a panic.
-fn note_panic(code: c_int) -> c_int {
-    if code == 101 {
-        with_core(|core| core.runtime.exit.set(Ending::Panic));
+    #[inline(always)]
+    pub(super) fn stack(&self) -> Range<usize> {
+        self.stack_top.get().saturating_sub(self.stack_bytes)..self.stack_top.get()
     }
-    code
-}
 
-/// `dlsym`, which follows the loading of a library, and by which some crates find functions such as `getrandom`.
-pub(super) unsafe extern "C" fn look_up(library: *mut c_void, name: *const c_char) -> *mut c_void {
-    with_core(|core| core.aside(|| core.runtime.redirect_new_libraries()));
-    // SAFETY: the arguments are those of the program's own call.
-    unsafe {
-        let hook: Option<&usize> = (CStr::from_ptr(name).to_str().ok())
-            .filter(|_| library == libc::RTLD_DEFAULT)
-            .and_then(|name| INSTALLED.wait().library.get(name));
-        hook.map_or_else(
-            || libc::dlsym(library, name),
-            |&hook| std::ptr::with_exposed_provenance_mut(hook),
-        )
+    pub(super) fn reason(&self) -> Option<Reason> {
+        self.wait.get().map(|wait| wait.reason)
+    }
+
+    /// Runs code of the runtime's that does not suspend.
+    #[cold]
+    pub(super) fn aside<T>(&self, action: impl FnOnce() -> T) -> T {
+        // SAFETY: the pointer's host thread is blocked, and a panic in a hook aborts.
+        (self.stopwatch).without(|| unsafe { x86::under(self.process.pointer, action) })
+    }
+
+    /// Where it is.
+    #[inline(always)]
+    pub(super) fn call_stack(&self) -> Stack {
+        let (stacks, place): (&RefCell<Stacks>, u32) = (&self.process.stacks, self.place.get());
+        let known: Option<Stack> = stacks.borrow().find(&mut self.calls.borrow_mut(), place);
+        known.unwrap_or_else(|| {
+            self.aside(|| {
+                stacks
+                    .borrow_mut()
+                    .number(&mut self.calls.borrow_mut(), place)
+            })
+        })
+    }
+
+    /// The way from its last hook to the one that returns to `address`.
+    #[inline(always)]
+    pub(super) fn edge_to(&self, address: usize) -> &'static Edge {
+        let process: &Process = self.process;
+        let ends: (u32, u32) = (self.place.get(), process.place_of(address));
+        (process.edges.recent(ends))
+            .unwrap_or_else(|| self.aside(|| process.edges.find(ends, &process.lines)))
     }
 }

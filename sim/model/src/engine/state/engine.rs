@@ -6,9 +6,9 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::core::{Core, Status};
 use super::memory::Memory;
 use super::shortcuts::Shortcuts;
+use super::thread::{Status, Thread};
 use crate::engine::agenda::{Agenda, Task};
 use crate::engine::observer::{Happening, Observer};
 use crate::engine::prices::Prices;
@@ -49,7 +49,7 @@ pub(crate) struct Bucket {
 }
 
 /// What the threads of a run went through.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 pub struct Counts {
     pub sleeps: u64,
     /// Switches away from a thread that could have run on.
@@ -69,7 +69,7 @@ pub struct Engine<'a> {
     pub counts: Counts,
     pub prices: Prices,
     pub(crate) caches: Caches,
-    pub(crate) cores: Vec<Core>,
+    pub(crate) threads: Vec<Thread>,
     pub(crate) lines: Memory,
     pub(crate) sleepers: FxHashMap<usize, Vec<usize>>,
     pub(crate) buckets: FxHashMap<usize, Bucket>,
@@ -78,9 +78,9 @@ pub struct Engine<'a> {
     pub(crate) now: Time,
     /// Nothing happens after this time: the run then stops as out of time, and can be driven on.
     pub end: Time,
-    /// Whether the current core goes on ahead of the others, until it has to wait.
+    /// Whether the current thread goes on ahead of the others, until it has to wait.
     pub keeps_turn: bool,
-    /// The core that runs.
+    /// The thread that runs.
     pub(crate) current: usize,
     /// Set once nothing more is to run.
     pub(crate) stopped: bool,
@@ -121,7 +121,7 @@ impl<'a> Engine<'a> {
             has_shortcuts: false,
             counts: Counts::default(),
             caches: system.caches(),
-            cores: Vec::new(),
+            threads: Vec::new(),
             lines: Memory::new(),
             sleepers: FxHashMap::default(),
             buckets: FxHashMap::default(),
@@ -144,36 +144,36 @@ impl<'a> Engine<'a> {
         }
     }
 
-    /// Makes `core` ready, and has it go on at `time` or at its own time, whichever is later.
+    /// Makes `thread` ready, and has it go on at `time` or at its own time, whichever is later.
     #[inline]
-    pub(crate) fn resume_at(&mut self, core: usize, time: Time) {
-        let state: &mut Core = &mut self.cores[core];
+    pub(crate) fn resume_at(&mut self, thread: usize, time: Time) {
+        let state: &mut Thread = &mut self.threads[thread];
         state.status = Status::Ready;
         state.time = state.time.max(time).max(self.now);
         let time: Time = state.time;
-        self.set_alarm(core, Some(time));
+        self.set_alarm(thread, Some(time));
     }
 
-    /// Replaces the core's entry on the agenda.
+    /// Replaces the thread's entry on the agenda.
     #[inline]
-    pub(crate) fn set_alarm(&mut self, core: usize, time: Option<Time>) {
-        let epoch: &mut u32 = &mut self.cores[core].epoch;
+    pub(crate) fn set_alarm(&mut self, thread: usize, time: Option<Time>) {
+        let epoch: &mut u32 = &mut self.threads[thread].epoch;
         *epoch = epoch.wrapping_add(1);
         if let Some(time) = time {
             self.agenda.push(
                 time,
                 Task::Resume {
-                    core: core as u32,
+                    thread: thread as u32,
                     epoch: *epoch,
                 },
             );
         }
     }
 
-    /// Whether the current core may act now. If not, its turn is on the agenda.
+    /// Whether the current thread may act now. If not, its turn is on the agenda.
     #[inline]
     pub(crate) fn has_turn(&mut self) -> bool {
-        let time: Time = self.cores[self.current].time;
+        let time: Time = self.threads[self.current].time;
         if self.keeps_turn {
             return true;
         } else if time > self.end || self.agenda.next_time().is_some_and(|next| next <= time) {
@@ -186,18 +186,18 @@ impl<'a> Engine<'a> {
 
     #[inline]
     pub fn spend(&mut self, time: Time) {
-        let clock: &mut Time = &mut self.cores[self.current].time;
+        let clock: &mut Time = &mut self.threads[self.current].time;
         *clock = clock.saturating_add(time).min(END_OF_TIME);
     }
 
-    /// When the current core's instructions so far will have completed, but for its misses.
+    /// When the current thread's instructions so far will have completed, but for its misses.
     pub fn completion_time(&self) -> Time {
-        self.time().max(self.cores[self.current].atomic_until)
+        self.time().max(self.threads[self.current].atomic_until)
     }
 
-    /// Until when the current core may act without a turn. Not at all, while it has stores to drain.
+    /// Until when the current thread may act without a turn. Not at all, while it has stores to drain.
     pub fn undisturbed_until(&self) -> Time {
-        match self.cores[self.current].stores.is_empty() {
+        match self.threads[self.current].stores.is_empty() {
             true => self.next_event(),
             false => 0,
         }
@@ -232,23 +232,24 @@ impl<'a> Engine<'a> {
     }
 
     /// Whether the thread sleeps with no timer.
-    pub fn sleeps_for_good(&self, core: usize) -> bool {
-        matches!(self.cores[core].status, Status::Asleep(_)) && self.cores[core].timer.is_none()
+    pub fn sleeps_for_good(&self, thread: usize) -> bool {
+        matches!(self.threads[thread].status, Status::Asleep(_))
+            && self.threads[thread].timer.is_none()
     }
 
     /// When the first sleep runs out of time, and whose it is.
     pub fn next_timer(&self) -> Option<(Time, usize)> {
-        let cores = self.cores.iter().zip(0..);
-        let sleepers = cores.filter(|it| matches!(it.0.status, Status::Asleep(_)));
-        (sleepers.filter_map(|(state, core)| Some((state.timer?, core)))).min()
+        let threads = self.threads.iter().zip(0..);
+        let sleepers = threads.filter(|it| matches!(it.0.status, Status::Asleep(_)));
+        (sleepers.filter_map(|(state, thread)| Some((state.timer?, thread)))).min()
     }
 
-    /// The current core's clock.
+    /// The current thread's clock.
     pub fn time(&self) -> Time {
-        self.cores[self.current].time
+        self.threads[self.current].time
     }
 
-    /// Tells the observer what the current core does.
+    /// Tells the observer what the current thread does.
     #[inline]
     pub(crate) fn report(&mut self, happening: Happening) {
         if self.observer.is_some() {
@@ -257,11 +258,11 @@ impl<'a> Engine<'a> {
     }
 
     #[inline]
-    pub(crate) fn report_for(&mut self, core: usize, time: Time, happening: Happening) {
+    pub(crate) fn report_for(&mut self, thread: usize, time: Time, happening: Happening) {
         if let Some(observer) = self.observer {
             observer
                 .borrow_mut()
-                .observe(core, time, happening, &self.caches);
+                .observe(thread, time, happening, &self.caches);
         }
     }
 }

@@ -26,7 +26,7 @@ pub(crate) struct Predictor {
 }
 
 impl Predictor {
-    /// Whether the core expects the access at `location` to lead into the section.
+    /// Whether the thread expects the access at `location` to lead into the section.
     pub(crate) fn expects_entry(&mut self, location: &'static Location<'static>) -> bool {
         let history: u8 = self.misses;
         self.misses = LONGEST_HISTORY.min(history + 1);

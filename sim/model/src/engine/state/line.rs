@@ -18,7 +18,7 @@ pub(crate) struct Line {
     pub(crate) promised_until: Time,
     /// Until when its holder is in the middle of an atomic.
     pub(crate) locked_until: Time,
-    /// The cores that poll it.
+    /// The threads that poll it.
     pub(crate) watchers: Vec<usize>,
     pub(crate) hidden: Vec<Hidden>,
     pub(crate) uncounted: bool,
@@ -37,17 +37,17 @@ impl Line {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Request {
-    pub(crate) core: usize,
+    pub(crate) thread: usize,
     pub(crate) access: Access,
     pub(crate) issued: Time,
 }
 
-/// A word with stores in one core's buffer.
+/// A word with stores in one thread's buffer.
 pub(crate) struct Hidden {
     pub(crate) address: usize,
     pub(crate) size: u32,
-    pub(crate) core: usize,
+    pub(crate) thread: usize,
     pub(crate) stores: usize,
-    /// What the other cores see.
+    /// What the other threads see.
     pub(crate) visible: u64,
 }

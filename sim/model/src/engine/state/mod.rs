@@ -1,14 +1,13 @@
 //! The state of a run. What changes it is in the modules beside this one.
 
-mod core;
 mod engine;
 mod guesses;
 mod line;
 mod memory;
 mod poll;
 mod shortcuts;
+mod thread;
 
-pub(super) use core::{Core, Miss, Status, Store};
 pub(super) use engine::Bucket;
 pub use engine::{Counts, Engine, Failure};
 pub(super) use guesses::Predictor;
@@ -17,3 +16,4 @@ pub(super) use line::{Hidden, Line, Request};
 pub use memory::PAGE_BYTES;
 pub(super) use poll::{Probe, Rhythm};
 pub use shortcuts::{Rights, Shortcuts};
+pub(super) use thread::{Miss, Status, Store, Thread};

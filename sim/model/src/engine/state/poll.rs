@@ -18,7 +18,7 @@ pub(crate) struct Probe<'a> {
     pub(crate) value: Cell<u64>,
 }
 
-/// When a polling core reads.
+/// When a polling thread reads.
 #[derive(Clone, Copy)]
 pub(crate) struct Rhythm {
     pub(crate) pace: Pace,

@@ -1,0 +1,7 @@
+//! Tells when threads wait for ever, and for what.
+
+mod diagnosis;
+mod standstill;
+mod ticks;
+
+pub(super) use standstill::MINUTE;

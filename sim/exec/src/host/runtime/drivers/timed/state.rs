@@ -1,0 +1,137 @@
+//! What the timed driver keeps.
+
+use std::cell::RefCell;
+use std::ops::Range;
+use std::rc::Rc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use sim_model::engine::{Prices, Shortcuts};
+use sim_model::pipeline::{FirstLevel, FrontEnd, Pipeline};
+use sim_model::sampling::Sampler;
+use sim_model::time::Time;
+
+use super::idle_loops::Iterations;
+use crate::Removal;
+use crate::host::code::Means;
+use crate::host::runtime::process::Process;
+use crate::host::runtime::state::Here;
+use crate::record::Stack;
+
+pub(super) const STORES_KEPT: usize = 256;
+
+/// The run's.
+pub(crate) struct Timing {
+    pub(super) prices: Prices,
+    pub(super) front_end: RefCell<FrontEnd>,
+    /// The part of the process's first stack that holds its arguments and environment. Where they lie
+    /// depends on the environment's size, so they are not simulated.
+    pub(super) first_stack: Range<usize>,
+    pub(super) removal: Option<&'static Removal>,
+    /// Which addresses it applies to, and which stacks of threads that were started where.
+    pub(super) removed_words: RefCell<FxHashMap<usize, bool>>,
+    pub(super) removed_stacks: RefCell<FxHashMap<[Stack; 2], bool>>,
+    /// The serials of the threads that it has idle CPUs help.
+    pub(super) helped: RefCell<FxHashSet<usize>>,
+}
+
+impl Timing {
+    /// `arguments` is the address of `main`'s.
+    pub(crate) fn new(process: &'static Process, arguments: usize) -> Self {
+        Self {
+            prices: process.prices,
+            front_end: FrontEnd::new(&process.prices).into(),
+            // SAFETY: the call takes no pointers.
+            first_stack: arguments..unsafe { libc::getauxval(libc::AT_EXECFN) } as usize,
+            removal: process.settings.removal.as_ref(),
+            removed_words: RefCell::default(),
+            removed_stacks: RefCell::default(),
+            helped: RefCell::default(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Store {
+    pub(super) address: usize,
+    /// When its value was.
+    pub(super) ready: Time,
+}
+
+/// A removed lock that a thread holds.
+#[derive(Clone, Copy)]
+pub(super) struct Section {
+    pub(super) lock: usize,
+    /// When at the latest it lets others run.
+    pub(super) deadline: Time,
+}
+
+pub(crate) struct TimedThread {
+    pub(super) here: Here,
+    pub(super) timing: &'static Timing,
+    /// Copies of the process's, for the hooks' quickest path.
+    pub(super) base: usize,
+    pub(super) means: Means,
+    pub(super) pipeline: Pipeline,
+    pub(super) first_level: FirstLevel,
+    pub(super) sampler: Sampler,
+    /// Before this time a step needs only its mean added.
+    pub(super) fast_until: Time,
+    pub(super) iterations: Iterations,
+    /// No access is made before this time. Other instructions go on entering the pipeline meanwhile.
+    pub(super) held_until: Time,
+    pub(super) shortcuts: Rc<Shortcuts>,
+    /// Until when nothing else happens, and until when it need not let it.
+    pub(super) undisturbed_until: Time,
+    pub(super) run_until: Time,
+    /// When its latest atomic ends.
+    pub(super) atomic_until: Time,
+    /// The address of a write that a hook has announced, or 0.
+    pub(super) storing: usize,
+    pub(super) recent_stores: [Store; STORES_KEPT],
+    /// How many free blocks of each size it has.
+    pub(super) cached_blocks: [u8; crate::host::runtime::kernel::CACHED_SIZES],
+    pub(super) is_on_progress_point: bool,
+    pub(super) section: Option<Section>,
+    /// How far its own times are ahead of the engine's, as a removal has spared it that much.
+    pub(super) skew: Time,
+}
+
+impl TimedThread {
+    /// When its next access can be made.
+    #[inline(always)]
+    pub(super) fn time(&self) -> Time {
+        self.pipeline.clock.max(self.held_until)
+    }
+
+    /// Spends time that no other instruction overlaps, and that is no part of any step's mean.
+    #[inline(always)]
+    pub(super) fn stall(&mut self, time: Time) {
+        self.pipeline.clock = self.time() + time;
+    }
+
+    #[inline(always)]
+    pub(super) fn hold_until(&mut self, time: Time) {
+        self.held_until = self.held_until.max(time);
+        self.pipeline.horizon = self.pipeline.horizon.max(time);
+    }
+
+    #[inline(always)]
+    pub(super) fn run_instructions(&mut self, count: u32) {
+        self.pipeline.enter(count, &self.timing.front_end.borrow());
+    }
+
+    /// The thread deals with others, so each step counts.
+    #[inline(always)]
+    pub(super) fn stop_fast_forward(&mut self) {
+        self.sampler.restart();
+        self.fast_until = 0;
+    }
+
+    #[inline(always)]
+    pub(super) fn allow_fast_forward(&mut self) {
+        self.fast_until = match self.here.thread.stopwatch.is_running() {
+            true => 0,
+            false => self.sampler.fast_until().min(self.run_until),
+        };
+    }
+}

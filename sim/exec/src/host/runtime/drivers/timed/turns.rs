@@ -1,0 +1,112 @@
+//! Keeps a thread's own clock and the engine's in step.
+
+use std::rc::Rc;
+
+use sim_model::engine::operations::with;
+use sim_model::time::Time;
+
+use super::state::{Store, TimedThread, Timing};
+use crate::host::runtime::drivers::thread::{RUN_AHEAD, run_limit};
+use crate::host::runtime::events::Event;
+use crate::host::runtime::state::Here;
+
+impl TimedThread {
+    /// It is called on the thread's fiber.
+    pub(crate) fn new(timing: &'static Timing, here: Here) -> Self {
+        let mut thread: Self = Self {
+            timing,
+            base: here.thread.process.base,
+            means: here.thread.process.edges.means,
+            here,
+            pipeline: Default::default(),
+            first_level: Default::default(),
+            sampler: Default::default(),
+            fast_until: 0,
+            iterations: Default::default(),
+            held_until: 0,
+            shortcuts: with(|engine| engine.shortcuts().clone()),
+            undisturbed_until: 0,
+            run_until: 0,
+            atomic_until: 0,
+            storing: 0,
+            recent_stores: [Store::default(); _],
+            cached_blocks: [0; _],
+            is_on_progress_point: false,
+            section: None,
+            skew: 0,
+        };
+        thread.catch_up();
+        thread.pipeline.settle();
+        // The thread may start in C.
+        thread.here.thread.stopwatch.start();
+        thread
+    }
+
+    /// Runs operations of the engine at this thread's time. Other threads may run meanwhile.
+    #[inline(never)]
+    pub(super) fn simulate<T>(&mut self, action: impl FnOnce(&Here) -> T) -> T {
+        let here: Here = self.here.clone();
+        let result: T = here.enter_engine(|| {
+            self.hand_time_over();
+            let result: T = action(&here);
+            here.observe(Event::Resume);
+            self.catch_up();
+            result
+        });
+        self.allow_fast_forward();
+        result
+    }
+
+    /// The same, for something that overlaps no other instruction.
+    pub(super) fn simulate_alone<T>(&mut self, action: impl FnOnce(&Here) -> T) -> T {
+        self.stop_fast_forward();
+        self.iterations.spoil();
+        self.pipeline.settle();
+        let result: T = self.simulate(action);
+        self.pipeline.settle();
+        result
+    }
+
+    pub(super) fn hand_time_over(&mut self) {
+        let mut time: Time = (self.time()).saturating_sub(with(|engine| engine.time()) + self.skew);
+        if self.timing.removal.is_some() {
+            let spared: Time = self.timing.spared_part(&self.here, time);
+            (time, self.skew) = (time - spared, self.skew + spared);
+            self.section = self
+                .section
+                .filter(|section| self.time() < section.deadline);
+        }
+        with(|engine| {
+            // Whether a program gets anywhere is for `deadlock` to judge.
+            engine.progress();
+            engine.spend(time);
+            engine.keeps_turn = self.section.is_some();
+        });
+    }
+
+    fn catch_up(&mut self) {
+        self.here.runtime.heed_outside();
+        let used_bytes: usize = with(|engine| {
+            self.hold_until(engine.time() + self.skew);
+            if let faults @ 1.. = engine.take_page_faults() {
+                self.stall(faults * engine.prices.page_fault);
+            }
+            self.atomic_until = self.atomic_until.max(engine.completion_time() + self.skew);
+            self.undisturbed_until = match engine.undisturbed_until() {
+                0 => 0,
+                time => time + self.skew,
+            };
+            if !Rc::ptr_eq(&self.shortcuts, engine.shortcuts()) {
+                self.shortcuts = engine.shortcuts().clone();
+            }
+            engine.used_bytes()
+        });
+        self.run_until = match self.timing.removal {
+            // A removal goes by where the thread is at each turn.
+            Some(_) => self.time() + RUN_AHEAD,
+            None => run_limit(),
+        };
+        self.here.runtime.check_memory(used_bytes);
+        self.here.report_to_command();
+    }
+}

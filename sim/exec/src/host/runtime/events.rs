@@ -1,0 +1,159 @@
+//! What a program does, as hooks decode it and observers see it.
+
+use std::ffi::c_long;
+use std::sync::atomic::Ordering;
+
+use sim_model::engine::observer::Operation;
+use sim_model::time::Time;
+
+use super::process::{Thread, Wait};
+use crate::host::x86::Path;
+
+/// A read or write that is not atomic.
+#[derive(Clone, Copy)]
+pub(super) struct Access {
+    pub(super) operation: Operation,
+    pub(super) address: usize,
+    pub(super) bytes: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum AtomicOperation {
+    Load,
+    Store,
+    Swap,
+    Add,
+    Subtract,
+    And,
+    Or,
+    Xor,
+    Nand,
+    CompareExchange { expected: u64 },
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Atomic {
+    pub(super) operation: AtomicOperation,
+    pub(super) address: usize,
+    pub(super) bytes: usize,
+    pub(super) operand: u64,
+    pub(super) ordering: Ordering,
+    /// That of a compare-exchange which fails.
+    pub(super) failure_ordering: Ordering,
+}
+
+impl Atomic {
+    /// What it writes over `old`, if anything.
+    #[inline(always)]
+    pub(super) fn apply(self, old: u64) -> Option<u64> {
+        use AtomicOperation::*;
+        let new: u64 = match self.operation {
+            Load => return None,
+            CompareExchange { expected } if old != expected => return None,
+            Store | Swap | CompareExchange { .. } => self.operand,
+            Add => old.wrapping_add(self.operand),
+            Subtract => old.wrapping_sub(self.operand),
+            And => old & self.operand,
+            Or => old | self.operand,
+            Xor => old ^ self.operand,
+            Nand => !(old & self.operand),
+        };
+        Some(new & u64::MAX >> (64 - 8 * self.bytes))
+    }
+
+    /// Whether it takes the line for itself, and reads and writes in one step. A `SeqCst` store is compiled so.
+    #[inline(always)]
+    pub(super) fn is_exchange(self) -> bool {
+        match self.operation {
+            AtomicOperation::Load => false,
+            AtomicOperation::Store => self.ordering == Ordering::SeqCst,
+            _ => true,
+        }
+    }
+}
+
+/// An atomic that has taken effect.
+#[derive(Clone, Copy)]
+pub(super) struct Effect {
+    pub(super) atomic: Atomic,
+    pub(super) old: u64,
+    pub(super) time: Time,
+}
+
+impl Effect {
+    /// The word's new value, if that is another.
+    #[inline(always)]
+    pub(super) fn change(self) -> Option<u64> {
+        self.atomic.apply(self.old).filter(|&new| new != self.old)
+    }
+
+    /// Whether it has only read the word.
+    #[inline(always)]
+    pub(super) fn is_look(self) -> bool {
+        self.change().is_none()
+            && (self.atomic.is_exchange() || self.atomic.operation == AtomicOperation::Load)
+    }
+
+    /// The one of its two that applies.
+    #[inline(always)]
+    pub(super) fn ordering(self) -> Ordering {
+        (self.atomic.apply(self.old)).map_or(self.atomic.failure_ordering, |_| self.atomic.ordering)
+    }
+}
+
+/// Each is of one thread, which is at its [`place`](Thread::place).
+#[derive(Clone, Copy)]
+pub(super) enum Event<'a> {
+    /// The instructions since the last hook, where the driver has followed them.
+    Step(Option<&'a Path>),
+    ProgressPoint,
+    /// Code with no hooks has run, perhaps for so many of the host's ticks.
+    UnseenCode {
+        is_call: bool,
+        ticks: Option<u64>,
+    },
+    /// The timed driver leaves out those that it fast-forwards.
+    Access(Access),
+    /// A plain read waits for another CPU's line.
+    Miss {
+        address: usize,
+        until: Time,
+    },
+    Atomic(Effect),
+    /// A read-modify-write in inline assembly, whose values are not known.
+    LockedInstruction,
+    Fence(#[expect(dead_code, reason = "no observer follows orderings yet")] Ordering),
+    /// It comes under the runtime's pointer, as do those of the kernel below.
+    Allocate {
+        address: usize,
+        bytes: usize,
+    },
+    Free {
+        address: usize,
+        bytes: usize,
+    },
+    /// It is about to start a thread, and then has.
+    Spawning(&'a std::rc::Rc<Thread>),
+    Spawned(&'a Thread),
+    /// Its own code begins, and has ended.
+    Start,
+    Exit,
+    Join,
+    SystemCall(c_long),
+    ClockRead,
+    /// A call has moved data, of which so much came from standard input.
+    InputOutput {
+        input_bytes: u64,
+    },
+    /// It may now sleep, and then goes on.
+    Wait(Wait),
+    WaitEnded(Wait),
+    Timeout,
+    /// It is about to wake those who sleep on an address, if there are any. Each is then told.
+    Waking {
+        address: usize,
+    },
+    Woke(&'a Thread),
+    /// It goes back from the engine to its own code.
+    Resume,
+}

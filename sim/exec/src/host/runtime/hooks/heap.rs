@@ -1,0 +1,195 @@
+//! `malloc` and its kin. glibc's allocator does the work, so blocks lie beside each other as they would
+//! in a real run.
+
+use std::ffi::{c_char, c_int, c_void};
+
+use super::accesses::{Unused, read, write};
+use crate::host::runtime::drivers::{Block, Current, ThreadDriver, with_current};
+use crate::host::runtime::events::{Access, Event};
+use crate::host::runtime::installed::INSTALLED;
+use crate::host::runtime::kernel::MAPPED_BYTES;
+
+/// Takes the step up to a call that returns to `place`, if Rust code has made it.
+///
+/// # Safety
+///
+/// The block is null or allocated.
+unsafe fn follow(current: &mut Current, block: *mut c_void, place: usize) -> Block {
+    let is_followed: bool = !block.is_null() && current.thread().process.is_instrumented(place);
+    if is_followed {
+        current.pass(place);
+    }
+    Block {
+        address: block.addr(),
+        // SAFETY: the caller's promise.
+        bytes: unsafe { libc::malloc_usable_size(block) },
+        is_followed,
+    }
+}
+
+/// Follows the call that has allocated `block`, and has made these accesses.
+///
+/// # Safety
+///
+/// The block is null or allocated.
+unsafe fn allocated(
+    block: *mut c_void,
+    bytes: usize,
+    place: usize,
+    accesses: &[Access],
+) -> *mut c_void {
+    if !block.is_null() {
+        with_current(|current| {
+            // SAFETY: the caller's promise.
+            let block: Block = unsafe { follow(current, block, place) };
+            current
+                .thread()
+                .aside(|| current.here().note_block(block.address, bytes));
+            current.allocate(block);
+            (accesses.iter().filter(|_| block.is_followed))
+                .for_each(|&it| current.allocator_access(it));
+        });
+    }
+    block
+}
+
+/// Comes before a block is given back. With a `place` of 0 the call is not followed.
+///
+/// # Safety
+///
+/// The block is null or allocated.
+unsafe fn release(block: *mut c_void, place: usize) {
+    with_current(|current| {
+        // SAFETY: the caller's promise.
+        let block @ Block { address, bytes, .. } = unsafe { follow(current, block, place) };
+        current.free(block);
+        current.here().observe(Event::Free { address, bytes });
+    });
+}
+
+pub(super) unsafe extern "C" fn malloc(
+    bytes: usize,
+    _: Unused,
+    _: Unused,
+    _: Unused,
+    _: Unused,
+    place: usize,
+) -> *mut c_void {
+    // SAFETY: the program's own call.
+    unsafe { allocated(libc::malloc(bytes), bytes, place, &[]) }
+}
+
+pub(super) unsafe extern "C" fn calloc(
+    count: usize,
+    size: usize,
+    _: Unused,
+    _: Unused,
+    _: Unused,
+    place: usize,
+) -> *mut c_void {
+    // SAFETY: the program's own call.
+    unsafe {
+        let (block, bytes): (*mut c_void, usize) =
+            (libc::calloc(count, size), count.wrapping_mul(size));
+        // Fresh pages need no clearing.
+        let cleared: usize = if bytes < MAPPED_BYTES { bytes } else { 0 };
+        allocated(block, bytes, place, &[write(block.addr(), cleared)])
+    }
+}
+
+pub(super) unsafe extern "C" fn realloc(
+    block: *mut c_void,
+    bytes: usize,
+    _: Unused,
+    _: Unused,
+    _: Unused,
+    place: usize,
+) -> *mut c_void {
+    // SAFETY: the program's own call.
+    unsafe {
+        let old_bytes: usize = libc::malloc_usable_size(block);
+        release(block, 0);
+        let new: *mut c_void = libc::realloc(block, bytes);
+        // Large blocks move by their page tables.
+        let is_copied: bool = new != block && old_bytes < MAPPED_BYTES;
+        let copied: usize = if is_copied { old_bytes.min(bytes) } else { 0 };
+        allocated(
+            new,
+            bytes,
+            place,
+            &[read(block.addr(), copied), write(new.addr(), copied)],
+        )
+    }
+}
+
+pub(super) unsafe extern "C" fn posix_memalign(
+    block: *mut *mut c_void,
+    alignment: usize,
+    bytes: usize,
+    _: Unused,
+    _: Unused,
+    place: usize,
+) -> c_int {
+    // SAFETY: the program's own call, which writes the block if it succeeds.
+    unsafe {
+        let error: c_int = libc::posix_memalign(block, alignment, bytes);
+        if error == 0 {
+            allocated(*block, bytes, place, &[]);
+        }
+        error
+    }
+}
+
+pub(super) unsafe extern "C" fn free(
+    block: *mut c_void,
+    _: Unused,
+    _: Unused,
+    _: Unused,
+    _: Unused,
+    place: usize,
+) {
+    // SAFETY: the program's own call.
+    unsafe {
+        release(block, place);
+        libc::free(block);
+    }
+}
+
+/// Moves a string that the C library has allocated into the program's heap. If the program has a
+/// `malloc` of its own, the shim has hidden that from the library.
+///
+/// # Safety
+///
+/// The string is null, or the caller's to free.
+unsafe fn adopt(text: *mut c_char) -> *mut c_char {
+    if text.is_null() {
+        return text;
+    }
+    // SAFETY: the caller's promise. The copy has room for the string and its end.
+    unsafe {
+        let copy: *mut c_char = (INSTALLED.wait().malloc)(libc::strlen(text) + 1).cast();
+        if !copy.is_null() {
+            libc::strcpy(copy, text);
+        }
+        libc::free(text.cast());
+        copy
+    }
+}
+
+pub(super) unsafe extern "C" fn realpath(path: *const c_char, room: *mut c_char) -> *mut c_char {
+    // SAFETY: the program's own call, which allocates if it is given no room.
+    unsafe {
+        let found: *mut c_char = libc::realpath(path, room);
+        if room.is_null() { adopt(found) } else { found }
+    }
+}
+
+pub(super) unsafe extern "C" fn strdup(text: *const c_char) -> *mut c_char {
+    // SAFETY: the program's own call.
+    unsafe { adopt(libc::strdup(text)) }
+}
+
+pub(super) unsafe extern "C" fn strndup(text: *const c_char, most: usize) -> *mut c_char {
+    // SAFETY: the program's own call.
+    unsafe { adopt(libc::strndup(text, most)) }
+}

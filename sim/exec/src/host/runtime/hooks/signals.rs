@@ -1,0 +1,67 @@
+//! The C library's functions for signals, which have to leave the runtime's own alone.
+
+use std::ffi::c_int;
+use std::ptr;
+
+use super::system_calls::answer;
+use super::wrappers::with_errno;
+use crate::host::interrupts;
+use crate::host::runtime::drivers::with_current;
+use crate::host::runtime::kernel::error;
+use crate::host::x86::Answer;
+
+/// Passes our handler of interrupts off as the default.
+pub(super) unsafe extern "C" fn sigaction(
+    signal: c_int,
+    new: *const libc::sigaction,
+    old: *mut libc::sigaction,
+) -> c_int {
+    // SAFETY: the program's own call. All zeros is the default action.
+    unsafe {
+        let result: c_int = libc::sigaction(signal, new, old);
+        if result == 0 && interrupts::SIGNALS.contains(&signal) {
+            if !old.is_null() && (*old).sa_sigaction == interrupts::handler() {
+                old.write(std::mem::zeroed());
+            }
+            with_current(|_| interrupts::catch());
+        }
+        result
+    }
+}
+
+/// All simulated threads have one mask, and the runtime needs SIGTRAP.
+pub(super) unsafe extern "C" fn pthread_sigmask(
+    how: c_int,
+    new: *const libc::sigset_t,
+    old: *mut libc::sigset_t,
+) -> c_int {
+    // SAFETY: the program's own call, with a copy of its set.
+    unsafe {
+        let mut new: Option<libc::sigset_t> = new.as_ref().copied();
+        new.iter_mut()
+            .for_each(|set| _ = libc::sigdelset(set, libc::SIGTRAP));
+        libc::pthread_sigmask(how, new.as_ref().map_or(ptr::null(), ptr::from_ref), old)
+    }
+}
+
+pub(super) unsafe extern "C" fn sigprocmask(
+    how: c_int,
+    new: *const libc::sigset_t,
+    old: *mut libc::sigset_t,
+) -> Answer {
+    // SAFETY: the program's own call.
+    with_errno(error(unsafe { pthread_sigmask(how, new, old) }))
+}
+
+pub(super) unsafe extern "C" fn sigwait(set: usize, signal: *mut c_int) -> c_int {
+    // SAFETY: the program's own call.
+    unsafe {
+        match answer(libc::SYS_rt_sigtimedwait, [set, 0, 0, 0, 0, 0]) {
+            failure @ ..0 => -failure as c_int,
+            number => {
+                signal.write(number as c_int);
+                0
+            }
+        }
+    }
+}

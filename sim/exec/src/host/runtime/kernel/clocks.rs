@@ -1,0 +1,150 @@
+//! The simulated machine's clocks, and sleeps by them.
+
+use libc::{c_long, clockid_t, timespec, timeval};
+use sim_model::Sources;
+use sim_model::engine::operations::{self, with};
+use sim_model::time::{NANOSECOND, Time, time_of};
+
+use super::outside::WaitStart;
+use super::state::NOWHERE;
+use crate::host::runtime::events::Event;
+use crate::host::runtime::process::{Process, Reason};
+use crate::host::runtime::state::{Here, Runtime};
+
+pub(super) const SECOND: u128 = 1_000_000_000;
+/// What the monotonic clock reads at the start, in seconds.
+const UPTIME: u128 = 1_000_000;
+/// criterion runs each benchmark for a second or two, by a clock that goes so many times too fast.
+const CRITERION_RATE: u128 = 200;
+
+/// The number of a CPU-time clock is the complement of its owner's id, and then its kind.
+const KIND_BITS: u32 = 3;
+const OF_A_THREAD: clockid_t = 4;
+
+pub(crate) fn cpu_clock_of(thread: usize) -> clockid_t {
+    const PRECISE: clockid_t = 2;
+    !(thread as clockid_t) << KIND_BITS | OF_A_THREAD | PRECISE
+}
+
+fn start_ns(clock: clockid_t) -> u128 {
+    match clock {
+        libc::CLOCK_REALTIME | libc::CLOCK_REALTIME_COARSE | libc::CLOCK_TAI => {
+            Process::get().settings.seed.date_ns().into()
+        }
+        _ => UPTIME * SECOND,
+    }
+}
+
+/// How many times too fast the clocks run.
+fn rate() -> u128 {
+    Process::get().settings.clock_rate.into()
+}
+
+fn elapsed_ns() -> u128 {
+    rate() * u128::from(with(|engine| engine.time()) / NANOSECOND)
+}
+
+/// In nanoseconds since 1970.
+pub(super) fn date_ns() -> u128 {
+    start_ns(libc::CLOCK_REALTIME) + elapsed_ns()
+}
+
+pub(super) fn nanoseconds(time: &timespec) -> u128 {
+    time.tv_sec.max(0) as u128 * SECOND + time.tv_nsec.max(0) as u128
+}
+
+pub(super) fn simulated(ns: u128) -> Option<Time> {
+    time_of(std::time::Duration::from_nanos(
+        ns.div_ceil(rate()).try_into().ok()?,
+    ))
+}
+
+/// `None` if the simulated clock never gets there.
+pub(super) fn deadline_at(clock: clockid_t, time: &timespec) -> Option<Time> {
+    simulated(nanoseconds(time).saturating_sub(start_ns(clock)))
+}
+
+/// The clock that a deadline was read from, as the two are decades apart.
+pub(crate) fn clock_of_deadline(time: &timespec) -> clockid_t {
+    const DECADE: u128 = 10 * 365 * 24 * 3600;
+    match nanoseconds(time) < DECADE * SECOND {
+        true => libc::CLOCK_MONOTONIC,
+        false => libc::CLOCK_REALTIME,
+    }
+}
+
+pub(super) fn deadline_after(time: &timespec) -> Option<Time> {
+    simulated(
+        nanoseconds(time) + rate() * u128::from(with(|engine| engine.time()).div_ceil(NANOSECOND)),
+    )
+}
+
+pub(crate) fn timespec_of(ns: u128) -> timespec {
+    timespec {
+        tv_sec: (ns / SECOND) as c_long,
+        tv_nsec: (ns % SECOND) as c_long,
+    }
+}
+
+pub(super) fn timeval_of(ns: u128) -> timeval {
+    timeval {
+        tv_sec: (ns / SECOND) as c_long,
+        tv_usec: (ns % SECOND / 1000) as c_long,
+    }
+}
+
+impl Runtime {
+    /// That of all threads.
+    pub(crate) fn cpu_time(&self) -> Time {
+        let live = self.process.live_threads().into_iter();
+        let times = live.map(|it| with(|engine| engine.cpu_time(it.number.get())));
+        self.kernel.spent_cpu_time.get() + times.sum::<Time>()
+    }
+}
+
+impl Here {
+    /// In nanoseconds.
+    pub(crate) fn read_clock(&self, clock: clockid_t) -> u128 {
+        self.observe(Event::ClockRead);
+        with(|engine| engine.spend(engine.prices.clock));
+        let time: Time = match clock {
+            libc::CLOCK_THREAD_CPUTIME_ID => with(|engine| engine.cpu_time(engine.current())),
+            ..0 if clock & OF_A_THREAD != 0 => {
+                operations::take_turn();
+                let thread = self.thread_of(!(clock >> KIND_BITS) as usize);
+                thread.map_or(0, |it| with(|engine| engine.cpu_time(it.number.get())))
+            }
+            ..0 | libc::CLOCK_PROCESS_CPUTIME_ID => {
+                operations::take_turn();
+                self.runtime.cpu_time()
+            }
+            _ if self.is_in_criterion() => {
+                self.runtime.kernel.has_criterion_run.set(Some(true));
+                return start_ns(clock) + CRITERION_RATE * elapsed_ns();
+            }
+            _ => return start_ns(clock) + elapsed_ns(),
+        };
+        (time / NANOSECOND).into()
+    }
+
+    fn is_in_criterion(&self) -> bool {
+        let caller = || {
+            let (own, library): Sources = self.runtime.process.sources_of(self.thread.call_stack());
+            library.or(own)
+        };
+        self.runtime.kernel.has_criterion_run.get().is_some()
+            && caller().is_some_and(|it| it.short_file().starts_with("criterion"))
+    }
+
+    pub(super) fn sleep_until(&self, deadline: Option<Time>) {
+        // Within a removed lock, the others must not see it taken meanwhile.
+        if let Some(deadline) = deadline.filter(|_| with(|engine| engine.keeps_turn)) {
+            return with(|engine| engine.sleep_in_turn(deadline));
+        }
+        let began: WaitStart = WaitStart::now();
+        self.block(Reason::Sleep, NOWHERE, || {
+            operations::sleep_unless(NOWHERE, deadline, || false)
+        });
+        self.follow_timeout(&began);
+    }
+}

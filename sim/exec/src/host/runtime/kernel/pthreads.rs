@@ -1,0 +1,74 @@
+//! Lets threads sleep on the C library's locks until their next release.
+
+use libc::{clockid_t, timespec};
+use sim_model::engine::operations::{self, Awakening};
+use sim_model::time::Time;
+
+use super::clocks::deadline_at;
+use super::outside::{self, WaitStart, has_a_child_ended};
+use super::releases::Slot;
+use crate::host::runtime::process::Reason;
+use crate::host::runtime::state::Here;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Deadline {
+    pub(crate) clock: clockid_t,
+    /// Null for none.
+    pub(crate) time: *const timespec,
+}
+
+impl Here {
+    /// Objects may share their counts.
+    pub(crate) fn releases_of(&self, address: usize) -> u32 {
+        self.runtime.kernel.releases.of(address).count.get()
+    }
+
+    pub(crate) fn share_releases(&self, addresses: [usize; 2]) -> bool {
+        let [one, other]: [&Slot; 2] = addresses.map(|it| self.runtime.kernel.releases.of(it));
+        std::ptr::eq(one, other)
+    }
+
+    /// Returns whether a thread may be waiting for it.
+    pub(crate) fn count_release(&self, address: usize) -> bool {
+        let slot: &Slot = self.runtime.kernel.releases.of(address);
+        slot.count.update(|count| count.wrapping_add(1));
+        slot.waiters.get() != 0
+    }
+
+    /// Sleeps, unless the object has been released since its count was `seen`.
+    ///
+    /// # Safety
+    ///
+    /// The deadline's time is null or valid.
+    pub(crate) unsafe fn await_release(
+        &self,
+        address: usize,
+        seen: u32,
+        deadline: Deadline,
+        reason: Reason,
+    ) -> Awakening {
+        // SAFETY: the caller's promise.
+        let deadline: Option<Time> =
+            unsafe { deadline.time.as_ref() }.and_then(|time| deadline_at(deadline.clock, time));
+        // A release by a real thread or a child may go unannounced, so it looks again now and then.
+        let looks: bool =
+            outside::may_sleep() || (reason == Reason::Semaphore && has_a_child_ended().is_some());
+        let until: Option<Time> = deadline
+            .into_iter()
+            .chain(looks.then(outside::next_look))
+            .min();
+        let (slot, began): (&Slot, WaitStart) =
+            (self.runtime.kernel.releases.of(address), WaitStart::now());
+        slot.waiters.update(|waiters| waiters + 1);
+        let sleep = || operations::sleep_on_futex(address, until, || slot.count.get() != seen);
+        let awakening: Awakening = self.block(reason, address, sleep);
+        slot.waiters.update(|waiters| waiters - 1);
+        if awakening == Awakening::TimedOut {
+            self.follow_timeout(&began);
+        }
+        match awakening {
+            Awakening::TimedOut if until != deadline => Awakening::Changed,
+            _ => awakening,
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! Starting, ending and joining threads.
+
+use std::rc::Rc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use sim_model::engine::MOST_THREADS;
+use sim_model::engine::operations::{self, with};
+
+use crate::host::runtime::events::Event;
+use crate::host::runtime::host_thread::HostThread;
+use crate::host::runtime::process::{Process, Pthread, Reason, Thread};
+use crate::host::runtime::state::Here;
+
+/// Simulated threads have ids that no real one can.
+const FIRST_ID: usize = 1 << 23;
+
+/// `ulimit -s`, which is what glibc gives a thread that asks for no size.
+pub(crate) fn default_stack_bytes() -> usize {
+    const MOST: u64 = 1 << 30;
+    let mut limit: libc::rlimit = libc::rlimit {
+        rlim_cur: MOST,
+        rlim_max: MOST,
+    };
+    // SAFETY: the record is valid for the call.
+    unsafe { libc::getrlimit(libc::RLIMIT_STACK, &mut limit) };
+    limit.rlim_cur.min(MOST) as usize
+}
+
+impl Thread {
+    pub(crate) fn id(&self) -> usize {
+        FIRST_ID + self.serial
+    }
+
+    /// For a thread whose code has ended, and which no one will join.
+    fn reap(&self) {
+        if let Some(host_thread) = self.pthread.host_thread.take() {
+            // SAFETY: only the thread's code ran under that pointer.
+            unsafe { host_thread.end() };
+            self.process.pulse.threads.fetch_sub(1, Relaxed);
+        }
+    }
+}
+
+impl Here {
+    /// The thread that a system call means by `id`.
+    pub(super) fn thread_of(&self, id: usize) -> Option<Rc<Thread>> {
+        let id: usize = match id {
+            0 => self.thread.id(),
+            _ if id == std::process::id() as usize => FIRST_ID,
+            _ => id,
+        };
+        (self.runtime.process.live_threads().into_iter()).find(|it| it.id() == id)
+    }
+
+    pub(crate) fn thread_named(&self, name: libc::pthread_t) -> Option<Rc<Thread>> {
+        (self.runtime.process.live_threads().into_iter()).find(|it| it.pointer == name as usize)
+    }
+
+    /// Returns the new thread's pointer.
+    pub(crate) fn spawn(
+        &self,
+        stack_bytes: usize,
+        is_detached: bool,
+        start: Box<dyn Fn() -> usize>,
+    ) -> Option<usize> {
+        let process: &Process = self.runtime.process;
+        let host_thread: HostThread =
+            (HostThread::start().ok()).filter(|_| process.threads.borrow().len() < MOST_THREADS)?;
+        let pointer: usize = host_thread.pointer;
+        process.pulse.threads.fetch_add(1, Relaxed);
+        let pthread: Pthread = Pthread {
+            host_thread: Some(host_thread).into(),
+            start: Some(start).into(),
+            nice: self.thread.pthread.nice.clone(),
+            ..Pthread::default()
+        };
+        let thread: Rc<Thread> = Thread::new(
+            process,
+            pointer,
+            stack_bytes,
+            self.thread.call_stack(),
+            pthread,
+        );
+        (self.runtime.kernel.joinable.borrow_mut())
+            .extend((!is_detached).then(|| (pointer, thread.clone())));
+        self.observe(Event::Spawning(&thread));
+        operations::spawn(|number| {
+            thread.number.set(number);
+            self.observe(Event::Spawned(&thread));
+            let threads: &mut Vec<Option<Rc<Thread>>> = &mut process.threads.borrow_mut();
+            threads.resize(threads.len().max(number + 1), None);
+            threads[number] = Some(thread);
+        });
+        Some(pointer)
+    }
+
+    /// The thread's own code has ended.
+    pub(crate) fn end_thread(&self, result: usize) {
+        let (thread, number): (&Thread, usize) = (&self.thread, self.thread.number.get());
+        self.observe(Event::Exit);
+        operations::take_turn();
+        with(|engine| engine.reveal_own());
+        thread.pthread.result.set(Some(result));
+        operations::wake_from_kernel(Rc::as_ptr(&self.thread).addr(), usize::MAX);
+        operations::take_turn();
+        (self.runtime.kernel.spent_cpu_time)
+            .update(|time| time + with(|engine| engine.cpu_time(number)));
+        thread.process.threads.borrow_mut()[number] = None;
+        if !self
+            .runtime
+            .kernel
+            .joinable
+            .borrow()
+            .contains_key(&thread.pointer)
+        {
+            thread.reap();
+        }
+    }
+
+    /// Joins or detaches. Returns what the thread did, or `None` if it is not a simulated one.
+    pub(crate) fn let_go(&self, name: libc::pthread_t, joins: bool) -> Option<usize> {
+        let thread: Rc<Thread> = self
+            .runtime
+            .kernel
+            .joinable
+            .borrow()
+            .get(&(name as usize))?
+            .clone();
+        let (address, result) = (Rc::as_ptr(&thread).addr(), || thread.pthread.result.get());
+        while joins && result().is_none() {
+            self.block(Reason::Join, address, || {
+                operations::sleep_unless(address, None, || result().is_some())
+            });
+        }
+        if joins {
+            self.observe(Event::Join);
+        }
+        self.runtime
+            .kernel
+            .joinable
+            .borrow_mut()
+            .remove(&thread.pointer);
+        result().inspect(|_| thread.reap()).or(Some(0))
+    }
+}

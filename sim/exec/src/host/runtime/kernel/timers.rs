@@ -1,0 +1,107 @@
+//! Timer descriptors. Each is really an event descriptor, which reads the same, and is written to
+//! when its simulated time has come.
+
+use std::cell::Cell;
+use std::ffi::{c_int, c_long};
+use std::ptr::{with_exposed_provenance as at, with_exposed_provenance_mut as at_mut};
+use std::rc::Rc;
+
+use libc::itimerspec;
+use sim_model::engine::operations::{self, with};
+use sim_model::time::{NANOSECOND, Time};
+
+use super::clocks::{deadline_after, deadline_at, nanoseconds, simulated, timespec_of};
+use super::host::{error, is_readable};
+use super::state::Timer;
+use crate::host::runtime::state::Here;
+use crate::host::x86::{Answer, Arguments, really};
+
+impl Here {
+    /// # Safety
+    ///
+    /// The program is making this call.
+    pub(super) unsafe fn timer_call(&self, number: c_long, [a, b, c, d, ..]: Arguments) -> Answer {
+        operations::spend(|prices| prices.quick_call);
+        if number == libc::SYS_timerfd_create {
+            // SAFETY: the call takes no pointers, and the two calls' flags are the same.
+            let answer: Answer = unsafe { really(libc::SYS_eventfd2, [0, b, 0, 0, 0, 0]) };
+            let timer: Timer = Timer {
+                clock: a as c_int,
+                deadline: None,
+                period: 0,
+            };
+            (self.runtime.kernel.timers.borrow_mut())
+                .extend((answer >= 0).then_some((answer as c_int, Rc::new(timer.into()))));
+            return answer;
+        }
+        self.fire_timers();
+        let (descriptor, now): (c_int, Time) = (a as c_int, with(|engine| engine.time()));
+        let Some(shared) = self
+            .runtime
+            .kernel
+            .timers
+            .borrow()
+            .get(&descriptor)
+            .cloned()
+        else {
+            return error(libc::EINVAL);
+        };
+        let old: Timer = shared.get();
+        let sets: bool = number == libc::SYS_timerfd_settime;
+        // SAFETY: the caller's promise, so each record is null or valid.
+        unsafe {
+            if let Some(new) = at::<itimerspec>(c).as_ref().filter(|_| sets) {
+                let deadline: Option<Time> = match b as c_int & libc::TFD_TIMER_ABSTIME {
+                    _ if nanoseconds(&new.it_value) == 0 => None,
+                    0 => deadline_after(&new.it_value),
+                    _ => deadline_at(old.clock, &new.it_value),
+                };
+                let period: Time = simulated(nanoseconds(&new.it_interval)).unwrap_or(0);
+                let timer: Timer = Timer {
+                    deadline,
+                    period,
+                    ..old
+                };
+                shared.set(timer);
+                if is_readable(descriptor) {
+                    libc::eventfd_read(descriptor, &mut 0);
+                }
+                self.have_waiters_look_again();
+            }
+            if let Some(record) = at_mut::<itimerspec>(if sets { d } else { b }).as_mut() {
+                let left: Time = old.deadline.map_or(0, |deadline| deadline - now);
+                record.it_value = timespec_of(left.div_ceil(NANOSECOND).into());
+                record.it_interval = timespec_of((old.period / NANOSECOND).into());
+            }
+        }
+        0
+    }
+
+    /// Follows the duplication of a descriptor, which may be a timer's.
+    pub(super) fn note_copy(&self, old: c_int, new: c_int) {
+        let mut timers = self.runtime.kernel.timers.borrow_mut();
+        let timer: Option<Rc<Cell<Timer>>> = timers.get(&old).cloned();
+        timers.remove(&new);
+        timers.extend(timer.map(|timer| (new, timer)));
+    }
+
+    /// Makes the timers that are due ready. Returns when the next one is.
+    pub(super) fn fire_timers(&self) -> Option<Time> {
+        let now: Time = with(|engine| engine.time());
+        let timers = self.runtime.kernel.timers.borrow();
+        for (&descriptor, shared) in timers.iter() {
+            let mut timer: Timer = shared.get();
+            if let Some(deadline) = timer.deadline.take_if(|deadline| *deadline <= now) {
+                let times: u64 = 1 + (now - deadline).checked_div(timer.period).unwrap_or(0);
+                timer.deadline = (timer.period != 0).then_some(deadline + times * timer.period);
+                shared.set(timer);
+                // SAFETY: the call takes no pointers.
+                unsafe { libc::eventfd_write(descriptor, times) };
+            }
+        }
+        timers
+            .values()
+            .filter_map(|timer| timer.get().deadline)
+            .min()
+    }
+}

@@ -1,0 +1,118 @@
+//! What watches a run, and cannot change it.
+//!
+//! Each observer owns its state, keeps what it knows of each thread in a `PerThread`, and has an
+//! `observe` that picks the [`Event`]s it wants. To add one, give it a field here, a line in
+//! [`Observers::observe`], and its part of the record in [`Observers::record`]. `observe` runs under the
+//! program's thread pointer, so whatever allocates goes through [`Thread::aside`].
+
+mod blocks;
+mod locks;
+mod memory;
+mod per_thread;
+mod polls;
+mod profiler;
+mod tally;
+mod unseen;
+
+use std::cell::RefCell;
+
+use sim_model::engine::observer::{Happening, Observer};
+use sim_model::ledger::Ledger;
+use sim_model::mesi::Caches;
+use sim_model::time::{END_OF_TIME, Time};
+
+use super::events::Event;
+use super::process::{Process, Thread};
+use crate::record::{Profile, Record};
+pub(super) use blocks::arena_of;
+pub(super) use locks::{Change, Hold, Locks, word_of};
+use memory::Memory;
+pub(super) use polls::{Polls, StillSince};
+pub(super) use profiler::Profiler;
+use tally::Counter;
+use unseen::UnseenTime;
+
+pub(super) struct Observers {
+    process: &'static Process,
+    pub(super) memory: &'static Memory,
+    pub(super) polls: &'static Polls,
+    pub(super) locks: Locks,
+    pub(super) profiler: Option<Profiler>,
+    pub(super) counter: Counter,
+    pub(super) unseen: UnseenTime,
+    transfers: RefCell<Ledger<&'static Memory>>,
+}
+
+impl Observers {
+    pub(super) fn new(process: &'static Process) -> Self {
+        let memory: &Memory = Box::leak(Box::new(Memory::new(process)));
+        let polls: &Polls = Box::leak(Box::default());
+        Self {
+            process,
+            memory,
+            polls,
+            locks: Locks::default(),
+            profiler: (process.settings.has_profile).then(|| Profiler::new(process, memory, polls)),
+            counter: Counter::default(),
+            unseen: UnseenTime::new(),
+            transfers: Ledger::new(memory).into(),
+        }
+    }
+
+    /// An observer may ask those before it. It is inlined so that each caller keeps only its own event's code.
+    #[inline(always)]
+    pub(super) fn observe(&self, thread: &Thread, event: Event<'_>) {
+        self.memory.observe(thread, event);
+        self.polls.observe(thread, event);
+        self.locks.observe(thread, event, self.polls);
+        if let Some(profiler) = &self.profiler {
+            profiler.observe(thread, event);
+        }
+        self.counter.observe(thread, event);
+        self.unseen.observe(thread, event);
+        self.polls.finish(thread, event);
+    }
+
+    /// When they next want every thread to stand still.
+    pub(super) fn next_moment(&self) -> Time {
+        (self.profiler.as_ref()).map_or(END_OF_TIME, Profiler::next_moment)
+    }
+
+    pub(super) fn observe_moment(&self, moment: Time) {
+        self.profiler.iter().for_each(|it| it.take_samples(moment));
+        self.unseen.note_host_usage();
+    }
+
+    /// Their part of it. `last` is the thread that ends the run.
+    pub(super) fn record(&self, last: Option<&Thread>) -> Record {
+        let profile: Profile = match &self.profiler {
+            Some(profiler) => profiler.finish(last),
+            None => Profile {
+                threads: vec![Default::default()],
+                ..Profile::default()
+            },
+        };
+        Record {
+            tally: self.counter.tally.get(),
+            unseen: self.unseen.finish(self.process),
+            transfers: self.transfers.borrow_mut().finish(),
+            symbols: self.process.symbols_of(profile.stacks()),
+            profile,
+            ..Record::default()
+        }
+    }
+}
+
+/// Only the engine knows which lines move, and whom a wake reaches.
+impl Observer for &Observers {
+    #[inline]
+    fn observe(&mut self, number: usize, time: Time, happening: Happening, caches: &Caches) {
+        if let Happening::Woke { sleeper } = happening
+            && let threads = self.process.threads.borrow()
+            && let (Some(waker), Some(sleeper)) = (&threads[number], &threads[sleeper])
+        {
+            Observers::observe(self, waker, Event::Woke(sleeper));
+        }
+        (self.transfers.borrow_mut()).observe(number, time, happening, caches);
+    }
+}

@@ -1,0 +1,118 @@
+//! What the profiler keeps.
+
+use std::cell::{Cell, RefCell};
+
+use rustc_hash::FxHashMap;
+use sim_model::time::Time;
+
+use crate::host::runtime::observers::locks::uses::{End, Turn, Uses, Writes};
+use crate::host::runtime::observers::memory::Memory;
+use crate::host::runtime::observers::per_thread::PerThread;
+use crate::host::runtime::observers::polls::Polls;
+use crate::host::runtime::process::Process;
+use crate::record::{Life, Profile, Stack, State, Word};
+
+pub(crate) struct Profiler {
+    pub(super) process: &'static Process,
+    memory: &'static Memory,
+    pub(super) polls: &'static Polls,
+    pub(super) profile: RefCell<Profile>,
+    word_numbers: RefCell<FxHashMap<Word, u32>>,
+    pub(super) writes: Writes,
+    pub(super) threads: PerThread<Watched>,
+    pub(super) clock: RefCell<Clock>,
+}
+
+/// Chooses the moments: one at random in each interval, so that they fall in step with no program.
+pub(super) struct Clock {
+    pub(super) doublings: u32,
+    pub(super) end_of_interval: Time,
+    pub(super) random: fastrand::Rng,
+}
+
+/// One thread's.
+#[derive(Default)]
+pub(super) struct Watched {
+    pub(super) uses: RefCell<Uses>,
+    pub(super) wait: Cell<Option<OpenWait>>,
+    /// Whether its last use of an atomic was a look.
+    pub(super) has_looked: Cell<bool>,
+    /// Whether its latest step had a `pause`.
+    pub(super) is_pausing: Cell<bool>,
+    /// What it counts as until it leaves the engine.
+    pub(super) in_kernel: Cell<Option<State>>,
+    /// The one before. The thread may have run on past moments that fall in it.
+    pub(super) last_call: Cell<Option<Until<State>>>,
+    /// Its latest plain read from another cache, with the address.
+    pub(super) last_miss: Cell<Option<Until<usize>>>,
+    pub(super) failed_exchange: Cell<Option<FailedExchange>>,
+    /// See [`Sample::previous`](crate::record::Sample::previous).
+    pub(super) previous: Cell<u32>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Until<T> {
+    pub(super) end: Time,
+    pub(super) stack: Stack,
+    pub(super) what: T,
+}
+
+/// A spin or a sleep that has not ended.
+#[derive(Clone, Copy)]
+pub(super) struct OpenWait {
+    /// What it looked at last, or sleeps on.
+    pub(super) word: usize,
+    /// The count of all writes when it began.
+    pub(super) since: u64,
+    pub(super) is_asleep: bool,
+    /// How it has ended, if the spinner goes on.
+    pub(super) end: Option<End>,
+    pub(super) turn: Option<Turn>,
+    /// How many samples have fallen into it.
+    pub(super) samples: usize,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct FailedExchange {
+    pub(super) address: usize,
+    pub(super) expected: u64,
+    pub(super) time: Time,
+    /// How many samples had been taken of each thread.
+    pub(super) moments: u32,
+}
+
+impl Profiler {
+    pub(crate) fn new(
+        process: &'static Process,
+        memory: &'static Memory,
+        polls: &'static Polls,
+    ) -> Self {
+        Self {
+            process,
+            memory,
+            polls,
+            profile: RefCell::new(Profile {
+                threads: vec![Life::default()],
+                ..Profile::default()
+            }),
+            word_numbers: RefCell::default(),
+            writes: Writes::new(),
+            threads: PerThread::default(),
+            clock: RefCell::new(Clock {
+                doublings: 0,
+                end_of_interval: 0,
+                random: fastrand::Rng::with_seed(0),
+            }),
+        }
+    }
+
+    /// The word's place in the profile's list.
+    pub(super) fn number_of(&self, address: usize) -> u32 {
+        let word: Word = self.memory.word_at(address);
+        *(self.word_numbers.borrow_mut().entry(word)).or_insert_with(|| {
+            let profile: &mut Profile = &mut self.profile.borrow_mut();
+            profile.words.push(word);
+            profile.words.len() as u32 - 1
+        })
+    }
+}

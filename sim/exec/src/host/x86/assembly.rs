@@ -1,0 +1,81 @@
+//! The few things that have to be said in instructions or registers.
+
+use std::ffi::{c_long, c_void};
+
+pub(crate) type Arguments = [usize; 6];
+
+/// A result, or a negated error number.
+pub(crate) type Answer = isize;
+
+/// Makes a system call on the host.
+///
+/// # Safety
+///
+/// The arguments suit the call.
+pub(crate) unsafe fn really(number: c_long, [a, b, c, d, e, f]: Arguments) -> Answer {
+    let answer: Answer;
+    // SAFETY: the caller's promise.
+    unsafe {
+        std::arch::asm!(
+            "syscall", inlateout("rax") number as Answer => answer,
+            in("rdi") a, in("rsi") b, in("rdx") c, in("r10") d, in("r8") e, in("r9") f,
+            lateout("rcx") _, lateout("r11") _, options(nostack),
+        );
+    }
+    answer
+}
+
+/// The host's time-stamp counter.
+#[inline(always)]
+pub(crate) fn ticks() -> u64 {
+    // SAFETY: every x86-64 processor has the instruction.
+    unsafe { std::arch::x86_64::_rdtsc() }
+}
+
+pub(crate) fn stack_pointer_in(context: &libc::ucontext_t) -> usize {
+    context.uc_mcontext.gregs[libc::REG_RSP as usize] as usize
+}
+
+/// The shim's code for the hook of this number. A hook of the C library finds its return address in `caller`.
+/// Any other gets it as its sixth argument, and may get the stack pointer as its fifth.
+pub(crate) fn stub(number: usize, is_library: bool, passes_stack_pointer: bool) -> String {
+    let arguments: &str = match is_library {
+        true => "mov (%rsp), %r11; mov %r11, caller(%rip)",
+        false if passes_stack_pointer => "mov (%rsp), %r9; mov %rsp, %r8",
+        false => "mov (%rsp), %r9",
+    };
+    format!("{arguments}; jmp *table+{}(%rip)", 8 * number)
+}
+
+/// Calls `function` with three arguments, having put into `point` what [`leave`] needs to return from this call.
+///
+/// Its stack starts on a new page. The sizes of the runtime's frames would otherwise decide which of the
+/// program's variables share a cache line.
+#[unsafe(naked)]
+pub(crate) unsafe extern "C" fn call_program(
+    first: usize,
+    second: usize,
+    third: usize,
+    function: *const (),
+    point: *mut usize,
+) -> usize {
+    std::arch::naked_asm!(
+        ".cfi_startproc",
+        // A backtrace ends here.
+        ".cfi_undefined rip",
+        "push rbx; push rbp; push r12; push r13; push r14; push r15",
+        "mov rax, rsp; and rsp, -4096; push rax; push rax",
+        "lea rax, [rsp - 8]",
+        "mov [r8], rax",
+        "call rcx",
+        "pop rsp; pop r15; pop r14; pop r13; pop r12; pop rbp; pop rbx",
+        "ret",
+        ".cfi_endproc",
+    )
+}
+
+/// The point is where that call's return address lies.
+#[unsafe(naked)]
+pub(crate) unsafe extern "C" fn leave(point: usize, result: *mut c_void) -> ! {
+    std::arch::naked_asm!("mov rsp, rdi", "mov rax, rsi", "ret")
+}
