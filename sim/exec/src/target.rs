@@ -14,6 +14,8 @@ pub struct Identity {
     /// As cargo's flag for it.
     pub kind: String,
     pub profile: String,
+    /// As cargo's flags for them, in order.
+    pub features: Vec<String>,
     /// Those that run, if it is a test.
     pub tests: Vec<String>,
 }

@@ -15,9 +15,8 @@ pub type Slot = u8;
 const MARKS: usize = 8;
 const INSTRUCTIONS_PER_MARK: u32 = 24;
 
-/// A hit in the level 1 cache, and what one in level 2 adds.
+/// A hit in the level 1 cache.
 pub const LOAD_CYCLES: u64 = 4;
-pub const SECOND_LEVEL_CYCLES: u64 = 10;
 const FIRST_LEVEL_LINES: usize = 512;
 
 /// The most results of a stretch that are followed.

@@ -18,6 +18,7 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("named-pipe", named_pipe),
     ("whole-messages", whole_messages),
     ("copied-timer", copied_timer),
+    ("alarms", alarms),
     ("read-by-c", read_by_c),
     ("sudden-exit", sudden_exit),
     ("cycle-beside-ticks", cycle_beside_ticks),
@@ -34,6 +35,28 @@ fn meet<T: std::fmt::Debug>(wait: impl FnOnce() -> T, act: impl FnOnce() + Send)
         });
         println!("{:?}", wait());
     });
+}
+
+/// Polls until the third alarm, and prints how many tenths of a second that took.
+fn alarms() {
+    static RINGS: AtomicU64 = AtomicU64::new(0);
+    extern "C" fn ring(_: c_int) {
+        RINGS.fetch_add(1, Relaxed);
+    }
+    let start: std::time::Instant = std::time::Instant::now();
+    // SAFETY: the record is plain data and valid for the call, and the handler only counts.
+    let left: u32 = unsafe {
+        libc::signal(libc::SIGALRM, (ring as *const ()).addr());
+        libc::alarm(7);
+        let (left, mut timer): (u32, libc::itimerval) = (libc::alarm(0), mem::zeroed());
+        (timer.it_value.tv_sec, timer.it_interval.tv_usec) = (60, 100_000);
+        libc::setitimer(libc::ITIMER_REAL, &timer, ptr::null_mut());
+        left
+    };
+    while RINGS.load(Relaxed) < 3 {
+        thread::sleep(Duration::from_millis(7));
+    }
+    println!("{left} {}", start.elapsed().as_millis() / 100);
 }
 
 fn event_descriptor() {

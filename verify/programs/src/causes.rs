@@ -26,6 +26,7 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("hot-counter", hot_counter),
     ("retry-loop", retry_loop),
     ("arc-clones", arc_clones),
+    ("clones-before-barrier", clones_before_barrier),
     ("adjacent-sums", adjacent_sums),
     ("setting-beside-counter", setting_beside_counter),
     ("serial-start", serial_start),
@@ -192,6 +193,24 @@ fn retry_loop() {
 
 fn arc_clones() {
     updating(|value: &Arc<Padded<u64>>| _ = black_box(value.clone())); // arc-clones
+}
+
+/// The threads leave the barrier in the order in which they cloned, as they would leave a queue lock.
+fn clones_before_barrier() {
+    let (shared, gate): (Arc<Padded<u64>>, Barrier) =
+        (Arc::default(), Barrier::new(cpus() as usize));
+    sum_over(cpus(), |_| {
+        let own: Arc<Padded<u64>> = if is_fixed() {
+            Arc::default()
+        } else {
+            shared.clone()
+        };
+        gate.wait();
+        for _ in 0..10_000 {
+            black_box((own.clone(), work(100))); // clones-before-barrier
+        }
+        0
+    });
 }
 
 fn adjacent_sums() {

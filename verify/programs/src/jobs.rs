@@ -1,8 +1,8 @@
 //! Programs whose verdicts are easy to get wrong.
 
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Mutex, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -12,6 +12,7 @@ use crate::sum_over;
 pub(crate) const ALL: &[(&str, fn())] = &[
     ("until-the-clock", until_the_clock),
     ("until-told", until_told),
+    ("until-a-timeout", until_a_timeout),
     ("timing-each-step", timing_each_step),
     ("share-for-each", share_for_each),
     ("workers-panic", workers_panic),
@@ -46,6 +47,22 @@ fn until_told() {
             });
         }
         thread::sleep(LENGTH);
+        is_over.store(true, Relaxed);
+    });
+}
+
+/// The main thread keeps the time by a wait that nothing ends.
+fn until_a_timeout() {
+    let (is_over, (_sender, receiver)) = (AtomicBool::new(false), mpsc::channel::<()>());
+    thread::scope(|scope| {
+        for _ in 0..4 * cpus() {
+            scope.spawn(|| {
+                while !is_over.load(Relaxed) {
+                    work(steps()); // until-a-timeout
+                }
+            });
+        }
+        _ = receiver.recv_timeout(5 * LENGTH);
         is_over.store(true, Relaxed);
     });
 }

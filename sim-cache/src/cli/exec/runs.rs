@@ -37,7 +37,7 @@ impl Plan<'_> {
         }
         let compares: bool = self.cpus.len() > 1 || self.finds_gains || self.has_baseline;
         let has_measure: bool = study.settings.progress_point.is_some();
-        if compares && !has_measure && !study.is_timed && study.runs[0].watches_time() {
+        if compares && !has_measure && !study.is_timed && study.largest().watches_time() {
             study.is_timed = self.runs_for_a_set_time(study)?;
         }
         if self.finds_gains && !study.lacks_measure() {
@@ -137,12 +137,12 @@ impl Plan<'_> {
             "sim-cache: running again with faster clocks, to see whether they decide when it ends"
         );
         let settings: Settings = Settings {
-            cpus: self.cpus[0],
-            clock_rate: 2,
+            // A thread that keeps the time may wake some slices late, which would hide a small factor.
+            clock_rate: 4,
             ..study.settings.clone()
         };
-        let hurried: Option<Run> = self.experiment(study, settings, &study.runs[0])?;
-        Ok(hurried.is_some_and(|run| study.is_cut_short(&run)))
+        let faster: Option<Run> = self.experiment(study, settings, study.largest())?;
+        Ok(faster.is_some_and(|run| study.is_cut_short(&run)))
     }
 
     fn find_gains(&self, study: &mut Study<'_>) -> Result<(), Stop> {

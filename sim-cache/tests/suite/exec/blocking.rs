@@ -11,6 +11,7 @@ fn calls_that_wait_for_another_thread_end() {
         ("named-pipe", "\"abc\"\n()"),
         ("whole-messages", "3145728\n3145728"),
         ("copied-timer", "8"),
+        ("alarms", "7 602"),
         ("long-ticking", "done"),
     ] {
         assert_eq!(printed(&["--cpus=2"], &[program]), expected);
@@ -33,7 +34,7 @@ fn a_call_that_is_not_simulated_is_named() {
 fn a_deadlock_beside_a_ticking_thread_is_reported() {
     for (program, says) in [
         ("cycle-beside-ticks", "The cycle"),
-        ("lost-beside-ticks", "waiting on a channel"),
+        ("lost-beside-ticks", "waiting in `recv`"),
     ] {
         let (run, json) = sample_json(program, |it| it);
         assert!(

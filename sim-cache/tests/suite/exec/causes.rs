@@ -60,6 +60,7 @@ planted! {
     own_spin_lock: "lock-held",
     ticket_lock: "lock-held",
     arc_clones: "atomic",
+    clones_before_barrier: "atomic",
     adjacent_sums: "false-sharing",
     serial_start: "serial",
     beside_noise: "serial",

@@ -84,10 +84,10 @@ fn a_holder_that_has_ended_is_named() {
 fn other_waits_are_not_blamed_on_a_lock() {
     let (text, deadlock) = report("waits-for-no-lock");
     for wait in [
-        "on a condition variable",
-        "at a barrier",
-        "on a channel",
-        "to be woken",
+        "`wait` (std/src/sync/poison/condvar.rs)",
+        "`wait` (std/src/sync/barrier.rs)",
+        "(std/src/sync/mpsc.rs)",
+        "waiting in `park`",
     ] {
         assert!(text.contains(wait), "{text}");
     }

@@ -81,6 +81,7 @@ fn another_job_is_refused() {
     baseline.expect(&[], "nothing", true, 2, "its command is");
     for (flag, says) in [
         ("--machine=graviton2", "its machine is"),
+        ("--no-default-features", "list of features"),
         ("--cpus=1", "every one"),
         ("--cpus=1,2,3", "every one"),
         ("--progress=jobs.rs:1", "without --progress"),
@@ -108,6 +109,11 @@ fn a_program_that_runs_for_a_set_time_is_compared_by_its_work() {
         0,
         "No row",
     );
+}
+
+#[test]
+fn a_program_that_is_mostly_unseen_does_not_pass() {
+    Baseline::of(&["--cpus=2"], "mostly-in-c").expect(&[], "mostly-in-c", true, 1, "slower unseen");
 }
 
 #[test]

@@ -73,6 +73,16 @@ fn a_job_that_is_not_fixed_is_judged_only_by_a_progress_point() {
 }
 
 #[test]
+fn a_wait_that_times_out_is_no_contention_and_sets_the_time() {
+    let (run, json) = sweep(&[], "until-a-timeout");
+    assert!(
+        run.err.contains("runs for a set time") && json["findings"][0]["kind"] != "atomic",
+        "{}",
+        run.err
+    );
+}
+
+#[test]
 fn a_progress_point_that_never_runs_is_an_error() {
     let run = super::sample(&["--progress=jobs.rs:1"], &["nothing"]);
     assert!(

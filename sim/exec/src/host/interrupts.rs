@@ -1,4 +1,4 @@
-//! Ctrl-C, SIGTERM and SIGHUP. The command and the runtime both catch them, so that the results are written.
+//! Ctrl-C, SIGQUIT, SIGTERM and SIGHUP. The command and the runtime both catch them, so that the results are written.
 //!
 //! All is Relaxed, as it guards no data.
 
@@ -11,7 +11,7 @@ static COUNT: AtomicU32 = AtomicU32::new(0);
 static LATEST: AtomicI32 = AtomicI32::new(0);
 static CHILD: AtomicI32 = AtomicI32::new(0);
 
-pub(super) const SIGNALS: [c_int; 3] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP];
+pub(super) const SIGNALS: [c_int; 4] = [libc::SIGINT, libc::SIGQUIT, libc::SIGTERM, libc::SIGHUP];
 
 pub(super) fn handler() -> usize {
     (on_signal as *const ()).addr()

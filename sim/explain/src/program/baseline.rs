@@ -8,6 +8,7 @@ use sim_model::time::{NANOSECOND, Time};
 
 use super::run::Run;
 use super::study::{MODEL, Study};
+use super::warnings::hidden_part;
 use crate::telling::duration;
 
 /// The parts of `exec`'s JSON that are compared.
@@ -141,6 +142,7 @@ impl Baseline {
             ("/program/package", "package"),
             ("/program/kind", "kind of target"),
             ("/program/profile", "profile"),
+            ("/program/features", "list of features"),
             ("/program/tests", "list of tests"),
             ("/machine", "machine"),
             ("/placement", "placement"),
@@ -200,6 +202,11 @@ impl Baseline {
         let json: Value = json!({ "tolerance_percent": tolerance, "is_same_job": other_job.is_none(), "results": rows });
         let judgement: Judgement = match other_job {
             Some(cause) => Judgement::OtherJob(cause),
+            None if slower.is_empty()
+                && let Some(cause) = study.runs.iter().find_map(|run| hidden_part(&run.record)) =>
+            {
+                Judgement::OtherJob(format!("{cause}, so it could be slower unseen"))
+            }
             None if slower.is_empty() => {
                 notes.push(format!("No row is more than {tolerance}% slower.\n"));
                 Judgement::NoSlower

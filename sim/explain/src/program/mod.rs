@@ -21,6 +21,8 @@ mod places;
 mod run;
 mod study;
 mod summary;
+#[cfg(test)]
+mod tests;
 mod threads;
 mod thresholds;
 mod timeline;

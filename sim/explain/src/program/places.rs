@@ -6,6 +6,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use sim_exec::record::{Call, Owner, Stack, Symbols};
 use sim_model::Source;
 
+use super::thresholds::NOTABLE;
+
 const MOST_OWN: usize = 3;
 const MOST_DEPENDENCIES: usize = 3;
 
@@ -83,18 +85,17 @@ impl Place {
         }
     }
 
-    /// The places that have the most of `weights`, if they have a fair part of them.
+    /// The places that have the most of `weights`, unless they have far less than the first.
     pub(super) fn heaviest(
         weights: impl IntoIterator<Item = (Stack, f64)>,
         most: usize,
         symbols: &Symbols,
     ) -> Vec<Self> {
-        const FAIR_PART: f64 = 0.15;
         let places = ranked(weights)
             .into_iter()
             .map(|(stack, weight)| (Self::of(stack, symbols), weight));
         let places: Vec<(Self, f64)> = ranked(places.filter(|it| it.0.lines().next().is_some()));
-        let least: f64 = places.first().map_or(0.0, |first| FAIR_PART * first.1);
+        let least: f64 = places.first().map_or(0.0, |first| NOTABLE * first.1);
         let mut kept: Vec<Self> = Vec::new();
         for (place, _) in places.into_iter().take_while(|it| it.1 >= least) {
             // Lines that differ only within a dependency say nothing new.

@@ -12,7 +12,7 @@ use sim_machine::Machine;
 
 use super::findings::Finding;
 use super::run::Run;
-use super::thresholds::{CUT_SHORT, LEAST_GAIN, SAME_WORK};
+use super::thresholds::{LEAST_GAIN, SAME_WORK};
 use super::usage::Doing;
 use super::warnings::warnings;
 use crate::telling::{duration, ns};
@@ -38,9 +38,9 @@ impl Study<'_> {
         &self.runs[self.runs.len() - 1]
     }
 
-    /// Whether `hurried`, a run like the first but with clocks twice as fast, has done less for that.
-    pub fn is_cut_short(&self, hurried: &Run) -> bool {
-        self.runs[0].work_over(hurried) >= CUT_SHORT
+    /// Whether `faster`, a run like the largest but with faster clocks, has done less for that.
+    pub fn is_cut_short(&self, faster: &Run) -> bool {
+        self.largest().work_over(faster) >= SAME_WORK
     }
 
     /// Whether the times of its runs say nothing of their speed.

@@ -25,9 +25,6 @@ pub(super) const LEAST_GAIN: f64 = 1.15;
 /// Runs whose useful work differs by more may not be the same job. Cache misses alone seldom add so much.
 pub(super) const SAME_WORK: f64 = 1.8;
 
-/// A program that runs for a set time does twice the work under clocks half as fast, but for its start.
-pub(super) const CUT_SHORT: f64 = 1.5;
-
 /// What the C library takes to start any program, and each thread, with room to spare.
 pub(super) const START: Duration = Duration::from_millis(1);
 pub(super) const THREAD_START: Duration = Duration::from_micros(50);

@@ -88,7 +88,7 @@ impl Study<'_> {
             _ if usage.cpus == 1 => "One CPU says nothing of scaling.".to_owned(),
             _ if usage.usable == 1 => "Only one thread works, so more CPUs cannot help.".to_owned(),
             Scaling::Good if usage.usable < usage.cpus => format!(
-                "The program scales to the {} that it has.",
+                "The program scales to the {} that it runs at once.",
                 plural(usage.usable, "thread")
             ),
             Scaling::Good => "The program scales well.".to_owned(),

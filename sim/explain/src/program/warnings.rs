@@ -36,6 +36,20 @@ impl Unknown {
     }
 }
 
+/// What keeps most of a run out of the simulation, if anything does.
+pub(super) fn hidden_part(record: &Record) -> Option<&'static str> {
+    let unknown: Unknown = Unknown::of(record);
+    let is_most = |part: f64, whole: f64| part > MAJORITY * whole;
+    if unknown.has_threads {
+        Some("C code has threads that are not simulated")
+    } else if is_most(unknown.c_time, unknown.c_time + record.cpu_time as f64) {
+        Some("it spends most of its time in C code, which is not simulated")
+    } else {
+        is_most(unknown.waits, record.time as f64)
+            .then_some("it spends most of its time waiting for input or for other processes")
+    }
+}
+
 pub(super) fn warnings(record: &Record) -> Vec<String> {
     let (unseen, threads): (&Unseen, usize) = (&record.unseen, record.threads);
     let unknown: Unknown = Unknown::of(record);

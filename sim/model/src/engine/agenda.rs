@@ -9,12 +9,14 @@ use crate::time::Time;
 pub(super) enum Task {
     /// A line reaches the thread that asked for it.
     Deliver { thread: u32, line: u32 },
-    /// A core goes on, unless its epoch has changed.
+    /// A thread goes on, unless its epoch has changed.
     Resume { thread: u32, epoch: u32 },
     /// The request at the head of a line's queue takes effect.
     Serve { line: u32 },
     /// A CPU looks whether its thread's turn is over.
     Tick { cpu: u32 },
+    /// The engine stops, for its caller to send a signal.
+    Interrupt,
 }
 
 /// Tasks that are due at the same time go in the order of [`Task`].
@@ -41,6 +43,7 @@ impl Agenda {
             Task::Resume { thread, epoch } => (1, thread, epoch),
             Task::Serve { line } => (2, 0, line),
             Task::Tick { cpu } => (3, 0, cpu),
+            Task::Interrupt => (2, 1, 0),
         };
         let task: u128 = kind << KIND_SHIFT | u128::from(thread) << 32 | u128::from(other);
         let entry: u128 = u128::from(time) << 64 | task;
@@ -81,6 +84,7 @@ impl Agenda {
                 thread,
                 epoch: other,
             },
+            2 if thread != 0 => Task::Interrupt,
             2 => Task::Serve { line: other },
             _ => Task::Tick { cpu: other },
         };

@@ -73,7 +73,12 @@ impl Engine<'_> {
             .map_or(Ok(()), Err)
     }
 
-    /// Does the tasks that are due until one makes a core the current one, or none is left.
+    /// Has [`drive`](Self::drive) make `time` its end once it gets there, even if every thread waits.
+    pub fn interrupt_at(&mut self, time: Time) {
+        self.agenda.push(time, Task::Interrupt);
+    }
+
+    /// Does the tasks that are due until one makes a thread the current one, or none is left.
     pub(super) fn dispatch(&mut self) {
         self.keeps_turn = false;
         while !self.scheduler.awaits_choice()
@@ -92,6 +97,10 @@ impl Engine<'_> {
                     return self.fail(Failure::OutOfTime);
                 }
                 Task::Resume { thread, .. } => thread as usize,
+                Task::Interrupt => {
+                    (self.now, self.end) = (time, time);
+                    return self.fail(Failure::OutOfTime);
+                }
                 Task::Serve { line } => {
                     self.now = time;
                     self.serve(line as usize);

@@ -12,7 +12,7 @@ use std::collections::VecDeque;
 
 use super::agenda::Task;
 use super::observer::{Access, Happening, Operation, Origin};
-use super::prices::{Share, time};
+use super::prices::Share;
 use super::state::{Engine, Line, Miss, Request, Status};
 use crate::mesi::{Effect, Need, Service, State};
 use crate::system::Route;
@@ -150,14 +150,13 @@ impl Engine<'_> {
 
     /// Works out when the request at the head of the queue is served and arrives.
     fn start(&mut self, number: usize) {
-        let line: &mut Line = &mut self.lines[number];
-        let Request { access, issued, .. } = line.queue[0];
-        let holders: &[usize] = self.caches.holders(number as u64);
-        let route: Route =
-            self.system
-                .route(&self.cpus, access.cache as usize, holders, access.need());
+        let Request { access, issued, .. } = self.lines[number].queue[0];
+        let (route, mean): (Route, Time) =
+            self.route_of_miss(access.cache as usize, number, access.need());
+        let (line, holders): (&mut Line, &[usize]) =
+            (&mut self.lines[number], self.caches.holders(number as u64));
         let dice: u32 = self.random.u32(..);
-        let latency: Time = JITTER.around_one(dice as u16).of(time(route.latency_ns));
+        let latency: Time = JITTER.around_one(dice as u16).of(mean);
         // A request can reach the holder at any moment, so only the mean is the machine's.
         let hold: Time = self.prices.hold.on_average((dice >> 16) as u16).of(latency);
         let is_shared = |holder: &usize| self.caches.state(*holder, number as u64) == State::Shared;

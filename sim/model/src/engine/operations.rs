@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::{self, Relaxed};
 
 use raw_lock::{Gap, Hardware, Limit, Pace, Word};
 
+use super::misses::Level;
 use super::observer::{Access, Happening, Operation, Origin};
 use super::prices::Prices;
 use super::state::{Engine, Failure, Probe, Thread};
@@ -468,8 +469,8 @@ pub fn prefetch(address: usize, origin: impl FnOnce() -> Origin) -> bool {
 
 /// When the data of a plain access is there.
 pub enum Arrival {
-    /// So much later than a hit. No other CPU was concerned.
-    Alone(Time),
+    /// No other CPU was concerned.
+    Alone(Level),
     /// At this time, or as a hit would be.
     Shared(Time),
 }
@@ -478,8 +479,8 @@ pub enum Arrival {
 /// line that others are queued for.
 #[inline]
 pub fn plain(operation: Operation, bytes: Bytes, origin: impl FnOnce() -> Origin) -> Arrival {
-    if let Some(delay) = with(|engine| engine.access_alone(operation, bytes.0)) {
-        return Arrival::Alone(delay);
+    if let Some(level) = with(|engine| engine.access_alone(operation, bytes.0)) {
+        return Arrival::Alone(level);
     }
     if operation == Operation::Store {
         store_with(bytes, origin(), &|| None);

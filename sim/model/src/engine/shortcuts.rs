@@ -6,6 +6,7 @@
 
 use std::rc::Rc;
 
+use super::misses::Level;
 use super::observer::{Access, Operation};
 use super::state::{Engine, Line, PAGE_BYTES, Rights, Shortcuts};
 use crate::mesi::{Effect, Need, State};
@@ -101,23 +102,23 @@ impl Engine<'_> {
         }
     }
 
-    /// Makes a plain access at once if it concerns no other CPU. Returns how much longer it takes
-    /// than a hit.
-    pub(super) fn access_alone(&mut self, operation: Operation, address: usize) -> Option<Time> {
+    /// Makes a plain access at once if it concerns no other CPU. Returns where its line was.
+    pub(super) fn access_alone(&mut self, operation: Operation, address: usize) -> Option<Level> {
         let (cpu, number): (usize, usize) = (self.cpu(), self.line_at(address));
         let (need, bits): (Need, u32) = (Access::need_of(operation), self.prices.line_bits);
         let is_busy = |line: &Line| line.hot_until > self.now || !line.is_idle();
         if self.lines.record(number).is_some_and(is_busy) {
             return None;
         }
-        let delay: Time = if self.caches.holders(number as u64).is_empty() {
+        let level: Level = if self.caches.holders(number as u64).is_empty() {
             self.fetch(number, need)
         } else if self.caches.hit(cpu, number as u64, need) {
-            0
+            Level::Private
         } else if self.caches.holders(number as u64) == [cpu] {
+            let level: Level = self.level_of_miss(number);
             let upgrade: Effect = self.caches.access(cpu, number as u64, need);
             self.totals.add(upgrade, false);
-            self.prices.shared_cache
+            level
         } else {
             return None;
         };
@@ -128,7 +129,7 @@ impl Engine<'_> {
         if has_used(1 << bits) && has_used(PAGE_BYTES) {
             self.fetch_ahead(number, address >> bits, need);
         }
-        Some(delay)
+        Some(level)
     }
 
     /// A long stream gets its next lines at once, as from a prefetcher, unless another CPU has an
@@ -149,15 +150,13 @@ impl Engine<'_> {
         }
     }
 
-    /// Gets a line that no CPU holds. Returns how long that takes.
+    /// Gets a line that no CPU holds.
     #[inline(always)]
-    fn fetch(&mut self, number: usize, need: Need) -> Time {
+    fn fetch(&mut self, number: usize, need: Need) -> Level {
+        let level: Level = self.level_of_miss(number);
         let effect: Effect = self.caches.fetch(self.cpu(), number as u64, need);
         self.totals.add(effect, false);
         self.forget_evicted(self.cpu());
-        match self.lines.fetch(number) {
-            Some(since) if u64::from(since) < self.prices.shared_lines => self.prices.shared_cache,
-            _ => self.prices.memory,
-        }
+        level
     }
 }

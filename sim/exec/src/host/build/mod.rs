@@ -6,6 +6,7 @@ mod instrument;
 mod invocation;
 mod shim;
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Read};
 use std::os::fd::AsRawFd;
@@ -105,16 +106,25 @@ impl Target {
         cargo.arg(format!("--{kind}"));
         cargo.args((!self.lib).then_some(name));
         cargo.args(["--profile", self.profile()]);
-        cargo.args(flags([
-            ("--all-features", self.all_features),
-            ("--no-default-features", self.no_default_features),
-        ]));
-        cargo.args(self.features.iter().flat_map(|it| ["--features", it]));
+        cargo.args(self.feature_flags());
         for (key, value) in [("lto", "fat"), ("debug", "line-tables-only")] {
             let profile: &str = self.profile();
             cargo.args(["--config", &format!("profile.{profile}.{key}={value:?}")]);
         }
         cargo
+    }
+
+    /// They are the same in whatever order the features were named.
+    fn feature_flags(&self) -> Vec<String> {
+        let names = self.features.iter().flat_map(|it| it.split([',', ' ']));
+        let named = names
+            .filter(|it| !it.is_empty())
+            .map(|it| format!("--features={it}"));
+        let others = flags([
+            ("--all-features", self.all_features),
+            ("--no-default-features", self.no_default_features),
+        ]);
+        Vec::from_iter(BTreeSet::from_iter(named.chain(others.map(str::to_owned))))
     }
 }
 
@@ -160,6 +170,7 @@ pub(crate) fn build(
             package: package.name.to_string(),
             kind: kind.to_string(),
             profile: target.profile().to_owned(),
+            features: target.feature_flags(),
             tests: match is_libtest {
                 true => harness::prepare_libtest(&mut invocation)?,
                 false => Vec::new(),

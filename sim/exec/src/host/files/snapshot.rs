@@ -1,6 +1,6 @@
 //! Some paths as they were at one time.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
 use std::fs::{self, File, Metadata, Permissions};
 use std::io;
@@ -127,9 +127,12 @@ impl Snapshot {
         }))
     }
 
+    /// With their folders, where those are saved: the program may have made one writable for a while.
     pub(super) fn changed(&self) -> impl Iterator<Item = &Path> {
-        let entries = self.entries.iter();
-        (entries.filter(|(path, entry)| has_changed(path, entry.as_ref()))).map(|it| it.0.as_path())
+        let changed =
+            (self.entries.iter()).filter(|(path, entry)| has_changed(path, entry.as_ref()));
+        let paths = changed.flat_map(|(path, _)| path.ancestors().take(2));
+        BTreeSet::from_iter(paths.filter(|it| self.has(it))).into_iter()
     }
 
     fn first_unsaved<'a>(&self, mut paths: impl Iterator<Item = &'a Path>) -> Option<Obstacle> {

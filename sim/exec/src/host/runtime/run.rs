@@ -135,28 +135,30 @@ impl Runtime {
         operations::enter(&engine, || self.keep_time(&engine, resume))
     }
 
-    /// Runs the engine from one moment of the observers' to the next.
+    /// Runs the engine from one stop to the next: a moment of the observers', an alarm or the time limit.
     fn keep_time(&self, engine: &RefCell<Engine<'_>>, mut resume: impl FnMut(usize) -> bool) -> ! {
-        let limit: Option<Time> = self.process.settings.time_limit;
+        let limit: Time = self.process.settings.time_limit.unwrap_or(END_OF_TIME);
+        let mut moment: Time = self.observers.next_moment();
         loop {
-            let end: Time = self
-                .observers
-                .next_moment()
-                .min(limit.unwrap_or(END_OF_TIME));
-            engine.borrow_mut().end = end;
+            engine.borrow_mut().end = moment.min(limit);
             while !matches!(Engine::drive(engine, &mut resume), Err(Failure::OutOfTime)) {
                 if !self.driver.choose_successor(self) {
                     self.await_help_or_give_up();
                 }
             }
-            match limit {
-                _ if end < limit.unwrap_or(END_OF_TIME) => self.observers.observe_moment(end),
-                Some(limit) => self.end_at_limit(limit),
-                None => self.give_up(
+            let end: Time = engine.borrow().end;
+            if end == END_OF_TIME {
+                self.give_up(
                     Ending::Unsupported,
                     "the program has not ended after 50 simulated days",
-                ),
+                );
+            } else if end == limit {
+                self.end_at_limit(limit);
+            } else if end == moment {
+                self.observers.observe_moment(moment);
+                moment = self.observers.next_moment();
             }
+            self.ring_alarm_if_due(end);
         }
     }
 }

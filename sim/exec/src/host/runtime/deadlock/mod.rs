@@ -1,5 +1,6 @@
 //! Tells when threads wait for ever, and for what.
 
+mod claims;
 mod diagnosis;
 mod standstill;
 mod ticks;

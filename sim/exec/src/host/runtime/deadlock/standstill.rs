@@ -22,7 +22,8 @@ impl Here {
     /// Follows a look at an atomic.
     #[inline(always)]
     pub(crate) fn look_for_endless_spin(&self) {
-        if self.runtime.observers.polls.idle_polls.get() * self.runtime.limit_divisor >= MOST_POLLS
+        if self.runtime.observers.sync.polls.idle_polls.get() * self.runtime.limit_divisor
+            >= MOST_POLLS
         {
             self.thread.aside(|| self.runtime.give_up_if_all_poll());
         }
@@ -31,7 +32,7 @@ impl Here {
 
 impl Runtime {
     fn give_up_if_all_poll(&self) {
-        let polls: &Polls = self.observers.polls;
+        let polls: &Polls = &self.observers.sync.polls;
         polls.idle_polls.update(|count| count - count / 16);
         let is_stuck = |thread: &Rc<Thread>| {
             polls.is_stuck(thread) || with(|engine| engine.sleeps_for_good(thread.number.get()))

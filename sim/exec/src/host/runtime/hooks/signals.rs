@@ -1,6 +1,6 @@
 //! The C library's functions for signals, which have to leave the runtime's own alone.
 
-use std::ffi::c_int;
+use std::ffi::{c_int, c_uint};
 use std::ptr;
 
 use super::system_calls::answer;
@@ -63,5 +63,21 @@ pub(super) unsafe extern "C" fn sigwait(set: usize, signal: *mut c_int) -> c_int
                 0
             }
         }
+    }
+}
+
+/// Returns the seconds that were left.
+pub(super) extern "C" fn alarm(seconds: c_uint) -> c_uint {
+    // SAFETY: the records are plain data, and valid for the call.
+    unsafe {
+        let [mut new, mut old]: [libc::itimerval; 2] = std::mem::zeroed();
+        new.it_value.tv_sec = seconds.into();
+        let [new_at, old_at]: [usize; 2] =
+            [&raw mut new, &raw mut old].map(|it| it.expose_provenance());
+        answer(
+            libc::SYS_setitimer,
+            [libc::ITIMER_REAL as usize, new_at, old_at, 0, 0, 0],
+        );
+        old.it_value.tv_sec as c_uint + c_uint::from(old.it_value.tv_usec != 0)
     }
 }

@@ -40,8 +40,13 @@ fn rate() -> u128 {
     Process::get().settings.clock_rate.into()
 }
 
+/// How long a time is by the program's clocks.
+pub(super) fn clock_ns(time: Time) -> u128 {
+    rate() * u128::from(time / NANOSECOND)
+}
+
 fn elapsed_ns() -> u128 {
-    rate() * u128::from(with(|engine| engine.time()) / NANOSECOND)
+    clock_ns(with(|engine| engine.time()))
 }
 
 /// In nanoseconds since 1970.

@@ -1,6 +1,7 @@
 //! The simulated machine's operating system. It makes a system call for real only where that cannot block.
 
 mod affinity;
+mod alarm;
 mod clocks;
 mod file_times;
 mod futex;

@@ -119,7 +119,7 @@ impl Runtime {
     #[cold]
     fn wake_everyone(&self) {
         self.kernel.releases.note_all();
-        self.observers.polls.note_change();
+        self.observers.sync.polls.note_change();
         with(|engine| {
             engine.wake_from_outside(|address| address != NOWHERE);
             engine.alert_all_watchers();

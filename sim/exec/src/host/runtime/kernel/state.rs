@@ -43,6 +43,7 @@ pub(crate) struct Kernel {
     pub(super) inherited: Vec<c_int>,
     /// By their descriptors, of which one may have several.
     pub(super) timers: RefCell<BTreeMap<c_int, Rc<Cell<Timer>>>>,
+    pub(super) alarm: Cell<Timer>,
     /// For files that have changed, by device and inode.
     pub(super) file_dates: RefCell<FxHashMap<(u64, u64), FileDate>>,
     pub(super) random: RefCell<Random>,
@@ -57,8 +58,7 @@ pub(super) struct Waiter {
     pub(super) descriptors: Vec<pollfd>,
 }
 
-/// A timer descriptor's setting.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Timer {
     pub(super) clock: libc::clockid_t,
     pub(super) deadline: Option<Time>,
@@ -92,6 +92,7 @@ impl Kernel {
                 .filter(is_open))
             .collect(),
             timers: RefCell::default(),
+            alarm: Cell::default(),
             file_dates: RefCell::default(),
             random: Random::new(0, 0).into(),
             has_criterion_run: is_criterion.then_some(false).into(),

@@ -73,6 +73,12 @@ impl Here {
                     self.sleep_until(deadline_at(a as c_int, &*at(c)))
                 }
                 libc::SYS_clock_nanosleep => self.sleep_until(deadline_after(&*at(c))),
+                libc::SYS_setitimer if a as c_int == libc::ITIMER_REAL => {
+                    self.runtime.set_alarm(b, c)
+                }
+                libc::SYS_getitimer if a as c_int == libc::ITIMER_REAL => {
+                    self.runtime.set_alarm(0, b)
+                }
                 libc::SYS_pause => self.sleep_until(None),
                 libc::SYS_getrandom => {
                     (self.runtime.kernel.random.borrow_mut())

@@ -85,7 +85,7 @@ impl Here {
         timers.extend(timer.map(|timer| (new, timer)));
     }
 
-    /// Makes the timers that are due ready. Returns when the next one is.
+    /// Makes the timers that are due ready. Returns when the next one is, or the alarm.
     pub(super) fn fire_timers(&self) -> Option<Time> {
         let now: Time = with(|engine| engine.time());
         let timers = self.runtime.kernel.timers.borrow();
@@ -102,6 +102,7 @@ impl Here {
         timers
             .values()
             .filter_map(|timer| timer.get().deadline)
+            .chain(self.runtime.kernel.alarm.get().deadline)
             .min()
     }
 }

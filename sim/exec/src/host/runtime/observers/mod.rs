@@ -6,11 +6,10 @@
 //! program's thread pointer, so whatever allocates goes through [`Thread::aside`].
 
 mod blocks;
-mod locks;
 mod memory;
 mod per_thread;
-mod polls;
 mod profiler;
+mod sync;
 mod tally;
 mod unseen;
 
@@ -25,18 +24,17 @@ use super::events::Event;
 use super::process::{Process, Thread};
 use crate::record::{Profile, Record};
 pub(super) use blocks::arena_of;
-pub(super) use locks::{Change, Hold, Locks, word_of};
 use memory::Memory;
-pub(super) use polls::{Polls, StillSince};
 pub(super) use profiler::Profiler;
+use sync::{Cause, Synchronisation};
+pub(super) use sync::{Change, Hold, Polls, Role, StillSince, Use, word_of};
 use tally::Counter;
 use unseen::UnseenTime;
 
 pub(super) struct Observers {
     process: &'static Process,
     pub(super) memory: &'static Memory,
-    pub(super) polls: &'static Polls,
-    pub(super) locks: Locks,
+    pub(super) sync: &'static Synchronisation,
     pub(super) profiler: Option<Profiler>,
     pub(super) counter: Counter,
     pub(super) unseen: UnseenTime,
@@ -46,13 +44,12 @@ pub(super) struct Observers {
 impl Observers {
     pub(super) fn new(process: &'static Process) -> Self {
         let memory: &Memory = Box::leak(Box::new(Memory::new(process)));
-        let polls: &Polls = Box::leak(Box::default());
+        let sync: &Synchronisation = Box::leak(Box::new(Synchronisation::new()));
         Self {
             process,
             memory,
-            polls,
-            locks: Locks::default(),
-            profiler: (process.settings.has_profile).then(|| Profiler::new(process, memory, polls)),
+            sync,
+            profiler: (process.settings.has_profile).then(|| Profiler::new(process, memory, sync)),
             counter: Counter::default(),
             unseen: UnseenTime::new(),
             transfers: Ledger::new(memory).into(),
@@ -63,14 +60,12 @@ impl Observers {
     #[inline(always)]
     pub(super) fn observe(&self, thread: &Thread, event: Event<'_>) {
         self.memory.observe(thread, event);
-        self.polls.observe(thread, event);
-        self.locks.observe(thread, event, self.polls);
+        let ended: Option<Cause> = self.sync.observe(thread, event);
         if let Some(profiler) = &self.profiler {
-            profiler.observe(thread, event);
+            profiler.observe(thread, event, ended);
         }
         self.counter.observe(thread, event);
         self.unseen.observe(thread, event);
-        self.polls.finish(thread, event);
     }
 
     /// When they next want every thread to stand still.

@@ -79,7 +79,7 @@ impl SearchedThread {
 
     #[inline(always)]
     fn polls(&self) -> &'static Polls {
-        self.here.runtime.observers.polls
+        &self.here.runtime.observers.sync.polls
     }
 
     /// It follows the instructions only where the thread may be in an endless spin, which they show.
@@ -247,7 +247,7 @@ impl SearchedThread {
 
 /// If all that can run only poll, they wait for a timer or the clock. That need not take the host long.
 fn pass_idle_time(here: &Here, search: &Search) {
-    let polls: &Polls = here.runtime.observers.polls;
+    let polls: &Polls = &here.runtime.observers.sync.polls;
     let still: Time = polls.still_time(&search.still_since, with(|engine| engine.time()));
     let ready = search
         .chooser

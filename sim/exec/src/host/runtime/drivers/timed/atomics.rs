@@ -36,6 +36,7 @@ impl TimedThread {
                 self.here
                     .runtime
                     .observers
+                    .sync
                     .polls
                     .is_stuck(&self.here.thread)
             });

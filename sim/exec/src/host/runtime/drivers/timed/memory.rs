@@ -1,9 +1,9 @@
 //! Times the accesses that are not atomic.
 
-use sim_model::engine::Rights;
 use sim_model::engine::observer::Operation;
 use sim_model::engine::operations::{self, Arrival};
-use sim_model::pipeline::{LOAD_CYCLES, SECOND_LEVEL_CYCLES};
+use sim_model::engine::{Level, Rights};
+use sim_model::pipeline::LOAD_CYCLES;
 use sim_model::time::Time;
 
 use super::state::{STORES_KEPT, Store, TimedThread};
@@ -71,7 +71,7 @@ impl TimedThread {
         self.iterations.spoil();
         let bytes: usize = bytes.min(self.shortcuts.rest_of_line(address));
         let arrival: Arrival = match self.shortcuts.allow(address, Rights::of(operation)) {
-            true => Arrival::Alone(0),
+            true => Arrival::Alone(Level::Private),
             false if self.timing.first_stack.contains(&address) || self.is_free(address) => {
                 return 0;
             }
@@ -81,7 +81,7 @@ impl TimedThread {
         let line: usize = self.shortcuts.line_of(address);
         let delay: Time = match arrival {
             Arrival::Alone(_) if self.first_level.has(line) => 0,
-            Arrival::Alone(delay) => delay.max(SECOND_LEVEL_CYCLES * self.timing.prices.cycle),
+            Arrival::Alone(level) => level.latency(&self.timing.prices),
             Arrival::Shared(time) => {
                 self.stop_fast_forward();
                 (time + self.skew).saturating_sub(self.time())

@@ -30,11 +30,13 @@ impl Driver for Timing {
     }
 
     fn before_wake(&self, here: &Here, address: usize) {
-        if let (Some(Removal::WakeUps), Some(profiler)) =
-            (self.removal, &here.runtime.observers.profiler)
-        {
+        if let Some(Removal::WakeUps) = self.removal {
             // A lock's wake-ups belong to the lock.
-            let is_free: bool = !profiler.has_unlocked(&here.thread, address);
+            let is_free: bool = !here
+                .runtime
+                .observers
+                .sync
+                .has_unlocked(&here.thread, address);
             with(|engine| engine.set_free_wakes(is_free));
         }
     }

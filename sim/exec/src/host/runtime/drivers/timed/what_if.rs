@@ -1,14 +1,12 @@
 //! Runs a program without one of its costs. Its code and its results stay the same.
 
-use std::sync::atomic::Ordering::Release;
-
 use sim_model::engine::operations::{self, with};
 use sim_model::time::{NANOSECOND, Time};
 
 use super::state::{Section, TimedThread, Timing};
 use crate::host::runtime::events::Effect;
-use crate::host::runtime::observers::{Change, Profiler, word_of};
-use crate::host::runtime::process::{Process, Thread};
+use crate::host::runtime::observers::{Change, Profiler, Role, word_of};
+use crate::host::runtime::process::Process;
 use crate::host::runtime::state::Here;
 use crate::record::{Stack, Word, routine_of};
 use crate::{Removal, Words};
@@ -49,9 +47,7 @@ impl Timing {
         let retries =
             || (profiler.retried_word(&here.thread)).is_some_and(|it| self.is_removed(here, it));
         match self.removal {
-            Some(Removal::Idleness { routines, cpus })
-                if self.is_helped(&here.thread, profiler, routines) =>
-            {
+            Some(Removal::Idleness { routines, cpus }) if self.is_helped(here, routines) => {
                 self.shared_part(here.thread.process, profiler, time, *cpus)
             }
             Some(Removal::Retries(_)) if retries() => time,
@@ -60,7 +56,7 @@ impl Timing {
     }
 
     /// Whether idle CPUs take work off the thread's hands. The answer holds until its next turn.
-    fn is_helped(&self, thread: &Thread, profiler: &Profiler, routines: &[u64]) -> bool {
+    fn is_helped(&self, Here { runtime, thread }: &Here, routines: &[u64]) -> bool {
         let (process, stack): (&Process, Stack) = (thread.process, thread.call_stack());
         let is_meant = || {
             routines.contains(&routine_of(
@@ -68,7 +64,7 @@ impl Timing {
                 process.sources_of(thread.started_at),
             ))
         };
-        let is_helped: bool = !profiler.is_waiting(thread)
+        let is_helped: bool = runtime.observers.sync.awaited_word(thread).is_none()
             && *(self
                 .removed_stacks
                 .borrow_mut()
@@ -129,13 +125,14 @@ impl TimedThread {
         else {
             return;
         };
-        let word: usize = word_of(effect.atomic.address);
+        let word: usize = word_of(change.address);
         let is_release = |lock: usize| {
-            (lock == word && change.releases()) || releases.contains(&self.here.thread.place.get())
+            (lock == word && change.role == Role::GiveBack)
+                || releases.contains(&self.here.thread.place.get())
         };
         self.section = match self.section {
             Some(section) if is_release(section.lock) => None,
-            None if change.is_rmw && change.ordering != Release => Some(Section {
+            None if change.may_enter() => Some(Section {
                 lock: word,
                 deadline: self.time() + LONGEST_SECTION,
             }),

@@ -5,7 +5,7 @@
 
 use super::state::{FailedExchange, Profiler, Watched};
 use crate::host::runtime::events::Effect;
-use crate::host::runtime::observers::locks::word_of;
+use crate::host::runtime::observers::sync::word_of;
 use crate::host::runtime::process::Thread;
 use crate::record::{Life, Profile, State};
 
@@ -13,7 +13,7 @@ impl Profiler {
     #[inline(always)]
     pub(super) fn note_exchange(&self, thread: &Thread, effect: Effect, expected: u64) {
         let (own, address): (&Watched, usize) = (&self.threads.of(thread), effect.atomic.address);
-        let moments: u32 = self.writes.moments.get();
+        let moments: u32 = self.sync.moments.get();
         if let Some(last) = own.failed_exchange.get().filter(|it| it.address == address) {
             own.failed_exchange.set(None);
             if last.expected != expected && last.moments != moments {

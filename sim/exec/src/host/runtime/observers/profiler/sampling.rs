@@ -5,8 +5,8 @@ use sim_model::engine::observer::{Access, Operation, Origin};
 use sim_model::engine::operations::with;
 use sim_model::time::{NANOSECOND, Time};
 
-use super::state::{Clock, OpenWait, Profiler, Until, Watched};
-use crate::host::runtime::observers::locks::word_of;
+use super::state::{Clock, Profiler, Until, Watched};
+use crate::host::runtime::observers::sync::word_of;
 use crate::host::runtime::process::Thread;
 use crate::record::{Held, Life, Profile, Sample, Stack, State};
 
@@ -32,7 +32,7 @@ impl Profiler {
                 .samples
                 .push(sample);
         }
-        self.writes.moments.update(|moments| moments + 1);
+        self.sync.moments.update(|moments| moments + 1);
         self.profile.borrow_mut().moments.push(moment);
         let count: usize = self.profile.borrow().moments.len();
         // With an odd count the latest is kept, which the threads' `previous` refer to.
@@ -47,16 +47,15 @@ impl Profiler {
     fn sample(&self, thread: &Thread, moment: Time) -> Sample {
         let own: &Watched = &self.threads.of(thread);
         let activity: Activity = with(|engine| engine.activity(thread.number.get()));
-        if self.has_left_spin(thread) {
-            self.close_wait(thread);
-        }
+        (self.sync.close_past_wait(thread)).inspect(|&cause| self.book_wait(thread, cause));
         let mut stack: Stack = thread.call_stack();
-        let state: State = match (own.wait.get(), own.in_kernel.get(), activity) {
-            (Some(wait), ..) => {
-                own.wait.set(Some(OpenWait {
-                    samples: wait.samples + 1,
-                    ..wait
-                }));
+        let state: State = match (
+            self.sync.awaited_word(thread),
+            own.in_kernel.get(),
+            activity,
+        ) {
+            (Some(_), ..) => {
+                own.waiting_samples.update(|count| count + 1);
                 State::Waiting { waker: None }
             }
             (_, Some(State::Waking | State::Spinning) | None, Activity::Preempted) => {
@@ -85,15 +84,14 @@ impl Profiler {
             _ if own.is_pausing.get() => State::Spinning,
             _ => State::Computing,
         };
-        let held: Option<(usize, Stack)> = own.uses.borrow().held(&self.writes).next();
         Sample {
             state,
             stack,
-            holds: held.map(|(word, taken_at)| Held {
-                word: self.number_of(word),
-                taken_at,
+            holds: self.sync.innermost_lock(thread).map(|hold| Held {
+                word: self.number_of(word_of(hold.address)),
+                taken_at: hold.stack,
             }),
-            previous: own.previous.replace(thread.serial as u32),
+            previous: self.sync.take_previous(thread),
         }
     }
 
@@ -104,14 +102,14 @@ impl Profiler {
         }: Access,
     ) -> State {
         let word: usize = word_of(address);
-        match self.writes.is_lock(word) {
+        match self.sync.words.is_lock(word) {
             true => State::Locking {
                 word: self.number_of(word),
                 holder: None,
             },
             false => State::Stalled {
                 word: self.number_of(address),
-                is_atomic: operation == Operation::Rmw || self.writes.of(word).is_some(),
+                is_atomic: operation == Operation::Rmw || self.sync.words.latest(word).is_some(),
             },
         }
     }
@@ -137,14 +135,7 @@ impl Profiler {
         }
         profile.moments = profile.moments.iter().copied().step_by(2).collect();
         for thread in self.process.live_threads() {
-            let halved = |wait: OpenWait| OpenWait {
-                samples: wait.samples.div_ceil(2),
-                ..wait
-            };
-            self.threads
-                .of(&thread)
-                .wait
-                .update(|wait| wait.map(halved));
+            (self.threads.of(&thread).waiting_samples).update(|count| count.div_ceil(2));
         }
     }
 }

@@ -5,20 +5,18 @@ use std::cell::{Cell, RefCell};
 use rustc_hash::FxHashMap;
 use sim_model::time::Time;
 
-use crate::host::runtime::observers::locks::uses::{End, Turn, Uses, Writes};
 use crate::host::runtime::observers::memory::Memory;
 use crate::host::runtime::observers::per_thread::PerThread;
-use crate::host::runtime::observers::polls::Polls;
+use crate::host::runtime::observers::sync::Synchronisation;
 use crate::host::runtime::process::Process;
 use crate::record::{Life, Profile, Stack, State, Word};
 
 pub(crate) struct Profiler {
     pub(super) process: &'static Process,
     memory: &'static Memory,
-    pub(super) polls: &'static Polls,
+    pub(super) sync: &'static Synchronisation,
     pub(super) profile: RefCell<Profile>,
     word_numbers: RefCell<FxHashMap<Word, u32>>,
-    pub(super) writes: Writes,
     pub(super) threads: PerThread<Watched>,
     pub(super) clock: RefCell<Clock>,
 }
@@ -33,10 +31,8 @@ pub(super) struct Clock {
 /// One thread's.
 #[derive(Default)]
 pub(super) struct Watched {
-    pub(super) uses: RefCell<Uses>,
-    pub(super) wait: Cell<Option<OpenWait>>,
-    /// Whether its last use of an atomic was a look.
-    pub(super) has_looked: Cell<bool>,
+    /// How many of its latest samples have fallen into a wait that has not ended.
+    pub(super) waiting_samples: Cell<usize>,
     /// Whether its latest step had a `pause`.
     pub(super) is_pausing: Cell<bool>,
     /// What it counts as until it leaves the engine.
@@ -46,8 +42,6 @@ pub(super) struct Watched {
     /// Its latest plain read from another cache, with the address.
     pub(super) last_miss: Cell<Option<Until<usize>>>,
     pub(super) failed_exchange: Cell<Option<FailedExchange>>,
-    /// See [`Sample::previous`](crate::record::Sample::previous).
-    pub(super) previous: Cell<u32>,
 }
 
 #[derive(Clone, Copy)]
@@ -55,21 +49,6 @@ pub(super) struct Until<T> {
     pub(super) end: Time,
     pub(super) stack: Stack,
     pub(super) what: T,
-}
-
-/// A spin or a sleep that has not ended.
-#[derive(Clone, Copy)]
-pub(super) struct OpenWait {
-    /// What it looked at last, or sleeps on.
-    pub(super) word: usize,
-    /// The count of all writes when it began.
-    pub(super) since: u64,
-    pub(super) is_asleep: bool,
-    /// How it has ended, if the spinner goes on.
-    pub(super) end: Option<End>,
-    pub(super) turn: Option<Turn>,
-    /// How many samples have fallen into it.
-    pub(super) samples: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -85,18 +64,17 @@ impl Profiler {
     pub(crate) fn new(
         process: &'static Process,
         memory: &'static Memory,
-        polls: &'static Polls,
+        sync: &'static Synchronisation,
     ) -> Self {
         Self {
             process,
             memory,
-            polls,
+            sync,
             profile: RefCell::new(Profile {
                 threads: vec![Life::default()],
                 ..Profile::default()
             }),
             word_numbers: RefCell::default(),
-            writes: Writes::new(),
             threads: PerThread::default(),
             clock: RefCell::new(Clock {
                 doublings: 0,

@@ -7,15 +7,16 @@ use std::cell::Cell;
 
 use sim_model::time::Time;
 
-use super::per_thread::PerThread;
 use crate::host::runtime::events::Event;
+use crate::host::runtime::observers::per_thread::PerThread;
 use crate::host::runtime::process::{Reason, Thread};
 
 /// A sleep costs the host about as much as so many polls.
 const POLLS_PER_SLEEP: u64 = 64;
-/// A thread is stuck polling if it has made so many polls, the last of them no more than so many steps ago.
+/// A thread that has taken more steps since its last poll no longer spins.
+const LONGEST_ITERATION: u64 = 200;
+/// A thread is stuck if it has made so many polls since the last change.
 const LEAST_POLLS: u64 = 100;
-const MOST_STEPS: u64 = 1000;
 
 #[derive(Default)]
 pub(crate) struct Polls {
@@ -40,9 +41,8 @@ struct Looks {
     /// depend on what it saw count double.
     has_rested: Cell<bool>,
     branches: Cell<usize>,
-    /// Where the last was, and whether it was a poll.
+    /// Where the last was.
     place: Cell<u32>,
-    is_poll: Cell<bool>,
     /// Its polls since the change of this number.
     change: Cell<u64>,
     polls: Cell<u64>,
@@ -68,7 +68,6 @@ impl Polls {
             // No loop that was not followed is to pass for a poll.
             Event::Step(None) => self.threads.of(thread).branches.set(2),
             Event::Atomic(effect) if effect.change().is_some() => self.note_change(),
-            Event::Atomic(effect) if effect.is_look() => self.look(thread),
             Event::LockedInstruction
             | Event::Spawning(_)
             | Event::Exit
@@ -97,25 +96,19 @@ impl Polls {
         self.idle_polls.set(0);
     }
 
+    /// Returns whether the thread's look is a poll.
     #[inline(always)]
-    fn look(&self, thread: &Thread) {
+    pub(super) fn look(&self, thread: &Thread) -> bool {
         let (looks, place): (&Looks, u32) = (&self.threads.of(thread), thread.place.get());
         let is_bare_loop: bool =
             (looks.place.replace(place) == place) & (looks.branches.take() <= 1);
-        looks.is_poll.set(looks.has_rested.take() || is_bare_loop);
-        if looks.is_poll.get() {
+        let is_poll: bool = looks.has_rested.take() || is_bare_loop;
+        if is_poll {
             looks.polls.set(self.idle_polls_of(looks) + 1);
             looks.change.set(self.changes.get());
             self.idle_polls.update(|polls| polls + 1);
         }
-    }
-
-    /// It comes after the other observers have seen the look, as they may ask how long ago the last poll was.
-    #[inline(always)]
-    pub(super) fn finish(&self, thread: &Thread, event: Event<'_>) {
-        if matches!(event, Event::Atomic(effect) if effect.is_look() && self.has_polled(thread)) {
-            self.restart_count(thread);
-        }
+        is_poll
     }
 
     pub(super) fn restart_count(&self, thread: &Thread) {
@@ -126,22 +119,15 @@ impl Polls {
         u64::from(looks.change.get() == self.changes.get()) * looks.polls.get()
     }
 
-    /// Whether the thread's latest look was a poll.
-    #[inline(always)]
-    pub(super) fn has_polled(&self, thread: &Thread) -> bool {
-        self.threads.of(thread).is_poll.get()
-    }
-
-    pub(super) fn steps_since_poll(&self, thread: &Thread) -> u64 {
-        self.threads.of(thread).steps_since_poll.get()
+    pub(super) fn is_spinning(&self, thread: &Thread) -> bool {
+        self.threads.of(thread).steps_since_poll.get() <= LONGEST_ITERATION
     }
 
     /// Whether the thread has long polled in vain.
     pub(crate) fn is_stuck(&self, thread: &Thread) -> bool {
         let looks: &Looks = &self.threads.of(thread);
         thread.reason() == Some(Reason::Polling)
-            || (self.idle_polls_of(looks) >= LEAST_POLLS
-                && looks.steps_since_poll.get() <= MOST_STEPS)
+            || (self.idle_polls_of(looks) >= LEAST_POLLS && self.is_spinning(thread))
     }
 
     /// How long no change has been noticed, by those who keep `since`.

@@ -1,0 +1,168 @@
+//! Says what is a lock and what is a wait, for findings, removals and deadlocks alike. It goes by how
+//! atomics are used, so it knows the locks of any crate.
+//!
+//! A word is a *lock* once a thread has taken it and given it back. So is one whose updates put threads in
+//! the order in which they then wake each other, as a ticket lock's or a queue's tail does. Each time that
+//! a word is used otherwise counts against it. A thread *waits* while it polls, or sleeps for no set time.
+//!
+//! Nothing here allocates, except at a thread's start and end.
+
+mod causes;
+mod change;
+mod holds;
+mod polls;
+mod state;
+mod uses;
+mod waits;
+mod words;
+
+use sim_model::time::Time;
+
+use crate::host::runtime::events::{Effect, Event};
+use crate::host::runtime::process::Thread;
+use crate::record::Stack;
+pub(crate) use causes::Cause;
+pub(crate) use change::{Change, Role};
+pub(crate) use holds::Hold;
+pub(crate) use polls::{Polls, StillSince};
+pub(crate) use state::Synchronisation;
+use state::{Abandoned, Watched};
+pub(crate) use uses::Use;
+use words::Write;
+pub(crate) use words::word_of;
+
+impl Synchronisation {
+    /// Returns the cause of the wait that the event ends: the sleeper's after a wake, and else the thread's own.
+    #[inline(always)]
+    pub(super) fn observe(&self, thread: &Thread, event: Event<'_>) -> Option<Cause> {
+        self.threads.observe(event);
+        self.polls.observe(thread, event);
+        match event {
+            Event::Atomic(effect) if let Some(change) = Change::of(effect) => {
+                self.write(thread, change, effect.time)
+            }
+            Event::Atomic(effect) if effect.is_look() => self.look(thread, effect),
+            Event::Wait(wait) => self.begin_sleep(thread, wait),
+            Event::WaitEnded(wait) => self.end_sleep(thread, wait),
+            Event::Woke(sleeper) => self.wake(thread, sleeper),
+            Event::Spawned(child) => {
+                self.threads.of(child).previous.set(self.previous(thread));
+                None
+            }
+            Event::Exit => {
+                let locks = self
+                    .holds(thread)
+                    .into_iter()
+                    .filter(|hold| hold.is_typical);
+                (self.abandoned.borrow_mut()).extend(locks.map(|hold| {
+                    (
+                        hold.address,
+                        Abandoned {
+                            thread: thread.serial,
+                            hold,
+                        },
+                    )
+                }));
+                self.close_wait(thread, None)
+            }
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    fn look(&self, thread: &Thread, Effect { atomic, old, .. }: Effect) -> Option<Cause> {
+        let (own, word): (&Watched, usize) = (&self.threads.of(thread), word_of(atomic.address));
+        let write: Option<Write> = self.words.latest(word);
+        let stack: Option<Stack> = (atomic.is_exchange()
+            || write.is_some_and(|it| it.votes.was_taken))
+        .then(|| thread.call_stack());
+        if let Some(stack) = stack.filter(|_| atomic.is_exchange()) {
+            own.uses
+                .borrow_mut()
+                .holds
+                .try_in_vain(atomic.address, stack);
+        }
+        let is_news: bool = (own.uses.borrow_mut()).look(
+            atomic.address,
+            old,
+            stack,
+            write.is_some_and(|it| it.is_first),
+        );
+        // What ends a spin is followed as a wait.
+        if is_news && self.awaited_word(thread).is_none() {
+            own.last_news.set(write);
+        } else if own.last_news.get().is_some_and(|it| it.word == word) {
+            own.last_news.set(None);
+        }
+        let is_poll: bool = self.polls.look(thread);
+        let spins: bool = (own.has_looked.replace(true) && is_poll) || own.wait.get().is_some();
+        let ended: Option<Cause> = if spins {
+            self.spin(thread, word, is_poll)
+        } else {
+            None
+        };
+        if is_poll {
+            self.polls.restart_count(thread);
+        }
+        ended
+    }
+
+    #[inline(never)]
+    fn write(&self, thread: &Thread, change: Change, time: Time) -> Option<Cause> {
+        let (own, word): (&Watched, usize) = (&self.threads.of(thread), word_of(change.address));
+        own.has_looked.set(false);
+        let ended: Option<Cause> = (own.wait.get())
+            .and_then(|_| self.close_wait(thread, change.is_exchange.then_some(word)));
+        self.writes.update(|count| count + 1);
+        let mut write: Write = Write {
+            word,
+            time,
+            ..self.write_by(thread)
+        };
+        (own.uses.borrow_mut()).change(change, &mut write, self.words.latest(word));
+        self.words.put(write);
+        ended
+    }
+
+    /// All that may be locks, the latest last.
+    pub(crate) fn holds(&self, thread: &Thread) -> Vec<Hold> {
+        self.threads.of(thread).uses.borrow().holds.all().to_vec()
+    }
+
+    /// The latest of them that is known to be one.
+    pub(super) fn innermost_lock(&self, thread: &Thread) -> Option<Hold> {
+        let is_lock = |hold: &Hold| {
+            self.words.is_lock(word_of(hold.address))
+                && hold.is_held(self.words.votes(word_of(hold.address)))
+        };
+        self.holds(thread).into_iter().rfind(is_lock)
+    }
+
+    /// The latest first.
+    pub(crate) fn uses(&self, thread: &Thread) -> impl Iterator<Item = Use> + use<> {
+        self.threads.of(thread).uses.borrow().recent.into_iter()
+    }
+
+    /// Whether the thread has just unlocked a lock at `address`.
+    pub(crate) fn has_unlocked(&self, thread: &Thread, address: usize) -> bool {
+        self.uses(thread)
+            .any(|it| it.role == Some(Role::GiveBack) && it.word() == word_of(address))
+    }
+
+    pub(super) fn last_news(&self, thread: &Thread) -> Option<Write> {
+        self.threads.of(thread).last_news.get()
+    }
+
+    /// See [`Sample::previous`](crate::record::Sample::previous).
+    pub(super) fn previous(&self, thread: &Thread) -> u32 {
+        self.threads.of(thread).previous.get()
+    }
+
+    /// The same, for a sample. The next one starts from the thread itself.
+    pub(super) fn take_previous(&self, thread: &Thread) -> u32 {
+        self.threads
+            .of(thread)
+            .previous
+            .replace(thread.serial as u32)
+    }
+}
