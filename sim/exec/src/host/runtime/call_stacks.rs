@@ -1,5 +1,7 @@
 //! Numbers call stacks. Each is its caller's stack and one more place in the code.
 
+use std::cell::Cell;
+
 use rustc_hash::FxHashMap;
 
 use crate::record::{Frame, Stack};
@@ -25,6 +27,8 @@ pub(super) struct Stacks {
     /// The last of each stack.
     frames: Vec<Frame>,
     numbers: FxHashMap<Frame, Stack>,
+    /// The latest that was found, which a spinning thread asks for again and again.
+    latest: Cell<Stack>,
 }
 
 impl Stacks {
@@ -32,13 +36,18 @@ impl Stacks {
         Self {
             frames: vec![Frame::default()],
             numbers: FxHashMap::default(),
+            latest: Cell::new(EMPTY),
         }
     }
 
     /// The stack that ends at `place`, if it has a number. This never allocates.
     #[inline]
     pub(super) fn find(&self, calls: &mut [ActiveCall], place: u32) -> Option<Stack> {
-        follow(calls, place, |frame| self.numbers.get(&frame).copied())
+        let number = |frame: Frame| match self.last_frame(self.latest.get()) == frame {
+            true => Some(self.latest.get()),
+            false => self.numbers.get(&frame).copied(),
+        };
+        follow(calls, place, number).inspect(|&stack| self.latest.set(stack))
     }
 
     pub(super) fn number(&mut self, calls: &mut [ActiveCall], place: u32) -> Stack {

@@ -104,7 +104,7 @@ impl Effect {
 /// Each is of one thread, which is at its [`place`](Thread::place).
 #[derive(Clone, Copy)]
 pub(super) enum Event<'a> {
-    /// The instructions since the last hook, where the driver has followed them.
+    /// The instructions since the last hook. With `None` the driver has left out one or more steps.
     Step(Option<&'a Path>),
     ProgressPoint,
     /// Code with no hooks has run, perhaps for so many of the host's ticks.

@@ -213,7 +213,7 @@ impl Thread {
     }
 
     /// The way from its last hook to the one that returns to `address`.
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn edge_to(&self, address: usize) -> &'static Edge {
         let process: &Process = self.process;
         let ends: (u32, u32) = (self.place.get(), process.place_of(address));

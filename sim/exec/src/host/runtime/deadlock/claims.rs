@@ -94,7 +94,7 @@ impl Runtime {
             let holders: Vec<Claim> = holders(&claims[address], thread.serial, |it| it.is_current);
             (holders.is_empty(), holders.iter().all(|it| it.is_current))
         };
-        let tried = (self.observers.sync.uses(thread).filter(is_try))
+        let tried = (self.observers.sync.uses(thread).into_iter().filter(is_try))
             .flat_map(|it| [it.address, word_of(it.address)]);
         (tried.filter(may_be_lock).min_by_key(doubt))
             .filter(|_| thread.reason() != Some(Reason::Join))

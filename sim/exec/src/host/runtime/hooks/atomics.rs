@@ -58,8 +58,11 @@ unsafe fn make<T: Word>(
     };
     // SAFETY: the caller's promise. Another thread may free it during a hook that only stores.
     let cell: &Hardware<T> = unsafe { &*word };
-    (with_current(|current| current.atomic(cell, atomic, place))
-        .unwrap_or_else(|| natively(cell, atomic)))
+    (with_current(
+        #[inline(always)]
+        |current| current.atomic(cell, atomic, place),
+    )
+    .unwrap_or_else(|| natively(cell, atomic)))
     .to_bits()
 }
 

@@ -73,7 +73,7 @@ impl ThreadDriver for SearchedThread {
     }
 
     fn advance(&mut self, place: usize) {
-        self.step(place);
+        self.approach(place);
     }
 
     #[inline(never)]
@@ -105,9 +105,9 @@ impl ThreadDriver for SearchedThread {
         self.time += Time::from(block.is_followed) * self.here.thread.process.prices.allocation;
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn atomic<T: Word>(&mut self, cell: &Hardware<T>, atomic: Atomic, place: usize) -> T {
-        self.step(place);
+        self.approach(place);
         self.offer_switch(Point::BeforeAtomic, atomic.address);
         let old: T = natively(cell, atomic);
         self.report(atomic, old.to_bits());
@@ -116,7 +116,7 @@ impl ThreadDriver for SearchedThread {
     }
 
     fn fence(&mut self, ordering: Ordering, place: usize) {
-        self.step(place);
+        self.approach(place);
         self.here.observe(Event::Fence(ordering));
     }
 

@@ -40,6 +40,7 @@ impl SearchedThread {
     /// It is called on the thread's fiber.
     pub(crate) fn new(search: &'static RefCell<Search>, here: Here) -> Self {
         let mut thread: Self = Self {
+            base: here.thread.process.base,
             here,
             search,
             pacing: Pacing::default(),
@@ -83,18 +84,35 @@ impl SearchedThread {
     }
 
     /// It follows the instructions only where the thread may be in an endless spin, which they show.
-    #[inline]
-    pub(super) fn step(&mut self, address: usize) {
-        let thread: &Thread = &self.here.thread;
+    /// Returns whether it has.
+    #[inline(always)]
+    fn step(&mut self, address: usize) -> bool {
         let may_spin: bool =
             self.pacing.spins >= MOST_SPINS && self.pacing.change == self.polls().changes.get();
-        let edge: Option<&Edge> = may_spin.then(|| thread.edge_to(address));
-        thread.place.set(thread.process.place_of(address));
-        self.here.observe(Event::Step(edge.map(|edge| &edge.path)));
-        self.time += HOOK_TIME
-            + edge.map_or(0, |it| {
-                Time::from(it.path.pauses) * thread.process.prices.pause
-            });
+        if may_spin {
+            self.follow_instructions(address);
+        }
+        self.here
+            .thread
+            .place
+            .set(address.wrapping_sub(self.base) as u32);
+        self.time += HOOK_TIME;
+        may_spin
+    }
+
+    #[inline(never)]
+    fn follow_instructions(&mut self, address: usize) {
+        let Edge { path, .. } = self.here.thread.edge_to(address);
+        self.here.observe(Event::Step(Some(path)));
+        self.time += Time::from(path.pauses) * self.here.thread.process.prices.pause;
+    }
+
+    /// A step up to something that may concern other threads.
+    #[inline(always)]
+    pub(super) fn approach(&mut self, address: usize) {
+        if !self.step(address) {
+            self.here.observe(Event::Step(None));
+        }
     }
 
     #[inline(never)]
@@ -216,7 +234,7 @@ impl SearchedThread {
     }
 
     /// Follows an atomic.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn report(&mut self, atomic: Atomic, old: u64) {
         let (effect, thread): (Effect, &Thread) = (
             Effect {
@@ -227,14 +245,20 @@ impl SearchedThread {
             &self.here.thread,
         );
         self.here.observe(Event::Atomic(effect));
-        if effect.change().is_none() {
-            return self.here.look_for_endless_spin();
+        match effect.change() {
+            None => self.here.look_for_endless_spin(),
+            Some(_) => self.note_write(effect.begins_panic(thread)),
         }
+    }
+
+    #[inline(never)]
+    fn note_write(&mut self, begins_panic: bool) {
+        let thread: &Thread = &self.here.thread;
         self.search
             .borrow_mut()
             .scenes
             .note_write(thread.call_stack());
-        if effect.begins_panic(thread) {
+        if begins_panic {
             let mailbox: &Mailbox = self.search.borrow().mailbox;
             let panic: Panic = Panic::new(thread.calls.borrow().iter().rev().map(|it| it.caller));
             mailbox.notes.add_panic(panic);

@@ -39,6 +39,8 @@ pub(crate) struct Search {
 
 pub(crate) struct SearchedThread {
     pub(super) here: Here,
+    /// A copy of the process's, for the hooks' quickest path.
+    pub(super) base: usize,
     pub(super) search: &'static RefCell<Search>,
     pub(super) pacing: Pacing,
     pub(super) time: Time,
@@ -50,11 +52,33 @@ pub(crate) struct SearchedThread {
 #[derive(Default)]
 pub(super) struct Candidate {
     pub(super) serial: u32,
-    pub(super) sites: FxHashMap<u32, Visits>,
+    pub(super) sites: Sites,
     /// Whether it is among the chooser's ready ones.
     pub(super) is_ready: bool,
     /// How its next scene begins, unless a wait ends first.
     pub(super) entrance: Option<Entrance>,
+}
+
+/// A thread's visits to the points of each place. Most are to the same place as the one before.
+#[derive(Default)]
+pub(super) struct Sites {
+    visits: Vec<[Visits; 1 << POINT_BITS]>,
+    indices: FxHashMap<u32, usize>,
+    latest_place: Option<u32>,
+    latest_index: usize,
+}
+
+impl Sites {
+    #[inline(always)]
+    fn visits_to(&mut self, site: u32) -> &mut Visits {
+        if self.latest_place.replace(site >> POINT_BITS) != Some(site >> POINT_BITS) {
+            self.latest_index = *self.indices.entry(site >> POINT_BITS).or_insert_with(|| {
+                self.visits.push(Default::default());
+                self.visits.len() - 1
+            });
+        }
+        &mut self.visits[self.latest_index][site as usize % (1 << POINT_BITS)]
+    }
 }
 
 /// What a thread has done lately.
@@ -67,7 +91,7 @@ pub(super) struct Pacing {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Visits {
+struct Visits {
     count: u32,
     latest: Situation,
 }
@@ -111,19 +135,23 @@ impl Search {
     /// Whether a new site would need memory.
     #[inline]
     pub(super) fn is_full(&self) -> bool {
-        let sites: &FxHashMap<u32, Visits> = &self.candidates[self.current].sites;
-        sites.len() == sites.capacity()
+        let visits = &self.candidates[self.current].sites.visits;
+        visits.len() == visits.capacity()
     }
 
     pub(super) fn make_room(&mut self) {
-        self.candidates[self.current].sites.reserve(64);
+        let Sites {
+            visits, indices, ..
+        } = &mut self.candidates[self.current].sites;
+        visits.reserve(64);
+        indices.reserve(visits.capacity() - visits.len());
     }
 
     /// Counts a visit by the current thread. Also returns whether all is as it was at the one before.
-    #[inline]
+    #[inline(always)]
     pub(super) fn visit(&mut self, site: u32, situation: Situation) -> (Moment, bool) {
         let candidate: &mut Candidate = &mut self.candidates[self.current];
-        let visits: &mut Visits = candidate.sites.entry(site).or_default();
+        let visits: &mut Visits = candidate.sites.visits_to(site);
         visits.count = visits.count.saturating_add(1);
         if visits.count == 1 {
             self.mailbox.visited.push(site >> POINT_BITS);

@@ -12,7 +12,7 @@ use sim_model::time::Time;
 
 use super::idle_loops::Iterations;
 use crate::Removal;
-use crate::host::code::Means;
+use crate::host::code::{Edges, Means};
 use crate::host::runtime::process::Process;
 use crate::host::runtime::state::Here;
 use crate::record::Stack;
@@ -71,6 +71,7 @@ pub(crate) struct TimedThread {
     /// Copies of the process's, for the hooks' quickest path.
     pub(super) base: usize,
     pub(super) means: Means,
+    pub(super) edges: &'static Edges,
     pub(super) pipeline: Pipeline,
     pub(super) first_level: FirstLevel,
     pub(super) sampler: Sampler,

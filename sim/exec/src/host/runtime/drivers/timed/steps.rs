@@ -56,7 +56,12 @@ impl TimedThread {
     #[inline(always)]
     fn arrive(&mut self, address: usize) -> &'static Edge {
         let ticks: Option<u64> = self.here.thread.stopwatch.stop();
-        let edge: &'static Edge = self.here.thread.edge_to(address);
+        let ends: (u32, u32) = (
+            self.here.thread.place.get(),
+            address.wrapping_sub(self.base) as u32,
+        );
+        let edge: &'static Edge =
+            (self.edges.recent(ends)).unwrap_or_else(|| self.here.thread.edge_to(address));
         if ticks.is_some() || edge.path.leads_out {
             self.note_unseen_code(edge, ticks);
         }

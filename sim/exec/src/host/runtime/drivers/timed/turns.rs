@@ -17,6 +17,7 @@ impl TimedThread {
             timing,
             base: here.thread.process.base,
             means: here.thread.process.edges.means,
+            edges: &here.thread.process.edges,
             here,
             pipeline: Default::default(),
             first_level: Default::default(),

@@ -25,7 +25,6 @@ impl Profiler {
         }
         let own = || self.threads.of(thread);
         match event {
-            Event::Step(Some(path)) => own().is_pausing.set(path.pauses != 0),
             Event::Miss { address, until } => own().last_miss.set(Some(Until {
                 end: until,
                 stack: thread.call_stack(),

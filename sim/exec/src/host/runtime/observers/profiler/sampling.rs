@@ -81,7 +81,7 @@ impl Profiler {
                     is_atomic: false,
                 }
             }
-            _ if own.is_pausing.get() => State::Spinning,
+            _ if self.sync.polls.is_pausing(thread) => State::Spinning,
             _ => State::Computing,
         };
         Sample {

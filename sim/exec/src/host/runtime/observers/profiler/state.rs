@@ -33,8 +33,6 @@ pub(super) struct Clock {
 pub(super) struct Watched {
     /// How many of its latest samples have fallen into a wait that has not ended.
     pub(super) waiting_samples: Cell<usize>,
-    /// Whether its latest step had a `pause`.
-    pub(super) is_pausing: Cell<bool>,
     /// What it counts as until it leaves the engine.
     pub(super) in_kernel: Cell<Option<State>>,
     /// The one before. The thread may have run on past moments that fall in it.

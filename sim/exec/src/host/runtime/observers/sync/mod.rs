@@ -11,6 +11,7 @@ mod causes;
 mod change;
 mod holds;
 mod polls;
+mod recent;
 mod state;
 mod uses;
 mod waits;
@@ -18,7 +19,7 @@ mod words;
 
 use sim_model::time::Time;
 
-use crate::host::runtime::events::{Effect, Event};
+use crate::host::runtime::events::Event;
 use crate::host::runtime::process::Thread;
 use crate::record::Stack;
 pub(crate) use causes::Cause;
@@ -41,7 +42,12 @@ impl Synchronisation {
             Event::Atomic(effect) if let Some(change) = Change::of(effect) => {
                 self.write(thread, change, effect.time)
             }
-            Event::Atomic(effect) if effect.is_look() => self.look(thread, effect),
+            Event::Atomic(effect) if effect.is_look() => self.look(
+                thread,
+                effect.atomic.address,
+                effect.old,
+                effect.atomic.is_exchange(),
+            ),
             Event::Wait(wait) => self.begin_sleep(thread, wait),
             Event::WaitEnded(wait) => self.end_sleep(thread, wait),
             Event::Woke(sleeper) => self.wake(thread, sleeper),
@@ -69,22 +75,24 @@ impl Synchronisation {
         }
     }
 
-    #[inline(always)]
-    fn look(&self, thread: &Thread, Effect { atomic, old, .. }: Effect) -> Option<Cause> {
-        let (own, word): (&Watched, usize) = (&self.threads.of(thread), word_of(atomic.address));
+    #[inline(never)]
+    fn look(
+        &self,
+        thread: &Thread,
+        address: usize,
+        value: u64,
+        is_exchange: bool,
+    ) -> Option<Cause> {
+        let (own, word): (&Watched, usize) = (&self.threads.of(thread), word_of(address));
         let write: Option<Write> = self.words.latest(word);
-        let stack: Option<Stack> = (atomic.is_exchange()
-            || write.is_some_and(|it| it.votes.was_taken))
-        .then(|| thread.call_stack());
-        if let Some(stack) = stack.filter(|_| atomic.is_exchange()) {
-            own.uses
-                .borrow_mut()
-                .holds
-                .try_in_vain(atomic.address, stack);
+        let stack: Option<Stack> = (is_exchange || write.is_some_and(|it| it.votes.was_taken))
+            .then(|| thread.call_stack());
+        if let Some(stack) = stack.filter(|_| is_exchange) {
+            own.uses.borrow_mut().holds.try_in_vain(address, stack);
         }
         let is_news: bool = (own.uses.borrow_mut()).look(
-            atomic.address,
-            old,
+            address,
+            value,
             stack,
             write.is_some_and(|it| it.is_first),
         );
@@ -139,13 +147,20 @@ impl Synchronisation {
     }
 
     /// The latest first.
-    pub(crate) fn uses(&self, thread: &Thread) -> impl Iterator<Item = Use> + use<> {
-        self.threads.of(thread).uses.borrow().recent.into_iter()
+    pub(crate) fn uses(&self, thread: &Thread) -> Vec<Use> {
+        self.threads
+            .of(thread)
+            .uses
+            .borrow()
+            .recent
+            .iter()
+            .copied()
+            .collect()
     }
 
     /// Whether the thread has just unlocked a lock at `address`.
     pub(crate) fn has_unlocked(&self, thread: &Thread, address: usize) -> bool {
-        self.uses(thread)
+        (self.threads.of(thread).uses.borrow().recent.iter())
             .any(|it| it.role == Some(Role::GiveBack) && it.word() == word_of(address))
     }
 

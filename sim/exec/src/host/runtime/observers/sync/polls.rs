@@ -37,6 +37,8 @@ pub(crate) struct StillSince {
 
 #[derive(Default)]
 struct Looks {
+    /// Whether its latest step had a `pause`.
+    is_pausing: Cell<bool>,
     /// Since the last: whether the thread has rested, and the branches that it has taken. Those that do not
     /// depend on what it saw count double.
     has_rested: Cell<bool>,
@@ -63,6 +65,7 @@ impl Polls {
                 (looks.branches).update(|sum| {
                     sum + (path.stretch.branches.len() << usize::from(!path.tests_result))
                 });
+                looks.is_pausing.set(path.pauses != 0);
                 looks.steps_since_poll.update(|steps| steps + 1);
             }
             // No loop that was not followed is to pass for a poll.
@@ -117,6 +120,10 @@ impl Polls {
 
     fn idle_polls_of(&self, looks: &Looks) -> u64 {
         u64::from(looks.change.get() == self.changes.get()) * looks.polls.get()
+    }
+
+    pub(crate) fn is_pausing(&self, thread: &Thread) -> bool {
+        self.threads.of(thread).is_pausing.get()
     }
 
     pub(super) fn is_spinning(&self, thread: &Thread) -> bool {

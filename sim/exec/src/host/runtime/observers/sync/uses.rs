@@ -2,10 +2,9 @@
 
 use super::change::{Change, Role};
 use super::holds::{Hold, Holds};
+use super::recent::Recent;
 use super::words::{Votes, Write, word_of};
 use crate::record::Stack;
-
-const RECENT: usize = 16;
 
 /// What a thread did last with a word.
 #[derive(Clone, Copy, Default)]
@@ -35,8 +34,8 @@ pub(super) struct Predecessor {
 
 #[derive(Default)]
 pub(super) struct Uses {
-    /// The latest first.
-    pub(super) recent: [Use; RECENT],
+    /// By their words.
+    pub(super) recent: Recent<Use>,
     pub(super) holds: Holds,
     /// The queue that it is in, which it leaves by a write to another word, or 0.
     queue: usize,
@@ -53,23 +52,6 @@ impl Use {
 }
 
 impl Uses {
-    /// Moves the word's use to the front, or else the oldest.
-    #[inline(always)]
-    fn bring_forward(&mut self, word: usize) -> &mut Use {
-        if self.recent[0].word() != word {
-            let index: usize =
-                (self.recent.iter().position(|it| it.word() == word)).unwrap_or(RECENT - 1);
-            let moved: Use = self.recent[index];
-            self.recent.copy_within(..index, 1);
-            self.recent[0] = if moved.word() == word {
-                moved
-            } else {
-                Use::default()
-            };
-        }
-        &mut self.recent[0]
-    }
-
     /// Returns whether the word may be a flag that has just changed.
     #[inline(always)]
     pub(super) fn look(
@@ -81,20 +63,13 @@ impl Uses {
     ) -> bool {
         /// A flag is looked at far more often than it changes.
         const LOOKS_PER_CHANGE: u32 = 4;
-        let latest: &mut Use = self.bring_forward(word_of(address));
-        let before: Use = *latest;
-        let is_new: bool = before.looks != 0 && before.value != value;
-        *latest = Use {
-            address,
-            role: None,
-            stack,
-            locked: None,
-            value,
-            looks: before.looks.saturating_add(1),
-            news: before.news.saturating_add(is_new.into()),
-            ..before
-        };
-        is_new && (is_set_once || before.looks / LOOKS_PER_CHANGE > before.news)
+        let used: &mut Use = self.recent.entry(word_of(address));
+        let is_new: bool = used.looks != 0 && used.value != value;
+        let is_flag: bool = is_set_once || used.looks / LOOKS_PER_CHANGE > used.news;
+        (used.address, used.role, used.stack, used.locked) = (address, None, stack, None);
+        (used.value, used.looks) = (value, used.looks.saturating_add(1));
+        used.news = used.news.saturating_add(is_new.into());
+        is_new && is_flag
     }
 
     /// Follows `write`, which replaces `before`, and votes on its word.
@@ -119,7 +94,7 @@ impl Uses {
         self.changes = self.changes.wrapping_add(1);
         let ahead: Option<Write> =
             before.filter(|it| change.may_enter() && it.place == write.place);
-        *self.bring_forward(write.word) = Use {
+        *self.recent.entry(write.word) = Use {
             address: change.address,
             role: Some(if change.role == Role::GiveBack && locked.is_none() {
                 Role::Update
