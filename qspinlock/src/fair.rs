@@ -8,8 +8,8 @@
 use core::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::nodes::Node;
-use raw_lock::waiting::convoy::NO_NODE;
 use raw_lock::waiting::policy::{BRIEFLY, UNWATCHED};
+use raw_lock::waiting::put_off::NO_NODE;
 use raw_lock::waiting::{Deadline, convoy, expired, spin};
 use raw_lock::{Pace, Park, Platform};
 

@@ -68,9 +68,6 @@ fn count(members: u32, tag: u32) -> u32 {
     }
 }
 
-/// No node has this address.
-pub const NO_NODE: usize = 1;
-
 /// Follows each acquisition of a sleeping FIFO lock, with the address of the holder's node.
 #[inline(always)]
 pub fn begin_turn<P: Platform>(node: usize) {

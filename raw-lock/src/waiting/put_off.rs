@@ -6,10 +6,12 @@
 use core::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use super::Sleeper;
-use super::convoy::NO_NODE;
 use crate::seam::state::Node;
 use crate::seam::{Atomic, Local, Platform};
 use crate::thread::local;
+
+/// Stands for the node of a turn that has none. No node has this address.
+pub const NO_NODE: usize = 1;
 
 fn is_holder<P: Platform>(tail: &Atomic<*mut Node<P>, P>) -> bool {
     let local: &Local = local::<P>();

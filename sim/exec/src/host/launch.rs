@@ -15,8 +15,8 @@ use tempfile::TempDir;
 use super::build::Built;
 use super::interrupts;
 use super::layout::PROGRAM_FOLDER;
-use super::program::Program;
 use super::session::{Job, Pulse, Session, VARIABLE};
+use super::shared::Shared;
 use super::watchdog::Watchdog;
 use crate::{Error, Outcome, Settings, Verdict};
 
@@ -27,17 +27,17 @@ const REPEAT_TIME: Duration = Duration::from_secs(1);
 
 /// The command that starts the program, and its session, which lasts as long as the folder.
 pub(super) fn prepare(
-    program: &Program,
+    shared: &Shared,
     settings: Settings,
 ) -> io::Result<(Command, Session, TempDir)> {
-    let built: &Built = &program.built;
+    let built: &Built = &shared.built;
     let job: Job = Job {
         settings,
         is_criterion: built.is_criterion,
         workspace: built.workspace.clone(),
         packages: built.packages.clone(),
     };
-    let folder: TempDir = tempfile::tempdir_in(program.scratch())?;
+    let folder: TempDir = tempfile::tempdir_in(shared.scratch.path())?;
     let session: Session = Session::create(folder.path(), &job)?;
     // Programs hash addresses, so those must repeat. Only processes started from here on are affected.
     // SAFETY: the call takes no pointers.
@@ -76,13 +76,13 @@ pub(super) fn pass_descriptor(command: &mut Command, descriptor: OwnedFd, number
 }
 
 pub(super) fn launch(
-    program: &Program,
+    shared: &Shared,
     settings: Settings,
     is_quiet: bool,
 ) -> Result<Outcome, Error> {
-    let (mut command, session, _folder): (Command, Session, TempDir) = prepare(program, settings)?;
+    let (mut command, session, _folder): (Command, Session, TempDir) = prepare(shared, settings)?;
     let pulse: &Pulse = session.pulse()?;
-    command.stdin(program.input.for_next_run()?);
+    command.stdin(shared.input.for_next_run()?);
     if is_quiet {
         command.stdout(Stdio::null()).stderr(Stdio::null());
     }

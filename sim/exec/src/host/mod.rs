@@ -15,6 +15,7 @@ mod runtime;
 mod search;
 mod server;
 mod session;
+mod shared;
 mod shrink;
 mod watchdog;
 mod x86;

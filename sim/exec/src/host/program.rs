@@ -1,7 +1,6 @@
-//! A built program, and what its runs share.
+//! A built program.
 
 use std::ffi::OsString;
-use std::path::Path;
 use std::time::Duration;
 
 use anstream::eprintln;
@@ -11,6 +10,7 @@ use super::build::{Built, build};
 use super::children::Children;
 use super::files::Files;
 use super::input::Input;
+use super::shared::Shared;
 use super::{launch, runtime, search};
 use crate::{Error, Identity, Outcome, Request, Reruns, Searched, Settings, Target};
 
@@ -19,59 +19,55 @@ const GRACE: Duration = Duration::from_secs(2);
 
 /// A program that is built to run on simulated cores. It stays on the main thread.
 pub struct Program {
-    pub(super) built: Built,
-    pub(super) input: Input,
-    pub(super) files: Files,
+    shared: Shared,
     children: Children,
-    scratch: TempDir,
 }
 
 impl Program {
     pub fn build(target: &Target, arguments: &[OsString], reruns: &Reruns) -> Result<Self, Error> {
         let built: Built = build(target, arguments, runtime::install)?;
         let scratch: TempDir = tempfile::tempdir_in(&built.folder)?;
-        Ok(Self {
+        let shared: Shared = Shared {
             input: match reruns {
                 Reruns::Never => Input::Direct,
                 _ => Input::for_reruns(scratch.path())?,
             },
             files: Files::new(reruns, scratch.path())?,
-            children: Children::adopt(),
             built,
             scratch,
+        };
+        Ok(Self {
+            shared,
+            children: Children::adopt(),
         })
     }
 
     pub fn identity(&self) -> &Identity {
-        &self.built.identity
-    }
-
-    pub(super) fn scratch(&self) -> &Path {
-        self.scratch.path()
+        &self.shared.built.identity
     }
 
     pub fn run(&self, settings: Settings, is_quiet: bool) -> Result<Outcome, Error> {
-        self.files.reset()?;
-        let outcome: Result<Outcome, Error> = launch::launch(self, settings, is_quiet);
+        self.shared.files.reset()?;
+        let outcome: Result<Outcome, Error> = launch::launch(&self.shared, settings, is_quiet);
         if self.children.end(GRACE) && !is_quiet {
             eprintln!("sim-cache: the program left processes running, which have been killed");
         }
-        self.input.check()?;
+        self.shared.input.check()?;
         outcome
     }
 
     /// `settings` have a `max_delay`.
     pub fn search(&self, settings: &Settings, request: Request) -> Result<Searched, Error> {
-        let searched: Result<Searched, Error> = search::search(self, settings, request);
+        let searched: Result<Searched, Error> = search::search(&self.shared, settings, request);
         self.children.end(Duration::ZERO);
-        self.input.check()?;
+        self.shared.input.check()?;
         searched
     }
 
     /// Leaves the user's files as the first run left them.
     pub fn finish(mut self) -> Result<(), Error> {
-        let result: Result<(), Error> = self.files.finish();
-        (self.scratch).disable_cleanup(matches!(result, Err(Error::NotRestored(_))));
+        let result: Result<(), Error> = self.shared.files.finish();
+        (self.shared.scratch).disable_cleanup(matches!(result, Err(Error::NotRestored(_))));
         result
     }
 }

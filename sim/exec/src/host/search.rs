@@ -12,8 +12,8 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::build::Built;
 use super::files::Files;
 use super::judge::{Judge, Norm, Stop, Trial};
-use super::program::Program;
 use super::server::Server;
+use super::shared::Shared;
 use super::shrink::shrink;
 use crate::{Error, Failure, Request, Schedule, Searched, Settings, Verdict};
 
@@ -23,7 +23,7 @@ const USUAL_STEPS: u64 = 1 << 23;
 const MOST_SWITCHES: usize = 1000;
 
 pub(super) fn search(
-    program: &Program,
+    shared: &Shared,
     settings: &Settings,
     request: Request,
 ) -> Result<Searched, Error> {
@@ -32,12 +32,12 @@ pub(super) fn search(
         Request::Search { schedules, .. } => cpus.min(schedules),
         Request::Replay(_) => 1,
     };
-    let first: Server = Server::start(program, settings, program.input.for_search()?)?;
+    let first: Server = Server::start(shared, settings, shared.input.for_search()?)?;
     let servers =
-        (0..count).map(|_| Server::start(program, settings, program.input.for_parallel_run()?));
+        (0..count).map(|_| Server::start(shared, settings, shared.input.for_parallel_run()?));
     let mut search: Search<'_> = Search {
-        built: &program.built,
-        files: &program.files,
+        built: &shared.built,
+        files: &shared.files,
         servers: servers.collect::<io::Result<_>>()?,
         norm: Norm {
             steps: USUAL_STEPS,

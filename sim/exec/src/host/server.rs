@@ -14,8 +14,8 @@ use tempfile::TempDir;
 use super::interrupts;
 use super::launch::{pass_descriptor, prepare};
 use super::mailbox::{Mailbox, SOCKET, Task};
-use super::program::Program;
 use super::session::{Pulse, Session};
+use super::shared::Shared;
 use super::watchdog::Watchdog;
 use crate::schedule::Switch;
 use crate::{Error, Schedule, Settings};
@@ -36,9 +36,9 @@ pub(super) struct Server {
 
 impl Server {
     /// It ends when the calling thread does.
-    pub(super) fn start(program: &Program, settings: &Settings, input: Stdio) -> io::Result<Self> {
+    pub(super) fn start(shared: &Shared, settings: &Settings, input: Stdio) -> io::Result<Self> {
         let (mut command, session, folder): (Command, Session, TempDir) =
-            prepare(program, settings.clone())?;
+            prepare(shared, settings.clone())?;
         let open =
             |name: &str| (File::options().create(true).append(true)).open(session.0.join(name));
         let streams: [File; 2] = [open(STREAMS[0])?, open(STREAMS[1])?];

@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 use memchr::memmem;
 
 use super::invocation::Invocation;
-use super::output_of;
+use super::tools::output_of;
 use crate::Error;
 use crate::host::layout::PROGRAM_FOLDER;
 

@@ -14,7 +14,8 @@ use std::process::Command;
 use rustc_hash::FxBuildHasher;
 use tempfile::NamedTempFile;
 
-use super::{HOST, output_of, shim, tool};
+use super::shim;
+use super::tools::{HOST, output_of, tool};
 use crate::Error;
 use crate::host::layout::Hooks;
 

@@ -5,14 +5,14 @@ mod harness;
 mod instrument;
 mod invocation;
 mod shim;
+mod tools;
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
-use std::io::{self, IsTerminal, Read};
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
-use std::{env, fs, thread};
+use std::process::Command;
+use std::{env, fs};
 
 use cargo_metadata::{Metadata, MetadataCommand, Package, TargetKind};
 
@@ -22,8 +22,8 @@ use super::x86::is_instrumented;
 use crate::Error;
 use crate::target::{Identity, Target};
 use invocation::Invocation;
+use tools::{HOST, output_of, tool};
 
-const HOST: &str = "x86_64-unknown-linux-gnu";
 const RUNNER_VARIABLE: &str = "CARGO_TARGET_X86_64_UNKNOWN_LINUX_GNU_RUNNER";
 /// The user's own wrapper of rustc, which ours calls.
 const WRAPPER_VARIABLE: &str = "SIM_CACHE_WRAPPER";
@@ -36,40 +36,6 @@ pub(crate) struct Built {
     pub(crate) packages: Vec<PathBuf>,
     /// Our part of the build directory.
     pub(crate) folder: PathBuf,
-}
-
-/// The tool that cargo would use, when it runs this command.
-fn tool(variable: &str, name: &str) -> Command {
-    let mut command: Command = Command::new(env::var_os(variable).unwrap_or_else(|| name.into()));
-    command.stdin(Stdio::null());
-    command
-}
-
-/// Standard output, if the command succeeds.
-fn output_of(command: &mut Command) -> Result<Option<Vec<u8>>, Error> {
-    // Cargo fails at a closed pipe, which is no reason to lose the results.
-    if !io::stderr().is_terminal() {
-        command.stderr(Stdio::piped());
-    }
-    let mut child: Child = command.stdout(Stdio::piped()).spawn().map_err(|error| {
-        let name = command.get_program().display();
-        Error::Toolchain(format!("cannot run {name}: {error}"))
-    })?;
-    interrupts::pass_on_to(&child);
-    let mut output: Vec<u8> = Vec::new();
-    thread::scope(|scope| {
-        if let Some(mut errors) = child.stderr.take() {
-            scope.spawn(move || {
-                io::copy(&mut errors, &mut io::stderr())
-                    .or_else(|_| io::copy(&mut errors, &mut io::sink()))
-            });
-        }
-        (child.stdout.take()).map_or(Ok(0), |mut pipe| pipe.read_to_end(&mut output))
-    })?;
-    interrupts::stop_passing_on();
-    let succeeds: bool = child.wait()?.success();
-    interrupts::check()?;
-    Ok(succeeds.then_some(output))
 }
 
 fn flags<const COUNT: usize>(flags: [(&str, bool); COUNT]) -> impl Iterator<Item = &str> {

@@ -276,3 +276,14 @@ fn set_status(
     };
     _ = rustix::fs::utimensat(CWD, path, &times, AtFlags::SYMLINK_NOFOLLOW);
 }
+
+#[test]
+fn a_folder_that_looks_the_same_is_put_back_with_its_files() {
+    let [root, copies] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let paths = [root.path().to_owned(), root.path().join("new")];
+    let mut snapshot = Snapshot::new(copies.path().to_owned());
+    paths.iter().for_each(|it| snapshot.save(it.clone(), false));
+    assert_eq!(snapshot.changed().count(), 0);
+    fs::write(&paths[1], "").unwrap();
+    assert!(snapshot.changed().eq(&paths));
+}

@@ -120,9 +120,9 @@ impl Runtime {
                     },
                 );
                 // SAFETY: the fibers are never dropped, as the process ends first.
-                if let Err(error) =
-                    unsafe { fibers.start(number, bytes, move || live(&here, drive)) }
-                {
+                let started: io::Result<()> =
+                    unsafe { fibers.start(number, bytes, move || live(&here, drive)) };
+                if let Err(error) = started {
                     self.fail(
                         Ending::Unsupported,
                         format!("cannot map a thread's stack: {error}"),

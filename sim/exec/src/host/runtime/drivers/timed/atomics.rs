@@ -145,7 +145,7 @@ impl TimedThread {
         } else {
             self.simulate(|here| {
                 let apply = |old: T| atomic.apply(old.to_bits()).map(T::from_bits);
-                let (Ok(old) | Err(old)) = operations::modify(cell, &apply, here.origin());
+                let (Ok(old) | Err(old)) = operations::modify(cell, apply, here.origin());
                 operations::grant_shortcut();
                 old
             })

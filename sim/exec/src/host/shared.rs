@@ -1,0 +1,14 @@
+//! What a program's runs share.
+
+use tempfile::TempDir;
+
+use super::build::Built;
+use super::files::Files;
+use super::input::Input;
+
+pub(super) struct Shared {
+    pub(super) built: Built,
+    pub(super) input: Input,
+    pub(super) files: Files,
+    pub(super) scratch: TempDir,
+}
