@@ -27,6 +27,12 @@ pub struct Settings {
     pub max_delay: Option<Time>,
 }
 
+impl Settings {
+    pub fn is_search(&self) -> bool {
+        self.max_delay.is_some()
+    }
+}
+
 /// Words of one object. With no offsets it is all of them.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Words {

@@ -37,7 +37,7 @@ fn meet<T: std::fmt::Debug>(wait: impl FnOnce() -> T, act: impl FnOnce() + Send)
     });
 }
 
-/// Polls until the third alarm, and prints how many tenths of a second that took.
+/// Waits for the third alarm, and prints how many tenths of a second that took.
 fn alarms() {
     static RINGS: AtomicU64 = AtomicU64::new(0);
     extern "C" fn ring(_: c_int) {
@@ -53,8 +53,12 @@ fn alarms() {
         libc::setitimer(libc::ITIMER_REAL, &timer, ptr::null_mut());
         left
     };
-    while RINGS.load(Relaxed) < 3 {
+    while RINGS.load(Relaxed) < 1 {
         thread::sleep(Duration::from_millis(7));
+    }
+    while RINGS.load(Relaxed) < 3 {
+        // SAFETY: the call takes nothing.
+        unsafe { libc::pause() };
     }
     println!("{left} {}", start.elapsed().as_millis() / 100);
 }

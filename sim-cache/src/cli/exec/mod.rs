@@ -204,7 +204,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
     )?;
     let settings: Settings =
         arguments.settings(&machine, cpus[cpus.len() - 1], baseline.as_ref())?;
-    if settings.max_delay.is_some() {
+    if settings.is_search() {
         return (arguments.search).run(program, &settings, arguments.outputs.json.as_deref());
     }
     let identity: Identity = program.identity().clone();

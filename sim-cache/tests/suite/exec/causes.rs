@@ -114,7 +114,7 @@ fn a_run_of_a_set_length_gains_by_its_rate_of_work() {
         "--cpus=8",
         "--what-if",
         "--progress",
-        &line_with("work(if fixed { 0 }"),
+        &line_with("work(if fixed { 0 } else { 10_000 })"),
     ];
     let (before, json) = json_of(&flags, |command| {
         finish(command.args(["--", "timed-lock"]), "")

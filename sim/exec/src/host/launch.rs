@@ -15,7 +15,7 @@ use tempfile::TempDir;
 use super::build::Built;
 use super::interrupts;
 use super::layout::PROGRAM_FOLDER;
-use super::session::{Job, Pulse, Session, VARIABLE};
+use super::session::{Heartbeat, Job, Session, VARIABLE};
 use super::shared::Shared;
 use super::watchdog::Watchdog;
 use crate::{Error, Outcome, Settings, Verdict};
@@ -81,14 +81,14 @@ pub(super) fn launch(
     is_quiet: bool,
 ) -> Result<Outcome, Error> {
     let (mut command, session, _folder): (Command, Session, TempDir) = prepare(shared, settings)?;
-    let pulse: &Pulse = session.pulse()?;
+    let heartbeat: &Heartbeat = session.heartbeat()?;
     command.stdin(shared.input.for_next_run()?);
     if is_quiet {
         command.stdout(Stdio::null()).stderr(Stdio::null());
     }
     let mut child: Child = command.spawn()?;
     interrupts::pass_on_to(&child);
-    let failure: Option<String> = watch(&mut child, pulse)?;
+    let failure: Option<String> = watch(&mut child, heartbeat)?;
     interrupts::stop_passing_on();
     let status: ExitStatus = child.wait()?;
     let signal: Option<i32> = status.signal().map(|signal| 128 + signal);
@@ -108,7 +108,7 @@ pub(super) fn launch(
 }
 
 /// Returns why it killed the child, if it did.
-fn watch(child: &mut Child, pulse: &Pulse) -> io::Result<Option<String>> {
+fn watch(child: &mut Child, heartbeat: &Heartbeat) -> io::Result<Option<String>> {
     let start: Instant = Instant::now();
     let (mut watchdog, mut told): (Watchdog, Instant) = (Watchdog::new(), start);
     let mut interrupted: Option<(Instant, u32)> = None;
@@ -124,7 +124,7 @@ fn watch(child: &mut Child, pulse: &Pulse) -> io::Result<Option<String>> {
             _ => {}
         }
         std::thread::sleep((start.elapsed() / 16).min(Duration::from_millis(100)));
-        let is_still: bool = match watchdog.look(pulse) {
+        let is_still: bool = match watchdog.look(heartbeat) {
             Ok(is_still) => is_still,
             Err(cause) => return child.kill().map(|()| Some(cause)),
         };
@@ -132,7 +132,7 @@ fn watch(child: &mut Child, pulse: &Pulse) -> io::Result<Option<String>> {
             told = Instant::now();
             eprintln!(
                 "sim-cache: {:.3} ms simulated in {} s{}",
-                pulse.simulated_ns.load(Relaxed) as f64 / 1e6,
+                heartbeat.simulated_ns.load(Relaxed) as f64 / 1e6,
                 start.elapsed().as_secs(),
                 if is_still {
                     ", now waiting for input, another process or C code"

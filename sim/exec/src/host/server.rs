@@ -14,7 +14,7 @@ use tempfile::TempDir;
 use super::interrupts;
 use super::launch::{pass_descriptor, prepare};
 use super::mailbox::{Mailbox, SOCKET, Task};
-use super::session::{Pulse, Session};
+use super::session::{Heartbeat, Session};
 use super::shared::Shared;
 use super::watchdog::Watchdog;
 use crate::schedule::Switch;
@@ -28,7 +28,7 @@ pub(super) struct Server {
     child: Child,
     socket: UnixStream,
     streams: [File; 2],
-    pulse: &'static Pulse,
+    heartbeat: &'static Heartbeat,
     pub(super) mailbox: &'static Mailbox,
     pub(super) session: Session,
     _folder: TempDir,
@@ -47,7 +47,7 @@ impl Server {
         socket.set_read_timeout(Some(INTERVAL))?;
         pass_descriptor(&mut command, other_end.into(), SOCKET);
         Ok(Self {
-            pulse: session.pulse()?,
+            heartbeat: session.heartbeat()?,
             mailbox: session.mailbox()?,
             child: command.spawn()?,
             socket,
@@ -94,7 +94,7 @@ impl Server {
             match self.socket.read_exact(&mut status) {
                 Ok(()) => return Ok(ExitStatus::from_raw(i32::from_ne_bytes(status))),
                 Err(error) if error.kind() == ErrorKind::WouldBlock && interrupts::count() == 0 => {
-                    watchdog.look(self.pulse).map_err(Error::Failed)?
+                    watchdog.look(self.heartbeat).map_err(Error::Failed)?
                 }
                 Err(_) => return Err(self.failure()),
             };

@@ -29,7 +29,7 @@ pub(super) struct Job {
 
 /// Memory that both processes map. All of it is Relaxed, as it guards no data.
 #[repr(C)]
-pub(super) struct Pulse {
+pub(super) struct Heartbeat {
     /// The process that is simulated. Any other that inherits the variable runs natively.
     pub(super) process: AtomicU64,
     /// Changes whenever the simulation does anything.
@@ -47,7 +47,7 @@ impl Session {
     pub(super) fn create(folder: &Path, job: &Job) -> io::Result<Self> {
         let session: Self = Self(folder.to_owned());
         session.write("job", job)?;
-        File::create(folder.join("pulse"))?.set_len(size_of::<Pulse>() as u64)?;
+        File::create(folder.join("heartbeat"))?.set_len(size_of::<Heartbeat>() as u64)?;
         if job.settings.max_delay.is_some() {
             File::create(folder.join("mailbox"))?.set_len(size_of::<Mailbox>() as u64)?;
         }
@@ -81,9 +81,9 @@ impl Session {
         fs::read(self.0.join("record")).ok().map(parse).transpose()
     }
 
-    pub(super) fn pulse(&self) -> io::Result<&'static Pulse> {
+    pub(super) fn heartbeat(&self) -> io::Result<&'static Heartbeat> {
         // SAFETY: it is all atomics.
-        unsafe { self.map("pulse") }
+        unsafe { self.map("heartbeat") }
     }
 
     pub(super) fn mailbox(&self) -> io::Result<&'static Mailbox> {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use syscalls::Sysno;
 
 use super::files;
-use super::session::Pulse;
+use super::session::Heartbeat;
 
 /// How long the runtime may stand still before the kernel is asked why.
 const SUSPICIOUS_TIME: Duration = Duration::from_secs(2);
@@ -32,8 +32,8 @@ impl Watchdog {
     }
 
     /// Whether the runtime has stood still for long, or why the run has to end.
-    pub(super) fn look(&mut self, pulse: &Pulse) -> Result<bool, String> {
-        let beats: u64 = pulse.beats.load(Relaxed);
+    pub(super) fn look(&mut self, heartbeat: &Heartbeat) -> Result<bool, String> {
+        let beats: u64 = heartbeat.beats.load(Relaxed);
         if beats != self.beats || files::is_busy() {
             *self = Self {
                 beats,
@@ -41,7 +41,7 @@ impl Watchdog {
             };
             return Ok(false);
         }
-        let process: u64 = pulse.process.load(Relaxed);
+        let process: u64 = heartbeat.process.load(Relaxed);
         self.sleep = call_asleep_in(process).map(|call| match self.sleep.take() {
             Some(known) if known.0 == call => known,
             _ => (call, Instant::now()),
@@ -49,8 +49,10 @@ impl Watchdog {
         let long_sleep = (self.sleep.as_ref()).filter(|it| it.1.elapsed() >= SUSPICIOUS_TIME);
         let words: Vec<&str> = long_sleep.map_or("", |it| &it.0).split(' ').collect();
         match words[0].parse().ok().and_then(Sysno::new) {
-            Some(Sysno::futex) if waits_for_itself(&words, pulse) => Err(BLOCKED_IN_C.to_owned()),
-            Some(call) if pulse.has_other_work.load(Relaxed) => Err(format!(
+            Some(Sysno::futex) if waits_for_itself(&words, heartbeat) => {
+                Err(BLOCKED_IN_C.to_owned())
+            }
+            Some(call) if heartbeat.has_other_work.load(Relaxed) => Err(format!(
                 "a thread blocks in the system call {call}, which is not simulated there. That stops \
                  every other thread too"
             )),
@@ -67,13 +69,13 @@ fn call_asleep_in(process: u64) -> Option<String> {
 }
 
 /// Whether a futex is waited on with no timeout, and the process has no real thread to wake it.
-fn waits_for_itself(call: &[&str], pulse: &Pulse) -> bool {
-    let process: u64 = pulse.process.load(Relaxed);
+fn waits_for_itself(call: &[&str], heartbeat: &Heartbeat) -> bool {
+    let process: u64 = heartbeat.process.load(Relaxed);
     let threads: usize = fs::read_dir(format!("/proc/{process}/task")).map_or(0, Iterator::count);
     let is_private = |operation: &str| {
         i32::from_str_radix(operation.trim_start_matches("0x"), 16)
             .is_ok_and(|bits| bits & libc::FUTEX_PRIVATE_FLAG != 0)
     };
-    threads as u64 == pulse.threads.load(Relaxed)
+    threads as u64 == heartbeat.threads.load(Relaxed)
         && matches!(call, [_, _, operation, _, "0x0", ..] if is_private(operation))
 }

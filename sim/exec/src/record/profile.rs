@@ -75,7 +75,7 @@ pub struct Sample {
     pub previous: u32,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Life {
     pub name: Option<String>,
     pub parent: u32,
@@ -105,7 +105,7 @@ impl Life {
     }
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(bound(deserialize = "'de: 'static"))]
 pub struct Profile {
     /// They are about equally far apart.

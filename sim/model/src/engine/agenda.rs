@@ -63,6 +63,12 @@ impl Agenda {
         }
     }
 
+    pub(super) fn remove_interrupt(&mut self) {
+        let is_other = |entry: u128| entry as u64 != 2 << KIND_SHIFT | 1 << 32;
+        self.soon.retain(|&entry| is_other(entry));
+        self.later.retain(|entry| is_other(entry.0));
+    }
+
     pub(super) fn has_only_ticks(&self) -> bool {
         let mut entries = self
             .soon

@@ -74,8 +74,10 @@ impl Engine<'_> {
     }
 
     /// Has [`drive`](Self::drive) make `time` its end once it gets there, even if every thread waits.
-    pub fn interrupt_at(&mut self, time: Time) {
-        self.agenda.push(time, Task::Interrupt);
+    /// It replaces any earlier request.
+    pub fn interrupt_at(&mut self, time: Option<Time>) {
+        self.agenda.remove_interrupt();
+        time.inspect(|&time| self.agenda.push(time, Task::Interrupt));
     }
 
     /// Does the tasks that are due until one makes a thread the current one, or none is left.

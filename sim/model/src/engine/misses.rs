@@ -11,14 +11,14 @@ const SECOND_LEVEL_CYCLES: u64 = 10;
 
 /// Where a line comes from that no other CPU has.
 #[derive(Clone, Copy)]
-pub enum Level {
+pub enum Supply {
     /// The CPU's own level 2 cache.
     Private,
     Shared,
     Memory,
 }
 
-impl Level {
+impl Supply {
     /// How much longer it takes than a hit in level 1.
     #[inline]
     pub fn latency(self, prices: &Prices) -> Time {
@@ -33,14 +33,14 @@ impl Level {
 impl Engine<'_> {
     /// For a miss on a line that no other CPU has. It comes before the caches change.
     #[inline(always)]
-    pub(super) fn level_of_miss(&mut self, number: usize) -> Level {
+    pub(super) fn level_of_miss(&mut self, number: usize) -> Supply {
         // A CPU that has the only copy lacks just the right to write it.
         if !self.caches.holders(number as u64).is_empty() {
-            return Level::Shared;
+            return Supply::Shared;
         }
         match self.lines.fetch(number) {
-            Some(since) if u64::from(since) < self.prices.shared_lines => Level::Shared,
-            _ => Level::Memory,
+            Some(since) if u64::from(since) < self.prices.shared_lines => Supply::Shared,
+            _ => Supply::Memory,
         }
     }
 

@@ -27,6 +27,6 @@ mod waiting;
 pub use activity::Activity;
 pub use agenda::MOST_THREADS;
 pub use diagnosis::list_threads;
-pub use misses::Level;
+pub use misses::Supply;
 pub use prices::{ALIGNMENT, Prices};
 pub use state::{Counts, Engine, Failure, PAGE_BYTES, Rights, Shortcuts, Word};

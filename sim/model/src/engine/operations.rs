@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::{self, Relaxed};
 
 use raw_lock::{Gap, Hardware, Limit, Pace, Word};
 
-use super::misses::Level;
+use super::misses::Supply;
 use super::observer::{Access, Happening, Operation, Origin};
 use super::prices::Prices;
 use super::state::{Engine, Failure, Probe, Thread};
@@ -470,7 +470,7 @@ pub fn prefetch(address: usize, origin: impl FnOnce() -> Origin) -> bool {
 /// When the data of a plain access is there.
 pub enum Arrival {
     /// No other CPU was concerned.
-    Alone(Level),
+    Alone(Supply),
     /// At this time, or as a hit would be.
     Shared(Time),
 }

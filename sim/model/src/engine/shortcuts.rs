@@ -6,7 +6,7 @@
 
 use std::rc::Rc;
 
-use super::misses::Level;
+use super::misses::Supply;
 use super::observer::{Access, Operation};
 use super::state::{Engine, Line, PAGE_BYTES, Rights, Shortcuts};
 use crate::mesi::{Effect, Need, State};
@@ -103,19 +103,19 @@ impl Engine<'_> {
     }
 
     /// Makes a plain access at once if it concerns no other CPU. Returns where its line was.
-    pub(super) fn access_alone(&mut self, operation: Operation, address: usize) -> Option<Level> {
+    pub(super) fn access_alone(&mut self, operation: Operation, address: usize) -> Option<Supply> {
         let (cpu, number): (usize, usize) = (self.cpu(), self.line_at(address));
         let (need, bits): (Need, u32) = (Access::need_of(operation), self.prices.line_bits);
         let is_busy = |line: &Line| line.hot_until > self.now || !line.is_idle();
         if self.lines.record(number).is_some_and(is_busy) {
             return None;
         }
-        let level: Level = if self.caches.holders(number as u64).is_empty() {
+        let level: Supply = if self.caches.holders(number as u64).is_empty() {
             self.fetch(number, need)
         } else if self.caches.hit(cpu, number as u64, need) {
-            Level::Private
+            Supply::Private
         } else if self.caches.holders(number as u64) == [cpu] {
-            let level: Level = self.level_of_miss(number);
+            let level: Supply = self.level_of_miss(number);
             let upgrade: Effect = self.caches.access(cpu, number as u64, need);
             self.totals.add(upgrade, false);
             level
@@ -152,8 +152,8 @@ impl Engine<'_> {
 
     /// Gets a line that no CPU holds.
     #[inline(always)]
-    fn fetch(&mut self, number: usize, need: Need) -> Level {
-        let level: Level = self.level_of_miss(number);
+    fn fetch(&mut self, number: usize, need: Need) -> Supply {
+        let level: Supply = self.level_of_miss(number);
         let effect: Effect = self.caches.fetch(self.cpu(), number as u64, need);
         self.totals.add(effect, false);
         self.forget_evicted(self.cpu());

@@ -5,7 +5,7 @@ use std::ffi::c_int;
 use sim_model::engine::operations::{self, with};
 use sim_model::time::Time;
 
-use super::state::{End, Here, Runtime};
+use super::state::{Context, End, Runtime};
 use crate::host::interrupts;
 use crate::{Ending, Standstill};
 
@@ -58,7 +58,7 @@ pub(super) fn leave(code: c_int) -> ! {
     unsafe { libc::_exit(code) }
 }
 
-impl Here {
+impl Context {
     /// The program itself is about to end the process.
     pub(super) fn conclude(&self, ending: Ending) {
         operations::take_turn();

@@ -72,7 +72,7 @@ impl Atomic {
     }
 }
 
-/// An atomic that has taken effect.
+/// An atomic whose result is known. A timed store may still be on its way to other threads.
 #[derive(Clone, Copy)]
 pub(super) struct Effect {
     pub(super) atomic: Atomic,
@@ -123,7 +123,7 @@ pub(super) enum Event<'a> {
     /// A read-modify-write in inline assembly, whose values are not known.
     LockedInstruction,
     Fence(#[expect(dead_code, reason = "no observer follows orderings yet")] Ordering),
-    /// It comes under the runtime's pointer, as do those of the kernel below.
+    /// Unlike `Free`, it comes under the runtime's pointer.
     Allocate {
         address: usize,
         bytes: usize,
@@ -132,12 +132,15 @@ pub(super) enum Event<'a> {
         address: usize,
         bytes: usize,
     },
-    /// It is about to start a thread, and then has.
+    // The rest come from the kernel, under the runtime's pointer.
+    /// It is about to start this thread, which has no number yet.
     Spawning(&'a std::rc::Rc<Thread>),
     Spawned(&'a Thread),
-    /// Its own code begins, and has ended.
+    /// Its own code begins.
     Start,
+    /// Its own code has ended.
     Exit,
+    /// It has waited for another thread's end.
     Join,
     SystemCall(c_long),
     ClockRead,
@@ -145,14 +148,16 @@ pub(super) enum Event<'a> {
     InputOutput {
         input_bytes: u64,
     },
-    /// It may now sleep, and then goes on.
+    /// It may now sleep.
     Wait(Wait),
     WaitEnded(Wait),
+    /// A timer has ended its wait.
     Timeout,
-    /// It is about to wake those who sleep on an address, if there are any. Each is then told.
+    /// It is about to wake those who sleep on an address, if there are any.
     Waking {
         address: usize,
     },
+    /// It has woken this thread. Only a timed run tells, and from inside the engine, which cannot be asked then.
     Woke(&'a Thread),
     /// It goes back from the engine to its own code.
     Resume,

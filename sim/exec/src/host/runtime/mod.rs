@@ -7,7 +7,7 @@
 //!
 //! All the program's threads are fibers on its one real main thread. Each borrows the thread pointer
 //! of a blocked [`host_thread`], so thread-locals work. The runtime has such a pointer too. Code that
-//! allocates or uses the engine has to run under that one: see [`Thread::aside`](process::Thread::aside).
+//! allocates or uses the engine has to run under that one: see [`Thread::in_runtime`](process::Thread::in_runtime).
 
 mod call_stacks;
 mod deadlock;

@@ -20,7 +20,7 @@ use super::host_thread::HostThread;
 use super::stopwatch::Stopwatch;
 use crate::Settings;
 use crate::host::code::{Edge, Edges, Lines};
-use crate::host::session::{Pulse, Session};
+use crate::host::session::{Heartbeat, Session};
 use crate::host::x86::{self, Image};
 use crate::record::Stack;
 
@@ -29,7 +29,7 @@ pub(super) struct Process {
     pub(super) pointer: usize,
     pub(super) settings: Settings,
     pub(super) session: Session,
-    pub(super) pulse: &'static Pulse,
+    pub(super) heartbeat: &'static Heartbeat,
     pub(super) machine: Machine,
     /// The machine's numbers of the CPUs that the program has.
     pub(super) cpus: Vec<usize>,
@@ -88,7 +88,7 @@ impl Process {
     /// Those of the host that the runtime has not started.
     pub(super) fn real_threads(&self) -> u64 {
         let all: usize = fs::read_dir("/proc/self/task").map_or(0, Iterator::count);
-        (all as u64).saturating_sub(self.pulse.threads.load(Relaxed))
+        (all as u64).saturating_sub(self.heartbeat.threads.load(Relaxed))
     }
 }
 
@@ -193,7 +193,7 @@ impl Thread {
 
     /// Runs code of the runtime's that does not suspend.
     #[cold]
-    pub(super) fn aside<T>(&self, action: impl FnOnce() -> T) -> T {
+    pub(super) fn in_runtime<T>(&self, action: impl FnOnce() -> T) -> T {
         // SAFETY: the pointer's host thread is blocked, and a panic in a hook aborts.
         (self.stopwatch).without(|| unsafe { x86::under(self.process.pointer, action) })
     }
@@ -204,7 +204,7 @@ impl Thread {
         let (stacks, place): (&RefCell<Stacks>, u32) = (&self.process.stacks, self.place.get());
         let known: Option<Stack> = stacks.borrow().find(&mut self.calls.borrow_mut(), place);
         known.unwrap_or_else(|| {
-            self.aside(|| {
+            self.in_runtime(|| {
                 stacks
                     .borrow_mut()
                     .number(&mut self.calls.borrow_mut(), place)
@@ -218,6 +218,6 @@ impl Thread {
         let process: &Process = self.process;
         let ends: (u32, u32) = (self.place.get(), process.place_of(address));
         (process.edges.recent(ends))
-            .unwrap_or_else(|| self.aside(|| process.edges.find(ends, &process.lines)))
+            .unwrap_or_else(|| self.in_runtime(|| process.edges.find(ends, &process.lines)))
     }
 }

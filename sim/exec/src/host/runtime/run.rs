@@ -20,7 +20,7 @@ use super::hooks;
 use super::kernel::{self, Kernel};
 use super::observers::Observers;
 use super::process::{Process, Pthread, Thread};
-use super::state::{Driver, Here, Runtime};
+use super::state::{Context, Driver, Runtime};
 use crate::Ending;
 use crate::host::interrupts;
 use crate::host::mailbox::Mailbox;
@@ -62,18 +62,18 @@ pub(super) fn run(
             still_since: Cell::default(),
         }))
     };
-    if process.settings.max_delay.is_none() {
+    if !process.settings.is_search() {
         let timing: &Timing = Box::leak(Box::new(Timing::new(process, main.arguments)));
         let runtime: &Runtime = assemble(timing, 1);
         let observer: RefCell<&Observers> = RefCell::new(&runtime.observers);
-        let drive = |here: Here| Current::Timed(TimedThread::new(timing, here));
+        let drive = |context: Context| Current::Timed(TimedThread::new(timing, context));
         runtime.run(process.settings.seed.number(), Some(&observer), &drive)
     }
     let mailbox: &Mailbox = process.session.mailbox()?;
     process.fork_for_each_run(main.pointer)?;
     let search: &RefCell<Search> = Box::leak(Box::new(Search::new(mailbox).into()));
     let runtime: &Runtime = assemble(search, search.borrow().limit_divisor);
-    let drive = |here: Here| Current::Searched(SearchedThread::new(search, here));
+    let drive = |context: Context| Current::Searched(SearchedThread::new(search, context));
     runtime.run(mailbox.task.seed.load(Relaxed), None, &drive)
 }
 
@@ -83,7 +83,7 @@ impl Runtime {
         &'static self,
         seed: u64,
         observer: Option<&RefCell<dyn Observer + '_>>,
-        drive: &dyn Fn(Here) -> Current,
+        drive: &dyn Fn(Context) -> Current,
     ) -> ! {
         let process: &Process = self.process;
         self.kernel.seed(process.settings.seed.key(), seed);
@@ -99,7 +99,7 @@ impl Runtime {
         self.driver.prepare(&mut engine);
         engine.use_pages();
         engine.add_thread(Vec::new(), 0);
-        // SAFETY: the function is fit to run at exit. Being the first, it runs after the program's own.
+        // SAFETY: the function is fit to run at exit. It runs after those that `main` registers.
         unsafe { libc::atexit(hooks::at_exit) };
         hooks::report_overflows();
         interrupts::catch();
@@ -112,16 +112,16 @@ impl Runtime {
                 let thread: Rc<Thread> = process.threads.borrow()[number]
                     .clone()
                     .expect("it has not ended");
-                let (bytes, here): (usize, Here) = (
+                let (bytes, context): (usize, Context) = (
                     thread.stack_bytes,
-                    Here {
+                    Context {
                         runtime: self,
                         thread,
                     },
                 );
                 // SAFETY: the fibers are never dropped, as the process ends first.
                 let started: io::Result<()> =
-                    unsafe { fibers.start(number, bytes, move || live(&here, drive)) };
+                    unsafe { fibers.start(number, bytes, move || live(&context, drive)) };
                 if let Err(error) = started {
                     self.fail(
                         Ending::Unsupported,
@@ -164,15 +164,16 @@ impl Runtime {
 }
 
 /// The whole life of a thread, on its own fiber.
-fn live(here: &Here, drive: &dyn Fn(Here) -> Current) {
-    (here.thread.stack_top).set(ptr::from_ref(&here).addr().next_multiple_of(PAGE_BYTES));
-    here.observe(Event::Start);
-    let start: Box<dyn Fn() -> usize> = here.thread.pthread.start.take().expect("it starts once");
-    let result: usize = drive(here.clone()).run(|| {
+fn live(context: &Context, drive: &dyn Fn(Context) -> Current) {
+    (context.thread.stack_top).set(ptr::from_ref(&context).addr().next_multiple_of(PAGE_BYTES));
+    context.observe(Event::Start);
+    let start: Box<dyn Fn() -> usize> =
+        context.thread.pthread.start.take().expect("it starts once");
+    let result: usize = drive(context.clone()).run(|| {
         let result: usize = start();
         hooks::run_destructors();
         hooks::run_key_destructors();
         result
     });
-    here.end_thread(result);
+    context.end_thread(result);
 }

@@ -22,7 +22,7 @@ use super::{host_thread, run};
 use crate::Verdict;
 use crate::host::code::{Edges, Lines};
 use crate::host::interrupts;
-use crate::host::session::{Job, Pulse, Session, VARIABLE};
+use crate::host::session::{Heartbeat, Job, Session, VARIABLE};
 use crate::host::x86::{self, Image};
 
 type Main = unsafe extern "C" fn(c_int, *mut *mut c_char, *mut *mut c_char) -> c_int;
@@ -88,7 +88,7 @@ unsafe extern "C" fn main(
             &mut 0,
         ) as c_int
     };
-    let Some((session, pulse)) = join_session() else {
+    let Some((session, heartbeat)) = join_session() else {
         return run_main();
     };
     let main: run::Main<_> = run::Main {
@@ -106,7 +106,7 @@ unsafe extern "C" fn main(
             let job: Job = session.job()?;
             let kernel: Kernel = Kernel::new(job.is_criterion);
             Ok(run::run(
-                load(Session(session.0.clone()), job, pulse, pointer)?,
+                load(Session(session.0.clone()), job, heartbeat, pointer)?,
                 kernel,
                 main,
             )?)
@@ -123,21 +123,21 @@ unsafe extern "C" fn main(
 }
 
 /// The session, if this is the first process to ask for it.
-fn join_session() -> Option<(Session, &'static Pulse)> {
+fn join_session() -> Option<(Session, &'static Heartbeat)> {
     let session: Session = Session(std::env::var_os(VARIABLE)?.into());
-    let pulse: &Pulse = session.pulse().ok()?;
-    pulse
+    let heartbeat: &Heartbeat = session.heartbeat().ok()?;
+    heartbeat
         .process
         .compare_exchange(0, std::process::id().into(), Relaxed, Relaxed)
         .ok()?;
-    pulse.threads.store(2, Relaxed);
-    Some((session, pulse))
+    heartbeat.threads.store(2, Relaxed);
+    Some((session, heartbeat))
 }
 
 fn load(
     session: Session,
     job: Job,
-    pulse: &'static Pulse,
+    heartbeat: &'static Heartbeat,
     pointer: usize,
 ) -> Result<&'static Process, Box<dyn Error>> {
     let (executable, installed): (&Path, &Installed) =
@@ -153,7 +153,7 @@ fn load(
     let process: Process = Process {
         pointer,
         session,
-        pulse,
+        heartbeat,
         cpus: machine.first_cpus(job.settings.placement, job.settings.cpus),
         machine,
         prices,

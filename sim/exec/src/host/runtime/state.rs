@@ -44,7 +44,7 @@ pub(super) trait Driver {
         false
     }
 
-    fn before_wake(&self, _: &Here, _address: usize) {}
+    fn before_wake(&self, _: &Context, _address: usize) {}
 
     /// It is called in a signal handler.
     fn note_crash(&self, _: &Thread) {}
@@ -60,12 +60,12 @@ pub(super) trait Driver {
 
 /// A thread that is in the runtime.
 #[derive(Clone)]
-pub(super) struct Here {
+pub(super) struct Context {
     pub(super) runtime: &'static Runtime,
     pub(super) thread: Rc<Thread>,
 }
 
-impl Here {
+impl Context {
     #[inline(always)]
     pub(super) fn observe(&self, event: Event<'_>) {
         self.runtime.observers.observe(&self.thread, event);

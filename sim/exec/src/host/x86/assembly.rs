@@ -12,7 +12,7 @@ pub(crate) type Answer = isize;
 /// # Safety
 ///
 /// The arguments suit the call.
-pub(crate) unsafe fn really(number: c_long, [a, b, c, d, e, f]: Arguments) -> Answer {
+pub(crate) unsafe fn raw_syscall(number: c_long, [a, b, c, d, e, f]: Arguments) -> Answer {
     let answer: Answer;
     // SAFETY: the caller's promise.
     unsafe {
@@ -51,6 +51,10 @@ pub(crate) fn stub(number: usize, is_library: bool, passes_stack_pointer: bool) 
 ///
 /// Its stack starts on a new page. The sizes of the runtime's frames would otherwise decide which of the
 /// program's variables share a cache line.
+///
+/// # Safety
+///
+/// It is a C function that takes those arguments, or fewer, and `point` can be written.
 #[unsafe(naked)]
 pub(crate) unsafe extern "C" fn call_program(
     first: usize,
@@ -74,7 +78,11 @@ pub(crate) unsafe extern "C" fn call_program(
     )
 }
 
-/// The point is where that call's return address lies.
+/// Returns from [`call_program`]. The point is where its return address lies.
+///
+/// # Safety
+///
+/// The thread is in that call, and only C frames lie between.
 #[unsafe(naked)]
 pub(crate) unsafe extern "C" fn leave(point: usize, result: *mut c_void) -> ! {
     std::arch::naked_asm!("mov rsp, rdi", "mov rax, rsi", "ret")

@@ -75,10 +75,11 @@ impl Runtime {
     fn lock_awaited(&self, thread: &Thread, claims: &Claims) -> Option<usize> {
         let call: Vec<Source> = call_of(self.process, thread.call_stack());
         let is_try = |it: &Use| {
-            it.role != Some(Role::GiveBack)
+            it.role != Some(Role::Unlock)
                 && it.stack.is_some_and(|it| call_of(self.process, it) == call)
         };
-        // A deadlock can come at a lock's first use, before any vote.
+        // A deadlock can come at a lock's first use, before any vote. So it is enough that a thread has taken
+        // the word with Acquire alone, or that this one has just joined a queue on it.
         let may_be_lock = |address: &usize| {
             let is_evidence = |it: &Claim| {
                 it.hold.is_typical
@@ -89,7 +90,8 @@ impl Runtime {
                 .get(address)
                 .is_some_and(|list| list.iter().any(is_evidence))
         };
-        // A lock's own code changes other words too, in the very calls that are stuck.
+        // A lock's own code changes other words too. The lock is one that has a holder, and best one who
+        // took it before the call that it is stuck in.
         let doubt = |address: &usize| {
             let holders: Vec<Claim> = holders(&claims[address], thread.serial, |it| it.is_current);
             (holders.is_empty(), holders.iter().all(|it| it.is_current))

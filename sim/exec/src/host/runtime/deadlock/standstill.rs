@@ -10,7 +10,7 @@ use sim_model::time::{NANOSECOND, Time};
 
 use crate::host::runtime::observers::Polls;
 use crate::host::runtime::process::{Reason, Thread};
-use crate::host::runtime::state::{Here, Runtime};
+use crate::host::runtime::state::{Context, Runtime};
 use crate::{Ending, Standstill};
 
 const ENDLESS_SPIN: &str = "endless spin: threads poll atomics that no thread changes";
@@ -18,14 +18,15 @@ const ENDLESS_SPIN: &str = "endless spin: threads poll atomics that no thread ch
 const MOST_POLLS: u64 = 1 << 24;
 pub(crate) const MINUTE: Time = 60_000_000_000 * NANOSECOND;
 
-impl Here {
+impl Context {
     /// Follows a look at an atomic.
     #[inline(always)]
     pub(crate) fn look_for_endless_spin(&self) {
         if self.runtime.observers.sync.polls.idle_polls.get() * self.runtime.limit_divisor
             >= MOST_POLLS
         {
-            self.thread.aside(|| self.runtime.give_up_if_all_poll());
+            self.thread
+                .in_runtime(|| self.runtime.give_up_if_all_poll());
         }
     }
 }

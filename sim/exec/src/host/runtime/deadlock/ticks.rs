@@ -9,7 +9,7 @@ use sim_model::time::Time;
 use super::standstill::MINUTE;
 use crate::host::runtime::events::Event;
 use crate::host::runtime::process::{Reason, Thread, Wait};
-use crate::host::runtime::state::{Here, Runtime};
+use crate::host::runtime::state::{Context, Runtime};
 use crate::{Ending, Standstill};
 
 /// Threads that wait for each other's locks are deadlocked after so many ticks and a minute. Sooner they
@@ -18,7 +18,7 @@ const TICKS_FOR_A_CYCLE: u64 = 1 << 10;
 /// With no such cycle, only the length of the wait tells.
 const TICKS_FOR_ANY_WAIT: u64 = 1 << 18;
 
-impl Here {
+impl Context {
     /// Follows each sleep that a timer has ended.
     pub(crate) fn note_timeout(&self) {
         self.observe(Event::Timeout);

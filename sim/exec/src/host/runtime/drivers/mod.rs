@@ -14,7 +14,7 @@ use raw_lock::{Hardware, Word};
 use super::events::{Access, Atomic};
 use super::installed::INSTALLED;
 use super::process::Thread;
-use super::state::Here;
+use super::state::Context;
 use crate::Point;
 use crate::host::x86;
 use searched::SearchedThread;
@@ -50,7 +50,7 @@ pub(super) fn with_current<T>(action: impl FnOnce(&mut Current) -> T) -> Option<
 #[inline]
 pub(super) fn in_library<T>(action: impl FnOnce(&mut Current) -> T) -> Option<T> {
     with_current(|current| {
-        // Relaxed, as the shim has just written it on this thread.
+        // Relaxed, as the shim has just written it. If a real thread has since, only this step's time is wrong.
         let caller: usize = INSTALLED.wait().caller.swap(0, Relaxed);
         if current.thread().process.is_instrumented(caller) {
             current.advance(caller);
@@ -60,8 +60,8 @@ pub(super) fn in_library<T>(action: impl FnOnce(&mut Current) -> T) -> Option<T>
 }
 
 /// Runs code of the runtime's that does not suspend, if the caller is a simulated thread.
-pub(super) fn aside<T>(action: impl FnOnce(&Here) -> T) -> Option<T> {
-    with_current(|current| current.thread().aside(|| action(current.here())))
+pub(super) fn in_runtime<T>(action: impl FnOnce(&Context) -> T) -> Option<T> {
+    with_current(|current| current.thread().in_runtime(|| action(current.context())))
 }
 
 /// From here on the caller's code runs natively, and no other fiber runs.
@@ -72,7 +72,7 @@ pub(super) fn stop_simulating() {
 impl Current {
     #[inline(always)]
     pub(super) fn thread(&self) -> &Thread {
-        &self.here().thread
+        &self.context().thread
     }
 
     /// Runs the program's code as its thread, on the current fiber.
@@ -103,10 +103,10 @@ macro_rules! forward {
 
 impl ThreadDriver for Current {
     #[inline(always)]
-    fn here(&self) -> &Here {
+    fn context(&self) -> &Context {
         match self {
-            Self::Timed(driver) => driver.here(),
-            Self::Searched(driver) => driver.here(),
+            Self::Timed(driver) => driver.context(),
+            Self::Searched(driver) => driver.context(),
         }
     }
 
@@ -125,7 +125,7 @@ impl ThreadDriver for Current {
         fn end_unseen_atomic(atomic: Atomic, old: u64);
         fn prefetch(address: usize) -> bool;
         fn preemption_point(point: Point);
-        fn call<T>(action: impl FnOnce(&Here) -> T) -> T;
+        fn call<T>(action: impl FnOnce(&Context) -> T) -> T;
         fn finish();
     }
 }

@@ -10,8 +10,8 @@ use sim_model::time::{NANOSECOND, Time};
 
 use crate::Point;
 use crate::host::runtime::events::{Access, Atomic};
-use crate::host::runtime::state::Here;
-use crate::host::session::Pulse;
+use crate::host::runtime::state::Context;
+use crate::host::session::Heartbeat;
 use crate::host::x86;
 
 /// How far a thread that uses only its own lines may run ahead of the others.
@@ -35,7 +35,7 @@ pub(crate) struct Block {
 
 /// Hooks call it with what they have decoded, and it tells the observers. A `place` is the hook's return address.
 pub(crate) trait ThreadDriver {
-    fn here(&self) -> &Here;
+    fn context(&self) -> &Context;
 
     /// Takes a *step*: the instructions since the last hook. It is private work.
     fn pass(&mut self, place: usize);
@@ -69,7 +69,7 @@ pub(crate) trait ThreadDriver {
     fn preemption_point(&mut self, point: Point);
 
     /// Runs operations of the engine at this thread's time. Other threads may run meanwhile.
-    fn call<T>(&mut self, action: impl FnOnce(&Here) -> T) -> T;
+    fn call<T>(&mut self, action: impl FnOnce(&Context) -> T) -> T;
 
     /// Gives the engine the time that the thread has spent, at its end.
     fn finish(&mut self);
@@ -92,7 +92,7 @@ pub(super) fn run_limit() -> Time {
     with(|engine| (engine.next_event() + RUN_AHEAD).min(engine.now() + LONGEST_RUN))
 }
 
-impl Here {
+impl Context {
     /// Runs `action` under the runtime's pointer, where it may suspend.
     #[inline(always)]
     pub(super) fn enter_engine<T>(&self, action: impl FnOnce() -> T) -> T {
@@ -108,13 +108,17 @@ impl Here {
     /// Follows each of the thread's turns.
     #[inline(always)]
     pub(super) fn report_to_command(&self) {
-        let pulse: &Pulse = self.thread.process.pulse;
-        pulse.beats.store(pulse.beats.load(Relaxed) + 1, Relaxed);
+        let heartbeat: &Heartbeat = self.thread.process.heartbeat;
+        heartbeat
+            .beats
+            .store(heartbeat.beats.load(Relaxed) + 1, Relaxed);
         with(|engine| {
-            pulse
+            heartbeat
                 .simulated_ns
                 .store(engine.time() / NANOSECOND, Relaxed);
-            pulse.has_other_work.store(engine.has_other_work(), Relaxed);
+            heartbeat
+                .has_other_work
+                .store(engine.has_other_work(), Relaxed);
         });
     }
 }

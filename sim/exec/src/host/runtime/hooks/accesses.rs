@@ -33,14 +33,14 @@ pub(super) extern "C" fn enter(
         if current.thread().stopwatch.is_running()
             && !current.thread().process.is_instrumented(caller)
         {
-            current.here().note_return_from_c();
+            current.context().note_return_from_c();
         }
         current.pass(place);
         let thread: &Thread = current.thread();
         let calls: &mut Vec<ActiveCall> = &mut thread.calls.borrow_mut();
         forget_from(calls, stack_pointer);
         if calls.len() == calls.capacity() {
-            thread.aside(|| calls.reserve(1));
+            thread.in_runtime(|| calls.reserve(1));
         }
         calls.push(ActiveCall {
             stack_pointer,

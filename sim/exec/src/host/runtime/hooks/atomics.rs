@@ -56,7 +56,7 @@ unsafe fn make<T: Word>(
         ordering: ordering_of(orderings[0]),
         failure_ordering: ordering_of(orderings[1]),
     };
-    // SAFETY: the caller's promise. Another thread may free it during a hook that only stores.
+    // SAFETY: the caller's promise. A driver does not use it after the access, when another thread may free it.
     let cell: &Hardware<T> = unsafe { &*word };
     (with_current(
         #[inline(always)]

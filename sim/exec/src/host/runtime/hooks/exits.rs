@@ -16,13 +16,15 @@ pub(crate) unsafe extern "C" fn exit(code: c_int) -> ! {
 /// std's `main` returns this after a panic.
 pub(crate) fn note_panic(code: c_int) -> c_int {
     if code == 101 {
-        with_current(|current| current.here().runtime.kernel.exit.set(Ending::Panic));
+        with_current(|current| current.context().runtime.kernel.exit.set(Ending::Panic));
     }
     code
 }
 
 pub(crate) extern "C" fn at_exit() {
-    with_current(|current| current.call(|here| here.conclude(here.runtime.kernel.exit.get())));
+    with_current(|current| {
+        current.call(|context| context.conclude(context.runtime.kernel.exit.get()))
+    });
 }
 
 fn is_panicking(thread: &Thread) -> bool {
@@ -40,7 +42,7 @@ pub(super) extern "C" fn abort() -> ! {
             Ending::Abort
         }
     };
-    with_current(|current| current.call(|here| here.conclude(ending(&here.thread))));
+    with_current(|current| current.call(|context| context.conclude(ending(&context.thread))));
     stop_simulating();
     // SAFETY: the program's own call.
     unsafe { libc::abort() }

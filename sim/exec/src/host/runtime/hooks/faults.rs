@@ -29,7 +29,13 @@ pub(crate) fn report_overflows() {
 unsafe extern "C" fn on_fault(_: c_int, fault: *mut libc::siginfo_t, context: *mut c_void) {
     const PAGE: usize = 4096;
     const MESSAGE: &str = "\na thread has overflowed its stack\n";
-    with_current(|current| current.here().runtime.driver.note_crash(current.thread()));
+    with_current(|current| {
+        current
+            .context()
+            .runtime
+            .driver
+            .note_crash(current.thread())
+    });
     // SAFETY: the kernel passes these records, and both calls are safe in a handler.
     unsafe {
         if (*fault)

@@ -1,12 +1,11 @@
 //! `malloc` and its kin. glibc's allocator does the work, so blocks lie beside each other as they would
 //! in a real run.
 
-use std::ffi::{c_char, c_int, c_void};
+use std::ffi::{c_int, c_void};
 
 use super::accesses::{Unused, read, write};
 use crate::host::runtime::drivers::{Block, Current, ThreadDriver, with_current};
 use crate::host::runtime::events::{Access, Event};
-use crate::host::runtime::installed::INSTALLED;
 use crate::host::runtime::kernel::MAPPED_BYTES;
 
 /// Takes the step up to a call that returns to `place`, if Rust code has made it.
@@ -44,7 +43,7 @@ unsafe fn allocated(
             let block: Block = unsafe { follow(current, block, place) };
             current
                 .thread()
-                .aside(|| current.here().note_block(block.address, bytes));
+                .in_runtime(|| current.context().note_block(block.address, bytes));
             current.allocate(block);
             (accesses.iter().filter(|_| block.is_followed))
                 .for_each(|&it| current.allocator_access(it));
@@ -63,7 +62,7 @@ unsafe fn release(block: *mut c_void, place: usize) {
         // SAFETY: the caller's promise.
         let block @ Block { address, bytes, .. } = unsafe { follow(current, block, place) };
         current.free(block);
-        current.here().observe(Event::Free { address, bytes });
+        current.context().observe(Event::Free { address, bytes });
     });
 }
 
@@ -153,43 +152,4 @@ pub(super) unsafe extern "C" fn free(
         release(block, place);
         libc::free(block);
     }
-}
-
-/// Moves a string that the C library has allocated into the program's heap. If the program has a
-/// `malloc` of its own, the shim has hidden that from the library.
-///
-/// # Safety
-///
-/// The string is null, or the caller's to free.
-unsafe fn adopt(text: *mut c_char) -> *mut c_char {
-    if text.is_null() {
-        return text;
-    }
-    // SAFETY: the caller's promise. The copy has room for the string and its end.
-    unsafe {
-        let copy: *mut c_char = (INSTALLED.wait().malloc)(libc::strlen(text) + 1).cast();
-        if !copy.is_null() {
-            libc::strcpy(copy, text);
-        }
-        libc::free(text.cast());
-        copy
-    }
-}
-
-pub(super) unsafe extern "C" fn realpath(path: *const c_char, room: *mut c_char) -> *mut c_char {
-    // SAFETY: the program's own call, which allocates if it is given no room.
-    unsafe {
-        let found: *mut c_char = libc::realpath(path, room);
-        if room.is_null() { adopt(found) } else { found }
-    }
-}
-
-pub(super) unsafe extern "C" fn strdup(text: *const c_char) -> *mut c_char {
-    // SAFETY: the program's own call.
-    unsafe { adopt(libc::strdup(text)) }
-}
-
-pub(super) unsafe extern "C" fn strndup(text: *const c_char, most: usize) -> *mut c_char {
-    // SAFETY: the program's own call.
-    unsafe { adopt(libc::strndup(text, most)) }
 }

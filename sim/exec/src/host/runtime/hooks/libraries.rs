@@ -8,7 +8,7 @@ use std::{fs, ptr};
 use object::{Object, ObjectSymbol, ObjectSymbolTable, Relocation, RelocationTarget};
 use sim_model::engine::PAGE_BYTES;
 
-use crate::host::runtime::drivers::aside;
+use crate::host::runtime::drivers::in_runtime;
 use crate::host::runtime::host_thread::own_header;
 use crate::host::runtime::installed::INSTALLED;
 use crate::host::runtime::state::Runtime;
@@ -67,7 +67,7 @@ impl Runtime {
 
 /// `dlsym`, which follows the loading of a library, and by which some crates find functions such as `getrandom`.
 pub(super) unsafe extern "C" fn look_up(library: *mut c_void, name: *const c_char) -> *mut c_void {
-    aside(|here| here.runtime.redirect_new_libraries());
+    in_runtime(|context| context.runtime.redirect_new_libraries());
     // SAFETY: the arguments are those of the program's own call.
     unsafe {
         let hook: Option<&usize> = (CStr::from_ptr(name).to_str().ok())
@@ -84,9 +84,10 @@ pub(super) unsafe extern "C" fn look_up(library: *mut c_void, name: *const c_cha
 pub(super) unsafe extern "C" fn close(library: *mut c_void) -> c_int {
     // SAFETY: the program's own call.
     let result: c_int = unsafe { libc::dlclose(library) };
-    aside(|here| {
+    in_runtime(|context| {
         let left: Vec<(usize, PathBuf)> = loaded();
-        here.runtime
+        context
+            .runtime
             .kernel
             .libraries
             .borrow_mut()

@@ -5,6 +5,7 @@ mod accesses;
 mod atomics;
 mod barriers;
 mod c_locks;
+mod c_strings;
 mod exits;
 mod faults;
 mod heap;

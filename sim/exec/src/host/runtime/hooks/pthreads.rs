@@ -59,9 +59,9 @@ fn releasing(object: Object, most: usize, release: impl Fn() -> c_int) -> c_int 
         current.begin_unseen_atomic(object.addr());
         let result: c_int = release();
         current.end_unseen_atomic(on_word(object, AtomicOperation::Swap, 0, Release), 1);
-        if current.here().count_release(object.addr()) {
-            current.call(|here| {
-                here.note_waking(object.addr());
+        if current.context().count_release(object.addr()) {
+            current.call(|context| {
+                context.note_waking(object.addr());
                 operations::wake(object.addr(), most)
             });
         }
@@ -84,12 +84,12 @@ pub(super) unsafe extern "C" fn clock_lock<L: Lock>(
     let simulate = |current: &mut Current| unsafe {
         loop {
             current.begin_unseen_atomic(object.addr());
-            let seen: u32 = current.here().releases_of(object.addr());
+            let seen: u32 = current.context().releases_of(object.addr());
             let error: c_int = L::lock(object, PAST);
             note_attempt(current, object, error);
             if error != ETIMEDOUT
-                || current.call(|here| {
-                    here.await_release(object.addr(), seen, Deadline { clock, time }, L::REASON)
+                || current.call(|context| {
+                    context.await_release(object.addr(), seen, Deadline { clock, time }, L::REASON)
                 }) == Awakening::TimedOut
             {
                 current.preemption_point(Point::AfterAtomic);
@@ -161,11 +161,11 @@ unsafe fn wait_until(
         current.begin_unseen_atomic(condition.addr());
         // Its own release of the mutex must not pass for a signal.
         let own_releases: u32 = current
-            .here()
+            .context()
             .share_releases([condition.addr(), mutex.addr()])
             .into();
         current
-            .here()
+            .context()
             .releases_of(condition.addr())
             .wrapping_add(own_releases)
     }) else {
@@ -180,8 +180,8 @@ unsafe fn wait_until(
             return error;
         }
         let awakening: Option<Awakening> = in_library(|current| {
-            current.call(|here| {
-                here.await_release(condition.addr(), seen, deadline, Reason::Condition)
+            current.call(|context| {
+                context.await_release(condition.addr(), seen, deadline, Reason::Condition)
             })
         });
         match lock::<Mutex>(mutex) {
@@ -250,8 +250,10 @@ pub(super) unsafe extern "C" fn once(control: *mut c_int, run: extern "C" fn()) 
         let was_done: bool = is(DONE);
         in_library(|current| {
             while is(IN_PROGRESS) {
-                let seen: u32 = current.here().releases_of(control.addr());
-                current.call(|here| here.await_release(control.addr(), seen, NEVER, Reason::Once));
+                let seen: u32 = current.context().releases_of(control.addr());
+                current.call(|context| {
+                    context.await_release(control.addr(), seen, NEVER, Reason::Once)
+                });
             }
         });
         let result: c_int = libc::pthread_once(control, run);

@@ -5,7 +5,7 @@ use std::ffi::{c_int, c_long};
 use crate::Point;
 use crate::host::runtime::drivers::{ThreadDriver, in_library};
 use crate::host::runtime::kernel::outside;
-use crate::host::x86::{Answer, Arguments, really};
+use crate::host::x86::{Answer, Arguments, raw_syscall};
 
 /// # Safety
 ///
@@ -18,7 +18,8 @@ pub(super) unsafe fn answer(number: c_long, mut arguments: Arguments) -> Answer 
     let simulated: Option<Answer> = in_library(|current| {
         current.preemption_point(Point::BeforeCall);
         // SAFETY: the caller's promise.
-        let answer: Answer = current.call(|here| unsafe { here.system_call(number, arguments) });
+        let answer: Answer =
+            current.call(|context| unsafe { context.system_call(number, arguments) });
         current.preemption_point(Point::AfterCall);
         answer
     });
@@ -39,7 +40,7 @@ unsafe fn answer_natively(number: c_long, arguments: Arguments) -> Answer {
         outside::note_sleep();
     }
     // SAFETY: the caller's promise.
-    let answer: Answer = unsafe { really(number, arguments) };
+    let answer: Answer = unsafe { raw_syscall(number, arguments) };
     if !sleeps && [SYS_futex, SYS_write, SYS_writev, SYS_sendto, SYS_sendmsg].contains(&number) {
         outside::note_wake();
     }

@@ -5,8 +5,8 @@ use raw_lock::Word;
 use super::atomics::{self, UPDATES};
 use super::c_locks::{Mutex, Reader, Semaphore, Writer};
 use super::{
-    accesses, barriers, exits, heap, libraries, pthreads, signals, strings, thread_locals, threads,
-    wrappers,
+    accesses, barriers, c_strings, exits, heap, libraries, pthreads, signals, strings,
+    thread_locals, threads, wrappers,
 };
 use crate::host::layout::Hooks;
 use crate::host::runtime::installed::{INSTALLED, Installed};
@@ -217,9 +217,9 @@ pub(crate) fn hooks() -> Vec<Hook> {
         "memchr" => strings::search::<false>,
         "memrchr" => strings::search::<true>,
         "strlen" => strings::length,
-        "realpath" => heap::realpath,
-        "strdup" => heap::strdup,
-        "strndup" => heap::strndup,
+        "realpath" => c_strings::realpath,
+        "strdup" => c_strings::strdup,
+        "strndup" => c_strings::strndup,
         "free" => heap::free,
         "malloc" => heap::malloc,
         "calloc" => heap::calloc,

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use libc::pthread_key_t;
 
-use crate::host::runtime::drivers::{aside, with_current};
+use crate::host::runtime::drivers::{in_runtime, with_current};
 use crate::host::runtime::process::Destructor;
 
 /// Each key's destructor, even of one made before `main`. Relaxed, as whatever passes a key on orders them.
@@ -27,8 +27,9 @@ pub(super) unsafe extern "C" fn at_exit(
             library: *mut c_void,
         ) -> c_int;
     }
-    match aside(|here| {
-        here.thread
+    match in_runtime(|context| {
+        context
+            .thread
             .pthread
             .destructors
             .borrow_mut()

@@ -6,7 +6,7 @@ use std::ptr;
 
 use libc::{pthread_attr_t, pthread_t};
 
-use crate::host::runtime::drivers::{ThreadDriver, aside, in_library, with_current};
+use crate::host::runtime::drivers::{ThreadDriver, in_library, in_runtime, with_current};
 use crate::host::runtime::kernel::default_stack_bytes;
 use crate::host::x86::{call_program, leave};
 use crate::{Ending, Point};
@@ -15,7 +15,7 @@ type Start = extern "C" fn(*mut c_void) -> *mut c_void;
 
 /// The id of a simulated thread, for a caller that is one too.
 pub(super) fn id_of(name: pthread_t) -> Option<usize> {
-    in_library(|current| current.call(|here| Some(here.thread_named(name)?.id()))).flatten()
+    in_library(|current| current.call(|context| Some(context.thread_named(name)?.id()))).flatten()
 }
 
 pub(super) unsafe extern "C" fn create(
@@ -52,7 +52,7 @@ pub(super) unsafe extern "C" fn create(
         };
         let is_detached: bool = state == libc::PTHREAD_CREATE_DETACHED;
         match in_library(|current| {
-            current.call(|here| here.spawn(stack_bytes, is_detached, Box::new(run)))
+            current.call(|context| context.spawn(stack_bytes, is_detached, Box::new(run)))
         }) {
             None => libc::pthread_create(name, attributes, start, argument),
             Some(None) => libc::EAGAIN,
@@ -67,8 +67,8 @@ pub(super) unsafe extern "C" fn create(
 
 fn refuse(function: &str) {
     in_library(|current| {
-        current.call(|here| {
-            (here.runtime).give_up(Ending::Unsupported, &format!("{function} is not simulated"))
+        current.call(|context| {
+            (context.runtime).give_up(Ending::Unsupported, &format!("{function} is not simulated"))
         })
     });
 }
@@ -110,7 +110,7 @@ pub(super) unsafe extern "C" fn attributes(
     attributes: *mut pthread_attr_t,
 ) -> c_int {
     let stack: Option<Range<usize>> =
-        aside(|here| Some(here.thread_named(thread)?.stack())).flatten();
+        in_runtime(|context| Some(context.thread_named(thread)?.stack())).flatten();
     // SAFETY: the program's own call, which fills the record.
     unsafe {
         // One that has yet to run has no stack.
@@ -130,7 +130,8 @@ pub(super) unsafe extern "C" fn join(thread: pthread_t, result: *mut *mut c_void
     // SAFETY: the arguments are those of the program's own call.
     unsafe {
         let Some(value) =
-            in_library(|current| current.call(|here| here.let_go(thread, true))).flatten()
+            in_library(|current| current.call(|context| context.join_or_detach(thread, true)))
+                .flatten()
         else {
             return libc::pthread_join(thread, result);
         };
@@ -143,7 +144,9 @@ pub(super) unsafe extern "C" fn join(thread: pthread_t, result: *mut *mut c_void
 }
 
 pub(super) unsafe extern "C" fn detach(thread: pthread_t) -> c_int {
-    match in_library(|current| current.call(|here| here.let_go(thread, false))).flatten() {
+    match in_library(|current| current.call(|context| context.join_or_detach(thread, false)))
+        .flatten()
+    {
         Some(_) => 0,
         // SAFETY: the program's own call.
         None => unsafe { libc::pthread_detach(thread) },
@@ -155,11 +158,11 @@ pub(super) unsafe extern "C" fn set_name(thread: pthread_t, name: *const c_char)
     // SAFETY: the arguments are those of the program's own call.
     unsafe {
         in_library(|current| {
-            current.call(|here| {
+            current.call(|context| {
                 let name: String = CStr::from_ptr(name)
                     .to_string_lossy()
                     .replace(char::is_control, " ");
-                (here.thread_named(thread))
+                (context.thread_named(thread))
                     .inspect(|it| it.process.thread_names.borrow_mut()[it.serial] = Some(name));
             })
         });

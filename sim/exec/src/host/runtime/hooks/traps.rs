@@ -27,12 +27,12 @@ unsafe fn system_call(number: c_long, arguments: Arguments) -> Option<Answer> {
 
 fn read_counter() -> Option<CounterReading> {
     with_current(|current| {
-        current.call(|here| {
+        current.call(|context| {
             let (ns, cpu): (u128, usize) = (
-                here.read_clock(libc::CLOCK_MONOTONIC),
+                context.read_clock(libc::CLOCK_MONOTONIC),
                 with(|engine| engine.cpu()),
             );
-            let node: usize = here.runtime.place_of_cpu(cpu).socket;
+            let node: usize = context.runtime.place_of_cpu(cpu).socket;
             CounterReading { ns, cpu, node }
         })
     })
@@ -40,7 +40,7 @@ fn read_counter() -> Option<CounterReading> {
 
 fn locked_instruction(address: usize) {
     with_current(|current| {
-        current.here().observe(Event::LockedInstruction);
+        current.context().observe(Event::LockedInstruction);
         current.begin_unseen_atomic(address);
     });
 }

@@ -8,7 +8,7 @@ use sim_model::engine::operations::with;
 
 use super::system_calls::answer;
 use super::threads::id_of;
-use crate::host::runtime::drivers::{aside, with_current};
+use crate::host::runtime::drivers::{in_runtime, with_current};
 use crate::host::runtime::kernel::{PRIORITY_OF_NICE_0, cpu_clock_of, error, timespec_of};
 use crate::host::x86::{Answer, Arguments};
 
@@ -88,7 +88,7 @@ pub(super) unsafe extern "C" fn pthread_affinity<const NUMBER: c_long>(
 
 pub(super) extern "C" fn sched_getcpu() -> c_int {
     // SAFETY: the call takes nothing.
-    aside(|_| with(|engine| engine.cpu()) as c_int)
+    in_runtime(|_| with(|engine| engine.cpu()) as c_int)
         .unwrap_or_else(|| unsafe { libc::sched_getcpu() })
 }
 
@@ -206,12 +206,12 @@ pub(super) unsafe extern "C" fn futimens(descriptor: usize, times: usize) -> Ans
 unsafe fn with_path<T>(path: *const c_char, open: impl FnOnce(*const c_char) -> T) -> T {
     // SAFETY: the caller's promise.
     let given: &CStr = unsafe { CStr::from_ptr(path) };
-    let other: Option<CString> = aside(|here| here.runtime.redirect(given)).flatten();
+    let other: Option<CString> = in_runtime(|context| context.runtime.redirect(given)).flatten();
     // It is input and output, and may wait for the supervisor, so its time is not that of C code.
     with_current(|current| current.thread().stopwatch.stop());
     let result: T = open(other.as_deref().unwrap_or(given).as_ptr());
     // The program's allocator is not to get a block of the runtime's.
-    other.map(|other| aside(|_| drop(other)));
+    other.map(|other| in_runtime(|_| drop(other)));
     result
 }
 

@@ -5,10 +5,10 @@ use std::ffi::c_long;
 use sim_model::engine::operations::{self, with};
 
 use super::host::error;
-use crate::host::runtime::state::Here;
+use crate::host::runtime::state::Context;
 use crate::host::x86::Answer;
 
-impl Here {
+impl Context {
     /// # Safety
     ///
     /// The set has so many bytes.

@@ -1,14 +1,23 @@
 //! The timer of `alarm` and `setitimer`, which sends SIGALRM.
 
 use std::ptr::{with_exposed_provenance as at, with_exposed_provenance_mut as at_mut};
+use std::rc::Rc;
 
 use libc::{itimerval, timespec, timeval};
-use sim_model::engine::operations::with;
+use sim_model::engine::operations::{self, with};
 use sim_model::time::Time;
 
 use super::clocks::{clock_ns, deadline_after, nanoseconds, simulated, timeval_of};
+use super::host::error;
 use super::state::Timer;
-use crate::host::runtime::state::Runtime;
+use crate::host::runtime::process::{Reason, Thread};
+use crate::host::runtime::state::{Context, Runtime};
+use crate::host::x86::{self, Answer};
+
+/// What a thread in `pause` sleeps on.
+const SIGNAL: usize = 2;
+/// A timer that has repeated so often and woken no thread is stopped, or it would hide a deadlock.
+const MOST_IDLE_ALARMS: u32 = 1 << 16;
 
 fn timespec_from(time: timeval) -> timespec {
     timespec {
@@ -43,9 +52,7 @@ impl Runtime {
 
     fn schedule_alarm(&self, timer: Timer) {
         self.kernel.alarm.set(timer);
-        timer
-            .deadline
-            .inspect(|&time| with(|engine| engine.interrupt_at(time)));
+        with(|engine| engine.interrupt_at(timer.deadline));
     }
 
     /// Every thread stands still.
@@ -54,21 +61,38 @@ impl Runtime {
         let Some(deadline) = timer.deadline.filter(|&it| it <= now) else {
             return;
         };
-        // One that repeats would hide a deadlock.
-        let threads = self.process.live_threads();
-        let is_of_use: bool = threads
+        let threads: Vec<Rc<Thread>> = self.process.live_threads();
+        let is_idle: bool = threads
             .iter()
-            .any(|it| !with(|engine| engine.sleeps_for_good(it.number.get())))
-            || self.can_be_helped(false);
+            .all(|it| with(|engine| engine.sleeps_for_good(it.number.get())));
+        (self.kernel.idle_alarms).update(|count| u32::from(is_idle) * (count + 1));
+        let repeats: bool = timer.period != 0 && self.kernel.idle_alarms.get() < MOST_IDLE_ALARMS;
         self.schedule_alarm(Timer {
-            deadline: (timer.period != 0 && is_of_use).then_some(deadline + timer.period),
+            deadline: repeats.then_some(deadline + timer.period),
             ..timer
         });
-        // SAFETY: the call takes no pointers.
-        unsafe { libc::kill(libc::getpid(), libc::SIGALRM) };
+        // SAFETY: the call takes no pointers. The main thread is suspended, so the handler may have its thread-locals.
+        unsafe {
+            x86::under(threads[0].pointer, || {
+                libc::kill(libc::getpid(), libc::SIGALRM)
+            })
+        };
         // The handler has run unseen, and may have set a flag that a thread polls.
-        with(|engine| engine.alert_all_watchers());
         self.observers.sync.polls.note_change();
+        with(|engine| {
+            engine.alert_all_watchers();
+            engine.wake_from_outside(|address| address == SIGNAL);
+        });
         self.heed_outside();
+    }
+}
+
+impl Context {
+    /// `pause`.
+    pub(super) fn await_alarm(&self) -> Answer {
+        self.block(Reason::Sleep, SIGNAL, || {
+            operations::sleep_unless(SIGNAL, None, || false)
+        });
+        error(libc::EINTR)
     }
 }

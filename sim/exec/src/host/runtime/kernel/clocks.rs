@@ -9,7 +9,7 @@ use super::outside::WaitStart;
 use super::state::NOWHERE;
 use crate::host::runtime::events::Event;
 use crate::host::runtime::process::{Process, Reason};
-use crate::host::runtime::state::{Here, Runtime};
+use crate::host::runtime::state::{Context, Runtime};
 
 pub(super) const SECOND: u128 = 1_000_000_000;
 /// What the monotonic clock reads at the start, in seconds.
@@ -107,7 +107,7 @@ impl Runtime {
     }
 }
 
-impl Here {
+impl Context {
     /// In nanoseconds.
     pub(crate) fn read_clock(&self, clock: clockid_t) -> u128 {
         self.observe(Event::ClockRead);

@@ -11,8 +11,8 @@ use libc::timespec;
 use super::clocks::{SECOND, date_ns, timespec_of};
 use super::host::status_of;
 use super::state::FileDate;
-use crate::host::runtime::state::Here;
-use crate::host::x86::{Answer, Arguments, really};
+use crate::host::runtime::state::Context;
+use crate::host::x86::{Answer, Arguments, raw_syscall};
 use crate::{Settings, real_date_ns};
 
 /// Nanoseconds since 1970.
@@ -30,7 +30,7 @@ fn date_of(seconds: i64, nanoseconds: i64) -> Date {
     Date::from(seconds) * BILLION + Date::from(nanoseconds)
 }
 
-impl Here {
+impl Context {
     /// What a real date lacks to be the simulated one. It is in whole seconds, so that a file's fraction of
     /// one is the same in every run.
     fn shift(&self) -> Date {
@@ -160,7 +160,8 @@ impl Here {
             let times: usize = real
                 .as_ref()
                 .map_or(0, |it| ptr::from_ref(it).expose_provenance());
-            let answer: Answer = really(libc::SYS_utimensat, [folder, path, times, flags, 0, 0]);
+            let answer: Answer =
+                raw_syscall(libc::SYS_utimensat, [folder, path, times, flags, 0, 0]);
             let mut status: libc::stat = std::mem::zeroed();
             let path = if path == 0 { c"".as_ptr() } else { at(path) };
             if let Some([_, modified]) = given.filter(|times| answer == 0 && is_date(&times[1]))

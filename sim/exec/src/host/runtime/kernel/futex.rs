@@ -13,10 +13,10 @@ use super::host::error;
 use super::outside::{self, WaitStart};
 use crate::Ending;
 use crate::host::runtime::process::Reason;
-use crate::host::runtime::state::Here;
-use crate::host::x86::{Answer, Arguments, really};
+use crate::host::runtime::state::Context;
+use crate::host::x86::{Answer, Arguments, raw_syscall};
 
-impl Here {
+impl Context {
     /// # Safety
     ///
     /// The program is making this call.
@@ -25,7 +25,7 @@ impl Here {
         let wake = |most: usize| {
             // SAFETY: the program's own call.
             let real: Option<Answer> =
-                outside::may_sleep().then(|| unsafe { really(libc::SYS_futex, arguments) });
+                outside::may_sleep().then(|| unsafe { raw_syscall(libc::SYS_futex, arguments) });
             self.note_waking(address);
             operations::wake(address, most) as Answer + real.unwrap_or(0).max(0)
         };

@@ -12,8 +12,8 @@ use super::random::is_random_device;
 use super::readiness::socket_option;
 use super::transfers::{buffers, part_of};
 use crate::host::runtime::events::Event;
-use crate::host::runtime::state::Here;
-use crate::host::x86::{Answer, Arguments, really};
+use crate::host::runtime::state::Context;
+use crate::host::x86::{Answer, Arguments, raw_syscall};
 
 const READS: [c_long; 6] = [
     libc::SYS_read,
@@ -47,7 +47,7 @@ fn cost_of(number: c_long, descriptor: c_int, answer: Answer, prices: &Prices) -
     }
 }
 
-impl Here {
+impl Context {
     /// # Safety
     ///
     /// The program is making this call.
@@ -95,11 +95,10 @@ impl Here {
                 _ if READS.contains(&number) => self.input(number, arguments),
                 libc::SYS_flock if b as c_int & libc::LOCK_NB == 0 => {
                     let at_once: Arguments = [a, b | libc::LOCK_NB as usize, 0, 0, 0, 0];
-                    self.retry(libc::EWOULDBLOCK, None, || really(number, at_once))
+                    self.retry(libc::EWOULDBLOCK, None, || raw_syscall(number, at_once))
                 }
-                _ => {
-                    (self.use_path(number, arguments)).unwrap_or_else(|| really(number, arguments))
-                }
+                _ => (self.use_path(number, arguments))
+                    .unwrap_or_else(|| raw_syscall(number, arguments)),
             }
         };
         // A connection that does not block is under way.

@@ -8,7 +8,7 @@ use sim_model::engine::operations::with;
 
 use crate::Ending;
 use crate::host::runtime::events::Event;
-use crate::host::runtime::state::{Here, Runtime};
+use crate::host::runtime::state::{Context, Runtime};
 
 /// The sizes of block that glibc keeps for each thread, 16 bytes apart.
 pub(crate) const CACHED_SIZES: usize = 65;
@@ -75,7 +75,7 @@ fn note_residence(block: usize, bytes: usize) {
     }
 }
 
-impl Here {
+impl Context {
     pub(crate) fn note_block(&self, address: usize, bytes: usize) {
         self.runtime.check_memory(bytes);
         self.observe(Event::Allocate { address, bytes });

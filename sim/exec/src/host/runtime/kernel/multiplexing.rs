@@ -10,8 +10,8 @@ use sim_model::time::{NANOSECOND, Time};
 
 use super::clocks::{deadline_after, timespec_of, timeval_of};
 use super::host::wanting;
-use crate::host::runtime::state::Here;
-use crate::host::x86::{Answer, Arguments, really};
+use crate::host::runtime::state::Context;
+use crate::host::x86::{Answer, Arguments, raw_syscall};
 
 /// How a call gives its timeout.
 #[derive(Clone, Copy)]
@@ -22,7 +22,7 @@ enum Form {
     Timeval,
 }
 
-impl Here {
+impl Context {
     /// `None` for any other call.
     ///
     /// # Safety
@@ -76,7 +76,7 @@ impl Here {
                 Form::Milliseconds => 0,
                 Form::Timespec | Form::Timeval => ptr::from_mut(&mut none).expose_provenance(),
             };
-            Some(really(number, arguments))
+            Some(raw_syscall(number, arguments))
         }
     }
 }

@@ -14,7 +14,7 @@ use sim_model::time::{NANOSECOND, Time};
 use super::state::NOWHERE;
 use crate::host::interrupts;
 use crate::host::runtime::process::{Reason, Thread};
-use crate::host::runtime::state::{Here, Runtime};
+use crate::host::runtime::state::{Context, Runtime};
 
 /// How often the outside world is looked at, in real and in simulated time.
 const INTERVAL: Duration = Duration::from_millis(1);
@@ -140,7 +140,7 @@ impl Runtime {
     /// The host's thread is about to sleep on purpose, which the watchdog is to allow.
     pub(super) fn begin_real_wait(&self) {
         self.end_if_interrupted();
-        self.process.pulse.has_other_work.store(false, Relaxed);
+        self.process.heartbeat.has_other_work.store(false, Relaxed);
     }
 
     /// No simulated thread can go on. Not all help is announced, so they look again now and then.
@@ -157,7 +157,7 @@ impl Runtime {
     }
 }
 
-impl Here {
+impl Context {
     /// A child process lives in real time, so it gets as long as the program meant.
     pub(super) fn follow_timeout(&self, began: &WaitStart) {
         self.note_timeout();

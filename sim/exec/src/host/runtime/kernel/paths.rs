@@ -6,10 +6,10 @@ use std::ptr::with_exposed_provenance as at;
 use libc::{O_ACCMODE, O_NONBLOCK, O_PATH, O_RDWR};
 
 use super::host::status_at;
-use crate::host::runtime::state::Here;
-use crate::host::x86::{Answer, Arguments, really};
+use crate::host::runtime::state::Context;
+use crate::host::x86::{Answer, Arguments, raw_syscall};
 
-impl Here {
+impl Context {
     /// `None` for a call with no path.
     ///
     /// # Safety
@@ -44,7 +44,7 @@ impl Here {
             arguments[index + 1] |= O_NONBLOCK as usize;
         }
         // SAFETY: it is the program's call, and the path outlives it.
-        let make = || unsafe { really(number, arguments) };
+        let make = || unsafe { raw_syscall(number, arguments) };
         let answer: Answer = if waits { self.open_pipe(make) } else { make() };
         if opens && answer >= 0 && flags & libc::O_TRUNC != 0 {
             self.note_change_of(answer as c_int);

@@ -8,7 +8,7 @@ use super::clocks::deadline_at;
 use super::outside::{self, WaitStart, has_a_child_ended};
 use super::releases::Slot;
 use crate::host::runtime::process::Reason;
-use crate::host::runtime::state::Here;
+use crate::host::runtime::state::Context;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Deadline {
@@ -17,7 +17,7 @@ pub(crate) struct Deadline {
     pub(crate) time: *const timespec,
 }
 
-impl Here {
+impl Context {
     /// Objects may share their counts.
     pub(crate) fn releases_of(&self, address: usize) -> u32 {
         self.runtime.kernel.releases.of(address).count.get()

@@ -18,7 +18,7 @@ use super::host::{error, poll, wanting};
 use super::outside::{WaitStart, has_a_child_ended, next_look, peek_at_children};
 use super::state::Waiter;
 use crate::host::runtime::process::{Reason, Thread};
-use crate::host::runtime::state::{Here, Runtime};
+use crate::host::runtime::state::{Context, Runtime};
 use crate::host::x86::Answer;
 
 fn is_ready(descriptors: &[pollfd], ms: c_int) -> bool {
@@ -86,7 +86,7 @@ impl Runtime {
     }
 }
 
-impl Here {
+impl Context {
     /// Follows input or output. The caller pays for each thread whose wait it has ended.
     pub(super) fn wake_waiters(&self) {
         for address in self.runtime.ready_waiters() {

@@ -44,6 +44,8 @@ pub(crate) struct Kernel {
     /// By their descriptors, of which one may have several.
     pub(super) timers: RefCell<BTreeMap<c_int, Rc<Cell<Timer>>>>,
     pub(super) alarm: Cell<Timer>,
+    /// How often in a row it has found every thread asleep.
+    pub(super) idle_alarms: Cell<u32>,
     /// For files that have changed, by device and inode.
     pub(super) file_dates: RefCell<FxHashMap<(u64, u64), FileDate>>,
     pub(super) random: RefCell<Random>,
@@ -93,6 +95,7 @@ impl Kernel {
             .collect(),
             timers: RefCell::default(),
             alarm: Cell::default(),
+            idle_alarms: Cell::new(0),
             file_dates: RefCell::default(),
             random: Random::new(0, 0).into(),
             has_criterion_run: is_criterion.then_some(false).into(),

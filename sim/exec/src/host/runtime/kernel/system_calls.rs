@@ -11,13 +11,13 @@ use super::clocks::{deadline_after, deadline_at, timespec_of, timeval_of};
 use super::futex::membarrier;
 use super::transfers::buffers;
 use crate::host::runtime::events::Event;
-use crate::host::runtime::state::Here;
-use crate::host::x86::{Answer, Arguments, really};
+use crate::host::runtime::state::Context;
+use crate::host::x86::{Answer, Arguments, raw_syscall};
 
 /// The kernel answers with this less the nice value, so that no answer looks like an error.
 pub(crate) const PRIORITY_OF_NICE_0: c_int = 20;
 
-impl Here {
+impl Context {
     /// # Safety
     ///
     /// The program is making this call, so its pointers are valid for it.
@@ -79,7 +79,7 @@ impl Here {
                 libc::SYS_getitimer if a as c_int == libc::ITIMER_REAL => {
                     self.runtime.set_alarm(0, b)
                 }
-                libc::SYS_pause => self.sleep_until(None),
+                libc::SYS_pause => return self.await_alarm(),
                 libc::SYS_getrandom => {
                     (self.runtime.kernel.random.borrow_mut())
                         .fill(&buffers(number, [0, a, b, 0, 0, 0]));
@@ -96,7 +96,7 @@ impl Here {
                 libc::SYS_rt_sigtimedwait => return self.await_signal(arguments),
                 libc::SYS_exit_group => {
                     self.conclude(self.runtime.kernel.exit.get());
-                    return really(number, arguments);
+                    return raw_syscall(number, arguments);
                 }
                 libc::SYS_gettid => return self.thread.id() as Answer,
                 libc::SYS_getpriority | libc::SYS_setpriority
@@ -136,7 +136,7 @@ impl Here {
         arguments[2] = (&raw const no_time).expose_provenance();
         // SAFETY: it is the program's call, with no wait.
         self.retry(libc::EAGAIN, deadline, || unsafe {
-            really(libc::SYS_rt_sigtimedwait, arguments)
+            raw_syscall(libc::SYS_rt_sigtimedwait, arguments)
         })
     }
 }

@@ -9,7 +9,7 @@ use sim_model::engine::operations::{self, with};
 use crate::host::runtime::events::Event;
 use crate::host::runtime::host_thread::HostThread;
 use crate::host::runtime::process::{Process, Pthread, Reason, Thread};
-use crate::host::runtime::state::Here;
+use crate::host::runtime::state::Context;
 
 /// Simulated threads have ids that no real one can.
 const FIRST_ID: usize = 1 << 23;
@@ -36,12 +36,12 @@ impl Thread {
         if let Some(host_thread) = self.pthread.host_thread.take() {
             // SAFETY: only the thread's code ran under that pointer.
             unsafe { host_thread.end() };
-            self.process.pulse.threads.fetch_sub(1, Relaxed);
+            self.process.heartbeat.threads.fetch_sub(1, Relaxed);
         }
     }
 }
 
-impl Here {
+impl Context {
     /// The thread that a system call means by `id`.
     pub(super) fn thread_of(&self, id: usize) -> Option<Rc<Thread>> {
         let id: usize = match id {
@@ -64,10 +64,12 @@ impl Here {
         start: Box<dyn Fn() -> usize>,
     ) -> Option<usize> {
         let process: &Process = self.runtime.process;
-        let host_thread: HostThread =
-            (HostThread::start().ok()).filter(|_| process.threads.borrow().len() < MOST_THREADS)?;
+        if process.threads.borrow().len() >= MOST_THREADS {
+            return None;
+        }
+        let host_thread: HostThread = HostThread::start().ok()?;
         let pointer: usize = host_thread.pointer;
-        process.pulse.threads.fetch_add(1, Relaxed);
+        process.heartbeat.threads.fetch_add(1, Relaxed);
         let pthread: Pthread = Pthread {
             host_thread: Some(host_thread).into(),
             start: Some(start).into(),
@@ -118,7 +120,7 @@ impl Here {
     }
 
     /// Joins or detaches. Returns what the thread did, or `None` if it is not a simulated one.
-    pub(crate) fn let_go(&self, name: libc::pthread_t, joins: bool) -> Option<usize> {
+    pub(crate) fn join_or_detach(&self, name: libc::pthread_t, joins: bool) -> Option<usize> {
         let thread: Rc<Thread> = self
             .runtime
             .kernel

@@ -13,10 +13,10 @@ use sim_model::time::{NANOSECOND, Time};
 use super::clocks::{deadline_after, deadline_at, nanoseconds, simulated, timespec_of};
 use super::host::{error, is_readable};
 use super::state::Timer;
-use crate::host::runtime::state::Here;
-use crate::host::x86::{Answer, Arguments, really};
+use crate::host::runtime::state::Context;
+use crate::host::x86::{Answer, Arguments, raw_syscall};
 
-impl Here {
+impl Context {
     /// # Safety
     ///
     /// The program is making this call.
@@ -24,7 +24,7 @@ impl Here {
         operations::spend(|prices| prices.quick_call);
         if number == libc::SYS_timerfd_create {
             // SAFETY: the call takes no pointers, and the two calls' flags are the same.
-            let answer: Answer = unsafe { really(libc::SYS_eventfd2, [0, b, 0, 0, 0, 0]) };
+            let answer: Answer = unsafe { raw_syscall(libc::SYS_eventfd2, [0, b, 0, 0, 0, 0]) };
             let timer: Timer = Timer {
                 clock: a as c_int,
                 deadline: None,

@@ -8,8 +8,8 @@ use libc::{POLLIN, POLLOUT, iovec, msghdr};
 
 use super::host::{error, status_of};
 use super::readiness::{is_blocking, socket_option};
-use crate::host::runtime::state::Here;
-use crate::host::x86::{Answer, Arguments, really};
+use crate::host::runtime::state::Context;
+use crate::host::x86::{Answer, Arguments, raw_syscall};
 
 const NO_WAIT: usize = libc::MSG_DONTWAIT as usize;
 
@@ -61,7 +61,7 @@ unsafe fn message(number: c_long, socket: usize, buffers: &[iovec], flags: usize
     unsafe {
         let mut message: msghdr = mem::zeroed();
         (message.msg_iov, message.msg_iovlen) = (buffers.as_ptr().cast_mut(), buffers.len());
-        really(
+        raw_syscall(
             number,
             [
                 socket,
@@ -84,7 +84,7 @@ pub(super) fn flags_index(number: c_long) -> Option<usize> {
     }
 }
 
-impl Here {
+impl Context {
     /// Repeats `attempt`, which is told how many bytes have moved, until all of `buffers` have.
     fn transfer_all(
         &self,
@@ -121,14 +121,14 @@ impl Here {
         // SAFETY: it is the program's call, or a part of it in another form.
         unsafe {
             if flags & NO_WAIT != 0 || !is_blocking(socket as c_int) {
-                return really(number, arguments);
+                return raw_syscall(number, arguments);
             }
             index.inspect(|&index| arguments[index] |= NO_WAIT);
             let buffers: Vec<iovec> = buffers(number, arguments);
             // A socket takes data long after it has stopped polling as ready, so each part is simply tried.
             self.transfer_all(socket as c_int, events, &buffers, |moved| {
                 match (moved, index) {
-                    (0, Some(_)) => really(number, arguments),
+                    (0, Some(_)) => raw_syscall(number, arguments),
                     _ => message(
                         general,
                         socket,
@@ -151,7 +151,7 @@ impl Here {
         unsafe {
             match waits_for_all {
                 true => self.use_socket(number, arguments, false),
-                false => really(number, arguments),
+                false => raw_syscall(number, arguments),
             }
         }
     }
@@ -166,7 +166,7 @@ impl Here {
         unsafe {
             match kind {
                 libc::S_IFREG => {
-                    let answer: Answer = really(number, arguments);
+                    let answer: Answer = raw_syscall(number, arguments);
                     self.note_change_of(descriptor);
                     answer
                 }
@@ -182,12 +182,12 @@ impl Here {
                         // A pipe that is ready promises room for no more.
                         let part: Vec<iovec> = part_of(&buffers, moved, libc::PIPE_BUF);
                         let list: usize = part.as_ptr().expose_provenance();
-                        really(libc::SYS_writev, [arguments[0], list, part.len(), 0, 0, 0])
+                        raw_syscall(libc::SYS_writev, [arguments[0], list, part.len(), 0, 0, 0])
                     })
                 }
                 _ => {
                     self.await_descriptor(descriptor, POLLOUT);
-                    really(number, arguments)
+                    raw_syscall(number, arguments)
                 }
             }
         }

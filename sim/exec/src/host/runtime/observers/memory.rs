@@ -84,7 +84,7 @@ impl Memory {
                     .add(address, bytes, thread.call_stack())
             }
             Event::Free { address, bytes } if Blocks::is_large(bytes) => {
-                thread.aside(|| self.heap.borrow_mut().remove_large(address))
+                thread.in_runtime(|| self.heap.borrow_mut().remove_large(address))
             }
             Event::Spawning(_) => self.note_initialisers(thread),
             _ => {}

@@ -1,9 +1,13 @@
-//! What watches a run, and cannot change it.
+//! What watches a run. No observer acts on it, though a driver and `deadlock` ask them what they know.
 //!
-//! Each observer owns its state, keeps what it knows of each thread in a `PerThread`, and has an
-//! `observe` that picks the [`Event`]s it wants. To add one, give it a field here, a line in
-//! [`Observers::observe`], and its part of the record in [`Observers::record`]. `observe` runs under the
-//! program's thread pointer, so whatever allocates goes through [`Thread::aside`].
+//! Each owns its state, and has an `observe` that picks the [`Event`]s it wants. To add one:
+//!
+//! 1. Give it a field here, and a line in [`Observers::new`] and in [`Observers::observe`].
+//! 2. Keep what it knows of each thread in a `PerThread`, and pass every event to that first.
+//! 3. Put what it has found into [`Observers::record`]. A search writes no record, so what is to fail a
+//!    schedule goes through the searched driver's `conclude` instead.
+//!
+//! Most events come under the program's thread pointer, so whatever allocates goes through [`Thread::in_runtime`].
 
 mod blocks;
 mod memory;

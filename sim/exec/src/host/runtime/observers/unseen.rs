@@ -122,7 +122,7 @@ impl UnseenTime {
         };
         let before: u64 = self.c_ticks.replace(self.c_ticks.get() + ticks);
         if let samples @ 1.. = (before + ticks) / TICKS_PER_SAMPLE - before / TICKS_PER_SAMPLE {
-            thread.aside(|| {
+            thread.in_runtime(|| {
                 *self
                     .c_origins
                     .borrow_mut()

@@ -32,9 +32,11 @@ impl Process {
                         libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
                         libc::close(SOCKET);
                         libc::lseek(libc::STDIN_FILENO, input_start, libc::SEEK_SET);
-                        self.pulse.process.store(std::process::id().into(), Relaxed);
+                        self.heartbeat
+                            .process
+                            .store(std::process::id().into(), Relaxed);
                         // The thread whose pointer the runtime has is not here.
-                        self.pulse.threads.store(1, Relaxed);
+                        self.heartbeat.threads.store(1, Relaxed);
                         return Ok(());
                     }
                     child => {

@@ -9,7 +9,7 @@ use sim_model::time::{NANOSECOND, Time};
 use super::choices::{Choice, Other, Ready, Sleeper, Timer};
 use super::state::{Candidate, Search, Situation};
 use crate::host::runtime::process::{Process, Reason, Thread};
-use crate::host::runtime::state::Here;
+use crate::host::runtime::state::Context;
 use crate::schedule::{Decision, Moment};
 use crate::{Entrance, Exit, Point};
 
@@ -119,7 +119,7 @@ impl Search {
     }
 }
 
-impl Here {
+impl Context {
     /// Makes a switch at a step of this thread's.
     pub(super) fn switch(
         &self,

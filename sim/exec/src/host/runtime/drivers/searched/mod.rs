@@ -19,7 +19,7 @@ use sim_model::time::Time;
 use super::thread::{Block, ThreadDriver, natively};
 use crate::host::runtime::events::{Access, Atomic, Event};
 use crate::host::runtime::process::Thread;
-use crate::host::runtime::state::{Driver, End, Here, Runtime};
+use crate::host::runtime::state::{Context, Driver, End, Runtime};
 use crate::{Ending, Exit, Point, Verdict};
 pub(crate) use state::{Search, SearchedThread};
 
@@ -63,8 +63,8 @@ impl Driver for RefCell<Search> {
 
 impl ThreadDriver for SearchedThread {
     #[inline(always)]
-    fn here(&self) -> &Here {
-        &self.here
+    fn context(&self) -> &Context {
+        &self.context
     }
 
     #[inline(always)]
@@ -79,7 +79,7 @@ impl ThreadDriver for SearchedThread {
     #[inline(never)]
     fn access(&mut self, access: Access, place: usize) {
         self.work(place);
-        self.here.observe(Event::Access(access));
+        self.context.observe(Event::Access(access));
     }
 
     fn wide_access(&mut self, access: Access, place: usize) {
@@ -94,7 +94,7 @@ impl ThreadDriver for SearchedThread {
     }
 
     fn allocator_access(&mut self, access: Access) {
-        self.here.observe(Event::Access(access));
+        self.context.observe(Event::Access(access));
     }
 
     fn allocate(&mut self, block: Block) {
@@ -102,7 +102,7 @@ impl ThreadDriver for SearchedThread {
     }
 
     fn free(&mut self, block: Block) {
-        self.time += Time::from(block.is_followed) * self.here.thread.process.prices.allocation;
+        self.time += Time::from(block.is_followed) * self.context.thread.process.prices.allocation;
     }
 
     #[inline(always)]
@@ -117,7 +117,7 @@ impl ThreadDriver for SearchedThread {
 
     fn fence(&mut self, ordering: Ordering, place: usize) {
         self.approach(place);
-        self.here.observe(Event::Fence(ordering));
+        self.context.observe(Event::Fence(ordering));
     }
 
     fn begin_unseen_atomic(&mut self, address: usize) {
@@ -136,7 +136,7 @@ impl ThreadDriver for SearchedThread {
         self.offer_switch(point, 0);
     }
 
-    fn call<T>(&mut self, action: impl FnOnce(&Here) -> T) -> T {
+    fn call<T>(&mut self, action: impl FnOnce(&Context) -> T) -> T {
         self.simulate(action)
     }
 

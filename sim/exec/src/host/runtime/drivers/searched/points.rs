@@ -16,7 +16,7 @@ use crate::host::runtime::ending::leave;
 use crate::host::runtime::events::{Atomic, Effect, Event};
 use crate::host::runtime::observers::Polls;
 use crate::host::runtime::process::{Process, Thread};
-use crate::host::runtime::state::Here;
+use crate::host::runtime::state::Context;
 use crate::schedule::{Moment, POINT_BITS};
 use crate::{Ending, Exit, Point, Verdict};
 
@@ -38,10 +38,10 @@ const ENDLESS_LOOP: &str =
 
 impl SearchedThread {
     /// It is called on the thread's fiber.
-    pub(crate) fn new(search: &'static RefCell<Search>, here: Here) -> Self {
+    pub(crate) fn new(search: &'static RefCell<Search>, context: Context) -> Self {
         let mut thread: Self = Self {
-            base: here.thread.process.base,
-            here,
+            base: context.thread.process.base,
+            context,
             search,
             pacing: Pacing::default(),
             time: 0,
@@ -52,12 +52,12 @@ impl SearchedThread {
     }
 
     #[inline(never)]
-    pub(super) fn simulate<T>(&mut self, action: impl FnOnce(&Here) -> T) -> T {
-        let here: Here = self.here.clone();
-        here.enter_engine(|| {
+    pub(super) fn simulate<T>(&mut self, action: impl FnOnce(&Context) -> T) -> T {
+        let context: Context = self.context.clone();
+        context.enter_engine(|| {
             self.hand_time_over();
-            let result: T = action(&here);
-            here.observe(Event::Resume);
+            let result: T = action(&context);
+            context.observe(Event::Resume);
             self.catch_up();
             result
         })
@@ -71,16 +71,16 @@ impl SearchedThread {
     }
 
     fn catch_up(&mut self) {
-        self.here.runtime.heed_outside();
+        self.context.runtime.heed_outside();
         (self.time, self.run_until) = (self.time.max(with(|engine| engine.time())), run_limit());
-        let thread: &Thread = &self.here.thread;
+        let thread: &Thread = &self.context.thread;
         (self.search.borrow_mut()).survey(thread.process, Some(thread.number.get()));
-        self.here.report_to_command();
+        self.context.report_to_command();
     }
 
     #[inline(always)]
     fn polls(&self) -> &'static Polls {
-        &self.here.runtime.observers.sync.polls
+        &self.context.runtime.observers.sync.polls
     }
 
     /// It follows the instructions only where the thread may be in an endless spin, which they show.
@@ -92,7 +92,7 @@ impl SearchedThread {
         if may_spin {
             self.follow_instructions(address);
         }
-        self.here
+        self.context
             .thread
             .place
             .set(address.wrapping_sub(self.base) as u32);
@@ -102,16 +102,16 @@ impl SearchedThread {
 
     #[inline(never)]
     fn follow_instructions(&mut self, address: usize) {
-        let Edge { path, .. } = self.here.thread.edge_to(address);
-        self.here.observe(Event::Step(Some(path)));
-        self.time += Time::from(path.pauses) * self.here.thread.process.prices.pause;
+        let Edge { path, .. } = self.context.thread.edge_to(address);
+        self.context.observe(Event::Step(Some(path)));
+        self.time += Time::from(path.pauses) * self.context.thread.process.prices.pause;
     }
 
     /// A step up to something that may concern other threads.
     #[inline(always)]
     pub(super) fn approach(&mut self, address: usize) {
         if !self.step(address) {
-            self.here.observe(Event::Step(None));
+            self.context.observe(Event::Step(None));
         }
     }
 
@@ -131,9 +131,9 @@ impl SearchedThread {
     /// `word` is what an atomic is about to use.
     #[inline(never)]
     pub(super) fn offer_switch(&mut self, point: Point, word: usize) {
-        let (search, thread): (&RefCell<Search>, &Thread) = (self.search, &self.here.thread);
+        let (search, thread): (&RefCell<Search>, &Thread) = (self.search, &self.context.thread);
         if search.borrow().is_full() {
-            thread.aside(|| search.borrow_mut().make_room());
+            thread.in_runtime(|| search.borrow_mut().make_room());
         }
         let (site, change): (u32, u64) = (
             thread.place.get() << POINT_BITS | point as u32,
@@ -157,10 +157,11 @@ impl SearchedThread {
         self.time += POINT_TIME;
         // One more turn of a long spin is like the last, so it offers no choice.
         if !self.be_fair(before % MOST_SPINS + spins >= MOST_SPINS) && before < MOST_SPINS {
-            let number: usize = self.here.thread.number.get();
+            let number: usize = self.context.thread.number.get();
             let choice: Option<Choice> =
                 (search.borrow_mut().chooser).switch(number, moment, self.time);
-            choice.inspect(|&choice| self.simulate(|here| here.switch(search, point, choice)));
+            choice
+                .inspect(|&choice| self.simulate(|context| context.switch(search, point, choice)));
         }
         self.count_step();
     }
@@ -170,7 +171,7 @@ impl SearchedThread {
     fn be_fair(&mut self, has_spun: bool) -> bool {
         let search: &RefCell<Search> = self.search;
         if has_spun {
-            self.simulate(|here| pass_idle_time(here, &search.borrow()));
+            self.simulate(|context| pass_idle_time(context, &search.borrow()));
         }
         if self.time > self.run_until {
             self.simulate(|_| operations::take_turn());
@@ -182,8 +183,9 @@ impl SearchedThread {
                 false => search.chooser.overdue(search.steps),
             }
         };
-        (other
-            .inspect(|&other| self.simulate(|here| here.hand_over(search, other, Exit::GivesWay))))
+        (other.inspect(|&other| {
+            self.simulate(|context| context.hand_over(search, other, Exit::GivesWay))
+        }))
         .is_some()
     }
 
@@ -206,8 +208,8 @@ impl SearchedThread {
     fn overrun(&mut self) {
         self.time += OVERRUN_TIME;
         let start: Time = *self.search.borrow_mut().overran_at.get_or_insert(self.time);
-        if self.time - start > MINUTE / self.here.runtime.limit_divisor {
-            self.simulate(|here| here.runtime.give_up(Ending::Deadlock, ENDLESS_LOOP))
+        if self.time - start > MINUTE / self.context.runtime.limit_divisor {
+            self.simulate(|context| context.runtime.give_up(Ending::Deadlock, ENDLESS_LOOP))
         }
     }
 
@@ -215,7 +217,7 @@ impl SearchedThread {
     #[cold]
     fn end_story(&mut self, exit: Exit) {
         let search: &RefCell<Search> = self.search;
-        self.simulate(|Here { thread, .. }| {
+        self.simulate(|Context { thread, .. }| {
             let (mailbox, process): (&Mailbox, &Process) =
                 (search.borrow().mailbox, thread.process);
             if let crash @ 1.. = mailbox.task.crash.load(Relaxed) {
@@ -242,18 +244,18 @@ impl SearchedThread {
                 old,
                 time: self.time,
             },
-            &self.here.thread,
+            &self.context.thread,
         );
-        self.here.observe(Event::Atomic(effect));
+        self.context.observe(Event::Atomic(effect));
         match effect.change() {
-            None => self.here.look_for_endless_spin(),
+            None => self.context.look_for_endless_spin(),
             Some(_) => self.note_write(effect.begins_panic(thread)),
         }
     }
 
     #[inline(never)]
     fn note_write(&mut self, begins_panic: bool) {
-        let thread: &Thread = &self.here.thread;
+        let thread: &Thread = &self.context.thread;
         self.search
             .borrow_mut()
             .scenes
@@ -270,8 +272,8 @@ impl SearchedThread {
 }
 
 /// If all that can run only poll, they wait for a timer or the clock. That need not take the host long.
-fn pass_idle_time(here: &Here, search: &Search) {
-    let polls: &Polls = &here.runtime.observers.sync.polls;
+fn pass_idle_time(context: &Context, search: &Search) {
+    let polls: &Polls = &context.runtime.observers.sync.polls;
     let still: Time = polls.still_time(&search.still_since, with(|engine| engine.time()));
     let ready = search
         .chooser
@@ -279,7 +281,7 @@ fn pass_idle_time(here: &Here, search: &Search) {
         .ready
         .iter()
         .map(|it| it.thread.number);
-    let threads = here.thread.process.threads.borrow();
+    let threads = context.thread.process.threads.borrow();
     let is_stuck = |number: usize| {
         threads[number]
             .as_ref()

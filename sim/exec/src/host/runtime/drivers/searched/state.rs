@@ -11,7 +11,7 @@ use super::scenes::Scenes;
 use crate::Entrance;
 use crate::host::mailbox::Mailbox;
 use crate::host::runtime::observers::StillSince;
-use crate::host::runtime::state::Here;
+use crate::host::runtime::state::Context;
 use crate::schedule::{Moment, POINT_BITS};
 
 /// A run is endless once it has taken so many steps, and so many times those of the plain one.
@@ -38,7 +38,7 @@ pub(crate) struct Search {
 }
 
 pub(crate) struct SearchedThread {
-    pub(super) here: Here,
+    pub(super) context: Context,
     /// A copy of the process's, for the hooks' quickest path.
     pub(super) base: usize,
     pub(super) search: &'static RefCell<Search>,

@@ -45,9 +45,9 @@ impl TimedThread {
     /// The allocator orders this thread's stores before a block's next use.
     pub(super) fn reveal_stores(&self) {
         if self.undisturbed_until == 0 {
-            self.here
+            self.context
                 .thread
-                .aside(|| with(|engine| engine.reveal_own()));
+                .in_runtime(|| with(|engine| engine.reveal_own()));
         }
     }
 }

@@ -29,18 +29,18 @@ impl TimedThread {
     fn report(&mut self, atomic: Atomic, old: u64) -> Effect {
         let time: Time = self.time().saturating_sub(self.skew);
         let effect: Effect = Effect { atomic, old, time };
-        self.here.observe(Event::Atomic(effect));
+        self.context.observe(Event::Atomic(effect));
         if effect.is_look() {
             // It may be waiting for a thread that a removal keeps out.
             (self.section).take_if(|_| {
-                self.here
+                self.context
                     .runtime
                     .observers
                     .sync
                     .polls
-                    .is_stuck(&self.here.thread)
+                    .is_stuck(&self.context.thread)
             });
-            self.here.look_for_endless_spin();
+            self.context.look_for_endless_spin();
         }
         effect
     }
@@ -62,8 +62,8 @@ impl TimedThread {
             self.run_instructions(1);
             cell.load(SeqCst)
         } else {
-            self.simulate(|here| {
-                let value: T = operations::load(cell, here.origin()).0;
+            self.simulate(|context| {
+                let value: T = operations::load(cell, context.origin()).0;
                 operations::grant_shortcut();
                 value
             })
@@ -77,9 +77,9 @@ impl TimedThread {
     fn await_change<T: Word>(&mut self, cell: &Hardware<T>, old: T, pauses: u32) -> T {
         self.section = None;
         let pace: Pace = Pace::pausing(pauses, pauses);
-        let (Ok(value) | Err(value)) = self.simulate_alone(|here| {
-            here.block(Reason::Polling, cell.address(), || {
-                operations::poll(cell, pace, &|value| value != old, here.origin())
+        let (Ok(value) | Err(value)) = self.simulate_alone(|context| {
+            context.block(Reason::Polling, cell.address(), || {
+                operations::poll(cell, pace, &|value| value != old, context.origin())
             })
         });
         value
@@ -105,8 +105,8 @@ impl TimedThread {
             cell.store(value, Release);
         } else {
             self.hold_until(self.pipeline.horizon);
-            self.simulate(|here| {
-                operations::store(cell, value, atomic.ordering, here.origin());
+            self.simulate(|context| {
+                operations::store(cell, value, atomic.ordering, context.origin());
                 operations::grant_shortcut();
             });
         }
@@ -143,9 +143,9 @@ impl TimedThread {
         let old: T = if self.begin_modify(atomic.address) {
             natively(cell, atomic)
         } else {
-            self.simulate(|here| {
+            self.simulate(|context| {
                 let apply = |old: T| atomic.apply(old.to_bits()).map(T::from_bits);
-                let (Ok(old) | Err(old)) = operations::modify(cell, apply, here.origin());
+                let (Ok(old) | Err(old)) = operations::modify(cell, apply, context.origin());
                 operations::grant_shortcut();
                 old
             })
@@ -158,8 +158,8 @@ impl TimedThread {
     /// Stands for a read-modify-write that code with no hooks is about to make.
     pub(super) fn modify_in_place(&mut self, address: usize) {
         if !self.begin_modify(address) {
-            self.simulate(|here| {
-                operations::modify_in_place(address, here.origin());
+            self.simulate(|context| {
+                operations::modify_in_place(address, context.origin());
                 operations::grant_shortcut();
             });
         }
@@ -174,6 +174,6 @@ impl TimedThread {
                 false => self.simulate(|_| operations::fence()),
             }
         }
-        self.here.observe(Event::Fence(ordering));
+        self.context.observe(Event::Fence(ordering));
     }
 }

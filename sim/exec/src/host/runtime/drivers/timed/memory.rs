@@ -2,7 +2,7 @@
 
 use sim_model::engine::observer::Operation;
 use sim_model::engine::operations::{self, Arrival};
-use sim_model::engine::{Level, Rights};
+use sim_model::engine::{Rights, Supply};
 use sim_model::pipeline::LOAD_CYCLES;
 use sim_model::time::Time;
 
@@ -33,7 +33,7 @@ impl TimedThread {
         if is_fast && self.sampler.fast_until() != 0 {
             return;
         }
-        self.here.observe(Event::Access(Access {
+        self.context.observe(Event::Access(Access {
             operation,
             address,
             bytes,
@@ -47,7 +47,7 @@ impl TimedThread {
         self.pipeline.finish(LOADED, ready);
         if delay != 0 && !self.shortcuts.allow(address, Rights::READ) {
             let until: Time = ready.saturating_sub(self.skew);
-            self.here.observe(Event::Miss { address, until });
+            self.context.observe(Event::Miss { address, until });
         }
     }
 
@@ -71,12 +71,13 @@ impl TimedThread {
         self.iterations.spoil();
         let bytes: usize = bytes.min(self.shortcuts.rest_of_line(address));
         let arrival: Arrival = match self.shortcuts.allow(address, Rights::of(operation)) {
-            true => Arrival::Alone(Level::Private),
+            true => Arrival::Alone(Supply::Private),
             false if self.timing.first_stack.contains(&address) || self.is_free(address) => {
                 return 0;
             }
-            false => self
-                .simulate(|here| operations::plain(operation, (address, bytes), || here.origin())),
+            false => self.simulate(|context| {
+                operations::plain(operation, (address, bytes), || context.origin())
+            }),
         };
         let line: usize = self.shortcuts.line_of(address);
         let delay: Time = match arrival {
@@ -111,7 +112,7 @@ impl TimedThread {
             self.run_instructions(bytes.div_ceil(BYTES_PER_INSTRUCTION) as u32);
             address += bytes;
         }
-        self.here.observe(Event::Access(access));
+        self.context.observe(Event::Access(access));
     }
 
     pub(super) fn call_library(&mut self, accesses: &[Access], place: usize) {

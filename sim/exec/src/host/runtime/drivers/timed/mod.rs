@@ -17,7 +17,7 @@ use sim_model::engine::operations::{self, with};
 
 use super::thread::{Block, ThreadDriver};
 use crate::host::runtime::events::{Access, Atomic, AtomicOperation};
-use crate::host::runtime::state::{Driver, End, Here, Runtime};
+use crate::host::runtime::state::{Context, Driver, End, Runtime};
 use crate::record::Record;
 use crate::{Point, Removal, Verdict};
 pub(crate) use state::{TimedThread, Timing};
@@ -29,14 +29,14 @@ impl Driver for Timing {
         }
     }
 
-    fn before_wake(&self, here: &Here, address: usize) {
+    fn before_wake(&self, context: &Context, address: usize) {
         if let Some(Removal::WakeUps) = self.removal {
             // A lock's wake-ups belong to the lock.
-            let is_free: bool = !here
+            let is_free: bool = !context
                 .runtime
                 .observers
                 .sync
-                .has_unlocked(&here.thread, address);
+                .has_unlocked(&context.thread, address);
             with(|engine| engine.set_free_wakes(is_free));
         }
     }
@@ -66,8 +66,8 @@ impl Driver for Timing {
 
 impl ThreadDriver for TimedThread {
     #[inline(always)]
-    fn here(&self) -> &Here {
-        &self.here
+    fn context(&self) -> &Context {
+        &self.context
     }
 
     #[inline(always)]
@@ -141,19 +141,19 @@ impl ThreadDriver for TimedThread {
     }
 
     fn prefetch(&mut self, address: usize) -> bool {
-        self.simulate(|here| operations::prefetch(address, || here.origin()))
+        self.simulate(|context| operations::prefetch(address, || context.origin()))
     }
 
     /// Time alone decides who runs.
     #[inline(always)]
     fn preemption_point(&mut self, _: Point) {}
 
-    fn call<T>(&mut self, action: impl FnOnce(&Here) -> T) -> T {
+    fn call<T>(&mut self, action: impl FnOnce(&Context) -> T) -> T {
         self.simulate_alone(action)
     }
 
     fn finish(&mut self) {
-        self.here.note_return_from_c();
+        self.context.note_return_from_c();
         self.hand_time_over();
     }
 }

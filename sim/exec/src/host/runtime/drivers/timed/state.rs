@@ -14,7 +14,7 @@ use super::idle_loops::Iterations;
 use crate::Removal;
 use crate::host::code::{Edges, Means};
 use crate::host::runtime::process::Process;
-use crate::host::runtime::state::Here;
+use crate::host::runtime::state::Context;
 use crate::record::Stack;
 
 pub(super) const STORES_KEPT: usize = 256;
@@ -66,7 +66,7 @@ pub(super) struct Section {
 }
 
 pub(crate) struct TimedThread {
-    pub(super) here: Here,
+    pub(super) context: Context,
     pub(super) timing: &'static Timing,
     /// Copies of the process's, for the hooks' quickest path.
     pub(super) base: usize,
@@ -130,7 +130,7 @@ impl TimedThread {
 
     #[inline(always)]
     pub(super) fn allow_fast_forward(&mut self) {
-        self.fast_until = match self.here.thread.stopwatch.is_running() {
+        self.fast_until = match self.context.thread.stopwatch.is_running() {
             true => 0,
             false => self.sampler.fast_until().min(self.run_until),
         };

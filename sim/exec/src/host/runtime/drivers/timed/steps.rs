@@ -22,7 +22,7 @@ impl TimedThread {
         let time: u32 = self.means.get(to);
         let is_fast: bool = time != 0 && self.pipeline.clock < self.fast_until;
         if is_fast {
-            self.here.thread.place.set(to);
+            self.context.thread.place.set(to);
             self.pipeline.clock += Time::from(time);
         }
         is_fast
@@ -55,19 +55,19 @@ impl TimedThread {
 
     #[inline(always)]
     fn arrive(&mut self, address: usize) -> &'static Edge {
-        let ticks: Option<u64> = self.here.thread.stopwatch.stop();
+        let ticks: Option<u64> = self.context.thread.stopwatch.stop();
         let ends: (u32, u32) = (
-            self.here.thread.place.get(),
+            self.context.thread.place.get(),
             address.wrapping_sub(self.base) as u32,
         );
         let edge: &'static Edge =
-            (self.edges.recent(ends)).unwrap_or_else(|| self.here.thread.edge_to(address));
+            (self.edges.recent(ends)).unwrap_or_else(|| self.context.thread.edge_to(address));
         if ticks.is_some() || edge.path.leads_out {
             self.note_unseen_code(edge, ticks);
         }
-        self.here.thread.place.set(edge.ends.1);
+        self.context.thread.place.set(edge.ends.1);
         if edge.passage.follow(&mut self.is_on_progress_point) {
-            self.here.observe(Event::ProgressPoint);
+            self.context.observe(Event::ProgressPoint);
         }
         edge
     }
@@ -78,7 +78,7 @@ impl TimedThread {
         edge.from.leads_out.set(Some(leads_out));
         self.means.update(edge.ends.0, edge.from);
         if leads_out {
-            self.here.observe(Event::UnseenCode {
+            self.context.observe(Event::UnseenCode {
                 is_call: edge.path.leads_out,
                 ticks,
             });
@@ -94,7 +94,7 @@ impl TimedThread {
             self.recent_stores[address / 4 % STORES_KEPT] = Store { address, ready };
         }
         self.iterations.pass(path, ends.1);
-        self.here.observe(Event::Step(Some(path)));
+        self.context.observe(Event::Step(Some(path)));
     }
 
     #[inline(always)]
@@ -105,7 +105,7 @@ impl TimedThread {
             self.stall(0);
         }
         if edge.to.leads_out.get() != Some(false) {
-            self.here.thread.stopwatch.start();
+            self.context.thread.stopwatch.start();
         }
         self.allow_fast_forward();
     }

@@ -8,17 +8,17 @@ use sim_model::time::Time;
 use super::state::{Store, TimedThread, Timing};
 use crate::host::runtime::drivers::thread::{RUN_AHEAD, run_limit};
 use crate::host::runtime::events::Event;
-use crate::host::runtime::state::Here;
+use crate::host::runtime::state::Context;
 
 impl TimedThread {
     /// It is called on the thread's fiber.
-    pub(crate) fn new(timing: &'static Timing, here: Here) -> Self {
+    pub(crate) fn new(timing: &'static Timing, context: Context) -> Self {
         let mut thread: Self = Self {
             timing,
-            base: here.thread.process.base,
-            means: here.thread.process.edges.means,
-            edges: &here.thread.process.edges,
-            here,
+            base: context.thread.process.base,
+            means: context.thread.process.edges.means,
+            edges: &context.thread.process.edges,
+            context,
             pipeline: Default::default(),
             first_level: Default::default(),
             sampler: Default::default(),
@@ -39,18 +39,18 @@ impl TimedThread {
         thread.catch_up();
         thread.pipeline.settle();
         // The thread may start in C.
-        thread.here.thread.stopwatch.start();
+        thread.context.thread.stopwatch.start();
         thread
     }
 
     /// Runs operations of the engine at this thread's time. Other threads may run meanwhile.
     #[inline(never)]
-    pub(super) fn simulate<T>(&mut self, action: impl FnOnce(&Here) -> T) -> T {
-        let here: Here = self.here.clone();
-        let result: T = here.enter_engine(|| {
+    pub(super) fn simulate<T>(&mut self, action: impl FnOnce(&Context) -> T) -> T {
+        let context: Context = self.context.clone();
+        let result: T = context.enter_engine(|| {
             self.hand_time_over();
-            let result: T = action(&here);
-            here.observe(Event::Resume);
+            let result: T = action(&context);
+            context.observe(Event::Resume);
             self.catch_up();
             result
         });
@@ -59,7 +59,7 @@ impl TimedThread {
     }
 
     /// The same, for something that overlaps no other instruction.
-    pub(super) fn simulate_alone<T>(&mut self, action: impl FnOnce(&Here) -> T) -> T {
+    pub(super) fn simulate_alone<T>(&mut self, action: impl FnOnce(&Context) -> T) -> T {
         self.stop_fast_forward();
         self.iterations.spoil();
         self.pipeline.settle();
@@ -71,7 +71,7 @@ impl TimedThread {
     pub(super) fn hand_time_over(&mut self) {
         let mut time: Time = (self.time()).saturating_sub(with(|engine| engine.time()) + self.skew);
         if self.timing.removal.is_some() {
-            let spared: Time = self.timing.spared_part(&self.here, time);
+            let spared: Time = self.timing.spared_part(&self.context, time);
             (time, self.skew) = (time - spared, self.skew + spared);
             self.section = self
                 .section
@@ -86,7 +86,7 @@ impl TimedThread {
     }
 
     fn catch_up(&mut self) {
-        self.here.runtime.heed_outside();
+        self.context.runtime.heed_outside();
         let used_bytes: usize = with(|engine| {
             self.hold_until(engine.time() + self.skew);
             if let faults @ 1.. = engine.take_page_faults() {
@@ -107,7 +107,7 @@ impl TimedThread {
             Some(_) => self.time() + RUN_AHEAD,
             None => run_limit(),
         };
-        self.here.runtime.check_memory(used_bytes);
-        self.here.report_to_command();
+        self.context.runtime.check_memory(used_bytes);
+        self.context.report_to_command();
     }
 }

@@ -7,7 +7,7 @@ use super::state::{Section, TimedThread, Timing};
 use crate::host::runtime::events::Effect;
 use crate::host::runtime::observers::{Change, Profiler, Role, word_of};
 use crate::host::runtime::process::Process;
-use crate::host::runtime::state::Here;
+use crate::host::runtime::state::Context;
 use crate::record::{Stack, Word, routine_of};
 use crate::{Removal, Words};
 
@@ -15,14 +15,14 @@ use crate::{Removal, Words};
 const LONGEST_SECTION: Time = 100_000_000 * NANOSECOND;
 
 impl Timing {
-    fn is_removed(&self, here: &Here, address: usize) -> bool {
+    fn is_removed(&self, context: &Context, address: usize) -> bool {
         let Some(Removal::Transfers(words) | Removal::Lock { words, .. } | Removal::Retries(words)) =
             self.removal
         else {
             return false;
         };
         let look_up = || {
-            let Word { object, offset, .. } = here.runtime.observers.memory.word_at(address);
+            let Word { object, offset, .. } = context.runtime.observers.memory.word_at(address);
             let has = |offset: u64, it: &Words| {
                 it.offsets.contains(&offset)
                     || it.offsets.contains(&(word_of(offset as usize) as u64))
@@ -40,15 +40,16 @@ impl Timing {
     }
 
     /// How much of `time` the thread is spared.
-    pub(super) fn spared_part(&self, here: &Here, time: Time) -> Time {
-        let Some(profiler) = &here.runtime.observers.profiler else {
+    pub(super) fn spared_part(&self, context: &Context, time: Time) -> Time {
+        let Some(profiler) = &context.runtime.observers.profiler else {
             return 0;
         };
-        let retries =
-            || (profiler.retried_word(&here.thread)).is_some_and(|it| self.is_removed(here, it));
+        let retries = || {
+            (profiler.retried_word(&context.thread)).is_some_and(|it| self.is_removed(context, it))
+        };
         match self.removal {
-            Some(Removal::Idleness { routines, cpus }) if self.is_helped(here, routines) => {
-                self.shared_part(here.thread.process, profiler, time, *cpus)
+            Some(Removal::Idleness { routines, cpus }) if self.is_helped(context, routines) => {
+                self.shared_part(context.thread.process, profiler, time, *cpus)
             }
             Some(Removal::Retries(_)) if retries() => time,
             _ => 0,
@@ -56,7 +57,7 @@ impl Timing {
     }
 
     /// Whether idle CPUs take work off the thread's hands. The answer holds until its next turn.
-    fn is_helped(&self, Here { runtime, thread }: &Here, routines: &[u64]) -> bool {
+    fn is_helped(&self, Context { runtime, thread }: &Context, routines: &[u64]) -> bool {
         let (process, stack): (&Process, Stack) = (thread.process, thread.call_stack());
         let is_meant = || {
             routines.contains(&routine_of(
@@ -99,9 +100,9 @@ impl TimedThread {
     fn is_word_free(&self, address: usize) -> bool {
         self.section.is_some()
             || self
-                .here
+                .context
                 .thread
-                .aside(|| self.timing.is_removed(&self.here, address))
+                .in_runtime(|| self.timing.is_removed(&self.context, address))
     }
 
     /// Comes before an atomic access to a free word, which the caller then makes in host memory.
@@ -127,8 +128,8 @@ impl TimedThread {
         };
         let word: usize = word_of(change.address);
         let is_release = |lock: usize| {
-            (lock == word && change.role == Role::GiveBack)
-                || releases.contains(&self.here.thread.place.get())
+            (lock == word && change.role == Role::Unlock)
+                || releases.contains(&self.context.thread.place.get())
         };
         self.section = match self.section {
             Some(section) if is_release(section.lock) => None,

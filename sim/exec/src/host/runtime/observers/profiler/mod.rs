@@ -78,7 +78,8 @@ impl Profiler {
         for thread in self.process.live_threads() {
             (self.sync.close_wait(&thread, None)).inspect(|&cause| self.book_wait(&thread, cause));
         }
-        let mut profile: Profile = self.profile.take();
+        // Destructors may still run, and be sampled.
+        let mut profile: Profile = self.profile.borrow().clone();
         for (life, name) in profile
             .threads
             .iter_mut()

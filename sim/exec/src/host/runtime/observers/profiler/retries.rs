@@ -3,7 +3,7 @@
 //! That is all from the failure to the thread's next try at the same word, if that expects another value.
 //! A lock expects the same value each time.
 
-use super::state::{FailedExchange, Profiler, Watched};
+use super::state::{FailedExchange, Profiler, ThreadState};
 use crate::host::runtime::events::Effect;
 use crate::host::runtime::observers::sync::word_of;
 use crate::host::runtime::process::Thread;
@@ -12,12 +12,13 @@ use crate::record::{Life, Profile, State};
 impl Profiler {
     #[inline(always)]
     pub(super) fn note_exchange(&self, thread: &Thread, effect: Effect, expected: u64) {
-        let (own, address): (&Watched, usize) = (&self.threads.of(thread), effect.atomic.address);
+        let (own, address): (&ThreadState, usize) =
+            (&self.threads.of(thread), effect.atomic.address);
         let moments: u32 = self.sync.moments.get();
         if let Some(last) = own.failed_exchange.get().filter(|it| it.address == address) {
             own.failed_exchange.set(None);
             if last.expected != expected && last.moments != moments {
-                thread.aside(|| self.book_retry(thread, last));
+                thread.in_runtime(|| self.book_retry(thread, last));
             }
         }
         if effect.old != expected {

@@ -5,7 +5,7 @@ use sim_model::engine::observer::{Access, Operation, Origin};
 use sim_model::engine::operations::with;
 use sim_model::time::{NANOSECOND, Time};
 
-use super::state::{Clock, Profiler, Until, Watched};
+use super::state::{Clock, Profiler, ThreadState, Until};
 use crate::host::runtime::observers::sync::word_of;
 use crate::host::runtime::process::Thread;
 use crate::record::{Held, Life, Profile, Sample, Stack, State};
@@ -45,7 +45,7 @@ impl Profiler {
     }
 
     fn sample(&self, thread: &Thread, moment: Time) -> Sample {
-        let own: &Watched = &self.threads.of(thread);
+        let own: &ThreadState = &self.threads.of(thread);
         let activity: Activity = with(|engine| engine.activity(thread.number.get()));
         (self.sync.close_past_wait(thread)).inspect(|&cause| self.book_wait(thread, cause));
         let mut stack: Stack = thread.call_stack();

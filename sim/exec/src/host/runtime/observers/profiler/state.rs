@@ -17,7 +17,7 @@ pub(crate) struct Profiler {
     pub(super) sync: &'static Synchronisation,
     pub(super) profile: RefCell<Profile>,
     word_numbers: RefCell<FxHashMap<Word, u32>>,
-    pub(super) threads: PerThread<Watched>,
+    pub(super) threads: PerThread<ThreadState>,
     pub(super) clock: RefCell<Clock>,
 }
 
@@ -30,7 +30,7 @@ pub(super) struct Clock {
 
 /// One thread's.
 #[derive(Default)]
-pub(super) struct Watched {
+pub(super) struct ThreadState {
     /// How many of its latest samples have fallen into a wait that has not ended.
     pub(super) waiting_samples: Cell<usize>,
     /// What it counts as until it leaves the engine.

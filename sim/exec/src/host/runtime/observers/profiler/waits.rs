@@ -13,7 +13,7 @@ impl Profiler {
     #[inline(never)]
     pub(super) fn book_wait(&self, thread: &Thread, cause: Cause) {
         if let count @ 1.. = self.threads.of(thread).waiting_samples.take() {
-            let state: State = thread.aside(|| self.state_of(cause));
+            let state: State = thread.in_runtime(|| self.state_of(cause));
             let samples: &mut [Sample] =
                 &mut self.profile.borrow_mut().threads[thread.serial].samples;
             (samples.iter_mut().rev().take(count)).for_each(|sample| sample.state = state);

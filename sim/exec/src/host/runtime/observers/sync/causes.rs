@@ -38,7 +38,7 @@ impl Uses {
         words: &'a Words,
     ) -> impl Iterator<Item = usize> + 'a {
         let tried =
-            (self.recent.iter()).filter(|it| !matches!(it.role, Some(Role::Take | Role::GiveBack)));
+            (self.recent.iter()).filter(|it| !matches!(it.role, Some(Role::Lock | Role::Unlock)));
         ([word].into_iter().chain(tried.map(Use::word)))
             .filter(|&word| word != 0 && words.is_lock(word))
     }

@@ -7,10 +7,10 @@ use crate::host::runtime::events::{Atomic, AtomicOperation, Effect};
 #[derive(Clone, Copy, Default, PartialEq, Debug)]
 pub(crate) enum Role {
     /// It takes a lock, or tries to.
-    Take,
+    Lock,
     /// A swap that finds a word in use, as when a thread joins a queue.
     Join,
-    GiveBack,
+    Unlock,
     /// Any other read-modify-write, which may put the thread in a queue.
     #[default]
     Update,
@@ -39,13 +39,13 @@ impl Change {
         let ordering: Ordering = effect.ordering();
         // With an ordering that goes both ways, only the values tell a lock from a counter.
         let role: Role = match ordering {
-            AcqRel | SeqCst if new == 0 => Role::GiveBack,
-            Release => Role::GiveBack,
+            AcqRel | SeqCst if new == 0 => Role::Unlock,
+            Release => Role::Unlock,
             _ if !atomic.is_exchange() => Role::Store,
-            Acquire => Role::Take,
-            AcqRel | SeqCst if can_exclude && old == 0 => Role::Take,
+            Acquire => Role::Lock,
+            AcqRel | SeqCst if can_exclude && old == 0 => Role::Lock,
             AcqRel | SeqCst if can_exclude => Role::Join,
-            AcqRel | SeqCst if new < old => Role::GiveBack,
+            AcqRel | SeqCst if new < old => Role::Unlock,
             _ => Role::Update,
         };
         Some(Self {
@@ -62,7 +62,7 @@ impl Change {
     /// Whether a thread can come to hold a lock by it, at once or in its turn.
     #[inline(always)]
     pub(crate) fn may_enter(self) -> bool {
-        matches!(self.role, Role::Take | Role::Join | Role::Update)
+        matches!(self.role, Role::Lock | Role::Join | Role::Update)
     }
 }
 
@@ -76,15 +76,15 @@ mod tests {
     fn roles_follow_from_orderings_and_values() {
         use AtomicOperation::{Add, CompareExchange, Store, Subtract, Swap};
         for (operation, operand, ordering, old, role) in [
-            (CompareExchange { expected: 0 }, 1, SeqCst, 0, Role::Take),
+            (CompareExchange { expected: 0 }, 1, SeqCst, 0, Role::Lock),
             (CompareExchange { expected: 4 }, 5, SeqCst, 4, Role::Update),
             (Swap, 64, AcqRel, 128, Role::Join),
-            (Add, 1, Acquire, 3, Role::Take),
+            (Add, 1, Acquire, 3, Role::Lock),
             (Add, 1, SeqCst, 0, Role::Update),
             (Add, 1, Relaxed, 1, Role::Update),
-            (Subtract, 1, SeqCst, 2, Role::GiveBack),
-            (Store, 7, Release, 6, Role::GiveBack),
-            (Store, 0, SeqCst, 1, Role::GiveBack),
+            (Subtract, 1, SeqCst, 2, Role::Unlock),
+            (Store, 7, Release, 6, Role::Unlock),
+            (Store, 0, SeqCst, 1, Role::Unlock),
             (Store, 1, Relaxed, 0, Role::Store),
         ] {
             let atomic = Atomic {

@@ -40,7 +40,7 @@ impl Hold {
     /// Whether the thread has the word for it. Only in a queue does one that has not taken it come to.
     #[inline(always)]
     pub(super) fn is_held(&self, votes: Votes) -> bool {
-        self.role == Role::Take || votes.is_queue()
+        self.role == Role::Lock || votes.is_queue()
     }
 }
 
@@ -72,7 +72,7 @@ impl Holds {
 
     /// Returns the hold that `change` ends. Only a reader can have others left, which are like it.
     #[inline(always)]
-    pub(super) fn give_back(&mut self, change: Change) -> Option<Hold> {
+    pub(super) fn unlock(&mut self, change: Change) -> Option<Hold> {
         let is_on_it = |it: &Hold| it.address == change.address;
         let hold: Hold = self.remove(is_on_it)?;
         while (self.remove(|it| is_on_it(it) && (change.new == 0 || it.added != hold.added)))

@@ -5,7 +5,7 @@
 //! the order in which they then wake each other, as a ticket lock's or a queue's tail does. Each time that
 //! a word is used otherwise counts against it. A thread *waits* while it polls, or sleeps for no set time.
 //!
-//! Nothing here allocates, except at a thread's start and end.
+//! Following an event allocates nothing, except at a thread's start and end.
 
 mod causes;
 mod change;
@@ -27,7 +27,7 @@ pub(crate) use change::{Change, Role};
 pub(crate) use holds::Hold;
 pub(crate) use polls::{Polls, StillSince};
 pub(crate) use state::Synchronisation;
-use state::{Abandoned, Watched};
+use state::{Abandoned, ThreadState};
 pub(crate) use uses::Use;
 use words::Write;
 pub(crate) use words::word_of;
@@ -83,7 +83,7 @@ impl Synchronisation {
         value: u64,
         is_exchange: bool,
     ) -> Option<Cause> {
-        let (own, word): (&Watched, usize) = (&self.threads.of(thread), word_of(address));
+        let (own, word): (&ThreadState, usize) = (&self.threads.of(thread), word_of(address));
         let write: Option<Write> = self.words.latest(word);
         let stack: Option<Stack> = (is_exchange || write.is_some_and(|it| it.votes.was_taken))
             .then(|| thread.call_stack());
@@ -117,7 +117,8 @@ impl Synchronisation {
 
     #[inline(never)]
     fn write(&self, thread: &Thread, change: Change, time: Time) -> Option<Cause> {
-        let (own, word): (&Watched, usize) = (&self.threads.of(thread), word_of(change.address));
+        let (own, word): (&ThreadState, usize) =
+            (&self.threads.of(thread), word_of(change.address));
         own.has_looked.set(false);
         let ended: Option<Cause> = (own.wait.get())
             .and_then(|_| self.close_wait(thread, change.is_exchange.then_some(word)));
@@ -161,7 +162,7 @@ impl Synchronisation {
     /// Whether the thread has just unlocked a lock at `address`.
     pub(crate) fn has_unlocked(&self, thread: &Thread, address: usize) -> bool {
         (self.threads.of(thread).uses.borrow().recent.iter())
-            .any(|it| it.role == Some(Role::GiveBack) && it.word() == word_of(address))
+            .any(|it| it.role == Some(Role::Unlock) && it.word() == word_of(address))
     }
 
     pub(super) fn last_news(&self, thread: &Thread) -> Option<Write> {

@@ -20,7 +20,7 @@ pub(crate) struct Synchronisation {
     pub(crate) moments: Cell<u32>,
     /// The locks that threads held at their ends, by address.
     pub(crate) abandoned: RefCell<FxHashMap<usize, Abandoned>>,
-    pub(super) threads: PerThread<Watched>,
+    pub(super) threads: PerThread<ThreadState>,
 }
 
 #[derive(Clone, Copy)]
@@ -32,7 +32,7 @@ pub(crate) struct Abandoned {
 
 /// One thread's.
 #[derive(Default)]
-pub(super) struct Watched {
+pub(super) struct ThreadState {
     pub(super) uses: RefCell<Uses>,
     pub(super) wait: Cell<Option<OpenWait>>,
     /// Whether its last use of an atomic was a look.

@@ -76,19 +76,19 @@ impl Uses {
     #[inline(always)]
     pub(super) fn change(&mut self, change: Change, write: &mut Write, before: Option<Write>) {
         write.votes = before.map(|it| it.votes).unwrap_or_default();
-        (write.is_first, write.takes) = (before.is_none(), change.role == Role::Take);
+        (write.is_first, write.takes) = (before.is_none(), change.role == Role::Lock);
         write.votes.was_taken |= write.takes;
         let mut locked: Option<Stack> = None;
-        if change.role == Role::GiveBack {
+        if change.role == Role::Unlock {
             let was_anothers: bool = before.is_some_and(|it| it.takes && it.thread != write.thread);
-            locked = self.give_back(change, &mut write.votes, was_anothers);
+            locked = self.unlock(change, &mut write.votes, was_anothers);
         } else if change.may_enter() && write.votes.is_queue() {
             (self.queue, self.joined) = (write.word, Hold::of(change, write));
             self.holds.add(self.joined);
         } else if change.new == 0 {
             // A word that is zero is free, whatever the ordering.
-            self.holds.give_back(change);
-        } else if let Role::Take | Role::Join = change.role {
+            self.holds.unlock(change);
+        } else if let Role::Lock | Role::Join = change.role {
             self.holds.add(Hold::of(change, write));
         }
         self.changes = self.changes.wrapping_add(1);
@@ -96,7 +96,7 @@ impl Uses {
             before.filter(|it| change.may_enter() && it.place == write.place);
         *self.recent.entry(write.word) = Use {
             address: change.address,
-            role: Some(if change.role == Role::GiveBack && locked.is_none() {
+            role: Some(if change.role == Role::Unlock && locked.is_none() {
                 Role::Update
             } else {
                 change.role
@@ -111,14 +111,9 @@ impl Uses {
 
     /// Returns where the thread took the word, if it did.
     #[inline(always)]
-    fn give_back(
-        &mut self,
-        change: Change,
-        votes: &mut Votes,
-        was_anothers: bool,
-    ) -> Option<Stack> {
+    fn unlock(&mut self, change: Change, votes: &mut Votes, was_anothers: bool) -> Option<Stack> {
         let locked: Option<Stack> =
-            (self.holds.give_back(change).filter(|it| it.is_held(*votes))).map(|it| it.stack);
+            (self.holds.unlock(change).filter(|it| it.is_held(*votes))).map(|it| it.stack);
         // Tickets and tails are never counted down, but references are.
         if change.counts_down && !votes.is_paired() {
             votes.turns.vote(false);

@@ -1,7 +1,7 @@
 //! Follows each thread's spins and sleeps. A function that ends a wait returns its cause.
 
 use super::causes::{Cause, Turn};
-use super::state::{OpenWait, Synchronisation, Watched};
+use super::state::{OpenWait, Synchronisation, ThreadState};
 use super::words::{Write, word_of};
 use crate::host::runtime::process::{Reason, Thread, Wait};
 
@@ -21,6 +21,7 @@ impl Synchronisation {
             if let Some(write) = self.words.latest(word).filter(|it| it.number > wait.since)
                 && let Some(Some(writer)) =
                     thread.process.threads.borrow().get(write.writer as usize)
+                && writer.serial == write.thread as usize
             {
                 self.explain(&mut wait, thread, word, writer, &write);
             }
@@ -66,7 +67,7 @@ impl Synchronisation {
     /// `updated` is the word that the thread goes on to read, modify and write.
     #[inline(never)]
     pub(crate) fn close_wait(&self, thread: &Thread, updated: Option<usize>) -> Option<Cause> {
-        let own: &Watched = &self.threads.of(thread);
+        let own: &ThreadState = &self.threads.of(thread);
         let wait: OpenWait = own.wait.take()?;
         let tried = || {
             Some(Cause::Unlock {
@@ -104,7 +105,7 @@ impl Synchronisation {
             reason, address, ..
         }: Wait,
     ) -> Option<Cause> {
-        let (own, ended): (&Watched, Option<Cause>) =
+        let (own, ended): (&ThreadState, Option<Cause>) =
             (&self.threads.of(thread), self.close_past_wait(thread));
         if reason != Reason::Sleep || own.wait.get().is_some() {
             own.wait.set(Some(OpenWait {
@@ -119,7 +120,7 @@ impl Synchronisation {
     }
 
     pub(super) fn end_sleep(&self, thread: &Thread, Wait { reason, .. }: Wait) -> Option<Cause> {
-        let own: &Watched = &self.threads.of(thread);
+        let own: &ThreadState = &self.threads.of(thread);
         if reason == Reason::Sleep {
             return self.close_wait(thread, None);
         }
