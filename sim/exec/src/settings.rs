@@ -16,10 +16,12 @@ pub struct Settings {
     pub seed: Seed,
     /// The real date before the first run, in nanoseconds since 1970.
     pub real_date_ns: u64,
-    /// How many times too fast the program's clocks and timers run.
-    pub clock_rate: u32,
+    /// How many times too slowly the program's clocks and timers run.
+    pub clock_slowdown: u32,
     pub progress_point: Option<ProgressPoint>,
     pub time_limit: Option<Time>,
+    /// For all threads together. It is looked at only when they are sampled.
+    pub cpu_time_limit: Option<Time>,
     /// Without one there are no findings.
     pub has_profile: bool,
     pub removal: Option<Removal>,

@@ -62,6 +62,7 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("joins-under-lock", joins_under_lock),
     ("forgets-guard", forgets_guard),
     ("sets-up-twice", sets_up_twice),
+    ("condvar-beside-holder", condvar_beside_holder),
     ("waits-for-no-lock", waits_for_no_lock),
 ];
 
@@ -91,6 +92,19 @@ fn sets_up_twice() {
         let inner: &u64 = CELL.get_or_init(|| 1);
         inner + 1
     });
+}
+
+/// The waiter is handed the mutex, so no write of its own has taken what it gives back.
+fn condvar_beside_holder() {
+    static MUTEX: parking_lot::Mutex<()> = parking_lot::Mutex::new(());
+    let let_it_wait = || thread::sleep(std::time::Duration::from_millis(2));
+    let guard: parking_lot::MutexGuard<'_, ()> = MUTEX.lock();
+    let waiter = thread::spawn(|| parking_lot::Condvar::new().wait(&mut MUTEX.lock()));
+    let_it_wait();
+    parking_lot::MutexGuard::unlock_fair(guard);
+    let_it_wait();
+    let _held: parking_lot::MutexGuard<'_, ()> = MUTEX.lock();
+    _ = waiter.join();
 }
 
 fn waits_for_no_lock() {

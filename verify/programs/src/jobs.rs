@@ -62,7 +62,7 @@ fn until_a_timeout() {
                 }
             });
         }
-        _ = receiver.recv_timeout(5 * LENGTH);
+        _ = receiver.recv_timeout(LENGTH);
         is_over.store(true, Relaxed);
     });
 }

@@ -172,7 +172,8 @@ impl Arguments {
             placement: self.machine.placement,
             seed,
             real_date_ns: repeated.map_or(seed.date_ns(), |_| real_date_ns()),
-            clock_rate: 1,
+            clock_slowdown: 1,
+            cpu_time_limit: None,
             progress_point: self.progress.clone(),
             time_limit: self.time_limit,
             has_profile: !self.no_findings && self.search.max_delay().is_none(),
@@ -223,6 +224,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
         cpus: &cpus,
         finds_gains: arguments.what_if,
         has_baseline: baseline.is_some(),
+        undoes_runs: arguments.prepare.is_none(),
     };
     let ran: Result<(), Stop> = plan.fill(&mut study);
     let finished: Result<(), sim_exec::Error> = program.finish();

@@ -27,6 +27,8 @@ pub(super) struct Plan<'a> {
     pub(super) cpus: &'a [usize],
     pub(super) finds_gains: bool,
     pub(super) has_baseline: bool,
+    /// If not, the last run leaves the files, and so must be whole.
+    pub(super) undoes_runs: bool,
 }
 
 impl Plan<'_> {
@@ -111,17 +113,26 @@ impl Plan<'_> {
         }
     }
 
-    /// A run that prints nothing. Returns `None` if it ends otherwise than `like`.
+    fn quiet_run(
+        &self,
+        study: &Study<'_>,
+        settings: Settings,
+    ) -> Result<(Outcome, Option<Run>), Stop> {
+        let (outcome, run): (Outcome, Option<Run>) = self.run(study, settings, true)?;
+        match outcome.was_interrupted {
+            true => Err(Stop::Code(outcome.code.max(1))),
+            false => Ok((outcome, run)),
+        }
+    }
+
+    /// Returns `None` if it ends otherwise than `like`.
     fn experiment(
         &self,
         study: &Study<'_>,
         settings: Settings,
         like: &Run,
     ) -> Result<Option<Run>, Stop> {
-        let (outcome, run): (Outcome, Option<Run>) = self.run(study, settings, true)?;
-        if outcome.was_interrupted {
-            return Err(Stop::Code(outcome.code.max(1)));
-        }
+        let (outcome, run): (Outcome, Option<Run>) = self.quiet_run(study, settings)?;
         let run: Option<Run> = run.filter(|run| outcome.code == 0 && run.ends_like(like));
         if run.is_none() {
             eprintln!(
@@ -132,17 +143,20 @@ impl Plan<'_> {
         Ok(run)
     }
 
+    /// Faster clocks would not do: a thread that keeps the time may wait long for a CPU, and timeouts would fire.
     fn runs_for_a_set_time(&self, study: &Study<'_>) -> Result<bool, Stop> {
         eprintln!(
-            "sim-cache: running again with faster clocks, to see whether they decide when it ends"
+            "sim-cache: running again with slower clocks, to see whether they decide when it ends"
         );
         let settings: Settings = Settings {
-            // A thread that keeps the time may wake some slices late, which would hide a small factor.
-            clock_rate: 4,
+            clock_slowdown: 16,
+            cpu_time_limit: self
+                .undoes_runs
+                .then_some(3 * study.largest().record.cpu_time),
             ..study.settings.clone()
         };
-        let faster: Option<Run> = self.experiment(study, settings, study.largest())?;
-        Ok(faster.is_some_and(|run| study.is_cut_short(&run)))
+        let slower: Option<Run> = self.quiet_run(study, settings)?.1;
+        Ok(slower.is_some_and(|run| study.works_on_in(&run)))
     }
 
     fn find_gains(&self, study: &mut Study<'_>) -> Result<(), Stop> {

@@ -34,7 +34,7 @@ fn a_call_that_is_not_simulated_is_named() {
 fn a_deadlock_beside_a_ticking_thread_is_reported() {
     for (program, says) in [
         ("cycle-beside-ticks", "The cycle"),
-        ("lost-beside-ticks", "waiting in `recv`"),
+        ("lost-beside-ticks", "waiting in `mpsc::recv`"),
     ] {
         let (run, json) = sample_json(program, |it| it);
         assert!(

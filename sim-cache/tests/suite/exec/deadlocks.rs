@@ -81,13 +81,22 @@ fn a_holder_that_has_ended_is_named() {
 }
 
 #[test]
+fn a_wait_on_a_condvar_is_not_for_its_mutex() {
+    let (text, deadlock) = report("condvar-beside-holder");
+    assert!(
+        text.contains("`condvar::wait`") && deadlock["cycle"] == json!([]),
+        "{text}"
+    );
+}
+
+#[test]
 fn other_waits_are_not_blamed_on_a_lock() {
     let (text, deadlock) = report("waits-for-no-lock");
     for wait in [
-        "`wait` (std/src/sync/poison/condvar.rs)",
-        "`wait` (std/src/sync/barrier.rs)",
-        "(std/src/sync/mpsc.rs)",
-        "waiting in `park`",
+        "`condvar::wait`",
+        "`barrier::wait`",
+        "waiting in `mpsc::",
+        "::park`",
     ] {
         assert!(text.contains(wait), "{text}");
     }

@@ -38,9 +38,9 @@ impl Study<'_> {
         &self.runs[self.runs.len() - 1]
     }
 
-    /// Whether `faster`, a run like the largest but with faster clocks, has done less for that.
-    pub fn is_cut_short(&self, faster: &Run) -> bool {
-        self.largest().work_over(faster) >= SAME_WORK
+    /// Whether `slower`, a run like the largest but with slower clocks, has done more for that.
+    pub fn works_on_in(&self, slower: &Run) -> bool {
+        slower.work_over(self.largest()) >= SAME_WORK
     }
 
     /// Whether the times of its runs say nothing of their speed.

@@ -152,8 +152,10 @@ impl Runtime {
                     Ending::Unsupported,
                     "the program has not ended after 50 simulated days",
                 );
-            } else if end == limit {
-                self.end_at_limit(limit);
+            } else if end == limit
+                || (self.process.settings.cpu_time_limit).is_some_and(|it| self.cpu_time() > it)
+            {
+                self.end_at_limit(end);
             } else if end == moment {
                 self.observers.observe_moment(moment);
                 moment = self.observers.next_moment();

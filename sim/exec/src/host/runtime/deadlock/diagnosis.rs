@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::claims::Claim;
+use crate::host::runtime::places::Parts;
 use crate::host::runtime::process::{Reason, Thread};
 use crate::host::runtime::state::Runtime;
 use crate::record::{Call, Owner, Word};
@@ -81,10 +82,14 @@ impl Runtime {
     }
 }
 
-/// The one that the user's code has called, with its file: that says whether it is a channel's or a barrier's.
+/// The one that the user's code has called, or else a dependency's, after its module: as in `barrier::wait`.
 fn library_function(thread: &Thread) -> Option<String> {
-    let calls: Vec<Call> = thread.process.parts_of(thread.call_stack()).libraries;
-    let call: &Call = calls.iter().rfind(|call| call.owner != Owner::Core)?;
+    let Parts { libraries, user } = thread.process.parts_of(thread.call_stack());
+    let callees =
+        (libraries.iter()).take_while(|call| !user.is_empty() || call.owner >= Owner::Std);
+    let call: &Call = callees.filter(|call| call.owner != Owner::Core).last()?;
+    let mut modules = call.source.file.trim_end_matches(".rs").rsplit('/');
+    let module: &str = modules.find(|it| !["mod", "lib", "src"].contains(it))?;
     let path = addr2line::demangle_auto(call.function.into(), None);
     // A name has either a path before it or its generic arguments after it.
     let name: &str = match path == call.function {
@@ -93,5 +98,5 @@ fn library_function(thread: &Thread) -> Option<String> {
             .rsplit("::")
             .find(|part| part.starts_with(char::is_alphabetic) && !part.ends_with('>'))?,
     };
-    Some(format!("`{name}` ({})", call.source.short_file()))
+    Some(format!("`{module}::{name}`"))
 }

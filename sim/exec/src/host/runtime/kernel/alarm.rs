@@ -9,7 +9,9 @@ use sim_model::time::Time;
 
 use super::clocks::{clock_ns, deadline_after, nanoseconds, simulated, timeval_of};
 use super::host::error;
+use super::outside::has_handler;
 use super::state::Timer;
+use crate::host::runtime::events::Event;
 use crate::host::runtime::process::{Reason, Thread};
 use crate::host::runtime::state::{Context, Runtime};
 use crate::host::x86::{self, Answer};
@@ -65,12 +67,17 @@ impl Runtime {
         let is_idle: bool = threads
             .iter()
             .all(|it| with(|engine| engine.sleeps_for_good(it.number.get())));
+        if is_idle && !has_handler(libc::SIGALRM) {
+            // It would only end a deadlocked program before the report.
+            return self.schedule_alarm(Timer::default());
+        }
         (self.kernel.idle_alarms).update(|count| u32::from(is_idle) * (count + 1));
         let repeats: bool = timer.period != 0 && self.kernel.idle_alarms.get() < MOST_IDLE_ALARMS;
         self.schedule_alarm(Timer {
             deadline: repeats.then_some(deadline + timer.period),
             ..timer
         });
+        self.observers.observe(&threads[0], Event::Timeout);
         // SAFETY: the call takes no pointers. The main thread is suspended, so the handler may have its thread-locals.
         unsafe {
             x86::under(threads[0].pointer, || {

@@ -35,14 +35,14 @@ fn start_ns(clock: clockid_t) -> u128 {
     }
 }
 
-/// How many times too fast the clocks run.
-fn rate() -> u128 {
-    Process::get().settings.clock_rate.into()
+/// How many times too slowly the clocks run.
+fn slowdown() -> u128 {
+    Process::get().settings.clock_slowdown.into()
 }
 
 /// How long a time is by the program's clocks.
 pub(super) fn clock_ns(time: Time) -> u128 {
-    rate() * u128::from(time / NANOSECOND)
+    u128::from(time / NANOSECOND) / slowdown()
 }
 
 fn elapsed_ns() -> u128 {
@@ -60,7 +60,7 @@ pub(super) fn nanoseconds(time: &timespec) -> u128 {
 
 pub(super) fn simulated(ns: u128) -> Option<Time> {
     time_of(std::time::Duration::from_nanos(
-        ns.div_ceil(rate()).try_into().ok()?,
+        ns.checked_mul(slowdown())?.try_into().ok()?,
     ))
 }
 
@@ -79,9 +79,8 @@ pub(crate) fn clock_of_deadline(time: &timespec) -> clockid_t {
 }
 
 pub(super) fn deadline_after(time: &timespec) -> Option<Time> {
-    simulated(
-        nanoseconds(time) + rate() * u128::from(with(|engine| engine.time()).div_ceil(NANOSECOND)),
-    )
+    let now: u128 = with(|engine| engine.time()).div_ceil(NANOSECOND).into();
+    simulated(nanoseconds(time) + now.div_ceil(slowdown()))
 }
 
 pub(crate) fn timespec_of(ns: u128) -> timespec {

@@ -64,20 +64,22 @@ pub(crate) fn has_a_child_ended() -> Option<bool> {
     peek_at_children(libc::P_ALL, 0, libc::WEXITED | libc::WNOHANG)
 }
 
+pub(super) fn has_handler(signal: c_int) -> bool {
+    // SAFETY: the record is plain data, and valid for the call.
+    let handler: usize = unsafe {
+        let mut action: libc::sigaction = mem::zeroed();
+        libc::sigaction(signal, ptr::null(), &mut action);
+        action.sa_sigaction
+    };
+    ![libc::SIG_DFL, libc::SIG_IGN, interrupts::handler()].contains(&handler)
+}
+
 /// Whether the program has a handler for a signal that others send.
 fn handles_signals() -> bool {
     use libc::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
     [SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2]
         .into_iter()
-        .any(|signal| {
-            // SAFETY: the record is plain data, and valid for the call.
-            let handler: usize = unsafe {
-                let mut action: libc::sigaction = mem::zeroed();
-                libc::sigaction(signal, ptr::null(), &mut action);
-                action.sa_sigaction
-            };
-            ![libc::SIG_DFL, libc::SIG_IGN, interrupts::handler()].contains(&handler)
-        })
+        .any(has_handler)
 }
 
 /// Keeps simulated time from running ahead of real time during a wait.

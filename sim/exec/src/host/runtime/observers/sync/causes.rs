@@ -38,7 +38,7 @@ impl Uses {
         words: &'a Words,
     ) -> impl Iterator<Item = usize> + 'a {
         let tried =
-            (self.recent.iter()).filter(|it| !matches!(it.role, Some(Role::Lock | Role::Unlock)));
+            (self.recent.iter()).filter(|it| it.role != Some(Role::Lock) && it.locked.is_none());
         ([word].into_iter().chain(tried.map(Use::word)))
             .filter(|&word| word != 0 && words.is_lock(word))
     }
@@ -82,16 +82,29 @@ impl Uses {
                 place: write.place,
             }),
         };
-        if let Some(turn) =
-            turn.filter(|it| it.locked.is_some() && words.votes(it.word).turns.0 >= 0)
-        {
-            return unlock(turn.word, turn.locked);
-        }
         let is_ended_by = |lock: usize| {
             // Waiters in a queue also wake each other, and have then given nothing back.
             let used: Option<&Use> = waker.recent.iter().find(|it| it.word() == lock);
             (used.is_some() || lock == word).then(|| unlock(lock, used.and_then(|it| it.locked)))
         };
-        (self.attempts(word, words).find_map(is_ended_by)).unwrap_or(Cause::Signal(*write))
+        let by_lock: Option<Cause> = self.attempts(word, words).find_map(is_ended_by);
+        match (by_lock, turn) {
+            (
+                Some(
+                    cause @ Cause::Unlock {
+                        holder: Some(_), ..
+                    },
+                ),
+                _,
+            ) => cause,
+            (
+                _,
+                Some(Turn {
+                    word,
+                    locked: locked @ Some(_),
+                }),
+            ) if words.votes(word).turns.0 >= 0 => unlock(word, locked),
+            _ => by_lock.unwrap_or(Cause::Signal(*write)),
+        }
     }
 }

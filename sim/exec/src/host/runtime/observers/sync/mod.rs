@@ -162,7 +162,7 @@ impl Synchronisation {
     /// Whether the thread has just unlocked a lock at `address`.
     pub(crate) fn has_unlocked(&self, thread: &Thread, address: usize) -> bool {
         (self.threads.of(thread).uses.borrow().recent.iter())
-            .any(|it| it.role == Some(Role::Unlock) && it.word() == word_of(address))
+            .any(|it| it.locked.is_some() && it.word() == word_of(address))
     }
 
     pub(super) fn last_news(&self, thread: &Thread) -> Option<Write> {

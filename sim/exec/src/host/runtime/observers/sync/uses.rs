@@ -10,7 +10,7 @@ use crate::record::Stack;
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Use {
     pub(crate) address: usize,
-    /// `None` for a look. A write that gives back nothing which the thread held is an update.
+    /// `None` for a look.
     pub(crate) role: Option<Role>,
     /// Where that was, if the word may be a lock.
     pub(crate) stack: Option<Stack>,
@@ -96,11 +96,7 @@ impl Uses {
             before.filter(|it| change.may_enter() && it.place == write.place);
         *self.recent.entry(write.word) = Use {
             address: change.address,
-            role: Some(if change.role == Role::Unlock && locked.is_none() {
-                Role::Update
-            } else {
-                change.role
-            }),
+            role: Some(change.role),
             stack: Some(write.stack),
             locked,
             predecessor: ahead.map(|Write { thread, stack, .. }| Predecessor { thread, stack }),
