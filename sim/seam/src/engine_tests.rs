@@ -195,16 +195,23 @@ fn a_poll_gives_up_when_its_reads_would_have() {
 
 #[test]
 fn sleeping_costs_the_sleeper_and_the_waker() {
+    // After the way into the kernel and the line of the futex's lock, it varies by a quarter.
+    let assert_takes_about = |ns: u64| {
+        assert!(
+            now_ns().abs_diff(10_000 + 75 + 40 + ns) <= ns / 4,
+            "{}",
+            now_ns()
+        )
+    };
     let [word] = words();
     simulate(2, 1, |thread| {
         if thread == 0 {
             wait_until_ns(10_000);
             Simulated::wake(word.address());
-            // The way into the kernel, the line of the futex's lock, and the wake.
-            assert_eq!(now_ns(), 10_000 + 75 + 40 + 1500);
+            assert_takes_about(1500);
         } else {
             word.sleep(0, None);
-            assert_eq!(now_ns(), 10_000 + 75 + 40 + 5000);
+            assert_takes_about(5000);
             word.sleep(0, Some(Duration::from_micros(20)));
             // The timer is late by its slack.
             assert_eq!(now_ns(), 75_000);

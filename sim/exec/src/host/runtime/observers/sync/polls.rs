@@ -13,7 +13,7 @@ use crate::host::runtime::process::{Reason, Thread};
 
 /// A sleep costs the host about as much as so many polls.
 const POLLS_PER_SLEEP: u64 = 64;
-/// A thread that has taken more steps since its last poll no longer spins.
+/// A thread that has taken more steps since its last poll or `pause` no longer spins.
 const LONGEST_ITERATION: u64 = 200;
 /// A thread is stuck if it has made so many polls since the last change.
 const LEAST_POLLS: u64 = 100;
@@ -37,8 +37,8 @@ pub(crate) struct StillSince {
 
 #[derive(Default)]
 struct Looks {
-    /// Whether its latest step had a `pause`.
-    is_pausing: Cell<bool>,
+    /// Since it last changed an atomic.
+    has_paused: Cell<bool>,
     /// Since the last: whether the thread has rested, and the branches that it has taken. Those that do not
     /// depend on what it saw count double.
     has_rested: Cell<bool>,
@@ -65,12 +65,18 @@ impl Polls {
                 (looks.branches).update(|sum| {
                     sum + (path.stretch.branches.len() << usize::from(!path.tests_result))
                 });
-                looks.is_pausing.set(path.pauses != 0);
                 looks.steps_since_poll.update(|steps| steps + 1);
+                if path.pauses != 0 {
+                    looks.has_paused.set(true);
+                    looks.steps_since_poll.set(0);
+                }
             }
             // No loop that was not followed is to pass for a poll.
             Event::Step(None) => self.threads.of(thread).branches.set(2),
-            Event::Atomic(effect) if effect.change().is_some() => self.note_change(),
+            Event::Atomic(effect) if effect.change().is_some() => {
+                self.threads.of(thread).has_paused.set(false);
+                self.note_change();
+            }
             Event::LockedInstruction
             | Event::Spawning(_)
             | Event::Exit
@@ -122,8 +128,9 @@ impl Polls {
         u64::from(looks.change.get() == self.changes.get()) * looks.polls.get()
     }
 
+    /// Whether it is in a loop that pauses, as when it backs off by the clock.
     pub(crate) fn is_pausing(&self, thread: &Thread) -> bool {
-        self.threads.of(thread).is_pausing.get()
+        self.threads.of(thread).has_paused.get() && self.is_spinning(thread)
     }
 
     pub(super) fn is_spinning(&self, thread: &Thread) -> bool {
