@@ -35,9 +35,7 @@ impl Runtime {
     fn give_up_if_all_poll(&self) {
         let polls: &Polls = &self.observers.sync.polls;
         polls.idle_polls.update(|count| count - count / 16);
-        let is_stuck = |thread: &Rc<Thread>| {
-            polls.is_stuck(thread) || with(|engine| engine.sleeps_for_good(thread.number.get()))
-        };
+        let is_stuck = |thread: &Rc<Thread>| polls.is_stuck(thread) || thread.sleeps_for_good();
         let still: Time = polls.still_time(&self.still_since, with(|engine| engine.time()));
         let watches_time: bool =
             polls.watches_time.take() || with(|engine| engine.next_timer().is_some());

@@ -38,8 +38,7 @@ impl Runtime {
             let is_long = |wait: Wait| {
                 ticks - wait.earlier_timeouts >= least && now.saturating_sub(wait.start) >= MINUTE
             };
-            with(|engine| engine.sleeps_for_good(thread.number.get()))
-                && thread.wait.get().is_some_and(is_long)
+            thread.sleeps_for_good() && thread.wait.get().is_some_and(is_long)
         };
         let is_stuck = |serial: usize, least: u64| {
             (threads.iter()).any(|it| it.serial == serial && has_slept(it, least))

@@ -3,11 +3,11 @@
 use std::ptr::{with_exposed_provenance as at, with_exposed_provenance_mut as at_mut};
 use std::rc::Rc;
 
-use libc::{itimerval, timespec, timeval};
+use libc::{itimerval, timespec};
 use sim_model::engine::operations::{self, with};
 use sim_model::time::Time;
 
-use super::clocks::{clock_ns, deadline_after, nanoseconds, simulated, timeval_of};
+use super::clocks::{clock_ns, deadline_after, nanoseconds, simulated, timespec_from, timeval_of};
 use super::host::error;
 use super::outside::has_handler;
 use super::state::Timer;
@@ -20,13 +20,6 @@ use crate::host::x86::{self, Answer};
 const SIGNAL: usize = 2;
 /// A timer that has repeated so often and woken no thread is stopped, or it would hide a deadlock.
 const MOST_IDLE_ALARMS: u32 = 1 << 16;
-
-fn timespec_from(time: timeval) -> timespec {
-    timespec {
-        tv_sec: time.tv_sec,
-        tv_nsec: time.tv_usec.saturating_mul(1000),
-    }
-}
 
 impl Runtime {
     /// # Safety
@@ -64,9 +57,7 @@ impl Runtime {
             return;
         };
         let threads: Vec<Rc<Thread>> = self.process.live_threads();
-        let is_idle: bool = threads
-            .iter()
-            .all(|it| with(|engine| engine.sleeps_for_good(it.number.get())));
+        let is_idle: bool = threads.iter().all(|it| it.sleeps_for_good());
         if is_idle && !has_handler(libc::SIGALRM) {
             // It would only end a deadlocked program before the report.
             return self.schedule_alarm(Timer::default());

@@ -90,6 +90,13 @@ pub(crate) fn timespec_of(ns: u128) -> timespec {
     }
 }
 
+pub(super) fn timespec_from(time: timeval) -> timespec {
+    timespec {
+        tv_sec: time.tv_sec,
+        tv_nsec: time.tv_usec.saturating_mul(1000),
+    }
+}
+
 pub(super) fn timeval_of(ns: u128) -> timeval {
     timeval {
         tv_sec: (ns / SECOND) as c_long,

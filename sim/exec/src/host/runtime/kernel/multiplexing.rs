@@ -8,7 +8,7 @@ use libc::{POLLIN, POLLOUT, POLLPRI, pollfd, timespec, timeval};
 use sim_model::engine::operations::with;
 use sim_model::time::{NANOSECOND, Time};
 
-use super::clocks::{deadline_after, timespec_of, timeval_of};
+use super::clocks::{deadline_after, timespec_from, timespec_of, timeval_of};
 use super::host::wanting;
 use crate::host::runtime::state::Context;
 use crate::host::x86::{Answer, Arguments, raw_syscall};
@@ -57,10 +57,7 @@ impl Context {
                     .ok()
                     .map(|ms| timespec_of(ms * 1_000_000)),
                 Form::Timespec => at::<timespec>(given).as_ref().copied(),
-                Form::Timeval => at::<timeval>(given).as_ref().map(|time| timespec {
-                    tv_sec: time.tv_sec,
-                    tv_nsec: time.tv_usec.saturating_mul(1000),
-                }),
+                Form::Timeval => at::<timeval>(given).as_ref().copied().map(timespec_from),
             };
             let deadline: Option<Time> = timeout.as_ref().and_then(deadline_after);
             if timeout.is_none_or(|time| (time.tv_sec, time.tv_nsec) != (0, 0)) {

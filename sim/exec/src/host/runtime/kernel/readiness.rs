@@ -13,7 +13,7 @@ use libc::{POLLIN, pollfd};
 use sim_model::engine::operations::{self, Awakening, with};
 use sim_model::time::Time;
 
-use super::clocks::deadline_after;
+use super::clocks::{deadline_after, timespec_from};
 use super::host::{error, poll, wanting};
 use super::outside::{WaitStart, has_a_child_ended, next_look, peek_at_children};
 use super::state::Waiter;
@@ -153,10 +153,7 @@ impl Context {
         };
         let timeout: Option<libc::timespec> = socket_option::<libc::timeval>(descriptor, option)
             .filter(|time| (time.tv_sec, time.tv_usec) != (0, 0))
-            .map(|time| libc::timespec {
-                tv_sec: time.tv_sec,
-                tv_nsec: time.tv_usec * 1000,
-            });
+            .map(timespec_from);
         self.await_any(&wanted, timeout.as_ref().and_then(deadline_after))
     }
 
@@ -188,10 +185,7 @@ impl Context {
         let (address, began): (usize, WaitStart) =
             (ptr::from_ref(&self.thread.place).addr(), WaitStart::now());
         let is_stuck = |thread: &Rc<Thread>| {
-            with(|engine| {
-                thread.number.get() == engine.current()
-                    || engine.sleeps_for_good(thread.number.get())
-            })
+            thread.number.get() == with(|engine| engine.current()) || thread.sleeps_for_good()
         };
         let (mut is_first, mut is_real): (bool, bool) = (true, false);
         let is_in_time: bool = loop {

@@ -31,6 +31,11 @@ impl Thread {
         FIRST_ID + self.serial
     }
 
+    /// Whether it sleeps with no timer.
+    pub(crate) fn sleeps_for_good(&self) -> bool {
+        with(|engine| engine.sleeps_for_good(self.number.get()))
+    }
+
     /// For a thread whose code has ended, and which no one will join.
     fn reap(&self) {
         if let Some(host_thread) = self.pthread.host_thread.take() {

@@ -42,7 +42,7 @@ impl Search {
             } else if let Some(Reason::Futex | Reason::Condition) = thread.reason() {
                 self.chooser.options.sleepers.push(Sleeper {
                     thread: other,
-                    has_timeout: with(|engine| !engine.sleeps_for_good(number)),
+                    has_timeout: !thread.sleeps_for_good(),
                 });
             }
         }

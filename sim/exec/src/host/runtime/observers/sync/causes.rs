@@ -88,23 +88,18 @@ impl Uses {
             (used.is_some() || lock == word).then(|| unlock(lock, used.and_then(|it| it.locked)))
         };
         let by_lock: Option<Cause> = self.attempts(word, words).find_map(is_ended_by);
-        match (by_lock, turn) {
-            (
-                Some(
-                    cause @ Cause::Unlock {
-                        holder: Some(_), ..
-                    },
-                ),
-                _,
-            ) => cause,
-            (
-                _,
-                Some(Turn {
-                    word,
-                    locked: locked @ Some(_),
-                }),
-            ) if words.votes(word).turns.0 >= 0 => unlock(word, locked),
-            _ => by_lock.unwrap_or(Cause::Signal(*write)),
-        }
+        let with_holder: Option<Cause> = by_lock.filter(|it| {
+            matches!(
+                it,
+                Cause::Unlock {
+                    holder: Some(_),
+                    ..
+                }
+            )
+        });
+        let by_turn: Option<Cause> = (turn
+            .filter(|it| it.locked.is_some() && words.votes(it.word).turns.0 >= 0))
+        .map(|it| unlock(it.word, it.locked));
+        (with_holder.or(by_turn).or(by_lock)).unwrap_or(Cause::Signal(*write))
     }
 }

@@ -144,7 +144,16 @@ impl Synchronisation {
             self.words.is_lock(word_of(hold.address))
                 && hold.is_held(self.words.votes(word_of(hold.address)))
         };
-        self.holds(thread).into_iter().rfind(is_lock)
+        (self
+            .threads
+            .of(thread)
+            .uses
+            .borrow()
+            .holds
+            .all()
+            .iter()
+            .copied())
+        .rfind(is_lock)
     }
 
     /// The latest first.

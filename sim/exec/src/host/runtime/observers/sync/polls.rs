@@ -59,14 +59,13 @@ impl Polls {
         match event {
             Event::Step(Some(path)) => {
                 let looks: &Looks = &self.threads.of(thread);
-                looks
-                    .has_rested
-                    .update(|has_rested| has_rested | (path.pauses != 0));
+
                 (looks.branches).update(|sum| {
                     sum + (path.stretch.branches.len() << usize::from(!path.tests_result))
                 });
                 looks.steps_since_poll.update(|steps| steps + 1);
                 if path.pauses != 0 {
+                    looks.has_rested.set(true);
                     looks.has_paused.set(true);
                     looks.steps_since_poll.set(0);
                 }
