@@ -47,6 +47,12 @@ enum Command {
     Programs(programs::accuracy::Args),
     /// The same for programs that spend their time in the kernel, the allocator, tokio or rayon
     Runtimes(programs::accuracy::Args),
+    /// The same for threads that hand each other 1 to 16 lines
+    HandOffs(programs::accuracy::Args),
+    /// The same for streams, random access, page faults, mapping and a shared file
+    Machine(programs::accuracy::Args),
+    /// Predict the published speed-ups of programs that memory, the kernel or a scheduler holds up
+    SpeedUps(Output),
     /// Check that `exec` names planted causes of poor scaling, and those that crates have fixed
     Findings(Printing),
     /// Count the schedules that `exec` and shuttle need for planted races, and `exec` for those that crates have fixed
@@ -96,7 +102,10 @@ fn execute(command: Command) -> Result<()> {
         Command::Scaling(output) => correlate::scaling::run(&output)?,
         Command::Correlate(args) => correlate::run(&args)?,
         Command::Programs(args) => programs::accuracy::run(&args)?,
-        Command::Runtimes(args) => programs::runtimes::run(&args)?,
+        Command::Runtimes(args) => programs::runtimes::runtimes(&args)?,
+        Command::HandOffs(args) => programs::runtimes::hand_offs(&args)?,
+        Command::Machine(args) => programs::runtimes::machine(&args)?,
+        Command::SpeedUps(output) => programs::speed_ups::run(&output)?,
         Command::Findings(args) => programs::findings::run(&args)?,
         Command::Races(args) => programs::races::run(&args)?,
         Command::Reported(output) => programs::reported::run(&output)?,

@@ -2,6 +2,8 @@
 
 mod contention;
 mod floats;
+mod hand_offs;
+mod machine;
 mod published;
 mod serial;
 mod sharing;
@@ -25,6 +27,8 @@ const USAGE: &str =
        bench-programs workload LOCK THREADS INSIDE OUTSIDE MICROSECONDS [SHARED_LINES]
        bench-programs share STRUCTURE LOCK THREADS INSIDE OUTSIDE MICROSECONDS
        bench-programs alternate STRUCTURE moving|staying MICROSECONDS
+       bench-programs hand-off written|updated|read|dependent LINES MICROSECONDS
+       bench-programs machine NAME THREADS KIB ROUNDS
        bench-programs lock-bench LOCK LOCKS OPERATIONS
        bench-programs parking-lot LOCK THREADS MICROSECONDS
        bench-programs small-atomics LINES THREADS_PER_WORD ITERATIONS
@@ -84,6 +88,18 @@ fn run(words: &[&str]) -> Option<Vec<f64>> {
                 sharers as usize,
                 iterations,
             )]);
+        }
+        ["machine", name, rest @ ..] => {
+            let [threads, kib, rounds]: [u64; 3] = numbers(rest)?.try_into().ok()?;
+            return Some(vec![machine::run(
+                name,
+                threads as usize,
+                kib as usize,
+                rounds as usize,
+            )?]);
+        }
+        ["hand-off", way, lines, micros] => {
+            return hand_offs::run(way, lines.parse().ok()?, micros.parse().ok()?);
         }
         ["alternate", structure, way @ ("moving" | "staying"), micros] => {
             let (moves, micros): (bool, u64) = (*way == "moving", micros.parse().ok()?);

@@ -11,3 +11,4 @@ pub(crate) mod races;
 pub(crate) mod reported;
 mod runner;
 pub(crate) mod runtimes;
+pub(crate) mod speed_ups;

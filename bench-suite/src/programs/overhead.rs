@@ -126,7 +126,7 @@ pub(super) fn host_time(runner: &Runner, host: &Machine) -> Result<Vec<Compariso
     }
     for (lock, threads) in [(Lock::Mcs, 32), (Lock::Ttas, 32)] {
         let exec = |micros: u64| {
-            by_exec(runner, lock, threads, NONE, micros)?.results["ordered_accesses"]
+            by_exec(runner, lock, threads, NONE, micros)?.document["results"][0]["ordered_accesses"]
                 .as_f64()
                 .context("no count of accesses")
         };
@@ -143,7 +143,7 @@ pub(super) fn host_time(runner: &Runner, host: &Machine) -> Result<Vec<Compariso
 /// The most memory in use with a working set of 1 GiB, in GiB: under `exec`, and natively.
 pub(super) fn host_memory(host: &Machine) -> Result<(f64, f64)> {
     const PROGRAM: &str = "memory 1024";
-    let runner: Runner = Runner::of("bench-runtimes", "memory 1")?;
+    let runner: Runner = Runner::of("bench-runtimes")?;
     let native: Vec<f64> = runner.measure(PROGRAM)?;
     Ok((
         runner.simulate(host, 2, 1, PROGRAM)?.last_figure,

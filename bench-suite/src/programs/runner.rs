@@ -18,11 +18,11 @@ pub(super) struct Runner {
     simulator: PathBuf,
 }
 
-/// The first and last figures that a simulated program printed, and the simulator's `results[0]`.
+/// The first and last figures that a simulated program printed, and the simulator's JSON.
 pub(super) struct Simulated {
     pub(super) figure: f64,
     pub(super) last_figure: f64,
-    pub(super) results: Value,
+    pub(super) document: Value,
 }
 
 fn figures_in(printed: &str) -> Result<Vec<f64>> {
@@ -40,16 +40,17 @@ fn file_of(machine: &Machine) -> Result<NamedTempFile> {
 
 impl Runner {
     pub(super) fn build() -> Result<Self> {
-        Self::of("bench-programs", "arithmetic 1")
+        Self::of("bench-programs")
     }
 
-    /// A run of the program with the arguments in `brief` makes the instrumented build.
-    pub(super) fn of(package: &str, brief: &str) -> Result<Self> {
+    pub(super) fn of(package: &str) -> Result<Self> {
         let runner: Self = Self {
             programs: Some(build(package)?),
             ..Self::simulating(MANIFEST.into(), package)?
         };
-        runner.simulate(&Machine::default(), 1, 1, brief)?;
+        // This makes the instrumented build, which then only complains of its arguments.
+        let json: NamedTempFile = NamedTempFile::new()?;
+        runner.command(&[], json.path(), "").output()?;
         Ok(runner)
     }
 
@@ -124,13 +125,13 @@ impl Runner {
             format!("--seed={seed}"),
             format!("--machine={}", machine.path().display()),
         ];
-        let (printed, mut document): (String, Value) =
+        let (printed, document): (String, Value) =
             self.exec(&flags.each_ref().map(String::as_str), arguments)?;
         let figures: Vec<f64> = figures_in(&printed)?;
         Ok(Simulated {
             figure: *figures.first().context("the program printed nothing")?,
             last_figure: figures[figures.len() - 1],
-            results: document["results"][0].take(),
+            document,
         })
     }
 }

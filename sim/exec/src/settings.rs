@@ -2,8 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 use sim_machine::Placement;
+use sim_model::bottleneck::Bottleneck;
 use sim_model::time::Time;
 
+use crate::record::Scheduler;
 use crate::{ProgressPoint, Seed};
 
 /// What a program runs on.
@@ -60,6 +62,9 @@ pub enum Removal {
     },
     /// What follows a failed compare-and-swap on these words takes no time, up to the next.
     Retries(Vec<Words>),
+    /// Its own code takes next to no time, and so do its wake-ups.
+    Scheduler(Scheduler),
+    Bottleneck(Bottleneck),
     WakeUps,
     ThreadStarts,
 }

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 use sim_model::system::{
-    Cache, Costs, Interconnect, Latencies, Parameters, Scheduling, System, Topology,
+    Bandwidth, Cache, Costs, EfficiencyCores, Interconnect, Latencies, Parameters, Scheduling,
+    System, Topology,
 };
 use toml::de::DeTable;
 
@@ -31,6 +32,10 @@ struct File {
     cache: Cache,
     #[serde(default)]
     cost_ns: Costs,
+    #[serde(default)]
+    bandwidth_gb_s: Bandwidth,
+    #[serde(default)]
+    efficiency_cores: EfficiencyCores,
     #[serde(default)]
     interconnect: Interconnect,
     #[serde(default)]
@@ -153,13 +158,17 @@ impl Machine {
         let Parameters {
             cache,
             cost_ns,
+            bandwidth_gb_s,
+            efficiency_cores,
             interconnect,
             scheduler,
             ..
         } = self.system.parameters;
-        let tables: [(&str, Result<toml::Table, toml::ser::Error>); 4] = [
+        let tables: [(&str, Result<toml::Table, toml::ser::Error>); _] = [
             ("cache", toml::Table::try_from(cache)),
             ("cost_ns", toml::Table::try_from(cost_ns)),
+            ("bandwidth_gb_s", toml::Table::try_from(bandwidth_gb_s)),
+            ("efficiency_cores", toml::Table::try_from(efficiency_cores)),
             ("interconnect", toml::Table::try_from(interconnect)),
             ("scheduler", toml::Table::try_from(scheduler)),
         ];
@@ -223,6 +232,8 @@ impl Machine {
             latency_ns,
             cache: self.system.parameters.cache,
             cost_ns: self.system.parameters.cost_ns,
+            bandwidth_gb_s: self.system.parameters.bandwidth_gb_s,
+            efficiency_cores: self.system.parameters.efficiency_cores,
             interconnect: self.system.parameters.interconnect,
             scheduler: self.system.parameters.scheduler,
         }
@@ -261,6 +272,8 @@ impl File {
         let mut parameters: Parameters = Parameters::default();
         (parameters.cache, parameters.cost_ns) = (self.cache, self.cost_ns);
         (parameters.interconnect, parameters.scheduler) = (self.interconnect, self.scheduler);
+        parameters.bandwidth_gb_s = self.bandwidth_gb_s;
+        parameters.efficiency_cores = self.efficiency_cores;
         parameter_fault(&parameters).map_or(Ok(()), Err)?;
         let LatencyTable {
             same_core,
@@ -292,6 +305,16 @@ impl File {
                 );
             }
         };
+        let EfficiencyCores {
+            first_cpu, cpus, ..
+        } = self.efficiency_cores;
+        if u64::from(first_cpu) + u64::from(cpus) > topology.cpus() as u64 {
+            let last: usize = topology.cpus() - 1;
+            return fault(
+                "efficiency_cores",
+                format!("goes past CPU {last}, the machine's last"),
+            );
+        }
         Ok(Machine {
             name: self.name,
             description: self.description,

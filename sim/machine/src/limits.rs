@@ -64,6 +64,8 @@ pub(crate) fn parameter_fault(parameters: &Parameters) -> Option<(String, String
     let Parameters {
         cache,
         cost_ns: cost,
+        bandwidth_gb_s: bandwidth,
+        efficiency_cores,
         interconnect: link,
         scheduler,
         ..
@@ -71,6 +73,7 @@ pub(crate) fn parameter_fault(parameters: &Parameters) -> Option<(String, String
     const TIME: RangeInclusive<f64> = 0.0..=LONGEST_NS;
     // Simulated time must pass in every loop.
     const STEP: RangeInclusive<f64> = 0.01..=LONGEST_NS;
+    const RATE: RangeInclusive<f64> = 0.01..=1e5;
     let limits: [(&str, f64, RangeInclusive<f64>); _] = [
         ("cache.line_bytes", cache.line_bytes.into(), 16.0..=1024.0),
         ("cache.size_kib", cache.size_kib.into(), 1.0..=1_048_576.0),
@@ -105,6 +108,16 @@ pub(crate) fn parameter_fault(parameters: &Parameters) -> Option<(String, String
         ("cost_ns.page_fault", cost.page_fault, TIME),
         ("cost_ns.allocation", cost.allocation, TIME),
         ("cost_ns.arena", cost.arena, TIME),
+        ("cost_ns.remote_memory", cost.remote_memory, TIME),
+        ("cost_ns.file_write", cost.file_write, TIME),
+        ("cost_ns.map", cost.map, TIME),
+        ("cost_ns.unmap_page", cost.unmap_page, TIME),
+        ("bandwidth_gb_s.shared_cache", bandwidth.shared_cache, RATE),
+        ("bandwidth_gb_s.core", bandwidth.core, RATE),
+        ("bandwidth_gb_s.cluster", bandwidth.cluster, RATE),
+        ("bandwidth_gb_s.node", bandwidth.node, RATE),
+        ("bandwidth_gb_s.cross_socket", bandwidth.cross_socket, RATE),
+        ("efficiency_cores.speed", efficiency_cores.speed, 0.01..=1.0),
         (
             "scheduler.base_slice_ns",
             scheduler.base_slice_ns,
@@ -116,6 +129,12 @@ pub(crate) fn parameter_fault(parameters: &Parameters) -> Option<(String, String
         ("interconnect.hold", link.hold, 0.0..=1.0),
         ("interconnect.shared_read", link.shared_read, 0.0..=1.0),
         ("interconnect.miss_gap_ns", link.miss_gap_ns, TIME),
+        ("interconnect.map_transfers", link.map_transfers, 0.0..=1e4),
+        (
+            "interconnect.file_transfers",
+            link.file_transfers,
+            0.0..=1e4,
+        ),
     ];
     let fault = |key: &str, cause: String| Some((key.to_owned(), cause));
     if let Some((key, value, range)) = limits.iter().find(|limit| !limit.2.contains(&limit.1)) {

@@ -35,9 +35,16 @@ impl Machine {
             name: name.to_owned(),
             description: "a latency matrix".to_owned(),
             credit: String::new(),
-            assumed: ["cache", "cost_ns", "interconnect", "scheduler"]
-                .map(str::to_owned)
-                .into(),
+            assumed: [
+                "cache",
+                "cost_ns",
+                "bandwidth_gb_s",
+                "efficiency_cores",
+                "interconnect",
+                "scheduler",
+            ]
+            .map(str::to_owned)
+            .into(),
             has_guessed_sockets: true,
             system: System {
                 topology: infer(&rows, None)?,

@@ -2,9 +2,11 @@
 #![expect(missing_docs, reason = "internal, and its names explain themselves")]
 
 mod ambient;
+pub mod bottleneck;
 pub mod engine;
 pub mod fibers;
 pub mod ledger;
+pub mod memory;
 pub mod mesi;
 pub mod pct;
 pub mod pipeline;

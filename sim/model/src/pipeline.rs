@@ -3,6 +3,8 @@
 //! Instructions enter at a steady rate, and each result is ready a latency after its inputs. Entry
 //! stalls when too many are unfinished, and after a branch that was not foreseen.
 
+use std::cell::Cell;
+
 use super::engine::Prices;
 use super::predictor::Predictor;
 use crate::spread::spread;
@@ -60,12 +62,12 @@ impl FrontEnd {
     }
 }
 
-/// The lines that a thread has used lately.
-pub struct FirstLevel([usize; FIRST_LEVEL_LINES]);
+/// The lines that a core has used lately.
+pub struct FirstLevel([Cell<usize>; FIRST_LEVEL_LINES]);
 
 impl Default for FirstLevel {
     fn default() -> Self {
-        Self([0; _])
+        Self([const { Cell::new(0) }; _])
     }
 }
 
@@ -75,12 +77,12 @@ impl FirstLevel {
     pub fn has(&self, line: usize) -> bool {
         [line, line.wrapping_sub(1), line + 1]
             .iter()
-            .any(|&line| self.0[spread::<FIRST_LEVEL_LINES>(line)] == line)
+            .any(|&line| self.0[spread::<FIRST_LEVEL_LINES>(line)].get() == line)
     }
 
     #[inline(always)]
-    pub fn add(&mut self, line: usize) {
-        self.0[spread::<FIRST_LEVEL_LINES>(line)] = line;
+    pub fn add(&self, line: usize) {
+        self.0[spread::<FIRST_LEVEL_LINES>(line)].set(line);
     }
 }
 
@@ -92,7 +94,8 @@ pub struct Pipeline {
     pub ready: [Time; 1 << Slot::BITS],
     /// Earlier horizons, of which the oldest holds up entry.
     marks: [Time; MARKS],
-    instructions: u32,
+    /// All that have entered. It wraps.
+    pub instructions: u32,
     history: u64,
 }
 
@@ -169,6 +172,16 @@ impl Pipeline {
     pub fn finish(&mut self, slot: Slot, time: Time) {
         self.ready[usize::from(slot)] = time;
         self.horizon = self.horizon.max(time);
+    }
+
+    /// Makes all that has not finished, and all that follows, so much later.
+    pub fn shift(&mut self, time: Time) {
+        if self.horizon > self.clock {
+            let times = self.ready.iter_mut().chain(&mut self.marks);
+            times.for_each(|it| *it += time);
+        }
+        self.clock += time;
+        self.horizon += time;
     }
 
     /// Waits for every instruction so far.

@@ -51,7 +51,10 @@ pub struct Sampler {
     /// Those of the window so far, and their time.
     steps: u32,
     time: Time,
+    instructions: u32,
     fast_until: Time,
+    /// The instructions for each unit of time in the window before.
+    rate: f32,
 }
 
 impl Sampler {
@@ -61,9 +64,14 @@ impl Sampler {
         self.fast_until
     }
 
+    /// The instructions that fast-forwarding for so long stands for.
+    pub fn instructions_in(&self, time: Time) -> u64 {
+        (self.rate * time as f32) as u64
+    }
+
     /// Follows a step that went through the pipeline, between two times.
     #[inline(always)]
-    pub fn observe(&mut self, mean: &Mean, start: Time, end: Time) {
+    pub fn observe(&mut self, mean: &Mean, instructions: u32, start: Time, end: Time) {
         if start < self.fast_until {
             return mean.add(end - start);
         }
@@ -71,11 +79,14 @@ impl Sampler {
         if self.steps > WARM_UP {
             mean.add(end - start);
             self.time += end - start;
+            self.instructions += instructions;
         }
         if self.steps == WINDOW {
-            let fast_until: Time = end.saturating_add(self.time.saturating_mul(FAST_FORWARD));
-            self.restart();
-            self.fast_until = fast_until;
+            *self = Self {
+                fast_until: end.saturating_add(self.time.saturating_mul(FAST_FORWARD)),
+                rate: self.instructions as f32 / self.time.max(1) as f32,
+                ..Self::default()
+            };
         }
     }
 
@@ -102,7 +113,7 @@ mod tests {
                 total += Time::from(mean.time());
                 skimmed += 1;
             } else {
-                sampler.observe(&mean, total, total + time(step));
+                sampler.observe(&mean, 1, total, total + time(step));
                 total += time(step);
             }
         }

@@ -4,7 +4,12 @@
 //! CPU's average, and among the eligible the one with the earliest *deadline* runs. A deadline is
 //! one slice past the virtual time at which it was set.
 
+use std::cmp::Ordering;
+
 use crate::time::Time;
+
+/// Decides between CPUs that have as many threads: the least is best.
+type Rank = (u8, f64);
 
 /// A thread that ran this lately is not worth moving to a CPU that falls idle: Linux's
 /// `sched_migration_cost_ns`.
@@ -12,6 +17,7 @@ const CACHE_HOT: Time = 500_000_000;
 
 #[derive(Default)]
 struct Cpu {
+    cluster: usize,
     current: Option<usize>,
     waiting: Vec<usize>,
     /// Until when `current` has been charged.
@@ -34,6 +40,8 @@ struct Thread {
 pub(crate) struct Scheduler {
     cpus: Vec<Cpu>,
     threads: Vec<Thread>,
+    /// For each cluster.
+    busy_cpus: Vec<u32>,
     slice: i64,
     /// The threads that wait for a CPU.
     waiting: usize,
@@ -42,12 +50,19 @@ pub(crate) struct Scheduler {
 }
 
 impl Scheduler {
-    pub(crate) fn new(cpus: usize, base_slice: Time) -> Self {
+    /// `clusters` has each CPU's.
+    pub(crate) fn new(clusters: impl Iterator<Item = usize>, base_slice: Time) -> Self {
+        let cpu = |cluster: usize| Cpu {
+            cluster,
+            ..Cpu::default()
+        };
+        let cpus: Vec<Cpu> = clusters.map(cpu).collect();
         Self {
-            cpus: (0..cpus).map(|_| Cpu::default()).collect(),
+            busy_cpus: vec![0; cpus.iter().map(|it| it.cluster + 1).max().unwrap_or(0)],
             threads: Vec::new(),
             // Linux's scaling, which stops at eight CPUs.
-            slice: base_slice as i64 * i64::from(1 + cpus.min(8).ilog2()),
+            slice: base_slice as i64 * i64::from(1 + cpus.len().min(8).ilog2()),
+            cpus,
             waiting: 0,
             is_manual: false,
         }
@@ -62,7 +77,6 @@ impl Scheduler {
             allowed,
             ..Thread::default()
         };
-        self.threads[thread].cpu = self.least_loaded(thread, |cpu| cpu as f64);
     }
 
     #[inline]
@@ -72,6 +86,11 @@ impl Scheduler {
 
     pub(crate) fn current(&self, cpu: usize) -> Option<usize> {
         self.cpus[cpu].current
+    }
+
+    #[inline]
+    pub(crate) fn busy_cpus(&self, cluster: usize) -> u32 {
+        self.busy_cpus[cluster]
     }
 
     #[inline]
@@ -125,24 +144,25 @@ impl Scheduler {
         self.threads[thread].cpu_time + uncharged
     }
 
-    /// Where a thread that wakes should go: to its last CPU if that is idle, or else to the nearest
-    /// idle one. With none idle it stays, unless that would leave the loads two apart.
-    pub(crate) fn place(&self, thread: usize, distance: impl Fn(usize, usize) -> f64) -> usize {
+    /// Where a thread that wakes should go: to its last CPU if that is idle, or else to the idle one
+    /// that ranks first. With none idle it stays, unless that would leave the loads two apart.
+    pub(crate) fn place(&self, thread: usize, rank: impl Fn(usize) -> Rank) -> usize {
         let last: usize = self.cpu_of(thread);
         let may_stay: bool = self.may_run(thread, last);
         if may_stay && self.load(last) == 0 {
             return last;
         }
-        let best: usize = self.least_loaded(thread, |cpu| distance(last, cpu));
+        let best: usize = self.least_loaded(thread, rank);
         match may_stay && self.load(best) != 0 && self.load(last) <= self.load(best) + 1 {
             true => last,
             false => best,
         }
     }
 
-    fn least_loaded(&self, thread: usize, distance: impl Fn(usize) -> f64) -> usize {
+    pub(crate) fn least_loaded(&self, thread: usize, rank: impl Fn(usize) -> Rank) -> usize {
         let by_load = |&a: &usize, &b: &usize| {
-            (self.load(a).cmp(&self.load(b))).then_with(|| distance(a).total_cmp(&distance(b)))
+            let by_rank = || rank(a).partial_cmp(&rank(b)).unwrap_or(Ordering::Equal);
+            (self.load(a).cmp(&self.load(b))).then_with(by_rank)
         };
         match &self.threads[thread].allowed[..] {
             [] => (0..self.cpus.len()).min_by(by_load),
@@ -178,6 +198,8 @@ impl Scheduler {
         if cpu.current.take_if(|current| *current == thread).is_none() {
             cpu.waiting.retain(|&other| other != thread);
             self.waiting -= 1;
+        } else {
+            self.busy_cpus[cpu.cluster] -= 1;
         }
     }
 
@@ -221,6 +243,7 @@ impl Scheduler {
         cpu.waiting.retain(|&thread| thread != best);
         cpu.waiting.extend(cpu.current.replace(best));
         self.waiting -= usize::from(current.is_none());
+        self.busy_cpus[cpu.cluster] += u32::from(current.is_none());
         Some(best)
     }
 
@@ -236,6 +259,7 @@ impl Scheduler {
         self.charge(cpu, now);
         self.cpus[cpu].waiting.retain(|&other| other != thread);
         self.cpus[cpu].current = Some(thread);
+        self.busy_cpus[self.cpus[cpu].cluster] += 1;
         self.waiting -= 1;
     }
 
@@ -260,7 +284,7 @@ impl Scheduler {
     /// A thread that waits on `cpu`, and a CPU with two threads fewer that it may run on.
     pub(crate) fn find_surplus(&self, cpu: usize) -> Option<(usize, usize)> {
         self.cpus[cpu].waiting.iter().find_map(|&thread| {
-            let best: usize = self.least_loaded(thread, |other| other.abs_diff(cpu) as f64);
+            let best: usize = self.least_loaded(thread, |other| (0, other.abs_diff(cpu) as f64));
             (self.load(best) + 2 <= self.load(cpu)).then_some((thread, best))
         })
     }
@@ -301,7 +325,7 @@ mod tests {
 
     /// One CPU with so many threads, of which the first runs.
     fn crowded(threads: usize) -> Scheduler {
-        let mut scheduler = Scheduler::new(1, SLICE);
+        let mut scheduler = Scheduler::new([0].into_iter(), SLICE);
         for thread in 0..threads {
             scheduler.create(thread, Vec::new());
             scheduler.enqueue(thread, 0, 0);
@@ -341,8 +365,8 @@ mod tests {
 
     #[test]
     fn a_sleeper_wakes_on_its_last_cpu_or_the_nearest_idle_one_that_it_may_use() {
-        let mut scheduler = Scheduler::new(4, SLICE);
-        let place = |scheduler: &Scheduler| scheduler.place(0, |from, to| from.abs_diff(to) as f64);
+        let mut scheduler = Scheduler::new([0; 4].into_iter(), SLICE);
+        let place = |scheduler: &Scheduler| scheduler.place(0, |cpu| (0, cpu as f64));
         scheduler.create(0, Vec::new());
         assert_eq!(place(&scheduler), 0);
         scheduler.create(1, Vec::new());

@@ -24,6 +24,11 @@ impl Source {
         let package: &str = &file[..inside.into_iter().flatten().max().unwrap_or(0)];
         &file[package.rfind(['/', '\\']).map_or(0, |slash| slash + 1)..]
     }
+
+    /// The folder of its package.
+    pub fn package(self) -> &'static str {
+        self.short_file().split('/').next().unwrap_or_default()
+    }
 }
 
 impl From<&'static Location<'static>> for Source {

@@ -73,7 +73,7 @@ impl<'a> Player<'a> {
             machine,
             cpus: machine.first_cpus(placement, machine.cpus()),
             cores: Cores::new(machine, names_threads),
-            caches: machine.system().caches(),
+            caches: machine.system().caches(1),
             ledger,
             totals: Totals::default(),
             acquisitions: 0,

@@ -65,7 +65,7 @@ pub(super) fn rows(runner: &Runner) -> Result<Vec<Row>> {
         let machine: Machine = Machine::preset(row.machine).context("it is a preset")?;
         let run: Simulated = runner.simulate(&machine, row.threads, 1, program)?;
         let transfers: f64 =
-            (run.results["transfers"].as_f64()).context("no count of transfers")?;
+            (run.document["results"][0]["transfers"].as_f64()).context("no count of transfers")?;
         Ok(Row {
             ns_per_turn: run.figure,
             transfers_per_turn: transfers * run.figure / f64::from(1000 * MICROS),

@@ -1,6 +1,7 @@
 //! All that a timed run has found out. The runtime writes it, and the command reads it: it is no stored format.
 
 mod profile;
+mod scheduler;
 mod symbols;
 
 use std::time::Duration;
@@ -14,6 +15,7 @@ use sim_model::time::Time;
 
 use crate::{Ending, Standstill};
 pub use profile::{Held, Holder, Life, Profile, Sample, State, Stopped, Word};
+pub use scheduler::Scheduler;
 pub use symbols::{Call, Frame, Owner, Stack, Symbols, routine_of, sources_of};
 
 /// The [`Word::object`] of the locks in glibc's allocator.

@@ -1,6 +1,7 @@
 //! What each thread was doing at some thousand moments of a run.
 
 use serde::{Deserialize, Serialize};
+use sim_model::bottleneck::Bottleneck;
 use sim_model::time::Time;
 
 use super::symbols::Stack;
@@ -17,6 +18,8 @@ pub struct Word {
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum State {
     Computing,
+    /// It computes, in time that it would not need with the machine to itself.
+    Slowed(Bottleneck),
     /// It pauses or yields, in no wait that is known.
     Spinning,
     /// It does its work again, as another thread has changed the word meanwhile.

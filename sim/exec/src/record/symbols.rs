@@ -26,8 +26,16 @@ pub enum Owner {
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Call {
     pub source: Source,
+    /// Its path, with no generic arguments.
     pub function: &'static str,
     pub owner: Owner,
+}
+
+impl Call {
+    /// That of its function, or of the function around its closure.
+    pub fn name(&self) -> Option<&'static str> {
+        (self.function.rsplit("::")).find(|part| !part.is_empty() && !part.starts_with('{'))
+    }
 }
 
 /// The last frame of a stack.
@@ -48,6 +56,15 @@ pub struct Symbols {
 }
 
 impl Symbols {
+    /// The name of the function that a line is in, if a stack has that line.
+    pub fn function_at(&self, source: Source) -> Option<&'static str> {
+        let calls = self.places.values().flatten();
+        (calls
+            .filter(|it| it.source == source)
+            .filter_map(Call::name))
+        .min()
+    }
+
     /// The innermost first.
     pub fn calls_of(&self, stack: Stack) -> Vec<Call> {
         let frames =

@@ -16,6 +16,7 @@ impl Evidence<'_> {
     pub(super) fn blame(&self, sample: &Sample) -> Option<Blame> {
         let blame = |kind: Kind, word: u32| Some(Blame { kind, word });
         let word: u32 = match sample.state {
+            _ if self.scheduling.has(sample) => return None,
             State::Retrying { word } => return blame(Kind::Retries, word),
             State::Locking { word, .. } | State::Stalled { word, .. } => word,
             _ => return None,

@@ -187,11 +187,13 @@ impl Evidence<'_> {
         let mut pairs = pairs.flat_map(|it| [[it.word, it.neighbour], [it.neighbour, it.word]]);
         let [_, neighbour]: [Label; 2] = pairs.find(|pair| pair[0] == word)?;
         let mut sites = self.breakdown.sites.iter().map(|it| it.0);
-        let line: Line = sites.find(|site| site.label == neighbour)?.source?.into();
+        let source: Source = sites.find(|site| site.label == neighbour)?.source?;
+        let line: Line = source.into();
         let is_new: bool = (known.iter()).all(|it| it.place.lines().all(|other| *other != line));
         is_new.then(|| Location {
             role: "its neighbour at",
             place: Place {
+                function: self.symbols.function_at(source),
                 own: vec![line],
                 dependencies: Vec::new(),
             },

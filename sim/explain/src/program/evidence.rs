@@ -11,6 +11,7 @@ use sim_model::time::Time;
 use super::findings::{Finding, Kind, Location};
 use super::path::Path;
 use super::places::Place;
+use super::scheduling::Scheduling;
 use super::thresholds::MAJORITY;
 use crate::Breakdown;
 use crate::names::{Field, Label, Role};
@@ -35,6 +36,7 @@ pub(super) struct Evidence<'a> {
     pub(super) symbols: &'a Symbols,
     pub(super) breakdown: &'a Breakdown,
     pub(super) path: Path<'a>,
+    pub(super) scheduling: Scheduling,
     pub(super) time: Time,
     /// By word and by object. Rare words have none of their own.
     moves: FxHashMap<(Role, Option<Field>), Moves>,
@@ -55,11 +57,13 @@ impl<'a> Evidence<'a> {
                 .into_iter()
                 .for_each(|key| moves.entry(key).or_default().by_false_sharing += count);
         }
+        let path: Path<'_> = Path::of(&record.profile);
         Self {
+            scheduling: Scheduling::of(&record.profile, &record.symbols, &path),
             profile: &record.profile,
             symbols: &record.symbols,
             breakdown,
-            path: Path::of(&record.profile),
+            path,
             time: record.time,
             moves,
             sources: RefCell::default(),

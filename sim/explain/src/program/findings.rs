@@ -1,8 +1,11 @@
 //! What a user is told of one cause.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 use serde_json::{Value, json};
 use sim_exec::Removal;
+use sim_model::bottleneck::Bottleneck;
 use sim_model::time::Time;
 
 use super::places::Place;
@@ -23,6 +26,9 @@ pub(super) enum Kind {
     Imbalance,
     WakeUps,
     ThreadStarts,
+    SmallTasks,
+    #[serde(untagged)]
+    Machine(Bottleneck),
 }
 
 impl Kind {
@@ -40,6 +46,14 @@ impl Kind {
             Self::Imbalance => "The shares of work are unequal",
             Self::WakeUps => "Threads wake each other too often",
             Self::ThreadStarts => "Threads are started too often",
+            Self::SmallTasks => "Tasks are too small",
+            Self::Machine(Bottleneck::Bandwidth) => "Memory's bandwidth is used up",
+            Self::Machine(Bottleneck::SharedCache) => "The threads overflow a shared cache",
+            Self::Machine(Bottleneck::RemoteMemory) => "Threads use another socket's memory",
+            Self::Machine(Bottleneck::Siblings) => "Threads share cores",
+            Self::Machine(Bottleneck::EfficiencyCores) => "Threads run on efficiency cores",
+            Self::Machine(Bottleneck::Mapping) => "Memory is mapped and unmapped too often",
+            Self::Machine(Bottleneck::File) => "Many threads use one file",
         }
     }
 
@@ -73,6 +87,30 @@ impl Kind {
             Self::Imbalance => "Hand the work out in smaller pieces, as threads become free.",
             Self::WakeUps => "Hand over more work at a time, so that threads sleep less often.",
             Self::ThreadStarts => "Keep a pool of threads.",
+            Self::SmallTasks => {
+                "Put more work into each task, or do a job this small on one thread."
+            }
+            Self::Machine(Bottleneck::Bandwidth) => {
+                "Make the data smaller, or do more with each part while it is in the cache."
+            }
+            Self::Machine(Bottleneck::SharedCache) => {
+                "Work on smaller parts at a time, share one copy of the data, or use fewer threads."
+            }
+            Self::Machine(Bottleneck::RemoteMemory) => {
+                "Let each thread be the first to write its own data, and keep it on its socket."
+            }
+            Self::Machine(Bottleneck::Siblings) => {
+                "Expect the speed of the cores, and not of the CPUs: one thread for each may be as fast."
+            }
+            Self::Machine(Bottleneck::EfficiencyCores) => {
+                "Hand the work out in smaller pieces, so that the faster cores take more of it."
+            }
+            Self::Machine(Bottleneck::Mapping) => {
+                "Keep large buffers and mappings for reuse, in place of making them anew."
+            }
+            Self::Machine(Bottleneck::File) => {
+                "Read or write more in each call, as with BufWriter, or give each thread a file of its own."
+            }
         }
     }
 }
@@ -151,6 +189,7 @@ impl Finding {
             "time_ns": ns(self.time),
             "share": self.share,
             "sources": sources,
+            "functions": BTreeSet::from_iter(self.places.iter().filter_map(|it| it.place.function)),
             "remedy": self.kind.remedy(),
         });
         self.gain.inspect(|&gain| object["gain"] = gain.into());

@@ -34,8 +34,9 @@ impl Evidence<'_> {
     pub(super) fn is_work(&self, sample: &Sample) -> bool {
         matches!(
             sample.state,
-            State::Computing | State::Spinning | State::Stalled { .. }
-        ) && self.blame(sample).is_none()
+            State::Computing | State::Spinning | State::Stalled { .. } | State::Slowed(_)
+        ) && !self.scheduling.has(sample)
+            && self.blame(sample).is_none()
     }
 
     pub(super) fn idleness(&self, cpus: usize) -> Vec<Finding> {

@@ -1,11 +1,12 @@
 //! Says why a whole program does not scale.
 //!
 //! [`Run::of`] is a pure function of a run's record. It follows the critical `path`, and has `contention`,
-//! `idleness` and `overheads` make findings of it. A [`Study`] then tells of one or more runs, and a
+//! `idleness`, `overheads`, `scheduling` and `bottlenecks` make findings of it. A [`Study`] then tells of one or more runs, and a
 //! [`Hunt`] of a search of schedules.
 
 mod baseline;
 mod blame;
+mod bottlenecks;
 mod contention;
 mod evidence;
 mod findings;
@@ -19,6 +20,7 @@ mod path;
 mod phases;
 mod places;
 mod run;
+mod scheduling;
 mod study;
 mod summary;
 #[cfg(test)]

@@ -18,7 +18,7 @@ impl Evidence<'_> {
                 self.path
                     .steps
                     .iter()
-                    .filter(|step| step.sample.state == state)
+                    .filter(|step| step.sample.state == state && !self.scheduling.has(step.sample))
             };
             let mut finding: Finding =
                 self.finding(kind, subject, steps().map(|it| it.share).sum(), removal);

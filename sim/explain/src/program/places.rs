@@ -33,6 +33,8 @@ impl From<Source> for Line {
 #[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Place {
     pub(super) own: Vec<Line>,
+    /// That of the first line.
+    pub(super) function: Option<&'static str>,
     pub(super) dependencies: Vec<Line>,
 }
 
@@ -52,6 +54,10 @@ impl Place {
             .fold(Owner::Member, Owner::min);
         let mut own: Vec<Source> = lines(&calls, &|owner| owner == user);
         own.dedup();
+        let function: Option<&str> = calls
+            .iter()
+            .find(|it| it.owner == user)
+            .and_then(Call::name);
         calls.truncate(
             calls
                 .iter()
@@ -59,8 +65,8 @@ impl Place {
                 .unwrap_or(usize::MAX),
         );
         let mut dependencies: Vec<Source> = lines(&calls, &|owner| owner < Owner::Std);
-        let mut packages: FxHashSet<Option<&str>> = FxHashSet::default();
-        dependencies.retain(|source| packages.insert(source.short_file().split('/').next()));
+        let mut packages: FxHashSet<&str> = FxHashSet::default();
+        dependencies.retain(|source| packages.insert(source.package()));
         // std's line says what sort of wait it is: a barrier's, a channel's or standard output's.
         let in_std: Vec<Source> = lines(&calls, &|owner| owner == Owner::Std);
         let waits = |source: &&Source| {
@@ -76,6 +82,12 @@ impl Place {
             });
         }
         Self {
+            function: function.or_else(|| {
+                calls
+                    .iter()
+                    .find(|it| Some(&it.source) == dependencies.first())?
+                    .name()
+            }),
             own: own.into_iter().take(MOST_OWN).map(Line::from).collect(),
             dependencies: dependencies
                 .into_iter()
@@ -130,13 +142,14 @@ pub(super) fn ranked<K: Ord + std::hash::Hash>(
 
 impl fmt::Display for Place {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let chain = |lines: &[Line]| {
-            let names: Vec<&str> = lines.iter().map(|line| line.name.as_str()).collect();
-            names.join(", from ")
-        };
-        match (chain(&self.own), chain(&self.dependencies)) {
-            (own, inner) if own.is_empty() || inner.is_empty() => write!(formatter, "{own}{inner}"),
-            (own, inner) => write!(formatter, "{own}; in {inner}"),
+        for (index, line) in self.lines().enumerate() {
+            match (index, self.function) {
+                (0, Some(function)) => write!(formatter, "{} ({function})", line.name),
+                (0, None) => write!(formatter, "{}", line.name),
+                _ if index == self.own.len() => write!(formatter, "; in {}", line.name),
+                _ => write!(formatter, ", from {}", line.name),
+            }?;
         }
+        Ok(())
     }
 }

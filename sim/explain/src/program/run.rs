@@ -37,6 +37,8 @@ impl Run {
         let mut findings: Vec<Finding> = evidence.contention();
         findings.extend(evidence.idleness(usable));
         findings.extend(evidence.overheads(usable.max(record.most_threads)));
+        findings.extend(evidence.small_tasks());
+        findings.extend(evidence.bottlenecks());
         findings.retain(|finding| finding.share >= NEGLIGIBLE && record.threads > 1);
         findings.sort_by(|a, b| (b.time, &a.subject).cmp(&(a.time, &b.subject)));
         findings.truncate(MOST_FINDINGS);
@@ -51,6 +53,12 @@ impl Run {
             timeline,
             breakdown,
         }
+    }
+
+    /// Returns how many there were.
+    pub fn drop_findings_that_gain_nothing(&mut self) -> usize {
+        let gains_nothing = |it: &mut Finding| it.gain.is_some_and(|gain| gain < 1.0 + NEGLIGIBLE);
+        self.findings.extract_if(.., gains_nothing).count()
     }
 
     /// Whether a clock or a timer may decide how long it runs. Two readings of a clock only time something.

@@ -19,7 +19,7 @@ pub(super) fn usable_cpus(profile: &Profile, cpus: usize) -> usize {
     (profile.threads[1..].iter().flat_map(samples)).for_each(|it| others[it.0] += 1);
     let most: usize = others.iter().copied().max().unwrap_or(0);
     let beside: Vec<bool> = (samples(&profile.threads[0]).filter(|it| others[it.0] == most))
-        .map(|it| it.1.state == State::Computing)
+        .map(|it| matches!(it.1.state, State::Computing | State::Slowed(_)))
         .collect();
     let main_works: bool =
         beside.iter().filter(|&&works| works).count() as f64 > NOTABLE * beside.len() as f64;

@@ -47,6 +47,8 @@ fn colour(doing: Doing) -> &'static str {
         Doing::Line => "#ee7733",
         Doing::Lock => "#cc3311",
         Doing::Kernel => "#aa4499",
+        Doing::Scheduling => "#332288",
+        Doing::Slowed => "#999933",
         Doing::Preempted => "#33bbee",
         Doing::Waiting => "#dde3ea",
     }

@@ -14,17 +14,21 @@ pub(super) enum Doing {
     Line,
     Lock,
     Kernel,
+    Scheduling,
+    Slowed,
     Preempted,
     Waiting,
 }
 
 impl Doing {
-    pub(super) const ALL: [Self; 7] = [
+    pub(super) const ALL: [Self; 9] = [
         Self::Working,
         Self::Spinning,
         Self::Line,
         Self::Lock,
         Self::Kernel,
+        Self::Scheduling,
+        Self::Slowed,
         Self::Preempted,
         Self::Waiting,
     ];
@@ -36,6 +40,8 @@ impl Doing {
             Self::Line => "waiting for cache lines",
             Self::Lock => "waiting for locks",
             Self::Kernel => "starting and waking threads",
+            Self::Scheduling => "scheduling tasks",
+            Self::Slowed => "slowed by the machine's limits",
             Self::Preempted => "waiting for a CPU",
             Self::Waiting => "idle",
         }
@@ -56,6 +62,8 @@ pub(super) struct Usage {
 impl Evidence<'_> {
     pub(super) fn doing(&self, sample: &Sample) -> Doing {
         match (sample.state, self.blame(sample).map(|it| it.kind)) {
+            _ if self.scheduling.has(sample) => Doing::Scheduling,
+            (State::Slowed(_), _) => Doing::Slowed,
             (State::Spinning | State::Retrying { .. }, _) => Doing::Spinning,
             (_, Some(Kind::LockTaken)) => Doing::Lock,
             (_, Some(_)) => Doing::Line,

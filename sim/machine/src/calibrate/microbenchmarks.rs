@@ -2,8 +2,9 @@
 //!
 //! Each runs on a crew of two, and gives its figure, mostly nanoseconds, on member 0.
 
+use std::fs::File;
 use std::hint::{black_box, spin_loop};
-use std::io;
+use std::io::Write;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
@@ -14,6 +15,7 @@ use lock_harness::timing::{median, ns_since, wait_for};
 use lock_harness::workload::{Spinner, opaque};
 use raw_lock::{Atomic, Native, Platform};
 
+use super::memory::Buffer;
 use super::services::{self, Channel, LONG_MESSAGE, SHORT_MESSAGE};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,10 +61,23 @@ pub(super) enum Figure {
     /// An allocation and its release, one at a time and in hundreds.
     Allocation,
     Allocations,
+    /// Mapping and unmapping, by one CPU and by two at once.
+    Map,
+    ContendedMap,
+    UnmapPage,
+    /// A short write to a file, in the same two ways.
+    FileWrite,
+    ContendedFileWrite,
+    /// In GB/s: one CPU's reads of the last-level cache and of memory.
+    CacheStream,
+    Stream,
+    /// Those of all the CPUs in a cluster, and in a socket.
+    ClusterStream,
+    NodeStream,
 }
 
 impl Figure {
-    pub(super) const ALL: [Self; 29] = [
+    pub(super) const ALL: [Self; 38] = [
         Self::Load,
         Self::Store,
         Self::Atomic,
@@ -92,22 +107,44 @@ impl Figure {
         Self::PageFault,
         Self::Allocation,
         Self::Allocations,
+        Self::Map,
+        Self::ContendedMap,
+        Self::UnmapPage,
+        Self::FileWrite,
+        Self::ContendedFileWrite,
+        Self::CacheStream,
+        Self::Stream,
+        Self::ClusterStream,
+        Self::NodeStream,
     ];
 
     /// `None` on a host that does not allow it, such as one with no loopback network.
-    pub(super) fn sample(self, cpus: &[usize], seed: u64) -> Option<Sample> {
+    pub(super) fn sample(self, cpus: &[usize], seed: u64, buffer: &Buffer) -> Option<Sample> {
         let word: Atomic<u32, Native> = Atomic::new(0);
-        let (channel, bytes): (io::Result<Channel>, usize) = match self {
-            Self::Pipe => (Channel::pipe(), SHORT_MESSAGE),
-            Self::ShortPacket => (Channel::loopback(), SHORT_MESSAGE),
-            Self::LongPacket => (Channel::loopback(), LONG_MESSAGE),
-            _ => return Some(sample(cpus, seed, &|member| self.measure(member, &word))),
+        let pass = |channel: Channel, bytes: usize| {
+            sample(cpus, seed, &|member| channel.pass(member, bytes))
         };
-        let channel: Channel = channel.ok()?;
-        Some(sample(cpus, seed, &|member| channel.pass(member, bytes)))
+        let write = |file: File, writers: usize| {
+            let call = || _ = (&file).write(&[1; SHORT_MESSAGE]);
+            sample(cpus, seed, &|member| {
+                services::together(member, writers, call)
+            })
+        };
+        let stream = |readers: usize| sample(cpus, seed, &|member| buffer.stream(member, readers));
+        Some(match self {
+            Self::Pipe => pass(Channel::pipe().ok()?, SHORT_MESSAGE),
+            Self::ShortPacket => pass(Channel::loopback().ok()?, SHORT_MESSAGE),
+            Self::LongPacket => pass(Channel::loopback().ok()?, LONG_MESSAGE),
+            Self::FileWrite => write(tempfile::tempfile().ok()?, 1),
+            Self::ContendedFileWrite => write(tempfile::tempfile().ok()?, 2),
+            Self::Stream => stream(1),
+            Self::ClusterStream | Self::NodeStream if cpus.len() < 2 => return None,
+            Self::ClusterStream | Self::NodeStream => stream(cpus.len()),
+            _ => sample(cpus, seed, &|member| self.measure(member, &word, buffer)),
+        })
     }
 
-    fn measure(self, member: &Member<'_>, word: &Atomic<u32, Native>) -> f64 {
+    fn measure(self, member: &Member<'_>, word: &Atomic<u32, Native>, buffer: &Buffer) -> f64 {
         let own: &AtomicU64 = member.lines.get(member.index);
         match self {
             Self::Load => each(4000, || _ = own.load(Relaxed)),
@@ -145,15 +182,19 @@ impl Figure {
             Self::Interrupt => handshakes(member, 1),
             Self::SharedYield => shared_yield(),
             Self::Spawn => spawn(),
-            Self::Pipe | Self::ShortPacket | Self::LongPacket => unreachable!("it has a channel"),
+            Self::Map => services::together(member, 1, services::map_and_unmap),
+            Self::ContendedMap => services::together(member, 2, services::map_and_unmap),
             // The two CPUs may be threads of one core.
             _ if member.index == 1 => 0.0,
             Self::QuickCall => each(50, || Native::wake(word.address())),
             Self::PageFault => services::page_fault(),
+            Self::UnmapPage => services::unmap_page(),
+            Self::CacheStream => buffer.stream_again(),
             Self::Allocation => each(500, allocate_and_free::<1>),
             Self::Allocations => each(2, allocate_and_free::<500>) / 500.0,
             Self::Cycle => chains::<1>(),
             Self::Instruction => chains::<8>(),
+            _ => unreachable!("`sample` takes it"),
         }
     }
 }

@@ -3,6 +3,7 @@
 //! On a virtual machine the core-to-core latency jumps between levels as the hypervisor moves the
 //! CPUs. So every sample is tagged with the latency around it, and each level is its own machine.
 
+mod memory;
 mod microbenchmarks;
 mod services;
 
@@ -12,10 +13,12 @@ use std::path::PathBuf;
 use lock_harness::crew::{self, Level, Sample};
 use lock_harness::progress::Progress;
 use lock_harness::timing::median;
-use sim_model::system::{Cache, Costs, Interconnect, Parameters};
+use sim_model::system::{Bandwidth, Cache, Costs, Interconnect, Parameters, Place, Topology};
 
 use crate::Machine;
+use crate::inference::infer;
 use crate::limits::parameter_fault;
+use memory::Buffer;
 use microbenchmarks::Figure;
 use services::{LONG_MESSAGE, SHORT_MESSAGE};
 
@@ -32,6 +35,10 @@ pub struct Calibration {
     /// From the last-level cache, and from memory.
     fetch_ns: [f64; 2],
     cache: Option<Cache>,
+    buffer: Buffer,
+    /// The CPUs of the first cluster, and of the first socket.
+    cluster: Vec<usize>,
+    socket: Vec<usize>,
 }
 
 impl Calibration {
@@ -47,10 +54,19 @@ impl Calibration {
             bar.advance(1);
             let latency =
                 |&other: &usize| crew::sample(&[other, cpus[row]], 0, &|_| 0.0).latency_ns;
-            cpus[..row].iter().map(latency).collect()
+            cpus[..row].iter().map(latency).map(tidy).collect()
+        };
+        let matrix: Vec<Vec<f64>> = (0..cpus.len()).map(row).collect();
+        let topology: Topology = infer(&matrix, None).expect("any number of sockets will do");
+        let first = |part: fn(Place) -> usize| {
+            let members = (0..cpus.len()).filter(|&it| part(topology.place(it)) == 0);
+            members.map(|it| cpus[it]).collect()
         };
         let mut calibration: Self = Self {
-            matrix: (0..cpus.len()).map(row).collect(),
+            matrix,
+            buffer: Buffer::new(cpus.len()),
+            cluster: first(|place| place.cluster),
+            socket: first(|place| place.socket),
             samples: Vec::new(),
             fetch_ns: [1 << 15, 1 << 21].map(microbenchmarks::fetch_ns),
             cache: private_cache(cpus[0]),
@@ -68,7 +84,13 @@ impl Calibration {
     /// Samples every microbenchmark once more, which takes some tens of milliseconds.
     pub fn add_round(&mut self) {
         for figure in Figure::ALL {
-            let sample: Option<Sample> = figure.sample(&self.cpus[..2], self.samples.len() as u64);
+            let cpus: &[usize] = match figure {
+                Figure::ClusterStream => &self.cluster,
+                Figure::NodeStream => &self.socket,
+                _ => &self.cpus[..2],
+            };
+            let sample: Option<Sample> =
+                figure.sample(cpus, self.samples.len() as u64, &self.buffer);
             tracing::trace!(?figure, ?sample);
             self.samples.extend(sample.map(|sample| (figure, sample)));
         }
@@ -100,11 +122,7 @@ impl Calibration {
             value.unwrap_or(0.0)
         };
         let mut matrix: Vec<Vec<f64>> = self.matrix.clone();
-        matrix[1][0] = latency;
-        matrix
-            .iter_mut()
-            .flatten()
-            .for_each(|latency| *latency = tidy(*latency));
+        matrix[1][0] = tidy(latency);
         let mut machine: Machine =
             Machine::from_matrix("host", matrix).expect("tidy values are allowed");
         machine.description = format!("{} CPUs, measured by sim-cache calibrate", self.cpus.len());
@@ -115,15 +133,29 @@ impl Calibration {
             "cache"
         };
         machine.system.parameters.cache = self.cache.unwrap_or_default();
-        machine.assumed = vec![
-            cache.to_owned(),
-            "interconnect.shared_read".to_owned(),
-            "scheduler".to_owned(),
+        let mut assumed: Vec<&str> = vec![
+            cache,
+            "cost_ns.remote_memory",
+            "bandwidth_gb_s.cross_socket",
+            "efficiency_cores",
+            "interconnect.shared_read",
+            "scheduler",
         ];
-        if figure(Figure::ShortPacket) == 0.0 {
-            let keys: [&str; 2] = ["cost_ns.copy_kib", "cost_ns.packet"];
-            machine.assumed.extend(keys.map(str::to_owned));
+        for (needed, keys) in [
+            (
+                Figure::ShortPacket,
+                &["cost_ns.copy_kib", "cost_ns.packet"][..],
+            ),
+            (
+                Figure::FileWrite,
+                &["cost_ns.file_write", "interconnect.file_transfers"],
+            ),
+            (Figure::ClusterStream, &["bandwidth_gb_s.cluster"]),
+            (Figure::NodeStream, &["bandwidth_gb_s.node"]),
+        ] {
+            assumed.extend(keys.iter().filter(|_| figure(needed) == 0.0));
         }
+        machine.assumed = assumed.into_iter().map(str::to_owned).collect();
         machine
     }
 }
@@ -178,6 +210,27 @@ fn derive(
     costs.page_fault = cost(Figure::PageFault);
     costs.allocation = tidy(figure(Figure::Allocation) / 2.0);
     costs.arena = tidy(figure(Figure::Allocations) / 2.0);
+    costs.map = tidy(figure(Figure::Map) / 2.0 - costs.quick_call);
+    costs.unmap_page = cost(Figure::UnmapPage);
+    // Under contention the lock is never free, so each call takes as long as it holds that.
+    let transfers = |call: f64, work: f64| tidy((call - work) / latency).min(1e4);
+    link.map_transfers = transfers(figure(Figure::ContendedMap) / 2.0, costs.map);
+    if let write @ 1.0.. = figure(Figure::FileWrite) {
+        costs.file_write = tidy(write - costs.read_write);
+        link.file_transfers =
+            transfers(figure(Figure::ContendedFileWrite), write - costs.quick_call);
+    }
+    let bandwidth: &mut Bandwidth = &mut parameters.bandwidth_gb_s;
+    for (rate, name) in [
+        (&mut bandwidth.shared_cache, Figure::CacheStream),
+        (&mut bandwidth.core, Figure::Stream),
+        (&mut bandwidth.cluster, Figure::ClusterStream),
+        (&mut bandwidth.node, Figure::NodeStream),
+    ] {
+        if figure(name) != 0.0 {
+            *rate = cost(name).min(1e5);
+        }
+    }
     link.approach = tidy(miss / latency - 1.0).min(10.0);
     link.hold = tidy(Interconnect::hold_from(
         latency,

@@ -8,6 +8,9 @@ use std::time::Instant;
 
 use lock_harness::crew::Member;
 use lock_harness::timing::{median, ns_since};
+use memmap2::MmapMut;
+
+const PAGE: usize = 4096;
 
 /// Both fit in a socket's buffer.
 pub(super) const SHORT_MESSAGE: usize = 64;
@@ -69,9 +72,34 @@ fn timed(operation: impl FnOnce()) -> f64 {
 
 /// The first write to each page of a block that is too large for an allocator to keep.
 pub(super) fn page_fault() -> f64 {
-    const PAGE: usize = 4096;
     const PAGES: usize = 64;
     let mut block: Vec<u8> = black_box(vec![0; 64 << 20]);
     let pages = block.iter_mut().step_by(PAGE).skip(1).take(PAGES);
     timed(|| pages.for_each(|byte| *black_box(byte) = 1)) / PAGES as f64
+}
+
+/// The time of each call over all those of the first `callers` of the crew, who make them at once.
+pub(super) fn together(member: &Member<'_>, callers: usize, call: impl Fn()) -> f64 {
+    const CALLS: usize = 100;
+    member.sync();
+    timed(|| {
+        (0..CALLS * usize::from(member.index < callers)).for_each(|_| call());
+        member.sync();
+    }) / (CALLS * callers) as f64
+}
+
+/// Two calls, and no page is used.
+pub(super) fn map_and_unmap() {
+    _ = MmapMut::map_anon(PAGE);
+}
+
+/// What each page that has been used adds to an unmapping.
+pub(super) fn unmap_page() -> f64 {
+    const PAGES: usize = 128;
+    let unmap = |used: usize| {
+        let mut map: MmapMut = MmapMut::map_anon(PAGES * PAGE).ok()?;
+        (map.iter_mut().step_by(PAGE).take(used)).for_each(|byte| *black_box(byte) = 1);
+        Some(timed(|| drop(map)))
+    };
+    (unmap(PAGES).zip(unmap(1))).map_or(0.0, |(all, one)| (all - one) / (PAGES - 1) as f64)
 }

@@ -1,8 +1,7 @@
 //! The kernel's lock on a futex's list of sleepers. Threads spin for it, first come first served.
 
-use super::prices::time;
 use super::state::{Bucket, Engine};
-use crate::time::Time;
+use crate::time::{Time, time_of_ns};
 
 /// Past so many, the buckets that are free are forgotten.
 const MOST_BUCKETS: usize = 4096;
@@ -29,7 +28,7 @@ impl Engine<'_> {
         });
         let transfer: Time = match std::mem::replace(&mut bucket.cpu, cpu) {
             last if last == cpu => 0,
-            last => time(self.system.latency_ns(self.cpus[last], self.cpus[cpu])),
+            last => time_of_ns(self.system.latency_ns(self.cpus[last], self.cpus[cpu])),
         };
         let locked: Time = match bucket.free_at > now {
             // The holder wins the line back to unlock, and then the spinner does.

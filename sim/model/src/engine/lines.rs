@@ -131,7 +131,13 @@ impl Engine<'_> {
         // A buffered store may have moved with its thread.
         access.cache = self.threads[thread].cache as u32;
         self.contest(access.cache as usize, access.line, access.need());
-        let issued: Time = self.now.max(self.threads[thread].next_miss);
+        // A line that was asked for early, and that another CPU has taken since, is asked for again.
+        let early: Time = self.now.saturating_sub(self.threads[thread].lead);
+        let asked: Time = match self.lines[access.line].free_at <= early {
+            true => early,
+            false => self.now,
+        };
+        let issued: Time = asked.max(self.threads[thread].next_miss);
         self.threads[thread].next_miss = issued + self.prices.miss_gap;
         self.threads[thread].misses.push(Miss {
             line: access.line,
@@ -144,12 +150,13 @@ impl Engine<'_> {
             issued,
         });
         if queue.len() == 1 {
-            self.start(access.line);
+            self.start(access.line, asked);
         }
     }
 
-    /// Works out when the request at the head of the queue is served and arrives.
-    fn start(&mut self, number: usize) {
+    /// Works out when the request at the head of the queue is served and arrives. It has been at the head
+    /// since `since`, though what is past can only take effect now.
+    fn start(&mut self, number: usize, since: Time) {
         let Request { access, issued, .. } = self.lines[number].queue[0];
         let (route, mean): (Route, Time) =
             self.route_of_miss(access.cache as usize, number, access.need());
@@ -169,8 +176,9 @@ impl Engine<'_> {
         } else {
             line.promised_until + 1
         };
-        let served: Time = (start + hold).max(earliest).max(self.now);
-        let arrives: Time = served + (latency - hold);
+        let due: Time = (start + hold).max(earliest).max(since);
+        let (served, arrives): (Time, Time) =
+            (due.max(self.now), (due + latency - hold).max(self.now));
         line.free_at = if joins_readers {
             start + self.prices.shared_read.of(latency)
         } else {
@@ -243,7 +251,7 @@ impl Engine<'_> {
             self.alert_watchers(number);
         }
         if !self.lines[number].queue.is_empty() {
-            self.start(number);
+            self.start(number, self.now);
         }
     }
 

@@ -1,47 +1,33 @@
 //! What a miss costs, whether or not its request has to queue.
 
-use super::prices::{Prices, time};
-use super::state::Engine;
+use super::state::{Engine, Thread};
+use crate::memory::{Fetch, Supply};
 use crate::mesi::Need;
 use crate::system::Route;
-use crate::time::Time;
-
-/// What a hit in the level 2 cache adds to one in level 1.
-const SECOND_LEVEL_CYCLES: u64 = 10;
-
-/// Where a line comes from that no other CPU has.
-#[derive(Clone, Copy)]
-pub enum Supply {
-    /// The CPU's own level 2 cache.
-    Private,
-    Shared,
-    Memory,
-}
-
-impl Supply {
-    /// How much longer it takes than a hit in level 1.
-    #[inline]
-    pub fn latency(self, prices: &Prices) -> Time {
-        match self {
-            Self::Private => SECOND_LEVEL_CYCLES * prices.cycle,
-            Self::Shared => prices.shared_cache,
-            Self::Memory => prices.memory,
-        }
-    }
-}
+use crate::time::{Time, time_of_ns};
 
 impl Engine<'_> {
-    /// For a miss on a line that no other CPU has. It comes before the caches change.
+    /// For a miss on a line that no other CPU has. It comes before the caches change. Returns where the line
+    /// is, and what the machine's load and the distance add to `exposure` of that place's latency.
     #[inline(always)]
-    pub(super) fn level_of_miss(&mut self, number: usize) -> Supply {
+    pub(super) fn supply_of_miss(
+        &mut self,
+        cpu: usize,
+        number: usize,
+        exposure: f32,
+    ) -> (Supply, Time) {
         // A CPU that has the only copy lacks just the right to write it.
         if !self.caches.holders(number as u64).is_empty() {
-            return Supply::Shared;
+            return (Supply::Shared, 0);
         }
-        match self.lines.fetch(number) {
-            Some(since) if u64::from(since) < self.prices.shared_lines => Supply::Shared,
-            _ => Supply::Memory,
+        let sharers: u32 = self.scheduler.busy_cpus(self.seats[cpu].cluster);
+        let fetch: Fetch = self.memory.fetch(cpu, number, sharers, self.now);
+        if exposure == 0.0 {
+            return (fetch.supply, 0);
         }
+        let Thread { losses, .. } = &mut self.threads[self.seats[cpu].last_thread];
+        let extra: Time = (self.memory).extra_latency(cpu, fetch, self.now, exposure, losses);
+        (fetch.supply, extra)
     }
 
     /// For any miss: who supplies the line, and how long that takes on average.
@@ -54,10 +40,10 @@ impl Engine<'_> {
     ) -> (Route, Time) {
         let route: Route =
             (self.system).route(&self.cpus, cache, self.caches.holders(number as u64), need);
-        let latency: Time = match route.supplier {
-            Some(_) => time(route.latency_ns),
-            None => self.level_of_miss(number).latency(&self.prices),
-        };
-        (route, latency)
+        if route.supplier.is_some() {
+            return (route, time_of_ns(route.latency_ns));
+        }
+        let (supply, extra): (Supply, Time) = self.supply_of_miss(cache, number, 1.0);
+        (route, self.prices.latency_of(supply) + extra)
     }
 }

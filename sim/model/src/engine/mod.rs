@@ -7,9 +7,11 @@
 
 mod activity;
 mod agenda;
+mod cores;
 mod diagnosis;
 mod dispatch;
 mod futex;
+mod kernel_locks;
 mod lines;
 mod manual;
 mod misses;
@@ -27,6 +29,6 @@ mod waiting;
 pub use activity::Activity;
 pub use agenda::MOST_THREADS;
 pub use diagnosis::list_threads;
-pub use misses::Supply;
+pub use kernel_locks::MappingCall;
 pub use prices::{ALIGNMENT, Prices};
-pub use state::{Counts, Engine, Failure, PAGE_BYTES, Rights, Shortcuts, Word};
+pub use state::{Counts, Engine, Failure, KernelLock, PAGE_BYTES, Rights, Shortcuts, Word};

@@ -5,12 +5,12 @@ use std::sync::atomic::Ordering::{self, Relaxed};
 
 use raw_lock::{Gap, Hardware, Limit, Pace, Word};
 
-use super::misses::Supply;
 use super::observer::{Access, Happening, Operation, Origin};
 use super::prices::Prices;
 use super::state::{Engine, Failure, Probe, Thread};
 use crate::ambient;
 use crate::fibers::suspend;
+use crate::memory::Supply;
 use crate::time::{Time, time_of};
 
 ambient!(pub Engine<'_>);
@@ -476,10 +476,15 @@ pub enum Arrival {
 }
 
 /// An access within one line that is not atomic, and that the caller makes itself afterwards. It waits only for a
-/// line that others are queued for.
+/// line that others are queued for. `exposure` is the share of a miss's latency that the thread would wait for.
 #[inline]
-pub fn plain(operation: Operation, bytes: Bytes, origin: impl FnOnce() -> Origin) -> Arrival {
-    if let Some(level) = with(|engine| engine.access_alone(operation, bytes.0)) {
+pub fn plain(
+    operation: Operation,
+    bytes: Bytes,
+    exposure: f32,
+    origin: impl FnOnce() -> Origin,
+) -> Arrival {
+    if let Some(level) = with(|engine| engine.access_alone(operation, bytes.0, exposure)) {
         return Arrival::Alone(level);
     }
     if operation == Operation::Store {

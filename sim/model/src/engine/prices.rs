@@ -2,8 +2,9 @@
 
 use crossbeam_utils::CachePadded;
 
+use crate::memory::Supply;
 use crate::system::{Costs, Parameters, System};
-use crate::time::{NANOSECOND, Time};
+use crate::time::{Time, time_of_ns as time};
 
 /// Stacks and data all start at a multiple of this. So an address's offset within it does not depend
 /// on the host's allocator.
@@ -26,7 +27,10 @@ pub struct Prices {
     pub read_write: Time,
     pub packet: Time,
     pub copy_kib: Time,
-    pub page_fault: Time,
+    pub(super) page_fault: Time,
+    pub(super) map: Time,
+    pub(super) unmap_page: Time,
+    pub file_write: Time,
     pub allocation: Time,
     pub arena: Time,
     pub(super) wake: Time,
@@ -36,10 +40,9 @@ pub struct Prices {
     pub(super) switch: Time,
     pub spawn: Time,
     pub cycle: Time,
-    pub(crate) instruction: Time,
-    pub(super) shared_cache: Time,
-    pub(super) shared_lines: u64,
-    pub(super) memory: Time,
+    pub instruction: Time,
+    shared_cache: Time,
+    memory: Time,
     pub(super) base_slice: Time,
     pub(super) tick: Time,
     pub(super) timer_slack: Time,
@@ -49,12 +52,6 @@ pub struct Prices {
     pub(super) shared_read: Share,
     /// Host addresses that agree above this many bits share a line.
     pub(super) line_bits: u32,
-}
-
-#[inline]
-pub(super) fn time(ns: f64) -> Time {
-    // Processors convert to a signed integer faster.
-    (ns * NANOSECOND as f64 + 0.5) as i64 as Time
 }
 
 /// A factor in fixed point, which is several times faster to apply than a float.
@@ -88,12 +85,24 @@ impl Share {
 }
 
 impl Prices {
+    /// How much longer than a hit in level 1 a line takes from there, in an idle machine.
+    #[inline]
+    pub fn latency_of(&self, supply: Supply) -> Time {
+        const SECOND_LEVEL_CYCLES: u64 = 10;
+        match supply {
+            Supply::Private => SECOND_LEVEL_CYCLES * self.cycle,
+            Supply::Shared => self.shared_cache,
+            Supply::Memory => self.memory,
+        }
+    }
+
     pub fn of(system: &System) -> Self {
         let Parameters {
             cache,
             cost_ns,
             interconnect,
             scheduler,
+            ..
         } = system.parameters;
         let cost: Costs = cost_ns;
         Self {
@@ -114,6 +123,9 @@ impl Prices {
             packet: time(cost.packet),
             copy_kib: time(cost.copy_kib),
             page_fault: time(cost.page_fault),
+            map: time(cost.map),
+            unmap_page: time(cost.unmap_page),
+            file_write: time(cost.file_write),
             allocation: time(cost.allocation),
             arena: time(cost.arena),
             wake: time(cost.wake),
@@ -125,7 +137,6 @@ impl Prices {
             cycle: time(cost.cycle),
             instruction: time(cost.instruction),
             shared_cache: time(cost.shared_cache),
-            shared_lines: u64::from(cache.shared_kib) * 1024 / u64::from(cache.line_bytes),
             memory: time(cost.memory),
             base_slice: time(scheduler.base_slice_ns),
             tick: time(scheduler.tick_ns),

@@ -6,10 +6,11 @@
 
 use std::rc::Rc;
 
-use super::misses::Supply;
 use super::observer::{Access, Operation};
-use super::state::{Engine, Line, PAGE_BYTES, Rights, Shortcuts};
+use super::state::{Engine, Line, PAGE_BYTES, Rights, Shortcuts, Thread};
+use crate::memory::Supply;
 use crate::mesi::{Effect, Need, State};
+use crate::pipeline::FirstLevel;
 use crate::time::{NANOSECOND, Time};
 
 /// Many times as long as a thread runs ahead of the others.
@@ -23,6 +24,20 @@ impl Engine<'_> {
         let (cpu, line_bits): (usize, u32) = (self.cpu(), self.prices.line_bits);
         self.has_shortcuts = true;
         (self.seats[cpu].shortcuts).get_or_insert_with(|| Rc::new(Shortcuts::new(line_bits)))
+    }
+
+    /// That of the current CPU's core.
+    pub fn first_level(&mut self) -> Rc<FirstLevel> {
+        let cpu: usize = self.cpu();
+        let first: usize = self.seats[cpu]
+            .siblings
+            .iter()
+            .copied()
+            .fold(cpu, usize::min);
+        self.seats[first]
+            .first_level
+            .get_or_insert_default()
+            .clone()
     }
 
     /// Enters the line, if the current CPU holds it in peace.
@@ -86,9 +101,11 @@ impl Engine<'_> {
     /// Follows a miss in `cache`, which may have evicted a line.
     #[inline(always)]
     pub(super) fn forget_evicted(&mut self, cache: usize) {
-        let Some(number) = self.caches.take_evicted().map(|line| line as usize) else {
+        let Some((line, state)) = self.caches.take_evicted() else {
             return;
         };
+        let number: usize = line as usize;
+        (self.memory).evict(cache, number, state == State::Modified, self.now);
         if let Some(table) = &self.seats[cache].shortcuts {
             table.remove(self.lines.key(number));
         }
@@ -103,7 +120,12 @@ impl Engine<'_> {
     }
 
     /// Makes a plain access at once if it concerns no other CPU. Returns where its line was.
-    pub(super) fn access_alone(&mut self, operation: Operation, address: usize) -> Option<Supply> {
+    pub(super) fn access_alone(
+        &mut self,
+        operation: Operation,
+        address: usize,
+        exposure: f32,
+    ) -> Option<Supply> {
         let (cpu, number): (usize, usize) = (self.cpu(), self.line_at(address));
         let (need, bits): (Need, u32) = (Access::need_of(operation), self.prices.line_bits);
         let is_busy = |line: &Line| line.hot_until > self.now || !line.is_idle();
@@ -111,11 +133,11 @@ impl Engine<'_> {
             return None;
         }
         let level: Supply = if self.caches.holders(number as u64).is_empty() {
-            self.fetch(number, need)
+            self.fetch(number, need, exposure)
         } else if self.caches.hit(cpu, number as u64, need) {
             Supply::Private
         } else if self.caches.holders(number as u64) == [cpu] {
-            let level: Supply = self.level_of_miss(number);
+            let level: Supply = self.supply_of_miss(cpu, number, exposure).0;
             let upgrade: Effect = self.caches.access(cpu, number as u64, need);
             self.totals.add(upgrade, false);
             level
@@ -129,6 +151,13 @@ impl Engine<'_> {
         if has_used(1 << bits) && has_used(PAGE_BYTES) {
             self.fetch_ahead(number, address >> bits, need);
         }
+        let Thread {
+            time,
+            delay,
+            losses,
+            ..
+        } = &mut self.threads[self.current];
+        *delay += self.memory.wait_for_lines(cpu, *time + *delay, losses);
         Some(level)
     }
 
@@ -142,7 +171,7 @@ impl Engine<'_> {
             if self.lines.record(number).is_some() {
                 return;
             } else if holders.is_empty() {
-                self.fetch(number, need);
+                self.fetch(number, need, 0.0);
             } else if holders != [cpu] || !self.caches.hit(cpu, number as u64, need) {
                 return;
             }
@@ -152,8 +181,9 @@ impl Engine<'_> {
 
     /// Gets a line that no CPU holds.
     #[inline(always)]
-    fn fetch(&mut self, number: usize, need: Need) -> Supply {
-        let level: Supply = self.level_of_miss(number);
+    fn fetch(&mut self, number: usize, need: Need, exposure: f32) -> Supply {
+        let (level, extra): (Supply, Time) = self.supply_of_miss(self.cpu(), number, exposure);
+        self.threads[self.current].delay += extra;
         let effect: Effect = self.caches.fetch(self.cpu(), number as u64, need);
         self.totals.add(effect, false);
         self.forget_evicted(self.cpu());

@@ -1,7 +1,7 @@
 //! Threads that share CPUs. A thread that has none stands still, though its misses go on.
 
 use super::agenda::Task;
-use super::state::{Engine, Status, Thread};
+use super::state::{Engine, Seat, Status, Thread};
 use crate::time::Time;
 
 impl Engine<'_> {
@@ -27,7 +27,9 @@ impl Engine<'_> {
             ..Thread::default()
         };
         self.scheduler.create(thread, allowed);
-        self.join_cpu(thread, self.scheduler.cpu_of(thread), time);
+        let cpu: usize =
+            (self.scheduler).least_loaded(thread, |cpu| (self.drawback(cpu), cpu as f64));
+        self.join_cpu(thread, cpu, time);
         thread
     }
 
@@ -39,9 +41,17 @@ impl Engine<'_> {
     }
 
     fn place(&self, thread: usize) -> usize {
-        let distance =
-            |from: usize, to: usize| self.system.latency_ns(self.cpus[from], self.cpus[to]);
-        self.scheduler.place(thread, distance)
+        let last: usize = self.cpus[self.scheduler.cpu_of(thread)];
+        let distance = |cpu: usize| self.system.latency_ns(last, self.cpus[cpu]);
+        (self.scheduler).place(thread, |cpu| (self.drawback(cpu), distance(cpu)))
+    }
+
+    /// Linux fills the fast cores first, then the slow ones, and only then gives a core a second thread.
+    fn drawback(&self, cpu: usize) -> u8 {
+        let seat: &Seat = &self.seats[cpu];
+        let is_shared: bool =
+            (seat.siblings.iter()).any(|&it| self.scheduler.current(it).is_some());
+        2 * u8::from(is_shared) + u8::from(seat.slowdown > 0.0)
     }
 
     fn join_cpu(&mut self, thread: usize, cpu: usize, time: Time) {

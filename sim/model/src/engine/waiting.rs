@@ -177,11 +177,19 @@ impl Engine<'_> {
         }
     }
 
-    /// Interrupts every other thread that runs a thread, which empties its store buffer.
     pub(super) fn handshake(&mut self) {
         self.report(Happening::Handshake);
+        let price: Time = match self.interrupt_others().is_empty() {
+            true => self.prices.system_call,
+            false => self.prices.handshake,
+        };
+        self.spend(price);
+    }
+
+    /// Interrupts every other thread that has a CPU, and returns those. All others' stores become visible.
+    pub(super) fn interrupt_others(&mut self) -> Vec<usize> {
         let (caller, interrupt): (usize, Time) = (self.current, self.prices.interrupt);
-        let mut price: Time = self.prices.system_call;
+        let mut interrupted: Vec<usize> = Vec::new();
         for thread in (0..self.threads.len()).filter(|&thread| thread != caller) {
             self.reveal(thread, usize::MAX);
             let state: &mut Thread = &mut self.threads[thread];
@@ -193,8 +201,8 @@ impl Engine<'_> {
                 }
                 _ => state.interrupted_until = state.interrupted_until.max(self.now) + interrupt,
             }
-            price = self.prices.handshake;
+            interrupted.push(thread);
         }
-        self.spend(price);
+        interrupted
     }
 }

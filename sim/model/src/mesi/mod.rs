@@ -81,7 +81,7 @@ pub struct Caches {
     migratory: bool,
     cores: Vec<Sets>,
     directory: Directory,
-    evicted: Option<u64>,
+    evicted: Option<Way>,
 }
 
 impl Caches {
@@ -202,16 +202,16 @@ impl Caches {
         let set: usize = self.set_of(line);
         let set: &mut [Way] = self.cores[core].get_mut(set, self.ways);
         sets::insert(set, Way::new(line, state)).map_or(0, |victim| {
-            self.evicted = Some(victim.line());
+            self.evicted = Some(victim);
             self.directory.remove(victim.line(), core);
             u32::from(victim.state() == State::Modified)
         })
     }
 
-    /// The latest line to be pushed out of a cache, once.
+    /// The latest line to be pushed out of a cache, with its state there, once.
     #[inline]
-    pub(crate) fn take_evicted(&mut self) -> Option<u64> {
-        self.evicted.take()
+    pub(crate) fn take_evicted(&mut self) -> Option<(u64, State)> {
+        self.evicted.take().map(|way| (way.line(), way.state()))
     }
 
     #[inline]

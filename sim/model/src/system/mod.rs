@@ -4,7 +4,9 @@
 mod parameters;
 mod topology;
 
-pub use parameters::{Cache, Costs, Interconnect, Parameters, Scheduling};
+pub use parameters::{
+    Bandwidth, Cache, Costs, EfficiencyCores, Interconnect, Parameters, Scheduling,
+};
 pub use topology::{Latencies, Place, Topology};
 
 use crate::mesi::{Caches, Need};
@@ -36,11 +38,12 @@ impl System {
         self.latencies.between(&self.topology, from, to)
     }
 
-    /// Empty caches of its shape.
-    pub fn caches(&self) -> Caches {
+    /// Empty caches of its shape. Each CPU gets an equal part of its core's, of which so many are in use.
+    pub fn caches(&self, threads_per_core: usize) -> Caches {
         let cache: &Cache = &self.parameters.cache;
         let migratory: bool = self.parameters.interconnect.migratory_reads;
-        Caches::new(cache.sets(), cache.ways as usize, migratory)
+        let ways: usize = (cache.ways as usize).div_ceil(threads_per_core);
+        Caches::new(cache.sets(), ways, migratory)
     }
 
     /// Whether all CPUs are equally far apart.

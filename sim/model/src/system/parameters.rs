@@ -12,13 +12,17 @@ pub struct Parameters {
     pub cache: Cache,
     /// The `cost_ns` table.
     pub cost_ns: Costs,
+    /// The `bandwidth_gb_s` table.
+    pub bandwidth_gb_s: Bandwidth,
+    /// The `efficiency_cores` table.
+    pub efficiency_cores: EfficiencyCores,
     /// The `interconnect` table.
     pub interconnect: Interconnect,
     /// The `scheduler` table.
     pub scheduler: Scheduling,
 }
 
-/// Each CPU's private cache.
+/// Each core's private cache, and each cluster's shared one.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -31,7 +35,7 @@ pub struct Cache {
     pub ways: u32,
     /// The stores that can wait for their lines. With 0, a store waits like an atomic.
     pub store_buffer: u32,
-    /// The last-level cache that a CPU can use. Only whole programs reach it.
+    /// The last-level cache of one cluster.
     pub shared_kib: u32,
 }
 
@@ -56,6 +60,8 @@ pub struct Costs {
     pub clock: f64,
     /// Fetching a line that no cache holds.
     pub memory: f64,
+    /// What that costs besides, if the line is in another socket's memory.
+    pub remote_memory: f64,
     /// A yield that returns at once.
     pub system_call: f64,
     /// Waking a sleeper, to the waker.
@@ -80,16 +86,83 @@ pub struct Costs {
     pub quick_call: f64,
     /// Reading or writing a few bytes of a pipe, socket or file.
     pub read_write: f64,
+    /// What a write to a file costs besides.
+    pub file_write: f64,
     /// What a write to a network socket costs besides.
     pub packet: f64,
     /// What each KiB adds to a read or write.
     pub copy_kib: f64,
     /// The first use of a page of memory.
     pub page_fault: f64,
+    /// What `mmap`, `munmap` or `mprotect` adds to a quick call.
+    pub map: f64,
+    /// What each page that has been used adds to giving memory back.
+    pub unmap_page: f64,
     /// A `malloc` or `free` that the thread's own cache serves.
     pub allocation: f64,
     /// One that goes to the allocator's arena, with its lines at hand.
     pub arena: f64,
+}
+
+/// How fast lines can come from beyond the private caches, in GB/s. Writes to memory count too, except for a core.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Bandwidth {
+    /// To one core, from the last-level cache.
+    pub shared_cache: f64,
+    /// To one core, from memory.
+    pub core: f64,
+    /// Between one cluster and memory, if its socket has several.
+    pub cluster: f64,
+    /// Of one socket's memory.
+    pub node: f64,
+    /// Of one socket's memory, for all the other sockets.
+    pub cross_socket: f64,
+}
+
+impl Default for Bandwidth {
+    fn default() -> Self {
+        Self {
+            shared_cache: 35.0,
+            core: 20.0,
+            cluster: 50.0,
+            node: 150.0,
+            cross_socket: 35.0,
+        }
+    }
+}
+
+/// The CPUs that are slower than the others. By default there are none.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct EfficiencyCores {
+    /// The number of the first.
+    pub first_cpu: u32,
+    /// How many there are.
+    pub cpus: u32,
+    /// Their speed, as a share of the others'.
+    pub speed: f64,
+}
+
+impl Default for EfficiencyCores {
+    fn default() -> Self {
+        Self {
+            first_cpu: 0,
+            cpus: 0,
+            speed: 0.4,
+        }
+    }
+}
+
+impl EfficiencyCores {
+    pub(crate) fn speed_of(&self, cpu: usize) -> f64 {
+        match cpu.checked_sub(self.first_cpu as usize) {
+            Some(index) if index < self.cpus as usize => self.speed,
+            _ => 1.0,
+        }
+    }
 }
 
 /// The operating system's settings. The defaults are Linux's.
@@ -128,9 +201,13 @@ pub struct Interconnect {
     pub shared_read: f64,
     /// The least time between two of one CPU's misses, which otherwise overlap.
     pub miss_gap_ns: f64,
+    /// The latencies that a change to the memory map takes besides, if another CPU has made the last.
+    pub map_transfers: f64,
+    /// The same for a read or write under the lock of a file.
+    pub file_transfers: f64,
     /// Whether a read takes a Modified line away from its writer, as on AMD's Zen.
     pub migratory_reads: bool,
-    /// Whether a core that expects to get the lock asks for the protected data meanwhile.
+    /// Whether a core that waits for a lock or a flag asks meanwhile for the data that it expects to use.
     pub speculative_reads: bool,
     /// Whether the loads and stores just after an atomic are done before its line can be taken.
     pub atomics_shield_stores: bool,
@@ -159,6 +236,7 @@ impl Default for Costs {
             spin_exit: 5.0,
             clock: 25.0,
             memory: 90.0,
+            remote_memory: 60.0,
             system_call: 250.0,
             wake: 1500.0,
             sleep: 5000.0,
@@ -171,9 +249,12 @@ impl Default for Costs {
             shared_cache: 20.0,
             quick_call: 150.0,
             read_write: 500.0,
+            file_write: 300.0,
             packet: 4000.0,
             copy_kib: 100.0,
             page_fault: 1000.0,
+            map: 1000.0,
+            unmap_page: 120.0,
             allocation: 6.0,
             arena: 20.0,
         }
@@ -188,8 +269,10 @@ impl Default for Interconnect {
             // A transfer is two round trips through the directory. This read needs only one.
             shared_read: 0.5,
             miss_gap_ns: 3.0,
+            map_transfers: 20.0,
+            file_transfers: 8.0,
             migratory_reads: false,
-            speculative_reads: false,
+            speculative_reads: true,
             atomics_shield_stores: false,
         }
     }

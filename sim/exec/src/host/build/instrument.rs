@@ -41,7 +41,7 @@ const LLVM_OPTIONS: [&str; 13] = [
 
 /// They follow the user's own, and so override them.
 const RUSTC_FLAGS: [&str; 9] = [
-    "-Cdebuginfo=line-tables-only",
+    "-Cdebuginfo=limited",
     "-Cstrip=none",
     "-Csplit-debuginfo=off",
     "-Clinker-plugin-lto",

@@ -73,7 +73,7 @@ impl Target {
         cargo.args((!self.lib).then_some(name));
         cargo.args(["--profile", self.profile()]);
         cargo.args(self.feature_flags());
-        for (key, value) in [("lto", "fat"), ("debug", "line-tables-only")] {
+        for (key, value) in [("lto", "fat"), ("debug", "limited")] {
             let profile: &str = self.profile();
             cargo.args(["--config", &format!("profile.{profile}.{key}={value:?}")]);
         }

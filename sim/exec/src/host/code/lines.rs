@@ -17,6 +17,17 @@ pub(crate) struct Lines {
     texts: RefCell<FxHashSet<&'static str>>,
 }
 
+fn without_generics(path: &str) -> String {
+    let mut depth: usize = 0;
+    let is_outside = |letter: &char| {
+        depth += usize::from(*letter == '<');
+        let is_outside: bool = depth == 0;
+        depth = depth.saturating_sub(usize::from(*letter == '>'));
+        is_outside
+    };
+    path.replace("->", "").chars().filter(is_outside).collect()
+}
+
 impl Lines {
     pub(crate) fn new(executable: &Path, workspace: PathBuf, packages: Vec<PathBuf>) -> Self {
         Self {
@@ -81,13 +92,13 @@ impl Lines {
             if let Some((file, line)) =
                 (frame.location).and_then(|it| Some((it.file?, it.line.unwrap_or(0))))
             {
-                let function = frame.function.as_ref().and_then(|it| it.raw_name().ok());
+                let function = frame.function.as_ref().and_then(|it| it.demangle().ok());
                 calls.push(Call {
                     source: Source {
                         file: self.intern(file),
                         line,
                     },
-                    function: self.intern(&function.unwrap_or_default()),
+                    function: self.intern(&without_generics(&function.unwrap_or_default())),
                     owner: self.owner_of(file),
                 });
             }

@@ -3,6 +3,7 @@
 use std::ffi::c_long;
 use std::sync::atomic::Ordering;
 
+use sim_model::bottleneck::Losses;
 use sim_model::engine::observer::Operation;
 use sim_model::time::Time;
 
@@ -143,6 +144,10 @@ pub(super) enum Event<'a> {
     /// It has waited for another thread's end.
     Join,
     SystemCall(c_long),
+    /// It is about to change the memory map.
+    Mapping,
+    /// It has lost so much time since it last left the engine.
+    Losses(&'a Losses),
     ClockRead,
     /// A call has moved data, of which so much came from standard input.
     InputOutput {

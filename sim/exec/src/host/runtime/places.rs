@@ -75,7 +75,7 @@ impl Parts {
 
     /// The same, but in the library that the user has called, and not in one that this calls.
     pub(super) fn entry(mut self) -> Place {
-        let package = |call: &Call| call.source.short_file().split('/').next();
+        let package = |call: &Call| call.source.package();
         if let Some(&entry) = self.libraries.iter().rfind(|call| call.owner < Owner::Std) {
             self.libraries
                 .retain(|call| package(call) == package(&entry));

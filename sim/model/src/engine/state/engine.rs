@@ -2,20 +2,21 @@
 
 use std::cell::RefCell;
 use std::io;
-use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
 use super::memory::Memory;
-use super::shortcuts::Shortcuts;
+use super::seat::Seat;
 use super::thread::{Status, Thread};
+use crate::bottleneck::{Bottleneck, Losses};
 use crate::engine::agenda::{Agenda, Task};
 use crate::engine::observer::{Happening, Observer};
 use crate::engine::prices::Prices;
+use crate::memory::MemorySystem;
 use crate::mesi::{Caches, Totals};
 use crate::scheduler::Scheduler;
 use crate::system::System;
-use crate::time::{END_OF_TIME, Time};
+use crate::time::{END_OF_TIME, NANOSECOND, Time};
 
 /// Why a run ended early.
 #[derive(Debug)]
@@ -30,13 +31,24 @@ pub enum Failure {
     NoStack(io::Error),
 }
 
-/// What the engine keeps for each CPU.
-#[derive(Default)]
-pub(crate) struct Seat {
-    pub(crate) last_thread: usize,
-    /// Whether a tick is on the agenda.
-    pub(crate) ticks: bool,
-    pub(crate) shortcuts: Option<Rc<Shortcuts>>,
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum KernelLock {
+    MemoryMap,
+    /// It is no lock, but a line that every page fault updates.
+    PageCounts,
+    /// That of a file's contents.
+    Inode {
+        device: u64,
+        inode: u64,
+    },
+    /// That of a descriptor's position.
+    OpenFile(i32),
+}
+
+/// That of the last thread to ask for a [`KernelLock`].
+pub(crate) struct Turn {
+    pub(crate) cpu: usize,
+    pub(crate) end: Time,
 }
 
 /// The kernel's lock for one futex.
@@ -69,10 +81,14 @@ pub struct Engine<'a> {
     pub counts: Counts,
     pub prices: Prices,
     pub(crate) caches: Caches,
+    pub(crate) memory: MemorySystem,
+    /// One that this machine is without.
+    pub(crate) removed: Option<Bottleneck>,
     pub(crate) threads: Vec<Thread>,
     pub(crate) lines: Memory,
     pub(crate) sleepers: FxHashMap<usize, Vec<usize>>,
     pub(crate) buckets: FxHashMap<usize, Bucket>,
+    pub(crate) kernel_locks: FxHashMap<KernelLock, Turn>,
     pub(crate) agenda: Agenda,
     /// The time of the latest task.
     pub(crate) now: Time,
@@ -99,6 +115,10 @@ pub struct Engine<'a> {
     pub accesses: u64,
 }
 
+fn threads_per_core(seats: &[Seat]) -> usize {
+    1 + seats.iter().map(|it| it.siblings.len()).max().unwrap_or(0)
+}
+
 impl<'a> Engine<'a> {
     /// An engine on these of the machine's CPUs, with no thread yet.
     ///
@@ -113,18 +133,22 @@ impl<'a> Engine<'a> {
         observer: Option<&'a RefCell<dyn Observer + 'a>>,
     ) -> Self {
         let prices: Prices = Prices::of(system);
+        let seats: Vec<Seat> = Seat::all(system, &cpus, None);
         Self {
             system,
             prices,
-            seats: cpus.iter().map(|_| Seat::default()).collect(),
-            scheduler: Scheduler::new(cpus.len(), prices.base_slice),
+            scheduler: Scheduler::new(seats.iter().map(|it| it.cluster), prices.base_slice),
             has_shortcuts: false,
             counts: Counts::default(),
-            caches: system.caches(),
+            caches: system.caches(threads_per_core(&seats)),
+            memory: MemorySystem::new(system, &cpus, None),
+            removed: None,
+            seats,
             threads: Vec::new(),
             lines: Memory::new(),
             sleepers: FxHashMap::default(),
             buckets: FxHashMap::default(),
+            kernel_locks: FxHashMap::default(),
             agenda: Agenda::default(),
             now: 0,
             end: END_OF_TIME,
@@ -142,6 +166,51 @@ impl<'a> Engine<'a> {
             accesses: 0,
             cpus,
         }
+    }
+
+    /// Has the machine be without `bottleneck`. It comes before all else.
+    pub fn remove(&mut self, bottleneck: Bottleneck) {
+        self.removed = Some(bottleneck);
+        self.seats = Seat::all(self.system, &self.cpus, self.removed);
+        self.caches = self.system.caches(threads_per_core(&self.seats));
+        self.memory = MemorySystem::new(self.system, &self.cpus, self.removed);
+    }
+
+    /// Books `time` that the thread loses, and returns it. A bottleneck that is removed costs none.
+    pub(crate) fn lose(&mut self, thread: usize, cause: Bottleneck, time: Time) -> Time {
+        let time: Time = if self.removed == Some(cause) { 0 } else { time };
+        self.threads[thread].losses[cause as usize] += time;
+        time
+    }
+
+    /// What the current thread has lost since the last call.
+    #[inline]
+    pub fn take_losses(&mut self) -> Option<Losses> {
+        let losses: &mut Losses = &mut self.threads[self.current].losses;
+        (losses.iter().fold(0, |any, time| any | time) != 0).then(|| std::mem::take(losses))
+    }
+
+    /// How long page faults, memory and its core have held the current thread up since the last time. Its clock
+    /// is without that. Short delays add up first, since each costs the host as much as a long one.
+    #[inline]
+    pub fn take_delay(&mut self) -> Option<Time> {
+        const LEAST: Time = 100 * NANOSECOND;
+        let thread: &mut Thread = &mut self.threads[self.current];
+        (thread.delay + thread.slowdown >= LEAST).then(|| {
+            thread.last_delay = std::mem::take(&mut thread.delay);
+            thread.last_delay + std::mem::take(&mut thread.slowdown)
+        })
+    }
+
+    /// The current thread's core has run past a miss, and came to its next access so long before its own time.
+    #[inline]
+    pub fn set_lead(&mut self, lead: Time) {
+        self.threads[self.current].lead = lead;
+    }
+
+    /// When the current thread's latest miss set out.
+    pub fn latest_miss(&self) -> Time {
+        (self.threads[self.current].next_miss).saturating_sub(self.prices.miss_gap)
     }
 
     /// Makes `thread` ready, and has it go on at `time` or at its own time, whichever is later.

@@ -1,9 +1,10 @@
 //! Numbers the lines of memory, and keeps a record for those that need one.
 //!
 //! Pages are numbered as they are first used, so that nothing depends on the host's addresses. A line
-//! that no other CPU wants costs eight bytes here.
+//! that no other CPU wants costs four bytes here.
 
-use std::ops::{Index, IndexMut};
+use std::collections::BTreeSet;
+use std::ops::{Index, IndexMut, Range};
 
 use rustc_hash::FxHashMap;
 
@@ -11,14 +12,6 @@ use super::line::Line;
 
 /// The page of a whole program.
 pub const PAGE_BYTES: usize = 4096;
-
-#[derive(Clone, Copy, Default)]
-struct Entry {
-    /// 0 for none, which reads as the default.
-    record: u32,
-    /// The count of all fetches when it last came from beyond the private caches, or 0.
-    fetched: u32,
-}
 
 #[derive(Clone, Copy)]
 struct Page {
@@ -33,10 +26,12 @@ pub(crate) struct Memory {
     pub(crate) page_bits: u32,
     pages: FxHashMap<usize, Page>,
     page_keys: Vec<usize>,
-    entries: Vec<Entry>,
+    /// The keys of the pages that are resident, in order.
+    resident: BTreeSet<usize>,
+    /// For each line. 0 is for none, which reads as the default.
+    record_numbers: Vec<u32>,
     records: Vec<Line>,
     spare_records: Vec<u32>,
-    fetches: u32,
 }
 
 impl Memory {
@@ -46,16 +41,16 @@ impl Memory {
             page_bits: 0,
             pages: FxHashMap::default(),
             page_keys: Vec::new(),
-            entries: Vec::new(),
+            resident: BTreeSet::new(),
+            record_numbers: Vec::new(),
             records: vec![Line::default()],
             spare_records: Vec::new(),
-            fetches: 0,
         }
     }
 
     /// How many lines have a number.
     pub(crate) fn count(&self) -> usize {
-        self.entries.len()
+        self.record_numbers.len()
     }
 
     /// The line's number, and whether its page is resident.
@@ -66,18 +61,33 @@ impl Memory {
         Some((first | key & ((1 << self.page_bits) - 1), page.is_resident))
     }
 
-    /// Numbers the line's page, if it is new.
-    pub(crate) fn set_resident(&mut self, key: usize, is_resident: bool) {
+    /// Numbers the line's page, if it is new. Returns the line's number.
+    pub(crate) fn make_resident(&mut self, key: usize) -> usize {
         let page: &mut Page = self.pages.entry(key >> self.page_bits).or_insert_with(|| {
             self.page_keys.push(key >> self.page_bits);
-            (self.entries).resize(self.page_keys.len() << self.page_bits, Entry::default());
-            let number: u32 = self.page_keys.len() as u32 - 1;
+            (self.record_numbers).resize(self.page_keys.len() << self.page_bits, 0);
             Page {
-                number,
-                is_resident,
+                number: self.page_keys.len() as u32 - 1,
+                is_resident: true,
             }
         });
-        page.is_resident = is_resident;
+        page.is_resident = true;
+        self.resident.insert(key >> self.page_bits);
+        (page.number as usize) << self.page_bits | key & ((1 << self.page_bits) - 1)
+    }
+
+    pub(crate) fn has_resident(&self, pages: Range<usize>) -> bool {
+        self.resident.range(pages).next().is_some()
+    }
+
+    /// Returns how many were resident.
+    pub(crate) fn drop_pages(&mut self, pages: Range<usize>) -> u64 {
+        let mut count: u64 = 0;
+        for page in self.resident.extract_if(pages, |_| true) {
+            (self.pages.entry(page)).and_modify(|page| page.is_resident = false);
+            count += 1;
+        }
+        count
     }
 
     #[inline]
@@ -86,17 +96,9 @@ impl Memory {
             | line & ((1 << self.page_bits) - 1)
     }
 
-    /// Notes a fetch of the line. Returns how many fetches ago its last one was.
-    #[inline]
-    pub(crate) fn fetch(&mut self, line: usize) -> Option<u32> {
-        self.fetches = self.fetches.wrapping_add(1);
-        let last: u32 = std::mem::replace(&mut self.entries[line].fetched, self.fetches);
-        (last != 0).then(|| self.fetches.wrapping_sub(last))
-    }
-
     #[inline]
     pub(crate) fn record(&self, line: usize) -> Option<&Line> {
-        let record: u32 = self.entries[line].record;
+        let record: u32 = self.record_numbers[line];
         (record != 0).then(|| &self.records[record as usize])
     }
 
@@ -106,14 +108,14 @@ impl Memory {
 
     /// The line has a record.
     pub(crate) fn forget(&mut self, line: usize) {
-        let record: u32 = std::mem::take(&mut self.entries[line].record);
+        let record: u32 = std::mem::take(&mut self.record_numbers[line]);
         self.records[record as usize] = Line::default();
         self.spare_records.push(record);
     }
 
     #[cold]
     fn add_record(&mut self, line: usize) {
-        self.entries[line].record = self.spare_records.pop().unwrap_or_else(|| {
+        self.record_numbers[line] = self.spare_records.pop().unwrap_or_else(|| {
             self.records.push(Line::default());
             self.records.len() as u32 - 1
         });
@@ -125,16 +127,16 @@ impl Index<usize> for Memory {
 
     #[inline(always)]
     fn index(&self, line: usize) -> &Line {
-        &self.records[self.entries[line].record as usize]
+        &self.records[self.record_numbers[line] as usize]
     }
 }
 
 impl IndexMut<usize> for Memory {
     #[inline(always)]
     fn index_mut(&mut self, line: usize) -> &mut Line {
-        if self.entries[line].record == 0 {
+        if self.record_numbers[line] == 0 {
             self.add_record(line);
         }
-        &mut self.records[self.entries[line].record as usize]
+        &mut self.records[self.record_numbers[line] as usize]
     }
 }

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use super::guesses::Predictor;
 use super::poll::Rhythm;
+use crate::bottleneck::Losses;
 use crate::engine::observer::Access;
 use crate::time::Time;
 
@@ -56,7 +57,13 @@ pub(crate) struct Thread {
     pub(crate) interrupted_until: Time,
     /// Whether the wakes that it makes take no time.
     pub(crate) has_free_wakes: bool,
-    pub(crate) page_faults: u64,
+    /// See the methods that take or set them.
+    pub(crate) losses: Losses,
+    pub(crate) delay: Time,
+    pub(crate) slowdown: Time,
+    /// The part of the latest delay in which its core was idle.
+    pub(crate) last_delay: Time,
+    pub(crate) lead: Time,
     pub(crate) last_access: Option<Access>,
 }
 

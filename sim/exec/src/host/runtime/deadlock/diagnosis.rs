@@ -90,13 +90,5 @@ fn library_function(thread: &Thread) -> Option<String> {
     let call: &Call = callees.filter(|call| call.owner != Owner::Core).last()?;
     let mut modules = call.source.file.trim_end_matches(".rs").rsplit('/');
     let module: &str = modules.find(|it| !["mod", "lib", "src"].contains(it))?;
-    let path = addr2line::demangle_auto(call.function.into(), None);
-    // A name has either a path before it or its generic arguments after it.
-    let name: &str = match path == call.function {
-        true => path.split('<').next()?,
-        false => path
-            .rsplit("::")
-            .find(|part| part.starts_with(char::is_alphabetic) && !part.ends_with('>'))?,
-    };
-    Some(format!("`{module}::{name}`"))
+    Some(format!("`{module}::{}`", call.name()?))
 }

@@ -3,10 +3,12 @@
 
 use std::ffi::{c_int, c_void};
 
+use sim_model::engine::MappingCall;
+
 use super::accesses::{Unused, read, write};
 use crate::host::runtime::drivers::{Block, Current, ThreadDriver, with_current};
 use crate::host::runtime::events::{Access, Event};
-use crate::host::runtime::kernel::MAPPED_BYTES;
+use crate::host::runtime::kernel::{MAPPED_BYTES, pages_given_back};
 
 /// Takes the step up to a call that returns to `place`, if Rust code has made it.
 ///
@@ -41,9 +43,10 @@ unsafe fn allocated(
         with_current(|current| {
             // SAFETY: the caller's promise.
             let block: Block = unsafe { follow(current, block, place) };
-            current
-                .thread()
-                .in_runtime(|| current.context().note_block(block.address, bytes));
+            let note = || current.context().note_block(block.address, bytes);
+            if current.thread().in_runtime(note) {
+                current.call(|context| context.change_mapping(MappingCall::Extend, 0..0));
+            }
             current.allocate(block);
             (accesses.iter().filter(|_| block.is_followed))
                 .for_each(|&it| current.allocator_access(it));
@@ -52,18 +55,19 @@ unsafe fn allocated(
     block
 }
 
-/// Comes before a block is given back. With a `place` of 0 the call is not followed.
+/// Comes before a block is given back. With a `place` of 0 the call is not followed. Returns its size.
 ///
 /// # Safety
 ///
 /// The block is null or allocated.
-unsafe fn release(block: *mut c_void, place: usize) {
+unsafe fn release(block: *mut c_void, place: usize) -> Option<usize> {
     with_current(|current| {
         // SAFETY: the caller's promise.
         let block @ Block { address, bytes, .. } = unsafe { follow(current, block, place) };
         current.free(block);
         current.context().observe(Event::Free { address, bytes });
-    });
+        bytes
+    })
 }
 
 pub(super) unsafe extern "C" fn malloc(
@@ -148,8 +152,17 @@ pub(super) unsafe extern "C" fn free(
     place: usize,
 ) {
     // SAFETY: the program's own call.
-    unsafe {
-        release(block, place);
+    let bytes: Option<usize> = unsafe {
+        let bytes: Option<usize> = release(block, place);
         libc::free(block);
+        bytes
+    };
+    if let Some(bytes @ MAPPED_BYTES..) = bytes {
+        with_current(|current| {
+            let find = || pages_given_back(block.addr(), bytes);
+            if let Some(pages) = current.thread().in_runtime(find) {
+                current.call(|context| context.change_mapping(MappingCall::Unmap, pages));
+            }
+        });
     }
 }

@@ -3,11 +3,11 @@
 use std::ffi::{c_int, c_long};
 
 use libc::POLLIN;
-use sim_model::engine::Prices;
 use sim_model::engine::operations::{self, with};
+use sim_model::engine::{KernelLock, Prices};
 use sim_model::time::Time;
 
-use super::host::error;
+use super::host::{error, status_of};
 use super::random::is_random_device;
 use super::readiness::socket_option;
 use super::transfers::{buffers, part_of};
@@ -23,8 +23,9 @@ const READS: [c_long; 6] = [
     libc::SYS_recvmsg,
     libc::SYS_sendfile,
 ];
-const WRITES: [c_long; 4] = [
+const WRITES: [c_long; 5] = [
     libc::SYS_write,
+    libc::SYS_pwrite64,
     libc::SYS_writev,
     libc::SYS_sendto,
     libc::SYS_sendmsg,
@@ -48,6 +49,29 @@ fn cost_of(number: c_long, descriptor: c_int, answer: Answer, prices: &Prices) -
 }
 
 impl Context {
+    /// Spends a call's cost, under the lock that the kernel takes for it.
+    fn pay_for(&self, number: c_long, descriptor: c_int, answer: Answer) {
+        let writes: bool = WRITES.contains(&number);
+        let status: Option<libc::stat> = (writes || READS.contains(&number))
+            .then(|| status_of(descriptor))
+            .flatten();
+        let mut work: Time = with(|engine| cost_of(number, descriptor, answer, &engine.prices));
+        let Some(status) = status.filter(|it| it.st_mode & libc::S_IFMT == libc::S_IFREG) else {
+            return operations::spend(|_| work);
+        };
+        operations::take_turn();
+        with(|engine| match number {
+            _ if writes => {
+                work += engine.prices.file_write;
+                let (device, inode): (u64, u64) = (status.st_dev, status.st_ino);
+                engine.use_file(KernelLock::Inode { device, inode }, work)
+            }
+            libc::SYS_pread64 => engine.refer_to_file(descriptor, work),
+            _ => engine.use_file(KernelLock::OpenFile(descriptor), work),
+        });
+        operations::take_turn();
+    }
+
     /// # Safety
     ///
     /// The program is making this call.
@@ -108,7 +132,10 @@ impl Context {
         let mut input_bytes: u64 = 0;
         match number {
             libc::SYS_epoll_ctl if !self.is_internal(c as c_int) => self.have_waiters_look_again(),
-            libc::SYS_close => _ = self.runtime.kernel.timers.borrow_mut().remove(&descriptor),
+            libc::SYS_close => {
+                self.runtime.kernel.timers.borrow_mut().remove(&descriptor);
+                with(|engine| engine.close_file(descriptor));
+            }
             libc::SYS_dup | libc::SYS_dup2 | libc::SYS_dup3 => {
                 self.note_copy(descriptor, answer as c_int)
             }
@@ -130,7 +157,7 @@ impl Context {
             // SAFETY: the call has been made.
             _ => unsafe { self.translate_status(number, arguments) },
         }
-        operations::spend(|prices| cost_of(number, descriptor, answer.max(0), prices));
+        self.pay_for(number, descriptor, answer.max(0));
         self.observe(Event::InputOutput { input_bytes });
         self.wake_waiters();
         answer

@@ -1,14 +1,12 @@
-//! The program's memory as a whole: how its heap starts, how much it may have, and which pages are resident.
+//! The program's memory as a whole: how its heap starts, and how much it may have.
 
-use std::ffi::{c_int, c_void};
-use std::{env, ptr};
+use std::env;
+use std::ffi::c_int;
 
 use sim_model::engine::PAGE_BYTES;
-use sim_model::engine::operations::with;
 
 use crate::Ending;
-use crate::host::runtime::events::Event;
-use crate::host::runtime::state::{Context, Runtime};
+use crate::host::runtime::state::Runtime;
 
 /// The sizes of block that glibc keeps for each thread, 16 bytes apart.
 pub(crate) const CACHED_SIZES: usize = 65;
@@ -59,28 +57,6 @@ impl Runtime {
                 gib(self.kernel.most_bytes)
             );
             self.fail(Ending::Unsupported, cause, None)
-        }
-    }
-}
-
-/// Tells the engine which of a block's pages the kernel has yet to supply.
-fn note_residence(block: usize, bytes: usize) {
-    let start: usize = block.next_multiple_of(PAGE_BYTES);
-    let mut pages: Vec<u8> = vec![0; (block + bytes - start) / PAGE_BYTES];
-    let memory: *mut c_void = ptr::without_provenance_mut(start);
-    // SAFETY: the list has a byte for each page, and the pages are not touched.
-    unsafe { libc::mincore(memory, pages.len() * PAGE_BYTES, pages.as_mut_ptr()) };
-    for (index, page) in pages.into_iter().enumerate() {
-        with(|engine| engine.set_resident(start + index * PAGE_BYTES, page & 1 == 1));
-    }
-}
-
-impl Context {
-    pub(crate) fn note_block(&self, address: usize, bytes: usize) {
-        self.runtime.check_memory(bytes);
-        self.observe(Event::Allocate { address, bytes });
-        if bytes >= MAPPED_BYTES {
-            note_residence(address, bytes);
         }
     }
 }

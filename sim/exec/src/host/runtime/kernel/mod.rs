@@ -7,6 +7,7 @@ mod file_times;
 mod futex;
 mod host;
 mod input_output;
+mod mapping;
 mod memory;
 mod multiplexing;
 pub(super) mod outside;
@@ -24,6 +25,7 @@ mod transfers;
 
 pub(super) use clocks::{clock_of_deadline, cpu_clock_of, timespec_of};
 pub(super) use host::error;
+pub(super) use mapping::pages_given_back;
 pub(super) use memory::{CACHED_SIZES, MAPPED_BYTES, provide_for, start_afresh};
 pub(super) use pthreads::Deadline;
 pub(super) use state::Kernel;

@@ -121,6 +121,11 @@ impl Context {
                 | libc::SYS_timerfd_gettime => {
                     return self.timer_call(number, arguments);
                 }
+                libc::SYS_mmap
+                | libc::SYS_mremap
+                | libc::SYS_munmap
+                | libc::SYS_mprotect
+                | libc::SYS_madvise => return self.map(number, arguments),
                 libc::SYS_utimensat => return self.set_file_times(arguments),
                 _ => return self.input_output(number, arguments),
             }

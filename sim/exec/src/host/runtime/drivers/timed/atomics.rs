@@ -62,13 +62,14 @@ impl TimedThread {
             self.run_instructions(1);
             cell.load(SeqCst)
         } else {
-            self.simulate(|context| {
+            self.run_past(address, 0, |context| {
                 let value: T = operations::load(cell, context.origin()).0;
                 operations::grant_shortcut();
                 value
             })
         };
-        self.pipeline.finish(RESULT, self.load_time(address));
+        self.pipeline
+            .finish(RESULT, self.load_time(address, self.time()));
         self.iterations.begin(address, value.to_bits());
         self.report(atomic, value.to_bits());
         value
@@ -77,11 +78,13 @@ impl TimedThread {
     fn await_change<T: Word>(&mut self, cell: &Hardware<T>, old: T, pauses: u32) -> T {
         self.section = None;
         let pace: Pace = Pace::pausing(pauses, pauses);
+        let start: Time = self.time();
         let (Ok(value) | Err(value)) = self.simulate_alone(|context| {
             context.block(Reason::Polling, cell.address(), || {
                 operations::poll(cell, pace, &|value| value != old, context.origin())
             })
         });
+        self.run_past_poll(cell.address(), start, pauses);
         value
     }
 
@@ -143,7 +146,7 @@ impl TimedThread {
         let old: T = if self.begin_modify(atomic.address) {
             natively(cell, atomic)
         } else {
-            self.simulate(|context| {
+            self.run_past(atomic.address, self.timing.prices.atomic_stall, |context| {
                 let apply = |old: T| atomic.apply(old.to_bits()).map(T::from_bits);
                 let (Ok(old) | Err(old)) = operations::modify(cell, apply, context.origin());
                 operations::grant_shortcut();

@@ -1,8 +1,9 @@
 //! Times the accesses that are not atomic.
 
+use sim_model::engine::Rights;
 use sim_model::engine::observer::Operation;
 use sim_model::engine::operations::{self, Arrival};
-use sim_model::engine::{Rights, Supply};
+use sim_model::memory::Supply;
 use sim_model::pipeline::LOAD_CYCLES;
 use sim_model::time::Time;
 
@@ -43,9 +44,16 @@ impl TimedThread {
             return;
         }
         // A core that loses a line repeats its loads of it, so a miss overlaps no earlier store.
-        let ready: Time = self.load_time(address) + delay;
+        let is_own: bool = self.shortcuts.allow(address, Rights::READ);
+        let start: Time = match is_own && self.shortcuts.line_of(address) != self.awaited_line {
+            true => self.earliest_request(),
+            false => self.time(),
+        };
+        let ready: Time = self.load_time(address, start) + delay;
         self.pipeline.finish(LOADED, ready);
-        if delay != 0 && !self.shortcuts.allow(address, Rights::READ) {
+        if delay != 0 && is_own {
+            self.exposure.add(delay, ready);
+        } else if delay != 0 {
             let until: Time = ready.saturating_sub(self.skew);
             self.context.observe(Event::Miss { address, until });
         }
@@ -53,8 +61,8 @@ impl TimedThread {
 
     /// When a read of the hook's argument is done, if it hits.
     #[inline(always)]
-    pub(super) fn load_time(&self, address: usize) -> Time {
-        let start: Time = self.time().max(self.pipeline.ready[usize::from(ARGUMENT)]);
+    pub(super) fn load_time(&self, address: usize, start: Time) -> Time {
+        let start: Time = start.max(self.pipeline.ready[usize::from(ARGUMENT)]);
         let store: Store = self.recent_stores[address / 4 % STORES_KEPT];
         let written: Time = if store.address == address {
             store.ready
@@ -70,19 +78,26 @@ impl TimedThread {
     pub(super) fn use_line(&mut self, operation: Operation, address: usize, bytes: usize) -> Time {
         self.iterations.spoil();
         let bytes: usize = bytes.min(self.shortcuts.rest_of_line(address));
+        let line: usize = self.shortcuts.line_of(address);
+        let is_at_hand: bool = self.first_level.has(line);
         let arrival: Arrival = match self.shortcuts.allow(address, Rights::of(operation)) {
             true => Arrival::Alone(Supply::Private),
             false if self.timing.first_stack.contains(&address) || self.is_free(address) => {
                 return 0;
             }
-            false => self.simulate(|context| {
-                operations::plain(operation, (address, bytes), || context.origin())
-            }),
+            false => {
+                let exposure: f32 = match operation == Operation::Load && !is_at_hand {
+                    true => self.exposure.share(),
+                    false => 0.0,
+                };
+                self.simulate(|context| {
+                    operations::plain(operation, (address, bytes), exposure, || context.origin())
+                })
+            }
         };
-        let line: usize = self.shortcuts.line_of(address);
         let delay: Time = match arrival {
-            Arrival::Alone(_) if self.first_level.has(line) => 0,
-            Arrival::Alone(level) => level.latency(&self.timing.prices),
+            Arrival::Alone(_) if is_at_hand => 0,
+            Arrival::Alone(level) => self.timing.prices.latency_of(level),
             Arrival::Shared(time) => {
                 self.stop_fast_forward();
                 (time + self.skew).saturating_sub(self.time())

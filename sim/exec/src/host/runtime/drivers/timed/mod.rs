@@ -2,8 +2,10 @@
 
 mod allocator;
 mod atomics;
+mod exposure;
 mod idle_loops;
 mod memory;
+mod speculation;
 mod state;
 mod steps;
 mod turns;
@@ -24,21 +26,22 @@ pub(crate) use state::{TimedThread, Timing};
 
 impl Driver for Timing {
     fn prepare(&self, engine: &mut Engine<'_>) {
-        if let Some(Removal::ThreadStarts) = self.removal {
-            engine.prices.spawn = 0;
+        match self.removal {
+            Some(Removal::ThreadStarts) => engine.prices.spawn = 0,
+            Some(&Removal::Bottleneck(bottleneck)) => engine.remove(bottleneck),
+            _ => {}
         }
     }
 
     fn before_wake(&self, context: &Context, address: usize) {
-        if let Some(Removal::WakeUps) = self.removal {
+        let is_free: bool = match self.removal {
             // A lock's wake-ups belong to the lock.
-            let is_free: bool = !context
-                .runtime
-                .observers
-                .sync
-                .has_unlocked(&context.thread, address);
-            with(|engine| engine.set_free_wakes(is_free));
-        }
+            Some(Removal::WakeUps) => {
+                !(context.runtime.observers.sync).has_unlocked(&context.thread, address)
+            }
+            _ => self.is_in_removed_scheduler(context),
+        };
+        with(|engine| engine.set_free_wakes(is_free));
     }
 
     fn conclude(&self, runtime: &Runtime, end: End<'_>) {

@@ -10,6 +10,7 @@ use sim_model::pipeline::{FirstLevel, FrontEnd, Pipeline};
 use sim_model::sampling::Sampler;
 use sim_model::time::Time;
 
+use super::exposure::Exposure;
 use super::idle_loops::Iterations;
 use crate::Removal;
 use crate::host::code::{Edges, Means};
@@ -22,6 +23,8 @@ pub(super) const STORES_KEPT: usize = 256;
 /// The run's.
 pub(crate) struct Timing {
     pub(super) prices: Prices,
+    /// Whether a core runs on past a miss.
+    pub(super) speculates: bool,
     pub(super) front_end: RefCell<FrontEnd>,
     /// The part of the process's first stack that holds its arguments and environment. Where they lie
     /// depends on the environment's size, so they are not simulated.
@@ -39,6 +42,7 @@ impl Timing {
     pub(crate) fn new(process: &'static Process, arguments: usize) -> Self {
         Self {
             prices: process.prices,
+            speculates: (process.machine.system().parameters.interconnect).speculative_reads,
             front_end: FrontEnd::new(&process.prices).into(),
             // SAFETY: the call takes no pointers.
             first_stack: arguments..unsafe { libc::getauxval(libc::AT_EXECFN) } as usize,
@@ -73,13 +77,21 @@ pub(crate) struct TimedThread {
     pub(super) means: Means,
     pub(super) edges: &'static Edges,
     pub(super) pipeline: Pipeline,
-    pub(super) first_level: FirstLevel,
+    pub(super) first_level: Rc<FirstLevel>,
+    pub(super) exposure: Exposure,
     pub(super) sampler: Sampler,
     /// Before this time a step needs only its mean added.
     pub(super) fast_until: Time,
     pub(super) iterations: Iterations,
     /// No access is made before this time. Other instructions go on entering the pipeline meanwhile.
     pub(super) held_until: Time,
+    /// The same for asking for a line, which a core may do while an atomic still waits for its own.
+    pub(super) requests_held_until: Time,
+    /// That atomic's line, and how long its latest idle loop has lasted.
+    pub(super) awaited_line: usize,
+    pub(super) last_poll: Time,
+    /// On a slower core: its time and its count of instructions when it last left the engine.
+    pub(super) resumed: Option<(Time, u32)>,
     pub(super) shortcuts: Rc<Shortcuts>,
     /// Until when nothing else happens, and until when it need not let it.
     pub(super) undisturbed_until: Time,
@@ -95,6 +107,8 @@ pub(crate) struct TimedThread {
     pub(super) section: Option<Section>,
     /// How far its own times are ahead of the engine's, as a removal has spared it that much.
     pub(super) skew: Time,
+    /// What it has been spared of its steps since it last entered the engine.
+    pub(super) spared: Time,
 }
 
 impl TimedThread {
@@ -110,8 +124,18 @@ impl TimedThread {
         self.pipeline.clock = self.time() + time;
     }
 
+    /// The same, but the instructions that are under way are held up too.
+    #[inline(always)]
+    pub(super) fn delay(&mut self, time: Time) {
+        self.pipeline.shift(time);
+        self.held_until += time;
+        self.requests_held_until += time;
+        self.exposure.shift(time);
+    }
+
     #[inline(always)]
     pub(super) fn hold_until(&mut self, time: Time) {
+        self.requests_held_until = self.earliest_request() + time.saturating_sub(self.time());
         self.held_until = self.held_until.max(time);
         self.pipeline.horizon = self.pipeline.horizon.max(time);
     }

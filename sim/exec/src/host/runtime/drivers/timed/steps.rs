@@ -38,7 +38,12 @@ impl TimedThread {
             self.pipeline.clock += mean;
         } else {
             self.run(edge);
-            (self.sampler).observe(&edge.to.mean, start, self.pipeline.clock);
+            (self.sampler).observe(
+                &edge.to.mean,
+                edge.path.stretch.instructions,
+                start,
+                self.pipeline.clock,
+            );
             self.means.update(edge.ends.1, edge.to);
         }
         self.depart(edge);
@@ -87,7 +92,11 @@ impl TimedThread {
 
     #[inline(always)]
     fn run(&mut self, Edge { path, ends, .. }: &Edge) {
+        let start: Time = self.time();
         (self.pipeline).run(&path.stretch, &mut self.timing.front_end.borrow_mut());
+        if self.timing.removal.is_some() {
+            self.spare_step(start);
+        }
         if self.storing != 0 {
             let address: usize = std::mem::take(&mut self.storing);
             let ready: Time = self.pipeline.ready[usize::from(STORED)];

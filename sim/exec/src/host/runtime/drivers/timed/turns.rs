@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use sim_model::bottleneck::Losses;
 use sim_model::engine::operations::with;
 use sim_model::time::Time;
 
@@ -20,11 +21,16 @@ impl TimedThread {
             edges: &context.thread.process.edges,
             context,
             pipeline: Default::default(),
-            first_level: Default::default(),
+            first_level: with(|engine| engine.first_level()),
+            exposure: Default::default(),
             sampler: Default::default(),
             fast_until: 0,
             iterations: Default::default(),
             held_until: 0,
+            requests_held_until: 0,
+            awaited_line: 0,
+            last_poll: 0,
+            resumed: None,
             shortcuts: with(|engine| engine.shortcuts().clone()),
             undisturbed_until: 0,
             run_until: 0,
@@ -35,6 +41,7 @@ impl TimedThread {
             is_on_progress_point: false,
             section: None,
             skew: 0,
+            spared: 0,
         };
         thread.catch_up();
         thread.pipeline.settle();
@@ -68,10 +75,22 @@ impl TimedThread {
         result
     }
 
+    /// Adds what a sibling or an efficiency core has cost it since it last left the engine.
+    fn slow_down(&self, (start, instructions): (Time, u32)) {
+        let running: Time = self.time().saturating_sub(start);
+        let price: Time = self.timing.prices.instruction;
+        let timed: Time = Time::from(self.pipeline.instructions.wrapping_sub(instructions)) * price;
+        let skipped: Time = self.sampler.instructions_in(running.saturating_sub(timed)) * price;
+        with(|engine| engine.slow_down(running, running.min(timed + skipped)));
+    }
+
     pub(super) fn hand_time_over(&mut self) {
+        self.resumed.take().inspect(|&since| self.slow_down(since));
         let mut time: Time = (self.time()).saturating_sub(with(|engine| engine.time()) + self.skew);
         if self.timing.removal.is_some() {
-            let spared: Time = self.timing.spared_part(&self.context, time);
+            let spared: Time = (self.timing.spared_part(&self.context, time)
+                + std::mem::take(&mut self.spared))
+            .min(time);
             (time, self.skew) = (time - spared, self.skew + spared);
             self.section = self
                 .section
@@ -81,17 +100,18 @@ impl TimedThread {
             // Whether a program gets anywhere is for `deadlock` to judge.
             engine.progress();
             engine.spend(time);
+            engine.set_lead(self.lead());
             engine.keeps_turn = self.section.is_some();
         });
     }
 
     fn catch_up(&mut self) {
         self.context.runtime.heed_outside();
-        let used_bytes: usize = with(|engine| {
+        let (used_bytes, losses): (usize, Option<Losses>) = with(|engine| {
             self.hold_until(engine.time() + self.skew);
-            if let faults @ 1.. = engine.take_page_faults() {
-                self.stall(faults * engine.prices.page_fault);
-            }
+            engine.take_delay().inspect(|&time| self.delay(time));
+            self.resumed =
+                (engine.is_on_slower_core()).then(|| (self.time(), self.pipeline.instructions));
             self.atomic_until = self.atomic_until.max(engine.completion_time() + self.skew);
             self.undisturbed_until = match engine.undisturbed_until() {
                 0 => 0,
@@ -99,9 +119,11 @@ impl TimedThread {
             };
             if !Rc::ptr_eq(&self.shortcuts, engine.shortcuts()) {
                 self.shortcuts = engine.shortcuts().clone();
+                self.first_level = engine.first_level();
             }
-            engine.used_bytes()
+            (engine.used_bytes(), engine.take_losses())
         });
+        losses.inspect(|losses| self.context.observe(Event::Losses(losses)));
         self.run_until = match self.timing.removal {
             // A removal goes by where the thread is at each turn.
             Some(_) => self.time() + RUN_AHEAD,

@@ -39,6 +39,17 @@ impl Timing {
             .or_insert_with(look_up)
     }
 
+    pub(super) fn is_in_removed_scheduler(&self, Context { thread, .. }: &Context) -> bool {
+        let Some(Removal::Scheduler(scheduler)) = self.removal else {
+            return false;
+        };
+        let stack: Stack = thread.call_stack();
+        thread.in_runtime(|| {
+            *(self.removed_stacks.borrow_mut().entry([stack; 2]))
+                .or_insert_with(|| scheduler.entry(&thread.process.calls_of(stack)).is_some())
+        })
+    }
+
     /// How much of `time` the thread is spared.
     pub(super) fn spared_part(&self, context: &Context, time: Time) -> Time {
         let Some(profiler) = &context.runtime.observers.profiler else {
@@ -90,6 +101,14 @@ impl Timing {
 }
 
 impl TimedThread {
+    /// Follows a step that began at `start`. A removed scheduler's takes one instruction's time, so that its loops end.
+    #[cold]
+    pub(super) fn spare_step(&mut self, start: Time) {
+        if self.timing.is_in_removed_scheduler(&self.context) {
+            self.spared += (self.time() - start).saturating_sub(self.timing.prices.instruction);
+        }
+    }
+
     /// Whether the thread uses the word as if it had its line.
     #[inline(always)]
     pub(super) fn is_free(&self, address: usize) -> bool {
@@ -99,6 +118,7 @@ impl TimedThread {
     #[cold]
     fn is_word_free(&self, address: usize) -> bool {
         self.section.is_some()
+            || self.timing.is_in_removed_scheduler(&self.context)
             || self
                 .context
                 .thread

@@ -1,5 +1,6 @@
 //! Notes what each thread is doing at some thousand moments.
 
+mod losses;
 mod retries;
 mod sampling;
 mod state;
@@ -35,6 +36,8 @@ impl Profiler {
             {
                 self.note_exchange(thread, effect, expected)
             }
+            Event::Mapping => self.last_mapping.set(Some(thread.call_stack())),
+            Event::Losses(losses) => self.note_losses(thread, losses),
             Event::Spawning(_) => own().in_kernel.set(Some(State::StartingThread)),
             Event::Spawned(child) => self.begin_life(thread, child),
             Event::Start => own().in_kernel.set(None),

@@ -17,9 +17,13 @@ const MOST_MOMENTS: usize = 2048;
 const MOST_SAMPLES: usize = 1 << 21;
 
 impl Profiler {
+    fn interval(&self) -> Time {
+        FIRST_INTERVAL << self.clock.borrow().doublings
+    }
+
     pub(crate) fn next_moment(&self) -> Time {
+        let interval: Time = self.interval();
         let clock: &mut Clock = &mut self.clock.borrow_mut();
-        let interval: Time = FIRST_INTERVAL << clock.doublings;
         clock.end_of_interval += interval;
         clock.end_of_interval - clock.random.u64(..interval)
     }
@@ -82,6 +86,10 @@ impl Profiler {
                 }
             }
             _ if self.sync.polls.is_pausing(thread) => State::Spinning,
+            _ if let Some((cause, at)) = self.take_loss(own, self.interval()) => {
+                stack = at;
+                State::Slowed(cause)
+            }
             _ => State::Computing,
         };
         Sample {

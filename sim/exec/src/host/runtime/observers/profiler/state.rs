@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 
 use rustc_hash::FxHashMap;
+use sim_model::bottleneck::Bottleneck;
 use sim_model::time::Time;
 
 use crate::host::runtime::observers::memory::Memory;
@@ -19,6 +20,8 @@ pub(crate) struct Profiler {
     word_numbers: RefCell<FxHashMap<Word, u32>>,
     pub(super) threads: PerThread<ThreadState>,
     pub(super) clock: RefCell<Clock>,
+    /// The latest call that has changed the memory map.
+    pub(super) last_mapping: Cell<Option<Stack>>,
 }
 
 /// Chooses the moments: one at random in each interval, so that they fall in step with no program.
@@ -40,6 +43,16 @@ pub(super) struct ThreadState {
     /// Its latest plain read from another cache, with the address.
     pub(super) last_miss: Cell<Option<Until<usize>>>,
     pub(super) failed_exchange: Cell<Option<FailedExchange>>,
+    pub(super) debts: [Cell<Debt>; Bottleneck::ALL.len()],
+}
+
+/// Time that a thread has lost to one bottleneck, and that no sample shows yet.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Debt {
+    /// It is negative if the samples show more.
+    pub(super) time: i64,
+    /// Where it has lost a part of that, chosen by the parts' sizes.
+    pub(super) stack: Stack,
 }
 
 #[derive(Clone, Copy)]
@@ -74,6 +87,7 @@ impl Profiler {
             }),
             word_numbers: RefCell::default(),
             threads: PerThread::default(),
+            last_mapping: Cell::new(None),
             clock: RefCell::new(Clock {
                 doublings: 0,
                 end_of_interval: 0,
