@@ -29,10 +29,9 @@ fn time<S>(
         gate.wait();
         let start: Instant = Instant::now();
         let units: usize = (0..rounds).map(|_| round(&mut state)).sum();
-        let end: Instant = Instant::now();
-        // Freeing its state would slow the others.
-        gate.wait();
-        (units, start, end)
+        // Freeing it would slow the others.
+        std::mem::forget(state);
+        (units, start, Instant::now())
     };
     std::thread::scope(|scope| {
         let handles = Vec::from_iter((0..threads).map(|it| scope.spawn(move || thread(it))));

@@ -204,7 +204,7 @@ fn migratory_and_speculative_reads_each_save_a_miss() {
     let mut workload = workload(2).with_work(20, 5000);
     workload.shared_lines = 1;
     let time = |line| 2.0 * with_interconnect(line, Lock::Tas, workload).ns_per_acquisition;
-    let saving = time("") - time("speculative_reads = true");
+    let saving = time("speculative_reads = false") - time("");
     assert!((100.0..140.0).contains(&saving), "{saving}");
     let upgrades = |line| with_interconnect(line, Lock::Tas, workload).upgrades_per_acquisition;
     assert_eq!(

@@ -123,11 +123,11 @@ fn explain_shows_each_cache_s_state() {
     let command = "explain --lock mcs --threads 3 --acquisitions 200";
     assert!(folder.text(command).contains("t0  t1  t2  source"));
     let steps = folder.json(command)["hand_off"].as_array().unwrap().clone();
-    let writes = |step: &&Value| step["step"].as_str().unwrap().starts_with("rmw");
-    let swap = steps.iter().find(writes).unwrap();
+    let writes = |step: &&Value| step["step"].as_str().unwrap().starts_with("write");
+    let write = steps.iter().find(writes).unwrap();
     let mut states = ["I"; 3];
-    states[swap["thread"].as_u64().unwrap() as usize] = "M";
-    assert_eq!(swap["states"], serde_json::json!(states));
+    states[write["thread"].as_u64().unwrap() as usize] = "M";
+    assert_eq!(write["states"], serde_json::json!(states));
     folder.fails("explain --threads 2,3", 2, "takes one");
 }
 

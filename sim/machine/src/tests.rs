@@ -30,9 +30,11 @@ fn version_1_opens() {
     // The file has none of the keys that whole programs need.
     assert_eq!(
         machine.assumed.join(" "),
-        "cache cost_ns.allocation cost_ns.arena cost_ns.copy_kib cost_ns.cycle cost_ns.instruction \
-         cost_ns.packet cost_ns.page_fault cost_ns.quick_call cost_ns.read_write cost_ns.shared_cache \
-         cost_ns.spawn cost_ns.switch scheduler"
+        "cache cost_ns.allocation cost_ns.arena cost_ns.copy_kib cost_ns.cycle cost_ns.file_write \
+         cost_ns.instruction cost_ns.map cost_ns.packet cost_ns.page_fault cost_ns.quick_call \
+         cost_ns.read_write cost_ns.remote_memory cost_ns.shared_cache cost_ns.spawn cost_ns.switch \
+         cost_ns.unmap_page bandwidth_gb_s efficiency_cores interconnect.file_transfers \
+         interconnect.map_transfers scheduler"
     );
 }
 

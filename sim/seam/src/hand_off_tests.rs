@@ -14,7 +14,11 @@ fn counts(lock: Lock, threads: usize, shared_lines: usize) -> [f64; 3] {
     let mut workload = Workload::new(threads).with_work(20_000, 2000);
     workload.shared_lines = shared_lines;
     workload.acquisitions = Some(200);
-    let outcome = Setup::new(&Machine::default(), workload).run(lock).unwrap();
+    // A core that reads ahead would make further transfers, by chance.
+    let (mut machine, mut parameters) = (Machine::default(), Machine::default().parameters());
+    parameters.interconnect.speculative_reads = false;
+    machine.set_parameters(parameters).unwrap();
+    let outcome = Setup::new(&machine, workload).run(lock).unwrap();
     assert_eq!(outcome.memory_fetches_per_acquisition, 0.0);
     [
         outcome.transfers_per_acquisition,

@@ -72,7 +72,7 @@ fn job(micros: u64) {
 }
 
 /// All start together.
-fn on_every_cpu(body: impl Fn(u64) + Sync) {
+pub(crate) fn on_every_cpu(body: impl Fn(u64) + Sync) {
     let gate: Barrier = Barrier::new(cpus() as usize);
     sum_over(cpus(), |number| {
         gate.wait();

@@ -2,6 +2,7 @@
 
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod blocking;
+mod bottlenecks;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod c_library;
 mod causes;
@@ -46,6 +47,7 @@ fn main() {
         return race(std::env::args().nth(2).is_some_and(|it| it == "fixed"));
     }
     let programs = [
+        bottlenecks::ALL,
         causes::ALL,
         crowds::ALL,
         deadlocks::ALL,

@@ -194,7 +194,7 @@ fn prefetches() {
 
     #[derive(Default)]
     #[repr(align(128))]
-    struct Line(AtomicBool);
+    struct Line(AtomicU64);
 
     #[inline(never)]
     fn prefetch(line: &Line) {
@@ -205,11 +205,15 @@ fn prefetches() {
     let read = |prefetches: bool| {
         let lines: [Line; 32] = Default::default();
         sum_over(1, |_| {
-            (lines.iter().inspect(|line| line.0.store(true, Relaxed))).count() as u64
+            (lines.iter().inspect(|line| line.0.store(1, Relaxed))).count() as u64
         });
         time(|| {
             lines.iter().filter(|_| prefetches).for_each(prefetch);
-            assert!(lines.iter().all(|line| line.0.load(Relaxed)));
+            // Each address depends on the read before, or the misses would overlap by themselves.
+            let mut index: usize = 0;
+            while let Some(line) = lines.get(index) {
+                index += line.0.load(Relaxed) as usize;
+            }
         })
     };
     let (plain, prefetched): (Duration, Duration) = (read(false), read(true));

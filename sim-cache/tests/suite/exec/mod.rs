@@ -2,6 +2,7 @@
 
 mod behaviour;
 mod blocking;
+mod bottlenecks;
 mod c_code;
 mod cargo;
 mod causes;

@@ -34,7 +34,7 @@ impl Evidence<'_> {
     pub(super) fn is_work(&self, sample: &Sample) -> bool {
         matches!(
             sample.state,
-            State::Computing | State::Spinning | State::Stalled { .. } | State::Slowed(_)
+            State::Computing | State::Spinning | State::Stalled { .. }
         ) && !self.scheduling.has(sample)
             && self.blame(sample).is_none()
     }

@@ -61,7 +61,7 @@ pub(super) enum Figure {
     /// An allocation and its release, one at a time and in hundreds.
     Allocation,
     Allocations,
-    /// Mapping and unmapping, by one CPU and by two at once.
+    /// Mapping and unmapping, by one CPU, and by two at once that also use the page.
     Map,
     ContendedMap,
     UnmapPage,
@@ -71,7 +71,7 @@ pub(super) enum Figure {
     /// In GB/s: one CPU's reads of the last-level cache and of memory.
     CacheStream,
     Stream,
-    /// Those of all the CPUs in a cluster, and in a socket.
+    /// The reads of all the CPUs in a cluster, and the reads and writes of all those in a socket.
     ClusterStream,
     NodeStream,
 }
@@ -139,7 +139,12 @@ impl Figure {
             Self::ContendedFileWrite => write(tempfile::tempfile().ok()?, 2),
             Self::Stream => stream(1),
             Self::ClusterStream | Self::NodeStream if cpus.len() < 2 => return None,
-            Self::ClusterStream | Self::NodeStream => stream(cpus.len()),
+            Self::ClusterStream => stream(cpus.len()),
+            Self::NodeStream => sample(cpus, seed, &|member| {
+                buffer
+                    .stream(member, cpus.len())
+                    .max(buffer.update(member, cpus.len()))
+            }),
             _ => sample(cpus, seed, &|member| self.measure(member, &word, buffer)),
         })
     }
@@ -182,8 +187,8 @@ impl Figure {
             Self::Interrupt => handshakes(member, 1),
             Self::SharedYield => shared_yield(),
             Self::Spawn => spawn(),
-            Self::Map => services::together(member, 1, services::map_and_unmap),
-            Self::ContendedMap => services::together(member, 2, services::map_and_unmap),
+            Self::Map => services::together(member, 1, || services::map_and_unmap(false)),
+            Self::ContendedMap => services::together(member, 2, || services::map_and_unmap(true)),
             // The two CPUs may be threads of one core.
             _ if member.index == 1 => 0.0,
             Self::QuickCall => each(50, || Native::wake(word.address())),

@@ -214,7 +214,8 @@ fn derive(
     costs.unmap_page = cost(Figure::UnmapPage);
     // Under contention the lock is never free, so each call takes as long as it holds that.
     let transfers = |call: f64, work: f64| tidy((call - work) / latency).min(1e4);
-    link.map_transfers = transfers(figure(Figure::ContendedMap) / 2.0, costs.map);
+    let freeing: f64 = costs.unmap_page + costs.handshake - costs.quick_call;
+    link.map_transfers = transfers((figure(Figure::ContendedMap) - freeing) / 2.0, costs.map);
     if let write @ 1.0.. = figure(Figure::FileWrite) {
         costs.file_write = tidy(write - costs.read_write);
         link.file_transfers =

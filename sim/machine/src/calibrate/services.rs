@@ -81,6 +81,8 @@ pub(super) fn page_fault() -> f64 {
 /// The time of each call over all those of the first `callers` of the crew, who make them at once.
 pub(super) fn together(member: &Member<'_>, callers: usize, call: impl Fn()) -> f64 {
     const CALLS: usize = 100;
+    // The first of its kind is slow.
+    call();
     member.sync();
     timed(|| {
         (0..CALLS * usize::from(member.index < callers)).for_each(|_| call());
@@ -88,9 +90,11 @@ pub(super) fn together(member: &Member<'_>, callers: usize, call: impl Fn()) -> 
     }) / (CALLS * callers) as f64
 }
 
-/// Two calls, and no page is used.
-pub(super) fn map_and_unmap() {
-    _ = MmapMut::map_anon(PAGE);
+/// Two calls, between which the page may be used.
+pub(super) fn map_and_unmap(uses_page: bool) {
+    if let (Ok(mut map), true) = (MmapMut::map_anon(PAGE), uses_page) {
+        *black_box(&mut map[0]) = 1;
+    }
 }
 
 /// What each page that has been used adds to an unmapping.

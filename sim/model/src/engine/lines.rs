@@ -131,12 +131,13 @@ impl Engine<'_> {
         // A buffered store may have moved with its thread.
         access.cache = self.threads[thread].cache as u32;
         self.contest(access.cache as usize, access.line, access.need());
-        // A line that was asked for early, and that another CPU has taken since, is asked for again.
+        // An early request is in vain if another CPU has asked after it.
         let early: Time = self.now.saturating_sub(self.threads[thread].lead);
-        let asked: Time = match self.lines[access.line].free_at <= early {
+        let asked: Time = match self.lines[access.line].asked_at <= early {
             true => early,
             false => self.now,
         };
+        self.lines[access.line].asked_at = asked;
         let issued: Time = asked.max(self.threads[thread].next_miss);
         self.threads[thread].next_miss = issued + self.prices.miss_gap;
         self.threads[thread].misses.push(Miss {

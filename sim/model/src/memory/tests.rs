@@ -43,7 +43,7 @@ fn stream(
         .max_by_key(|&it| losses[it as usize]);
     (
         64.0 * total as f64 / ns,
-        worst.filter(|&it| losses[it as usize] != 0),
+        worst.filter(|&it| losses[it as usize] > clocks.iter().sum::<Time>() / 5),
     )
 }
 

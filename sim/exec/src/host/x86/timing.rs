@@ -239,6 +239,17 @@ impl Effects {
             (instruction.rflags_modified() != 0).then_some(FLAGS),
             Write,
         );
+        // The hook has had the address, so a read's time already follows from that.
+        if effects.reads.contains(&LOADED) {
+            let addresses = info
+                .used_memory()
+                .iter()
+                .flat_map(|it| [it.base(), it.index()]);
+            for slot in addresses.filter_map(slot_of) {
+                let index: Option<usize> = effects.reads.iter().position(|&it| it == slot);
+                index.map(|index| effects.reads.swap_remove(index));
+            }
+        }
         let is_local = |operand: u32| match instruction.op_kind(operand) {
             OpKind::Register => true,
             OpKind::Memory => info

@@ -12,6 +12,8 @@ pub(crate) struct Line {
     pub(crate) supplier: Option<usize>,
     pub(crate) cross_socket: bool,
     pub(crate) arrives: Time,
+    /// When the latest request was made.
+    pub(crate) asked_at: Time,
     /// When the next request can start.
     pub(crate) free_at: Time,
     /// Until when a core is still waiting for its copy.

@@ -87,9 +87,14 @@ pub(crate) fn natively<T: Word>(cell: &Hardware<T>, atomic: Atomic) -> T {
     expected
 }
 
-/// The time past which the current thread has to take a turn.
+/// The time past which the current thread has to take a turn. It stops at the engine's end, so that a sample
+/// finds it where it is then, and not at its next atomic.
 pub(super) fn run_limit() -> Time {
-    with(|engine| (engine.next_event() + RUN_AHEAD).min(engine.now() + LONGEST_RUN))
+    with(|engine| {
+        (engine.next_event() + RUN_AHEAD)
+            .min(engine.now() + LONGEST_RUN)
+            .min(engine.end)
+    })
 }
 
 impl Context {

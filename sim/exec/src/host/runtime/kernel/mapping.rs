@@ -9,6 +9,7 @@ use sim_model::engine::{MappingCall, PAGE_BYTES};
 
 use super::memory::MAPPED_BYTES;
 use crate::host::runtime::events::Event;
+use crate::host::runtime::observers::{HEAP_BYTES, arena_of};
 use crate::host::runtime::state::Context;
 use crate::host::x86::{Answer, Arguments, raw_syscall};
 
@@ -75,7 +76,7 @@ impl Context {
         self.runtime.check_memory(bytes);
         self.observe(Event::Allocate { address, bytes });
         if bytes < MAPPED_BYTES {
-            return false;
+            return self.grows_heap(address + bytes);
         }
         let mut is_fresh: bool = false;
         for (page, is_resident) in residence(pages_within(address, bytes)) {
@@ -86,6 +87,17 @@ impl Context {
             is_fresh |= !is_resident;
         }
         is_fresh
+    }
+
+    /// glibc opens a thread's heap with `mprotect`, a page at a time. The main thread's grows in large steps.
+    fn grows_heap(&self, end: usize) -> bool {
+        let heap: usize = arena_of(end);
+        if !(heap..heap + HEAP_BYTES).contains(&end) {
+            return false;
+        }
+        let mut ends = self.runtime.kernel.heap_ends.borrow_mut();
+        let open: &mut usize = ends.entry(heap).or_insert(heap + MAPPED_BYTES);
+        end > std::mem::replace(open, end.next_multiple_of(PAGE_BYTES).max(*open))
     }
 }
 

@@ -31,6 +31,8 @@ pub(crate) struct Kernel {
     pub(crate) exit: Cell<Ending>,
     /// The most memory that the program may use.
     pub(super) most_bytes: usize,
+    /// How far each of the allocator's heaps has been opened.
+    pub(super) heap_ends: RefCell<FxHashMap<usize, usize>>,
     /// The shared libraries that have been looked at, each with where it is loaded.
     pub(crate) libraries: RefCell<BTreeSet<(usize, PathBuf)>>,
     pub(super) releases: Releases,
@@ -84,6 +86,7 @@ impl Kernel {
             spent_cpu_time: Cell::new(0),
             exit: Cell::new(Ending::Exit),
             most_bytes: most_bytes(),
+            heap_ends: RefCell::default(),
             libraries: RefCell::default(),
             releases: Releases::new(),
             waiters: RefCell::default(),

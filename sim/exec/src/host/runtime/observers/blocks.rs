@@ -8,7 +8,7 @@ use sim_model::engine::PAGE_BYTES;
 use crate::record::Stack;
 
 /// Each arena but the first has heaps of this size and alignment.
-const HEAP_BYTES: usize = 64 << 20;
+pub(crate) const HEAP_BYTES: usize = 64 << 20;
 
 /// An address that stands for the lock of the arena that a block came from.
 pub(crate) fn arena_of(block: usize) -> usize {

@@ -27,7 +27,7 @@ use sim_model::time::{END_OF_TIME, Time};
 use super::events::Event;
 use super::process::{Process, Thread};
 use crate::record::{Profile, Record};
-pub(super) use blocks::arena_of;
+pub(super) use blocks::{HEAP_BYTES, arena_of};
 use memory::Memory;
 pub(super) use profiler::Profiler;
 use sync::{Cause, Synchronisation};

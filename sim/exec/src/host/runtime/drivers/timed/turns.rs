@@ -124,10 +124,11 @@ impl TimedThread {
             (engine.used_bytes(), engine.take_losses())
         });
         losses.inspect(|losses| self.context.observe(Event::Losses(losses)));
-        self.run_until = match self.timing.removal {
+        self.run_until = match (self.timing.removal, self.section) {
+            (None, _) => run_limit(),
             // A removal goes by where the thread is at each turn.
-            Some(_) => self.time() + RUN_AHEAD,
-            None => run_limit(),
+            (_, None) => (run_limit() + self.skew).min(self.time() + RUN_AHEAD),
+            (_, Some(_)) => self.time() + RUN_AHEAD,
         };
         self.context.runtime.check_memory(used_bytes);
         self.context.report_to_command();
