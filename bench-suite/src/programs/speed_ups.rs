@@ -58,7 +58,7 @@ const REPORTS: [Report; 5] = [
         name: "xmrig's random updates",
         machine: Some(ZEN_2),
         package: "bench-programs",
-        program: |threads| format!("machine random-update {threads} 4096 3"),
+        program: |threads| format!("machine random-update {threads} 4096 5"),
         speeds: &[(64, 1.0), (120, 0.4)],
         cause: "shared-cache",
     },

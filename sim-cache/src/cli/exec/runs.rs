@@ -174,11 +174,7 @@ impl Plan<'_> {
                 run.findings[index].gain = other.map(|other| other.speed_over(run));
             }
         }
-        if let Some(count @ 1..) = (study.runs.last_mut()).map(Run::drop_findings_that_gain_nothing)
-        {
-            let findings: String = plural(count, "finding");
-            eprintln!("sim-cache: leaving out {findings} whose removal gains nothing");
-        }
+        (study.runs.last_mut().into_iter()).for_each(Run::set_aside_findings_that_gain_nothing);
         Ok(())
     }
 }

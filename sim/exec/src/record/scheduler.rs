@@ -44,12 +44,15 @@ impl Scheduler {
         call.owner <= Owner::Member || self.clients.contains(call.source.package())
     }
 
-    /// Where a thread that is in `calls` has entered the scheduler's own code, if it runs that.
+    /// Where a thread that is in `calls` has entered the scheduler's own code, if it runs that. It may have
+    /// come by way of other files, as to start a task. One file alone may then be a mere wrapper.
     pub fn entry<'a>(&self, calls: &'a [Call]) -> Option<&'a Call> {
         let libraries = calls.iter().take_while(|call| !self.is_task(call));
-        (libraries
-            .filter(|call| call.owner == Owner::Dependency)
-            .last())
-        .filter(|entry| self.files.contains(entry.source.file))
+        let libraries = libraries.filter(|call| call.owner == Owner::Dependency);
+        let is_own = |call: &&Call| self.files.contains(call.source.file);
+        let entry: &Call = libraries.clone().filter(is_own).last()?;
+        let is_direct: bool = libraries.clone().last().is_some_and(|call| is_own(&call));
+        let mut own = libraries.filter(is_own);
+        (is_direct || own.any(|call| call.source.file != entry.source.file)).then_some(entry)
     }
 }

@@ -145,6 +145,17 @@ impl Finding {
         )
     }
 
+    /// For one whose removal gains nothing.
+    pub(super) fn masked(&self) -> String {
+        let line = self.places.iter().flat_map(|it| it.place.lines()).next();
+        format!(
+            "No one cause gains by its removal alone, since another then takes its place. The largest takes {:.0}% \
+             of the time{}. Run without --what-if to see them all.",
+            100.0 * self.share,
+            line.map_or_else(String::new, |line| format!(", at {}", line.name)),
+        )
+    }
+
     /// In one line.
     pub(super) fn title(&self, number: usize) -> String {
         let gain = |gain: f64| format!(", {gain:.2}× as fast without it");

@@ -1,7 +1,7 @@
 //! Says why a whole program does not scale.
 //!
 //! [`Run::of`] is a pure function of a run's record. It follows the critical `path`, and has `contention`,
-//! `idleness`, `overheads`, `scheduling` and `bottlenecks` make findings of it. A [`Study`] then tells of one or more runs, and a
+//! `idleness`, `overheads`, `small_tasks` and `bottlenecks` make findings of it. A [`Study`] then tells of one or more runs, and a
 //! [`Hunt`] of a search of schedules.
 
 mod baseline;
@@ -21,6 +21,7 @@ mod phases;
 mod places;
 mod run;
 mod scheduling;
+mod small_tasks;
 mod study;
 mod summary;
 #[cfg(test)]

@@ -22,6 +22,8 @@ pub struct Run {
     pub record: Record,
     /// The worst first.
     pub findings: Vec<Finding>,
+    /// Those that a run without them has shown to gain nothing.
+    pub(super) gainless: Vec<Finding>,
     /// How often it has passed the progress point, if there is one.
     pub units: Option<u64>,
     pub(super) usage: Usage,
@@ -49,16 +51,16 @@ impl Run {
             units: (settings.progress_point.as_ref()).map(|_| record.tally.units),
             record,
             findings,
+            gainless: Vec::new(),
             usage,
             timeline,
             breakdown,
         }
     }
 
-    /// Returns how many there were.
-    pub fn drop_findings_that_gain_nothing(&mut self) -> usize {
+    pub fn set_aside_findings_that_gain_nothing(&mut self) {
         let gains_nothing = |it: &mut Finding| it.gain.is_some_and(|gain| gain < 1.0 + NEGLIGIBLE);
-        self.findings.extract_if(.., gains_nothing).count()
+        self.gainless = self.findings.extract_if(.., gains_nothing).collect();
     }
 
     /// Whether a clock or a timer may decide how long it runs. Two readings of a clock only time something.

@@ -12,7 +12,7 @@ use sim_machine::Machine;
 
 use super::findings::Finding;
 use super::run::Run;
-use super::thresholds::{LEAST_GAIN, SAME_WORK};
+use super::thresholds::{GOOD_EFFICIENCY, LEAST_GAIN, SAME_WORK};
 use super::usage::Doing;
 use super::warnings::warnings;
 use crate::telling::{duration, ns};
@@ -80,7 +80,14 @@ impl Study<'_> {
                         plural(run.record.tally.panics as usize, "panic")
                     )
                 });
+        // Otherwise a program that does not scale would be given no reason.
+        let masked = (run.gainless.iter())
+            .filter(|_| run.findings.is_empty())
+            .max_by_key(|it| it.time)
+            .filter(|it| it.share > 1.0 - GOOD_EFFICIENCY)
+            .map(Finding::masked);
         (warnings(&run.record).into_iter())
+            .chain(masked)
             .chain(panics)
             .chain(self.needs_progress_point().map(advice))
     }

@@ -56,9 +56,12 @@ impl Engine<'_> {
         self.lines.has_resident(pages_of(addresses))
     }
 
-    /// Has the next use of each page fault. Returns how many were resident.
+    /// Has the next use of each page fault, and find none of its old lines in a cache. Returns how many were resident.
     pub fn drop_pages(&mut self, addresses: Range<usize>) -> u64 {
-        self.lines.drop_pages(pages_of(addresses))
+        let firsts: Vec<usize> = self.lines.drop_pages(pages_of(addresses));
+        let lines: usize = 1 << self.lines.page_bits;
+        (firsts.iter().flat_map(|&it| it..it + lines)).for_each(|line| self.discard(line));
+        firsts.len() as u64
     }
 
     /// The size of all pages that have been used.

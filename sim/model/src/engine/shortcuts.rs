@@ -98,6 +98,18 @@ impl Engine<'_> {
         }
     }
 
+    /// Takes the line out of every cache, unless a request for it is under way.
+    pub(super) fn discard(&mut self, number: usize) {
+        let is_busy = |line: &Line| !line.is_idle() || line.promised_until > self.now;
+        if self.lines.record(number).is_some_and(is_busy) {
+            return;
+        }
+        while let Some(&holder) = self.caches.holders(number as u64).last() {
+            self.caches.discard(holder, number as u64);
+            (self.seats[holder].shortcuts.iter()).for_each(|it| it.remove(self.lines.key(number)));
+        }
+    }
+
     /// Follows a miss in `cache`, which may have evicted a line.
     #[inline(always)]
     pub(super) fn forget_evicted(&mut self, cache: usize) {

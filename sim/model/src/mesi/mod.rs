@@ -188,6 +188,17 @@ impl Caches {
         }
     }
 
+    /// `core` holds the line, and gives it up without writing it back.
+    pub(crate) fn discard(&mut self, core: usize, line: u64) {
+        let set: usize = self.set_of(line);
+        sets::demote(
+            self.cores[core].get_mut(set, self.ways),
+            line,
+            State::Invalid,
+        );
+        self.directory.remove(line, core);
+    }
+
     #[inline(always)]
     fn add_cores(&mut self, last: usize) {
         if self.cores.len() <= last {

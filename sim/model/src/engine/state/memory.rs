@@ -80,14 +80,14 @@ impl Memory {
         self.resident.range(pages).next().is_some()
     }
 
-    /// Returns how many were resident.
-    pub(crate) fn drop_pages(&mut self, pages: Range<usize>) -> u64 {
-        let mut count: u64 = 0;
-        for page in self.resident.extract_if(pages, |_| true) {
-            (self.pages.entry(page)).and_modify(|page| page.is_resident = false);
-            count += 1;
-        }
-        count
+    /// Returns the first line of each that was resident.
+    pub(crate) fn drop_pages(&mut self, pages: Range<usize>) -> Vec<usize> {
+        let drop = |key: usize| {
+            let page: &mut Page = self.pages.get_mut(&key)?;
+            page.is_resident = false;
+            Some((page.number as usize) << self.page_bits)
+        };
+        (self.resident.extract_if(pages, |_| true).filter_map(drop)).collect()
     }
 
     #[inline]
