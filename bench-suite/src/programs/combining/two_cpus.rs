@@ -26,9 +26,13 @@ pub(super) fn rows(runner: &Runner) -> Result<Vec<Row>> {
     predict(runner, &calibration, &cells)
 }
 
-/// Only the slowest latency level, which is that between a server's chiplets or sockets.
+/// Only the slowest latency level at which every program was measured. That is the one between a server's chiplets or sockets.
 pub(super) fn tables(rows: &[Row]) -> Vec<Table> {
-    let slowest: f64 = rows.iter().map(|row| row.latency_ns).fold(0.0, f64::max);
+    let is_whole = |&level: &f64| {
+        rows.iter().filter(|row| row.latency_ns == level).count() == STRUCTURES.len() * WAYS.len()
+    };
+    let levels = rows.iter().map(|row| row.latency_ns);
+    let slowest: f64 = levels.filter(is_whole).fold(0.0, f64::max);
     let mut table: Table = Table::new([
         &format!("ns a turn, at a latency of {slowest:.0} ns"),
         "measured: moving",
