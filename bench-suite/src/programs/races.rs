@@ -17,12 +17,14 @@ use crate::packages::{MANIFEST, build};
 
 const PLANTED: &str = include_str!("../../../verify/programs/src/races.rs");
 const SCHEDULES: u64 = 10_000;
+/// Each takes about as long as ten schedules.
+const SANITIZED_RUNS: u64 = 1000;
 /// Each race is searched for so many times, with seeds that share no schedule.
 const SEARCHES: u64 = 5;
 
 /// A crate, its features, the versions before and after a fix, the race, and its test in `bench-fixes`.
 #[rustfmt::skip]
-const SHIPPED: [(&str, &str, [&str; 2], &str, &str); 10] = [
+const SHIPPED: [(&str, &str, [&str; 2], &str, &str); 19] = [
     ("crossbeam-channel", "", ["0.5.7", "0.5.8"], "a null pointer, when the receiver goes", "channel_drop"),
     ("crossbeam-channel", "", ["0.5.14", "0.5.15"], "a double free, when the receiver goes", "channel_drop"),
     ("crossbeam-deque", "", ["0.8.0", "0.8.1"], "a task is taken twice", "deque_steal"),
@@ -33,6 +35,15 @@ const SHIPPED: [(&str, &str, [&str; 2], &str, &str); 10] = [
     ("oneshot", "", ["0.1.11", "0.1.12"], "a use after free", "oneshot_drop"),
     ("parking_lot", "", ["0.7.0", "0.7.1"], "an upgrade deadlocks", "upgrade"),
     ("event-listener", "", ["5.3.0", "5.3.1"], "a notification is lost", "event"),
+    ("spin", "", ["0.5.1", "0.5.2"], "`RwLock` orders too weakly", "read_then_write"),
+    ("thread_local", "", ["1.1.3", "1.1.4"], "`iter` races with an insertion", "locals_iter"),
+    ("arc-swap", "", ["1.5.0", "1.5.1"], "a reader races with the drop", "swap_and_load"),
+    ("parking_lot", "", ["0.11.1", "0.11.2"], "a writer races with the last reader", "wait_for_readers"),
+    ("servo_arc", "", ["0.1.1", "0.2.0"], "`make_mut` races with the last other owner", "unique_arc"),
+    ("tokio", "'sync'", ["1.44.1", "1.44.2"], "`broadcast` clones on two threads at once", "broadcast_clone"),
+    ("internment", "", ["0.3.13", "0.4.0"], "a value is freed as it is interned again", "intern_and_drop"),
+    ("rayon-core", "", ["1.7.0", "1.7.1"], "a pool is used after its end", "two_pools"),
+    ("rayon-core", "", ["1.9.2", "1.9.3"], "a job's latch is used after its end", "two_pools"),
 ];
 
 /// The first schedule to fail in each search, in order, with the searches that found nothing last.
@@ -72,8 +83,9 @@ struct Planted {
 struct Shipped {
     versions: String,
     race: &'static str,
-    before: Option<u64>,
-    after: Option<u64>,
+    /// Before the fix, and after it.
+    exec: [Option<u64>; 2],
+    thread_sanitizer: [Option<u64>; 2],
 }
 
 fn by_shuttle(shuttle: &Path, race: &str, scheduler: &str) -> Result<Finds> {
@@ -109,14 +121,18 @@ fn shipped() -> Result<Vec<Shipped>> {
         &str,
     )| {
         let search = |version: &str| {
-            runner_on(&format!("races/{test}.rs"), name, features, version)?
-                .search(SCHEDULES, 1, "")
+            let runner: Runner = runner_on(&format!("races/{test}.rs"), name, features, version)?;
+            anyhow::Ok([
+                runner.search(SCHEDULES, 1, "")?,
+                runner.sanitize(SANITIZED_RUNS)?,
+            ])
         };
+        let [old, new]: [[Option<u64>; 2]; 2] = [search(before)?, search(after)?];
         Ok(Shipped {
             versions: format!("{name} {before}, {after}"),
             race,
-            before: search(before)?,
-            after: search(after)?,
+            exec: [old[0], new[0]],
+            thread_sanitizer: [old[1], new[1]],
         })
     };
     SHIPPED.into_iter().map(row).collect()
@@ -153,8 +169,10 @@ pub(crate) fn run(printing: &Printing) -> Result<String> {
                     row.versions.clone()
                 }),
                 ("race", |row| row.race.to_owned()),
-                ("before", |row| count(row.before)),
-                ("after", |row| count(row.after)),
+                ("exec", |row| row.exec.map(count).join(", ")),
+                ("ThreadSanitizer", |row| {
+                    row.thread_sanitizer.map(count).join(", ")
+                }),
             ],
         ),
     ];

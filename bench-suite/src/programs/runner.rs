@@ -9,7 +9,7 @@ use serde_json::Value;
 use sim_cache::Machine;
 use tempfile::NamedTempFile;
 
-use crate::packages::{MANIFEST, build, output_of};
+use crate::packages::{MANIFEST, build, cargo, output_of};
 
 pub(super) struct Runner {
     manifest: PathBuf,
@@ -110,6 +110,37 @@ impl Runner {
         Ok(result["schedules"]
             .as_u64()
             .filter(|_| !result["failure"].is_null()))
+    }
+
+    /// The number of the first native run that fails under ThreadSanitizer, if any does.
+    pub(super) fn sanitize(&self, runs: u64) -> Result<Option<u64>> {
+        const HOST: &str = "x86_64-unknown-linux-gnu";
+        // All share one folder, since std has to be built for it too.
+        let folder: PathBuf = self.simulator.with_file_name("sanitized");
+        let mut build: Command = cargo();
+        build.args([
+            "build",
+            "--release",
+            "-Zbuild-std",
+            "--target",
+            HOST,
+            "--manifest-path",
+        ]);
+        build.arg(&self.manifest).arg("--target-dir").arg(&folder);
+        output_of(build.envs([
+            ("RUSTC_BOOTSTRAP", "1"),
+            ("RUSTFLAGS", "-Zsanitizer=thread"),
+        ]))?;
+        let mut run: Command = Command::new("timeout");
+        run.arg("10")
+            .arg(folder.join(HOST).join("release").join(&self.package));
+        run.env("TSAN_OPTIONS", "halt_on_error=1 atexit_sleep_ms=0");
+        for number in 1..=runs {
+            if !run.output()?.status.success() {
+                return Ok(Some(number));
+            }
+        }
+        Ok(None)
     }
 
     pub(super) fn simulate(

@@ -16,6 +16,7 @@ mod seed;
 mod settings;
 mod standstill;
 mod target;
+mod violation;
 
 #[cfg(not(whole_programs))]
 pub use elsewhere::Program;
@@ -30,4 +31,5 @@ pub use searching::{Entrance, Exit, Failure, Fault, Point, Request, Scene, Searc
 pub use seed::{Seed, real_date_ns};
 pub use settings::{Removal, Settings, Words};
 pub use standstill::{LockHolder, Standstill, Waiter};
-pub use target::{Identity, Target};
+pub use target::{Identity, Target, Test};
+pub use violation::{Action, StaleRead, Use, Violation, WeakLink};

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::record::Record;
 use crate::searching::Scene;
 use crate::standstill::Standstill;
+use crate::violation::Violation;
 
 /// Whether a program runs more than once, and how each run then comes to find the same files.
 pub enum Reruns {
@@ -33,8 +34,9 @@ pub struct Outcome {
 pub struct Verdict {
     /// Why the program could not go on.
     pub failure: Option<String>,
-    /// These two are for a search, which has no record.
+    /// These three are for a search, which has no record.
     pub standstill: Option<Standstill>,
+    pub violation: Option<Violation>,
     pub story: Vec<Scene>,
 }
 

@@ -1,7 +1,7 @@
 //! One order in which a program's threads can run, and how it is written on a command line.
 //!
 //! In the *plain* schedule a thread runs until it waits, and then the one that has been ready for
-//! longest does. Any other is the plain one with a list of switches.
+//! longest does. Any other is the plain one with a list of switches. Its loads see the latest stores.
 
 use std::fmt;
 use std::str::FromStr;
@@ -19,7 +19,7 @@ pub struct Schedule {
 pub struct Switch {
     pub moment: Moment,
     pub decision: Decision,
-    /// The thread that it is meant for.
+    /// The thread that it is meant for, or how many stores back a stale read goes.
     pub target: u32,
 }
 
@@ -42,16 +42,19 @@ pub enum Decision {
     FireTimer,
     PostponeTimer,
     WakeSpuriously,
+    /// The load that follows sees an older store than the latest. A moment may have this and one other.
+    ReadStale,
 }
 
 impl Decision {
-    pub(crate) const ALL: [Self; 4] = [
+    pub(crate) const ALL: [Self; 5] = [
         Self::Run,
         Self::FireTimer,
         Self::PostponeTimer,
         Self::WakeSpuriously,
+        Self::ReadStale,
     ];
-    const LETTERS: [char; 4] = ['r', 't', 'p', 'w'];
+    const LETTERS: [char; 5] = ['r', 't', 'p', 'w', 's'];
 }
 
 impl Schedule {

@@ -8,23 +8,30 @@ use serde::{Deserialize, Serialize};
 use crate::place::{Place, ThreadName};
 use crate::schedule::Schedule;
 use crate::standstill::Standstill;
+use crate::violation::{StaleRead, Violation};
 
 pub enum Request {
     /// The plain schedule, and then those of the seeds from `seed` on.
     Search {
         schedules: u64,
         seed: u64,
+        /// Of the host's, after which it stops.
+        max_time: Option<Duration>,
     },
     Replay(Schedule),
 }
 
+#[derive(Default)]
 pub struct Searched {
     /// Up to and with the one that failed.
     pub schedules: u64,
     /// The host's, until then.
     pub time: Duration,
     pub was_interrupted: bool,
-    /// Why there were no more, if they could not have found the same files.
+    pub ran_out_of_time: bool,
+    /// Whether it is a test that starts no thread, and so was run only once.
+    pub has_one_thread: bool,
+    /// Why there were no more, if they could not have found the same files or cannot be simulated.
     pub refusal: Option<String>,
     /// Whether schedules had to run one at a time, because they disturbed each other.
     pub was_serial: bool,
@@ -45,6 +52,9 @@ pub enum Fault {
     Crash,
     /// Threads wait or spin for ever.
     Deadlock,
+    DataRace,
+    UseAfterFree,
+    DoubleFree,
 }
 
 pub struct Failure {
@@ -52,6 +62,7 @@ pub struct Failure {
     pub status: ExitStatus,
     pub schedule: Schedule,
     pub preemptions: u64,
+    pub stale_reads: u64,
     /// Those of the schedule that was found, before it was shrunk.
     pub first_preemptions: u64,
     /// Whether the schedule fails again. If not, there is no story.
@@ -60,6 +71,7 @@ pub struct Failure {
     /// For a deadlock, in words and as data.
     pub diagnosis: Option<String>,
     pub standstill: Option<Standstill>,
+    pub violation: Option<Violation>,
 }
 
 /// A time for which one thread ran.
@@ -73,6 +85,8 @@ pub struct Scene {
     pub writes: Vec<String>,
     pub exit: Exit,
     pub at: Place,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stale_read: Option<StaleRead>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -100,6 +114,10 @@ pub enum Exit {
         thread: usize,
         delay_ns: u64,
     },
+    /// It goes on, after a load that has seen an older store than the latest.
+    ReadsStale,
+    /// It races, or uses freed memory.
+    Offends,
     /// It has spun, or has kept another thread waiting for long.
     GivesWay,
     Waits,

@@ -29,6 +29,8 @@ pub struct Settings {
     pub removal: Option<Removal>,
     /// For a search of schedules: how far timers may be moved in all.
     pub max_delay: Option<Time>,
+    /// A race or a panic is no failure if a call on its way [matches](crate::record::Call::matches) one.
+    pub suppressions: Vec<String>,
 }
 
 impl Settings {

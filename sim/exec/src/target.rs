@@ -20,9 +20,30 @@ pub struct Identity {
     pub tests: Vec<String>,
 }
 
+/// What a search runs by itself: one test, or a whole program that has no harness of tests.
+#[derive(Clone, Default)]
+pub struct Test {
+    /// The program's place among all those that were built.
+    pub(crate) program: usize,
+    /// Its main file, from its package's folder on.
+    pub file: String,
+    pub name: Option<String>,
+}
+
+impl Test {
+    /// It is unlike any other's in the workspace.
+    pub fn full_name(&self) -> String {
+        (self.name.iter()).fold(self.file.clone(), |file, name| format!("{file}::{name}"))
+    }
+
+    pub fn is_of_same_program(&self, other: &Self) -> bool {
+        self.program == other.program
+    }
+}
+
 /// What to build, in cargo's terms.
 #[derive(clap::Args)]
-#[command(next_help_heading = "Program")]
+#[command(next_help_heading = "Program", group = clap::ArgGroup::new("harness").multiple(true))]
 pub struct Target {
     /// The package's Cargo.toml [default: the nearest one]
     #[arg(long, value_name = "PATH")]
@@ -40,12 +61,25 @@ pub struct Target {
     #[arg(long, value_name = "NAME", group = "program")]
     pub example: Option<String>,
 
-    /// The tests in tests/NAME.rs, one at a time
-    #[arg(long, value_name = "NAME", groups = ["program", "harness"])]
-    pub test: Option<String>,
+    /// The tests in tests/NAME.rs, one at a time. A search takes several
+    #[arg(
+        long,
+        value_name = "NAME",
+        group = "harness",
+        conflicts_with = "program"
+    )]
+    pub test: Vec<String>,
+
+    /// All tests but those in documentation, in a search
+    #[arg(long, group = "harness", conflicts_with = "program")]
+    pub tests: bool,
+
+    /// The tests of every package, in a search
+    #[arg(long, group = "harness", conflicts_with_all = ["program", "package"])]
+    pub workspace: bool,
 
     /// The library's unit tests, one at a time
-    #[arg(long, groups = ["program", "harness"])]
+    #[arg(long, group = "harness", conflicts_with = "program")]
     pub lib: bool,
 
     /// The benchmarks in benches/NAME.rs
@@ -56,11 +90,11 @@ pub struct Target {
     #[arg(requires = "harness")]
     pub filter: Option<String>,
 
-    /// The profile to build with [default: release, or bench for a benchmark]
+    /// The profile to build with [default: release, or bench for a benchmark. A search adds debug assertions to that]
     #[arg(long, value_name = "NAME")]
     pub profile: Option<String>,
 
-    /// Build with the release profile, as by default
+    /// Build with the release profile as it is
     #[arg(short, long, conflicts_with = "profile")]
     pub release: bool,
 
@@ -87,4 +121,11 @@ pub struct Target {
     /// Both --locked and --offline
     #[arg(long)]
     pub frozen: bool,
+}
+
+impl Target {
+    /// Whether it may name several programs of tests.
+    pub fn is_suite(&self) -> bool {
+        self.tests || self.workspace || self.test.len() + usize::from(self.lib) > 1
+    }
 }

@@ -8,6 +8,7 @@ pub mod fibers;
 pub mod ledger;
 pub mod memory;
 pub mod mesi;
+pub mod ordering;
 pub mod pct;
 pub mod pipeline;
 mod predictor;

@@ -16,6 +16,7 @@ mod loops;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod machine;
 mod memory;
+mod orderings;
 #[cfg(unix)]
 mod outside;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
@@ -43,7 +44,11 @@ fn sum_over(threads: u64, body: impl Fn(u64) -> u64 + Sync) -> u64 {
 
 fn main() {
     let name: String = std::env::args().nth(1).unwrap_or_default();
-    if let Some((_, race)) = races::ALL.iter().find(|it| it.0 == name) {
+    if let Some((_, race)) = races::ALL
+        .iter()
+        .chain(orderings::ALL)
+        .find(|it| it.0 == name)
+    {
         return race(std::env::args().nth(2).is_some_and(|it| it == "fixed"));
     }
     let programs = [
@@ -55,6 +60,7 @@ fn main() {
         libraries::ALL,
         loops::ALL,
         memory::ALL,
+        orderings::SOUND,
         servers::ALL,
         stuck::ALL,
         threads::ALL,

@@ -179,6 +179,7 @@ impl Arguments {
             has_profile: !self.no_findings && self.search.max_delay().is_none(),
             removal: None,
             max_delay: self.search.max_delay(),
+            suppressions: self.search.suppress.clone(),
         })
     }
 
@@ -192,6 +193,11 @@ impl Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
+    let is_search: bool = arguments.search.max_delay().is_some();
+    if arguments.target.is_suite() && !is_search {
+        let cause: &str = "only a search takes several programs of tests: add --schedules, or name one with --test or --lib";
+        return Err(Problem::Usage(cause.to_owned()));
+    }
     let machine: Machine = arguments.machine.load()?;
     let baseline: Option<Baseline> = (arguments.baseline.as_deref().map(read_baseline).transpose())
         .map_err(|cause| arguments.bad_baseline(cause))?;
@@ -202,10 +208,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
         &arguments.target,
         &arguments.arguments,
         &arguments.reruns(cpus.len()),
+        is_search,
     )?;
     let settings: Settings =
         arguments.settings(&machine, cpus[cpus.len() - 1], baseline.as_ref())?;
-    if settings.is_search() {
+    if is_search {
         return (arguments.search).run(program, &settings, arguments.outputs.json.as_deref());
     }
     let identity: Identity = program.identity().clone();

@@ -4,12 +4,13 @@ use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
+use std::time::Duration;
 
-use anstream::eprint;
+use anstream::{eprint, eprintln};
 use lock_harness::files;
 use lock_harness::workload::whole;
-use sim_exec::{Program, Request, Schedule, Searched, Seed, Settings};
-use sim_explain::program::Hunt;
+use sim_exec::{Program, Request, Schedule, Searched, Seed, Settings, Test};
+use sim_explain::program::{Hunt, Suite};
 use sim_model::time::{NANOSECOND, Time};
 
 use crate::cli::problem::Problem;
@@ -19,13 +20,14 @@ use crate::cli::times::time;
 pub(super) const USUAL_CPUS: usize = 4;
 /// Timeouts of a tenth of a second can fire early. Tests commonly count on one that is longer not to.
 const USUAL_DELAY: Time = 101_000_000 * NANOSECOND;
+const USUAL_TIME: Duration = Duration::from_secs(10);
 const INTERRUPTED: u8 = 130;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Hunting a race")]
 #[group(skip)]
 pub(super) struct SearchFlags {
-    /// Run under so many different schedules, and stop at the first that fails
+    /// Run each test, or the program, under so many different schedules, and stop at the first that fails
     #[arg(long, value_name = "N", group = "search", allow_negative_numbers = true, value_parser = whole(sim_check::SCHEDULES))]
     schedules: Option<u64>,
 
@@ -36,6 +38,22 @@ pub(super) struct SearchFlags {
     /// How far a schedule may move timeouts and sleeps, in all [default: 101ms]
     #[arg(long, value_name = "TIME", requires = "search", allow_hyphen_values = true, value_parser = time)]
     max_delay: Option<Time>,
+
+    /// How much real time the search of one test may take [default: 10s, or no limit if there is only one]
+    #[arg(long, value_name = "TIME", requires = "search", allow_hyphen_values = true, value_parser = time)]
+    max_time: Option<Time>,
+
+    /// Go on to the other programs of tests after one has had a failure
+    #[arg(long, requires = "search")]
+    no_fail_fast: bool,
+
+    /// Run only the test that has this full name in the table
+    #[arg(long, value_name = "NAME", requires = "search")]
+    only: Option<String>,
+
+    /// Ignore a race, a use of freed memory or a panic if a function or a FILE:LINE on its way has this in its name
+    #[arg(long, value_name = "TEXT", requires = "search", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    pub(super) suppress: Vec<String>,
 }
 
 impl SearchFlags {
@@ -55,39 +73,115 @@ impl SearchFlags {
         settings: &Settings,
         json: Option<&Path>,
     ) -> Result<ExitCode, Problem> {
+        let mut tests: Vec<Test> = program.tests();
+        let needs_names: bool = tests.len() > 1;
+        if let Some(name) = &self.only {
+            tests.retain(|test| test.full_name() == *name);
+            if tests.is_empty() {
+                return Err(Problem::Usage(format!("no test has the full name {name}")));
+            }
+        }
+        if self.is_replay() && tests.len() > 1 {
+            return Err(Problem::Usage(
+                "a schedule fits only one test: name it with --only".to_owned(),
+            ));
+        }
+        let mut suite: Suite<'_> = Suite {
+            settings,
+            count: tests.len(),
+            hunts: Vec::new(),
+        };
+        for (index, test) in tests.iter().enumerate() {
+            // As `cargo test` does, it finishes the program that has had a failure.
+            let is_next_program: bool = index != 0 && !test.is_of_same_program(&tests[index - 1]);
+            if suite.was_interrupted()
+                || (is_next_program && suite.has_failed() && !self.no_fail_fast)
+            {
+                break;
+            }
+            let searched: Searched =
+                program.search(test, settings, self.request(settings, tests.len()));
+            suite
+                .hunts
+                .push(self.tell(test, searched, &suite, needs_names));
+        }
+        let finished: Result<(), sim_exec::Error> = program.finish();
+        if tests.len() > 1 {
+            eprint!("\n{}", suite.text());
+        }
+        if let Some(path) = json {
+            files::replace(path, |file| file.write_all(suite.json().as_bytes()))?;
+        }
+        finished?;
+        match &suite.hunts[..] {
+            [only]
+                if tests.len() == 1
+                    && let Some(cause) = &only.searched.refusal =>
+            {
+                Err(Problem::Failed(cause.clone()))
+            }
+            _ if suite.has_failed() => Ok(ExitCode::FAILURE),
+            _ if suite.was_interrupted() => Ok(INTERRUPTED.into()),
+            _ => Ok(ExitCode::SUCCESS),
+        }
+    }
+
+    fn request(&self, settings: &Settings, tests: usize) -> Request {
+        let given: Option<Duration> =
+            (self.max_time).map(|it| Duration::from_nanos(it / NANOSECOND));
         let search: Request = Request::Search {
             schedules: self.schedules.unwrap_or(1),
             seed: settings.seed.number(),
+            max_time: given.or((tests > 1).then_some(USUAL_TIME)),
         };
-        let request: Request = self.replay.clone().map_or(search, Request::Replay);
-        let searched: Result<Searched, sim_exec::Error> = program.search(settings, request);
-        let finished: Result<(), sim_exec::Error> = program.finish();
-        let searched: Searched = searched?;
-        // A reader that has gone is no reason to lose the results.
-        _ = io::stdout()
-            .write_all(&searched.output[0])
-            .and_then(|()| io::stdout().flush());
-        _ = io::stderr().write_all(&searched.output[1]);
+        self.replay.clone().map_or(search, Request::Replay)
+    }
+
+    /// Of several tests it tells only the failures, since a table follows.
+    fn tell<'a>(
+        &self,
+        test: &Test,
+        searched: Searched,
+        suite: &Suite<'a>,
+        needs_names: bool,
+    ) -> Hunt<'a> {
+        let (name, seed): (String, Seed) = (test.full_name(), suite.settings.seed);
+        let replay = |schedule: &Schedule| {
+            replay_command(
+                std::env::args_os(),
+                schedule,
+                seed,
+                needs_names.then_some(&name),
+            )
+        };
         let hunt: Hunt<'_> = Hunt {
-            settings,
-            searched: &searched,
-            replay: (searched.failure.as_ref())
-                .map(|it| replay_command(std::env::args_os(), &it.schedule, settings.seed)),
+            settings: suite.settings,
+            replay: searched.failure.as_ref().map(|it| replay(&it.schedule)),
             is_replay: self.is_replay(),
+            searched,
+            name,
         };
-        eprint!("\n{}", hunt.text());
-        if let Some(path) = json {
-            files::replace(path, |file| file.write_all(hunt.json().as_bytes()))?;
+        if suite.count > 1 {
+            eprintln!(
+                "sim-cache: test {} of {}, {}: {}",
+                suite.hunts.len() + 1,
+                suite.count,
+                hunt.name,
+                hunt.result()
+            );
         }
-        finished?;
-        if let Some(refusal) = searched.refusal {
-            return Err(Problem::Failed(refusal));
+        if suite.count == 1 || hunt.searched.failure.is_some() {
+            let [output, errors]: &[Vec<u8>; 2] = &hunt.searched.output;
+            // A reader that has gone is no reason to lose the results.
+            _ = (io::stdout().write_all(output)).and_then(|()| io::stdout().flush());
+            _ = io::stderr().write_all(errors);
+            eprint!(
+                "\n{}{}",
+                hunt.text(),
+                if suite.count > 1 { "\n" } else { "" }
+            );
         }
-        Ok(match searched.failure {
-            Some(_) => ExitCode::FAILURE,
-            None if searched.was_interrupted => INTERRUPTED.into(),
-            None => ExitCode::SUCCESS,
-        })
+        hunt
     }
 }
 
@@ -96,8 +190,16 @@ fn replay_command(
     words: impl Iterator<Item = OsString>,
     schedule: &Schedule,
     seed: Seed,
+    only: Option<&str>,
 ) -> String {
-    const DROPPED: [&str; 4] = ["--schedules", "--replay", "--seed", "--json"];
+    const DROPPED: [&str; 6] = [
+        "--schedules",
+        "--replay",
+        "--seed",
+        "--json",
+        "--max-time",
+        "--only",
+    ];
     let mut words = words
         .map(|word| word.to_string_lossy().into_owned())
         .peekable();
@@ -109,6 +211,11 @@ fn replay_command(
             _ => kept.push(word),
         }
     }
+    kept.extend(
+        only.iter()
+            .flat_map(|name| ["--only", name])
+            .map(str::to_owned),
+    );
     // A numbered seed is in the schedule.
     if let Seed::Fresh { .. } = seed {
         kept.extend(["--seed".to_owned(), seed.to_string()]);

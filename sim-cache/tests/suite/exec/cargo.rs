@@ -17,7 +17,7 @@ fn write(folder: &Path, files: &[(&str, &str)]) {
     }
 }
 
-fn package(files: &[(&str, &str)]) -> TempDir {
+pub(super) fn package(files: &[(&str, &str)]) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     write(
         folder.path(),
@@ -26,7 +26,7 @@ fn package(files: &[(&str, &str)]) -> TempDir {
     folder
 }
 
-fn exec(folder: impl AsRef<Path>, flags: &str) -> Run {
+pub(super) fn exec(folder: impl AsRef<Path>, flags: &str) -> Run {
     let mut command = command(&flags.split_whitespace().collect::<Vec<_>>());
     finish(
         command.current_dir(folder).env_remove("CARGO_TARGET_DIR"),

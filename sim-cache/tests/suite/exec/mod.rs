@@ -12,9 +12,11 @@ mod files;
 mod findings;
 mod gate;
 mod host;
+mod orderings;
 mod refusals;
 mod report;
 mod schedules;
+mod suites;
 mod unseen;
 mod verdicts;
 

@@ -8,7 +8,7 @@ use super::{Run, command, finish, json_of, sample};
 
 const RACES: &str = include_str!("../../../../verify/programs/src/races.rs");
 
-fn search_with(flags: &[&str], arguments: &[&str], input: &str) -> (Run, Value) {
+pub(super) fn search_with(flags: &[&str], arguments: &[&str], input: &str) -> (Run, Value) {
     json_of(flags, |command| {
         command
             .env("RUST_BACKTRACE", "0")
@@ -17,12 +17,12 @@ fn search_with(flags: &[&str], arguments: &[&str], input: &str) -> (Run, Value) 
     })
 }
 
-fn search(schedules: &str, arguments: &[&str]) -> (Run, Value) {
+pub(super) fn search(schedules: &str, arguments: &[&str]) -> (Run, Value) {
     search_with(&["--schedules", schedules], arguments, "")
 }
 
 #[track_caller]
-fn passes(schedules: &str, arguments: &[&str]) -> String {
+pub(super) fn passes(schedules: &str, arguments: &[&str]) -> String {
     let (run, json) = search(schedules, arguments);
     assert_eq!(
         (run.code, &json["failure"]),
@@ -78,7 +78,7 @@ fn every_planted_race_is_found_and_shrunk() {
 #[test]
 fn no_fixed_race_fails() {
     for race in races() {
-        assert!(passes("100", &[race, "fixed"]).contains("loom"));
+        assert!(passes("100", &[race, "fixed"]).contains("no proof"));
     }
 }
 

@@ -2,8 +2,10 @@
 
 use std::cell::LazyCell;
 use std::collections::BTreeSet;
+use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
 
 use sim_model::Source;
 
@@ -31,6 +33,7 @@ const BOOKKEEPING: [&str; 7] = [
 /// Why a search stops early.
 pub(super) enum Stop {
     Interrupted,
+    OutOfTime,
     Failed(Error),
 }
 
@@ -57,13 +60,18 @@ pub(super) struct Trial {
     /// The line and the digest of the first panic that is not normal.
     pub(super) panic: Option<(Option<Source>, u64)>,
     pub(super) steps: u64,
+    /// The places in the code of a race or a use of freed memory.
+    places: Option<[u32; 2]>,
     pub(super) preemptions: u64,
+    pub(super) stale_reads: u64,
+    pub(super) threads: u64,
     crash: u32,
 }
 
 impl Trial {
     pub(super) fn fails_like(&self, other: &Self) -> bool {
-        self.fault == other.fault && self.panic.map(|it| it.0) == other.panic.map(|it| it.0)
+        (self.fault, self.places) == (other.fault, other.places)
+            && self.panic.map(|it| it.0) == other.panic.map(|it| it.0)
     }
 }
 
@@ -72,6 +80,8 @@ pub(super) struct Judge<'a> {
     /// Set if no other judge is at work, so that they can be reset before each run.
     files: Option<&'a Files>,
     norm: &'a Norm,
+    suppressions: &'a [String],
+    pub(super) deadline: Option<Instant>,
     /// Most runs never panic, and so never need it.
     lines: LazyCell<Lines, Box<dyn FnOnce() -> Lines + 'a>>,
 }
@@ -82,6 +92,7 @@ impl<'a> Judge<'a> {
         files: Option<&'a Files>,
         server: &'a mut Server,
         norm: &'a Norm,
+        suppressions: &'a [String],
     ) -> Self {
         server.mailbox.task.plain_steps.store(norm.steps, Relaxed);
         server.mailbox.bookkeeping.clear();
@@ -97,17 +108,28 @@ impl<'a> Judge<'a> {
             server,
             files,
             norm,
+            suppressions,
+            deadline: None,
             lines: LazyCell::new(Box::new(load)),
         }
     }
 
     pub(super) fn run(&mut self, schedule: &Schedule) -> Result<Trial, Stop> {
         self.files.map_or(Ok(()), Files::reset)?;
-        let status: ExitStatus = self.server.run(schedule)?.ok_or(Stop::Interrupted)?;
+        let status: ExitStatus = self
+            .server
+            .run(schedule, self.deadline)?
+            .ok_or(Stop::Interrupted)?;
+        if status.signal() == Some(libc::SIGKILL) && self.is_out_of_time() {
+            return Err(Stop::OutOfTime);
+        }
         let notes: &Notes = &self.server.mailbox.notes;
-        let panic: Option<(Option<Source>, u64)> =
-            self.panics().find(|it| !self.norm.panics.contains(&it.0));
+        let offence: Option<(Fault, [u32; 2])> = notes.offence();
+        let panic: Option<(Option<Source>, u64)> = self
+            .panics()
+            .find(|it| offence.is_none() && !self.norm.panics.contains(&it.0));
         let fault: Option<Fault> = match status.code() {
+            _ if let Some((fault, _)) = offence => Some(fault),
             _ if panic.is_some() => Some(Fault::Panic),
             _ if notes.is_stuck.load(Relaxed) => Some(Fault::Deadlock),
             None => Some(Fault::Crash),
@@ -118,22 +140,35 @@ impl<'a> Judge<'a> {
             fault,
             panic,
             steps: notes.steps.load(Relaxed),
+            places: offence.map(|it| it.1),
+            stale_reads: notes.stale_reads.load(Relaxed),
+            threads: notes.threads.load(Relaxed),
             preemptions: notes.preemptions.load(Relaxed),
             crash: notes.crash.load(Relaxed),
         })
     }
 
+    pub(super) fn is_out_of_time(&self) -> bool {
+        self.deadline.is_some_and(|it| Instant::now() > it)
+    }
+
     /// The latest run's, each with its line and its digest.
     fn panics(&self) -> impl Iterator<Item = (Option<Source>, u64)> {
-        self.server.mailbox.notes.panics().map(|panic: Panic| {
-            let mut calls = panic.0.into_iter().flat_map(|it| self.lines.of_call(it));
-            (
-                calls
-                    .find(|call| call.owner < Owner::Std)
-                    .map(|call| call.source),
-                panic.digest(),
-            )
-        })
+        let calls = |panic: &Panic| panic.0.into_iter().flat_map(|it| self.lines.of_call(it));
+        let counts = move |panic: &Panic| !calls(panic).any(|call| call.matches(self.suppressions));
+        self.server
+            .mailbox
+            .notes
+            .panics()
+            .filter(counts)
+            .map(move |panic: Panic| {
+                (
+                    calls(&panic)
+                        .find(|call| call.owner < Owner::Std)
+                        .map(|call| call.source),
+                    panic.digest(),
+                )
+            })
     }
 
     /// What the latest run has done, in so many steps.

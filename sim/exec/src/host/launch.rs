@@ -18,7 +18,7 @@ use super::layout::PROGRAM_FOLDER;
 use super::session::{Heartbeat, Job, Session, VARIABLE};
 use super::shared::Shared;
 use super::watchdog::Watchdog;
-use crate::{Error, Outcome, Settings, Verdict};
+use crate::{Error, Outcome, Settings, Test, Verdict};
 
 /// How long a run goes before each line on its progress.
 const QUIET_TIME: Duration = Duration::from_secs(10);
@@ -28,9 +28,10 @@ const REPEAT_TIME: Duration = Duration::from_secs(1);
 /// The command that starts the program, and its session, which lasts as long as the folder.
 pub(super) fn prepare(
     shared: &Shared,
+    test: &Test,
     settings: Settings,
 ) -> io::Result<(Command, Session, TempDir)> {
-    let built: &Built = &shared.built;
+    let built: &Built = &shared.programs[test.program];
     let job: Job = Job {
         settings,
         is_criterion: built.is_criterion,
@@ -46,7 +47,7 @@ pub(super) fn prepare(
             "addresses cannot be fixed here, so a program that hashes them may not repeat"
         );
     }
-    let mut command: Command = built.invocation.command();
+    let mut command: Command = built.invocation.command(test.name.as_deref());
     command.env(VARIABLE, &session.0);
     let executable: &Path = &built.invocation.executable;
     if let Some((folder, name)) = executable.parent().zip(executable.file_name()) {
@@ -80,7 +81,8 @@ pub(super) fn launch(
     settings: Settings,
     is_quiet: bool,
 ) -> Result<Outcome, Error> {
-    let (mut command, session, _folder): (Command, Session, TempDir) = prepare(shared, settings)?;
+    let (mut command, session, _folder): (Command, Session, TempDir) =
+        prepare(shared, &Test::default(), settings)?;
     let heartbeat: &Heartbeat = session.heartbeat()?;
     command.stdin(shared.input.for_next_run()?);
     if is_quiet {

@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 
 use rustc_hash::FxBuildHasher;
 
-use crate::Ending;
 use crate::schedule::{Decision, Moment, Switch};
+use crate::{Ending, Fault};
 
 /// Later ones are dropped.
 const MOST_SWITCHES: usize = 1 << 20;
@@ -16,6 +16,8 @@ const MOST_PLACES: usize = 1 << 16;
 const MOST_PANICS: usize = 1024;
 /// Enough to get out of std's own.
 const PANIC_FRAMES: usize = 12;
+
+const OFFENCES: [Fault; 3] = [Fault::DataRace, Fault::UseAfterFree, Fault::DoubleFree];
 
 /// The socket on which a program is asked for each run, and answers with its status.
 pub(super) const SOCKET: libc::c_int = 198;
@@ -64,6 +66,11 @@ impl Task {
 pub(super) struct Notes {
     pub(super) steps: AtomicU64,
     pub(super) preemptions: AtomicU64,
+    pub(super) stale_reads: AtomicU64,
+    /// All that have been started.
+    pub(super) threads: AtomicU64,
+    /// One more than a place in [`OFFENCES`], or 0, and the places in the code of its two accesses.
+    offence: [AtomicU32; 3],
     pub(super) is_stuck: AtomicBool,
     pub(super) is_unsupported: AtomicBool,
     /// The place in the code, or 0.
@@ -90,6 +97,9 @@ impl Notes {
     pub(super) fn clear(&self) {
         self.steps.store(0, Relaxed);
         self.preemptions.store(0, Relaxed);
+        self.stale_reads.store(0, Relaxed);
+        self.threads.store(0, Relaxed);
+        self.offence[0].store(0, Relaxed);
         self.crash.store(0, Relaxed);
         self.panic_count.store(0, Relaxed);
         self.end(Ending::Exit);
@@ -98,6 +108,25 @@ impl Notes {
     pub(super) fn end(&self, ending: Ending) {
         self.is_stuck.store(ending == Ending::Deadlock, Relaxed);
         (self.is_unsupported).store(ending == Ending::Unsupported, Relaxed);
+    }
+
+    pub(super) fn offend(&self, fault: Fault, places: [u32; 2]) {
+        let number: usize = OFFENCES
+            .iter()
+            .position(|&it| it == fault)
+            .map_or(0, |it| it + 1);
+        // A race is the same whichever access comes first.
+        let values: [u32; 3] = [
+            number as u32,
+            places[0].min(places[1]),
+            places[0].max(places[1]),
+        ];
+        (self.offence.iter().zip(values)).for_each(|(cell, value)| cell.store(value, Relaxed));
+    }
+
+    pub(super) fn offence(&self) -> Option<(Fault, [u32; 2])> {
+        let [number, places @ ..]: [u32; 3] = self.offence.each_ref().map(|it| it.load(Relaxed));
+        Some((*OFFENCES.get(number.checked_sub(1)? as usize)?, places))
     }
 
     pub(super) fn add_panic(&self, panic: Panic) {
@@ -171,10 +200,11 @@ impl Switches {
     }
 
     /// They must be in order.
-    pub(super) fn at(&self, moment: Moment) -> Option<Switch> {
+    pub(super) fn at(&self, moment: Moment, is_stale_read: bool) -> Option<Switch> {
+        let key = |it: Switch| (it.moment, it.decision == Decision::ReadStale);
         let entries: &[[AtomicU32; 5]] = self.entries();
         let index: usize = entries
-            .binary_search_by_key(&moment, |it| read(it).moment)
+            .binary_search_by_key(&(moment, is_stale_read), |it| key(read(it)))
             .ok()?;
         Some(read(&entries[index]))
     }

@@ -12,28 +12,33 @@ use super::files::Files;
 use super::input::Input;
 use super::shared::Shared;
 use super::{launch, runtime, search};
-use crate::{Error, Identity, Outcome, Request, Reruns, Searched, Settings, Target};
+use crate::{Error, Identity, Outcome, Request, Reruns, Searched, Settings, Target, Test};
 
 /// How long a process that the program leaves behind has to end by itself, as one that is still writing does.
 const GRACE: Duration = Duration::from_secs(2);
 
-/// A program that is built to run on simulated cores. It stays on the main thread.
+/// A program, or a suite of tests, that is built to run on simulated cores. It stays on the main thread.
 pub struct Program {
     shared: Shared,
     children: Children,
 }
 
 impl Program {
-    pub fn build(target: &Target, arguments: &[OsString], reruns: &Reruns) -> Result<Self, Error> {
-        let built: Built = build(target, arguments, runtime::install)?;
-        let scratch: TempDir = tempfile::tempdir_in(&built.folder)?;
+    pub fn build(
+        target: &Target,
+        arguments: &[OsString],
+        reruns: &Reruns,
+        is_search: bool,
+    ) -> Result<Self, Error> {
+        let programs: Vec<Built> = build(target, arguments, is_search, runtime::install)?;
+        let scratch: TempDir = tempfile::tempdir_in(&programs[0].folder)?;
         let shared: Shared = Shared {
             input: match reruns {
                 Reruns::Never => Input::Direct,
                 _ => Input::for_reruns(scratch.path())?,
             },
             files: Files::new(reruns, scratch.path())?,
-            built,
+            programs,
             scratch,
         };
         Ok(Self {
@@ -43,7 +48,25 @@ impl Program {
     }
 
     pub fn identity(&self) -> &Identity {
-        &self.shared.built.identity
+        &self.shared.programs[0].identity
+    }
+
+    /// There is at least one.
+    pub fn tests(&self) -> Vec<Test> {
+        let mut tests: Vec<Test> = Vec::new();
+        for (program, built) in self.shared.programs.iter().enumerate() {
+            let names = built.identity.tests.iter().cloned().map(Some);
+            tests.extend(
+                names
+                    .chain((!built.has_tests).then_some(None))
+                    .map(|name| Test {
+                        program,
+                        file: built.file.clone(),
+                        name,
+                    }),
+            );
+        }
+        tests
     }
 
     pub fn run(&self, settings: Settings, is_quiet: bool) -> Result<Outcome, Error> {
@@ -57,10 +80,12 @@ impl Program {
     }
 
     /// `settings` have a `max_delay`.
-    pub fn search(&self, settings: &Settings, request: Request) -> Result<Searched, Error> {
-        let searched: Result<Searched, Error> = search::search(&self.shared, settings, request);
+    pub fn search(&self, test: &Test, settings: &Settings, request: Request) -> Searched {
+        let mut searched: Searched = search::search(&self.shared, test, settings, request);
         self.children.end(Duration::ZERO);
-        self.shared.input.check()?;
+        if let Err(error) = self.shared.input.check() {
+            searched.refusal = Some(error.to_string());
+        }
         searched
     }
 

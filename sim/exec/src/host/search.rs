@@ -4,18 +4,17 @@ use std::num::NonZeroUsize;
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{io, thread};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::build::Built;
 use super::files::Files;
 use super::judge::{Judge, Norm, Stop, Trial};
 use super::server::Server;
 use super::shared::Shared;
 use super::shrink::shrink;
-use crate::{Error, Failure, Request, Schedule, Searched, Settings, Verdict};
+use crate::{Error, Failure, Request, Schedule, Searched, Settings, Test, Verdict};
 
 /// What the plain schedule is taken to need, until it has run.
 const USUAL_STEPS: u64 = 1 << 23;
@@ -24,49 +23,38 @@ const MOST_SWITCHES: usize = 1000;
 
 pub(super) fn search(
     shared: &Shared,
+    test: &Test,
     settings: &Settings,
     request: Request,
-) -> Result<Searched, Error> {
-    let cpus: u64 = thread::available_parallelism().map_or(1, NonZeroUsize::get) as u64;
-    let count: u64 = match request {
-        Request::Search { schedules, .. } => cpus.min(schedules),
-        Request::Replay(_) => 1,
-    };
-    let first: Server = Server::start(shared, settings, shared.input.for_search()?)?;
-    let servers =
-        (0..count).map(|_| Server::start(shared, settings, shared.input.for_parallel_run()?));
+) -> Searched {
+    let start: Instant = Instant::now();
     let mut search: Search<'_> = Search {
-        built: &shared.built,
-        files: &shared.files,
-        servers: servers.collect::<io::Result<_>>()?,
+        shared,
+        test,
+        settings,
+        servers: Vec::new(),
         norm: Norm {
             steps: USUAL_STEPS,
             ..Norm::default()
         },
-        start: Instant::now(),
-        result: Searched {
-            schedules: 0,
-            time: Duration::ZERO,
-            was_interrupted: false,
-            refusal: None,
-            was_serial: false,
-            had_choices: false,
-            expected_panics: Vec::new(),
-            failure: None,
-            output: Default::default(),
+        start,
+        deadline: match request {
+            Request::Search { max_time, .. } => max_time.and_then(|it| start.checked_add(it)),
+            Request::Replay(_) => None,
         },
+        result: Searched::default(),
     };
-    match search.answer(first, &request) {
+    match search.answer(&request) {
         Ok(()) => {}
+        Err(Stop::OutOfTime) => {
+            (search.result.ran_out_of_time, search.result.time) = (true, start.elapsed())
+        }
         Err(Stop::Interrupted | Stop::Failed(Error::Interrupted(_))) => {
             search.result.was_interrupted = true
         }
-        Err(Stop::Failed(error @ Error::NoRerun(_))) => {
-            search.result.refusal = Some(error.to_string())
-        }
-        Err(Stop::Failed(error)) => return Err(error),
+        Err(Stop::Failed(error)) => search.result.refusal = Some(error.to_string()),
     }
-    Ok(search.result)
+    search.result
 }
 
 /// It shows only on a terminal.
@@ -80,11 +68,13 @@ fn progress_bar(length: u64, message: &'static str) -> ProgressBar {
 }
 
 struct Search<'a> {
-    built: &'a Built,
-    files: &'a Files,
+    shared: &'a Shared,
+    test: &'a Test,
+    settings: &'a Settings,
     servers: Vec<Server>,
     norm: Norm,
     start: Instant,
+    deadline: Option<Instant>,
     result: Searched,
 }
 
@@ -97,21 +87,55 @@ struct Find {
 }
 
 impl Search<'_> {
-    fn judge(&mut self) -> Judge<'_> {
+    /// `files` are those that it resets before each run.
+    fn judge<'a>(&'a self, server: &'a mut Server, files: Option<&'a Files>) -> Judge<'a> {
+        let built = &self.shared.programs[self.test.program];
         Judge::new(
-            self.built,
-            Some(self.files),
-            &mut self.servers[0],
+            built,
+            files,
+            server,
             &self.norm,
+            &self.settings.suppressions,
         )
     }
 
-    /// `first` has the user's own standard input.
-    fn answer(&mut self, first: Server, request: &Request) -> Result<(), Stop> {
-        let plain: Option<Find> = self.run_first(first)?;
+    /// Has a judge work alone, with no deadline.
+    fn alone<T>(&mut self, work: impl FnOnce(&mut Judge<'_>) -> T) -> T {
+        let mut servers: Vec<Server> = std::mem::take(&mut self.servers);
+        let result: T = work(&mut self.judge(&mut servers[0], Some(&self.shared.files)));
+        self.servers = servers;
+        result
+    }
+
+    fn answer(&mut self, request: &Request) -> Result<(), Stop> {
+        let (shared, test, settings) = (self.shared, self.test, self.settings);
+        // Only the first has the user's own standard input.
+        let plain: Option<Find> = self.run_first(Server::start(
+            shared,
+            test,
+            settings,
+            shared.input.for_search()?,
+        )?)?;
+        let cpus: u64 = thread::available_parallelism().map_or(1, NonZeroUsize::get) as u64;
+        let count: u64 = match *request {
+            Request::Search { .. } if plain.is_some() => 1,
+            Request::Search { .. } if self.result.has_one_thread => return Ok(()),
+            Request::Search { schedules, .. } => cpus.min(schedules),
+            Request::Replay(_) => 1,
+        };
+        for _ in 0..count {
+            (self.servers).push(Server::start(
+                shared,
+                test,
+                settings,
+                shared.input.for_parallel_run()?,
+            )?);
+        }
         let find: Option<Find> = match *request {
             Request::Search { .. } if plain.is_some() => plain,
-            Request::Search { schedules, seed } => self.explore(schedules, seed)?,
+            Request::Search {
+                schedules, seed, ..
+            } => self.explore(schedules, seed)?,
             Request::Replay(ref schedule) => self.replay(schedule)?,
         };
         let Some(find) = find else { return Ok(()) };
@@ -123,8 +147,8 @@ impl Search<'_> {
 
     /// Runs the plain schedule. If that passes, its panics are meant.
     fn run_first(&mut self, mut server: Server) -> Result<Option<Find>, Stop> {
-        let mut judge: Judge<'_> =
-            Judge::new(self.built, Some(self.files), &mut server, &self.norm);
+        let mut judge: Judge<'_> = self.judge(&mut server, Some(&self.shared.files));
+        judge.deadline = self.deadline;
         let trial: Trial = judge.run(&Schedule::PLAIN)?;
         let norm: Norm = judge.norm(trial.steps);
         drop(judge);
@@ -137,6 +161,8 @@ impl Search<'_> {
                 output: server.output(),
             }));
         }
+        // libtest gives each test a thread beside the main one.
+        self.result.has_one_thread = self.test.name.is_some() && trial.threads <= 2;
         self.norm = norm;
         let lines = self.norm.panics.iter().flatten().map(ToString::to_string);
         self.result.expected_panics = lines.collect();
@@ -146,7 +172,7 @@ impl Search<'_> {
     }
 
     fn replay(&mut self, schedule: &Schedule) -> Result<Option<Find>, Stop> {
-        let trial: Trial = self.judge().run(schedule)?;
+        let trial: Trial = self.alone(|judge| judge.run(schedule))?;
         self.result.time = self.start.elapsed();
         self.result.output = self.servers[0].output();
         Ok(trial.fault.map(|_| Find {
@@ -159,7 +185,7 @@ impl Search<'_> {
 
     fn explore(&mut self, schedules: u64, seed: u64) -> Result<Option<Find>, Stop> {
         let bar: ProgressBar = progress_bar(schedules, "searching");
-        if self.files.are_touched() {
+        if self.shared.files.are_touched() {
             self.servers.truncate(1);
         }
         loop {
@@ -168,8 +194,12 @@ impl Search<'_> {
             let Some(find) = find else { return Ok(None) };
             if self.servers.len() == 1 {
                 return Ok(Some(find));
-            } else if !self.files.are_touched() {
-                if self.judge().run(&find.schedule)?.fault.is_some() {
+            } else if !self.shared.files.are_touched() {
+                if self
+                    .alone(|judge| judge.run(&find.schedule))?
+                    .fault
+                    .is_some()
+                {
                     return Ok(Some(find));
                 }
                 // It may have met another run at a port.
@@ -191,13 +221,18 @@ impl Search<'_> {
         let [next, done]: [AtomicU64; 2] = [numbers.start, numbers.start - 1].map(AtomicU64::new);
         let had_choices: AtomicBool = AtomicBool::new(self.result.had_choices);
         let is_alone: bool = self.servers.len() == 1;
+        let mut servers: Vec<Server> = std::mem::take(&mut self.servers);
         let work = |server: &mut Server| {
-            let files: Option<&Files> = is_alone.then_some(self.files);
-            let mut judge: Judge<'_> = Judge::new(self.built, files, server, &self.norm);
+            let files: Option<&Files> = is_alone.then_some(&self.shared.files);
+            let mut judge: Judge<'_> = self.judge(server, files);
+            judge.deadline = self.deadline;
             let _end_all = scopeguard::guard((), |()| next.store(numbers.end, Relaxed));
             while let number = next.fetch_add(1, Relaxed)
                 && numbers.contains(&number)
             {
+                if judge.is_out_of_time() {
+                    return Err(Stop::OutOfTime);
+                }
                 let schedule: Schedule = Schedule {
                     seed: seed.wrapping_add(number - 2),
                     switches: None,
@@ -205,7 +240,7 @@ impl Search<'_> {
                 let trial: Trial = judge.run(&schedule)?;
                 bar.set_position(done.fetch_add(1, Relaxed) + 1);
                 had_choices.fetch_or(trial.preemptions != 0, Relaxed);
-                if trial.fault.is_some() || (!is_alone && self.files.are_touched()) {
+                if trial.fault.is_some() || (!is_alone && self.shared.files.are_touched()) {
                     return Ok(Some(Find {
                         number,
                         schedule,
@@ -217,8 +252,7 @@ impl Search<'_> {
             Ok(None)
         };
         let results: Vec<Result<Option<Find>, Stop>> = thread::scope(|scope| {
-            let workers = self
-                .servers
+            let workers = servers
                 .iter_mut()
                 .map(|server| scope.spawn(|| work(server)));
             let workers: Vec<thread::ScopedJoinHandle<'_, _>> = workers.collect();
@@ -229,32 +263,38 @@ impl Search<'_> {
         });
         (self.result.schedules, self.result.time) = (done.into_inner(), self.start.elapsed());
         self.result.had_choices = had_choices.into_inner();
-        let finds: Vec<Option<Find>> = results.into_iter().collect::<Result<_, Stop>>()?;
+        self.servers = servers;
+        let has_find: bool = results.iter().any(|it| matches!(it, Ok(Some(_))));
+        let results =
+            (results.into_iter()).filter(|it| !has_find || !matches!(it, Err(Stop::OutOfTime)));
+        let finds: Vec<Option<Find>> = results.collect::<Result<_, Stop>>()?;
         let first: Option<Find> = finds.into_iter().flatten().min_by_key(|find| find.number);
         Ok(first.inspect(|find| self.result.schedules = find.number))
     }
 
     fn explain(&mut self, find: &Find, shrinks: bool) -> Result<(), Stop> {
         let _bar: ProgressBar = progress_bar(1, "shrinking");
-        let mut judge: Judge<'_> = Judge::new(
-            self.built,
-            Some(self.files),
-            &mut self.servers[0],
-            &self.norm,
-        );
-        let shrunk: Option<Schedule> = match shrinks {
-            true => shrink(&mut judge, &find.schedule, &find.trial)?,
-            false => None,
-        };
-        let is_short = |it: &&Schedule| it.switches.iter().all(|it| it.len() <= MOST_SWITCHES);
-        for schedule in shrunk.iter().filter(is_short).chain([&find.schedule]) {
-            let trial: Trial = judge.run(schedule)?;
-            if trial.fails_like(&find.trial) {
-                self.result.output = judge.server.output();
-                let verdict: Verdict = judge.story(schedule, &trial)?;
-                self.result.failure = Some(failure(find, schedule, &trial, Some(verdict)));
-                break;
+        let repeated = self.alone(|judge| -> Result<Option<(Failure, [Vec<u8>; 2])>, Stop> {
+            let shrunk: Option<Schedule> = match shrinks {
+                true => shrink(judge, &find.schedule, &find.trial)?,
+                false => None,
+            };
+            let is_short = |it: &&Schedule| it.switches.iter().all(|it| it.len() <= MOST_SWITCHES);
+            for schedule in shrunk.iter().filter(is_short).chain([&find.schedule]) {
+                let trial: Trial = judge.run(schedule)?;
+                if trial.fails_like(&find.trial) {
+                    let output: [Vec<u8>; 2] = judge.server.output();
+                    let verdict: Verdict = judge.story(schedule, &trial)?;
+                    return Ok(Some((
+                        failure(find, schedule, &trial, Some(verdict)),
+                        output,
+                    )));
+                }
             }
+            Ok(None)
+        });
+        if let Some((failure, output)) = repeated? {
+            (self.result.failure, self.result.output) = (Some(failure), output);
         }
         Ok(())
     }
@@ -269,10 +309,12 @@ fn failure(find: &Find, schedule: &Schedule, trial: &Trial, verdict: Option<Verd
         status: trial.status,
         schedule: schedule.clone(),
         preemptions: trial.preemptions,
+        stale_reads: trial.stale_reads,
         first_preemptions: find.trial.preemptions,
         repeats,
         story: verdict.story,
         diagnosis: verdict.failure,
         standstill: verdict.standstill,
+        violation: verdict.violation,
     }
 }

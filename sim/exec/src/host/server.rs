@@ -7,7 +7,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
@@ -18,7 +18,7 @@ use super::session::{Heartbeat, Session};
 use super::shared::Shared;
 use super::watchdog::Watchdog;
 use crate::schedule::Switch;
-use crate::{Error, Schedule, Settings};
+use crate::{Error, Schedule, Settings, Test};
 
 const STREAMS: [&str; 2] = ["output", "errors"];
 /// How often a run is looked after.
@@ -36,9 +36,14 @@ pub(super) struct Server {
 
 impl Server {
     /// It ends when the calling thread does.
-    pub(super) fn start(shared: &Shared, settings: &Settings, input: Stdio) -> io::Result<Self> {
+    pub(super) fn start(
+        shared: &Shared,
+        test: &Test,
+        settings: &Settings,
+        input: Stdio,
+    ) -> io::Result<Self> {
         let (mut command, session, folder): (Command, Session, TempDir) =
-            prepare(shared, settings.clone())?;
+            prepare(shared, test, settings.clone())?;
         let open =
             |name: &str| (File::options().create(true).append(true)).open(session.0.join(name));
         let streams: [File; 2] = [open(STREAMS[0])?, open(STREAMS[1])?];
@@ -58,7 +63,12 @@ impl Server {
     }
 
     /// The rest of the [`Task`] is the caller's to set. Returns `None` after Ctrl-C or SIGTERM.
-    pub(super) fn run(&mut self, schedule: &Schedule) -> Result<Option<ExitStatus>, Error> {
+    /// A run that goes on past the deadline is killed.
+    pub(super) fn run(
+        &mut self,
+        schedule: &Schedule,
+        deadline: Option<Instant>,
+    ) -> Result<Option<ExitStatus>, Error> {
         let (mailbox, task): (&Mailbox, &Task) = (self.mailbox, &self.mailbox.task);
         task.seed.store(schedule.seed, Relaxed);
         task.is_random.store(schedule.switches.is_none(), Relaxed);
@@ -70,7 +80,7 @@ impl Server {
         mailbox.visited.clear();
         mailbox.notes.clear();
         self.streams.iter().try_for_each(|file| file.set_len(0))?;
-        let status: Result<ExitStatus, Error> = self.ask();
+        let status: Result<ExitStatus, Error> = self.ask(deadline);
         // Ctrl-C may end the program before another of our threads has counted it.
         let is_signal = |it: &ExitStatus| {
             interrupts::SIGNALS
@@ -87,17 +97,28 @@ impl Server {
         }
     }
 
-    fn ask(&mut self) -> Result<ExitStatus, Error> {
+    fn ask(&mut self, deadline: Option<Instant>) -> Result<ExitStatus, Error> {
         let (mut status, mut watchdog): ([u8; 4], Watchdog) = ([0; _], Watchdog::new());
         _ = self.socket.write_all(&[0]);
         loop {
             match self.socket.read_exact(&mut status) {
                 Ok(()) => return Ok(ExitStatus::from_raw(i32::from_ne_bytes(status))),
                 Err(error) if error.kind() == ErrorKind::WouldBlock && interrupts::count() == 0 => {
+                    if deadline.is_some_and(|it| Instant::now() > it) {
+                        self.kill_run();
+                    }
                     watchdog.look(self.heartbeat).map_err(Error::Failed)?
                 }
                 Err(_) => return Err(self.failure()),
             };
+        }
+    }
+
+    fn kill_run(&self) {
+        let run: u64 = self.heartbeat.process.load(Relaxed);
+        if run != 0 && run != u64::from(self.child.id()) {
+            // SAFETY: the call takes no pointers.
+            unsafe { libc::kill(run as libc::pid_t, libc::SIGKILL) };
         }
     }
 

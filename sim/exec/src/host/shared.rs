@@ -7,7 +7,8 @@ use super::files::Files;
 use super::input::Input;
 
 pub(super) struct Shared {
-    pub(super) built: Built,
+    /// Only a search has more than one.
+    pub(super) programs: Vec<Built>,
     pub(super) input: Input,
     pub(super) files: Files,
     pub(super) scratch: TempDir,

@@ -32,6 +32,12 @@ pub struct Call {
 }
 
 impl Call {
+    /// Whether its function's path or its "file:line" has one of these in it.
+    pub fn matches(&self, patterns: &[String]) -> bool {
+        let line: String = self.source.to_string();
+        (patterns.iter()).any(|it| self.function.contains(it) || line.contains(it))
+    }
+
     /// That of its function, or of the function around its closure.
     pub fn name(&self) -> Option<&'static str> {
         (self.function.rsplit("::")).find(|part| !part.is_empty() && !part.starts_with('{'))

@@ -2,7 +2,7 @@
 //!
 //! [`Run::of`] is a pure function of a run's record. It follows the critical `path`, and has `contention`,
 //! `idleness`, `overheads`, `small_tasks` and `bottlenecks` make findings of it. A [`Study`] then tells of one or more runs, and a
-//! [`Hunt`] of a search of schedules.
+//! [`Hunt`] of a search of schedules, and a [`Suite`] of one for each test.
 
 mod baseline;
 mod blame;
@@ -22,7 +22,9 @@ mod places;
 mod run;
 mod scheduling;
 mod small_tasks;
+mod story;
 mod study;
+mod suite;
 mod summary;
 #[cfg(test)]
 mod tests;
@@ -38,4 +40,5 @@ pub use findings::Finding;
 pub use hunt::Hunt;
 pub use run::Run;
 pub use study::Study;
+pub use suite::Suite;
 pub use summary::Screen;

@@ -126,6 +126,7 @@ fn settings(cpus: usize) -> Settings {
         has_profile: true,
         removal: None,
         max_delay: None,
+        suppressions: Vec::new(),
     }
 }
 

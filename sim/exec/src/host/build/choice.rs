@@ -16,9 +16,7 @@ impl Target {
                 example: Some(name),
                 ..
             } => (TargetKind::Example, "example", Some(name)),
-            Self {
-                test: Some(name), ..
-            } => (TargetKind::Test, "test", Some(name)),
+            Self { test, .. } if let [name] = &test[..] => (TargetKind::Test, "test", Some(name)),
             Self {
                 bench: Some(name), ..
             } => (TargetKind::Bench, "benchmark", Some(name)),

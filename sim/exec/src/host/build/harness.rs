@@ -18,16 +18,16 @@ pub(super) fn is_criterion(executable: &[u8]) -> bool {
     memmem::find(executable, b"CRITERION_HOME").is_some()
 }
 
-/// Returns the names of the tests that will run.
-pub(super) fn prepare_libtest(invocation: &mut Invocation) -> Result<Vec<String>, Error> {
+/// Returns the names of the tests that will run, unless it is only to tell of itself.
+pub(super) fn prepare_libtest(invocation: &mut Invocation) -> Result<Option<Vec<String>>, Error> {
     // Tests that ran side by side would blur each other's results.
     invocation.set_default("RUST_TEST_THREADS", "1");
     if invocation.has_argument(&["--list", "--help", "-h"]) {
-        return Ok(Vec::new());
+        return Ok(None);
     }
     let only_benchmarks: bool = invocation.has_argument(&["--bench"]);
     let list = |flags: &[&str]| {
-        let mut command: Command = invocation.command();
+        let mut command: Command = invocation.command(None);
         let output: Vec<u8> = output_of(command.args(flags).stdin(Stdio::null()))?
             .ok_or_else(|| Error::Program("the tests refuse these arguments".to_owned()))?;
         let name = |line: &str| {
@@ -42,12 +42,7 @@ pub(super) fn prepare_libtest(invocation: &mut Invocation) -> Result<Vec<String>
         let ignored: Vec<String> = list(&["--list", "--ignored"])?;
         tests.retain(|test| !ignored.contains(test));
     }
-    match tests.is_empty() {
-        true => Err(Error::Program(
-            "no test would run: the filter matches none, or only ignored ones".to_owned(),
-        )),
-        false => Ok(tests),
-    }
+    Ok(Some(tests))
 }
 
 /// It is to run each benchmark and do nothing else: its statistics would be simulated too.

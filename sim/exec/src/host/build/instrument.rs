@@ -2,7 +2,8 @@
 //!
 //! Fat LTO puts the program, its dependencies and std into one optimised module. The toolchain's own
 //! lld then runs three passes over it, last of all: SanitizerCoverage's for blocks, ThreadSanitizer's for
-//! calls and atomics, and AddressSanitizer's for other accesses, as only that sees any width.
+//! calls and atomics, and AddressSanitizer's for other accesses, as only that sees any width. A search takes those from
+//! ThreadSanitizer's too, which tells volatile ones apart and leaves out what no other thread can reach.
 
 use std::fs::{self, File, Permissions};
 use std::hash::BuildHasher;
@@ -19,21 +20,41 @@ use super::tools::{HOST, output_of, tool};
 use crate::Error;
 use crate::host::layout::Hooks;
 
-const PASSES: &str = "forceattrs,sancov-module,function(tsan),asan<kernel>";
+/// What differs between the build that is timed and the one that is searched.
+struct Instrumentation {
+    passes: &'static str,
+    llvm_options: &'static [&'static str],
+    /// For every crate.
+    code_flags: &'static str,
+}
 
-const LLVM_OPTIONS: [&str; 13] = [
+const TIMED: Instrumentation = Instrumentation {
+    passes: "forceattrs,sancov-module,function(tsan),asan<kernel>",
+    llvm_options: &[
+        "-force-attribute=sanitize_address",
+        "-tsan-instrument-memory-accesses=0",
+        // Only a call for each access: no shadow memory, no red zones, and none left out as safe.
+        "-asan-instrumentation-with-call-threshold=0",
+        "-asan-stack=0",
+        "-asan-globals=0",
+        "-asan-opt=0",
+        "-asan-use-stack-safety=0",
+        "-asan-instrument-byval=0",
+    ],
+    code_flags: "",
+};
+
+const SEARCHED: Instrumentation = Instrumentation {
+    passes: "forceattrs,sancov-module,function(tsan)",
+    llvm_options: &["-tsan-distinguish-volatile"],
+    // The optimiser would otherwise make a guarded read whatever its guard says, and that would be a race.
+    code_flags: "-Cllvm-args=-force-attribute=sanitize_thread",
+};
+
+const LLVM_OPTIONS: [&str; 5] = [
     "-force-attribute=sanitize_thread",
-    "-force-attribute=sanitize_address",
     // It would add landing pads for C++.
     "-tsan-handle-cxx-exceptions=0",
-    "-tsan-instrument-memory-accesses=0",
-    // Only a call for each access: no shadow memory, no red zones, and none left out as safe.
-    "-asan-instrumentation-with-call-threshold=0",
-    "-asan-stack=0",
-    "-asan-globals=0",
-    "-asan-opt=0",
-    "-asan-use-stack-safety=0",
-    "-asan-instrument-byval=0",
     "-sanitizer-coverage-level=3",
     "-sanitizer-coverage-trace-pc",
     "-sanitizer-coverage-prune-blocks=0",
@@ -61,7 +82,12 @@ pub(super) const RUNNER: &str = "runner";
 /// the program will enter this executable.
 ///
 /// A program holds only the runtime's path, so it is built again only if the hooks or the flags change.
-pub(super) fn prepare(folder: &Path, entry: extern "C" fn(&Hooks)) -> Result<(), Error> {
+pub(super) fn prepare(
+    folder: &Path,
+    is_search: bool,
+    entry: extern "C" fn(&Hooks),
+) -> Result<(), Error> {
+    let own: Instrumentation = if is_search { SEARCHED } else { TIMED };
     let linkers: PathBuf = find_linkers()?;
     fs::create_dir_all(folder)?;
     // Another command may be doing the same.
@@ -70,13 +96,16 @@ pub(super) fn prepare(folder: &Path, entry: extern "C" fn(&Hooks)) -> Result<(),
     let runtime: PathBuf = folder.join("runtime.so");
     put(&runtime, &shim::runtime_image(entry)?)?;
     let (source, wrapper): (String, &str) = (shim::source(&runtime), include_str!("rustc.sh"));
-    let digest: u64 = FxBuildHasher.hash_one((&source, wrapper));
+    let digest: u64 = FxBuildHasher.hash_one((&source, wrapper, own.code_flags));
     let object: PathBuf = folder.join(format!("shim-{digest:016x}.o"));
     if !object.exists() {
         compile(&source, &object)?;
     }
-    let mut flags: String = RUSTC_FLAGS.join("\n") + PASSES;
-    flags.extend(LLVM_OPTIONS.map(|option| format!("\n-Clink-arg=-Wl,-mllvm,{option}")));
+    let mut flags: String = RUSTC_FLAGS.join("\n") + own.passes;
+    flags.extend(
+        (LLVM_OPTIONS.iter().chain(own.llvm_options))
+            .map(|option| format!("\n-Clink-arg=-Wl,-mllvm,{option}")),
+    );
     flags += &format!("\n-Clink-arg=-B{}", linkers.display());
     flags += &format!("\n-Clink-arg={}\n", object.display());
     // Cargo does not know of them, so it would take programs that were built with others for fresh.
@@ -85,6 +114,7 @@ pub(super) fn prepare(folder: &Path, entry: extern "C" fn(&Hooks)) -> Result<(),
         fs::remove_dir_all(programs)?;
     }
     put(&folder.join("flags"), flags.as_bytes())?;
+    put(&folder.join("code-flags"), own.code_flags.as_bytes())?;
     put(&folder.join(WRAPPER), wrapper.as_bytes())?;
     Ok(put(&folder.join(RUNNER), include_bytes!("runner.sh"))?)
 }

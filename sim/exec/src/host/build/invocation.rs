@@ -13,9 +13,9 @@ pub(crate) struct Invocation {
 }
 
 impl Invocation {
-    /// From what runner.sh has printed.
-    pub(super) fn parse(output: &[u8]) -> Option<Self> {
-        let mut parts = output.split(|&byte| byte == 0).map(OsStr::from_bytes);
+    /// The next of those that runner.sh has printed, from the parts between its zero bytes.
+    pub(super) fn parse<'a>(parts: &mut impl Iterator<Item = &'a [u8]>) -> Option<Self> {
+        let mut parts = parts.map(OsStr::from_bytes);
         let working_folder: PathBuf = parts.next()?.into();
         let count: usize = parts.next()?.to_str()?.parse().ok()?;
         let mut words = parts.by_ref().take(count);
@@ -29,7 +29,10 @@ impl Invocation {
         Some(Self {
             executable,
             arguments,
-            variables: parts.filter_map(variable).collect(),
+            variables: parts
+                .take_while(|it| !it.is_empty())
+                .filter_map(variable)
+                .collect(),
             working_folder,
         })
     }
@@ -46,9 +49,16 @@ impl Invocation {
         }
     }
 
-    pub(crate) fn command(&self) -> Command {
+    /// With a `test`, it runs that one alone.
+    pub(crate) fn command(&self, test: Option<&str>) -> Command {
+        /// libtest's flags that do not choose tests.
+        const KEPT: [&str; 4] = ["--bench", "--nocapture", "--no-capture", "--show-output"];
         let mut command: Command = Command::new(&self.executable);
-        command.args(&self.arguments);
+        match test {
+            Some(name) => (command.args([name, "--exact", "--include-ignored"]))
+                .args(KEPT.iter().filter(|&&it| self.has_argument(&[it]))),
+            None => command.args(&self.arguments),
+        };
         command.env_clear().envs(self.variables.clone());
         command.current_dir(&self.working_folder);
         command

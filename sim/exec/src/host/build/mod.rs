@@ -12,9 +12,9 @@ use std::ffi::OsString;
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::{env, fs};
+use std::{env, fs, io};
 
-use cargo_metadata::{Metadata, MetadataCommand, Package, TargetKind};
+use cargo_metadata::{Artifact, Message, Metadata, MetadataCommand, Package, TargetKind};
 
 use super::interrupts;
 use super::layout::Hooks;
@@ -31,6 +31,10 @@ const WRAPPER_VARIABLE: &str = "SIM_CACHE_WRAPPER";
 pub(crate) struct Built {
     pub(crate) identity: Identity,
     pub(crate) invocation: Invocation,
+    /// Its main file, from its package's folder on.
+    pub(crate) file: String,
+    /// Whether `identity` names its tests.
+    pub(crate) has_tests: bool,
     pub(crate) is_criterion: bool,
     pub(crate) workspace: PathBuf,
     pub(crate) packages: Vec<PathBuf>,
@@ -62,22 +66,44 @@ impl Target {
         (self.profile.as_deref()).unwrap_or(if is_benchmark { "bench" } else { "release" })
     }
 
-    fn build_command(&self, package: &Package, kind: &TargetKind, name: &str) -> Command {
+    /// Cargo's command for the program or the tests, with no more flags than name them.
+    fn selection(&self, metadata: &Metadata) -> Result<Command, Error> {
+        if self.is_suite() {
+            let mut cargo: Command = self.cargo("test");
+            cargo.args(flags([
+                ("--workspace", self.workspace),
+                ("--lib", self.lib),
+                ("--tests", self.tests || (!self.lib && self.test.is_empty())),
+            ]));
+            cargo.args(self.package.iter().flat_map(|it| ["--package", it]));
+            cargo.args(self.test.iter().flat_map(|it| ["--test", it]));
+            return Ok(cargo);
+        }
+        let (package, kind, name): (&Package, TargetKind, &str) = self.choose(metadata)?;
         let mut cargo: Command = self.cargo(match kind {
             TargetKind::Test | TargetKind::Lib => "test",
             TargetKind::Bench => "bench",
             _ => "run",
         });
-        cargo.args(["--target", HOST, "--package", &package.id.repr]);
-        cargo.arg(format!("--{kind}"));
+        cargo.args(["--package", &package.id.repr, &format!("--{kind}")]);
         cargo.args((!self.lib).then_some(name));
-        cargo.args(["--profile", self.profile()]);
+        Ok(cargo)
+    }
+
+    fn build_command(&self, metadata: &Metadata, is_search: bool) -> Result<Command, Error> {
+        let (mut cargo, profile): (Command, &str) = (self.selection(metadata)?, self.profile());
+        cargo.args(["--target", HOST, "--profile", profile]);
+        cargo.arg("--message-format=json-render-diagnostics");
         cargo.args(self.feature_flags());
-        for (key, value) in [("lto", "fat"), ("debug", "limited")] {
-            let profile: &str = self.profile();
-            cargo.args(["--config", &format!("profile.{profile}.{key}={value:?}")]);
+        let has_checks: bool = is_search && !self.release && self.profile.is_none();
+        let checks = ["debug-assertions=true", "overflow-checks=true"].into_iter();
+        for setting in ["lto='fat'", "debug='limited'"]
+            .into_iter()
+            .chain(checks.filter(|_| has_checks))
+        {
+            cargo.args(["--config", &format!("profile.{profile}.{setting}")]);
         }
-        cargo
+        Ok(cargo)
     }
 
     /// They are the same in whatever order the features were named.
@@ -94,12 +120,13 @@ impl Target {
     }
 }
 
-/// `entry` is where the program will enter this executable.
+/// Returns at least one program, and only a suite has more. `entry` is where they will enter this executable.
 pub(crate) fn build(
     target: &Target,
     arguments: &[OsString],
+    is_search: bool,
     entry: extern "C" fn(&Hooks),
-) -> Result<Built, Error> {
+) -> Result<Vec<Built>, Error> {
     interrupts::catch_even_if_ignored();
     let metadata: Metadata =
         output_of((target.cargo("metadata")).args(["--no-deps", "--format-version=1"]))?
@@ -107,53 +134,83 @@ pub(crate) fn build(
             .ok_or_else(|| {
                 Error::Program("cargo cannot read the package, as it says above".to_owned())
             })?;
-    let (package, kind, name): (&Package, TargetKind, &str) = target.choose(&metadata)?;
-    let folder: PathBuf = metadata.target_directory.join("sim-cache").into();
-    instrument::prepare(&folder, entry)?;
+    let mut cargo: Command = target.build_command(&metadata, is_search)?;
+    let mut folder: PathBuf = metadata.target_directory.join("sim-cache").into();
+    folder.extend(is_search.then_some("search"));
+    instrument::prepare(&folder, is_search, entry)?;
 
     let filter = target.filter.iter().map(OsString::from);
     let arguments: Vec<OsString> = filter.chain(arguments.iter().cloned()).collect();
-    let mut cargo: Command = target.build_command(package, &kind, name);
     cargo.arg("--target-dir").arg(&folder);
-    let mut invocation: Invocation = intercept(cargo.arg("--").args(&arguments), &folder)?
-        .ok_or_else(|| Error::Program(format!("{name} does not build, as cargo says above")))?;
-    let executable: Vec<u8> = fs::read(&invocation.executable)?;
-    if !is_instrumented(&executable) {
-        let cause: &str = "the linker ran, but left the code as it was. It takes rustc's own lld";
-        return Err(Error::Toolchain(cause.to_owned()));
-    }
-    let has_harness: bool = matches!(kind, TargetKind::Test | TargetKind::Lib | TargetKind::Bench);
-    let is_libtest: bool = has_harness && harness::is_libtest(&executable);
-    let is_criterion: bool = has_harness && !is_libtest && harness::is_criterion(&executable);
-    if is_criterion {
-        harness::prepare_criterion(&mut invocation);
-    }
-    let words = arguments.iter().map(|it| it.to_string_lossy().into_owned());
-    let others = metadata.packages.iter().filter(|it| it.id != package.id);
-    Ok(Built {
-        identity: Identity {
-            command: [name.to_owned()].into_iter().chain(words).collect(),
-            package: package.name.to_string(),
-            kind: kind.to_string(),
-            profile: target.profile().to_owned(),
-            features: target.feature_flags(),
-            tests: match is_libtest {
-                true => harness::prepare_libtest(&mut invocation)?,
-                false => Vec::new(),
+    let describe = |(artifact, mut invocation): (Artifact, Invocation)| {
+        let executable: Vec<u8> = fs::read(&invocation.executable)?;
+        if !is_instrumented(&executable, is_search) {
+            let cause: &str =
+                "the linker ran, but left the code as it was. It takes rustc's own lld";
+            return Err(Error::Toolchain(cause.to_owned()));
+        }
+        let is_libtest: bool = artifact.profile.test && harness::is_libtest(&executable);
+        let is_criterion: bool =
+            artifact.profile.test && !is_libtest && harness::is_criterion(&executable);
+        if is_criterion {
+            harness::prepare_criterion(&mut invocation);
+        }
+        let tests: Option<Vec<String>> = match is_libtest {
+            true => harness::prepare_libtest(&mut invocation)?,
+            false => None,
+        };
+        let mut packages: Vec<&Package> = metadata.packages.iter().collect();
+        packages.sort_by_key(|it| it.id != artifact.package_id);
+        let root = artifact
+            .manifest_path
+            .parent()
+            .unwrap_or(&artifact.manifest_path);
+        let file = &artifact.target.src_path;
+        let words = arguments.iter().map(|it| it.to_string_lossy().into_owned());
+        Ok(Built {
+            file: format!(
+                "{}/{}",
+                packages[0].name,
+                file.strip_prefix(root).unwrap_or(file)
+            ),
+            has_tests: tests.is_some(),
+            identity: Identity {
+                command: [artifact.target.name.clone()]
+                    .into_iter()
+                    .chain(words)
+                    .collect(),
+                package: packages[0].name.to_string(),
+                kind: match target.lib {
+                    true => TargetKind::Lib.to_string(),
+                    false => artifact.target.kind[0].to_string(),
+                },
+                profile: target.profile().to_owned(),
+                features: target.feature_flags(),
+                tests: tests.unwrap_or_default(),
             },
-        },
-        invocation,
-        is_criterion,
-        folder,
-        packages: ([package].into_iter().chain(others))
-            .filter_map(|it| Some(it.manifest_path.parent()?.into()))
+            invocation,
+            is_criterion,
+            folder: folder.clone(),
+            packages: (packages
+                .iter()
+                .filter_map(|it| Some(it.manifest_path.parent()?.into())))
             .collect(),
-        workspace: metadata.workspace_root.clone().into(),
-    })
+            workspace: metadata.workspace_root.clone().into(),
+        })
+    };
+    let programs = intercept(cargo.arg("--").args(&arguments), &folder)?.into_iter();
+    let mut programs: Vec<Built> = programs.map(describe).collect::<Result<_, Error>>()?;
+    programs.retain(|it| !it.has_tests || !it.identity.tests.is_empty());
+    match programs.is_empty() {
+        true => Err(Error::Program(
+            "no test would run: the filter matches none, or only ignored ones".to_owned(),
+        )),
+        false => Ok(programs),
+    }
 }
 
-/// Runs `cargo` with the two scripts in `folder`. Returns `None` if it fails.
-fn intercept(cargo: &mut Command, folder: &Path) -> Result<Option<Invocation>, Error> {
+/// Runs `cargo` with the two scripts in `folder`. Returns each program that it would have started.
+fn intercept(cargo: &mut Command, folder: &Path) -> Result<Vec<(Artifact, Invocation)>, Error> {
     // Cargo splits a runner at spaces, which this name of the folder lacks.
     let open: fs::File = fs::File::open(folder)?;
     let unspaced: PathBuf = format!("/proc/{}/fd/{}", std::process::id(), open.as_raw_fd()).into();
@@ -165,13 +222,29 @@ fn intercept(cargo: &mut Command, folder: &Path) -> Result<Option<Invocation>, E
             env::var_os("RUSTC_WRAPPER").unwrap_or_default(),
         ),
     ];
-    let output: Option<Vec<u8>> = output_of(cargo.envs(ours.clone()))?;
-    let mut invocation: Option<Invocation> = output.as_deref().and_then(Invocation::parse);
-    if let Some(Invocation { variables, .. }) = &mut invocation {
-        for (name, _) in ours {
-            variables.retain(|it| it.0 != name);
-            variables.extend(env::var_os(name).map(|value| (name.into(), value)));
+    let output: Vec<u8> = output_of(cargo.envs(ours.clone()))?.ok_or_else(|| {
+        Error::Program("the program does not build, as cargo says above".to_owned())
+    })?;
+    let mut parts = output.split(|&byte| byte == 0);
+    let artifact = |message: io::Result<Message>| match message {
+        Ok(Message::CompilerArtifact(artifact)) => Some(artifact),
+        _ => None,
+    };
+    let messages = Message::parse_stream(parts.next().unwrap_or_default());
+    let artifacts: Vec<Artifact> = messages.filter_map(artifact).collect();
+    let complete = |mut invocation: Invocation| {
+        for (name, _) in &ours {
+            invocation.variables.retain(|it| it.0 != *name);
+            (invocation.variables).extend(env::var_os(name).map(|value| (name.into(), value)));
         }
-    }
-    Ok(invocation)
+        // The two may reach the file by different ways.
+        let path: PathBuf = fs::canonicalize(&invocation.executable)?;
+        let is_its = |it: &&Artifact| {
+            (it.executable.iter()).any(|it| fs::canonicalize(it).is_ok_and(|it| it == path))
+        };
+        let artifact: Option<&Artifact> = artifacts.iter().find(is_its);
+        let unknown = || Error::Toolchain(format!("cargo has not told of {}", path.display()));
+        Ok((artifact.ok_or_else(unknown)?.clone(), invocation))
+    };
+    (std::iter::from_fn(|| Invocation::parse(&mut parts)).map(complete)).collect()
 }

@@ -1,11 +1,12 @@
 #!/bin/sh
-# Cargo calls this in front of rustc. It adds the flags that instrument an executable, which are in the file beside it.
-case "$CARGO_PRIMARY_PACKAGE $* " in
-1*" --target "*) ;;
+# Cargo calls this in front of rustc. It adds the flags in the two files beside it: those for all the
+# program's code, and those that instrument an executable.
+case " $* " in
+*" --target "*) set -- "$@" $(cat "${0%/*}/code-flags") ;;
 *) exec ${SIM_CACHE_WRAPPER:+"$SIM_CACHE_WRAPPER"} "$@" ;;
 esac
-case " $* " in
-*" --crate-type bin "* | *" --test "* | *" --cfg test "*) ;;
+case "$CARGO_PRIMARY_PACKAGE $* " in
+1*" --crate-type bin "* | 1*" --test "* | 1*" --cfg test "*) ;;
 *) exec ${SIM_CACHE_WRAPPER:+"$SIM_CACHE_WRAPPER"} "$@" ;;
 esac
 # No later flag undoes the linker's own for stripping, or clang's for choosing a linker.

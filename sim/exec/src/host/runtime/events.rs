@@ -16,6 +16,8 @@ pub(super) struct Access {
     pub(super) operation: Operation,
     pub(super) address: usize,
     pub(super) bytes: usize,
+    /// Only the build for a search tells.
+    pub(super) is_volatile_read: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -122,8 +124,14 @@ pub(super) enum Event<'a> {
     },
     Atomic(Effect),
     /// A read-modify-write in inline assembly, whose values are not known.
-    LockedInstruction,
-    Fence(#[expect(dead_code, reason = "no observer follows orderings yet")] Ordering),
+    LockedInstruction {
+        address: usize,
+    },
+    /// It uses a barrier, a spin lock or a `pthread_once_t` of the C library's, and may order anything by that.
+    Synchronise {
+        address: usize,
+    },
+    Fence(Ordering),
     /// Unlike `Free`, it comes under the runtime's pointer.
     Allocate {
         address: usize,
@@ -142,10 +150,14 @@ pub(super) enum Event<'a> {
     /// Its own code has ended.
     Exit,
     /// It has waited for another thread's end.
-    Join,
+    Join(&'a Thread),
     SystemCall(c_long),
-    /// It is about to change the memory map.
-    Mapping,
+    SystemCallEnded(c_long),
+    /// It is about to change the memory map, and to drop the contents of so many bytes.
+    Mapping {
+        address: usize,
+        dropped: usize,
+    },
     /// It has lost so much time since it last left the engine.
     Losses(&'a Losses),
     ClockRead,

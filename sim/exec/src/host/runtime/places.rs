@@ -1,10 +1,11 @@
 //! Gives call stacks their source lines, and threads their names.
 
 use sim_model::Sources;
+use sim_model::ordering::Origin;
 
 use super::process::Process;
 use crate::record::{self, Call, Frame, Owner, Stack, Symbols};
-use crate::{Place, ThreadName};
+use crate::{Action, Place, ThreadName, Use};
 
 /// A stack, cut at the user's innermost call. Each part has its innermost call first.
 pub(super) struct Parts {
@@ -44,6 +45,14 @@ impl Process {
         let own: Option<usize> = first_of(Owner::User).or_else(|| first_of(Owner::Member));
         let user: Vec<Call> = libraries.split_off(own.unwrap_or(libraries.len()));
         Parts { libraries, user }
+    }
+
+    pub(super) fn use_of(&self, Origin { thread, stack }: Origin, action: Action) -> Use {
+        Use {
+            thread: self.name_of_thread(thread as usize),
+            action,
+            at: self.parts_of(stack).place(),
+        }
     }
 
     pub(super) fn name_of_thread(&self, number: usize) -> ThreadName {

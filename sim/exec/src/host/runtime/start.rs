@@ -149,7 +149,14 @@ fn load(
     x86::remove_spare_hooks(&mut image, base)?;
     let (image, prices): (&Image, Prices) =
         (Box::leak(Box::new(image)), Prices::of(machine.system()));
-    x86::plant_traps(image, base, installed.spare, &TRAP_HOOKS)?;
+    // An allocator in C hands blocks from thread to thread by its own atomics, and a search has to see that order.
+    x86::plant_traps(
+        image,
+        base,
+        installed.spare,
+        &TRAP_HOOKS,
+        job.settings.is_search(),
+    )?;
     let process: Process = Process {
         pointer,
         session,

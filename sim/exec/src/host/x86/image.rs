@@ -157,24 +157,26 @@ fn around(symbols: &[Symbol], place: u64) -> Option<&Symbol> {
 }
 
 /// Whether every pass has run: std's start-up alone has blocks, atomics and reads.
-pub(crate) fn is_instrumented(bytes: &[u8]) -> bool {
-    const HOOKS: [&str; 3] = [
-        "__sanitizer_cov_trace_pc",
-        "__tsan_atomic64_load",
-        "__asan_load8",
-    ];
+pub(crate) fn is_instrumented(bytes: &[u8], is_search: bool) -> bool {
+    let read: &str = if is_search {
+        "__tsan_read8"
+    } else {
+        "__asan_load8"
+    };
     let Ok(file) = object::File::parse(bytes) else {
         return false;
     };
     let text: Option<(&[u8], u64)> =
         (file.section_by_name(".text")).and_then(|it| Some((it.data().ok()?, it.address())));
-    HOOKS.iter().all(|name| {
-        let (Some((text, start)), Some(hook)) = (text, file.symbol_by_name(name)) else {
-            return false;
-        };
-        let mut code = Decoder::with_ip(64, text, start, DecoderOptions::NONE).into_iter();
-        code.any(|it| it.is_call_near() && it.near_branch_target() == hook.address())
-    })
+    ["__sanitizer_cov_trace_pc", "__tsan_atomic64_load", read]
+        .iter()
+        .all(|name| {
+            let (Some((text, start)), Some(hook)) = (text, file.symbol_by_name(name)) else {
+                return false;
+            };
+            let mut code = Decoder::with_ip(64, text, start, DecoderOptions::NONE).into_iter();
+            code.any(|it| it.is_call_near() && it.near_branch_target() == hook.address())
+        })
 }
 
 /// Whether a shared library makes system calls without the C library. Data may pass for one.

@@ -71,11 +71,15 @@ fn prefetches_to_read(instruction: &Instruction) -> bool {
     )
 }
 
+fn is_locked(instruction: &Instruction) -> bool {
+    instruction.has_lock_prefix()
+        || (instruction.mnemonic() == Mnemonic::Xchg && memory_operand(instruction).is_some())
+}
+
 fn needs_trap(instruction: &Instruction) -> bool {
     match instruction.mnemonic() {
         Mnemonic::Syscall | Mnemonic::Rdtsc | Mnemonic::Rdtscp => true,
-        Mnemonic::Xchg => memory_operand(instruction).is_some(),
-        _ => instruction.has_lock_prefix() || prefetches_to_read(instruction),
+        _ => is_locked(instruction) || prefetches_to_read(instruction),
     }
 }
 
@@ -100,6 +104,7 @@ pub(crate) fn plant_traps(
     base: usize,
     spare: usize,
     hooks: &'static TrapHooks,
+    follows_c_atomics: bool,
 ) -> io::Result<()> {
     let mut wanted: Vec<Instruction> = Vec::new();
     for function in &image.functions {
@@ -108,8 +113,10 @@ pub(crate) fn plant_traps(
             wanted.extend(code.into_iter().filter(needs_trap));
         } else if !code.iter().any(Instruction::is_invalid) {
             // C may wait for another thread by these. A function that is not all code holds data.
-            let waits =
-                |it: &Instruction| matches!(it.mnemonic(), Mnemonic::Syscall | Mnemonic::Pause);
+            let waits = |it: &Instruction| {
+                matches!(it.mnemonic(), Mnemonic::Syscall | Mnemonic::Pause)
+                    || (follows_c_atomics && is_locked(it))
+            };
             wanted.extend(code.into_iter().filter(waits));
         }
     }

@@ -110,6 +110,17 @@ impl ThreadDriver for Current {
         }
     }
 
+    #[inline(always)]
+    unsafe fn free(&mut self, block: Block) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            match self {
+                Self::Timed(driver) => driver.free(block),
+                Self::Searched(driver) => driver.free(block),
+            }
+        }
+    }
+
     forward! {
         fn pass(place: usize);
         fn advance(place: usize);
@@ -118,7 +129,7 @@ impl ThreadDriver for Current {
         fn bulk_access(accesses: &[Access], place: usize);
         fn allocator_access(access: Access);
         fn allocate(block: Block);
-        fn free(block: Block);
+        fn keeps_freed_blocks() -> bool;
         fn atomic<T: Word>(cell: &Hardware<T>, atomic: Atomic, place: usize) -> T;
         fn fence(ordering: Ordering, place: usize);
         fn begin_unseen_atomic(address: usize);

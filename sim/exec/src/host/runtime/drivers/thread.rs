@@ -52,7 +52,14 @@ pub(crate) trait ThreadDriver {
     fn allocator_access(&mut self, access: Access);
 
     fn allocate(&mut self, block: Block);
-    fn free(&mut self, block: Block);
+
+    /// Whether [`free`](Self::free) takes the real call upon itself.
+    fn keeps_freed_blocks(&mut self) -> bool;
+
+    /// # Safety
+    ///
+    /// The program is freeing the block, which may be null. The caller frees it only if the driver does not.
+    unsafe fn free(&mut self, block: Block);
 
     /// Makes the access, and returns the old value.
     fn atomic<T: Word>(&mut self, cell: &Hardware<T>, atomic: Atomic, place: usize) -> T;

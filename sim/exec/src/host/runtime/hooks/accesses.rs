@@ -79,6 +79,7 @@ pub(super) const fn read(address: usize, bytes: usize) -> Access {
         operation: Operation::Load,
         address,
         bytes,
+        is_volatile_read: false,
     }
 }
 
@@ -87,6 +88,7 @@ pub(super) const fn write(address: usize, bytes: usize) -> Access {
         operation: Operation::Store,
         address,
         bytes,
+        is_volatile_read: false,
     }
 }
 
@@ -102,6 +104,21 @@ pub(super) extern "C" fn access<const WRITES: bool, const BYTES: usize>(
         write(address, BYTES)
     } else {
         read(address, BYTES)
+    };
+    with_current(|current| current.access(access, place));
+}
+
+pub(super) extern "C" fn volatile_read<const BYTES: usize>(
+    address: usize,
+    _: Unused,
+    _: Unused,
+    _: Unused,
+    _: Unused,
+    place: usize,
+) {
+    let access: Access = Access {
+        is_volatile_read: true,
+        ..read(address, BYTES)
     };
     with_current(|current| current.access(access, place));
 }

@@ -5,8 +5,8 @@ use std::ptr;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
+use super::pthreads::synchronise;
 use super::system_calls::answer;
-use crate::host::runtime::drivers::{ThreadDriver, in_library};
 
 pub(super) struct Barrier {
     threads: u32,
@@ -52,7 +52,7 @@ pub(super) unsafe extern "C" fn meet(barrier: &Barrier) -> c_int {
             [word, operation as usize, value as usize, 0, 0, 0],
         )
     };
-    in_library(|current| current.begin_unseen_atomic(word));
+    synchronise(word);
     barrier.inside.fetch_add(1, Relaxed);
     let round: u32 = barrier.round.load(Relaxed);
     // AcqRel: each arrival pairs with the next, so the last sees what all have done.
@@ -66,6 +66,7 @@ pub(super) unsafe extern "C" fn meet(barrier: &Barrier) -> c_int {
     while barrier.round.load(Acquire) == round {
         futex(libc::FUTEX_WAIT, round);
     }
+    synchronise(word);
     // Release: pairs with the Acquire in `end_barrier`.
     barrier.inside.fetch_sub(1, Release);
     if is_last {

@@ -21,7 +21,7 @@ unsafe fn follow(current: &mut Current, block: *mut c_void, place: usize) -> Blo
         current.pass(place);
     }
     Block {
-        address: block.addr(),
+        address: block.expose_provenance(),
         // SAFETY: the caller's promise.
         bytes: unsafe { libc::malloc_usable_size(block) },
         is_followed,
@@ -64,10 +64,17 @@ unsafe fn release(block: *mut c_void, place: usize) -> Option<usize> {
     with_current(|current| {
         // SAFETY: the caller's promise.
         let block @ Block { address, bytes, .. } = unsafe { follow(current, block, place) };
-        current.free(block);
+        // SAFETY: the caller frees it only if the driver does not.
+        unsafe { current.free(block) };
         current.context().observe(Event::Free { address, bytes });
         bytes
     })
+}
+
+/// Whether the driver frees the block, in its own time, once it is released.
+#[inline(always)]
+fn is_kept_by_driver(block: *mut c_void) -> bool {
+    !block.is_null() && with_current(|current| current.keeps_freed_blocks()) == Some(true)
 }
 
 pub(super) unsafe extern "C" fn malloc(
@@ -111,6 +118,18 @@ pub(super) unsafe extern "C" fn realloc(
     // SAFETY: the program's own call.
     unsafe {
         let old_bytes: usize = libc::malloc_usable_size(block);
+        if is_kept_by_driver(block) && bytes != 0 {
+            let (new, copied): (*mut c_void, usize) = (libc::malloc(bytes), old_bytes.min(bytes));
+            if !new.is_null() {
+                new.copy_from_nonoverlapping(block, copied);
+                allocated(new, bytes, place, &[write(new.addr(), copied)]);
+                release(block, 0);
+            }
+            return new;
+        } else if is_kept_by_driver(block) {
+            release(block, 0);
+            return std::ptr::null_mut();
+        }
         release(block, 0);
         let new: *mut c_void = libc::realloc(block, bytes);
         // Large blocks move by their page tables.
@@ -154,6 +173,9 @@ pub(super) unsafe extern "C" fn free(
     // SAFETY: the program's own call.
     let bytes: Option<usize> = unsafe {
         let bytes: Option<usize> = release(block, place);
+        if is_kept_by_driver(block) {
+            return;
+        }
         libc::free(block);
         bytes
     };

@@ -13,8 +13,8 @@ use sim_model::engine::operations::{self, Awakening};
 
 use super::c_locks::{Lock, Mutex, Object, pthread_cond_clockwait};
 use crate::Point;
-use crate::host::runtime::drivers::{Current, ThreadDriver, in_library};
-use crate::host::runtime::events::{Atomic, AtomicOperation};
+use crate::host::runtime::drivers::{Current, ThreadDriver, in_library, with_current};
+use crate::host::runtime::events::{Atomic, AtomicOperation, Event};
 use crate::host::runtime::kernel::{Deadline, clock_of_deadline, outside};
 use crate::host::runtime::process::Reason;
 
@@ -51,6 +51,14 @@ fn note_attempt(current: &mut Current, object: Object, error: c_int) {
         Acquire,
     );
     current.end_unseen_atomic(lock, (error != 0).into());
+}
+
+/// Comes before an update of the object at `address` that both acquires and releases.
+pub(super) fn synchronise(address: usize) {
+    in_library(|current| {
+        current.begin_unseen_atomic(address);
+        current.context().observe(Event::Synchronise { address });
+    });
 }
 
 /// Runs `release`, which may let so many waiters for `object` go on.
@@ -136,9 +144,15 @@ pub(super) unsafe extern "C" fn unlock<L: Lock>(object: Object) -> c_int {
 }
 
 pub(super) unsafe extern "C" fn spin_try_lock(object: Object) -> c_int {
-    in_library(|current| current.begin_unseen_atomic(object.addr()));
+    synchronise(object.addr());
     // SAFETY: the program's own call.
     unsafe { libc::pthread_spin_trylock(object.cast()) }
+}
+
+pub(super) unsafe extern "C" fn spin_unlock(object: Object) -> c_int {
+    synchronise(object.addr());
+    // SAFETY: the program's own call.
+    unsafe { libc::pthread_spin_unlock(object.cast()) }
 }
 
 pub(super) unsafe extern "C" fn spin_lock(object: Object) -> c_int {
@@ -257,6 +271,8 @@ pub(super) unsafe extern "C" fn once(control: *mut c_int, run: extern "C" fn()) 
             }
         });
         let result: c_int = libc::pthread_once(control, run);
+        let address: usize = control.addr();
+        with_current(|current| current.context().observe(Event::Synchronise { address }));
         if !was_done {
             releasing(control.cast(), usize::MAX, || 0);
         }

@@ -4,6 +4,7 @@ use std::ffi::{c_int, c_long};
 
 use crate::Point;
 use crate::host::runtime::drivers::{ThreadDriver, in_library};
+use crate::host::runtime::events::Event;
 use crate::host::runtime::kernel::outside;
 use crate::host::x86::{Answer, Arguments, raw_syscall};
 
@@ -20,6 +21,7 @@ pub(super) unsafe fn answer(number: c_long, mut arguments: Arguments) -> Answer 
         // SAFETY: the caller's promise.
         let answer: Answer =
             current.call(|context| unsafe { context.system_call(number, arguments) });
+        current.context().observe(Event::SystemCallEnded(number));
         current.preemption_point(Point::AfterCall);
         answer
     });

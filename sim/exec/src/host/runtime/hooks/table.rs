@@ -98,6 +98,7 @@ pub(crate) fn hooks() -> Vec<Hook> {
         "sem_post" => pthreads::unlock::<Semaphore>,
         "pthread_spin_lock" => pthreads::spin_lock,
         "pthread_spin_trylock" => pthreads::spin_try_lock,
+        "pthread_spin_unlock" => pthreads::spin_unlock,
         "pthread_cond_wait" => pthreads::wait,
         "pthread_cond_timedwait" => pthreads::timed_wait,
         "pthread_cond_clockwait" => pthreads::clock_wait,
@@ -280,11 +281,20 @@ pub(crate) fn hooks() -> Vec<Hook> {
         .collect()
 }
 
-fn accesses_of<const BYTES: usize>() -> [(String, *const ()); 2] {
-    list! {
+fn accesses_of<const BYTES: usize>() -> Vec<(String, *const ())> {
+    let of_search = ["", "unaligned_"].map(|prefix| {
+        list! {
+            format!("__tsan_{prefix}read{BYTES}") => accesses::access::<false, BYTES>,
+            format!("__tsan_{prefix}write{BYTES}") => accesses::access::<true, BYTES>,
+            format!("__tsan_{prefix}volatile_read{BYTES}") => accesses::volatile_read::<BYTES>,
+            format!("__tsan_{prefix}volatile_write{BYTES}") => accesses::access::<true, BYTES>,
+        }
+    });
+    let timed = list! {
         format!("__asan_load{BYTES}") => accesses::access::<false, BYTES>,
         format!("__asan_store{BYTES}") => accesses::access::<true, BYTES>,
-    }
+    };
+    [&timed, of_search.as_flattened()].concat()
 }
 
 fn atomics_of<T: Word>() -> [(String, *const ()); 10] {

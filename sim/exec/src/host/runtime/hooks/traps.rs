@@ -40,7 +40,9 @@ fn read_counter() -> Option<CounterReading> {
 
 fn locked_instruction(address: usize) {
     with_current(|current| {
-        current.context().observe(Event::LockedInstruction);
         current.begin_unseen_atomic(address);
+        current
+            .context()
+            .observe(Event::LockedInstruction { address });
     });
 }

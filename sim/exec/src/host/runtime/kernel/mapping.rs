@@ -63,7 +63,14 @@ impl Context {
     }
 
     pub(crate) fn change_mapping(&self, call: MappingCall, addresses: Range<usize>) {
-        self.observe(Event::Mapping);
+        self.observe(Event::Mapping {
+            address: addresses.start,
+            dropped: if call == MappingCall::Unmap {
+                addresses.len()
+            } else {
+                0
+            },
+        });
         operations::drain();
         operations::spend(|prices| prices.quick_call);
         with(|engine| {

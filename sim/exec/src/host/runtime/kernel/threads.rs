@@ -140,7 +140,7 @@ impl Context {
             });
         }
         if joins {
-            self.observe(Event::Join);
+            self.observe(Event::Join(&thread));
         }
         self.runtime
             .kernel

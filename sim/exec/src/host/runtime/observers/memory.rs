@@ -110,6 +110,11 @@ impl Memory {
         }
     }
 
+    /// Where the block around `address` was allocated.
+    pub(super) fn allocation_of(&self, address: usize) -> Option<Stack> {
+        Some(self.heap.borrow().find(address)?.origin)
+    }
+
     pub(crate) fn word_at(&self, address: usize) -> Word {
         let process: &Process = self.process;
         let named = |object: Object, start: usize, made: Option<Stack>| Word {

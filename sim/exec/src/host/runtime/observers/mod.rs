@@ -4,8 +4,8 @@
 //!
 //! 1. Give it a field here, and a line in [`Observers::new`] and in [`Observers::observe`].
 //! 2. Keep what it knows of each thread in a `PerThread`, and pass every event to that first.
-//! 3. Put what it has found into [`Observers::record`]. A search writes no record, so what is to fail a
-//!    schedule goes through the searched driver's `conclude` instead.
+//! 3. Put what it has found into [`Observers::record`]. A search writes no record, so its driver asks
+//!    for what is to fail a schedule, as it asks `races`.
 //!
 //! Most events come under the program's thread pointer, so whatever allocates goes through [`Thread::in_runtime`].
 
@@ -13,6 +13,7 @@ mod blocks;
 mod memory;
 mod per_thread;
 mod profiler;
+mod races;
 mod sync;
 mod tally;
 mod unseen;
@@ -30,6 +31,7 @@ use crate::record::{Profile, Record};
 pub(super) use blocks::{HEAP_BYTES, arena_of};
 use memory::Memory;
 pub(super) use profiler::Profiler;
+pub(super) use races::{Offence, Races};
 use sync::{Cause, Synchronisation};
 pub(super) use sync::{Change, Hold, Polls, Role, StillSince, Use, word_of};
 use tally::Counter;
@@ -40,6 +42,7 @@ pub(super) struct Observers {
     pub(super) memory: &'static Memory,
     pub(super) sync: &'static Synchronisation,
     pub(super) profiler: Option<Profiler>,
+    pub(super) races: Option<Races>,
     pub(super) counter: Counter,
     pub(super) unseen: UnseenTime,
     transfers: RefCell<Ledger<&'static Memory>>,
@@ -54,6 +57,7 @@ impl Observers {
             memory,
             sync,
             profiler: (process.settings.has_profile).then(|| Profiler::new(process, memory, sync)),
+            races: (process.settings.is_search()).then(|| Races::new(process, memory)),
             counter: Counter::default(),
             unseen: UnseenTime::new(),
             transfers: Ledger::new(memory).into(),
@@ -67,6 +71,9 @@ impl Observers {
         let ended: Option<Cause> = self.sync.observe(thread, event);
         if let Some(profiler) = &self.profiler {
             profiler.observe(thread, event, ended);
+        }
+        if let Some(races) = &self.races {
+            races.observe(thread, event);
         }
         self.counter.observe(thread, event);
         self.unseen.observe(thread, event);

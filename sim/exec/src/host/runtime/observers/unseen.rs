@@ -91,7 +91,7 @@ impl UnseenTime {
                 ticks.inspect(|&ticks| self.add_c_time(thread, ticks));
             }
             Event::Spawning(child) => self.count_early_threads(&self.threads.of(thread), child),
-            Event::Wait(_) | Event::Join | Event::Exit => {
+            Event::Wait(_) | Event::Join(_) | Event::Exit => {
                 self.threads.of(thread).all.borrow_mut().clear()
             }
             _ => {}

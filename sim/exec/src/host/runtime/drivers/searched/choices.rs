@@ -91,6 +91,8 @@ pub(super) struct Chooser {
     /// a stall the length of another thread's whole task.
     pause: Chance,
     is_paused: bool,
+    /// The chance that a load which can see an older store does.
+    stale_read: Chance,
     /// How often a thread has run out of patience.
     overdue: u64,
     /// How far timers may still be moved.
@@ -115,6 +117,7 @@ impl Chooser {
             pct: Pct::draw(&mut random),
             pause: Chance::draw(&mut random, &[0, 0, 3, 6]),
             is_paused: false,
+            stale_read: Chance::draw(&mut random, &[0, 2, 4, 16]),
             random,
             change_points: Some(change_points).filter(|_| mailbox.task.is_random.load(Relaxed)),
             overdue: 0,
@@ -156,7 +159,7 @@ impl Chooser {
             None => self
                 .mailbox
                 .script
-                .at(moment)
+                .at(moment, false)
                 .and_then(|it| self.ready(it.target)),
         };
         let chosen: Option<Other> = chosen.filter(|it| it.number != plain.number);
@@ -168,10 +171,26 @@ impl Chooser {
     pub(super) fn switch(&mut self, number: usize, moment: Moment, now: Time) -> Option<Choice> {
         let switch: Choice = match self.change_points {
             Some(change_points) => self.draw(number, moment, change_points, now)?,
-            None => self.read(self.mailbox.script.at(moment)?, now)?,
+            None => self.read(self.mailbox.script.at(moment, false)?, now)?,
         };
         self.is_paused = self.pause.happens(&mut self.random);
         Some(self.log(moment, switch))
+    }
+
+    /// For a load that could see any of so many older stores: how far back the one that it sees is, if any.
+    pub(super) fn age_of_read(&mut self, moment: Moment, older: usize) -> Option<usize> {
+        let age: usize = match self.change_points {
+            Some(_) => {
+                (self.stale_read.happens(&mut self.random)).then(|| self.random.usize(1..=older))?
+            }
+            None => (self.mailbox.script.at(moment, true)?.target as usize).clamp(1, older),
+        };
+        self.mailbox.log.push(Switch {
+            moment,
+            decision: Decision::ReadStale,
+            target: age as u32,
+        });
+        Some(age)
     }
 
     #[inline]
@@ -243,6 +262,7 @@ impl Chooser {
             Decision::FireTimer => self.timer_in_reach(now)?,
             Decision::PostponeTimer => sleeper().filter(|it| it.has_timeout)?.thread,
             Decision::WakeSpuriously => sleeper()?.thread,
+            Decision::ReadStale => return None,
         };
         Some(decision.of(thread))
     }

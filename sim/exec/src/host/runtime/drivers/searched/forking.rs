@@ -46,6 +46,8 @@ impl Process {
                         }
                     }
                 }
+                // Its number may soon be another process's.
+                (self.heartbeat.process).store(std::process::id().into(), Relaxed);
                 if has_a_child_ended().is_some() {
                     children.end(Duration::ZERO);
                 }

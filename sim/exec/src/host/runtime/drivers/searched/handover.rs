@@ -62,6 +62,7 @@ impl Search {
             ..Candidate::default()
         };
         self.chooser.add_thread(number);
+        self.mailbox.notes.threads.fetch_add(1, Relaxed);
         // With no timer set nothing can rely on the time, so each test of many gets the whole delay.
         if has_no_timers {
             self.chooser.delay_left = thread.process.settings.max_delay.unwrap_or_default();
@@ -132,7 +133,7 @@ impl Context {
     ) {
         let mut delay_ns: Option<u64> = None;
         match decision {
-            Decision::Run => {}
+            Decision::Run | Decision::ReadStale => {}
             Decision::PostponeTimer => return self.postpone_timer(&mut search.borrow_mut(), other),
             Decision::FireTimer => {
                 let timer: Time = search

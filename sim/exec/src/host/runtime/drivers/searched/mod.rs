@@ -4,6 +4,7 @@
 mod choices;
 mod forking;
 mod handover;
+mod memory;
 mod points;
 mod scenes;
 mod state;
@@ -17,9 +18,10 @@ use sim_model::engine::Engine;
 use sim_model::time::Time;
 
 use super::thread::{Block, ThreadDriver, natively};
-use crate::host::runtime::events::{Access, Atomic, Event};
+use crate::host::runtime::events::{Access, Atomic, AtomicOperation, Event};
 use crate::host::runtime::process::Thread;
 use crate::host::runtime::state::{Context, Driver, End, Runtime};
+use crate::schedule::Moment;
 use crate::{Ending, Exit, Point, Verdict};
 pub(crate) use state::{Search, SearchedThread};
 
@@ -55,6 +57,7 @@ impl Driver for RefCell<Search> {
             _ = runtime.process.session.conclude(&Verdict {
                 failure: end.failure,
                 standstill: end.standstill,
+                violation: None,
                 story: self.borrow_mut().story(runtime.process, last),
             });
         }
@@ -79,7 +82,7 @@ impl ThreadDriver for SearchedThread {
     #[inline(never)]
     fn access(&mut self, access: Access, place: usize) {
         self.work(place);
-        self.context.observe(Event::Access(access));
+        self.allocator_access(access);
     }
 
     fn wide_access(&mut self, access: Access, place: usize) {
@@ -95,21 +98,33 @@ impl ThreadDriver for SearchedThread {
 
     fn allocator_access(&mut self, access: Access) {
         self.context.observe(Event::Access(access));
+        self.end_at_offence();
     }
 
     fn allocate(&mut self, block: Block) {
-        self.free(block);
+        self.time += Time::from(block.is_followed) * self.context.thread.process.prices.allocation;
     }
 
-    fn free(&mut self, block: Block) {
-        self.time += Time::from(block.is_followed) * self.context.thread.process.prices.allocation;
+    fn keeps_freed_blocks(&mut self) -> bool {
+        true
+    }
+
+    unsafe fn free(&mut self, block: Block) {
+        self.allocate(block);
+        if block.address != 0 {
+            // SAFETY: the caller's promise.
+            unsafe { self.quarantine(block) };
+        }
     }
 
     #[inline(always)]
     fn atomic<T: Word>(&mut self, cell: &Hardware<T>, atomic: Atomic, place: usize) -> T {
         self.approach(place);
-        self.offer_switch(Point::BeforeAtomic, atomic.address);
-        let old: T = natively(cell, atomic);
+        let moment: Moment = self.offer_switch(Point::BeforeAtomic, atomic.address);
+        let mut old: T = natively(cell, atomic);
+        if atomic.operation == AtomicOperation::Load {
+            old = T::from_bits(self.choose_value(atomic, old.to_bits(), moment));
+        }
         self.report(atomic, old.to_bits());
         self.offer_switch(Point::AfterAtomic, 0);
         old

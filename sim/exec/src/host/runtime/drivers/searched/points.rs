@@ -130,7 +130,7 @@ impl SearchedThread {
 
     /// `word` is what an atomic is about to use.
     #[inline(never)]
-    pub(super) fn offer_switch(&mut self, point: Point, word: usize) {
+    pub(super) fn offer_switch(&mut self, point: Point, word: usize) -> Moment {
         let (search, thread): (&RefCell<Search>, &Thread) = (self.search, &self.context.thread);
         if search.borrow().is_full() {
             thread.in_runtime(|| search.borrow_mut().make_room());
@@ -164,6 +164,7 @@ impl SearchedThread {
                 .inspect(|&choice| self.simulate(|context| context.switch(search, point, choice)));
         }
         self.count_step();
+        moment
     }
 
     /// Lets timers fire, and another thread run if it has to. Returns whether one did.
@@ -215,9 +216,9 @@ impl SearchedThread {
 
     /// The run has come to its fault.
     #[cold]
-    fn end_story(&mut self, exit: Exit) {
+    pub(super) fn end_story(&mut self, exit: Exit) {
         let search: &RefCell<Search> = self.search;
-        self.simulate(|Context { thread, .. }| {
+        self.simulate(|Context { thread, runtime }| {
             let (mailbox, process): (&Mailbox, &Process) =
                 (search.borrow().mailbox, thread.process);
             if let crash @ 1.. = mailbox.task.crash.load(Relaxed) {
@@ -228,6 +229,8 @@ impl SearchedThread {
                     story: search
                         .borrow_mut()
                         .story(process, Some((exit, thread.call_stack()))),
+                    violation: (runtime.observers.races.as_ref())
+                        .and_then(|races| Some(races.describe(&races.offence()?))),
                     ..Verdict::default()
                 });
             }
@@ -246,10 +249,12 @@ impl SearchedThread {
             },
             &self.context.thread,
         );
+        let begins_panic: bool = effect.begins_panic(thread);
         self.context.observe(Event::Atomic(effect));
+        self.end_at_offence();
         match effect.change() {
             None => self.context.look_for_endless_spin(),
-            Some(_) => self.note_write(effect.begins_panic(thread)),
+            Some(_) => self.note_write(begins_panic),
         }
     }
 

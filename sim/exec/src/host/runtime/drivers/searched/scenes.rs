@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use sim_model::ordering::StaleRead;
+
 use crate::record::Stack;
 use crate::{Entrance, Exit};
 
@@ -21,6 +23,8 @@ pub(super) struct RawScene {
     pub(super) writes: [Stack; WRITES_KEPT],
     pub(super) exit: Exit,
     pub(super) at: Stack,
+    /// If it ends with one.
+    pub(super) stale_read: Option<StaleRead>,
 }
 
 pub(super) struct Scenes {
@@ -72,6 +76,14 @@ impl Scenes {
             at,
             ..self.current
         });
+    }
+
+    /// It ends a scene, and the same thread goes on.
+    pub(super) fn note_stale_read(&mut self, read: StaleRead, at: Stack) {
+        self.current.stale_read = Some(read);
+        self.mark();
+        self.end(Exit::ReadsStale, at);
+        self.begin(self.current.thread, Entrance::GoesOn);
     }
 
     pub(super) fn begin(&mut self, thread: usize, entrance: Entrance) {

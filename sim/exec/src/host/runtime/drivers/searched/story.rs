@@ -7,7 +7,7 @@ use super::state::Search;
 use crate::host::runtime::call_stacks::EMPTY;
 use crate::host::runtime::process::{Process, Reason, Thread};
 use crate::record::Stack;
-use crate::{Exit, Scene};
+use crate::{Action, Exit, Scene, StaleRead};
 
 /// Of a scene's lines, so many are told.
 const MOST_WRITES: usize = 4;
@@ -62,5 +62,11 @@ fn scene(process: &Process, raw: &RawScene, left_out: u64) -> Scene {
         writes,
         exit: raw.exit,
         at: process.parts_of(raw.at).place(),
+        stale_read: raw.stale_read.map(|read| StaleRead {
+            value: read.value,
+            store: (read.store).map(|it| process.use_of(it, Action::WritesAtomically)),
+            missed_value: read.missed_value,
+            missed: process.use_of(read.missed, Action::WritesAtomically),
+        }),
     }
 }

@@ -38,6 +38,7 @@ impl TimedThread {
             operation,
             address,
             bytes,
+            is_volatile_read: false,
         }));
         if operation != Operation::Load {
             self.storing = address;
@@ -113,6 +114,7 @@ impl TimedThread {
             operation,
             mut address,
             bytes,
+            ..
         } = access;
         if self.timing.first_stack.contains(&address) {
             return;

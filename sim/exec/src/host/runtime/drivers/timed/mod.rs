@@ -115,7 +115,11 @@ impl ThreadDriver for TimedThread {
         self.use_allocator(block, false);
     }
 
-    fn free(&mut self, block: Block) {
+    fn keeps_freed_blocks(&mut self) -> bool {
+        false
+    }
+
+    unsafe fn free(&mut self, block: Block) {
         self.use_allocator(block, true);
         self.reveal_stores();
     }

@@ -76,7 +76,7 @@ impl Polls {
                 self.threads.of(thread).has_paused.set(false);
                 self.note_change();
             }
-            Event::LockedInstruction
+            Event::LockedInstruction { .. }
             | Event::Spawning(_)
             | Event::Exit
             | Event::InputOutput { .. } => self.note_change(),

@@ -1,0 +1,117 @@
+//! Gives a race or a use of freed memory its names and lines.
+
+use sim_model::ordering::{self, Kind, Origin, Race};
+
+use super::Races;
+use crate::record::{Owner, Stack, Word};
+use crate::{Action, Fault, Use, Violation, WeakLink};
+
+/// An access or a `free` that is undefined behaviour, after an earlier one.
+#[derive(Clone, Copy)]
+pub(crate) struct Offence {
+    pub(super) origin: Origin,
+    pub(super) action: Action,
+    pub(super) earlier: Earlier,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Earlier {
+    Race(Race),
+    Free {
+        allocated: Option<Stack>,
+        freed: Origin,
+    },
+}
+
+impl From<Kind> for Action {
+    fn from(kind: Kind) -> Self {
+        match kind {
+            Kind::Read => Self::Reads,
+            Kind::Write => Self::Writes,
+            Kind::AtomicRead => Self::ReadsAtomically,
+            Kind::AtomicWrite => Self::WritesAtomically,
+        }
+    }
+}
+
+impl Offence {
+    pub(crate) fn fault(&self) -> Fault {
+        match (self.earlier, self.action) {
+            (Earlier::Race(_), _) => Fault::DataRace,
+            (_, Action::Frees) => Fault::DoubleFree,
+            _ => Fault::UseAfterFree,
+        }
+    }
+
+    /// The earlier one's first.
+    pub(crate) fn stacks(&self) -> [Stack; 2] {
+        match self.earlier {
+            Earlier::Race(Race { origin, .. }) | Earlier::Free { freed: origin, .. } => {
+                [origin.stack, self.origin.stack]
+            }
+        }
+    }
+}
+
+impl Races {
+    pub(crate) fn describe(&self, offence: &Offence) -> Violation {
+        let place = |stack: Stack| self.process.parts_of(stack).place();
+        let (memory, made, earlier): (String, Option<Stack>, Use) = match offence.earlier {
+            Earlier::Race(race) => {
+                let Word {
+                    object,
+                    offset,
+                    made,
+                } = self.memory.word_at(race.address);
+                let memory: String = match (object.starts_with("heap"), offset) {
+                    (true, Some(offset)) => format!("byte {offset} of a block on the heap"),
+                    (_, Some(offset @ 1..)) if object.starts_with("static") => {
+                        format!("byte {offset} of {object}")
+                    }
+                    _ => object.to_owned(),
+                };
+                (
+                    memory,
+                    made,
+                    self.process.use_of(race.origin, race.kind.into()),
+                )
+            }
+            Earlier::Free { allocated, freed } => (
+                "a block on the heap".to_owned(),
+                allocated,
+                self.process.use_of(freed, Action::Frees),
+            ),
+        };
+        Violation {
+            memory,
+            made_at: made.map(place),
+            earlier,
+            later: self.process.use_of(offence.origin, offence.action),
+            weak_link: self.weak_link(offence),
+        }
+    }
+
+    fn weak_link(&self, offence: &Offence) -> Option<WeakLink> {
+        let Earlier::Race(race) = offence.earlier else {
+            return None;
+        };
+        // std's own relaxed counters are not meant to order anything.
+        let is_in_std = |origin: Origin| {
+            let mut calls = self.process.calls_of(origin.stack).into_iter();
+            (calls.find(|call| call.owner != Owner::Core))
+                .is_none_or(|call| call.owner == Owner::Std)
+        };
+        let links: Vec<ordering::WeakLink> = self
+            .checker
+            .borrow_mut()
+            .weak_links(offence.origin.thread, &race);
+        let link: ordering::WeakLink =
+            (links.into_iter()).find(|it| !is_in_std(it.store) && !is_in_std(it.load))?;
+        Some(WeakLink {
+            store: self.process.use_of(link.store, Action::WritesAtomically),
+            load: self.process.use_of(link.load, Action::ReadsAtomically),
+            lacks_release: link.lacks_release,
+            lacks_acquire: link.lacks_acquire,
+        })
+    }
+}
