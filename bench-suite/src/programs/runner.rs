@@ -104,7 +104,7 @@ impl Runner {
             &format!("--seed={seed}"),
         ];
         let mut exec: Command = self.command(&flags, json.path(), arguments);
-        let errors: Vec<u8> = exec.env("RUST_BACKTRACE", "0").output()?.stderr;
+        let errors: Vec<u8> = exec.output()?.stderr;
         let result: Value = serde_json::from_slice(&std::fs::read(json.path())?)
             .with_context(|| String::from_utf8_lossy(&errors).into_owned())?;
         Ok(result["schedules"]

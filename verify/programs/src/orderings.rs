@@ -88,14 +88,15 @@ fn misplaced_fence(is_fixed: bool) {
 /// A store does not pass on what it overwrites, though x86 makes a `SeqCst` one by a swap.
 fn broken_sequence(is_fixed: bool) {
     let (shared, step): (Shared, AtomicU64) = Default::default();
-    let relay = || match (step.load(Relaxed), is_fixed) {
-        (1, true) => _ = step.swap(2, Relaxed),
-        (1, false) => step.store(2, SeqCst),
-        _ => {}
+    let relay = || {
+        let seen: u64 = step.load(Relaxed); // broken-sequence
+        match (seen, is_fixed) {
+            (1, true) => _ = step.swap(2, Relaxed),
+            (1, false) => step.store(2, SeqCst),
+            _ => {}
+        }
     };
-    let receive = || {
-        _ = (step.load(Acquire) == 2).then(|| shared.add_one()); // broken-sequence
-    };
+    let receive = || (step.load(Acquire) == 2).then(|| shared.add_one());
     both(
         || (shared.add_one(), step.store(1, Release)),
         || both(relay, receive),

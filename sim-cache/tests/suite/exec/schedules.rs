@@ -10,9 +10,7 @@ const RACES: &str = include_str!("../../../../verify/programs/src/races.rs");
 
 pub(super) fn search_with(flags: &[&str], arguments: &[&str], input: &str) -> (Run, Value) {
     json_of(flags, |command| {
-        command
-            .env("RUST_BACKTRACE", "0")
-            .args(["-p", "sample-programs", "--"]);
+        command.args(["-p", "sample-programs", "--"]);
         finish(command.args(arguments), input)
     })
 }

@@ -44,6 +44,8 @@ impl Server {
     ) -> io::Result<Self> {
         let (mut command, session, folder): (Command, Session, TempDir) =
             prepare(shared, test, settings.clone())?;
+        // A backtrace takes seconds, and a test may panic in every run.
+        command.env("RUST_BACKTRACE", "0");
         let open =
             |name: &str| (File::options().create(true).append(true)).open(session.0.join(name));
         let streams: [File; 2] = [open(STREAMS[0])?, open(STREAMS[1])?];

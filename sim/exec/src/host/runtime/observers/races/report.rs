@@ -68,7 +68,7 @@ impl Races {
                     (_, Some(offset @ 1..)) if object.starts_with("static") => {
                         format!("byte {offset} of {object}")
                     }
-                    _ => object.to_owned(),
+                    _ => object.replace("stack of ", "a variable of "),
                 };
                 (
                     memory,
