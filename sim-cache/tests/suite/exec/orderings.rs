@@ -33,7 +33,11 @@ fn a_race_names_both_accesses_the_memory_and_the_weak_ordering() {
     check(
         "relaxed-lock",
         "data-race",
-        &["The memory is a variable of", "First thread", "needs Release"],
+        &[
+            "The memory is a variable of",
+            "First thread",
+            "needs Release",
+        ],
     );
     check("misplaced-fence", "data-race", &["needs Acquire"]);
     check("broken-sequence", "data-race", &[]);

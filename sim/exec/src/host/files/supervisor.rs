@@ -24,7 +24,7 @@ pub(in crate::host) fn is_busy() -> bool {
 pub(super) fn start(note: impl Fn(Request) + Send + 'static) -> io::Result<()> {
     // The thread starts first, so that it is not under the filter itself.
     let (sender, receiver) = mpsc::channel::<OwnedFd>();
-    thread::Builder::new().spawn(move || receiver.recv().map(|it| serve(&it, &note)))?;
+    thread::Builder::new().spawn(move || receiver.recv().map(|it| serve(&it, note)))?;
     sender.send(install_filter()?).map_err(io::Error::other)
 }
 
@@ -69,44 +69,55 @@ fn install_filter() -> io::Result<OwnedFd> {
     }
 }
 
-fn serve(listener: &OwnedFd, note: &impl Fn(Request)) {
+/// Requests are noted on a second thread. `note` may wait for a thread of this process, whose own calls
+/// must be answered meanwhile.
+fn serve(listener: &OwnedFd, note: impl Fn(Request) + Send) {
+    let (sender, receiver) = mpsc::channel::<(u64, Vec<Request>)>();
+    thread::scope(|scope| {
+        scope.spawn(move || {
+            for (call, requests) in receiver {
+                IS_BUSY.store(true, Relaxed);
+                requests.into_iter().for_each(&note);
+                IS_BUSY.store(false, Relaxed);
+                allow(listener, call);
+            }
+        });
+        loop {
+            let call: libc::seccomp_notif = next_call(listener);
+            let is_ours: bool = Path::new(&format!("/proc/self/task/{}", call.pid)).exists();
+            let requests: Vec<Request> = match is_ours {
+                true => Vec::new(),
+                false => requests::of(call.pid, &call.data),
+            };
+            if requests.is_empty() || sender.send((call.id, requests)).is_err() {
+                allow(listener, call.id);
+            }
+        }
+    })
+}
+
+fn next_call(listener: &OwnedFd) -> libc::seccomp_notif {
+    // It fails if a signal comes to the caller, or to us.
     loop {
         // SAFETY: the record is plain data, and valid for the call.
-        let (result, call): (libc::c_int, libc::seccomp_notif) = unsafe {
-            let mut call: libc::seccomp_notif = mem::zeroed();
-            (
-                libc::ioctl(
-                    listener.as_raw_fd(),
-                    libc::SECCOMP_IOCTL_NOTIF_RECV,
-                    &mut call,
-                ),
-                call,
-            )
-        };
-        // A signal has come to the caller, or to us.
-        if result != 0 {
-            continue;
-        }
-        if !Path::new(&format!("/proc/self/task/{}", call.pid)).exists() {
-            IS_BUSY.store(true, Relaxed);
-            requests::of(call.pid, &call.data)
-                .into_iter()
-                .for_each(note);
-            IS_BUSY.store(false, Relaxed);
-        }
-        let answer: libc::seccomp_notif_resp = libc::seccomp_notif_resp {
-            id: call.id,
-            val: 0,
-            error: 0,
-            flags: libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32,
-        };
-        // SAFETY: the record is valid for the call.
         unsafe {
-            libc::ioctl(
-                listener.as_raw_fd(),
-                libc::SECCOMP_IOCTL_NOTIF_SEND,
-                &answer,
-            )
-        };
+            let mut call: libc::seccomp_notif = mem::zeroed();
+            let request: libc::Ioctl = libc::SECCOMP_IOCTL_NOTIF_RECV;
+            if libc::ioctl(listener.as_raw_fd(), request, &mut call) == 0 {
+                return call;
+            }
+        }
     }
+}
+
+fn allow(listener: &OwnedFd, call: u64) {
+    let answer: libc::seccomp_notif_resp = libc::seccomp_notif_resp {
+        id: call,
+        val: 0,
+        error: 0,
+        flags: libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32,
+    };
+    let request: libc::Ioctl = libc::SECCOMP_IOCTL_NOTIF_SEND;
+    // SAFETY: the record is valid for the call.
+    unsafe { libc::ioctl(listener.as_raw_fd(), request, &answer) };
 }
