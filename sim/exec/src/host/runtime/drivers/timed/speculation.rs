@@ -30,6 +30,10 @@ impl TimedThread {
         stall: Time,
         action: impl FnOnce(&Context) -> T,
     ) -> T {
+        // A core has one request for a line under way, so it asks to own it only when the read is back.
+        if self.shortcuts.line_of(address) == self.awaited_line {
+            self.requests_held_until = self.time();
+        }
         let earliest: Time = self.earliest_request();
         let result: T = self.simulate(action);
         if self.timing.speculates {
