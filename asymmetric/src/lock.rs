@@ -17,13 +17,13 @@
 //! wrong: the preferred thread's write can leave its store buffer after it has entered, and tell
 //! the other side to enter too. Here it yields only to a round that it has seen.
 
-use crate::policy::HELD;
 use core::marker::PhantomData;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use raw_lock::waiting::Patience;
 use raw_lock::{Atomic, Platform, RawLock};
 
+use crate::policy::HELD;
 use crate::seat::{EMPTY, Seat, announce};
 use crate::word::{NO_ROUND, State, lets_in, round_after};
 use crate::{Adaptive, Policy, Token, tenancy};
@@ -41,8 +41,7 @@ pub struct AsymmetricLock<G: RawLock, P: Platform, M = Adaptive> {
 }
 
 impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
-    /// An unlocked lock that prefers no thread yet.
-    pub const fn new() -> Self {
+    pub(crate) const fn new() -> Self {
         Self {
             general: G::INIT,
             credit: Atomic::new(0),
@@ -184,12 +183,6 @@ impl<G: RawLock, P: Platform, M: Policy> AsymmetricLock<G, P, M> {
             // SAFETY: it is a seat's address, which was stored under the general lock.
             unsafe { Seat::<P>::at(seat) }.announce_state();
         }
-    }
-}
-
-impl<G: RawLock, P: Platform, M: Policy> Default for AsymmetricLock<G, P, M> {
-    fn default() -> Self {
-        Self::new()
     }
 }
 

@@ -15,15 +15,6 @@ use crate::sentinel::Sentinel;
 use crate::{ClhLock, Token};
 
 impl<W: Wait, P: Platform> ClhLock<W, P> {
-    /// An unlocked lock.
-    pub const fn new() -> Self {
-        Self {
-            tail: Atomic::new(null_mut()),
-            sentinel: Sentinel::new(),
-            wait: PhantomData,
-        }
-    }
-
     #[inline]
     pub(crate) fn address(&self) -> usize {
         ptr::from_ref(self).addr()
@@ -66,7 +57,11 @@ impl<W: Wait, P: Platform> ClhLock<W, P> {
 // SAFETY: a thread holds the lock only after acquiring its predecessor's grant, and each node has
 // one successor. Nodes do not point at the lock, so it may move.
 unsafe impl<W: Wait, P: Platform> RawMutex for ClhLock<W, P> {
-    const INIT: Self = Self::new();
+    const INIT: Self = Self {
+        tail: Atomic::new(null_mut()),
+        sentinel: Sentinel::new(),
+        wait: PhantomData,
+    };
 
     type Guard = Token<P>;
 
@@ -127,12 +122,6 @@ impl<W: Wait, P: Platform> RawLock for ClhLock<W, P> {
     fn label_fields(&self) {
         self.tail.label("tail");
         self.sentinel.label();
-    }
-}
-
-impl<W: Wait, P: Platform> Default for ClhLock<W, P> {
-    fn default() -> Self {
-        Self::new()
     }
 }
 

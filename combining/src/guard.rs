@@ -86,9 +86,3 @@ impl<P: Platform> RawLock for CombiningLock<P> {
         self.inner.notify_at_unlock(event_count)
     }
 }
-
-impl<P: Platform> Default for CombiningLock<P> {
-    fn default() -> Self {
-        Self::new()
-    }
-}

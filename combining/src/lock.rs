@@ -17,6 +17,7 @@ use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 
 use crossbeam_utils::CachePadded;
+use raw_lock::lock_api::RawMutex;
 use raw_lock::thread::for_others;
 use raw_lock::watch::{self, Access, Want};
 use raw_lock::{Atomic, Platform};
@@ -43,14 +44,13 @@ pub struct CombiningLock<P: Platform> {
 }
 
 impl<P: Platform> CombiningLock<P> {
-    /// An unlocked lock.
-    pub const fn new() -> Self {
+    pub(crate) const fn new() -> Self {
         Self {
             tail: Atomic::new(null_mut()),
             after_tail: MaybeUninit::uninit(),
             serving: Atomic::new(0),
             after_serving: MaybeUninit::uninit(),
-            inner: Inner::new(),
+            inner: Inner::INIT,
         }
     }
 

@@ -20,14 +20,6 @@ pub struct Token<P>(NonNull<Node<P>>);
 unsafe impl<P> Sync for Token<P> {}
 
 impl<W: Wait, P: Platform> McsLock<W, P> {
-    /// An unlocked lock.
-    pub const fn new() -> Self {
-        Self {
-            tail: Atomic::new(null_mut()),
-            wait: PhantomData,
-        }
-    }
-
     #[inline]
     pub(crate) fn address(&self) -> usize {
         ptr::from_ref(self).addr()
@@ -62,7 +54,10 @@ impl<W: Wait, P: Platform> McsLock<W, P> {
 // SAFETY: only the first node in the queue holds the lock, and each way of passing it on is a
 // Release that the next holder acquires. Nodes do not point at the lock, so it may move.
 unsafe impl<W: Wait, P: Platform> RawMutex for McsLock<W, P> {
-    const INIT: Self = Self::new();
+    const INIT: Self = Self {
+        tail: Atomic::new(null_mut()),
+        wait: PhantomData,
+    };
 
     type Guard = Token<P>;
 
@@ -119,12 +114,6 @@ impl<W: Wait, P: Platform> RawLock for McsLock<W, P> {
 
     fn label_fields(&self) {
         self.tail.label("tail");
-    }
-}
-
-impl<W: Wait, P: Platform> Default for McsLock<W, P> {
-    fn default() -> Self {
-        Self::new()
     }
 }
 

@@ -15,29 +15,32 @@
 //!
 //! So one or two threads run on a busy lock, whose line seldom moves, and the queue rotates them.
 
+use core::marker::PhantomData;
 use core::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::nodes::Node;
-use raw_lock::waiting::policy::{PATIENCE, RACES};
+use raw_lock::waiting::policy::PATIENCE;
 use raw_lock::waiting::{Deadline, Timer, expired, spin};
 use raw_lock::{Event, Park, Platform};
 
 use crate::queue::{Queue, sleep_until_head};
 use crate::state::{CLAIMED, FREE, HANDOFF, LOCKED, RESERVED, State, is_unlocked};
+use crate::token::{Guard, Token};
 
-/// The raw lock of [`Mutex`](crate::Mutex), on platform `P`: four bytes.
+/// The raw lock of [`Mutex`](crate::Mutex), on platform `P`: four bytes. `G` is its raw guard.
 #[repr(C, align(4))]
-pub struct BargingLock<P> {
+pub struct BargingLock<P, G = Token> {
     pub(crate) state: State<P>,
     pub(crate) queue: Queue<P>,
+    guard: PhantomData<fn() -> G>,
 }
 
-impl<P: Platform> BargingLock<P> {
-    /// An unlocked lock.
-    pub const fn new() -> Self {
+impl<P: Platform, G: Guard> BargingLock<P, G> {
+    pub(crate) const fn new() -> Self {
         Self {
             state: State::new(),
             queue: Queue::new(),
+            guard: PhantomData,
         }
     }
 
@@ -82,9 +85,15 @@ impl<P: Platform> BargingLock<P> {
         self.try_acquire_unless(RESERVED)
     }
 
+    /// For a caller that will not wait.
+    #[inline]
+    pub(crate) fn last_try(&self) -> bool {
+        self.try_acquire_unless(if G::IS_STAND_IN { HANDOFF } else { RESERVED })
+    }
+
     /// It leaves the lock to the head if one of `obstacles` is set.
     #[inline]
-    pub(crate) fn try_acquire_unless(&self, obstacles: u16) -> bool {
+    fn try_acquire_unless(&self, obstacles: u16) -> bool {
         // A hand-off may have raced with the last waiter's timeout, and left the lock to no one.
         let is_for_no_one = |state: u16| is_unlocked(state) && self.queue.is_empty();
         match self.state.take_unless(obstacles, 0) {
@@ -106,25 +115,16 @@ impl<P: Platform> BargingLock<P> {
         self.barge(deadline) || self.wait_in_queue(deadline)
     }
 
-    /// Tries for the lock without a place in the queue.
     fn barge(&self, deadline: Deadline<P>) -> bool {
-        for lost in 0..RACES {
-            if expired::<P>(deadline) || !spin::backing_off(&self.state.0, lost, is_unlocked) {
-                break;
-            }
-            if self.acquire_at_once() {
-                return true;
-            }
-            let state: u16 = self.state.peek();
-            if state & (LOCKED | HANDOFF) == HANDOFF {
-                // The head may need our processor. From the queue we would be long in coming back.
+        let attempt = || self.acquire_at_once();
+        let give_way = |state: u16| {
+            let is_left_to_head: bool = state & (LOCKED | HANDOFF) == HANDOFF;
+            if is_left_to_head {
                 (self.state).sleep_if(state, state, deadline, || !self.queue.is_empty());
-            } else if !self.queue.is_empty() {
-                // Enough threads run already.
-                break;
             }
-        }
-        false
+            is_left_to_head
+        };
+        (self.queue).barge(&self.state.0, deadline, is_unlocked, attempt, give_way)
     }
 
     fn wait_in_queue(&self, deadline: Deadline<P>) -> bool {
@@ -173,5 +173,10 @@ impl<P: Platform> BargingLock<P> {
     pub(crate) fn requeue(&self) {
         self.release_fair();
         self.wait_in_queue(None);
+    }
+
+    #[inline]
+    pub(crate) fn is_taken(&self) -> bool {
+        !is_unlocked(self.state.peek())
     }
 }

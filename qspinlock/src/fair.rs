@@ -5,6 +5,7 @@
 //! otherwise ──► queue: spin, then sleep ──► head: spin, then sleep ──► take it ──► make way
 //! ```
 
+use core::marker::PhantomData;
 use core::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::nodes::Node;
@@ -15,20 +16,22 @@ use raw_lock::{Pace, Park, Platform};
 
 use crate::queue::{Queue, sleep_until_head};
 use crate::state::{FREE, State, is_unlocked};
+use crate::token::{Guard, Token};
 
-/// The raw lock of [`FairMutex`](crate::FairMutex), on platform `P`: four bytes.
+/// The raw lock of [`FairMutex`](crate::FairMutex), on platform `P`: four bytes. `G` is its raw guard.
 #[repr(C, align(4))]
-pub struct FairLock<P> {
+pub struct FairLock<P, G = Token> {
     pub(crate) state: State<P>,
     pub(crate) queue: Queue<P>,
+    guard: PhantomData<fn() -> G>,
 }
 
-impl<P: Platform> FairLock<P> {
-    /// An unlocked lock.
-    pub const fn new() -> Self {
+impl<P: Platform, G: Guard> FairLock<P, G> {
+    pub(crate) const fn new() -> Self {
         Self {
             state: State::new(),
             queue: Queue::new(),
+            guard: PhantomData,
         }
     }
 
@@ -37,7 +40,7 @@ impl<P: Platform> FairLock<P> {
         // Taking first and looking afterwards fetches the line once and not twice.
         let has_taken: bool = self.state.take_from(FREE, 0).is_ok();
         if has_taken && self.queue.is_empty() {
-            convoy::begin_turn::<P>(NO_NODE);
+            self.begin_turn();
         } else {
             self.acquire_patiently(has_taken);
         }
@@ -64,7 +67,7 @@ impl<P: Platform> FairLock<P> {
             self.state.release();
             return false;
         }
-        convoy::begin_turn::<P>(NO_NODE);
+        self.begin_turn();
         true
     }
 
@@ -85,7 +88,7 @@ impl<P: Platform> FairLock<P> {
         let has_lock: bool =
             (self.state).leave_queue(self.queue.pass_through::<Park>(await_turn, take));
         if has_lock {
-            convoy::begin_turn::<P>(NO_NODE);
+            self.begin_turn();
         }
         has_lock
     }
@@ -111,6 +114,15 @@ impl<P: Platform> FairLock<P> {
             }
             true
         })
+    }
+
+    #[inline(always)]
+    fn begin_turn(&self) {
+        convoy::begin_turn::<P>(NO_NODE);
+        if G::IS_SEND {
+            // The thread may owe a wake-up at the end of its turn, and may never unlock.
+            convoy::end_turn::<P>(self.state.0.address(), false);
+        }
     }
 
     fn tail(&self) -> usize {

@@ -1,123 +1,112 @@
 //! The `lock_api` front of the three mutexes.
 
-use core::marker::PhantomData;
 use core::time::Duration;
 
-use raw_lock::lock_api::{GuardNoSend, RawMutex, RawMutexFair, RawMutexTimed};
-use raw_lock::waiting::Sleeper;
-use raw_lock::watch::{self, Access, Want};
+use raw_lock::lock_api::{RawMutex, RawMutexFair, RawMutexTimed};
+use raw_lock::waiting::{Deadline, Sleeper};
+use raw_lock::watch::{Access, Want};
 use raw_lock::{Fairness, Moment, Platform, RawLock, Wait};
 
-use crate::state::{HANDOFF, is_unlocked, sleeper_in};
+use crate::state::sleeper_in;
+use crate::token::{self, Guard, Token};
 use crate::{BargingLock, FairLock, QSpinLock};
 
-/// Proof that one of this crate's mutexes is held. It stays on its thread.
-pub struct Token(PhantomData<GuardNoSend>);
-
-const HELD: Token = Token(PhantomData);
-
-impl Token {
-    /// For a front that keeps none. Unlocking is unsafe, and needs a lock that is held.
-    #[doc(hidden)]
-    pub const ASSUMED: Self = HELD;
-}
-
 macro_rules! mutex {
-    ([$($generics:tt)*] $lock:ty, is_locked: $is_locked:expr, unlock_fair: $release_fair:ident $(, bump: $bump:ident)?) => {
+    ([$($generics:tt)*] $lock:ty => $guard:ty, try_lock: $try:ident, unlock_fair: $release_fair:ident $(, bump: $bump:ident)?) => {
         // SAFETY: every acquisition is an Acquire compare-exchange of one word, and every unlock a
-        // Release write to it. Nothing points at the lock, so it may move.
+        // Release write to it, which any thread can make. Nothing points at the lock, so it may move.
         unsafe impl<$($generics)*> RawMutex for $lock {
             const INIT: Self = Self::new();
 
-            type Guard = Token;
+            type Guard = $guard;
 
             #[inline]
             #[cfg_attr(feature = "diagnostics", track_caller)]
-            fn lock(&self) -> Token {
-                let want: Want<P> = watch::want(self, Access::MUTEX);
+            fn lock(&self) -> $guard {
+                let want: Want<P> = token::want::<P, $guard>(self, Access::MUTEX);
                 self.acquire();
-                want.got(HELD)
+                want.got(Guard::HELD)
             }
 
             #[inline]
             #[cfg_attr(feature = "diagnostics", track_caller)]
-            fn try_lock(&self) -> Option<Token> {
-                watch::want::<P>(self, Access::MUTEX.timed())
-                    .got_if_some(self.try_acquire().then_some(HELD))
+            fn try_lock(&self) -> Option<$guard> {
+                token::want::<P, $guard>(self, Access::MUTEX.timed())
+                    .got_if_some(self.$try().then_some(Guard::HELD))
             }
 
             #[inline]
-            unsafe fn unlock(&self, _: Token) {
-                watch::release::<P>(self, Access::MUTEX);
+            unsafe fn unlock(&self, _: $guard) {
+                token::release::<P, $guard>(self, Access::MUTEX);
                 self.release();
             }
 
             #[inline]
             fn is_locked(&self) -> bool {
-                let is_locked: fn(&Self) -> bool = $is_locked;
-                is_locked(self)
+                self.is_taken()
             }
         }
 
         // SAFETY: it is the same release, but for keeping newcomers away.
         unsafe impl<$($generics)*> RawMutexFair for $lock {
             #[inline]
-            unsafe fn unlock_fair(&self, _: Token) {
-                watch::release::<P>(self, Access::MUTEX);
+            unsafe fn unlock_fair(&self, _: $guard) {
+                token::release::<P, $guard>(self, Access::MUTEX);
                 self.$release_fair();
             }
 
             $(#[inline]
-            unsafe fn bump(&self, _: &mut Token) {
+            unsafe fn bump(&self, _: &mut $guard) {
                 if self.is_contended() {
-                    watch::release::<P>(self, Access::MUTEX);
-                    let want: Want<P> = watch::want(self, Access::MUTEX);
+                    token::release::<P, $guard>(self, Access::MUTEX);
+                    let want: Want<P> = token::want::<P, $guard>(self, Access::MUTEX);
                     self.$bump();
                     want.got(());
                 }
             })?
         }
-
-        impl<$($generics)*> Default for $lock {
-            fn default() -> Self {
-                Self::new()
-            }
-        }
     };
 }
 
-mutex!([W: Wait, P: Platform] QSpinLock<W, P>,
-    is_locked: |lock| lock.has_waiters() || lock.is_held(), unlock_fair: release);
-mutex!([P: Platform] FairLock<P>, is_locked: Self::is_taken, unlock_fair: release);
-mutex!([P: Platform] BargingLock<P>,
-    is_locked: |lock| !is_unlocked(lock.state.peek()), unlock_fair: release_fair, bump: requeue);
+mutex!([W: Wait, P: Platform] QSpinLock<W, P> => Token, try_lock: try_acquire, unlock_fair: release);
+mutex!([P: Platform, G: Guard] FairLock<P, G> => G, try_lock: try_acquire, unlock_fair: release);
+mutex!([P: Platform, G: Guard] BargingLock<P, G> => G,
+    try_lock: last_try, unlock_fair: release_fair, bump: requeue);
 
 macro_rules! sleeping_mutex {
     ($lock:ident, $name:literal, $fairness:expr) => {
+        impl<P: Platform, G: Guard> $lock<P, G> {
+            /// A wait does not pass a claim, so in a stand-in one more try follows it.
+            #[inline(always)]
+            #[cfg_attr(feature = "diagnostics", track_caller)]
+            fn lock_by(&self, deadline: impl FnOnce() -> Deadline<P>) -> Option<G> {
+                let want: Want<P> = token::want::<P, G>(self, Access::MUTEX.timed());
+                let has_lock: bool = self.try_acquire()
+                    || self.acquire_slow(deadline())
+                    || (G::IS_STAND_IN && self.try_lock().is_some());
+                want.got_if_some(has_lock.then_some(G::HELD))
+            }
+        }
+
         // SAFETY: a waiter that gives up has not locked.
-        unsafe impl<P: Platform> RawMutexTimed for $lock<P> {
+        unsafe impl<P: Platform, G: Guard> RawMutexTimed for $lock<P, G> {
             type Duration = Duration;
             type Instant = P::Instant;
 
             #[inline]
             #[cfg_attr(feature = "diagnostics", track_caller)]
-            fn try_lock_for(&self, timeout: Duration) -> Option<Token> {
-                let want: Want<P> = watch::want(self, Access::MUTEX.timed());
-                let has_lock: bool =
-                    self.try_acquire() || self.acquire_slow(P::now().after(timeout));
-                want.got_if_some(has_lock.then_some(HELD))
+            fn try_lock_for(&self, timeout: Duration) -> Option<G> {
+                self.lock_by(|| P::now().after(timeout))
             }
 
             #[inline]
             #[cfg_attr(feature = "diagnostics", track_caller)]
-            fn try_lock_until(&self, deadline: P::Instant) -> Option<Token> {
-                let want: Want<P> = watch::want(self, Access::MUTEX.timed());
-                let has_lock: bool = self.try_acquire() || self.acquire_slow(Some(deadline));
-                want.got_if_some(has_lock.then_some(HELD))
+            fn try_lock_until(&self, deadline: P::Instant) -> Option<G> {
+                self.lock_by(|| Some(deadline))
             }
         }
 
-        impl<P: Platform> RawLock for $lock<P> {
+        impl<P: Platform, G: Guard> RawLock for $lock<P, G> {
             const NAME: &'static str = $name;
             const FAIRNESS: Fairness = $fairness;
 
@@ -165,25 +154,19 @@ impl<W: Wait, P: Platform> RawLock for QSpinLock<W, P> {
     }
 }
 
-/// For this workspace's other crates.
+/// For the `combining` crate.
 #[doc(hidden)]
 impl<P: Platform> BargingLock<P> {
     /// The first half of `lock`. Unlike `try_lock` it does not look first, so it is not for a loop.
     #[inline]
     pub fn lock_fast(&self) -> Option<Token> {
-        self.acquire_at_once().then_some(HELD)
+        self.acquire_at_once().then_some(Token::HELD)
     }
 
     /// The second half, which starts with a back-off.
     #[inline]
     pub fn lock_slow(&self) -> Token {
         self.acquire_patiently();
-        HELD
-    }
-
-    /// A `try_lock` that also takes a free lock which its head has claimed. A loop of them can starve that.
-    #[inline]
-    pub fn try_lock_past_claim(&self) -> Option<Token> {
-        self.try_acquire_unless(HANDOFF).then_some(HELD)
+        Token::HELD
     }
 }

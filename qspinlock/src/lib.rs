@@ -15,21 +15,20 @@ mod signal;
 mod snapshot;
 mod state;
 mod tail;
+mod token;
 
 pub use barging::BargingLock;
 pub use fair::FairLock;
-pub use guard::Token;
 pub use lock::QSpinLock;
 #[cfg(feature = "diagnostics")]
 pub use raw_lock::diagnostics;
 pub use raw_lock::{self, Backoff, MutexExt, Park, RawLock, Spin, Yield, lock_api};
-#[cfg(feature = "std")]
-pub use raw_lock::{Handshake, handshake};
 pub use rw::*;
 #[cfg(all(feature = "std", unix))]
 pub use signal::{RawSignalMutex, SignalMutex, SignalMutexGuard};
 pub use snapshot::{Snapshot, SnapshotExt};
 pub use tail::Tail;
+pub use token::Token;
 
 raw_lock::spin_mutexes!(QSpinLock);
 

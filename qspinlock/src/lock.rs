@@ -43,8 +43,7 @@ pub struct QSpinLock<W, P> {
 }
 
 impl<W: Wait, P: Platform> QSpinLock<W, P> {
-    /// An unlocked lock.
-    pub const fn new() -> Self {
+    pub(crate) const fn new() -> Self {
         const {
             assert!(
                 !W::SLEEPS,
@@ -141,6 +140,12 @@ impl<W: Wait, P: Platform> QSpinLock<W, P> {
     #[inline]
     pub(crate) fn is_held(&self) -> bool {
         self.locked.load(Relaxed) != CLEAR
+    }
+
+    /// Whether it is held, or between one holder and the next.
+    #[inline]
+    pub(crate) fn is_taken(&self) -> bool {
+        self.has_waiters() || self.is_held()
     }
 
     #[inline]

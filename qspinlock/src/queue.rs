@@ -3,8 +3,9 @@
 use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 
 use raw_lock::nodes::{Node, Unlinked, table};
-use raw_lock::waiting::{Deadline, Grant, Sleeper, Wake, passing};
-use raw_lock::{Atomic, Event, Platform, Wait};
+use raw_lock::waiting::policy::RACES;
+use raw_lock::waiting::{Deadline, Grant, Sleeper, Wake, expired, passing, spin};
+use raw_lock::{Atomic, Event, Platform, Wait, Word};
 
 use crate::tail::{self, EMPTY};
 
@@ -44,6 +45,34 @@ impl<P: Platform> Queue<P> {
     #[inline]
     pub(crate) fn finds_stall(&self) -> bool {
         passing::finds_stall::<P>(self.tail.load(Relaxed).into())
+    }
+
+    /// Makes `attempt`s at a sleeping lock without a place in the queue, whenever its `word` `has_room`.
+    ///
+    /// After a failure, `give_way` sleeps if the turn was left to the head, and says whether it was. The head
+    /// may need our processor, and from the queue we would be long in coming back.
+    #[inline(always)]
+    pub(crate) fn barge<T: Word>(
+        &self,
+        word: &Atomic<T, P>,
+        deadline: Deadline<P>,
+        has_room: impl Fn(T) -> bool + Copy,
+        attempt: impl Fn() -> bool,
+        give_way: impl Fn(T) -> bool,
+    ) -> bool {
+        for lost in 0..RACES {
+            if expired::<P>(deadline) || !spin::backing_off(word, lost, has_room) {
+                break;
+            }
+            if attempt() {
+                return true;
+            }
+            if !give_way(word.load(Relaxed)) && !self.is_empty() {
+                // Enough threads run already.
+                break;
+            }
+        }
+        false
     }
 
     /// Joins the queue, runs `take` on its node as the head, and makes way.

@@ -2,7 +2,7 @@
 
 use core::time::Duration;
 
-use qspinlock::{QRwLock, RwToken};
+use qspinlock::{QRwLock, Token};
 use raw_lock::lock_api::{
     RawRwLock, RawRwLockDowngrade, RawRwLockFair, RawRwLockTimed, RawRwLockUpgrade,
     RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed,
@@ -22,12 +22,12 @@ pub struct ReadToken<P: 'static>(Read<P>);
 
 enum Read<P: 'static> {
     Biased(Slot<P>),
-    General(RwToken),
+    General(Token),
 }
 
 impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
     #[inline(always)]
-    fn read(&self, general: impl FnOnce(&General<P>) -> Option<RwToken>) -> Option<ReadToken<P>> {
+    fn read(&self, general: impl FnOnce(&General<P>) -> Option<Token>) -> Option<ReadToken<P>> {
         match self.read_at_once() {
             Some(slot) => Some(ReadToken(Read::Biased(slot))),
             None => self.read_slowly(general),
@@ -44,7 +44,7 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
     #[inline]
     fn read_slowly(
         &self,
-        general: impl FnOnce(&General<P>) -> Option<RwToken>,
+        general: impl FnOnce(&General<P>) -> Option<Token>,
     ) -> Option<ReadToken<P>> {
         match self.read_biased() {
             Some(slot) => Some(ReadToken(Read::Biased(slot))),
@@ -53,13 +53,13 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
     }
 
     #[inline(always)]
-    fn counted(&self, token: RwToken) -> ReadToken<P> {
+    fn counted(&self, token: Token) -> ReadToken<P> {
         self.count_read();
         ReadToken(Read::General(token))
     }
 
     #[inline(always)]
-    fn end_read(&self, token: ReadToken<P>, unlock: impl FnOnce(&General<P>, RwToken)) {
+    fn end_read(&self, token: ReadToken<P>, unlock: impl FnOnce(&General<P>, Token)) {
         match token.0 {
             Read::Biased(slot) => {
                 watch::release::<P>(&self.general, Access::READ);
@@ -75,7 +75,7 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
 
     /// Keeps the general lock's write, or gives it back.
     #[inline]
-    fn finish_write(&self, token: RwToken, patience: Patience<P>) -> Option<RwToken> {
+    fn finish_write(&self, token: Token, patience: Patience<P>) -> Option<Token> {
         if self.exclude_readers(patience) {
             return Some(token);
         }
@@ -85,7 +85,7 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
     }
 
     /// Keeps the general lock's upgrade, or takes it back.
-    fn finish_upgrade(&self, token: RwToken, patience: Patience<P>) -> Result<RwToken, RwToken> {
+    fn finish_upgrade(&self, token: Token, patience: Patience<P>) -> Result<Token, Token> {
         match self.exclude_readers(patience) {
             true => Ok(token),
             // SAFETY: every caller passes the general lock's token for a write.
@@ -100,7 +100,7 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLock for AsymmetricRwLock<P, ST
     const INIT: Self = Self::new();
 
     type SharedGuard = ReadToken<P>;
-    type ExclusiveGuard = RwToken;
+    type ExclusiveGuard = Token;
 
     #[inline(always)]
     #[cfg_attr(feature = "diagnostics", track_caller)]
@@ -128,22 +128,22 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLock for AsymmetricRwLock<P, ST
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn lock_exclusive(&self) -> RwToken {
+    fn lock_exclusive(&self) -> Token {
         let want: Want<P> = watch::want(&self.general, Access::WRITE);
-        let token: RwToken = self.general.lock_exclusive();
+        let token: Token = self.general.lock_exclusive();
         self.exclude_readers(Some(None));
         want.got(token)
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_exclusive(&self) -> Option<RwToken> {
+    fn try_lock_exclusive(&self) -> Option<Token> {
         watch::want::<P>(&self.general, Access::WRITE.timed())
             .got_if_some(self.finish_write(self.general.try_lock_exclusive()?, None))
     }
 
     #[inline]
-    unsafe fn unlock_exclusive(&self, token: RwToken) {
+    unsafe fn unlock_exclusive(&self, token: Token) {
         // SAFETY: the caller's promise.
         unsafe { self.general.unlock_exclusive(token) };
     }
@@ -169,7 +169,7 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLockFair for AsymmetricRwLock<P
     }
 
     #[inline]
-    unsafe fn unlock_exclusive_fair(&self, token: RwToken) {
+    unsafe fn unlock_exclusive_fair(&self, token: Token) {
         // SAFETY: the caller's promise.
         unsafe { self.general.unlock_exclusive_fair(token) };
     }
@@ -178,7 +178,7 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLockFair for AsymmetricRwLock<P
 // SAFETY: the writer becomes a reader of the general lock.
 unsafe impl<P: Platform, const STREAK: u32> RawRwLockDowngrade for AsymmetricRwLock<P, STREAK> {
     #[inline]
-    unsafe fn downgrade(&self, token: RwToken) -> ReadToken<P> {
+    unsafe fn downgrade(&self, token: Token) -> ReadToken<P> {
         // SAFETY: the caller's promise.
         ReadToken(Read::General(unsafe { self.general.downgrade(token) }))
     }
@@ -204,7 +204,7 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLockTimed for AsymmetricRwLock<
     }
 
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_exclusive_for(&self, timeout: Duration) -> Option<RwToken> {
+    fn try_lock_exclusive_for(&self, timeout: Duration) -> Option<Token> {
         let want: Want<P> = watch::want(&self.general, Access::WRITE.timed());
         want.got_if_some(match P::now().after(timeout) {
             Some(deadline) => self.try_lock_exclusive_until(deadline),
@@ -213,48 +213,47 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLockTimed for AsymmetricRwLock<
     }
 
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_exclusive_until(&self, deadline: P::Instant) -> Option<RwToken> {
+    fn try_lock_exclusive_until(&self, deadline: P::Instant) -> Option<Token> {
         let want: Want<P> = watch::want(&self.general, Access::WRITE.timed());
-        let token: RwToken = self.general.try_lock_exclusive_until(deadline)?;
+        let token: Token = self.general.try_lock_exclusive_until(deadline)?;
         want.got_if_some(self.finish_write(token, Some(Some(deadline))))
     }
 }
 
 // SAFETY: an upgrade is the general lock's, followed by a writer's wait for biased readers.
 unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgrade for AsymmetricRwLock<P, STREAK> {
-    type UpgradableGuard = RwToken;
+    type UpgradableGuard = Token;
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn lock_upgradable(&self) -> RwToken {
-        watch::want::<P>(&self.general, Access::UPGRADABLE).got(self.general.lock_upgradable())
+    fn lock_upgradable(&self) -> Token {
+        self.general.lock_upgradable()
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_upgradable(&self) -> Option<RwToken> {
-        watch::want::<P>(&self.general, Access::UPGRADABLE.timed())
-            .got_if_some(self.general.try_lock_upgradable())
+    fn try_lock_upgradable(&self) -> Option<Token> {
+        self.general.try_lock_upgradable()
     }
 
     #[inline]
-    unsafe fn unlock_upgradable(&self, token: RwToken) {
+    unsafe fn unlock_upgradable(&self, token: Token) {
         // SAFETY: the caller's promise.
         unsafe { self.general.unlock_upgradable(token) };
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    unsafe fn upgrade(&self, token: RwToken) -> RwToken {
+    unsafe fn upgrade(&self, token: Token) -> Token {
         let want: Want<P> = watch::want(&self.general, Access::UPGRADE);
         // SAFETY: the caller's promise.
-        let token: RwToken = unsafe { self.general.upgrade(token) };
+        let token: Token = unsafe { self.general.upgrade(token) };
         self.exclude_readers(Some(None));
         want.got(token)
     }
 
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    unsafe fn try_upgrade(&self, token: RwToken) -> Result<RwToken, RwToken> {
+    unsafe fn try_upgrade(&self, token: Token) -> Result<Token, Token> {
         let want: Want<P> = watch::want(&self.general, Access::UPGRADE.timed());
         // SAFETY: the caller's promise.
         want.got_if_ok(self.finish_upgrade(unsafe { self.general.try_upgrade(token) }?, None))
@@ -264,7 +263,7 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgrade for AsymmetricRwLoc
 // SAFETY: it is the general lock's.
 unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgradeFair for AsymmetricRwLock<P, STREAK> {
     #[inline]
-    unsafe fn unlock_upgradable_fair(&self, token: RwToken) {
+    unsafe fn unlock_upgradable_fair(&self, token: Token) {
         // SAFETY: the caller's promise.
         unsafe { self.general.unlock_upgradable_fair(token) };
     }
@@ -275,14 +274,14 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgradeDowngrade
     for AsymmetricRwLock<P, STREAK>
 {
     #[inline]
-    unsafe fn downgrade_upgradable(&self, token: RwToken) -> ReadToken<P> {
+    unsafe fn downgrade_upgradable(&self, token: Token) -> ReadToken<P> {
         // SAFETY: the caller's promise.
-        let token: RwToken = unsafe { self.general.downgrade_upgradable(token) };
+        let token: Token = unsafe { self.general.downgrade_upgradable(token) };
         ReadToken(Read::General(token))
     }
 
     #[inline]
-    unsafe fn downgrade_to_upgradable(&self, token: RwToken) -> RwToken {
+    unsafe fn downgrade_to_upgradable(&self, token: Token) -> Token {
         // SAFETY: the caller's promise.
         unsafe { self.general.downgrade_to_upgradable(token) }
     }
@@ -292,20 +291,18 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgradeDowngrade
 unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgradeTimed for AsymmetricRwLock<P, STREAK> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_upgradable_for(&self, timeout: Duration) -> Option<RwToken> {
-        watch::want::<P>(&self.general, Access::UPGRADABLE.timed())
-            .got_if_some(self.general.try_lock_upgradable_for(timeout))
+    fn try_lock_upgradable_for(&self, timeout: Duration) -> Option<Token> {
+        self.general.try_lock_upgradable_for(timeout)
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_upgradable_until(&self, deadline: P::Instant) -> Option<RwToken> {
-        watch::want::<P>(&self.general, Access::UPGRADABLE.timed())
-            .got_if_some(self.general.try_lock_upgradable_until(deadline))
+    fn try_lock_upgradable_until(&self, deadline: P::Instant) -> Option<Token> {
+        self.general.try_lock_upgradable_until(deadline)
     }
 
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    unsafe fn try_upgrade_for(&self, token: RwToken, time: Duration) -> Result<RwToken, RwToken> {
+    unsafe fn try_upgrade_for(&self, token: Token, time: Duration) -> Result<Token, Token> {
         let want: Want<P> = watch::want(&self.general, Access::UPGRADE.timed());
         // SAFETY: the caller's promise.
         want.got_if_ok(unsafe {
@@ -317,14 +314,10 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLockUpgradeTimed for Asymmetric
     }
 
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    unsafe fn try_upgrade_until(
-        &self,
-        token: RwToken,
-        deadline: P::Instant,
-    ) -> Result<RwToken, RwToken> {
+    unsafe fn try_upgrade_until(&self, token: Token, deadline: P::Instant) -> Result<Token, Token> {
         let want: Want<P> = watch::want(&self.general, Access::UPGRADE.timed());
         // SAFETY: the caller's promise.
-        let token: RwToken = unsafe { self.general.try_upgrade_until(token, deadline) }?;
+        let token: Token = unsafe { self.general.try_upgrade_until(token, deadline) }?;
         want.got_if_ok(self.finish_upgrade(token, Some(Some(deadline))))
     }
 }

@@ -15,6 +15,7 @@
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use qspinlock::QRwLock;
+use raw_lock::lock_api::RawRwLock;
 use raw_lock::waiting::{Patience, policy};
 use raw_lock::{Atomic, Pairing, Park, Platform};
 
@@ -47,10 +48,9 @@ pub struct AsymmetricRwLock<P, const STREAK: u32 = { policy::READ_STREAK }> {
 }
 
 impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
-    /// An unlocked lock with no bias.
-    pub const fn new() -> Self {
+    pub(super) const fn new() -> Self {
         Self {
-            general: QRwLock::new(),
+            general: QRwLock::INIT,
             bias: Atomic::new(OFF),
             name: Atomic::new(EMPTY),
             streak: Atomic::new(0),
@@ -216,11 +216,5 @@ impl<P: Platform> Slot<P> {
     #[inline(never)]
     fn withdraw(self) {
         self.leave(|| true);
-    }
-}
-
-impl<P: Platform, const STREAK: u32> Default for AsymmetricRwLock<P, STREAK> {
-    fn default() -> Self {
-        Self::new()
     }
 }

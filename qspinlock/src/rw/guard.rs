@@ -1,43 +1,28 @@
 //! The `lock_api` front of the reader-writer lock.
 
-use core::marker::PhantomData;
 use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
 use raw_lock::lock_api::{
-    GuardNoSend, RawRwLock, RawRwLockDowngrade, RawRwLockFair, RawRwLockTimed, RawRwLockUpgrade,
+    RawRwLock, RawRwLockDowngrade, RawRwLockFair, RawRwLockTimed, RawRwLockUpgrade,
     RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed,
 };
+use raw_lock::waiting::Deadline;
 use raw_lock::watch::{self, Want};
 use raw_lock::{Moment, Park, Platform, Wait};
 
 use super::QRwLock;
 use super::state::{Access, CLAIMED, FREE, READER, READERS, UPGRADER, WRITER};
+use crate::token::{self, Guard};
 
-/// Proof that a [`QRwLock`] is held. It stays on its thread.
-pub struct RwToken(PhantomData<GuardNoSend>);
-
-const HELD: RwToken = RwToken(PhantomData);
-
-impl RwToken {
-    /// For a front that keeps none. Unlocking is unsafe, and needs a lock that is held.
-    #[doc(hidden)]
-    pub const ASSUMED: Self = HELD;
-}
-
-impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
-    const READING: watch::Access = if RECURSIVE {
-        watch::Access::REREAD
-    } else {
-        watch::Access::READ
-    };
-
-    /// A read that passes the waiters if there are other readers, as on a recursive lock.
+impl<W: Wait, P: Platform, const RECURSIVE: bool, G: Guard> QRwLock<W, P, RECURSIVE, G> {
+    /// A read that passes the waiters if there are other readers, as on a recursive lock. If it fails, the
+    /// caller is no reader, and so may wait in line.
     #[doc(hidden)]
     #[inline]
-    pub fn try_join_readers(&self) -> Option<RwToken> {
-        watch::want::<P>(self, watch::Access::REREAD.timed())
-            .got_if_some(self.try_acquire(Access::Reread, FREE).then_some(HELD))
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn try_join_readers(&self) -> Option<G> {
+        self.try_take(Access::Reread)
     }
 
     /// Whether a writer is inside, or waits only for readers to leave. A snapshot.
@@ -47,73 +32,106 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
         self.state.load(Relaxed) & WRITER != 0
     }
 
-    /// A `try_write` that also takes a free lock which its head has claimed. A loop of them can starve that.
-    #[doc(hidden)]
-    #[inline]
-    pub fn try_write_past_claim(&self) -> Option<RwToken> {
-        self.try_acquire(Access::Write, CLAIMED).then_some(HELD)
+    #[inline(always)]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn take(&self, access: Access) -> G {
+        let want: Want<P> = token::want::<P, G>(self, access.watched());
+        self.acquire(access, || None);
+        want.got(G::HELD)
     }
 
-    /// The same for an upgradable read.
-    #[doc(hidden)]
-    #[inline]
-    pub fn try_upgradable_past_claim(&self) -> Option<RwToken> {
-        (self.try_acquire(Access::Upgradable, CLAIMED)).then_some(HELD)
+    #[inline(always)]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn try_take(&self, access: Access) -> Option<G> {
+        let want: Want<P> = token::want::<P, G>(self, access.watched().timed());
+        let has_lock: bool = self.try_acquire(access, FREE) || self.passes_claim(access);
+        want.got_if_some(has_lock.then_some(G::HELD))
     }
-}
 
-#[inline(always)]
-fn upgraded(has_upgraded: bool) -> Result<RwToken, RwToken> {
-    if has_upgraded { Ok(HELD) } else { Err(HELD) }
+    #[inline(always)]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn take_by(&self, access: Access, deadline: impl FnOnce() -> Deadline<P>) -> Option<G> {
+        let want: Want<P> = token::want::<P, G>(self, access.watched().timed());
+        let has_lock: bool = self.acquire(access, deadline) || self.passes_claim(access);
+        want.got_if_some(has_lock.then_some(G::HELD))
+    }
+
+    /// A stand-in's last try. A claim keeps no reader out anyway.
+    #[inline(always)]
+    fn passes_claim(&self, access: Access) -> bool {
+        G::IS_STAND_IN && !access.is_plain_read() && self.try_acquire(access, CLAIMED)
+    }
+
+    /// Follows a fair unlock.
+    #[inline(always)]
+    fn take_last(&self, access: Access) {
+        let want: Want<P> = token::want::<P, G>(self, access.watched());
+        self.acquire_last(access);
+        want.got(());
+    }
+
+    #[inline(always)]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn upgrade_if(&self, guard: G, attempt: impl FnOnce() -> bool) -> Result<G, G> {
+        token::take_over::<P, G>(self, watch::Access::UPGRADABLE);
+        token::want::<P, G>(self, watch::Access::UPGRADE.timed()).got_if_ok(if attempt() {
+            Ok(guard)
+        } else {
+            Err(guard)
+        })
+    }
+
+    #[inline(always)]
+    fn note_downgrade(&self, from: Access, to: Access) {
+        token::take_over::<P, G>(self, from.watched());
+        watch::downgrade::<P>(self, from.watched(), to.watched());
+    }
 }
 
 // SAFETY: every entry is an Acquire compare-exchange from a state with room for it, after which a writer
-// acquires a state with no readers. Every exit is a Release. A wait without a deadline does not fail. Nothing points at the lock, so it may move.
-unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLock for QRwLock<W, P, RECURSIVE> {
+// acquires a state with no readers. Every exit is a Release, which any thread can make. A wait without a
+// deadline does not fail. Nothing points at the lock, so it may move.
+unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool, G: Guard> RawRwLock
+    for QRwLock<W, P, RECURSIVE, G>
+{
     const INIT: Self = Self::new();
 
-    type SharedGuard = RwToken;
-    type ExclusiveGuard = RwToken;
+    type SharedGuard = G;
+    type ExclusiveGuard = G;
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn lock_shared(&self) -> RwToken {
-        let want: Want<P> = watch::want(self, Self::READING);
-        self.acquire(Self::READ, || None);
-        want.got(HELD)
+    fn lock_shared(&self) -> G {
+        self.take(Self::READ)
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_shared(&self) -> Option<RwToken> {
-        watch::want::<P>(self, Self::READING.timed())
-            .got_if_some(self.try_acquire(Self::READ, FREE).then_some(HELD))
+    fn try_lock_shared(&self) -> Option<G> {
+        self.try_take(Self::READ)
     }
 
     #[inline]
-    unsafe fn unlock_shared(&self, _: RwToken) {
-        watch::release::<P>(self, watch::Access::READ);
+    unsafe fn unlock_shared(&self, _: G) {
+        token::release::<P, G>(self, watch::Access::READ);
         self.end_read();
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn lock_exclusive(&self) -> RwToken {
-        let want: Want<P> = watch::want(self, watch::Access::WRITE);
-        self.acquire(Access::Write, || None);
-        want.got(HELD)
+    fn lock_exclusive(&self) -> G {
+        self.take(Access::Write)
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_exclusive(&self) -> Option<RwToken> {
-        watch::want::<P>(self, watch::Access::WRITE.timed())
-            .got_if_some(self.try_acquire(Access::Write, FREE).then_some(HELD))
+    fn try_lock_exclusive(&self) -> Option<G> {
+        self.try_take(Access::Write)
     }
 
     #[inline]
-    unsafe fn unlock_exclusive(&self, _: RwToken) {
-        watch::release::<P>(self, watch::Access::WRITE);
+    unsafe fn unlock_exclusive(&self, _: G) {
+        token::release::<P, G>(self, watch::Access::WRITE);
         self.end_write(FREE);
     }
 
@@ -129,208 +147,181 @@ unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLock for QRwLock<W
 }
 
 // SAFETY: a handoff only keeps newcomers away.
-unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLockFair
-    for QRwLock<W, P, RECURSIVE>
+unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool, G: Guard> RawRwLockFair
+    for QRwLock<W, P, RECURSIVE, G>
 {
     #[inline]
-    unsafe fn unlock_shared_fair(&self, token: RwToken) {
+    unsafe fn unlock_shared_fair(&self, guard: G) {
         // SAFETY: the caller's promise. No newcomer passes a writer that waits for readers.
-        unsafe { self.unlock_shared(token) };
+        unsafe { self.unlock_shared(guard) };
     }
 
     #[inline]
-    unsafe fn unlock_exclusive_fair(&self, _: RwToken) {
-        watch::release::<P>(self, watch::Access::WRITE);
+    unsafe fn unlock_exclusive_fair(&self, _: G) {
+        token::release::<P, G>(self, watch::Access::WRITE);
         self.hand_off();
         self.end_write(FREE);
     }
 
     #[inline]
-    unsafe fn bump_exclusive(&self, _: &mut RwToken) {
+    unsafe fn bump_exclusive(&self, _: &mut G) {
         if !self.queue.is_empty() {
             // SAFETY: the caller holds the lock, and does again when this returns.
-            unsafe { self.unlock_exclusive_fair(HELD) };
-            let want: Want<P> = watch::want(self, watch::Access::WRITE);
-            self.acquire_last(Access::Write);
-            want.got(());
+            unsafe { self.unlock_exclusive_fair(G::HELD) };
+            self.take_last(Access::Write);
         }
     }
 }
 
 // SAFETY: the writer becomes a reader in one write.
-unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLockDowngrade
-    for QRwLock<W, P, RECURSIVE>
+unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool, G: Guard> RawRwLockDowngrade
+    for QRwLock<W, P, RECURSIVE, G>
 {
     #[inline]
-    unsafe fn downgrade(&self, token: RwToken) -> RwToken {
-        watch::downgrade::<P>(self, watch::Access::WRITE, watch::Access::READ);
+    unsafe fn downgrade(&self, guard: G) -> G {
+        self.note_downgrade(Access::Write, Access::Read);
         self.end_write(READER);
-        token
+        guard
     }
 }
 
 // SAFETY: a waiter that gives up has not entered.
-unsafe impl<P: Platform, const RECURSIVE: bool> RawRwLockTimed for QRwLock<Park, P, RECURSIVE> {
+unsafe impl<P: Platform, const RECURSIVE: bool, G: Guard> RawRwLockTimed
+    for QRwLock<Park, P, RECURSIVE, G>
+{
     type Duration = Duration;
     type Instant = P::Instant;
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_shared_for(&self, timeout: Duration) -> Option<RwToken> {
-        watch::want::<P>(self, Self::READING.timed()).got_if_some(
-            self.acquire(Self::READ, || P::now().after(timeout))
-                .then_some(HELD),
-        )
+    fn try_lock_shared_for(&self, timeout: Duration) -> Option<G> {
+        self.take_by(Self::READ, || P::now().after(timeout))
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_shared_until(&self, deadline: P::Instant) -> Option<RwToken> {
-        watch::want::<P>(self, Self::READING.timed())
-            .got_if_some(self.acquire(Self::READ, || Some(deadline)).then_some(HELD))
+    fn try_lock_shared_until(&self, deadline: P::Instant) -> Option<G> {
+        self.take_by(Self::READ, || Some(deadline))
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_exclusive_for(&self, timeout: Duration) -> Option<RwToken> {
-        watch::want::<P>(self, watch::Access::WRITE.timed()).got_if_some(
-            self.acquire(Access::Write, || P::now().after(timeout))
-                .then_some(HELD),
-        )
+    fn try_lock_exclusive_for(&self, timeout: Duration) -> Option<G> {
+        self.take_by(Access::Write, || P::now().after(timeout))
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_exclusive_until(&self, deadline: P::Instant) -> Option<RwToken> {
-        watch::want::<P>(self, watch::Access::WRITE.timed()).got_if_some(
-            self.acquire(Access::Write, || Some(deadline))
-                .then_some(HELD),
-        )
+    fn try_lock_exclusive_until(&self, deadline: P::Instant) -> Option<G> {
+        self.take_by(Access::Write, || Some(deadline))
     }
 }
 
 // SAFETY: there is one upgradable reader at a time, and it upgrades only as the last reader.
-unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLockUpgrade
-    for QRwLock<W, P, RECURSIVE>
+unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool, G: Guard> RawRwLockUpgrade
+    for QRwLock<W, P, RECURSIVE, G>
 {
-    type UpgradableGuard = RwToken;
+    type UpgradableGuard = G;
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn lock_upgradable(&self) -> RwToken {
-        let want: Want<P> = watch::want(self, watch::Access::UPGRADABLE);
-        self.acquire(Access::Upgradable, || None);
-        want.got(HELD)
+    fn lock_upgradable(&self) -> G {
+        self.take(Access::Upgradable)
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_upgradable(&self) -> Option<RwToken> {
-        watch::want::<P>(self, watch::Access::UPGRADABLE.timed())
-            .got_if_some(self.try_acquire(Access::Upgradable, FREE).then_some(HELD))
+    fn try_lock_upgradable(&self) -> Option<G> {
+        self.try_take(Access::Upgradable)
     }
 
     #[inline]
-    unsafe fn unlock_upgradable(&self, _: RwToken) {
-        watch::release::<P>(self, watch::Access::UPGRADABLE);
+    unsafe fn unlock_upgradable(&self, _: G) {
+        token::release::<P, G>(self, watch::Access::UPGRADABLE);
         self.step_down(UPGRADER, FREE);
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    unsafe fn upgrade(&self, _: RwToken) -> RwToken {
-        let want: Want<P> = watch::want(self, watch::Access::UPGRADE);
+    unsafe fn upgrade(&self, _: G) -> G {
+        token::take_over::<P, G>(self, watch::Access::UPGRADABLE);
+        let want: Want<P> = token::want::<P, G>(self, watch::Access::UPGRADE);
         self.upgrade_by(|| None);
-        want.got(HELD)
+        want.got(G::HELD)
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    unsafe fn try_upgrade(&self, _: RwToken) -> Result<RwToken, RwToken> {
-        watch::want::<P>(self, watch::Access::UPGRADE.timed())
-            .got_if_ok(upgraded(self.upgrade_if_alone()))
+    unsafe fn try_upgrade(&self, guard: G) -> Result<G, G> {
+        self.upgrade_if(guard, || self.upgrade_if_alone())
     }
 }
 
 // SAFETY: a handoff only keeps newcomers away.
-unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLockUpgradeFair
-    for QRwLock<W, P, RECURSIVE>
+unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool, G: Guard> RawRwLockUpgradeFair
+    for QRwLock<W, P, RECURSIVE, G>
 {
     #[inline]
-    unsafe fn unlock_upgradable_fair(&self, _: RwToken) {
-        watch::release::<P>(self, watch::Access::UPGRADABLE);
+    unsafe fn unlock_upgradable_fair(&self, _: G) {
+        token::release::<P, G>(self, watch::Access::UPGRADABLE);
         self.hand_off();
         self.step_down(UPGRADER, FREE);
     }
 
     #[inline]
-    unsafe fn bump_upgradable(&self, _: &mut RwToken) {
+    unsafe fn bump_upgradable(&self, _: &mut G) {
         if !self.queue.is_empty() {
             // SAFETY: the caller holds the lock, and does again when this returns.
-            unsafe { self.unlock_upgradable_fair(HELD) };
-            let want: Want<P> = watch::want(self, watch::Access::UPGRADABLE);
-            self.acquire_last(Access::Upgradable);
-            want.got(());
+            unsafe { self.unlock_upgradable_fair(G::HELD) };
+            self.take_last(Access::Upgradable);
         }
     }
 }
 
 // SAFETY: each is one change of the word, after which the caller still counts as a reader.
-unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool> RawRwLockUpgradeDowngrade
-    for QRwLock<W, P, RECURSIVE>
+unsafe impl<W: Wait, P: Platform, const RECURSIVE: bool, G: Guard> RawRwLockUpgradeDowngrade
+    for QRwLock<W, P, RECURSIVE, G>
 {
     #[inline]
-    unsafe fn downgrade_upgradable(&self, token: RwToken) -> RwToken {
-        watch::downgrade::<P>(self, watch::Access::UPGRADABLE, watch::Access::READ);
+    unsafe fn downgrade_upgradable(&self, guard: G) -> G {
+        self.note_downgrade(Access::Upgradable, Access::Read);
         self.step_down(UPGRADER, READER);
-        token
+        guard
     }
 
     #[inline]
-    unsafe fn downgrade_to_upgradable(&self, token: RwToken) -> RwToken {
-        watch::downgrade::<P>(self, watch::Access::WRITE, watch::Access::UPGRADABLE);
+    unsafe fn downgrade_to_upgradable(&self, guard: G) -> G {
+        self.note_downgrade(Access::Write, Access::Upgradable);
         self.end_write(UPGRADER);
-        token
+        guard
     }
 }
 
 // SAFETY: a waiter that gives up holds what it held before.
-unsafe impl<P: Platform, const RECURSIVE: bool> RawRwLockUpgradeTimed
-    for QRwLock<Park, P, RECURSIVE>
+unsafe impl<P: Platform, const RECURSIVE: bool, G: Guard> RawRwLockUpgradeTimed
+    for QRwLock<Park, P, RECURSIVE, G>
 {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_upgradable_for(&self, timeout: Duration) -> Option<RwToken> {
-        watch::want::<P>(self, watch::Access::UPGRADABLE.timed()).got_if_some(
-            self.acquire(Access::Upgradable, || P::now().after(timeout))
-                .then_some(HELD),
-        )
+    fn try_lock_upgradable_for(&self, timeout: Duration) -> Option<G> {
+        self.take_by(Access::Upgradable, || P::now().after(timeout))
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn try_lock_upgradable_until(&self, deadline: P::Instant) -> Option<RwToken> {
-        watch::want::<P>(self, watch::Access::UPGRADABLE.timed()).got_if_some(
-            self.acquire(Access::Upgradable, || Some(deadline))
-                .then_some(HELD),
-        )
+    fn try_lock_upgradable_until(&self, deadline: P::Instant) -> Option<G> {
+        self.take_by(Access::Upgradable, || Some(deadline))
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    unsafe fn try_upgrade_for(&self, _: RwToken, timeout: Duration) -> Result<RwToken, RwToken> {
-        watch::want::<P>(self, watch::Access::UPGRADE.timed())
-            .got_if_ok(upgraded(self.upgrade_by(|| P::now().after(timeout))))
+    unsafe fn try_upgrade_for(&self, guard: G, timeout: Duration) -> Result<G, G> {
+        self.upgrade_if(guard, || self.upgrade_by(|| P::now().after(timeout)))
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    unsafe fn try_upgrade_until(
-        &self,
-        _: RwToken,
-        deadline: P::Instant,
-    ) -> Result<RwToken, RwToken> {
-        watch::want::<P>(self, watch::Access::UPGRADE.timed())
-            .got_if_ok(upgraded(self.upgrade_by(|| Some(deadline))))
+    unsafe fn try_upgrade_until(&self, guard: G, deadline: P::Instant) -> Result<G, G> {
+        self.upgrade_if(guard, || self.upgrade_by(|| Some(deadline)))
     }
 }

@@ -22,27 +22,27 @@ use super::state::{
     has_no_readers, with_share,
 };
 use crate::queue::Queue;
+use crate::token::Token;
 
 /// The raw reader-writer lock: eight bytes. Its waiters wait as `W` says, on platform `P`. If they sleep,
 /// running threads may pass them within a bound, and otherwise it serves in order. If it is `RECURSIVE`,
-/// a reader may join other readers ahead of any waiter.
+/// a reader may join other readers ahead of any waiter. `G` is its raw guard.
 #[repr(C, align(8))]
-pub struct QRwLock<W, P, const RECURSIVE: bool = false> {
+pub struct QRwLock<W, P, const RECURSIVE: bool = false, G = Token> {
     pub(super) state: Atomic<u32, P>,
     pub(super) queue: Queue<P>,
     pub(super) sleeper: HeadSleeper<P>,
-    wait: PhantomData<fn(W)>,
+    wait: PhantomData<fn(W) -> G>,
 }
 
-impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
+impl<W: Wait, P: Platform, const RECURSIVE: bool, G> QRwLock<W, P, RECURSIVE, G> {
     pub(super) const READ: Access = if RECURSIVE {
         Access::Reread
     } else {
         Access::Read
     };
 
-    /// An unlocked lock.
-    pub const fn new() -> Self {
+    pub(super) const fn new() -> Self {
         Self {
             state: Atomic::new(FREE),
             queue: Queue::new(),
@@ -219,11 +219,5 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
         if W::SLEEPS && !self.queue.is_empty() {
             self.state.fetch_or(HANDOFF, Relaxed);
         }
-    }
-}
-
-impl<W: Wait, P: Platform, const RECURSIVE: bool> Default for QRwLock<W, P, RECURSIVE> {
-    fn default() -> Self {
-        Self::new()
     }
 }

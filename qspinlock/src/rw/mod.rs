@@ -8,7 +8,6 @@ mod sleeper;
 mod state;
 mod wait;
 
-pub use guard::RwToken;
 pub use lock::QRwLock;
 #[cfg(feature = "std")]
 pub use native::*;

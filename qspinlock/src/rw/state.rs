@@ -14,6 +14,7 @@
 //! that leaves by a plain store.
 
 use raw_lock::abort::abort;
+use raw_lock::watch;
 
 pub(super) const FREE: u32 = 0;
 pub(super) const WRITER: u32 = 1;
@@ -46,6 +47,17 @@ pub(super) enum Access {
 }
 
 impl Access {
+    /// What `diagnostics` calls it.
+    #[inline(always)]
+    pub(super) fn watched(self) -> watch::Access {
+        match self {
+            Self::Read => watch::Access::READ,
+            Self::Reread => watch::Access::REREAD,
+            Self::Upgradable => watch::Access::UPGRADABLE,
+            Self::Write => watch::Access::WRITE,
+        }
+    }
+
     #[inline(always)]
     pub(super) fn is_plain_read(self) -> bool {
         matches!(self, Self::Read | Self::Reread)

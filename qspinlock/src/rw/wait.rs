@@ -9,7 +9,7 @@ use core::cell::Cell;
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use raw_lock::nodes::{Node, table};
-use raw_lock::waiting::policy::{PATIENCE, RACES};
+use raw_lock::waiting::policy::PATIENCE;
 use raw_lock::waiting::{Deadline, Leaving, Sleeper, Timer, expired, spin};
 use raw_lock::{Event, Limit, Platform, Wait};
 
@@ -21,7 +21,7 @@ use crate::queue::{Exit, behind, sleep_until_head, sleeper_of};
 /// so this outlasts a turn for each thread of a large machine.
 const READS_BETWEEN_LOOKS: u32 = 1024;
 
-impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
+impl<W: Wait, P: Platform, const RECURSIVE: bool, G> QRwLock<W, P, RECURSIVE, G> {
     /// Returns `false` at the deadline.
     #[cold]
     #[inline(never)]
@@ -62,12 +62,8 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
         }
     }
 
-    /// Tries for the lock without a place in the queue.
     fn barge(&self, access: Access, deadline: Deadline<P>) -> bool {
-        let attempt = || self.enter_if(access, |state| self.is_open(access, state));
-        if attempt().is_ok() {
-            return true;
-        }
+        let attempt = || (self.enter_if(access, |state| self.is_open(access, state))).is_ok();
         let fits = |state: u32| access.fits(state);
         let is_left_to_head = |state: u32| {
             fits(state)
@@ -75,21 +71,15 @@ impl<W: Wait, P: Platform, const RECURSIVE: bool> QRwLock<W, P, RECURSIVE> {
                 && !access.passes_queue(state)
                 && !self.queue.is_empty()
         };
-        for lost in (0..RACES).filter(|_| W::SLEEPS) {
-            if expired::<P>(deadline) || !spin::backing_off(&self.state, lost, fits) {
-                break;
+        let give_way = |state: u32| {
+            let must_sleep: bool = is_left_to_head(state);
+            if must_sleep {
+                (self.sleeper).sleep_if(&self.state, deadline, is_left_to_head);
             }
-            if attempt().is_ok() {
-                return true;
-            }
-            if is_left_to_head(self.state.load(Relaxed)) {
-                self.sleeper
-                    .sleep_if(&self.state, deadline, is_left_to_head);
-            } else if !self.queue.is_empty() {
-                break;
-            }
-        }
-        false
+            must_sleep
+        };
+        attempt()
+            || (W::SLEEPS && (self.queue).barge(&self.state, deadline, fits, attempt, give_way))
     }
 
     fn wait_in_queue(&self, access: Access, deadline: Deadline<P>) -> bool {

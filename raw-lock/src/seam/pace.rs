@@ -110,7 +110,7 @@ impl Pace {
     }
 
     /// Yield in place of pausing once `reads` reads have failed.
-    pub const fn yielding_after(self, reads: u32) -> Self {
+    const fn yielding_after(self, reads: u32) -> Self {
         Self {
             yield_after: Some(reads),
             ..self

@@ -45,7 +45,7 @@ fn at_pace<T: Word, P: Platform>(
 
 /// A new head's back-off. While others take short turns at `word`, it touches nothing that is shared.
 #[track_caller]
-pub fn while_busy<T: Word + PartialEq, P: Platform>(word: &Atomic<T, P>) {
+pub fn while_busy<T: Word, P: Platform>(word: &Atomic<T, P>) {
     let idle: Pace = Spin::PACE.until(Limit::Time(HEAD_BACKOFF));
     for _ in 0..HEAD_BACKOFFS {
         let seen: T = word.load(Relaxed);

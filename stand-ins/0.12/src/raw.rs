@@ -60,7 +60,7 @@ macro_rules! mutex {
     ($name:ident) => {
         // SAFETY: every call goes to the inner lock, whose guards are `Send` when these are.
         unsafe impl lock_api::RawMutex for $name {
-            const INIT: Self = Self(stand_in_common::RawMutex::INIT);
+            const INIT: Self = Self(stand_in_common::$name::INIT);
 
             type GuardMarker = GuardMarker;
 

@@ -20,7 +20,7 @@ impl<P: Platform, const BUG: u8> Boastful<P, BUG> {
 
 // SAFETY: the inner lock gives exclusion.
 unsafe impl<P: Platform, const BUG: u8> RawMutex for Boastful<P, BUG> {
-    const INIT: Self = Self(BargingLock::new());
+    const INIT: Self = Self(BargingLock::INIT);
     type Guard = Token;
 
     fn lock(&self) -> Token {
