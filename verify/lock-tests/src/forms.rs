@@ -36,8 +36,16 @@ pub type AsymmetricOnClh<P> = AsymmetricLock<ClhYield<P>, P>;
 
 pub type Combining<P> = CombiningLock<P>;
 
-pub type RwQueued<P> = ReadingFirst<QRwLock<Park, P>>;
-pub type RwBiased<P> = ReadingFirst<AsymmetricRwLock<P, 1>>;
+pub type RwPark<P> = QRwLock<Park, P>;
+pub type RwRecursive<P> = QRwLock<Park, P, true>;
+pub type RwYield<P> = QRwLock<Yield, P>;
+pub type RwRecursiveYield<P> = QRwLock<Yield, P, true>;
+pub type RwAsymmetric<P> = AsymmetricRwLock<P>;
+/// Nearly every read is a biased one.
+pub type RwEager<P> = AsymmetricRwLock<P, 1>;
+
+pub type RwQueued<P> = ReadingFirst<RwPark<P>>;
+pub type RwBiased<P> = ReadingFirst<RwEager<P>>;
 
 /// Exists on real threads only, so it ignores the platform.
 #[cfg(unix)]
@@ -86,6 +94,10 @@ macro_rules! for_forms {
     ([timed_asymmetric] $($call:tt)+) => {
         $crate::for_forms!([Asymmetric, AsymmetricFixed, AsymmetricEager] $($call)+);
     };
+    // The reader-writer locks, which are no mutexes and so are not among `all`.
+    ([rw] $($call:tt)+) => { $crate::for_forms!([rw_timed, RwYield, RwRecursiveYield] $($call)+); };
+    ([rw_timed] $($call:tt)+) => { $crate::for_forms!([RwPark, RwRecursive, rw_asymmetric] $($call)+); };
+    ([rw_asymmetric] $($call:tt)+) => { $crate::for_forms!([RwAsymmetric, RwEager] $($call)+); };
     ([Signal] $each:ident ($($argument:tt)*)) => {
         #[cfg(unix)]
         $each!($($argument)* Signal);

@@ -19,6 +19,7 @@
 //! raw_lock::thread::shared_words::<raw_lock::Native>();
 //! ```
 
+pub mod counter;
 pub mod forms;
 pub mod litmus;
 #[cfg(target_os = "linux")]

@@ -1,12 +1,15 @@
 //! The `diagnostics` feature. Tests share a process, so each knows its events by its threads' names.
 
+#[allow(unused, reason = "the suite uses the rest")]
+#[path = "suite/support/mod.rs"]
+mod support;
+
 use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 use std::collections::HashMap;
 use std::ptr::NonNull;
-use std::sync::atomic::Ordering::{self, Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::{Barrier, LazyLock, Once, mpsc};
+use std::sync::{Barrier, Once, mpsc};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -14,7 +17,9 @@ use qspinlock::lock_api::{
     self, RawMutex, RawRwLockTimed, RawRwLockUpgrade, RwLockUpgradableReadGuard, RwLockWriteGuard,
 };
 use qspinlock::{Condvar, Mutex, RwLock, diagnostics};
-use raw_lock::{Globals, Hardware, Local, Native, Pace, Platform, Rmw, Word};
+use raw_lock::waiting::EventCount;
+use raw_lock::{Globals, Local, Native, Platform};
+use support::{Flag, HOUR, Probe, Step, is_within, watching};
 use tracing::field::Field;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
@@ -135,34 +140,25 @@ fn at(line: u32) -> String {
 /// One thread runs `$hold`, and keeps its result until another's `$wait` has been reported. Both are on one line.
 macro_rules! assert_stall {
     ($lock:ty, |$it:ident| $hold:expr, $wait:expr) => {{
-        let ($it, name) = (
-            leak(<$lock>::default()),
-            format!("{}-{}", stringify!($lock), line!()),
-        );
-        let (holder, waiter) = (thread::current().name().unwrap().to_owned(), name.clone());
+        let $it = leak(<$lock>::default());
+        let name = format!("{}-{}", stringify!($lock), line!());
         let guard = $hold;
-        let thread = spawn(&waiter, move || _ = $wait);
+        let thread = spawn(&name, move || _ = $wait);
         let event = stall_of(&name);
         drop(guard);
         thread.join().unwrap();
+        let fields = ["holder_thread", "holders", "holder_at", "waiter_at"];
+        let (holder, line) = (thread::current(), at(line!()));
         assert_eq!(
-            (&event["holder_thread"], &event["holders"][..]),
-            (&holder, "1"),
-            "{event:?}"
-        );
-        assert_eq!(
-            [&event["holder_at"], &event["waiter_at"]],
-            [&at(line!()); 2],
-            "{event:?}"
+            fields.map(|it| &*event[it]),
+            [holder.name().unwrap(), "1", &line, &line]
         );
         let address = usize::from_str_radix(&event["lock"][2..], 16).unwrap();
-        assert!(address - std::ptr::from_ref($it).addr() < size_of::<$lock>());
+        assert!(is_within($it, address));
         assert!(event["waited_ms"].parse::<u128>().unwrap() >= THRESHOLD.as_millis());
         assert_eq!((stalls_of(&name).len(), deadlocks_of(&name).len()), (1, 0));
     }};
 }
-
-const HOUR: Duration = Duration::from_secs(3600);
 
 #[test]
 fn a_stall_names_both_lines_on_every_mutex() {
@@ -212,14 +208,9 @@ fn cross<R: RawMutex + Sync + 'static>(name: &str) {
     }
     let cycle = deadlock_of(&format!("{name}-0"));
     for number in 0..3 {
-        assert!(
-            cycle.contains(&format!("{name}-{number} waits at {} ", at(line + 2))),
-            "{cycle}"
-        );
-        assert!(
-            cycle.contains(&format!("{name}-{number} took at {}", at(line))),
-            "{cycle}"
-        );
+        let waits = format!("{name}-{number} waits at {} ", at(line + 2));
+        let took = format!("{name}-{number} took at {}", at(line));
+        assert!(cycle.contains(&waits) && cycle.contains(&took), "{cycle}");
     }
     spawn(&format!("{name}-late"), || drop(locks[0].lock()));
     stall_of(&format!("{name}-late"));
@@ -264,12 +255,15 @@ fn a_thread_can_deadlock_alone() {
     }
 }
 
-fn read_behind_a_writer<R: RawRwLockUpgrade + Sync + 'static>(name: &'static str) {
+fn read_behind<R: RawRwLockUpgrade + Sync + 'static>(name: &'static str, upgrades: bool) {
     let lock = leak(lock_api::RwLock::<R, ()>::new(()));
     spawn(name, move || {
         let _outer = lock.read();
         let writer = format!("{name}-writer");
-        spawn(&writer, || drop(lock.write()));
+        spawn(&writer, move || match upgrades {
+            true => drop(RwLockUpgradableReadGuard::upgrade(lock.upgradable_read())),
+            false => drop(lock.write()),
+        });
         stall_of(&writer);
         drop(lock.read());
     });
@@ -277,9 +271,10 @@ fn read_behind_a_writer<R: RawRwLockUpgrade + Sync + 'static>(name: &'static str
 }
 
 #[test]
-fn a_second_read_can_deadlock_behind_a_writer() {
-    read_behind_a_writer::<qspinlock::RawRwLock>("reread");
-    read_behind_a_writer::<asymmetric::RawRwLock>("biased-reread");
+fn a_second_read_can_deadlock_behind_a_writer_or_an_upgrade() {
+    read_behind::<qspinlock::RawRwLock>("reread", false);
+    read_behind::<asymmetric::RawRwLock>("biased-reread", false);
+    read_behind::<qspinlock::RawRwLock>("overtaken", true);
 }
 
 #[test]
@@ -326,21 +321,10 @@ where
 
 #[test]
 fn a_reader_between_a_timed_writer_and_a_writer_is_no_deadlock() {
-    for (name, threads) in [
-        (
-            "between",
-            around_a_timed_writer::<qspinlock::RawRwLock> as fn(_, _) -> _,
-        ),
-        (
-            "biased-between",
-            around_a_timed_writer::<asymmetric::RawRwLock>,
-        ),
-    ] {
-        threads(name, false)
-            .into_iter()
-            .for_each(|it| it.join().unwrap());
-        assert!(deadlocks_of(name).is_empty());
-    }
+    let queued = around_a_timed_writer::<qspinlock::RawRwLock>("between", false);
+    let biased = around_a_timed_writer::<asymmetric::RawRwLock>("biased-between", false);
+    (queued.into_iter().chain(biased)).for_each(|it| it.join().unwrap());
+    assert!(deadlocks_of("between").is_empty() && deadlocks_of("biased-between").is_empty());
 }
 
 #[test]
@@ -349,118 +333,57 @@ fn a_deadlock_that_a_timeout_completes_is_reported() {
     assert!(deadlock_of("completed").contains("behind completed-writer"));
 }
 
-#[test]
-fn a_second_read_can_deadlock_behind_an_upgrade() {
-    let lock = leak(RwLock::new(()));
-    spawn("overtaken", || {
-        let _outer = lock.read();
-        spawn("upgrader", || {
-            drop(RwLockUpgradableReadGuard::upgrade(lock.upgradable_read()));
-        });
-        stall_of("upgrader");
-        drop(lock.read());
-    });
-    assert!(deadlock_of("overtaken").contains("behind upgrader"));
-}
+/// The probe on `Native`'s state, where the monitor sees it.
+struct Seen;
 
-/// `Native`, but a thread can lose its processor after an exchange, and the clock stands still.
-struct Stopping;
-
-thread_local!(static AFTER_EXCHANGE: Cell<Option<&'static dyn Fn()>> = const { Cell::new(None) });
-
-// SAFETY: it is another name for `Native`, with all of that one's state.
-unsafe impl Platform for Stopping {
-    type Instant = Instant;
-
+impl support::probe::State for Seen {
+    const HAS_NANOS: bool = false;
     const IS_WATCHED: bool = true;
 
-    fn now() -> Instant {
-        static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-        *START
+    fn globals() -> &'static Globals<Probe<Self>> {
+        // SAFETY: the platform is no part of their layout.
+        unsafe { &*(std::ptr::from_ref(Native::globals()) as *const Globals<Probe<Self>>) }
+    }
+
+    fn event_counts() -> &'static [EventCount<Probe<Self>>] {
+        static COUNTS: [EventCount<Probe<Seen>>; 64] = [const { EventCount::new() }; _];
+        &COUNTS
     }
 
     fn local() -> NonNull<Local> {
         Native::local()
     }
 
-    fn globals() -> &'static Globals<Self> {
-        // SAFETY: the platform is no part of their layout.
-        unsafe { &*(std::ptr::from_ref(Native::globals()) as *const Globals<Self>) }
+    fn watch_exit() -> bool {
+        Native::watch_exit()
     }
-
-    fn allocate(layout: Layout) -> NonNull<u8> {
-        Native::allocate(layout)
-    }
-
-    unsafe fn deallocate(memory: NonNull<u8>, layout: Layout) {
-        // SAFETY: the caller's promise.
-        unsafe { Native::deallocate(memory, layout) };
-    }
-
-    fn modify<T: Word>(
-        cell: &Hardware<T>,
-        rmw: Rmw<T>,
-        success: Ordering,
-        failure: Ordering,
-    ) -> Result<T, T> {
-        let result = cell.modify(rmw, success, failure);
-        AFTER_EXCHANGE.get().inspect(|stop| stop());
-        result
-    }
-
-    /// It gives up at once, since no time passes.
-    fn poll<T: Word>(
-        cell: &Hardware<T>,
-        order: Ordering,
-        _: Pace,
-        done: impl Fn(T) -> bool,
-    ) -> Result<T, T> {
-        Native::pause(1);
-        let value = cell.load(order);
-        if done(value) { Ok(value) } else { Err(value) }
-    }
-
-    fn sleep(cell: &Hardware<u32>, expected: u32, deadline: Option<Instant>) {
-        Native::sleep(cell, expected, deadline);
-    }
-
-    fn wake(address: usize) {
-        Native::wake(address);
-    }
-}
-
-/// From now on, the thread stays after each of its exchanges for as long as `is_stopped`.
-fn stop_while(is_stopped: impl Fn() -> bool + 'static) {
-    AFTER_EXCHANGE.set(Some(leak(move || {
-        while is_stopped() {
-            thread::sleep(Duration::from_millis(1));
-        }
-    })));
 }
 
 #[test]
 fn a_reader_that_has_got_in_and_lost_its_processor_is_no_deadlock() {
-    type Raw = qspinlock::QRwLock<qspinlock::Park, Stopping>;
+    type Raw = qspinlock::QRwLock<qspinlock::Park, Probe<Seen>>;
     let (lock, other) = leak((lock_api::RwLock::<Raw, ()>::new(()), Mutex::new(())));
-    let [is_inside, may_go] = leak([false; 2].map(AtomicBool::new));
+    let [is_inside, may_go] = leak(<[Flag; 2]>::default());
     let guard = lock.write();
     let reader = spawn("preempted", || {
         let _other = other.lock();
-        stop_while(|| {
-            is_inside.store(lock.is_locked() && !lock.is_locked_exclusive(), Relaxed);
-            is_inside.load(Relaxed) && !may_go.load(Relaxed)
-        });
-        drop(lock.read());
+        let stop_inside = |_| {
+            if lock.is_locked() && !lock.is_locked_exclusive() {
+                is_inside.raise();
+                may_go.wait();
+            }
+        };
+        watching(stop_inside, || drop(lock.read()));
     });
     stall_of("preempted");
     drop(guard);
-    eventually(|| is_inside.load(Relaxed).then_some(()));
+    eventually(|| is_inside.is_raised().then_some(()));
     // The writer waits for this one, which waits for the first reader, which seems to wait behind the writer.
     let second = spawn("second-reader", || drop((lock.read(), other.lock())));
     stall_of("second-reader");
     let writer = spawn("drainer", || drop(lock.write()));
     stall_of("drainer");
-    may_go.store(true, Relaxed);
+    may_go.raise();
     for thread in [reader, second, writer] {
         thread.join().unwrap();
     }
@@ -469,9 +392,9 @@ fn a_reader_that_has_got_in_and_lost_its_processor_is_no_deadlock() {
 
 #[test]
 fn a_caller_whose_closure_has_run_is_no_deadlock() {
-    type Raw = combining::CombiningLock<Stopping>;
+    type Raw = combining::CombiningLock<Probe<Seen>>;
     let (mutex, other) = leak((lock_api::Mutex::<Raw, ()>::new(()), Mutex::new(())));
-    let may_go = leak(AtomicBool::new(false));
+    let may_go = leak(Flag::default());
     let guard = mutex.lock();
     let combiner = spawn("combiner", || {
         Raw::with(mutex, |()| ());
@@ -480,20 +403,15 @@ fn a_caller_whose_closure_has_run_is_no_deadlock() {
     stall_of("combiner");
     let served = spawn("served", move || {
         let _other = other.lock();
-        // It stops just before its sleep: after a try for the lock, and the exchanges of the tail and the link.
-        let exchanges = Cell::new(0);
-        AFTER_EXCHANGE.set(Some(leak(move || {
-            if exchanges.replace(exchanges.get() + 1) == 3 {
-                eventually(|| may_go.load(Relaxed).then_some(()));
-            }
-        })));
-        let runner = Raw::with(mutex, |()| thread::current());
+        // It stops late in its spin, when it first reads the clock.
+        let stop = |step| _ = (step == Step::Clock).then(|| may_go.wait());
+        let runner = watching(stop, || Raw::with(mutex, |()| thread::current()));
         assert_eq!(runner.name(), Some("combiner"));
     });
     stall_of("served");
     drop(guard);
     eventually(|| stalls_of("combiner").get(1).cloned());
-    may_go.store(true, Relaxed);
+    may_go.raise();
     for thread in [combiner, served] {
         thread.join().unwrap();
     }
@@ -531,16 +449,11 @@ fn a_forgotten_guard_is_named_and_makes_no_false_deadlock() {
 #[cfg(target_os = "linux")]
 #[test]
 fn a_forked_child_reports_only_its_own_waiters() {
-    const ALONE: &str = "LOCK_TESTS_CHILD";
-    if std::env::var_os(ALONE).is_none() {
-        let output = std::process::Command::new(std::env::current_exe().unwrap())
-            .args([thread::current().name().unwrap(), "--exact", "--nocapture"])
-            .env(ALONE, "1")
-            .output()
-            .unwrap();
-        let has_run = String::from_utf8_lossy(&output.stdout).contains("1 passed");
-        return assert!(has_run, "{}", String::from_utf8_lossy(&output.stderr));
-    }
+    support::in_child(fork_beside_waiters);
+}
+
+#[cfg(target_os = "linux")]
+fn fork_beside_waiters() {
     IS_ALONE.store(true, Relaxed);
     let (awaited, twice, fresh) = leak((Mutex::new(()), Mutex::new(()), Mutex::new(())));
     let _guard = awaited.lock();
@@ -568,18 +481,7 @@ fn a_forked_child_reports_only_its_own_waiters() {
             .filter_map(|it| it.holder);
         assert_eq!(Vec::from_iter(holders.map(|at| at.line())), [line]);
     };
-    let mut status = 0;
-    // SAFETY: the child uses only the C allocator, new threads, and locks that are free.
-    unsafe {
-        let child = libc::fork();
-        if child == 0 {
-            libc::alarm(90);
-            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(in_the_child));
-            libc::_exit(outcome.is_err().into());
-        }
-        assert_eq!(libc::waitpid(child, &mut status, 0), child);
-    }
-    assert_eq!(status, 0);
+    assert!(support::child::succeeds_after_a_fork(in_the_child));
 }
 
 #[test]

@@ -6,27 +6,10 @@ use std::time::{Duration, Instant};
 
 use asymmetric::PreferenceExt;
 use fastrand::Rng;
+use lock_tests::counter::Counter;
 use mcs::LockThen;
 use raw_lock::lock_api::{Condvar, Mutex, MutexGuard, RawMutexFair, RawMutexTimed};
 use raw_lock::{MutexExt, Native, RawCondvar, RawLock};
-
-/// Plain data that two threads at once would tear.
-#[derive(Default)]
-pub(super) struct Account {
-    entered: u64,
-    pub(super) left: u64,
-}
-
-impl Account {
-    pub(super) fn visit(&mut self, dwell: impl FnOnce()) -> u64 {
-        assert_eq!(self.entered, self.left, "two threads hold the lock");
-        self.entered += 1;
-        black_box(&mut *self);
-        dwell();
-        self.left += 1;
-        1
-    }
-}
 
 /// Mostly nothing; now and then long enough for waiters to queue, sleep, or need a handshake.
 fn dwell(rng: &mut Rng) {
@@ -39,12 +22,13 @@ fn dwell(rng: &mut Rng) {
     }
 }
 
-fn visit(account: &mut Account, rng: &mut Rng) -> u64 {
-    account.visit(|| dwell(rng))
+fn visit(counter: &mut Counter, rng: &mut Rng) -> u64 {
+    counter.visit_with(|| dwell(rng));
+    1
 }
 
-fn visit_if<R: RawLock>(guard: Option<MutexGuard<'_, R, Account>>, rng: &mut Rng) -> u64 {
-    guard.map_or(0, |mut account| visit(&mut account, rng))
+fn visit_if<R: RawLock>(guard: Option<MutexGuard<'_, R, Counter>>, rng: &mut Rng) -> u64 {
+    guard.map_or(0, |mut counter| visit(&mut counter, rng))
 }
 
 fn timeout(rng: &mut Rng) -> Duration {
@@ -54,13 +38,13 @@ fn timeout(rng: &mut Rng) -> Duration {
 
 /// What the threads of one round share. `outer` is always locked before `inner`.
 pub(super) struct Shared<R: RawLock> {
-    pub(super) outer: Mutex<R, Account>,
-    pub(super) inner: Mutex<R, Account>,
+    pub(super) outer: Mutex<R, Counter>,
+    pub(super) inner: Mutex<R, Counter>,
     pub(super) changed: Condvar<RawCondvar<R, Native>>,
 }
 
 impl<R: RawLock> Shared<R> {
-    fn either(&self, rng: &mut Rng) -> &Mutex<R, Account> {
+    fn either(&self, rng: &mut Rng) -> &Mutex<R, Counter> {
         if rng.u8(..4) == 0 {
             &self.inner
         } else {
@@ -72,10 +56,10 @@ impl<R: RawLock> Shared<R> {
 pub(super) type Operation<R> = fn(&Shared<R>, &mut Rng) -> u64;
 
 pub(super) fn basic<R: RawLock>(shared: &Shared<R>, rng: &mut Rng) -> u64 {
-    let mutex: &Mutex<R, Account> = shared.either(rng);
+    let mutex: &Mutex<R, Counter> = shared.either(rng);
     match rng.u32(..20_000) {
         // Long enough to outlast a head's patience or win a preference.
-        0 => (0..20_000).map(|_| mutex.lock().visit(|| ())).sum(),
+        0 => (0..20_000).map(|_| mutex.lock().visit_with(|| ())).count() as u64,
         1..4000 => visit_if(mutex.try_lock(), rng),
         4000..6000 => {
             black_box((mutex.is_locked(), mutex.is_contended()));
@@ -86,7 +70,7 @@ pub(super) fn basic<R: RawLock>(shared: &Shared<R>, rng: &mut Rng) -> u64 {
             0
         }
         7000..10_000 => {
-            let mut guards: [MutexGuard<'_, R, Account>; 2] =
+            let mut guards: [MutexGuard<'_, R, Counter>; 2] =
                 [shared.outer.lock(), shared.inner.lock()];
             rng.shuffle(&mut guards);
             guards
@@ -99,12 +83,12 @@ pub(super) fn basic<R: RawLock>(shared: &Shared<R>, rng: &mut Rng) -> u64 {
 }
 
 pub(super) fn fair<R: RawLock + RawMutexFair>(shared: &Shared<R>, rng: &mut Rng) -> u64 {
-    let mut account: MutexGuard<'_, R, Account> = shared.either(rng).lock();
+    let mut counter: MutexGuard<'_, R, Counter> = shared.either(rng).lock();
     if rng.bool() {
-        MutexGuard::bump(&mut account);
+        MutexGuard::bump(&mut counter);
     }
-    visit(&mut account, rng);
-    MutexGuard::unlock_fair(account);
+    visit(&mut counter, rng);
+    MutexGuard::unlock_fair(counter);
     1
 }
 
@@ -112,12 +96,12 @@ pub(super) fn timed<R>(shared: &Shared<R>, rng: &mut Rng) -> u64
 where
     R: RawLock + Sync + RawMutexTimed<Duration = Duration, Instant = Instant>,
 {
-    let mutex: &Mutex<R, Account> = shared.either(rng);
+    let mutex: &Mutex<R, Counter> = shared.either(rng);
     match rng.u32(..64) {
         0 => {
-            let mut account: MutexGuard<'_, R, Account> = mutex.lock();
-            shared.changed.wait_for(&mut account, timeout(rng));
-            visit(&mut account, rng)
+            let mut counter: MutexGuard<'_, R, Counter> = mutex.lock();
+            shared.changed.wait_for(&mut counter, timeout(rng));
+            visit(&mut counter, rng)
         }
         1 => {
             shared.changed.notify_all();
@@ -134,14 +118,14 @@ where
 
 pub(super) fn closure<R: RawLock>(shared: &Shared<R>, rng: &mut Rng) -> u64
 where
-    Mutex<R, Account>: LockThen<Account>,
+    Mutex<R, Counter>: LockThen<Counter>,
 {
-    let mutex: &Mutex<R, Account> = shared.either(rng);
+    let mutex: &Mutex<R, Counter> = shared.either(rng);
     if rng.bool() {
-        mutex.lock_then(|account| visit(account, rng))
+        mutex.lock_then(|counter| visit(counter, rng))
     } else {
         mutex
-            .try_lock_then(|account| visit(account, rng))
+            .try_lock_then(|counter| visit(counter, rng))
             .unwrap_or(0)
     }
 }
@@ -149,18 +133,18 @@ where
 pub(super) fn combined(shared: &Shared<combining::RawMutex>, rng: &mut Rng) -> u64 {
     use combining::RawMutex as Raw;
     match rng.u32(..8) {
-        0 => Raw::with(&shared.outer, |account| {
-            visit(account, rng) + Raw::with(&shared.inner, |account| visit(account, rng))
+        0 => Raw::with(&shared.outer, |counter| {
+            visit(counter, rng) + Raw::with(&shared.inner, |counter| visit(counter, rng))
         }),
-        _ => Raw::with(shared.either(rng), |account| visit(account, rng)),
+        _ => Raw::with(shared.either(rng), |counter| visit(counter, rng)),
     }
 }
 
 pub(super) fn preference<R: RawLock>(shared: &Shared<R>, rng: &mut Rng) -> u64
 where
-    Mutex<R, Account>: PreferenceExt,
+    Mutex<R, Counter>: PreferenceExt,
 {
-    let mutex: &Mutex<R, Account> = shared.either(rng);
+    let mutex: &Mutex<R, Counter> = shared.either(rng);
     match rng.u32(..16) {
         0 => assert!(mutex.claim_preference()),
         1 => {

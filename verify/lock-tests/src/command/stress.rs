@@ -1,6 +1,5 @@
 //! Runs every lock in turn, in short rounds of short-lived threads under a rain of signals.
 
-use std::any::Any;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicI32, AtomicU64};
 use std::time::{Duration, Instant, SystemTime};
@@ -12,7 +11,7 @@ use qspinlock::SignalMutex;
 use raw_lock::lock_api::{Condvar, Mutex};
 use raw_lock::{MutexExt, Native, RawLock};
 
-use super::operations::{self, Operation, Shared};
+use super::operations::{Operation, Shared, basic, closure, combined, fair, preference, timed};
 
 const LONGEST_ROUND: Duration = Duration::from_millis(100);
 const MOST_THREADS: usize = 8;
@@ -31,40 +30,31 @@ extern "C" fn on_signal(_: libc::c_int) {
     SIGNALS.fetch_add(1, Relaxed);
 }
 
-/// One form of lock, with the operations that it supports.
-struct Subject<R: RawLock> {
-    operations: Vec<Operation<R>>,
+/// Mixes `operations` on a new pair of locks, and returns the number of acquisitions.
+fn round<R: RawLock + Sync>(
+    operations: &[Operation<R>],
     most_threads: usize,
-}
-
-trait Round: Any {
-    /// Returns the number of acquisitions.
-    fn run(&self, time: Duration, rng: &mut Rng) -> u64;
-}
-
-impl<R: RawLock + Sync + 'static> Round for Subject<R> {
-    fn run(&self, time: Duration, rng: &mut Rng) -> u64 {
-        let mut shared: Shared<R> = Shared {
-            outer: Mutex::default(),
-            inner: Mutex::default(),
-            changed: Condvar::new(),
-        };
-        let operations: &[Operation<R>] = &self.operations;
-        let threads: usize = rng.usize(2..=self.most_threads);
-        let entered: u64 = churn(threads, time, rng, &|rng| {
-            operations[rng.usize(..operations.len())](&shared, rng)
-        });
-        let recorded: u64 = shared.outer.get_mut().left + shared.inner.get_mut().left;
-        assert_eq!(recorded, entered, "updates were lost");
-        for mutex in [&shared.outer, &shared.inner] {
-            let is_free: bool = !mutex.is_locked() && !mutex.is_contended();
-            assert!(
-                is_free && mutex.try_lock().is_some(),
-                "an idle lock is not free"
-            );
-        }
-        entered
+    time: Duration,
+    rng: &mut Rng,
+) -> u64 {
+    let mut shared: Shared<R> = Shared {
+        outer: Mutex::default(),
+        inner: Mutex::default(),
+        changed: Condvar::new(),
+    };
+    let entered: u64 = churn(rng.usize(2..=most_threads), time, rng, &|rng| {
+        operations[rng.usize(..operations.len())](&shared, rng)
+    });
+    let recorded: usize = shared.outer.get_mut().left + shared.inner.get_mut().left;
+    assert_eq!(recorded as u64, entered, "updates were lost");
+    for mutex in [&shared.outer, &shared.inner] {
+        let is_free: bool = !mutex.is_locked() && !mutex.is_contended();
+        assert!(
+            is_free && mutex.try_lock().is_some(),
+            "an idle lock is not free"
+        );
     }
+    entered
 }
 
 /// Keeps `threads` threads calling `operate`, each soon replaced by a new one. Sums the results.
@@ -104,47 +94,30 @@ fn churn(
     total.into_inner()
 }
 
-type Subjects = Vec<(&'static str, Box<dyn Round>)>;
+type Subjects = Vec<(&'static str, fn(Duration, &mut Rng) -> u64)>;
 
+/// Each form, with its most threads and the operations that it has besides the basic ones.
 fn subjects() -> Subjects {
     let mut subjects: Subjects = Vec::new();
     macro_rules! add {
-        ($form:ident) => {
-            // A spinning lock crawls once its threads outnumber the cores.
-            let subject: Subject<forms::$form<Native>> = Subject {
-                operations: vec![operations::basic; 2],
-                most_threads: 3,
-            };
-            subjects.push((stringify!($form), Box::new(subject)));
+        ($threads:expr, [$($operation:ident),*], $form:ident) => {
+            subjects.push((stringify!($form), |time, rng| {
+                round::<forms::$form<Native>>(&[basic, basic, $($operation),*], $threads, time, rng)
+            }));
         };
     }
-    macro_rules! allow {
-        ($operation:ident, $form:ident) => {
-            find::<forms::$form<Native>>(&mut subjects)
-                .operations
-                .push(operations::$operation);
-        };
-    }
-    macro_rules! crowd {
-        ($form:ident) => {
-            find::<forms::$form<Native>>(&mut subjects).most_threads = MOST_THREADS;
-        };
-    }
-    for_forms!([all] add());
-    for_forms!([generic] allow(fair,));
-    for_forms!([timed] allow(timed,));
-    for_forms!([McsSpin, McsBackoff, McsYield] allow(closure,));
-    for_forms!([Combining, Combining, Combining] allow(combined,));
-    for_forms!([asymmetric] allow(preference,));
-    for_forms!([timed, McsYield, ClhYield, QspinYield, Signal] crowd());
+    // A spinning lock crawls once its threads outnumber the cores.
+    for_forms!([McsSpin, McsBackoff] add(3, [fair, closure],));
+    for_forms!([ClhSpin, ClhBackoff, QspinSpin, QspinBackoff] add(3, [fair],));
+    for_forms!([McsYield] add(MOST_THREADS, [fair, closure],));
+    for_forms!([ClhYield, QspinYield] add(MOST_THREADS, [fair],));
+    for_forms!([McsPark, ClhPark, QspinFair, QspinBarging, AsymmetricEager] add(MOST_THREADS, [fair, timed],));
+    for_forms!([Combining] add(MOST_THREADS, [fair, timed, combined, combined, combined],));
+    for_forms!([Asymmetric, AsymmetricFixed] add(MOST_THREADS, [fair, timed, preference],));
+    for_forms!([AsymmetricOnMcs, AsymmetricOnClh] add(3, [fair, preference],));
+    for_forms!([Signal] add(MOST_THREADS, [],));
+    for_forms!([RwQueued, RwBiased] add(3, [],));
     subjects
-}
-
-fn find<R: RawLock + 'static>(subjects: &mut Subjects) -> &mut Subject<R> {
-    subjects
-        .iter_mut()
-        .find_map(|(_, subject)| (&mut **subject as &mut dyn Any).downcast_mut())
-        .expect("every form is in the group `all`")
 }
 
 /// Signals the working threads, and panics if they stop making progress.
@@ -179,7 +152,7 @@ fn run_rounds(time: Duration, mut rng: Rng) {
                 eprintln!("FAILED on {name}: {failure}");
                 process::exit(1);
             }));
-            *count += subject.run(round, &mut rng);
+            *count += subject(round, &mut rng);
         }
     }
     for ((name, _), count) in subjects.iter().zip(acquisitions) {

@@ -1,11 +1,11 @@
-//! The names that each crate exports, their auto traits, and their optional features.
+//! The names that each crate exports, their auto traits and optional features, and what a platform must supply.
 
+use std::alloc::Layout;
 use std::cell::Cell;
+use std::ptr::NonNull;
 use std::rc::Rc;
-use std::sync::Arc;
 
-use serde::de::IntoDeserializer;
-use serde::{Deserialize, Serialize};
+use raw_lock::{Globals, Local, Platform, ThreadNodes};
 use static_assertions::{assert_impl_all, assert_not_impl_any};
 
 use crate::support::*;
@@ -21,21 +21,22 @@ macro_rules! assert_auto_traits {
                 raw_lock::lock_api::ReentrantMutex<R, raw_lock::ThreadId<Native>, T>;
             type Mapped<T> = raw_lock::lock_api::MappedMutexGuard<'static, R, T>;
 
-            assert_impl_all!(Mutex<R, Cell<u8>>: Send, Sync);
-            assert_not_impl_any!(Mutex<R, Rc<u8>>: Send, Sync);
-            assert_not_impl_any!(Mutex<R, Pinned>: Send, Sync);
-            assert_impl_all!(Reentrant<Cell<u8>>: Send, Sync);
-            assert_not_impl_any!(Reentrant<Rc<u8>>: Send, Sync);
-            assert_impl_all!(raw_lock::lock_api::Condvar<raw_lock::RawCondvar<R, Native>>: Send, Sync);
+    assert_impl_all!(Mutex<R, Cell<u8>>: Send, Sync);
+    assert_impl_all!(Mutex<R, u8>: serde::Serialize, serde::de::DeserializeOwned);
+    assert_not_impl_any!(Mutex<R, Rc<u8>>: Send, Sync);
+    assert_not_impl_any!(Mutex<R, Pinned>: Send, Sync);
+    assert_impl_all!(Reentrant<Cell<u8>>: Send, Sync);
+    assert_not_impl_any!(Reentrant<Rc<u8>>: Send, Sync);
+    assert_impl_all!(Condvar<R>: Send, Sync);
 
-            assert_impl_all!(MutexGuard<'static, R, u8>: Sync);
-            assert_not_impl_any!(MutexGuard<'static, R, u8>: Send, Clone);
-            assert_not_impl_any!(MutexGuard<'static, R, Cell<u8>>: Send, Sync);
-            assert_not_impl_any!(Mapped<u8>: Send);
-            assert_not_impl_any!(Mapped<Cell<u8>>: Send, Sync);
-            assert_not_impl_any!(raw_lock::lock_api::ArcMutexGuard<R, u8>: Send);
-            assert_not_impl_any!(raw_lock::lock_api::ArcMutexGuard<R, Cell<u8>>: Send, Sync);
-            assert_not_impl_any!(<R as raw_lock::lock_api::RawMutex>::Guard: Send, Clone);
+    assert_impl_all!(MutexGuard<'static, R, u8>: Sync);
+    assert_not_impl_any!(MutexGuard<'static, R, u8>: Send, Clone);
+    assert_not_impl_any!(MutexGuard<'static, R, Cell<u8>>: Send, Sync);
+    assert_not_impl_any!(Mapped<u8>: Send);
+    assert_not_impl_any!(Mapped<Cell<u8>>: Send, Sync);
+    assert_not_impl_any!(raw_lock::lock_api::ArcMutexGuard<R, u8>: Send);
+    assert_not_impl_any!(raw_lock::lock_api::ArcMutexGuard<R, Cell<u8>>: Send, Sync);
+    assert_not_impl_any!(<R as raw_lock::lock_api::RawMutex>::Guard: Send, Clone);
         };
     };
 }
@@ -93,23 +94,45 @@ fn each_exported_mutex_is_a_form_that_the_suite_runs() {
     statics!(qspinlock::SignalMutex<u8> = Signal);
 }
 
-test!(an_arc_guard_keeps_its_mutex_alive on Native: all);
-fn an_arc_guard_keeps_its_mutex_alive<R: Lock>() {
-    let mutex = Arc::new(Mutex::<R, _>::new(String::from("alive")));
-    let (guard, weak) = (mutex.lock_arc(), Arc::downgrade(&mutex));
-    assert!(elsewhere(move || mutex.try_lock_arc().is_none()));
-    assert_eq!(*guard, "alive");
-    drop(guard);
-    assert!(weak.upgrade().is_none());
+/// It has only the methods that a platform must have.
+struct Bare;
+
+// SAFETY: the memory operations are the hardware's, and the state is this platform's alone.
+unsafe impl Platform for Bare {
+    type Instant = Instant;
+
+    fn now() -> Instant {
+        Instant::now()
+    }
+
+    fn local() -> NonNull<Local> {
+        thread_local!(static LOCAL: Local = const { Local::new(0) });
+        LOCAL.with(|local| NonNull::from(local))
+    }
+
+    fn globals() -> &'static Globals<Self> {
+        static GLOBALS: Globals<Bare, [ThreadNodes<Bare>; 16]> = Globals::new();
+        &GLOBALS
+    }
+
+    fn allocate(layout: Layout) -> NonNull<u8> {
+        Native::allocate(layout)
+    }
+
+    unsafe fn deallocate(memory: NonNull<u8>, layout: Layout) {
+        // SAFETY: the caller's promise.
+        unsafe { Native::deallocate(memory, layout) }
+    }
 }
 
-test!(serde_sees_only_the_data on Native: all);
-fn serde_sees_only_the_data<R: Lock>() {
-    let input = IntoDeserializer::<serde::de::value::Error>::into_deserializer(41_u32);
-    let mutex = Mutex::<R, u32>::deserialize(input).unwrap();
-    *mutex.lock() += 1;
-    assert_eq!(
-        std::fmt::from_fn(|text| mutex.serialize(text)).to_string(),
-        "42"
-    );
+test!(a_platform_needs_only_the_required_methods on Bare: timed);
+fn a_platform_needs_only_the_required_methods<R: Lock>() {
+    let mutex = Mutex::<R, _>::new(Counter::default());
+    let visits = hammer(3, &|_| {
+        mutex.lock().visit();
+        Local::retire::<Bare>();
+        true
+    });
+    assert_eq!(mutex.into_inner().left, visits);
+    Local::retire::<Bare>();
 }

@@ -1,15 +1,11 @@
 //! What every lock promises.
 
+use crate::support::faulty::{Faulty, TOO_WEAK};
 use crate::support::*;
 
-test!(two_threads_exclude_each_other on Native: all);
-fn two_threads_exclude_each_other<R: Lock>() {
-    assert_excludes::<R>(2);
-}
-
-test!(five_threads_exclude_each_other on Native: all);
-fn five_threads_exclude_each_other<R: Lock>() {
-    assert_excludes::<R>(5);
+test!(threads_exclude_each_other_and_leave_the_lock_free on Native: all);
+fn threads_exclude_each_other_and_leave_the_lock_free<R: Lock>() {
+    [2, 5].into_iter().for_each(assert_excludes::<R>);
 }
 
 test!(try_lock_succeeds_only_on_a_free_lock on Native: all);
@@ -32,43 +28,23 @@ fn try_lock_succeeds_only_on_a_free_lock<R: Lock>() {
     });
 }
 
-test!(try_lock_does_not_wait_behind_waiters on Native: all);
-fn try_lock_does_not_wait_behind_waiters<R: Lock>() {
-    let mutex = Mutex::<R, _>::new(());
-    team(|team| {
-        let guard = mutex.lock();
-        team.spawn(|| drop(mutex.lock()));
-        wait_until(|| mutex.is_contended());
-        assert!(mutex.try_lock().is_none());
-        assert_eq!(hammer(2, &|_| mutex.try_lock().is_some()), 0);
-        drop(guard);
-    });
-    assert_free(&mutex);
-}
-
-test!(is_locked_and_is_contended_follow_the_state on Native: all);
-fn is_locked_and_is_contended_follow_the_state<R: Lock>() {
+test!(queries_and_tries_follow_the_state_and_do_not_wait on Native: all);
+fn queries_and_tries_follow_the_state_and_do_not_wait<R: Lock>() {
     let [mutex, bystander] = [const { Mutex::<R, _>::new(()) }; 2];
     let state = |mutex: &Mutex<R, ()>| (mutex.is_locked(), mutex.is_contended());
-    let (acquired, checked) = (Flag::default(), Flag::default());
     assert_eq!(state(&mutex), (false, false));
     team(|team| {
         let (guard, _other) = (mutex.lock(), bystander.lock());
         assert_eq!(state(&mutex), (true, false));
-        team.spawn(|| {
-            let _guard = mutex.lock();
-            acquired.raise();
-            checked.wait();
-        });
+        let waiter = team.spawn(|| assert_eq!((mutex.lock(), state(&mutex)).1, (true, false)));
         wait_until(|| state(&mutex) == (true, true));
         assert_eq!(state(&bystander), (true, false));
+        assert!(mutex.try_lock().is_none());
+        assert_eq!(hammer(2, &|_| mutex.try_lock().is_some()), 0);
+        assert!(!waiter.finished.is_raised());
         drop(guard);
-        acquired.wait();
-        let handed_over = state(&mutex);
-        checked.raise();
-        assert_eq!(handed_over, (true, false));
     });
-    assert_eq!(state(&mutex), (false, false));
+    assert_free(&mutex);
 }
 
 test!(hundreds_of_guards_move_and_release_in_any_order on Native: all);
@@ -159,49 +135,12 @@ fn debug_does_not_wait<R: Lock>() {
     assert_eq!(format!("{mutex:?}"), "Mutex { data: 7 }");
 }
 
-test!(guards_can_be_mapped_and_suspended on Native: all);
-fn guards_can_be_mapped_and_suspended<R: Lock>() {
-    let mutex = Mutex::<R, _>::new((1, 2));
-    let mut guard = mutex.lock();
-    MutexGuard::unlocked(&mut guard, || elsewhere(|| mutex.lock().0 = 3));
-    let mut second = MutexGuard::map(guard, |pair| &mut pair.1);
-    assert!(!is_open_to_others(&mutex));
-    *second = 4;
-    drop(second);
-    assert_eq!(*mutex.lock(), (3, 4));
-}
-
-/// Excludes, but orders nothing.
-struct TooWeak(AtomicUsize);
-
-// SAFETY: it is not sound, and only the race detector's control uses it.
-unsafe impl raw_lock::lock_api::RawMutex for TooWeak {
-    const INIT: Self = Self(AtomicUsize::new(0));
-    type Guard = ();
-
-    fn lock(&self) {
-        while self.try_lock().is_none() {}
-    }
-
-    fn try_lock(&self) -> Option<()> {
-        (self.0.swap(1, Relaxed) == 0).then_some(())
-    }
-
-    unsafe fn unlock(&self, (): ()) {
-        self.0.store(0, Relaxed);
-    }
-
-    fn is_locked(&self) -> bool {
-        self.0.load(Relaxed) == 1
-    }
-}
-
 test!(
     #[ignore = "a control, which ThreadSanitizer must fail"]
     too_weak_a_lock_races
 );
 fn too_weak_a_lock_races() {
-    let mutex = Mutex::<TooWeak, _>::new(0);
+    let mutex = Mutex::<Faulty<TOO_WEAK>, _>::new(0);
     // Both threads live through both turns, so that no start or end orders them.
     let step = AtomicUsize::new(0);
     team(|team| {

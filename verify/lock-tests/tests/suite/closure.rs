@@ -2,6 +2,7 @@
 
 use mcs::LockThen;
 
+use crate::allocator;
 use crate::support::*;
 
 test!(closures_and_guards_exclude_each_other on Native: McsSpin, McsBackoff, McsYield);
@@ -30,7 +31,7 @@ where
     team(|team| {
         digits.lock_then(|_| {
             for digit in 1..=3 {
-                probe::enqueue(team, digits, move || {
+                team.enqueue(digits, move || {
                     let calls = allocator::calls();
                     digits.lock_then(|digits| *digits = *digits * 10 + digit);
                     assert_eq!((probe::allocations(), allocator::calls()), (0, calls));

@@ -8,7 +8,7 @@ use std::thread::ThreadId;
 use raw_lock::lock_api::ReentrantMutex;
 use static_assertions::{assert_impl_all, assert_not_impl_any};
 
-use crate::support::probe::Stall;
+use crate::allocator;
 use crate::support::*;
 
 type Raw = forms::Combining<Probe>;
@@ -23,26 +23,14 @@ fn here() -> ThreadId {
 
 /// Starts a call of `with` on a held mutex whose queue has a head, and stops it once it is linked.
 /// To the combiner it is then a waiter that spins.
-fn follow<'scope>(team: &Team<'scope, '_>, call: impl FnOnce() + Send + 'scope) -> Arc<Stall> {
-    let stall = Arc::new(Stall::default());
-    let own = stall.clone();
-    team.spawn(move || {
-        // After its request is made, one exchange takes the tail and the next links it.
-        let exchanges = Cell::new(None);
-        let watcher = |step| match (step, exchanges.get()) {
-            (Step::Told(Event::Node { .. }), None) => exchanges.set(Some(0)),
-            (Step::Modify(_), Some(count)) => {
-                exchanges.set(Some(count + 1));
-                if count == 1 {
-                    own.here();
-                }
-            }
-            _ => {}
-        };
-        probe::watching(&watcher, call);
-    });
-    stall.wait();
-    stall
+fn follow<'scope>(team: &Team<'scope, '_>, call: impl FnOnce() + Send + 'scope) -> Stopped {
+    // After its request is made, one exchange takes the tail and the next links it.
+    let (mut has_request, mut exchanges) = (false, 1..);
+    let is_linked = move |step: Step| {
+        has_request |= step.node().is_some();
+        has_request && matches!(step, Step::Modify(_)) && exchanges.next() == Some(2)
+    };
+    team.stop_at(is_linked, call)
 }
 
 /// Has `count` threads make `call`, which asks for `mutex`, in the order of their numbers. Number 0
@@ -50,11 +38,10 @@ fn follow<'scope>(team: &Team<'scope, '_>, call: impl FnOnce() + Send + 'scope) 
 fn in_line<T: Send>(mutex: &Mutex<Raw, T>, count: usize, call: Caller<'_>) {
     team(|team| {
         let guard = mutex.lock();
-        let head = probe::enqueue(team, mutex, move || call(0));
-        let stalls: Vec<_> = (1..count).map(|n| follow(team, move || call(n))).collect();
+        let head = team.enqueue(mutex, move || call(0));
+        let _stopped: Vec<_> = (1..count).map(|n| follow(team, move || call(n))).collect();
         drop(guard);
         head.finished.wait();
-        stalls.iter().for_each(|stall| stall.end());
     });
     assert_free(mutex);
 }
@@ -148,12 +135,6 @@ fn a_panic_reaches_its_own_caller_and_no_other() {
 
 test!(a_thread_that_is_panicking_serves_no_one);
 fn a_thread_that_is_panicking_serves_no_one() {
-    struct OnDrop<F: Fn()>(F);
-    impl<F: Fn()> Drop for OnDrop<F> {
-        fn drop(&mut self) {
-            self.0();
-        }
-    }
     let mutex = Mutex::<Raw, _>::new(());
     in_line(&mutex, 2, &|number| match number {
         0 => assert!(unwinds(|| {
@@ -176,20 +157,15 @@ fn a_combiner_stops_when_its_time_is_up() {
 
 test!(after_a_long_closure_a_sleeper_runs_its_own);
 fn after_a_long_closure_a_sleeper_runs_its_own() {
-    let (mutex, is_asleep) = (Mutex::<Raw, _>::new(()), Flag::default());
+    let mutex = Mutex::<Raw, _>::new(());
     team(|team| {
         let _guard = mutex.lock();
-        probe::enqueue(team, &mutex, || {
+        team.enqueue(&mutex, || {
             Raw::with(&mutex, |()| thread::sleep(MILLISECOND))
         });
-        team.spawn(|| {
-            let note = |step| _ = matches!(step, Step::Sleep(_)).then(|| is_asleep.raise());
-            assert_eq!(
-                probe::watching(&note, || Raw::with(&mutex, |()| here())),
-                here()
-            );
+        team.run_until(Step::is_sleep, || {
+            assert_eq!(Raw::with(&mutex, |()| here()), here())
         });
-        is_asleep.wait();
     });
 }
 
@@ -199,16 +175,15 @@ fn a_combiner_stops_for_a_queued_guard() {
     let (has_begun, is_queued) = (Flag::default(), Flag::default());
     team(|team| {
         let guard = mutex.lock();
-        let head = probe::enqueue(team, &mutex, || {
+        let head = team.enqueue(&mutex, || {
             Raw::with(&mutex, |()| (has_begun.raise(), is_queued.wait()));
         });
-        let stall = follow(team, || assert_eq!(Raw::with(&mutex, |()| here()), here()));
+        let _stopped = follow(team, || assert_eq!(Raw::with(&mutex, |()| here()), here()));
         drop(guard);
         has_begun.wait();
-        probe::enqueue(team, &mutex, || drop(mutex.lock()));
+        team.enqueue(&mutex, || drop(mutex.lock()));
         is_queued.raise();
         head.finished.wait();
-        stall.end();
     });
 }
 
@@ -248,12 +223,11 @@ fn a_served_closure_can_wait_for_another_mutex_and_serves_no_one_there() {
             });
         });
         wait_until(|| inner.is_contended());
-        let stall = follow(team, || {
+        let _stopped = follow(team, || {
             assert_eq!(Raw::with(&inner, |count| (*count, here())), (1, here()))
         });
         drop(guard);
         wait_until(|| !outer.is_locked());
-        stall.end();
     });
 }
 

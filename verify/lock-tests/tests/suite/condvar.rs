@@ -3,11 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use raw_lock::{RawCondvar, lock_api};
-
 use crate::support::*;
-
-type Condvar<R> = lock_api::Condvar<RawCondvar<R, Native>>;
 
 #[derive(Default)]
 struct Room {
@@ -35,7 +31,7 @@ fn fill<'scope, R: Lock>(
 
 test!(notifications_wake_in_order_and_count_exactly on Native: all);
 fn notifications_wake_in_order_and_count_exactly<R: Lock>() {
-    let (room, condvar) = (Mutex::<R, Room>::default(), Condvar::new());
+    let (room, condvar) = (Mutex::<R, Room>::default(), Condvar::<R>::new());
     assert_eq!((condvar.notify_one(), condvar.notify_all()), (false, 0));
     team(|team| {
         let workers = fill(team, &room, &condvar);
@@ -55,7 +51,7 @@ fn notifications_wake_in_order_and_count_exactly<R: Lock>() {
 test!(signals_cause_no_spurious_wake_up on Native: timed);
 #[cfg(target_os = "linux")]
 fn signals_cause_no_spurious_wake_up<R: Lock>() {
-    let (room, condvar) = (Mutex::<R, Room>::default(), Condvar::new());
+    let (room, condvar) = (Mutex::<R, Room>::default(), Condvar::<R>::new());
     team(|team| {
         for worker in fill(team, &room, &condvar) {
             wait_until(|| worker.switches_if_asleep().is_some());
@@ -70,7 +66,7 @@ fn signals_cause_no_spurious_wake_up<R: Lock>() {
 
 test!(a_timed_wait_expires_with_the_mutex_held on Native: timed);
 fn a_timed_wait_expires_with_the_mutex_held<R: Timed>() {
-    let (mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::new());
+    let (mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::<R>::new());
     let mut guard = mutex.lock();
     for timeout in [Duration::ZERO, 2 * MILLISECOND] {
         let deadline = Instant::now() + timeout;
@@ -84,7 +80,7 @@ fn a_timed_wait_expires_with_the_mutex_held<R: Timed>() {
 
 test!(the_longest_wait_ends_by_notification on Native: timed);
 fn the_longest_wait_ends_by_notification<R: Timed>() {
-    let (mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::new());
+    let (mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::<R>::new());
     team(|team| {
         let mut guard = mutex.lock();
         team.spawn(|| {
@@ -97,7 +93,7 @@ fn the_longest_wait_ends_by_notification<R: Timed>() {
 
 test!(a_notification_that_races_a_timeout_counts_once on Native: timed);
 fn a_notification_that_races_a_timeout_counts_once<R: Timed>() {
-    let (mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::new());
+    let (mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::<R>::new());
     let notified = AtomicUsize::new(0);
     let woken = hammer(4, &|round| {
         let timeout = Duration::from_micros(round as u64 % 50);
@@ -116,7 +112,7 @@ test!(a_bounded_queue_loses_no_wake_up on Native: timed);
 fn a_bounded_queue_loses_no_wake_up<R: Lock>() {
     const ITEMS: usize = 200;
     let queue = Mutex::<R, _>::new(VecDeque::new());
-    let (has_room, has_item) = (Condvar::new(), Condvar::new());
+    let (has_room, has_item) = (Condvar::<R>::new(), Condvar::<R>::new());
     let total = AtomicUsize::new(0);
     team(|team| {
         for _ in 0..2 {
@@ -144,45 +140,19 @@ fn a_bounded_queue_loses_no_wake_up<R: Lock>() {
 
 test!(a_leaked_guard_does_not_lose_a_later_notification on Native: all);
 fn a_leaked_guard_does_not_lose_a_later_notification<R: Lock>() {
-    let (mut mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::new());
-    mem::forget(mutex.lock());
-    mutex = Mutex::new(());
-    team(|team| {
-        let waiter = team.spawn(|| condvar.wait(&mut mutex.lock()));
-        waiter.await_sleep();
-        wait_until(|| condvar.notify_one());
-        waiter.finished.wait();
-    });
-    assert_free(&mutex);
-}
-
-test!(a_leaked_guard_does_not_lose_a_notification_under_another_holder on Native: all);
-fn a_leaked_guard_does_not_lose_a_notification_under_another_holder<R: Lock>() {
-    let (mut mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::new());
-    mem::forget(mutex.lock());
-    let old = mem::replace(&mut mutex, Mutex::new(()));
-    let [waiting, waiter_sleeps, held, notified] = <[Flag; 4]>::default();
-    team(|team| {
-        let waiter = team.spawn(|| {
-            let mut guard = mutex.lock();
-            waiting.raise();
-            condvar.wait(&mut guard);
+    for is_held in [false, true] {
+        let (mut mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::<R>::new());
+        mem::forget(mutex.lock());
+        let old = Some(mem::take(&mut mutex)).filter(|_| is_held);
+        let is_waiting = Flag::default();
+        team(|team| {
+            let waiter = team.spawn(|| condvar.wait(&mut (mutex.lock(), is_waiting.raise()).0));
+            is_waiting.wait();
+            waiter.await_sleep();
+            // That thread locks with the forgotten guard's node.
+            let _holder = old.map(|old| team.hold(|| (drop(old), mutex.lock())));
+            wait_until(|| condvar.notify_one());
         });
-        team.spawn(|| {
-            waiting.wait();
-            waiter_sleeps.wait();
-            // This thread then locks with the forgotten guard's node.
-            drop(old);
-            let _guard = mutex.lock();
-            held.raise();
-            notified.wait();
-        });
-        waiting.wait();
-        waiter.await_sleep();
-        waiter_sleeps.raise();
-        held.wait();
-        assert!(condvar.notify_one());
-        notified.raise();
-    });
-    assert_free(&mutex);
+        assert_free(&mutex);
+    }
 }

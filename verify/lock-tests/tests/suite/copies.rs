@@ -11,8 +11,7 @@ fn wait_at<R: Lock>(mutex: impl Deref<Target = Mutex<R, ()>> + Send + 'static) -
     let flags = <[Arc<Flag>; 2]>::default();
     let [queued, served] = flags.clone();
     thread::spawn(move || {
-        let note = |step| _ = (step == Step::Told(Event::Queued)).then(|| queued.raise());
-        probe::watching(&note, || drop(mutex.lock()));
+        watching(|it| queued.raise_if(it.is_queued()), || drop(mutex.lock()));
         served.raise();
     });
     let [queued, served] = flags;
@@ -40,21 +39,10 @@ fn spares_a_private_lock<Own: Lock, Other: Lock>() {
     mem::forget(lent_guard);
 }
 
-test!(a_lent_barging_lock_spares_a_private_one);
-fn a_lent_barging_lock_spares_a_private_one() {
-    in_child(
-        spares_a_private_lock::<forms::QspinBarging<Probe>, forms::QspinBarging<Probe<OtherCopy>>>,
-    );
-}
-
-test!(a_lent_fair_lock_spares_a_private_one);
-fn a_lent_fair_lock_spares_a_private_one() {
-    in_child(spares_a_private_lock::<forms::QspinFair<Probe>, forms::QspinFair<Probe<OtherCopy>>>);
-}
-
-test!(a_lent_spinning_lock_spares_a_private_one);
-fn a_lent_spinning_lock_spares_a_private_one() {
-    in_child(
-        spares_a_private_lock::<forms::QspinYield<Probe>, forms::QspinYield<Probe<OtherCopy>>>,
-    );
+test!(a_lent_lock_spares_a_private_one);
+fn a_lent_lock_spares_a_private_one() {
+    use forms::{QspinBarging, QspinFair, QspinYield};
+    in_child(spares_a_private_lock::<QspinBarging<Probe>, QspinBarging<Probe<OtherCopy>>>);
+    in_child(spares_a_private_lock::<QspinFair<Probe>, QspinFair<Probe<OtherCopy>>>);
+    in_child(spares_a_private_lock::<QspinYield<Probe>, QspinYield<Probe<OtherCopy>>>);
 }

@@ -12,7 +12,8 @@ use crate::support::*;
 /// `exit` drops the calling thread's thread-locals, and so a mutex that is still held.
 fn exit_while_holding<R: Lock>(hold_and_exit: fn(&Mutex<R, u32>)) {
     thread_local!(static OWNED: std::cell::OnceCell<Box<dyn std::any::Any>> = const { std::cell::OnceCell::new() });
-    in_child_expecting_exit(42, || {
+    let has_exited = |status: std::process::ExitStatus, _: &str| status.code() == Some(42);
+    child::in_child_expecting(has_exited, || {
         OWNED.with(|owned| {
             let mutex = owned.get_or_init(|| Box::new(Mutex::<R, u32>::new(0)));
             hold_and_exit(mutex.downcast_ref().unwrap());
@@ -34,19 +35,12 @@ where
     Mutex<R, u32>: LockThen<u32>,
 {
     exit_while_holding::<R>(|mutex| mutex.lock_then(|_| std::process::exit(42)));
+    exit_while_holding::<R>(|mutex| mutex.try_lock_then(|_| std::process::exit(42)).unwrap());
 }
 
 test!(the_process_can_exit_in_a_combined_closure);
 fn the_process_can_exit_in_a_combined_closure() {
     exit_while_holding(|mutex| combining::RawMutex::with(mutex, |_| std::process::exit(42)));
-}
-
-test!(the_process_can_exit_in_a_tried_closure on Native: McsSpin);
-fn the_process_can_exit_in_a_tried_closure<R: Lock>()
-where
-    Mutex<R, u32>: LockThen<u32>,
-{
-    exit_while_holding::<R>(|mutex| mutex.try_lock_then(|_| std::process::exit(42)).unwrap());
 }
 
 /// A `pthread_key_create` key, whose destructor calls a closure in each of the first three rounds.

@@ -41,33 +41,24 @@ fn store_buffering_is_excluded_by_the_handshake() {
     );
 }
 
-test!(real_fences_can_be_chosen_beforehand);
-fn real_fences_can_be_chosen_beforehand() {
+test!(real_fences_can_be_chosen_only_beforehand);
+fn real_fences_can_be_chosen_only_beforehand() {
     in_child(|| {
         assert!(use_real_fences() && use_real_fences());
         assert_eq!(handshake(), Handshake::Fences);
     });
-}
-
-test!(a_late_choice_is_refused);
-fn a_late_choice_is_refused() {
-    let before = handshake();
-    assert_eq!(use_real_fences(), before == Handshake::Fences);
-    assert_eq!(handshake(), before);
+    in_child(|| {
+        set_variable("0");
+        assert_eq!(handshake(), offered());
+        assert_eq!(use_real_fences(), offered() == Handshake::Fences);
+        assert_eq!(handshake(), offered());
+    });
 }
 
 /// For a child, whose other threads leave the environment alone.
 pub fn set_variable(value: &str) {
     // SAFETY: as above.
     unsafe { std::env::set_var("RAW_LOCK_REAL_FENCES", value) };
-}
-
-test!(a_variable_of_zero_chooses_nothing);
-fn a_variable_of_zero_chooses_nothing() {
-    in_child(|| {
-        set_variable("0");
-        assert_eq!(handshake(), offered());
-    });
 }
 
 test!(the_wall_clock_is_not_read_under_miri);

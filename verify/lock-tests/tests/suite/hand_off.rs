@@ -1,13 +1,11 @@
 //! The next owner may move and free the mutex, and its own node, while the last is still in `unlock`.
 
-use std::cell::RefCell;
 use std::ptr;
 use std::sync::atomic::AtomicPtr;
-use std::sync::atomic::Ordering::{Acquire, Release};
 
-use raw_lock::lock_api::{GuardNoSend, RawMutex};
-use raw_lock::{Atomic, Fairness, Platform, Yield};
+use raw_lock::Platform;
 
+use crate::support::faulty::{Faulty, LOOKS_BACK};
 use crate::support::*;
 
 /// Who locks first, and so is preferred by an asymmetric lock.
@@ -32,17 +30,10 @@ fn race_with_drop<R: Lock>(first: First, patience: Duration) -> Option<Vec<Step>
     let lock_and_unlock = || unsafe { lock().unlock(lock().lock()) };
 
     let start = pointer.load(Relaxed).addr();
-    let forbidden = std::sync::Mutex::new(Vec::new());
-    forbidden
-        .lock()
-        .unwrap()
-        .push(start..start + size_of::<R>());
+    let forbidden = std::sync::Mutex::new(Vec::from_iter(Some(start..start + size_of::<R>())));
     let is_forbidden = |at| forbidden.lock().unwrap().iter().any(|r| r.contains(&at));
-    let note_node = |step| {
-        if let Step::Told(Event::Node { address, .. }) = step {
-            forbidden.lock().unwrap().push(address..address + 64);
-        }
-    };
+    let note_node =
+        |step: Step| (forbidden.lock().unwrap()).extend(step.node().map(|at| at..at + 64));
     let asleep_on = AtomicUsize::new(0);
     let note_node_or_sleep = |step| match step {
         Step::Sleep(address) => asleep_on.store(address, Relaxed),
@@ -52,7 +43,7 @@ fn race_with_drop<R: Lock>(first: First, patience: Duration) -> Option<Vec<Step>
         elsewhere(lock_and_unlock);
     }
     let [ready, held, dropped] = <[Flag; 3]>::default();
-    let late = RefCell::new(None::<Vec<Step>>);
+    let mut late = None::<Vec<Step>>;
     team(|team| {
         team.spawn(|| {
             if first == First::Waiter {
@@ -60,7 +51,7 @@ fn race_with_drop<R: Lock>(first: First, patience: Duration) -> Option<Vec<Step>
             }
             ready.raise();
             held.wait();
-            probe::watching(&note_node_or_sleep, || {
+            watching(note_node_or_sleep, || {
                 lock_and_unlock();
                 // It moves before it is dropped, as in `into_inner`.
                 // SAFETY: this thread was the last to hold it.
@@ -69,10 +60,10 @@ fn race_with_drop<R: Lock>(first: First, patience: Duration) -> Option<Vec<Step>
             dropped.raise();
         });
         ready.wait();
-        let token = probe::watching(&note_node, || lock().lock());
+        let token = watching(note_node, || lock().lock());
         held.raise();
         wait_until(|| lock().is_contended());
-        let linger = |step: Step| match &mut *late.borrow_mut() {
+        let linger = |step: Step| match &mut late {
             Some(late) => late.extend(step.accessed().is_some_and(is_forbidden).then_some(step)),
             late if matches!(step, Step::Store(_) | Step::Modify(_)) => {
                 for _ in 0..10 {
@@ -84,9 +75,9 @@ fn race_with_drop<R: Lock>(first: First, patience: Duration) -> Option<Vec<Step>
             _ => {}
         };
         // SAFETY: the token is this lock's.
-        probe::watching(&linger, || unsafe { lock().unlock(token) });
+        watching(linger, || unsafe { lock().unlock(token) });
     });
-    late.into_inner()
+    late
 }
 
 fn late_accesses<R: Lock>(first: First) -> Vec<Step> {
@@ -102,60 +93,10 @@ fn unlock_touches_neither_lock_nor_node_after_the_grant<R: Lock>() {
     }
 }
 
-/// A lock with the fault: its unlock looks for waiters after letting one in.
-struct LooksBack {
-    locked: Atomic<u32, Probe>,
-    waiting: Atomic<u32, Probe>,
-}
-
-// SAFETY: a test-and-set lock.
-unsafe impl RawMutex for LooksBack {
-    const INIT: Self = Self {
-        locked: Atomic::new(0),
-        waiting: Atomic::new(0),
-    };
-    type Guard = std::marker::PhantomData<GuardNoSend>;
-
-    fn lock(&self) -> Self::Guard {
-        while self.try_lock().is_none() {
-            self.waiting.store(1, Relaxed);
-            self.locked
-                .spin_until::<Yield>(Relaxed, |locked| locked == 0);
-            self.waiting.store(0, Relaxed);
-        }
-        std::marker::PhantomData
-    }
-
-    fn try_lock(&self) -> Option<Self::Guard> {
-        // Acquire pairs with the Release in `unlock`.
-        (self.locked.swap(1, Acquire) == 0).then(Self::Guard::default)
-    }
-
-    unsafe fn unlock(&self, _: Self::Guard) {
-        self.locked.store(0, Release);
-        if self.is_contended() {
-            Native::yield_now();
-        }
-    }
-
-    fn is_locked(&self) -> bool {
-        self.locked.load(Relaxed) == 1
-    }
-}
-
-impl RawLock for LooksBack {
-    const NAME: &'static str = "looks-back";
-    const FAIRNESS: Fairness = Fairness::Unfair;
-
-    fn is_contended(&self) -> bool {
-        self.waiting.load(Relaxed) == 1
-    }
-}
-
 test!(a_lock_that_looks_back_is_caught);
 fn a_lock_that_looks_back_is_caught() {
     assert!(matches!(
-        late_accesses::<LooksBack>(First::Unlocker)[..],
+        late_accesses::<Faulty<LOOKS_BACK>>(First::Unlocker)[..],
         [Step::Load(_)]
     ));
 }

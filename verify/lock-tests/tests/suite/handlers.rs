@@ -29,7 +29,7 @@ fn handlers_nest_on_four_nodes_and_then_without<R: Qspinlock>() {
         move || {
             let level = depth.fetch_add(1, Relaxed);
             let note = |step| patience[level].note(step, &mutexes[level]);
-            let mut turn = probe::watching(&note, || mutexes[level].lock());
+            let mut turn = watching(note, || mutexes[level].lock());
             *turn = served.fetch_add(1, Relaxed) + 1;
         }
     };
@@ -54,18 +54,8 @@ fn handlers_nest_on_four_nodes_and_then_without<R: Qspinlock>() {
         }
         drop(guards);
         let row = tails[0].unwrap().0;
-        let on_level = |level| Some((row, level));
-        assert_eq!(
-            tails,
-            [
-                on_level(0),
-                on_level(1),
-                on_level(2),
-                on_level(3),
-                None,
-                None
-            ]
-        );
+        let expected = (0..DEPTH as u8).map(|level| (level < 4).then_some((row, level)));
+        assert_eq!(tails, Vec::from_iter(expected));
     });
     assert_eq!(mutexes.each_ref().map(state), [UNLOCKED; DEPTH]);
     assert_eq!(
@@ -82,31 +72,23 @@ fn a_handler_does_not_wait_for_a_wake_up_that_it_interrupted<R: Qspinlock>() {
     let is_interrupted = |&at: &usize| {
         let mutexes = [const { Mutex::<R, usize>::new(0) }; 2];
         let [interrupted, other] = &mutexes;
-        let (held, in_handler) = (Flag::default(), Flag::default());
-        let steps = Cell::new(0);
+        let mut steps = 0..;
         team(|team| {
             let guard = interrupted.lock();
-            let holder = team.spawn(|| {
-                let _guard = other.lock();
-                held.raise();
-                in_handler.wait();
-            });
-            held.wait();
+            let mut holder = Some(team.hold(|| other.lock()));
             for mutex in &mutexes {
-                probe::enqueue(team, mutex, || *mutex.lock() += 1).await_sleep();
+                team.enqueue(mutex, || *mutex.lock() += 1).await_sleep();
             }
             let handler = |_| {
-                if steps.replace(steps.get() + 1) == at {
-                    in_handler.raise();
-                    holder.finished.wait();
+                if steps.next() == Some(at) {
+                    holder = None;
                     drop(other.lock());
                 }
             };
-            probe::watching(&handler, || drop(guard));
-            in_handler.raise();
+            watching(handler, || drop(guard));
         });
         assert_eq!(mutexes.map(Mutex::into_inner), [1; 2]);
-        steps.get() > at
+        steps.start > at
     };
     assert!((0..).take_while(is_interrupted).count() > 2);
 }

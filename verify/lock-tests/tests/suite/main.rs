@@ -8,6 +8,7 @@
 #[macro_use]
 mod support;
 
+mod allocator;
 mod api;
 mod basics;
 mod closure;

@@ -2,6 +2,7 @@
 
 use std::sync::mpsc;
 
+use crate::allocator;
 use crate::support::*;
 
 test!(the_steady_state_allocates_nothing on Probe: generic);
@@ -23,23 +24,18 @@ fn the_steady_state_allocates_nothing<R: Lock>() {
 test!(contended_hand_offs_allocate_nothing on Probe: generic);
 fn contended_hand_offs_allocate_nothing<R: Lock>() {
     let mutex = Mutex::<R, _>::new(Counter::default());
+    // Ever: its own node, the lock's, and a seat or a spare for each thread. A qspinlock needs none.
+    let most = if R::NAME.starts_with("qspinlock") {
+        0
+    } else {
+        5
+    };
     hammer(3, &|_| {
         let calls = allocator::calls();
         mutex.lock().visit();
         // The portable way to sleep allocates on a thread's first use.
         assert!(cfg!(raw_lock_portable) || allocator::calls() == calls);
-        // Ever: its own node, the lock's, and a seat or a spare for each thread.
-        assert!(probe::allocations() <= 5);
-        true
-    });
-}
-
-test!(a_qspinlock_never_allocates on Probe: qspinlock);
-fn a_qspinlock_never_allocates<R: Lock>() {
-    let mutex = Mutex::<R, _>::new(Counter::default());
-    hammer(4, &|_| {
-        mutex.lock().visit();
-        assert_eq!(probe::allocations(), 0);
+        assert!(probe::allocations() <= most);
         true
     });
 }
@@ -60,15 +56,11 @@ test!(each_waiters_node_has_its_own_cache_line on Probe: fifo, QspinBarging);
 fn each_waiters_node_has_its_own_cache_line<R: Lock>() {
     let mutex = Mutex::<R, _>::new(());
     let nodes = std::sync::Mutex::new(std::collections::BTreeSet::new());
-    let note = |step| {
-        if let Step::Told(Event::Node { address, .. }) = step {
-            nodes.lock().unwrap().insert(address);
-        }
-    };
+    let note = |step: Step| nodes.lock().unwrap().extend(step.node());
     team(|team| {
         let guard = mutex.lock();
         for _ in 0..3 {
-            probe::enqueue_watched(team, &mutex, note, || drop(mutex.lock()));
+            team.enqueue_watched(&mutex, note, || drop(mutex.lock()));
         }
         drop(guard);
     });
@@ -83,19 +75,13 @@ fn each_waiters_node_has_its_own_cache_line<R: Lock>() {
 test!(clh_takes_over_its_predecessors_node on Probe: clh);
 fn clh_takes_over_its_predecessors_node<R: Lock>() {
     let [outer, inner] = &[const { Mutex::<R, _>::new(()) }; 2];
-    let node = &AtomicUsize::new(0);
-    let note = |step| {
-        if let Step::Told(Event::Node { address, .. }) = step {
-            node.store(address, Relaxed);
-        }
-    };
     team(|team| {
-        let _guard = probe::watching(&note, || outer.lock());
-        let predecessors = node.swap(0, Relaxed);
-        probe::enqueue(team, outer, move || {
+        let mut guard = None;
+        let predecessors = steps_of(|| guard = Some(outer.lock())).find_map(Step::node);
+        team.enqueue(outer, move || {
             let _guard = outer.lock();
-            probe::watching(&note, || drop(inner.lock()));
-            assert_eq!(node.load(Relaxed), predecessors);
+            let own = steps_of(|| drop(inner.lock())).find_map(Step::node);
+            assert!(own.is_some() && own == predecessors);
         });
     });
 }
@@ -117,7 +103,7 @@ fn one_way_hand_offs_allocate_nothing<R: Lock>() {
                     }
                 };
                 held.wait();
-                probe::watching(&linger, || drop(mutex.lock()));
+                watching(linger, || drop(mutex.lock()));
                 done.raise();
             }
         });

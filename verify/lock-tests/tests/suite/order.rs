@@ -1,12 +1,11 @@
 //! Who is served when.
 
-use std::cell::Cell;
 use std::sync::Arc;
 
 use raw_lock::waiting::policy::PATIENCE;
 use raw_lock::{Fairness, Platform};
 
-use crate::support::probe::{Clocked, Stall};
+use crate::support::probe::Clocked;
 use crate::support::*;
 
 test!(waiters_are_served_as_they_came on Probe: generic);
@@ -14,27 +13,15 @@ fn waiters_are_served_as_they_came<R: Lock>() {
     let served = &Mutex::<R, _>::new(Vec::new());
     team(|team| {
         let guard = served.lock();
-        for waiter in 0..4 {
-            probe::enqueue(team, served, move || served.lock().push(waiter));
-        }
+        let waiters = [0, 1, 2, 3].map(|it| team.enqueue(served, move || served.lock().push(it)));
         drop(guard);
-    });
-    assert_eq!(*served.lock(), [0, 1, 2, 3]);
-}
-
-test!(a_thread_that_relocks_goes_last on Probe: fifo);
-fn a_thread_that_relocks_goes_last<R: Lock>() {
-    assert_eq!(R::FAIRNESS, Fairness::Fifo);
-    let served = &Mutex::<R, _>::new(Vec::new());
-    team(|team| {
-        let guard = served.lock();
-        for waiter in 0..3 {
-            probe::enqueue(team, served, move || served.lock().push(waiter));
+        // On a FIFO lock, even a thread that locks again at once goes last.
+        if R::FAIRNESS != Fairness::Fifo {
+            waiters.iter().for_each(|it| it.finished.wait());
         }
-        drop(guard);
-        served.lock().push(3);
+        served.lock().push(4);
     });
-    assert_eq!(*served.lock(), [0, 1, 2, 3]);
+    assert_eq!(*served.lock(), [0, 1, 2, 3, 4]);
 }
 
 test!(a_fair_unlock_lets_the_waiter_in_first on Probe: generic);
@@ -42,41 +29,39 @@ fn a_fair_unlock_lets_the_waiter_in_first<R: Lock + RawMutexFair>() {
     let served = Mutex::<R, _>::new(false);
     team(|team| {
         let mut guard = served.lock();
-        probe::enqueue(team, &served, || *served.lock() = true);
+        team.enqueue(&served, || *served.lock() = true);
         MutexGuard::bump(&mut guard);
         assert!(*guard);
     });
 }
 
+/// Accepts the steps that are `wanted`, from `first` on.
+fn from(first: Step, wanted: impl Fn(Step) -> bool) -> impl FnMut(Step) -> bool {
+    let mut has_begun = false;
+    move |step| {
+        has_begun |= step == first;
+        has_begun && wanted(step)
+    }
+}
+
 test!(a_head_that_drops_its_claim_keeps_that_of_a_fair_unlock on Probe: QspinBarging);
 fn a_head_that_drops_its_claim_keeps_that_of_a_fair_unlock<R: Lock + RawMutexFair>() {
-    let (mutex, stall) = (Mutex::<R, _>::new(()), Stall::default());
-    let state = std::ptr::from_ref(&mutex).addr();
+    let mutex = Mutex::<R, _>::new(());
+    let write = Step::Modify(std::ptr::from_ref(&mutex).addr());
     team(|team| {
         let guard = mutex.lock();
-        team.spawn(|| {
-            // It stops after it has claimed, and again after its next write.
-            let has_place = Cell::new(false);
-            let at_claim = |step| {
-                has_place.set(has_place.get() || step == Step::Told(Event::Queued));
-                if has_place.get() && step == Step::Modify(state) {
-                    stall.here();
-                }
-            };
-            probe::watching(&at_claim, || drop(mutex.lock()));
-        });
-        stall.wait();
+        // It stops after it has claimed, and again after its next write.
+        let at_claim = from(Step::Told(Event::Queued), move |step| step == write);
+        let head = team.stop_at(at_claim, || drop(mutex.lock()));
         // Its spin sees the lock held throughout, as if this unlock came just after it.
-        let is_first = Cell::new(true);
+        let mut is_first = true;
         let hold_up = |step| {
-            if step == Step::Modify(state) && is_first.take() {
-                stall.run_to_next();
+            if step == write && mem::take(&mut is_first) {
+                head.run_to_next();
             }
         };
-        probe::watching(&hold_up, || MutexGuard::unlock_fair(guard));
-        let is_passed = mutex.try_lock().is_some();
-        stall.end();
-        assert!(!is_passed);
+        watching(hold_up, || MutexGuard::unlock_fair(guard));
+        assert!(mutex.try_lock().is_none());
     });
 }
 
@@ -95,7 +80,7 @@ fn signals_and_stray_wakes_are_not_grants<R: Lock>() {
                 }
             };
             let wait = move || served.lock().push(waiter);
-            workers.push(probe::enqueue_watched(team, served, note_sleep, wait));
+            workers.push(team.enqueue_watched(served, note_sleep, wait));
         }
         // From the back, so that a waiter that queued afresh would change the order.
         for (worker, (address, sleeps)) in workers.iter().zip(&sleepers).rev() {
@@ -127,24 +112,13 @@ fn a_stalled_waiter_is_never_overtaken<R: Lock>() {
         Fairness::Alternating => Step::Handshake,
         other => panic!("{other:?} lets others pass"),
     };
-    let (mutex, stall) = (Mutex::<R, _>::new(()), Stall::default());
+    let mutex = Mutex::<R, _>::new(());
     team(|team| {
         let guard = mutex.lock();
-        team.spawn(|| {
-            let protected = Cell::new(false);
-            let stop = |step| {
-                protected.set(protected.get() || step == protected_from);
-                if protected.get() && mutex.is_contended() {
-                    stall.here();
-                }
-            };
-            probe::watching(&stop, || drop(mutex.lock()));
-        });
-        stall.wait();
+        let is_protected = from(protected_from, |_| mutex.is_contended());
+        let _waiter = team.stop_at(is_protected, || drop(mutex.lock()));
         drop(guard);
-        let is_passed = is_open_to_others(&mutex) || mutex.try_lock().is_some();
-        stall.end();
-        assert!(!is_passed);
+        assert!(!is_open_to_others(&mutex) && mutex.try_lock().is_none());
     });
     assert_free(&mutex);
 }
@@ -157,26 +131,23 @@ pub fn behind_an_impatient_head<'a, G>(
     wait: impl FnOnce() + Send + 'a,
     check: impl FnOnce(),
 ) {
-    let shared = Arc::new((Stall::default(), Flag::default()));
-    let (own, (stall, is_protected)) = (shared.clone(), &*shared);
-    let note = move |step| match step {
-        Step::Told(Event::Head) => own.1.raise(),
-        Step::Sleep(_) => own.0.here(),
-        _ => {}
+    let is_protected = Arc::new(Flag::default());
+    let own = is_protected.clone();
+    let is_sleep = move |step: Step| {
+        own.raise_if(step == Step::Told(Event::Head));
+        step.is_sleep()
     };
     let mut guard = take().unwrap();
-    team.spawn(move || probe::watching(&note, wait));
-    stall.wait();
+    let head = team.stop_at(is_sleep, wait);
     if !is_protected.is_raised() {
         thread::sleep(PATIENCE);
         drop(guard);
         guard = take().expect("a head that sleeps patiently is passed");
-        stall.run_to_next();
+        head.run_to_next();
     }
     assert!(is_protected.is_raised());
     drop(guard);
     check();
-    stall.end();
 }
 
 test!(a_head_that_is_out_of_patience_is_served_next on Probe: QspinBarging, Combining, RwQueued, RwBiased);
@@ -186,7 +157,7 @@ fn a_head_that_is_out_of_patience_is_served_next<R: Lock>() {
         let check = || {
             assert!(served.try_lock().is_none() && !is_open_to_others(&served));
             // Someone is in the queue, so this returns once the newcomer is there too.
-            probe::enqueue(team, &served, || served.lock().push("newcomer"));
+            team.enqueue(&served, || served.lock().push("newcomer"));
         };
         let head = || served.lock().push("head");
         behind_an_impatient_head(team, || served.try_lock(), head, check);
@@ -198,19 +169,12 @@ test!(
     #[cfg_attr(miri, ignore = "it needs the wall clock")]
     those_who_pass_a_head_with_no_processor_give_way on Probe<Clocked>: QspinBarging, Combining, RwQueued);
 fn those_who_pass_a_head_with_no_processor_give_way<R: Lock>() {
-    let (mutex, stall) = (Mutex::<R, _>::new(false), Stall::default());
-    let has_given_way = Flag::default();
+    let mutex = Mutex::<R, _>::new(false);
     team(|team| {
         let guard = mutex.lock();
-        let stop = |step| _ = (step == Step::Told(Event::Queued)).then(|| stall.here());
-        let (mutex, has_given_way) = (&mutex, &has_given_way);
-        team.spawn(move || probe::watching(&stop, || *mutex.lock() = true));
-        stall.wait();
+        let _head = team.stop_at(Step::is_queued, || *mutex.lock() = true);
         drop(guard);
-        let note = |step| _ = matches!(step, Step::Sleep(_)).then(|| has_given_way.raise());
-        team.spawn(move || probe::watching(&note, || while !*mutex.lock() {}));
-        has_given_way.wait();
-        stall.end();
+        team.run_until(Step::is_sleep, || while !*mutex.lock() {});
     });
 }
 

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use asymmetric::PreferenceExt;
-use lock_tests::plugin::{Calls, Condvar, ON_LOAD, Reentrant};
+use lock_tests::plugin::{Calls, ON_LOAD, Reentrant};
 
 use crate::support::*;
 
@@ -152,11 +152,9 @@ test!(another_copy_does_not_take_a_preferred_thread_for_dead on Native: asymmetr
 fn another_copy_does_not_take_a_preferred_thread_for_dead<R: Lock + PreferenceExt>() {
     in_child(|| {
         let (plugin, mutex) = (Plugin::load(), Mutex::<R, _>::new(()));
-        // SAFETY: a claim ends no hold that it did not begin.
-        assert!(unsafe { mutex.raw() }.claim_preference());
+        assert!(raw(&mutex).claim_preference());
         assert!(elsewhere(|| (plugin.calls().try_lock)(&mutex, &|| ())));
-        // SAFETY: the question ends no hold.
-        assert!(unsafe { mutex.raw() }.is_preferred());
+        assert!(raw(&mutex).is_preferred());
     });
 }
 

@@ -1,7 +1,5 @@
 //! The asymmetric lock's preference.
 
-use std::cell::Cell;
-
 use asymmetric::{Adaptive, AsymmetricLock, PreferenceExt};
 
 use crate::support::*;
@@ -12,20 +10,11 @@ impl<R: Lock + PreferenceExt> Asymmetric for R {}
 /// The default policy moves the preference well within this many acquisitions.
 const LONG_RUN: usize = 50_000;
 
-fn raw<R: Asymmetric, T>(mutex: &Mutex<R, T>) -> &R {
-    // SAFETY: callers use only `PreferenceExt`, which ends no hold.
-    unsafe { mutex.raw() }
-}
-
 fn locks_until_preferred<R: Asymmetric, T>(mutex: &Mutex<R, T>) -> Option<usize> {
     (1..LONG_RUN).find(|_| {
         drop(mutex.lock());
         raw(mutex).is_preferred()
     })
-}
-
-fn handshakes(body: impl FnOnce()) -> usize {
-    probe::count(|step| step == Step::Handshake, body)
 }
 
 test!(the_first_thread_to_lock_is_preferred on Native: asymmetric);
@@ -68,11 +57,8 @@ fn only_the_other_side_pays<R: Asymmetric>() {
     let mutex = Mutex::<R, _>::new(());
     assert!(raw(&mutex).claim_preference());
     assert_eq!(elsewhere(|| handshakes(|| drop(mutex.lock()))), 1);
-    assert_eq!(probe::count(is_costly, || drop(mutex.lock())), 0);
-    assert_eq!(
-        probe::count(is_costly, || drop(mutex.try_lock().unwrap())),
-        0
-    );
+    assert!(!steps_of(|| drop(mutex.lock())).any(is_costly));
+    assert!(!steps_of(|| drop(mutex.try_lock().unwrap())).any(is_costly));
 }
 
 test!(the_first_user_costs_no_one_anything_until_its_streak on Probe: adaptive);
@@ -105,10 +91,7 @@ fn a_thread_needs_one_seat_for_any_number_of_locks_held_at_once<R: Asymmetric>()
     let claim_all = || assert!(mutexes.iter().all(|it| raw(it).claim_preference()));
     assert!(probe::seats(claim_all) <= 1);
     let hold_all = || drop(mutexes.each_ref().map(|it| it.lock()));
-    assert_eq!(
-        probe::count(|step| matches!(step, Step::Modify(_)), hold_all),
-        0
-    );
+    assert!(!steps_of(hold_all).any(|step| matches!(step, Step::Modify(_))));
 }
 
 test!(a_forgotten_preferred_guard_holds_its_own_mutex_and_no_other on Native: asymmetric);
@@ -189,8 +172,8 @@ fn locking_twice_never_gives_two_guards<R: Asymmetric>() {
     });
 }
 
-test!(the_acquisition_that_wins_the_preference_excludes_its_own_thread on Native: adaptive);
-fn the_acquisition_that_wins_the_preference_excludes_its_own_thread<R: Asymmetric>() {
+test!(a_survivor_wins_the_preference_and_that_acquisition_excludes_its_own_thread on Native: adaptive);
+fn a_survivor_wins_the_preference_and_that_acquisition_excludes_its_own_thread<R: Asymmetric>() {
     let mutex = Mutex::<R, _>::new(());
     elsewhere(|| drop(mutex.lock()));
     let is_won = |_| {
@@ -283,20 +266,13 @@ fn a_dead_threads_preference_is_not_inherited_and_costs_nothing<R: Asymmetric>()
     assert!(raw(&mutex).claim_preference());
 }
 
-test!(a_survivor_succeeds_a_preferred_thread_that_ended on Native: adaptive);
-fn a_survivor_succeeds_a_preferred_thread_that_ended<R: Asymmetric>() {
-    let mutex = Mutex::<R, _>::new(());
-    elsewhere(|| drop(mutex.lock()));
-    assert!(locks_until_preferred(&mutex).is_some());
-}
-
 test!(a_stalled_thread_notices_that_its_preference_has_moved on Probe: asymmetric);
 fn a_stalled_thread_notices_that_its_preference_has_moved<R: Asymmetric>() {
     // The preferred thread stops after each step of `try_lock` in turn, for a rival to move in.
     let race = |stall_at: usize| {
         let mutex = Mutex::<R, _>::new(());
         let [stalled, rival_holds, tried] = [(); 3].map(|()| Flag::default());
-        let steps = Cell::new(0);
+        let mut steps = 0..;
         assert!(raw(&mutex).claim_preference());
         team(|team| {
             team.spawn(|| {
@@ -307,12 +283,12 @@ fn a_stalled_thread_notices_that_its_preference_has_moved<R: Asymmetric>() {
                 tried.wait();
             });
             let stall = |_| {
-                if steps.replace(steps.get() + 1) == stall_at {
+                if steps.next() == Some(stall_at) {
                     stalled.raise();
                     wait_until(|| rival_holds.is_raised() || mutex.is_contended());
                 }
             };
-            let guard = probe::watching(&stall, || mutex.try_lock());
+            let guard = watching(stall, || mutex.try_lock());
             let both_hold = guard.is_some() && rival_holds.is_raised();
             tried.raise();
             assert!(!both_hold, "after a stall at step {stall_at}");
@@ -329,19 +305,17 @@ fn the_sides_take_turns<R: Asymmetric>() {
     let waiting = Flag::default();
     team(|team| {
         let guard = served.lock();
-        probe::enqueue(team, served, || {
+        team.enqueue(served, || {
             let mut served = served.lock();
             served.push('o');
             waiting.wait();
         });
-        probe::enqueue(team, served, || served.lock().push('o'));
+        team.enqueue(served, || served.lock().push('o'));
         drop(guard);
-        let note = |step| {
-            if matches!(step, Step::Sleep(_)) {
-                waiting.raise();
-            }
-        };
-        probe::watching(&note, || served.lock().push('p'));
+        watching(
+            |it| waiting.raise_if(it.is_sleep()),
+            || served.lock().push('p'),
+        );
     });
     assert_eq!(*served.lock(), "opo");
 }

@@ -1,11 +1,8 @@
 //! Faults that involve the whole process, each in a child.
 
-use std::os::unix::process::ExitStatusExt;
-use std::process::ExitStatus;
-
-use raw_lock::RawCondvar;
-use raw_lock::lock_api::{Condvar, RawMutex};
-
+use crate::allocator;
+use crate::support::child::succeeds_after_a_fork;
+use crate::support::faulty::{Faulty, PANICS_ON_UNLOCK};
 use crate::support::*;
 
 test!(#[cfg_attr(raw_lock_portable, ignore = "the portable way to sleep allocates")]
@@ -24,21 +21,6 @@ fn a_lock_can_guard_the_global_allocator<R: Lock>() {
         let calls = mutex.lock().left;
         assert!(calls >= 2 * boxes);
     });
-}
-
-/// Runs `body` in a forked copy of this thread.
-fn forked(body: &dyn Fn()) -> ExitStatus {
-    let mut status = 0;
-    // SAFETY: the child uses only the C allocator, which is safe after a fork, and new threads.
-    unsafe {
-        let child = libc::fork();
-        if child == 0 {
-            tie_to_parent();
-            libc::_exit(unwinds(body).into());
-        }
-        assert_eq!(libc::waitpid(child, &mut status, 0), child);
-    }
-    ExitStatus::from_raw(status)
 }
 
 test!(#[cfg_attr(raw_lock_portable, ignore = "the portable way to sleep has global locks")]
@@ -71,9 +53,8 @@ fn a_fresh_lock_works_after_a_fork<R: Lock>() {
             }
             // std takes a lock of its own while a thread starts.
             wait_until(|| started.load(Relaxed) == 2);
-            let statuses = [(); 4].map(|()| forked(&use_a_fresh_lock));
-            done.raise();
-            assert!(statuses.iter().all(ExitStatus::success), "{statuses:?}");
+            let _done = OnDrop(|| done.raise());
+            assert!((0..4).all(|_| succeeds_after_a_fork(use_a_fresh_lock)));
         });
     });
 }
@@ -82,10 +63,7 @@ test!(#[cfg_attr(raw_lock_portable, ignore = "the portable way to sleep has glob
     an_awaited_condvar_works_after_a_fork on Native: timed, McsYield, Signal);
 fn an_awaited_condvar_works_after_a_fork<R: Lock>() {
     in_child(|| {
-        let (waiting, condvar) = (
-            Mutex::<R, _>::new(0),
-            Condvar::<RawCondvar<R, Native>>::new(),
-        );
+        let (waiting, condvar) = (Mutex::<R, _>::new(0), Condvar::<R>::new());
         // The child's threads get the stacks of the parent's, and write over what was there.
         let wait = || {
             std::hint::black_box([0xFF_u8; 16_384]);
@@ -105,9 +83,10 @@ fn an_awaited_condvar_works_after_a_fork<R: Lock>() {
             let waiters = [(); 3].map(|()| team.spawn(wait));
             wait_until(|| *waiting.lock() == 3);
             waiters.iter().for_each(|waiter| waiter.await_sleep());
-            let status = forked(&in_the_child);
-            assert_eq!(condvar.notify_all(), 3);
-            assert!(status.success(), "{status}");
+            assert_eq!(
+                (succeeds_after_a_fork(in_the_child), condvar.notify_all()),
+                (true, 3)
+            );
         });
     });
 }
@@ -122,59 +101,25 @@ test!(
 fn a_condvar_that_was_being_notified_works_after_a_fork() {
     in_child(|| {
         let mutex = qspinlock::Mutex::new(());
-        let condvar = &Condvar::<RawCondvar<qspinlock::RawMutex, Probe>>::new();
-        let stall = probe::Stall::default();
+        let condvar = Condvar::<_, Probe>::new();
         team(|team| {
-            let waiter = team.spawn(|| condvar.wait(&mut mutex.lock()));
-            waiter.await_sleep();
+            team.run_until(Step::is_sleep, || condvar.wait(&mut mutex.lock()));
             // It makes its first store while it holds the list.
-            let stop = |step| _ = matches!(step, Step::Store(_)).then(|| stall.here());
-            team.spawn(move || probe::watching(&stop, || wait_until(|| condvar.notify_one())));
-            stall.wait();
-            let status = forked(&|| assert_eq!(condvar.notify_all(), 0));
-            stall.end();
-            assert!(status.success(), "{status}");
+            let is_store = |step| matches!(step, Step::Store(_));
+            let _notifier = team.stop_at(is_store, || assert!(condvar.notify_one()));
+            assert!(succeeds_after_a_fork(|| assert_eq!(
+                condvar.notify_all(),
+                0
+            )));
         });
     });
 }
 
-/// Someone else's lock, which panics when a condition variable unlocks it.
-struct PanicsOnUnlock;
-
-// SAFETY: it is used by one thread, once.
-unsafe impl RawMutex for PanicsOnUnlock {
-    const INIT: Self = Self;
-    type Guard = ();
-
-    fn lock(&self) {}
-
-    fn try_lock(&self) -> Option<()> {
-        None
-    }
-
-    unsafe fn unlock(&self, (): ()) {
-        unwind();
-    }
-
-    fn is_locked(&self) -> bool {
-        true
-    }
-}
-
-impl RawLock for PanicsOnUnlock {
-    const NAME: &'static str = "panics-on-unlock";
-    const FAIRNESS: raw_lock::Fairness = raw_lock::Fairness::Unfair;
-
-    fn is_contended(&self) -> bool {
-        false
-    }
-}
-
 test!(unwinding_while_queued_aborts);
 fn unwinding_while_queued_aborts() {
-    in_child_expecting_abort("panicked while its thread was queued", || {
-        let mutex = Mutex::<PanicsOnUnlock, _>::new(());
-        let condvar = Condvar::<RawCondvar<_, Native>>::new();
+    child::in_child_expecting_abort("panicked while its thread was queued", || {
+        let mutex = Mutex::<Faulty<PANICS_ON_UNLOCK>, _>::new(());
+        let condvar = Condvar::<_>::new();
         unwinds(|| condvar.wait(&mut mem::ManuallyDrop::new(mutex.lock())));
     });
 }

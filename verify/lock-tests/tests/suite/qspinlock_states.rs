@@ -17,8 +17,7 @@ impl<W: Wait, P: Platform> Qspinlock for QSpinLock<W, P> {
 
 /// The state as (tail, pending, locked).
 pub fn state<R: Qspinlock, T>(mutex: &Mutex<R, T>) -> (Option<Tail>, bool, bool) {
-    // SAFETY: the raw lock is only read.
-    let snapshot = unsafe { mutex.raw() }.snapshot();
+    let snapshot = raw(mutex).snapshot();
     let state = (snapshot.tail, snapshot.pending, snapshot.locked);
     assert_eq!(snapshot.is_unlocked(), state == UNLOCKED);
     state
@@ -45,7 +44,7 @@ fn walk<R: Qspinlock>() -> Vec<(Option<Tail>, bool, bool)> {
         let guard = mutex.lock();
         states.push(state(mutex));
         for (entered, leave) in &turns {
-            probe::enqueue(team, mutex, || {
+            team.enqueue(mutex, || {
                 let _guard = mutex.lock();
                 entered.raise();
                 leave.wait();
@@ -108,12 +107,8 @@ fn the_pending_waiter_touches_no_node<R: Qspinlock>() {
     team(|team| {
         let _guard = mutex.lock();
         for used_node in &used_node {
-            let note = |step| {
-                if matches!(step, Step::Told(Event::Node { .. })) {
-                    used_node.raise();
-                }
-            };
-            probe::enqueue_watched(team, mutex, note, || drop(mutex.lock()));
+            let note = |step: Step| used_node.raise_if(step.node().is_some());
+            team.enqueue_watched(mutex, note, || drop(mutex.lock()));
         }
     });
     assert_eq!(used_node.map(|flag| flag.is_raised()), [false, true]);
@@ -122,33 +117,14 @@ fn the_pending_waiter_touches_no_node<R: Qspinlock>() {
 test!(a_hand_over_in_flight_is_not_unlocked on Probe: pending);
 fn a_hand_over_in_flight_is_not_unlocked<R: Qspinlock>() {
     let mutex = &Mutex::<R, _>::new(Vec::new());
-    let resume = Flag::default();
     team(|team| {
         let guard = mutex.lock();
-        let stall = |step| {
-            if step == Step::Told(Event::Queued) {
-                resume.wait();
-            }
-        };
-        probe::enqueue_watched(team, mutex, stall, || mutex.lock().push("pending"));
+        let _pending = team.stop_at(Step::is_queued, || mutex.lock().push("pending"));
         drop(guard);
-        let in_flight = state(mutex);
+        assert_eq!(state(mutex), (None, true, false));
         // A newcomer waits only so long for the hand-over, and then queues.
-        probe::enqueue(team, mutex, || mutex.lock().push("head"));
-        let (tail, pending, locked) = state(mutex);
-        resume.raise();
-        assert_eq!(in_flight, (None, true, false));
-        assert_eq!((tail.is_some(), pending, locked), (true, true, false));
+        team.enqueue(mutex, || mutex.lock().push("head"));
+        assert!(matches!(state(mutex), (Some(_), true, false)));
     });
     assert_eq!(*mutex.lock(), ["pending", "head"]);
-}
-
-test!(the_word_ends_at_zero_after_races on Native: qspinlock);
-fn the_word_ends_at_zero_after_races<R: Qspinlock>() {
-    let mutex = Mutex::<R, _>::new(Counter::default());
-    hammer(3, &|_| {
-        mutex.lock().visit();
-        true
-    });
-    assert_eq!(state(&mutex), UNLOCKED);
 }

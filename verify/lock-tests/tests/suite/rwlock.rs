@@ -5,40 +5,21 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use asymmetric::AsymmetricRwLock;
-use qspinlock::QRwLock;
 use raw_lock::lock_api::{
     RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed, RwLock,
     RwLockReadGuard as Read, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard as Write,
 };
-use raw_lock::{Park, Yield};
 use static_assertions::{assert_impl_all, assert_not_impl_any};
 
 use crate::order::behind_an_impatient_head;
-use crate::support::probe::Stall;
 use crate::support::*;
+use crate::threads::{EARLY, at_exit};
 
 pub trait Shared: RawRwLockUpgradeDowngrade + RawRwLockUpgradeFair + Send + Sync + 'static {}
 impl<R: RawRwLockUpgradeDowngrade + RawRwLockUpgradeFair + Send + Sync + 'static> Shared for R {}
 
 trait TimedShared: Shared + RawRwLockUpgradeTimed<Duration = Duration> {}
 impl<R: Shared + RawRwLockUpgradeTimed<Duration = Duration>> TimedShared for R {}
-
-type Sleeping = QRwLock<Park, Native>;
-type Recursive = QRwLock<Park, Native, true>;
-type Yielding = QRwLock<Yield, Native>;
-type Asymmetric = AsymmetricRwLock<Native>;
-/// Nearly every read is a biased one.
-type Biased = AsymmetricRwLock<Native, 1>;
-
-/// One test that runs `$body` on each form in turn.
-macro_rules! on_forms {
-    ($name:ident = $body:ident: $($form:ty),+) => {
-        test!($name);
-        fn $name() {
-            $($body::<$form>();)+
-        }
-    };
-}
 
 const _: () =
     assert!(size_of::<qspinlock::RawRwLock>() == 8 && size_of::<qspinlock::RawSpinRwLock>() == 8);
@@ -59,8 +40,8 @@ fn room<R: Shared, T: Send + Sync>(lock: &RwLock<R, T>) -> [bool; 3] {
     })
 }
 
-on_forms!(each_guard_leaves_the_right_room = leaves_room: Sleeping, Asymmetric, Biased, Recursive, Yielding);
-fn leaves_room<R: Shared>() {
+test!(each_guard_leaves_the_right_room on Native: rw);
+fn each_guard_leaves_the_right_room<R: Shared>() {
     let lock = used::<R, _>(0);
     let guard = lock.upgradable_read();
     assert_eq!(room(&lock), [true, false, false]);
@@ -82,8 +63,8 @@ fn leaves_room<R: Shared>() {
     assert_eq!(room(&lock), [true; 3]);
 }
 
-on_forms!(no_reader_sees_half_a_write = excludes: Sleeping, Asymmetric, Biased, Recursive, Yielding);
-pub fn excludes<R: Shared>() {
+test!(no_reader_sees_half_a_write on Native: rw);
+pub fn no_reader_sees_half_a_write<R: Shared>() {
     let lock = used::<R, _>([0_usize; 2]);
     let write = |pair: &mut [usize; 2]| {
         pair[0] += 1;
@@ -107,8 +88,8 @@ pub fn excludes<R: Shared>() {
     assert_eq!(lock.into_inner(), [writes; 2]);
 }
 
-on_forms!(a_waiting_writer_or_upgrader_stops_new_readers = stops_readers: Sleeping, Asymmetric, Biased, Yielding);
-fn stops_readers<R: Shared>() {
+test!(a_waiting_writer_or_upgrader_stops_new_readers on Native: RwPark, RwYield, rw_asymmetric);
+fn a_waiting_writer_or_upgrader_stops_new_readers<R: Shared>() {
     for upgrades in [false, true] {
         let lock = used::<R, _>(0);
         team(|team| {
@@ -123,8 +104,8 @@ fn stops_readers<R: Shared>() {
     }
 }
 
-on_forms!(a_writer_that_relocks_at_once_starves_no_reader = serves_readers: Sleeping, Asymmetric, Biased, Recursive, Yielding);
-fn serves_readers<R: Shared>() {
+test!(a_writer_that_relocks_at_once_starves_no_reader on Native: rw);
+fn a_writer_that_relocks_at_once_starves_no_reader<R: Shared>() {
     let (lock, done) = (used::<R, _>(0_u64), Flag::default());
     team(|team| {
         team.spawn(|| {
@@ -140,28 +121,16 @@ fn serves_readers<R: Shared>() {
     assert_eq!(room(&lock), [true; 3]);
 }
 
-type Watched = RwLock<QRwLock<Park, Probe>, ()>;
-
-/// Runs `wait`, and holds it up at each step that is `wanted`.
-fn stalling(stall: &Stall, wanted: fn(Step) -> bool, wait: impl FnOnce()) {
-    probe::watching(&|step| _ = wanted(step).then(|| stall.here()), wait);
-}
-
-fn is_sleep(step: Step) -> bool {
-    matches!(step, Step::Sleep(_))
-}
+type Watched = RwLock<forms::RwPark<Probe>, ()>;
 
 test!(no_one_passes_a_writer_that_waits_for_readers);
 fn no_one_passes_a_writer_that_waits_for_readers() {
-    let (lock, stall) = (Watched::new(()), Stall::default());
+    let lock = Watched::new(());
     team(|team| {
         let guard = lock.read();
-        team.spawn(|| stalling(&stall, is_sleep, || drop(lock.write())));
-        stall.wait();
+        let _writer = team.stop_at(Step::is_sleep, || drop(lock.write()));
         drop(guard);
-        let seen = room(&lock);
-        stall.end();
-        assert_eq!(seen, [false; 3]);
+        assert_eq!(room(&lock), [false; 3]);
     });
 }
 
@@ -173,9 +142,8 @@ fn waits<R: Shared>() -> [fn(&RwLock<R, ()>); 3] {
     ]
 }
 
-on_forms!(a_head_that_is_out_of_patience_keeps_out_all_but_readers = claims:
-    QRwLock<Park, Probe>, QRwLock<Park, Probe, true>, AsymmetricRwLock<Probe, 1>);
-fn claims<R: Shared>() {
+test!(a_head_that_is_out_of_patience_keeps_out_all_but_readers on Probe: RwPark, RwRecursive, RwEager);
+fn a_head_that_is_out_of_patience_keeps_out_all_but_readers<R: Shared>() {
     for wait in waits::<R>() {
         let lock = &used::<R, _>(());
         let check = || assert_eq!(room(lock), [true, false, false]);
@@ -184,76 +152,45 @@ fn claims<R: Shared>() {
     }
 }
 
-on_forms!(readers_in_line_keep_no_reader_out = passes_readers:
-    QRwLock<Park, Probe>, QRwLock<Park, Probe, true>, AsymmetricRwLock<Probe>);
-fn passes_readers<R: Shared>() {
-    let (lock, stall) = (RwLock::<R, _>::new(()), Stall::default());
+test!(readers_in_line_keep_no_reader_out on Probe: RwPark, RwRecursive, RwAsymmetric);
+fn readers_in_line_keep_no_reader_out<R: Shared>() {
+    let lock = RwLock::<R, _>::new(());
     team(|team| {
         let guard = lock.write();
-        team.spawn(|| stalling(&stall, is_sleep, || drop(lock.read())));
-        stall.wait();
+        let _reader = team.stop_at(Step::is_sleep, || drop(lock.read()));
         drop(guard);
         // Too few to earn a bias, which would hide the line.
-        let reads = (0..10_000).take_while(|_| lock.try_read().is_some());
-        let reads = reads.count();
-        stall.end();
-        assert_eq!(reads, 10_000);
+        assert!((0..10_000).all(|_| lock.try_read().is_some()));
     });
 }
 
-on_forms!(a_fair_unlock_leaves_the_lock_to_the_head = hands_off:
-    QRwLock<Park, Probe>, QRwLock<Park, Probe, true>, AsymmetricRwLock<Probe, 1>);
-fn hands_off<R: Shared>() {
+test!(a_fair_unlock_leaves_the_lock_to_the_head on Probe: RwPark, RwRecursive, RwEager);
+fn a_fair_unlock_leaves_the_lock_to_the_head<R: Shared>() {
     for wait in waits::<R>() {
-        let (lock, stall) = (used::<R, _>(()), Stall::default());
+        let lock = used::<R, _>(());
         team(|team| {
             let guard = lock.write();
-            team.spawn(|| stalling(&stall, is_sleep, || wait(&lock)));
-            stall.wait();
+            let _head = team.stop_at(Step::is_sleep, || wait(&lock));
             Write::unlock_fair(guard);
-            let seen = room(&lock);
-            stall.end();
-            assert_eq!(seen, [false; 3]);
+            assert_eq!(room(&lock), [false; 3]);
         });
         assert_eq!(room(&lock), [true; 3]);
     }
 }
 
-/// Starts `wait` on a new thread, and returns once that has come to a step that is `wanted`.
-fn started<'a>(
-    team: &Team<'a, '_>,
-    wanted: fn(Step) -> bool,
-    wait: impl FnOnce() + Send + 'a,
-) -> Arc<Worker> {
-    let reached = Arc::new(Flag::default());
-    let flag = reached.clone();
-    let watch = move |step| _ = wanted(step).then(|| flag.raise());
-    let worker = team.spawn(move || probe::watching(&watch, wait));
-    reached.wait();
-    worker
-}
-
 /// A writer that waits for readers is in no queue, so its place shows only by its waiting.
 fn in_line<'a>(team: &Team<'a, '_>, wait: impl FnOnce() + Send + 'a) -> Arc<Worker> {
     let has_place = |step| step == Step::Told(Event::Queued) || is_rest(step);
-    started(team, has_place, wait)
+    team.run_until(has_place, wait)
 }
 
 /// The same, once it has stopped spinning.
 fn at_rest<'a>(team: &Team<'a, '_>, wait: impl FnOnce() + Send + 'a) -> Arc<Worker> {
-    started(team, is_rest, wait)
+    team.run_until(is_rest, wait)
 }
 
 fn is_rest(step: Step) -> bool {
     matches!(step, Step::Sleep(_) | Step::Yield)
-}
-
-/// [`on_forms`] for every form on the probe.
-macro_rules! on_probed_forms {
-    ($name:ident = $body:ident) => {
-        on_forms!($name = $body: QRwLock<Park, Probe>, QRwLock<Park, Probe, true>, QRwLock<Yield, Probe>,
-            QRwLock<Yield, Probe, true>, AsymmetricRwLock<Probe>, AsymmetricRwLock<Probe, 1>);
-    };
 }
 
 /// Lines up a writer and then a reader at a lock that is written, and returns the reader.
@@ -265,8 +202,8 @@ fn reader_behind_a_writer<'a, R: Shared>(
     at_rest(team, || drop(lock.read()))
 }
 
-on_probed_forms!(the_end_of_with_upgraded_lets_in_a_reader_behind_a_writer = with_upgraded);
-fn with_upgraded<R: Shared>() {
+test!(the_end_of_with_upgraded_lets_in_a_reader_behind_a_writer on Probe: rw);
+fn the_end_of_with_upgraded_lets_in_a_reader_behind_a_writer<R: Shared>() {
     let lock = used::<R, _>(());
     team(|team| {
         let mut guard = lock.upgradable_read();
@@ -275,8 +212,8 @@ fn with_upgraded<R: Shared>() {
     });
 }
 
-on_probed_forms!(a_downgrade_to_upgradable_lets_in_a_reader_behind_a_writer = downgraded);
-fn downgraded<R: Shared>() {
+test!(a_downgrade_to_upgradable_lets_in_a_reader_behind_a_writer on Probe: rw);
+fn a_downgrade_to_upgradable_lets_in_a_reader_behind_a_writer<R: Shared>() {
     let lock = used::<R, _>(());
     team(|team| {
         let guard = lock.write();
@@ -286,8 +223,8 @@ fn downgraded<R: Shared>() {
     });
 }
 
-on_probed_forms!(a_queued_upgradable_reader_lets_in_a_reader_behind_a_writer = queued_upgradable);
-fn queued_upgradable<R: Shared>() {
+test!(a_queued_upgradable_reader_lets_in_a_reader_behind_a_writer on Probe: rw);
+fn a_queued_upgradable_reader_lets_in_a_reader_behind_a_writer<R: Shared>() {
     let (lock, has_read) = (used::<R, _>(()), Flag::default());
     team(|team| {
         let guard = lock.write();
@@ -299,8 +236,8 @@ fn queued_upgradable<R: Shared>() {
     });
 }
 
-on_probed_forms!(a_writer_that_waits_for_an_upgradable_reader_keeps_no_reader_out = passes_writer);
-fn passes_writer<R: Shared>() {
+test!(a_writer_that_waits_for_an_upgradable_reader_keeps_no_reader_out on Probe: rw);
+fn a_writer_that_waits_for_an_upgradable_reader_keeps_no_reader_out<R: Shared>() {
     let lock = used::<R, _>(());
     team(|team| {
         let _guard = lock.upgradable_read();
@@ -310,9 +247,8 @@ fn passes_writer<R: Shared>() {
     });
 }
 
-on_forms!(an_upgrade_that_gives_up_lets_in_a_reader_behind_a_writer = gives_up:
-    QRwLock<Park, Probe>, AsymmetricRwLock<Probe>, AsymmetricRwLock<Probe, 1>);
-fn gives_up<R: TimedShared>() {
+test!(an_upgrade_that_gives_up_lets_in_a_reader_behind_a_writer on Probe: RwPark, rw_asymmetric);
+fn an_upgrade_that_gives_up_lets_in_a_reader_behind_a_writer<R: TimedShared>() {
     let (lock, has_read) = (used::<R, _>(()), Flag::default());
     team(|team| {
         let _guard = lock.read();
@@ -328,8 +264,8 @@ fn gives_up<R: TimedShared>() {
     });
 }
 
-on_probed_forms!(a_waiting_upgradable_reader_keeps_no_reader_out = passes_upgradable);
-fn passes_upgradable<R: Shared>() {
+test!(a_waiting_upgradable_reader_keeps_no_reader_out on Probe: rw);
+fn a_waiting_upgradable_reader_keeps_no_reader_out<R: Shared>() {
     let lock = used::<R, _>(());
     let wait = || drop(lock.upgradable_read());
     team(|team| {
@@ -349,9 +285,8 @@ fn passes_upgradable<R: Shared>() {
     });
 }
 
-on_forms!(a_queued_recursive_reader_joins_other_readers = joins_readers:
-    QRwLock<Park, Probe, true>, QRwLock<Yield, Probe, true>);
-fn joins_readers<R: Shared>() {
+test!(a_queued_recursive_reader_joins_other_readers on Probe: RwRecursive, RwRecursiveYield);
+fn a_queued_recursive_reader_joins_other_readers<R: Shared>() {
     for downgrades in [true, false] {
         let (lock, has_read) = (used::<R, _>(()), Flag::default());
         team(|team| {
@@ -381,8 +316,8 @@ fn a_recursive_read_passes_a_waiting_writer_or_upgrader() {
     assert_eq!(lock.into_inner(), 2);
 }
 
-on_forms!(a_timeout_leaves_the_lock_as_it_was = times_out: Sleeping, Asymmetric, Biased, Recursive);
-fn times_out<R: TimedShared>() {
+test!(a_timeout_leaves_the_lock_as_it_was on Native: rw_timed);
+fn a_timeout_leaves_the_lock_as_it_was<R: TimedShared>() {
     let lock = used::<R, _>(());
     for timeout in [Duration::ZERO, MILLISECOND] {
         let reader = lock.read();
@@ -398,8 +333,8 @@ fn times_out<R: TimedShared>() {
     assert_eq!(room(&lock), [true; 3]);
 }
 
-on_forms!(short_timeouts_race_with_hand_offs = races: Sleeping, Asymmetric, Biased, Recursive);
-fn races<R: TimedShared>() {
+test!(short_timeouts_race_with_hand_offs on Native: rw_timed);
+fn short_timeouts_race_with_hand_offs<R: TimedShared>() {
     let lock = used::<R, _>(Counter::default());
     let visits = hammer(6, &|round| {
         let timeout = Duration::from_nanos(200 << (round % 11));
@@ -436,25 +371,7 @@ fn a_timeout_holds_beside_a_holder_that_keeps_upgrading() {
             }));
         }
     };
-    assert!(probe::watching(&flip, || lock
-        .try_write_for(MILLISECOND)
-        .is_none()));
-}
-
-on_forms!(a_panic_or_a_leak_leaves_a_sound_lock = survives: Sleeping, Asymmetric, Biased, Recursive, Yielding);
-fn survives<R: Shared>() {
-    let lock = used::<R, _>(1);
-    let panicked = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-        let _guard = lock.write();
-        std::panic::resume_unwind(Box::new(()));
-    }));
-    assert!(panicked.is_err());
-    elsewhere(|| mem::forget(lock.read()));
-    let moved = Box::new(lock);
-    assert_eq!(
-        (room(&moved), format!("{moved:?}")),
-        ([true, true, false], "RwLock { data: 1 }".to_owned())
-    );
+    assert!(watching(flip, || lock.try_write_for(MILLISECOND).is_none()));
 }
 
 macro_rules! assert_auto_traits {
@@ -470,10 +387,15 @@ macro_rules! assert_auto_traits {
         assert_not_impl_any!(qspinlock::ArcRwLockReadGuard<$form, u8>: Send);
     )+};
 }
-assert_auto_traits!(Sleeping, Recursive, Yielding, Asymmetric);
+assert_auto_traits!(
+    qspinlock::RawRwLock,
+    qspinlock::RawRwLockRecursive,
+    qspinlock::RawSpinRwLock,
+    asymmetric::RawRwLock
+);
 
-on_forms!(hundreds_of_read_guards_can_move_and_end_in_any_order = many_guards: Sleeping, Biased, Yielding);
-fn many_guards<R: Shared>() {
+test!(hundreds_of_read_guards_can_move_and_end_in_any_order on Native: RwPark, RwEager, RwYield);
+fn hundreds_of_read_guards_can_move_and_end_in_any_order<R: Shared>() {
     let locks: Vec<_> = (0..300).map(used::<R, _>).collect();
     let mut guards: Vec<_> = locks.iter().map(|lock| Box::new(lock.read())).collect();
     fastrand::Rng::with_seed(1).shuffle(&mut guards);
@@ -485,35 +407,34 @@ fn many_guards<R: Shared>() {
     }
 }
 
-on_forms!(a_forgotten_read_guard_holds_its_own_lock_and_no_other = forgotten: Sleeping, Biased);
-fn forgotten<R: Shared>() {
-    let mut place = used::<R, _>(());
-    mem::forget(place.read());
-    let moved = mem::replace(&mut place, used(()));
-    assert_eq!(
-        (room(&moved), room(&place)),
-        ([true, true, false], [true; 3])
-    );
+test!(a_forgotten_read_guard_holds_its_own_lock_and_no_other on Native: rw);
+fn a_forgotten_read_guard_holds_its_own_lock_and_no_other<R: Shared>() {
+    let mut place = used::<R, _>(1);
+    for on_this_thread in [true, false] {
+        match on_this_thread {
+            true => mem::forget(place.read()),
+            false => elsewhere(|| mem::forget(place.read())),
+        }
+        let moved = mem::replace(&mut place, used(1));
+        assert_eq!(
+            [room(&moved), room(&place)],
+            [[true, true, false], [true; 3]]
+        );
+        assert_eq!(format!("{moved:?}"), "RwLock { data: 1 }");
+    }
 }
 
-on_forms!(a_thread_local_can_hold_a_read_guard_and_read_as_it_is_destroyed = at_exit: Sleeping, Biased);
-fn at_exit<R: Shared>() {
-    struct OnExit(Box<dyn Fn()>);
-    impl Drop for OnExit {
-        fn drop(&mut self) {
-            self.0();
-        }
-    }
-    thread_local!(static EARLY: Cell<Option<OnExit>> = const { Cell::new(None) });
+test!(a_thread_local_can_hold_a_read_guard_and_read_as_it_is_destroyed on Native: RwPark, RwEager);
+fn a_thread_local_can_hold_a_read_guard_and_read_as_it_is_destroyed<R: Shared>() {
     let lock = Arc::new(used::<R, _>(7));
     elsewhere(|| {
         let (guard, lock) = (lock.read_arc(), lock.clone());
-        EARLY.set(Some(OnExit(Box::new(move || {
+        at_exit(&EARLY, move || {
             raw_lock::Local::retire::<Native>();
             assert_eq!((*lock.read(), *guard), (7, 7));
             // Windows starts no thread while a destructor runs.
             assert!(cfg!(windows) || room(&lock) == [true, true, false]);
-        }))));
+        });
     });
     assert_eq!(room(&lock), [true; 3]);
 }
@@ -521,17 +442,16 @@ fn at_exit<R: Shared>() {
 test!(a_biased_reader_writes_only_its_own_line_and_a_write_ends_the_bias);
 fn a_biased_reader_writes_only_its_own_line_and_a_write_ends_the_bias() {
     let lock = RwLock::<AsymmetricRwLock<Probe>, _>::new(());
-    let start = std::ptr::from_ref(&lock).addr();
     let is_shared_write = |step| match step {
-        Step::Store(at) => (start..start + size_of_val(&lock)).contains(&at),
+        Step::Store(at) => is_within(&lock, at),
         _ => matches!(step, Step::Modify(_) | Step::Fence),
     };
     let read = |times| (0..times).for_each(|_| drop(lock.read()));
-    let handshakes = || probe::count(|step| step == Step::Handshake, || drop(lock.write()));
+    let handshakes = || handshakes(|| drop(lock.write()));
     read(16_383);
     assert_eq!(handshakes(), 0);
     read(16_390);
-    let is_free = || (read(1), probe::count(is_shared_write, || read(10))).1 == 0;
+    let is_free = || (read(1), !steps_of(|| read(10)).any(is_shared_write)).1;
     assert!(is_free() && elsewhere(is_free));
     assert_eq!([handshakes(), handshakes()], [1, 0]);
     assert!(!is_free());

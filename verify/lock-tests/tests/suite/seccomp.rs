@@ -30,45 +30,12 @@ fn hand_over_after_a_handshake<R: Lock>() {
     drop(mutex.lock());
     team(|team| {
         let mut guard = mutex.lock();
-        let note = |step| {
-            if step == Step::Handshake {
-                handshaken.raise();
-            }
-        };
-        let waiter = probe::enqueue_watched(team, &mutex, note, || *mutex.lock() *= 10);
+        let note = |step| handshaken.raise_if(step == Step::Handshake);
+        let waiter = team.enqueue_watched(&mutex, note, || *mutex.lock() *= 10);
         wait_until(|| handshaken.is_raised() && waiter.switches_if_asleep().is_some());
         *guard += 1;
     });
     assert_eq!(mutex.into_inner(), 10);
-}
-
-fn works_on_real_fences<R: Lock>(install_filter: fn()) {
-    in_child(|| {
-        install_filter();
-        hand_over_after_a_handshake::<R>();
-        assert_excludes::<R>(4);
-        assert_eq!(handshake(), Handshake::Fences);
-    });
-}
-
-test!(refused_with_enosys on Probe: AsymmetricFixed, AsymmetricEager);
-fn refused_with_enosys<R: Lock>() {
-    works_on_real_fences::<R>(|| system::refuse_membarrier(libc::ENOSYS));
-}
-
-test!(refused_with_eperm on Probe: AsymmetricFixed, AsymmetricEager);
-fn refused_with_eperm<R: Lock>() {
-    works_on_real_fences::<R>(|| system::refuse_membarrier(libc::EPERM));
-}
-
-test!(refused_with_einval on Probe: AsymmetricFixed, AsymmetricEager);
-fn refused_with_einval<R: Lock>() {
-    works_on_real_fences::<R>(|| system::refuse_membarrier(libc::EINVAL));
-}
-
-test!(answered_with_success_and_ignored on Probe: AsymmetricFixed, AsymmetricEager);
-fn answered_with_success_and_ignored<R: Lock>() {
-    works_on_real_fences::<R>(|| system::refuse_membarrier(0));
 }
 
 fn kill_on_membarrier() {
@@ -83,39 +50,47 @@ fn use_the_shipped_locks() {
     assert_eq!(*lock.read(), 50_000);
 }
 
-test!(a_call_avoids_a_filter_that_kills on Probe: AsymmetricFixed, AsymmetricEager);
-fn a_call_avoids_a_filter_that_kills<R: Lock>() {
-    works_on_real_fences::<R>(|| {
-        kill_on_membarrier();
-        assert!(asymmetric::use_real_fences());
-        use_the_shipped_locks();
-    });
-}
-
-test!(a_variable_avoids_a_filter_that_kills on Probe: AsymmetricFixed, AsymmetricEager);
-fn a_variable_avoids_a_filter_that_kills<R: Lock>() {
-    works_on_real_fences::<R>(|| {
-        kill_on_membarrier();
-        crate::fences::set_variable("1");
-        use_the_shipped_locks();
-    });
-}
-
-test!(registered_but_refused_at_first_use on Probe: AsymmetricFixed, AsymmetricEager);
-fn registered_but_refused_at_first_use<R: Lock>() {
-    works_on_real_fences::<R>(|| {
+/// Each way to be left without the handshake from the start.
+const SANDBOXES: [fn(); 7] = [
+    || system::refuse_membarrier(libc::ENOSYS),
+    || system::refuse_membarrier(libc::EPERM),
+    || system::refuse_membarrier(libc::EINVAL),
+    // The call is answered with success, and does nothing.
+    || system::refuse_membarrier(0),
+    // Registration works, but the call itself does not.
+    || {
         let refusal = SeccompAction::Errno(libc::EPERM as u32);
         system::filter_membarrier(argument_is(0, MEMBARRIER_CMD_PRIVATE_EXPEDITED), refusal);
+    },
+    || (kill_on_membarrier(), assert!(asymmetric::use_real_fences())).1,
+    || (kill_on_membarrier(), crate::fences::set_variable("1")).1,
+];
+
+test!(without_membarrier_both_sides_run_real_fences on Probe: AsymmetricFixed, AsymmetricEager);
+fn without_membarrier_both_sides_run_real_fences<R: Lock>() {
+    for enter_sandbox in SANDBOXES {
+        in_child(|| {
+            enter_sandbox();
+            hand_over_after_a_handshake::<R>();
+            assert_excludes::<R>(4);
+            use_the_shipped_locks();
+            assert_eq!(handshake(), Handshake::Fences);
+        });
+    }
+}
+
+test!(real_fences_exclude_biased_readers_and_store_buffering);
+fn real_fences_exclude_biased_readers_and_store_buffering() {
+    in_child(|| {
+        system::refuse_membarrier(libc::ENOSYS);
+        crate::rwlock::no_reader_sees_half_a_write::<asymmetric::AsymmetricRwLock<Native, 2>>();
+        let tally = lock_tests::litmus::with_handshake(200 * MILLISECOND);
+        assert_eq!((handshake(), tally.failures), (Handshake::Fences, 0));
     });
 }
 
-fn withdraw_after_registration() {
-    assert_eq!(handshake(), Handshake::Membarrier);
-    system::refuse_membarrier(libc::EPERM);
-}
-
-/// Outlasts the waiter's timer, under a filter that kills the process.
-fn waits_long_without_membarrier<R: Lock>() {
+test!(a_queue_lock_never_calls_membarrier on Native: timed_queue, Signal);
+fn a_queue_lock_never_calls_membarrier<R: Lock>() {
     in_child(|| {
         kill_on_membarrier();
         let mutex = Mutex::<R, _>::new(0);
@@ -131,24 +106,28 @@ fn waits_long_without_membarrier<R: Lock>() {
     });
 }
 
-test!(a_queue_lock_never_calls_membarrier on Native: timed_queue);
-fn a_queue_lock_never_calls_membarrier<R: Lock>() {
-    waits_long_without_membarrier::<R>();
-}
-
-test!(a_signal_mutex_never_calls_membarrier);
-fn a_signal_mutex_never_calls_membarrier() {
-    waits_long_without_membarrier::<qspinlock::RawSignalMutex>();
-}
-
 test!(withdrawn_from_an_asymmetric_lock_it_aborts on Native: AsymmetricFixed, AsymmetricEager);
 fn withdrawn_from_an_asymmetric_lock_it_aborts<R: Lock>() {
-    in_child_expecting_abort("membarrier", || {
+    child::in_child_expecting_abort("membarrier", || {
         let mutex = Mutex::<R, _>::new(());
         (0..2).for_each(|_| drop(mutex.lock()));
-        withdraw_after_registration();
+        assert_eq!(handshake(), Handshake::Membarrier);
+        system::refuse_membarrier(libc::EPERM);
         elsewhere(|| drop(mutex.lock()));
     });
+}
+
+static REGISTRATIONS: AtomicI32 = AtomicI32::new(0);
+static MAY_RETURN: AtomicI32 = AtomicI32::new(0);
+
+/// Has `kernel` answer this process's `membarrier` calls that match `rules`.
+fn trap(
+    rules: Vec<SeccompRule>,
+    kernel: extern "C" fn(i32, *mut libc::siginfo_t, *mut libc::ucontext_t),
+) {
+    // SAFETY: with `SA_SIGINFO` a handler takes these three arguments.
+    unsafe { system::install_handler(libc::SIGSYS, kernel as usize, libc::SA_SIGINFO) };
+    system::filter_membarrier(rules, SeccompAction::Trap);
 }
 
 /// A kernel whose registration lasts until `MAY_RETURN`.
@@ -159,15 +138,12 @@ extern "C" fn slow_kernel(_: i32, _: *mut libc::siginfo_t, _: *mut libc::ucontex
     }
 }
 
-static MAY_RETURN: AtomicI32 = AtomicI32::new(0);
-
 /// While one thread's `run` is in the registration, another's must finish.
 fn passes_a_registration(run: &(dyn Fn() + Sync)) {
-    let handler = slow_kernel as *const () as usize;
-    // SAFETY: with `SA_SIGINFO` a handler takes these three arguments.
-    unsafe { system::install_handler(libc::SIGSYS, handler, libc::SA_SIGINFO) };
-    let registration = argument_is(0, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
-    system::filter_membarrier(registration, SeccompAction::Trap);
+    trap(
+        argument_is(0, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED),
+        slow_kernel,
+    );
     team(|team| {
         team.spawn(run);
         wait_until(|| REGISTRATIONS.load(Relaxed) == 1);
@@ -195,17 +171,6 @@ fn a_registration_holds_up_no_other_reader_or_writer() {
     });
 }
 
-test!(a_biased_rwlock_works_on_real_fences);
-fn a_biased_rwlock_works_on_real_fences() {
-    in_child(|| {
-        system::refuse_membarrier(libc::ENOSYS);
-        crate::rwlock::excludes::<asymmetric::AsymmetricRwLock<Native, 2>>();
-        assert_eq!(handshake(), Handshake::Fences);
-    });
-}
-
-static REGISTRATIONS: AtomicI32 = AtomicI32::new(0);
-
 /// Plays a kernel that has forgotten the registration, as after a checkpoint and restore.
 extern "C" fn forgetful_kernel(_: i32, _: *mut libc::siginfo_t, context: *mut libc::ucontext_t) {
     // SAFETY: the kernel passes the interrupted thread's registers, for this handler to change.
@@ -230,23 +195,9 @@ test!(a_lost_registration_is_renewed on Probe: AsymmetricFixed, AsymmetricEager)
 fn a_lost_registration_is_renewed<R: Lock>() {
     in_child(|| {
         assert_eq!(handshake(), Handshake::Membarrier);
-        let handler = forgetful_kernel as *const () as usize;
-        // SAFETY: with `SA_SIGINFO` a handler takes these three arguments.
-        unsafe { system::install_handler(libc::SIGSYS, handler, libc::SA_SIGINFO) };
-        system::filter_membarrier(argument_is(2, 0), SeccompAction::Trap);
+        trap(argument_is(2, 0), forgetful_kernel);
         hand_over_after_a_handshake::<R>();
         assert_eq!(REGISTRATIONS.load(Relaxed), 1);
         assert_eq!(handshake(), Handshake::Membarrier);
-    });
-}
-
-test!(store_buffering_is_excluded_by_real_fences);
-fn store_buffering_is_excluded_by_real_fences() {
-    in_child(|| {
-        system::refuse_membarrier(libc::ENOSYS);
-        assert_eq!(
-            lock_tests::litmus::with_handshake(200 * MILLISECOND).failures,
-            0
-        );
     });
 }

@@ -39,22 +39,17 @@ fn the_mask_returns_with_the_last_guard() {
 
 test!(a_failed_try_or_a_panic_leaves_the_mask_alone);
 fn a_failed_try_or_a_panic_leaves_the_mask_alone() {
-    let (mutex, held, tried) = (SignalMutex::new(()), Flag::default(), Flag::default());
+    let mutex = SignalMutex::new(());
     team(|team| {
-        team.spawn(|| {
-            assert!(unwinds(|| {
-                let _guard = mutex.lock();
-                held.raise();
-                tried.wait();
-                unwind();
-            }));
-            assert_eq!(blocked(None), [false; 3]);
-        });
-        held.wait();
-        let failed = mutex.try_lock().is_none();
-        tried.raise();
-        assert_eq!((failed, blocked(None)), (true, [false; 3]));
+        let _holder = team.hold(|| mutex.lock());
+        assert!(mutex.try_lock().is_none());
     });
+    assert_eq!(blocked(None), [false; 3]);
+    assert!(unwinds(|| {
+        let _guard = mutex.lock();
+        unwind();
+    }));
+    assert_eq!(blocked(None), [false; 3]);
 }
 
 test!(a_signal_waits_for_the_unlock);
@@ -115,7 +110,7 @@ fn an_abort_handler_that_locks_under_a_guard_ends_the_process() {
         assert!(LOG.try_lock().is_none());
         drop(LOG.lock());
     }
-    in_child_expecting_abort("a SignalMutex that it holds", || {
+    child::in_child_expecting_abort("a SignalMutex that it holds", || {
         system::on_signal(libc::SIGABRT, log);
         // The record must survive the end of an older guard.
         let other = SignalMutex::new(());

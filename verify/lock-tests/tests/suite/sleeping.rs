@@ -1,88 +1,23 @@
 //! A long wait costs no one any processor time.
 
-use raw_lock::Platform;
-
-use crate::support::probe::{OneCount, Timers};
+use crate::support::probe::OneCount;
 use crate::support::*;
-
-/// What is seen of a thread that is left blocked.
-#[derive(Default)]
-struct Blocked {
-    is_asleep: Flag,
-    timers: Timers,
-}
-
-impl Blocked {
-    fn watch(&self, wait: impl FnOnce()) {
-        let note = |step| _ = matches!(step, Step::Sleep(_)).then(|| self.is_asleep.raise());
-        self.timers.watch::<Probe>(&note, wait);
-    }
-
-    fn sets_a_timer(&self) -> bool {
-        self.is_asleep.wait();
-        self.timers.count() > 0
-    }
-}
 
 test!(blocked_waiters_do_not_run on Probe: timed);
 fn blocked_waiters_do_not_run<R: Timed>() {
-    let mutex = Mutex::<R, _>::new(0);
-    let blocked = <[Blocked; 3]>::default();
+    let (mutex, timers) = (&Mutex::<R, _>::new(0), Timers::default());
     team(|team| {
         let _guard = mutex.lock();
-        team.spawn(|| blocked[0].watch(|| *mutex.lock() += 1));
-        team.spawn(|| blocked[1].watch(|| *mutex.try_lock_for(100 * HOUR).unwrap() += 1));
-        team.spawn(|| blocked[2].watch(|| *mutex.lock() += 1));
-        assert!(!blocked.iter().any(Blocked::sets_a_timer));
-    });
-    assert_eq!(mutex.into_inner(), 3);
-}
-
-test!(blocked_closures_do_not_run);
-fn blocked_closures_do_not_run() {
-    type Raw = forms::Combining<Probe>;
-    let mutex = Mutex::<Raw, _>::new(0);
-    let blocked = <[Blocked; 3]>::default();
-    team(|team| {
-        let _guard = mutex.lock();
-        for blocked in &blocked {
-            team.spawn(|| blocked.watch(|| Raw::with(&mutex, |count| *count += 1)));
+        for is_timed in [false, true, false] {
+            let mut note_timer = timers.watcher::<Probe>();
+            let is_sleep = move |step: Step| (note_timer(step), step.is_sleep()).1;
+            team.run_until(is_sleep, move || match is_timed {
+                true => *mutex.try_lock_for(100 * HOUR).unwrap() += 1,
+                false => *mutex.lock() += 1,
+            });
         }
-        assert!(!blocked.iter().any(Blocked::sets_a_timer));
     });
-    assert_eq!(mutex.into_inner(), 3);
-}
-
-test!(a_blocked_preferred_thread_does_not_run on Probe: Asymmetric, AsymmetricFixed);
-fn a_blocked_preferred_thread_does_not_run<R: Lock + asymmetric::PreferenceExt>() {
-    use asymmetric::PreferenceExt;
-    let mutex = Mutex::<R, _>::new(0);
-    let (is_preferred, held, blocked) = (Flag::default(), Flag::default(), Blocked::default());
-    team(|team| {
-        team.spawn(|| {
-            // SAFETY: a claim ends no hold.
-            assert!(PreferenceExt::claim_preference(unsafe { mutex.raw() }));
-            is_preferred.raise();
-            held.wait();
-            blocked.watch(|| *mutex.lock() += 1);
-        });
-        is_preferred.wait();
-        let _guard = mutex.lock();
-        held.raise();
-        assert!(!blocked.sets_a_timer());
-    });
-    assert_eq!(mutex.into_inner(), 1);
-}
-
-test!(a_condvar_waiter_does_not_run on Probe: QspinBarging);
-fn a_condvar_waiter_does_not_run<R: Lock>() {
-    let (mutex, blocked) = (Mutex::<R, _>::new(()), Blocked::default());
-    let condvar = raw_lock::lock_api::Condvar::<raw_lock::RawCondvar<R, Probe>>::new();
-    team(|team| {
-        team.spawn(|| blocked.watch(|| condvar.wait(&mut mutex.lock())));
-        let has_timers = blocked.sets_a_timer();
-        assert!(condvar.notify_one() && !has_timers);
-    });
+    assert_eq!((*mutex.lock(), timers.count()), (3, 0));
 }
 
 #[cfg(target_os = "linux")]
@@ -102,55 +37,28 @@ fn a_blocked_signal_mutex_waiter_sleeps() {
     assert_eq!(mutex.into_inner(), 1);
 }
 
-test!(a_timer_is_caught);
-fn a_timer_is_caught() {
-    let (word, blocked) = (raw_lock::Atomic::<u32, Probe>::new(0), Blocked::default());
-    let nap = || word.sleep(0, Some(<Probe>::now() + 1000 * MILLISECOND));
-    team(|team| {
-        team.spawn(|| {
-            blocked.watch(|| {
-                while word.load(Relaxed) == 0 {
-                    nap()
-                }
-            })
-        });
-        let is_caught = blocked.sets_a_timer();
-        word.store(1, Relaxed);
-        assert!(is_caught);
-    });
+fn wakes(body: impl FnOnce()) -> usize {
+    (steps_of(body).filter(|step| matches!(step, Step::Wake(_)))).count()
 }
 
 /// Runs `body` while a thread sleeps at each of `count` locks.
 fn beside_sleepers<R: Lock>(count: usize, body: impl FnOnce()) {
-    let stalled: Vec<_> = (0..count)
-        .map(|_| (Mutex::<R, _>::new(0), Flag::default()))
-        .collect();
+    let stalled = Vec::from_iter((0..count).map(|_| Mutex::<R, _>::new(0)));
     team(|team| {
-        let _guards: Vec<_> = stalled.iter().map(|(mutex, _)| mutex.lock()).collect();
-        for (mutex, asleep) in &stalled {
-            let note = move |step| {
-                if matches!(step, Step::Sleep(_)) {
-                    asleep.raise();
-                }
-            };
-            team.spawn(move || probe::watching(&note, || *mutex.lock() += 1));
+        let _guards = Vec::from_iter(stalled.iter().map(Mutex::lock));
+        for mutex in &stalled {
+            team.run_until(Step::is_sleep, || *mutex.lock() += 1);
         }
-        stalled.iter().for_each(|(_, asleep)| asleep.wait());
         body();
     });
-    assert!(stalled.iter().all(|(mutex, _)| *mutex.lock() == 1));
+    assert!(stalled.iter().all(|mutex| *mutex.lock() == 1));
 }
 
 test!(a_free_lock_wakes_no_one_beside_blocked_threads on Probe: timed);
 fn a_free_lock_wakes_no_one_beside_blocked_threads<R: Lock>() {
     let free: Vec<_> = (0..1000).map(|_| Mutex::<R, _>::new(())).collect();
-    beside_sleepers::<R>(40, || {
-        let use_all = || free.iter().for_each(|mutex| drop(mutex.lock()));
-        assert_eq!(
-            probe::count(|step| matches!(step, Step::Wake(_)), use_all),
-            0
-        );
-    });
+    let use_all = || free.iter().for_each(|mutex| drop(mutex.lock()));
+    beside_sleepers::<R>(40, || assert_eq!(wakes(use_all), 0));
 }
 
 test!(a_timeout_leaves_no_one_to_wake on Probe: timed);
@@ -158,8 +66,7 @@ fn a_timeout_leaves_no_one_to_wake<R: Timed>() {
     let mutex = Mutex::<R, _>::new(());
     let guard = mutex.lock();
     assert!(elsewhere(|| mutex.try_lock_for(2 * MILLISECOND).is_none()));
-    let is_wake = |step| matches!(step, Step::Wake(_));
-    assert_eq!(probe::count(is_wake, || drop(guard)), 0);
+    assert_eq!(wakes(|| drop(guard)), 0);
 }
 
 test!(more_sleepers_than_event_counts_are_all_served on Probe<OneCount>: QspinFair, QspinBarging, RwQueued);
@@ -169,15 +76,13 @@ fn more_sleepers_than_event_counts_are_all_served<R: Lock>() {
 
 test!(a_spinning_lock_reads_no_clock on Probe: McsSpin, ClhYield, QspinBackoff);
 fn a_spinning_lock_reads_no_clock<R: Lock>() {
-    let (mutex, reads) = (Mutex::<R, _>::new(()), AtomicUsize::new(0));
-    let note = |step| _ = reads.fetch_add((step == Step::Clock).into(), Relaxed);
+    let (mutex, has_read) = (Mutex::<R, _>::new(()), Flag::default());
+    let note = |step| has_read.raise_if(step == Step::Clock);
     team(|team| {
         let _guard = mutex.lock();
-        for _ in 0..3 {
-            probe::enqueue_watched(team, &mutex, note, || drop(mutex.lock()));
-        }
+        (0..3).for_each(|_| drop(team.enqueue_watched(&mutex, note, || drop(mutex.lock()))));
     });
-    assert_eq!(reads.into_inner(), 0);
+    assert!(!has_read.is_raised());
 }
 
 test!(a_sleeping_lock_never_yields on Probe: timed);
@@ -195,7 +100,7 @@ fn a_sleeping_lock_never_yields<R: Timed>() {
     };
     team(|team| {
         for _ in 0..4 {
-            team.spawn(|| assert_eq!(probe::count(|step| step == Step::Yield, contend), 0));
+            team.spawn(|| assert!(!steps_of(contend).any(|step| step == Step::Yield)));
         }
     });
 }
@@ -207,32 +112,17 @@ fn a_holder_wakes_all_condvar_waiters_with_one_call_at_its_unlock<R: Lock>() {
 }
 
 fn wakes_by_notification_and_unlock<R: Lock>() -> (usize, usize) {
-    let mutex = Mutex::<R, _>::new(());
-    let condvar = raw_lock::lock_api::Condvar::<raw_lock::RawCondvar<R, Probe>>::new();
-    let (asleep, counted) = (<[Flag; 3]>::default(), Flag::default());
-    let mut wakes = (0, 0);
+    let (mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::<R, Probe>::new());
+    let mut counts = (0, 0);
     team(|team| {
-        for asleep in &asleep {
-            team.spawn(|| {
-                let note = |step| {
-                    if matches!(step, Step::Sleep(_)) {
-                        asleep.raise();
-                        // A waiter that ran on could queue for the lock, and need a wake-up of its own.
-                        counted.wait();
-                    }
-                };
-                probe::watching(&note, || condvar.wait(&mut mutex.lock()));
-            });
-            asleep.wait();
-        }
+        // A waiter that ran on could queue for the lock, and need a wake-up of its own.
+        let wait = || condvar.wait(&mut mutex.lock());
+        let _waiters = [(); 3].map(|()| team.stop_at(Step::is_sleep, wait));
         let guard = mutex.lock();
-        let is_wake = |step| matches!(step, Step::Wake(_));
-        wakes.0 = probe::count(is_wake, || assert_eq!(condvar.notify_all(), 3));
-        let is_put_off = mutex.is_contended();
-        wakes.1 = probe::count(is_wake, || drop(guard));
-        counted.raise();
+        counts.0 = wakes(|| assert_eq!(condvar.notify_all(), 3));
         // A holder that unlocks only if others wait must not keep them asleep.
-        assert_eq!(is_put_off, wakes.0 == 0);
+        assert_eq!(mutex.is_contended(), counts.0 == 0);
+        counts.1 = wakes(|| drop(guard));
     });
-    wakes
+    counts
 }

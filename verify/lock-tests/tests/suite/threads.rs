@@ -8,17 +8,15 @@ use raw_lock::Platform;
 
 use crate::support::*;
 
-struct OnExit(Box<dyn Fn()>);
-
-impl Drop for OnExit {
-    fn drop(&mut self) {
-        self.0();
-    }
-}
+type OnExit = RefCell<Option<OnDrop<Box<dyn Fn()>>>>;
 
 thread_local! {
-    static EARLY: RefCell<Option<OnExit>> = const { RefCell::new(None) };
-    static LATE: RefCell<Option<OnExit>> = const { RefCell::new(None) };
+    pub static EARLY: OnExit = const { RefCell::new(None) };
+    static LATE: OnExit = const { RefCell::new(None) };
+}
+
+pub fn at_exit(key: &'static thread::LocalKey<OnExit>, action: impl Fn() + 'static) {
+    key.set(Some(OnDrop(Box::new(action))));
 }
 
 /// Destructors run in the order of first use or its reverse, so one of these two runs before the
@@ -26,26 +24,22 @@ thread_local! {
 fn lock_in_destructors<R: Lock>() {
     for uses_lock_in_life in [true, false] {
         let mutex = Arc::new(Mutex::<R, _>::new(Counter::default()));
-        team(|team| {
-            for _ in 0..2 {
-                team.spawn(|| {
-                    let on_exit = |mutex: Arc<Mutex<R, Counter>>| {
-                        OnExit(Box::new(move || {
-                            let fresh = Mutex::<R, _>::new(());
-                            let _guard = fresh.lock();
-                            assert!(fresh.try_lock().is_none());
-                            mutex.lock().visit();
-                        }))
-                    };
-                    EARLY.set(Some(on_exit(mutex.clone())));
-                    if uses_lock_in_life {
-                        drop(mutex.lock());
-                        drop(Mutex::<R, _>::new(()).lock());
-                    }
-                    LATE.set(Some(on_exit(mutex.clone())));
-                });
+        let shared = mutex.clone();
+        let on_exit = move || {
+            let fresh = Mutex::<R, _>::new(());
+            let _guard = fresh.lock();
+            assert!(fresh.try_lock().is_none());
+            shared.lock().visit();
+        };
+        let live = || {
+            at_exit(&EARLY, on_exit.clone());
+            if uses_lock_in_life {
+                drop(mutex.lock());
+                drop(Mutex::<R, _>::new(()).lock());
             }
-        });
+            at_exit(&LATE, on_exit.clone());
+        };
+        team(|team| (0..2).for_each(|_| drop(team.spawn(live))));
         assert_free(&mutex);
         assert_eq!(mutex.lock().left, 4);
     }
@@ -70,46 +64,36 @@ fn a_guard_in_a_thread_local_holds_until_it_is_dropped<R: Lock>() {
         // First used before the locks' own state, so destroyed after it.
         EARLY.set(None);
         let (guard, mutex) = (mutex.lock_arc(), mutex.clone());
-        EARLY.set(Some(OnExit(Box::new(move || {
+        at_exit(&EARLY, move || {
             let _held = &guard;
             assert!(mutex.try_lock().is_none());
             // Windows starts no thread while a destructor runs.
             assert!(cfg!(windows) || !is_open_to_others(&mutex));
-        }))));
+        });
     });
     assert_free(&mutex);
 }
 
-/// One lock of each kind that keeps per-thread state.
-struct Everything<P: Platform>(
-    Mutex<forms::McsPark<P>, usize>,
-    Mutex<forms::ClhPark<P>, usize>,
-    Mutex<forms::QspinFair<P>, usize>,
-    Mutex<forms::QspinBarging<P>, usize>,
-    Mutex<forms::Asymmetric<P>, usize>,
-);
-
-impl<P: Platform> Everything<P> {
-    fn new() -> Self {
-        Self(0.into(), 0.into(), 0.into(), 0.into(), 0.into())
+/// Makes one lock of each kind that keeps per-thread state, and returns a call that uses them all.
+fn one_of_each<P: Platform>() -> impl Fn() -> [usize; 5] + Sync {
+    fn count<R: Lock>(mutex: &Mutex<R, usize>) -> usize {
+        let mut count = mutex.lock();
+        *count += 1;
+        *count
     }
-
-    fn visit(&self) {
-        *self.0.lock() += 1;
-        *self.1.lock() += 1;
-        *self.2.lock() += 1;
-        *self.3.lock() += 1;
-        assert!(self.4.claim_preference());
-        *self.4.lock() += 1;
-    }
-
-    fn counts(self) -> [usize; 5] {
+    let mcs = Mutex::<forms::McsPark<P>, _>::new(0);
+    let clh = Mutex::<forms::ClhPark<P>, _>::new(0);
+    let fair = Mutex::<forms::QspinFair<P>, _>::new(0);
+    let barging = Mutex::<forms::QspinBarging<P>, _>::new(0);
+    let biased = Mutex::<forms::Asymmetric<P>, _>::new(0);
+    move || {
+        assert!(biased.claim_preference());
         [
-            *self.0.lock(),
-            *self.1.lock(),
-            *self.2.lock(),
-            *self.3.lock(),
-            *self.4.lock(),
+            count(&mcs),
+            count(&clh),
+            count(&fair),
+            count(&barging),
+            count(&biased),
         ]
     }
 }
@@ -118,18 +102,10 @@ test!(memory_levels_off_over_many_short_threads);
 fn memory_levels_off_over_many_short_threads() {
     let threads = thread_count();
     const AT_ONCE: usize = 20;
-    let (native, probed) = (Everything::<Native>::new(), Everything::<Probe>::new());
-    let run_batch = |probe_too| {
-        team(|team| {
-            for _ in 0..AT_ONCE {
-                team.spawn(|| {
-                    native.visit();
-                    if probe_too {
-                        probed.visit();
-                    }
-                });
-            }
-        });
+    let (native, probed) = (one_of_each::<Native>(), one_of_each::<Probe>());
+    let run_batch = |probe_too: bool| {
+        let live = || _ = (native(), probe_too.then(&probed));
+        team(|team| (0..AT_ONCE).for_each(|_| drop(team.spawn(live))));
     };
     let nodes = probe::settled_nodes();
     (0..20).for_each(|_| run_batch(true));
@@ -143,5 +119,5 @@ fn memory_levels_off_over_many_short_threads() {
     );
     // The CLH lock's own node.
     assert!(probe::settled_nodes() <= nodes + 1);
-    assert_eq!(native.counts(), [threads; 5]);
+    assert_eq!(native(), [threads + 1; 5]);
 }

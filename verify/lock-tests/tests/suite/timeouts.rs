@@ -1,7 +1,5 @@
 //! Timed waiters really join the queue, and really leave it.
 
-use std::cell::Cell;
-
 use raw_lock::Platform;
 
 use crate::support::*;
@@ -63,7 +61,7 @@ fn waiters_that_expire_leave_the_rest_in_order<R: Timed>() {
             let guard = served.lock();
             let workers = [0, 1, 2, 3].map(|waiter| {
                 let timeout = if expires(&waiter) { HOUR } else { 100 * HOUR };
-                probe::enqueue(team, served, move || {
+                team.enqueue(served, move || {
                     if let Some(mut served) = served.try_lock_for(timeout) {
                         served.push(waiter);
                     }
@@ -95,26 +93,24 @@ fn grant_while_leaving<R: Timed>(timed: usize, steps: usize) -> bool {
         let guard = served.lock();
         let workers = [0, 1, 2].map(|waiter| {
             if waiter != timed {
-                return probe::enqueue(team, served, move || served.lock().push(waiter));
+                return team.enqueue(served, move || served.lock().push(waiter));
             }
-            let (taken, has_place) = (Cell::new(0), Cell::new(timed == 0));
-            let stall = move |step| {
-                has_place.set(has_place.get() || step == Step::Told(Event::Queued));
-                if matches!(step, Step::Sleep(_)) && has_place.get() && !expired.is_raised() {
+            let (mut taken, mut has_place) = (0.., timed == 0);
+            let stall = move |step: Step| {
+                has_place |= step.is_queued();
+                if step.is_sleep() && has_place && !expired.is_raised() {
                     asleep.raise();
                     expired.wait();
                 }
-                if expired.is_raised() && taken.replace(taken.get() + 1) == steps {
+                if expired.is_raised() && taken.next() == Some(steps) {
                     stalled.raise();
                     // Not for ever: the unlock may rightly be waiting for this thread.
                     resume.wait_at_most(2 * MILLISECOND);
                 }
             };
-            probe::enqueue_watched(team, served, stall, move || {
-                match served.try_lock_for(HOUR) {
-                    Some(mut served) => served.push(waiter),
-                    None => gave_up.raise(),
-                }
+            team.enqueue_watched(served, stall, move || match served.try_lock_for(HOUR) {
+                Some(mut served) => served.push(waiter),
+                None => gave_up.raise(),
             })
         });
         asleep.wait();
@@ -176,7 +172,7 @@ fn abandoned_nodes_do_not_pile_up<R: Timed>() {
         // Each waiter leaves with another behind it, so the queue never empties.
         let enqueue_for = |timeout| {
             let deadline = Probe::<probe::Roomy>::now() + timeout;
-            probe::enqueue(team, mutex, move || drop(mutex.try_lock_until(deadline)))
+            team.enqueue(mutex, move || drop(mutex.try_lock_until(deadline)))
         };
         let mut ahead = enqueue_for(HOUR);
         for _ in 0..40 {

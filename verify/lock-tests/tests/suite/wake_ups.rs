@@ -1,16 +1,12 @@
 //! No wake-up is missed, and none rests on a timer. A missed one leaves its test to the watchdog.
 
-use std::cell::Cell;
-
-use asymmetric::{AsymmetricRwLock, PreferenceExt};
-use qspinlock::QRwLock;
+use asymmetric::PreferenceExt;
 use raw_lock::lock_api::{
-    self, RwLock, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard as Write,
+    RwLock, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard as Write,
 };
-use raw_lock::{Park, RawCondvar};
 
 use crate::rwlock::{Shared, used};
-use crate::support::probe::{NoRows, OneCount, Roomy, Stall, State, Timers};
+use crate::support::probe::{NoRows, OneCount, Roomy};
 use crate::support::script::{Part, at_every_step};
 use crate::support::*;
 
@@ -52,12 +48,10 @@ fn waiters_without_nodes_are_woken<R: Lock>() {
 
 test!(a_preferred_thread_wakes_and_is_woken on Probe: Asymmetric, AsymmetricFixed);
 fn a_preferred_thread_wakes_and_is_woken<R: Lock + PreferenceExt>() {
-    fn claim<R: Lock + PreferenceExt>(mutex: &Mutex<R, ()>) {
-        // SAFETY: a claim ends no hold.
-        assert!(unsafe { mutex.raw() }.claim_preference());
-    }
-    let holds: Part<Mutex<R, ()>> = |mutex, cue| (claim(mutex), hold(mutex, cue)).1;
-    let waits: Part<Mutex<R, ()>> = |mutex, cue| (claim(mutex), lock(mutex, cue)).1;
+    let holds: Part<Mutex<R, ()>> =
+        |mutex, cue| (raw(mutex).claim_preference(), hold(mutex, cue)).1;
+    let waits: Part<Mutex<R, ()>> =
+        |mutex, cue| (raw(mutex).claim_preference(), lock(mutex, cue)).1;
     at_every_step::<Roomy, _>(Mutex::default, &[holds, lock]);
     at_every_step::<Roomy, _>(Mutex::default, &[hold, waits]);
     at_every_step::<Roomy, _>(Mutex::default, &[hold, lock, waits]);
@@ -72,7 +66,7 @@ fn a_combiner_wakes_its_callers() {
 
 test!(a_condvar_wakes_its_waiters on Probe: McsPark, QspinFair, QspinBarging, AsymmetricFixed);
 fn a_condvar_wakes_its_waiters<R: Lock>() {
-    type Room<R> = (Mutex<R, bool>, lock_api::Condvar<RawCondvar<R, Probe>>);
+    type Room<R> = (Mutex<R, bool>, Condvar<R, Probe>);
     let wait: Part<Room<R>> = |(is_open, opened), cue| {
         cue();
         opened.wait_while(&mut is_open.lock(), |is_open| !*is_open);
@@ -97,40 +91,29 @@ fn a_condvar_wakes_its_waiters<R: Lock>() {
 test!(a_notification_outlasts_an_unlock_that_overtakes_it on Probe: QspinFair, QspinBarging);
 /// The notifier leaves the wake-up to another thread's unlock, which comes too early for the waiter.
 fn a_notification_outlasts_an_unlock_that_overtakes_it<R: Lock>() {
-    let mutex = Mutex::<R, _>::new(());
-    let condvar = lock_api::Condvar::<RawCondvar<R, Probe>>::new();
-    let state = std::ptr::from_ref(&mutex).addr();
-    let [waiter, notifier] = <[Stall; 2]>::default();
-    let is_asleep = Flag::default();
+    let (mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::<R, Probe>::new());
+    let (state, is_asleep) = (std::ptr::from_ref(&mutex).addr(), &Flag::default());
     team(|team| {
-        team.spawn(|| {
-            let (latest, repeats) = (Cell::new(Step::Clock), Cell::new(false));
-            let note = |step| {
-                match step {
-                    // After its spin it says that it will sleep.
-                    Step::Modify(_) if repeats.get() => waiter.here(),
-                    Step::Sleep(_) => is_asleep.raise(),
-                    _ => {}
-                }
-                repeats.set(latest.replace(step) == step && matches!(step, Step::Load(_)));
-            };
-            probe::watching(&note, || condvar.wait(&mut mutex.lock()));
-        });
-        waiter.wait();
+        // After its spin it says that it will sleep.
+        let (mut latest, mut repeats) = (Step::Clock, false);
+        let ends_spin = move |step: Step| {
+            is_asleep.raise_if(step.is_sleep());
+            let is_repeat =
+                mem::replace(&mut latest, step) == step && matches!(step, Step::Load(_));
+            mem::replace(&mut repeats, is_repeat) && matches!(step, Step::Modify(_))
+        };
+        let waiter = team.stop_at(ends_spin, || condvar.wait(&mut mutex.lock()));
         let guard = mutex.lock();
-        team.spawn(|| {
-            let note = |step| _ = (step == Step::Modify(state)).then(|| notifier.here());
-            assert!(probe::watching(&note, || condvar.notify_one()));
-        });
-        notifier.wait();
+        let marks_mutex = move |step| step == Step::Modify(state);
+        let _notifier = team.stop_at(marks_mutex, || assert!(condvar.notify_one()));
         drop(guard);
-        waiter.end();
+        drop(waiter);
         is_asleep.wait();
-        notifier.end();
     });
 }
 
-fn wakes_readers_and_writers<R: Shared>() {
+test!(a_rwlock_wakes_its_waiters on Probe: RwPark, RwRecursive, RwEager);
+fn a_rwlock_wakes_its_waiters<R: Shared>() {
     let read: Part<RwLock<R, ()>> = |lock, cue| (cue(), drop(lock.read())).1;
     let write: Part<RwLock<R, ()>> = |lock, cue| (cue(), drop(lock.write())).1;
     let upgrade: Part<RwLock<R, ()>> =
@@ -157,7 +140,7 @@ fn wakes_readers_and_writers<R: Shared>() {
 test!(two_readers_can_leave_a_queue_that_stands_still);
 /// The holder keeps the head out until both have returned, which it learns from a second lock.
 fn two_readers_can_leave_a_queue_that_stands_still() {
-    type Locks = [RwLock<QRwLock<Park, Probe>, ()>; 2];
+    type Locks = [RwLock<forms::RwPark<Probe>, ()>; 2];
     let hold: Part<Locks> = |[lock, readers], cue| {
         let guard = lock.write();
         cue();
@@ -169,27 +152,12 @@ fn two_readers_can_leave_a_queue_that_stands_still() {
     at_every_step::<Roomy, _>(Locks::default, &[hold, write, read, read]);
 }
 
-test!(a_rwlock_wakes_its_waiters);
-fn a_rwlock_wakes_its_waiters() {
-    wakes_readers_and_writers::<QRwLock<Park, Probe>>();
-}
-
-test!(a_recursive_rwlock_wakes_its_waiters);
-fn a_recursive_rwlock_wakes_its_waiters() {
-    wakes_readers_and_writers::<QRwLock<Park, Probe, true>>();
-}
-
-test!(a_biased_rwlock_wakes_its_waiters);
-fn a_biased_rwlock_wakes_its_waiters() {
-    wakes_readers_and_writers::<AsymmetricRwLock<Probe, 1>>();
-}
-
 /// Six threads make `call` freely. It gets the round, and what to do while it holds the lock.
-fn timers_in_a_crowd<S: State>(call: &(dyn Fn(usize, &dyn Fn()) + Sync)) -> usize {
+fn timers_in_a_crowd(call: &(dyn Fn(usize, &dyn Fn()) + Sync)) -> usize {
     let timers = Timers::default();
     hammer(6, &|round| {
         let dwell = || thread::sleep(Duration::from_micros((round % 5 == 1).into()));
-        timers.watch::<Probe<S>>(&|_| (), || call(round, &dwell));
+        watching(timers.watcher::<Probe>(), || call(round, &dwell));
         true
     });
     timers.count()
@@ -199,22 +167,18 @@ test!(no_untimed_lock_sets_a_timer on Probe: timed);
 fn no_untimed_lock_sets_a_timer<R: Lock>() {
     let mutex = Mutex::<R, _>::new(());
     let lock = |_, dwell: &dyn Fn()| _ = (mutex.lock(), dwell());
-    assert_eq!(timers_in_a_crowd::<Roomy>(&lock), 0);
+    assert_eq!(timers_in_a_crowd(&lock), 0);
 }
 
-test!(no_untimed_read_or_write_sets_a_timer);
-fn no_untimed_read_or_write_sets_a_timer() {
-    fn timers<R: Shared>() -> usize {
-        let lock = used::<R, _>(());
-        timers_in_a_crowd::<Roomy>(&|round, dwell| match round % 4 {
-            0 => _ = (lock.write(), dwell()),
-            1 => _ = (Upgradable::upgrade(lock.upgradable_read()), dwell()),
-            _ => _ = (lock.read(), dwell()),
-        })
-    }
-    assert_eq!(timers::<QRwLock<Park, Probe>>(), 0);
-    assert_eq!(timers::<QRwLock<Park, Probe, true>>(), 0);
-    assert_eq!(timers::<AsymmetricRwLock<Probe, 1>>(), 0);
+test!(no_untimed_read_or_write_sets_a_timer on Probe: RwPark, RwRecursive, RwEager);
+fn no_untimed_read_or_write_sets_a_timer<R: Shared>() {
+    let lock = used::<R, _>(());
+    let timers = timers_in_a_crowd(&|round, dwell| match round % 4 {
+        0 => _ = (lock.write(), dwell()),
+        1 => _ = (Upgradable::upgrade(lock.upgradable_read()), dwell()),
+        _ => _ = (lock.read(), dwell()),
+    });
+    assert_eq!(timers, 0);
 }
 
 test!(a_lock_that_rests_on_a_timer_is_caught);

@@ -1,8 +1,10 @@
 //! The harness. No test depends on how fast it runs: each waits for a state, under a watchdog.
 
-pub mod allocator;
+pub mod child;
+pub mod faulty;
 pub mod probe;
 pub mod script;
+mod steps;
 mod team;
 mod watchdog;
 
@@ -11,18 +13,19 @@ pub use std::sync::atomic::Ordering::Relaxed;
 pub use std::time::{Duration, Instant};
 pub use std::{mem, thread};
 
+pub use child::in_child;
+pub use lock_tests::counter::Counter;
 pub use lock_tests::forms;
 #[cfg(target_os = "linux")]
 pub use lock_tests::system;
-pub use probe::{Probe, Step};
+pub use probe::Probe;
 pub use raw_lock::lock_api::{Mutex, MutexGuard, RawMutexFair};
 pub use raw_lock::{Event, MutexExt, Native, RawLock};
+pub use steps::{Stall, Step, Stopped, Timers, handshakes, steps_of, watching};
 pub use team::{Flag, Team, Worker, elsewhere, team, wait_until};
-#[cfg(target_os = "linux")]
-pub use watchdog::{command, in_child_expecting_abort, in_child_expecting_exit, tie_to_parent};
-pub use watchdog::{in_child, watched};
+pub use watchdog::watched;
 
-use raw_lock::lock_api::RawMutexTimed;
+use raw_lock::lock_api::{self, RawMutexTimed};
 
 /// `test!(name on Platform: groups)` runs `name::<R>` for each form `R` in the groups, and
 /// `test!(name)` runs a plain function.
@@ -58,6 +61,8 @@ impl<R: RawLock + Send + Sync + 'static> Lock for R {}
 pub trait Timed: Lock + RawMutexTimed<Duration = Duration, Instant = Instant> {}
 impl<R: Lock + RawMutexTimed<Duration = Duration, Instant = Instant>> Timed for R {}
 
+pub type Condvar<R, P = Native> = lock_api::Condvar<raw_lock::RawCondvar<R, P>>;
+
 pub const MILLISECOND: Duration = Duration::from_millis(1);
 /// A timeout that only the probe's clock ever reaches.
 pub const HOUR: Duration = Duration::from_secs(3600);
@@ -78,22 +83,22 @@ pub fn is_open_to_others<R: Lock, T: Send>(mutex: &Mutex<R, T>) -> bool {
     elsewhere(|| mutex.try_lock().is_some())
 }
 
-/// Plain data that two threads at once would tear.
-#[derive(Default)]
-pub struct Counter {
-    entered: usize,
-    pub left: usize,
+/// For queries and for an asymmetric lock's preference.
+pub fn raw<R: Lock, T>(mutex: &Mutex<R, T>) -> &R {
+    // SAFETY: callers end no hold.
+    unsafe { mutex.raw() }
 }
 
-impl Counter {
-    pub fn visit(&mut self) {
-        assert_eq!(self.entered, self.left, "two threads hold the lock");
-        self.entered += 1;
-        // Makes the others arrive while the lock is held, even on one core.
-        if std::hint::black_box(&mut *self).entered % 64 == 1 {
-            thread::yield_now();
-        }
-        self.left += 1;
+/// Whether `address` lies within `value`.
+pub fn is_within<T>(value: &T, address: usize) -> bool {
+    address.wrapping_sub(std::ptr::from_ref(value).addr()) < size_of::<T>()
+}
+
+pub struct OnDrop<F: Fn()>(pub F);
+
+impl<F: Fn()> Drop for OnDrop<F> {
+    fn drop(&mut self) {
+        self.0();
     }
 }
 

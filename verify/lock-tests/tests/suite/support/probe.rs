@@ -4,191 +4,23 @@
 use std::alloc::Layout;
 use std::cell::Cell;
 use std::marker::PhantomData;
-use std::ptr::{NonNull, from_ref, null_mut};
-use std::sync::Arc;
+use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{self, Relaxed};
-use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize, compiler_fence};
+use std::sync::atomic::{AtomicU32, AtomicUsize};
 use std::time::{Duration, Instant};
 
-use raw_lock::lock_api::Mutex;
-use raw_lock::waiting::{EventCount, convoy};
+use raw_lock::waiting::EventCount;
 use raw_lock::{
     Event, Globals, Hardware, Local, Native, Pairing, Platform, Rmw, ThreadNodes, Word,
 };
 
-use super::{Flag, HOUR, Lock, MILLISECOND, MutexExt, Team, Worker, wait_until};
-
-/// Reported just after it happens, except for `Timer` and `Sleep`. The numbers are addresses.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Step {
-    Load(usize),
-    Store(usize),
-    Modify(usize),
-    Fence,
-    Handshake,
-    Clock,
-    Yield,
-    Wake(usize),
-    /// The next sleep ends by itself after this long.
-    Timer(Duration),
-    Sleep(usize),
-    Told(Event),
-}
-
-impl Step {
-    pub fn accessed(self) -> Option<usize> {
-        match self {
-            Self::Load(address) | Self::Store(address) | Self::Modify(address) => Some(address),
-            _ => None,
-        }
-    }
-}
+use super::steps::{Step, report};
+use super::{HOUR, MILLISECOND, OnDrop};
 
 thread_local! {
-    /// One word, so that a signal handler cannot find it half written.
-    static WATCHER: AtomicPtr<&'static dyn Fn(Step)> = const { AtomicPtr::new(null_mut()) };
     static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+    static SEATS: Cell<usize> = const { Cell::new(0) };
 }
-
-/// Runs `body`, calling `watcher` on this thread at each step. It may hold the thread up.
-pub fn watching<T>(watcher: &dyn Fn(Step), body: impl FnOnce() -> T) -> T {
-    let _restore = Restore::after(from_ref(&watcher).cast_mut().cast());
-    body()
-}
-
-/// Puts the former watcher back when it is dropped.
-struct Restore(*mut &'static dyn Fn(Step));
-
-impl Restore {
-    fn after(watcher: *mut &'static dyn Fn(Step)) -> Self {
-        // Not a swap, which would be a fence in the lock under test.
-        let former = Self(WATCHER.with(|it| it.load(Relaxed)));
-        // A handler that finds the pointer also finds what it points to.
-        compiler_fence(Ordering::SeqCst);
-        WATCHER.with(|it| it.store(watcher, Relaxed));
-        former
-    }
-}
-
-impl Drop for Restore {
-    fn drop(&mut self) {
-        WATCHER.with(|it| it.store(self.0, Relaxed));
-    }
-}
-
-fn report(step: Step) {
-    // Taken out meanwhile, so that a watcher may use locks itself.
-    let former = Restore::after(null_mut());
-    // SAFETY: `watching` takes its watcher out again before that ends.
-    if let Some(watcher) = unsafe { former.0.as_ref() } {
-        watcher(step);
-    }
-}
-
-/// How many of the steps of `body` are `wanted`.
-pub fn count(wanted: impl Fn(Step) -> bool, body: impl FnOnce()) -> usize {
-    let count = Cell::new(0);
-    watching(
-        &|step| count.set(count.get() + usize::from(wanted(step))),
-        body,
-    );
-    count.get()
-}
-
-/// Counts the sleeps that a lock gives a timer of its own. Those of a thread that stands aside do not count,
-/// since it has no place in a queue yet.
-#[derive(Default)]
-pub struct Timers(AtomicUsize);
-
-impl Timers {
-    /// Like [`watching`], for locks on platform `P`.
-    pub fn watch<P: Platform>(&self, watcher: &dyn Fn(Step), body: impl FnOnce()) {
-        let (has_timer, is_aside) = (Cell::new(false), Cell::new(false));
-        let note = |step| {
-            match step {
-                Step::Timer(time) => has_timer.set(time < HOUR / 2),
-                Step::Told(Event::Queued) => is_aside.set(false),
-                Step::Sleep(address) => {
-                    is_aside.set(is_aside.get() || convoy::is_aside::<P>(address));
-                    let counts = has_timer.take() && !is_aside.get();
-                    self.0.fetch_add(counts.into(), Relaxed);
-                }
-                _ => {}
-            }
-            watcher(step);
-        };
-        watching(&note, body);
-    }
-
-    pub fn count(&self) -> usize {
-        self.0.load(Relaxed)
-    }
-}
-
-/// Starts a thread that waits for the held `mutex`, and returns once it has its place in line.
-pub fn enqueue<'scope, R: Lock, T>(
-    team: &Team<'scope, '_>,
-    mutex: &Mutex<R, T>,
-    waiter: impl FnOnce() + Send + 'scope,
-) -> Arc<Worker> {
-    enqueue_watched(team, mutex, |_| (), waiter)
-}
-
-pub fn enqueue_watched<'scope, R: Lock, T>(
-    team: &Team<'scope, '_>,
-    mutex: &Mutex<R, T>,
-    watcher: impl Fn(Step) + Send + 'scope,
-    waiter: impl FnOnce() + Send + 'scope,
-) -> Arc<Worker> {
-    // The first to wait for a preferred thread is in no queue: it holds the general lock.
-    let is_first = !mutex.is_contended();
-    let queued = Arc::new(Flag::default());
-    let own = queued.clone();
-    let watcher = move |step| {
-        if matches!(step, Step::Told(Event::Queued) | Step::Handshake) {
-            own.raise();
-        }
-        watcher(step);
-    };
-    let worker = team.spawn(move || watching(&watcher, waiter));
-    wait_until(|| {
-        if is_first {
-            mutex.is_contended()
-        } else {
-            queued.is_raised()
-        }
-    });
-    worker
-}
-
-/// Holds a thread up, as if it had lost its processor.
-#[derive(Default)]
-pub struct Stall {
-    begun: AtomicUsize,
-    ended: AtomicUsize,
-}
-
-impl Stall {
-    /// For the thread's watcher.
-    pub fn here(&self) {
-        let number = self.begun.fetch_add(1, Relaxed);
-        wait_until(|| self.ended.load(Relaxed) > number);
-    }
-
-    pub fn wait(&self) {
-        wait_until(|| self.begun.load(Relaxed) > self.ended.load(Relaxed));
-    }
-
-    pub fn run_to_next(&self) {
-        self.ended.fetch_add(1, Relaxed);
-        self.wait();
-    }
-
-    pub fn end(&self) {
-        self.ended.store(usize::MAX, Relaxed);
-    }
-}
-
 static LIVE_NODES: AtomicUsize = AtomicUsize::new(0);
 static HOURS_SKIPPED: AtomicU32 = AtomicU32::new(0);
 
@@ -209,6 +41,13 @@ pub fn allocations() -> usize {
     ALLOCATIONS.get()
 }
 
+/// How many seats `body` allocates on this thread.
+pub fn seats(body: impl FnOnce()) -> usize {
+    let before = SEATS.get();
+    body();
+    SEATS.get() - before
+}
+
 /// Makes every timeout of up to an hour expire.
 pub fn skip_an_hour() {
     HOURS_SKIPPED.fetch_add(1, Relaxed);
@@ -218,6 +57,7 @@ pub struct Probe<S = Roomy>(PhantomData<S>);
 
 pub trait State: Sized + 'static {
     const HAS_NANOS: bool;
+    const IS_WATCHED: bool = false;
     fn globals() -> &'static Globals<Probe<Self>>;
     fn event_counts() -> &'static [EventCount<Probe<Self>>];
     fn local() -> NonNull<Local>;
@@ -249,13 +89,7 @@ macro_rules! state {
             }
 
             fn watch_exit() -> bool {
-                struct Retire;
-                impl Drop for Retire {
-                    fn drop(&mut self) {
-                        Local::retire::<Probe<$name>>();
-                    }
-                }
-                thread_local!(static EXIT: Retire = const { Retire });
+                thread_local!(static EXIT: OnDrop<fn()> = const { OnDrop(Local::retire::<Probe<$name>>) });
                 EXIT.try_with(|_| ()).is_ok()
             }
         }
@@ -276,6 +110,8 @@ state!(Overlong, rows: 16_390, first: 16_382, counts: 64, nanos: false);
 // unwind only in a test that has failed already.
 unsafe impl<S: State> Platform for Probe<S> {
     type Instant = Instant;
+
+    const IS_WATCHED: bool = S::IS_WATCHED;
 
     fn now() -> Instant {
         report(Step::Clock);
@@ -350,6 +186,10 @@ unsafe impl<S: State> Platform for Probe<S> {
         result
     }
 
+    fn pause(count: u32) {
+        Native::pause(count);
+    }
+
     fn yield_now() {
         Native::yield_now();
         report(Step::Yield);
@@ -392,13 +232,4 @@ unsafe impl<S: State> Platform for Probe<S> {
     fn observe(event: Event) {
         report(Step::Told(event));
     }
-}
-
-thread_local!(static SEATS: Cell<usize> = const { Cell::new(0) });
-
-/// How many seats `body` allocates on this thread.
-pub fn seats(body: impl FnOnce()) -> usize {
-    let before = SEATS.get();
-    body();
-    SEATS.get() - before
 }

@@ -1,10 +1,9 @@
 //! Plays a few threads' parts over and over, and each time stops one of them after another of its steps.
 
-use std::cell::Cell;
 use std::sync::atomic::AtomicBool;
 
-use super::probe::{Probe, Stall, State, Timers};
-use super::{Flag, Relaxed, Step, team, wait_until};
+use super::probe::{Probe, State};
+use super::{Flag, Relaxed, Stall, Step, Timers, team, wait_until, watching};
 
 /// One thread's part. It gets ready, calls its second argument to wait for its cue, and goes on.
 pub type Part<T> = fn(&T, &dyn Fn());
@@ -47,28 +46,30 @@ fn play<S: State, T: Sync>(
     team(|team| {
         for (number, (part, player)) in parts.iter().zip(&players).enumerate().rev() {
             team.spawn(move || {
-                let (steps, latest) = (Cell::new(0), Cell::new(Step::Clock));
+                let (mut steps, mut latest) = (0.., Step::Clock);
+                let mut note_timer = timers.watcher::<Probe<S>>();
                 let note = |step| {
+                    note_timer(step);
                     // The reads of one spin are all alike.
-                    if step == Step::Clock || latest.replace(step) == step {
+                    if step == Step::Clock || std::mem::replace(&mut latest, step) == step {
                         return;
                     }
                     if number == stopped
                         && player.has_cue.is_raised()
-                        && steps.replace(steps.get() + 1) == stop_at
+                        && steps.next() == Some(stop_at)
                     {
                         has_stopped.raise();
                         player.is_at_rest.store(true, Relaxed);
                         stall.here();
                     }
-                    (player.is_at_rest).store(matches!(step, Step::Sleep(_)), Relaxed);
+                    player.is_at_rest.store(step.is_sleep(), Relaxed);
                 };
                 let cue = || {
                     player.is_at_rest.store(false, Relaxed);
                     player.is_ready.raise();
                     player.has_cue.wait();
                 };
-                timers.watch::<Probe<S>>(&note, || part(shared, &cue));
+                watching(note, || part(shared, &cue));
                 player.is_at_rest.store(true, Relaxed);
             });
             player.is_ready.wait();

@@ -32,6 +32,12 @@ impl Flag {
         self.0.store(true, Release);
     }
 
+    pub fn raise_if(&self, condition: bool) {
+        if condition {
+            self.raise();
+        }
+    }
+
     pub fn is_raised(&self) -> bool {
         self.0.load(Acquire)
     }
@@ -61,7 +67,9 @@ pub fn team<'env>(body: impl for<'scope> FnOnce(&Team<'scope, 'env>)) {
                 handles: RefCell::default(),
             };
             body(&team);
-            team.join();
+            for handle in team.handles.take() {
+                (handle.join()).unwrap_or_else(|failure| panic::resume_unwind(failure));
+            }
         });
     }
     let mut body = Some(body);
@@ -90,14 +98,6 @@ impl<'scope> Team<'scope, '_> {
             own.finished.raise();
         }));
         worker
-    }
-
-    pub fn join(&self) {
-        for handle in self.handles.take() {
-            handle
-                .join()
-                .unwrap_or_else(|failure| panic::resume_unwind(failure));
-        }
     }
 }
 
