@@ -10,6 +10,8 @@ mod crowds;
 mod deadlocks;
 #[cfg(unix)]
 mod files;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod host_orderings;
 mod jobs;
 mod libraries;
 mod loops;
@@ -69,7 +71,13 @@ fn main() {
     #[cfg(unix)]
     let programs = programs.chain([files::ALL, outside::ALL]);
     #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
-    let programs = programs.chain([blocking::ALL, c_library::ALL, machine::ALL, pthreads::ALL]);
+    let programs = programs.chain([
+        blocking::ALL,
+        c_library::ALL,
+        host_orderings::ALL,
+        machine::ALL,
+        pthreads::ALL,
+    ]);
     let (_, program) = programs
         .flatten()
         .find(|it| it.0 == name)

@@ -28,10 +28,11 @@ pub(crate) const SOUND: &[(&str, fn())] = &[
     ("greatest", greatest),
     ("ordered-by-a-pipe", ordered_by_a_pipe),
     ("seen-after-a-sleep", seen_after_a_sleep),
+    ("panic-among-starts", panic_among_starts),
 ];
 
 #[derive(Default)]
-struct Shared {
+pub(crate) struct Shared {
     flag: AtomicBool,
     data: UnsafeCell<u64>,
 }
@@ -40,7 +41,7 @@ struct Shared {
 unsafe impl Sync for Shared {}
 
 impl Shared {
-    fn add_one(&self) -> u64 {
+    pub(crate) fn add_one(&self) -> u64 {
         // SAFETY: as above.
         let data: &mut u64 = unsafe { &mut *black_box(self.data.get()) };
         *data += 1;
@@ -48,7 +49,10 @@ impl Shared {
     }
 }
 
-fn both<A: Send, B: Send>(a: impl FnOnce() -> A + Send, b: impl FnOnce() -> B + Send) -> (A, B) {
+pub(crate) fn both<A: Send, B: Send>(
+    a: impl FnOnce() -> A + Send,
+    b: impl FnOnce() -> B + Send,
+) -> (A, B) {
     thread::scope(|scope| {
         let (a, b) = (scope.spawn(a), scope.spawn(b));
         (a.join().unwrap(), b.join().unwrap())
@@ -222,4 +226,12 @@ fn seen_after_a_sleep() {
             .1
     };
     assert!(both(|| flag.store(true, Relaxed), look).1);
+}
+
+fn panic_among_starts() {
+    let count: std::sync::Mutex<u64> = std::sync::Mutex::new(0);
+    thread::scope(|scope| {
+        scope.spawn(|| std::panic::catch_unwind(|| panic!("meant")).unwrap_err());
+        (0..3).for_each(|_| _ = scope.spawn(|| *count.lock().unwrap() += 1));
+    });
 }

@@ -80,6 +80,11 @@ fn what_only_looks_like_a_race_passes() {
         "greatest",
         "ordered-by-a-pipe",
         "seen-after-a-sleep",
+        "ordered-by-a-signal",
+        "panic-among-starts",
+        "x86-fences",
+        "membarrier",
+        "moved-mappings",
     ] {
         passes("300", &[program]);
     }

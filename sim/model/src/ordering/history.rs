@@ -7,9 +7,12 @@ use smallvec::SmallVec;
 
 use super::Origin;
 use super::clock::{Clock, Epoch};
-use crate::time::Time;
+use crate::time::{NANOSECOND, Time};
 
 const STORES_KEPT: usize = 16;
+/// A value cannot be seen once it has been overwritten for so long, since stores are to become visible in a
+/// reasonable time. Any sleep is longer.
+pub(super) const STALE_FOR: Time = 50_000 * NANOSECOND;
 
 #[derive(Default)]
 pub(super) struct Store {
@@ -123,6 +126,9 @@ impl History {
             store.released = joined(store.released, self.latest().released.clone());
         }
         if self.is_mixed || self.stores.len() == STORES_KEPT {
+            self.stores.pop_front();
+        }
+        while (self.stores.get(1)).is_some_and(|next| next.time + STALE_FOR <= store.time) {
             self.stores.pop_front();
         }
         self.stores.push_back(store);

@@ -5,7 +5,8 @@
 //!
 //! - A load sees no store that is made after it, and stores to a word are ordered as they are made.
 //! - A compare-and-swap sees the latest value, even if it fails.
-//! - `SeqCst` fences synchronise with each other, as if they updated one word.
+//! - `SeqCst` accesses are ordered as they are made, and such fences synchronise with each other.
+//! - A `SeqCst` read-modify-write and a compiler fence make a fence, as they do on x86.
 //! - A word that atomics of several sizes use has only its latest value, and passes on every release.
 
 mod clock;
@@ -21,16 +22,13 @@ use std::rc::Rc;
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
 
 use clock::{Clock, Epoch};
-use history::{History, Store};
+use history::{History, STALE_FOR, Store};
 pub use shadow::Kind;
-use shadow::{Record, Shadow, cells_of};
+use shadow::{Cell, Record, Shadow, cells_of};
 use threads::{Thread, Threads};
 
-use crate::time::{NANOSECOND, Time};
+use crate::time::Time;
 
-/// A value cannot be seen once it has been overwritten for so long, since stores are to become visible in a
-/// reasonable time. Any sleep is longer.
-const STALE_FOR: Time = 50_000 * NANOSECOND;
 const WEAK_LINKS_KEPT: usize = 256;
 
 /// A thread by its serial, and where it is.
@@ -73,6 +71,12 @@ pub struct Atomic {
     pub time: Time,
 }
 
+impl Atomic {
+    pub fn is_sequential_exchange(&self) -> bool {
+        self.ordering == SeqCst && self.age.is_some() && self.written.is_some()
+    }
+}
+
 /// A load that sees an older store than the latest.
 #[derive(Clone, Copy)]
 pub struct StaleRead {
@@ -103,6 +107,8 @@ pub struct Checker {
     shadow: Shadow,
     /// What has happened before any `SeqCst` fence.
     fences: Clock,
+    /// What the threads that have ended did.
+    ended: Clock,
     /// Counts the `SeqCst` accesses.
     total_order: u32,
     weak_links: VecDeque<WeakLink>,
@@ -114,6 +120,7 @@ impl Checker {
     }
 
     pub fn exit(&mut self, thread: u32) {
+        self.ended.join(&self.threads.get(thread).clock);
         self.threads.exit(thread);
     }
 
@@ -148,6 +155,21 @@ impl Checker {
         }
     }
 
+    /// crossbeam-epoch pins a thread by this pair on x86.
+    pub fn compiler_fence(&mut self, thread: u32) {
+        if self.threads.get(thread).has_just_exchanged {
+            self.fence(thread, SeqCst);
+        }
+    }
+
+    /// `membarrier`: a fence in every thread, between two of the caller's.
+    pub fn fence_every_thread(&mut self, caller: u32) {
+        self.threads.get(caller).clock.join(&self.ended);
+        for thread in [vec![caller], self.threads.live(), vec![caller]].concat() {
+            self.fence(thread, SeqCst);
+        }
+    }
+
     /// The memory is given up, so its next use follows none before.
     pub fn forget(&mut self, addresses: Range<usize>) {
         self.shadow.forget(addresses);
@@ -165,9 +187,7 @@ impl Checker {
         let state: &Thread = self.threads.get(thread);
         let mut first: Option<(usize, Record)> = None;
         for (address, mask) in cells_of(addresses) {
-            let Some(cell) = self.shadow.cell(address, false) else {
-                continue;
-            };
+            let cell: &mut Cell = self.shadow.cell(address);
             let other: Option<Record> =
                 cell.access(state.epoch(), &state.clock, mask, kind, &stack);
             first = first.or(other.map(|other| (address, other)));
@@ -230,6 +250,7 @@ impl Checker {
         });
         let thread: &mut Thread = self.threads.get(origin.thread);
         let (epoch, history): (Epoch, &mut History) = (thread.epoch(), self.shadow.history(atomic));
+        thread.has_just_exchanged = atomic.is_sequential_exchange();
         if let Some(age) = atomic.age {
             let store: &mut Store = history.read(age, epoch, order);
             match (&store.released, acquires(atomic.ordering)) {
@@ -261,7 +282,7 @@ impl Checker {
             .map_or(Kind::AtomicRead, |_| Kind::AtomicWrite);
         let (address, mask): (usize, u8) =
             cells_of(atomic.address..atomic.address + atomic.bytes).next()?;
-        let cell = self.shadow.cell(address, true)?;
+        let cell: &mut Cell = self.shadow.cell(address);
         let other: Option<Record> = cell.access(epoch, &thread.clock, mask, kind, || origin.stack);
         if atomic.written.is_some() {
             thread.tick();

@@ -11,7 +11,7 @@ use super::history::History;
 
 const CELL_BYTES: usize = 8;
 const CHUNK_BYTES: usize = 256;
-/// That is 64 MiB of the program's memory, in nine times as much. Of any more, only the atomics are followed.
+/// That is 64 MiB of the program's memory, in nine times as much. Then the oldest chunks with no atomics are used again.
 const MOST_CHUNKS: usize = 1 << 18;
 const RECENT: usize = 256;
 
@@ -114,7 +114,11 @@ pub(super) fn cells_of(addresses: Range<usize>) -> impl Iterator<Item = (usize, 
     })
 }
 
-type Chunk = [Cell; CHUNK_BYTES / CELL_BYTES];
+#[derive(Default)]
+struct Chunk {
+    start: usize,
+    cells: [Cell; CHUNK_BYTES / CELL_BYTES],
+}
 
 pub(super) struct Shadow {
     /// Each is boxed, since a large block would be mapped, and would move the program's later mappings.
@@ -122,7 +126,9 @@ pub(super) struct Shadow {
     chunks: Vec<Box<Chunk>>,
     /// By their addresses, and some of those again where they are quick to find.
     numbers: BTreeMap<usize, usize>,
-    recent: [Option<(usize, usize)>; RECENT],
+    recent: [usize; RECENT],
+    /// The next to be used again.
+    oldest: usize,
 }
 
 impl Default for Shadow {
@@ -130,36 +136,51 @@ impl Default for Shadow {
         Self {
             chunks: Vec::new(),
             numbers: BTreeMap::new(),
-            recent: [None; _],
+            recent: [0; _],
+            oldest: 0,
         }
     }
 }
 
 impl Shadow {
-    /// `None` if there is no room for it, unless it `is_needed`.
     #[inline]
-    pub(super) fn cell(&mut self, address: usize, is_needed: bool) -> Option<&mut Cell> {
+    pub(super) fn cell(&mut self, address: usize) -> &mut Cell {
         let start: usize = address / CHUNK_BYTES * CHUNK_BYTES;
-        let recent: &mut Option<(usize, usize)> = &mut self.recent[address / CHUNK_BYTES % RECENT];
-        let number: usize = match *recent {
-            Some((known, number)) if known == start => number,
-            _ if let Some(&number) = self.numbers.get(&start) => number,
-            _ if self.chunks.len() >= MOST_CHUNKS && !is_needed => return None,
-            _ => {
-                self.numbers.insert(start, self.chunks.len());
-                self.chunks.push(Box::default());
-                self.chunks.len() - 1
+        let place: usize = address / CHUNK_BYTES % RECENT;
+        if (self.chunks.get(self.recent[place])).is_none_or(|it| it.start != start) {
+            self.recent[place] =
+                (self.numbers.get(&start).copied()).unwrap_or_else(|| self.add(start));
+        }
+        &mut self.chunks[self.recent[place]].cells[address % CHUNK_BYTES / CELL_BYTES]
+    }
+
+    /// Returns the new chunk's number.
+    fn add(&mut self, start: usize) -> usize {
+        let mut number: usize = self.chunks.len();
+        if number >= MOST_CHUNKS {
+            let oldest: &Chunk = &self.chunks[self.oldest];
+            // Without what an atomic has released, there would be false races.
+            if oldest.cells.iter().all(|it| it.atomics.is_empty()) {
+                self.numbers.remove(&oldest.start);
+                number = self.oldest;
             }
+            self.oldest = (self.oldest + 1) % self.chunks.len();
+        }
+        let chunk: Chunk = Chunk {
+            start,
+            ..Chunk::default()
         };
-        *recent = Some((start, number));
-        Some(&mut self.chunks[number][address % CHUNK_BYTES / CELL_BYTES])
+        match self.chunks.get_mut(number) {
+            Some(old) => **old = chunk,
+            None => self.chunks.push(Box::new(chunk)),
+        }
+        self.numbers.insert(start, number);
+        number
     }
 
     fn history_at(&mut self, addresses: Range<usize>) -> &mut History {
         let (address, mask): (usize, u8) = cells_of(addresses).next().expect("it has bytes");
-        self.cell(address, true)
-            .expect("it is needed")
-            .history(mask)
+        self.cell(address).history(mask)
     }
 
     pub(super) fn history(&mut self, atomic: &Atomic) -> &mut History {
@@ -187,7 +208,7 @@ impl Shadow {
                 action(
                     address,
                     mask,
-                    &mut self.chunks[number][(address - start) / CELL_BYTES],
+                    &mut self.chunks[number].cells[(address - start) / CELL_BYTES],
                 );
             }
         }

@@ -4,7 +4,8 @@ use std::rc::Rc;
 
 use super::clock::{Clock, Epoch};
 
-/// Past so many, a new thread takes any ended one's slot. It then seems to follow that one, which can only hide a race.
+/// Past so many, a new thread takes the slot of the ended one whose end its parent is closest to.
+/// It then seems to follow that one, which can only hide a race.
 const MOST_SLOTS: usize = 64;
 
 #[derive(Default)]
@@ -15,6 +16,8 @@ pub(super) struct Thread {
     pub(super) unacquired: Clock,
     /// Its clock at its latest release fence, which its relaxed stores pass on.
     pub(super) fenced: Option<Rc<Clock>>,
+    /// Whether its latest atomic was a `SeqCst` read-modify-write.
+    pub(super) has_just_exchanged: bool,
 }
 
 impl Thread {
@@ -65,9 +68,12 @@ impl Threads {
     pub(super) fn spawn(&mut self, parent: u32, child: u32) {
         let mut clock: Clock = self.get(parent).clock.clone();
         self.get(parent).tick();
-        let free: Option<usize> =
-            (self.ended.iter().position(|&last| clock.has(last)))
-                .or((self.owners.len() >= MOST_SLOTS && !self.ended.is_empty()).then_some(0));
+        let lag = |&index: &usize| {
+            let last: Epoch = self.ended[index];
+            last.time.saturating_sub(clock.time(last.slot))
+        };
+        let free: Option<usize> = ((0..self.ended.len()).min_by_key(lag))
+            .filter(|index| lag(index) == 0 || self.owners.len() >= MOST_SLOTS);
         let before: Epoch = free.map(|it| self.ended.remove(it)).unwrap_or_else(|| {
             self.owners.push(Vec::new());
             let slot: u32 = self.owners.len() as u32 - 1;
@@ -83,6 +89,14 @@ impl Threads {
     pub(super) fn exit(&mut self, thread: u32) {
         let last: Epoch = self.get(thread).epoch();
         self.ended.push(last);
+    }
+
+    pub(super) fn live(&self) -> Vec<u32> {
+        let is_free = |slot: u32| self.ended.iter().any(|it| it.slot == slot);
+        let taken = (0..).zip(&self.owners).filter(|&(slot, _)| !is_free(slot));
+        taken
+            .filter_map(|(_, owners)| Some(owners.last()?.0))
+            .collect()
     }
 
     pub(super) fn owner_of(&self, epoch: Epoch) -> u32 {

@@ -132,6 +132,8 @@ pub(super) enum Event<'a> {
         address: usize,
     },
     Fence(Ordering),
+    /// Only one that is `SeqCst`.
+    CompilerFence,
     /// Unlike `Free`, it comes under the runtime's pointer.
     Allocate {
         address: usize,
@@ -153,10 +155,12 @@ pub(super) enum Event<'a> {
     Join(&'a Thread),
     SystemCall(c_long),
     SystemCallEnded(c_long),
-    /// It is about to change the memory map, and to drop the contents of so many bytes.
-    Mapping {
+    /// It is about to change the memory map.
+    Mapping,
+    /// The kernel has given it these bytes anew.
+    Mapped {
         address: usize,
-        dropped: usize,
+        bytes: usize,
     },
     /// It has lost so much time since it last left the engine.
     Losses(&'a Losses),

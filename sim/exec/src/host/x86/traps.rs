@@ -104,18 +104,21 @@ pub(crate) fn plant_traps(
     base: usize,
     spare: usize,
     hooks: &'static TrapHooks,
-    follows_c_atomics: bool,
+    follows_ordering: bool,
 ) -> io::Result<()> {
     let mut wanted: Vec<Instruction> = Vec::new();
     for function in &image.functions {
         let code: Vec<Instruction> = image.decoder(function.extent.clone()).into_iter().collect();
+        // `mfence` counts as a locked instruction with no word.
+        let orders = |it: &Instruction| {
+            follows_ordering && (is_locked(it) || it.mnemonic() == Mnemonic::Mfence)
+        };
         if image.is_instrumented(function.extent.start) {
-            wanted.extend(code.into_iter().filter(needs_trap));
+            wanted.extend(code.into_iter().filter(|it| needs_trap(it) || orders(it)));
         } else if !code.iter().any(Instruction::is_invalid) {
             // C may wait for another thread by these. A function that is not all code holds data.
             let waits = |it: &Instruction| {
-                matches!(it.mnemonic(), Mnemonic::Syscall | Mnemonic::Pause)
-                    || (follows_c_atomics && is_locked(it))
+                matches!(it.mnemonic(), Mnemonic::Syscall | Mnemonic::Pause) || orders(it)
             };
             wanted.extend(code.into_iter().filter(waits));
         }

@@ -6,7 +6,7 @@ use raw_lock::{Hardware, Word};
 
 use super::accesses::Unused;
 use crate::host::runtime::drivers::{ThreadDriver, natively, with_current};
-use crate::host::runtime::events::{Atomic, AtomicOperation};
+use crate::host::runtime::events::{Atomic, AtomicOperation, Event};
 
 /// Those that have one operand and one ordering, by the ends of their hooks' names.
 pub(super) const UPDATES: [(&str, AtomicOperation); 8] = [
@@ -122,4 +122,20 @@ pub(super) extern "C" fn fence(
 ) {
     with_current(|current| current.fence(ordering_of(ordering), place))
         .unwrap_or_else(|| std::sync::atomic::fence(SeqCst));
+}
+
+pub(super) extern "C" fn compiler_fence(
+    ordering: u32,
+    _: Unused,
+    _: Unused,
+    _: Unused,
+    _: Unused,
+    place: usize,
+) {
+    with_current(|current| {
+        current.pass(place);
+        if ordering_of(ordering) == SeqCst {
+            current.context().observe(Event::CompilerFence);
+        }
+    });
 }

@@ -6,7 +6,8 @@ use std::ptr;
 use super::system_calls::answer;
 use super::wrappers::with_errno;
 use crate::host::interrupts;
-use crate::host::runtime::drivers::with_current;
+use crate::host::runtime::drivers::{in_runtime, with_current};
+use crate::host::runtime::events::Event;
 use crate::host::runtime::kernel::error;
 use crate::host::x86::Answer;
 
@@ -80,4 +81,16 @@ pub(super) extern "C" fn alarm(seconds: c_uint) -> c_uint {
         );
         old.it_value.tv_sec as c_uint + c_uint::from(old.it_value.tv_usec != 0)
     }
+}
+
+/// The thread that waits for the signal learns by it what this one has done. The call itself is made
+/// outside the runtime, since a handler may run in it.
+pub(super) fn note_sending() {
+    in_runtime(|context| context.observe(Event::SystemCall(libc::SYS_kill)));
+}
+
+pub(super) unsafe extern "C" fn kill(process: libc::pid_t, signal: c_int) -> c_int {
+    note_sending();
+    // SAFETY: the program's own call.
+    unsafe { libc::kill(process, signal) }
 }

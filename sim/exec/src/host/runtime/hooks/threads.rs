@@ -6,6 +6,7 @@ use std::ptr;
 
 use libc::{pthread_attr_t, pthread_t};
 
+use super::signals::note_sending;
 use crate::host::runtime::drivers::{ThreadDriver, in_library, in_runtime, with_current};
 use crate::host::runtime::kernel::default_stack_bytes;
 use crate::host::x86::{call_program, leave};
@@ -95,6 +96,7 @@ pub(super) unsafe extern "C" fn cancel(thread: pthread_t) -> c_int {
 /// `pthread_kill`. A simulated thread's host thread blocks every signal, so the real thread that runs gets it.
 pub(super) unsafe extern "C" fn kill(thread: pthread_t, signal: c_int) -> c_int {
     let process: u32 = std::process::id();
+    note_sending();
     // SAFETY: the program's own call.
     unsafe {
         match id_of(thread) {

@@ -90,7 +90,9 @@ impl Context {
             libc::SYS_read | libc::SYS_readv | libc::SYS_accept | libc::SYS_accept4 => {
                 self.await_descriptor(descriptor, POLLIN)
             }
-            libc::SYS_recvfrom if flags(d) => self.await_descriptor(descriptor, POLLIN),
+            libc::SYS_recvfrom | libc::SYS_recvmmsg if flags(d) => {
+                self.await_descriptor(descriptor, POLLIN)
+            }
             libc::SYS_recvmsg if flags(c) => self.await_descriptor(descriptor, POLLIN),
             // std then copies by reading and writing.
             libc::SYS_splice | libc::SYS_sendfile if self.has_company() => {

@@ -59,18 +59,23 @@ impl Context {
             None => operations::spend(|prices| prices.quick_call),
         }
         // SAFETY: the caller's promise.
-        unsafe { raw_syscall(number, arguments) }
+        let answer: Answer = unsafe { raw_syscall(number, arguments) };
+        let fresh: Range<usize> = match (number, usize::try_from(answer)) {
+            (libc::SYS_mmap, Ok(start)) => start..start + bytes,
+            // Its third argument is the new size.
+            (libc::SYS_mremap, Ok(start)) if start == address => start + bytes..start + flags,
+            (libc::SYS_mremap, Ok(start)) => start..start + flags,
+            _ => return answer,
+        };
+        self.observe(Event::Mapped {
+            address: fresh.start,
+            bytes: fresh.len().next_multiple_of(PAGE_BYTES),
+        });
+        answer
     }
 
     pub(crate) fn change_mapping(&self, call: MappingCall, addresses: Range<usize>) {
-        self.observe(Event::Mapping {
-            address: addresses.start,
-            dropped: if call == MappingCall::Unmap {
-                addresses.len()
-            } else {
-                0
-            },
-        });
+        self.observe(Event::Mapping);
         operations::drain();
         operations::spend(|prices| prices.quick_call);
         with(|engine| {

@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use sim_model::ordering::StaleRead;
+use sim_model::time::Time;
 
 use super::state::{Search, SearchedThread};
 use crate::Exit;
@@ -13,7 +14,7 @@ use crate::schedule::Moment;
 
 impl SearchedThread {
     #[inline(always)]
-    fn races(&self) -> &'static Races {
+    pub(super) fn races(&self) -> &'static Races {
         (self.context.runtime.observers.races.as_ref()).expect("a search has it")
     }
 
@@ -43,6 +44,10 @@ impl SearchedThread {
             .scenes
             .note_stale_read(read, self.context.thread.call_stack());
         read.value
+    }
+
+    pub(super) fn pay_allocator(&mut self, block: Block) {
+        self.time += Time::from(block.is_followed) * self.context.thread.process.prices.allocation;
     }
 
     /// # Safety

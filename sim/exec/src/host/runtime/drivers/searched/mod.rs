@@ -15,7 +15,6 @@ use std::sync::atomic::Ordering::{self, Relaxed};
 
 use raw_lock::{Hardware, Word};
 use sim_model::engine::Engine;
-use sim_model::time::Time;
 
 use super::thread::{Block, ThreadDriver, natively};
 use crate::host::runtime::events::{Access, Atomic, AtomicOperation, Event};
@@ -102,7 +101,11 @@ impl ThreadDriver for SearchedThread {
     }
 
     fn allocate(&mut self, block: Block) {
-        self.time += Time::from(block.is_followed) * self.context.thread.process.prices.allocation;
+        self.pay_allocator(block);
+        self.races().allocate(
+            &self.context.thread,
+            block.address..block.address + block.bytes,
+        );
     }
 
     fn keeps_freed_blocks(&mut self) -> bool {
@@ -110,7 +113,7 @@ impl ThreadDriver for SearchedThread {
     }
 
     unsafe fn free(&mut self, block: Block) {
-        self.allocate(block);
+        self.pay_allocator(block);
         if block.address != 0 {
             // SAFETY: the caller's promise.
             unsafe { self.quarantine(block) };

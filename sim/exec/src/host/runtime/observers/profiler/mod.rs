@@ -36,7 +36,7 @@ impl Profiler {
             {
                 self.note_exchange(thread, effect, expected)
             }
-            Event::Mapping { .. } => self.last_mapping.set(Some(thread.call_stack())),
+            Event::Mapping => self.last_mapping.set(Some(thread.call_stack())),
             Event::Losses(losses) => self.note_losses(thread, losses),
             Event::Spawning(_) => own().in_kernel.set(Some(State::StartingThread)),
             Event::Spawned(child) => self.begin_life(thread, child),

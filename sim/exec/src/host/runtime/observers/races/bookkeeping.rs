@@ -26,6 +26,12 @@ impl Bookkeeping {
         self.holder.get() == Some(thread.serial)
     }
 
+    /// Whether the thread's atomic at `address` is a part of it.
+    #[inline]
+    pub(super) fn includes(&self, thread: &Thread, address: usize) -> bool {
+        address == self.lock || self.is_done_by(thread)
+    }
+
     /// Returns whether the event is a part of it.
     #[inline]
     pub(super) fn observe(&self, thread: &Thread, event: &Event<'_>) -> bool {

@@ -10,7 +10,6 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
 
 use rustc_hash::FxHashMap;
-use sim_model::engine::PAGE_BYTES;
 use sim_model::engine::observer::Operation;
 use sim_model::ordering::{self, Channel, Checker, Kind, Origin, Race, StaleRead};
 
@@ -119,6 +118,10 @@ impl Races {
         thread.in_runtime(|| match *event {
             Event::Access(access) => self.access(thread, access),
             Event::Atomic(effect) => self.atomic(thread, effect),
+            Event::LockedInstruction { address } | Event::Synchronise { address } => {
+                self.check_not_freed(thread, address..address + 1, Kind::AtomicWrite.into());
+                self.order(thread, *event)
+            }
             event => self.order(thread, event),
         })
     }
@@ -133,13 +136,12 @@ impl Races {
             }
             Event::Start => {
                 checker.forget(thread.stack());
-                checker.forget(
-                    thread.pointer.saturating_sub(THREAD_LOCAL_BYTES)..thread.pointer + PAGE_BYTES,
-                );
+                checker.forget(thread.pointer.saturating_sub(THREAD_LOCAL_BYTES)..thread.pointer);
             }
             Event::Exit => checker.exit(own),
             Event::Join(other) => checker.join(own, other.serial as u32),
             Event::Fence(ordering) => checker.fence(own, ordering),
+            Event::CompilerFence => checker.compiler_fence(own),
             Event::Synchronise { address } => checker.synchronise(own, address),
             // Some crates use one as their fence.
             Event::LockedInstruction { address } => {
@@ -147,11 +149,7 @@ impl Races {
                 checker.synchronise(own, address);
                 checker.fence(own, SeqCst);
             }
-            Event::Allocate { address, bytes }
-            | Event::Mapping {
-                address,
-                dropped: bytes,
-            } => checker.forget(address..address.saturating_add(bytes)),
+            Event::Mapped { address, bytes } => checker.forget(address..address + bytes),
             Event::Waking { address } => {
                 checker.release(own, self.futexes.borrow_mut().entry(address).or_default())
             }
@@ -160,16 +158,7 @@ impl Races {
             {
                 checker.acquire(own, futex)
             }
-            // It is a fence in every thread, between two of the caller's.
-            Event::SystemCall(libc::SYS_membarrier) => {
-                let all = self
-                    .process
-                    .live_threads()
-                    .into_iter()
-                    .map(|it| it.serial as u32);
-                ([own].into_iter().chain(all).chain([own]))
-                    .for_each(|it| checker.fence(it, SeqCst));
-            }
+            Event::SystemCall(libc::SYS_membarrier) => checker.fence_every_thread(own),
             Event::SystemCall(number) if is_input_output(number) => {
                 checker.release(own, &mut self.input_output.borrow_mut())
             }
@@ -212,6 +201,10 @@ impl Races {
             let atomic: ordering::Atomic = self.stale.take().unwrap_or(atomic);
             let race: Option<Race> = self.checker.borrow_mut().atomic(origin_of(thread), &atomic);
             self.note_race(thread, action, race);
+            // x86 makes it a fence, and crates use one on a variable of their own as that.
+            if atomic.is_sequential_exchange() && thread.stack().contains(&atomic.address) {
+                (self.checker.borrow_mut()).fence(thread.serial as u32, SeqCst);
+            }
         }
     }
 
@@ -220,7 +213,7 @@ impl Races {
         let count = || {
             (self.checker.borrow_mut()).stale_stores(thread.serial as u32, &atomic_of(effect, 0))
         };
-        match self.has_threads.get() {
+        match self.has_threads.get() && !self.bookkeeping.includes(thread, effect.atomic.address) {
             true => thread.in_runtime(count),
             false => 0,
         }
@@ -231,6 +224,10 @@ impl Races {
         let load: ordering::Atomic = atomic_of(effect, age);
         self.stale.set(Some(load));
         self.checker.borrow_mut().stale_read(&load, age)
+    }
+
+    pub(crate) fn allocate(&self, thread: &Thread, block: Range<usize>) {
+        thread.in_runtime(|| self.checker.borrow_mut().forget(block));
     }
 
     /// Keeps the block from being used again for a while.

@@ -39,8 +39,9 @@ impl Quarantine {
         (next.block.start < addresses.end && !addresses.is_empty()).then(|| next.clone())
     }
 
+    /// The latest block stays, however large.
     pub(super) fn is_full(&self) -> bool {
-        self.blocks.len() > MOST_BLOCKS || self.bytes > MOST_BYTES
+        self.blocks.len() > MOST_BLOCKS || (self.bytes > MOST_BYTES && self.blocks.len() > 1)
     }
 
     /// Returns its address.
