@@ -1,10 +1,10 @@
-//! The uncontended and two-thread paths of every lock, under criterion.
+//! The uncontended and two-thread paths of every lock and its peers, under criterion.
 
 use std::time::Duration;
 
-use bench_suite::CONTENDERS;
 use criterion::measurement::WallTime;
 use criterion::{BenchmarkGroup, Criterion, SamplingMode};
+use lock_harness::catalogue::rust_name;
 
 fn main() {
     raw_lock::handshake();
@@ -17,9 +17,11 @@ fn main() {
         let mut group: BenchmarkGroup<'_, WallTime> = criterion.benchmark_group(name);
         // Every sample is then long beside the start and end of its threads.
         group.sampling_mode(SamplingMode::Flat);
-        for lock in CONTENDERS.iter().filter(|lock| lock.by_default) {
-            group.bench_function(lock.name, |bencher| {
-                bencher.iter_custom(|count| lock.time(threads, count).expect("the lock works"));
+        for lock in bench_programs::locks::names() {
+            group.bench_function(rust_name(lock), |bencher| {
+                bencher.iter_custom(|count| {
+                    bench_suite::time(lock, threads, count).expect("the lock works")
+                });
             });
         }
         group.finish();

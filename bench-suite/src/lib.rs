@@ -1,22 +1,15 @@
 //! Measures the queue locks beside their peers. The library exists for this package's own binary
 //! and benchmarks; see `docs/benchmarks.md`.
 
-mod cases;
-mod claims;
 mod cli;
-mod contenders;
-mod correlate;
-mod correlation;
 mod everyday;
-mod host;
-mod output;
+mod figures;
+mod fixes;
 mod packages;
-mod programs;
 mod rounds;
 mod run;
-mod share;
-mod targets;
-mod team;
+mod runner;
+mod sample;
 
 /// Runs the examples in the workspace's README.
 #[cfg(doctest)]
@@ -24,4 +17,9 @@ mod team;
 struct Readme;
 
 pub use cli::main;
-pub use contenders::{CONTENDERS, Contender};
+pub use sample::time;
+
+/// A request that makes no sense, which ends the process with code 2.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Usage(String);

@@ -1,82 +1,42 @@
 //! Interleaved rounds, and ratios taken within each round.
 
-use std::fmt;
-
 use anyhow::Result;
-use hdrhistogram::Histogram;
-use serde::Serialize;
+use lock_harness::verdict::plural;
+use lock_harness::{crew, team};
 
-use crate::Contender;
-use crate::cases::{Sample, Setting, histogram};
-
-/// One lock's samples, one for each round.
-pub(crate) struct Series {
-    pub(crate) name: &'static str,
-    pub(crate) samples: Vec<Sample>,
-}
-
-/// Measures every lock once in each round, in a fresh random order, so that a change in the
-/// machine falls on all alike.
-pub(crate) fn interleave(
-    locks: &[&Contender],
-    setting: &Setting,
+/// Measures every subject once in each round, in a fresh random order, so that a change in the
+/// machine falls on all alike. Returns the samples of each.
+pub(crate) fn interleave<S, T>(
+    subjects: &[S],
     rounds: usize,
-) -> Result<Vec<Series>> {
-    let mut series: Vec<Series> = locks
-        .iter()
-        .map(|lock| Series {
-            name: lock.name,
-            samples: Vec::new(),
-        })
-        .collect();
-    let mut order: Vec<usize> = (0..locks.len()).collect();
-    let mut random: fastrand::Rng = fastrand::Rng::with_seed(setting.workload.seed);
-    for round in 0..rounds {
-        random.shuffle(&mut order);
+    mut measure: impl FnMut(&S) -> Result<T>,
+) -> Result<Vec<Vec<T>>> {
+    let mut samples: Vec<Vec<T>> = subjects.iter().map(|_| Vec::new()).collect();
+    let mut order: Vec<usize> = (0..subjects.len()).collect();
+    for _ in 0..rounds {
+        fastrand::shuffle(&mut order);
         for &index in &order {
-            let sample: Sample = locks[index].measure(setting)?;
-            tracing::debug!(
-                round,
-                lock = locks[index].name,
-                per_second = sample.per_second()
-            );
-            series[index].samples.push(sample);
+            samples[index].push(measure(&subjects[index])?);
         }
     }
-    Ok(series)
+    Ok(samples)
 }
 
-impl Series {
-    pub(crate) fn median(&self, figure: impl Fn(&Sample) -> f64) -> f64 {
-        Spread::of(self.samples.iter().map(figure)).median
-    }
-
-    /// This lock's throughput over `other`'s, round by round.
-    pub(crate) fn ratio_to(&self, other: &Self) -> Spread {
-        let rounds = self.samples.iter().zip(&other.samples);
-        Spread::of(rounds.map(|(own, other)| own.per_second() / other.per_second()))
-    }
-
-    /// The wait in nanoseconds at `quantile` over all rounds, if any was timed.
-    pub(crate) fn wait(&self, quantile: f64) -> Option<u64> {
-        let mut waits: Histogram<u64> = histogram();
-        self.samples
-            .iter()
-            .for_each(|sample| waits += &sample.waits);
-        (!waits.is_empty()).then(|| waits.value_at_quantile(quantile))
-    }
+/// What to distrust, if so many pinned threads do not get a CPU's time each just now.
+pub(crate) fn shortfall(threads: usize) -> Option<String> {
+    let cpus: Vec<usize> = team::host_cpus().into_iter().take(threads).collect();
+    let doubt: String = format!(
+        "the ratios at {}: the host gave {} only {:.1} CPUs' time. Try again when it is idle.",
+        plural(threads, "thread"),
+        plural(cpus.len(), "pinned thread"),
+        crew::shortfall(&cpus)?
+    );
+    tracing::warn!("distrust {doubt}");
+    Some(doubt)
 }
 
-/// The series with the highest median throughput.
-pub(crate) fn fastest<'a>(series: impl IntoIterator<Item = &'a Series>) -> Option<&'a Series> {
-    let speed = |series: &Series| series.median(Sample::per_second);
-    series
-        .into_iter()
-        .max_by(|a, b| speed(a).total_cmp(&speed(b)))
-}
-
-/// A median and its quartiles.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+/// A median and its quartiles. With no values they are not numbers.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Spread {
     pub(crate) low: f64,
     pub(crate) median: f64,
@@ -84,29 +44,25 @@ pub(crate) struct Spread {
 }
 
 impl Spread {
-    /// # Panics
-    ///
-    /// If there are no values.
     pub(crate) fn of(values: impl IntoIterator<Item = f64>) -> Self {
         let mut values: Vec<f64> = values.into_iter().collect();
         values.sort_by(f64::total_cmp);
-        let [low, median, high] = [0.25, 0.5, 0.75].map(|quantile: f64| {
-            let rank: f64 = quantile * (values.len() - 1) as f64;
-            f64::midpoint(values[rank.floor() as usize], values[rank.ceil() as usize])
+        let at = |rank: f64| values.get(rank as usize).copied().unwrap_or(f64::NAN);
+        let [low, median, high]: [f64; 3] = [0.25, 0.5, 0.75].map(|quantile: f64| {
+            let rank: f64 = quantile * values.len().saturating_sub(1) as f64;
+            f64::midpoint(at(rank.floor()), at(rank.ceil()))
         });
         Self { low, median, high }
     }
+
+    /// One subject's figure over another's, round by round.
+    pub(crate) fn of_ratios<T>(own: &[T], other: &[T], figure: fn(&T) -> f64) -> Self {
+        Self::of((own.iter().zip(other)).map(|(own, other)| figure(own) / figure(other)))
+    }
 }
 
-impl fmt::Display for Spread {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let decimals: usize = if self.median < 10.0 { 2 } else { 0 };
-        let Self { low, median, high } = self;
-        write!(
-            f,
-            "{median:.decimals$} ({low:.decimals$}–{high:.decimals$})"
-        )
-    }
+pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    Spread::of(values).median
 }
 
 #[cfg(test)]
@@ -115,9 +71,8 @@ mod tests {
 
     #[test]
     fn quartiles() {
-        let spread = Spread::of([5.0, 1.0, 4.0, 2.0, 3.0]);
-        assert_eq!(spread.to_string(), "3.00 (2.00–4.00)");
-        assert_eq!(Spread::of([1.0, 2.0]).median, 1.5);
-        assert_eq!(Spread::of([40.0]).to_string(), "40 (40–40)");
+        let Spread { low, median, high } = Spread::of([5.0, 1.0, 4.0, 2.0, 3.0]);
+        assert_eq!([low, median, high], [2.0, 3.0, 4.0]);
+        assert_eq!(super::median([1.0, 2.0]), 1.5);
     }
 }

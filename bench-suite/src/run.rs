@@ -1,35 +1,38 @@
 //! `bench-suite run`: any locks on any workload.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
 use anyhow::Result;
+use bench_programs::locks;
 use clap::value_parser;
+use lock_harness::catalogue::rust_name;
 use lock_harness::files::replace;
 use lock_harness::output::{Format, render};
 use lock_harness::plot::{Axis, Plot, Stroke};
 use lock_harness::progress::Progress;
 use lock_harness::table::Column;
+use lock_harness::team::host_cpus;
 use lock_harness::verdict::{self, Entry};
 use lock_harness::workload::WorkloadFlags;
 use serde::Serialize;
+use serde_json::json;
 use sim_cache::Workload;
 
-use crate::cases::{Case, Sample, Setting};
-use crate::host::{CPUS, watched};
-use crate::rounds::{Series, Spread, interleave};
-use crate::{CONTENDERS, Contender};
+use crate::rounds::{Spread, interleave, median, shortfall};
+use crate::sample::{Sample, Setting};
+
+const ALL: &str = "all";
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Locks, separated by commas, or `all` [default: ours and the peers: mutexes, or with --read-share
-    /// reader-writer locks]
-    #[arg(long, value_name = "NAME,..", value_delimiter = ',', value_parser = Contender::named_or_all)]
-    lock: Vec<&'static [Contender]>,
+    /// Locks, separated by commas, or `all` [default: the mutexes, or with --read-share the reader-writer
+    /// locks]
+    #[arg(long, value_name = "NAME,..", value_delimiter = ',', value_parser = lock_or_all)]
+    lock: Vec<&'static str>,
 
     /// The lock that ratios are to [default: std if it runs, or else the first]
-    #[arg(long, value_name = "NAME", value_parser = Contender::named)]
-    baseline: Option<&'static Contender>,
+    #[arg(long, value_name = "NAME", value_parser = lock)]
+    baseline: Option<&'static str>,
 
     /// Samples of each lock
     #[arg(long, value_name = "N", default_value_t = 7, allow_negative_numbers = true,
@@ -51,15 +54,6 @@ pub(crate) struct Args {
 
     #[command(flatten)]
     workload: WorkloadFlags,
-}
-
-#[derive(Serialize)]
-struct Configuration {
-    kind: &'static str,
-    cpus: usize,
-    rounds: u16,
-    sample_ms: u64,
-    baseline: &'static str,
 }
 
 #[derive(Serialize)]
@@ -98,71 +92,82 @@ const COLUMNS: &[Column] = &[
     Column("wait_max_ns", "max", 0),
 ];
 
+/// Gives its short name.
+fn lock(name: &str) -> Result<&'static str, String> {
+    let is_named = |it: &&str| rust_name(it).eq_ignore_ascii_case(rust_name(name.trim()));
+    locks::names().find(is_named).ok_or_else(|| {
+        let names: Vec<&str> = locks::names().map(rust_name).collect();
+        format!("unknown lock; the locks are {}", names.join(", "))
+    })
+}
+
+fn lock_or_all(name: &str) -> Result<&'static str, String> {
+    match name.trim().eq_ignore_ascii_case(ALL) {
+        true => Ok(ALL),
+        false => lock(name),
+    }
+}
+
+/// The locks to run, and which of them is the baseline.
+fn chosen_locks(args: &Args) -> (Vec<&'static str>, usize) {
+    let suits = |name: &&str| name.contains("-rw") == args.workload.read_share.is_some();
+    let mut locks: Vec<&str> = match &args.lock[..] {
+        [] => locks::names().filter(suits).collect(),
+        named if named.contains(&ALL) => locks::names().collect(),
+        named => named.to_vec(),
+    };
+    locks.extend(args.baseline.filter(|it| !locks.contains(it)));
+    let is_baseline = |&it: &&str| {
+        args.baseline
+            .map_or(it.starts_with("std"), |name| name == it)
+    };
+    let baseline: usize = locks.iter().position(is_baseline).unwrap_or(0);
+    (locks, baseline)
+}
+
 pub(crate) fn run(args: &Args) -> Result<()> {
-    let mut locks: Vec<&Contender> = args.lock.iter().copied().flatten().collect();
-    if locks.is_empty() {
-        locks.extend(
-            CONTENDERS
-                .iter()
-                .filter(|lock| match args.workload.read_share {
-                    Some(_) => lock.has_readers(),
-                    None => lock.by_default,
-                }),
-        );
-    }
-    let std: Option<&&Contender> = locks.iter().find(|lock| lock.name.starts_with("std"));
-    let wanted: &str = args.baseline.or(std.copied()).map_or("", |lock| lock.name);
-    if !locks.iter().any(|lock| lock.name == wanted) {
-        locks.extend(args.baseline);
-    }
-    let baseline: usize = locks
-        .iter()
-        .position(|lock| lock.name == wanted)
-        .unwrap_or(0);
-
-    let workloads: Vec<Workload> = workloads(&args.workload)?;
+    let (locks, baseline): (Vec<&str>, usize) = chosen_locks(args);
     let (mut rows, mut doubts): (Vec<Row>, Vec<String>) = (Vec::new(), Vec::new());
-    for &workload in Progress::over(&workloads, "measuring") {
-        let timing: Setting =
-            Setting::new(Case::Loop, workload, Duration::from_millis(args.sample_ms));
-        let (series, doubt) = watched(workload.threads, || {
-            interleave(&locks, &timing, args.rounds.into())
-        });
-        let series: Vec<Series> = series?;
-        doubts.extend(doubt);
-        let waits: Vec<Series> = interleave(
-            &locks,
-            &Setting {
-                case: Case::LoopWithWaits,
-                ..timing
-            },
-            1,
-        )?;
-        let row = |(own, waits)| row(workload, own, &series[baseline], waits);
-        rows.extend(series.iter().zip(&waits).map(row));
+    for &workload in Progress::over(&workloads(&args.workload)?, "measuring") {
+        let setting: Setting = Setting::new(workload, args.sample_ms);
+        let doubt: Option<String> = shortfall(workload.threads);
+        let samples: Vec<Vec<Sample>> =
+            interleave(&locks, args.rounds.into(), |lock| setting.measure(lock))?;
+        doubts.extend(doubt.or_else(|| shortfall(workload.threads)));
+        for (&lock, own) in locks.iter().zip(&samples) {
+            let watched: Sample = Setting {
+                times_waits: true,
+                ..setting
+            }
+            .measure(lock)?;
+            let name: &str = if args.format == Format::Table {
+                rust_name(lock)
+            } else {
+                lock
+            };
+            rows.push(row(name, workload, [own, &samples[baseline]], &watched));
+        }
     }
-
-    let configuration: Configuration = Configuration {
-        kind: "measured",
-        cpus: CPUS.len(),
-        rounds: args.rounds,
-        sample_ms: args.sample_ms,
-        baseline: locks[baseline].name,
-    };
-    let heading: String = match args.format {
+    let (cpus, baseline): (usize, &str) = (host_cpus().len(), locks[baseline]);
+    let configuration: serde_json::Value = json!({
+        "kind": "measured",
+        "cpus": cpus,
+        "rounds": args.rounds,
+        "sample_ms": args.sample_ms,
+        "baseline": baseline,
+    });
+    let results: String = render(args.format, &configuration, COLUMNS, &rows);
+    lock_harness::output::print(&match args.format {
         Format::Table => format!(
-            "Measured on {} CPUs: medians of {} interleaved rounds, times in ns.\n\
+            "Measured on {cpus} CPUs: medians of {} interleaved rounds, times in ns.\n\
              Ratios are of throughput to {}, with their quartiles. Fairness is Jain's index.\n\
-             Waits are from one more round, which reads the clock around every acquisition.\n\n",
-            configuration.cpus, configuration.rounds, configuration.baseline,
+             Waits are from one more round, which reads the clock around every acquisition.\n\n{results}{}",
+            args.rounds,
+            rust_name(baseline),
+            answer(&rows, doubts)
         ),
-        _ => String::new(),
-    };
-    let mut text: String = heading + &render(args.format, &configuration, COLUMNS, &rows);
-    if args.format == Format::Table {
-        text += &answer(&rows, doubts);
-    }
-    lock_harness::output::print(&text)?;
+        _ => results,
+    })?;
     // After the results, so that a bad path does not lose them.
     if let Some(path) = &args.plot {
         replace(path, |file| file.write_all(plot(&rows).as_bytes()))?;
@@ -208,11 +213,14 @@ fn answer(rows: &[Row], mut doubts: Vec<String>) -> String {
             row.lock, row.fairness, row.workload.threads
         )
     }));
-    if rows.iter().any(|row| row.workload.threads > CPUS.len()) {
+    if rows
+        .iter()
+        .any(|row| row.workload.threads > host_cpus().len())
+    {
         doubts.push(format!(
             "rows with over {} threads as a guide to a larger machine: here they share CPUs. sim-cache \
              simulates more.",
-            CPUS.len()
+            host_cpus().len()
         ));
     }
     verdict::text(&rows.iter().map(entry).collect::<Vec<Entry>>(), &doubts)
@@ -222,41 +230,17 @@ fn has_same_work(a: &Row, b: &Row) -> bool {
     a.workload.describe_work() == b.workload.describe_work()
 }
 
-/// mcslock and clhlock come in forms that spin or yield, and no one form is their best everywhere.
-fn family(lock: &'static str) -> &'static str {
-    let families: [&str; 2] = ["mcslock", "clhlock"];
-    families
-        .into_iter()
-        .find(|it| lock.starts_with(it))
-        .unwrap_or(lock)
-}
-
 fn plot(rows: &[Row]) -> String {
-    let Workload {
-        inside_ns,
-        outside_ns,
-        ..
-    } = rows[0].workload;
-    let title: String = format!(
-        "Measured on {} CPUs: {inside_ns} ns inside, {outside_ns} ns outside",
-        CPUS.len()
-    );
+    let work: String = rows[0].workload.describe_work();
+    let title: String = format!("Measured on {} CPUs: {work}", host_cpus().len());
     let mut plot: Plot<'_> = Plot::new(
         &title,
         Axis::Log2("threads"),
         Axis::Log("million acquisitions a second"),
     );
     for row in rows.iter().filter(|row| has_same_work(row, &rows[0])) {
-        let forms = || {
-            rows.iter()
-                .filter(|it| family(it.lock) == family(row.lock) && it.workload == row.workload)
-        };
         let point: (f64, f64) = (row.workload.threads as f64, row.million_per_second);
-        if forms().count() == 1 {
-            plot.add(row.lock, "", Stroke::Solid, point);
-        } else if forms().all(|it| it.million_per_second <= point.1) {
-            plot.add(family(row.lock), ", best form", Stroke::Solid, point);
-        }
+        plot.add(rust_name(row.lock), "", Stroke::Solid, point);
     }
     plot.svg()
 }
@@ -270,22 +254,31 @@ fn workloads(flags: &WorkloadFlags) -> Result<Vec<Workload>> {
     Ok(workloads)
 }
 
-fn row(workload: Workload, own: &Series, baseline: &Series, waits: &Series) -> Row {
-    let per_second: f64 = own.median(Sample::per_second);
-    let ratio: Spread = own.ratio_to(baseline);
+fn row(
+    lock: &'static str,
+    workload: Workload,
+    [own, baseline]: [&[Sample]; 2],
+    watched: &Sample,
+) -> Row {
+    let rates: Vec<f64> = own.iter().map(|it| it.per_second).collect();
+    let per_second: f64 = median(rates.clone());
+    let ratio: Spread = Spread::of_ratios(own, baseline, |it| it.per_second);
+    let wait = |quantile: f64| {
+        (!watched.waits.is_empty()).then(|| watched.waits.value_at_quantile(quantile))
+    };
     Row {
-        lock: own.name,
+        lock,
         workload,
         ns_per_acquisition: 1e9 / per_second,
         million_per_second: per_second / 1e6,
         ratio: ratio.median,
         ratio_low: ratio.low,
         ratio_high: ratio.high,
-        cores_busy: own.median(Sample::cores_busy),
-        fairness: own.median(|sample| sample.fairness),
-        wait_p50_ns: waits.wait(0.5),
-        wait_p99_ns: waits.wait(0.99),
-        wait_max_ns: waits.wait(1.0),
-        samples_per_second: own.samples.iter().map(Sample::per_second).collect(),
+        cores_busy: median(own.iter().map(|it| it.cores_busy)),
+        fairness: median(own.iter().map(|it| it.fairness)),
+        wait_p50_ns: wait(0.5),
+        wait_p99_ns: wait(0.99),
+        wait_max_ns: wait(1.0),
+        samples_per_second: rates,
     }
 }

@@ -12,7 +12,7 @@ fn bench_suite(arguments: &str) -> Output {
 #[test]
 fn json_has_a_row_for_each_lock_and_thread_count() {
     let output = bench_suite(
-        "--lock mcs-park,std --threads 1,3 --acquisitions 3000 --rounds 2 --format json",
+        "--lock mcs::Mutex,std --threads 1,3 --acquisitions 3000 --rounds 2 --format json",
     );
     let json: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
     assert_eq!(json["version"], 1);
@@ -28,18 +28,16 @@ fn json_has_a_row_for_each_lock_and_thread_count() {
 }
 
 #[test]
-fn every_default_lock_keeps_its_counter() {
-    let output =
-        bench_suite("--threads 2 --acquisitions 100 --rounds 1 --sample-ms 1 --format csv");
+fn every_lock_keeps_its_counter() {
+    let output = bench_suite(
+        "--lock all --threads 2 --acquisitions 100 --rounds 1 --sample-ms 1 --format csv",
+    );
     assert!(
         output.status.success(),
         "{}",
         String::from_utf8_lossy(&output.stderr)
     );
-    let locks = bench_suite::CONTENDERS
-        .iter()
-        .filter(|lock| lock.by_default)
-        .count();
+    let locks = bench_programs::locks::names().count();
     assert_eq!(
         String::from_utf8(output.stdout).unwrap().lines().count(),
         1 + locks
@@ -49,7 +47,7 @@ fn every_default_lock_keeps_its_counter() {
 #[test]
 fn nonsense_is_named_with_what_is_allowed() {
     for (arguments, named, allowed) in [
-        ("--lock msc", "'msc'", "mcs-park"),
+        ("--lock msc", "'msc'", "mcs::Mutex"),
         ("--threads 0", "--threads", "from 1 to"),
         ("run --inside-ns -5", "--inside-ns", "from 0 to"),
         ("--rounds 0", "--rounds", "1..=1000"),
@@ -58,9 +56,9 @@ fn nonsense_is_named_with_what_is_allowed() {
             "shared-lines",
             "from 0 to",
         ),
-        ("targets --case nowhere", "'nowhere'", "'1 thread'"),
+        ("figure nowhere", "'nowhere'", "many-cores"),
         ("everyday --case nowhere", "'nowhere'", "barrier/busy"),
-        ("everyday --lock msc", "'msc'", "mcs-park"),
+        ("everyday --lock msc", "'msc'", "mcs::Mutex"),
     ] {
         let output = bench_suite(arguments);
         let message = String::from_utf8(output.stderr).unwrap();
@@ -85,7 +83,7 @@ fn an_everyday_program_is_reported_beside_std() {
     };
     assert_eq!(
         (&std["lock"], &own["lock"]),
-        (&"std".into(), &"mcs-park".into())
+        (&"std".into(), &"mcs::Mutex".into())
     );
     let [std_rate, rate, ratio] = [
         &std["per_second"],

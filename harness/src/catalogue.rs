@@ -117,21 +117,26 @@ pub trait Visitor {
 }
 
 macro_rules! catalogue {
-    ($($variant:ident $name:literal $about:literal $lock:ty $({ $($extra:tt)* })?;)*) => {
+    ($($variant:ident $name:literal $rust_name:literal $about:literal $lock:ty $({ $($extra:tt)* })?;)*) => {
         /// A lock that the tools know by name.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
         #[non_exhaustive]
         pub enum Lock {
-            $(#[doc = concat!("`", $name, "`: ", $about, ".")] $variant,)*
+            $(#[doc = concat!("`", $rust_name, "`: ", $about, ".")] $variant,)*
         }
 
         impl Lock {
             /// Every one.
             pub const ALL: &[Self] = &[$(Self::$variant),*];
 
-            /// Its name on the command line and in results.
+            /// Its short name, as in JSON, CSV and traces.
             pub const fn name(self) -> &'static str {
                 match self { $(Self::$variant => $name,)* }
+            }
+
+            /// Its name in Rust, as in commands and tables.
+            pub const fn rust_name(self) -> &'static str {
+                match self { $(Self::$variant => $rust_name,)* }
             }
 
             #[cfg(feature = "cli")]
@@ -161,28 +166,28 @@ macro_rules! catalogue {
 }
 
 catalogue! {
-    Tas "tas" "test-and-set" TasLock<P>;
-    Ttas "ttas" "test-and-test-and-set" TtasLock<P>;
-    Ticket "ticket" "the ticket lock" TicketLock<P>;
-    Mcs "mcs" "MCS, spinning" McsLock<Spin, P>;
-    Clh "clh" "CLH, spinning" ClhLock<Spin, P>;
-    Qspinlock "qspinlock" "qspinlock, spinning" QSpinLock<Spin, P>;
-    McsPark "mcs-park" "MCS, sleeping" McsLock<Park, P>;
-    ClhPark "clh-park" "CLH, sleeping" ClhLock<Park, P>;
-    QspinlockFair "qspinlock-fair" "qspinlock, sleeping, in FIFO order" FairLock<P>;
-    QspinlockSteal "qspinlock-steal" "qspinlock, sleeping, with bounded stealing"
+    Tas "tas" "tas" "test-and-set" TasLock<P>;
+    Ttas "ttas" "ttas" "test-and-test-and-set" TtasLock<P>;
+    Ticket "ticket" "ticket" "the ticket lock" TicketLock<P>;
+    Mcs "mcs" "mcs::SpinMutex" "MCS, spinning" McsLock<Spin, P>;
+    Clh "clh" "clh::SpinMutex" "CLH, spinning" ClhLock<Spin, P>;
+    Qspinlock "qspinlock" "qspinlock::SpinMutex" "qspinlock, spinning" QSpinLock<Spin, P>;
+    McsPark "mcs-park" "mcs::Mutex" "MCS, sleeping" McsLock<Park, P>;
+    ClhPark "clh-park" "clh::Mutex" "CLH, sleeping" ClhLock<Park, P>;
+    QspinlockFair "qspinlock-fair" "qspinlock::FairMutex" "qspinlock, sleeping, in FIFO order" FairLock<P>;
+    QspinlockSteal "qspinlock-steal" "qspinlock::Mutex" "qspinlock, sleeping, with bounded stealing"
         BargingLock<P>;
-    Asymmetric "asymmetric" "the asymmetric lock, with a preference that adapts"
+    Asymmetric "asymmetric" "asymmetric::Mutex" "the asymmetric lock, with a preference that adapts"
         AsymmetricLock<BargingLock<P>, P> { const SETTLES_AFTER: u64 = 5_000; };
-    AsymmetricFixed "asymmetric-fixed" "the asymmetric lock, with a fixed preference"
+    AsymmetricFixed "asymmetric-fixed" "asymmetric::FixedMutex" "the asymmetric lock, with a fixed preference"
         AsymmetricLock<BargingLock<P>, P, Fixed>;
-    QspinlockRw "qspinlock-rw" "the queued reader-writer lock, sleeping"
+    QspinlockRw "qspinlock-rw" "qspinlock::RwLock" "the queued reader-writer lock, sleeping"
         Writers<QRwLock<Park, P>> { has_readers!(); };
-    QspinlockRwSpin "qspinlock-rw-spin" "the queued reader-writer lock, spinning"
+    QspinlockRwSpin "qspinlock-rw-spin" "qspinlock::SpinRwLock" "the queued reader-writer lock, spinning"
         Writers<QRwLock<Spin, P>> { has_readers!(); };
-    AsymmetricRw "asymmetric-rw" "the asymmetric reader-writer lock"
+    AsymmetricRw "asymmetric-rw" "asymmetric::RwLock" "the asymmetric reader-writer lock"
         Writers<AsymmetricRwLock<P>> { has_readers!(); const SETTLES_AFTER: u64 = 50_000; };
-    Combining "combining" "the combining mutex, whose holder runs the waiters' sections"
+    Combining "combining" "combining::Mutex" "the combining mutex, whose holder runs the waiters' sections"
         CombiningLock<P> { combines!(); };
 }
 
@@ -198,13 +203,18 @@ impl Lock {
     }
 }
 
+/// What a table calls the lock that has this short name. It may be one that is not in the catalogue.
+pub fn rust_name(name: &str) -> &str {
+    name.parse().map_or(name, |lock: Lock| lock.rust_name())
+}
+
 /// A name that is not in the catalogue.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("there is no lock '{0}'; the locks are {names}", names = names())]
 pub struct UnknownLock(String);
 
 fn names() -> String {
-    let names: Vec<&str> = Lock::ALL.iter().map(|lock| lock.name()).collect();
+    let names: Vec<&str> = Lock::ALL.iter().map(|lock| lock.rust_name()).collect();
     names.join(", ")
 }
 
@@ -212,7 +222,11 @@ impl FromStr for Lock {
     type Err = UnknownLock;
 
     fn from_str(name: &str) -> Result<Self, UnknownLock> {
-        let is_named = |lock: &Self| lock.name().eq_ignore_ascii_case(name.trim());
+        let is_named = |lock: &Self| {
+            [lock.rust_name(), lock.name()]
+                .iter()
+                .any(|it| it.eq_ignore_ascii_case(name.trim()))
+        };
         let lock: Option<Self> = Self::ALL.iter().copied().find(is_named);
         lock.ok_or_else(|| UnknownLock(name.to_owned()))
     }

@@ -4,19 +4,13 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::time::{Duration, Instant};
 
-use core_affinity::CoreId;
 use crossbeam_utils::{Backoff, CachePadded};
 
+use crate::team;
 use crate::timing::{PROBED_LINES, latency_ns, median};
 
 /// Probes that differ by more than this ratio show that the host moved a CPU.
 const TOLERANCE: f64 = 1.15;
-
-/// The CPUs that this process may use.
-pub fn host_cpus() -> Vec<usize> {
-    let cpus: Vec<CoreId> = core_affinity::get_core_ids().unwrap_or_default();
-    cpus.into_iter().map(|cpu| cpu.id).collect()
-}
 
 /// How many CPUs' time threads get that are pinned to `cpus`, if that is well short of one each. A
 /// hypervisor or a quota can take it away without a trace in the CPU time.
@@ -26,8 +20,7 @@ pub fn shortfall(cpus: &[usize]) -> Option<f64> {
     const ABSENCE: Duration = Duration::from_micros(100);
     const ENOUGH: f64 = 0.75;
     let end: Instant = Instant::now() + SPAN;
-    let run_on = |cpu: &usize| {
-        core_affinity::set_for_current(CoreId { id: *cpu });
+    let presence = |_: usize| {
         let (mut last, mut present): (Instant, Duration) = (Instant::now(), Duration::ZERO);
         while last < end {
             let step: Duration = last.elapsed();
@@ -36,16 +29,10 @@ pub fn shortfall(cpus: &[usize]) -> Option<f64> {
         }
         present.div_duration_f64(SPAN)
     };
-    let seen: f64 = std::thread::scope(|scope| {
-        let probes: Vec<_> = cpus
-            .iter()
-            .map(|cpu| scope.spawn(move || run_on(cpu)))
-            .collect();
-        probes
-            .into_iter()
-            .filter_map(|probe| probe.join().ok())
-            .sum()
-    });
+    let seen: f64 = team::run(cpus.len(), cpus, &presence, || ())
+        .ok()?
+        .iter()
+        .sum();
     let quota: usize = std::thread::available_parallelism().map_or(usize::MAX, usize::from);
     let cores: f64 = seen.min(quota as f64);
     (cores < ENOUGH * cpus.len() as f64).then_some(cores)
@@ -209,9 +196,6 @@ pub fn sample(cpus: &[usize], seed: u64, body: &(dyn Fn(&Member<'_>) -> f64 + Sy
     let arrivals: CachePadded<AtomicUsize> = CachePadded::default();
     let lines: Lines = Lines::new(seed);
     let member = |index: usize| {
-        if !core_affinity::set_for_current(CoreId { id: cpus[index] }) {
-            tracing::debug!(cpu = cpus[index], "a thread could not be pinned");
-        }
         let member: Member<'_> = Member {
             index,
             size: cpus.len(),
@@ -222,13 +206,7 @@ pub fn sample(cpus: &[usize], seed: u64, body: &(dyn Fn(&Member<'_>) -> f64 + Sy
             (member.probe(), body(&member), member.probe());
         Sample::between(value, [before, after])
     };
-    std::thread::scope(|scope| {
-        for index in 1..cpus.len() {
-            scope.spawn(move || member(index));
-        }
-        let first: std::thread::Result<Sample> = scope.spawn(move || member(0)).join();
-        first.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
+    team::run(cpus.len(), cpus, &member, || ()).expect("a few threads can be started")[0]
 }
 
 #[cfg(test)]
@@ -238,7 +216,7 @@ mod tests {
     #[test]
     #[cfg(target_os = "linux")]
     fn threads_that_must_share_a_cpu_fall_short() {
-        assert!(shortfall(&[host_cpus()[0]; 4]).is_some());
+        assert!(shortfall(&[team::host_cpus()[0]; 4]).is_some());
     }
 
     #[test]

@@ -6,6 +6,7 @@ pub mod catalogue;
 pub mod progress;
 pub mod sweep;
 pub mod table;
+pub mod team;
 pub mod timing;
 pub mod verdict;
 pub mod workload;

@@ -22,7 +22,7 @@ impl clap::builder::TypedValueParser for LockParser {
 
     fn possible_values(&self) -> Option<Box<dyn Iterator<Item = clap::builder::PossibleValue>>> {
         let describe =
-            |lock: &Lock| clap::builder::PossibleValue::new(lock.name()).help(lock.about());
+            |lock: &Lock| clap::builder::PossibleValue::new(lock.rust_name()).help(lock.about());
         Some(Box::new(Lock::ALL.iter().map(describe)))
     }
 }

@@ -14,8 +14,7 @@ use crate::{bystanders, delays, lifetimes, meetings, polling, services, turns};
 
 /// What a program's threads do. The function of the same name describes each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[expect(missing_docs)]
-pub enum Script {
+enum Script {
     Barrier,
     /// A barrier of four threads, with 20 µs of work between meetings.
     Phases,
@@ -57,10 +56,9 @@ pub enum Script {
 
 /// A script, and the company in which it runs.
 #[derive(Clone, Copy, Debug)]
-#[expect(missing_docs)]
 pub struct Program {
-    pub script: Script,
-    pub company: Company,
+    script: Script,
+    company: Company,
     /// Every second script is set aside, so that a change tuned on the rest can be tried on new ones.
     pub is_held_out: bool,
     stem: &'static str,
@@ -180,17 +178,20 @@ impl Program {
         matches!(self.script, Script::Rw(_))
     }
 
-    /// Runs it on mutexes of make `K`. `None` if it has readers.
-    pub fn run<K: Kit>(&self, duration: Duration) -> Option<Figures> {
-        (!self.has_readers()).then(|| self.stage(duration, &|stage| self.script.run::<K>(stage)))
+    /// Whether it counts the wake-ups of blocked threads, and no operations.
+    pub fn is_idle(&self) -> bool {
+        self.script == Script::Idle
     }
 
-    /// Runs it on locks of make `L`. `None` unless it has readers.
-    pub fn run_rw<L: RwKit>(&self, duration: Duration) -> Option<Figures> {
-        match self.script {
-            Script::Rw(script) => Some(self.stage(duration, &|stage| script.run::<L>(stage))),
-            _ => None,
-        }
+    pub(crate) fn run<K: Kit>(&self, duration: Duration) -> Figures {
+        self.stage(duration, &|stage| self.script.run::<K>(stage))
+    }
+
+    pub(crate) fn run_rw<L: RwKit>(&self, duration: Duration) -> Figures {
+        let Script::Rw(script) = self.script else {
+            unreachable!("it goes to `run`")
+        };
+        self.stage(duration, &|stage| script.run::<L>(stage))
     }
 
     /// Runs for `duration` to time every wait, and as long again to count operations and CPU time.
@@ -203,7 +204,7 @@ impl Program {
             })
         };
         let timed: Figures = run(true);
-        if self.script == Script::Idle {
+        if self.is_idle() {
             return timed;
         }
         Figures {

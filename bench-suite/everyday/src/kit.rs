@@ -9,7 +9,6 @@ use raw_lock::Native;
 use raw_lock::lock_api::{self, RawCondvarTimed, RawMutex, RawMutexTimed, RawRwLock};
 
 /// A make of mutex, with its condition variable.
-#[expect(missing_docs, reason = "each item is named as in std")]
 pub trait Kit {
     type Mutex<T: Send>: Send + Sync;
     type Guard<'a, T: Send + 'a>: DerefMut<Target = T>
@@ -211,7 +210,6 @@ where
 }
 
 /// A make of reader-writer lock, around a counter.
-#[expect(missing_docs, reason = "each item is named as in std")]
 pub trait RwKit: Default + Sync {
     fn read(&self) -> impl Deref<Target = u64>;
     fn write(&self) -> impl DerefMut<Target = u64>;

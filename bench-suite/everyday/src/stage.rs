@@ -1,15 +1,15 @@
 //! Runs a program's threads in their company, and keeps their figures.
 
 use std::hint::black_box;
-use std::sync::Barrier;
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use cpu_time::ThreadTime;
 use crossbeam_utils::CachePadded;
 use hdrhistogram::Histogram;
+use lock_harness::team;
 use serde::{Deserialize, Serialize};
 
 use crate::kit::Kit;
@@ -122,17 +122,20 @@ fn histogram() -> Histogram<u64> {
 impl Stage {
     /// Runs `part` on each of `threads` threads. It returns soon after the actor stops running.
     pub(crate) fn run(&self, threads: usize, part: impl Fn(&mut Actor<'_>) + Sync) -> Figures {
-        let cpus: Vec<core_affinity::CoreId> = core_affinity::get_core_ids().unwrap_or_default();
+        let cpus: Vec<usize> = team::host_cpus();
         let busy: usize = match self.company {
             Company::Busy => cpus.len(),
             Company::Idle | Company::OneCpu | Company::Quota => 0,
         };
         let _quota: Option<Quota> = (self.company == Company::Quota).then(Quota::begin);
-        let [is_over, is_cleared]: [CachePadded<AtomicBool>; 2] = Default::default();
-        let curtain: Barrier = Barrier::new(threads + busy + 1);
+        let is_over: CachePadded<AtomicBool> = CachePadded::default();
+        let running: CachePadded<AtomicUsize> = AtomicUsize::new(threads).into();
         let act = |number: usize| {
-            if let (Company::OneCpu, Some(&cpu)) = (self.company, cpus.first()) {
-                core_affinity::set_for_current(cpu);
+            if number >= threads {
+                while running.load(Relaxed) != 0 {
+                    black_box(());
+                }
+                return None;
             }
             let mut actor: Actor<'_> = Actor {
                 number,
@@ -143,35 +146,19 @@ impl Stage {
                 operations: 0,
                 waits: histogram(),
             };
-            curtain.wait();
+            let _leave = scopeguard::guard((), |()| _ = running.fetch_sub(1, Relaxed));
             let (start, cpu): (Instant, ThreadTime) = (Instant::now(), ThreadTime::now());
             part(&mut actor);
             let span: [Instant; 2] = [start, Instant::now()];
             (actor.is_measured).then(|| (span, cpu.elapsed(), actor.operations, actor.waits))
         };
-        let parts: Vec<([Instant; 2], Duration, u64, Histogram<u64>)> = thread::scope(|scope| {
-            for _ in 0..busy {
-                scope.spawn(|| {
-                    curtain.wait();
-                    while !is_cleared.load(Relaxed) {
-                        black_box(());
-                    }
-                });
-            }
-            let actors: Vec<_> = (0..threads)
-                .map(|number| scope.spawn(move || act(number)))
-                .collect();
-            curtain.wait();
+        let pinned: &[usize] = &cpus[..usize::from(self.company == Company::OneCpu)];
+        let parts = team::run(threads + busy, pinned, &act, || {
             thread::sleep(self.duration);
             is_over.store(true, Relaxed);
-            let parts: Result<Vec<_>, _> = actors.into_iter().map(|it| it.join()).collect();
-            is_cleared.store(true, Relaxed);
-            parts
-                .expect("no thread panics")
-                .into_iter()
-                .flatten()
-                .collect()
         });
+        let parts: Vec<([Instant; 2], Duration, u64, Histogram<u64>)> =
+            (parts.expect("the threads start").into_iter().flatten()).collect();
 
         let moments = || parts.iter().flat_map(|part| part.0);
         let time: Option<Duration> = (moments().max().zip(moments().min())).map(|(a, b)| a - b);

@@ -2,15 +2,13 @@
 //! acquisition, and then the core-to-core latency before and after.
 
 use std::hint::black_box;
-use std::sync::Barrier;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 
-use core_affinity::CoreId;
 use crossbeam_utils::CachePadded;
-use lock_harness::timing;
 use lock_harness::workload::{Real, Shared, Spinner, Subject, Workload, opaque};
+use lock_harness::{team, timing};
 
 type Stopwatch<'a> = timing::Stopwatch<'a, 64>;
 type Flags = [CachePadded<AtomicU64>; timing::PROBED_LINES];
@@ -21,14 +19,11 @@ pub(crate) fn race(
     micros: u64,
     body: &(dyn Fn(usize, Stopwatch<'_>) -> u64 + Sync),
 ) -> Vec<f64> {
-    let cpus: Vec<CoreId> = core_affinity::get_core_ids().unwrap_or_default();
-    let is_pinned: bool = threads <= cpus.len();
+    let cpus: Vec<usize> = team::own_cpus(threads);
+    let is_pinned: bool = !cpus.is_empty();
     let (is_over, arrived): (CachePadded<AtomicBool>, CachePadded<AtomicU64>) = Default::default();
-    let (flags, gate): ([Flags; 2], Barrier) = (Default::default(), Barrier::new(threads));
+    let flags: [Flags; 2] = Default::default();
     let thread = |number: usize| {
-        if is_pinned {
-            core_affinity::set_for_current(cpus[number]);
-        }
         let probe = |flags: &Flags| {
             if is_pinned && threads == 2 {
                 timing::latency_ns(flags.each_ref().map(|flag| &**flag), number)
@@ -36,7 +31,6 @@ pub(crate) fn race(
                 0.0
             }
         };
-        gate.wait();
         // Waking them all takes long, and the first would have the lock to itself.
         arrived.fetch_add(1, Relaxed);
         while is_pinned && arrived.load(Relaxed) < threads as u64 {
@@ -45,32 +39,17 @@ pub(crate) fn race(
         let (before, start): (f64, Instant) = (probe(&flags[0]), Instant::now());
         let end: Instant = start + Duration::from_micros(micros);
         let count: u64 = body(number, Stopwatch::new(&is_over, end));
-        (count, start..Instant::now(), [before, probe(&flags[1])])
+        (count, start, Instant::now(), [before, probe(&flags[1])])
     };
-    let results: Vec<_> = std::thread::scope(|scope| {
-        let handles: Vec<_> = (0..threads)
-            .map(|number| scope.spawn(move || thread(number)))
-            .collect();
-        handles
-            .into_iter()
-            .map(|handle| handle.join().expect("no thread panics"))
-            .collect()
-    });
-    let start: Instant = results
-        .iter()
-        .map(|it| it.1.start)
-        .min()
-        .expect("there is a thread");
-    let end: Instant = results
-        .iter()
-        .map(|it| it.1.end)
-        .min()
-        .expect("there is a thread");
-    let count: u64 = results.iter().map(|it| it.0).sum();
+    let results = team::run(threads, &cpus, &thread, || ());
+    let (count, start, end, [before, after]): (u64, Instant, Instant, [f64; 2]) =
+        (results.into_iter().flatten())
+            .reduce(|a, b| (a.0 + b.0, a.1.min(b.1), a.2.min(b.2), a.3))
+            .expect("the threads start");
     vec![
         (end - start).as_nanos() as f64 / count as f64,
-        results[0].2[0],
-        results[0].2[1],
+        before,
+        after,
     ]
 }
 

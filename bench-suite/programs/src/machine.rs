@@ -6,7 +6,7 @@ use std::io::Write;
 use std::sync::Barrier;
 use std::time::Instant;
 
-use core_affinity::CoreId;
+use lock_harness::team;
 use memmap2::{MmapMut, MmapOptions};
 
 const PAGE: usize = 4096;
@@ -20,10 +20,8 @@ fn time<S>(
     make: impl Fn() -> S + Sync,
     round: impl Fn(&mut S) -> usize + Sync,
 ) -> f64 {
-    let cpus: Vec<CoreId> = core_affinity::get_core_ids().unwrap_or_default();
     let gate: Barrier = Barrier::new(threads);
-    let thread = |number: usize| {
-        (cpus.get(number)).inspect(|&&cpu| _ = core_affinity::set_for_current(cpu));
+    let thread = |_: usize| {
         let mut state: S = make();
         round(&mut state);
         gate.wait();
@@ -33,16 +31,11 @@ fn time<S>(
         std::mem::forget(state);
         (units, start, Instant::now())
     };
-    std::thread::scope(|scope| {
-        let handles = Vec::from_iter((0..threads).map(|it| scope.spawn(move || thread(it))));
-        let results = handles
-            .into_iter()
-            .map(|it| it.join().expect("no thread panics"));
-        let (units, start, end): (usize, Instant, Instant) = results
-            .reduce(|a, b| (a.0 + b.0, a.1.min(b.1), a.2.max(b.2)))
-            .expect("there is a thread");
-        (end - start).as_nanos() as f64 / units as f64
-    })
+    let results = team::run(threads, &team::own_cpus(threads), &thread, || ());
+    let (units, start, end): (usize, Instant, Instant) = (results.into_iter().flatten())
+        .reduce(|a, b| (a.0 + b.0, a.1.min(b.1), a.2.max(b.2)))
+        .expect("the threads start");
+    (end - start).as_nanos() as f64 / units as f64
 }
 
 fn touch(pages: &mut [u8]) -> usize {

@@ -1,6 +1,7 @@
 //! Runs the program that its arguments name, and prints that program's figures on one line.
 
 mod contention;
+mod exclusive;
 mod floats;
 mod hand_offs;
 mod machine;
@@ -12,19 +13,16 @@ mod structures;
 use std::marker::PhantomData;
 use std::process::ExitCode;
 
-use bench_programs::peers::{
-    Combining, Exclusive, Lamlock, Mcslock, OldParkingLot, Spin, Std, Usync,
-};
-use lock_harness::baselines::TtasLock;
+use bench_programs::locks::{self, Visitor};
 use lock_harness::workload::Subject;
-use raw_lock::lock_api::Mutex;
 
+use exclusive::Exclusive;
 use sharing::{Alternate, Share};
 
 const USAGE: &str =
     "usage: bench-programs arithmetic|sort|map|tree|text|matrix|stencil|bodies|triad ROUNDS
        bench-programs contend LOCK THREADS INSIDE OUTSIDE MICROSECONDS
-       bench-programs workload LOCK THREADS INSIDE OUTSIDE MICROSECONDS [SHARED_LINES]
+       bench-programs workload LOCK THREADS INSIDE OUTSIDE MICROSECONDS SHARED_LINES
        bench-programs share STRUCTURE LOCK THREADS INSIDE OUTSIDE MICROSECONDS
        bench-programs alternate STRUCTURE moving|staying MICROSECONDS
        bench-programs hand-off written|updated|read|dependent LINES MICROSECONDS
@@ -34,23 +32,32 @@ const USAGE: &str =
        bench-programs small-atomics LINES THREADS_PER_WORD ITERATIONS
        bench-programs small-locks LOCK THREADS_PER_LOCK ITERATIONS";
 
-fn with_lock<S: Subject + Sync>(program: &str, numbers: &[u64]) -> Option<Vec<f64>> {
-    Some(match (program, numbers) {
-        ("contend", &[threads, inside, outside, micros]) => {
-            contention::contend::<S>(threads as usize, [inside, outside], micros)
-        }
-        ("workload", &[threads, inside, outside, micros, ref lines @ ..]) if lines.len() < 2 => {
-            let lines: usize = lines.first().map_or(0, |&lines| lines as usize);
-            contention::workload::<S>(threads as usize, [inside, outside], lines, micros)
-        }
-        ("lock-bench", &[locks, operations]) => {
-            vec![published::lock_bench::<S>(locks as u32, operations)]
-        }
-        ("parking-lot", &[threads, micros]) => {
-            vec![published::parking_lot::<S>(threads as usize, micros)]
-        }
-        _ => return None,
-    })
+/// A program's name and its numbers.
+struct WithLock<'a>(&'a str, &'a [u64]);
+
+impl Visitor for WithLock<'_> {
+    type Output = Option<Vec<f64>>;
+
+    fn visit<S: Subject + Sync>(self) -> Option<Vec<f64>> {
+        Some(match (self.0, self.1) {
+            ("contend", &[threads, inside, outside, micros]) => {
+                contention::contend::<S>(threads as usize, [inside, outside], micros)
+            }
+            ("workload", &[threads, inside, outside, micros, lines]) => contention::workload::<S>(
+                threads as usize,
+                [inside, outside],
+                lines as usize,
+                micros,
+            ),
+            ("lock-bench", &[locks, operations]) => {
+                vec![published::lock_bench::<S>(locks as u32, operations)]
+            }
+            ("parking-lot", &[threads, micros]) => {
+                vec![published::parking_lot::<S>(threads as usize, micros)]
+            }
+            _ => return None,
+        })
+    }
 }
 
 fn with_closures<L: Exclusive>(program: &str, numbers: &[u64]) -> Option<Vec<f64>> {
@@ -72,88 +79,43 @@ fn with_closures<L: Exclusive>(program: &str, numbers: &[u64]) -> Option<Vec<f64
     }
 }
 
-fn run(words: &[&str]) -> Option<Vec<f64>> {
-    let numbers = |words: &[&str]| {
-        words
-            .iter()
-            .map(|word| word.parse().ok())
-            .collect::<Option<Vec<u64>>>()
-    };
-    let (program, lock, rest): (&str, &str, &[&str]) = match words {
-        [program, rounds] => return Some(vec![serial::time(program, rounds.parse().ok()?)?]),
-        ["small-atomics", rest @ ..] => {
-            let [lines, sharers, iterations]: [u64; 3] = numbers(rest)?.try_into().ok()?;
-            return Some(vec![published::small_atomics(
-                lines as usize,
-                sharers as usize,
-                iterations,
-            )]);
+/// The arguments are some words, and then some numbers.
+fn run(words: &[&str], numbers: &[u64]) -> Option<Vec<f64>> {
+    match (words, numbers) {
+        ([program], &[rounds]) => Some(vec![serial::time(program, rounds)?]),
+        (["small-atomics"], &[lines, sharers, iterations]) => {
+            let ns: f64 = published::small_atomics(lines as usize, sharers as usize, iterations);
+            Some(vec![ns])
         }
-        ["machine", name, rest @ ..] => {
-            let [threads, kib, rounds]: [u64; 3] = numbers(rest)?.try_into().ok()?;
-            return Some(vec![machine::run(
-                name,
-                threads as usize,
-                kib as usize,
-                rounds as usize,
-            )?]);
+        (["machine", name], &[threads, kib, rounds]) => {
+            let ns: f64 = machine::run(name, threads as usize, kib as usize, rounds as usize)?;
+            Some(vec![ns])
         }
-        ["hand-off", way, lines, micros] => {
-            return hand_offs::run(way, lines.parse().ok()?, micros.parse().ok()?);
+        (["hand-off", way], &[lines, micros]) => hand_offs::run(way, lines as usize, micros),
+        (["alternate", structure, way @ ("moving" | "staying")], &[micros]) => {
+            let moves: bool = *way == "moving";
+            structures::run(structure, Alternate { moves, micros })
         }
-        ["alternate", structure, way @ ("moving" | "staying"), micros] => {
-            let (moves, micros): (bool, u64) = (*way == "moving", micros.parse().ok()?);
-            return structures::run(structure, Alternate { moves, micros });
-        }
-        ["share", program, lock, rest @ ..] | [program @ "small-locks", lock, rest @ ..] => {
-            let run: fn(&str, &[u64]) -> Option<Vec<f64>> = match *lock {
-                "std" => with_closures::<Std>,
-                "qspinlock-steal" => with_closures::<qspinlock::RawMutex>,
-                "combining" => with_closures::<Combining>,
-                "lamlock" => with_closures::<Lamlock>,
-                _ => return None,
-            };
-            return run(program, &numbers(rest)?);
-        }
-        [program, lock, rest @ ..] => (program, lock, rest),
-        _ => return None,
-    };
-    let run: fn(&str, &[u64]) -> Option<Vec<f64>> = match lock {
-        "std" => with_lock::<Std>,
-        "parking_lot" => with_lock::<parking_lot::Mutex<u64>>,
-        "parking_lot-0.12" => with_lock::<OldParkingLot>,
-        "usync" => with_lock::<Usync>,
-        "spin" => with_lock::<Spin>,
-        "mcslock" => with_lock::<Mcslock<mcslock::relax::Spin>>,
-        "mcslock-yield" => with_lock::<Mcslock<mcslock::relax::Yield>>,
-        "ttas" => with_lock::<Mutex<TtasLock, u64>>,
-        "qspinlock-steal" => with_lock::<qspinlock::Mutex<u64>>,
-        "qspinlock-fair" => with_lock::<qspinlock::FairMutex<u64>>,
-        "qspinlock" => with_lock::<qspinlock::SpinMutex<u64>>,
-        "mcs-park" => with_lock::<mcs::Mutex<u64>>,
-        "mcs" => with_lock::<mcs::SpinMutex<u64>>,
-        "clh-park" => with_lock::<clh::Mutex<u64>>,
-        "combining" => with_lock::<Combining>,
-        "lamlock" => with_lock::<Lamlock>,
-        "clh" => with_lock::<clh::SpinMutex<u64>>,
-        _ => return None,
-    };
-    run(program, &numbers(rest)?)
+        (["share", program, lock] | [program @ "small-locks", lock], _) => match *lock {
+            "std" => with_closures::<std::sync::Mutex<()>>(program, numbers),
+            "qspinlock::Mutex" => with_closures::<qspinlock::Mutex<()>>(program, numbers),
+            "combining::Mutex" => with_closures::<combining::Mutex<()>>(program, numbers),
+            _ => None,
+        },
+        ([program, lock], _) => locks::visit(lock, WithLock(program, numbers))?,
+        _ => None,
+    }
 }
 
 fn main() -> ExitCode {
-    let words: Vec<String> = std::env::args().skip(1).collect();
-    let Some(figures) = run(&words.iter().map(String::as_str).collect::<Vec<&str>>()) else {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let numbers: Vec<u64> = arguments.iter().filter_map(|it| it.parse().ok()).collect();
+    let words: Vec<&str> = arguments.iter().map(String::as_str).collect();
+    let Some(figures) = run(&words[..words.len() - numbers.len()], &numbers) else {
         eprintln!("{USAGE}");
         return ExitCode::from(2);
     };
-    println!(
-        "{}",
-        figures
-            .iter()
-            .map(f64::to_string)
-            .collect::<Vec<String>>()
-            .join(" ")
-    );
+    let figures: Vec<String> = figures.iter().map(f64::to_string).collect();
+    println!("{}", figures.join(" "));
     ExitCode::SUCCESS
 }

@@ -126,71 +126,20 @@ impl Subject for McsClosure {
     }
 }
 
-/// A make of mutex that runs closures on data of any type.
-#[expect(missing_docs, reason = "each item is named as in `combining`")]
-pub trait Exclusive {
-    type Mutex<T: Send>: Sync;
+/// lamlock, whose holder may run the closure.
+pub struct Lamlock(lamlock::Lock<u64>);
 
-    fn new<T: Send>(value: T) -> Self::Mutex<T>;
-    fn with<T: Send, R: Send>(
-        mutex: &Self::Mutex<T>,
-        section: impl FnOnce(&mut T) -> R + Send,
-    ) -> R;
+impl Subject for Lamlock {
+    type Local = ();
+
+    fn new() -> Self {
+        Self(lamlock::Lock::new(0))
+    }
+
+    fn local() {}
+
+    #[inline(always)]
+    fn with(&self, (): &mut (), section: impl FnOnce(&mut u64) + Send) {
+        self.0.run(section).unwrap();
+    }
 }
-
-macro_rules! exclusive {
-    ($name:ty, $($mutex:ident)::+, |$lock:ident, $section:ident| $call:expr) => {
-        impl Exclusive for $name {
-            type Mutex<T: Send> = $($mutex)::+<T>;
-
-            fn new<T: Send>(value: T) -> Self::Mutex<T> {
-                $($mutex)::+::new(value)
-            }
-
-            #[inline(always)]
-            fn with<T: Send, R: Send>(
-                $lock: &Self::Mutex<T>,
-                $section: impl FnOnce(&mut T) -> R + Send,
-            ) -> R {
-                $call
-            }
-        }
-    };
-}
-
-/// A mutex that may run a closure on another thread.
-macro_rules! delegating {
-    ($name:ident, $($mutex:ident)::+, $($call:tt)+) => {
-        #[doc = concat!("`", stringify!($($mutex)::+), "`.")]
-        pub struct $name($($mutex)::+<u64>);
-
-        exclusive!($name, $($mutex)::+, $($call)+);
-
-        impl Subject for $name {
-            type Local = ();
-
-            fn new() -> Self {
-                Self(<Self as Exclusive>::new(0))
-            }
-
-            fn local() {}
-
-            #[inline(always)]
-            fn with(&self, (): &mut (), section: impl FnOnce(&mut u64) + Send) {
-                <Self as Exclusive>::with(&self.0, section);
-            }
-        }
-    };
-}
-
-exclusive!(Std, std::sync::Mutex, |mutex, section| section(
-    &mut mutex.lock().unwrap()
-));
-exclusive!(qspinlock::RawMutex, qspinlock::Mutex, |mutex, section| {
-    section(&mut mutex.lock())
-});
-delegating!(Combining, combining::Mutex, |mutex, section| mutex
-    .with(section));
-delegating!(Lamlock, lamlock::Lock, |mutex, section| mutex
-    .run(section)
-    .unwrap());

@@ -1,38 +1,28 @@
 //! Programs that others have timed on many cores, written anew from their descriptions.
 
 use std::hint::black_box;
-use std::sync::Barrier;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 
-use bench_programs::peers::Exclusive;
 use crossbeam_utils::CachePadded;
+use lock_harness::team;
 use lock_harness::workload::{Spinner, Subject};
 
-/// The time from when `threads` unpinned threads leave one barrier until they have met at another.
-fn between_barriers(
-    threads: usize,
-    body: &(dyn Fn(usize) + Sync),
-    meanwhile: impl FnOnce(),
-) -> Duration {
-    let [start, end]: [Barrier; 2] = [(); 2].map(|()| Barrier::new(threads + 1));
-    std::thread::scope(|scope| {
-        for number in 0..threads {
-            let (start, end) = (&start, &end);
-            scope.spawn(move || {
-                start.wait();
-                body(number);
-                end.wait();
-            });
-        }
-        std::thread::sleep(Duration::from_millis(10));
-        start.wait();
-        let began: Instant = Instant::now();
-        meanwhile();
-        end.wait();
-        began.elapsed()
-    })
+use crate::exclusive::Exclusive;
+
+/// The time from when `threads` unpinned threads are let go until the last has done.
+fn time(threads: usize, body: &(dyn Fn(usize) + Sync), meanwhile: impl FnOnce()) -> Duration {
+    let span = |number: usize| {
+        let start: Instant = Instant::now();
+        body(number);
+        (start, Instant::now())
+    };
+    let spans = team::run(threads, &[], &span, meanwhile).expect("the threads start");
+    let whole = spans
+        .into_iter()
+        .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+    whole.map_or(Duration::ZERO, |(start, end)| end - start)
 }
 
 /// matklad's lock-bench: 32 threads add to counters that they pick at random. In milliseconds.
@@ -48,7 +38,7 @@ pub(crate) fn lock_bench<S: Subject + Sync>(locks: u32, operations: u64) -> f64 
             mutexes[(bits % locks) as usize].with(&mut local, |count| *count += 1);
         }
     };
-    between_barriers(32, &thread, || ()).as_secs_f64() * 1e3
+    time(32, &thread, || ()).as_secs_f64() * 1e3
 }
 
 /// parking_lot's own benchmark: five dependent steps inside the lock and five outside. In thousands
@@ -77,7 +67,7 @@ pub(crate) fn parking_lot<S: Subject + Sync>(threads: usize, micros: u64) -> f64
         black_box(sum);
         total.fetch_add(count, Relaxed);
     };
-    between_barriers(threads, &thread, || {
+    time(threads, &thread, || {
         std::thread::sleep(Duration::from_micros(micros));
         is_over.store(true, Release);
     });
@@ -109,7 +99,7 @@ fn in_groups<T: Sync>(
         }
         longest.fetch_max(start.elapsed().as_nanos() as u64, Relaxed);
     };
-    between_barriers(THREADS, &thread, || ());
+    time(THREADS, &thread, || ());
     longest.into_inner() as f64 / iterations as f64
 }
 
@@ -133,7 +123,7 @@ pub(crate) fn small_atomics(lines: usize, sharers: usize, iterations: u64) -> f6
 /// And with locks: each use works for 60 ns, and counts on a line apart from the lock's.
 pub(crate) fn small_locks<L: Exclusive>(sharers: usize, iterations: u64) -> f64 {
     let work: Spinner = Spinner::lasting(60);
-    let make = || L::new(CachePadded::new(0));
+    let make = || L::Mutex::from(CachePadded::new(0));
     in_groups(sharers, iterations, make, |mutex| {
         black_box(L::with(mutex, move |count: &mut CachePadded<u64>| {
             work.run();

@@ -3,15 +3,14 @@
 use std::hint::black_box;
 use std::marker::PhantomData;
 use std::sync::Mutex;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use bench_programs::peers::Exclusive;
 use crossbeam_utils::CachePadded;
 use lock_harness::workload::Spinner;
 
 use crate::contention::race;
+use crate::exclusive::Exclusive;
+use crate::hand_offs::take_turns;
 use crate::structures::{KEYS, Operation, Program};
 
 /// Reading the clock takes about as long as a short section, so only so many calls are timed.
@@ -29,7 +28,7 @@ pub(crate) struct Share<L> {
 
 impl<L: Exclusive> Program for Share<L> {
     fn run<T: Send>(self, structure: T, operation: impl Operation<T>) -> Vec<f64> {
-        let mutex: CachePadded<L::Mutex<T>> = L::new(structure).into();
+        let mutex: CachePadded<L::Mutex<T>> = CachePadded::new(structure.into());
         let [inside, outside]: [Spinner; 2] = self.work.map(Spinner::lasting);
         let all_times: Mutex<Vec<Vec<u64>>> = Mutex::default();
         let mut figures: Vec<f64> = race(self.threads, self.micros, &|number, mut stopwatch| {
@@ -72,29 +71,16 @@ pub(crate) struct Alternate {
 
 impl Program for Alternate {
     fn run<T: Send>(self, structure: T, operation: impl Operation<T>) -> Vec<f64> {
-        const OVER: usize = 2;
-        let mutex: CachePadded<Mutex<T>> = Mutex::new(structure).into();
-        let turn: CachePadded<AtomicUsize> = CachePadded::default();
-        race(2, self.micros, &|number, mut stopwatch| {
-            let mut random: fastrand::Rng = fastrand::Rng::with_seed(number as u64);
-            let operations: usize = if self.moves { 1 } else { 2 * number };
-            let mut count: u64 = 0;
-            loop {
-                // The mutex orders the structure, and is never contended.
-                while turn.load(Relaxed) == 1 - number {
-                    std::hint::spin_loop();
-                }
-                if turn.load(Relaxed) == OVER || !stopwatch.is_running() {
-                    turn.store(OVER, Relaxed);
-                    return count;
-                }
-                for _ in 0..operations {
+        // The mutex is never contended, but its line moves with the structure.
+        take_turns(
+            Mutex::new(structure),
+            self.micros,
+            |mutex, number, random| {
+                for _ in 0..if self.moves { 1 } else { 2 * number } {
                     let structure: &mut T = &mut mutex.lock().expect("no thread panics");
                     black_box(operation(structure, random.u64(..KEYS)));
                 }
-                turn.store(1 - number, Relaxed);
-                count += 1;
-            }
-        })
+            },
+        )
     }
 }

@@ -29,7 +29,7 @@ impl Spinner {
     }
 
     /// How long the work takes now: the median of batches too short to be preempted often.
-    fn measure_ns(self) -> f64 {
+    pub fn measure_ns(self) -> f64 {
         let calls: u64 = (20_000 / (self.rounds + 16)).max(1);
         let mut batches: [f64; 41] = std::array::from_fn(|_| {
             let start: Instant = Instant::now();

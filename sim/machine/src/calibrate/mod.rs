@@ -44,7 +44,7 @@ pub struct Calibration {
 impl Calibration {
     /// Measures what does not depend on the level, and takes a first round of samples.
     pub fn start() -> Result<Self, TooFewCpus> {
-        let cpus: Vec<usize> = crew::host_cpus();
+        let cpus: Vec<usize> = lock_harness::team::host_cpus();
         if cpus.len() < 2 {
             return Err(TooFewCpus(cpus.len()));
         }
