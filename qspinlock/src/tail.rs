@@ -52,25 +52,13 @@ mod tests {
 
     #[test]
     fn codes_span_the_whole_table() {
-        assert_eq!(Tail::decode(EMPTY), None);
-        assert_eq!(
-            Tail::decode(0b100),
-            Some(Tail {
-                thread: 0,
-                level: 0
-            })
-        );
-        assert_eq!(
-            Tail::decode(0b1011),
-            Some(Tail {
-                thread: 1,
-                level: 3
-            })
-        );
-        let last = Tail {
-            thread: table::MAX_ROWS as u16 - 1,
-            level: 3,
-        };
-        assert_eq!(Tail::decode(u16::MAX), Some(last));
+        let place = |code| Tail::decode(code).map(|tail| (usize::from(tail.thread), tail.level));
+        let places = [
+            None,
+            Some((0, 0)),
+            Some((1, 3)),
+            Some((table::MAX_ROWS - 1, 3)),
+        ];
+        assert_eq!([EMPTY, 0b100, 0b1011, u16::MAX].map(place), places);
     }
 }

@@ -18,6 +18,8 @@ pub use sim_explain::Explanation;
 #[cfg(feature = "cli")]
 pub use sim_machine::{Calibration, TooFewCpus};
 pub use sim_machine::{InvalidMachine, Machine, Placement};
-pub use sim_model::system::{Cache, Costs, Interconnect, Parameters, Scheduling};
+pub use sim_model::system::{
+    Bandwidth, Cache, Costs, EfficiencyCores, Interconnect, Parameters, Scheduling,
+};
 pub use sim_seam::{Error, Outcome};
 pub use simulation::Simulation;

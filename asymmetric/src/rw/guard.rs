@@ -58,21 +58,6 @@ impl<P: Platform, const STREAK: u32> AsymmetricRwLock<P, STREAK> {
         ReadToken(Read::General(token))
     }
 
-    #[inline(always)]
-    fn end_read(&self, token: ReadToken<P>, unlock: impl FnOnce(&General<P>, Token)) {
-        match token.0 {
-            Read::Biased(slot) => {
-                watch::release::<P>(&self.general, Access::READ);
-                slot.leave(|| !self.is_biased());
-            }
-            Read::General(token) => {
-                let address: usize = self.address();
-                unlock(&self.general, token);
-                tenancy::catch_up::<P>(address);
-            }
-        }
-    }
-
     /// Keeps the general lock's write, or gives it back.
     #[inline]
     fn finish_write(&self, token: Token, patience: Patience<P>) -> Option<Token> {
@@ -122,8 +107,18 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLock for AsymmetricRwLock<P, ST
 
     #[inline(always)]
     unsafe fn unlock_shared(&self, token: ReadToken<P>) {
-        // SAFETY: the caller's promise.
-        self.end_read(token, |general, it| unsafe { general.unlock_shared(it) });
+        match token.0 {
+            Read::Biased(slot) => {
+                watch::release::<P>(&self.general, Access::READ);
+                slot.leave(|| !self.is_biased());
+            }
+            Read::General(token) => {
+                let address: usize = self.address();
+                // SAFETY: the caller's promise.
+                unsafe { self.general.unlock_shared(token) };
+                tenancy::catch_up::<P>(address);
+            }
+        }
     }
 
     #[inline]
@@ -163,9 +158,7 @@ unsafe impl<P: Platform, const STREAK: u32> RawRwLockFair for AsymmetricRwLock<P
     #[inline]
     unsafe fn unlock_shared_fair(&self, token: ReadToken<P>) {
         // SAFETY: the caller's promise.
-        self.end_read(token, |general, it| unsafe {
-            general.unlock_shared_fair(it)
-        });
+        unsafe { self.unlock_shared(token) };
     }
 
     #[inline]

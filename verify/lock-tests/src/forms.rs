@@ -70,29 +70,21 @@ macro_rules! for_forms {
     ([all] $($call:tt)+) => { $crate::for_forms!([generic, Signal, RwQueued, RwBiased] $($call)+); };
     // Those that run on any platform.
     ([generic] $($call:tt)+) => { $crate::for_forms!([fifo, QspinBarging, asymmetric, AsymmetricEager, Combining] $($call)+); };
-    ([fifo] $($call:tt)+) => { $crate::for_forms!([mcs, clh, pending, QspinFair] $($call)+); };
-    ([mcs] $($call:tt)+) => {
-        $crate::for_forms!([McsSpin, McsBackoff, McsYield, McsPark] $($call)+);
+    // Each runs the code of one in `all`, at another pace or on another general lock. So few tests need them.
+    ([variants] $($call:tt)+) => {
+        $crate::for_forms!([McsBackoff, McsYield, ClhBackoff, ClhYield, QspinBackoff, QspinYield, AsymmetricOnMcs, AsymmetricOnClh] $($call)+);
     };
-    ([clh] $($call:tt)+) => {
-        $crate::for_forms!([ClhSpin, ClhBackoff, ClhYield, ClhPark] $($call)+);
-    };
-    ([qspinlock] $($call:tt)+) => { $crate::for_forms!([pending, QspinFair, QspinBarging] $($call)+); };
-    // Those that have a pending waiter.
-    ([pending] $($call:tt)+) => {
-        $crate::for_forms!([QspinSpin, QspinBackoff, QspinYield] $($call)+);
-    };
-    ([asymmetric] $($call:tt)+) => { $crate::for_forms!([adaptive, AsymmetricFixed] $($call)+); };
-    ([adaptive] $($call:tt)+) => {
-        $crate::for_forms!([Asymmetric, AsymmetricOnMcs, AsymmetricOnClh] $($call)+);
-    };
+    // The `Mutex` of each crate that has a `ReentrantMutex`.
+    ([defaults] $($call:tt)+) => { $crate::for_forms!([McsPark, ClhPark, QspinBarging, Asymmetric] $($call)+); };
+    ([fifo] $($call:tt)+) => { $crate::for_forms!([mcs, clh, QspinSpin, QspinFair] $($call)+); };
+    ([mcs] $($call:tt)+) => { $crate::for_forms!([McsSpin, McsPark] $($call)+); };
+    ([clh] $($call:tt)+) => { $crate::for_forms!([ClhSpin, ClhPark] $($call)+); };
+    ([qspinlock] $($call:tt)+) => { $crate::for_forms!([QspinSpin, QspinFair, QspinBarging] $($call)+); };
+    ([asymmetric] $($call:tt)+) => { $crate::for_forms!([Asymmetric, AsymmetricFixed] $($call)+); };
     // Those that sleep and have timeouts.
-    ([timed] $($call:tt)+) => { $crate::for_forms!([timed_queue, timed_asymmetric] $($call)+); };
+    ([timed] $($call:tt)+) => { $crate::for_forms!([timed_queue, asymmetric, AsymmetricEager] $($call)+); };
     ([timed_queue] $($call:tt)+) => {
         $crate::for_forms!([McsPark, ClhPark, QspinFair, QspinBarging, Combining] $($call)+);
-    };
-    ([timed_asymmetric] $($call:tt)+) => {
-        $crate::for_forms!([Asymmetric, AsymmetricFixed, AsymmetricEager] $($call)+);
     };
     // The reader-writer locks, which are no mutexes and so are not among `all`.
     ([rw] $($call:tt)+) => { $crate::for_forms!([rw_timed, RwYield, RwRecursiveYield] $($call)+); };

@@ -1,8 +1,8 @@
 //! Scripts for the reader-writer locks, each with the scene that it must end in.
 
 use crate::calls::Call::{self, *};
-use crate::calls::Limit::{Expiry, Forever};
-use crate::calls::Mode::{Read, Upgradable, Write};
+use crate::calls::Limit::{Expiry, Forever, Hour, Try};
+use crate::calls::Mode::{Read, Reread, Upgradable, Write};
 use crate::calls::Status::{self, Blocked, Holds, Idle};
 use crate::calls::Step::{self, By, Expire};
 use crate::compare::{End, Transcript, compare};
@@ -58,6 +58,12 @@ for_locks! {
             check::<Real, Ours>(&[UPGRADABLE, READ], &then, &end);
         }
 
+        #[test]
+        fn readers_join_an_upgradable_one_that_a_writer_waits_for() {
+            let end = [Holds(Upgradable), Blocked, Holds(Read), Holds(Read)];
+            check::<Real, Ours>(&[UPGRADABLE, WRITE, Take(Read, Try), READ], &[], &end);
+        }
+
         /// The writer races with the readers as they wake, so there are several rounds.
         #[test]
         fn a_writers_bump_lets_in_all_waiting_readers() {
@@ -67,4 +73,13 @@ for_locks! {
             }
         }
     }
+}
+
+#[test]
+fn a_recursive_read_passes_a_waiting_writer() {
+    let end = [Holds(Read), Blocked, Holds(Read), Holds(Read)];
+    let rereads = [READ, WRITE, Take(Reread, Forever), Take(Reread, Hour)];
+    check::<real_12::RwLock<()>, ours_12::RwLock<()>>(&rereads, &[], &end);
+    let reads = [READ, WRITE, READ, Take(Read, Hour)];
+    check::<real_13::RecursiveRwLock<()>, ours_13::RecursiveRwLock<()>>(&reads, &[], &end);
 }

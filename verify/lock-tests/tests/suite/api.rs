@@ -40,7 +40,7 @@ macro_rules! assert_auto_traits {
         };
     };
 }
-lock_tests::for_forms!([all] assert_auto_traits());
+lock_tests::for_forms!([all, variants] assert_auto_traits());
 assert_not_impl_any!(raw_lock::Local: Sync);
 assert_not_impl_any!(raw_lock::thread::Scratch: Sync);
 

@@ -3,29 +3,28 @@
 use crate::support::faulty::{Faulty, TOO_WEAK};
 use crate::support::*;
 
-test!(threads_exclude_each_other_and_leave_the_lock_free on Native: all);
+test!(threads_exclude_each_other_and_leave_the_lock_free on Native: all, variants);
 fn threads_exclude_each_other_and_leave_the_lock_free<R: Lock>() {
     [2, 5].into_iter().for_each(assert_excludes::<R>);
 }
 
-test!(try_lock_succeeds_only_on_a_free_lock on Native: all);
-fn try_lock_succeeds_only_on_a_free_lock<R: Lock>() {
-    let mutex = const { Mutex::<R, _>::new(()) };
-    for by_try in [true, false, true] {
-        let guard = if by_try {
-            mutex.try_lock().unwrap()
-        } else {
-            mutex.lock()
-        };
-        assert!(mutex.try_lock().is_none());
-        assert!(!is_open_to_others(&mutex));
+test!(try_lock_and_debug_succeed_only_on_a_free_lock on Native: all);
+fn try_lock_and_debug_succeed_only_on_a_free_lock<R: Lock>() {
+    let mutex = const { Mutex::<R, _>::new(7) };
+    let is_open = || mutex.try_lock().is_some();
+    let look = || (is_open(), format!("{mutex:?}"));
+    let assert_refuses = |guard| {
+        for (got_in, text) in [look(), elsewhere(look)] {
+            assert_eq!((got_in, &*text), (false, "Mutex { data: <locked> }"));
+        }
         drop(guard);
         assert_free(&mutex);
-    }
-    elsewhere(|| {
-        let _guard = mutex.lock();
-        assert!(mutex.try_lock().is_none());
-    });
+        assert_eq!(format!("{mutex:?}"), "Mutex { data: 7 }");
+    };
+    assert_refuses(mutex.try_lock());
+    assert_refuses(Some(mutex.lock()));
+    assert_refuses(mutex.try_lock());
+    elsewhere(|| assert_refuses(Some(mutex.lock())));
 }
 
 test!(queries_and_tries_follow_the_state_and_do_not_wait on Native: all);
@@ -120,19 +119,6 @@ fn a_panic_unlocks_and_does_not_poison<R: Lock>() {
     });
     assert_free(&mutex);
     assert_eq!(mutex.into_inner(), 10);
-}
-
-test!(debug_does_not_wait on Native: all);
-fn debug_does_not_wait<R: Lock>() {
-    let mutex = Mutex::<R, _>::new(7);
-    let guard = mutex.lock();
-    assert_eq!(format!("{mutex:?}"), "Mutex { data: <locked> }");
-    assert_eq!(
-        elsewhere(|| format!("{mutex:?}")),
-        "Mutex { data: <locked> }"
-    );
-    drop(guard);
-    assert_eq!(format!("{mutex:?}"), "Mutex { data: 7 }");
 }
 
 test!(

@@ -1,35 +1,23 @@
 //! MCS with its node on the stack.
 
-use mcs::LockThen;
+use mcs::{LockThen, McsLock, Spin};
 
 use crate::allocator;
 use crate::support::*;
 
-test!(closures_and_guards_exclude_each_other on Native: McsSpin, McsBackoff, McsYield);
-fn closures_and_guards_exclude_each_other<R: Lock>()
-where
-    Mutex<R, Counter>: LockThen<Counter>,
-{
-    let mutex = Mutex::<R, _>::new(Counter::default());
-    let visits = hammer(3, &|round| {
-        match round % 3 {
-            0 => mutex.lock_then(Counter::visit),
-            1 => mutex.lock().visit(),
-            _ => return mutex.try_lock_then(Counter::visit).is_some(),
-        }
-        true
-    });
-    assert_eq!(mutex.into_inner().left, visits);
+test!(closures_and_guards_exclude_each_other);
+fn closures_and_guards_exclude_each_other() {
+    let by_closure: Way<mcs::RawSpinMutex> = |mutex, _| mutex.lock_then(Counter::visit).into();
+    let by_try: Way<mcs::RawSpinMutex> = |mutex, _| mutex.try_lock_then(Counter::visit);
+    assert_ways_exclude(3, &[by_closure, by_lock, by_try]);
 }
 
-test!(closures_queue_in_order_without_allocating on Probe: McsSpin, McsBackoff, McsYield);
-fn closures_queue_in_order_without_allocating<R: Lock>()
-where
-    Mutex<R, u32>: LockThen<u32>,
-{
-    let digits = &Mutex::<R, u32>::new(0);
+test!(closures_queue_in_order_without_allocating_and_a_panic_hands_the_lock_on);
+fn closures_queue_in_order_without_allocating_and_a_panic_hands_the_lock_on() {
+    let digits = &Mutex::<McsLock<Spin, Probe>, u32>::new(0);
     team(|team| {
-        digits.lock_then(|_| {
+        let mut was_refused = false;
+        let line_up = |_: &mut u32| {
             for digit in 1..=3 {
                 team.enqueue(digits, move || {
                     let calls = allocator::calls();
@@ -37,26 +25,11 @@ where
                     assert_eq!((probe::allocations(), allocator::calls()), (0, calls));
                 });
             }
-            assert_eq!(digits.try_lock_then(|_| ()), None);
-        });
+            was_refused = digits.try_lock_then(|_| ()).is_none();
+            unwind()
+        };
+        assert!(unwinds(|| digits.lock_then(line_up)));
+        assert!(was_refused);
     });
     assert_eq!(digits.try_lock_then(|digits| *digits), Some(123));
-}
-
-test!(a_panicking_closure_hands_the_lock_on on Native: McsSpin, McsBackoff, McsYield);
-fn a_panicking_closure_hands_the_lock_on<R: Lock>()
-where
-    Mutex<R, u32>: LockThen<u32>,
-{
-    let mutex = Mutex::<R, u32>::new(0);
-    team(|team| {
-        assert!(unwinds(|| {
-            mutex.lock_then(|_| {
-                team.spawn(|| mutex.lock_then(|count| *count += 1));
-                wait_until(|| mutex.is_contended());
-                unwind();
-            });
-        }));
-    });
-    assert_eq!(mutex.try_lock_then(|count| *count), Some(1));
 }

@@ -233,23 +233,16 @@ fn a_served_closure_can_wait_for_another_mutex_and_serves_no_one_there() {
 
 test!(closures_guards_and_nested_closures_exclude_each_other);
 fn closures_guards_and_nested_closures_exclude_each_other() {
-    let [outer, inner] = [(); 2].map(|()| combining::Mutex::<Counter>::default());
-    let visits = hammer(6, &|round| {
-        match round % 8 {
-            0 => inner.lock().visit(),
-            1 => {
-                return inner
-                    .try_lock_for(MILLISECOND)
-                    .map(|mut it| it.visit())
-                    .is_some();
-            }
-            2..5 => outer.with(|_| inner.with(Counter::visit)),
-            _ => inner.with(Counter::visit),
-        }
-        true
-    });
-    assert_free(&inner);
-    assert_eq!(inner.into_inner().left, visits);
+    use combining::RawMutex as Raw;
+    static OUTER: combining::Mutex<()> = combining::Mutex::new(());
+    let with: Way<Raw> = |mutex, _| Raw::with(mutex, Counter::visit).into();
+    let nested: Way<Raw> = |mutex, _| OUTER.with(|()| Raw::with(mutex, Counter::visit)).into();
+    assert_ways_exclude(
+        6,
+        &[
+            by_lock, by_timeout, nested, nested, nested, with, with, with,
+        ],
+    );
 }
 
 test!(a_closure_can_notify_a_condvar);

@@ -17,7 +17,7 @@ fn a_short_stress_run_passes_on_every_form() {
             assert!(text.contains(concat!(stringify!($form), " ")), "{text}");
         };
     }
-    lock_tests::for_forms!([all] assert_ran());
+    lock_tests::for_forms!([all, variants] assert_ran());
 }
 
 test!(a_bad_time_is_refused_by_name);

@@ -48,7 +48,7 @@ fn notifications_wake_in_order_and_count_exactly<R: Lock>() {
 }
 
 #[cfg(target_os = "linux")]
-test!(signals_cause_no_spurious_wake_up on Native: timed);
+test!(signals_cause_no_spurious_wake_up on Native: defaults);
 #[cfg(target_os = "linux")]
 fn signals_cause_no_spurious_wake_up<R: Lock>() {
     let (room, condvar) = (Mutex::<R, Room>::default(), Condvar::<R>::new());
@@ -64,8 +64,8 @@ fn signals_cause_no_spurious_wake_up<R: Lock>() {
     });
 }
 
-test!(a_timed_wait_expires_with_the_mutex_held on Native: timed);
-fn a_timed_wait_expires_with_the_mutex_held<R: Timed>() {
+test!(a_timed_wait_ends_with_the_mutex_held on Native: timed);
+fn a_timed_wait_ends_with_the_mutex_held<R: Timed>() {
     let (mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::<R>::new());
     let mut guard = mutex.lock();
     for timeout in [Duration::ZERO, 2 * MILLISECOND] {
@@ -76,17 +76,8 @@ fn a_timed_wait_expires_with_the_mutex_held<R: Timed>() {
         assert!(!is_open_to_others(&mutex));
         assert!(!condvar.notify_one());
     }
-}
-
-test!(the_longest_wait_ends_by_notification on Native: timed);
-fn the_longest_wait_ends_by_notification<R: Timed>() {
-    let (mutex, condvar) = (Mutex::<R, _>::new(()), Condvar::<R>::new());
     team(|team| {
-        let mut guard = mutex.lock();
-        team.spawn(|| {
-            drop(mutex.lock());
-            assert!(condvar.notify_one());
-        });
+        team.spawn(|| (drop(mutex.lock()), assert!(condvar.notify_one())).1);
         assert!(!condvar.wait_for(&mut guard, Duration::MAX).timed_out());
     });
 }

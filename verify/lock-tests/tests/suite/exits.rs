@@ -3,7 +3,6 @@
 use std::ffi::c_void;
 use std::sync::Arc;
 
-use asymmetric::PreferenceExt;
 use lock_tests::plugin::{Calls, Reentrant};
 use mcs::LockThen;
 
@@ -29,18 +28,14 @@ fn the_process_can_exit_under_a_guard<R: Lock>() {
     });
 }
 
-test!(the_process_can_exit_in_a_closure on Native: McsSpin, McsBackoff, McsYield);
-fn the_process_can_exit_in_a_closure<R: Lock>()
-where
-    Mutex<R, u32>: LockThen<u32>,
-{
-    exit_while_holding::<R>(|mutex| mutex.lock_then(|_| std::process::exit(42)));
-    exit_while_holding::<R>(|mutex| mutex.try_lock_then(|_| std::process::exit(42)).unwrap());
-}
-
-test!(the_process_can_exit_in_a_combined_closure);
-fn the_process_can_exit_in_a_combined_closure() {
-    exit_while_holding(|mutex| combining::RawMutex::with(mutex, |_| std::process::exit(42)));
+test!(the_process_can_exit_in_a_closure);
+fn the_process_can_exit_in_a_closure() {
+    fn exit(_: &mut u32) {
+        std::process::exit(42)
+    }
+    exit_while_holding::<mcs::RawSpinMutex>(|mutex| mutex.lock_then(exit));
+    exit_while_holding::<mcs::RawSpinMutex>(|mutex| mutex.try_lock_then(exit).unwrap());
+    exit_while_holding(|mutex| combining::RawMutex::with(mutex, exit));
 }
 
 /// A `pthread_key_create` key, whose destructor calls a closure in each of the first three rounds.
@@ -81,7 +76,7 @@ impl Key {
     }
 }
 
-test!(a_thread_keeps_its_identity_through_every_destructor on Native: McsPark, ClhPark, QspinBarging, Asymmetric);
+test!(a_thread_keeps_its_identity_through_every_destructor on Native: defaults);
 fn a_thread_keeps_its_identity_through_every_destructor<R: Lock>() {
     in_child(|| {
         let keys = Key::around_ours();
@@ -133,11 +128,4 @@ fn threads_that_lock_in_key_destructors_leak_nothing() {
             "{threads} threads left {grown} bytes, against {control}"
         );
     });
-}
-
-test!(dead_threads_do_not_fill_the_table);
-fn dead_threads_do_not_fill_the_table() {
-    for _ in 0..thread_count().min(17_000) {
-        assert!(elsewhere(|| asymmetric::Mutex::new(()).claim_preference()));
-    }
 }

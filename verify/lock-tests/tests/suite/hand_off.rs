@@ -86,7 +86,7 @@ fn late_accesses<R: Lock>(first: First) -> Vec<Step> {
         .unwrap()
 }
 
-test!(unlock_touches_neither_lock_nor_node_after_the_grant on Probe: generic);
+test!(unlock_touches_neither_lock_nor_node_after_the_grant on Probe: generic, AsymmetricOnClh);
 fn unlock_touches_neither_lock_nor_node_after_the_grant<R: Lock>() {
     for first in [First::Unlocker, First::Waiter, First::Neither] {
         assert_eq!(late_accesses::<R>(first), []);

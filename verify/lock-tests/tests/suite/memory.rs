@@ -40,7 +40,7 @@ fn contended_hand_offs_allocate_nothing<R: Lock>() {
     });
 }
 
-test!(everything_is_freed on Probe: generic);
+test!(everything_is_freed on Probe: generic, AsymmetricOnClh);
 fn everything_is_freed<R: Lock>() {
     let before = probe::settled_nodes();
     elsewhere(|| {
@@ -52,24 +52,20 @@ fn everything_is_freed<R: Lock>() {
     assert_eq!(probe::settled_nodes(), before);
 }
 
-test!(each_waiters_node_has_its_own_cache_line on Probe: fifo, QspinBarging);
-fn each_waiters_node_has_its_own_cache_line<R: Lock>() {
-    let mutex = Mutex::<R, _>::new(());
-    let nodes = std::sync::Mutex::new(std::collections::BTreeSet::new());
-    let note = |step: Step| nodes.lock().unwrap().extend(step.node());
+test!(each_waiter_but_a_pending_one_has_a_node_on_its_own_cache_line on Probe: fifo, QspinBarging);
+fn each_waiter_but_a_pending_one_has_a_node_on_its_own_cache_line<R: Lock>() {
+    let (mutex, nodes) = (Mutex::<R, _>::new(()), <[AtomicUsize; 3]>::default());
     team(|team| {
-        let guard = mutex.lock();
-        for _ in 0..3 {
+        let _guard = mutex.lock();
+        for node in &nodes {
+            let note = |step: Step| step.node().map_or((), |at| node.store(at, Relaxed));
             team.enqueue_watched(&mutex, note, || drop(mutex.lock()));
         }
-        drop(guard);
     });
-    let nodes = nodes.into_inner().unwrap();
-    // A qspinlock's pending waiter has none.
-    assert!(
-        nodes.len() >= 2 && nodes.iter().all(|address| address % 64 == 0),
-        "{nodes:x?}"
-    );
+    let [first, second, third] = nodes.map(AtomicUsize::into_inner);
+    assert_eq!(first == 0, R::NAME == "qspinlock");
+    assert!(first != second && second != third && second != 0 && third != 0);
+    assert_eq!((first | second | third) % 64, 0);
 }
 
 test!(clh_takes_over_its_predecessors_node on Probe: clh);
@@ -124,7 +120,7 @@ fn one_way_hand_offs_allocate_nothing<R: Lock>() {
 }
 
 // A CLH lock keeps a node of its last user, so here nodes flow from one thread to the other.
-test!(nodes_traded_one_way_level_off on Probe: mcs, clh, asymmetric);
+test!(nodes_traded_one_way_level_off on Probe: mcs, clh, asymmetric, AsymmetricOnClh);
 fn nodes_traded_one_way_level_off<R: Lock>() {
     let before = probe::settled_nodes();
     let (sender, receiver) = mpsc::sync_channel::<Vec<Mutex<R, ()>>>(0);

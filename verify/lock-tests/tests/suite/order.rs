@@ -8,7 +8,7 @@ use raw_lock::{Fairness, Platform};
 use crate::support::probe::Clocked;
 use crate::support::*;
 
-test!(waiters_are_served_as_they_came on Probe: generic);
+test!(waiters_are_served_as_they_came on Probe: generic, variants);
 fn waiters_are_served_as_they_came<R: Lock>() {
     let served = &Mutex::<R, _>::new(Vec::new());
     team(|team| {

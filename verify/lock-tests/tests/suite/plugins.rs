@@ -59,18 +59,16 @@ impl Plugin {
     }
 }
 
-/// Whether `body` can finish on a new thread while a library's constructor is running.
-fn finishes_under_the_loaders_lock(body: &(dyn Fn() + Sync)) -> bool {
-    static STAGES: LazyLock<[Flag; 3]> = LazyLock::new(Default::default);
+/// Whether `body` can finish on a new thread within `patience`, while a library's constructor is running.
+fn finishes_under_the_loaders_lock(patience: Duration, body: &(dyn Fn() + Sync)) -> bool {
+    static STAGES: LazyLock<[Flag; 2]> = LazyLock::new(Default::default);
     fn constructor() {
-        let [loading, finished, in_time] = &*STAGES;
+        let [loading, may_return] = &*STAGES;
         loading.raise();
-        finished.wait_at_most(Duration::from_secs(5));
-        if finished.is_raised() {
-            in_time.raise();
-        }
+        may_return.wait();
     }
-    let ([loading, finished, in_time], started) = (&*STAGES, Flag::default());
+    let ([loading, may_return], [started, finished]) = (&*STAGES, <[Flag; 2]>::default());
+    let mut is_in_time = false;
     // The loader runs a file's constructor only once.
     let copy = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{}.so", std::process::id()));
     std::fs::copy(Plugin::path(), &copy).unwrap();
@@ -88,11 +86,16 @@ fn finishes_under_the_loaders_lock(body: &(dyn Fn() + Sync)) -> bool {
             body();
             finished.raise();
         });
+        // A thread's start may take the loader's lock.
         started.wait();
-        Plugin::load_from(&copy);
+        team.spawn(|| _ = Plugin::load_from(&copy));
+        loading.wait();
+        finished.wait_at_most(patience);
+        is_in_time = finished.is_raised();
+        may_return.raise();
     });
     std::fs::remove_file(copy).unwrap();
-    in_time.is_raised()
+    is_in_time
 }
 
 test!(a_first_use_does_not_wait_for_the_loader on Native: all);
@@ -100,23 +103,24 @@ fn a_first_use_does_not_wait_for_the_loader<R: Lock>() {
     in_child(|| {
         let plugin = Plugin::load();
         let copies = [&Calls::<R>::OWN, plugin.calls()];
-        assert!(finishes_under_the_loaders_lock(&|| {
+        let use_both = || {
             for calls in copies {
                 (calls.use_own)();
                 assert!((calls.try_reenter)(&Reentrant::new(())));
             }
-        }));
+        };
+        assert!(finishes_under_the_loaders_lock(
+            5000 * MILLISECOND,
+            &use_both
+        ));
     });
 }
 
 test!(a_first_use_that_waits_for_the_loader_is_caught);
 fn a_first_use_that_waits_for_the_loader_is_caught() {
     thread_local!(static WITH_DESTRUCTOR: String = const { String::new() });
-    in_child(|| {
-        assert!(!finishes_under_the_loaders_lock(
-            &|| WITH_DESTRUCTOR.with(|_| ())
-        ))
-    });
+    let use_it = || WITH_DESTRUCTOR.with(|_| ());
+    in_child(|| assert!(!finishes_under_the_loaders_lock(200 * MILLISECOND, &use_it)));
 }
 
 test!(a_thread_can_end_after_its_plugin_is_closed on Native: McsPark, ClhSpin, QspinBarging, Asymmetric, AsymmetricFixed);

@@ -17,30 +17,25 @@ fn locks_until_preferred<R: Asymmetric, T>(mutex: &Mutex<R, T>) -> Option<usize>
     })
 }
 
-test!(the_first_thread_to_lock_is_preferred on Native: asymmetric);
-fn the_first_thread_to_lock_is_preferred<R: Asymmetric>() {
-    let mutex = Mutex::<R, _>::new(());
-    assert!(!raw(&mutex).is_preferred());
-    drop(mutex.lock());
-    assert!(raw(&mutex).is_preferred());
-    elsewhere(|| {
-        drop(mutex.lock());
-        assert!(!raw(&mutex).is_preferred());
-    });
-    assert!(raw(&mutex).is_preferred());
-}
-
-test!(formatting_gives_no_preference on Native: asymmetric);
-fn formatting_gives_no_preference<R: Asymmetric>() {
-    for on_this_thread in [true, false] {
+test!(the_first_thread_to_lock_is_preferred_and_formatting_does_not_count on Native: asymmetric);
+fn the_first_thread_to_lock_is_preferred_and_formatting_does_not_count<R: Asymmetric>() {
+    for (formats, on_this_thread) in [(0, true), (100, true), (100, false)] {
         let mutex = Mutex::<R, _>::new(());
-        (0..100).for_each(|_| assert_eq!(format!("{mutex:?}"), "Mutex { data: () }"));
+        (0..formats).for_each(|_| assert_eq!(format!("{mutex:?}"), "Mutex { data: () }"));
         assert!(!raw(&mutex).is_preferred());
-        let is_preferred_at_once = || locks_until_preferred(&mutex) == Some(1);
-        assert!(match on_this_thread {
-            true => is_preferred_at_once(),
-            false => elsewhere(is_preferred_at_once),
-        });
+        let lock_first = || {
+            assert_eq!(locks_until_preferred(&mutex), Some(1));
+            assert!(!elsewhere(|| (
+                drop(mutex.lock()),
+                raw(&mutex).is_preferred()
+            )
+                .1));
+            assert!(raw(&mutex).is_preferred());
+        };
+        match on_this_thread {
+            true => lock_first(),
+            false => elsewhere(lock_first),
+        }
     }
 }
 
@@ -61,7 +56,7 @@ fn only_the_other_side_pays<R: Asymmetric>() {
     assert!(!steps_of(|| drop(mutex.try_lock().unwrap())).any(is_costly));
 }
 
-test!(the_first_user_costs_no_one_anything_until_its_streak on Probe: adaptive);
+test!(the_first_user_costs_no_one_anything_until_its_streak on Probe: Asymmetric);
 fn the_first_user_costs_no_one_anything_until_its_streak<R: Asymmetric>() {
     let mutex = Mutex::<R, _>::new(());
     let lock = |times| (0..times).for_each(|_| drop(mutex.lock()));
@@ -172,7 +167,7 @@ fn locking_twice_never_gives_two_guards<R: Asymmetric>() {
     });
 }
 
-test!(a_survivor_wins_the_preference_and_that_acquisition_excludes_its_own_thread on Native: adaptive);
+test!(a_survivor_wins_the_preference_and_that_acquisition_excludes_its_own_thread on Native: Asymmetric);
 fn a_survivor_wins_the_preference_and_that_acquisition_excludes_its_own_thread<R: Asymmetric>() {
     let mutex = Mutex::<R, _>::new(());
     elsewhere(|| drop(mutex.lock()));
@@ -184,7 +179,7 @@ fn a_survivor_wins_the_preference_and_that_acquisition_excludes_its_own_thread<R
     assert!((0..LONG_RUN).any(is_won));
 }
 
-test!(a_worker_takes_over_from_the_thread_that_filled_the_mutex on Probe: adaptive);
+test!(a_worker_takes_over_from_the_thread_that_filled_the_mutex on Probe: Asymmetric);
 fn a_worker_takes_over_from_the_thread_that_filled_the_mutex<R: Asymmetric>() {
     let mutex = Mutex::<R, _>::new(Vec::new());
     (0..LONG_RUN).for_each(|item| mutex.lock().push(item));
@@ -193,7 +188,7 @@ fn a_worker_takes_over_from_the_thread_that_filled_the_mutex<R: Asymmetric>() {
     assert!(!raw(&mutex).is_preferred());
 }
 
-test!(shared_use_drops_the_preference_and_one_user_regains_it on Probe: adaptive);
+test!(shared_use_drops_the_preference_and_one_user_regains_it on Probe: Asymmetric);
 fn shared_use_drops_the_preference_and_one_user_regains_it<R: Asymmetric>() {
     let mutex = Mutex::<R, _>::new(());
     assert!(raw(&mutex).claim_preference());
@@ -207,18 +202,24 @@ fn shared_use_drops_the_preference_and_one_user_regains_it<R: Asymmetric>() {
     assert!(locks_until_preferred(&mutex).is_some());
 }
 
-test!(one_visit_for_each_streak_is_paid_for_and_more_are_not);
-fn one_visit_for_each_streak_is_paid_for_and_more_are_not() {
-    let stays_preferred = |locks_per_visit| {
+test!(the_grace_and_each_streak_pay_for_a_visit_and_no_more);
+fn the_grace_and_each_streak_pay_for_a_visit_and_no_more() {
+    let visits_outlasted = |claims: bool, locks_per_visit: usize| {
         let mutex = asymmetric::MutexWith::<(), qspinlock::RawMutex, Adaptive<100, 2>>::new(());
-        assert!(mutex.claim_preference());
-        (0..20).all(|_| {
+        match claims {
+            true => assert!(mutex.claim_preference()),
+            false => drop(mutex.lock()),
+        }
+        let outlasts_a_visit = |_: &usize| {
             (0..locks_per_visit).for_each(|_| drop(mutex.lock()));
             elsewhere(|| drop(mutex.lock()));
             mutex.is_preferred()
-        })
+        };
+        (0..20).take_while(outlasts_a_visit).count()
     };
-    assert_eq!([100, 50].map(stays_preferred), [true, false]);
+    assert_eq!(visits_outlasted(false, 0), 2);
+    assert_eq!(visits_outlasted(true, 50), 2);
+    assert_eq!(visits_outlasted(true, 100), 20);
 }
 
 test!(a_thread_that_hands_locks_on_as_it_earns_them_wastes_one_handshake_each_time on Probe: Asymmetric);
@@ -229,17 +230,6 @@ fn a_thread_that_hands_locks_on_as_it_earns_them_wastes_one_handshake_each_time<
         elsewhere(|| handshakes(|| (0..10).for_each(|_| drop(mutex.lock()))))
     };
     assert_eq!([0, 1, 2, 3].map(hand_on), [2, 1, 1, 1]);
-}
-
-test!(the_first_user_outlasts_its_grace_and_no_more);
-fn the_first_user_outlasts_its_grace_and_no_more() {
-    let mutex = asymmetric::MutexWith::<(), qspinlock::RawMutex, Adaptive<100, 2>>::new(());
-    drop(mutex.lock());
-    let outlasts_a_visit = |()| {
-        elsewhere(|| drop(mutex.lock()));
-        mutex.is_preferred()
-    };
-    assert_eq!([(); 3].map(outlasts_a_visit), [true, true, false]);
 }
 
 test!(a_fixed_preference_stays_put on Native: AsymmetricFixed);

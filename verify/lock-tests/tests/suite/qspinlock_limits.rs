@@ -51,7 +51,7 @@ fn threads_past_the_last_row_still_lock<R: Qspinlock>() {
     assert_excludes::<R>(5);
 }
 
-test!(the_tail_names_the_last_row_and_none_beyond on Probe<Overlong>: QspinYield, QspinBarging);
+test!(the_tail_names_the_last_row_and_none_beyond on Probe<Overlong>: QspinSpin, QspinBarging);
 fn the_tail_names_the_last_row_and_none_beyond<R: Qspinlock>() {
     let mutex = &Mutex::<R, _>::new(0);
     team(|team| {

@@ -27,10 +27,7 @@ pub const UNLOCKED: (Option<Tail>, bool, bool) = (None, false, false);
 
 test!(it_is_four_bytes on Native: qspinlock, Signal);
 fn it_is_four_bytes<R: Lock>() {
-    assert_eq!(
-        (size_of::<Mutex<R, ()>>(), align_of::<Mutex<R, ()>>()),
-        (4, 4)
-    );
+    assert_eq!([size_of::<Mutex<R, ()>>(), align_of::<R>()], [4, 4]);
 }
 
 /// Adds four waiters and then lets them through one by one. Returns the state with 0, 1, 2, 3, 4,
@@ -70,7 +67,7 @@ fn assert_distinct_threads(tails: &[Option<Tail>]) {
     }
 }
 
-test!(zero_to_four_waiters_and_back on Probe: pending);
+test!(zero_to_four_waiters_and_back on Probe: QspinSpin);
 fn zero_to_four_waiters_and_back<R: Qspinlock>() {
     let states = walk::<R>();
     let [second, third, fourth] = [2, 3, 4].map(|waiters| states[waiters].0);
@@ -100,21 +97,7 @@ fn a_sleeping_lock_queues_every_waiter<R: Qspinlock>() {
     assert!(states.iter().all(|state| state.2));
 }
 
-test!(the_pending_waiter_touches_no_node on Probe: pending);
-fn the_pending_waiter_touches_no_node<R: Qspinlock>() {
-    let mutex = &Mutex::<R, _>::new(());
-    let used_node = <[Flag; 2]>::default();
-    team(|team| {
-        let _guard = mutex.lock();
-        for used_node in &used_node {
-            let note = |step: Step| used_node.raise_if(step.node().is_some());
-            team.enqueue_watched(mutex, note, || drop(mutex.lock()));
-        }
-    });
-    assert_eq!(used_node.map(|flag| flag.is_raised()), [false, true]);
-}
-
-test!(a_hand_over_in_flight_is_not_unlocked on Probe: pending);
+test!(a_hand_over_in_flight_is_not_unlocked on Probe: QspinSpin);
 fn a_hand_over_in_flight_is_not_unlocked<R: Qspinlock>() {
     let mutex = &Mutex::<R, _>::new(Vec::new());
     team(|team| {

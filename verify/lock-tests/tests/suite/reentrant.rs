@@ -1,4 +1,4 @@
-//! The reentrant mutex.
+//! The reentrant mutex. It is `lock_api`'s, on our locks and thread identities.
 
 use std::cell::Cell;
 
@@ -8,7 +8,7 @@ use crate::support::*;
 
 type Reentrant<R, T> = lock_api::ReentrantMutex<R, ThreadId<Native>, T>;
 
-test!(the_holder_nests_and_others_wait_for_its_last_guard on Native: all);
+test!(the_holder_nests_and_others_wait_for_its_last_guard on Native: defaults);
 fn the_holder_nests_and_others_wait_for_its_last_guard<R: Lock>() {
     let mutex = Reentrant::<R, _>::new(Cell::new(0));
     let guards = [mutex.lock(), mutex.try_lock().unwrap(), mutex.lock()];
@@ -20,7 +20,7 @@ fn the_holder_nests_and_others_wait_for_its_last_guard<R: Lock>() {
     assert_eq!(elsewhere(|| mutex.try_lock().unwrap().get()), 3);
 }
 
-test!(nested_holders_exclude_each_other on Native: timed);
+test!(nested_holders_exclude_each_other on Native: defaults);
 fn nested_holders_exclude_each_other<R: Timed>() {
     let mutex = Reentrant::<R, _>::new(Cell::new(0));
     let visits = hammer(3, &|_| {
@@ -32,7 +32,7 @@ fn nested_holders_exclude_each_other<R: Timed>() {
     assert_eq!(mutex.into_inner().get(), visits);
 }
 
-test!(a_new_thread_does_not_inherit_a_dead_threads_hold on Native: all);
+test!(a_new_thread_does_not_inherit_a_dead_threads_hold on Native: defaults);
 fn a_new_thread_does_not_inherit_a_dead_threads_hold<R: Lock>() {
     let mutex = Reentrant::<R, _>::new(());
     elsewhere(|| mem::forget(mutex.lock()));

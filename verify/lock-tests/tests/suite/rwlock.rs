@@ -202,48 +202,28 @@ fn reader_behind_a_writer<'a, R: Shared>(
     at_rest(team, || drop(lock.read()))
 }
 
-test!(the_end_of_with_upgraded_lets_in_a_reader_behind_a_writer on Probe: rw);
-fn the_end_of_with_upgraded_lets_in_a_reader_behind_a_writer<R: Shared>() {
-    let lock = used::<R, _>(());
+test!(each_way_to_an_upgradable_read_lets_in_a_reader_behind_a_writer on Probe: rw);
+fn each_way_to_an_upgradable_read_lets_in_a_reader_behind_a_writer<R: Shared>() {
+    let [upgraded, downgraded, queued] = [(); 3].map(used::<R, _>);
+    let has_read = Flag::default();
     team(|team| {
-        let mut guard = lock.upgradable_read();
-        let reader = guard.with_upgraded(|()| reader_behind_a_writer(team, &lock));
+        let mut guard = upgraded.upgradable_read();
+        let reader = guard.with_upgraded(|()| reader_behind_a_writer(team, &upgraded));
         reader.finished.wait();
-    });
-}
+        drop(guard);
 
-test!(a_downgrade_to_upgradable_lets_in_a_reader_behind_a_writer on Probe: rw);
-fn a_downgrade_to_upgradable_lets_in_a_reader_behind_a_writer<R: Shared>() {
-    let lock = used::<R, _>(());
-    team(|team| {
-        let guard = lock.write();
-        let reader = reader_behind_a_writer(team, &lock);
-        let _guard = Write::downgrade_to_upgradable(guard);
+        let guard = downgraded.write();
+        let reader = reader_behind_a_writer(team, &downgraded);
+        let guard = Write::downgrade_to_upgradable(guard);
         reader.finished.wait();
-    });
-}
+        drop(guard);
 
-test!(a_queued_upgradable_reader_lets_in_a_reader_behind_a_writer on Probe: rw);
-fn a_queued_upgradable_reader_lets_in_a_reader_behind_a_writer<R: Shared>() {
-    let (lock, has_read) = (used::<R, _>(()), Flag::default());
-    team(|team| {
-        let guard = lock.write();
-        at_rest(team, || _ = (lock.upgradable_read(), has_read.wait()));
-        let reader = reader_behind_a_writer(team, &lock);
+        let guard = queued.write();
+        at_rest(team, || _ = (queued.upgradable_read(), has_read.wait()));
+        let reader = reader_behind_a_writer(team, &queued);
         drop(guard);
         reader.finished.wait();
         has_read.raise();
-    });
-}
-
-test!(a_writer_that_waits_for_an_upgradable_reader_keeps_no_reader_out on Probe: rw);
-fn a_writer_that_waits_for_an_upgradable_reader_keeps_no_reader_out<R: Shared>() {
-    let lock = used::<R, _>(());
-    team(|team| {
-        let _guard = lock.upgradable_read();
-        at_rest(team, || drop(lock.write()));
-        assert_eq!(room(&lock), [true, false, false]);
-        elsewhere(|| drop(lock.read()));
     });
 }
 
@@ -264,24 +244,24 @@ fn an_upgrade_that_gives_up_lets_in_a_reader_behind_a_writer<R: TimedShared>() {
     });
 }
 
-test!(a_waiting_upgradable_reader_keeps_no_reader_out on Probe: rw);
-fn a_waiting_upgradable_reader_keeps_no_reader_out<R: Shared>() {
-    let lock = used::<R, _>(());
-    let wait = || drop(lock.upgradable_read());
-    team(|team| {
-        let _holder = lock.upgradable_read();
-        (0..3).for_each(|_| drop(in_line(team, wait)));
-        wait_until(|| lock.try_read().is_some());
-        elsewhere(|| drop(lock.read()));
-    });
-    // Nor one that has lined up behind it, during a write.
-    let has_read = Flag::default();
+test!(those_who_wait_for_an_upgradable_reader_keep_no_reader_out on Probe: rw);
+fn those_who_wait_for_an_upgradable_reader_keep_no_reader_out<R: Shared>() {
+    let (lock, [_, upgradable, write]) = (&used::<R, _>(()), waits::<R>());
+    for (wait, waiters) in [(write, 1), (upgradable, 3)] {
+        team(|team| {
+            let _holder = lock.upgradable_read();
+            (0..waiters).for_each(|_| drop(at_rest(team, move || wait(lock))));
+            assert_eq!(room(lock), [true, false, false]);
+            elsewhere(|| drop(lock.read()));
+        });
+    }
+    // Nor one that has lined up behind them, during a write.
     team(|team| {
         let writer = lock.write();
-        (0..3).for_each(|_| drop(in_line(team, wait)));
-        in_line(team, || (drop(lock.read()), has_read.raise()).1);
+        (0..3).for_each(|_| drop(in_line(team, move || upgradable(lock))));
+        let reader = in_line(team, || drop(lock.read()));
         let _holder = Write::downgrade_to_upgradable(writer);
-        has_read.wait();
+        reader.finished.wait();
     });
 }
 

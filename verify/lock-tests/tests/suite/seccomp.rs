@@ -93,15 +93,7 @@ test!(a_queue_lock_never_calls_membarrier on Native: timed_queue, Signal);
 fn a_queue_lock_never_calls_membarrier<R: Lock>() {
     in_child(|| {
         kill_on_membarrier();
-        let mutex = Mutex::<R, _>::new(0);
-        team(|team| {
-            let mut guard = mutex.lock();
-            team.spawn(|| *mutex.lock() *= 10);
-            wait_until(|| mutex.is_contended());
-            thread::sleep(100 * MILLISECOND);
-            *guard += 1;
-        });
-        assert_eq!(mutex.into_inner(), 10);
+        assert_hands_over::<R>(|_| thread::sleep(100 * MILLISECOND));
         assert_excludes::<R>(4);
     });
 }
@@ -152,23 +144,19 @@ fn passes_a_registration(run: &(dyn Fn() + Sync)) {
     });
 }
 
-test!(a_registration_holds_up_no_other_thread on Native: adaptive);
-fn a_registration_holds_up_no_other_thread<R: Lock>() {
-    in_child(|| {
-        let mutex = Mutex::<R, _>::new(());
-        passes_a_registration(&|| (0..20_000).for_each(|_| drop(mutex.lock())));
-    });
-}
-
-test!(a_registration_holds_up_no_other_reader_or_writer);
-fn a_registration_holds_up_no_other_reader_or_writer() {
-    in_child(|| {
-        let lock = asymmetric::RwLock::new(());
-        passes_a_registration(&|| {
-            (0..20_000).for_each(|_| drop(lock.read()));
-            drop(lock.write());
-        });
-    });
+test!(a_registration_holds_up_no_other_thread);
+fn a_registration_holds_up_no_other_thread() {
+    let (mutex, lock) = (asymmetric::Mutex::new(()), asymmetric::RwLock::new(()));
+    let use_mutex = || (0..20_000).for_each(|_| drop(mutex.lock()));
+    let use_rwlock = || {
+        (
+            (0..20_000).for_each(|_| drop(lock.read())),
+            drop(lock.write()),
+        )
+            .1
+    };
+    in_child(|| passes_a_registration(&use_mutex));
+    in_child(|| passes_a_registration(&use_rwlock));
 }
 
 /// Plays a kernel that has forgotten the registration, as after a checkpoint and restore.

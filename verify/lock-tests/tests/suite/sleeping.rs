@@ -21,20 +21,12 @@ fn blocked_waiters_do_not_run<R: Timed>() {
 }
 
 #[cfg(target_os = "linux")]
-test!(
-    #[cfg_attr(raw_lock_portable, ignore = "it yields where there is no futex")]
-    a_blocked_signal_mutex_waiter_sleeps
-);
+test!(#[cfg_attr(raw_lock_portable, ignore = "it yields where there is no futex")]
+    a_blocked_waiter_sleeps_in_the_kernel on Native: Signal);
 /// Its lock is the one whose timers are counted above, on a platform that cannot be watched.
 #[cfg(target_os = "linux")]
-fn a_blocked_signal_mutex_waiter_sleeps() {
-    let mutex = qspinlock::SignalMutex::new(0);
-    team(|team| {
-        let _guard = mutex.lock();
-        let waiter = team.spawn(|| *mutex.lock() += 1);
-        wait_until(|| mutex.is_contended() && waiter.switches_if_asleep().is_some());
-    });
-    assert_eq!(mutex.into_inner(), 1);
+fn a_blocked_waiter_sleeps_in_the_kernel<R: Lock>() {
+    assert_hands_over::<R>(Worker::await_sleep);
 }
 
 fn wakes(body: impl FnOnce()) -> usize {
@@ -87,25 +79,19 @@ fn a_spinning_lock_reads_no_clock<R: Lock>() {
 
 test!(a_sleeping_lock_never_yields on Probe: timed);
 fn a_sleeping_lock_never_yields<R: Timed>() {
-    let mutex = Mutex::<R, _>::new(0);
-    let contend = || {
-        for turn in 0..200 {
-            let guard = match turn % 3 {
-                0 => mutex.try_lock_for(MILLISECOND / 10),
-                _ => Some(mutex.lock()),
-            };
-            thread::sleep(Duration::from_micros(turn % 2));
-            drop(guard);
-        }
+    let mutex = Mutex::<R, _>::new(());
+    let contend = |round: usize| {
+        let _guard = match round % 3 {
+            0 => mutex.try_lock_for(MILLISECOND / 10),
+            _ => Some(mutex.lock()),
+        };
+        thread::sleep(Duration::from_micros(round as u64 % 2));
     };
-    team(|team| {
-        for _ in 0..4 {
-            team.spawn(|| assert!(!steps_of(contend).any(|step| step == Step::Yield)));
-        }
-    });
+    let yields = |round| steps_of(|| contend(round)).any(|step| step == Step::Yield);
+    assert_eq!(hammer(4, &yields), 0);
 }
 
-test!(a_holder_wakes_all_condvar_waiters_with_one_call_at_its_unlock on Probe: McsPark, ClhPark, QspinFair, QspinBarging, Combining);
+test!(a_holder_wakes_all_condvar_waiters_with_one_call_at_its_unlock on Probe: timed_queue);
 fn a_holder_wakes_all_condvar_waiters_with_one_call_at_its_unlock<R: Lock>() {
     // A guard that another test has forgotten costs MCS and CLH one such chance.
     assert!((0..4).any(|_| wakes_by_notification_and_unlock::<R>() == (0, 1)));

@@ -19,9 +19,10 @@ pub fn at_exit(key: &'static thread::LocalKey<OnExit>, action: impl Fn() + 'stat
     key.set(Some(OnDrop(Box::new(action))));
 }
 
+test!(thread_local_destructors_can_lock on Native: all);
 /// Destructors run in the order of first use or its reverse, so one of these two runs before the
 /// locks' own and one after.
-fn lock_in_destructors<R: Lock>() {
+fn thread_local_destructors_can_lock<R: Lock>() {
     for uses_lock_in_life in [true, false] {
         let mutex = Arc::new(Mutex::<R, _>::new(Counter::default()));
         let shared = mutex.clone();
@@ -45,15 +46,10 @@ fn lock_in_destructors<R: Lock>() {
     }
 }
 
-test!(thread_local_destructors_can_lock on Native: all);
-fn thread_local_destructors_can_lock<R: Lock>() {
-    lock_in_destructors::<R>();
-}
-
-test!(thread_local_destructors_leak_no_node on Probe: McsPark, ClhPark, asymmetric);
+test!(thread_local_destructors_leak_no_node on Probe: McsPark, ClhPark, asymmetric, AsymmetricEager, AsymmetricOnClh);
 fn thread_local_destructors_leak_no_node<R: Lock>() {
     let before = probe::settled_nodes();
-    elsewhere(lock_in_destructors::<R>);
+    elsewhere(thread_local_destructors_can_lock::<R>);
     assert_eq!(probe::settled_nodes(), before);
 }
 

@@ -4,36 +4,23 @@ use raw_lock::Platform;
 
 use crate::support::*;
 
-test!(a_timeout_expires_and_not_early on Native: timed);
-fn a_timeout_expires_and_not_early<R: Timed>() {
+test!(a_timeout_expires_and_not_early_and_one_in_the_past_is_a_try on Native: timed);
+fn a_timeout_expires_and_not_early_and_one_in_the_past_is_a_try<R: Timed>() {
     let mutex = Mutex::<R, _>::new(());
-    let expire = || {
-        let deadline = Instant::now() + 8 * MILLISECOND;
-        assert!(mutex.try_lock_for(8 * MILLISECOND).is_none());
-        assert!(Instant::now() >= deadline);
-        let deadline = Instant::now() + MILLISECOND;
-        assert!(mutex.try_lock_until(deadline).is_none());
-        assert!(Instant::now() >= deadline);
-        assert!(mutex.is_locked() && !mutex.is_contended());
+    let attempt = |timeout: Duration, is_free: bool| {
+        let start = Instant::now();
+        assert_eq!(mutex.try_lock_for(timeout).is_some(), is_free);
+        let middle = Instant::now();
+        assert_eq!(mutex.try_lock_until(middle + timeout).is_some(), is_free);
+        assert!(middle >= start + timeout && middle.elapsed() >= timeout);
+        assert!(mutex.is_locked() != is_free && !mutex.is_contended());
     };
-    let guard = mutex.lock();
-    elsewhere(expire);
-    expire();
-    drop(guard);
+    for (millis, is_free) in [(0, true), (0, false), (1, false), (8, false)] {
+        let _guard = (!is_free).then(|| mutex.lock());
+        elsewhere(|| attempt(millis * MILLISECOND, is_free));
+        attempt(millis * MILLISECOND, is_free);
+    }
     assert_free(&mutex);
-}
-
-test!(a_timeout_in_the_past_is_a_try on Native: timed);
-fn a_timeout_in_the_past_is_a_try<R: Timed>() {
-    let mutex = Mutex::<R, _>::new(());
-    let past = Instant::now();
-    let attempts = || {
-        let by_zero = mutex.try_lock_for(Duration::ZERO).is_some();
-        (by_zero, mutex.try_lock_until(past).is_some())
-    };
-    assert_eq!([attempts(), elsewhere(attempts)], [(true, true); 2]);
-    let _guard = mutex.lock();
-    assert_eq!([attempts(), elsewhere(attempts)], [(false, false); 2]);
 }
 
 test!(the_longest_timeouts_wait_for_the_lock on Native: timed);
@@ -151,16 +138,9 @@ fn first_middle_and_last_waiter_expire_at_the_grant<R: Timed>() {
 
 test!(short_timeouts_race_with_hand_offs on Native: timed);
 fn short_timeouts_race_with_hand_offs<R: Timed>() {
-    let mutex = Mutex::<R, _>::new(Counter::default());
-    let visits = hammer(6, &|round| {
-        let guard = match round as u64 % 8 {
-            0 => Some(mutex.lock()),
-            step => mutex.try_lock_for(Duration::from_nanos(200 << step)),
-        };
-        guard.map(|mut counter| counter.visit()).is_some()
-    });
-    assert_free(&mutex);
-    assert_eq!(mutex.into_inner().left, visits);
+    let mut ways: [Way<R>; 8] = [by_timeout; 8];
+    ways[0] = by_lock;
+    assert_ways_exclude(6, &ways);
 }
 
 test!(abandoned_nodes_do_not_pile_up on Probe: timed);

@@ -121,19 +121,47 @@ pub fn hammer(threads: usize, attempt: &(dyn Fn(usize) -> bool + Sync)) -> usize
     successes.into_inner()
 }
 
-/// Asserts that `threads` threads mixing `lock` and `try_lock` lose no update.
-pub fn assert_excludes<R: Lock>(threads: usize) {
+/// A way to visit the counter, which gets the number of the round. It returns `None` if it did not get in.
+pub type Way<R> = fn(&Mutex<R, Counter>, usize) -> Option<()>;
+
+pub fn by_lock<R: Lock>(mutex: &Mutex<R, Counter>, _: usize) -> Option<()> {
+    mutex.lock().visit();
+    Some(())
+}
+
+pub fn by_timeout<R: Timed>(mutex: &Mutex<R, Counter>, round: usize) -> Option<()> {
+    let timeout = Duration::from_nanos(400 << (round % 7));
+    mutex.try_lock_for(timeout).map(|mut it| it.visit())
+}
+
+/// Asserts that `threads` threads which take `ways` in turn lose no update, and leave the mutex free.
+pub fn assert_ways_exclude<R: Lock>(threads: usize, ways: &[Way<R>]) {
     let mutex = Mutex::<R, _>::new(Counter::default());
     let visits = hammer(threads, &|round| {
-        let guard = if round % 4 == 3 {
-            mutex.try_lock()
-        } else {
-            Some(mutex.lock())
-        };
-        guard.map(|mut counter| counter.visit()).is_some()
+        ways[round % ways.len()](&mutex, round).is_some()
     });
     assert_free(&mutex);
     assert_eq!(mutex.into_inner().left, visits);
+}
+
+/// The same for `lock` and `try_lock`.
+pub fn assert_excludes<R: Lock>(threads: usize) {
+    let by_try: Way<R> = |mutex, _| mutex.try_lock().map(|mut it| it.visit());
+    assert_ways_exclude(threads, &[by_lock, by_lock, by_lock, by_try]);
+}
+
+/// Holds a mutex until another thread wants it and `await_waiter` has returned. That thread must get in next.
+#[cfg(target_os = "linux")]
+pub fn assert_hands_over<R: Lock>(await_waiter: impl FnOnce(&Worker)) {
+    let mutex = Mutex::<R, _>::new(0);
+    team(|team| {
+        let mut guard = mutex.lock();
+        let waiter = team.spawn(|| *mutex.lock() *= 10);
+        wait_until(|| mutex.is_contended());
+        await_waiter(&waiter);
+        *guard = 1;
+    });
+    assert_eq!(*mutex.lock(), 10);
 }
 
 /// Unwinds without printing or a backtrace.

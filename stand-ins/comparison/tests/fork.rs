@@ -35,7 +35,7 @@ fn a_child_can_wait_though_its_parent_was_taking_a_backtrace() {
         if child == 0 {
             libc::alarm(30);
             let waits = std::panic::catch_unwind(|| {
-                wait_long!(old::Mutex<()>: lock, new::Mutex<()>: lock, new::FairMutex<()>: lock, new::RwLock<()>: write);
+                wait_long!(ours_12::Mutex<()>: lock, ours_13::Mutex<()>: lock, ours_13::FairMutex<()>: lock, ours_13::RwLock<()>: write);
             });
             libc::_exit(waits.is_err().into());
         }

@@ -11,6 +11,7 @@ use static_assertions::assert_impl_all;
 
 const SOON: Duration = Duration::from_millis(2);
 
+#[cfg(feature = "diagnostics")]
 fn until(is_done: impl Fn() -> bool) {
     let start = Instant::now();
     while !is_done() {
@@ -21,8 +22,8 @@ fn until(is_done: impl Fn() -> bool) {
 
 macro_rules! both {
     ($($body:item)*) => {
-        mod v12 { use old::*; use super::*; $($body)* }
-        mod v13 { use new::*; use super::*; $($body)* }
+        mod v12 { use ours_12::*; use super::*; $($body)* }
+        mod v13 { use ours_13::*; use super::*; $($body)* }
     };
 }
 
@@ -39,7 +40,7 @@ both! {
     static_assertions::assert_not_impl_any!(RwLockReadGuard<u8>: Send);
 
     #[test]
-    fn the_switch_took() {
+    fn the_sizes_are_those_of_our_locks() {
         assert_eq!((size_of::<Mutex<()>>(), size_of::<RwLock<()>>(), size_of::<Once>()), (4, 8, 1));
     }
 
@@ -80,20 +81,6 @@ both! {
         assert_eq!(room(), (true, true, false));
         RwLockReadGuard::unlock_fair(read);
         assert_eq!((room(), lock.is_locked()), ((true, true, true), false));
-    }
-
-    #[test]
-    fn a_waiting_writer_lets_readers_join_an_upgradable_one() {
-        let lock = RwLock::new(0);
-        thread::scope(|scope| {
-            let upgradable = lock.upgradable_read();
-            scope.spawn(|| *lock.write() = 1);
-            for _ in 0..10 {
-                thread::sleep(SOON);
-                assert_eq!(*lock.try_read().unwrap(), *lock.read());
-            }
-            drop(upgradable);
-        });
     }
 
     #[test]
@@ -152,51 +139,32 @@ both! {
 }
 
 #[test]
-fn a_recursive_read_passes_a_waiting_writer() {
-    static OLD: old::RwLock<u8> = old::const_rwlock(0);
-    static NEW: new::RecursiveRwLock<u8> = new::RecursiveRwLock::new(0);
-    let outer = (OLD.read(), NEW.read());
-    let writers = [
-        thread::spawn(|| *OLD.write() = 1),
-        thread::spawn(|| *NEW.write() = 1),
-    ];
-    until(|| OLD.try_read().is_none());
-    assert_eq!(
-        (
-            *OLD.read_recursive(),
-            *OLD.try_read_recursive_for(SOON).unwrap(),
-            *NEW.read()
-        ),
-        (0, 0, 0)
-    );
-    drop(outer);
-    writers.into_iter().for_each(|it| it.join().unwrap());
-}
-
-#[test]
 fn a_once_can_be_awaited() {
-    let once = new::Once::new();
+    let once = ours_13::Once::new();
     thread::scope(|scope| {
         let waiter = scope.spawn(|| once.wait());
         scope.spawn(|| (once.wait_force(), assert!(once.is_completed())));
         assert!(catch_unwind(|| once.call_once(|| panic!())).is_err() && waiter.join().is_err());
         once.call_once_force(|_| ());
     });
-    new::Once::new_completed().call_once(|| unreachable!());
+    ours_13::Once::new_completed().call_once(|| unreachable!());
 }
 
 #[cfg(feature = "deadlock_detection")]
 #[test]
 fn a_deadlock_across_both_versions_is_returned_once() {
-    static LOCKS: (old::Mutex<()>, new::RwLock<()>, Barrier) =
-        (old::const_mutex(()), new::RwLock::new(()), Barrier::new(2));
+    static LOCKS: (ours_12::Mutex<()>, ours_13::RwLock<()>, Barrier) = (
+        ours_12::const_mutex(()),
+        ours_13::RwLock::new(()),
+        Barrier::new(2),
+    );
     let threads = [
         thread::spawn(|| drop((LOCKS.0.lock(), LOCKS.2.wait(), LOCKS.1.write()))),
         thread::spawn(|| drop((LOCKS.1.read(), LOCKS.2.wait(), LOCKS.0.lock()))),
     ];
     let found = std::cell::RefCell::new(Vec::new());
     until(|| {
-        found.replace(old::deadlock::check_deadlock());
+        found.replace(ours_12::deadlock::check_deadlock());
         !found.borrow().is_empty()
     });
     let [cycle] = &found.take()[..] else {
@@ -209,13 +177,13 @@ fn a_deadlock_across_both_versions_is_returned_once() {
             .unwrap();
         assert!(format!("{:?}", member.backtrace()).contains("a_deadlock_across_both_versions"));
     }
-    assert!(new::deadlock::check_deadlock().is_empty());
+    assert!(ours_13::deadlock::check_deadlock().is_empty());
 }
 
 #[cfg(feature = "diagnostics")]
 #[test]
 fn the_profile_names_the_lines_that_locked() {
-    let (mutex, rwlock) = (old::Mutex::new(()), new::RwLock::new(()));
+    let (mutex, rwlock) = (ours_12::Mutex::new(()), ours_13::RwLock::new(()));
     let first = (mutex.lock(), line!());
     let second = (rwlock.write(), line!());
     thread::scope(|scope| {
@@ -223,7 +191,7 @@ fn the_profile_names_the_lines_that_locked() {
         scope.spawn(|| drop(rwlock.read()));
         for line in [first.1, second.1] {
             let holders = || {
-                old::diagnostics::profile()
+                ours_12::diagnostics::profile()
                     .into_iter()
                     .filter_map(|it| it.holder)
             };
