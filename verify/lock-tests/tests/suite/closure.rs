@@ -7,7 +7,7 @@ use crate::support::*;
 
 test!(closures_and_guards_exclude_each_other);
 fn closures_and_guards_exclude_each_other() {
-    let by_closure: Way<mcs::RawSpinMutex> = |mutex, _| mutex.lock_then(Counter::visit).into();
+    let by_closure: Way<mcs::RawSpinMutex> = |mutex, _| mutex.lock_then(visit);
     let by_try: Way<mcs::RawSpinMutex> = |mutex, _| mutex.try_lock_then(Counter::visit);
     assert_ways_exclude(3, &[by_closure, by_lock, by_try]);
 }

@@ -235,8 +235,8 @@ test!(closures_guards_and_nested_closures_exclude_each_other);
 fn closures_guards_and_nested_closures_exclude_each_other() {
     use combining::RawMutex as Raw;
     static OUTER: combining::Mutex<()> = combining::Mutex::new(());
-    let with: Way<Raw> = |mutex, _| Raw::with(mutex, Counter::visit).into();
-    let nested: Way<Raw> = |mutex, _| OUTER.with(|()| Raw::with(mutex, Counter::visit)).into();
+    let with: Way<Raw> = |mutex, _| Raw::with(mutex, visit);
+    let nested: Way<Raw> = |mutex, _| OUTER.with(|()| Raw::with(mutex, visit));
     assert_ways_exclude(
         6,
         &[

@@ -124,9 +124,13 @@ pub fn hammer(threads: usize, attempt: &(dyn Fn(usize) -> bool + Sync)) -> usize
 /// A way to visit the counter, which gets the number of the round. It returns `None` if it did not get in.
 pub type Way<R> = fn(&Mutex<R, Counter>, usize) -> Option<()>;
 
-pub fn by_lock<R: Lock>(mutex: &Mutex<R, Counter>, _: usize) -> Option<()> {
-    mutex.lock().visit();
+pub fn visit(counter: &mut Counter) -> Option<()> {
+    counter.visit();
     Some(())
+}
+
+pub fn by_lock<R: Lock>(mutex: &Mutex<R, Counter>, _: usize) -> Option<()> {
+    visit(&mut mutex.lock())
 }
 
 pub fn by_timeout<R: Timed>(mutex: &Mutex<R, Counter>, round: usize) -> Option<()> {
