@@ -6,7 +6,8 @@ use anyhow::Result;
 use clap::{Parser, Subcommand};
 use sim_cache::InvalidWorkload;
 
-use crate::{Usage, everyday, figures, run};
+use crate::everyday::{self, Usage};
+use crate::{figures, run};
 
 /// Measures the queue locks on real threads, interleaved with their peers.
 ///

@@ -13,9 +13,13 @@ use lock_harness::team::host_cpus;
 use serde::Serialize;
 use serde_json::json;
 
-use crate::Usage;
 use crate::packages::build;
 use crate::rounds::{Spread, interleave, median};
+
+/// A request that makes no sense, which ends the process with code 2.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Usage(String);
 
 #[derive(clap::Parser)]
 pub(crate) struct Args {

@@ -18,8 +18,3 @@ struct Readme;
 
 pub use cli::main;
 pub use sample::time;
-
-/// A request that makes no sense, which ends the process with code 2.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-struct Usage(String);

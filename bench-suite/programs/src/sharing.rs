@@ -75,7 +75,7 @@ impl Program for Alternate {
         take_turns(
             Mutex::new(structure),
             self.micros,
-            |mutex, number, random| {
+            |&mut ref mutex, number, random| {
                 for _ in 0..if self.moves { 1 } else { 2 * number } {
                     let structure: &mut T = &mut mutex.lock().expect("no thread panics");
                     black_box(operation(structure, random.u64(..KEYS)));

@@ -11,7 +11,7 @@ use sim_cache::{Lock, Machine, Workload};
 use super::comparison::{Comparison, cases, scatter, summary};
 use super::host::{Case, Program, compare};
 use super::lock_loop::LockLoop;
-use super::{Args, publish};
+use super::request::{Request, publish};
 use crate::rounds::Spread;
 use crate::runner::Runner;
 
@@ -66,11 +66,11 @@ const MACHINE: [(&str, usize, usize); 13] = [
 ];
 
 /// Prints every case, and publishes their errors.
-fn check(args: &Args, all: &[impl Case]) -> Result<Vec<Comparison>> {
-    let mut rows: Vec<Comparison> = compare(args, all)?;
+fn check(request: &Request, all: &[impl Case]) -> Result<Vec<Comparison>> {
+    let mut rows: Vec<Comparison> = compare(request, all)?;
     rows.sort_by_key(|row| all.iter().position(|it| it.group() == row.group));
     print(&cases(&rows))?;
-    args.publish(summary(&rows)).map(|()| rows)
+    request.publish(summary(&rows)).map(|()| rows)
 }
 
 impl Runner {
@@ -84,7 +84,7 @@ impl Runner {
     }
 }
 
-pub(super) fn locks_under_run(args: &Args) -> Result<()> {
+pub(super) fn locks_under_run(request: &Request) -> Result<()> {
     use Lock::{Asymmetric, Clh, Mcs, Qspinlock, Ticket, Ttas};
     /// Nanoseconds inside, nanoseconds outside, and shared lines besides the counter.
     const WORKS: [(u64, u64, usize); 6] = [
@@ -107,14 +107,14 @@ pub(super) fn locks_under_run(args: &Args) -> Result<()> {
         }
     }
     let title: &str = "Locks, simulated against measured";
-    args.draw(&scatter(
+    request.draw(&scatter(
         title,
         "measured ns per acquisition",
-        &check(args, &all)?,
+        &check(request, &all)?,
     ))
 }
 
-pub(super) fn locks_under_exec(args: &Args) -> Result<()> {
+pub(super) fn locks_under_exec(request: &Request) -> Result<()> {
     const LOCKS: [&str; 10] = [
         "std",
         "parking_lot",
@@ -143,17 +143,17 @@ pub(super) fn locks_under_exec(args: &Args) -> Result<()> {
         }
     }
     let title: &str = "Programs with a lock, simulated against measured";
-    args.draw(&scatter(
+    request.draw(&scatter(
         title,
         "measured ns per acquisition",
-        &check(args, &all)?,
+        &check(request, &all)?,
     ))
 }
 
-pub(super) fn serial(args: &Args) -> Result<()> {
+pub(super) fn serial(request: &Request) -> Result<()> {
     let runner: Runner = Runner::of("bench-programs")?;
     check(
-        args,
+        request,
         &SERIAL.map(|name| runner.program("no lock", format!("{name} 15"), 1)),
     )?;
     let mut slowdowns: Vec<f64> = Vec::new();
@@ -184,14 +184,14 @@ pub(super) fn serial(args: &Args) -> Result<()> {
     publish("host-time", text)
 }
 
-pub(super) fn runtimes(args: &Args) -> Result<()> {
+pub(super) fn runtimes(request: &Request) -> Result<()> {
     let runner: Runner = Runner::of("bench-runtimes")?;
     let all = RUNTIMES
         .map(|(arguments, threads)| runner.program("runtimes", arguments.to_owned(), threads));
-    check(args, &all).map(drop)
+    check(request, &all).map(drop)
 }
 
-pub(super) fn machine(args: &Args) -> Result<()> {
+pub(super) fn machine(request: &Request) -> Result<()> {
     let runner: Runner = Runner::of("bench-programs")?;
     let mut all: Vec<Program<'_>> = Vec::new();
     for way in ["written", "updated", "read", "dependent"] {
@@ -205,18 +205,18 @@ pub(super) fn machine(args: &Args) -> Result<()> {
         let arguments = |threads: usize| format!("machine {name} {threads} {kib} {rounds}");
         all.extend([1, 2].map(|it| runner.program("memory and the kernel", arguments(it), it)));
     }
-    check(args, &all).map(drop)
+    check(request, &all).map(drop)
 }
 
 /// What combining saves is the cost of moving the data. Two CPUs can measure that much.
-pub(super) fn combining(args: &Args) -> Result<()> {
+pub(super) fn combining(request: &Request) -> Result<()> {
     const STRUCTURES: [&str; 4] = ["lines", "ordered-map", "lru-cache", "heap"];
     let runner: Runner = Runner::of("bench-programs")?;
     let all = STRUCTURES.map(|name| {
         ["moving", "staying"]
             .map(|way| runner.program(name, format!("alternate {name} {way} 3000"), 2))
     });
-    let rows: Vec<Comparison> = compare(args, all.as_flattened())?;
+    let rows: Vec<Comparison> = compare(request, all.as_flattened())?;
     print(&cases(&rows))?;
     let mut table: Table = Table::new(["ns saved in a turn", "latency", "measured", "simulated"]);
     for rows in rows.chunk_by(|a, b| a.group == b.group) {
@@ -238,5 +238,5 @@ pub(super) fn combining(args: &Args) -> Result<()> {
             ]);
         }
     }
-    args.publish(table.markdown())
+    request.publish(table.markdown())
 }

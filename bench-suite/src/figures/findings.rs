@@ -5,7 +5,7 @@ use lock_harness::sweep::sweep;
 use lock_harness::table::Table;
 use serde_json::Value;
 
-use super::Args;
+use super::request::Request;
 use crate::fixes::{Pinned, REGEX, STRING_CACHE, TOKIO};
 use crate::packages::MANIFEST;
 use crate::runner::Runner;
@@ -51,7 +51,7 @@ fn row(program: &str, is_cause: impl Fn(&str) -> bool, [before, after]: [Value; 
     ]
 }
 
-pub(super) fn figure(args: &Args) -> Result<()> {
+pub(super) fn figure(request: &Request) -> Result<()> {
     let runner: Runner = Runner::simulating(MANIFEST.into(), "sample-programs")?;
     let marks: Vec<(usize, &str)> = ((1..)
         .zip(PLANTED.lines())
@@ -87,5 +87,5 @@ pub(super) fn figure(args: &Args) -> Result<()> {
         .into_iter()
         .chain(fixed)
         .for_each(|row| table.push(row));
-    args.publish(table.markdown())
+    request.publish(table.markdown())
 }

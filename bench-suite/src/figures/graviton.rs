@@ -9,8 +9,8 @@ use lock_harness::output::print;
 use lock_harness::sweep::sweep;
 use sim_cache::{Lock, Machine, Parameters, Simulation, Workload};
 
-use super::Args;
 use super::comparison::{Comparison, cases, summary};
+use super::request::Request;
 
 /// The median nanoseconds per acquisition with 2 to 16 threads.
 const PUBLISHED: [(Lock, [f64; 15]); 2] = [
@@ -78,11 +78,11 @@ fn predict((group, shared_read, shared_lines): Variant) -> Result<Vec<Comparison
     })
 }
 
-pub(super) fn figure(args: &Args) -> Result<()> {
+pub(super) fn figure(request: &Request) -> Result<()> {
     let predictions: Vec<Vec<Comparison>> =
         VARIANTS.into_iter().map(predict).collect::<Result<_>>()?;
     print(&cases(&predictions[0]))?;
-    args.publish(summary(&Vec::from_iter(predictions.into_iter().flatten())))
+    request.publish(summary(&Vec::from_iter(predictions.into_iter().flatten())))
 }
 
 #[cfg(test)]

@@ -8,8 +8,8 @@ use lock_harness::progress::Progress;
 use lock_harness::sweep::sweep;
 use sim_cache::{Calibration, Machine};
 
-use super::Args;
 use super::comparison::Comparison;
+use super::request::Request;
 use crate::rounds::{interleave, median};
 use crate::runner::Runner;
 
@@ -74,10 +74,13 @@ impl Case for Program<'_> {
 
 /// A row for each case at each level of latency where it has enough samples, the slowest level first.
 /// Latency is nothing to one thread, so all its samples count, at the commonest level.
-pub(super) fn compare<C: Case>(args: &Args, cases: &[C]) -> Result<Vec<Comparison>> {
+pub(super) fn compare<C: Case>(request: &Request, cases: &[C]) -> Result<Vec<Comparison>> {
     let mut calibration: Calibration = Calibration::start()?;
-    let samples: Vec<Vec<Sample>> =
-        measure(&mut calibration, cases, Duration::from_secs(args.seconds))?;
+    let samples: Vec<Vec<Sample>> = measure(
+        &mut calibration,
+        cases,
+        Duration::from_secs(request.seconds),
+    )?;
     let mut levels: Vec<Level> = calibration.levels();
     let commonest: Option<Level> = levels.first().copied();
     levels.sort_by(|a, b| b.latency_ns.total_cmp(&a.latency_ns));

@@ -8,7 +8,7 @@ use lock_harness::sweep::sweep;
 use lock_harness::table::Table;
 use sim_cache::Machine;
 
-use super::Args;
+use super::request::Request;
 use crate::rounds::median;
 use crate::runner::{Runner, Simulated, machine};
 
@@ -16,7 +16,7 @@ const SERVERS: [&str; 3] = ["graviton2", "xeon-gold-6242-2s", "epyc-7773x"];
 const DEFAULT: &str = "qspinlock::Mutex";
 
 /// 20 ns inside the lock and 100 ns outside.
-pub(super) fn usual_work(args: &Args) -> Result<()> {
+pub(super) fn usual_work(request: &Request) -> Result<()> {
     const LOCKS: [&str; 8] = [
         "std",
         "parking_lot",
@@ -50,7 +50,7 @@ pub(super) fn usual_work(args: &Args) -> Result<()> {
                 .chain(times),
         );
     }
-    args.publish(table.markdown())?;
+    request.publish(table.markdown())?;
     let mut plot: Plot<'_> = Plot::new(
         "Simulated: beside std, on two Xeon sockets of 16 cores",
         Axis::Log2("threads"),
@@ -66,11 +66,11 @@ pub(super) fn usual_work(args: &Args) -> Result<()> {
             plot.add(lock, "", stroke, (threads as f64, 1000.0 / ns));
         }
     }
-    args.draw(&plot.svg())
+    request.draw(&plot.svg())
 }
 
 /// The default mutex over the better of std's and parking_lot's.
-pub(super) fn any_work(args: &Args) -> Result<()> {
+pub(super) fn any_work(request: &Request) -> Result<()> {
     /// Nanoseconds inside and outside the lock, and shared lines.
     const WORKS: [[u64; 3]; 7] = [
         [0, 0, 0],
@@ -121,11 +121,11 @@ pub(super) fn any_work(args: &Args) -> Result<()> {
             gains[0].1.clone(),
         ]);
     }
-    args.publish(table.markdown())
+    request.publish(table.markdown())
 }
 
 /// The combining mutex over the better of std's and the default one.
-pub(super) fn combining(args: &Args) -> Result<()> {
+pub(super) fn combining(request: &Request) -> Result<()> {
     /// A name, the structure in `bench-programs`, and nanoseconds of further work under the lock.
     const WORKS: [(&str, &str, u32); 7] = [
         ("4 lines, 10 ns", "lines", 10),
@@ -170,5 +170,5 @@ pub(super) fn combining(args: &Args) -> Result<()> {
                 .chain([format!("{no_slower} of {}", results.len())]),
         );
     }
-    args.publish(table.markdown())
+    request.publish(table.markdown())
 }

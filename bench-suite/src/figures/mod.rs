@@ -9,18 +9,18 @@ mod lock_loop;
 mod many_cores;
 mod races;
 mod reported;
+mod request;
 mod speed;
 mod speed_ups;
 
-use std::fmt::Display;
 use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::builder::PossibleValuesParser;
-use lock_harness::files::replace;
-use lock_harness::output::print;
 
-type Figure = (&'static str, fn(&Args) -> Result<()>);
+use request::Request;
+
+type Figure = (&'static str, fn(&Request) -> Result<()>);
 
 const FIGURES: [Figure; 19] = [
     ("everyday", speed::everyday),
@@ -59,28 +59,11 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    (FIGURES.iter().filter(|it| it.0 == args.name)).try_for_each(|(_, make)| make(args))
-}
-
-/// Prints what stands between a page's markers of that name.
-fn publish(name: &str, text: impl Display) -> Result<()> {
-    let text: String = text.to_string();
-    Ok(print(&format!(
-        "\n<!-- figure: {name} -->\n{}\n<!-- /figure -->\n",
-        text.trim()
-    ))?)
-}
-
-impl Args {
-    fn publish(&self, text: impl Display) -> Result<()> {
-        publish(&self.name, text)
-    }
-
-    fn draw(&self, svg: &str) -> Result<()> {
-        if let Some(folder) = &self.plots {
-            let path: PathBuf = folder.join(&self.name).with_extension("svg");
-            replace(&path, |file| file.write_all(svg.as_bytes()))?;
-        }
-        Ok(())
-    }
+    (FIGURES.iter().filter(|it| it.0 == args.name)).try_for_each(|&(name, make)| {
+        make(&Request {
+            name,
+            seconds: args.seconds,
+            plots: args.plots.clone(),
+        })
+    })
 }

@@ -7,7 +7,7 @@ use std::time::Instant;
 use anyhow::Result;
 use lock_harness::table::Table;
 
-use super::Args;
+use super::request::Request;
 use crate::fixes::runner_on;
 use crate::packages::{MANIFEST, build};
 use crate::runner::Runner;
@@ -67,7 +67,7 @@ fn by_shuttle(shuttle: &Path, race: &str, scheduler: &str) -> Result<String> {
     })
 }
 
-pub(super) fn planted(args: &Args) -> Result<()> {
+pub(super) fn planted(request: &Request) -> Result<()> {
     let runner: Runner = Runner::simulating(MANIFEST.into(), "sample-programs")?;
     let shuttle: PathBuf = build("bench-shuttle")?;
     let mut table: Table = Table::new(["planted race", "exec", "shuttle, random", "shuttle, PCT"]);
@@ -86,14 +86,14 @@ pub(super) fn planted(args: &Args) -> Result<()> {
         &[&format!("--schedules={SCHEDULES}")],
         "check-then-act fixed",
     )?;
-    args.publish(format!(
+    request.publish(format!(
         "{}\nA test with two threads and a mutex runs at {:.0} schedules a second.",
         table.markdown(),
         SCHEDULES as f64 / start.elapsed().as_secs_f64()
     ))
 }
 
-pub(super) fn shipped(args: &Args) -> Result<()> {
+pub(super) fn shipped(request: &Request) -> Result<()> {
     let mut table: Table = Table::new([
         "crate, before and after its fix",
         "race",
@@ -116,5 +116,5 @@ pub(super) fn shipped(args: &Args) -> Result<()> {
         tracing::debug!(?row);
         table.push(row);
     }
-    args.publish(table.markdown())
+    request.publish(table.markdown())
 }

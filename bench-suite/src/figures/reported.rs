@@ -7,7 +7,7 @@ use lock_harness::table::Table;
 use sim_cache::Machine;
 
 use super::comparison::{Comparison, cases, median_error, summary};
-use super::{Args, publish};
+use super::request::{Request, publish};
 use crate::fixes::REGEX;
 use crate::runner::{Runner, machine};
 
@@ -125,7 +125,7 @@ fn reports() -> Vec<Report> {
     reports
 }
 
-pub(super) fn locks(args: &Args) -> Result<()> {
+pub(super) fn locks(request: &Request) -> Result<()> {
     let runner: Runner = Runner::of("bench-programs")?;
     let rows: Vec<Comparison> = sweep(&reports(), |report| -> Result<Comparison> {
         let machine: Machine = machine(report.machine)?;
@@ -142,7 +142,7 @@ pub(super) fn locks(args: &Args) -> Result<()> {
         })
     })?;
     print(&cases(&rows))?;
-    args.publish(summary(&rows))?;
+    request.publish(summary(&rows))?;
     let error: String = format!(
         "On machines of this size, `exec` has a median error of {} over {} timings that others have published of 4 programs.",
         median_error(&rows),
@@ -151,7 +151,7 @@ pub(super) fn locks(args: &Args) -> Result<()> {
     publish("many-core-error", error)
 }
 
-pub(super) fn combining(args: &Args) -> Result<()> {
+pub(super) fn combining(request: &Request) -> Result<()> {
     let (runner, machine): (Runner, Machine) = (Runner::of("bench-programs")?, machine(TWO_XEONS)?);
     let rows = sweep(
         &COMBINING,
@@ -186,5 +186,5 @@ pub(super) fn combining(args: &Args) -> Result<()> {
         "ours over qspinlock::Mutex",
     ]);
     rows.into_iter().for_each(|row| table.push(row));
-    args.publish(table.markdown())
+    request.publish(table.markdown())
 }

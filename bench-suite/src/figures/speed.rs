@@ -12,7 +12,7 @@ use lock_harness::table::Table;
 use lock_harness::team::host_cpus;
 use sim_cache::Workload;
 
-use super::{Args, publish};
+use super::request::{Request, publish};
 use crate::everyday::{self, COLUMNS, Row};
 use crate::rounds::{Spread, interleave, median, shortfall};
 use crate::sample::{Sample, Setting};
@@ -99,7 +99,7 @@ fn list(values: impl IntoIterator<Item = impl ToString>) -> String {
     Vec::from_iter(values.into_iter().map(|it| it.to_string())).join(", ")
 }
 
-pub(super) fn loops(args: &Args) -> Result<()> {
+pub(super) fn loops(request: &Request) -> Result<()> {
     let mut table: Table = Table::new([
         "Lock", "Peers", "Threads", "Work", "% writes", "Worst", "Best",
     ]);
@@ -138,11 +138,11 @@ pub(super) fn loops(args: &Args) -> Result<()> {
             format!("{:.2}×", ratios[ratios.len() - 1]),
         ]);
     }
-    args.publish(table.markdown())
+    request.publish(table.markdown())
 }
 
 /// How many acquisitions another thread may make before a preference stops paying.
-pub(super) fn share(args: &Args) -> Result<()> {
+pub(super) fn share(request: &Request) -> Result<()> {
     const SHARES: [f64; 11] = [
         1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.25, 0.5,
     ];
@@ -169,10 +169,10 @@ pub(super) fn share(args: &Args) -> Result<()> {
             plot.add(lock, "", Stroke::Solid, (100.0 * share, rate));
         }
     }
-    args.draw(&plot.svg())
+    request.draw(&plot.svg())
 }
 
-pub(super) fn everyday(args: &Args) -> Result<()> {
+pub(super) fn everyday(request: &Request) -> Result<()> {
     let mut rows: Vec<Row> = everyday::Args::parse_from(["everyday", "--peers"]).rows()?;
     print(&Table::of(COLUMNS, &rows).markdown())?;
     // One program counts no operations.
@@ -210,7 +210,7 @@ pub(super) fn everyday(args: &Args) -> Result<()> {
             .map_or(f64::NAN, |it| it.p99_wait_us)
     };
     publish("headline-mutex", ranges(&[DEFAULT]))?;
-    args.publish(format!(
+    request.publish(format!(
         "{}\nAgainst the best of std, parking_lot and nsync in each case, `{DEFAULT}` has a geometric mean of {:.2}×. \
          It is under 0.9× std in {}.\nBeside a thread that holds the lock for 20 µs and takes it again at once, \
          99% of another thread's waits are under {:.0} µs. With std's mutex they are under {:.0} µs.",

@@ -7,8 +7,8 @@ use lock_harness::sweep::sweep;
 use lock_harness::table::Table;
 use sim_cache::Machine;
 
-use super::Args;
 use super::comparison::{Comparison, median_error, scatter};
+use super::request::Request;
 use crate::runner::{Runner, Simulated, machine};
 
 struct Report {
@@ -65,7 +65,7 @@ const REPORTS: [Report; 5] = [
     },
 ];
 
-pub(super) fn figure(args: &Args) -> Result<()> {
+pub(super) fn figure(request: &Request) -> Result<()> {
     let mut rows: Vec<Comparison> = Vec::new();
     let mut table: Table = Table::new([
         "program",
@@ -111,14 +111,14 @@ pub(super) fn figure(args: &Args) -> Result<()> {
             rows.push(row);
         }
     }
-    args.publish(format!(
+    request.publish(format!(
         "The median error of {} speed-ups of {} programs is {}.\n\n{}",
         rows.len(),
         REPORTS.len(),
         median_error(&rows),
         table.markdown()
     ))?;
-    args.draw(&scatter(
+    request.draw(&scatter(
         "Speed-ups, simulated against published",
         "published",
         &rows,

@@ -40,7 +40,8 @@ fn check_fences(fences: [fn(); 2]) {
 fn x86_fences() {
     let exchange_of_a_local = || _ = AtomicU64::new(0).compare_exchange(0, 1, SeqCst, SeqCst);
     let exchange_and_compiler_fence = || {
-        Box::new(AtomicU64::new(0)).swap(1, SeqCst);
+        let on_the_heap: Box<AtomicU64> = Box::default();
+        on_the_heap.swap(1, SeqCst);
         compiler_fence(SeqCst);
     };
     check_fences([exchange_of_a_local, exchange_and_compiler_fence]);

@@ -21,6 +21,9 @@ const USUAL_STEPS: u64 = 1 << 23;
 /// A command line with more would be too long. Such a failure is replayed by its seed.
 const MOST_SWITCHES: usize = 1000;
 
+/// A run's standard output and error.
+type Output = [Vec<u8>; 2];
+
 pub(super) fn search(
     shared: &Shared,
     test: &Test,
@@ -83,7 +86,7 @@ struct Find {
     number: u64,
     schedule: Schedule,
     trial: Trial,
-    output: [Vec<u8>; 2],
+    output: Output,
 }
 
 impl Search<'_> {
@@ -274,7 +277,7 @@ impl Search<'_> {
 
     fn explain(&mut self, find: &Find, shrinks: bool) -> Result<(), Stop> {
         let _bar: ProgressBar = progress_bar(1, "shrinking");
-        let repeated = self.alone(|judge| -> Result<Option<(Failure, [Vec<u8>; 2])>, Stop> {
+        let repeated: Result<Option<(Failure, Output)>, Stop> = self.alone(|judge| {
             let shrunk: Option<Schedule> = match shrinks {
                 true => shrink(judge, &find.schedule, &find.trial)?,
                 false => None,
@@ -283,7 +286,7 @@ impl Search<'_> {
             for schedule in shrunk.iter().filter(is_short).chain([&find.schedule]) {
                 let trial: Trial = judge.run(schedule)?;
                 if trial.fails_like(&find.trial) {
-                    let output: [Vec<u8>; 2] = judge.server.output();
+                    let output: Output = judge.server.output();
                     let verdict: Verdict = judge.story(schedule, &trial)?;
                     return Ok(Some((
                         failure(find, schedule, &trial, Some(verdict)),

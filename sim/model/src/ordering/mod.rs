@@ -9,6 +9,7 @@
 //! - A `SeqCst` read-modify-write and a compiler fence make a fence, as they do on x86.
 //! - A word that atomics of several sizes use has only its latest value, and passes on every release.
 
+mod access;
 mod clock;
 mod history;
 mod shadow;
@@ -21,22 +22,14 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
 
+pub use access::{Atomic, Origin};
 use clock::{Clock, Epoch};
 use history::{History, STALE_FOR, Store};
 pub use shadow::Kind;
 use shadow::{Cell, Record, Shadow, cells_of};
 use threads::{Thread, Threads};
 
-use crate::time::Time;
-
 const WEAK_LINKS_KEPT: usize = 256;
-
-/// A thread by its serial, and where it is.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Origin {
-    pub thread: u32,
-    pub stack: u32,
-}
 
 /// An earlier access that nothing orders before the current one.
 #[derive(Clone, Copy, Debug)]
@@ -55,26 +48,6 @@ pub struct WeakLink {
     pub lacks_release: bool,
     pub lacks_acquire: bool,
     epochs: [Epoch; 2],
-}
-
-/// An atomic access that has been made.
-#[derive(Clone, Copy)]
-pub struct Atomic {
-    pub address: usize,
-    pub bytes: usize,
-    pub ordering: Ordering,
-    /// What was in memory.
-    pub latest: u64,
-    /// If it reads: how many stores before the latest is the one that it sees.
-    pub age: Option<usize>,
-    pub written: Option<u64>,
-    pub time: Time,
-}
-
-impl Atomic {
-    pub fn is_sequential_exchange(&self) -> bool {
-        self.ordering == SeqCst && self.age.is_some() && self.written.is_some()
-    }
 }
 
 /// A load that sees an older store than the latest.

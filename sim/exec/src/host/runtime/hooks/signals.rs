@@ -3,8 +3,7 @@
 use std::ffi::{c_int, c_uint};
 use std::ptr;
 
-use super::system_calls::answer;
-use super::wrappers::with_errno;
+use super::system_calls::{answer, with_errno};
 use crate::host::interrupts;
 use crate::host::runtime::drivers::{in_runtime, with_current};
 use crate::host::runtime::events::Event;

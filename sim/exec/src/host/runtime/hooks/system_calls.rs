@@ -48,3 +48,12 @@ unsafe fn answer_natively(number: c_long, arguments: Arguments) -> Answer {
     }
     answer
 }
+
+pub(super) fn with_errno(answer: Answer) -> Answer {
+    if !(-4095..0).contains(&answer) {
+        return answer;
+    }
+    // SAFETY: the calling thread's own `errno`.
+    unsafe { *libc::__errno_location() = -answer as c_int };
+    -1
+}

@@ -6,20 +6,11 @@ use std::ptr;
 use libc::{clockid_t, pthread_t, timespec};
 use sim_model::engine::operations::with;
 
-use super::system_calls::answer;
+use super::system_calls::{answer, with_errno};
 use super::threads::id_of;
 use crate::host::runtime::drivers::{in_runtime, with_current};
 use crate::host::runtime::kernel::{PRIORITY_OF_NICE_0, cpu_clock_of, error, timespec_of};
 use crate::host::x86::{Answer, Arguments};
-
-pub(super) fn with_errno(answer: Answer) -> Answer {
-    if !(-4095..0).contains(&answer) {
-        return answer;
-    }
-    // SAFETY: the calling thread's own `errno`.
-    unsafe { *libc::__errno_location() = -answer as c_int };
-    -1
-}
 
 /// A C function that is the system call `NUMBER`, and has its first `COUNT` arguments.
 pub(super) unsafe extern "C" fn call<const NUMBER: c_long, const COUNT: usize>(

@@ -1,6 +1,7 @@
 //! Looks for data races and uses of freed memory in a search, and knows which older values a load may see.
 
 mod bookkeeping;
+mod offence;
 mod quarantine;
 mod report;
 
@@ -18,9 +19,9 @@ use crate::Action;
 use crate::host::runtime::events::{Access, AtomicOperation, Effect, Event};
 use crate::host::runtime::process::{Process, Thread};
 use bookkeeping::Bookkeeping;
+use offence::Earlier;
+pub(crate) use offence::Offence;
 use quarantine::{Freed, Quarantine};
-use report::Earlier;
-pub(crate) use report::Offence;
 
 /// A thread's thread-locals lie below its pointer, in a host thread's stack that is at least this large.
 const THREAD_LOCAL_BYTES: usize = 1 << 20;
