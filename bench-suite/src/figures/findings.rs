@@ -1,13 +1,15 @@
 //! Whether `exec` names planted causes, and those that crates have fixed.
 
 use anyhow::Result;
+use lock_harness::output::print;
 use lock_harness::sweep::sweep;
-use lock_harness::table::Table;
+use lock_harness::table::{Cells, Table};
 use serde_json::Value;
 
 use super::request::Request;
 use crate::fixes::{Pinned, REGEX, STRING_CACHE, TOKIO};
 use crate::packages::MANIFEST;
+use crate::rounds::median;
 use crate::runner::Runner;
 
 /// The line to blame in each program ends in a comment with that program's name.
@@ -24,31 +26,52 @@ fn study(runner: &Runner, arguments: &str) -> Result<Value> {
     Ok(runner.exec(&["--cpus=32", "--what-if"], arguments)?.1)
 }
 
-fn row(program: &str, is_cause: impl Fn(&str) -> bool, [before, after]: [Value; 2]) -> [String; 6] {
+/// One program, before and after its fix.
+struct Row {
+    program: &'static str,
+    kind: String,
+    names_cause: bool,
+    promised: f64,
+    gained: f64,
+    /// The largest gain that a finding promises after the fix.
+    left: f64,
+}
+
+const COLUMNS: &[Cells<'static, Row>] = &[
+    ("program", |row| row.program.to_owned()),
+    ("first finding", |row| row.kind.clone()),
+    ("names the cause", |row| {
+        if row.names_cause { "yes" } else { "no" }.to_owned()
+    }),
+    ("its gain", |row| format!("{:.2}", row.promised)),
+    ("the fix's gain", |row| format!("{:.2}", row.gained)),
+    ("most promised after the fix", |row| {
+        format!("{:.2}", row.left)
+    }),
+];
+
+fn items(list: &Value) -> impl Iterator<Item = &Value> {
+    list.as_array().into_iter().flatten()
+}
+
+fn row(program: &'static str, is_cause: impl Fn(&str) -> bool, [before, after]: [Value; 2]) -> Row {
     let time = |json: &Value| {
         json["results"][0]["simulated_ns"]
             .as_f64()
             .unwrap_or(f64::NAN)
     };
     let first: &Value = &before["findings"][0];
-    let mut sources = first["sources"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .filter_map(Value::as_str);
-    let gains_left = after["findings"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .filter_map(|it| it["gain"].as_f64());
-    [
-        program.to_owned(),
-        first["kind"].as_str().unwrap_or("none").to_owned(),
-        if sources.any(is_cause) { "yes" } else { "no" }.to_owned(),
-        format!("{:.2}", first["gain"].as_f64().unwrap_or(1.0)),
-        format!("{:.2}", time(&before) / time(&after)),
-        format!("{:.2}", gains_left.fold(1.0, f64::max)),
-    ]
+    let gains_left = items(&after["findings"]).filter_map(|it| it["gain"].as_f64());
+    Row {
+        program,
+        kind: first["kind"].as_str().unwrap_or("none").to_owned(),
+        names_cause: items(&first["sources"])
+            .filter_map(Value::as_str)
+            .any(is_cause),
+        promised: first["gain"].as_f64().unwrap_or(1.0),
+        gained: time(&before) / time(&after),
+        left: gains_left.fold(1.0, f64::max),
+    }
 }
 
 pub(super) fn figure(request: &Request) -> Result<()> {
@@ -57,7 +80,7 @@ pub(super) fn figure(request: &Request) -> Result<()> {
         .zip(PLANTED.lines())
         .filter_map(|(number, line)| Some((number, line.split_once("; // ")?.1))))
     .collect();
-    let planted = sweep(&marks, |&(line, name)| {
+    let planted: Vec<Row> = sweep(&marks, |&(line, name)| {
         let runs: [Value; 2] = [
             study(&runner, name)?,
             study(&runner, &format!("{name} fixed"))?,
@@ -68,24 +91,26 @@ pub(super) fn figure(request: &Request) -> Result<()> {
             runs,
         ))
     })?;
-    let fixed = sweep(&FIXED, |([before, after], arguments, file)| {
+    let fixed: Vec<Row> = sweep(&FIXED, |([before, after], arguments, file)| {
         let runs: [Value; 2] = [
             study(&before.runner()?, arguments)?,
             study(&after.runner()?, arguments)?,
         ];
         anyhow::Ok(row(before.name, |source| source.contains(file), runs))
     })?;
-    let mut table: Table = Table::new([
-        "program",
-        "first finding",
-        "names the cause",
-        "its gain",
-        "the fix's gain",
-        "most promised after the fix",
-    ]);
-    planted
-        .into_iter()
-        .chain(fixed)
-        .for_each(|row| table.push(row));
-    request.publish(table.markdown())
+    print(&Table::by(&planted, COLUMNS).markdown())?;
+    let errors = || {
+        planted
+            .iter()
+            .map(|it| 100.0 * (it.promised / it.gained - 1.0).abs())
+    };
+    request.publish(format!(
+        "The first finding names the cause in {} of the {} programs with a planted one. \
+         The gain that it promises is off by {:.0}% at the median, and by {:.0}% at worst.\n\n{}",
+        planted.iter().filter(|it| it.names_cause).count(),
+        planted.len(),
+        median(errors()),
+        errors().fold(0.0, f64::max),
+        Table::by(&fixed, COLUMNS).markdown()
+    ))
 }

@@ -5,11 +5,13 @@ use std::process::{Command, Output};
 use std::time::Instant;
 
 use anyhow::Result;
+use lock_harness::output::print;
 use lock_harness::table::Table;
 
 use super::request::Request;
 use crate::fixes::runner_on;
 use crate::packages::{MANIFEST, build};
+use crate::rounds::median;
 use crate::runner::Runner;
 
 const PLANTED: &str = include_str!("../../../verify/programs/src/races.rs");
@@ -47,37 +49,47 @@ fn count(find: Option<u64>) -> String {
     find.map_or_else(|| "none".to_owned(), |it| it.to_string())
 }
 
-/// The first schedule to fail: the median of the searches, and the worst in brackets.
-fn first_failure(search: impl Fn(u64) -> Result<Option<u64>>) -> Result<String> {
+/// The first schedule to fail, at the median of the searches.
+fn first_failure(search: impl Fn(u64) -> Result<Option<u64>>) -> Result<Option<u64>> {
     let searches = (0..SEARCHES).map(|number| search(1 + number * SCHEDULES));
     let mut finds: Vec<Option<u64>> = searches.collect::<Result<_>>()?;
     finds.sort_by_key(|find| find.unwrap_or(u64::MAX));
-    Ok(match finds[finds.len() / 2] {
-        None => count(None),
-        median => format!("{} ({})", count(median), count(finds[finds.len() - 1])),
-    })
+    Ok(finds[finds.len() / 2])
 }
 
-fn by_shuttle(shuttle: &Path, race: &str, scheduler: &str) -> Result<String> {
-    first_failure(|seed| {
-        let mut command: Command = Command::new(shuttle);
-        command.args([race, scheduler, &seed.to_string(), &SCHEDULES.to_string()]);
-        let Output { status, stdout, .. } = command.env("RUST_BACKTRACE", "0").output()?;
-        Ok((!status.success()).then_some(stdout.len() as u64))
-    })
+fn by_shuttle(shuttle: &Path, race: &str, scheduler: &str, seed: u64) -> Result<Option<u64>> {
+    let mut command: Command = Command::new(shuttle);
+    command.args([race, scheduler, &seed.to_string(), &SCHEDULES.to_string()]);
+    let Output { status, stdout, .. } = command.env("RUST_BACKTRACE", "0").output()?;
+    Ok((!status.success()).then_some(stdout.len() as u64))
 }
 
 pub(super) fn planted(request: &Request) -> Result<()> {
     let runner: Runner = Runner::simulating(MANIFEST.into(), "sample-programs")?;
     let shuttle: PathBuf = build("bench-shuttle")?;
-    let mut table: Table = Table::new(["planted race", "exec", "shuttle, random", "shuttle, PCT"]);
-    for race in (PLANTED.lines()).filter_map(|line| line.strip_prefix("    (\"")?.split('"').next())
-    {
+    let races: Vec<&str> = (PLANTED.lines())
+        .filter_map(|line| line.strip_prefix("    (\"")?.split('"').next())
+        .collect();
+    let mut table: Table = Table::new(["search", "races found", "median schedules", "most"]);
+    for (name, scheduler) in [
+        ("`exec`", None),
+        ("shuttle, random", Some("random")),
+        ("shuttle, PCT", Some("pct")),
+    ] {
+        let mut finds: Vec<u64> = Vec::new();
+        for race in &races {
+            let find: Option<u64> = first_failure(|seed| match scheduler {
+                None => runner.search(SCHEDULES, seed, race),
+                Some(scheduler) => by_shuttle(&shuttle, race, scheduler, seed),
+            })?;
+            print(&format!("{name}, {race}: {}\n", count(find)))?;
+            finds.extend(find);
+        }
         table.push([
-            race.to_owned(),
-            first_failure(|seed| runner.search(SCHEDULES, seed, race))?,
-            by_shuttle(&shuttle, race, "random")?,
-            by_shuttle(&shuttle, race, "pct")?,
+            name.to_owned(),
+            format!("{} of {}", finds.len(), races.len()),
+            format!("{:.0}", median(finds.iter().map(|&it| it as f64))),
+            count(finds.into_iter().max()),
         ]);
     }
     // The start-up is included.
@@ -113,7 +125,7 @@ pub(super) fn shipped(request: &Request) -> Result<()> {
             both(|it| it.search(SCHEDULES, 1, ""))?,
             both(|it| it.sanitize(SANITIZED_RUNS))?,
         ];
-        tracing::debug!(?row);
+        print(&(row.join(": ") + "\n"))?;
         table.push(row);
     }
     request.publish(table.markdown())
