@@ -1,4 +1,4 @@
-//! The tuned numbers of the sleeping locks, each with its reason.
+//! The times and counts that the sleeping locks share, each with its reason.
 //!
 //! No wait yields. Beside a busy thread a yield costs a whole time slice, whereas a sleeper is
 //! owed the processor when it wakes.

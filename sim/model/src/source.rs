@@ -42,7 +42,11 @@ impl From<&'static Location<'static>> for Source {
 
 impl fmt::Display for Source {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{}:{}", self.short_file(), self.line)
+        match self.line {
+            // The compiler has merged several lines.
+            0 => write!(formatter, "{}:?", self.short_file()),
+            line => write!(formatter, "{}:{line}", self.short_file()),
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64, compiler_fence};
+use std::thread;
 
 use crate::orderings::{Shared, both};
 
@@ -10,6 +11,8 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("x86-fences", x86_fences),
     ("membarrier", membarrier),
     ("moved-mappings", moved_mappings),
+    ("reused-names", reused_names),
+    ("huge-stack", huge_stack),
 ];
 
 fn ordered_by_a_signal() {
@@ -67,4 +70,24 @@ fn moved_mappings() {
         libc::mremap(page, PAGE, 1 << 24, libc::MREMAP_MAYMOVE);
     };
     both(map_and_move, map_and_move);
+}
+
+/// A thread that gets an ended one's name never takes that one's mark for its own, as a reentrant lock relies on.
+fn reused_names() {
+    static OWNER: AtomicU64 = AtomicU64::new(0);
+    for _ in 0..4 {
+        thread::spawn(|| {
+            // SAFETY: the call takes nothing.
+            let name: u64 = unsafe { libc::pthread_self() } as u64;
+            assert_ne!(OWNER.load(Relaxed), name);
+            OWNER.store(name, Relaxed);
+            OWNER.store(0, Relaxed);
+        });
+        thread::yield_now();
+    }
+}
+
+fn huge_stack() {
+    let builder: thread::Builder = thread::Builder::new().stack_size(isize::MAX as usize);
+    assert!(builder.spawn(|| ()).is_err());
 }

@@ -42,6 +42,7 @@ mutexes! {
     clh_spin: clh::SpinMutex<u64>,
     qspinlock_mutex: qspinlock::Mutex<u64>,
     qspinlock_fair: qspinlock::FairMutex<u64>,
+    qspinlock_signal: qspinlock::SignalMutex<u64>,
     mcs_mutex: mcs::Mutex<u64>,
     clh_mutex: clh::Mutex<u64>,
     asymmetric_mutex: asymmetric::Mutex<u64>,

@@ -85,6 +85,8 @@ fn what_only_looks_like_a_race_passes() {
         "x86-fences",
         "membarrier",
         "moved-mappings",
+        "reused-names",
+        "huge-stack",
     ] {
         passes("300", &[program]);
     }

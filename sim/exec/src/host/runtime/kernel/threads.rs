@@ -3,6 +3,7 @@
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use memmap2::MmapOptions;
 use sim_model::engine::MOST_THREADS;
 use sim_model::engine::operations::{self, with};
 
@@ -72,6 +73,12 @@ impl Context {
         if process.threads.borrow().len() >= MOST_THREADS {
             return None;
         }
+        // The stack is made when the thread first runs, which is too late to refuse it.
+        MmapOptions::new()
+            .len(stack_bytes)
+            .stack()
+            .map_anon()
+            .ok()?;
         let host_thread: HostThread = HostThread::start().ok()?;
         let pointer: usize = host_thread.pointer;
         process.heartbeat.threads.fetch_add(1, Relaxed);

@@ -51,6 +51,7 @@ fn scene(process: &Process, raw: &RawScene, left_out: u64) -> Scene {
             .parts_of(stack)
             .user
             .first()
+            .filter(|it| it.source.line != 0)
             .map(|it| it.source.to_string());
         writes.extend(line.filter(|it| !writes.contains(it) && writes.len() < MOST_WRITES));
     }

@@ -136,10 +136,19 @@ impl Races {
                 checker.spawn(own, child.serial as u32)
             }
             Event::Start => {
+                // The C library hands on an ended thread's memory, and so its name, only after that end.
+                (self.futexes.borrow().get(&thread.pointer))
+                    .inspect(|end| checker.acquire(own, end));
                 checker.forget(thread.stack());
                 checker.forget(thread.pointer.saturating_sub(THREAD_LOCAL_BYTES)..thread.pointer);
             }
-            Event::Exit => checker.exit(own),
+            Event::Exit => {
+                checker.release(
+                    own,
+                    self.futexes.borrow_mut().entry(thread.pointer).or_default(),
+                );
+                checker.exit(own)
+            }
             Event::Join(other) => checker.join(own, other.serial as u32),
             Event::Fence(ordering) => checker.fence(own, ordering),
             Event::CompilerFence => checker.compiler_fence(own),
