@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
-use asymmetric::{AsymmetricLock, AsymmetricRwLock, Fixed};
+use asymmetric::{Adaptive, AsymmetricLock, AsymmetricRwLock, Fixed};
 use clh::ClhLock;
 use combining::CombiningLock;
 use mcs::McsLock;
@@ -13,6 +13,7 @@ use raw_lock::lock_api::{Mutex, RawMutex};
 use raw_lock::{Park, Platform, RawLock, Spin};
 
 use crate::baselines::{TasLock, TicketLock, TtasLock};
+use crate::forms::Forms;
 use crate::workload::Subject;
 use crate::writers::Writers;
 
@@ -60,6 +61,10 @@ pub unsafe trait LockFamily {
     /// The acquisitions that a lock needs to reach its steady state, which a warm-up must outlast.
     #[doc(hidden)]
     const SETTLES_AFTER: u64 = 0;
+
+    /// Gives `Check` the types to search, the shipped one first. With none it searches `Lock`.
+    #[doc(hidden)]
+    fn forms<P: Platform<Instant = Duration>>(_: &mut impl Forms) {}
 }
 
 /// A lock of family `F` on platform `P`, around a workload's counter.
@@ -103,6 +108,14 @@ macro_rules! combines {
             section: impl FnOnce(&mut u64) + Send,
         ) {
             CombiningLock::with(mutex, section);
+        }
+    };
+}
+
+macro_rules! checked {
+    ($($kind:ident $(::<$lock:ty>)? ($($variant:literal)?)),*) => {
+        fn forms<P: Platform<Instant = Duration>>(forms: &mut impl Forms) {
+            $(forms.$kind $(::<$lock>)? ($($variant)?);)*
         }
     };
 }
@@ -164,26 +177,57 @@ catalogue! {
     Tas "tas" "test-and-set" TasLock<P>;
     Ttas "ttas" "test-and-test-and-set" TtasLock<P>;
     Ticket "ticket" "the ticket lock" TicketLock<P>;
-    Mcs "mcs" "MCS, spinning" McsLock<Spin, P>;
-    Clh "clh" "CLH, spinning" ClhLock<Spin, P>;
-    Qspinlock "qspinlock" "qspinlock, spinning" QSpinLock<Spin, P>;
-    McsPark "mcs-park" "MCS, sleeping" McsLock<Park, P>;
-    ClhPark "clh-park" "CLH, sleeping" ClhLock<Park, P>;
-    QspinlockFair "qspinlock-fair" "qspinlock, sleeping, in FIFO order" FairLock<P>;
+    Mcs "mcs" "MCS, spinning" McsLock<Spin, P>
+        { checked!(with_stack_nodes()); };
+    Clh "clh" "CLH, spinning" ClhLock<Spin, P>
+        { checked!(spinning::<Self::Lock<P>>()); };
+    Qspinlock "qspinlock" "qspinlock, spinning" QSpinLock<Spin, P>
+        { checked!(spinning::<Self::Lock<P>>()); };
+    McsPark "mcs-park" "MCS, sleeping" McsLock<Park, P>
+        { checked!(sleeping::<Self::Lock<P>>()); };
+    ClhPark "clh-park" "CLH, sleeping" ClhLock<Park, P>
+        { checked!(sleeping::<Self::Lock<P>>()); };
+    QspinlockFair "qspinlock-fair" "qspinlock, sleeping, in FIFO order" FairLock<P>
+        { checked!(sleeping::<Self::Lock<P>>()); };
     QspinlockSteal "qspinlock-steal" "qspinlock, sleeping, with bounded stealing"
-        BargingLock<P>;
+        BargingLock<P> { checked!(sleeping::<Self::Lock<P>>()); };
     Asymmetric "asymmetric" "the asymmetric lock, with a preference that adapts"
-        AsymmetricLock<BargingLock<P>, P> { const SETTLES_AFTER: u64 = 5_000; };
+        AsymmetricLock<BargingLock<P>, P> {
+            const SETTLES_AFTER: u64 = 5_000;
+            // No schedule is long enough to complete the shipped streak.
+            checked!(
+                asymmetric::<Self::Lock<P>>(""),
+                asymmetric::<AsymmetricLock<BargingLock<P>, P, Adaptive<1, 1>>>(" with Adaptive<1, 1>"),
+                asymmetric::<AsymmetricLock<BargingLock<P>, P, Adaptive<2, 1>>>(" with Adaptive<2, 1>"),
+                asymmetric::<AsymmetricLock<McsLock<Park, P>, P, Adaptive<2, 2>>>(
+                    " with Adaptive<2, 2> on mcs-park"
+                )
+            );
+        };
     AsymmetricFixed "asymmetric-fixed" "the asymmetric lock, with a fixed preference"
-        AsymmetricLock<BargingLock<P>, P, Fixed>;
+        AsymmetricLock<BargingLock<P>, P, Fixed> { checked!(asymmetric::<Self::Lock<P>>("")); };
     QspinlockRw "qspinlock-rw" "the queued reader-writer lock, sleeping"
-        Writers<QRwLock<Park, P>> { has_readers!(); };
+        Writers<QRwLock<Park, P>> {
+            has_readers!();
+            checked!(
+                sleeping_rw::<QRwLock<Park, P>>(""),
+                sleeping_rw::<QRwLock<Park, P, true>>(", recursive")
+            );
+        };
     QspinlockRwSpin "qspinlock-rw-spin" "the queued reader-writer lock, spinning"
-        Writers<QRwLock<Spin, P>> { has_readers!(); };
+        Writers<QRwLock<Spin, P>> { has_readers!(); checked!(spinning_rw::<QRwLock<Spin, P>>()); };
     AsymmetricRw "asymmetric-rw" "the asymmetric reader-writer lock"
-        Writers<AsymmetricRwLock<P>> { has_readers!(); const SETTLES_AFTER: u64 = 50_000; };
+        Writers<AsymmetricRwLock<P>> {
+            has_readers!();
+            const SETTLES_AFTER: u64 = 50_000;
+            checked!(
+                sleeping_rw::<AsymmetricRwLock<P>>(""),
+                sleeping_rw::<AsymmetricRwLock<P, 1>>(" with a streak of 1"),
+                sleeping_rw::<AsymmetricRwLock<P, 2>>(" with a streak of 2")
+            );
+        };
     Combining "combining" "the combining mutex, whose holder runs the waiters' sections"
-        CombiningLock<P> { combines!(); };
+        CombiningLock<P> { combines!(); checked!(combining()); };
 }
 
 impl Lock {

@@ -3,6 +3,7 @@
 pub mod allocation;
 pub mod baselines;
 pub mod catalogue;
+pub mod forms;
 pub mod progress;
 pub mod sweep;
 pub mod table;

@@ -1,11 +1,13 @@
 //! A lock type behind one interface.
 
 use std::alloc::Layout;
-use std::cell::Cell;
 use std::ptr::NonNull;
 use std::time::Duration;
 
 use raw_lock::Fairness;
+use sim_seam::Memory;
+
+use Call::*;
 
 /// Something that a thread does with a lock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,20 +21,16 @@ pub(super) enum Call {
     LockThen,
     /// A closure that another thread may run.
     With,
-    /// `is_locked` and `is_contended`.
     Query,
     ClaimPreference,
     GiveUpPreference,
     /// With a timeout, if it has one.
     Read(Option<Duration>),
     TryRead,
-    /// An upgradable read, and then the upgrade.
     Upgrade(Option<Duration>),
-    /// A write, which ends as a read.
     Downgrade,
-    /// Locks, and waits on the lock's condition variable.
     Wait(Option<Duration>),
-    /// Locks, and notifies before or after the unlock.
+    /// It notifies before or after the unlock.
     Notify {
         all: bool,
         holding: bool,
@@ -40,87 +38,106 @@ pub(super) enum Call {
 }
 
 impl Call {
-    pub(super) fn name_and_whether_it_locks(self) -> (&'static str, bool) {
+    pub(super) fn name(self) -> &'static str {
         match self {
-            Self::Lock => ("lock()", true),
-            Self::TryLock => ("try_lock()", true),
-            Self::TryLockFor(_) => ("try_lock_for()", true),
-            Self::TryLockUntil(_) => ("try_lock_until()", true),
-            Self::LockAndUnlockFair => ("lock(), to unlock fairly", true),
-            Self::LockThen => ("lock_then()", true),
-            Self::With => ("with()", true),
-            Self::Query => ("is_locked() and is_contended()", false),
-            Self::ClaimPreference => ("claim_preference()", false),
-            Self::GiveUpPreference => ("give_up_preference()", false),
-            Self::Read(None) => ("read()", true),
-            Self::Read(Some(_)) => ("try_read_for()", true),
-            Self::TryRead => ("try_read()", true),
-            Self::Upgrade(None) => ("upgradable_read(), to upgrade", true),
-            Self::Upgrade(Some(_)) => ("upgradable_read(), to try_upgrade_for", true),
-            Self::Downgrade => ("write(), to downgrade", true),
-            Self::Wait(_) => ("lock(), to wait on its Condvar", true),
-            Self::Notify { .. } => ("lock(), to notify its Condvar", true),
+            Lock => "lock()",
+            TryLock => "try_lock()",
+            TryLockFor(_) => "try_lock_for()",
+            TryLockUntil(_) => "try_lock_until()",
+            LockAndUnlockFair => "lock(), to unlock fairly",
+            LockThen => "lock_then()",
+            With => "with()",
+            Query => "is_locked() and is_contended()",
+            ClaimPreference => "claim_preference()",
+            GiveUpPreference => "give_up_preference()",
+            Read(None) => "read()",
+            Read(Some(_)) => "try_read_for()",
+            TryRead => "try_read()",
+            Upgrade(None) => "upgradable_read(), to upgrade",
+            Upgrade(Some(_)) => "upgradable_read(), to try_upgrade_for",
+            Downgrade => "write(), to downgrade",
+            Wait(_) => "lock(), to wait on its Condvar",
+            Notify { .. } => "lock(), to notify its Condvar",
         }
+    }
+
+    pub(super) fn locks(self) -> bool {
+        !matches!(self, Query | ClaimPreference | GiveUpPreference)
     }
 
     /// Whether its section may overlap others of the kind.
     pub(super) fn reads(self) -> bool {
-        matches!(self, Self::Read(_) | Self::TryRead | Self::Downgrade)
+        matches!(self, Read(_) | TryRead | Downgrade)
+    }
+
+    pub(super) fn uses_condvar(self) -> bool {
+        matches!(self, Wait(_) | Notify { .. })
     }
 
     pub(super) fn timeout(self) -> Option<Duration> {
         match self {
-            Self::TryLockFor(time) | Self::TryLockUntil(time) => Some(time),
-            Self::Wait(time) | Self::Read(time) | Self::Upgrade(time) => time,
+            TryLockFor(time) | TryLockUntil(time) => Some(time),
+            Wait(time) | Read(time) | Upgrade(time) => time,
             _ => None,
         }
     }
 }
 
-/// The lock of some [`Form`].
-pub(super) type Erased = NonNull<u8>;
+/// The thread that makes a call.
+pub(super) trait Client {
+    /// Its critical section. A thread that waits on the condition variable has one before and after.
+    fn section(&mut self, is_preferred: bool);
 
-/// What a lock's holder does. It is told whether it is the preferred thread.
-pub(super) type Section<'a> = &'a mut dyn FnMut(bool);
+    /// Asked under the lock.
+    fn must_wait(&self) -> bool;
 
-pub(super) trait Form: Sync {
-    fn about(&self) -> About;
-
-    fn offers(&self, call: Call) -> bool;
-
-    /// # Safety
-    ///
-    /// `lock` is unused memory of the form's layout.
-    unsafe fn create(&self, lock: Erased);
-
-    /// # Safety
-    ///
-    /// `lock` was created by this form, and is not destroyed. The same goes for the rest.
-    unsafe fn label(&self, lock: Erased);
-
-    /// Makes a call that is on offer, and runs `section` if it gets the lock.
-    unsafe fn call(&self, lock: Erased, call: Call, section: Section<'_>);
-
-    /// The same for a call on the condition variable. A waiter runs `section` before and after, and
-    /// waits only if `is_closed` is not set. Returns the notifications sent or received.
-    unsafe fn meet(
-        &self,
-        lock: Erased,
-        call: Call,
-        is_closed: &Cell<bool>,
-        section: Section<'_>,
-    ) -> usize;
-
-    unsafe fn destroy(&self, lock: Erased);
+    /// It has sent or received so many notifications.
+    fn count_notifications(&mut self, count: usize);
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct About {
-    pub(super) name: &'static str,
+/// A lock of some [`Form`].
+pub(super) trait Instance {
+    fn label_fields(&self);
+
+    /// Makes a call that the form offers.
+    fn call(&self, call: Call, client: &mut dyn Client);
+}
+
+type Create = dyn Fn(&mut Memory) -> NonNull<dyn Instance> + Sync;
+
+/// A lock type, and the calls that it has.
+pub(super) struct Form {
+    /// What follows the lock's name, if its parameters are not the shipped ones.
+    pub(super) variant: &'static str,
     pub(super) fairness: Fairness,
-    pub(super) layout: Layout,
     /// Whether the next holder may free the lock while the last is still in `unlock`.
     pub(super) frees_early: bool,
+    /// Whether it has a call. Every lock has `Lock`, `TryLock` and `Query`, whatever this says.
+    pub(super) offers: fn(Call) -> bool,
+    pub(super) layout: Layout,
+    pub(super) create: Box<Create>,
 }
 
-pub(super) const OFFERED: &str = "the call is on offer";
+impl Form {
+    pub(super) fn new<I: Instance + 'static>(
+        fairness: Fairness,
+        offers: fn(Call) -> bool,
+        new: impl Fn() -> I + Sync + 'static,
+    ) -> Self {
+        let layout: Layout = Layout::new::<I>();
+        let create = move |memory: &mut Memory| {
+            let lock: NonNull<I> = memory.allocate(layout).cast();
+            // SAFETY: fresh memory of the right layout.
+            unsafe { lock.write(new()) };
+            lock as NonNull<dyn Instance>
+        };
+        Self {
+            variant: "",
+            fairness,
+            frees_early: true,
+            offers,
+            layout,
+            create: Box::new(create),
+        }
+    }
+}

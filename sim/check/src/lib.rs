@@ -1,12 +1,11 @@
 #![doc = include_str!("../README.md")]
 
 mod form;
-mod meetings;
+mod locks;
 mod memory;
 mod monitor;
-mod mutexes;
 mod platform;
-mod readers;
+mod program;
 mod report;
 mod scenario;
 mod scheduler;

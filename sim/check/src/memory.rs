@@ -3,10 +3,8 @@
 //! A word's visible value is kept here. Host memory is touched only during an access, since a
 //! buffered store may outlive its word.
 
-use std::alloc::Layout;
 use std::ops::Range;
 use std::panic::Location;
-use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Relaxed;
 
 use raw_lock::{Hardware, Word};
@@ -34,26 +32,22 @@ impl World {
                 return Some(word);
             }
         }
-        self.is_alive(address).then(|| {
-            let value: u64 = cell.load(Relaxed).to_bits();
-            self.add(State {
-                address,
-                size: size_of::<T>(),
-                is_pointer: std::any::type_name::<T>().starts_with('*'),
-                first_use: location,
-                is_used: false,
-                visible: value,
-                host: value,
-                buffered: 0,
-            })
-        })
-    }
-
-    fn add(&mut self, state: State) -> usize {
-        let word: usize = self.words.states.len();
-        self.words.live.insert(state.address, word);
-        self.words.states.push(state);
-        word
+        if !self.is_alive(address) {
+            return None;
+        }
+        let (word, value): (usize, u64) = (self.words.states.len(), cell.load(Relaxed).to_bits());
+        self.words.live.insert(address, word);
+        self.words.states.push(State {
+            address,
+            size: size_of::<T>(),
+            is_pointer: std::any::type_name::<T>().starts_with('*'),
+            first_use: location,
+            is_used: false,
+            visible: value,
+            host: value,
+            buffered: 0,
+        });
+        Some(word)
     }
 
     fn is_alive(&mut self, address: usize) -> bool {
@@ -62,7 +56,7 @@ impl World {
         gone.retain(|(range, owner)| *owner != thread || !range.contains(&address));
         let mut dead = freed.iter().chain(gone.iter().map(|(range, _)| range));
         if dead.any(|range| range.contains(&address)) {
-            self.note("uses $w, which is gone", address, [0; 2]);
+            self.note("uses $w, which is gone", address, &[]);
             let cause: String = format!("thread {thread} used memory that was gone");
             self.fail(Fault::UseAfterFree, cause);
             return false;
@@ -75,14 +69,10 @@ impl World {
     #[inline]
     pub(super) fn read(&mut self, word: usize) -> (u64, bool) {
         let state: &State = &self.words.states[word];
-        match state.buffered {
-            0 => (state.visible, false),
-            _ => self.read_past_buffers(word),
+        let (mut value, mut stale): (u64, bool) = (state.visible, false);
+        if state.buffered == 0 {
+            return (value, stale);
         }
-    }
-
-    fn read_past_buffers(&mut self, word: usize) -> (u64, bool) {
-        let (mut value, mut stale): (u64, bool) = (self.words.states[word].visible, false);
         for thread in members(self.buffering) {
             let mut stores = self.threads[thread].buffer.iter();
             match stores.rfind(|store| store.word == word) {
@@ -141,12 +131,8 @@ impl World {
         let state: &mut State = &mut self.words.states[store.word];
         state.buffered -= 1;
         let address: usize = state.address;
-        self.note_for(
-            thread,
-            "(its store $w = $a drains)",
-            address,
-            [store.value, 0],
-        );
+        let text: &str = "(its store $w = $a drains)";
+        self.record(thread, None, text, address, &[store.value]);
         self.commit(store);
     }
 
@@ -161,17 +147,9 @@ impl World {
         members(self.buffering).for_each(|thread| self.drain(thread));
     }
 
-    pub(super) fn allocate(&mut self, layout: Layout) -> NonNull<u8> {
-        let memory: NonNull<u8> = self.memory.allocate(layout);
-        if let Some(timeline) = &mut self.timeline {
-            timeline.names.add_block(memory.addr().get(), layout.size());
-        }
-        memory
-    }
-
     pub(super) fn free(&mut self, range: Range<usize>) {
         if !range.is_empty() && self.is_alive(range.start) {
-            self.note("frees $o", range.start, [0; 2]);
+            self.say_of(range.start, "frees $o");
             self.forget(&range);
             self.words.freed.push(range);
         }
@@ -180,22 +158,16 @@ impl World {
     /// Only a node is watched afterwards, since only a node says when it is back.
     pub(super) fn go_out_of_scope(&mut self, range: Range<usize>) {
         self.forget(&range);
-        if let Some(index) = self
-            .words
-            .nodes
-            .iter()
-            .position(|node| range.contains(node))
-        {
+        let nodes: &[usize] = &self.words.nodes;
+        if let Some(index) = nodes.iter().position(|node| range.contains(node)) {
             self.words.nodes.swap_remove(index);
-            self.note("lets $o go out of scope", range.start, [0; 2]);
+            self.say_of(range.start, "lets $o go out of scope");
             self.words.gone.push((range, self.current));
         }
     }
 
     fn forget(&mut self, range: &Range<usize>) {
-        self.words
-            .live
-            .retain(|address, _| !range.contains(address));
+        self.words.live.retain(|word, _| !range.contains(word));
         self.rouse(|wait| matches!(wait, Wait::Poll { address, .. } if range.contains(&address)));
         for thread in members(self.buffering & !(1 << self.current)) {
             let is_within = |store: &Store| range.contains(&self.words.states[store.word].address);

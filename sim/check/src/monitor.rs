@@ -33,7 +33,7 @@ impl World {
 
     pub(super) fn became_head(&mut self) {
         self.monitor.seen.head = true;
-        self.say(|| "is the queue's head".to_owned());
+        self.say("is the queue's head");
         self.monitor.requests[self.current].is_head = true;
     }
 
@@ -81,7 +81,7 @@ impl World {
         if self.monitor.requesting & 1 << thread == 0 {
             return;
         }
-        self.say(|| "has its place in line".to_owned());
+        self.say("has its place in line");
         self.monitor.vacate_place(thread);
         let place: Place = Place {
             rank: self.coverage.steps,
@@ -103,10 +103,9 @@ impl World {
     fn judge_order(&mut self, thread: usize, request: &Request) {
         self.coverage.ordered_waits += u64::from(request.place.is_some());
         for passed in members(request.ahead) {
-            self.say(|| format!("has passed thread {passed}"));
-            self.monitor.requests[passed]
-                .passed_by
-                .get_or_insert(thread);
+            self.say(format_args!("has passed thread {passed}"));
+            let passed: &mut Request = &mut self.monitor.requests[passed];
+            passed.passed_by.get_or_insert(thread);
         }
         if let Some(other) = request.passed_by {
             let cause: String = format!(
@@ -119,7 +118,7 @@ impl World {
 
     fn judge_overtakes(&mut self, thread: usize, request: &Request, shared: u32, per_thread: u32) {
         if let Some(head) = self.head(request) {
-            self.say(|| format!("has overtaken the head, thread {head}"));
+            self.say(format_args!("has overtaken the head, thread {head}"));
             let overtakes: &mut Vec<u32> = &mut self.monitor.requests[head].overtakes;
             overtakes.resize(self.threads.len(), 0);
             overtakes[thread] += 1;

@@ -48,6 +48,18 @@ fn access<T: Word, R>(
         .expect("a thread does not go on after a fault")
 }
 
+/// A step that uses no word. `text` is noted after `action`.
+#[track_caller]
+fn event(text: &str, address: usize, action: impl FnOnce(&mut World)) {
+    let location: &Location<'_> = Location::caller();
+    step();
+    with(|world| {
+        action(world);
+        world.thread().location = Some(location);
+        world.note(text, address, &[]);
+    });
+}
+
 fn read<T: Word>(cell: &Hardware<T>, location: &'static Location<'static>) -> T {
     T::from_bits(access(cell, location, |world, word| {
         world.words.states[word].is_used = true;
@@ -56,7 +68,7 @@ fn read<T: Word>(cell: &Hardware<T>, location: &'static Location<'static>) -> T 
             true => "reads $w = $a, missing a buffered store",
             false => "reads $w = $a",
         };
-        world.note(text, cell.address(), [value, 0]);
+        world.note(text, cell.address(), &[value]);
         value
     }))
 }
@@ -71,11 +83,11 @@ fn await_change<T: Word>(
     let (address, seen): (usize, u64) = (cell.address(), seen.to_bits());
     // No other thread has run since the read.
     let waited: bool = act(|world| {
-        if limit.is_some() && world.happens(world.temperament.impatience) {
+        if limit.is_some() && world.happens(world.machine.poll_gives_up) {
             return false;
         }
         world.thread().location = Some(location);
-        world.note("polls $w", address, [0; 2]);
+        world.note("polls $w", address, &[]);
         world.block(Wait::Poll {
             address,
             seen,
@@ -90,7 +102,7 @@ fn await_change<T: Word>(
 pub(super) struct Checked;
 
 // SAFETY: one fiber runs at a time, under total store order, which is stronger than every ordering
-// but `SeqCst`, and those drain the buffer. `Scenario::run` keeps everything within one schedule,
+// but `SeqCst`, and those drain the buffer. `scenario::run` keeps everything within one schedule,
 // whose memory outlives it, and resumes no fiber after a fault or a panic.
 unsafe impl Platform for Checked {
     type Instant = Duration;
@@ -112,16 +124,17 @@ unsafe impl Platform for Checked {
     }
 
     fn allocate(layout: Layout) -> NonNull<u8> {
-        with(|world| world.allocate(layout))
+        with(|world| {
+            let memory: NonNull<u8> = world.memory.allocate(layout);
+            world.name(memory.addr().get(), layout.size(), "block");
+            memory
+        })
     }
 
     unsafe fn deallocate(memory: NonNull<u8>, layout: Layout) {
         let start: usize = memory.addr().get();
         step();
-        act(|world| {
-            world.thread().location = None;
-            world.free(start..start + layout.size());
-        });
+        act(|world| world.free(start..start + layout.size()));
     }
 
     #[track_caller]
@@ -133,14 +146,14 @@ unsafe impl Platform for Checked {
     fn store<T: Word>(cell: &Hardware<T>, value: T, order: Ordering) {
         access(cell, Location::caller(), |world, word| {
             world.words.states[word].is_used = true;
-            let buffered: bool = world.temperament.buffers && order != SeqCst;
+            let buffered: bool = world.machine.buffers && order != SeqCst;
             let text: &str = if buffered {
                 "stores $w = $a, buffered"
             } else {
                 world.drain(world.current);
                 "stores $w = $a"
             };
-            world.note(text, cell.address(), [value.to_bits(), 0]);
+            world.note(text, cell.address(), &[value.to_bits()]);
             world.write(cell, word, value, buffered);
         });
     }
@@ -153,11 +166,11 @@ unsafe impl Platform for Checked {
             let old: T = T::from_bits(world.read(word).0);
             let Some(new) = rmw.apply(old) else {
                 let text: &str = "fails to exchange $w, which is $a";
-                world.note(text, cell.address(), [old.to_bits(), 0]);
+                world.note(text, cell.address(), &[old.to_bits()]);
                 return Err(old);
             };
             let values: [u64; 2] = [old.to_bits(), new.to_bits()];
-            world.note("changes $w from $a to $b", cell.address(), values);
+            world.note("changes $w from $a to $b", cell.address(), &values);
             world.write(cell, word, new, false);
             Ok(old)
         })
@@ -204,13 +217,13 @@ unsafe impl Platform for Checked {
         access(cell, Location::caller(), |world, word| {
             let value: u64 = world.read(word).0;
             if value != u64::from(expected) {
-                return world.note("does not sleep, as $w = $a", address, [value, 0]);
+                return world.note("does not sleep, as $w = $a", address, &[value]);
             }
             let text: &str = match deadline {
                 Some(_) => "sleeps on $w = $a, with a deadline",
                 None => "sleeps on $w = $a",
             };
-            world.note(text, address, [value, 0]);
+            world.note(text, address, &[value]);
             world.coverage.sleeps += 1;
             let excused: bool = is_aside
                 || !world.words.states[word].is_used
@@ -225,27 +238,17 @@ unsafe impl Platform for Checked {
 
     #[track_caller]
     fn wake(woken: usize) {
-        let location: &Location<'_> = Location::caller();
-        step();
-        with(|world| {
+        event("wakes any sleepers on $w", woken, |world| {
             // As with a futex, a thread that falls asleep after this sees the waker's stores.
             world.drain(world.current);
-            world.thread().location = Some(location);
-            world.note("wakes any sleepers on $w", woken, [0; 2]);
             world.rouse(|wait| matches!(wait, Wait::Sleep { address, .. } if address == woken));
         });
     }
 
     #[track_caller]
     fn fence(order: Ordering) {
-        let location: &Location<'_> = Location::caller();
         if order == SeqCst {
-            step();
-            with(|world| {
-                world.thread().location = Some(location);
-                world.note("fences", 0, [0; 2]);
-                world.drain(world.current);
-            });
+            event("fences", 0, |world| world.drain(world.current));
         }
     }
 
@@ -259,7 +262,7 @@ unsafe impl Platform for Checked {
     fn prepared_light_fence() {}
 
     fn prepare_fences() -> bool {
-        with(|world| !world.temperament.refuses_handshake)
+        with(|world| !world.machine.refuses_handshake)
     }
 
     #[track_caller]
@@ -268,11 +271,7 @@ unsafe impl Platform for Checked {
             Self::fence(SeqCst);
             return Pairing::Prepared;
         }
-        let location: &Location<'_> = Location::caller();
-        step();
-        with(|world| {
-            world.thread().location = Some(location);
-            world.note("runs the handshake", 0, [0; 2]);
+        event("runs the handshake", 0, |world| {
             world.coverage.handshakes += 1;
             world.drain_all();
         });
@@ -280,7 +279,7 @@ unsafe impl Platform for Checked {
     }
 
     fn stable_address(address: usize) -> usize {
-        with(|world| match world.temperament.collides {
+        with(|world| match world.machine.collides {
             true => 0,
             false => world.words.stable_address(address),
         })
@@ -294,8 +293,7 @@ unsafe impl Platform for Checked {
             match event {
                 Event::Node { address, .. } => world.words.announce(address),
                 Event::Gone { address, size } => {
-                    world.thread().location = None;
-                    world.go_out_of_scope(address..address.saturating_add(size));
+                    world.go_out_of_scope(address..address.saturating_add(size))
                 }
                 Event::Queued => world.queued(),
                 Event::Head => world.became_head(),

@@ -104,13 +104,9 @@ impl fmt::Display for Fault {
 /// A schedule in which a lock broke a promise. It prints as a report with the whole timeline.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Violation {
-    pub(super) lock: &'static str,
     pub(super) fault: Fault,
-    pub(super) cause: String,
     pub(super) seed: u64,
-    pub(super) threads: usize,
-    pub(super) timeline: String,
-    pub(super) replay: String,
+    pub(super) report: String,
 }
 
 impl Violation {
@@ -127,20 +123,7 @@ impl Violation {
 
 impl fmt::Display for Violation {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            lock,
-            fault,
-            cause,
-            seed,
-            threads,
-            timeline,
-            replay,
-        } = self;
-        write!(
-            formatter,
-            "{lock} fails with seed {seed} ({threads} threads): {fault}\n\n{timeline}\n\
-             {fault}: {cause}\nreplay: {replay}"
-        )
+        formatter.write_str(&self.report)
     }
 }
 

@@ -31,7 +31,7 @@ impl World {
             self.insist_on_progress();
         }
         let mut dice: Dice = Dice::roll(&mut self.random);
-        if dice.show(self.temperament.drain) && self.buffering != 0 {
+        if dice.show(self.machine.drain) && self.buffering != 0 {
             self.drain_any();
         }
         if dice.show(self.pct.timer) {
@@ -40,7 +40,7 @@ impl World {
         if dice.show(self.pct.spurious_wake)
             && let Some(thread) = pick(self.waiting_in(Wait::is_sleep), &mut self.random)
         {
-            self.note_for(thread, "wakes for no reason", 0, [0; 2]);
+            self.note_for(thread, "wakes for no reason");
             self.unblock(thread);
         }
         (self.pct).step(self.current, &mut dice, || {
@@ -116,11 +116,8 @@ impl World {
             }
         } else if !self.fire_timer(Wait::may_need_timer) {
             match self.waiting_in(Wait::is_sleep) {
-                0 => self.fail(Fault::Deadlock, "every thread left waits for ever".into()),
-                _ => self.fail(
-                    Fault::LostWakeUp,
-                    "no thread is left to wake the sleepers".into(),
-                ),
+                0 => self.fail(Fault::Deadlock, "every thread left waits for ever"),
+                _ => self.fail(Fault::LostWakeUp, "no thread is left to wake the sleepers"),
             }
         }
     }
@@ -128,7 +125,7 @@ impl World {
     #[cold]
     fn insist_on_progress(&mut self) {
         self.pct.make_fair();
-        self.temperament.drain = Chance::one_in(2);
+        self.machine.drain = Chance::one_in(2);
         if self.idle_steps >= LIVELOCK_STEPS {
             let cause: String = format!("no call returned in {LIVELOCK_STEPS} fair steps");
             self.fail(Fault::Livelock, cause);
@@ -148,11 +145,11 @@ impl World {
         match self.threads[thread].wait {
             Some(Wait::Sleep { deadline, .. }) => {
                 self.clock = self.clock.max(deadline.unwrap_or_default());
-                self.note_for(thread, "wakes at its deadline", 0, [0; 2]);
+                self.note_for(thread, "wakes at its deadline");
             }
             Some(Wait::Poll { limit, .. }) => {
                 self.clock = self.clock.saturating_add(limit.unwrap_or_default());
-                self.note_for(thread, "stops polling", 0, [0; 2]);
+                self.note_for(thread, "stops polling");
             }
             None => {}
         }

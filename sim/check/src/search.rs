@@ -5,15 +5,16 @@ use std::ops::{Range, RangeInclusive};
 use std::sync::OnceLock;
 
 use fastrand::Rng;
-use lock_harness::catalogue::{Lock, LockFamily};
+use lock_harness::catalogue::{Lock, LockFamily, Visitor};
 use lock_harness::sweep::sweep;
-use raw_lock::Fairness;
+use raw_lock::{Fairness, RawLock};
 use sim_model::fibers::Fibers;
 
 use crate::form::Form;
-use crate::mutexes;
+use crate::locks::Family;
+use crate::platform::Checked;
 use crate::report::{CheckError, Coverage, Fault, Violation};
-use crate::scenario::Scenario;
+use crate::scenario;
 use crate::state::{Emits, Rules, Set, World};
 
 /// The threads that a schedule can have.
@@ -90,12 +91,14 @@ impl Check {
 
     /// Checks a lock of the catalogue, on every core of the host.
     pub fn run(&self, lock: Lock) -> Result<Coverage, CheckError> {
-        Search::new(*self, &mutexes::named(lock))?.run(|seed| self.command(lock, seed))
+        let forms: Vec<Form> = lock.visit(Family::default());
+        Search::new(*self, lock.name(), &forms)?.run(|seed| self.command(lock, seed))
     }
 
     /// Checks a lock of your own, on every core of the host.
     pub fn run_custom<F: LockFamily>(&self) -> Result<Coverage, CheckError> {
-        Search::new(*self, &[mutexes::custom::<F>()])?.run(|seed| {
+        let forms: Vec<Form> = Family::default().visit::<F>();
+        Search::new(*self, <F::Lock<Checked>>::NAME, &forms)?.run(|seed| {
             let threads: Option<String> = self.threads.map(|count| format!(".threads({count})"));
             format!(
                 "Check::new(){}.seed({seed}).schedules(1).run_custom::<{}>()",
@@ -132,8 +135,9 @@ impl Check {
 
 struct Search<'a> {
     check: Check,
+    name: &'static str,
     /// Seeds take these in turn.
-    forms: Vec<(&'a dyn Form, Rules)>,
+    forms: Vec<(&'a Form, Rules)>,
 }
 
 /// The shortest failing schedule of a batch.
@@ -145,13 +149,11 @@ struct Failure {
 }
 
 impl<'a> Search<'a> {
-    fn new(check: Check, forms: &'a [Box<dyn Form>]) -> Result<Self, CheckError> {
+    fn new(check: Check, name: &'static str, forms: &'a [Form]) -> Result<Self, CheckError> {
         check.validate()?;
-        let forms = forms.iter().map(|form| Ok((&**form, probe(&**form)?)));
-        Ok(Self {
-            check,
-            forms: forms.collect::<io::Result<_>>()?,
-        })
+        let probed = |form: &'a Form| Ok((form, probe(form)?));
+        let forms: Vec<(&Form, Rules)> = forms.iter().map(probed).collect::<io::Result<_>>()?;
+        Ok(Self { check, name, forms })
     }
 
     fn run(&self, replay: impl Fn(u64) -> String) -> Result<Coverage, CheckError> {
@@ -201,50 +203,54 @@ impl<'a> Search<'a> {
         Ok(shortest.map_or(Ok(total), Err))
     }
 
-    fn form(&self, seed: u64) -> (&'a dyn Form, Rules) {
+    fn form(&self, seed: u64) -> (&'a Form, Rules) {
         self.forms[(seed % self.forms.len() as u64) as usize]
     }
 
     fn schedule(&self, seed: u64, traced: bool, fibers: &mut Fibers<'a>) -> io::Result<World> {
-        let (form, rules): (&dyn Form, Rules) = self.form(seed);
+        let (form, rules): (&Form, Rules) = self.form(seed);
         let mut random: Rng = Rng::with_seed(seed).fork();
         let drawn: usize = random.u8(2..=8).into();
         let threads: usize = self.check.threads.unwrap_or(drawn);
-        Scenario::run(form, rules, threads, random, traced, fibers)
+        scenario::run(form, rules, threads, random, traced, fibers)
     }
 
     /// Runs the schedule again, this time with a timeline.
     fn explain(&self, failure: Failure, replay: String) -> io::Result<CheckError> {
-        let mut world: World = self.schedule(failure.seed, true, &mut Fibers::default())?;
-        Ok(match world.fault.take() {
-            Some((fault, cause)) if fault == failure.fault => {
-                CheckError::Violation(Box::new(Violation {
-                    lock: self.form(failure.seed).0.about().name,
-                    fault,
-                    cause,
-                    seed: failure.seed,
-                    threads: world.threads.len(),
-                    timeline: world.tell(fault),
-                    replay,
-                }))
-            }
-            _ => CheckError::Unrepeatable(failure.seed),
-        })
+        let Failure { seed, fault, .. } = failure;
+        let mut world: World = self.schedule(seed, true, &mut Fibers::default())?;
+        let Some((_, cause)) = world.fault.take().filter(|again| again.0 == fault) else {
+            return Ok(CheckError::Unrepeatable(seed));
+        };
+        let (timeline, threads): (String, usize) =
+            (world.timeline_text(fault), world.threads.len());
+        let report: String = format!(
+            "{}{} fails with seed {seed} ({threads} threads): {fault}\n\n{timeline}\n\
+             {fault}: {cause}\nreplay: {replay}",
+            self.name,
+            self.form(seed).0.variant
+        );
+        let violation: Violation = Violation {
+            fault,
+            seed,
+            report,
+        };
+        Ok(CheckError::Violation(Box::new(violation)))
     }
 }
 
 /// Learns which events the lock emits, from schedules that do not depend on the search's own.
-fn probe(form: &dyn Form) -> io::Result<Rules> {
+fn probe(form: &Form) -> io::Result<Rules> {
     let mut emits: Emits = Emits::default();
     let mut fibers: Fibers<'_> = Fibers::default();
-    let fairness: Fairness = form.about().fairness;
+    let fairness: Fairness = form.fairness;
     let has_order: bool = matches!(fairness, Fairness::Fifo | Fairness::Bounded { .. });
     for seed in (0..PROBES).filter(|_| has_order) {
         let rules: Rules = Rules {
             fairness: Fairness::Unfair,
             emits,
         };
-        let world: World = Scenario::run(form, rules, 6, Rng::with_seed(seed), false, &mut fibers)?;
+        let world: World = scenario::run(form, rules, 6, Rng::with_seed(seed), false, &mut fibers)?;
         emits.queued |= world.monitor.seen.queued;
         emits.head |= world.monitor.seen.head;
         if let Some((Fault::Panic | Fault::Livelock, _)) = world.fault {

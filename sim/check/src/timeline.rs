@@ -1,5 +1,8 @@
 //! What happened in a failing schedule, in words.
 
+use std::fmt::Display;
+use std::panic::Location;
+
 use lock_harness::table::Table;
 
 use super::report::Fault;
@@ -9,45 +12,52 @@ use super::state::{Entry, Names, State, Timeline, Wait, World, members};
 const LIVELOCK_LINES: usize = 60;
 
 impl World {
-    /// Notes an access by the current thread.
     #[inline]
-    pub(super) fn note(&mut self, text: &'static str, address: usize, values: [u64; 2]) {
+    pub(super) fn record(
+        &mut self,
+        thread: usize,
+        location: Option<&'static Location<'static>>,
+        text: impl Display,
+        address: usize,
+        values: &[u64],
+    ) {
         if let Some(timeline) = &mut self.timeline {
             timeline.entries.push(Entry {
-                thread: self.current,
-                text: text.into(),
+                thread,
+                text: text.to_string(),
                 address,
-                values,
-                location: self.threads[self.current].location,
+                values: values.to_vec(),
+                location,
             });
         }
     }
 
-    /// Notes something that happens to `thread`, at no line of its code.
+    /// Notes an access by the current thread.
     #[inline]
-    pub(super) fn note_for(
-        &mut self,
-        thread: usize,
-        text: &'static str,
-        address: usize,
-        values: [u64; 2],
-    ) {
-        if let Some(timeline) = &mut self.timeline {
-            timeline.push(thread, text.into(), address, values);
-        }
+    pub(super) fn note(&mut self, text: &str, address: usize, values: &[u64]) {
+        let location = self.thread().location;
+        self.record(self.current, location, text, address, values);
+    }
+
+    /// Notes something that happens to `thread`, at no line of its code.
+    pub(super) fn note_for(&mut self, thread: usize, text: impl Display) {
+        self.record(thread, None, text, 0, &[]);
     }
 
     /// Notes something about the current thread's call.
-    #[inline]
-    pub(super) fn say(&mut self, text: impl FnOnce() -> String) {
-        self.say_of(0, text);
+    pub(super) fn say(&mut self, text: impl Display) {
+        self.note_for(self.current, text);
     }
 
     /// The same, with `$o` for the object at `address`.
-    #[inline]
-    pub(super) fn say_of(&mut self, address: usize, text: impl FnOnce() -> String) {
+    pub(super) fn say_of(&mut self, address: usize, text: impl Display) {
+        self.record(self.current, None, text, address, &[]);
+    }
+
+    /// Says what has been allocated at `start`.
+    pub(super) fn name(&mut self, start: usize, size: usize, kind: &'static str) {
         if let Some(timeline) = &mut self.timeline {
-            timeline.push(self.current, text().into(), address, [0; 2]);
+            timeline.names.classify(start, size, kind);
         }
     }
 
@@ -60,12 +70,9 @@ impl World {
     }
 
     /// One line for each entry, and after a lack of progress one for each thread that is left.
-    pub(super) fn tell(&mut self, fault: Fault) -> String {
-        let mut timeline: Timeline = self.timeline.take().unwrap_or_default();
-        if fault == Fault::Livelock {
-            timeline
-                .entries
-                .truncate(timeline.progress + LIVELOCK_LINES);
+    pub(super) fn timeline_text(&mut self, fault: Fault) -> String {
+        if let (Fault::Livelock, Some(it)) = (fault, &mut self.timeline) {
+            it.entries.truncate(it.progress + LIVELOCK_LINES);
         }
         if matches!(fault, Fault::Deadlock | Fault::Livelock | Fault::LostWakeUp) {
             for thread in members(self.runnable | self.waiting) {
@@ -74,15 +81,10 @@ impl World {
                     Some(Wait::Sleep { address, .. }) => ("IS LEFT asleep on $w", address),
                     None => ("IS LEFT running", 0),
                 };
-                timeline.entries.push(Entry {
-                    thread,
-                    text: text.into(),
-                    address,
-                    values: [0; 2],
-                    location: self.threads[thread].location,
-                });
+                self.record(thread, self.threads[thread].location, text, address, &[]);
             }
         }
+        let mut timeline: Timeline = self.timeline.take().unwrap_or_default();
         let mut table: Table = Table::new(["thread", "what", "where"]);
         for entry in &timeline.entries {
             table.push([

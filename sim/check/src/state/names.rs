@@ -23,11 +23,6 @@ pub(crate) struct Names {
 }
 
 impl Names {
-    pub(crate) fn add_block(&mut self, start: usize, size: usize) {
-        let kind: &str = "block";
-        self.objects.push(Object { start, size, kind });
-    }
-
     /// Says what the object at `start` is. One that is not on the heap is at least `size` long.
     pub(crate) fn classify(&mut self, start: usize, size: usize, kind: &'static str) {
         match self.objects.iter_mut().find(|object| object.start == start) {

@@ -3,12 +3,12 @@
 use std::ops::Range;
 use std::panic::Location;
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Store {
     pub(crate) word: usize,
-    pub value: u64,
+    pub(crate) value: u64,
 }
 
 pub(crate) struct State {
@@ -24,6 +24,7 @@ pub(crate) struct State {
     pub(crate) buffered: u32,
 }
 
+#[derive(Default)]
 pub(crate) struct Words {
     pub(crate) states: Vec<State>,
     pub(crate) live: FxHashMap<usize, usize>,
@@ -38,18 +39,6 @@ pub(crate) struct Words {
 }
 
 impl Words {
-    pub(crate) fn new() -> Self {
-        const USUAL: usize = 64;
-        Self {
-            states: Vec::with_capacity(USUAL),
-            live: FxHashMap::with_capacity_and_hasher(USUAL, FxBuildHasher),
-            freed: Vec::new(),
-            nodes: Vec::new(),
-            gone: Vec::new(),
-            hashed: Vec::new(),
-        }
-    }
-
     pub(crate) fn stable_address(&mut self, address: usize) -> usize {
         let known: Option<usize> = self.hashed.iter().position(|&seen| seen == address);
         known.unwrap_or_else(|| {

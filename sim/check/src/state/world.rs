@@ -1,22 +1,53 @@
 //! All the state of one schedule.
 
+use std::panic::Location;
 use std::time::Duration;
 
 use fastrand::Rng;
-use sim_model::pct::Pct;
+use sim_model::pct::{Chance, Pct};
 use sim_seam::Memory;
 
-use super::entries::Timeline;
+use super::names::Names;
 use super::requests::{Monitor, Rules};
-use super::temperament::Temperament;
 use super::threads::{Set, Thread};
 use super::words::Words;
 use crate::report::{Coverage, Fault};
 
+/// How the machine of one schedule behaves.
+pub(crate) struct Machine {
+    /// That a buffered store drains, at each step.
+    pub(crate) drain: Chance,
+    /// That a poll with a limit gives up after a failed read.
+    pub(crate) poll_gives_up: Chance,
+    /// Whether stores are buffered at all.
+    pub(crate) buffers: bool,
+    /// Whether the system refuses the handshake, so that both of the pair are plain fences.
+    pub(crate) refuses_handshake: bool,
+    /// Whether all addresses hash alike.
+    pub(crate) collides: bool,
+}
+
+pub(crate) struct Entry {
+    pub(crate) thread: usize,
+    /// `$w` stands for the word at `address`, `$o` for its object, and `$a` and `$b` for `values`.
+    pub(crate) text: String,
+    pub(crate) address: usize,
+    pub(crate) values: Vec<u64>,
+    pub(crate) location: Option<&'static Location<'static>>,
+}
+
+#[derive(Default)]
+pub(crate) struct Timeline {
+    pub(crate) entries: Vec<Entry>,
+    /// How many entries there were when a call last returned.
+    pub(crate) progress: usize,
+    pub(crate) names: Names,
+}
+
 pub(crate) struct World {
     pub(crate) random: Rng,
     pub(crate) pct: Pct,
-    pub(crate) temperament: Temperament,
+    pub(crate) machine: Machine,
     pub(crate) threads: Vec<Thread>,
     pub(crate) current: usize,
     pub(crate) runnable: Set,
@@ -53,7 +84,13 @@ impl World {
         Self {
             threads: (0..threads).map(|_| Thread::default()).collect(),
             pct,
-            temperament: Temperament::draw(&mut random),
+            machine: Machine {
+                drain: Chance::draw(&mut random, &[0, 0, 2, 8, 64]),
+                poll_gives_up: Chance::draw(&mut random, &[1, 1, 2, 8]),
+                buffers: random.u8(..4) != 0,
+                refuses_handshake: random.u8(..8) == 0,
+                collides: random.u8(..4) == 0,
+            },
             random,
             current: 0,
             runnable: Set::MAX >> (Set::BITS as usize - threads),
@@ -61,7 +98,7 @@ impl World {
             buffering: 0,
             idle_steps: 0,
             clock: Duration::ZERO,
-            words: Words::new(),
+            words: Words::default(),
             memory,
             monitor: Monitor::new(threads, rules),
             coverage: Coverage::default(),
@@ -77,8 +114,8 @@ impl World {
 
     /// Ends the schedule. The first fault stands.
     #[cold]
-    pub(crate) fn fail(&mut self, fault: Fault, cause: String) {
-        self.fault.get_or_insert((fault, cause));
+    pub(crate) fn fail(&mut self, fault: Fault, cause: impl Into<String>) {
+        self.fault.get_or_insert((fault, cause.into()));
     }
 
     /// The thread to resume, or `None` once the schedule is over.
