@@ -1,75 +1,91 @@
 //! Finds every memory ordering and fence in the locks' source, whether or not a model reaches it.
 
+use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::{self, SeqCst};
 
 use proc_macro2::{Delimiter, LineColumn, TokenStream, TokenTree};
+use walkdir::WalkDir;
 
-use crate::sites::{CRATES, Call, Site, parse_ordering};
+use crate::sites::{Site, key, parse_ordering};
 
-/// The sites of all the lock crates.
+/// The sites of all the lock crates, which are those at the workspace's top that have a `src/lock.rs`.
 pub fn sites() -> Result<Vec<Site>, String> {
     let root: PathBuf = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-    let mut pending: Vec<PathBuf> = CRATES
-        .iter()
-        .rev()
-        .map(|c| Path::new(c).join("src"))
-        .collect();
+    let walk = |folder: &Path| WalkDir::new(folder).sort_by_file_name();
+    let crates = walk(&root).max_depth(1).into_iter().flatten();
+    let sources = crates
+        .map(|it| it.path().join("src"))
+        .filter(|it| it.join("lock.rs").exists());
     let mut scan: Scan = Scan::default();
-    while let Some(path) = pending.pop() {
-        let (full, name): (PathBuf, String) = (root.join(&path), path.display().to_string());
-        let unreadable = |error: std::io::Error| format!("cannot read {name}: {error}");
-        if full.is_dir() {
-            let first: usize = pending.len();
-            for entry in fs::read_dir(&full).map_err(unreadable)? {
-                pending.push(path.join(entry.map_err(unreadable)?.file_name()));
-            }
-            pending[first..].sort_by(|a, b| b.cmp(a));
-        } else if name.ends_with(".rs") {
-            scan.file(&name, &fs::read_to_string(&full).map_err(unreadable)?)?;
+    for entry in sources.flat_map(|it| walk(&it)) {
+        let path: PathBuf = entry.map_err(|error| error.to_string())?.into_path();
+        let name: String = path
+            .strip_prefix(&root)
+            .unwrap_or(&path)
+            .display()
+            .to_string();
+        if name.ends_with(".rs") {
+            let text: String = fs::read_to_string(&path).map_err(|it| format!("{name}: {it}"))?;
+            scan.file(&name, &text)?;
         }
     }
-    Ok(scan.finish())
+    Ok(scan.sites)
 }
 
 /// The function and the innermost call around a token.
 #[derive(Clone, Default)]
 struct Context {
-    call: Call,
+    file: String,
+    /// The call's line and column.
+    place: String,
     function: String,
     operation: String,
     on_failure: bool,
 }
 
-impl Context {
-    fn site(&self, ordering: Ordering) -> Site {
-        let role: &str = if self.on_failure { " on failure" } else { "" };
-        Site {
-            call: self.call.clone(),
-            function: self.function.clone(),
-            name: format!(
-                "{} {}: {} {ordering:?}{role}",
-                self.call.file, self.function, self.operation
-            ),
-            ordering,
-            on_failure: self.on_failure,
-        }
-    }
-}
-
 #[derive(Default)]
 struct Scan {
     sites: Vec<Site>,
+    /// How many sites have each name.
+    counts: HashMap<String, usize>,
 }
 
 impl Scan {
     fn file(&mut self, name: &str, source: &str) -> Result<(), String> {
         let tokens: TokenStream = source.parse().map_err(|error| format!("{name}: {error}"))?;
-        let mut context: Context = Context::default();
-        context.call.file = name.to_owned();
+        let context: Context = Context {
+            file: name.to_owned(),
+            ..Context::default()
+        };
         self.walk(tokens, context, false);
         Ok(())
+    }
+
+    fn add(&mut self, context: &Context, ordering: Ordering) {
+        let Context { file, function, .. } = context;
+        let role: &str = if context.on_failure {
+            " on failure"
+        } else {
+            ""
+        };
+        let mut name: String = format!(
+            "{file} {function}: {} {ordering:?}{role}",
+            context.operation
+        );
+        let count: &mut usize = self.counts.entry(name.clone()).or_default();
+        *count += 1;
+        if *count > 1 {
+            name += &format!(" #{count}");
+        }
+        self.sites.push(Site {
+            key: key(format_args!("{file}:{}", context.place), ordering),
+            function: function.clone(),
+            name,
+            ordering,
+            on_failure: context.on_failure,
+        });
     }
 
     fn walk(&mut self, tokens: TokenStream, mut context: Context, is_arguments: bool) {
@@ -84,9 +100,7 @@ impl Scan {
                 (_, ";") => in_import = false,
                 // `use<P>` is a bound.
                 (_, "use") => in_import = words.get(index + 1).is_none_or(|next| next != "<"),
-                _ if in_import
-                    || (previous == "tests"
-                        && before.ends_with(&["mod".into(), "tests".into()])) => {}
+                _ if in_import || before.ends_with(&["mod".into(), "tests".into()]) => {}
                 (_, ",") if is_arguments => {
                     commas += 1;
                     context.on_failure =
@@ -95,49 +109,34 @@ impl Scan {
                 (TokenTree::Ident(name), _) if previous == "fn" => {
                     context.function = name.to_string()
                 }
-                (TokenTree::Group(group), _) => {
-                    let call: Option<Context> = callee(before)
-                        .filter(|_| group.delimiter() == Delimiter::Parenthesis)
-                        .map(|(start, operation)| {
-                            self.enter(&context, tokens[start].span().start(), operation)
-                        });
-                    let is_call: bool = call.is_some();
-                    self.walk(
-                        group.stream(),
-                        call.unwrap_or_else(|| context.clone()),
-                        is_call,
-                    );
+                (TokenTree::Group(group), _) => match callee(before) {
+                    Some((start, operation)) if group.delimiter() == Delimiter::Parenthesis => {
+                        let call: Context =
+                            self.enter(&context, tokens[start].span().start(), operation);
+                        self.walk(group.stream(), call, true);
+                    }
+                    _ => self.walk(group.stream(), context.clone(), false),
+                },
+                (_, name) if let Some(ordering) = parse_ordering(name) => {
+                    self.add(&context, ordering)
                 }
-                (_, name) => self
-                    .sites
-                    .extend(parse_ordering(name).map(|order| context.site(order))),
+                _ => {}
             }
         }
     }
 
     fn enter(&mut self, outer: &Context, start: LineColumn, operation: String) -> Context {
-        let mut call: Context = Context {
+        let call: Context = Context {
+            place: format!("{}:{}", start.line, start.column + 1),
             operation,
             on_failure: false,
             ..outer.clone()
         };
-        (call.call.line, call.call.column) = (start.line as u32, start.column as u32 + 1);
-        // A half of the pair that only calls another is planted at its own callers.
+        // A half of the pair that only calls another is mutated at its own callers.
         if is_half_of_pair(&call.operation) && !is_half_of_pair(&call.function) {
-            self.sites.push(call.site(SeqCst));
+            self.add(&call, SeqCst);
         }
         call
-    }
-
-    fn finish(self) -> Vec<Site> {
-        let mut sites: Vec<Site> = self.sites;
-        for index in (0..sites.len()).rev() {
-            let same = |site: &&Site| site.name == sites[index].name;
-            if let earlier @ 1.. = sites[..index].iter().filter(same).count() {
-                sites[index].name += &format!(" #{}", earlier + 1);
-            }
-        }
-        sites
     }
 }
 
@@ -197,21 +196,21 @@ fn exclude() { P::heavy_fence(); }
 mod tests { fn f() { x.load(Acquire); } }";
         let mut scan = Scan::default();
         scan.file("a.rs", source).unwrap();
-        let sites = scan.finish();
-        let found: Vec<_> = sites
-            .iter()
-            .map(|s| format!("{} {}", s.call, s.name))
-            .collect();
+        let found = Vec::from_iter(
+            scan.sites
+                .iter()
+                .map(|it| format!("{}, {}", it.key, it.name)),
+        );
         let expected = [
-            "a.rs:7:10 a.rs take: tail.compare_exchange AcqRel",
-            "a.rs:7:10 a.rs take: tail.compare_exchange Acquire on failure",
-            "a.rs:8:5 a.rs take: publish Release",
-            "a.rs:9:5 a.rs take: light_fence SeqCst",
-            "a.rs:10:5 a.rs take: light_fence SeqCst #2",
-            "a.rs:12:16 a.rs exclude: heavy_fence SeqCst",
+            "a.rs:7:10 AcqRel, a.rs take: tail.compare_exchange AcqRel",
+            "a.rs:7:10 Acquire, a.rs take: tail.compare_exchange Acquire on failure",
+            "a.rs:8:5 Release, a.rs take: publish Release",
+            "a.rs:9:5 SeqCst, a.rs take: light_fence SeqCst",
+            "a.rs:10:5 SeqCst, a.rs take: light_fence SeqCst #2",
+            "a.rs:12:16 SeqCst, a.rs exclude: heavy_fence SeqCst",
         ];
         assert_eq!(found, expected);
-        let weaker: Vec<_> = sites[0].weakenings().iter().map(|(_, w)| w.to).collect();
-        assert_eq!(weaker, [Ordering::Acquire, Ordering::Release]);
+        let weaker = Vec::from_iter(scan.sites[0].mutations().map(|it| it.to));
+        assert_eq!(weaker, ["Acquire", "Release"]);
     }
 }

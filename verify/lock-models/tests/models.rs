@@ -3,64 +3,48 @@
 
 use std::process::Command;
 
-fn lock_models(arguments: &[&str]) -> Result<String, String> {
-    let output = Command::new(env!("CARGO_BIN_EXE_lock-models"))
-        .args(arguments)
-        .output()
-        .unwrap();
-    let log = String::from_utf8_lossy(&output.stderr).into_owned();
-    if output.status.success() {
-        Ok(log)
-    } else {
-        Err(log)
-    }
+/// Whether the command succeeds, and its log.
+fn lock_models(arguments: &[&str]) -> (bool, String) {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_lock-models"));
+    let output = command.args(arguments).output().unwrap();
+    (
+        output.status.success(),
+        String::from_utf8(output.stderr).unwrap(),
+    )
 }
 
-fn assert_caught(model: &str, bug: &str) -> String {
-    let log = lock_models(&["plant", "--models", model, "--bugs", bug])
-        .unwrap_or_else(|log| panic!("{log}"));
-    assert!(log.contains(&format!("caught by {model}")), "{log}");
-    log
+fn mutate(model: &str, mutant: &str) -> (bool, String) {
+    lock_models(&["mutate", "--models", model, "--mutants", mutant])
 }
 
 #[test]
 fn every_control_finds_its_fault() {
-    lock_models(&["check", "--models", "control/"]).unwrap_or_else(|log| panic!("{log}"));
+    let (passes, log) = lock_models(&["check", "--models", "control/"]);
+    assert!(passes, "{log}");
 }
 
 #[test]
-fn a_clh_node_published_before_it_is_marked_is_caught() {
-    assert_caught("clh/used-nodes", "clh/src/lock.rs acquire: tail.swap");
-}
-
-#[test]
-fn an_mcs_link_without_release_is_caught() {
-    assert_caught("mcs/used-nodes", "link: next.store Release");
-}
-
-#[test]
-fn an_mcs_link_read_without_acquire_is_caught() {
-    assert_caught("mcs/used-nodes", "links.rs successor: next.load Acquire");
-    assert_caught("mcs/used-nodes", "await_successor: next.spin_until Acquire");
-    assert_caught("mcs-park/reuse", "successor: next.swap Acquire");
+fn weak_orderings_that_queue_locks_have_shipped_are_caught() {
+    for (model, mutant) in [
+        ("clh/used-nodes", "clh/src/lock.rs acquire: tail.swap"),
+        ("mcs/used-nodes", "link: next.store Release"),
+        ("mcs/used-nodes", "links.rs successor: next.load Acquire"),
+        ("mcs/used-nodes", "await_successor: next.spin_until Acquire"),
+        ("mcs-park/reuse", "successor: next.swap Acquire"),
+    ] {
+        let (passes, log) = mutate(model, mutant);
+        assert!(passes && log.contains(&format!("by {model}")), "{log}");
+    }
 }
 
 #[test]
 fn a_missed_wake_up_is_a_deadlock() {
-    let model = "rwlock/downgrade-to-upgradable";
-    let log = assert_caught(model, "call_readers: fence");
-    assert!(log.contains(&format!("{model}: deadlock")), "{log}");
+    let (passes, log) = mutate("rwlock/downgrade-to-upgradable", "call_readers: fence");
+    assert!(passes && log.contains("upgradable: deadlock"), "{log}");
 }
 
 #[test]
-fn a_bug_that_is_not_caught_fails_the_command() {
-    let log = lock_models(&[
-        "plant",
-        "--models",
-        "clh/used-nodes",
-        "--bugs",
-        "links.rs link:",
-    ])
-    .unwrap_err();
-    assert!(log.contains("survivors.txt gives no reason"), "{log}");
+fn a_mutant_that_is_not_caught_fails_the_command() {
+    let (passes, log) = mutate("clh/used-nodes", "links.rs link:");
+    assert!(!passes && log.contains("survivors.txt gives no"), "{log}");
 }

@@ -7,7 +7,8 @@ use loom::sync::atomic::AtomicU64;
 
 use super::memory::{Backing, Shadow};
 use super::threads::await_turn;
-use super::{Caller, machine};
+use super::waiting::Watch;
+use super::{Caller, is_running, machine, ordering, thread};
 use crate::search::Effect;
 
 /// Reads a write that no other is known to follow, as a compare-exchange that fails does.
@@ -42,24 +43,16 @@ impl Shadow {
 
 /// Waits for the thread's turn, and checks that the word is alive. `None` outside `run`.
 fn begin(word: &dyn Backing, caller: Caller, verb: &'static str) -> Option<Rc<Shadow>> {
-    if !machine(|machine| machine.now.threads.running) {
+    if !is_running() {
         return None;
     }
     await_turn();
-    let address: usize = word.address();
-    let shadow: Rc<Shadow> = machine(|machine| {
-        machine.record(caller, verb, address, None);
-        machine.now.memory.find(address)
-    })
-    .unwrap_or_else(|| {
-        machine(|machine| {
-            machine
-                .now
-                .memory
-                .want(word, machine.now.threads.current_number())
-        });
+    machine(|machine| machine.record(caller, verb, word.address()));
+    let find = || machine(|machine| machine.now.memory.find(word.address()));
+    let shadow: Rc<Shadow> = find().unwrap_or_else(|| {
+        machine(|machine| machine.now.memory.want(word, machine.now.threads.current));
         loom::thread::park();
-        machine(|machine| machine.now.memory.find(address)).expect("the main thread created it")
+        find().expect("the main thread created it")
     });
     shadow.lifetime.with(|_| ());
     Some(shadow)
@@ -78,12 +71,8 @@ fn end(word: &dyn Backing, shadow: &Shadow, effect: Effect, value: u64) {
             word.set(value);
             machine.now.threads.saw_change(word.address());
         } else {
-            machine
-                .now
-                .threads
-                .current()
-                .watch
-                .saw(word.address(), differs);
+            let watch: &mut Watch = &mut machine.now.threads.current().watch;
+            watch.saw(word.address(), differs);
         }
     });
 }
@@ -93,23 +82,15 @@ pub(super) fn load(word: &dyn Backing, order: Ordering, caller: Caller) -> (u64,
     let Some(shadow) = begin(word, caller, "load") else {
         return (word.get(), false);
     };
-    let (order, may_be_stale): (Ordering, bool) = machine(|machine| {
-        let has_waited: bool = machine.now.threads.current().watch.has_waited();
-        (
-            machine.ordering(caller, order, false),
-            !has_waited && machine.may_read_stale(),
-        )
-    });
+    let order: Ordering = ordering(caller, order, false);
+    let may_be_stale: bool = !thread(|it| it.watch.has_waited) && machine(|it| it.may_read_stale());
     let write: u64 = match may_be_stale {
         true => shadow.atomic.load(order),
         false => read_newest(&shadow.atomic, order),
     };
     let is_stale: bool = may_be_stale && write != shadow.last_write();
     if is_stale {
-        machine(|machine| {
-            machine.count_stale_read();
-            machine.last_step().verb = "stale load";
-        });
+        machine(|machine| machine.count_stale_read());
     }
     let value: u64 = shadow.value_of(write);
     end(word, &shadow, Effect::Read, value);
@@ -118,13 +99,12 @@ pub(super) fn load(word: &dyn Backing, order: Ordering, caller: Caller) -> (u64,
 
 /// A load that has waited long enough to see the newest value.
 pub(super) fn reload(word: &dyn Backing, order: Ordering, caller: Caller, effect: Effect) -> u64 {
-    let verb: &str = if effect == Effect::Sleep {
-        "sleep"
-    } else {
-        "load"
+    let verb: &str = match effect {
+        Effect::Sleep => "sleep",
+        _ => "load",
     };
     let shadow: Rc<Shadow> = begin(word, caller, verb).expect("deadlock: the main thread waits");
-    let order: Ordering = machine(|machine| machine.ordering(caller, order, false));
+    let order: Ordering = ordering(caller, order, false);
     let value: u64 = shadow.value_of(read_newest(&shadow.atomic, order));
     end(word, &shadow, effect, value);
     value
@@ -134,7 +114,7 @@ pub(super) fn store(word: &dyn Backing, value: u64, order: Ordering, caller: Cal
     let Some(shadow) = begin(word, caller, "store") else {
         return word.set(value);
     };
-    let order: Ordering = machine(|machine| machine.ordering(caller, order, false));
+    let order: Ordering = ordering(caller, order, false);
     shadow.keep_modifications_atomic();
     shadow.last_store.set(shadow.last_write() + 1);
     shadow.atomic.store(shadow.last_store.get(), order);
@@ -152,20 +132,16 @@ pub(super) fn modify(
         let old: u64 = word.get();
         return apply(old).map(|new| word.set(new)).map(|()| old).ok_or(old);
     };
-    let (success, failure): (Ordering, Ordering) = machine(|machine| {
-        let success: Ordering = machine.ordering(caller, success, false);
-        (success, machine.ordering(caller, failure, true))
-    });
+    let success: Ordering = ordering(caller, success, false);
+    let failure: Ordering = ordering(caller, failure, true);
     let mut write: u64 = shadow.last_write();
     // It goes round only if two writes raced, and loom has put the other one last.
     loop {
         let old: u64 = shadow.value_of(write);
         if let Some(new) = apply(old) {
             let next: u64 = shadow.last_write() + 1;
-            let Err(other) = shadow
-                .atomic
-                .compare_exchange(write, next, success, Relaxed)
-            else {
+            let atomic: &AtomicU64 = &shadow.atomic;
+            let Err(other) = atomic.compare_exchange(write, next, success, Relaxed) else {
                 end(word, &shadow, Effect::Write, new);
                 return Ok(old);
             };

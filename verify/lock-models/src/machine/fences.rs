@@ -11,32 +11,23 @@ use loom::sync::atomic::AtomicU64;
 
 use super::access::read_newest;
 use super::threads::await_turn;
-use super::{Caller, machine};
+use super::{Caller, is_running, machine, ordering};
 use crate::search::Effect;
 
 /// The address under which fences conflict in the search. No word lives there.
 const ADDRESS: usize = 0;
 
-#[derive(Default)]
-pub(super) struct Slots(Rc<[AtomicU64]>);
-
-impl Slots {
-    pub(super) fn provide_for(&mut self, threads: usize) {
-        self.0 = (0..threads).map(|_| AtomicU64::new(0)).collect();
-    }
-}
-
-/// Returns the ordering to use: `Relaxed` if the fence is planted away, or nothing is running.
+/// Returns the ordering to use: `Relaxed` if the fence is mutated away, or nothing is running.
 fn begin(caller: Caller, verb: &'static str, order: Ordering, effect: Effect) -> Ordering {
-    if !machine(|machine| machine.now.threads.running) {
+    if !is_running() {
         return Relaxed;
     }
     await_turn();
     machine(|machine| {
-        machine.record(caller, verb, ADDRESS, None);
+        machine.record(caller, verb, ADDRESS);
         machine.touch(ADDRESS, effect);
-        machine.ordering(caller, order, false)
-    })
+    });
+    ordering(caller, order, false)
 }
 
 pub(super) fn ordinary(order: Ordering, caller: Caller) {
@@ -51,20 +42,15 @@ pub(super) fn light(caller: Caller, counts: bool) {
     if begin(caller, "light fence", SeqCst, Effect::Read) == Relaxed || !counts {
         return;
     }
-    let (slots, own): (Rc<[AtomicU64]>, usize) = machine(|machine| {
-        (
-            Rc::clone(&machine.now.fences.0),
-            machine.now.threads.current_number(),
-        )
-    });
-    slots[own].swap(0, AcqRel);
+    let slots: Rc<[AtomicU64]> = machine(|machine| Rc::clone(&machine.now.fence_slots));
+    slots[machine(|machine| machine.now.threads.current)].swap(0, AcqRel);
 }
 
 pub(super) fn heavy(caller: Caller) {
     if begin(caller, "heavy fence", SeqCst, Effect::Write) == Relaxed {
         return;
     }
-    let slots: Rc<[AtomicU64]> = machine(|machine| Rc::clone(&machine.now.fences.0));
+    let slots: Rc<[AtomicU64]> = machine(|machine| Rc::clone(&machine.now.fence_slots));
     // Two passes, so that what it learns from one thread is not passed on to the next.
     for slot in &slots[1..] {
         slot.swap(0, Release);

@@ -11,16 +11,20 @@ mod threads;
 mod waiting;
 
 use std::cell::RefCell;
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap};
 use std::fmt::Write;
 use std::panic::Location;
+use std::rc::Rc;
 use std::sync::atomic::Ordering;
+
+use loom::sync::atomic::AtomicU64;
+use serde::{Deserialize, Serialize};
 
 pub use platform::Loom;
 pub use threads::{choose, has_been_head, interrupt_after, linger, run, run_in_order};
 
 use crate::search::{Decision, Effect, Plan, Search};
-use crate::sites::Weakening;
+use crate::sites::{Mutation, key, parse_ordering};
 
 /// A call in the locks' source.
 pub type Caller = &'static Location<'static>;
@@ -33,42 +37,33 @@ pub struct Settings {
     pub bound: u32,
     /// Whether to skip preemptions that change nothing.
     pub reduces: bool,
+    pub variant: Option<Variant>,
+}
+
+/// How a machine differs from the usual one.
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub enum Variant {
     /// The node table has one row, and threads start with no identity.
-    pub one_row: bool,
+    OneRow,
     /// Threads start with used nodes, so that no fault shows merely as a race with an allocation.
-    pub used_nodes: bool,
+    UsedNodes,
     /// All threads sleep on the same event count.
-    pub one_event_count: bool,
+    OneEventCount,
     /// Each reading of a clock takes half of `PATIENCE`.
-    pub slow_clock: bool,
+    SlowClock,
     /// Each thread's first untimed sleep returns for no reason.
-    pub spurious_wakes: bool,
+    SpuriousWakes,
     /// The system refuses the handshake, so only prepared threads run real light fences.
-    pub no_handshake: bool,
+    NoHandshake,
 }
 
-impl Settings {
-    pub const fn new(bound: u32) -> Self {
-        Self {
-            bound,
-            reduces: true,
-            one_row: false,
-            used_nodes: false,
-            one_event_count: false,
-            slow_clock: false,
-            spurious_wakes: false,
-            no_handshake: false,
-        }
-    }
-}
-
-/// What a search found, if it found no failure.
-#[derive(Default)]
-pub struct Findings {
+/// What a search has reached, if it found no failure.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Report {
     pub executions: u64,
-    /// Each call that reached the seam, with the orderings that it passed.
-    pub calls: HashSet<(*const Location<'static>, Ordering)>,
-    pub notes: BTreeSet<&'static str>,
+    /// The [`key`] of each ordering that reached the seam.
+    pub sites: BTreeSet<String>,
+    pub notes: BTreeSet<String>,
 }
 
 /// A line of the trace that a failure prints.
@@ -82,9 +77,11 @@ struct Step {
 
 struct Machine {
     settings: Settings,
-    weakening: Option<Weakening>,
+    mutation: Option<Mutation>,
+    /// What each call's ordering becomes, on success or on failure.
+    orderings: HashMap<(*const Location<'static>, Ordering, bool), Ordering>,
     search: Search,
-    findings: Findings,
+    report: Report,
     plan: Plan,
     now: Execution,
 }
@@ -98,7 +95,7 @@ struct Execution {
     stale_reads: usize,
     threads: threads::Threads,
     memory: memory::Memory,
-    fences: fences::Slots,
+    fence_slots: Rc<[AtomicU64]>,
 }
 
 thread_local! {
@@ -111,25 +108,42 @@ fn machine<T>(action: impl FnOnce(&mut Machine) -> T) -> T {
     MACHINE.with_borrow_mut(|machine| action(machine.as_mut().expect("a model is running")))
 }
 
-impl Machine {
-    /// The ordering to use for one that the locks asked for.
-    fn ordering(&mut self, caller: Caller, asked: Ordering, on_failure: bool) -> Ordering {
-        self.findings.calls.insert((caller, asked));
-        match &self.weakening {
-            Some(planted) if planted.on_failure == on_failure && planted.call.is(caller) => {
-                planted.apply(asked)
-            }
-            _ => asked,
-        }
-    }
+fn is_on(variant: Variant) -> bool {
+    machine(|machine| machine.settings.variant == Some(variant))
+}
 
-    fn record(&mut self, caller: Caller, verb: &'static str, address: usize, value: Option<u64>) {
+/// The same as [`machine`], for the current thread.
+fn thread<T>(action: impl FnOnce(&mut threads::Thread) -> T) -> T {
+    machine(|machine| action(machine.now.threads.current()))
+}
+
+/// Outside `run`, the main thread has memory to itself and bypasses loom.
+fn is_running() -> bool {
+    machine(|machine| machine.now.threads.running)
+}
+
+/// The ordering to use for one that the locks asked for.
+fn ordering(caller: Caller, asked: Ordering, on_failure: bool) -> Ordering {
+    machine(|machine| {
+        let known = machine.orderings.entry((caller, asked, on_failure));
+        *known.or_insert_with(|| {
+            let key: String = key(caller, asked);
+            let is_here = |it: &&Mutation| it.key == key && it.on_failure == on_failure;
+            let mutation: Option<&Mutation> = machine.mutation.as_ref().filter(is_here);
+            machine.report.sites.insert(key);
+            mutation.map_or(asked, |it| parse_ordering(&it.to).expect("an ordering"))
+        })
+    })
+}
+
+impl Machine {
+    fn record(&mut self, caller: Caller, verb: &'static str, address: usize) {
         self.now.trace.push(Step {
-            thread: self.now.threads.current_number(),
+            thread: self.now.threads.current,
             caller,
             verb,
             address,
-            value,
+            value: None,
         });
     }
 
@@ -152,11 +166,9 @@ impl Machine {
 
     fn count_stale_read(&mut self) {
         self.now.stale_reads += 1;
-        self.now
-            .decisions
-            .last_mut()
-            .expect("an access follows a decision")
-            .is_stale = true;
+        self.last_step().verb = "stale load";
+        let decision: Option<&mut Decision> = self.now.decisions.last_mut();
+        decision.expect("an access follows a decision").is_stale = true;
     }
 
     fn abandon_branch(&mut self) {
@@ -166,17 +178,22 @@ impl Machine {
 }
 
 /// Records that something happened in some execution, for a model's list of what it must reach.
-pub fn note(what: &'static str) {
-    machine(|machine| machine.findings.notes.insert(what));
+pub fn note(what: &str) {
+    machine(|machine| machine.report.notes.insert(what.to_owned()));
 }
 
 /// Runs `model` in every execution within the bounds. A failure panics.
-pub fn explore(model: fn(), settings: Settings, weakening: Option<Weakening>) -> Findings {
+pub fn explore(
+    model: &'static (dyn Fn() + Sync),
+    settings: Settings,
+    mutation: Option<Mutation>,
+) -> Report {
     MACHINE.set(Some(Machine {
         settings,
-        weakening,
+        mutation,
+        orderings: HashMap::new(),
         search: Search::new(settings.bound, settings.reduces),
-        findings: Findings::default(),
+        report: Report::default(),
         plan: Plan::new(),
         now: Execution::default(),
     }));
@@ -190,17 +207,19 @@ pub fn explore(model: fn(), settings: Settings, weakening: Option<Weakening>) ->
         machine(|machine| machine.plan = plan);
         checker.check(move || execute(model));
     }
-    machine(|machine| std::mem::take(&mut machine.findings))
+    machine(|machine| std::mem::take(&mut machine.report))
 }
 
-fn execute(model: fn()) {
+fn execute(model: &dyn Fn()) {
     platform::reset_globals();
+    // The main thread has the last row.
+    machine(|machine| machine.now.threads.add(3));
     model();
     threads::retire_all();
     machine(|machine| {
         machine.now.memory.finish();
         let done: Execution = std::mem::take(&mut machine.now);
-        machine.findings.executions += 1;
+        machine.report.executions += 1;
         if !done.redundant {
             machine.search.branch_from(&machine.plan, &done.decisions);
         }
@@ -231,6 +250,8 @@ pub fn trace() -> String {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::HashSet;
+
     use raw_lock::{Park, lock_api::Mutex};
 
     use super::*;
@@ -245,18 +266,10 @@ mod tests {
     fn contend() {
         let mutex = Mutex::<mcs::McsLock<Park, Loom>, ()>::new(());
         let lock = || drop(mutex.lock());
-        run(&[
-            &lock,
-            &|| drop(mutex.try_lock_until(Default::default())),
-            &lock,
-        ]);
-        let mut steps: Vec<_> = machine(|m| {
-            m.now
-                .trace
-                .iter()
-                .map(|s| (s.thread, s.caller, s.verb))
-                .collect()
-        });
+        let time_out = || drop(mutex.try_lock_until(Default::default()));
+        run(&[&lock, &time_out, &lock]);
+        let step = |it: &Step| (it.thread, it.caller, it.verb);
+        let mut steps: Vec<_> = machine(|it| it.now.trace.iter().map(step).collect());
         steps.sort_by_key(|step| step.0);
         BEHAVIOURS.with_borrow_mut(|seen| seen.insert(steps));
     }
@@ -265,19 +278,14 @@ mod tests {
     fn skipping_preemptions_loses_no_behaviour() {
         let [(all, full), (some, reduced)] = [false, true].map(|reduces| {
             let settings = Settings {
+                bound: 2,
                 reduces,
-                ..Settings::new(2)
+                variant: None,
             };
-            (
-                explore(contend, settings, None).executions,
-                BEHAVIOURS.take(),
-            )
+            let report = explore(&contend, settings, None);
+            (report.executions, BEHAVIOURS.take())
         });
-        assert!(
-            some < all && full.len() > 100,
-            "{some} {all} {}",
-            full.len()
-        );
+        assert!(some < all && full.len() > 100, "{some} {all}");
         assert!(reduced == full, "{} of {}", reduced.len(), full.len());
     }
 }

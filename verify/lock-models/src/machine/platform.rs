@@ -1,6 +1,7 @@
 //! The seam's side of the machine.
 
 use std::alloc::Layout;
+use std::ops::Range;
 use std::panic::Location;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{self, Relaxed};
@@ -10,8 +11,9 @@ use raw_lock::waiting::EventCount;
 use raw_lock::waiting::policy::PATIENCE;
 use raw_lock::{Event, Globals, Hardware, Local, Pace, Pairing, Platform, Rmw, ThreadNodes, Word};
 
+use super::Variant::{NoHandshake, OneEventCount, OneRow, SlowClock};
 use super::memory::Backing;
-use super::{Caller, access, fences, machine, note, waiting};
+use super::{Caller, access, fences, is_on, machine, note, thread, waiting};
 
 /// The platform that the models run the locks on. Only for use inside a model.
 pub struct Loom;
@@ -44,19 +46,16 @@ impl<T: Word> Backing for Hardware<T> {
     }
 }
 
-// SAFETY: loom's operations mean what their namesakes do, except where a bug is planted, and then
+// SAFETY: loom's operations mean what their namesakes do, except where one is mutated, and then
 // all threads still run on one real thread. A panic ends the process.
 unsafe impl Platform for Loom {
     type Instant = Duration;
 
     fn now() -> Duration {
-        machine(|machine| {
-            let clock: &mut Duration = &mut machine.now.threads.current().clock;
-            if machine.settings.slow_clock {
-                *clock += PATIENCE / 2;
-            }
-            *clock
-        })
+        if is_on(SlowClock) {
+            thread(|thread| thread.clock += PATIENCE / 2);
+        }
+        thread(|thread| thread.clock)
     }
 
     fn nanos() -> Option<usize> {
@@ -73,7 +72,7 @@ unsafe impl Platform for Loom {
     }
 
     fn globals() -> &'static Globals<Self> {
-        let globals: *const Globals<Self> = match machine(|machine| machine.settings.one_row) {
+        let globals: *const Globals<Self> = match is_on(OneRow) {
             true => &raw const ONE_ROW,
             false => &raw const FOUR_ROWS,
         };
@@ -85,7 +84,7 @@ unsafe impl Platform for Loom {
         let counts: *const [EventCount<Self>] = &raw const EVENT_COUNTS;
         // SAFETY: they are replaced only between executions.
         let counts: &[EventCount<Self>] = unsafe { &*counts };
-        match machine(|machine| machine.settings.one_event_count) {
+        match is_on(OneEventCount) {
             true => &counts[..1],
             false => counts,
         }
@@ -103,7 +102,7 @@ unsafe impl Platform for Loom {
     unsafe fn deallocate(memory: NonNull<u8>, _: Layout) {
         let caller: Caller = Location::caller();
         machine(|machine| {
-            machine.record(caller, "free", memory.addr().get(), None);
+            machine.record(caller, "free", memory.addr().get());
             machine.now.memory.free(memory);
         });
     }
@@ -164,37 +163,28 @@ unsafe impl Platform for Loom {
     }
 
     fn light_fence() {
-        let counts: bool = machine(|machine| {
-            machine.now.threads.current().has_prepared_fences || !machine.settings.no_handshake
-        });
+        let counts: bool = thread(|thread| thread.has_prepared_fences) || !is_on(NoHandshake);
         fences::light(Location::caller(), counts);
     }
 
     fn prepared_light_fence() {
-        let is_allowed: bool = machine(|machine| {
-            machine.now.threads.current().has_prepared_fences && !machine.settings.no_handshake
-        });
-        assert!(
-            is_allowed,
-            "a prepared light fence on a thread that may not use one"
-        );
+        let is_allowed: bool = thread(|thread| thread.has_prepared_fences) && !is_on(NoHandshake);
+        assert!(is_allowed, "this thread may use no prepared light fence");
         fences::light(Location::caller(), true);
     }
 
     fn heavy_fence() -> Pairing {
         note("handshakes");
         fences::heavy(Location::caller());
-        match machine(|machine| machine.settings.no_handshake) {
+        match is_on(NoHandshake) {
             true => Pairing::Prepared,
             false => Pairing::All,
         }
     }
 
     fn prepare_fences() -> bool {
-        machine(|machine| {
-            machine.now.threads.current().has_prepared_fences = true;
-            !machine.settings.no_handshake
-        })
+        thread(|thread| thread.has_prepared_fences = true);
+        !is_on(NoHandshake)
     }
 
     fn stable_address(address: usize) -> usize {
@@ -206,12 +196,10 @@ unsafe impl Platform for Loom {
         let caller: Caller = Location::caller();
         machine(|machine| match event {
             Event::Gone { address, size } => {
-                machine.record(caller, "scope ends", address, None);
-                let thread: usize = machine.now.threads.current_number();
-                machine
-                    .now
-                    .memory
-                    .leave_scope(address..address + size, thread);
+                machine.record(caller, "scope ends", address);
+                let (span, thread): (Range<usize>, usize) =
+                    (address..address + size, machine.now.threads.current);
+                machine.now.memory.leave_scope(span, thread);
             }
             Event::Head => machine.now.threads.current().has_been_head = true,
             _ => {}

@@ -4,12 +4,13 @@ use std::ptr::NonNull;
 use std::rc::Rc;
 use std::time::Duration;
 
+use loom::sync::atomic::AtomicU64;
 use loom::thread::JoinHandle;
 use raw_lock::Local;
 use raw_lock::nodes::{heap, table};
 
 use super::waiting::Watch;
-use super::{Loom, Machine, machine};
+use super::{Loom, Machine, Variant, is_on, is_running, machine, thread};
 use crate::search::{Decision, Deviation};
 
 /// No model comes near this unless it is stuck.
@@ -18,8 +19,9 @@ pub(super) const MOST_STEPS: usize = 1000;
 /// loom counts a stack in words.
 pub(super) const STACK_WORDS: usize = 0x4000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum State {
+    #[default]
     Ready,
     /// Until the word at this address changes.
     Polling(usize),
@@ -32,6 +34,7 @@ pub(super) enum State {
     Ended,
 }
 
+#[derive(Default)]
 pub(super) struct Thread {
     pub(super) state: State,
     /// Each thread has its own, so that time tells it nothing about the others.
@@ -40,61 +43,35 @@ pub(super) struct Thread {
     pub(super) has_prepared_fences: bool,
     pub(super) has_slept: bool,
     pub(super) has_been_head: bool,
-    local: Rc<Local>,
     started: bool,
     /// The decision that scheduled it has not been spent on an access yet.
     has_turn: bool,
     interrupt: Option<(usize, Box<dyn FnOnce()>)>,
 }
 
-impl Thread {
-    fn new(row: usize) -> Self {
-        Self {
-            state: State::Ready,
-            clock: Duration::ZERO,
-            watch: Watch::default(),
-            has_prepared_fences: false,
-            has_slept: false,
-            has_been_head: false,
-            local: Rc::new(Local::new(row)),
-            started: false,
-            has_turn: false,
-            interrupt: None,
-        }
-    }
-}
-
+#[derive(Default)]
 pub(super) struct Threads {
     /// Number 0 is the main thread.
     pub(super) all: Vec<Thread>,
-    current: usize,
-    /// Outside `run`, the main thread has memory to itself and bypasses loom.
+    pub(super) current: usize,
+    locals: Vec<Rc<Local>>,
     pub(super) running: bool,
     start_in_order: bool,
 }
 
-impl Default for Threads {
-    fn default() -> Self {
-        Self {
-            all: vec![Thread::new(3)],
-            current: 0,
-            running: false,
-            start_in_order: false,
-        }
-    }
-}
-
 impl Threads {
+    /// Adds a thread, which looks for its nodes in `row` first.
+    pub(super) fn add(&mut self, row: usize) {
+        self.all.push(Thread::default());
+        self.locals.push(Rc::new(Local::new(row)));
+    }
+
     pub(super) fn current(&mut self) -> &mut Thread {
         &mut self.all[self.current]
     }
 
-    pub(super) fn current_number(&self) -> usize {
-        self.current
-    }
-
     pub(super) fn local(&self) -> NonNull<Local> {
-        NonNull::from(&*self.all[self.current].local)
+        NonNull::from(&*self.locals[self.current])
     }
 
     fn runnable(&self) -> u8 {
@@ -127,11 +104,8 @@ impl Machine {
             planned.is_preemption == incumbent.is_some()
                 && options & !(1 << default) & (1 << planned.option) != 0
         };
-        let chosen: usize = match self
-            .plan
-            .iter()
-            .find(|d| usize::from(d.position) == position)
-        {
+        let is_here = |it: &&Deviation| usize::from(it.position) == position;
+        let chosen: usize = match self.plan.iter().find(is_here) {
             None => default,
             Some(planned) if fits(planned) => planned.option.into(),
             // The plan came from an execution whose loads read other values.
@@ -183,9 +157,8 @@ impl Machine {
 
 /// Comes before every access. Another thread may run here, at the price of a preemption.
 pub(super) fn await_turn() {
-    let handler: Option<(usize, Box<dyn FnOnce()>)> = machine(|machine| {
-        let interrupt = &mut machine.now.threads.current().interrupt;
-        interrupt.take_if(|(accesses, _)| {
+    let handler: Option<(usize, Box<dyn FnOnce()>)> = thread(|thread| {
+        thread.interrupt.take_if(|(accesses, _)| {
             *accesses = accesses.wrapping_sub(1);
             *accesses == usize::MAX
         })
@@ -196,22 +169,20 @@ pub(super) fn await_turn() {
     if !machine(|machine| machine.now.threads.current().has_turn || machine.reschedule(true)) {
         loom::thread::park();
     }
-    machine(|machine| machine.now.threads.current().has_turn = false);
+    thread(|thread| thread.has_turn = false);
 }
 
 /// Enters `state`, and lets any thread that can run do so, at no price.
 pub(super) fn give_way(state: State) {
-    if !machine(|machine| {
-        machine.now.threads.current().state = state;
-        machine.reschedule(false)
-    }) {
+    thread(|thread| thread.state = state);
+    if !machine(|machine| machine.reschedule(false)) {
         loom::thread::park();
     }
 }
 
 /// Stands for work that takes long enough for any other thread to run.
 pub fn linger() {
-    if machine(|machine| machine.now.threads.running) {
+    if is_running() {
         give_way(State::Ready);
     }
 }
@@ -223,9 +194,7 @@ pub fn choose<T: Copy>(options: &[T]) -> T {
 
 /// Runs `handler` on this thread, as a signal would, once it has made this many more accesses.
 pub fn interrupt_after(accesses: usize, handler: impl FnOnce() + 'static) {
-    machine(|machine| {
-        machine.now.threads.current().interrupt = Some((accesses, Box::new(handler)))
-    });
+    thread(|thread| thread.interrupt = Some((accesses, Box::new(handler))));
 }
 
 /// Whether thread `number`, counted from 1, has said that the lock's bound on overtaking protects it.
@@ -247,18 +216,19 @@ pub fn run_in_order(bodies: &[&dyn Fn()]) {
 fn schedule(bodies: &[&dyn Fn()], start_in_order: bool) {
     let first: usize = machine(|machine| machine.now.threads.all.len());
     for number in first..first + bodies.len() {
-        machine(|machine| machine.now.threads.all.push(Thread::new(number - 1)));
-        if !machine(|machine| machine.settings.one_row) {
+        machine(|machine| machine.now.threads.add(number - 1));
+        if !is_on(Variant::OneRow) {
             // An identity and a row of its own, which would only multiply schedules.
             // SAFETY: the node is never queued.
             acting_as(number, || unsafe { table::with_node::<Loom, _>(|_| ()) });
         }
-        if machine(|machine| machine.settings.used_nodes) {
+        if is_on(Variant::UsedNodes) {
             acting_as(number, cache_nodes);
         }
     }
     machine(|machine| {
-        machine.now.fences.provide_for(first + bodies.len());
+        let threads = machine.now.threads.all.iter();
+        machine.now.fence_slots = threads.map(|_| AtomicU64::new(0)).collect();
         machine.now.threads.running = true;
         machine.now.threads.start_in_order = start_in_order;
         machine.reschedule(false);
@@ -287,22 +257,17 @@ fn spawn(body: &dyn Fn()) -> JoinHandle<()> {
     struct Borrowed(&'static dyn Fn());
     // SAFETY: loom's threads are coroutines on this one.
     unsafe impl Send for Borrowed {}
-    impl Borrowed {
-        fn run(self) {
-            (self.0)();
-            machine(|machine| {
-                machine.now.threads.current().state = State::Ended;
-                machine.reschedule(false);
-            });
-        }
-    }
+
     // SAFETY: `schedule` joins the thread before it returns, and a panic ends the process.
     let body: Borrowed =
         Borrowed(unsafe { std::mem::transmute::<&dyn Fn(), &'static dyn Fn()>(body) });
-    loom::thread::Builder::new()
-        .stack_size(STACK_WORDS)
-        .spawn(move || body.run())
-        .expect("loom always spawns")
+    let run = |body: Borrowed| {
+        body.0();
+        thread(|thread| thread.state = State::Ended);
+        machine(|machine| machine.reschedule(false));
+    };
+    let builder = loom::thread::Builder::new().stack_size(STACK_WORDS);
+    builder.spawn(move || run(body)).expect("loom spawns")
 }
 
 fn acting_as(number: usize, action: impl FnOnce()) {

@@ -6,8 +6,8 @@ use std::time::Duration;
 use raw_lock::Limit;
 
 use super::memory::Backing;
-use super::threads::{State, Threads, await_turn, give_way};
-use super::{Caller, access, machine, note};
+use super::threads::{State, Thread, Threads, await_turn, give_way};
+use super::{Caller, Variant, access, is_on, is_running, machine, note, thread};
 use crate::search::Effect;
 
 /// The time that a poll takes to use up a number of reads. A loop of them must reach a deadline.
@@ -23,7 +23,8 @@ pub(super) struct Watch {
     read: Vec<usize>,
     /// One of those reads would now return another value.
     outdated: bool,
-    has_waited: bool,
+    /// A retry loop's loads become fresh, since a store is visible in the end.
+    pub(super) has_waited: bool,
 }
 
 impl Watch {
@@ -32,15 +33,10 @@ impl Watch {
         self.outdated |= is_stale;
     }
 
-    /// A retry loop's loads become fresh, since a store is visible in the end.
-    pub(super) fn has_waited(&self) -> bool {
-        self.has_waited
-    }
-
-    /// Returns whether another lap would be the same as the last.
-    fn end_lap(&mut self, caller: Caller, free_laps: usize) -> bool {
-        let laps: usize = self.rests.iter().filter(|&&rest| rest == caller).count();
-        if laps < free_laps {
+    /// Returns whether another iteration would be the same as the last.
+    fn end_iteration(&mut self, caller: Caller, free_iterations: usize) -> bool {
+        let iterations: usize = self.rests.iter().filter(|&&rest| rest == caller).count();
+        if iterations < free_iterations {
             self.rests.push(caller);
             return false;
         }
@@ -48,7 +44,7 @@ impl Watch {
         !self.outdated
     }
 
-    fn start_lap(&mut self) {
+    fn start_iteration(&mut self) {
         self.read.clear();
         self.outdated = false;
     }
@@ -66,7 +62,7 @@ impl Threads {
         let own: &mut Watch = &mut self.current().watch;
         own.rests.clear();
         own.has_waited = false;
-        own.start_lap();
+        own.start_iteration();
         for thread in &mut self.all {
             thread.watch.outdated |= thread.watch.read.contains(&address);
             if thread.state == State::Polling(address)
@@ -78,16 +74,13 @@ impl Threads {
     }
 }
 
-/// A pause or a yield. After `free_laps` it blocks a thread that is getting nowhere, and says so.
-pub(super) fn rest(caller: Caller, free_laps: usize) -> bool {
-    let blocks: bool = machine(|machine| {
-        let threads: &mut Threads = &mut machine.now.threads;
-        threads.running && threads.current().watch.end_lap(caller, free_laps)
-    });
+/// A pause or a yield. After `free_iterations` it blocks a thread that is getting nowhere, and says so.
+pub(super) fn rest(caller: Caller, free_iterations: usize) -> bool {
+    let blocks: bool = is_running() && thread(|it| it.watch.end_iteration(caller, free_iterations));
     if blocks {
         give_way(State::Resting);
     }
-    machine(|machine| machine.now.threads.current().watch.start_lap());
+    thread(|thread| thread.watch.start_iteration());
     blocks
 }
 
@@ -124,7 +117,7 @@ pub(super) fn poll(
             return Ok(value);
         }
     };
-    machine(|machine| machine.now.threads.current().clock += spent);
+    thread(|thread| thread.clock += spent);
     Err(value)
 }
 
@@ -134,19 +127,13 @@ pub(super) fn sleep(word: &dyn Backing, expected: u32, deadline: Option<Duration
     if access::reload(word, Relaxed, caller, Effect::Sleep) != u64::from(expected) {
         return;
     }
-    let has_company: bool = machine(|machine| {
-        let threads: &Threads = &machine.now.threads;
-        (threads.all.iter()).any(|thread| thread.state.sleeps_on(word.address()))
-    });
-    if has_company {
+    let is_there = |thread: &Thread| thread.state.sleeps_on(word.address());
+    if machine(|machine| machine.now.threads.all.iter().any(is_there)) {
         note("sleeps beside another");
     }
     let Some(deadline) = deadline else {
-        let is_spurious: bool = machine(|machine| {
-            let has_slept: &mut bool = &mut machine.now.threads.current().has_slept;
-            !std::mem::replace(has_slept, true) && machine.settings.spurious_wakes
-        });
-        if is_spurious {
+        let has_slept: bool = thread(|thread| std::mem::replace(&mut thread.has_slept, true));
+        if !has_slept && is_on(Variant::SpuriousWakes) {
             return note("wakes spuriously");
         }
         note("sleeps");
@@ -156,8 +143,7 @@ pub(super) fn sleep(word: &dyn Backing, expected: u32, deadline: Option<Duration
     if !rested {
         give_way(State::Napping(word.address()));
     }
-    machine(|machine| {
-        let thread = machine.now.threads.current();
+    thread(|thread| {
         if rested || thread.state != State::Ready {
             thread.state = State::Ready;
             thread.clock = thread.clock.max(deadline);
@@ -166,12 +152,12 @@ pub(super) fn sleep(word: &dyn Backing, expected: u32, deadline: Option<Duration
 }
 
 pub(super) fn wake(address: usize, caller: Caller) {
-    if !machine(|machine| machine.now.threads.running) {
+    if !is_running() {
         return;
     }
     await_turn();
     machine(|machine| {
-        machine.record(caller, "wake", address, None);
+        machine.record(caller, "wake", address);
         machine.touch(address, Effect::Wake);
         for thread in &mut machine.now.threads.all {
             if thread.state.sleeps_on(address) {

@@ -1,33 +1,32 @@
 //! How the default mutex keeps barging within bounds.
 
-use std::cell::Cell;
-
-use qspinlock::SnapshotExt;
+use qspinlock::{Snapshot, SnapshotExt};
 use raw_lock::Fairness;
 use raw_lock::waiting::policy::PASSES_PER_CLOCK_READ;
 
-use super::sleeping::{SHORT, TIMEOUTS};
 use super::*;
-use crate::machine::{choose, has_been_head, run_in_order};
+use crate::machine::has_been_head;
 
 pub(super) fn models() -> Vec<Model> {
-    let model =
-        |scenario: &str, bound: u32, body: fn()| Model::new(Barging::NAME, scenario, bound, body);
-    let slow_clock: fn(&mut Settings) = |settings| settings.slow_clock = true;
+    let name: &str = Barging::NAME;
+    let hands_off: &[&str] = &["hand_off", "gets the lock", "gives up"];
     vec![
-        model("bound", 1, bound)
-            .with(slow_clock)
-            .reaching(&["is overtaken", "keeps its claim"]),
-        model("stalled-head", 0, stalled_head)
-            .with(slow_clock)
-            .reaching(&["hand_off"]),
-        model("head-gives-up", 2, head_gives_up).reaching(&["give_up", "sleeps"]),
-        model("head-gives-up-its-claim", 2, head_gives_up)
-            .with(slow_clock)
-            .reaching(&["give_up"]),
-        model("bump", 1, bump).reaching(&["hand_off", "gets the lock", "gives up"]),
-        model("fair-unlock", 1, fair_unlock).reaching(&["hand_off", "gets the lock", "gives up"]),
+        Model::on(SlowClock, name, 1, bound).reaching(&["is overtaken", "keeps its claim"]),
+        Model::on(SlowClock, name, 0, stalled_head).reaching(&["hand_off"]),
+        Model::new(name, 2, head_gives_up).reaching(&["give_up", "sleeps"]),
+        Model::on(SlowClock, name, 2, head_gives_up).reaching(&["give_up"]),
+        Model::new(name, 1, bump).reaching(hands_off),
+        Model::new(name, 1, fair_unlock).reaching(hands_off),
     ]
+}
+
+/// Runs `barger`, which is told whether the other thread has had the lock.
+fn against_one_waiter(barger: impl Fn(&Mutex<Barging>, &Cell<bool>)) {
+    let is_served: Cell<bool> = Cell::new(false);
+    contend(&[&then(hold, |it| barger(it, &is_served)), &|mutex| {
+        let _guard: Guard<'_, Barging> = mutex.lock();
+        is_served.set(true);
+    }]);
 }
 
 /// A thread that locks again and again passes the head no more often than the lock promises.
@@ -39,34 +38,18 @@ fn bound() {
     else {
         panic!("a barging lock states its bound");
     };
-    let bound: u32 = overtakes + per_thread;
-    let mutex: Mutex<Barging> = mutex();
-    let (passes, is_served): (Cell<u32>, Cell<bool>) = Default::default();
-    let barger = || {
-        hold(&mutex);
+    against_one_waiter(|mutex, is_served| {
+        let (bound, mut passes): (u32, u32) = (overtakes + per_thread, 0);
         // The first pass uses up the head's patience.
         for _ in 0..bound + 2 {
             let _guard: Guard<'_, Barging> = mutex.lock();
-            if !is_served.get() {
-                note("is overtaken");
-                passes.set(passes.get() + u32::from(has_been_head(2)));
-            }
+            note_if(!is_served.get(), "is overtaken");
+            passes += u32::from(!is_served.get() && has_been_head(2));
             linger();
         }
-    };
-    run_in_order(&[&barger, &|| {
-        let _guard: Guard<'_, Barging> = mutex.lock();
-        is_served.set(true);
-    }]);
-    if has_been_head(2) {
-        note("keeps its claim");
-    }
-    assert!(
-        passes.get() <= bound,
-        "the head was passed {} times",
-        passes.get()
-    );
-    settle(&mutex);
+        assert!(passes <= bound, "the head was passed {passes} times");
+    });
+    note_if(has_been_head(2), "keeps its claim");
 }
 
 /// Two readings of the clock tell that a queue stands still.
@@ -74,21 +57,11 @@ pub(super) const PASSES_TO_FIND_STALL: usize = 2 * PASSES_PER_CLOCK_READ;
 
 /// With no preemption, the head runs only if the thread that passes it gives way.
 fn stalled_head() {
-    let mutex: Mutex<Barging> = mutex();
-    let is_served: Cell<bool> = Cell::new(false);
-    let barger = || {
-        hold(&mutex);
-        (0..=PASSES_TO_FIND_STALL).for_each(|_| visit(&mutex));
-        assert!(
-            is_served.get() || mutex.snapshot().tail.is_none(),
-            "the head got no processor"
-        );
-    };
-    run_in_order(&[&barger, &|| {
-        let _guard: Guard<'_, Barging> = mutex.lock();
-        is_served.set(true);
-    }]);
-    settle(&mutex);
+    against_one_waiter(|mutex, is_served| {
+        (0..=PASSES_TO_FIND_STALL).for_each(|_| visit(mutex));
+        let has_run: bool = is_served.get() || mutex.snapshot().tail.is_none();
+        assert!(has_run, "the head got no processor");
+    });
 }
 
 fn hold_fairly(mutex: &Mutex<Barging>) {
@@ -100,43 +73,29 @@ fn hold_fairly(mutex: &Mutex<Barging>) {
 
 /// The holder leaves the lock to a head that gives up, and may then sleep until that head's turn is over.
 fn head_gives_up() {
-    let mutex: Mutex<Barging> = mutex();
-    let comes_back: bool = choose(&[false, true]);
-    let holder = || {
-        hold_fairly(&mutex);
-        if comes_back {
-            visit(&mutex);
-        }
-    };
-    run_in_order(&[&holder, &|| attempt(mutex.try_lock_until(SHORT))]);
-    assert!(settle(&mutex) >= 1);
+    let next: fn(&Mutex<Barging>) = choose(&[|_| (), visit]);
+    contend(&[&then(hold_fairly, next), &try_until(SHORT)]);
 }
 
 /// The holder goes to the end of the queue.
 fn bump() {
-    let mutex: Mutex<Barging> = mutex();
-    let holder = || {
+    let holder = |mutex: &Mutex<Barging>| {
         let mut guard: Guard<'_, Barging> = mutex.lock();
         linger();
         Guard::bump(&mut guard);
         guard.bump();
     };
-    run_in_order(&[&holder, &|| attempt(mutex.try_lock_until(SHORT)), &|| {
-        visit(&mutex)
-    }]);
-    assert!(settle(&mutex) >= 2);
+    contend(&[&holder, &try_until(SHORT), &visit]);
 }
 
 /// A fair unlock races with the head's timeout, and the waiter behind that must be served.
 fn fair_unlock() {
     let mutex: Mutex<Barging> = mutex();
-    let timeout: Duration = choose(&TIMEOUTS);
-    let impatient = || attempt(mutex.try_lock_until(timeout));
-    run_in_order(&[&|| hold_fairly(&mutex), &impatient, &|| visit(&mutex)]);
-    assert!(
-        mutex.snapshot().is_unlocked(),
-        "the word ends at {:?}",
-        mutex.snapshot()
+    run_on(
+        &mutex,
+        &[&hold_fairly, &try_until(choose(&TIMEOUTS)), &visit],
     );
-    assert!(settle(&mutex) >= 2);
+    let word: Snapshot = mutex.snapshot();
+    assert!(word.is_unlocked(), "the word ends at {word:?}");
+    settle(&mutex);
 }

@@ -1,213 +1,169 @@
 //! The condition variable.
 
-use std::cell::Cell;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Release};
 
-use raw_lock::{Atomic, RawCondvar};
+use raw_lock::RawCondvar;
 
-use super::sleeping::LONG;
 use super::*;
-use crate::machine::{run, run_in_order};
 
 type Condvar<L> = lock_api::Condvar<RawCondvar<L, Loom>>;
 
 pub(super) fn models() -> Vec<Model> {
-    let one = |subject: &str, body: fn()| {
-        Model::new(subject, "condvar", 2, body).reaching(&["notify_slow", "sleeps"])
-    };
-    let held = |subject: &str, body: fn()| {
-        Model::new(subject, "notify-while-holding", 2, body).reaching(&["has_risen", "sleeps"])
-    };
-    let shares: &[&str] = &["sleeps beside another"];
-    vec![
-        one(McsPark::NAME, notify_one::<McsPark>),
-        one(ClhPark::NAME, notify_one::<ClhPark>),
-        one(QFair::NAME, notify_one::<QFair>),
-        one(Barging::NAME, notify_one::<Barging>),
-        one(Adapting::NAME, notify_one::<Adapting>),
-        Model::new("condvar", "notify-all", 2, notify_all),
-        Model::new("condvar", "spurious-wakes", 2, notify_one::<ClhPark>)
-            .with(|settings| settings.spurious_wakes = true)
-            .reaching(&["wakes spuriously"]),
-        Model::new("condvar", "timeout-at-notify", 3, timeout_at_notify).reaching(&[
-            "times out",
-            "is notified",
-            "withdraw",
-        ]),
-        Model::new("condvar", "two-mutexes", 1, two_mutexes),
-        Model::new("condvar", "one-of-two-that-share", 1, one_of_two_that_share).reaching(shares),
-        Model::new("condvar", "all-of-two-mutexes", 1, all_of_two_mutexes).reaching(shares),
-        Model::new("condvar", "another-holds", 2, another_holds).reaching(&["has_risen"]),
-        Model::new("condvar", "head-shares-name", 1, head_shares_name).reaching(shares),
-        Model::new("condvar", "all-at-unlock", 1, all_at_unlock).reaching(&["has_risen"]),
-        held(McsPark::NAME, notify_while_holding::<McsPark>),
-        held(ClhPark::NAME, notify_while_holding::<ClhPark>),
-        held(Combining::NAME, notify_while_holding::<Combining>),
-        held(Adapting::NAME, notify_while_holding::<Adapting>),
-        held(QFair::NAME, notify_while_holding::<QFair>),
-        held(Barging::NAME, notify_while_holding::<Barging>),
+    let name: &str = "condvar";
+    let outcomes: &[&str] = &["times out", "is notified", "withdraw"];
+    let mut models: Vec<Model> = vec![
+        Model::new(name, 2, notify_all),
+        Model::on(SpuriousWakes, name, 2, notify_one::<ClhPark>).reaching(&["wakes spuriously"]),
+        Model::new(name, 3, timeout_at_notify).reaching(outcomes),
+        Model::new(name, 1, two_mutexes),
+        Model::new(name, 1, one_of_two_that_share).reaching(&[SHARES]),
+        Model::new(name, 1, all_of_two_mutexes).reaching(&[SHARES]),
+        Model::new(name, 2, another_holds).reaching(&["has_risen"]),
+        Model::new(name, 1, head_shares_name).reaching(&[SHARES]),
+        Model::new(name, 1, all_at_unlock).reaching(&["has_risen"]),
+        Model::new(Combining::NAME, 2, notify_while_holding::<Combining>).reaching(PUTS_OFF),
+    ];
+    models.extend(suite::<McsPark>());
+    models.extend(suite::<ClhPark>());
+    models.extend(suite::<QFair>());
+    models.extend(suite::<Barging>());
+    models.extend(suite::<Adapting>());
+    models
+}
+
+const PUTS_OFF: &[&str] = &["has_risen", "sleeps"];
+
+fn suite<L: Timed>() -> [Model; 2] {
+    [
+        Model::new(L::NAME, 2, notify_one::<L>).reaching(&["notify_slow", "sleeps"]),
+        Model::new(L::NAME, 2, notify_while_holding::<L>).reaching(PUTS_OFF),
     ]
 }
 
-fn await_signal<L: Timed>(mutex: &Mutex<L>, condvar: &Condvar<L>) {
-    let mut guard: Guard<'_, L> = mutex.lock();
-    if guard.get() == 0 {
-        condvar.wait(&mut guard);
+/// Waits until the count is not zero.
+fn waiter<L: Timed>(condvar: &Condvar<L>) -> impl Fn(&Mutex<L>) {
+    |mutex| {
+        let mut guard: Guard<'_, L> = mutex.lock();
+        if guard.get() == 0 {
+            condvar.wait(&mut guard);
+        }
+        assert!(guard.bump() > 1, "the wait ended with no notification");
     }
-    assert!(guard.bump() > 1, "the wait ended with no notification");
 }
 
-fn signal<L: Timed>(mutex: &Mutex<L>, condvar: &Condvar<L>) {
-    let guard: Guard<'_, L> = mutex.lock();
-    guard.bump();
-    condvar.notify_all();
+/// Notifies all under the lock.
+fn notifier<L: Timed>(condvar: &Condvar<L>) -> impl Fn(&Mutex<L>) {
+    |mutex| {
+        let guard: Guard<'_, L> = mutex.lock();
+        guard.bump();
+        condvar.notify_all();
+    }
 }
 
 fn notify_one<L: Timed>() {
-    let (mutex, condvar): (Mutex<L>, Condvar<L>) = (mutex(), Condvar::new());
-    run(&[&|| await_signal(&mutex, &condvar), &|| {
-        visit(&mutex);
-        condvar.notify_one();
-    }]);
-    assert_eq!(settle(&mutex), 2);
+    let condvar: &Condvar<L> = &Condvar::new();
+    contend_in_any_order(&[&waiter(condvar), &then(visit, |_| _ = condvar.notify_one())]);
+}
+
+fn notify_all() {
+    let condvar: &Condvar<ClhPark> = &Condvar::new();
+    let notifier = then(visit, |_| _ = condvar.notify_all());
+    contend(&[&waiter(condvar), &waiter(condvar), &notifier]);
 }
 
 /// The wake-up is put off until the unlock.
 fn notify_while_holding<L: Timed>() {
-    let (mutex, condvar): (Mutex<L>, Condvar<L>) = (mutex(), Condvar::new());
-    run(&[&|| await_signal(&mutex, &condvar), &|| {
-        signal(&mutex, &condvar)
-    }]);
-    assert_eq!(settle(&mutex), 2);
+    let condvar: &Condvar<L> = &Condvar::new();
+    contend_in_any_order(&[&waiter(condvar), &notifier(condvar)]);
+}
+
+/// One unlock wakes both.
+fn all_at_unlock() {
+    let condvar: &Condvar<Barging> = &Condvar::new();
+    contend(&[&waiter(condvar), &waiter(condvar), &notifier(condvar)]);
 }
 
 /// The wake-up is left to an unlock that races with the rest of the notification.
 fn another_holds() {
-    let (mutex, condvar): (Mutex<Barging>, Condvar<Barging>) = (mutex(), Condvar::new());
-    let is_set: Atomic<u32, Loom> = Atomic::new(0);
-    let holder = || {
+    let (condvar, is_set): (Condvar<Barging>, Atomic<u32, Loom>) = (Condvar::new(), Atomic::new(0));
+    let holder = |mutex: &Mutex<Barging>| {
         let guard: Guard<'_, Barging> = mutex.lock();
         guard.bump();
         is_set.store(1, Release);
         linger();
     };
-    run_in_order(&[&|| await_signal(&mutex, &condvar), &holder, &|| {
+    contend(&[&waiter(&condvar), &holder, &|_| {
         is_set.spin_until::<Spin>(Acquire, |is_set| is_set == 1);
         condvar.notify_one();
     }]);
-    assert_eq!(settle(&mutex), 2);
 }
 
 /// The mutex has room for one name, which the notified waiter or the queue's head gets first.
 fn head_shares_name() {
-    let (mutex, condvar): (Mutex<Barging>, Condvar<Barging>) = (mutex(), Condvar::new());
-    let notifier = || {
+    let condvar: &Condvar<Barging> = &Condvar::new();
+    let notifier = |mutex: &Mutex<Barging>| {
         let guard: Guard<'_, Barging> = mutex.lock();
         guard.bump();
         linger();
         condvar.notify_one();
         linger();
     };
-    run_in_order(&[&|| await_signal(&mutex, &condvar), &notifier, &|| {
-        visit(&mutex)
-    }]);
-    assert_eq!(settle(&mutex), 3);
-}
-
-/// One unlock wakes both.
-fn all_at_unlock() {
-    let (mutex, condvar): (Mutex<Barging>, Condvar<Barging>) = (mutex(), Condvar::new());
-    let waiter = || await_signal(&mutex, &condvar);
-    run_in_order(&[&waiter, &waiter, &|| signal(&mutex, &condvar)]);
-    assert_eq!(settle(&mutex), 3);
+    contend(&[&waiter(condvar), &notifier, &visit]);
 }
 
 /// Both waiters sleep on the same event count, and are notified singly.
 fn one_of_two_that_share() {
-    let (mutex, condvar): (Mutex<ClhPark>, Condvar<ClhPark>) = (mutex(), Condvar::new());
-    let waiter = || await_signal(&mutex, &condvar);
-    run_in_order(&[&waiter, &waiter, &|| {
-        visit(&mutex);
+    let condvar: &Condvar<ClhPark> = &Condvar::new();
+    contend(&[&waiter(condvar), &waiter(condvar), &|mutex| {
+        visit(mutex);
         condvar.notify_one();
         linger();
         condvar.notify_one();
     }]);
-    assert_eq!(settle(&mutex), 3);
 }
 
 /// The notifier holds one waiter's mutex until the other waiter is back.
 fn all_of_two_mutexes() {
-    let condvar: Condvar<ClhPark> = Condvar::new();
-    let [held, free]: [Mutex<ClhPark>; 2] = [mutex(), mutex()];
-    let is_back: Atomic<u32, Loom> = Atomic::new(0);
-    let other = || {
-        await_signal(&free, &condvar);
-        is_back.store(1, Relaxed);
-    };
-    run_in_order(&[&|| await_signal(&held, &condvar), &other, &|| {
+    let (condvar, is_back): (Condvar<ClhPark>, Signal) = (Condvar::new(), Signal::new());
+    let free: Mutex<ClhPark> = mutex();
+    let other = then(|_| waiter(&condvar)(&free), |_| is_back.set());
+    contend(&[&waiter(&condvar), &other, &|held| {
         visit(&free);
         let guard: Guard<'_, ClhPark> = held.lock();
         guard.bump();
         condvar.notify_all();
-        is_back.spin_until::<Spin>(Relaxed, |is_back| is_back == 1);
+        is_back.wait();
     }]);
-    assert_eq!((settle(&held), settle(&free)), (2, 2));
+    settle(&free);
 }
 
-fn notify_all() {
-    let (mutex, condvar): (Mutex<ClhPark>, Condvar<ClhPark>) = (mutex(), Condvar::new());
-    let waiter = || await_signal(&mutex, &condvar);
-    run_in_order(&[&waiter, &waiter, &|| {
-        visit(&mutex);
-        condvar.notify_all();
-    }]);
-    assert_eq!(settle(&mutex), 3);
-}
-
-fn wait_briefly(mutex: &Mutex<ClhPark>, condvar: &Condvar<ClhPark>) -> bool {
-    let timed_out: bool = condvar.wait_until(&mut mutex.lock(), LONG).timed_out();
-    note(if timed_out {
-        "times out"
-    } else {
-        "is notified"
-    });
-    !timed_out
-}
-
-/// Waiter and notifier agree on whether the notification arrived.
 fn timeout_at_notify() {
-    let (mutex, condvar): (Mutex<ClhPark>, Condvar<ClhPark>) = (mutex(), Condvar::new());
-    let (received, sent): (Cell<bool>, Cell<bool>) = Default::default();
-    run(&[&|| received.set(wait_briefly(&mutex, &condvar)), &|| {
-        sent.set(condvar.notify_one())
-    }]);
-    assert_eq!(
-        received.get(),
-        sent.get(),
-        "a notification was lost or made up"
-    );
+    count_notifications::<1>(run);
 }
 
 /// With no mutex in common, only the condition variable's own latch orders its list.
 fn two_mutexes() {
-    let condvar: Condvar<ClhPark> = Condvar::new();
-    let (received, sent): (Cell<usize>, Cell<usize>) = Default::default();
-    let mutexes: [Mutex<ClhPark>; 2] = [mutex(), mutex()];
-    let waiter = |own: usize| {
-        let is_notified: bool = wait_briefly(&mutexes[own], &condvar);
-        received.set(received.get() + usize::from(is_notified));
+    count_notifications::<2>(run_in_order);
+}
+
+/// Waiters that time out, each on a mutex of its own, agree with a notifier on whether one was notified.
+fn count_notifications<const WAITERS: usize>(run: fn(&[&dyn Fn()])) {
+    let (condvar, balance): (&Condvar<ClhPark>, &Cell<i32>) = (&Condvar::new(), &Cell::new(0));
+    let mutexes: [Mutex<ClhPark>; WAITERS] = std::array::from_fn(|_| mutex());
+    let waiters = mutexes.each_ref().map(|mutex| {
+        move || {
+            let timed_out: bool = condvar.wait_until(&mut mutex.lock(), LONG).timed_out();
+            note_if(timed_out, "times out");
+            note_if(!timed_out, "is notified");
+            balance.update(|it| it - i32::from(!timed_out));
+        }
+    });
+    let notifier = || {
+        let sent: bool = condvar.notify_one();
+        balance.update(|it| it + i32::from(sent));
     };
-    run_in_order(&[&|| waiter(0), &|| waiter(1), &|| {
-        sent.set(condvar.notify_one().into())
-    }]);
-    assert_eq!(
-        received.get(),
-        sent.get(),
-        "a notification was lost or made up"
-    );
-    assert_eq!(
-        condvar.notify_all(),
-        0,
-        "a waiter that has gone is still listed"
-    );
+    let waiters = waiters.iter().map(|it| it as &dyn Fn());
+    run(&Vec::from_iter(waiters.chain([&notifier as &dyn Fn()])));
+    assert_eq!(balance.get(), 0, "a notification was lost or made up");
+    assert_eq!(condvar.notify_all(), 0, "a waiter is still listed");
 }

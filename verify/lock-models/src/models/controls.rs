@@ -1,35 +1,34 @@
 //! Tests of the checker: faults that it must find, and that a stand-in could easily hide.
 
-use std::cell::Cell;
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
 
-use raw_lock::{Atomic, Event};
+use raw_lock::Event;
 
 use super::*;
-use crate::machine::{run, run_in_order};
 
 pub(super) const SUBJECT: &str = "control";
 
 type Flag = Atomic<u32, Loom>;
 
 pub(super) fn models() -> Vec<Model> {
-    let passes = |name: &str, body: fn()| Model::new(SUBJECT, name, 2, body);
-    let fails = |name: &str, cause: &'static str, body: fn()| Model {
-        fails_with: Some(cause),
-        ..passes(name, body)
+    let passes = |scenario: &'static str, body: fn()| Model {
+        scenario,
+        ..Model::new(SUBJECT, 2, body)
     };
+    let fails = |scenario: &'static str, cause: &'static str, body: fn()| Model {
+        fails_with: Some(cause),
+        ..passes(scenario, body)
+    };
+    let heavy_fence = || store_buffering(|| _ = Loom::heavy_fence());
+    let light_fence = || store_buffering(Loom::light_fence);
     vec![
         passes("release-and-acquire", || message(Release)),
         fails("spinning-orders-nothing", "race", || message(Relaxed)),
         fails("futex-orders-nothing", "race", futex_as_a_barrier),
         fails("lost-wake-up", "deadlock", lost_wake_up),
         fails("endless-retry", "livelock", endless_retry),
-        passes("light-and-heavy-fence", || {
-            store_buffering(|| _ = Loom::heavy_fence())
-        }),
-        fails("two-light-fences", "reordering", || {
-            store_buffering(Loom::light_fence)
-        }),
+        passes("light-and-heavy-fence", heavy_fence),
+        fails("two-light-fences", "reordering", light_fence),
         passes("store-racing-a-swap", store_racing_a_swap),
         fails("unordered-stores", "reordering", unordered_stores),
         fails("free-under-a-reader", "race", free_under_a_reader),
@@ -161,11 +160,7 @@ fn use_after_free() {
 
 fn use_after_scope() {
     let word: Flag = Flag::new(0);
-    let end_scope = || {
-        Loom::observe(Event::Gone {
-            address: word.address(),
-            size: size_of::<Flag>(),
-        });
-    };
+    let (address, size): (usize, usize) = (word.address(), size_of::<Flag>());
+    let end_scope = || Loom::observe(Event::Gone { address, size });
     run(&[&end_scope, &|| _ = word.load(Relaxed)]);
 }

@@ -1,267 +1,181 @@
 //! The asymmetric lock: Peterson's contest, and each way in which the preference moves.
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use asymmetric::PreferenceExt;
-use raw_lock::{Atomic, Local};
 
-use super::sleeping::TIMEOUTS;
+use super::any_lock::{free_if_third, onlooker};
 use super::*;
-use crate::machine::{choose, run_in_order};
 
 /// On a spinning general lock, which leaves the search more room for the contest itself.
-type OnMcs = AsymmetricLock<Mcs, Loom, Fixed>;
+type OnMcs<M = Fixed> = AsymmetricLock<Mcs, Loom, M>;
 
 pub(super) fn models() -> Vec<Model> {
+    let name: &str = Biased::NAME;
     let contested: &[&str] = &["enter_preferred", "handshakes", "sleeps"];
     vec![
-        Model::new(Biased::NAME, "contest", 2, contest).reaching(contested),
-        Model::new(Biased::NAME, "no-handshake", 2, one_round).with(|s| s.no_handshake = true),
-        Model::new(Biased::NAME, "two-others", 1, two_others).reaching(contested),
-        Model::new(Biased::NAME, "freed-by-next-other", 2, freed_by_next_other),
-        Model::new(Biased::NAME, "try-lock-contest", 2, try_lock_contest)
-            .reaching(&["gets the lock", "gives up"]),
-        Model::new(Biased::NAME, "timed-contest", 2, timed_contest)
-            .reaching(&["gets the lock", "gives up"]),
-        Model::new(Biased::NAME, "claim", 2, claim).reaching(&["replace_state"]),
-        Model::new(Biased::NAME, "give-up", 2, give_up).reaching(&["give_up_preference"]),
-        Model::new(
-            Biased::NAME,
-            "preferred-thread-ends",
-            1,
-            preferred_thread_ends,
-        )
-        .reaching(&["has_tenant", "take_over"]),
-        Model::new(Adapting::NAME, "preference-moves", 2, preference_moves)
-            .reaching(&["count_turn", "moves"]),
-        Model::new(Biased::NAME, "gone-before", 3, gone_before).reaching(&["exclude"]),
-        Model::new(Biased::NAME, "next-lock", 3, next_lock).reaching(&["handshakes"]),
-        Model::new(Adapting::NAME, "first-user", 2, first_user).reaching(&["count_turn"]),
-        Model::new(Biased::NAME, "watched-claim", 2, watched_claim),
-        Model::new(Biased::NAME, "two-sleepers", 1, two_sleepers)
-            .reaching(&["publish_slowly", "sleeps beside another"]),
+        Model::new(name, 2, contest).reaching(contested),
+        Model::on(NoHandshake, name, 2, one_round),
+        Model::new(name, 1, two_others).reaching(contested),
+        Model::new(name, 2, freed_by_next_other),
+        Model::new(name, 2, try_lock_contest).reaching(BOTH_RESULTS),
+        Model::new(name, 2, timed_contest).reaching(BOTH_RESULTS),
+        Model::new(name, 2, claim).reaching(&["replace_state"]),
+        Model::new(name, 2, give_up).reaching(&["give_up_preference"]),
+        Model::new(name, 1, preferred_thread_ends).reaching(&["has_tenant", "take_over"]),
+        Model::new(name, 3, gone_before).reaching(&["exclude"]),
+        Model::new(name, 3, next_lock).reaching(&["handshakes"]),
+        // `is_contended` follows the word to a seat that is new to its thread.
+        Model::new("asymmetric-fixed/on-mcs", 2, onlooker::<OnMcs>),
+        Model::new(name, 1, two_sleepers).reaching(&["publish_slowly", SHARES]),
+        Model::new(Adapting::NAME, 2, preference_moves).reaching(&["count_turn", "moves"]),
+        Model::new(Adapting::NAME, 2, first_user).reaching(&["count_turn"]),
     ]
 }
 
 /// Runs `preferred` on the preferred thread. The others start once it has the preference, and
 /// nothing orders them after that but the lock.
-fn against<L: RawLock>(mutex: &Mutex<L>, preferred: &dyn Fn(), others: &[&dyn Fn()])
+fn against<L: RawLock>(preferred: Thread<'_, Mutex<L>>, others: &[Thread<'_, Mutex<L>>])
 where
     Mutex<L>: PreferenceExt,
 {
-    let started: Atomic<u32, Loom> = Atomic::new(0);
-    let first = || {
+    let started: Signal = Signal::new();
+    let first = |mutex: &Mutex<L>| {
         visit(mutex);
         mutex.claim_preference();
-        started.store(1, Relaxed);
+        started.set();
         linger();
-        preferred();
+        preferred(mutex);
     };
-    let other = |index: usize| {
-        started.spin_until::<Spin>(Relaxed, |started| started == 1);
-        others[index]();
-    };
-    let bodies: [&dyn Fn(); 3] = [&first, &|| other(0), &|| other(1)];
-    run_in_order(&bodies[..=others.len()]);
+    let other = |index: usize| then(|_| started.wait(), move |it| others[index](it));
+    let threads: [Thread<'_, Mutex<L>>; 3] = [&first, &other(0), &other(1)];
+    contend(&threads[..=others.len()]);
 }
 
 /// Two rounds, so that the preferred thread can miss the end of the first.
 fn contest() {
-    let mutex: Mutex<OnMcs> = mutex();
-    against(
-        &mutex,
-        &|| visit(&mutex),
-        &[&|| (0..2).for_each(|_| visit(&mutex))],
-    );
-    assert_eq!(settle(&mutex), 4);
+    against::<OnMcs>(&visit, &[&twice(visit)]);
 }
 
 fn one_round() {
-    let mutex: Mutex<OnMcs> = mutex();
-    against(&mutex, &|| visit(&mutex), &[&|| visit(&mutex)]);
-    assert_eq!(settle(&mutex), 3);
+    against::<OnMcs>(&visit, &[&visit]);
+}
+
+fn two_others() {
+    against::<OnMcs>(&visit, &[&visit, &visit]);
+}
+
+fn try_lock_contest() {
+    against::<OnMcs>(&twice(try_once), &[&twice(try_once)]);
+}
+
+/// Either side gives up while the other is inside or on its way in.
+fn timed_contest() {
+    let sides: [Thread<'_, Mutex<Biased>>; 2] = [&hold, &try_for(choose(&TIMEOUTS))];
+    let preferred: usize = choose(&[0, 1]);
+    against(sides[preferred], &[sides[1 - preferred]]);
 }
 
 /// The general lock's next holder frees the mutex, so it must wait for the last one's round to end.
 fn freed_by_next_other() {
     let mutex: Doomed<Mutex<OnMcs>> = Doomed::new(mutex());
     visit(&mutex);
-    let use_and_free = || {
-        if mutex.lock().bump() == 3 {
-            // SAFETY: all three acquisitions are over.
-            unsafe { mutex.free() };
-        }
-    };
-    run_in_order(&[&|| (), &use_and_free, &use_and_free]);
-}
-
-fn two_others() {
-    let mutex: Mutex<OnMcs> = mutex();
-    against(
-        &mutex,
-        &|| visit(&mutex),
-        &[&|| visit(&mutex), &|| visit(&mutex)],
-    );
-    assert_eq!(settle(&mutex), 4);
-}
-
-fn try_lock_contest() {
-    let mutex: Mutex<OnMcs> = mutex();
-    let try_twice = || (0..2).for_each(|_| attempt(mutex.try_lock()));
-    against(&mutex, &try_twice, &[&try_twice]);
-    assert!(settle(&mutex) >= 1);
-}
-
-/// Either side gives up while the other is inside or on its way in.
-fn timed_contest() {
-    let mutex: Mutex<Biased> = mutex();
-    let timeout: Duration = choose(&TIMEOUTS);
-    let sides: [&dyn Fn(); 2] = [&|| hold(&mutex), &|| attempt(mutex.try_lock_for(timeout))];
-    let preferred: usize = choose(&[0, 1]);
-    against(&mutex, sides[preferred], &[sides[1 - preferred]]);
-    assert!(settle(&mutex) >= 2);
+    run_on(&mutex, &[&|_| (), &free_if_third, &free_if_third]);
 }
 
 /// The old thread may be past its identity check when the preference moves.
 fn claim() {
-    let mutex: Mutex<OnMcs> = mutex();
-    let usurper = || {
+    let claimant = |mutex: &Mutex<OnMcs>| {
         assert!(mutex.claim_preference());
-        visit(&mutex);
+        visit(mutex);
         assert!(mutex.is_preferred());
     };
-    against(&mutex, &|| visit(&mutex), &[&usurper]);
-    assert_eq!(settle(&mutex), 3);
+    against(&visit, &[&claimant]);
 }
 
 /// It gives up while it holds the lock, so its seat is vacant with the flag still raised.
 fn give_up() {
-    let mutex: Mutex<OnMcs> = mutex();
-    let abdicate = || {
+    let preferred = |mutex: &Mutex<OnMcs>| {
         let guard: Guard<'_, OnMcs> = mutex.lock();
         mutex.give_up_preference();
         assert!(!mutex.is_preferred() && mutex.is_locked());
         guard.bump();
     };
-    let heir = || {
-        visit(&mutex);
-        assert!(mutex.claim_preference());
-    };
-    against(&mutex, &abdicate, &[&heir]);
-    assert_eq!(settle(&mutex), 3);
+    let claimant = then(visit, |it| assert!(it.claim_preference()));
+    against(&preferred, &[&claimant]);
 }
 
 /// Another thread looks for a seat, and may take that one over.
 fn preferred_thread_ends() {
-    let (mutex, unrelated): (Mutex<OnMcs>, Mutex<OnMcs>) = (mutex(), mutex());
-    let last_use = || {
-        visit(&mutex);
-        Local::retire::<Loom>();
-    };
-    let newcomer = || {
+    let unrelated: Mutex<OnMcs> = mutex();
+    let newcomer = |mutex: &Mutex<OnMcs>| {
         visit(&unrelated);
-        assert!(
-            !mutex.is_preferred(),
-            "a new thread inherited the preference"
-        );
+        assert!(!mutex.is_preferred(), "it inherited the preference");
     };
-    against(&mutex, &last_use, &[&|| visit(&mutex), &newcomer]);
-    assert_eq!(settle(&mutex), 3);
+    against(&then(visit, exit), &[&visit, &newcomer]);
 }
 
 /// The other thread locks often enough to end the preference, and then to win it.
 fn preference_moves() {
-    let mutex: Mutex<AsymmetricLock<Mcs, Loom, Adaptive<3, 1>>> = mutex();
-    let worker = || {
-        (0..6).for_each(|_| visit(&mutex));
-        if mutex.is_preferred() {
-            note("moves");
-        }
+    let worker = |mutex: &Mutex<OnMcs<Adaptive<3, 1>>>| {
+        (0..6).for_each(|_| visit(mutex));
+        note_if(mutex.is_preferred(), "moves");
     };
-    against(&mutex, &|| visit(&mutex), &[&worker]);
-    assert_eq!(settle(&mutex), 8);
+    against(&visit, &[&worker]);
 }
 
 /// The visitor makes no handshake, so only the giving up or the thread's end shows it the raised flag.
 fn gone_before() {
-    let (mutex, is_gone): (Mutex<OnMcs>, Atomic<u32, Loom>) = (mutex(), Atomic::new(0));
-    let ends: bool = choose(&[false, true]);
-    let leaver = || {
-        visit(&mutex);
+    let (ends, is_gone): (bool, Signal) = (choose(&[false, true]), Signal::new());
+    let leaver = |mutex: &Mutex<OnMcs>| {
+        visit(mutex);
         let guard: Guard<'_, OnMcs> = mutex.lock();
         match ends {
-            true => Local::retire::<Loom>(),
+            true => exit(mutex),
             false => _ = mutex.give_up_preference(),
         }
         guard.bump();
         drop(guard);
-        is_gone.store(1, Relaxed);
+        is_gone.set();
     };
-    let visitor = || {
-        is_gone.spin_until::<Spin>(Relaxed, |is_gone| is_gone == 1);
-        visit(&mutex);
-    };
-    run_in_order(&[&leaver, &visitor]);
-    assert_eq!(settle(&mutex), 3);
+    contend(&[&leaver, &then(|_| is_gone.wait(), visit)]);
 }
 
 /// The visitor finds the seat already showing another lock.
 fn next_lock() {
-    let (mutex, next): (Mutex<OnMcs>, Mutex<OnMcs>) = (mutex(), mutex());
-    let is_ready: Atomic<u32, Loom> = Atomic::new(0);
-    let preferred = || {
+    let (next, is_ready): (Mutex<OnMcs>, Signal) = (mutex(), Signal::new());
+    let preferred = |mutex: &Mutex<OnMcs>| {
         assert!(mutex.claim_preference() && next.claim_preference());
-        is_ready.store(1, Relaxed);
+        is_ready.set();
         let guard: Guard<'_, OnMcs> = mutex.lock();
         visit(&next);
         guard.bump();
     };
-    let visitor = || {
-        is_ready.spin_until::<Spin>(Relaxed, |is_ready| is_ready == 1);
-        attempt(mutex.try_lock());
-    };
-    run_in_order(&[&preferred, &visitor]);
-    assert!(settle(&mutex) >= 1);
+    contend(&[&preferred, &then(|_| is_ready.wait(), try_once)]);
 }
 
 /// Visitors of two locks sleep at one seat, and one comes as the other goes.
 fn two_sleepers() {
-    let mutexes: [Mutex<OnMcs>; 2] = [mutex(), mutex()];
-    let is_inside: Atomic<u32, Loom> = Atomic::new(0);
+    let (mutexes, is_inside): ([Mutex<OnMcs>; 2], Signal) = ([mutex(), mutex()], Signal::new());
     let preferred = || {
         assert!(mutexes.iter().all(|mutex| mutex.claim_preference()));
         let guards: [Guard<'_, OnMcs>; 2] = mutexes.each_ref().map(Mutex::lock);
-        is_inside.store(1, Relaxed);
+        is_inside.set();
         for guard in guards {
             linger();
             guard.bump();
         }
     };
-    let visitor = |index: usize| {
-        is_inside.spin_until::<Spin>(Relaxed, |is_inside| is_inside == 1);
-        visit(&mutexes[index]);
-    };
+    let visitor = |index: usize| then(|_| is_inside.wait(), visit)(&mutexes[index]);
     run_in_order(&[&preferred, &|| visitor(0), &|| visitor(1)]);
-    assert_eq!(mutexes.each_ref().map(settle), [2, 2]);
+    mutexes.iter().for_each(settle);
 }
 
 /// A visit cannot bring back a first user's preference that is being given up. Tries make no one first.
 fn first_user() {
-    let mutex: Mutex<AsymmetricLock<Mcs, Loom, Adaptive<9, 2>>> = mutex();
-    let first = || {
-        attempt(mutex.try_lock());
-        visit(&mutex);
+    let first = |mutex: &Mutex<OnMcs<Adaptive<9, 2>>>| {
+        try_once(mutex);
+        visit(mutex);
         mutex.give_up_preference();
         assert!(!mutex.is_preferred());
     };
-    run_in_order(&[&first, &|| visit(&mutex)]);
-    assert!(settle(&mutex) >= 2);
-}
-
-/// `is_contended` follows the word to a seat that is new to its thread.
-fn watched_claim() {
-    let mutex: Mutex<OnMcs> = mutex();
-    let watch = || _ = raw_lock::MutexExt::is_contended(&mutex);
-    run_in_order(&[&|| hold(&mutex), &|| visit(&mutex), &watch]);
-    assert_eq!(settle(&mutex), 2);
+    contend(&[&first, &visit]);
 }

@@ -1,34 +1,24 @@
 //! The asymmetric reader-writer lock.
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use asymmetric::AsymmetricRwLock;
 
-use super::rwlock::{RwLock, Upgradable, count, read, snapshots};
-use super::sleeping::TIMEOUTS;
+use super::rwlock::{RwLock, Upgradable, read, read_briefly, settle, snapshots, write};
 use super::*;
-use crate::machine::{choose, run_in_order};
 
 /// Each read of the general lock offers a bias.
 type Biasing = AsymmetricRwLock<Loom, 1>;
 
 pub(super) fn models() -> Vec<Model> {
+    let name: &str = "asymmetric-rwlock";
     let revokes: &[&str] = &["revoke_bias", "handshakes"];
     vec![
-        Model::new("asymmetric-rwlock", "snapshots", 2, snapshots::<Biasing>),
-        Model::new("asymmetric-rwlock", "revoke", 2, revoke).reaching(revokes),
-        Model::new("asymmetric-rwlock", "no-handshake", 1, revoke).with(|s| s.no_handshake = true),
-        Model::new("asymmetric-rwlock", "bias-returns", 1, bias_returns).reaching(revokes),
-        Model::new("asymmetric-rwlock", "writer-gives-up", 1, writer_gives_up)
-            .reaching(&["gives up"]),
-        Model::new(
-            "asymmetric-rwlock",
-            "seat-changes-hands",
-            1,
-            seat_changes_hands,
-        )
-        .reaching(&["take_over"]),
-        Model::new("asymmetric-rwlock", "freed-by-writer", 2, freed_by_writer).reaching(revokes),
+        Model::new(name, 2, snapshots::<Biasing>),
+        Model::new(name, 2, revoke).reaching(revokes),
+        Model::on(NoHandshake, name, 1, revoke),
+        Model::new(name, 1, bias_returns).reaching(revokes),
+        Model::new(name, 1, writer_gives_up).reaching(&["gives up"]),
+        Model::new(name, 1, seat_changes_hands).reaching(&["take_over"]),
+        Model::new(name, 2, freed_by_writer).reaching(revokes),
     ]
 }
 
@@ -39,67 +29,55 @@ fn biased() -> RwLock<Biasing> {
     lock
 }
 
+fn contend(lock: RwLock<Biasing>, threads: &[Thread<'_, RwLock<Biasing>>]) {
+    run_on(&lock, threads);
+    settle(&lock);
+}
+
 /// The reader's first call takes a seat, and its second is the inlined one.
 fn revoke() {
-    let lock: RwLock<Biasing> = biased();
-    let reader = || {
-        lock.read().get();
-        read(&lock);
-    };
-    run_in_order(&[&reader, &|| _ = lock.write().bump()]);
-    assert_eq!(count(&lock), 1);
+    contend(biased(), &[&then(read_briefly, read), &write]);
 }
 
 /// A reader that only follows the bias must see the write before it.
 fn bias_returns() {
-    let lock: RwLock<Biasing> = biased();
-    let writer = || {
-        lock.write().bump();
-        (0..2).for_each(|_| _ = lock.read().get());
-    };
-    run_in_order(&[&writer, &|| (0..2).for_each(|_| read(&lock))]);
-    assert_eq!(count(&lock), 1);
+    contend(biased(), &[&then(write, twice(read_briefly)), &twice(read)]);
 }
 
 /// The next writer must still wait for the reader.
 fn writer_gives_up() {
-    let lock: RwLock<Biasing> = biased();
-    let timeout: Option<Duration> = choose(&[None, Some(TIMEOUTS[0]), Some(TIMEOUTS[1])]);
-    let writer = || {
-        match timeout.map_or_else(|| lock.try_write(), |time| lock.try_write_for(time)) {
-            Some(guard) => _ = guard.bump(),
-            None => note("gives up"),
-        }
+    let timeout: Option<Duration> = choose(&[None, Some(Duration::ZERO), Some(LONG)]);
+    let writer = |lock: &RwLock<Biasing>| {
+        let guard = timeout.map_or_else(|| lock.try_write(), |time| lock.try_write_for(time));
+        attempt(guard.map(|guard| guard.bump()));
         Upgradable::upgrade(lock.upgradable_read()).bump();
     };
-    run_in_order(&[&|| read(&lock), &writer]);
-    assert!(count(&lock) >= 1);
+    contend(biased(), &[&read, &writer]);
 }
 
 /// A guard outlives its tenancy, and the writer sees only what the seat's next tenant wrote.
 fn seat_changes_hands() {
     let (lock, other): (RwLock<Biasing>, RwLock<Biasing>) = (biased(), biased());
-    let leaver = || {
+    let leaver = |lock: &RwLock<Biasing>| {
         let guard = lock.read();
-        raw_lock::Local::retire::<Loom>();
+        exit(lock);
         guard.get();
     };
-    run_in_order(&[&leaver, &|| read(&other), &|| _ = lock.write().bump()]);
-    assert_eq!(count(&lock), 1);
+    contend(lock, &[&leaver, &|_| read(&other), &write]);
 }
 
 /// A biased reader is still in its unlock.
 fn freed_by_writer() {
-    let lock: Doomed<RwLock<Biasing>> = Doomed::new(biased());
-    let is_inside: raw_lock::Atomic<u32, Loom> = raw_lock::Atomic::new(0);
+    let (lock, is_inside): (Doomed<RwLock<Biasing>>, Signal) =
+        (Doomed::new(biased()), Signal::new());
     let reader = || {
         let guard = lock.read();
-        is_inside.store(1, Relaxed);
+        is_inside.set();
         guard.get();
     };
     let writer = || {
-        is_inside.spin_until::<Spin>(Relaxed, |it| it == 1);
-        lock.write().bump();
+        is_inside.wait();
+        write(&lock);
         // SAFETY: both acquisitions are over.
         unsafe { lock.free() };
     };
