@@ -7,6 +7,7 @@ pub mod forms;
 pub mod progress;
 pub mod sweep;
 pub mod table;
+pub mod team;
 pub mod timing;
 pub mod verdict;
 pub mod workload;
