@@ -15,23 +15,24 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(ClhPark::NAME, 2, reentrant::<ClhPark>),
         Model::new(Adapting::NAME, 2, reentrant::<Adapting>),
     ];
-    let suites: [[Model; 6]; _] = [
-        suite::<Mcs>(3, &["spins", "link", "await_successor"]),
-        suite::<Clh>(3, &["spins"]),
-        suite::<QSpin>(2, &["spins", "take_when_free", "link", "await_successor"]),
-        suite::<McsPark>(2, &["sleeps", "sleep_until_linked", "rouse"]),
-        suite::<ClhPark>(2, &["sleeps"]),
-        suite::<QFair>(2, &["sleeps", "wake_at_unlock", "rouse"]),
-        suite::<Barging>(2, &["sleeps", "wake_at_unlock", "rouse"]),
-        suite::<Biased>(1, &["sleeps", "exclude"]),
-        suite::<Adapting>(1, &["sleeps", "count_turn"]),
-    ];
-    models.extend(suites.into_iter().flatten());
+    models.extend(suite::<Biased>());
+    models.extend(suite::<Adapting>());
     models
 }
 
-/// `bound` is for three threads.
-fn suite<L: RawLock + 'static>(bound: u32, slow_paths: &[&'static str]) -> [Model; 6] {
+pub(super) fn suite<L: RawLock + 'static>() -> [Model; 6] {
+    // The bound for three threads, and what they must reach. A lock needs no entry.
+    let (bound, slow_paths): (u32, &[&str]) = match L::NAME {
+        Mcs::NAME => (3, &["spins", "link", "await_successor"]),
+        Clh::NAME => (3, &["spins"]),
+        QSpin::NAME => (2, &["spins", "take_when_free", "link", "await_successor"]),
+        McsPark::NAME => (2, &["sleeps", "sleep_until_linked", "rouse"]),
+        ClhPark::NAME => (2, &["sleeps"]),
+        QFair::NAME | Barging::NAME => (2, &["sleeps", "wake_at_unlock", "rouse"]),
+        Biased::NAME => (1, &["sleeps", "exclude"]),
+        Adapting::NAME => (1, &["sleeps", "count_turn"]),
+        _ => (2, &[]),
+    };
     [
         Model::new(L::NAME, bound, three_threads::<L>).reaching(slow_paths),
         Model::new(L::NAME, bound + 1, reuse::<L>),

@@ -23,17 +23,13 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(name, 1, all_at_unlock).reaching(&["has_risen"]),
         Model::new(Combining::NAME, 2, notify_while_holding::<Combining>).reaching(PUTS_OFF),
     ];
-    models.extend(suite::<McsPark>());
-    models.extend(suite::<ClhPark>());
-    models.extend(suite::<QFair>());
-    models.extend(suite::<Barging>());
     models.extend(suite::<Adapting>());
     models
 }
 
 const PUTS_OFF: &[&str] = &["has_risen", "sleeps"];
 
-fn suite<L: Timed>() -> [Model; 2] {
+pub(super) fn suite<L: Sleeping>() -> [Model; 2] {
     [
         Model::new(L::NAME, 2, notify_one::<L>).reaching(&["notify_slow", "sleeps"]),
         Model::new(L::NAME, 2, notify_while_holding::<L>).reaching(PUTS_OFF),
@@ -41,7 +37,7 @@ fn suite<L: Timed>() -> [Model; 2] {
 }
 
 /// Waits until the count is not zero.
-fn waiter<L: Timed>(condvar: &Condvar<L>) -> impl Fn(&Mutex<L>) {
+fn waiter<L: Sleeping>(condvar: &Condvar<L>) -> impl Fn(&Mutex<L>) {
     |mutex| {
         let mut guard: Guard<'_, L> = mutex.lock();
         if guard.get() == 0 {
@@ -52,7 +48,7 @@ fn waiter<L: Timed>(condvar: &Condvar<L>) -> impl Fn(&Mutex<L>) {
 }
 
 /// Notifies all under the lock.
-fn notifier<L: Timed>(condvar: &Condvar<L>) -> impl Fn(&Mutex<L>) {
+fn notifier<L: Sleeping>(condvar: &Condvar<L>) -> impl Fn(&Mutex<L>) {
     |mutex| {
         let guard: Guard<'_, L> = mutex.lock();
         guard.bump();
@@ -60,7 +56,7 @@ fn notifier<L: Timed>(condvar: &Condvar<L>) -> impl Fn(&Mutex<L>) {
     }
 }
 
-fn notify_one<L: Timed>() {
+fn notify_one<L: Sleeping>() {
     let condvar: &Condvar<L> = &Condvar::new();
     contend_in_any_order(&[&waiter(condvar), &then(visit, |_| _ = condvar.notify_one())]);
 }
@@ -72,7 +68,7 @@ fn notify_all() {
 }
 
 /// The wake-up is put off until the unlock.
-fn notify_while_holding<L: Timed>() {
+fn notify_while_holding<L: Sleeping>() {
     let condvar: &Condvar<L> = &Condvar::new();
     contend_in_any_order(&[&waiter(condvar), &notifier(condvar)]);
 }

@@ -1,7 +1,8 @@
-//! The catalogue of models.
+//! The list of models.
 
 mod any_lock;
 mod barging;
+mod catalogue;
 mod combining;
 mod condvar;
 mod controls;
@@ -18,9 +19,10 @@ use std::time::Duration;
 use asymmetric::{Adaptive, AsymmetricLock, Fixed};
 use clap::ValueEnum;
 use clh::ClhLock;
+use lock_harness::forms::Sleeping;
 use mcs::McsLock;
 use qspinlock::{BargingLock, FairLock, QSpinLock};
-use raw_lock::lock_api::{self, RawMutexFair, RawMutexTimed};
+use raw_lock::lock_api;
 use raw_lock::{Atomic, MutexExt, Park, Platform, RawLock, Spin};
 
 use crate::machine::Variant::{self, *};
@@ -38,20 +40,6 @@ type Combining = ::combining::CombiningLock<Loom>;
 type Biased = AsymmetricLock<Barging, Loom, Fixed>;
 /// Earns the preference with two acquisitions in a row.
 type Adapting = AsymmetricLock<Barging, Loom, Adaptive<2, 1>>;
-
-/// A lock that sleeps and times out.
-trait Timed:
-    RawLock + Sync + RawMutexFair + RawMutexTimed<Duration = Duration, Instant = Duration> + 'static
-{
-}
-impl<L> Timed for L where
-    L: RawLock
-        + Sync
-        + RawMutexFair
-        + RawMutexTimed<Duration = Duration, Instant = Duration>
-        + 'static
-{
-}
 
 /// Notes that many models must make.
 const BOTH_RESULTS: &[&str] = &["gets the lock", "gives up"];
@@ -119,6 +107,7 @@ impl Model {
 pub fn all() -> Vec<Model> {
     let families: [Vec<Model>; _] = [
         controls::models(),
+        catalogue::models(),
         any_lock::models(),
         sleeping::models(),
         queues::models(),

@@ -10,11 +10,11 @@ use super::*;
 use crate::machine::has_been_head;
 
 type Spinning = QRwLock<Spin, Loom>;
-type Sleeping = QRwLock<Park, Loom>;
+type Parking = QRwLock<Park, Loom>;
 type Recursive = QRwLock<Park, Loom, true>;
-pub(super) type RwLock<L = Sleeping> = lock_api::RwLock<L, Counter>;
+pub(super) type RwLock<L = Parking> = lock_api::RwLock<L, Counter>;
 pub(super) type Upgradable<'a, L> = RwLockUpgradableReadGuard<'a, L, Counter>;
-type Writing<'a, L = Sleeping> = RwLockWriteGuard<'a, L, Counter>;
+type Writing<'a, L = Parking> = RwLockWriteGuard<'a, L, Counter>;
 
 pub(super) fn models() -> Vec<Model> {
     let name: &str = "rwlock";
@@ -30,17 +30,17 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(name, 1, bump).reaching(&["hand_off"]),
         Model::on(SlowClock, name, 1, claim).reaching(&["keeps its claim"]),
         Model::on(SlowClock, name, 0, stalled_head).reaching(&["hand_off"]),
-        Model::on(SpuriousWakes, name, 1, mixed::<Sleeping>).reaching(&["wakes spuriously"]),
+        Model::on(SpuriousWakes, name, 1, mixed::<Parking>).reaching(&["wakes spuriously"]),
         Model::new(name, 2, freed_by_next_writer),
         Model::new(name, 2, recursive_read).reaching(&["sleeps"]),
         Model::new(name, 1, writer_makes_way).reaching(&["wake_next_head"]),
         Model::new(name, 0, writers_make_way).reaching(&["call_readers"]),
         Model::new(name, 2, tries).reaching(&["upgrades", "stays a reader"]),
         Model::new(name, 1, onlooker).reaching(&["is contended", "sees a writer"]),
-        Model::new(name, 1, snapshots::<Sleeping>),
+        Model::new(name, 1, snapshots::<Parking>),
     ];
     models.extend(suite::<Spinning>("spin-rwlock", &["leave"]));
-    models.extend(suite::<Sleeping>(name, &["leave", "call_readers"]));
+    models.extend(suite::<Parking>(name, &["leave", "call_readers"]));
     models
 }
 
@@ -340,7 +340,7 @@ fn writers_make_way() {
 fn onlooker() {
     let reader = |lock: &RwLock| {
         // SAFETY: the raw lock is only asked questions.
-        let raw: &Sleeping = unsafe { lock.raw() };
+        let raw: &Parking = unsafe { lock.raw() };
         let _guard = lock.read();
         linger();
         note_if(raw.is_contended(), "is contended");

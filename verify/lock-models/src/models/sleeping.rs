@@ -16,10 +16,6 @@ pub(super) fn models() -> Vec<Model> {
         Model::new(ClhPark::NAME, 2, timeout_and_exit::<ClhPark>),
         Model::new(McsPark::NAME, 1, tail_comes_back::<McsPark>).reaching(AWAITS_LINK),
     ];
-    models.extend(suite::<McsPark>(2, &["rouse", "doze", "nudge"]));
-    models.extend(suite::<ClhPark>(2, &["leave", "skip"]));
-    models.extend(suite::<QFair>(1, &["leave"]));
-    models.extend(suite::<Barging>(2, &["rouse", "doze"]));
     models.extend(named_sleepers::<QFair>());
     models.extend(named_sleepers::<Barging>());
     models
@@ -27,8 +23,15 @@ pub(super) fn models() -> Vec<Model> {
 
 const AWAITS_LINK: &[&str] = &["sleep_until_linked", "leave"];
 
-/// `bound` is for three threads.
-fn suite<L: Timed>(bound: u32, leaving: &[&'static str]) -> [Model; 4] {
+pub(super) fn suite<L: Sleeping>() -> [Model; 4] {
+    // The bound for three threads, and the paths by which they leave. A lock needs no entry.
+    let (bound, leaving): (u32, &[&str]) = match L::NAME {
+        McsPark::NAME => (2, &["rouse", "doze", "nudge"]),
+        ClhPark::NAME => (2, &["leave", "skip"]),
+        QFair::NAME => (1, &["leave"]),
+        Barging::NAME => (2, &["rouse", "doze"]),
+        _ => (2, &[]),
+    };
     [
         Model::new(L::NAME, bound + 1, timeout_at_grant::<L>).reaching(BOTH_RESULTS),
         Model::new(L::NAME, bound, timeout_ahead_of_waiter::<L>).reaching(BOTH_RESULTS),
@@ -38,7 +41,7 @@ fn suite<L: Timed>(bound: u32, leaving: &[&'static str]) -> [Model; 4] {
 }
 
 /// For a lock whose word names its sleeper. A waiter that gets no row competes beside the head.
-fn named_sleepers<L: Timed>() -> [Model; 7] {
+fn named_sleepers<L: Sleeping>() -> [Model; 7] {
     [
         Model::on(OneRow, L::NAME, 1, three_threads::<L>).reaching(&[SHARES]),
         Model::on(OneRow, L::NAME, 1, timeout_ahead_of_waiter::<L>).reaching(&[SHARES, "give_up"]),
@@ -51,28 +54,28 @@ fn named_sleepers<L: Timed>() -> [Model; 7] {
 }
 
 /// The only waiter's time runs out as the lock is released, and it comes back with the same node.
-fn timeout_at_grant<L: Timed>() {
+fn timeout_at_grant<L: Sleeping>() {
     contend::<L>(&[&hold, &then(try_for(choose(&TIMEOUTS)), visit)]);
 }
 
 /// A waiter leaves from the middle, and the one behind it must still be served.
-fn timeout_ahead_of_waiter<L: Timed>() {
+fn timeout_ahead_of_waiter<L: Sleeping>() {
     contend::<L>(&[&hold, &try_until(LONG), &visit]);
 }
 
 /// The last waiter leaves while the one ahead of it sleeps until it has a link.
-fn tail_comes_back<L: Timed>() {
+fn tail_comes_back<L: Sleeping>() {
     contend::<L>(&[&hold, &visit, &try_until(Duration::ZERO)]);
 }
 
 /// A thread that gives up takes over the wake-up which the holder has left to its unlock.
-fn another_gives_up<L: Timed>() {
+fn another_gives_up<L: Sleeping>() {
     let first = then(then(hold, |_| linger()), try_until(Duration::ZERO));
     contend::<L>(&[&first, &hold, &visit]);
 }
 
 /// Neighbours leave at once.
-fn two_timeouts<L: Timed>() {
+fn two_timeouts<L: Sleeping>() {
     contend::<L>(&[&hold, &try_until(LONG), &try_until(LONG)]);
 }
 
@@ -82,11 +85,11 @@ fn both_time_out() {
 }
 
 /// The lock stays held, so all three threads can be in its queue.
-fn all_time_out<L: Timed>() {
+fn all_time_out<L: Sleeping>() {
     time_out::<L, 3>([SHORT, SHORT, Duration::ZERO]);
 }
 
-fn time_out<L: Timed, const THREADS: usize>(deadlines: [Duration; THREADS]) {
+fn time_out<L: Sleeping, const THREADS: usize>(deadlines: [Duration; THREADS]) {
     let mutex: &Mutex<L> = &mutex();
     let held: Guard<'_, L> = mutex.lock();
     let threads = deadlines.map(|it| move || assert!(mutex.try_lock_until(it).is_none()));
@@ -96,7 +99,7 @@ fn time_out<L: Timed, const THREADS: usize>(deadlines: [Duration; THREADS]) {
 }
 
 /// A node that a successor has linked to, and left, goes on into another lock's queue.
-fn node_changes_queue<L: Timed>() {
+fn node_changes_queue<L: Sleeping>() {
     let mutexes: [Mutex<L>; 2] = [mutex(), mutex()];
     let held: [Guard<'_, L>; 2] = mutexes.each_ref().map(Mutex::lock);
     let fail = |index: usize, time: Duration| assert!(mutexes[index].try_lock_for(time).is_none());
@@ -107,7 +110,7 @@ fn node_changes_queue<L: Timed>() {
 }
 
 /// A leaving waiter looks at its predecessor's node while that thread ends and frees it.
-fn timeout_and_exit<L: Timed>() {
+fn timeout_and_exit<L: Sleeping>() {
     let impatient = then(try_until(Duration::ZERO), exit);
     contend::<L>(&[&then(hold, exit), &impatient, &impatient]);
 }
@@ -120,12 +123,12 @@ fn convoy() {
 }
 
 /// A thread that woke its successor comes back at once, and is called back by the last sleeper.
-fn call_back<L: Timed>() {
+fn call_back<L: Sleeping>() {
     contend::<L>(&[&then(hold, visit), &visit, &visit]);
 }
 
 /// Sleepers of two locks, which are released out of order.
-fn two_locks<L: Timed>() {
+fn two_locks<L: Sleeping>() {
     let mutexes: [Mutex<L>; 2] = [mutex(), mutex()];
     let holder = || {
         let guards: [Guard<'_, L>; 2] = mutexes.each_ref().map(Mutex::lock);

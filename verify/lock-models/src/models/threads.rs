@@ -105,11 +105,11 @@ pub(super) fn try_once<L: RawLock>(mutex: &Mutex<L>) {
     attempt(mutex.try_lock().map(|guard| guard.bump()));
 }
 
-pub(super) fn try_for<L: Timed>(timeout: Duration) -> impl Fn(&Mutex<L>) {
+pub(super) fn try_for<L: Sleeping>(timeout: Duration) -> impl Fn(&Mutex<L>) {
     move |mutex| attempt(mutex.try_lock_for(timeout).map(|guard| guard.bump()))
 }
 
-pub(super) fn try_until<L: Timed>(deadline: Duration) -> impl Fn(&Mutex<L>) {
+pub(super) fn try_until<L: Sleeping>(deadline: Duration) -> impl Fn(&Mutex<L>) {
     move |mutex| attempt(mutex.try_lock_until(deadline).map(|guard| guard.bump()))
 }
 
