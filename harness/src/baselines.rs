@@ -6,17 +6,27 @@ use raw_lock::lock_api::RawMutex;
 use raw_lock::{Atomic, Fairness, Native, Platform, RawLock, Spin};
 
 /// Test-and-set: every attempt is a write, so waiters take the line from each other.
-pub struct TasLock<P = Native>(Atomic<u32, P>);
+///
+/// With `TESTS_FIRST` it is test-and-test-and-set: waiters read their own copy of the line, and
+/// write only if it shows 0.
+pub struct TasLock<P = Native, const TESTS_FIRST: bool = false>(Atomic<u32, P>);
 
 // SAFETY: only the swap that finds 0 enters, and its Acquire pairs with the Release in `unlock`.
-unsafe impl<P: Platform> RawMutex for TasLock<P> {
+unsafe impl<P: Platform, const TESTS_FIRST: bool> RawMutex for TasLock<P, TESTS_FIRST> {
     const INIT: Self = Self(Atomic::new(0));
     type Guard = ();
 
     #[inline]
     fn lock(&self) {
-        while self.try_lock().is_none() {
-            P::pause(1);
+        loop {
+            if TESTS_FIRST {
+                self.0.spin_until::<Spin>(Relaxed, |locked| locked == 0);
+            }
+            if self.try_lock().is_some() {
+                return;
+            } else if !TESTS_FIRST {
+                P::pause(1);
+            }
         }
     }
 
@@ -35,8 +45,8 @@ unsafe impl<P: Platform> RawMutex for TasLock<P> {
     }
 }
 
-impl<P: Platform> RawLock for TasLock<P> {
-    const NAME: &'static str = "tas";
+impl<P: Platform, const TESTS_FIRST: bool> RawLock for TasLock<P, TESTS_FIRST> {
+    const NAME: &'static str = if TESTS_FIRST { "ttas" } else { "tas" };
     const FAIRNESS: Fairness = Fairness::Unfair;
 
     /// Waiters leave no trace.
@@ -46,53 +56,6 @@ impl<P: Platform> RawLock for TasLock<P> {
 
     fn label_fields(&self) {
         self.0.label("locked");
-    }
-}
-
-/// Test-and-test-and-set: waiters read their own copy of the line, and write only if it shows 0.
-pub struct TtasLock<P = Native>(TasLock<P>);
-
-// SAFETY: it enters and leaves through `TasLock`.
-unsafe impl<P: Platform> RawMutex for TtasLock<P> {
-    const INIT: Self = Self(TasLock::INIT);
-    type Guard = ();
-
-    #[inline]
-    fn lock(&self) {
-        loop {
-            self.0.0.spin_until::<Spin>(Relaxed, |locked| locked == 0);
-            if self.try_lock().is_some() {
-                return;
-            }
-        }
-    }
-
-    #[inline]
-    fn try_lock(&self) -> Option<()> {
-        self.0.try_lock()
-    }
-
-    #[inline]
-    unsafe fn unlock(&self, (): ()) {
-        // SAFETY: the caller holds the lock.
-        unsafe { self.0.unlock(()) };
-    }
-
-    fn is_locked(&self) -> bool {
-        self.0.is_locked()
-    }
-}
-
-impl<P: Platform> RawLock for TtasLock<P> {
-    const NAME: &'static str = "ttas";
-    const FAIRNESS: Fairness = Fairness::Unfair;
-
-    fn is_contended(&self) -> bool {
-        self.0.is_contended()
-    }
-
-    fn label_fields(&self) {
-        self.0.label_fields();
     }
 }
 

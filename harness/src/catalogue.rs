@@ -12,7 +12,7 @@ use qspinlock::{BargingLock, FairLock, QRwLock, QSpinLock};
 use raw_lock::lock_api::{Mutex, RawMutex};
 use raw_lock::{Park, Platform, RawLock, Spin};
 
-use crate::baselines::{TasLock, TicketLock, TtasLock};
+use crate::baselines::{TasLock, TicketLock};
 use crate::forms::Forms;
 use crate::workload::Subject;
 use crate::writers::Writers;
@@ -62,7 +62,8 @@ pub unsafe trait LockFamily {
     #[doc(hidden)]
     const SETTLES_AFTER: u64 = 0;
 
-    /// Gives `Check` the types to search, the shipped one first. With none it searches `Lock`.
+    /// Gives `Check` and the loom models the types to search, the shipped one first. With none,
+    /// `Check` searches `Lock`.
     #[doc(hidden)]
     fn forms<P: Platform<Instant = Duration>>(_: &mut impl Forms) {}
 }
@@ -180,7 +181,7 @@ macro_rules! catalogue {
 
 catalogue! {
     Tas "tas" "tas" "test-and-set" TasLock<P>;
-    Ttas "ttas" "ttas" "test-and-test-and-set" TtasLock<P>;
+    Ttas "ttas" "ttas" "test-and-test-and-set" TasLock<P, true>;
     Ticket "ticket" "ticket" "the ticket lock" TicketLock<P>;
     Mcs "mcs" "mcs::SpinMutex" "MCS, spinning" McsLock<Spin, P>
         { checked!(with_stack_nodes()); };
@@ -205,7 +206,7 @@ catalogue! {
                 asymmetric::<AsymmetricLock<BargingLock<P>, P, Adaptive<1, 1>>>(" with Adaptive<1, 1>"),
                 asymmetric::<AsymmetricLock<BargingLock<P>, P, Adaptive<2, 1>>>(" with Adaptive<2, 1>"),
                 asymmetric::<AsymmetricLock<McsLock<Park, P>, P, Adaptive<2, 2>>>(
-                    " with Adaptive<2, 2> on mcs-park"
+                    " with Adaptive<2, 2> on mcs::Mutex"
                 )
             );
         };
@@ -276,8 +277,9 @@ impl FromStr for Lock {
     }
 }
 
+/// Its name in Rust.
 impl fmt::Display for Lock {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.pad(self.name())
+        formatter.pad(self.rust_name())
     }
 }

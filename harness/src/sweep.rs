@@ -28,7 +28,8 @@ pub fn advance(done: u64, of: u64) {
 
 /// The results of `work` on each of `jobs`, in order. After an error no more jobs are started.
 ///
-/// Jobs are started from the back, where a sweep has its longest.
+/// Jobs are started from the back, where a sweep has its longest, and each that starts is finished.
+/// So the error is that of the hindmost job that fails, however many cores there are.
 pub fn sweep<J: Sync, T: Send, E: Send>(
     jobs: &[J],
     work: impl Fn(&J) -> Result<T, E> + Sync,
@@ -65,5 +66,19 @@ pub fn sweep<J: Sync, T: Send, E: Send>(
         results
     });
     results.sort_by_key(|result| result.0);
-    results.into_iter().map(|result| result.1).collect()
+    let from_the_back = results.into_iter().rev().map(|result| result.1);
+    let mut values: Vec<T> = from_the_back.collect::<Result<_, E>>()?;
+    values.reverse();
+    Ok(values)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::sweep;
+
+    #[test]
+    fn results_keep_their_order_and_the_error_is_the_hindmost() {
+        assert_eq!(sweep(&[1, 2, 3], |&it| Ok::<_, ()>(it)), Ok(vec![1, 2, 3]));
+        assert_eq!(sweep(&[1, 2, 3], |&it| Err::<(), _>(it)), Err(3));
+    }
 }

@@ -3,6 +3,8 @@
 use std::sync::OnceLock;
 use std::time::Instant;
 
+use crate::timing::{median, ns_since};
+
 /// A fixed amount of work.
 #[derive(Clone, Copy, Debug)]
 pub struct Spinner {
@@ -31,13 +33,12 @@ impl Spinner {
     /// How long the work takes now: the median of batches too short to be preempted often.
     pub fn measure_ns(self) -> f64 {
         let calls: u64 = (20_000 / (self.rounds + 16)).max(1);
-        let mut batches: [f64; 41] = std::array::from_fn(|_| {
+        let batches: [f64; 41] = std::array::from_fn(|_| {
             let start: Instant = Instant::now();
             (0..calls).for_each(|_| self.run());
-            start.elapsed().as_nanos() as f64 / calls as f64
+            ns_since(start) / calls as f64
         });
-        batches.sort_by(f64::total_cmp);
-        batches[batches.len() / 2]
+        median(batches).expect("there are batches")
     }
 
     /// Does the work.

@@ -90,7 +90,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
             })?;
             tracing::info!(%lock, steps = coverage.steps, host_time = ?start.elapsed(), "passed");
             rows.push(Row {
-                lock: lock.name(),
+                lock: match arguments.format {
+                    Format::Table => lock.rust_name(),
+                    _ => lock.name(),
+                },
                 threads: check.threads,
                 coverage,
             });

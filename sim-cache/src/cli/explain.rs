@@ -1,21 +1,25 @@
 //! `sim-cache explain`.
 
 use std::path::PathBuf;
+use std::slice;
 
+use lock_harness::catalogue::rust_name;
 use lock_harness::lock_flags::LockParser;
 use lock_harness::output::{self, Format, render};
 use lock_harness::sweep::sweep;
 use serde_json::{Value, json};
+use sim_seam::Setup;
 
 use super::problem::{Problem, print};
-use super::run::{self, Scene, WORKLOAD, single};
-use crate::{Explanation, Lock, Machine, Workload};
+use super::run::{self, Job, Scene, WORKLOAD, single};
+use super::verdict::warnings;
+use crate::{Explanation, Lock, Machine, Outcome, Workload};
 
 #[derive(clap::Args)]
 #[command(after_help = "Defaults: --threads 3, and otherwise as for `run`.")]
 pub(super) struct Arguments {
     /// The lock
-    #[arg(long, value_name = "NAME", value_parser = LockParser, default_value = "mcs")]
+    #[arg(long, value_name = "NAME", value_parser = LockParser, default_value_t = Lock::Mcs)]
     lock: Lock,
 
     /// How to print it. CSV has the breakdown alone
@@ -39,48 +43,35 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
         workload.threads = threads;
         (lock, arguments.scene.simulation(&machine, workload))
     };
-    job(workload.threads).1.validate()?;
-    let mut runs: Vec<Explanation> = match &arguments.report {
-        None => sweep(&[job(workload.threads)], run::explain)?,
-        Some(path) => {
-            let fewer = (0..)
-                .map(|power| 1 << power)
-                .take_while(|&it| it < workload.threads);
-            let jobs: Vec<_> = fewer.chain([workload.threads]).map(job).collect();
-            arguments.scene.machine.check_outputs(&[path], &[])?;
-            let runs: Vec<Explanation> = sweep(&jobs, run::explain)?;
-            run::report(
-                path,
-                &jobs,
-                &runs,
-                &sweep(&jobs, |job| run::simulate(job, None))?,
-            )?;
-            runs
-        }
-    };
-    let explanation: Explanation = runs.pop().expect("there is a job");
+    let simulation: Setup<'_> = job(workload.threads).1;
+    simulation.validate()?;
+    if let Some(path) = &arguments.report {
+        arguments.scene.machine.check_outputs(&[path], &[])?;
+        let powers = (0..).map(|power| 1 << power);
+        let fewer = powers.take_while(|&threads| threads < workload.threads);
+        let jobs: Vec<Job<'_>> = fewer.chain([workload.threads]).map(job).collect();
+        run::report(path, &jobs, &sweep(&jobs, |job| run::simulate(job, None))?)?;
+    }
+    // As a sweep of one job, it shows its progress.
+    let explanation: Explanation = sweep(&[(lock, simulation)], run::explain)?.remove(0);
 
-    let configuration: Value = run::configuration(&job(workload.threads).1, json!(lock.name()));
-    let warnings: Vec<String> = run::Answer::of(
-        &[job(workload.threads)],
-        &[explanation.outcome().clone()],
-        false,
-    )
-    .warnings();
+    let outcomes: &[Outcome] = slice::from_ref(explanation.outcome());
     let sites: Vec<Value> = explanation.breakdown.sites_json();
     print(&match arguments.format {
         Format::Table => {
-            let warnings: String = warnings.iter().map(|line| format!("{line}\n")).collect();
-            format!(
-                "{}\n{explanation}{warnings}",
-                run::heading(&job(workload.threads).1, false)
-            )
+            let mut text: String = format!("{}\n{explanation}", run::heading(&simulation, false));
+            text.extend(
+                warnings(&[simulation], outcomes, rust_name)
+                    .into_iter()
+                    .map(|it| it + "\n"),
+            );
+            text
         }
         Format::Csv => render(Format::Csv, &(), &[], &sites),
         Format::Json => output::json(&json!({
-            "configuration": configuration,
-            "results": [explanation.outcome()],
-            "warnings": warnings,
+            "configuration": run::configuration(&simulation, json!(lock.name())),
+            "results": outcomes,
+            "warnings": warnings(&[simulation], outcomes, |name| name),
             "breakdown": sites,
             "false_sharing": explanation.breakdown.false_sharing_json(),
             "hand_off": explanation.story.json(),

@@ -2,7 +2,6 @@
 
 mod calibrate;
 mod check;
-mod doubts;
 mod exec;
 mod explain;
 mod machines;
@@ -11,6 +10,7 @@ mod record;
 mod replay;
 mod run;
 mod times;
+mod verdict;
 
 use std::ffi::OsString;
 use std::process::ExitCode;

@@ -3,21 +3,21 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use lock_harness::catalogue::rust_name;
 use lock_harness::files;
 use lock_harness::lock_flags::{Locks, LocksParser};
 use lock_harness::output::{self, Format, render};
 use lock_harness::sweep::sweep;
 use lock_harness::table::{Column, Table};
-use lock_harness::verdict::{self, Entry};
 use lock_harness::workload::{WorkloadFlags, whole};
 use serde_json::{Value, json};
 use sim_explain::Report;
 use sim_machine::MAX_CPUS;
 use sim_seam::Setup;
 
-use super::doubts;
 use super::machines::{MachineFlags, guess};
 use super::problem::{Problem, print};
+use super::verdict;
 use crate::{Error, Explanation, Lock, Machine, Outcome, Workload};
 
 const LOCKS: [Lock; 6] = [
@@ -30,13 +30,34 @@ const LOCKS: [Lock; 6] = [
 ];
 const THREADS: [usize; 7] = [1, 2, 4, 8, 16, 32, 64];
 
+const COLUMNS: &[Column] = &[
+    Column("lock", "lock", 0),
+    Column("inside_ns", "inside", 0),
+    Column("outside_ns", "outside", 0),
+    Column("shared_lines", "lines", 0),
+    Column("threads", "threads", 0),
+    Column("ns_per_acquisition", "ns", 1),
+    Column("spread", "over orders", 0),
+    Column("transfers_per_acquisition", "transfers", 2),
+    Column("cross_socket_transfers_per_acquisition", "cross-socket", 2),
+    Column("invalidations_per_acquisition", "invalidations", 2),
+    Column("fairness", "fairness", 2),
+    Column("starved_threads", "starved", 0),
+    Column("wait_p50_ns", "p50 wait ns", 0),
+    Column("wait_p99_ns", "p99", 0),
+    Column("wait_max_ns", "longest", 0),
+];
+
+pub(super) type Job<'a> = (Lock, Setup<'a>);
+
 /// What the workload flags change.
 pub(crate) const WORKLOAD: Workload = Workload::new(1).with_work(20, 100);
 
 #[derive(clap::Args, Default)]
 #[command(after_help = "\
-Defaults: --lock tas,ttas,ticket,mcs,clh,qspinlock --threads 1,2,4,8,16,32,64 --inside-ns 20
---outside-ns 100 --shared-lines 0 --locks 1 --seed 1, and 4000 acquisitions, or more where that would mislead.")]
+Defaults: --lock tas,ttas,ticket,mcs::SpinMutex,clh::SpinMutex,qspinlock::SpinMutex
+--threads 1,2,4,8,16,32,64 --inside-ns 20 --outside-ns 100 --shared-lines 0 --locks 1 --seed 1,
+and 4000 acquisitions, or more where that would mislead.")]
 pub(super) struct Arguments {
     /// Locks, separated by commas
     #[arg(long, value_name = "NAME,..", value_delimiter = ',', value_parser = LocksParser)]
@@ -131,7 +152,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
         .partition_point(|&count| count <= machine.cpus() || arguments.scene.cpus.is_some())];
     let workloads: Vec<Workload> = arguments.scene.workload.sweep(WORKLOAD, fitting)?;
 
-    let mut jobs: Vec<(Lock, Setup<'_>)> = Vec::new();
+    let mut jobs: Vec<Job<'_>> = Vec::new();
     for &lock in &locks {
         for &workload in &workloads {
             let simulation: Setup<'_> = arguments.scene.simulation(&machine, workload);
@@ -140,11 +161,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
         }
     }
     let outcomes: Vec<Outcome> = sweep(&jobs, |job| simulate(job, arguments.orders))?;
-    let answer: Answer = Answer::of(&jobs, &outcomes, flags.sweeps_work());
     if let Some(path) = &arguments.report {
-        report(path, &jobs, &sweep(&jobs, explain)?, &outcomes)?;
+        report(path, &jobs, &outcomes)?;
     }
 
+    let simulations: Vec<Setup<'_>> = jobs.iter().map(|job| job.1).collect();
     let mut configuration: Value =
         configuration(&jobs[0].1, locks.iter().map(|lock| lock.name()).collect());
     configuration["threads"] = json!(if flags.threads.is_empty() {
@@ -161,47 +182,25 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
         configuration[key] = list;
     }
     match arguments.format {
-        Format::Table => print(&format!(
-            "{}\n{}{}",
-            heading(&jobs[0].1, flags.sweeps_work()),
-            table(&machine, &outcomes, flags.sweeps_work()).text(),
-            verdict::text(&answer.entries, &answer.doubts)
-        )),
+        Format::Table => {
+            let sweeps_work: bool = flags.sweeps_work();
+            let verdict: Vec<String> = verdict::lines(&simulations, &outcomes, sweeps_work);
+            let mut text: String = heading(&simulations[0], sweeps_work) + "\n";
+            text += &table(&machine, &outcomes, sweeps_work).text();
+            text.extend((!verdict.is_empty()).then(|| format!("\n{}\n", verdict.join("\n"))));
+            print(&text)
+        }
         Format::Json => print(&output::json(&json!({
             "configuration": configuration,
             "results": outcomes,
-            "warnings": answer.warnings(),
+            "warnings": verdict::warnings(&simulations, &outcomes, |name| name),
         }))),
         Format::Csv => print(&render(Format::Csv, &(), &[], &outcomes)),
     }
 }
 
-/// Who won, and what to distrust.
-pub(super) struct Answer {
-    entries: Vec<Entry>,
-    doubts: Vec<String>,
-}
-
-impl Answer {
-    pub(super) fn of(jobs: &[(Lock, Setup<'_>)], outcomes: &[Outcome], names_work: bool) -> Self {
-        let simulations: Vec<Setup<'_>> = jobs.iter().map(|job| job.1).collect();
-        let entry = |(simulation, outcome)| doubts::entry(simulation, outcome, names_work);
-        Self {
-            entries: simulations.iter().zip(outcomes).map(entry).collect(),
-            doubts: doubts::of(&simulations, outcomes),
-        }
-    }
-
-    pub(super) fn warnings(&self) -> Vec<String> {
-        self.doubts
-            .iter()
-            .map(|doubt| format!("Distrust {doubt}"))
-            .collect()
-    }
-}
-
 pub(super) fn simulate(
-    &(lock, simulation): &(Lock, Setup<'_>),
+    &(lock, simulation): &Job<'_>,
     orders: Option<usize>,
 ) -> Result<Outcome, Problem> {
     let threads: usize = simulation.workload.threads;
@@ -222,34 +221,23 @@ fn blame(lock: Lock, threads: usize, error: Error) -> Problem {
     }
 }
 
-pub(super) fn explain(&(lock, simulation): &(Lock, Setup<'_>)) -> Result<Explanation, Problem> {
+pub(super) fn explain(&(lock, simulation): &Job<'_>) -> Result<Explanation, Problem> {
     sim_explain::explain(&simulation, lock)
         .map_err(|error| blame(lock, simulation.workload.threads, error))
 }
 
 /// Writes the page of `jobs`, which differ only in lock and thread count.
-pub(super) fn report(
-    path: &Path,
-    jobs: &[(Lock, Setup<'_>)],
-    runs: &[Explanation],
-    outcomes: &[Outcome],
-) -> Result<(), Problem> {
-    let Setup {
-        machine,
-        placement,
-        cpus,
-        ..
-    } = jobs[0].1;
-    let answer: Answer = Answer::of(jobs, outcomes, false);
+pub(super) fn report(path: &Path, jobs: &[Job<'_>], outcomes: &[Outcome]) -> Result<(), Problem> {
+    let simulations: Vec<Setup<'_>> = jobs.iter().map(|job| job.1).collect();
+    let largest = simulations.iter().max_by_key(|it| it.workload.threads);
+    let setup: Setup<'_> = *largest.expect("there is a job");
     let report: Report<'_> = Report {
-        machine,
-        placement,
-        cpus: cpus.unwrap_or(machine.cpus()),
-        workload: &describe_sharing(&jobs[0].1, false),
-        answer: &[verdict::winners(&answer.entries), answer.warnings()].concat(),
-        runs,
+        setup,
+        workload: &describe_sharing(&setup, false),
+        verdict: &verdict::lines(&simulations, outcomes, false),
+        runs: &sweep(jobs, explain)?,
         outcomes,
-        results: table(machine, outcomes, false),
+        results: table(setup.machine, outcomes, false),
     };
     Ok(files::replace(path, |file| {
         file.write_all(report.html().as_bytes())
@@ -300,40 +288,19 @@ fn describe_choices(workload: &Workload) -> String {
 }
 
 fn table(machine: &Machine, outcomes: &[Outcome], shows_work: bool) -> Table {
-    let columns: [(bool, Column); _] = [
-        (true, Column("lock", "lock", 0)),
-        (shows_work, Column("inside_ns", "inside", 0)),
-        (shows_work, Column("outside_ns", "outside", 0)),
-        (shows_work, Column("shared_lines", "lines", 0)),
-        (true, Column("threads", "threads", 0)),
-        (true, Column("ns_per_acquisition", "ns", 1)),
-        (true, Column("spread", "over orders", 0)),
-        (true, Column("transfers_per_acquisition", "transfers", 2)),
-        (
-            machine.sockets() > 1,
-            Column("cross_socket_transfers_per_acquisition", "cross-socket", 2),
-        ),
-        (
-            true,
-            Column("invalidations_per_acquisition", "invalidations", 2),
-        ),
-        (true, Column("fairness", "fairness", 2)),
-        (true, Column("starved_threads", "starved", 0)),
-        (true, Column("wait_p50_ns", "p50 wait ns", 0)),
-        (true, Column("wait_p99_ns", "p99", 0)),
-        (true, Column("wait_max_ns", "longest", 0)),
-    ];
-    let columns: Vec<Column> = columns
-        .into_iter()
-        .filter(|it| it.0)
-        .map(|it| it.1)
-        .collect();
+    let mut columns: Vec<Column> = COLUMNS.to_vec();
+    columns.retain(|column| match column.0 {
+        "inside_ns" | "outside_ns" | "shared_lines" => shows_work,
+        "cross_socket_transfers_per_acquisition" => machine.sockets() > 1,
+        _ => true,
+    });
     let row = |outcome: &Outcome| {
         let mut row: Value = json!(outcome);
         let (low, high): (f64, f64) = (
             outcome.ns_per_acquisition_low,
             outcome.ns_per_acquisition_high,
         );
+        row["lock"] = rust_name(outcome.lock).into();
         row["spread"] = json!((outcome.orders > 1).then(|| format!("{low:.0}–{high:.0}")));
         row
     };

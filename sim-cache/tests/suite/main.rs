@@ -1,7 +1,5 @@
 //! The command and the library, as a user calls them. It is one program, so that all its tests overlap.
 
-mod answers;
-mod broken_locks;
 mod check;
 #[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
 mod exec;

@@ -239,30 +239,19 @@ fn with_too_few_cpus_a_spinning_queue_collapses_and_sleeping_locks_do_not() {
 }
 
 fn on_two_sockets(lock: Lock, threads: usize) -> Outcome {
-    let machine = Machine::preset("xeon-gold-6242-2s").unwrap();
-    let mut workload = Workload::new(threads).with_work(20, 100);
+    let mut workload = workload(threads);
     workload.acquisitions = Some(20_000);
-    Simulation::new(&machine, workload).run(lock).unwrap()
-}
-
-#[track_caller]
-fn assert_keeps_pace(lock: Lock, slowdown: f64) {
-    let [alone, crowd] = [1, 64].map(|threads| on_two_sockets(lock, threads));
-    assert!(
-        crowd.ns_per_acquisition < slowdown * alone.ns_per_acquisition,
-        "{crowd:?}"
-    );
-    assert!(crowd.wait_max_ns < 5e6, "{crowd:?}");
+    run_on("xeon-gold-6242-2s", lock, workload)
 }
 
 #[test]
-fn writers_keep_their_pace_on_many_cores() {
-    assert_keeps_pace(Lock::QspinlockRw, 2.0);
-}
-
-#[test]
-fn the_default_mutex_keeps_its_pace_on_many_cores() {
-    assert_keeps_pace(Lock::QspinlockSteal, 1.25);
+fn the_default_mutex_and_writers_keep_their_pace_on_many_cores() {
+    for (lock, slowdown) in [(Lock::QspinlockSteal, 1.25), (Lock::QspinlockRw, 2.0)] {
+        let [alone, crowd] = [1, 64].map(|threads| on_two_sockets(lock, threads));
+        let limit = slowdown * alone.ns_per_acquisition;
+        assert!(crowd.ns_per_acquisition < limit, "{crowd:?}");
+        assert!(crowd.wait_max_ns < 5e6, "{crowd:?}");
+    }
 }
 
 #[test]

@@ -35,7 +35,7 @@ pub struct Coverage {
 }
 
 impl Coverage {
-    pub(super) fn add(&mut self, other: Self) {
+    pub(super) fn plus(mut self, other: Self) -> Self {
         self.schedules += other.schedules;
         self.steps += other.steps;
         self.acquisitions += other.acquisitions;
@@ -48,6 +48,7 @@ impl Coverage {
         self.preference_moves += other.preference_moves;
         self.notifications += other.notifications;
         self.combined += other.combined;
+        self
     }
 }
 

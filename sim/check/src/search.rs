@@ -2,7 +2,6 @@
 
 use std::io;
 use std::ops::{Range, RangeInclusive};
-use std::sync::OnceLock;
 
 use fastrand::Rng;
 use lock_harness::catalogue::{Lock, LockFamily, Visitor};
@@ -92,7 +91,7 @@ impl Check {
     /// Checks a lock of the catalogue, on every core of the host.
     pub fn run(&self, lock: Lock) -> Result<Coverage, CheckError> {
         let forms: Vec<Form> = lock.visit(Family::default());
-        Search::new(*self, lock.name(), &forms)?.run(|seed| self.command(lock, seed))
+        Search::new(*self, lock.rust_name(), &forms)?.run(|seed| self.command(lock, seed))
     }
 
     /// Checks a lock of your own, on every core of the host.
@@ -148,6 +147,12 @@ struct Failure {
     fault: Fault,
 }
 
+/// Why a batch did not pass.
+enum Stop {
+    Failed(Failure),
+    Host(io::Error),
+}
+
 impl<'a> Search<'a> {
     fn new(check: Check, name: &'static str, forms: &'a [Form]) -> Result<Self, CheckError> {
         check.validate()?;
@@ -157,37 +162,28 @@ impl<'a> Search<'a> {
     }
 
     fn run(&self, replay: impl Fn(u64) -> String) -> Result<Coverage, CheckError> {
-        // `sweep` starts from the back, and finishes every job that it has started. So the first
-        // batch that fails is always among those run, however many cores there are.
+        // `sweep` starts from the back, so the failure that it returns is the earliest batch's.
         let schedules: u64 = self.check.schedules;
-        let batches: Vec<(u64, OnceLock<Failure>)> = (0..schedules.div_ceil(BATCH))
+        let batches: Vec<Range<u64>> = (0..schedules.div_ceil(BATCH))
             .rev()
-            .map(|batch| (batch * BATCH, OnceLock::new()))
+            .map(|batch| batch * BATCH..schedules.min((batch + 1) * BATCH))
             .collect();
-        let results: Result<Vec<Coverage>, Option<io::Error>> = sweep(&batches, |(start, slot)| {
-            let outcome = self.batch(*start..schedules.min(start + BATCH))?;
-            outcome.map_err(|failure| {
-                slot.get_or_init(|| failure);
-                None
-            })
-        });
-        if let Some(&failure) = batches.iter().rev().find_map(|(_, slot)| slot.get()) {
-            return Err(self.explain(failure, replay(failure.seed))?);
+        match sweep(&batches, |offsets| self.batch(offsets.clone())) {
+            Ok(parts) => Ok(parts.into_iter().fold(Coverage::default(), Coverage::plus)),
+            Err(Stop::Failed(failure)) => Err(self.explain(failure, replay(failure.seed))?),
+            Err(Stop::Host(error)) => Err(error.into()),
         }
-        let mut total: Coverage = Coverage::default();
-        for coverage in results.map_err(|error| error.expect("failures are reported above"))? {
-            total.add(coverage);
-        }
-        Ok(total)
     }
 
-    fn batch(&self, offsets: Range<u64>) -> io::Result<Result<Coverage, Failure>> {
+    fn batch(&self, offsets: Range<u64>) -> Result<Coverage, Stop> {
         let mut fibers: Fibers<'a> = Fibers::default();
         let mut total: Coverage = Coverage::default();
         let mut failures: Vec<Failure> = Vec::new();
         for seed in offsets.map(|offset| self.check.seed.wrapping_add(offset)) {
-            let world: World = self.schedule(seed, false, &mut fibers)?;
-            total.add(world.coverage);
+            let world: World = self
+                .schedule(seed, false, &mut fibers)
+                .map_err(Stop::Host)?;
+            total = total.plus(world.coverage);
             total.schedules += 1;
             if let Some((fault, _)) = world.fault {
                 let steps: u64 = world.coverage.steps;
@@ -200,7 +196,7 @@ impl<'a> Search<'a> {
             }
         }
         let shortest: Option<Failure> = failures.into_iter().min_by_key(|failure| failure.steps);
-        Ok(shortest.map_or(Ok(total), Err))
+        shortest.map(Stop::Failed).map_or(Ok(total), Err)
     }
 
     fn form(&self, seed: u64) -> (&'a Form, Rules) {

@@ -79,35 +79,23 @@ fn fields_of(labels: &[Label]) -> String {
 impl Breakdown {
     /// With `acquisitions`, it gives its counts for each.
     pub fn new<L: Into<Label>>(transfers: Transfers<L>, acquisitions: Option<u64>) -> Self {
-        let site = |(it, count): (Site<L>, u64)| {
-            let Site {
-                label,
-                source,
-                within,
-                operation,
-            } = it;
-            (
-                Site {
-                    label: label.into(),
-                    source,
-                    within,
-                    operation,
-                },
-                count,
-            )
+        let site = |it: Site<L>| Site {
+            label: it.label.into(),
+            source: it.source,
+            within: it.within,
+            operation: it.operation,
         };
-        let pair = |(it, count): (Neighbours<L>, u64)| {
-            (
-                Neighbours {
-                    word: it.word.into(),
-                    neighbour: it.neighbour.into(),
-                },
-                count,
-            )
+        let pair = |it: Neighbours<L>| Neighbours {
+            word: it.word.into(),
+            neighbour: it.neighbour.into(),
         };
+        let (sites, pairs) = (
+            transfers.sites.into_iter(),
+            transfers.false_sharing.into_iter(),
+        );
         Self {
-            sites: transfers.sites.into_iter().map(site).collect(),
-            false_sharing: transfers.false_sharing.into_iter().map(pair).collect(),
+            sites: sites.map(|(it, count)| (site(it), count)).collect(),
+            false_sharing: pairs.map(|(it, count)| (pair(it), count)).collect(),
             traffic: transfers.traffic,
             acquisitions,
         }
@@ -150,6 +138,17 @@ impl Breakdown {
         count as f64 / self.transfers().max(1) as f64
     }
 
+    /// Whether so many transfers round to 1% or more.
+    fn is_visible(&self, count: u64) -> bool {
+        self.share(count) >= NOTABLE / 2.0
+    }
+
+    /// The rows that a table shows.
+    fn worst<K: Copy + Ord>(&self, rows: impl Iterator<Item = (K, Label, u64)>) -> Vec<Row<K>> {
+        let rows = join_arrays(rows).into_iter().take(SHOWN);
+        rows.filter(|row| self.is_visible(row.2)).collect()
+    }
+
     /// `names`, and then how many transfers they had.
     fn row(&self, names: &[String], count: u64) -> Vec<String> {
         let share: String = format!("{:.0}%", 100.0 * self.share(count));
@@ -159,8 +158,7 @@ impl Breakdown {
     pub(crate) fn lines_table(&self) -> Table {
         let mut table: Table = Table::new(["line", "transfers", "share"]);
         // A lock has few lines, but a program has any number that hardly move.
-        let is_shown =
-            |line: &(_, u64)| self.acquisitions.is_some() || self.share(line.1) >= NOTABLE / 2.0;
+        let is_shown = |line: &(_, u64)| self.acquisitions.is_some() || self.is_visible(line.1);
         for (role, count) in self.by_line().into_iter().take(SHOWN).filter(is_shown) {
             table.push(self.row(&[role.to_string()], count));
         }
@@ -174,7 +172,7 @@ impl Breakdown {
         lines.retain(|line| line.0 != Role::Other);
         let &(busiest, count) = lines.first()?;
         let more: &str = if has_rest { "more than " } else { "" };
-        (self.acquisitions.is_none() && self.share(count) < NOTABLE / 2.0).then(|| {
+        (self.acquisitions.is_none() && !self.is_visible(count)).then(|| {
             format!(
                 "No line stands out. The {} transfers are spread over {more}{} lines, and the busiest, \
                  {busiest}, has {count}.",
@@ -193,11 +191,7 @@ impl Breakdown {
             (Site { label, ..site }, site.label, count)
         });
         let mut rest: u64 = self.transfers();
-        for (site, labels, count) in join_arrays(rows)
-            .iter()
-            .take(SHOWN)
-            .filter(|it| self.share(it.2) >= NOTABLE / 2.0)
-        {
+        for (site, labels, count) in &self.worst(rows) {
             let names: [String; 4] = [
                 labels[0].role.to_string(),
                 fields_of(labels),
@@ -211,7 +205,7 @@ impl Breakdown {
             table.push(self.row(&names, *count));
             rest -= count;
         }
-        if self.share(rest) >= NOTABLE / 2.0 {
+        if self.is_visible(rest) {
             table.push(self.row(&["the rest", "", "", ""].map(str::to_owned), rest));
         }
         table
@@ -234,17 +228,10 @@ impl Breakdown {
             matches!(word.role, Role::Object(_)) && word.role == neighbour.role
         };
         let rows = (self.false_sharing.iter()).map(|&(Neighbours { word, neighbour }, count)| {
-            (
-                (!is_within(word, neighbour)).then_some(neighbour),
-                word,
-                count,
-            )
+            let outsider: Option<Label> = (!is_within(word, neighbour)).then_some(neighbour);
+            (outsider, word, count)
         });
-        for (neighbour, words, count) in join_arrays(rows)
-            .iter()
-            .take(SHOWN)
-            .filter(|it| self.share(it.2) >= NOTABLE / 2.0)
-        {
+        for (neighbour, words, count) in &self.worst(rows) {
             let is_it = |it: &&(Neighbours<Label>, u64)| it.0.word == words[0] && it.1 == *count;
             let only: Option<Label> = self
                 .false_sharing
@@ -254,20 +241,15 @@ impl Breakdown {
             let neighbour: String = neighbour
                 .or(only)
                 .map_or_else(|| "its other words".to_owned(), |it| it.to_string());
-            table.push(self.row(
-                &[
-                    format!("{} ({})", words[0].role, fields_of(words)),
-                    neighbour,
-                ],
-                *count,
-            ));
+            let word: String = format!("{} ({})", words[0].role, fields_of(words));
+            table.push(self.row(&[word, neighbour], *count));
         }
         let sentence: String = format!(
             "False sharing: {:.0}% of the transfers only win back a line that was lost to a \
              neighbouring word.",
             100.0 * share
         );
-        (sentence, Some(table).filter(|it| !it.rows().is_empty()))
+        (sentence, Some(table).filter(|it| it.rows().len() > 1))
     }
 
     /// One object for each site.
@@ -307,19 +289,16 @@ impl fmt::Display for Breakdown {
         if self.sites.is_empty() {
             return writeln!(formatter, "No line moved between caches.");
         }
-        if let Some(sentence) = self.spread() {
-            let (false_sharing, table): (String, Option<Table>) = self.false_sharing();
-            writeln!(formatter, "{sentence}\n{false_sharing}")?;
-            let rows: Option<Table> = table.filter(|table| table.rows().len() > 1);
-            return rows.map_or(Ok(()), |table| formatter.write_str(&table.text()));
+        let (sentence, words): (String, Option<Table>) = self.false_sharing();
+        let words: String = words.as_ref().map_or_else(String::new, Table::text);
+        if let Some(spread) = self.spread() {
+            return write!(formatter, "{spread}\n{sentence}\n{words}");
         }
         let unit: &str = self.acquisitions.map_or("", |_| " per acquisition");
         let (lines, sites): (String, String) =
             (self.lines_table().text(), self.sites_table().text());
         writeln!(formatter, "Transfers{unit}, by line:\n{lines}")?;
         writeln!(formatter, "By field, and the access that missed:\n{sites}")?;
-        let (sentence, table): (String, Option<Table>) = self.false_sharing();
-        writeln!(formatter, "{sentence}")?;
-        table.map_or(Ok(()), |table| formatter.write_str(&table.text()))
+        write!(formatter, "{sentence}\n{words}")
     }
 }

@@ -3,7 +3,8 @@
 use std::cell::RefCell;
 use std::fmt;
 
-use lock_harness::catalogue::{Lock, LockFamily};
+use lock_harness::catalogue::{Lock, LockFamily, rust_name};
+use lock_harness::verdict::plural;
 use sim_seam::{Error, Outcome, Setup};
 
 use crate::breakdown::Breakdown;
@@ -35,12 +36,11 @@ impl Explanation {
 
 impl fmt::Display for Explanation {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Outcome { lock, threads, .. } = self.outcome;
         writeln!(
             formatter,
-            "{lock} with {threads} thread{}, simulated: {:.1} ns and {:.2} transfers per \
-             acquisition.\n\n{}",
-            if threads == 1 { "" } else { "s" },
+            "{} with {}, simulated: {:.1} ns and {:.2} transfers per acquisition.\n\n{}",
+            rust_name(self.outcome.lock),
+            plural(self.outcome.threads, "thread"),
             self.outcome.ns_per_acquisition,
             self.outcome.transfers_per_acquisition,
             self.story.summary()

@@ -1,6 +1,7 @@
 //! A hand-off in words.
 
 use lock_harness::table::Table;
+use lock_harness::verdict::plural;
 use serde_json::json;
 use sim_model::engine::observer::Operation;
 use sim_model::mesi::{Service, State};
@@ -42,7 +43,7 @@ impl Visit {
         }
     }
 
-    fn deed(&self) -> String {
+    fn description(&self) -> String {
         let verb: &str = verb(self.operation);
         match (self.operation, self.values.map(|it| it.map(value))) {
             (_, [None, None]) => verb.to_owned(),
@@ -69,9 +70,9 @@ impl Visit {
 }
 
 impl Step {
-    pub(crate) fn deed(&self) -> String {
+    pub(crate) fn description(&self) -> String {
         match self.action {
-            Action::Visit(visit) => visit.deed(),
+            Action::Visit(visit) => visit.description(),
             Action::Requesting => "ASKS for the lock".to_owned(),
             Action::Acquired(_) if let Some(by) = self.combiner => format!("IS SERVED by t{by}"),
             Action::Releasing(_) if self.combiner.is_some() => "IS DONE".to_owned(),
@@ -99,9 +100,9 @@ impl Story {
             (from, to) => format!("A typical hand-off, from t{from} to t{to},"),
         };
         let transfers: usize = steps.iter().filter_map(Step::transfer).count();
-        let plural: &str = if transfers == 1 { "" } else { "s" };
+        let transfers: String = plural(transfers, "transfer");
         let time: f64 = ns(last.time - first.time);
-        format!("{subject} takes {time:.0} ns and sees {transfers} transfer{plural}.")
+        format!("{subject} takes {time:.0} ns and sees {transfers}.")
     }
 
     /// A cache is named after its thread, or its CPU if threads share it.
@@ -135,7 +136,7 @@ impl Story {
         let skipped = SHOWN / 2..steps.len().saturating_sub(SHOWN / 2);
         for (index, step) in steps.iter().enumerate() {
             let time: String = format!("{:.0}", ns(step.time - steps[0].time));
-            let mut row: Vec<String> = vec![time, format!("t{}", step.thread), step.deed()];
+            let mut row: Vec<String> = vec![time, format!("t{}", step.thread), step.description()];
             if skipped.contains(&index) && index > skipped.start {
                 continue;
             } else if skipped.contains(&index) {
@@ -157,7 +158,8 @@ impl Story {
         let steps: &[Step] = self.hand_off();
         let object = |step: &Step| {
             let time: f64 = ns(step.time - steps[0].time);
-            let mut object = json!({ "ns": time, "thread": step.thread, "step": step.deed() });
+            let mut object =
+                json!({ "ns": time, "thread": step.thread, "step": step.description() });
             if let Action::Visit(visit) = step.action {
                 object["word"] = visit.word().into();
                 object["served_by"] = visit.service().into();

@@ -128,11 +128,7 @@ impl Listener for Watcher {
     fn hear(&mut self, core: usize, time: Time, milestone: Milestone) {
         match milestone {
             Milestone::Event(event) => self.ledger.names.event(core, event),
-            Milestone::Region {
-                address,
-                size,
-                region,
-            } => self.ledger.names.region(address, size, region),
+            Milestone::Region(start, size, region) => self.ledger.names.region(start, size, region),
             Milestone::Counting(counting) => self.counting = counting,
             Milestone::Requesting => self.note(core, time, Action::Requesting),
             Milestone::Acquired { lock, caller } => {

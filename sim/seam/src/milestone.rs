@@ -13,12 +13,8 @@ pub trait Listener: Observer {
 pub enum Milestone {
     /// What the lock said through the seam.
     Event(Event),
-    /// Comes before any access.
-    Region {
-        address: usize,
-        size: usize,
-        region: Region,
-    },
+    /// With its address and size. It comes before any access.
+    Region(usize, usize, Region),
     Requesting,
     /// The section of thread `caller` begins. A combining lock may run it on another.
     Acquired {

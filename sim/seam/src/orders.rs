@@ -16,8 +16,8 @@ const MOST: usize = 128;
 /// A few seconds of the host's time. Past it, a run is the last.
 const MOST_ACCESSES: u64 = 12_000_000;
 
-/// A queue that spins settles within a few laps.
-const LAPS: u64 = 8;
+/// A queue that spins settles within a few rounds.
+const ROUNDS: u64 = 8;
 const SHORTEST: u64 = 500;
 /// A lock that steals lets some threads wait for milliseconds, so a shorter run shows them starved.
 const FOR_STEALING: u64 = 60_000;
@@ -36,7 +36,7 @@ impl Setup<'_> {
         let is_in_step =
             runs[0].fairness > 0.999 && self.workload.locks == 1 && self.workload.read_share == 0.0;
         if is_in_step && !lock.steals() && !has_own_length {
-            next.workload.acquisitions = Some(SHORTEST.max(LAPS * threads as u64));
+            next.workload.acquisitions = Some(SHORTEST.max(ROUNDS * threads as u64));
         }
         let mut seeds: fastrand::Rng = fastrand::Rng::with_seed(self.workload.seed);
         while orders.map_or_else(|| !self.is_enough(&runs), |orders| runs.len() < orders) {

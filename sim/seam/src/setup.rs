@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
+use std::ptr;
 
 use lock_harness::catalogue::{Counter, Lock, LockFamily, Visitor};
 use lock_harness::workload::{Shared, Workload};
@@ -54,13 +55,8 @@ impl<'a> Setup<'a> {
     /// Finds what would stop the run from starting.
     pub fn validate(&self) -> Result<(), Error> {
         const LONGEST_NS: u128 = 50 * 24 * 3600 * 1_000_000_000;
-        let Workload {
-            threads,
-            inside_ns,
-            outside_ns,
-            ..
-        } = self.workload;
-        self.workload.validate()?;
+        let (workload, threads): (&Workload, usize) = (&self.workload, self.workload.threads);
+        workload.validate()?;
         if let Some(cpus) = self.cpus {
             self.machine.check_cpus(cpus)?;
         } else if threads > self.machine.cpus() {
@@ -71,19 +67,12 @@ impl<'a> Setup<'a> {
                 machine,
             });
         }
-        let work_ns: u128 =
-            u128::from(self.total_acquisitions()) * u128::from(inside_ns + outside_ns);
-        if work_ns > LONGEST_NS {
-            Err(Error::TooLong)
-        } else {
-            Ok(())
-        }
-    }
-
-    /// With those of the warm-up.
-    pub(crate) fn total_acquisitions(&self) -> u64 {
         let (warm_up, counted): (u64, u64) = tally::lengths(&self.lengthened());
-        warm_up + counted
+        let work_ns: u64 = workload.inside_ns + workload.outside_ns;
+        if u128::from(warm_up + counted) * u128::from(work_ns) > LONGEST_NS {
+            return Err(Error::TooLong);
+        }
+        Ok(())
     }
 
     /// The workload, by default long enough to span many ticks if its threads share CPUs.
@@ -109,7 +98,7 @@ impl<'a> Setup<'a> {
         self.machine.first_cpus(self.placement, count)
     }
 
-    /// The same, for a listener.
+    /// As [`run`](Self::run), for a listener.
     pub fn observe(&self, lock: Lock, listener: Heard<'_>) -> Result<Outcome, Error> {
         struct Run<'a, 'b>(&'a Setup<'a>, Lock, Heard<'b>);
         impl Visitor for Run<'_, '_> {
@@ -171,16 +160,7 @@ impl<'a> Setup<'a> {
 /// Tells the listener what is where.
 fn introduce<F: LockFamily>(locks: &Locks<F>) {
     describe(locks, |address: usize, size: usize, region: Region| {
-        with(|engine| {
-            announce(
-                engine,
-                Milestone::Region {
-                    address,
-                    size,
-                    region,
-                },
-            )
-        });
+        with(|engine| announce(engine, Milestone::Region(address, size, region)));
     });
     for address in locks.pacing_addresses() {
         with(|engine| engine.ignore(address));
@@ -192,26 +172,16 @@ pub fn describe<F: LockFamily, P: Platform, Pacing: Platform>(
     locks: &Shared<Counter<F, P>, Pacing>,
     name: impl Fn(usize, usize, Region),
 ) {
+    const WORD: usize = size_of::<u64>();
     for (lock, Counter(mutex)) in locks.mutexes().enumerate() {
         // SAFETY: the raw lock is only asked for its names, never unlocked.
         let raw: &F::Lock<P> = unsafe { mutex.raw() };
-        name(
-            std::ptr::from_ref(raw).addr(),
-            size_of_val(raw),
-            Region::Lock(lock),
-        );
-        name(
-            mutex.data_ptr().addr(),
-            size_of::<u64>(),
-            Region::Counter(lock),
-        );
+        let (start, counter): (usize, usize) = (ptr::from_ref(raw).addr(), mutex.data_ptr().addr());
+        name(start, size_of_val(raw), Region::Lock(lock));
+        name(counter, WORD, Region::Counter(lock));
         raw.label_fields();
         for (index, address) in locks.line_addresses(lock).enumerate() {
-            name(
-                address,
-                size_of::<u64>(),
-                Region::SharedLine { lock, index },
-            );
+            name(address, WORD, Region::SharedLine { lock, index });
         }
     }
     for address in locks.pacing_addresses() {

@@ -60,35 +60,29 @@ impl Executor for Thread<'_> {
     }
 
     fn acquired(&mut self, lock: usize, is_read: bool) {
+        let caller: usize = self.number;
         let holder: Option<usize> = {
             let holders: &mut Vec<(usize, bool)> = &mut self.tally.borrow_mut().holders[lock];
             let clash = holders.first().filter(|(_, reads)| !(is_read && *reads));
             let holder: Option<usize> = clash.map(|&(thread, _)| thread);
-            holders.push((self.number, is_read));
+            holders.push((caller, is_read));
             holder
         };
         with(|engine| {
             engine.progress();
             engine.enter_section();
-            announce(
-                engine,
-                Milestone::Acquired {
-                    lock,
-                    caller: self.number,
-                },
-            );
+            announce(engine, Milestone::Acquired { lock, caller });
             let tally: &mut Tally = &mut self.tally.borrow_mut();
-            tally.count(self.number, self.requested_at, engine.completion_time());
+            tally.count(caller, self.requested_at, engine.completion_time());
             if engine.counting != tally.is_counting() {
                 engine.counting = tally.is_counting();
                 announce(engine, Milestone::Counting(engine.counting));
             }
         });
         if let Some(holder) = holder {
-            let (thread, ns): (usize, Time) =
-                (self.number, with(|engine| engine.time()) / NANOSECOND);
+            let ns: Time = with(|engine| engine.time()) / NANOSECOND;
             operations::fail(Failure::Reported(format!(
-                "at {ns} ns thread {thread} took lock {lock}, which thread {holder} held"
+                "at {ns} ns thread {caller} took lock {lock}, which thread {holder} held"
             )));
         }
     }
@@ -108,19 +102,12 @@ impl Executor for Thread<'_> {
 
     fn releasing(&mut self, lock: usize) {
         operations::take_turn();
+        let caller: usize = self.number;
         let tally: &mut Tally = &mut self.tally.borrow_mut();
-        tally.holders[lock].retain(|&(thread, _)| thread != self.number);
+        tally.holders[lock].retain(|&(thread, _)| thread != caller);
         std::mem::swap(&mut tally.sections[lock], &mut self.updated);
         self.updated.clear();
-        with(|engine| {
-            announce(
-                engine,
-                Milestone::Releasing {
-                    lock,
-                    caller: self.number,
-                },
-            )
-        });
+        with(|engine| announce(engine, Milestone::Releasing { lock, caller }));
     }
 
     fn released(&mut self, _: usize) {

@@ -2,7 +2,7 @@
 
 use std::alloc::Layout;
 use std::mem::offset_of;
-use std::ptr::null_mut;
+use std::ptr::{NonNull, null_mut};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use sim_cache::Fault;
@@ -41,33 +41,33 @@ impl<P: Platform> Node<P> {
 
     unsafe fn free(node: *mut Self) {
         // SAFETY: the caller passes a node from `allocate`, once.
-        unsafe {
-            P::deallocate(
-                std::ptr::NonNull::new_unchecked(node).cast(),
-                Layout::new::<Self>(),
-            )
-        };
+        unsafe { P::deallocate(NonNull::new_unchecked(node).cast(), Layout::new::<Self>()) };
     }
 }
 
-pub struct Mcs<P, const BUG: u8>(Atomic<*mut Node<P>, P>);
+pub struct Mcs<P, const BUG: u8> {
+    tail: Atomic<*mut Node<P>, P>,
+}
 
 impl<P: Platform, const BUG: u8> Mcs<P, BUG> {
-    fn label(&self) {
-        self.0.label("tail");
+    fn replace_tail(&self, old: *mut Node<P>, new: *mut Node<P>) -> bool {
+        let result = self.tail.compare_exchange(old, new, AcqRel, Relaxed);
+        result.is_ok()
     }
 }
 
 // SAFETY: the faulty forms run only under the search, where they guard no data.
 unsafe impl<P: Platform, const BUG: u8> RawMutex for Mcs<P, BUG> {
-    const INIT: Self = Self(Atomic::new(null_mut()));
+    const INIT: Self = Self {
+        tail: Atomic::new(null_mut()),
+    };
     type Guard = *mut Node<P>;
 
     fn lock(&self) -> *mut Node<P> {
         let node = Node::<P>::allocate();
         // SAFETY: a predecessor stays until it has seen the link, and the node is ours.
         unsafe {
-            if let Some(predecessor) = self.0.swap(node, AcqRel).as_ref() {
+            if let Some(predecessor) = self.tail.swap(node, AcqRel).as_ref() {
                 predecessor.next.store(node, Release);
                 if BUG == TAKES_A_WAKE_UP_FOR_ITS_GRANT {
                     (*node).waiting.sleep(1, None);
@@ -83,11 +83,7 @@ unsafe impl<P: Platform, const BUG: u8> RawMutex for Mcs<P, BUG> {
 
     fn try_lock(&self) -> Option<*mut Node<P>> {
         let node = Node::allocate();
-        if self
-            .0
-            .compare_exchange(null_mut(), node, AcqRel, Relaxed)
-            .is_ok()
-        {
+        if self.replace_tail(null_mut(), node) {
             return Some(node);
         }
         // SAFETY: it was never queued.
@@ -101,11 +97,7 @@ unsafe impl<P: Platform, const BUG: u8> RawMutex for Mcs<P, BUG> {
         unsafe {
             let mut next = (*node).next.load(Acquire);
             if next.is_null() {
-                if self
-                    .0
-                    .compare_exchange(node, null_mut(), Release, Relaxed)
-                    .is_ok()
-                {
+                if self.replace_tail(node, null_mut()) {
                     return Node::free(node);
                 } else if BUG == IGNORES_HALF_LINKED {
                     return;
@@ -125,11 +117,11 @@ unsafe impl<P: Platform, const BUG: u8> RawMutex for Mcs<P, BUG> {
     }
 
     fn is_locked(&self) -> bool {
-        !self.0.load(Relaxed).is_null()
+        !self.tail.load(Relaxed).is_null()
     }
 }
 
-fixture!(Mcs, Fairness::Fifo);
+fixture!(Mcs, [tail], Fairness::Fifo);
 
 #[test]
 fn the_sound_form_passes_and_its_order_is_checked_without_events() {

@@ -3,18 +3,17 @@
 //! Each fixture is a small lock with a `BUG` parameter, so its faulty forms differ from its sound
 //! one by the bug alone.
 
-mod command;
 mod mcs;
 mod peterson;
-mod promises;
 mod sleeping;
 mod stealing;
+mod test_and_set;
 
 use sim_cache::{Check, CheckError, Coverage, Fault, Lock, LockFamily};
 
-/// Makes `$lock<P, BUG>` a `RawLock`, with `Family<BUG>` as its family.
+/// Makes `$lock<P, BUG>` a `RawLock`, with `Family<BUG>` as its family. Each of its `$field`s is labelled.
 macro_rules! fixture {
-    ($lock:ident, $fairness:expr) => {
+    ($lock:ident, [$($field:ident),*], $fairness:expr) => {
         impl<P: Platform, const BUG: u8> sim_cache::raw_lock::RawLock for $lock<P, BUG> {
             const NAME: &'static str = stringify!($lock);
             const FAIRNESS: Fairness = $fairness;
@@ -24,7 +23,7 @@ macro_rules! fixture {
             }
 
             fn label_fields(&self) {
-                self.label();
+                $(self.$field.label(stringify!($field));)*
             }
         }
 

@@ -84,14 +84,6 @@ impl<P: Platform, const BUG: u8> Peterson<P, BUG> {
             self.general.store(0, Release);
         }
     }
-
-    fn label(&self) {
-        self.preferred.label("preferred");
-        self.general.label("general");
-        self.fast_interested.label("fast_interested");
-        self.slow_interested.label("slow_interested");
-        self.turn.label("turn");
-    }
 }
 
 // SAFETY: the faulty forms run only under the search, where they guard no data.
@@ -122,7 +114,11 @@ unsafe impl<P: Platform, const BUG: u8> RawMutex for Peterson<P, BUG> {
     }
 }
 
-fixture!(Peterson, Fairness::Alternating);
+fixture!(
+    Peterson,
+    [fast_interested, slow_interested, turn],
+    Fairness::Alternating
+);
 
 #[test]
 fn the_sound_form_passes() {

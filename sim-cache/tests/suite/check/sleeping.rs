@@ -49,11 +49,6 @@ impl<P: Platform, const BUG: u8> Sleeping<P, BUG> {
         }
         Some(())
     }
-
-    fn label(&self) {
-        self.locked.label("locked");
-        self.sleepers.label("sleepers");
-    }
 }
 
 // SAFETY: only the swap that finds 0 enters.
@@ -90,7 +85,7 @@ unsafe impl<P: Platform, const BUG: u8> RawMutex for Sleeping<P, BUG> {
     }
 }
 
-fixture!(Sleeping, Fairness::Unfair);
+fixture!(Sleeping, [locked, sleepers], Fairness::Unfair);
 
 struct Timed<const BUG: u8>;
 

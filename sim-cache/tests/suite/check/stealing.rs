@@ -3,7 +3,7 @@
 use qspinlock::{BargingLock, Token};
 use sim_cache::Fault;
 use sim_cache::raw_lock::lock_api::RawMutex;
-use sim_cache::raw_lock::{Fairness, Platform, RawLock};
+use sim_cache::raw_lock::{Fairness, Platform};
 
 use super::{fails, fixture};
 
@@ -11,12 +11,6 @@ const CLAIMS_FIFO: u8 = 0;
 const CLAIMS_NO_OVERTAKES: u8 = 1;
 
 pub struct Boastful<P, const BUG: u8>(BargingLock<P>);
-
-impl<P: Platform, const BUG: u8> Boastful<P, BUG> {
-    fn label(&self) {
-        self.0.label_fields();
-    }
-}
 
 // SAFETY: the inner lock gives exclusion.
 unsafe impl<P: Platform, const BUG: u8> RawMutex for Boastful<P, BUG> {
@@ -43,6 +37,7 @@ unsafe impl<P: Platform, const BUG: u8> RawMutex for Boastful<P, BUG> {
 
 fixture!(
     Boastful,
+    [],
     match BUG {
         CLAIMS_FIFO => Fairness::Fifo,
         _ => Fairness::Bounded {

@@ -9,9 +9,8 @@ use super::findings::{Finding, Location};
 use super::places::Line;
 use super::run::Run;
 use super::study::Study;
-use crate::Breakdown;
-use crate::report::heat_map::HeatMap;
-use crate::report::html::{describe_machine, escape, figure, table};
+use crate::report::html::{escape, paragraph, table};
+use crate::report::page::{Page, transfers};
 
 /// The lines shown on each side of one that is meant.
 const CONTEXT: u32 = 2;
@@ -83,55 +82,37 @@ impl Study<'_> {
 
     /// `comparison` is the text of one with a baseline.
     pub fn html(&self, comparison: Option<&str>) -> String {
-        let run: &Run = self.largest();
-        let card = |(name, value): &(&str, String)| {
-            format!("<div class=\"card\"><b>{name}</b><big>{value}</big></div>")
+        let (run, mut page): (&Run, Page) = (self.largest(), Page::default());
+        let mut verdict: String = format!("<p class=\"verdict\">{}</p>", escape(&self.verdict()));
+        for text in self.warnings() {
+            verdict += &format!("<p class=\"warning\"><b>Warning.</b> {}</p>", escape(&text));
+        }
+        verdict.extend(comparison.map(|text| format!("<pre>{}</pre>", escape(text))));
+        page.section("verdict", "Verdict", &verdict);
+
+        let findings: String = match run.findings.is_empty() {
+            true => paragraph("No cause takes a notable part of the critical path."),
+            false => (1..).zip(&run.findings).map(finding).collect(),
         };
-        let warning =
-            |text: String| format!("<p class=\"warning\"><b>Warning.</b> {}</p>", escape(&text));
-        let sweep = |(rows, conclusion): (_, Option<String>)| {
-            let conclusion: String = conclusion.unwrap_or_default();
-            format!(
-                "<section id=\"scaling\"><h2>Scaling</h2><p>{conclusion}</p>{}<div class=\"plot\">{}</div></section>",
-                table(&rows),
-                self.plot()
-            )
-        };
-        format!(
-            include_str!("page.html"),
-            style = include_str!("../report/style.css"),
-            version = env!("CARGO_PKG_VERSION"),
-            name = escape(&self.identity.command[0]),
-            machine = escape(self.machine.name()),
-            heading = escape(&self.heading().replace('`', "")),
-            verdict = escape(&self.verdict()),
-            warnings = self.warnings().map(warning).collect::<String>(),
-            comparison =
-                comparison.map_or_else(String::new, |text| format!("<pre>{}</pre>", escape(text))),
-            findings = match run.findings.is_empty() {
-                true => "<p>No cause takes a notable part of the critical path.</p>".to_owned(),
-                false => (1..).zip(&run.findings).map(finding).collect(),
-            },
-            sweep = self.sweep().map_or_else(String::new, sweep),
-            timeline = run.timeline.html(),
-            cards = run.figures().iter().map(card).collect::<String>(),
-            transfers = transfers(&run.breakdown, run.record.most_threads),
-            description = escape(&describe_machine(self.machine, self.settings.placement)),
-            credit = escape(&self.machine.credit),
+        page.section("findings", "Findings", &findings);
+        if let Some((rows, conclusion)) = self.sweep() {
+            let text: String = paragraph(&conclusion.unwrap_or_default()) + &table(&rows);
+            let body: String = format!("{text}<div class=\"plot\">{}</div>", self.plot());
+            page.section("scaling", "Scaling", &body);
+        }
+        page.section("timeline", "Timeline", &run.timeline.html());
+        page.section("totals", "Totals", &table(&run.totals()));
+        let lines: String = transfers(&run.breakdown, run.record.most_threads);
+        page.section("lines", "What moved most", &lines);
+
+        let (name, heading): (&str, String) =
+            (&self.identity.command[0], self.heading().replace('`', ""));
+        page.finish(
+            name,
+            &heading,
+            self.machine,
+            self.settings.placement,
+            run.usage.cpus,
         )
     }
-}
-
-fn transfers(breakdown: &Breakdown, threads: usize) -> String {
-    let (sentence, words) = breakdown.false_sharing();
-    let heat_map: String = HeatMap::of_traffic(threads, breakdown).svg("transfers");
-    format!(
-        "<div class=\"split\">{}{}</div>\n<h3>By field, and the access that missed</h3>\n{}\n\
-         <h3 id=\"false-sharing\">False sharing</h3>\n<p>{}</p>\n{}",
-        table(&breakdown.lines_table()),
-        figure(&heat_map, "Transfers from thread to thread."),
-        table(&breakdown.sites_table()),
-        escape(&sentence),
-        words.as_ref().map_or_else(String::new, table),
-    )
 }

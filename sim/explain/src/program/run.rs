@@ -2,6 +2,7 @@
 
 use std::mem;
 
+use lock_harness::table::Table;
 use serde_json::{Value, json};
 use sim_exec::Settings;
 use sim_exec::record::Record;
@@ -91,23 +92,18 @@ impl Run {
             .min(useful(self) / useful(other))
     }
 
-    pub(super) fn figures(&self) -> [(&'static str, String); 5] {
-        let Record {
-            time,
-            totals,
-            counts,
-            ..
-        } = self.record;
-        [
-            ("time", duration(time)),
-            ("transfers", totals.transfers.to_string()),
-            (
-                "waiting for lines, all threads",
-                duration(counts.line_waits),
-            ),
-            ("sleeps", counts.sleeps.to_string()),
-            ("preemptions and yields", counts.preemptions.to_string()),
-        ]
+    pub(super) fn totals(&self) -> Table {
+        let Record { totals, counts, .. } = &self.record;
+        let mut table: Table = Table::new(["", "simulated"]);
+        table.push(["time", &duration(self.record.time)]);
+        table.push(["transfers", &totals.transfers.to_string()]);
+        table.push([
+            "waiting for lines, all threads",
+            &duration(counts.line_waits),
+        ]);
+        table.push(["sleeps", &counts.sleeps.to_string()]);
+        table.push(["preemptions and yields", &counts.preemptions.to_string()]);
+        table
     }
 
     /// Its row of the JSON's `results`.

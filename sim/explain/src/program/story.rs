@@ -23,16 +23,16 @@ pub(super) fn sentences(story: &[Scene]) -> impl Iterator<Item = String> {
             Entrance::IsWoken => Some("is woken"),
             Entrance::EndsSleep => Some("wakes from its sleep"),
         };
-        let mut deeds: Vec<String> = entrance.map(str::to_owned).into_iter().collect();
+        let mut clauses: Vec<String> = entrance.map(str::to_owned).into_iter().collect();
         // The line that it stops at is named anyway.
         let writes: &[String] =
             (scene.writes.strip_suffix(scene.at.source.as_slice())).unwrap_or(&scene.writes);
-        deeds.extend(lines(writes).map(|lines| format!("runs {lines}")));
+        clauses.extend(lines(writes).map(|lines| format!("runs {lines}")));
         let (thread, last): (String, String) = (scene.thread.to_string(), exit(scene));
         let thread: &str = thread.trim_start_matches("thread");
-        match deeds.is_empty() {
+        match clauses.is_empty() {
             true => format!("{opening}{thread} {last}."),
-            false => format!("{opening}{thread} {}, and {last}.", deeds.join(", ")),
+            false => format!("{opening}{thread} {}, and {last}.", clauses.join(", ")),
         }
     })
 }

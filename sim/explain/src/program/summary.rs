@@ -1,6 +1,5 @@
 //! A study as text.
 
-use lock_harness::table::Table;
 use sim_exec::Seed;
 
 use super::findings::Finding;
@@ -61,8 +60,6 @@ impl Study<'_> {
     /// The totals, and the tables of transfers.
     pub fn transfers(&self) -> String {
         let run: &Run = self.largest();
-        let mut totals: Table = Table::new(["", "simulated"]);
-        (run.figures().iter()).for_each(|(name, value)| totals.push([name, value.as_str()]));
-        format!("{}\n{}", totals.text(), run.breakdown)
+        format!("{}\n{}", run.totals().text(), run.breakdown)
     }
 }

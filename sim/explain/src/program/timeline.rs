@@ -1,6 +1,6 @@
 //! What each thread did when, as a picture and as a trace for Perfetto.
 
-use std::fmt::Write;
+use std::ops::Range;
 
 use serde_json::{Value, json};
 use sim_exec::record::Life;
@@ -11,14 +11,12 @@ use super::evidence::Evidence;
 use super::path::samples;
 use super::threads::name_of;
 use super::usage::Doing;
-use crate::report::html::escape;
+use crate::report::timeline::Timeline as Picture;
 use crate::telling::{duration, ns};
 
 /// The picture has no more. The trace has all.
 const MOST_LANES: usize = 320;
 const COLUMNS: usize = 480;
-const WIDTH: usize = 960;
-const LEFT: usize = 150;
 
 /// Samples in a row that are alike.
 struct Span {
@@ -31,6 +29,14 @@ struct Span {
 struct Lane {
     name: String,
     spans: Vec<Span>,
+}
+
+impl Lane {
+    fn doing_at(&self, moment: usize) -> Option<Doing> {
+        let index: usize = (self.spans).partition_point(|it| it.first + it.count <= moment);
+        let span: &Span = self.spans.get(index)?;
+        (span.first <= moment).then_some(span.doing)
+    }
 }
 
 pub(super) struct Timeline {
@@ -85,28 +91,23 @@ impl Evidence<'_> {
 impl Timeline {
     /// In Chrome's trace event format.
     pub(super) fn trace(&self) -> String {
-        let micros = |moment: usize| ns(self.times[moment]) / 1e3;
+        let micros = |moment: usize| (ns(self.times[moment]) / 1e3).floor();
         let mut events: Vec<Value> = Vec::new();
         for (lane, Lane { name, spans }) in (1..).zip(&self.lanes) {
             events.push(json!({ "ph": "M", "name": "thread_name", "pid": 1, "tid": lane, "args": { "name": name } }));
-            events.extend(spans.iter().map(
-                |&Span {
-                     first,
-                     count,
-                     doing,
-                     source,
-                 }| {
-                    json!({
-                        "ph": "X",
-                        "name": doing.name(),
-                        "pid": 1,
-                        "tid": lane,
-                        "ts": micros(first).floor(),
-                        "dur": (micros(first + count).floor() - micros(first).floor()).max(0.0),
-                        "args": { "source": source.map(|it| it.to_string()).unwrap_or_default() },
-                    })
-                },
-            ));
+            for span in spans {
+                let (start, end): (f64, f64) =
+                    (micros(span.first), micros(span.first + span.count));
+                events.push(json!({
+                    "ph": "X",
+                    "name": span.doing.name(),
+                    "pid": 1,
+                    "tid": lane,
+                    "ts": start,
+                    "dur": (end - start).max(0.0),
+                    "args": { "source": span.source.map(|it| it.to_string()).unwrap_or_default() },
+                }));
+            }
         }
         format!("{}\n", json!({ "version": 1, "traceEvents": events }))
     }
@@ -117,77 +118,28 @@ impl Timeline {
         };
         let (moments, lanes): (usize, usize) =
             (self.times.len() - 1, self.lanes.len().min(MOST_LANES));
-        let (columns, height): (usize, usize) = (moments.min(COLUMNS), (640 / lanes).clamp(2, 18));
-        let (mut paths, mut labels): ([String; Doing::ALL.len()], String) = Default::default();
-        for (lane, Lane { name, spans }) in self.lanes[..lanes].iter().enumerate() {
-            let at = |column: usize| {
-                let moment: usize = column * moments / columns;
-                let span: Option<&Span> =
-                    spans.get(spans.partition_point(|it| it.first + it.count <= moment));
-                span.filter(|span| span.first <= moment)
-                    .map(|span| span.doing)
-            };
-            let (row, mut column): (Vec<Option<Doing>>, usize) =
-                ((0..columns).map(at).collect(), 0);
+        let (columns, shown): (usize, &[Lane]) = (moments.min(COLUMNS), &self.lanes[..lanes]);
+        let mut picture: Picture = Picture::new(shown.iter().map(|it| it.name.clone()).collect());
+        let share = |column: usize| column as f64 / columns as f64;
+        for (index, lane) in shown.iter().enumerate() {
+            let at = |column: usize| lane.doing_at(column * moments / columns);
+            let row: Vec<Option<Doing>> = (0..columns).map(at).collect();
+            let mut column: usize = 0;
             for run in row.chunk_by(|a, b| a == b) {
                 if let Some(doing) = run[0] {
-                    _ = write!(paths[doing as usize], "M{column} {lane}h{}", run.len());
+                    let time: Range<f64> = share(column)..share(column + run.len());
+                    picture.bar(index, time, doing.name(), colour(doing));
                 }
                 column += run.len();
             }
-            if lane % 14_usize.div_ceil(height) == 0 {
-                let y: usize = lane * height + height / 2 + 10;
-                _ = write!(
-                    labels,
-                    "<text x=\"{}\" y=\"{y}\" text-anchor=\"end\">{}</text>",
-                    LEFT - 8,
-                    escape(name)
-                );
-            }
         }
-        let bottom: usize = lanes * height + 24;
-        for (quarter, anchor) in (0..).zip(["start", "middle", "middle", "middle", "end"]) {
-            let (x, time): (usize, String) = (
-                LEFT + quarter * WIDTH / 4,
-                duration(end / 4 * quarter as Time),
-            );
-            _ = write!(
-                labels,
-                "<text x=\"{x}\" y=\"{bottom}\" text-anchor=\"{anchor}\">{time}</text>"
-            );
-        }
-        let (mut legend, mut strokes): (String, String) = Default::default();
-        for (doing, path) in Doing::ALL
-            .into_iter()
-            .zip(paths)
-            .filter(|it| !it.1.is_empty())
-        {
-            let (colour, name): (&str, &str) = (colour(doing), doing.name());
-            _ = write!(
-                legend,
-                "<span><i style=\"background:{colour}\"></i>{name}</span>"
-            );
-            _ = write!(
-                strokes,
-                "<path stroke=\"{colour}\" d=\"{path}\"><title>{name}</title></path>"
-            );
-        }
-        let left_out: String = match self.lanes.len() - lanes {
-            0 => String::new(),
-            count => format!(
+        let mark = |share: f64| duration((share * end as f64) as Time);
+        let mut html: String = picture.html("What each thread did when", mark, "");
+        if let count @ 1.. = self.lanes.len() - lanes {
+            html += &format!(
                 "<p>{count} later threads are left out. <code>--timeline</code> writes them all.</p>"
-            ),
-        };
-        format!(
-            "<div class=\"legend\">{legend}</div><div class=\"scroll timeline drawn\">\
-             <svg viewBox=\"0 0 {} {}\" role=\"img\" aria-label=\"What each thread did when\">{labels}\
-             <g transform=\"translate({LEFT} {}) scale({} {height})\" stroke-width=\"{}\" shape-rendering=\"crispEdges\">\
-             {strokes}</g></svg></div>{left_out}",
-            LEFT + WIDTH,
-            bottom + 6,
-            height / 2 + 6,
-            WIDTH as f64 / columns as f64,
-            if height < 6 { 1.0 } else { 0.85 },
-        )
+            );
+        }
+        html
     }
 }

@@ -1,6 +1,4 @@
-//! A value for each pair of threads, as a square of shaded cells.
-
-use crate::breakdown::Breakdown;
+//! A value for each pair of threads or CPUs, as a square of shaded cells.
 
 /// With more threads than this, neighbours share a cell.
 const MOST_CELLS: usize = 64;
@@ -33,13 +31,11 @@ fn shade(level: usize) -> String {
 }
 
 impl HeatMap {
-    pub(crate) fn of_traffic(threads: usize, breakdown: &Breakdown) -> Self {
-        let traffic = breakdown.traffic.iter();
-        Self::of_sums(threads, traffic.map(|(&pair, &count)| (pair, count as f64)))
-    }
-
     /// `values` are by sender and receiver.
-    fn of_sums(threads: usize, values: impl Iterator<Item = ((usize, usize), f64)>) -> Self {
+    pub(crate) fn of_sums(
+        threads: usize,
+        values: impl Iterator<Item = ((usize, usize), f64)>,
+    ) -> Self {
         let threads_per_cell: usize = threads.div_ceil(MOST_CELLS);
         let size: usize = threads.div_ceil(threads_per_cell);
         let mut cells: Vec<(f64, u32)> = vec![(0.0, 0); size * size];
@@ -66,7 +62,7 @@ impl HeatMap {
         map
     }
 
-    pub(crate) fn svg(&self, unit: &str) -> String {
+    pub(crate) fn svg(&self, axis: &str, unit: &str) -> String {
         let most: f64 = self.cells.iter().map(|cell| cell.0).fold(0.0, f64::max);
         let step: f64 = SIDE / self.size as f64;
         let middle = |index: usize| (index as f64 + 0.5) * step;
@@ -100,8 +96,8 @@ impl HeatMap {
             r##"<svg class="drawn" viewBox="0 0 340 356" role="img" aria-label="Heat map of {unit}">
 <rect x="{LEFT}" y="{TOP}" width="{SIDE}" height="{SIDE}" fill="#f3f5f8"/>
 <g transform="translate({LEFT} {TOP}) scale({step})" shape-rendering="crispEdges">{cells}</g>
-<g text-anchor="middle">{labels}<text x="192" y="14">to thread</text>
-<text transform="translate(11 184) rotate(-90)">from thread</text></g>
+<g text-anchor="middle">{labels}<text x="192" y="14">to {axis}</text>
+<text transform="translate(11 184) rotate(-90)">from {axis}</text></g>
 <text x="{LEFT}" y="348">0</text>{scale}<text x="216" y="348">{most:.0} {unit}</text></svg>"##
         )
     }

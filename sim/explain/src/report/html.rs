@@ -1,10 +1,8 @@
 //! Small pieces of markup.
 
-use lock_harness::table::Table;
-use lock_harness::verdict::plural;
-use sim_machine::{Machine, Placement};
+use std::fmt::Display;
 
-use crate::Role;
+use lock_harness::table::Table;
 
 /// Text that stays text, in an element or in a quoted attribute.
 pub(crate) fn escape(text: &str) -> String {
@@ -14,16 +12,16 @@ pub(crate) fn escape(text: &str) -> String {
         .replace('"', "&quot;")
 }
 
-/// From Paul Tol's palettes, as in the plots.
-pub(crate) fn colour(role: Role) -> &'static str {
-    match role {
-        Role::LockWord => "#cc3311",
-        Role::OwnNode => "#0077bb",
-        Role::PredecessorsNode => "#009988",
-        Role::SuccessorsNode => "#aa4499",
-        Role::ProtectedData => "#dd7711",
-        Role::Other | Role::Address(_) | Role::Object(_) => "#777777",
-    }
+pub(crate) fn paragraph(text: &str) -> String {
+    format!("<p>{}</p>", escape(text))
+}
+
+/// Each key is a name and its colour.
+pub(crate) fn legend(keys: impl IntoIterator<Item = (impl Display, &'static str)>) -> String {
+    let entry =
+        |(name, colour)| format!("<span><i style=\"background:{colour}\"></i>{name}</span>");
+    let entries: String = keys.into_iter().map(entry).collect();
+    format!("<p class=\"legend\">{entries}</p>")
 }
 
 pub(crate) fn figure(svg: &str, caption: &str) -> String {
@@ -53,19 +51,4 @@ pub(crate) fn table(table: &Table) -> String {
         html += "</tr>";
     }
     html + "</table></div>"
-}
-
-pub(crate) fn describe_machine(machine: &Machine, placement: Placement) -> String {
-    let mut text: String = machine.name().to_owned();
-    if !machine.description.is_empty() {
-        text += &format!(": {}", machine.description);
-    }
-    if machine.has_guessed_sockets {
-        text += &format!(", with {} at a guess", plural(machine.sockets(), "socket"));
-    }
-    text += &format!(". {}.", placement.describe());
-    if !machine.assumed.is_empty() {
-        text += &format!(" Assumed, not measured: {}.", machine.assumed.join(", "));
-    }
-    text
 }

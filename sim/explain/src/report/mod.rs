@@ -1,8 +1,10 @@
 //! HTML reports: each is one page, with no script and no outside resource.
 
-pub(crate) mod heat_map;
+mod hand_offs;
+mod heat_map;
 pub(crate) mod html;
 mod locks;
-mod timeline;
+pub(crate) mod page;
+pub(crate) mod timeline;
 
 pub use locks::Report;

@@ -1,16 +1,47 @@
-//! Where the model is known to be poor. docs/simulated-against-measured.md has the evidence.
+//! Which lock won where, and what to distrust. docs/simulated-against-measured.md has the evidence.
 
-use lock_harness::verdict::Entry;
+use lock_harness::catalogue::rust_name;
+use lock_harness::verdict::{Entry, winners};
 use sim_seam::Setup;
 
 use crate::Outcome;
 
-/// With less work than this in a lap, a few nanoseconds decide whether a lock runs in bursts on one
-/// core or changes hands each time.
+/// With less work than this for each acquisition, a few nanoseconds decide whether a lock runs in
+/// bursts on one core or changes hands each time.
 const LEAST_WORK_NS: u64 = 50;
 
-/// What to distrust in the results of `simulations`. Each follows the word "Distrust".
-pub(super) fn of(simulations: &[Setup<'_>], outcomes: &[Outcome]) -> Vec<String> {
+/// The winners, and then the warnings. With `names_work`, each winner comes with its workload's work.
+pub(super) fn lines(
+    simulations: &[Setup<'_>],
+    outcomes: &[Outcome],
+    names_work: bool,
+) -> Vec<String> {
+    let entry = |(simulation, outcome): (&Setup<'_>, &Outcome)| Entry {
+        work: match names_work {
+            true => format!("With {}", simulation.workload.describe_work()),
+            false => String::new(),
+        },
+        threads: outcome.threads,
+        lock: rust_name(outcome.lock),
+        rate: outcome.ns_per_acquisition.recip(),
+        // About two standard errors.
+        doubt: spread(outcome) / 2.0 / f64::from(outcome.orders).sqrt(),
+        starved: outcome.starved_threads,
+    };
+    let entries: Vec<Entry> = simulations.iter().zip(outcomes).map(entry).collect();
+    [
+        winners(&entries),
+        warnings(simulations, outcomes, rust_name),
+    ]
+    .concat()
+}
+
+/// Where the model is known to be poor. `name` says what to call a lock, given its short name.
+pub(super) fn warnings(
+    simulations: &[Setup<'_>],
+    outcomes: &[Outcome],
+    name: fn(&str) -> &str,
+) -> Vec<String> {
     let contended = || simulations.iter().filter(|it| it.workload.threads > 1);
     let is_nearly_empty =
         |it: &Setup<'_>| it.workload.inside_ns + it.workload.outside_ns < LEAST_WORK_NS;
@@ -42,7 +73,7 @@ pub(super) fn of(simulations: &[Setup<'_>], outcomes: &[Outcome]) -> Vec<String>
             format!(
                 "any single run, real ones too: with its threads in different orders, {} at {} threads \
                  took {:.0} to {:.0} ns.",
-                it.lock, it.threads, it.ns_per_acquisition_low, it.ns_per_acquisition_high
+                name(it.lock), it.threads, it.ns_per_acquisition_low, it.ns_per_acquisition_high
             )
         }),
         outcomes.iter().any(|it| it.starved_threads > 0).then(|| {
@@ -52,24 +83,10 @@ pub(super) fn of(simulations: &[Setup<'_>], outcomes: &[Outcome]) -> Vec<String>
             "the times as those of any real machine: generic's figures are assumed. See --machine.".to_owned()
         }),
     ];
-    doubts.into_iter().flatten().collect()
+    let doubts = doubts.into_iter().flatten();
+    doubts.map(|doubt| format!("Distrust {doubt}")).collect()
 }
 
 fn spread(outcome: &Outcome) -> f64 {
     (outcome.ns_per_acquisition_high - outcome.ns_per_acquisition_low) / outcome.ns_per_acquisition
-}
-
-pub(super) fn entry(simulation: &Setup<'_>, outcome: &Outcome, names_work: bool) -> Entry {
-    Entry {
-        work: match names_work {
-            true => format!("With {}", simulation.workload.describe_work()),
-            false => String::new(),
-        },
-        threads: outcome.threads,
-        lock: outcome.lock,
-        rate: outcome.ns_per_acquisition.recip(),
-        // About two standard errors.
-        doubt: spread(outcome) / 2.0 / f64::from(outcome.orders).sqrt(),
-        starved: outcome.starved_threads,
-    }
 }

@@ -1,11 +1,11 @@
-//! Locks that exclude, but break some other promise.
+//! A test-and-set lock with a fault, which the search or a simulation must diagnose.
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use sim_cache::raw_lock::lock_api::RawMutex;
 use sim_cache::raw_lock::{Atomic, Event, Fairness, Platform, Spin};
-use sim_cache::{Check, CheckError, Fault};
+use sim_cache::{Check, CheckError, Error, Fault, Machine, Outcome, Simulation, Workload};
 
 use super::{fails, fixture, passes};
 
@@ -17,54 +17,73 @@ const RETRIES_FOR_EVER: u8 = 4;
 const TRY_LOCK_NEVER_WORKS: u8 = 5;
 const PANICS: u8 = 6;
 const PANICS_ONCE: u8 = 7;
+const NEVER_RELEASES: u8 = 8;
+const NEVER_WAKES: u8 = 9;
+const TESTS_THEN_SETS: u8 = 10;
 
 static PANICKED: AtomicBool = AtomicBool::new(false);
 
-pub struct TestAndSet<P, const BUG: u8>(Atomic<u32, P>);
+pub struct TestAndSet<P, const BUG: u8> {
+    locked: Atomic<u32, P>,
+}
 
 impl<P: Platform, const BUG: u8> TestAndSet<P, BUG> {
-    fn label(&self) {
-        self.0.label("locked");
+    fn take(&self) -> bool {
+        match BUG {
+            TESTS_THEN_SETS if self.is_locked() => false,
+            TESTS_THEN_SETS => {
+                self.locked.store(1, Relaxed);
+                true
+            }
+            _ => self.locked.swap(1, Acquire) == 0,
+        }
     }
 }
 
-// SAFETY: the faulty forms run only under the search, where they guard no data.
+// SAFETY: the faulty forms run only under tools that stop the second thread that enters.
 unsafe impl<P: Platform, const BUG: u8> RawMutex for TestAndSet<P, BUG> {
-    const INIT: Self = Self(Atomic::new(0));
+    const INIT: Self = Self {
+        locked: Atomic::new(0),
+    };
     type Guard = ();
 
     fn lock(&self) {
         if BUG == CLAIMS_FIFO_WITH_EVENTS {
             P::observe(Event::Queued);
         }
-        while self.0.swap(1, Acquire) == 1 {
+        while !self.take() {
             match BUG {
                 RETRIES_FOR_EVER => loop {
                     P::pause(1);
                 },
                 PANICS => panic!("contended"),
                 PANICS_ONCE => assert!(PANICKED.swap(true, Relaxed)),
-                _ => {}
+                NEVER_WAKES => self.locked.sleep(1, None),
+                _ => {
+                    _ = self
+                        .locked
+                        .spin_until::<Spin>(Relaxed, |locked| locked == 0)
+                }
             }
-            self.0.spin_until::<Spin>(Relaxed, |locked| locked == 0);
         }
     }
 
     fn try_lock(&self) -> Option<()> {
-        (BUG != TRY_LOCK_NEVER_WORKS && self.0.swap(1, Acquire) == 0).then_some(())
+        (BUG != TRY_LOCK_NEVER_WORKS && self.take()).then_some(())
     }
 
     unsafe fn unlock(&self, (): ()) {
-        self.0.store(0, Release);
+        self.locked.store((BUG == NEVER_RELEASES).into(), Release);
     }
 
     fn is_locked(&self) -> bool {
-        self.0.load(Relaxed) == 1
+        self.locked.load(Relaxed) == 1
     }
 }
 
 fixture!(
     TestAndSet,
+    [locked],
     match BUG {
         CLAIMS_FIFO | CLAIMS_FIFO_WITH_EVENTS => Fairness::Fifo,
         CLAIMS_A_BOUND => Fairness::Bounded {
@@ -129,4 +148,68 @@ fn a_failure_that_does_not_repeat_says_so() {
         matches!(result, Err(CheckError::Unrepeatable(_))),
         "{result:?}"
     );
+}
+
+fn simulate<const BUG: u8>(threads: usize) -> Result<Outcome, Error> {
+    let mut workload = Workload::new(threads).with_work(1000, 100);
+    workload.acquisitions = Some(100);
+    Simulation::new(&Machine::default(), workload).run_custom::<Family<BUG>>()
+}
+
+#[test]
+fn a_sound_lock_runs_under_its_own_name() {
+    assert_eq!(simulate::<SOUND>(3).unwrap().lock, "TestAndSet");
+}
+
+#[test]
+fn a_deadlock_says_where_the_threads_wait() {
+    let text = simulate::<NEVER_RELEASES>(12).unwrap_err().to_string();
+    assert!(text.starts_with("deadlock at "), "{text}");
+    assert!(
+        text.contains("threads 0, 1, 2, 3, 4, 5, 6, 7 and 4 more: polling"),
+        "{text}"
+    );
+    assert!(text.contains("test_and_set.rs:"), "{text}");
+}
+
+#[test]
+fn a_deadlock_is_found_among_threads_that_share_cpus() {
+    let machine = Machine::default();
+    let simulation = Simulation::new(&machine, Workload::new(5)).on_cpus(2);
+    let text = simulation
+        .run_custom::<Family<NEVER_RELEASES>>()
+        .unwrap_err()
+        .to_string();
+    assert!(text.starts_with("deadlock at "), "{text}");
+}
+
+#[test]
+fn a_lost_wake_up_is_a_deadlock() {
+    let text = simulate::<NEVER_WAKES>(2).unwrap_err().to_string();
+    assert!(
+        text.contains(": finished") && text.contains(": asleep"),
+        "{text}"
+    );
+}
+
+#[test]
+fn endless_spinning_is_a_livelock() {
+    assert!(matches!(
+        simulate::<RETRIES_FOR_EVER>(2),
+        Err(Error::Livelock(_))
+    ));
+}
+
+#[test]
+fn two_holders_are_caught() {
+    assert!(matches!(
+        simulate::<TESTS_THEN_SETS>(4),
+        Err(Error::Exclusion(_))
+    ));
+}
+
+#[test]
+fn a_panic_reaches_the_caller_and_the_next_run_works() {
+    assert!(std::panic::catch_unwind(|| simulate::<PANICS>(3)).is_err());
+    assert!(simulate::<SOUND>(3).is_ok());
 }
