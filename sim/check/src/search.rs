@@ -2,18 +2,18 @@
 
 use std::io;
 use std::ops::{Range, RangeInclusive};
-use std::sync::OnceLock;
 
 use fastrand::Rng;
-use lock_harness::catalogue::{Lock, LockFamily};
+use lock_harness::catalogue::{Lock, LockFamily, Visitor};
 use lock_harness::sweep::sweep;
-use raw_lock::Fairness;
+use raw_lock::{Fairness, RawLock};
 use sim_model::fibers::Fibers;
 
 use crate::form::Form;
-use crate::mutexes;
+use crate::locks::Family;
+use crate::platform::Checked;
 use crate::report::{CheckError, Coverage, Fault, Violation};
-use crate::scenario::Scenario;
+use crate::scenario;
 use crate::state::{Emits, Rules, Set, World};
 
 /// The threads that a schedule can have.
@@ -90,12 +90,14 @@ impl Check {
 
     /// Checks a lock of the catalogue, on every core of the host.
     pub fn run(&self, lock: Lock) -> Result<Coverage, CheckError> {
-        Search::new(*self, &mutexes::named(lock))?.run(|seed| self.command(lock, seed))
+        let forms: Vec<Form> = lock.visit(Family::default());
+        Search::new(*self, lock.rust_name(), &forms)?.run(|seed| self.command(lock, seed))
     }
 
     /// Checks a lock of your own, on every core of the host.
     pub fn run_custom<F: LockFamily>(&self) -> Result<Coverage, CheckError> {
-        Search::new(*self, &[mutexes::custom::<F>()])?.run(|seed| {
+        let forms: Vec<Form> = Family::default().visit::<F>();
+        Search::new(*self, <F::Lock<Checked>>::NAME, &forms)?.run(|seed| {
             let threads: Option<String> = self.threads.map(|count| format!(".threads({count})"));
             format!(
                 "Check::new(){}.seed({seed}).schedules(1).run_custom::<{}>()",
@@ -132,8 +134,9 @@ impl Check {
 
 struct Search<'a> {
     check: Check,
+    name: &'static str,
     /// Seeds take these in turn.
-    forms: Vec<(&'a dyn Form, Rules)>,
+    forms: Vec<(&'a Form, Rules)>,
 }
 
 /// The shortest failing schedule of a batch.
@@ -144,48 +147,43 @@ struct Failure {
     fault: Fault,
 }
 
+/// Why a batch did not pass.
+enum Stop {
+    Failed(Failure),
+    Host(io::Error),
+}
+
 impl<'a> Search<'a> {
-    fn new(check: Check, forms: &'a [Box<dyn Form>]) -> Result<Self, CheckError> {
+    fn new(check: Check, name: &'static str, forms: &'a [Form]) -> Result<Self, CheckError> {
         check.validate()?;
-        let forms = forms.iter().map(|form| Ok((&**form, probe(&**form)?)));
-        Ok(Self {
-            check,
-            forms: forms.collect::<io::Result<_>>()?,
-        })
+        let probed = |form: &'a Form| Ok((form, probe(form)?));
+        let forms: Vec<(&Form, Rules)> = forms.iter().map(probed).collect::<io::Result<_>>()?;
+        Ok(Self { check, name, forms })
     }
 
     fn run(&self, replay: impl Fn(u64) -> String) -> Result<Coverage, CheckError> {
-        // `sweep` starts from the back, and finishes every job that it has started. So the first
-        // batch that fails is always among those run, however many cores there are.
+        // `sweep` starts from the back, so the failure that it returns is the earliest batch's.
         let schedules: u64 = self.check.schedules;
-        let batches: Vec<(u64, OnceLock<Failure>)> = (0..schedules.div_ceil(BATCH))
+        let batches: Vec<Range<u64>> = (0..schedules.div_ceil(BATCH))
             .rev()
-            .map(|batch| (batch * BATCH, OnceLock::new()))
+            .map(|batch| batch * BATCH..schedules.min((batch + 1) * BATCH))
             .collect();
-        let results: Result<Vec<Coverage>, Option<io::Error>> = sweep(&batches, |(start, slot)| {
-            let outcome = self.batch(*start..schedules.min(start + BATCH))?;
-            outcome.map_err(|failure| {
-                slot.get_or_init(|| failure);
-                None
-            })
-        });
-        if let Some(&failure) = batches.iter().rev().find_map(|(_, slot)| slot.get()) {
-            return Err(self.explain(failure, replay(failure.seed))?);
+        match sweep(&batches, |offsets| self.batch(offsets.clone())) {
+            Ok(parts) => Ok(parts.into_iter().fold(Coverage::default(), Coverage::plus)),
+            Err(Stop::Failed(failure)) => Err(self.explain(failure, replay(failure.seed))?),
+            Err(Stop::Host(error)) => Err(error.into()),
         }
-        let mut total: Coverage = Coverage::default();
-        for coverage in results.map_err(|error| error.expect("failures are reported above"))? {
-            total.add(coverage);
-        }
-        Ok(total)
     }
 
-    fn batch(&self, offsets: Range<u64>) -> io::Result<Result<Coverage, Failure>> {
+    fn batch(&self, offsets: Range<u64>) -> Result<Coverage, Stop> {
         let mut fibers: Fibers<'a> = Fibers::default();
         let mut total: Coverage = Coverage::default();
         let mut failures: Vec<Failure> = Vec::new();
         for seed in offsets.map(|offset| self.check.seed.wrapping_add(offset)) {
-            let world: World = self.schedule(seed, false, &mut fibers)?;
-            total.add(world.coverage);
+            let world: World = self
+                .schedule(seed, false, &mut fibers)
+                .map_err(Stop::Host)?;
+            total = total.plus(world.coverage);
             total.schedules += 1;
             if let Some((fault, _)) = world.fault {
                 let steps: u64 = world.coverage.steps;
@@ -198,53 +196,57 @@ impl<'a> Search<'a> {
             }
         }
         let shortest: Option<Failure> = failures.into_iter().min_by_key(|failure| failure.steps);
-        Ok(shortest.map_or(Ok(total), Err))
+        shortest.map(Stop::Failed).map_or(Ok(total), Err)
     }
 
-    fn form(&self, seed: u64) -> (&'a dyn Form, Rules) {
+    fn form(&self, seed: u64) -> (&'a Form, Rules) {
         self.forms[(seed % self.forms.len() as u64) as usize]
     }
 
     fn schedule(&self, seed: u64, traced: bool, fibers: &mut Fibers<'a>) -> io::Result<World> {
-        let (form, rules): (&dyn Form, Rules) = self.form(seed);
+        let (form, rules): (&Form, Rules) = self.form(seed);
         let mut random: Rng = Rng::with_seed(seed).fork();
         let drawn: usize = random.u8(2..=8).into();
         let threads: usize = self.check.threads.unwrap_or(drawn);
-        Scenario::run(form, rules, threads, random, traced, fibers)
+        scenario::run(form, rules, threads, random, traced, fibers)
     }
 
     /// Runs the schedule again, this time with a timeline.
     fn explain(&self, failure: Failure, replay: String) -> io::Result<CheckError> {
-        let mut world: World = self.schedule(failure.seed, true, &mut Fibers::default())?;
-        Ok(match world.fault.take() {
-            Some((fault, cause)) if fault == failure.fault => {
-                CheckError::Violation(Box::new(Violation {
-                    lock: self.form(failure.seed).0.about().name,
-                    fault,
-                    cause,
-                    seed: failure.seed,
-                    threads: world.threads.len(),
-                    timeline: world.tell(fault),
-                    replay,
-                }))
-            }
-            _ => CheckError::Unrepeatable(failure.seed),
-        })
+        let Failure { seed, fault, .. } = failure;
+        let mut world: World = self.schedule(seed, true, &mut Fibers::default())?;
+        let Some((_, cause)) = world.fault.take().filter(|again| again.0 == fault) else {
+            return Ok(CheckError::Unrepeatable(seed));
+        };
+        let (timeline, threads): (String, usize) =
+            (world.timeline_text(fault), world.threads.len());
+        let report: String = format!(
+            "{}{} fails with seed {seed} ({threads} threads): {fault}\n\n{timeline}\n\
+             {fault}: {cause}\nreplay: {replay}",
+            self.name,
+            self.form(seed).0.variant
+        );
+        let violation: Violation = Violation {
+            fault,
+            seed,
+            report,
+        };
+        Ok(CheckError::Violation(Box::new(violation)))
     }
 }
 
 /// Learns which events the lock emits, from schedules that do not depend on the search's own.
-fn probe(form: &dyn Form) -> io::Result<Rules> {
+fn probe(form: &Form) -> io::Result<Rules> {
     let mut emits: Emits = Emits::default();
     let mut fibers: Fibers<'_> = Fibers::default();
-    let fairness: Fairness = form.about().fairness;
+    let fairness: Fairness = form.fairness;
     let has_order: bool = matches!(fairness, Fairness::Fifo | Fairness::Bounded { .. });
     for seed in (0..PROBES).filter(|_| has_order) {
         let rules: Rules = Rules {
             fairness: Fairness::Unfair,
             emits,
         };
-        let world: World = Scenario::run(form, rules, 6, Rng::with_seed(seed), false, &mut fibers)?;
+        let world: World = scenario::run(form, rules, 6, Rng::with_seed(seed), false, &mut fibers)?;
         emits.queued |= world.monitor.seen.queued;
         emits.head |= world.monitor.seen.head;
         if let Some((Fault::Panic | Fault::Livelock, _)) = world.fault {
