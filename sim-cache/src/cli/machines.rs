@@ -1,7 +1,9 @@
 //! `sim-cache machines`, and the flags that choose a machine.
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
+use anstream::eprintln;
 use lock_harness::files;
 use lock_harness::output::{Format, render};
 use lock_harness::table::Column;
@@ -9,6 +11,7 @@ use lock_harness::verdict::plural;
 use lock_harness::workload::whole;
 use serde::Serialize;
 use sim_machine::MAX_CPUS;
+use sim_text::Fault;
 
 use super::problem::{Problem, print};
 use crate::{Machine, Placement};
@@ -89,7 +92,11 @@ fn read(path: &Path) -> Result<Machine, Problem> {
             "machine '{shown}' is neither a file nor a preset; the presets are {presets}"
         )));
     }
-    sim_machine::read(path).map_err(|fault| Problem::Usage(fault.in_file(path)))
+    let read = || sim_machine::read(path, File::open(path)?);
+    let (machine, warning): (Machine, Option<String>) =
+        read().map_err(|fault: Fault| Problem::Usage(fault.in_file(path)))?;
+    warning.inspect(|warning| eprintln!("warning: {shown}: {warning}."));
+    Ok(machine)
 }
 
 #[derive(clap::Args)]
@@ -157,16 +164,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
         .collect();
     let mut text: String = render(arguments.format, &serde_json::json!({}), COLUMNS, &rows);
     if arguments.format == Format::Table {
-        for Row {
-            name,
-            assumed,
-            credit,
-            ..
-        } in &rows
-        {
-            text += &format!("\n{name}\n  Assumed: {assumed}.\n");
-            if !credit.is_empty() {
-                text += &format!("  {credit}\n");
+        for row in &rows {
+            text += &format!("\n{}\n  Assumed: {}.\n", row.name, row.assumed);
+            if !row.credit.is_empty() {
+                text += &format!("  {}\n", row.credit);
             }
         }
     }

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use anstream::eprint;
 use lock_harness::files;
 use lock_harness::lock_flags::LockParser;
 use lock_harness::output::{Format, render};
@@ -89,17 +90,12 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
         ),
         format => render(format, &workload, &[], &[result]),
     };
-    if is_standard_output(&arguments.output) {
+    // The trace itself has gone to standard output.
+    if matches!(arguments.output.to_str(), Some("/dev/stdout" | "/dev/fd/1")) {
         eprint!("{text}");
         return Ok(());
     }
     print(&text)
-}
-
-fn is_standard_output(path: &std::path::Path) -> bool {
-    ["/dev/stdout", "/dev/fd/1"]
-        .iter()
-        .any(|name| path.as_os_str() == *name)
 }
 
 /// What was recorded, and how much that disturbed it.

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
+use anstream::eprintln;
 use lock_harness::output::{self, Format, render};
 use lock_harness::progress::Progress;
 use lock_harness::table::{Column, Table};
@@ -22,7 +23,7 @@ const COMPARED: u64 = 4000;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// A trace from `record`, a table of core, op and address, or the output of pinatrace or
+    /// A trace from `record`, a table of core, op, address and size, or the output of pinatrace or
     /// DynamoRIO's view. `-` is standard input
     file: PathBuf,
 
@@ -38,7 +39,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = whole(1..=1024_u32))]
     ways: Option<u32>,
 
-    /// How addresses without 0x are written [default: as the first rows show, or decimal under a header]
+    /// How addresses without 0x are written [default: hex if the first rows show it, and otherwise an error]
     #[arg(long, value_enum, ignore_case = true, value_name = "BASE")]
     addresses: Option<Base>,
 
@@ -57,12 +58,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     cache.line_bytes = arguments.line_bytes.unwrap_or(cache.line_bytes);
     cache.size_kib = arguments.cache_kib.unwrap_or(cache.size_kib);
     cache.ways = arguments.ways.unwrap_or(cache.ways);
-    let Cache {
-        line_bytes,
-        size_kib,
-        ways,
-        ..
-    } = *cache;
+    let (line_bytes, size_kib, ways): (u32, u32, u32) =
+        (cache.line_bytes, cache.size_kib, cache.ways);
     if let Err(error) = machine.set_parameters(parameters) {
         return Err(Problem::Usage(format!(
             "with --line-bytes {line_bytes}, --cache-kib {size_kib} and --ways {ways}, {error}"
@@ -71,7 +68,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     let (path, placement): (&Path, Placement) = (&arguments.file, arguments.machine.placement);
     let replay: Replay = read(path, &machine, placement, arguments.addresses)
         .map_err(|fault| Problem::Usage(fault.in_file(path)))?;
-    (replay.remark.as_ref()).inspect(|remark| eprintln!("warning: {remark}."));
+    (replay.warning.as_ref()).inspect(|warning| eprintln!("warning: {warning}."));
     let simulated: Option<Outcome> = (replay.header.as_ref())
         .filter(|_| arguments.format != Format::Csv)
         .and_then(|header| simulate(header, &machine, placement));

@@ -1,254 +1,181 @@
 //! The files that other tools write, and the files that we write.
 
-use std::fs;
-use std::process::Output;
-
 use proptest::prelude::*;
 use serde_json::Value;
 use sim_cache::Machine;
 
-fn sim(arguments: &[&str]) -> Output {
-    let mut command = crate::command();
-    let fixtures = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/tools");
-    command
-        .current_dir(fixtures)
-        .args(arguments)
-        .output()
-        .unwrap()
-}
+use crate::tools::Folder;
 
-fn printed(arguments: &[&str]) -> String {
-    let output = sim(arguments);
-    assert!(output.status.success(), "{arguments:?}: {output:?}");
-    String::from_utf8(output.stdout).unwrap()
-}
-
-fn refusal(arguments: &[&str]) -> String {
-    let output = sim(arguments);
-    assert_eq!(output.status.code(), Some(2), "{arguments:?}: {output:?}");
-    String::from_utf8(output.stderr).unwrap()
-}
-
-fn with_file<T>(text: &str, action: impl FnOnce(&str) -> T) -> T {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    fs::write(&file, text).unwrap();
-    action(file.path().to_str().unwrap())
-}
-
-fn machine(file: &str) -> Machine {
-    Machine::from_toml(&printed(&["machines", file])).unwrap()
-}
-
-fn triangle(machine: &Machine) -> Vec<f64> {
-    let row = |cpu| (0..cpu).map(move |other| machine.latency_ns(cpu, other).round());
-    (0..machine.cpus()).flat_map(row).collect()
-}
-
-fn replay(arguments: &[&str]) -> Value {
-    serde_json::from_str(&printed(
-        &[&["replay", "--format", "json"], arguments].concat(),
-    ))
-    .unwrap()
+fn total(folder: &Folder, arguments: &str, name: &str) -> Value {
+    folder.json(&format!("replay {arguments}"))["results"][0][name].take()
 }
 
 #[test]
 fn each_tool_s_matrix_is_read() {
-    let cases: [(&str, &[f64]); 6] = [
-        ("labels-from-1.csv", &[40., 120., 121., 122., 123., 41.]),
+    let folder = Folder::with(&[]);
+    for (file, latencies) in [
+        ("labels-from-1.csv", &[40., 120., 121., 122., 123., 41.][..]),
         ("labels-subset.csv", &[40., 120., 121.]),
         ("c2c-terminal.txt", &[52., 38., 39.]),
         ("c2clat-2cpu.txt", &[41.]),
         ("c2clat-smt-order.txt", &[51., 15., 52., 53., 15., 50.]),
         ("chipsandcheese.csv", &[25., 80., 81.]),
-    ];
-    for (file, latencies) in cases {
-        assert_eq!(triangle(&machine(file)), latencies, "{file}");
+    ] {
+        let machine = &Machine::from_toml(&folder.text(&format!("machines {file}"))).unwrap();
+        let row = |cpu| (0..cpu).map(move |other| machine.latency_ns(cpu, other).round());
+        let triangle = Vec::from_iter((0..machine.cpus()).flat_map(row));
+        assert_eq!(triangle, latencies, "{file}");
     }
-    let text = printed(&["run", "--machine", "c2clat-smt-order.txt", "--threads", "1"]);
-    assert!(
-        text.contains("guess from its latencies gives it 1 socket of 2 cores"),
-        "{text}"
-    );
-    assert!(refusal(&["machines", "mlc-numa.txt"]).contains("not of latency from core to core"));
+    let text = folder.text("run --machine c2clat-smt-order.txt --threads 1 --lock mcs");
+    assert!(text.contains("gives it 1 socket of 2 cores"), "{text}");
+    folder.fails("machines mlc-numa.txt", 2, "not of latency from core");
+    folder.fails("machines upper-triangle.txt", 2, "triangle of 3 CPUs, or");
 }
 
 #[test]
-fn labels_are_never_taken_for_latencies() {
-    let texts = [
-        ",4,6,8\n4,,,\n6,40,,\n8,120,121,\n",
-        "4,6,8\n0,40,120\n40,0,121\n120,121,0\n",
-        "4,0,40,120\n6,40,0,121\n8,120,121,0\n",
-        "1,,,\n2,40,,\n3,120,121,\n",
-        "core;1;2;3\n1;0;40;120\n2;40;0;121\n3;120;121;0\n",
-        "   \u{1b}[37m1  2  3\u{1b}[0m\n1\n2 \u{1b}[1m40\u{1b}[0m±1\n3 120±2 121±11\nMin  latency: 40ns cores: (2,1)\n",
-        "Cache line offset: 0\nx,40,120\n40,x,121\n120,121,x\nCache line offset: 1\nx,1,2\n1,x,3\n2,3,x\n",
-        ",40,120\n40,,121\n120,121,\n",
-        "40\n120,121\n",
-        "CPU,1,2,3,\n1,,,,\n2,40,,,\n3,120,121,,\n",
-        "CPU,,6,8\n4,,,\n6,40,,\n8,120,121,\n",
-    ];
-    for text in texts {
-        assert_eq!(
-            triangle(&with_file(text, machine)),
-            [40., 120., 121.],
-            "{text}"
-        );
-    }
-}
-
-#[test]
-fn a_matrix_with_fewer_rows_than_its_heading_is_refused() {
-    let text = "CPU,4,6,8,10\n4\n6,40\n8,120,121\n";
-    let message = with_file(text, |file| refusal(&["machines", file]));
-    assert!(
-        message.contains("4 columns, but rows for 3 CPUs"),
-        "{message}"
-    );
-}
-
-/// Two equal groups of cores, each with a sibling if `has_siblings`.
-fn halves(cores: usize, has_siblings: bool, near: f64, far: f64) -> Machine {
-    let latency = |a: usize, b: usize| match (a % (2 * cores), b % (2 * cores)) {
-        (a, b) if a == b => 9.0,
-        (a, b) if a / cores == b / cores => near,
-        _ => far,
+fn a_matrix_is_a_machine() {
+    let folder = Folder::with(&[
+        ("near", ",\n10,\n"),
+        ("far", "0;90,5\n90,5;0\n"),
+        ("bad", ",\n-1,\n"),
+    ]);
+    let ns = |file: &str| {
+        let flags = "--lock mcs --threads 2 --outside-ns 0 --acquisitions 200";
+        let run = folder.json(&format!("run {flags} --machine {file}"));
+        run["results"][0]["ns_per_acquisition"].as_f64().unwrap()
     };
-    let cpus = 2 * cores * (1 + usize::from(has_siblings));
-    let rows = (0..cpus).map(|cpu| (0..cpu).map(|other| latency(cpu, other)).collect());
-    Machine::from_matrix("halves", rows.collect()).unwrap()
-}
-
-#[test]
-fn sockets_are_told_from_chiplets_and_dies() {
-    let guesses = [
-        halves(8, true, 36.0, 110.0),
-        halves(16, true, 48.0, 140.0),
-        halves(1, false, 0.0, 576.0),
-        halves(8, true, 17.0, 85.0),
-        halves(4, false, 40.0, 146.0),
-        halves(32, false, 45.0, 80.0),
-    ];
-    assert_eq!(guesses.map(|machine| machine.sockets()), [2, 2, 2, 1, 1, 1]);
+    assert!(ns("far") > 2.0 * ns("near"));
+    let message = "bad: line 2: the latency between CPUs 1 and 0 is -1";
+    folder.fails("run --machine bad", 2, message);
 }
 
 #[test]
 fn stated_sockets_hold_everywhere_and_are_written_down() {
-    let across = |machine: &[&str]| {
-        with_file("core,op,address\n0,w,0x40\n4,r,0x40\n", |trace| {
-            replay(&[&[trace, "--machine"], machine].concat())["results"][0]["cross_socket_transfers"].clone()
-        })
+    let written = Folder::with(&[]).text("machines dual-4core.csv --sockets 2");
+    let folder = Folder::with(&[("t", "0,w,0x40\n4,r,0x40\n"), ("written", &written)]);
+    let across = |flags| {
+        total(
+            &folder,
+            &format!("t --machine {flags}"),
+            "cross_socket_transfers",
+        )
     };
-    assert_eq!(across(&["dual-4core.csv"]), 0);
-    assert_eq!(across(&["dual-4core.csv", "--sockets", "2"]), 1);
-    let written = printed(&["machines", "dual-4core.csv", "--sockets", "2"]);
-    assert_eq!(with_file(&written, |file| across(&[file])), 1);
-    assert!(refusal(&["machines", "dual-4core.csv", "--sockets", "3"]).contains("8 cores"));
-    assert!(refusal(&["run", "--machine", "graviton2", "--sockets", "2"]).contains("states"));
+    assert_eq!(across("dual-4core.csv"), 0);
+    assert_eq!(across("dual-4core.csv --sockets 2"), 1);
+    assert_eq!(across("written"), 1);
+    folder.fails("machines dual-4core.csv --sockets 3", 2, "8 cores");
+    folder.fails("run --machine graviton2 --sockets 2", 2, "states");
 }
 
 #[test]
 fn a_large_machine_file_is_read_back_as_either_release_wrote_it() {
-    let row = |cpu| vec![format!("{}", 100.0 / 3.0); cpu].join(",") + "\n";
-    let written = with_file(&(1..400).map(row).collect::<String>(), |file| {
-        printed(&["machines", file])
-    });
+    let rows = (0..400).map(|cpu| vec![100.0 / 3.0; cpu]).collect();
+    let written = Machine::from_matrix("large", rows).unwrap().to_toml();
     let on_one_line = written
         .replace("[\n    [", "[[")
         .replace("],\n    [", "], [")
         .replace(",\n]", "]");
     assert!(on_one_line.lines().any(|line| line.len() > 1 << 20));
-    for text in [&written, &on_one_line] {
-        assert!(with_file(text, |file| printed(&["machines", file])) == written);
-    }
+    let folder = Folder::with(&[("new", &written), ("old", &on_one_line)]);
+    assert!(folder.text("machines new") == written && folder.text("machines old") == written);
 }
 
 #[test]
-fn no_output_replaces_an_input() {
-    let text = printed(&["machines", "graviton2"]);
-    for command in ["run", "explain", "exec"].into_iter().filter(|&it| {
-        it != "exec"
-            || cfg!(all(
-                target_arch = "x86_64",
-                target_os = "linux",
-                target_env = "gnu"
-            ))
-    }) {
-        with_file(&text, |file| {
-            let alias = file.replacen('/', "/./", 1);
-            assert!(
-                refusal(&[command, "--machine", file, "--report", &alias]).contains("is an input")
-            );
-            assert_eq!(fs::read_to_string(file).unwrap(), text);
-        });
-    }
-}
-
-#[test]
-fn each_tool_s_trace_is_read() {
-    let files = [
-        "bare-hex.txt",
-        "course-trace.txt",
-        "pin-trace.txt",
-        "os-thread-ids.csv",
-        "dynamorio-view.txt",
-    ];
-    for (file, transfers) in files.into_iter().zip([0, 1, 1, 1, 1]) {
-        let result = replay(&[file, "--machine", "graviton2"]);
-        assert_eq!(result["results"][0]["transfers"], transfers, "{file}");
-        assert_eq!(result["cores"].as_array().unwrap().len(), 2, "{file}");
-    }
-    let synonyms = [
-        "Thread ID,Type,Addr\n7,STORE,64\n9,load,72\n",
-        "P0 W 0x40 8\nP1 R 0x48 8\n",
-        "w 0 c0\nr 1 c8\n",
-        "0X401130: W 0X404040; tid: 5120\n0x401158: R 0x404048; TID: 5123\n",
-    ];
-    for text in synonyms {
-        assert_eq!(
-            with_file(text, |file| replay(&[file]))["results"][0]["transfers"],
-            1,
-            "{text}"
+#[cfg(target_os = "linux")]
+fn large_inputs_fit_in_a_small_address_space() {
+    // A sixteenth of the largest matrix, under an eighth of 2 GB.
+    let rows = (0..1024).map(|cpu| vec![50.5; cpu]).collect();
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, Machine::from_matrix("", rows).unwrap().to_toml()).unwrap();
+    for script in [
+        r#"ulimit -v 250000 && "$0" machines "$1""#,
+        r#"ulimit -v 1000000 && "$0" run --threads 4096 --lock mcs --acquisitions 9 --orders 1"#,
+    ] {
+        let mut shell = std::process::Command::new("sh");
+        shell.args(["-c", script, env!("CARGO_BIN_EXE_sim-cache")]);
+        let output = shell.arg(file.path()).output().unwrap();
+        assert!(
+            output.status.success(),
+            "{script}: {}",
+            output.stderr.escape_ascii()
         );
     }
 }
 
 #[test]
-fn an_unclear_base_is_asked_about() {
-    with_file("0 w 2000\n1 r 2040\n", |file| {
-        assert!(refusal(&["replay", file]).contains("--addresses hex"));
-        let transfers =
-            |base| replay(&[file, "--addresses", base])["results"][0]["transfers"].clone();
-        assert_eq!(["hex", "decimal"].map(transfers), [0, 1]);
-    });
-    let late = format!("core,op,address\n{}0,r,20c0\n", "0,r,2000\n".repeat(200));
-    assert!(with_file(&late, |file| refusal(&["replay", file])).contains("line 202"));
+fn no_output_replaces_an_input() {
+    let folder = Folder::with(&[("m", MACHINE_V1)]);
+    let has_exec = cfg!(all(
+        target_arch = "x86_64",
+        target_os = "linux",
+        target_env = "gnu"
+    ));
+    for command in ["run", "explain"]
+        .into_iter()
+        .chain(has_exec.then_some("exec"))
+    {
+        folder.fails(
+            &format!("{command} --machine m --report ./m"),
+            2,
+            "is an input",
+        );
+        assert_eq!(folder.read("m"), MACHINE_V1.as_bytes());
+    }
+}
+
+#[test]
+fn each_tool_s_trace_is_read() {
+    let folder = Folder::with(&[]);
+    for (file, transfers) in [
+        ("bare-hex.txt", 0),
+        ("course-trace.txt", 1),
+        ("pin-trace.txt", 1),
+        ("os-thread-ids.csv", 1),
+        ("dynamorio-view.txt", 1),
+        ("hex-digits.csv --addresses hex", 0),
+    ] {
+        let result = folder.json(&format!("replay {file} --machine graviton2"));
+        assert_eq!(result["results"][0]["transfers"], transfers, "{file}");
+        assert_eq!(result["cores"].as_array().unwrap().len(), 2, "{file}");
+    }
+    folder.fails("replay hex-digits.csv", 2, "--addresses hex");
+    folder.fails("replay none.csv", 2, "none.csv: cannot read it");
+}
+
+#[test]
+fn a_trace_follows_the_line_size_and_the_machine() {
+    let folder = Folder::with(&[("t", "core,op,address\n0,w,0\n16,r,0x40\n")]);
+    let counts =
+        |arguments| ["transfers", "cross_socket_transfers"].map(|it| total(&folder, arguments, it));
+    assert_eq!(counts("t"), [0, 0]);
+    assert_eq!(counts("t --line-bytes 128"), [1, 0]);
+    assert_eq!(
+        counts("t --line-bytes 128 --machine xeon-gold-6242-2s"),
+        [1, 1]
+    );
+    folder.fails("replay t --line-bytes 100", 2, "power of two");
+    folder.fails("replay t --machine apple-m1-pro", 2, "line 3: core is 16");
 }
 
 #[test]
 fn replay_counts_for_each_core_in_caches_of_any_size() {
-    let text = "0 r 0x0\n0 r 0x400\n0 r 0x0\n1 w 0x0\n";
-    let counts = |flags: &[&str]| {
-        let result = with_file(text, |file| replay(&[&[file], flags].concat()));
-        let fields = [
-            (0, "reads"),
-            (0, "read_misses"),
-            (1, "write_misses"),
-            (1, "invalidations"),
-        ];
-        fields.map(|(core, field)| result["cores"][core][field].as_u64().unwrap())
-    };
-    assert_eq!(counts(&[]), [3, 2, 1, 1]);
-    assert_eq!(counts(&["--cache-kib", "1", "--ways", "1"]), [3, 3, 1, 1]);
+    let folder = Folder::with(&[("t", "0 r 0x0\n0 r 0x400\n0 r 0x0\n1 w 0x0\n")]);
+    for (arguments, misses) in [("replay t", 2), ("replay t --cache-kib 1 --ways 1", 3)] {
+        let cores = &folder.json(arguments)["cores"];
+        assert_eq!([&cores[0]["reads"], &cores[0]["read_misses"]], [3, misses]);
+        assert_eq!(
+            [&cores[1]["write_misses"], &cores[1]["invalidations"]],
+            [1, 1]
+        );
+    }
 }
 
 #[test]
 fn transfers_that_are_spread_thin_are_summed_up() {
-    let rows: String = (0..1000)
-        .map(|line| format!("0 w {0:#x}\n1 r {0:#x}\n", 64 * line))
-        .collect();
-    let text = with_file(&rows, |file| printed(&["replay", file]));
+    let rows = (0..1000).map(|line| format!("0 w {0:#x}\n1 r {0:#x}\n", 64 * line));
+    let text = Folder::with(&[("t", &String::from_iter(rows))]).text("replay t");
     assert!(
-        text.contains("The 1000 transfers are spread over 1000 lines"),
+        text.contains("transfers are spread over 1000 lines"),
         "{text}"
     );
 }

@@ -1,22 +1,27 @@
-//! `record`, `replay`, `explain`, `--report` and `--machine FILE`, as a user runs them.
+//! `record`, `explain` and `--report`, as a user runs them.
 
 use std::fs;
 use std::process::Output;
 
 use serde_json::Value;
 
-struct Folder(tempfile::TempDir);
+pub(crate) struct Folder(tempfile::TempDir);
 
 impl Folder {
-    fn with(files: &[(&str, &str)]) -> Self {
+    /// With the files of other tools, and these.
+    pub(crate) fn with(files: &[(&str, &str)]) -> Self {
         let folder = tempfile::tempdir().unwrap();
+        let fixtures = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/tools");
+        for file in fs::read_dir(fixtures).unwrap().flatten() {
+            fs::copy(file.path(), folder.path().join(file.file_name())).unwrap();
+        }
         for (name, text) in files {
             fs::write(folder.path().join(name), text).unwrap();
         }
         Self(folder)
     }
 
-    fn read(&self, name: &str) -> Vec<u8> {
+    pub(crate) fn read(&self, name: &str) -> Vec<u8> {
         fs::read(self.0.path().join(name)).unwrap()
     }
 
@@ -29,18 +34,18 @@ impl Folder {
             .unwrap()
     }
 
-    fn text(&self, arguments: &str) -> String {
+    pub(crate) fn text(&self, arguments: &str) -> String {
         let output = self.run(arguments);
         assert_eq!(String::from_utf8_lossy(&output.stderr), "", "{arguments}");
         assert!(output.status.success());
         String::from_utf8(output.stdout).unwrap()
     }
 
-    fn json(&self, arguments: &str) -> Value {
+    pub(crate) fn json(&self, arguments: &str) -> Value {
         serde_json::from_str(&self.text(&format!("{arguments} --format json"))).unwrap()
     }
 
-    fn fails(&self, arguments: &str, code: i32, message: &str) {
+    pub(crate) fn fails(&self, arguments: &str, code: i32, message: &str) {
         let output = self.run(arguments);
         let error = String::from_utf8_lossy(&output.stderr);
         assert!(error.contains(message), "{arguments}: {error}");
@@ -72,49 +77,6 @@ fn a_recording_replays_beside_its_simulation_unless_it_is_cut() {
     let trace = folder.read("t");
     fs::write(folder.0.path().join("cut"), &trace[..trace.len() / 2]).unwrap();
     folder.fails("replay cut", 2, "cut: the trace is truncated");
-}
-
-#[test]
-fn a_csv_follows_the_line_size_and_the_machine() {
-    let folder = Folder::with(&[("a.csv", "core,op,address\n0,w,0\n16,r,64\n")]);
-    let transfers = |flags: &str| {
-        let totals = &folder.json(&format!("replay a.csv{flags}"))["results"][0];
-        ["transfers", "cross_socket_transfers"].map(|name| totals[name].as_u64().unwrap())
-    };
-    assert_eq!(transfers(""), [0, 0]);
-    assert_eq!(transfers(" --line-bytes 128"), [1, 0]);
-    assert_eq!(
-        transfers(" --line-bytes 128 --machine xeon-gold-6242-2s"),
-        [1, 1]
-    );
-    folder.fails("replay a.csv --line-bytes 100", 2, "power of two");
-    folder.fails(
-        "replay a.csv --machine apple-m1-pro",
-        2,
-        "a.csv: line 3: core is 16",
-    );
-    folder.fails("replay none.csv", 2, "none.csv: cannot read it");
-}
-
-#[test]
-fn a_matrix_is_a_machine() {
-    let folder = Folder::with(&[
-        ("near.csv", ",\n10,\n"),
-        ("far.csv", "0;90,5\n90,5;0\n"),
-        ("bad.csv", ",\n-1,\n"),
-    ]);
-    let ns = |file: &str| {
-        let run = folder.json(&format!(
-            "run --lock mcs --threads 2 --outside-ns 0 --acquisitions 200 --machine {file}"
-        ));
-        run["results"][0]["ns_per_acquisition"].as_f64().unwrap()
-    };
-    assert!(ns("far.csv") > 2.0 * ns("near.csv"));
-    folder.fails(
-        "run --machine bad.csv",
-        2,
-        "bad.csv: line 2: the latency between CPUs 1 and 0 is -1",
-    );
 }
 
 #[test]
@@ -169,6 +131,8 @@ fn a_report_is_self_contained_and_its_machine_s_name_stays_text() {
 #[test]
 fn a_refused_command_leaves_the_old_file_at_once() {
     let folder = Folder::with(&[("old", "kept")]);
+    let count = || fs::read_dir(&folder.0).unwrap().count();
+    let before = count();
     folder.fails("record -o old --threads 513", 2, "from 1 to 512");
     folder.fails(
         "record -o old --acquisitions 1000000000",
@@ -186,5 +150,5 @@ fn a_refused_command_leaves_the_old_file_at_once() {
         "cannot write none/r.html",
     );
     assert_eq!(folder.read("old"), b"kept");
-    assert_eq!(fs::read_dir(&folder.0).unwrap().count(), 1);
+    assert_eq!(count(), before);
 }

@@ -8,7 +8,8 @@ use sim_model::system::{
 use toml::de::DeTable;
 
 use crate::inference::infer;
-use crate::limits::{MAX_CPUS, check_matrix, latency_fault, parameter_fault};
+use crate::limits::{MAX_CPUS, check_parameters, latency_fault, tables};
+use crate::rows::take_rows;
 use crate::{InvalidMachine, Machine};
 
 const VERSION: u32 = 1;
@@ -76,21 +77,15 @@ fn fault<T>(key: &str, cause: impl Into<String>) -> Result<T, Fault> {
 impl Machine {
     /// Reads a machine file.
     pub fn from_toml(text: &str) -> Result<Self, InvalidMachine> {
-        let line_at = |offset: usize| {
-            text.bytes()
-                .take(offset)
-                .filter(|&byte| byte == b'\n')
-                .count()
-                + 1
+        let malformed = |error: toml::de::Error| match error.span() {
+            Some(span) => InvalidMachine::at(text, span.start, error.message()),
+            None => InvalidMachine::new(error.message()),
         };
-        let malformed = |error: toml::de::Error| InvalidMachine {
-            line: error.span().map(|span| line_at(span.start)),
-            cause: error.message().to_owned(),
-        };
-        let document: toml::Spanned<DeTable<'_>> = DeTable::parse(text).map_err(malformed)?;
-        let at_key = |(key, cause): Fault| InvalidMachine {
-            line: Some(line_at(locate(document.get_ref(), &key).0)),
-            cause: format!("{key} {cause}"),
+        let (rest, rows): (String, Vec<Vec<f64>>) = take_rows(text)?;
+        let document: toml::Spanned<DeTable<'_>> = DeTable::parse(&rest).map_err(malformed)?;
+        let at_key = |(key, cause): Fault| {
+            let offset: usize = locate(document.get_ref(), &key).0;
+            InvalidMachine::at(text, offset, format!("{key} {cause}"))
         };
         // Before anything else, since another version's keys would be reported as misspelt.
         if let Some(version) = document.get_ref().get("version")
@@ -101,7 +96,8 @@ impl Machine {
             return Err(at_key(("version".to_owned(), cause)));
         }
         let deserializer: toml::Deserializer<'_> = document.clone().into();
-        let file: File = File::deserialize(deserializer).map_err(malformed)?;
+        let mut file: File = File::deserialize(deserializer).map_err(malformed)?;
+        file.latency_ns.matrix = file.latency_ns.matrix.and(Some(rows));
         let mut machine: Self = file.into_machine().map_err(at_key)?;
         let keys: Vec<String> = machine.optional_keys();
         let is_key = |mark: &String| keys.contains(mark) || locate(document.get_ref(), mark).1;
@@ -125,62 +121,37 @@ impl Machine {
         if let Latencies::Matrix(rows) = &self.system.latencies {
             // A row to a line, which editors can open.
             let rows: String = rows.iter().map(|row| format!("    {row:?},\n")).collect();
-            let others: Vec<String> = self
-                .other_socket_counts()
-                .iter()
-                .map(usize::to_string)
-                .collect();
-            let doubt: String = match others.is_empty() {
-                true => String::new(),
-                false => format!(
-                    "# It is unsure: they also fit sockets = {}. Choose here, or with \
-                         --sockets N.\n",
-                    others.join(" or ")
-                ),
-            };
-            let guess: String = match self.has_guessed_sockets {
-                true => format!(
-                    "# A guess from the latencies, for {} cores. Uncomment it to make it fact.\n\
-                     {doubt}# [topology]\n# sockets = {}\n\n",
-                    self.system.topology.counts()[2],
-                    self.sockets()
-                ),
-                false => String::new(),
-            };
+            let guess: String = self.guess_as_comment();
             let table: String = format!("\n{guess}[latency_ns]\nmatrix = [\n{rows}]\n");
             text = text.replacen("\n[latency_ns]\n", &table, 1);
         }
         text
     }
 
+    fn guess_as_comment(&self) -> String {
+        if !self.has_guessed_sockets {
+            return String::new();
+        }
+        let [sockets, _, cores]: [usize; 3] = self.system.topology.counts();
+        let mut text: String = format!(
+            "# A guess from the latencies, for {cores} cores. Uncomment it to make it fact.\n"
+        );
+        let others: Vec<usize> = self.other_socket_counts();
+        if !others.is_empty() {
+            text += &format!(
+                "# It is unsure: they also fit sockets = {}. Choose here, or with --sockets N.\n",
+                Vec::from_iter(others.iter().map(usize::to_string)).join(" or ")
+            );
+        }
+        text + &format!("# [topology]\n# sockets = {sockets}\n\n")
+    }
+
     /// Each table that may be left out, followed by its keys.
     fn optional_keys(&self) -> Vec<String> {
-        let Parameters {
-            cache,
-            cost_ns,
-            bandwidth_gb_s,
-            efficiency_cores,
-            interconnect,
-            scheduler,
-            ..
-        } = self.system.parameters;
-        let tables: [(&str, Result<toml::Table, toml::ser::Error>); _] = [
-            ("cache", toml::Table::try_from(cache)),
-            ("cost_ns", toml::Table::try_from(cost_ns)),
-            ("bandwidth_gb_s", toml::Table::try_from(bandwidth_gb_s)),
-            ("efficiency_cores", toml::Table::try_from(efficiency_cores)),
-            ("interconnect", toml::Table::try_from(interconnect)),
-            ("scheduler", toml::Table::try_from(scheduler)),
-        ];
         let mut keys: Vec<String> = Vec::new();
-        for (name, table) in tables {
+        for (name, table) in tables(&self.system.parameters) {
             keys.push(name.to_owned());
-            keys.extend(
-                table
-                    .iter()
-                    .flatten()
-                    .map(|(key, _)| format!("{name}.{key}")),
-            );
+            keys.extend(table.keys().map(|key| format!("{name}.{key}")));
         }
         keys
     }
@@ -274,7 +245,7 @@ impl File {
         (parameters.interconnect, parameters.scheduler) = (self.interconnect, self.scheduler);
         parameters.bandwidth_gb_s = self.bandwidth_gb_s;
         parameters.efficiency_cores = self.efficiency_cores;
-        parameter_fault(&parameters).map_or(Ok(()), Err)?;
+        check_parameters(&parameters)?;
         let LatencyTable {
             same_core,
             same_cluster,
@@ -288,11 +259,10 @@ impl File {
             |shape: &Shape| shape.clusters.is_none() && shape.threads_per_core.is_none();
         let (topology, latencies): (Topology, Latencies) = match (self.topology, matrix) {
             (Some(shape), None) => shape.with_levels(levels)?,
+            (_, Some(rows)) if rows.is_empty() => return fault("latency_ns.matrix", "has no rows"),
             (shape, Some(rows))
                 if levels == [None; 4] && shape.as_ref().is_none_or(has_only_sockets) =>
             {
-                check_matrix(&rows)
-                    .or_else(|error| fault("latency_ns.matrix", format!("is wrong: {error}")))?;
                 let topology: Topology = infer(&rows, shape.map(|shape| shape.sockets))
                     .or_else(|error| fault("topology", format!("is wrong: {error}")))?;
                 (topology, Latencies::Matrix(rows))
@@ -332,12 +302,9 @@ impl File {
 
 impl Shape {
     fn with_levels(self, given: [Option<f64>; 4]) -> Result<(Topology, Latencies), Fault> {
-        let Self {
-            sockets,
-            clusters,
-            threads_per_core,
-        } = self;
-        let (Some(clusters), threads_per_core) = (clusters, threads_per_core.unwrap_or(1)) else {
+        let (sockets, threads_per_core): (usize, usize) =
+            (self.sockets, self.threads_per_core.unwrap_or(1));
+        let Some(clusters) = self.clusters else {
             return fault("topology.clusters", "is missing");
         };
         let cores: usize = clusters

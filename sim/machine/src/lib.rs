@@ -11,6 +11,7 @@ mod placement;
 mod presets;
 #[cfg(feature = "cli")]
 mod reading;
+mod rows;
 #[cfg(test)]
 mod tests;
 

@@ -2,13 +2,24 @@
 
 use std::ops::RangeInclusive;
 
-use sim_model::system::Parameters;
+use sim_model::system::{Cache, Parameters};
+use toml::{Table, Value};
 
 /// The most CPUs that a machine can have.
 pub const MAX_CPUS: usize = 4096;
 
 /// The longest latency or cost: 10 ms.
 const LONGEST_NS: f64 = 1e7;
+
+/// The tables of a machine file that make up [`Parameters`]. Each may be left out.
+pub(crate) const PARAMETER_TABLES: [&str; 6] = [
+    "cache",
+    "cost_ns",
+    "bandwidth_gb_s",
+    "efficiency_cores",
+    "interconnect",
+    "scheduler",
+];
 
 /// A machine that cannot be simulated, or a file that does not describe one.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -26,32 +37,32 @@ impl InvalidMachine {
             cause: cause.into(),
         }
     }
+
+    /// On the line of `text` that has byte `offset`.
+    pub(crate) fn at(text: &str, offset: usize, cause: impl Into<String>) -> Self {
+        let ends = text.bytes().take(offset).filter(|&byte| byte == b'\n');
+        Self {
+            line: Some(ends.count() + 1),
+            cause: cause.into(),
+        }
+    }
 }
 
-pub(crate) fn check_matrix(rows: &[Vec<f64>]) -> Result<(), InvalidMachine> {
-    let fault = |cause: String| Err(InvalidMachine::new(cause));
-    if !(1..=MAX_CPUS).contains(&rows.len()) {
-        let count: usize = rows.len();
-        return fault(format!(
-            "the matrix has {count} rows, but must have 1 to {MAX_CPUS}"
+/// What is wrong with a CPU's row of a matrix.
+pub(crate) fn row_fault(cpu: usize, row: &[f64]) -> Option<String> {
+    let count: usize = row.len();
+    if cpu >= MAX_CPUS {
+        return Some(format!("the matrix is over the limit of {MAX_CPUS} CPUs"));
+    } else if count != cpu {
+        return Some(format!(
+            "CPU {cpu}'s row has {count} latencies, but must have {cpu}"
         ));
     }
-    for (cpu, row) in rows.iter().enumerate() {
-        if row.len() != cpu {
-            let count: usize = row.len();
-            return fault(format!(
-                "CPU {cpu}'s row has {count} latencies, but must have {cpu}"
-            ));
-        }
-        for (other, &latency) in row.iter().enumerate() {
-            if let Some(cause) = latency_fault(latency) {
-                return fault(format!(
-                    "the latency between CPUs {cpu} and {other} {cause}"
-                ));
-            }
-        }
-    }
-    Ok(())
+    let (other, cause): (usize, String) =
+        (0..count).find_map(|other| Some((other, latency_fault(row[other])?)))?;
+    Some(format!(
+        "the latency between CPUs {cpu} and {other} {cause}"
+    ))
 }
 
 pub(crate) fn latency_fault(latency: f64) -> Option<String> {
@@ -59,103 +70,67 @@ pub(crate) fn latency_fault(latency: f64) -> Option<String> {
     (!allowed).then(|| format!("is {latency}, but must be above 0 and at most {LONGEST_NS} ns"))
 }
 
-/// The first key whose value is not allowed, with the cause.
-pub(crate) fn parameter_fault(parameters: &Parameters) -> Option<(String, String)> {
-    let Parameters {
-        cache,
-        cost_ns: cost,
-        bandwidth_gb_s: bandwidth,
-        efficiency_cores,
-        interconnect: link,
-        scheduler,
-        ..
-    } = *parameters;
-    const TIME: RangeInclusive<f64> = 0.0..=LONGEST_NS;
-    // Simulated time must pass in every loop.
-    const STEP: RangeInclusive<f64> = 0.01..=LONGEST_NS;
-    const RATE: RangeInclusive<f64> = 0.01..=1e5;
-    let limits: [(&str, f64, RangeInclusive<f64>); _] = [
-        ("cache.line_bytes", cache.line_bytes.into(), 16.0..=1024.0),
-        ("cache.size_kib", cache.size_kib.into(), 1.0..=1_048_576.0),
-        ("cache.ways", cache.ways.into(), 1.0..=1024.0),
-        (
-            "cache.store_buffer",
-            cache.store_buffer.into(),
-            0.0..=1024.0,
-        ),
-        ("cost_ns.load", cost.load, STEP),
-        ("cost_ns.store", cost.store, STEP),
-        ("cost_ns.release", cost.release, TIME),
-        ("cost_ns.atomic", cost.atomic, STEP),
-        ("cost_ns.pause", cost.pause, TIME),
-        ("cost_ns.spin_exit", cost.spin_exit, TIME),
-        ("cost_ns.clock", cost.clock, STEP),
-        ("cost_ns.memory", cost.memory, TIME),
-        ("cost_ns.system_call", cost.system_call, STEP),
-        ("cost_ns.wake", cost.wake, TIME),
-        ("cost_ns.sleep", cost.sleep, TIME),
-        ("cost_ns.handshake", cost.handshake, TIME),
-        ("cost_ns.interrupt", cost.interrupt, TIME),
-        ("cost_ns.switch", cost.switch, TIME),
-        ("cost_ns.spawn", cost.spawn, TIME),
-        ("cost_ns.cycle", cost.cycle, 0.01..=1000.0),
-        ("cost_ns.instruction", cost.instruction, 0.01..=1000.0),
-        ("cost_ns.shared_cache", cost.shared_cache, TIME),
-        ("cost_ns.quick_call", cost.quick_call, STEP),
-        ("cost_ns.read_write", cost.read_write, TIME),
-        ("cost_ns.packet", cost.packet, TIME),
-        ("cost_ns.copy_kib", cost.copy_kib, TIME),
-        ("cost_ns.page_fault", cost.page_fault, TIME),
-        ("cost_ns.allocation", cost.allocation, TIME),
-        ("cost_ns.arena", cost.arena, TIME),
-        ("cost_ns.remote_memory", cost.remote_memory, TIME),
-        ("cost_ns.file_write", cost.file_write, TIME),
-        ("cost_ns.map", cost.map, TIME),
-        ("cost_ns.unmap_page", cost.unmap_page, TIME),
-        ("bandwidth_gb_s.shared_cache", bandwidth.shared_cache, RATE),
-        ("bandwidth_gb_s.core", bandwidth.core, RATE),
-        ("bandwidth_gb_s.cluster", bandwidth.cluster, RATE),
-        ("bandwidth_gb_s.node", bandwidth.node, RATE),
-        ("bandwidth_gb_s.cross_socket", bandwidth.cross_socket, RATE),
-        ("efficiency_cores.speed", efficiency_cores.speed, 0.01..=1.0),
-        (
-            "scheduler.base_slice_ns",
-            scheduler.base_slice_ns,
-            1000.0..=LONGEST_NS,
-        ),
-        ("scheduler.tick_ns", scheduler.tick_ns, 1000.0..=LONGEST_NS),
-        ("scheduler.timer_slack_ns", scheduler.timer_slack_ns, TIME),
-        ("interconnect.approach", link.approach, 0.0..=10.0),
-        ("interconnect.hold", link.hold, 0.0..=1.0),
-        ("interconnect.shared_read", link.shared_read, 0.0..=1.0),
-        ("interconnect.miss_gap_ns", link.miss_gap_ns, TIME),
-        ("interconnect.map_transfers", link.map_transfers, 0.0..=1e4),
-        (
-            "interconnect.file_transfers",
-            link.file_transfers,
-            0.0..=1e4,
-        ),
+/// Each of [`PARAMETER_TABLES`], with its keys and values.
+pub(crate) fn tables(parameters: &Parameters) -> impl Iterator<Item = (&'static str, Table)> {
+    let tables: [Result<Table, toml::ser::Error>; _] = [
+        Table::try_from(parameters.cache),
+        Table::try_from(parameters.cost_ns),
+        Table::try_from(parameters.bandwidth_gb_s),
+        Table::try_from(parameters.efficiency_cores),
+        Table::try_from(parameters.interconnect),
+        Table::try_from(parameters.scheduler),
     ];
-    let fault = |key: &str, cause: String| Some((key.to_owned(), cause));
-    if let Some((key, value, range)) = limits.iter().find(|limit| !limit.2.contains(&limit.1)) {
-        let (least, most): (f64, f64) = range.clone().into_inner();
-        fault(
-            key,
-            format!("is {value}, but must be from {least} to {most}"),
-        )
-    } else if !cache.line_bytes.is_power_of_two() {
-        let bytes: u32 = cache.line_bytes;
-        fault(
-            "cache.line_bytes",
-            format!("is {bytes}, but must be a power of two"),
-        )
-    } else if !(cache.size_kib * 1024).is_multiple_of(cache.line_bytes * cache.ways) {
-        let (size, set): (u32, u32) = (cache.size_kib, cache.line_bytes * cache.ways);
-        fault(
-            "cache.size_kib",
-            format!("is {size}, but must hold whole sets of {set} bytes"),
-        )
+    let tables: [Table; _] = tables.map(|table| table.expect("every field has a TOML form"));
+    PARAMETER_TABLES.into_iter().zip(tables)
+}
+
+fn allowed(table: &str, key: &str) -> RangeInclusive<f64> {
+    match (table, key) {
+        ("cache", "line_bytes") => 16.0..=1024.0,
+        ("cache", "size_kib") => 1.0..=1_048_576.0,
+        ("cache", "ways") => 1.0..=1024.0,
+        ("cache", "store_buffer") => 0.0..=1024.0,
+        ("efficiency_cores", "speed") => 0.01..=1.0,
+        ("cache" | "efficiency_cores", _) => 0.0..=u32::MAX.into(),
+        // Simulated time must pass in every loop.
+        ("cost_ns", "load" | "store" | "atomic" | "clock") => 0.01..=LONGEST_NS,
+        ("cost_ns", "system_call" | "quick_call") => 0.01..=LONGEST_NS,
+        ("cost_ns", "cycle" | "instruction") => 0.01..=1000.0,
+        ("bandwidth_gb_s", _) => 0.01..=1e5,
+        ("scheduler", "base_slice_ns" | "tick_ns") => 1000.0..=LONGEST_NS,
+        ("interconnect", "approach") => 0.0..=10.0,
+        ("interconnect", "hold" | "shared_read") => 0.0..=1.0,
+        ("interconnect", "map_transfers" | "file_transfers") => 0.0..=1e4,
+        _ => 0.0..=LONGEST_NS,
+    }
+}
+
+/// Returns the first key whose value is not allowed, with the cause.
+pub(crate) fn check_parameters(parameters: &Parameters) -> Result<(), (String, String)> {
+    for (name, table) in tables(parameters) {
+        for (key, value) in table {
+            let value: f64 = match value {
+                Value::Integer(whole) => whole as f64,
+                Value::Float(value) => value,
+                _ => continue,
+            };
+            let (least, most): (f64, f64) = allowed(name, &key).into_inner();
+            if !(least..=most).contains(&value) {
+                let cause: String = format!("is {value}, but must be from {least} to {most}");
+                return Err((format!("{name}.{key}"), cause));
+            }
+        }
+    }
+    let cache: Cache = parameters.cache;
+    let (line, set): (u32, u32) = (cache.line_bytes, cache.line_bytes * cache.ways);
+    if !line.is_power_of_two() {
+        let cause: String = format!("is {line}, but must be a power of two");
+        Err(("cache.line_bytes".to_owned(), cause))
+    } else if !(cache.size_kib * 1024).is_multiple_of(set) {
+        let size: u32 = cache.size_kib;
+        let cause: String = format!("is {size}, but must hold whole sets of {set} bytes");
+        Err(("cache.size_kib".to_owned(), cause))
     } else {
-        None
+        Ok(())
     }
 }

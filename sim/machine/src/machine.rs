@@ -3,7 +3,7 @@
 use sim_model::system::{Latencies, Parameters, System};
 
 use crate::inference::{infer, possible_sockets};
-use crate::limits::{InvalidMachine, check_matrix, parameter_fault};
+use crate::limits::{InvalidMachine, PARAMETER_TABLES, check_parameters, row_fault};
 use crate::placement::Placement;
 
 /// A machine to simulate. The default is the `generic` preset.
@@ -30,21 +30,16 @@ impl Machine {
     ///
     /// Row `i` holds the one-way latencies in nanoseconds from CPU `i` to CPUs 0 to `i - 1`.
     pub fn from_matrix(name: &str, rows: Vec<Vec<f64>>) -> Result<Self, InvalidMachine> {
-        check_matrix(&rows)?;
+        if rows.is_empty() {
+            return Err(InvalidMachine::new("the matrix has no rows"));
+        } else if let Some(cause) = (0..rows.len()).find_map(|cpu| row_fault(cpu, &rows[cpu])) {
+            return Err(InvalidMachine::new(cause));
+        }
         Ok(Self {
             name: name.to_owned(),
             description: "a latency matrix".to_owned(),
             credit: String::new(),
-            assumed: [
-                "cache",
-                "cost_ns",
-                "bandwidth_gb_s",
-                "efficiency_cores",
-                "interconnect",
-                "scheduler",
-            ]
-            .map(str::to_owned)
-            .into(),
+            assumed: PARAMETER_TABLES.map(str::to_owned).into(),
             has_guessed_sockets: true,
             system: System {
                 topology: infer(&rows, None)?,
@@ -117,9 +112,8 @@ impl Machine {
 
     /// Replaces them, if they are within their limits.
     pub fn set_parameters(&mut self, parameters: Parameters) -> Result<(), InvalidMachine> {
-        if let Some((key, cause)) = parameter_fault(&parameters) {
-            return Err(InvalidMachine::new(format!("{key} {cause}")));
-        }
+        check_parameters(&parameters)
+            .map_err(|(key, cause)| InvalidMachine::new(format!("{key} {cause}")))?;
         self.system.parameters = parameters;
         Ok(())
     }

@@ -57,104 +57,48 @@ fn a_key_that_is_left_out_is_marked_as_assumed() {
 
 #[test]
 fn a_wrong_file_is_refused_with_its_line_and_cause() {
-    for (right, wrong, expected) in [
-        (
-            "version = 1",
-            "version = 2\nnew = 1",
-            "line 1: version is 2, but",
-        ),
-        ("version = 1", "", "missing field `version`"),
-        (
-            "same_core =",
-            "same_cor =",
-            "line 13: unknown field `same_cor`",
-        ),
-        ("[cache]", "[cahce]", "line 18: unknown field `cahce`"),
-        ("pause =", "paws =", "line 29: unknown field `paws`"),
-        (
-            "= 25.5",
-            "= -25.5",
-            "line 14: latency_ns.same_cluster is -25.5, but",
-        ),
-        (
-            "= 25.5",
-            "= nan",
-            "line 14: latency_ns.same_cluster is NaN, but",
-        ),
-        (
-            "= 25.5",
-            "= 0",
-            "line 14: latency_ns.same_cluster is 0, but",
-        ),
-        (
-            "cross_socket = 200",
-            "",
-            "line 12: latency_ns.cross_socket is missing",
-        ),
-        (
-            "cross_socket = 200",
-            "matrix = [[]]",
-            "line 16: latency_ns.matrix replaces",
-        ),
-        (
-            "atomic = 6",
-            "atomic = -6",
-            "line 28: cost_ns.atomic is -6, but",
-        ),
-        (
-            "atomic = 6",
-            "atomic = inf",
-            "line 28: cost_ns.atomic is inf, but",
-        ),
-        (
-            "hold = 0.3",
-            "hold = 3",
-            "line 41: interconnect.hold is 3, but must be from 0 to 1",
-        ),
-        (
-            "line_bytes = 128",
-            "line_bytes = 96",
-            "line 19: cache.line_bytes is 96, but",
-        ),
-        ("ways = 4", "ways = 0", "line 21: cache.ways is 0, but"),
-        (
-            "ways = 4",
-            "ways = 3",
-            "line 20: cache.size_kib is 256, but",
-        ),
-        (
-            "sockets = 2",
-            "sockets = 9000000000000000000",
-            "but must have 1 to 4096",
-        ),
-        ("[2, 1]", "[2, 0]", "line 9: topology.clusters has"),
-        ("[2, 1]", "[]", "line 7: topology has 0 CPUs"),
-        (
-            "\"two sockets\"",
-            "\"\\u001b[2J\"",
-            "line 2: name must be one line",
-        ),
-        (
-            "[\"cache\"]",
-            "[\"cahce\"]",
-            "line 5: assumed names 'cahce'",
-        ),
-    ] {
-        let error = Machine::from_toml(&FIXTURE.replacen(right, wrong, 1))
-            .unwrap_err()
-            .to_string();
-        assert!(error.contains(expected), "{wrong}: {error}");
-    }
+    // The first line that starts so is replaced.
+    let check = |start: &str, wrong: &str, expected: &str| {
+        let line = FIXTURE.lines().find(|it| it.starts_with(start)).unwrap();
+        let error = Machine::from_toml(&FIXTURE.replacen(line, wrong, 1)).unwrap_err();
+        assert!(error.to_string().contains(expected), "{wrong}: {error}");
+    };
+    let set = |line: &str, expected| check(line.split('=').next().unwrap(), line, expected);
+    check("version", "", "missing field `version`");
+    check("same_core", "same_cor = 8", "13: unknown field `same_cor`");
+    check("[cache]", "[cahce]", "18: unknown field `cahce`");
+    check("pause", "paws = 20", "29: unknown field `paws`");
+    check("cross", "", "12: latency_ns.cross_socket is missing");
+    check("cross", "matrix = [[]]", "16: latency_ns.matrix replaces");
+    check(
+        "cross",
+        "matrix = [[],\n[0]]",
+        "17: latency_ns.matrix is wrong",
+    );
+    set("version = 2\nnew = 1", "line 1: version is 2, but");
+    set("same_core = -2.5", "13: latency_ns.same_core is -2.5, but");
+    set("same_core = nan", "13: latency_ns.same_core is NaN, but");
+    set("same_core = 0", "13: latency_ns.same_core is 0, but");
+    set("atomic = -6", "28: cost_ns.atomic is -6, but");
+    set("atomic = inf", "28: cost_ns.atomic is inf, but");
+    set(
+        "hold = 3",
+        "interconnect.hold is 3, but must be from 0 to 1",
+    );
+    set("line_bytes = 96", "19: cache.line_bytes is 96, but");
+    set("ways = 0", "21: cache.ways is 0, but");
+    set("ways = 3", "20: cache.size_kib is 256, but");
+    set("sockets = 9000000000000000000", "but must have 1 to 4096");
+    set("clusters = [2, 0]", "line 9: topology.clusters has");
+    set("clusters = []", "line 7: topology has 0 CPUs");
+    set("name = \"\\u001b[2J\"", "line 2: name must be one line");
+    set("assumed = [\"cahce\"]", "line 5: assumed names 'cahce'");
 }
 
 #[test]
 fn a_wrong_matrix_is_refused() {
-    for rows in [
-        vec![],
-        vec![vec![], vec![]],
-        vec![vec![], vec![-1.0]],
-        vec![vec![]; 5000],
-    ] {
+    let too_large = (0..=MAX_CPUS).map(|cpu| vec![50.0; cpu]).collect();
+    for rows in [vec![], vec![vec![]; 2], vec![vec![], vec![-1.0]], too_large] {
         assert!(Machine::from_matrix("", rows).is_err());
     }
 }
@@ -180,15 +124,8 @@ fn siblings_at_two_latencies_do_not_turn_chiplets_into_sockets() {
         _ if a / 16 == b / 16 => 15.0,
         _ => 70.0,
     };
-    let rows = (0..32)
-        .map(|a| (0..a).map(|b| latency(a, b)).collect())
-        .collect();
     assert_eq!(
-        Machine::from_matrix("", rows)
-            .unwrap()
-            .system
-            .topology
-            .counts(),
+        from_cores(32, 1, latency).system.topology.counts(),
         [1, 2, 16]
     );
 }
@@ -230,6 +167,7 @@ fn a_guess_at_sockets_is_right_or_unsure() {
     check("EPYC 9754", 1, &[(8, 32.), (128, 108.)], &[1]);
     check("Xeon W9-3475X", 1, &[(9, 57.), (36, 66.)], &[1]);
     check("Xeon Phi 7210", 1, &[(2, 53.), (64, 105.)], &[1]);
+    check("Kunpeng 920", 1, &[(32, 45.), (64, 80.)], &[1, 2]);
     check("Loongson 3C5000", 1, &[(16, 53.)], &[1]);
     check("SpacemiT K1", 1, &[(4, 33.), (8, 85.)], &[1, 2]);
     check("Ryzen 9950X", 1, &[(16, 21.), (32, 205.)], &[1, 2]);
@@ -248,6 +186,7 @@ fn a_guess_at_sockets_is_right_or_unsure() {
         &[(8, 28.), (96, 100.), (192, 195.)],
         &[2, 1],
     );
+    check("2 PowerPC 970", 1, &[(2, 576.)], &[2, 1]);
     check("2 EPYC 7702", 1, &[(4, 25.), (128, 235.)], &[1, 2]);
     check("4 Elbrus-8C", 1, &[(8, 46.), (32, 255.)], &[1, 2, 4]);
 }

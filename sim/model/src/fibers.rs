@@ -7,8 +7,12 @@ use std::{io, ptr};
 use corosensei::stack::DefaultStack;
 use corosensei::{Coroutine, Yielder};
 
-/// Only the pages in use cost memory. A panic's backtrace needs most of it.
-const STACK_BYTES: usize = 512 * 1024;
+/// The stack of fiber number `index`. Only the pages in use cost memory, but all count against a
+/// limit on the address space. So the first few have room for whatever a user's lock does, and the
+/// thousands that may follow have twice what a panic's backtrace needs.
+fn stack_bytes(index: usize) -> usize {
+    if index < 64 { 512 * 1024 } else { 64 * 1024 }
+}
 
 thread_local! {
     /// The running fiber's way back to its scheduler. Null in the scheduler.
@@ -49,7 +53,7 @@ impl<'a> Fibers<'a> {
     pub unsafe fn spawn(&mut self, body: impl FnOnce() + 'a) -> io::Result<()> {
         let stack: DefaultStack = match self.spare_stacks.pop() {
             Some(stack) => stack,
-            None => DefaultStack::new(STACK_BYTES)?,
+            None => DefaultStack::new(stack_bytes(self.fibers.len()))?,
         };
         // SAFETY: the caller's promise.
         unsafe { self.put(self.fibers.len(), stack, body) };
@@ -108,7 +112,8 @@ impl<'a> Fibers<'a> {
 
     /// Removes every fiber, and keeps the stacks for the next ones.
     pub fn clear(&mut self) {
-        for mut fiber in self.fibers.drain(..).flatten() {
+        // The last first, so that each number gets its own stack again.
+        for mut fiber in self.fibers.drain(..).rev().flatten() {
             if fiber.started() {
                 // SAFETY: the promise made to `spawn`. Unwinding through a lock would abort.
                 unsafe { fiber.force_reset() };

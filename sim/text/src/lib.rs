@@ -8,4 +8,4 @@ pub mod numbers;
 pub mod rows;
 
 pub use fault::{Fault, quote};
-pub use lines::{LARGEST_FILE, LONGEST_LINE, Lines, OPENING_LINES, peek, plain};
+pub use lines::{LONGEST_LINE, Lines, OPENING_LINES, plain, read_text};

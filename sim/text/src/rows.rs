@@ -1,15 +1,14 @@
 //! Lines to rows of fields.
 
 use std::borrow::Cow;
-use std::ops::Range;
 
 use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 
 use super::lines::LONGEST_LINE;
 use super::{Fault, Lines, plain};
 
-/// In the order in which they are tried: a comma beside either of the first two is a decimal mark.
-pub const SEPARATORS: [u8; 5] = *b";\t,| ";
+/// The commonest first.
+pub const SEPARATORS: [u8; 5] = *b",;\t| ";
 
 /// A spreadsheet's error value starts like a comment, but stands where data should be.
 fn is_comment(line: &str) -> bool {
@@ -22,13 +21,11 @@ fn is_comment(line: &str) -> bool {
 /// Splits text into fields, and holds them.
 pub struct Row {
     parser: Reader,
-    separator: u8,
+    pub separator: u8,
     bytes: Vec<u8>,
     ends: Vec<usize>,
     written: usize,
     count: usize,
-    /// The last line as it was laid out, if spaces are the separator.
-    layout: String,
 }
 
 impl Row {
@@ -40,7 +37,6 @@ impl Row {
             ends: Vec::new(),
             written: 0,
             count: 0,
-            layout: String::new(),
         }
     }
 
@@ -51,29 +47,26 @@ impl Row {
         self.feed(line);
     }
 
-    /// Takes the next row that has any text, and returns the line on which it starts.
+    /// Takes the next row, which may be blank, and returns the line on which it starts.
     pub fn read(&mut self, lines: &mut Lines<'_>) -> Result<Option<usize>, Fault> {
         let unclosed = |line: usize| Fault::at(line, "a quotation mark is never closed");
-        while let Some((number, line)) = lines.next_line()? {
-            (self.written, self.count) = (0, 0);
-            let mut complete: bool = self.feed(line);
-            while !complete {
-                let next: Option<(usize, &str)> = lines.next_line()?;
-                let fits: bool = self.written + self.count <= LONGEST_LINE;
-                complete = self.feed(next.filter(|_| fits).ok_or_else(|| unclosed(number))?.1);
-            }
-            if self.fields().any(|field| !field.is_empty()) {
-                return Ok(Some(number));
-            }
+        let Some((number, line)) = lines.next_line()? else {
+            return Ok(None);
+        };
+        (self.written, self.count) = (0, 0);
+        let mut complete: bool = self.feed(line);
+        while !complete {
+            let next: Option<(usize, &str)> = lines.next_line()?;
+            let fits: bool = self.written + self.count <= LONGEST_LINE;
+            complete = self.feed(next.filter(|_| fits).ok_or_else(|| unclosed(number))?.1);
         }
-        Ok(None)
+        Ok(Some(number))
     }
 
     /// Returns `false` if the line ends inside quotation marks.
     fn feed(&mut self, line: &str) -> bool {
         let mut line: Cow<'_, str> = plain(line);
         if self.separator == b' ' {
-            line.as_ref().clone_into(&mut self.layout);
             line = line.split_whitespace().collect::<Vec<_>>().join(" ").into();
         }
         if (self.written, self.count) == (0, 0) && (line.is_empty() || is_comment(&line)) {
@@ -98,29 +91,14 @@ impl Row {
         })
     }
 
-    /// Where each field stands in its line, since a blank between spaces leaves no field. There are
-    /// none with another separator, or if a quoted field has a space.
-    pub fn spans(&self) -> Vec<Range<usize>> {
-        const TAB_STOP: usize = 8;
-        let mut spans: Vec<Range<usize>> = Vec::new();
-        let mut place: usize = 0;
-        for letter in self.layout.chars() {
-            match spans.last_mut() {
-                _ if letter == '\t' => place += TAB_STOP - 1 - place % TAB_STOP,
-                _ if letter.is_whitespace() => {}
-                Some(span) if span.end == place => span.end += 1,
-                _ => spans.push(place..place + 1),
-            }
-            place += 1;
-        }
-        if spans.len() != self.count {
-            spans.clear();
-        }
-        spans
-    }
-
     pub fn width(&self) -> usize {
         self.count
+    }
+
+    /// Without the blank fields at its end.
+    pub fn filled_width(&self) -> usize {
+        let last: Option<usize> = (0..self.count).rfind(|&index| !self.field(index).is_empty());
+        last.map_or(0, |index| index + 1)
     }
 
     /// Without the spaces and quotation marks around it. A field past the last is empty.

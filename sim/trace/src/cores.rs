@@ -29,21 +29,21 @@ pub(super) struct Cores<'a> {
 }
 
 impl<'a> Cores<'a> {
-    pub(super) fn new(machine: &'a Machine, names_threads: bool) -> Self {
+    pub(super) fn new(machine: &'a Machine) -> Self {
         Self {
             machine,
-            names_threads,
+            names_threads: false,
             of_thread: FxHashMap::default(),
             counts: vec![None; machine.cpus()],
         }
     }
 
     /// A thread keeps its number if it can. An id from the operating system gets the first free core.
-    pub(super) fn of(&mut self, thread: usize) -> Result<usize, String> {
+    pub(super) fn of(&mut self, thread: usize, is_id: bool) -> Result<usize, String> {
         if let Some(&core) = self.of_thread.get(&thread) {
             return Ok(core);
         }
-        self.names_threads |= self.of_thread.is_empty() && thread > MAX_CPUS;
+        self.names_threads |= is_id || (self.of_thread.is_empty() && thread > MAX_CPUS);
         let (cpus, name): (usize, &str) = (self.counts.len(), self.machine.name());
         let core: usize = match self.counts.get(thread) {
             Some(None) => thread,

@@ -1,4 +1,4 @@
-//! What a trace is made of.
+//! What a recorded trace is made of.
 
 use raw_lock::Event;
 use sim_model::Source;
@@ -8,32 +8,26 @@ use sim_seam::Region;
 /// One thing that a thread did.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Entry {
-    Access {
-        operation: Operation,
-        address: u64,
-        source: Option<Source>,
-        /// How often it was repeated at once, with no other thread taking the line in between.
-        repeats: u32,
-    },
+    Access(Access),
     /// What the lock said through the seam.
     Event(Event),
-    /// What the workload keeps at an address.
-    Region {
-        address: usize,
-        size: usize,
-        region: Region,
-    },
+    /// What the workload keeps there.
+    Region(Span, Region),
     Acquired,
 }
 
-impl Entry {
-    /// As a text trace has it.
-    pub(crate) fn access(operation: Operation, address: u64) -> Self {
-        Self::Access {
-            operation,
-            address,
-            source: None,
-            repeats: 0,
-        }
-    }
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Access {
+    pub(crate) operation: Operation,
+    pub(crate) address: u64,
+    pub(crate) source: Option<Source>,
+    /// How often it was repeated at once, with no other thread taking the line in between.
+    pub(crate) repeats: u32,
+}
+
+/// The order of its fields is part of the file's format.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Span {
+    pub(crate) address: usize,
+    pub(crate) size: usize,
 }

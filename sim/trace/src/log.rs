@@ -4,19 +4,20 @@
 //! access while it holds the latch, and stamps it later than both the stripe's last access and
 //! its own. So the order of stamps is true to each line and to each thread.
 
-use std::cell::RefCell;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crossbeam_utils::CachePadded;
 use raw_lock::{Atomic, Native, Yield};
 use sim_model::Source;
 use sim_model::engine::observer::Operation;
+use thread_local::ThreadLocal;
 
-use super::Entry;
+use super::entry::{Access, Entry};
 
 /// The order is exact for lines up to this size.
 const STRIPE_BYTES: usize = 128;
@@ -33,9 +34,8 @@ static STRIPES: [CachePadded<Stripe>; STRIPE_COUNT] = [const {
     })
 }; _];
 
-thread_local! {
-    static LOG: RefCell<Log> = const { RefCell::new(Log::EMPTY) };
-}
+/// While a recording runs, only a log's own thread locks it.
+static LOGS: ThreadLocal<CachePadded<Mutex<Log>>> = ThreadLocal::new();
 
 /// `clock` and `writes` change only under the latch.
 struct Stripe {
@@ -53,7 +53,11 @@ pub(super) fn writes_to(address: usize) -> &'static Atomic<usize, Native> {
     &stripe(address).writes
 }
 
+#[derive(Default)]
 pub(super) struct Log {
+    /// Its place among a recording's logs, once it has been opened.
+    number: Option<usize>,
+    is_open: bool,
     entries: Vec<(u64, Entry)>,
     clock: u64,
     /// The stripe's count of writes after the latest access.
@@ -63,28 +67,6 @@ pub(super) struct Log {
 }
 
 impl Log {
-    const EMPTY: Self = Self {
-        entries: Vec::new(),
-        clock: 0,
-        writes: 0,
-        most: 0,
-    };
-
-    /// Starts the calling thread's log. Its memory is touched now, and not during the run.
-    pub(super) fn open(expected: usize, most: usize) {
-        let mut entries: Vec<(u64, Entry)> = vec![(1, Entry::Acquired); expected.min(most)];
-        std::hint::black_box(&mut entries).clear();
-        LOG.set(Self {
-            entries,
-            most,
-            ..Self::EMPTY
-        });
-    }
-
-    pub(super) fn close() -> Self {
-        LOG.replace(Self::EMPTY)
-    }
-
     pub(super) fn len(&self) -> usize {
         self.entries.len()
     }
@@ -94,7 +76,7 @@ impl Log {
     }
 
     fn push(&mut self, entry: Entry) {
-        if !self.is_full() {
+        if self.is_open && !self.is_full() {
             self.entries.push((self.clock, entry));
         }
     }
@@ -102,7 +84,9 @@ impl Log {
     /// Counts one more of the latest access, unless its count is full.
     fn repeat(&mut self) -> bool {
         match self.entries.last_mut() {
-            Some((_, Entry::Access { repeats, .. })) if *repeats < u32::MAX => {
+            Some((_, Entry::Access(Access { repeats, .. })))
+                if self.is_open && *repeats < u32::MAX =>
+            {
                 *repeats += 1;
                 if *repeats % REPEATS_PER_YIELD == 0 {
                     std::thread::yield_now();
@@ -113,27 +97,62 @@ impl Log {
         }
     }
 
-    fn last_was(&self, access: Entry) -> bool {
-        let mut last: Option<Entry> = self.entries.last().map(|entry| entry.1);
-        if let Some(Entry::Access { repeats, .. }) = &mut last {
-            *repeats = 0;
-        }
-        last == Some(access)
+    fn last_was(&self, access: Access) -> bool {
+        matches!(self.entries.last(), Some(&(_, Entry::Access(last))) if access == Access { repeats: 0, ..last })
     }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The calling thread's log.
+fn own() -> MutexGuard<'static, Log> {
+    lock(LOGS.get_or_default())
+}
+
+/// Returns the logs that threads open during `run`, in the order of their numbers. None of those
+/// threads may end before all have opened theirs, since a later thread would get its log.
+pub(super) fn collect<T>(run: impl FnOnce() -> T) -> (T, Vec<Log>) {
+    static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
+    let _turn: MutexGuard<'_, ()> = lock(&ONE_AT_A_TIME);
+    let result: T = run();
+    let all = LOGS.iter().map(|log| std::mem::take(&mut *lock(log)));
+    let mut logs: Vec<Log> = all.filter(|log| log.number.is_some()).collect();
+    logs.sort_by_key(|log| log.number);
+    (result, logs)
+}
+
+/// Starts the calling thread's log. Its memory is touched now, and not during the run.
+pub(super) fn open(number: usize, expected: usize, most: usize) {
+    let mut entries: Vec<(u64, Entry)> = vec![(1, Entry::Acquired); expected.min(most)];
+    std::hint::black_box(&mut entries).clear();
+    *own() = Log {
+        number: Some(number),
+        is_open: true,
+        entries,
+        most,
+        ..Log::default()
+    };
+}
+
+pub(super) fn close() {
+    own().is_open = false;
 }
 
 /// Logs something that is no access.
 pub(super) fn note(entry: Entry) {
-    LOG.with_borrow_mut(|log| log.push(entry));
+    own().push(entry);
 }
 
 pub(super) fn is_full() -> bool {
-    LOG.with_borrow(Log::is_full)
+    own().is_full()
 }
 
 /// Folds one more read into the latest, if the line still has had that read's count of `writes`.
 pub(super) fn repeat_read(writes: usize) -> bool {
-    LOG.with_borrow_mut(|log| log.writes == writes && log.repeat())
+    let mut log: MutexGuard<'_, Log> = own();
+    log.writes == writes && log.repeat()
 }
 
 /// Makes the access and logs it.
@@ -143,7 +162,7 @@ pub(super) fn access<T>(
     source: Source,
     make: impl FnOnce() -> T,
 ) -> T {
-    let stripe: &Stripe = stripe(address);
+    let (stripe, mut log): (&Stripe, MutexGuard<'_, Log>) = (stripe(address), own());
     // Acquire pairs with the Release below.
     while stripe.latch.swap(1, Acquire) != 0 {
         stripe
@@ -152,29 +171,27 @@ pub(super) fn access<T>(
     }
     let result: T = make();
     let (before, writes): (u64, usize) = (stripe.clock.load(Relaxed), stripe.writes.load(Relaxed));
-    let stamp: u64 = before.max(LOG.with_borrow(|log| log.clock)) + 1;
+    let stamp: u64 = before.max(log.clock) + 1;
     let writes_now: usize = writes.wrapping_add(usize::from(operation != Operation::Load));
     stripe.clock.store(stamp, Relaxed);
     stripe.writes.store(writes_now, Relaxed);
     // Release pairs with the Acquire above.
     stripe.latch.store(0, Release);
 
-    let entry: Entry = Entry::Access {
+    let access: Access = Access {
         operation,
         address: address as u64,
         source: Some(source),
         repeats: 0,
     };
-    LOG.with_borrow_mut(|log| {
-        let is_undisturbed: bool = match operation {
-            Operation::Load => log.writes == writes,
-            Operation::Store | Operation::Rmw => log.clock == before,
-        };
-        (log.clock, log.writes) = (stamp, writes_now);
-        if !(is_undisturbed && log.last_was(entry) && log.repeat()) {
-            log.push(entry);
-        }
-    });
+    let is_undisturbed: bool = match operation {
+        Operation::Load => log.writes == writes,
+        Operation::Store | Operation::Rmw => log.clock == before,
+    };
+    (log.clock, log.writes) = (stamp, writes_now);
+    if !(is_undisturbed && log.last_was(access) && log.repeat()) {
+        log.push(Entry::Access(access));
+    }
     result
 }
 

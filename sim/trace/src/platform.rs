@@ -13,8 +13,9 @@ use raw_lock::{
 use sim_model::Source;
 use sim_model::engine::observer::Operation;
 
+use super::entry::Entry;
 use super::limits::MOST_THREADS;
-use super::{Entry, log};
+use super::log;
 
 static GLOBALS: Globals<Recorded, [ThreadNodes<Recorded>; 2 * MOST_THREADS]> = Globals::new();
 
@@ -26,7 +27,7 @@ thread_local! {
 pub(super) struct Recorded;
 
 // SAFETY: each operation is `Native`'s with a latch around it, the state is this platform's alone,
-// and no method unwinds: the log is never borrowed twice, and outlives each thread's use of locks.
+// and no method unwinds: none takes its thread's log twice, or minds that it is poisoned.
 unsafe impl Platform for Recorded {
     type Instant = Instant;
 

@@ -9,16 +9,12 @@ use lock_harness::workload::{Shared, Workload};
 use raw_lock::{Local, Native};
 use sim_seam::describe;
 
-use super::Entry;
+use super::entry::{Entry, Span};
 use super::format::{Header, Writer};
 use super::log::{self, Log};
 use super::platform::Recorded;
 use super::team::{Run, run};
 use crate::limits::MOST_ENTRIES;
-
-pub(crate) fn host_cpus() -> usize {
-    thread::available_parallelism().map_or(1, usize::from)
-}
 
 /// A finished run, ready to be written.
 pub struct Recording {
@@ -40,38 +36,27 @@ impl Recording {
         lock.visit(Both(lock, workload))
     }
 
-    fn make_of<F: LockFamily>(name: &str, workload: Workload) -> io::Result<Self> {
+    fn make_of<F: LockFamily>(name: &str, mut workload: Workload) -> io::Result<Self> {
         // Its first call can take milliseconds.
         raw_lock::handshake();
         // With too few CPUs, a spinning lock that never yields takes minutes.
-        let unrecorded: Option<Run> = (workload.threads <= host_cpus())
+        let cpus: usize = thread::available_parallelism().map_or(1, usize::from);
+        let unrecorded: Option<Run> = (workload.threads <= cpus)
             .then(|| run::<_, false>(&Shared::<Counter<F, Native>>::new(&workload), &workload))
             .transpose()?;
 
-        let locks: Shared<Counter<F, Recorded>> = Shared::new(&workload);
-        Log::open(0, usize::MAX);
-        describe(&locks, |address, size, region| {
-            log::note(Entry::Region {
-                address,
-                size,
-                region,
-            })
+        let (recorded, logs): (io::Result<Run>, Vec<Log>) = log::collect(|| {
+            let locks: Shared<Counter<F, Recorded>> = Shared::new(&workload);
+            log::open(0, 0, usize::MAX);
+            describe(&locks, |address, size, region| {
+                log::note(Entry::Region(Span { address, size }, region));
+            });
+            log::close();
+            run::<_, true>(&locks, &workload)
         });
-        let names: Log = Log::close();
-        let recorded: io::Result<Run> = run::<_, true>(&locks, &workload);
-        drop(locks);
         Local::retire::<Recorded>();
-        Self::of(name, workload, names, recorded?, unrecorded)
-    }
-
-    fn of(
-        name: &str,
-        mut workload: Workload,
-        names: Log,
-        recorded: Run,
-        unrecorded: Option<Run>,
-    ) -> io::Result<Self> {
-        if recorded.logs.iter().any(Log::is_full) {
+        let recorded: Run = recorded?;
+        if logs.iter().any(Log::is_full) {
             return Err(io::Error::other(format!(
                 "the run logged more than fits in {MOST_ENTRIES} entries; ask for fewer acquisitions"
             )));
@@ -83,7 +68,6 @@ impl Recording {
             recorded_ns_per_acquisition: recorded.ns_per_acquisition(),
             unrecorded_ns_per_acquisition: unrecorded.as_ref().map(Run::ns_per_acquisition),
         };
-        let logs: Vec<Log> = std::iter::once(names).chain(recorded.logs).collect();
         Ok(Self { header, logs })
     }
 
@@ -98,13 +82,10 @@ impl Recording {
         changes as f64 / all.max(1) as f64
     }
 
-    pub(crate) fn entries(&self) -> usize {
-        self.logs.iter().map(Log::len).sum()
-    }
-
     pub fn write(&self, sink: &mut dyn Write) -> io::Result<()> {
         let mut writer: Writer<'_> = Writer::new(sink, &self.header)?;
-        let bar: Progress = Progress::new(self.entries() as u64, "writing").ticking();
+        let entries: usize = self.logs.iter().map(Log::len).sum();
+        let bar: Progress = Progress::new(entries as u64, "writing").ticking();
         // The first log has the names, and counts as thread 0's.
         for (count, (log, entry)) in (0_u64..).zip(log::merge(&self.logs)) {
             writer.write(log.saturating_sub(1), entry)?;

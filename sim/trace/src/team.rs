@@ -1,6 +1,7 @@
 //! Runs the workload on real threads.
 
 use std::io;
+use std::ops::Range;
 use std::panic::Location;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
@@ -15,9 +16,9 @@ use lock_harness::workload::{Executor, Shared, Spinner, Subject, Workload};
 use raw_lock::Local;
 use sim_model::engine::observer::Operation;
 
-use super::Entry;
+use super::entry::Entry;
 use super::limits::{DEFAULT_ACQUISITIONS, MOST_ENTRIES, entries_per_acquisition};
-use super::log::{self, Log};
+use super::log;
 use super::platform::Recorded;
 
 /// The unrecorded run only gives a speed, so it need not finish.
@@ -26,7 +27,6 @@ const UNRECORDED_TIME: Duration = Duration::from_millis(500);
 pub(super) struct Run {
     pub(super) acquisitions: u64,
     elapsed: Duration,
-    pub(super) logs: Vec<Log>,
 }
 
 impl Run {
@@ -145,7 +145,8 @@ fn run_threads(
             let expected: u64 = total * entries_per_acquisition(workload) / threads as u64;
             // An unfair lock may give one thread several times its part.
             let most: u64 = MOST_ENTRIES.min(4 * MOST_ENTRIES / threads as u64);
-            Log::open(expected as usize, most as usize);
+            // Log 0 has the names.
+            log::open(thread + 1, expected as usize, most as usize);
         }
         control.ready.fetch_add(1, Relaxed);
         while control.ready.load(Relaxed) < threads {
@@ -153,9 +154,10 @@ fn run_threads(
         }
         let start: Instant = Instant::now();
         let made: u64 = work(thread, &control);
-        let (end, log): (Instant, Log) = (Instant::now(), Log::close());
+        let end: Instant = Instant::now();
+        log::close();
         Local::retire::<Recorded>();
-        (made, start..end, log)
+        (made, start..end)
     };
     thread::scope(|scope| {
         let (alive, all_ended) = mpsc::channel::<()>();
@@ -176,7 +178,7 @@ fn run_threads(
             bar.reach(control.claimed.load(Relaxed));
             control.stop.fetch_or(!record, Relaxed);
         }
-        let (made, spans, logs): (Vec<u64>, Vec<_>, Vec<Log>) = (handles.into_iter())
+        let (made, spans): (Vec<u64>, Vec<Range<Instant>>) = (handles.into_iter())
             .map(|handle| {
                 handle
                     .join()
@@ -190,7 +192,6 @@ fn run_threads(
             elapsed: end
                 .zip(start)
                 .map_or(Duration::ZERO, |(end, start)| end - start),
-            logs,
         })
     })
 }

@@ -1,7 +1,8 @@
+use std::sync::LazyLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-use file_habits::{cases, habits, mangled};
+use file_habits::cases;
 use lock_harness::catalogue::Lock;
 use lock_harness::workload::Workload;
 use proptest::prelude::*;
@@ -13,19 +14,23 @@ use sim_model::engine::observer::Operation;
 use sim_model::mesi::Totals;
 use sim_text::Fault;
 
-use super::Entry;
-use super::blocks::{BlockWriter, MAGIC};
+use super::entry::{Access, Entry};
+use super::format::blocks::{BlockWriter, MAGIC};
 use super::format::{Header, Reader, Writer};
-use super::log::{self, Log};
+use super::log;
 use super::platform::Recorded;
 use super::record::Recording;
-use crate::replay::{Replay, replay};
+use crate::{Base, Replay, replay};
 
 const FIXTURE: &[u8] = include_bytes!("../../../sim-cache/tests/fixtures/mcs-v1.trace");
 
+pub(crate) fn play_in(base: Option<Base>, bytes: &[u8]) -> Result<Replay, Fault> {
+    static MACHINE: LazyLock<Machine> = LazyLock::new(|| Machine::preset("graviton2").unwrap());
+    replay(bytes, &MACHINE, Placement::Numbered, base)
+}
+
 pub(crate) fn play(bytes: impl AsRef<[u8]>) -> Result<Replay, Fault> {
-    thread_local!(static MACHINE: Machine = Machine::preset("graviton2").unwrap());
-    MACHINE.with(|machine| replay(bytes.as_ref(), machine, Placement::Numbered, None))
+    play_in(Some(Base::Decimal), bytes.as_ref())
 }
 
 pub(crate) fn error(bytes: impl AsRef<[u8]>) -> String {
@@ -64,56 +69,11 @@ fn a_csv_gives_the_counts_derived_on_paper() {
 }
 
 #[test]
-fn columns_may_be_moved_added_and_repeated() {
-    let clean = play("core,op,address\n0,w,64\n1,r,0xffffffffffffffff\n1,r,64\n");
-    let messy = "Core, op and address of each access\nAddress,Note,OP,Core,\n64.0,\"a,\nb\",w,0,\n\
-        # half way\n#0,,w,3\n,,,\naddress,note,op,core\n18446744073709551615,,r,1\n0X40,,R,1";
-    assert_eq!(play(messy), Ok(clean.unwrap()));
-}
-
-#[test]
-fn a_bad_csv_is_refused_with_its_line_and_cause() {
-    for (row, expected) in [
-        ("0,x,64", "op is 'x', but must be r, w or rmw"),
-        ("#N/A,r,64", "core is '#N/A'"),
-        ("-1,r,64", "core is '-1'"),
-        ("64,r,64", "core is 64, but must be from 0 to 63"),
-        ("0,r", "address is missing"),
-        ("0,r,7ffe", "address is '7ffe'"),
-        (
-            "0,r,0x10000000000000000",
-            "address is '0x10000000000000000'",
-        ),
-        ("0,r,4.000", "address is '4.000'"),
-        ("0,r,1.40737E+14", "a spreadsheet has rounded it"),
-        ("0,r,1,024", "the row has 4 fields, but the header 3"),
-    ] {
-        let message = error(format!("core,op,address\r\n\r\n0,r,0\r\n{row}\r\n"));
-        assert!(
-            message.starts_with("line 4: ") && message.contains(expected),
-            "{message}"
-        );
-    }
-    assert!(error("0,r,64\n").starts_with("line 1: address is '64', and it is unclear"));
-    assert!(
-        error("\ncore,op,place\n0,r,1").starts_with("line 2: the header has no column 'address'")
-    );
-    assert!(error("core,op,address,core\n").contains("two columns 'core'"));
-}
-
-#[test]
 fn the_first_version_s_trace_still_opens() {
     let replay = play(FIXTURE).unwrap();
-    let Totals {
-        accesses,
-        transfers,
-        invalidations,
-        ..
-    } = replay.totals;
-    assert_eq!(
-        [replay.acquisitions, accesses, transfers, invalidations],
-        [24, 6346, 124, 121]
-    );
+    let totals = replay.totals;
+    assert_eq!([replay.acquisitions, totals.accesses], [24, 6346]);
+    assert_eq!([totals.transfers, totals.invalidations], [124, 121]);
     assert_eq!(replay.header.unwrap().lock, "mcs");
     let text = replay.breakdown.to_string();
     for name in [
@@ -152,14 +112,16 @@ fn a_later_version_is_named() {
 
 #[test]
 fn a_trace_of_many_blocks_reads_back_and_misses_none() {
-    let entry = |count: u32| Entry::Access {
-        operation: Operation::Rmw,
-        address: u64::from(count) * 8,
-        source: Some(Source {
-            file: "a/src/b.rs",
-            line: count,
-        }),
-        repeats: count % 3,
+    let entry = |count: u32| {
+        Entry::Access(Access {
+            operation: Operation::Rmw,
+            address: u64::from(count) * 8,
+            source: Some(Source {
+                file: "a/src/b.rs",
+                line: count,
+            }),
+            repeats: count % 3,
+        })
     };
     let mut file = Vec::new();
     let mut writer = Writer::new(&mut file, &header()).unwrap();
@@ -182,31 +144,6 @@ proptest! {
     #![proptest_config(cases(128))]
 
     #[test]
-    fn a_csv_is_the_same_however_it_is_saved(
-        accesses in prop::collection::vec((0..4, 0..3_usize, 0..256_u64, any::<bool>()), 0..150),
-        habits in habits(),
-    ) {
-        let (mut clean, mut mixed) = ("core,op,address\n".to_owned(), "core,op,address\n".to_owned());
-        for &(core, op, address, hex) in &accesses {
-            let start = format!("{core},{},", ["r", "w", "rmw"][op]);
-            clean += &format!("{start}{address}\n");
-            mixed += &if hex { format!("{start}{address:#x}\n") } else { format!("{start}{address}\n") };
-        }
-        let expected = play(clean).unwrap();
-        prop_assert_eq!(expected.totals.accesses, accesses.len() as u64);
-        prop_assert_eq!(expected.breakdown.transfers(), expected.totals.transfers);
-        prop_assert_eq!(play(habits.table(&mixed)), Ok(expected));
-    }
-
-    #[test]
-    fn a_mangled_csv_is_read_or_refused_at_a_line(bytes in mangled(b"core,op,address\n0,w,0x40\n1,rmw,64\n")) {
-        match play(bytes) {
-            Ok(replay) => prop_assert!(replay.totals.accesses <= 2),
-            Err(fault) => prop_assert!(fault.line.is_some(), "{fault}"),
-        }
-    }
-
-    #[test]
     fn any_records_with_a_good_checksum_are_played_or_called_damaged(
         payload in prop::collection::vec(prop_oneof![4 => 0..13_u8, 1 => any::<u8>()], 1..40)
     ) {
@@ -221,34 +158,35 @@ proptest! {
     }
 }
 
+fn accesses(entry: Entry) -> u32 {
+    match entry {
+        Entry::Access(access) => 1 + access.repeats,
+        other => panic!("{other:?}"),
+    }
+}
+
 /// Each addition returns its own place in the word's history, which the merged log must repeat.
 #[test]
 fn the_merged_order_is_the_one_in_which_the_word_changed() {
     const EACH: usize = 5000;
     let (word, ready) = (Atomic::<usize, Recorded>::new(0), AtomicUsize::new(0));
-    let add = || {
-        Log::open(EACH, usize::MAX);
+    let add = |thread| {
+        log::open(thread, EACH, usize::MAX);
         ready.fetch_add(1, Relaxed);
         while ready.load(Relaxed) < 3 {
             std::thread::yield_now();
         }
-        let places: Vec<usize> = (0..EACH).map(|_| word.fetch_add(1, Relaxed)).collect();
-        (places, Log::close())
+        Vec::from_iter((0..EACH).map(|_| word.fetch_add(1, Relaxed))).into_iter()
     };
-    let (places, logs): (Vec<Vec<usize>>, Vec<Log>) = std::thread::scope(|scope| {
-        [(); 3]
-            .map(|()| scope.spawn(add))
-            .map(|thread| thread.join().unwrap())
-            .into_iter()
-            .unzip()
+    let (mut places, logs) = log::collect(|| {
+        std::thread::scope(|scope| {
+            let threads = [0, 1, 2].map(|thread| scope.spawn(move || add(thread)));
+            threads.map(|thread| thread.join().unwrap())
+        })
     });
-    let mut places: Vec<_> = places.into_iter().map(Vec::into_iter).collect();
     let mut merged = Vec::new();
     for (thread, entry) in log::merge(&logs) {
-        let Entry::Access { repeats, .. } = entry else {
-            panic!("{entry:?}")
-        };
-        merged.extend(places[thread].by_ref().take(1 + repeats as usize));
+        merged.extend(places[thread].by_ref().take(accesses(entry) as usize));
     }
     assert!(merged.into_iter().eq(0..3 * EACH));
 }
@@ -259,26 +197,27 @@ fn polls_are_folded_until_the_line_is_written() {
     struct Line([Atomic<u32, Recorded>; 2]);
     let Line([word, neighbour]) = &Line([const { Atomic::new(0) }; 2]);
     let written = AtomicBool::new(false);
-    Log::open(0, usize::MAX);
-    let outcome = word.poll(
-        Relaxed,
-        Pace::pausing(1, 1).until(Limit::Reads(100)),
-        |_| {
-            if !written.swap(true, Relaxed) {
-                std::thread::scope(|scope| drop(scope.spawn(|| neighbour.store(1, Relaxed))));
-            }
-            false
-        },
-    );
-    let reads: Vec<u32> = log::merge(&[Log::close()])
-        .map(|(_, entry)| match entry {
-            Entry::Access { repeats, .. } => 1 + repeats,
-            other => panic!("{other:?}"),
-        })
-        .collect();
+    let write_once = |_| {
+        if !written.swap(true, Relaxed) {
+            std::thread::scope(|scope| drop(scope.spawn(|| neighbour.store(1, Relaxed))));
+        }
+        false
+    };
+    let pace = Pace::pausing(1, 1).until(Limit::Reads(100));
+    let (outcome, logs) = log::collect(|| {
+        log::open(0, 0, usize::MAX);
+        word.poll(Relaxed, pace, write_once)
+    });
+    let reads = Vec::from_iter(log::merge(&logs).map(|(_, entry)| accesses(entry)));
     assert_eq!((outcome, reads[0], reads.iter().sum()), (Err(0), 1, 100));
     // Another test's line may share the stripe, and break the run of reads up.
     assert!(reads.len() < 50, "{reads:?}");
+}
+
+fn record(lock: Lock, workload: Workload) -> Replay {
+    let (recording, mut file) = (Recording::make(lock, workload).unwrap(), Vec::new());
+    recording.write(&mut file).unwrap();
+    play(file).unwrap()
 }
 
 #[test]
@@ -287,12 +226,7 @@ fn every_lock_is_recorded_whole() {
         let mut workload = Workload::new(threads);
         workload.acquisitions = Some(60);
         workload.shared_lines = 1;
-        let mut file = Vec::new();
-        Recording::make(lock, workload)
-            .unwrap()
-            .write(&mut file)
-            .unwrap();
-        let replay = play(file).unwrap();
+        let replay = record(lock, workload);
         assert_eq!(replay.acquisitions, 60, "{lock}");
         // Two protected words are read and written, and the lock is taken and released.
         assert!(replay.totals.accesses >= 6 * 60, "{lock}");
@@ -311,17 +245,8 @@ fn one_recorded_thread_makes_no_transfer_and_any_share_ends() {
         let mut workload = Workload::new(threads);
         workload.acquisitions = Some(600);
         workload.preferred_share = preferred_share;
-        let mut file = Vec::new();
-        Recording::make(Lock::McsPark, workload)
-            .unwrap()
-            .write(&mut file)
-            .unwrap();
-        let replay = play(file).unwrap();
-        assert_eq!(
-            replay.totals.transfers == 0,
-            threads < 3,
-            "{preferred_share:?}"
-        );
+        let transfers = record(Lock::McsPark, workload).totals.transfers;
+        assert_eq!(transfers == 0, threads < 3, "{preferred_share:?}");
     }
 }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anstream::{eprint, eprintln};
 use lock_harness::files;
 use sim_explain::program::{Baseline, Comparison, Screen, Study};
-use sim_text::{Fault, Lines};
+use sim_text::Fault;
 use terminal_size::{Height, Width, terminal_size_of};
 
 /// In bytes. The lists in `exec`'s JSON are cut off well before.
@@ -38,20 +38,9 @@ pub(super) struct OutputFlags {
     timeline: Option<PathBuf>,
 }
 
-fn read_text(path: &Path) -> Result<String, Fault> {
-    let (mut lines, mut text): (Lines<'_>, String) =
-        (Lines::new(File::open(path)?)?, String::new());
-    while let Some((_, line)) = lines.next_line()? {
-        text.extend([line, "\n"]);
-        if text.len() > LARGEST_BASELINE {
-            return Err(io::Error::other("it is far too large").into());
-        }
-    }
-    Ok(text)
-}
-
 pub(super) fn read_baseline(path: &Path) -> Result<Baseline, String> {
-    Baseline::parse(&read_text(path).map_err(|fault| fault.cause)?)
+    let read = || sim_text::read_text(File::open(path)?, LARGEST_BASELINE);
+    Baseline::parse(&read().map_err(|fault: Fault| fault.cause)?)
 }
 
 impl OutputFlags {

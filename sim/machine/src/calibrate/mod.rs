@@ -17,7 +17,7 @@ use sim_model::system::{Bandwidth, Cache, Costs, Interconnect, Parameters, Place
 
 use crate::Machine;
 use crate::inference::infer;
-use crate::limits::parameter_fault;
+use crate::limits::check_parameters;
 use memory::Buffer;
 use microbenchmarks::Figure;
 use services::{LONG_MESSAGE, SHORT_MESSAGE};
@@ -260,7 +260,7 @@ fn private_cache(cpu: usize) -> Option<Cache> {
     cache.size_kib = number("index2/size")?;
     cache.ways = number("index2/ways_of_associativity")?;
     cache.shared_kib = number("index3/size").unwrap_or(0);
-    parameter_fault(&parameters)
-        .is_none()
+    check_parameters(&parameters)
+        .is_ok()
         .then_some(parameters.cache)
 }

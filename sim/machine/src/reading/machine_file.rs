@@ -3,24 +3,30 @@
 use std::borrow::Cow;
 
 use sim_text::numbers::{decimal, may_be_thousands};
-use sim_text::{Fault, LARGEST_FILE, Lines, OPENING_LINES, plain, quote};
+use sim_text::{Fault, OPENING_LINES, plain, quote};
 
 /// The keys whose values are left as they are.
 const TEXTS: [&str; 4] = ["name", "description", "credit", "assumed"];
 
+/// They end in LF, CRLF or CR.
+fn lines(text: &str) -> impl Iterator<Item = &str> {
+    text.lines().flat_map(|line| line.split('\r'))
+}
+
 /// Whether the file opens with what only a machine file has.
-pub(super) fn is_one(lines: &Lines<'_>) -> bool {
-    lines.opening().any(|line| {
+pub(super) fn is_one(text: &str) -> bool {
+    lines(text).take(OPENING_LINES).any(|line| {
         assignment(line).is_some_and(|(key, _)| key == "version")
             || ["[topology]", "[latency_ns]"].contains(&tidy_key(line).as_str())
     })
 }
 
-pub(super) fn read(mut lines: Lines<'_>) -> Result<String, Fault> {
-    let mut text: String = String::new();
+/// Blanks a title above the first key, and Markdown's code fences.
+pub(super) fn tidy(saved: &str) -> Result<String, Fault> {
+    let mut text: String = String::with_capacity(saved.len());
     let mut begun: bool = false;
     let mut in_long_string: bool = false;
-    while let Some((number, line)) = lines.next_line()? {
+    for (number, line) in (1..).zip(lines(saved)) {
         let uncommented: &str = line.split('#').next().unwrap_or_default();
         begun |= number > OPENING_LINES
             || assignment(line).is_some()
@@ -30,15 +36,11 @@ pub(super) fn read(mut lines: Lines<'_>) -> Result<String, Fault> {
             return Err(Fault::at(number, cause));
         } else if in_long_string {
             text += line;
-        } else if begun {
-            text += &tidy(line).map_err(|cause| Fault::at(number, cause))?;
+        } else if begun && !line.starts_with("```") {
+            text += &tidy_line(line).map_err(|cause| Fault::at(number, cause))?;
         }
         text.push('\n');
         in_long_string ^= (line.matches("\"\"\"").count() + line.matches("'''").count()) % 2 == 1;
-        if text.len() > LARGEST_FILE {
-            let cause: String = format!("the file is over the limit of {LARGEST_FILE} bytes");
-            return Err(Fault::at(number, cause));
-        }
     }
     Ok(text)
 }
@@ -55,7 +57,7 @@ fn assignment(line: &str) -> Option<(String, &str)> {
     (!key.is_empty() && key.chars().all(is_bare)).then(|| (key, value.trim()))
 }
 
-fn tidy(line: &str) -> Result<Cow<'_, str>, String> {
+fn tidy_line(line: &str) -> Result<Cow<'_, str>, String> {
     Ok(match assignment(line) {
         Some((key, value)) if TEXTS.contains(&key.as_str()) && !value.starts_with('“') => {
             format!("{key} = {value}").into()
@@ -74,7 +76,10 @@ fn tidy(line: &str) -> Result<Cow<'_, str>, String> {
 fn tidy_value(key: &str, value: &str) -> Result<String, String> {
     let value: String = tidy_key(value.split('#').next().unwrap_or_default());
     if value.starts_with(['[', '{']) {
-        return Ok(value.replace(';', if value.contains(',') { ";" } else { "," }));
+        return Ok(match value.contains(',') {
+            true => value,
+            false => value.replace(';', ","),
+        });
     }
     let bare: &str = value.trim_end_matches(';').trim_matches(['"', '\'', ' ']);
     let is_unclear: bool =

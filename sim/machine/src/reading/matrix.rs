@@ -1,282 +1,201 @@
-//! Latency matrices: a triangle or a full square, as the common tools write them.
+//! Latency matrices. Every reading of a table is tried, and it is taken only if those that fit agree.
 
-use std::ops::Range;
+use sim_text::Fault;
 
-use sim_text::numbers::{Marks, decimal};
-use sim_text::rows::{Row, SEPARATORS};
-use sim_text::{Fault, Lines, OPENING_LINES, quote};
+use super::layout::{Layout, Shape};
+use super::table::{Numbers, Table};
 
-use super::labels::{Labels, Numbers};
-use super::{columns, diagonal, labels};
-use crate::limits::{MAX_CPUS, latency_fault};
+/// Row `i` has the latencies to CPUs 0 to `i - 1`.
+type Triangle = Vec<Vec<f64>>;
 
-/// What tools print after the table: core-to-core-latency's summary, Chips and Cheese's table for
-/// another line, and the end of c2clat's data for gnuplot.
-fn is_trailer(row: &Row) -> bool {
-    let text: String = row
-        .fields()
-        .collect::<String>()
-        .replace(' ', "")
-        .to_ascii_lowercase();
-    let starts: [&str; 5] = [
-        "minlatency",
-        "maxlatency",
-        "meanlatency",
-        "cachelineoffset",
-        "eod",
-    ];
-    starts.iter().any(|start| text.starts_with(start))
+/// The CPUs' numbers, above a matrix or beside it.
+#[derive(Clone)]
+struct Labels {
+    cpus: Vec<u32>,
+    /// Whether they cannot be latencies: a word marks them, or they count up from 0 or 1.
+    are_sure: bool,
 }
 
-fn refuse_memory_latencies(lines: &Lines<'_>) -> Result<(), Fault> {
-    let is_mlc = |line: &str| {
-        let line: String = line.to_ascii_lowercase();
-        line.trim_start_matches(|it: char| !it.is_alphabetic())
-            .starts_with("numa node")
-            || line.contains("memory latency checker")
-    };
-    let cause: &str = "this is Intel MLC's table of memory latency or bandwidth between NUMA nodes, \
-                       and not of latency from core to core; measure that with core-to-core-latency";
-    (lines.opening().position(is_mlc)).map_or(Ok(()), |index| Err(Fault::at(index + 1, cause)))
-}
-
-/// The CPUs' numbers after a word such as `CPU`.
-fn heading(row: &Row) -> Option<Vec<u32>> {
-    let cells: Vec<Option<f64>> = row.fields().skip(1).map(|it| it.parse().ok()).collect();
-    let filled: usize = row
-        .fields()
-        .enumerate()
-        .filter(|(_, it)| !it.is_empty())
-        .last()?
-        .0;
-    labels::of_heading(&cells[..filled]).filter(|_| row.field(0).starts_with(char::is_alphabetic))
-}
-
-/// The strict lower triangle. A square's two directions are averaged, and its diagonal ignored.
-pub(super) fn read(mut lines: Lines<'_>) -> Result<Vec<Vec<f64>>, Fault> {
-    refuse_memory_latencies(&lines)?;
-    let mut row: Row = Row::new(separator(&lines));
-    let mut above: Option<Vec<u32>> = None;
-    let mut rows: Vec<Numbers> = Vec::new();
-    let mut title: Option<Fault> = None;
-    let mut marks: Marks = Marks::default();
-    while let Some(line) = row.read(&mut lines)? {
-        // One more of each is room for the CPUs' numbers.
-        if rows.len() > MAX_CPUS || row.width() > MAX_CPUS + 1 {
-            return Err(too_large(line));
+impl Labels {
+    /// The ways to take a first row or column: as latencies, which is `None`, and as labels.
+    fn choices(cells: impl Iterator<Item = Option<f64>>, is_marked: bool) -> Vec<Option<Self>> {
+        let whole = |cell: Option<f64>| {
+            cell.map(|it| it as u32)
+                .filter(|&it| Some(it.into()) == cell)
+        };
+        let cpus: Vec<u32> = cells.map(whole).collect::<Option<_>>().unwrap_or_default();
+        let are_distinct: bool = (0..cpus.len()).all(|index| !cpus[..index].contains(&cpus[index]));
+        if cpus.is_empty() || !are_distinct || !(is_marked || cpus[0] == 0 || cpus.is_sorted()) {
+            return if is_marked { Vec::new() } else { vec![None] };
         }
-        match numbers(line, &row, &mut marks) {
-            Ok(numbers) => rows.push(numbers),
-            Err(fault) if rows.is_empty() && line < OPENING_LINES => {
-                (title, marks, above) = (Some(fault), Marks::default(), heading(&row));
+        let counts_up: bool = cpus.len() > 1
+            && cpus[0] <= 1
+            && cpus.is_sorted_by(|a, b| b.checked_sub(*a) == Some(1));
+        let are_sure: bool = is_marked || counts_up;
+        let mut choices: Vec<Option<Self>> = Vec::from_iter((!are_sure).then_some(None));
+        choices.push(Some(Self { cpus, are_sure }));
+        choices
+    }
+}
+
+struct Reading<'a> {
+    layout: Layout<'a>,
+    above: Option<Labels>,
+    beside: Option<Labels>,
+}
+
+impl<'a> Reading<'a> {
+    fn all(table: &'a Table) -> Vec<Self> {
+        let first: &Numbers = &table.rows[0];
+        let heading: &[Option<f64>] = first.cells.strip_prefix(&[None]).unwrap_or(&first.cells);
+        let mut readings: Vec<Self> = Vec::new();
+        let mut headings: Vec<Option<Labels>> = Labels::choices(heading.iter().copied(), first.is_heading);
+        headings.retain(|above| above.as_ref().is_none_or(|it| it.cpus.len() > 1));
+        for above in headings {
+            let rows: &[Numbers] = &table.rows[usize::from(above.is_some())..];
+            let column = || rows.iter().map(|row| row.cells.first().copied().flatten());
+            let is_in_heading = |cell: Option<f64>| above.is_some() && heading.contains(&cell);
+            let has_words: bool = rows.iter().any(|row| row.has_label);
+            if has_words && !rows.iter().all(|row| row.has_label) {
+                continue;
             }
-            Err(_) if is_trailer(&row) => break,
-            Err(fault) => return Err(fault),
+            let repeats_heading: bool = rows.len() > 1 && column().all(is_in_heading);
+            let mut columns: Vec<Option<Labels>> = Labels::choices(column(), has_words);
+            columns.retain(|beside| beside.is_some() || !repeats_heading);
+            for beside in columns {
+                readings.extend(Layout::all(rows, beside.is_some()).map(|layout| Self {
+                    layout,
+                    above: above.clone(),
+                    beside: beside.clone(),
+                }));
+            }
         }
+        readings
     }
-    if rows.is_empty() {
-        let Fault { line, cause } = title.unwrap_or_else(|| Fault::at(1, "there are no numbers"));
-        let cause: String = format!("{cause}; expected a latency matrix or a TOML machine file");
-        return Err(Fault { line, cause });
-    }
-    marks.check()?;
-    let aligned: Option<Vec<Numbers>> = columns::with_blanks(&rows);
-    let mut labels: Labels = labels::strip(&mut rows, above.clone());
-    let mut lower: Result<Vec<Vec<f64>>, Fault> = triangle(&rows, &labels);
-    // Ragged spaces can look like blanks, so a table that is plainly whole is taken as it is.
-    let is_whole: bool =
-        lower.is_ok() && (shape(&rows) != Shape::Square || diagonal::is_evident(&rows));
-    if let Some(aligned) = aligned.filter(|_| !is_whole) {
-        rows = aligned;
-        labels = labels::strip(&mut rows, above);
-        lower = triangle(&rows, &labels);
-    }
-    // A first row with a bad cell looks like a title, and then the next one does not fit.
-    let lower: Vec<Vec<f64>> = lower.map_err(|fault| match title {
-        Some(title) if fault.line == Some(rows[0].line) => Fault {
-            cause: format!("{} (a title was skipped at {title})", fault.cause),
-            ..fault
-        },
-        _ => fault,
-    })?;
-    Ok(labels::in_order(lower, &labels.cpus))
-}
 
-fn too_large(line: usize) -> Fault {
-    let cause: String = format!("the matrix is over the limit of {MAX_CPUS} CPUs");
-    Fault::at(line, cause)
-}
-
-/// Judged by the last row in sight, which is no title, and in a triangle has several cells.
-fn separator(lines: &Lines<'_>) -> u8 {
-    let has_number = |line: &&str| line.contains(char::is_numeric) && !line.starts_with(['#', '/']);
-    // An upper triangle ends in a bare label.
-    let is_bare =
-        |line: &str| is_label(line.trim()) || line.trim_end_matches(' ').parse::<u32>().is_ok();
-    let is_row = |line: &&str| has_number(line) && !line.contains([':', '\'']) && !is_bare(line);
-    let row: Option<&str> = lines.opening().rfind(is_row);
-    let row: &str = (row.or_else(|| lines.opening().rfind(has_number))).unwrap_or_default();
-    let is_used = |separator: &u8| row.as_bytes().contains(separator);
-    // An editor may have turned some of the spaces between columns into tabs.
-    let is_several = |field: &str| {
-        decimal(field.trim()).is_none()
-            && field.split_whitespace().filter_map(decimal).count() > 1
-            && field.split_whitespace().all(|it| decimal(it).is_some())
-    };
-    let is_mixed = |line: &str| line.contains('\t') && line.split('\t').any(is_several);
-    match SEPARATORS.into_iter().find(is_used).unwrap_or(b',') {
-        b'\t' if lines.opening().any(is_mixed) => b' ',
-        separator => separator,
+    fn labels(&self) -> impl Iterator<Item = &Labels> {
+        self.above.iter().chain(&self.beside)
     }
-}
 
-fn numbers(line: usize, row: &Row, marks: &mut Marks) -> Result<Numbers, Fault> {
-    const GAPS: [&str; 5] = ["", "-", "x", "nan", "n/a"];
-    const UNCLEAR: &str = "is unclear; write it with no thousands mark, or with another decimal";
-    let labels: usize = usize::from(is_label(row.field(0)));
-    let cell = |(column, field): (usize, &str)| {
-        if GAPS.iter().any(|gap| field.eq_ignore_ascii_case(gap)) {
-            return Ok(None);
-        }
-        let fault = |cause: &str| {
-            Fault::at(
-                line,
-                format!("{} in column {} {cause}", quote(field), column + 1),
-            )
+    /// The CPUs' numbers. A triangle's heading may lack that of its blank column.
+    fn cpus(&self) -> Result<Vec<u32>, String> {
+        let count: usize = self.layout.cpus;
+        let Some(Labels { cpus: above, .. }) = &self.above else {
+            let beside = self.beside.iter().map(|labels| labels.cpus.clone());
+            let mut whole = beside.filter(|cpus| cpus.len() == count);
+            return Ok(whole.next().unwrap_or_else(|| (0..count as u32).collect()));
         };
-        // `52±6`, whose sign a legacy code page may have mangled.
-        let field: &str = (field.split_once(['±', char::REPLACEMENT_CHARACTER]))
-            .filter(|(_, spread)| decimal(spread).is_some())
-            .map_or(field, |(mean, _)| mean);
-        let (value, mark): (f64, Option<char>) =
-            decimal(field).ok_or_else(|| fault("is not a number of nanoseconds"))?;
-        if let Some(mark) = mark {
-            marks.see(field, mark, || fault(UNCLEAR));
+        let mut cpus: Vec<u32> = above.clone();
+        let beside: &[u32] = self.beside.as_ref().map_or(&[], |labels| &labels.cpus);
+        match (self.layout.shape, beside) {
+            (Shape::Lower, [.., last]) if !above.contains(last) => cpus.push(*last),
+            (Shape::Upper, [first, ..]) if !above.contains(first) => cpus.insert(0, *first),
+            _ => {}
         }
-        Ok(Some(value))
-    };
-    let cells = row.fields().enumerate().skip(labels).map(cell);
-    let mut spans: Vec<Range<usize>> = row.spans();
-    let margin: usize = spans
-        .drain(..labels.min(spans.len()))
-        .map(|it| it.end)
-        .sum();
-    let mut numbers: Numbers = Numbers {
-        line,
-        spans,
-        margin,
-        ..Numbers::default()
-    };
-    numbers.set(cells.collect::<Result<_, Fault>>()?);
-    Ok(numbers)
-}
+        if cpus.len() != count {
+            let named: usize = cpus.len();
+            Err(format!(
+                "the heading has {named} CPUs, but the rows are for {count}; a row is missing or spare"
+            ))
+        } else if !cpus[self.layout.first()..].starts_with(beside) {
+            Err("the CPUs of the heading are not those beside the rows".to_owned())
+        } else {
+            Ok(cpus)
+        }
+    }
 
-/// Such as `CPU 3`, at the start of its row.
-fn is_label(field: &str) -> bool {
-    let word: &str = field.trim_end_matches(|letter: char| letter.is_ascii_digit());
-    let is = |name: &&str| word.trim_end().eq_ignore_ascii_case(name);
-    word.len() < field.len() && ["cpu", "core"].iter().any(is)
-}
+    fn faults(&self, first_line: usize) -> impl Iterator<Item = Fault> {
+        let in_heading: Option<Fault> = self.cpus().err().map(|it| Fault::at(first_line, it));
+        (in_heading.into_iter()).chain(self.layout.faults(self.labels().count() == 2))
+    }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Shape {
-    /// CPU 0's row is blank, so it may have been skipped like any other blank row.
-    Lower {
-        first_cpu: usize,
-    },
-    /// So may the last CPU's.
-    Upper,
-    Square,
-}
+    /// Whether a damaged matrix could look like this, so that fitting is not enough.
+    fn is_doubtful(&self) -> bool {
+        let starts_at_zero: bool = self.labels().all(|labels| labels.cpus[0] == 0);
+        match self.labels().count() {
+            0 => self.layout.may_be_remnant(),
+            2 if self.layout.cpus > 2 || starts_at_zero => false,
+            _ => !self.labels().any(|labels| labels.are_sure),
+        }
+    }
 
-fn shape(rows: &[Numbers]) -> Shape {
-    let is_upper =
-        |(cpu, row): (usize, &Numbers)| (0..cpu).all(|other| row.filled(other).is_none());
-    match rows[0].last_filled() {
-        None => Shape::Lower { first_cpu: 0 },
-        Some(0) => Shape::Lower { first_cpu: 1 },
-        Some(_) if rows.len() > 1 && rows.iter().enumerate().all(is_upper) => Shape::Upper,
-        Some(_) => Shape::Square,
+    /// A lower triangle with no labels, which is what core-to-core-latency writes.
+    fn is_bare_triangle(&self) -> bool {
+        self.layout.first() == 1 && self.labels().count() == 0
+    }
+
+    /// With the CPUs in the order of their numbers. c2clat can list siblings together.
+    fn triangle(&self) -> Triangle {
+        let cpus: Vec<u32> = self.cpus().expect("the reading has no faults");
+        let mut order: Vec<usize> = (0..cpus.len()).collect();
+        order.sort_by_key(|&index| cpus[index]);
+        let row = |(cpu, &a): (usize, &usize)| {
+            Vec::from_iter(order[..cpu].iter().map(|&b| self.layout.latency(a, b)))
+        };
+        order.iter().enumerate().map(row).collect()
+    }
+
+    fn describe(&self) -> String {
+        let labels: &str = match (&self.above, &self.beside) {
+            (None, None) => "",
+            (Some(_), None) => " below their numbers",
+            (None, Some(_)) => " beside their numbers",
+            (Some(_), Some(_)) => " with their numbers above and beside",
+        };
+        format!("{}{labels}", self.layout)
+    }
+
+    /// With no heading, spare separators are all that shows that a triangle has lost its last row.
+    fn warning(&self) -> Option<String> {
+        let columns: usize = self.layout.rows[0].width - usize::from(self.beside.is_some());
+        (self.layout.shape == Shape::Lower && self.above.is_none() && columns > self.layout.cpus)
+            .then(|| format!("it has {columns} columns, and was read as {}. If there are more, its last rows are missing", self.layout))
     }
 }
 
-/// Refuses rows that are too few, or that could be read in two ways.
-fn count_cpus(rows: &[Numbers], shape: Shape, labels: &Labels) -> Result<usize, Fault> {
-    let width = |row: &Numbers| match shape {
-        Shape::Lower { .. } => row.width,
-        Shape::Upper | Shape::Square => row.cells.len().max(labels.columns),
-    };
-    let columns: usize = rows.iter().map(width).max().unwrap_or(0);
-    let cpus: usize = match shape {
-        Shape::Lower { first_cpu } => first_cpu + rows.len(),
-        Shape::Upper => rows.len() + usize::from(rows[rows.len() - 1].filled(rows.len()).is_some()),
-        Shape::Square => rows.len(),
-    };
-    let has_diagonal: bool = (0..rows.len()).any(|cpu| rows[cpu].filled(cpu).is_some());
-    let has_doubtful_edge: bool = match shape {
-        Shape::Lower { first_cpu: 1 } => {
-            labels.are_same
-                || (rows.len() > 1 && columns <= rows.len() && diagonal::is_evident(rows))
+/// The latencies, and perhaps a warning.
+pub(super) fn read(table: &Table) -> Result<(Triangle, Option<String>), Fault> {
+    choose(table).map_err(|mut fault| {
+        // A first row with a bad cell can look like a title, and then the next one does not fit.
+        if let Some(title) = &table.title {
+            fault.cause += &format!(" (a title was skipped at {title})");
         }
-        Shape::Upper => (has_diagonal && !labels.are_same) || (1..cpus).contains(&labels.columns),
-        Shape::Lower { .. } | Shape::Square => false,
-    };
-    let is_one_short = |row: &Numbers| row.cells.len() + 1 == cpus && !row.cells.contains(&None);
-    let cause: String = if cpus > MAX_CPUS {
-        return Err(too_large(rows[rows.len() - 1].line));
-    } else if columns > cpus {
-        format!(
-            "has {columns} columns, but rows for {cpus} CPUs; a row is missing, or a column is spare"
-        )
-    } else if has_doubtful_edge {
-        "is a triangle whose edge may be the diagonal; write 0 on the diagonal".to_owned()
-    } else if shape == Shape::Square
-        && (rows.iter().all(is_one_short) || diagonal::starts_with_label(rows))
-    {
-        "lacks a cell in every row; if that is the diagonal, write 0 there".to_owned()
-    } else if shape == Shape::Square && labels.columns == 0 && diagonal::is_left_out(rows) {
-        "seems to have no diagonal, and then a row is missing; write 0 on the diagonal".to_owned()
-    } else {
-        return Ok(cpus);
-    };
-    Err(Fault::at(
-        rows[0].line,
-        format!("the matrix that starts here {cause}"),
-    ))
+        fault
+    })
 }
 
-fn triangle(rows: &[Numbers], labels: &Labels) -> Result<Vec<Vec<f64>>, Fault> {
-    let shape: Shape = shape(rows);
-    let cpus: usize = count_cpus(rows, shape, labels)?;
-    let first_cpu: usize = usize::from(shape == Shape::Lower { first_cpu: 1 });
-    let latency = |cpu: usize, other: usize| {
-        let row: &Numbers = &rows[cpu - first_cpu];
-        let fault = |cause: &str| {
-            let pair: String = format!("the latency between CPUs {cpu} and {other}");
-            Fault::at(row.line, format!("{pair} {cause}"))
-        };
-        let cell: Option<f64> = row.cells.get(other).copied().flatten();
-        let value: f64 = cell.ok_or_else(|| fault("is missing"))?;
-        latency_fault(value).map_or(Ok(value), |cause| Err(fault(&cause)))
-    };
-    let mut lower: Vec<Vec<f64>> = vec![Vec::new(); first_cpu];
-    for cpu in first_cpu..cpus {
-        if let Shape::Lower { .. } = shape
-            && let row = &rows[cpu - first_cpu]
-            && row.last_filled().is_some_and(|last| last >= cpu)
-        {
-            let cause: String = format!(
-                "CPU {cpu}'s row of a lower triangle has more than {cpu} latencies; \
-                 is a row missing above it?"
-            );
-            return Err(Fault::at(row.line, cause));
-        }
-        let between = |other: usize| match shape {
-            Shape::Lower { .. } => latency(cpu, other),
-            Shape::Upper => latency(other, cpu),
-            Shape::Square => Ok(latency(other, cpu)?.midpoint(latency(cpu, other)?)),
-        };
-        lower.push((0..cpu).map(between).collect::<Result<_, Fault>>()?);
+fn choose(table: &Table) -> Result<(Triangle, Option<String>), Fault> {
+    let (readings, line): (Vec<Reading<'_>>, usize) = (Reading::all(table), table.rows[0].line);
+    let fits = |reading: &&Reading<'_>| reading.faults(line).next().is_none();
+    let mut fitting: Vec<&Reading<'_>> = readings.iter().filter(fits).collect();
+    // CPU 0's blank row settles it.
+    if table.blank_width > table.rows.len() && fitting.iter().any(|it| it.is_bare_triangle()) {
+        fitting.retain(|it| it.is_bare_triangle());
     }
-    Ok(lower)
+    fitting.sort_by_key(|it| it.is_doubtful());
+    let [first, ref others @ ..] = fitting[..] else {
+        return Err(nearest_fault(&readings, line));
+    };
+    let triangle: Triangle = first.triangle();
+    let other: String = match others.iter().find(|it| it.triangle() != triangle) {
+        Some(other) => other.describe(),
+        None if first.is_doubtful() => "a matrix that lacks a row or a cell".to_owned(),
+        None => return Ok((triangle, first.warning())),
+    };
+    let cause: String = format!(
+        "this may be {}, or {other}; give it a heading that names each CPU, as in 'CPU0, CPU1, CPU2'",
+        first.describe()
+    );
+    Err(Fault::at(line, cause))
+}
+
+/// The first fault of the reading that has the fewest.
+fn nearest_fault(readings: &[Reading<'_>], line: usize) -> Fault {
+    /// A reading with so many is not the one that was meant.
+    const MANY: usize = 10_000;
+    const NO_READING: &str = "there are too few rows, or the CPUs' numbers are not whole and distinct";
+    let distance = |it: &&Reading<'_>| (it.is_doubtful(), it.faults(line).take(MANY).count());
+    (readings.iter().min_by_key(distance))
+        .and_then(|nearest| nearest.faults(line).next())
+        .unwrap_or(Fault::at(line, NO_READING))
 }

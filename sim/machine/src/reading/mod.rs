@@ -1,43 +1,40 @@
 //! Reads latency matrices and machine files as people really save them.
 
-mod columns;
-mod diagonal;
-mod labels;
+mod layout;
 mod machine_file;
 mod matrix;
+mod table;
 #[cfg(test)]
 mod tests;
 
 use std::borrow::Cow;
 use std::ffi::OsStr;
-use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use sim_text::{Fault, Lines};
+use sim_text::{Fault, Lines, read_text};
 
 use crate::{InvalidMachine, Machine};
+use table::Table;
 
-/// Reads a machine file or a latency matrix.
-pub fn read(path: &Path) -> Result<Machine, Fault> {
-    read_machine(path, File::open(path)?)
-}
+/// Room for the largest triangle at full precision.
+const LARGEST_FILE: usize = 256 << 20;
 
-fn read_machine(path: &Path, source: impl Read) -> Result<Machine, Fault> {
-    let lines: Lines<'_> = Lines::new(source)?;
+/// Reads a machine file or a latency matrix, which `path` names. It may come with a warning.
+pub fn read(path: &Path, source: impl Read) -> Result<(Machine, Option<String>), Fault> {
+    let fault = |InvalidMachine { line, cause }: InvalidMachine| Fault { line, cause };
+    let text: String = read_text(source, LARGEST_FILE)?;
     let extension: &OsStr = path.extension().unwrap_or_default();
-    if extension.eq_ignore_ascii_case("toml") || machine_file::is_one(&lines) {
-        let text: String = machine_file::read(lines)?;
-        return Machine::from_toml(&text).map_err(fault);
+    if text.trim().is_empty() {
+        return Err(Fault::at(1, "the file is empty"));
+    } else if extension.eq_ignore_ascii_case("toml") || machine_file::is_one(&text) {
+        let strict: String = machine_file::tidy(&text)?;
+        return Ok((Machine::from_toml(&strict).map_err(fault)?, None));
     }
     let name: Cow<'_, str> = path.file_stem().unwrap_or_default().to_string_lossy();
-    let name: String = name.replace(
-        |it: char| it.is_control() || it == char::REPLACEMENT_CHARACTER,
-        " ",
-    );
-    Machine::from_matrix(&name, matrix::read(lines)?).map_err(fault)
-}
-
-fn fault(InvalidMachine { line, cause }: InvalidMachine) -> Fault {
-    Fault { line, cause }
+    let is_unfit = |letter: char| letter.is_control() || letter == char::REPLACEMENT_CHARACTER;
+    let (rows, warning) = matrix::read(&Table::read(Lines::new(text.as_bytes())?)?)?;
+    let machine: Machine =
+        Machine::from_matrix(&name.replace(is_unfit, " "), rows).map_err(fault)?;
+    Ok((machine, warning))
 }

@@ -10,9 +10,9 @@ use sim_model::engine::observer::Operation;
 use sim_seam::Region;
 use sim_text::Fault;
 
+use super::blocks::BlockReader;
 use super::records::{Header, Layout, Record, Visit};
-use crate::Entry;
-use crate::blocks::BlockReader;
+use crate::entry::{Access, Entry, Span};
 
 const LONGEST_TEXT: usize = 1024;
 const MOST_FIELDS: usize = 64;
@@ -84,17 +84,12 @@ impl Context {
         let text = |number: usize| self.texts.get(number).copied().ok_or(UNDEFINED);
         let access = |operation: Operation, visit: Visit| -> Result<Entry, &'static str> {
             let source = |(file, line): (usize, u32)| text(file).map(|file| Source { file, line });
-            Ok(Entry::Access {
+            Ok(Entry::Access(Access {
                 operation,
                 address: visit.address,
                 source: visit.source.map(source).transpose()?,
                 repeats: visit.repeats,
-            })
-        };
-        let region = |address, size, region| Entry::Region {
-            address,
-            size,
-            region,
+            }))
         };
         Ok(Some(match record {
             Record::Text(text) if text.len() <= LONGEST_TEXT && self.has_room() => {
@@ -129,23 +124,12 @@ impl Context {
                 address,
                 name: text(name)?,
             }),
-            Record::Gone { address, size } => Entry::Event(Event::Gone { address, size }),
-            Record::Lock {
-                address,
-                size,
-                lock,
-            } => region(address, size, Region::Lock(lock)),
-            Record::Counter {
-                address,
-                size,
-                lock,
-            } => region(address, size, Region::Counter(lock)),
-            Record::SharedLine {
-                address,
-                size,
-                lock,
-                index,
-            } => region(address, size, Region::SharedLine { lock, index }),
+            Record::Gone(Span { address, size }) => Entry::Event(Event::Gone { address, size }),
+            Record::Lock(span, lock) => Entry::Region(span, Region::Lock(lock)),
+            Record::Counter(span, lock) => Entry::Region(span, Region::Counter(lock)),
+            Record::SharedLine(span, lock, index) => {
+                Entry::Region(span, Region::SharedLine { lock, index })
+            }
         }))
     }
 

@@ -3,6 +3,8 @@
 use lock_harness::workload::Workload;
 use serde::{Deserialize, Serialize};
 
+use crate::entry::Span;
+
 /// The offset and name of each word in a node.
 pub(super) type Layout = &'static [(usize, &'static str)];
 
@@ -36,26 +38,12 @@ pub(super) enum Record<'a> {
         address: usize,
         text: usize,
     },
-    Gone {
-        address: usize,
-        size: usize,
-    },
-    Lock {
-        address: usize,
-        size: usize,
-        lock: usize,
-    },
-    Counter {
-        address: usize,
-        size: usize,
-        lock: usize,
-    },
-    SharedLine {
-        address: usize,
-        size: usize,
-        lock: usize,
-        index: usize,
-    },
+    Gone(Span),
+    /// With the lock's number, as are the next two.
+    Lock(Span, usize),
+    Counter(Span, usize),
+    /// The line's index follows.
+    SharedLine(Span, usize, usize),
 }
 
 #[derive(Serialize, Deserialize)]

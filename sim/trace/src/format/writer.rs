@@ -8,9 +8,9 @@ use sim_model::Source;
 use sim_model::engine::observer::Operation;
 use sim_seam::Region;
 
+use super::blocks::{BlockWriter, LONGEST_BLOCK};
 use super::records::{Header, Layout, Record, Visit};
-use crate::Entry;
-use crate::blocks::{BlockWriter, LONGEST_BLOCK};
+use crate::entry::{Entry, Span};
 
 pub(crate) struct Writer<'a> {
     blocks: BlockWriter<'a>,
@@ -37,18 +37,13 @@ impl<'a> Writer<'a> {
 
     pub(crate) fn write(&mut self, thread: usize, entry: Entry) -> io::Result<()> {
         let record: Record<'_> = match entry {
-            Entry::Access {
-                operation,
-                address,
-                source,
-                repeats,
-            } => {
+            Entry::Access(access) => {
                 let visit: Visit = Visit {
-                    address: self.relocate(address as usize) as u64,
-                    source: source.map(|source| self.source(source)).transpose()?,
-                    repeats,
+                    address: self.relocate(access.address as usize) as u64,
+                    source: access.source.map(|it| self.source(it)).transpose()?,
+                    repeats: access.repeats,
                 };
-                match operation {
+                match access.operation {
                     Operation::Load => Record::Read(visit),
                     Operation::Store => Record::Write(visit),
                     Operation::Rmw => Record::Modify(visit),
@@ -63,34 +58,17 @@ impl<'a> Writer<'a> {
                 address: self.relocate(address),
                 text: self.text(name)?,
             },
-            Entry::Event(Event::Gone { address, size }) => Record::Gone {
-                address: self.relocate(address),
-                size,
-            },
-            Entry::Event(_) => return Ok(()),
-            Entry::Region {
-                address,
-                size,
-                region,
-            } => {
+            Entry::Event(Event::Gone { address, size }) => {
                 let address: usize = self.relocate(address);
+                Record::Gone(Span { address, size })
+            }
+            Entry::Event(_) => return Ok(()),
+            Entry::Region(mut span, region) => {
+                span.address = self.relocate(span.address);
                 match region {
-                    Region::Lock(lock) => Record::Lock {
-                        address,
-                        size,
-                        lock,
-                    },
-                    Region::Counter(lock) => Record::Counter {
-                        address,
-                        size,
-                        lock,
-                    },
-                    Region::SharedLine { lock, index } => Record::SharedLine {
-                        address,
-                        size,
-                        lock,
-                        index,
-                    },
+                    Region::Lock(lock) => Record::Lock(span, lock),
+                    Region::Counter(lock) => Record::Counter(span, lock),
+                    Region::SharedLine { lock, index } => Record::SharedLine(span, lock, index),
                     Region::Pacing => return Ok(()),
                 }
             }

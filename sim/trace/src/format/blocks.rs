@@ -15,24 +15,24 @@ use crc32fast::Hasher;
 use sim_text::Fault;
 
 /// As in PNG, the first and last bytes show a transfer that took the file for text.
-pub(super) const MAGIC: [u8; 8] = *b"\x89SIMTRC\n";
-pub(super) const VERSION: u32 = 1;
+pub(crate) const MAGIC: [u8; 8] = *b"\x89SIMTRC\n";
+const VERSION: u32 = 1;
 pub(super) const LONGEST_BLOCK: usize = u16::MAX as usize;
 
 /// Whether a file that starts so is a trace, even a damaged or a very short one.
-pub(super) fn is_trace(start: &[u8]) -> bool {
+pub(crate) fn is_trace(start: &[u8]) -> bool {
     let same: usize = start.iter().zip(MAGIC).filter(|(a, b)| **a == *b).count();
     let has_name: bool = start.windows(5).any(|part| part == &MAGIC[1..6]);
     same >= 6 || has_name || (same > 0 && same == start.len())
 }
 
-pub(super) struct BlockWriter<'a> {
+pub(crate) struct BlockWriter<'a> {
     sink: &'a mut dyn Write,
     crc: Hasher,
 }
 
 impl<'a> BlockWriter<'a> {
-    pub(super) fn new(sink: &'a mut dyn Write) -> io::Result<Self> {
+    pub(crate) fn new(sink: &'a mut dyn Write) -> io::Result<Self> {
         let crc: Hasher = Hasher::new();
         let mut writer: Self = Self { sink, crc };
         writer.write_checked(&[&MAGIC, &VERSION.to_le_bytes()])?;
@@ -40,7 +40,7 @@ impl<'a> BlockWriter<'a> {
     }
 
     /// An empty `payload` ends the file.
-    pub(super) fn write(&mut self, payload: &[u8]) -> io::Result<()> {
+    pub(crate) fn write(&mut self, payload: &[u8]) -> io::Result<()> {
         let length: u16 = payload.len().try_into().map_err(io::Error::other)?;
         self.write_checked(&[&length.to_le_bytes(), &(!length).to_le_bytes(), payload])
     }

@@ -4,88 +4,59 @@ use sim_model::engine::observer::Operation;
 use sim_text::numbers::{after_hex_prefix, whole};
 use sim_text::quote;
 
-/// The columns, by the names that messages use.
-pub(super) const COLUMNS: [&str; 3] = ["core", "op", "address"];
+/// The columns, by the names that messages use. Those before the size are needed.
+pub(super) const COLUMNS: [&str; 4] = ["core", "op", "address", "size"];
+pub(super) const CORE: usize = 0;
+pub(super) const OP: usize = 1;
+pub(super) const ADDRESS: usize = 2;
+pub(super) const SIZE: usize = 3;
 
-const CORES: [&str; 7] = [
-    "core",
-    "cpu",
-    "processor",
-    "proc",
-    "coreid",
-    "cpuid",
-    "procid",
+/// What a header may call each, the best first.
+const NAMES: [&str; 4] = [
+    "core cpu processor proc coreid cpuid procid thread tid threadid",
+    "op operation rw type access accesstype kind",
+    "address addr vaddr memaddr memoryaddress",
+    "size accesssize sizebytes sizeinbytes sz bytes nbytes numbytes length len width",
 ];
-const THREADS: [&str; 3] = ["thread", "tid", "threadid"];
-const OPS: [&str; 7] = [
-    "op",
-    "operation",
-    "rw",
-    "type",
-    "access",
-    "accesstype",
-    "kind",
-];
-const ADDRESSES: [&str; 5] = ["address", "addr", "vaddr", "memaddr", "memoryaddress"];
 
 fn bare(name: &str) -> String {
-    name.replace([' ', '_', '-', '/', '=', ':'], "")
-        .to_ascii_lowercase()
+    let letters = name.chars().filter(|letter| letter.is_alphanumeric());
+    letters.map(|letter| letter.to_ascii_lowercase()).collect()
 }
 
 /// Which of [`COLUMNS`] a header's field names, and its rank among the names for that.
 pub(super) fn column(field: &str) -> Option<(usize, usize)> {
-    let (name, cores): (String, Vec<&str>) = (bare(field), [&CORES[..], &THREADS].concat());
-    let rank = |(column, names): (usize, &[&str])| {
-        Some((column, names.iter().position(|it| *it == name)?))
-    };
-    [&cores[..], &OPS, &ADDRESSES]
-        .into_iter()
-        .enumerate()
-        .find_map(rank)
+    // Most of what is asked about is a number.
+    if field.starts_with(|letter: char| letter.is_ascii_digit()) {
+        return None;
+    }
+    let name: String = bare(field);
+    let rank = |column: usize| NAMES[column].split(' ').position(|it| it == name);
+    (0..NAMES.len()).find_map(|column| Some((column, rank(column)?)))
 }
 
 pub(super) fn names_threads(field: &str) -> bool {
-    THREADS.contains(&bare(field).as_str())
+    ["thread", "tid", "threadid"].contains(&bare(field).as_str())
 }
 
 pub(super) fn operation(word: &str) -> Option<Operation> {
-    const WORDS: [(Operation, &[&str]); 3] = [
-        (
-            Operation::Load,
-            &["r", "read", "rd", "l", "ld", "load", "prrd"],
-        ),
-        (
-            Operation::Store,
-            &["w", "write", "wr", "s", "st", "store", "prwr"],
-        ),
-        (Operation::Rmw, &["rmw", "atomic", "cas", "m", "modify"]),
-    ];
-    let has =
-        |(_, words): &&(Operation, &[&str])| words.iter().any(|it| it.eq_ignore_ascii_case(word));
-    WORDS.iter().find(has).map(|known| known.0)
-}
-
-pub(super) const BRACKETS: [char; 6] = ['[', ']', '(', ')', '<', '>'];
-
-/// Whether a column holds the sizes of accesses. One of both ones and twos may as well be of threads.
-pub(super) fn are_sizes<'a>(words: impl Iterator<Item = &'a str>) -> bool {
-    let size = |word: &str| {
-        word.parse()
-            .ok()
-            .filter(|it: &u64| it.is_power_of_two() && *it <= 64)
-    };
-    (words.map(size).collect::<Option<Vec<u64>>>()).is_some_and(|sizes| {
-        sizes.iter().any(|&it| it > 2) || sizes.windows(2).all(|it| it[0] == it[1])
-    })
+    let is_any = |all: &[&str]| all.iter().any(|it| it.eq_ignore_ascii_case(word));
+    if is_any(&["r", "read", "rd", "l", "ld", "load", "prrd"]) {
+        Some(Operation::Load)
+    } else if is_any(&["w", "write", "wr", "s", "st", "store", "prwr"]) {
+        Some(Operation::Store)
+    } else {
+        is_any(&["rmw", "atomic", "cas", "m", "modify"]).then_some(Operation::Rmw)
+    }
 }
 
 /// Such as `3`, `[3]`, `3:`, `P3`, `cpu 3` or `tid=3`.
 pub(super) fn core(word: &str) -> Option<usize> {
+    const BRACKETS: [char; 6] = ['[', ']', '(', ')', '<', '>'];
     let word: &str = word.trim_end_matches(':').trim_matches(BRACKETS);
     let is_prefix = |prefix: &str| {
         ["p", "c", "t"].contains(&bare(prefix).as_str())
-            || column(prefix).is_some_and(|it| it.0 == 0)
+            || column(prefix).is_some_and(|it| it.0 == CORE)
     };
     let prefixed = || {
         let (prefix, digits): (&str, &str) =
@@ -102,9 +73,7 @@ pub enum Base {
     Hex,
 }
 
-const SAY_WHICH: &str = "say which with --addresses hex or --addresses decimal";
-
-fn is_hex(word: &str) -> bool {
+pub(super) fn is_hex(word: &str) -> bool {
     !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
 
@@ -125,8 +94,8 @@ impl Base {
     }
 }
 
-/// With no `base`, an address is decimal if a header vouches for the file, and nothing speaks against.
-pub(super) fn address(word: &str, base: Option<Base>, has_header: bool) -> Result<u64, String> {
+/// With no `base`, bare digits are refused, since they are a number in either.
+pub(super) fn address(word: &str, base: Option<Base>) -> Result<u64, String> {
     let wrong = |allowed: &str| format!("address is {}, but must be {allowed}", quote(word));
     let has_prefix: bool = after_hex_prefix(word).is_some();
     match base {
@@ -137,8 +106,9 @@ pub(super) fn address(word: &str, base: Option<Base>, has_header: bool) -> Resul
             .then(|| u64::from_str_radix(word, 16).ok()))
         .flatten()
         .ok_or_else(|| wrong("a 64-bit number in hex, as the other addresses are")),
-        None if looks_hex(word) || (!has_header && is_hex(word) && word.len() > 1) => Err(format!(
-            "address is {}, and it is unclear whether the file's are hex or decimal; {SAY_WHICH}",
+        None if is_hex(word) && (word.len() > 1 || looks_hex(word)) => Err(format!(
+            "address is {}, and it is unclear whether the file's are hex or decimal; say which \
+             with --addresses hex or --addresses decimal",
             quote(word)
         )),
         _ => whole(word).ok_or_else(|| wrong("a 64-bit number: decimal, or hex after 0x")),
