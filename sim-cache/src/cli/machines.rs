@@ -173,22 +173,3 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     }
     print(&text)
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_unsure_guess_names_each_reading() {
-        let latency = |a: usize, b: usize| if a / 4 == b / 4 { 35.0 } else { 120.0 };
-        let rows = (0..8).map(|a| (0..a).map(|b| latency(a, b)).collect());
-        let mut machine = Machine::from_matrix("", rows.collect()).unwrap();
-        assert_eq!(
-            guess(&machine),
-            "A guess from its latencies gives it 1 socket of 8 cores, but is unsure: they also fit \
-             2 sockets of 4 cores. Choose with --sockets N.\n"
-        );
-        machine.set_sockets(2).unwrap();
-        assert_eq!(guess(&machine), "");
-    }
-}

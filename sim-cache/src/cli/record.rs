@@ -8,7 +8,7 @@ use lock_harness::lock_flags::LockParser;
 use lock_harness::output::{Format, render};
 use lock_harness::workload::WorkloadFlags;
 use serde_json::{Value, json};
-use sim_trace::{DEFAULT_ACQUISITIONS, Header, MOST_THREADS, Recording, most_acquisitions};
+use sim_trace::{Header, Recording};
 
 use super::problem::{Problem, print};
 use super::run::{WORKLOAD, single};
@@ -41,21 +41,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     let mut workload: Workload = single(&arguments.workload, WORKLOAD, 2)?;
-    let most: u64 = most_acquisitions(&workload);
-    let acquisitions: u64 = *workload
-        .acquisitions
-        .get_or_insert(DEFAULT_ACQUISITIONS.min(most));
-    let threads: usize = workload.threads;
-    if threads > MOST_THREADS {
-        return Err(Problem::Usage(format!(
-            "threads is {threads}, but must be from 1 to {MOST_THREADS} in a recording"
-        )));
-    } else if acquisitions > most {
-        return Err(Problem::Usage(format!(
-            "acquisitions is {acquisitions}, but must be from 1 to {most} in a recording of this \
-             workload, which is kept in memory until it ends"
-        )));
-    }
+    workload.acquisitions = Some(Recording::acquisitions(&workload).map_err(Problem::Usage)?);
     files::probe(&arguments.output)?;
     let recording: Recording = Recording::make(arguments.lock, workload)?;
     files::replace(&arguments.output, |file| recording.write(file))?;
@@ -63,7 +49,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     let header: &Header = &recording.header;
     let changes: f64 = recording.changes_of_hands();
     let is_serial: bool =
-        threads > 1 && workload.preferred_share.is_none() && changes < OVERLAPPING;
+        workload.threads > 1 && workload.preferred_share.is_none() && changes < OVERLAPPING;
     let warning: Option<String> = is_serial.then(|| {
         format!(
             "Warning: the threads hardly overlapped. Only {:.1}% of the acquisitions followed another \
@@ -74,7 +60,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     });
     let result: Value = json!({
         "lock": header.lock,
-        "threads": threads,
+        "threads": workload.threads,
         "acquisitions": header.workload.acquisitions,
         "changes_of_hands": changes,
         "warning": warning,

@@ -139,10 +139,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
             jobs.push((lock, simulation));
         }
     }
-    let outcomes: Vec<Outcome> = sweep(&jobs, |job| simulate(job, arguments.orders))?;
+    let outcomes: Vec<Outcome> = in_batches(&jobs, |job| simulate(job, arguments.orders))?;
     let answer: Answer = Answer::of(&jobs, &outcomes, flags.sweeps_work());
     if let Some(path) = &arguments.report {
-        report(path, &jobs, &sweep(&jobs, explain)?, &outcomes)?;
+        report(path, &jobs, &in_batches(&jobs, explain)?, &outcomes)?;
     }
 
     let mut configuration: Value =
@@ -174,6 +174,22 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
         }))),
         Format::Csv => print(&render(Format::Csv, &(), &[], &outcomes)),
     }
+}
+
+/// A sweep whose simulated threads have stacks that fit in 2 GB, however many cores the host has.
+fn in_batches<T: Send>(
+    jobs: &[(Lock, Setup<'_>)],
+    work: impl Fn(&(Lock, Setup<'_>)) -> Result<T, Problem> + Sync,
+) -> Result<Vec<T>, Problem> {
+    const MOST_THREADS_AT_ONCE: usize = 16_384;
+    let threads: usize = jobs
+        .iter()
+        .fold(1, |most, job| job.1.workload.threads.max(most));
+    let mut results: Vec<T> = Vec::new();
+    for batch in jobs.chunks(MOST_THREADS_AT_ONCE.div_ceil(threads)) {
+        results.extend(sweep(batch, &work)?);
+    }
+    Ok(results)
 }
 
 /// Who won, and what to distrust.

@@ -63,6 +63,13 @@ fn stated_sockets_hold_everywhere_and_are_written_down() {
     assert_eq!(across("dual-4core.csv"), 0);
     assert_eq!(across("dual-4core.csv --sockets 2"), 1);
     assert_eq!(across("written"), 1);
+    let unsure = "1 socket of 8 cores, but is unsure: they also fit 2 sockets of 4 cores. Choose";
+    assert!(
+        folder
+            .text("replay t --machine dual-4core.csv")
+            .contains(unsure)
+    );
+    assert!(!folder.text("replay t --machine written").contains("guess"));
     folder.fails("machines dual-4core.csv --sockets 3", 2, "8 cores");
     folder.fails("run --machine graviton2 --sockets 2", 2, "states");
 }

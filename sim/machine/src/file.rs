@@ -8,7 +8,7 @@ use sim_model::system::{
 use toml::de::DeTable;
 
 use crate::inference::infer;
-use crate::limits::{MAX_CPUS, check_parameters, latency_fault, tables};
+use crate::limits::{KeyFault, MAX_CPUS, check_parameters, fault, latency_fault, tables};
 use crate::rows::take_rows;
 use crate::{InvalidMachine, Machine};
 
@@ -67,11 +67,16 @@ struct LatencyTable {
     matrix: Option<Vec<Vec<f64>>>,
 }
 
-/// A key and what is wrong with it.
-type Fault = (String, String);
-
-fn fault<T>(key: &str, cause: impl Into<String>) -> Result<T, Fault> {
-    Err((key.to_owned(), cause.into()))
+impl LatencyTable {
+    /// In the order of [`LEVELS`].
+    fn levels(&mut self) -> [&mut Option<f64>; 4] {
+        [
+            &mut self.same_core,
+            &mut self.same_cluster,
+            &mut self.same_socket,
+            &mut self.cross_socket,
+        ]
+    }
 }
 
 impl Machine {
@@ -83,7 +88,7 @@ impl Machine {
         };
         let (rest, rows): (String, Vec<Vec<f64>>) = take_rows(text)?;
         let document: toml::Spanned<DeTable<'_>> = DeTable::parse(&rest).map_err(malformed)?;
-        let at_key = |(key, cause): Fault| {
+        let at_key = |(key, cause): KeyFault| {
             let offset: usize = locate(document.get_ref(), &key).0;
             InvalidMachine::at(text, offset, format!("{key} {cause}"))
         };
@@ -157,49 +162,31 @@ impl Machine {
     }
 
     fn to_file(&self) -> File {
-        let (topology, latency_ns): (Option<Shape>, LatencyTable) = match &self.system.latencies {
-            Latencies::Matrix(_) => (
-                (!self.has_guessed_sockets).then(|| Shape {
-                    sockets: self.sockets(),
-                    clusters: None,
-                    threads_per_core: None,
-                }),
-                LatencyTable::default(),
-            ),
-            Latencies::Levels(levels) => {
-                let [sockets, clusters, cores]: [usize; 3] = self.system.topology.counts();
-                let size = |cluster: usize| {
-                    (0..cores)
-                        .filter(|&cpu| self.system.topology.place(cpu).cluster == cluster)
-                        .count()
-                };
-                let shape: Shape = Shape {
-                    sockets,
-                    clusters: Some((0..clusters / sockets).map(size).collect()),
-                    threads_per_core: Some(self.cpus() / cores),
-                };
-                let [same_core, same_cluster, same_socket, cross_socket] =
-                    levels.map(|latency| (latency > 0.0).then_some(latency));
-                let matrix: Option<Vec<Vec<f64>>> = None;
-                (
-                    Some(shape),
-                    LatencyTable {
-                        same_core,
-                        same_cluster,
-                        same_socket,
-                        cross_socket,
-                        matrix,
-                    },
-                )
-            }
+        let mut latency_ns: LatencyTable = LatencyTable::default();
+        let [sockets, clusters, cores]: [usize; 3] = self.system.topology.counts();
+        let mut shape: Shape = Shape {
+            sockets,
+            clusters: None,
+            threads_per_core: None,
         };
+        if let Latencies::Levels(levels) = self.system.latencies {
+            let size = |cluster: usize| {
+                let places = self.system.topology.0[..cores].iter();
+                places.filter(|place| place.cluster == cluster).count()
+            };
+            shape.clusters = Some((0..clusters / sockets).map(size).collect());
+            shape.threads_per_core = Some(self.cpus() / cores);
+            for (key, latency) in latency_ns.levels().into_iter().zip(levels) {
+                *key = (latency > 0.0).then_some(latency);
+            }
+        }
         File {
             version: VERSION,
             name: self.name.clone(),
             description: self.description.clone(),
             credit: self.credit.clone(),
             assumed: self.assumed.clone(),
-            topology,
+            topology: (!self.has_guessed_sockets).then_some(shape),
             latency_ns,
             cache: self.system.parameters.cache,
             cost_ns: self.system.parameters.cost_ns,
@@ -225,7 +212,7 @@ fn locate(document: &DeTable<'_>, key: &str) -> (usize, bool) {
 }
 
 impl File {
-    fn into_machine(self) -> Result<Machine, Fault> {
+    fn into_machine(mut self) -> Result<Machine, KeyFault> {
         let texts: [(&str, &String); 3] = [
             ("name", &self.name),
             ("description", &self.description),
@@ -246,14 +233,8 @@ impl File {
         parameters.bandwidth_gb_s = self.bandwidth_gb_s;
         parameters.efficiency_cores = self.efficiency_cores;
         check_parameters(&parameters)?;
-        let LatencyTable {
-            same_core,
-            same_cluster,
-            same_socket,
-            cross_socket,
-            matrix,
-        } = self.latency_ns;
-        let levels: [Option<f64>; 4] = [same_core, same_cluster, same_socket, cross_socket];
+        let levels: [Option<f64>; 4] = self.latency_ns.levels().map(|level| *level);
+        let matrix: Option<Vec<Vec<f64>>> = self.latency_ns.matrix;
         let has_guessed_sockets: bool = self.topology.is_none();
         let has_only_sockets =
             |shape: &Shape| shape.clusters.is_none() && shape.threads_per_core.is_none();
@@ -275,15 +256,11 @@ impl File {
                 );
             }
         };
-        let EfficiencyCores {
-            first_cpu, cpus, ..
-        } = self.efficiency_cores;
-        if u64::from(first_cpu) + u64::from(cpus) > topology.cpus() as u64 {
-            let last: usize = topology.cpus() - 1;
-            return fault(
-                "efficiency_cores",
-                format!("goes past CPU {last}, the machine's last"),
-            );
+        let slow: EfficiencyCores = self.efficiency_cores;
+        if u64::from(slow.first_cpu) + u64::from(slow.cpus) > topology.cpus() as u64 {
+            let cause: String =
+                format!("goes past CPU {}, the machine's last", topology.cpus() - 1);
+            return fault("efficiency_cores", cause);
         }
         Ok(Machine {
             name: self.name,
@@ -301,7 +278,7 @@ impl File {
 }
 
 impl Shape {
-    fn with_levels(self, given: [Option<f64>; 4]) -> Result<(Topology, Latencies), Fault> {
+    fn with_levels(self, given: [Option<f64>; 4]) -> Result<(Topology, Latencies), KeyFault> {
         let (sockets, threads_per_core): (usize, usize) =
             (self.sockets, self.threads_per_core.unwrap_or(1));
         let Some(clusters) = self.clusters else {

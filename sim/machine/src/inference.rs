@@ -1,5 +1,7 @@
 //! The topology that a latency matrix suggests.
 
+use std::collections::HashMap;
+
 use sim_model::system::{Place, Topology};
 
 use crate::InvalidMachine;
@@ -10,10 +12,13 @@ const JUMP: f64 = 1.6;
 /// A rise in latency that may mark the edge of a socket.
 const GAP: f64 = 1.4;
 
+/// A latency, and the two CPUs that it is between.
+type Link = (f64, usize, usize);
+
 struct Matrix<'a> {
     rows: &'a [Vec<f64>],
     /// See [`spanning_tree`].
-    links: Vec<(f64, usize, usize)>,
+    links: Vec<Link>,
     /// Each CPU's core.
     cores: Vec<usize>,
     /// Each core's first CPU.
@@ -34,19 +39,13 @@ pub(crate) fn infer(rows: &[Vec<f64>], sockets: Option<usize>) -> Result<Topolog
         )));
     }
     let (sockets, near): (Vec<usize>, Vec<usize>) = (matrix.split(count), matrix.clusters());
-    let mut clusters: Vec<(usize, usize)> = Vec::new();
+    let mut clusters: HashMap<(usize, usize), usize> = HashMap::new();
     let place = |(cpu, &core): (usize, &usize)| {
         let key: (usize, usize) = (sockets[core], near[cpu]);
-        let cluster: usize = clusters
-            .iter()
-            .position(|&it| it == key)
-            .unwrap_or_else(|| {
-                clusters.push(key);
-                clusters.len() - 1
-            });
+        let next: usize = clusters.len();
         Place {
             socket: sockets[core],
-            cluster,
+            cluster: *clusters.entry(key).or_insert(next),
             core,
         }
     };
@@ -64,7 +63,7 @@ impl<'a> Matrix<'a> {
     fn new(rows: &'a [Vec<f64>]) -> Self {
         // Siblings are this close and this few. Cores that share a cache can be nearly as close.
         const SIBLINGS: [(f64, usize); 2] = [(14.0, 4), (20.0, 2)];
-        let links: Vec<(f64, usize, usize)> = spanning_tree(rows);
+        let links: Vec<Link> = spanning_tree(rows);
         let siblings = |(ns, most): (f64, usize)| {
             let cores: Vec<usize> = group(rows.len(), links.iter().filter(|link| link.0 <= ns));
             let sizes =
@@ -76,7 +75,7 @@ impl<'a> Matrix<'a> {
         let cores: Vec<usize> = SIBLINGS.into_iter().find_map(siblings).unwrap_or_else(|| {
             // No one limit parts siblings from neighbours, so pair the nearest first.
             let mut is_paired: Vec<bool> = vec![false; rows.len()];
-            let mut pairs: Vec<&(f64, usize, usize)> = Vec::new();
+            let mut pairs: Vec<&Link> = Vec::new();
             for link @ &(ns, a, b) in &links {
                 if ns <= SIBLINGS[0].0 && !is_paired[a] && !is_paired[b] {
                     (is_paired[a], is_paired[b]) = (true, true);
@@ -106,17 +105,13 @@ impl<'a> Matrix<'a> {
 
     /// Each CPU's group at the first jump above the cores.
     fn clusters(&self) -> Vec<usize> {
-        let is_between_cores =
-            |link: &(f64, usize, usize)| self.cores[link.1] != self.cores[link.2];
-        let between_cores: Vec<(f64, usize, usize)> = self
-            .links
-            .iter()
-            .copied()
-            .filter(is_between_cores)
-            .collect();
-        let is_jump = |pair: &&[(f64, usize, usize)]| pair[1].0 >= pair[0].0 * JUMP;
-        let jump: Option<&[(f64, usize, usize)]> = between_cores.windows(2).find(is_jump);
-        let cut: f64 = jump.map_or(f64::INFINITY, |pair| pair[0].0);
+        let mut latencies: Vec<f64> = Vec::new();
+        for &(ns, a, b) in &self.links {
+            latencies.extend((self.cores[a] != self.cores[b]).then_some(ns));
+        }
+        let is_jump = |pair: &&[f64]| pair[1] >= pair[0] * JUMP;
+        let jump: Option<&[f64]> = latencies.windows(2).find(is_jump);
+        let cut: f64 = jump.map_or(f64::INFINITY, |pair| pair[0]);
         group(
             self.rows.len(),
             self.links.iter().filter(|link| link.0 <= cut),
@@ -207,14 +202,13 @@ impl<'a> Matrix<'a> {
 }
 
 /// The shortest links that join all CPUs, shortest first, by Prim's algorithm.
-fn spanning_tree(rows: &[Vec<f64>]) -> Vec<(f64, usize, usize)> {
-    let mut outside: Vec<(f64, usize, usize)> =
-        (1..rows.len()).map(|cpu| (rows[cpu][0], cpu, 0)).collect();
-    let mut links: Vec<(f64, usize, usize)> = Vec::new();
+fn spanning_tree(rows: &[Vec<f64>]) -> Vec<Link> {
+    let mut outside: Vec<Link> = (1..rows.len()).map(|cpu| (rows[cpu][0], cpu, 0)).collect();
+    let mut links: Vec<Link> = Vec::new();
     while let Some(nearest) =
         (0..outside.len()).min_by(|&a, &b| outside[a].0.total_cmp(&outside[b].0))
     {
-        let link: (f64, usize, usize) = outside.swap_remove(nearest);
+        let link: Link = outside.swap_remove(nearest);
         for other in &mut outside {
             let latency: f64 = rows[other.1.max(link.1)][other.1.min(link.1)];
             if latency < other.0 {
@@ -228,7 +222,7 @@ fn spanning_tree(rows: &[Vec<f64>]) -> Vec<(f64, usize, usize)> {
 }
 
 /// Numbers the groups of CPUs that `links` join, in the order of their first CPUs.
-fn group<'a>(cpus: usize, links: impl Iterator<Item = &'a (f64, usize, usize)>) -> Vec<usize> {
+fn group<'a>(cpus: usize, links: impl Iterator<Item = &'a Link>) -> Vec<usize> {
     let mut firsts: Vec<usize> = (0..cpus).collect();
     for &(_, a, b) in links {
         let (kept, merged): (usize, usize) = (firsts[a].min(firsts[b]), firsts[a].max(firsts[b]));

@@ -48,6 +48,13 @@ impl InvalidMachine {
     }
 }
 
+/// A machine file's key, and what is wrong with it.
+pub(crate) type KeyFault = (String, String);
+
+pub(crate) fn fault<T>(key: &str, cause: impl Into<String>) -> Result<T, KeyFault> {
+    Err((key.to_owned(), cause.into()))
+}
+
 /// What is wrong with a CPU's row of a matrix.
 pub(crate) fn row_fault(cpu: usize, row: &[f64]) -> Option<String> {
     let count: usize = row.len();
@@ -105,8 +112,7 @@ fn allowed(table: &str, key: &str) -> RangeInclusive<f64> {
     }
 }
 
-/// Returns the first key whose value is not allowed, with the cause.
-pub(crate) fn check_parameters(parameters: &Parameters) -> Result<(), (String, String)> {
+pub(crate) fn check_parameters(parameters: &Parameters) -> Result<(), KeyFault> {
     for (name, table) in tables(parameters) {
         for (key, value) in table {
             let value: f64 = match value {
@@ -117,7 +123,7 @@ pub(crate) fn check_parameters(parameters: &Parameters) -> Result<(), (String, S
             let (least, most): (f64, f64) = allowed(name, &key).into_inner();
             if !(least..=most).contains(&value) {
                 let cause: String = format!("is {value}, but must be from {least} to {most}");
-                return Err((format!("{name}.{key}"), cause));
+                return fault(&format!("{name}.{key}"), cause);
             }
         }
     }
@@ -125,11 +131,11 @@ pub(crate) fn check_parameters(parameters: &Parameters) -> Result<(), (String, S
     let (line, set): (u32, u32) = (cache.line_bytes, cache.line_bytes * cache.ways);
     if !line.is_power_of_two() {
         let cause: String = format!("is {line}, but must be a power of two");
-        Err(("cache.line_bytes".to_owned(), cause))
+        fault("cache.line_bytes", cause)
     } else if !(cache.size_kib * 1024).is_multiple_of(set) {
         let size: u32 = cache.size_kib;
         let cause: String = format!("is {size}, but must hold whole sets of {set} bytes");
-        Err(("cache.size_kib".to_owned(), cause))
+        fault("cache.size_kib", cause)
     } else {
         Ok(())
     }

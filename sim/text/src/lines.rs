@@ -62,7 +62,7 @@ pub fn plain(text: &str) -> Cow<'_, str> {
 
 /// Lines that end in LF, CRLF or CR.
 ///
-/// A Markdown code fence becomes an empty line, and a terminal's colour codes are dropped.
+/// A Markdown code fence or table rule becomes an empty line, and colour codes are dropped.
 pub struct Lines<'a> {
     source: BufReader<Box<dyn Read + 'a>>,
     after_return: bool,
@@ -134,7 +134,10 @@ impl<'a> Lines<'a> {
             }
         }
         self.current = String::from_utf8(bytes).expect("the decoder gives UTF-8");
-        if self.current.starts_with("```") {
+        let is_rule: bool = self.current.starts_with('|')
+            && self.current.contains("--")
+            && self.current.chars().all(|letter| "|-: ".contains(letter));
+        if is_rule || self.current.starts_with("```") {
             self.current.clear();
         } else if self.current.contains('\u{1b}') {
             self.current = anstream::adapter::strip_str(&self.current).to_string();

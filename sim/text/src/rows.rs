@@ -68,6 +68,11 @@ impl Row {
         let mut line: Cow<'_, str> = plain(line);
         if self.separator == b' ' {
             line = line.split_whitespace().collect::<Vec<_>>().join(" ").into();
+        } else if self.separator == b'|'
+            && let Some(inner) = line.strip_prefix("| ").and_then(|it| it.strip_suffix(" |"))
+        {
+            // The bars at the edges of a Markdown table separate nothing.
+            line = inner.to_owned().into();
         }
         if (self.written, self.count) == (0, 0) && (line.is_empty() || is_comment(&line)) {
             return true;

@@ -4,19 +4,17 @@
 mod cores;
 mod entry;
 mod format;
-mod limits;
 mod log;
 mod platform;
 mod record;
 mod replay;
-mod team;
+mod runner;
 #[cfg(test)]
 mod tests;
 mod text;
 
 pub use cores::CoreCounts;
 pub use format::Header;
-pub use limits::{DEFAULT_ACQUISITIONS, MOST_THREADS, most_acquisitions};
 pub use record::Recording;
 pub use replay::{Replay, replay};
 pub use text::Base;

@@ -14,8 +14,9 @@ use sim_model::Source;
 use sim_model::engine::observer::Operation;
 
 use super::entry::Entry;
-use super::limits::MOST_THREADS;
 use super::log;
+
+pub(super) const MOST_THREADS: usize = 512;
 
 static GLOBALS: Globals<Recorded, [ThreadNodes<Recorded>; 2 * MOST_THREADS]> = Globals::new();
 

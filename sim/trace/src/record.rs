@@ -12,9 +12,10 @@ use sim_seam::describe;
 use super::entry::{Entry, Span};
 use super::format::{Header, Writer};
 use super::log::{self, Log};
-use super::platform::Recorded;
-use super::team::{Run, run};
-use crate::limits::MOST_ENTRIES;
+use super::platform::{MOST_THREADS, Recorded};
+use super::runner::{MOST_ENTRIES, Run, entries_per_acquisition, run};
+
+const DEFAULT_ACQUISITIONS: u64 = 20_000;
 
 /// A finished run, ready to be written.
 pub struct Recording {
@@ -23,7 +24,21 @@ pub struct Recording {
 }
 
 impl Recording {
-    /// `workload` is valid, and has at most [`MOST_THREADS`](crate::MOST_THREADS).
+    /// How many acquisitions a recording of `workload` has, or why it cannot be made.
+    pub fn acquisitions(workload: &Workload) -> Result<u64, String> {
+        let most: u64 = MOST_ENTRIES / entries_per_acquisition(workload);
+        match (workload.threads, workload.acquisitions) {
+            (threads, _) if threads > MOST_THREADS => Err(format!(
+                "threads is {threads}, but must be from 1 to {MOST_THREADS} in a recording"
+            )),
+            (_, Some(count)) if count > most => Err(format!(
+                "acquisitions is {count}, but must be from 1 to {most} in a recording of this \
+                 workload, which is kept in memory until it ends"
+            )),
+            (_, count) => Ok(count.unwrap_or(DEFAULT_ACQUISITIONS.min(most))),
+        }
+    }
+
     pub fn make(lock: Lock, workload: Workload) -> io::Result<Self> {
         struct Both(Lock, Workload);
         impl Visitor for Both {
@@ -37,12 +52,20 @@ impl Recording {
     }
 
     fn make_of<F: LockFamily>(name: &str, mut workload: Workload) -> io::Result<Self> {
+        let total: u64 = Self::acquisitions(&workload).map_err(io::Error::other)?;
+        workload.acquisitions = Some(total);
         // Its first call can take milliseconds.
         raw_lock::handshake();
         // With too few CPUs, a spinning lock that never yields takes minutes.
         let cpus: usize = thread::available_parallelism().map_or(1, usize::from);
         let unrecorded: Option<Run> = (workload.threads <= cpus)
-            .then(|| run::<_, false>(&Shared::<Counter<F, Native>>::new(&workload), &workload))
+            .then(|| {
+                run::<_, false>(
+                    &Shared::<Counter<F, Native>>::new(&workload),
+                    &workload,
+                    total,
+                )
+            })
             .transpose()?;
 
         let (recorded, logs): (io::Result<Run>, Vec<Log>) = log::collect(|| {
@@ -52,7 +75,7 @@ impl Recording {
                 log::note(Entry::Region(Span { address, size }, region));
             });
             log::close();
-            run::<_, true>(&locks, &workload)
+            run::<_, true>(&locks, &workload, total)
         });
         Local::retire::<Recorded>();
         let recorded: Run = recorded?;
@@ -65,8 +88,8 @@ impl Recording {
         let header: Header = Header {
             lock: name.to_owned(),
             workload,
-            recorded_ns_per_acquisition: recorded.ns_per_acquisition(),
-            unrecorded_ns_per_acquisition: unrecorded.as_ref().map(Run::ns_per_acquisition),
+            recorded_ns_per_acquisition: recorded.ns_per_acquisition,
+            unrecorded_ns_per_acquisition: unrecorded.map(|run| run.ns_per_acquisition),
         };
         Ok(Self { header, logs })
     }

@@ -18,7 +18,8 @@ use raw_lock::{Atomic, Native, Platform};
 use super::memory::Buffer;
 use super::services::{self, Channel, LONG_MESSAGE, SHORT_MESSAGE};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// `ValueEnum` gives the list of them all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum Figure {
     Load,
     Store,
@@ -77,47 +78,6 @@ pub(super) enum Figure {
 }
 
 impl Figure {
-    pub(super) const ALL: [Self; 38] = [
-        Self::Load,
-        Self::Store,
-        Self::Atomic,
-        Self::AtomicAndRelease,
-        Self::Pause,
-        Self::Mispredict,
-        Self::Clock,
-        Self::Yield,
-        Self::Miss,
-        Self::MissGap,
-        Self::MissBehindBranch,
-        Self::Reread,
-        Self::ContendedAtomic,
-        Self::Glimpse,
-        Self::Wake,
-        Self::Sleep,
-        Self::Handshake,
-        Self::Interrupt,
-        Self::SharedYield,
-        Self::Spawn,
-        Self::Cycle,
-        Self::Instruction,
-        Self::QuickCall,
-        Self::Pipe,
-        Self::ShortPacket,
-        Self::LongPacket,
-        Self::PageFault,
-        Self::Allocation,
-        Self::Allocations,
-        Self::Map,
-        Self::ContendedMap,
-        Self::UnmapPage,
-        Self::FileWrite,
-        Self::ContendedFileWrite,
-        Self::CacheStream,
-        Self::Stream,
-        Self::ClusterStream,
-        Self::NodeStream,
-    ];
-
     /// `None` on a host that does not allow it, such as one with no loopback network.
     pub(super) fn sample(self, cpus: &[usize], seed: u64, buffer: &Buffer) -> Option<Sample> {
         let word: Atomic<u32, Native> = Atomic::new(0);

@@ -10,6 +10,7 @@ mod services;
 use std::fs;
 use std::path::PathBuf;
 
+use clap::ValueEnum;
 use lock_harness::crew::{self, Level, Sample};
 use lock_harness::progress::Progress;
 use lock_harness::timing::median;
@@ -83,7 +84,7 @@ impl Calibration {
 
     /// Samples every microbenchmark once more, which takes some tens of milliseconds.
     pub fn add_round(&mut self) {
-        for figure in Figure::ALL {
+        for &figure in Figure::value_variants() {
             let cpus: &[usize] = match figure {
                 Figure::ClusterStream => &self.cluster,
                 Figure::NodeStream => &self.socket,

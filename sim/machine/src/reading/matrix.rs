@@ -49,7 +49,8 @@ impl<'a> Reading<'a> {
         let first: &Numbers = &table.rows[0];
         let heading: &[Option<f64>] = first.cells.strip_prefix(&[None]).unwrap_or(&first.cells);
         let mut readings: Vec<Self> = Vec::new();
-        let mut headings: Vec<Option<Labels>> = Labels::choices(heading.iter().copied(), first.is_heading);
+        let mut headings: Vec<Option<Labels>> =
+            Labels::choices(heading.iter().copied(), first.is_heading);
         headings.retain(|above| above.as_ref().is_none_or(|it| it.cpus.len() > 1));
         for above in headings {
             let rows: &[Numbers] = &table.rows[usize::from(above.is_some())..];
@@ -59,7 +60,9 @@ impl<'a> Reading<'a> {
             if has_words && !rows.iter().all(|row| row.has_label) {
                 continue;
             }
-            let repeats_heading: bool = rows.len() > 1 && column().all(is_in_heading);
+            let are_distinct: bool = !Labels::choices(column(), true).is_empty();
+            let repeats_heading: bool =
+                rows.len() > 1 && are_distinct && column().all(is_in_heading);
             let mut columns: Vec<Option<Labels>> = Labels::choices(column(), has_words);
             columns.retain(|beside| beside.is_some() || !repeats_heading);
             for beside in columns {
@@ -124,6 +127,22 @@ impl<'a> Reading<'a> {
         self.layout.first() == 1 && self.labels().count() == 0
     }
 
+    /// Whether it takes such as 40, 120 and 122 for CPUs, with nothing to confirm that.
+    fn has_unlikely_labels(&self) -> bool {
+        let (
+            None,
+            Some(Labels {
+                cpus,
+                are_sure: false,
+            }),
+        ) = (&self.above, &self.beside)
+        else {
+            return false;
+        };
+        let steps = || cpus.windows(2).map(|pair| pair[1].abs_diff(pair[0]));
+        steps().min() != steps().max()
+    }
+
     /// With the CPUs in the order of their numbers. c2clat can list siblings together.
     fn triangle(&self) -> Triangle {
         let cpus: Vec<u32> = self.cpus().expect("the reading has no faults");
@@ -148,8 +167,13 @@ impl<'a> Reading<'a> {
     /// With no heading, spare separators are all that shows that a triangle has lost its last row.
     fn warning(&self) -> Option<String> {
         let columns: usize = self.layout.rows[0].width - usize::from(self.beside.is_some());
-        (self.layout.shape == Shape::Lower && self.above.is_none() && columns > self.layout.cpus)
-            .then(|| format!("it has {columns} columns, and was read as {}. If there are more, its last rows are missing", self.layout))
+        let has_spare_columns: bool = self.above.is_none() && columns > self.layout.cpus;
+        (self.layout.shape == Shape::Lower && has_spare_columns).then(|| {
+            format!(
+                "it has {columns} columns, and was read as {}. If there are more, its last rows are missing",
+                self.layout
+            )
+        })
     }
 }
 
@@ -165,11 +189,12 @@ pub(super) fn read(table: &Table) -> Result<(Triangle, Option<String>), Fault> {
 }
 
 fn choose(table: &Table) -> Result<(Triangle, Option<String>), Fault> {
+    const REMEDY: &str = "give it a heading that names each CPU, as in 'CPU0, CPU1, CPU2'";
     let (readings, line): (Vec<Reading<'_>>, usize) = (Reading::all(table), table.rows[0].line);
     let fits = |reading: &&Reading<'_>| reading.faults(line).next().is_none();
     let mut fitting: Vec<&Reading<'_>> = readings.iter().filter(fits).collect();
     // CPU 0's blank row settles it.
-    if table.blank_width > table.rows.len() && fitting.iter().any(|it| it.is_bare_triangle()) {
+    if table.has_blank_row && fitting.iter().any(|it| it.is_bare_triangle()) {
         fitting.retain(|it| it.is_bare_triangle());
     }
     fitting.sort_by_key(|it| it.is_doubtful());
@@ -178,14 +203,22 @@ fn choose(table: &Table) -> Result<(Triangle, Option<String>), Fault> {
     };
     let triangle: Triangle = first.triangle();
     let other: String = match others.iter().find(|it| it.triangle() != triangle) {
+        Some(other)
+            if first.is_bare_triangle() && others.iter().all(|it| it.has_unlikely_labels()) =>
+        {
+            let (first, other): (String, String) = (first.describe(), other.describe());
+            return Ok((
+                triangle,
+                Some(format!(
+                    "it was read as {first}. If it is {other}, {REMEDY}"
+                )),
+            ));
+        }
         Some(other) => other.describe(),
         None if first.is_doubtful() => "a matrix that lacks a row or a cell".to_owned(),
         None => return Ok((triangle, first.warning())),
     };
-    let cause: String = format!(
-        "this may be {}, or {other}; give it a heading that names each CPU, as in 'CPU0, CPU1, CPU2'",
-        first.describe()
-    );
+    let cause: String = format!("this may be {}, or {other}; {REMEDY}", first.describe());
     Err(Fault::at(line, cause))
 }
 
@@ -193,7 +226,8 @@ fn choose(table: &Table) -> Result<(Triangle, Option<String>), Fault> {
 fn nearest_fault(readings: &[Reading<'_>], line: usize) -> Fault {
     /// A reading with so many is not the one that was meant.
     const MANY: usize = 10_000;
-    const NO_READING: &str = "there are too few rows, or the CPUs' numbers are not whole and distinct";
+    const NO_READING: &str =
+        "there are too few rows, or the CPUs' numbers are not whole and distinct";
     let distance = |it: &&Reading<'_>| (it.is_doubtful(), it.faults(line).take(MANY).count());
     (readings.iter().min_by_key(distance))
         .and_then(|nearest| nearest.faults(line).next())

@@ -9,8 +9,8 @@ use crate::limits::MAX_CPUS;
 #[derive(Default)]
 pub(super) struct Table {
     pub(super) rows: Vec<Numbers>,
-    /// The most fields in a blank row above them.
-    pub(super) blank_width: usize,
+    /// Whether a row of separators alone stands above them.
+    pub(super) has_blank_row: bool,
     /// Why the last line above them was taken for a title.
     pub(super) title: Option<Fault>,
 }
@@ -40,7 +40,7 @@ enum Field {
 
 impl Field {
     fn of(text: &str) -> Self {
-        const GAPS: [&str; 5] = ["", "-", "x", "nan", "n/a"];
+        const GAPS: [&str; 6] = ["", "-", "x", "nan", "na", "n/a"];
         let is_any = |word: &str, all: &[&str]| all.iter().any(|it| it.eq_ignore_ascii_case(word));
         let word: &str = text.trim_end_matches(|letter: char| letter.is_ascii_digit());
         if is_any(text, &GAPS) {
@@ -72,8 +72,7 @@ impl Table {
         while let Some(line) = row.read(&mut lines)? {
             let is_first: bool = table.rows.is_empty();
             if row.filled_width() == 0 {
-                let width: usize = if is_first { row.width() } else { 0 };
-                table.blank_width = table.blank_width.max(width);
+                table.has_blank_row |= is_first && row.width() > 1;
                 continue;
             }
             // One more of each is room for the CPUs' numbers.
@@ -144,7 +143,10 @@ impl Numbers {
 fn is_title(row: &Row) -> bool {
     let is_word = |text: &&str| text.starts_with(char::is_alphabetic);
     let is_number = |text: &&str| Field::of(text).is_number();
+    // A bad cell can also lead to the wrong separator, which leaves the whole row in one field.
+    let parts = || row.fields().flat_map(str::split_whitespace);
     row.fields().filter(is_number).count() <= row.fields().filter(is_word).count()
+        && (parts().any(|it| is_word(&it)) || !parts().any(|it| is_number(&it)))
 }
 
 /// What tools print after the table: core-to-core-latency's summary, Chips and Cheese's table for

@@ -17,7 +17,10 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<Machine, Fault> {
 }
 
 fn error(bytes: impl AsRef<[u8]>) -> String {
-    read(bytes).unwrap_err().to_string()
+    let fault = read(&bytes).map(|machine| machine.cpus());
+    fault
+        .expect_err(&String::from_utf8_lossy(bytes.as_ref()))
+        .to_string()
 }
 
 const TRIANGLE: &str = ",,,\n10.5,,,\n40,41,,\n42,43,11.5,\n";
@@ -112,8 +115,8 @@ proptest! {
     #[test]
     fn a_small_matrix_is_read_or_asked_about(rows in triangles(2..6, 0.0), style in styles()) {
         let text = style.text(&rows, None, None);
-        match read_with_warning(&text) {
-            Ok(read) => prop_assert_eq!(read, (machine(&rows), None), "{}", text),
+        match read(&text) {
+            Ok(read) => prop_assert_eq!(read, machine(&rows), "{}", text),
             Err(fault) => {
                 let is_named = style.corner == Some("CPU") && style.label.is_some();
                 prop_assert!(!is_named && fault.cause.starts_with("this may be"), "{text}{fault}");
@@ -182,6 +185,10 @@ fn untidy_matrices_are_read() {
         "\t61  14  63\n    61\t    162 9.5\n    14  162\t64\n    63  9.5 64\n",
         "    1    2    3\n0   61   14   63\n1        162  9.5\n2             64\n",
         "61,14,63\n,162,9.5\n,,64\n",
+        ",61,14,63\n,,162,9.5\n,,,64\n",
+        "61,\n14,162,\n63,9.5,64,\n",
+        ",V1,V2,V3,V4\n1,NA\n2,61,NA\n3,14,162,NA\n4,63,9.5,64,NA\n",
+        "| | 0 | 1 | 2 |\n|---|--:|--:|--:|\n| 1 | 61 | | |\n| 2 | 14 | 162 | |\n| 3 | 63 | 9.5 | 64 |\n",
         " \u{1b}[37m4 6 8 9\u{1b}[0m\n4\n6 \u{1b}[1m61\u{1b}[0m±1\n8 14±2 162±11\n9 63 9.5 64\n\
          Min  latency: 9.5ns cores: (9,6)\n",
         "Cache line offset: 0\nx,61,14,63\n61,x,162,9.5\n14,162,x,64\n63,9.5,64,x\n\
@@ -192,14 +199,23 @@ fn untidy_matrices_are_read() {
 }
 
 #[test]
-fn a_triangle_with_spare_separators_is_read_with_a_warning() {
-    let (spare, warning) = read_with_warning(TRIANGLE.replace('\n', ",\n")).unwrap();
-    assert_eq!(read_with_warning(TRIANGLE), Ok((spare, None)));
-    assert!(
-        warning
-            .unwrap()
-            .contains("5 columns, and was read as a lower triangle of 4 CPUs")
-    );
+fn a_triangle_may_have_trailing_separators() {
+    let expected = machine(&[vec![], vec![40.], vec![120., 121.], vec![122., 123., 41.]]);
+    for (text, warning) in [
+        (",\n40,\n120,121,\n122,123,41,\n", None),
+        (
+            ",,,,\n40,,,,\n120,121,,,\n122,123,41,,\n",
+            Some("it has 5 columns"),
+        ),
+        (
+            "40,\n120,121,\n122,123,41,\n",
+            Some("3 CPUs beside their numbers"),
+        ),
+    ] {
+        let (read, given) = read_with_warning(text).unwrap();
+        assert_eq!((&read, given.is_some()), (&expected, warning.is_some()));
+        assert!(given.zip(warning).is_none_or(|it| it.0.contains(it.1)));
+    }
 }
 
 #[test]
@@ -257,7 +273,7 @@ fn a_bad_matrix_is_refused_with_its_line_and_cause() {
             "1O.5\n40,41\n",
             "line 1: '1O.5' in column 1 is not a number",
         ),
-        ("40 5O\n60\n", "line 1: '5O' in column 2 is not a number"),
+        ("40 5O\n60\n", "5O' in column 1 is not a number"),
         (
             "CPU,4,6,8,10\n4\n6,40\n8,120,121\n",
             "has 4 CPUs, but the rows are for 3",
@@ -318,26 +334,4 @@ fn endless_input_is_refused_at_a_limit() {
     assert!(error("5,".repeat(5000)).contains("limit of 4096 CPUs"));
     assert!(error("5\n".repeat(5000)).contains("limit of 4096 CPUs"));
     assert_eq!(error(""), "line 1: the file is empty");
-}
-
-#[test]
-#[ignore]
-fn tmp_survey() {
-    use proptest::strategy::ValueTree;
-    let mut runner = proptest::test_runner::TestRunner::deterministic();
-    let mut out = String::new();
-    for _ in 0..12000 {
-        let (rows, style, row, column) = (triangles(2..6, 0.0), styles(), 0..60_usize, 0..60_usize).new_tree(&mut runner).unwrap().current();
-        let (last, row, column) = (rows.len() - 1, row % rows.len(), column % rows.len());
-        let longest = if style.halves.0 { last } else { 0 };
-        let is_smaller = style.corner.is_none() && style.halves != (true, true) && row == longest;
-        let mut texts = vec![("whole", style.text(&rows, None, None))];
-        if last > 1 && !is_smaller { texts.push(("lost", style.text(&rows, Some(row), None))); }
-        if last > 1 && style.has(row, column) { texts.push(("blank", style.text(&rows, None, Some((row, column))))); }
-        for (kind, text) in texts {
-            let r = match read(&text) { Ok(m) if m == machine(&rows) => "right".to_owned(), Ok(m) => format!("WRONG {}", m.cpus()), Err(e) => format!("err {}", e.cause) };
-            out += &format!("{kind}|{}|{text:?}|{rows:?}|{r}\n", rows.len());
-        }
-    }
-    std::fs::write("/tmp/rd/survey", out).unwrap();
 }

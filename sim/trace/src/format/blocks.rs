@@ -73,13 +73,9 @@ impl<'a> BlockReader<'a> {
             start: 0,
             payload: Vec::new(),
         };
-        let magic: [u8; 8] = reader.take()?;
-        let version: [u8; 4] = reader.take()?;
-        reader.crc.update(&magic);
-        reader.crc.update(&version);
-        reader.check()?;
-        match u32::from_le_bytes(version) {
-            _ if magic != MAGIC => Err(reader.damage("its signature is wrong")),
+        let start: Vec<u8> = reader.take(MAGIC.len() + size_of_val(&VERSION))?;
+        reader.check(&[&start])?;
+        match u32::from_le_bytes(*start.last_chunk().expect("it ends in the version")) {
             VERSION => Ok(reader),
             other => Err(Fault::new(format!(
                 "the trace has version {other}, but this sim-cache reads version {VERSION}"
@@ -90,18 +86,15 @@ impl<'a> BlockReader<'a> {
     /// Fills `payload`, or returns `false` at the proper end of the file.
     pub(super) fn advance(&mut self) -> Result<bool, Fault> {
         self.start = self.position;
-        let head: [u8; 4] = self.take()?;
+        let head: Vec<u8> = self.take(4)?;
         if [head[0], head[1]] != [!head[2], !head[3]] {
             return Err(self.damage("a block's length is corrupt"));
         }
         let length: usize = u16::from_le_bytes([head[0], head[1]]).into();
-        self.fill(length)?;
-        self.crc.update(&head);
-        self.crc.update(&self.payload);
-        let payload: Vec<u8> = std::mem::take(&mut self.payload);
-        self.check()?;
+        let payload: Vec<u8> = self.take(length)?;
+        self.check(&[&head, &payload])?;
         self.payload = payload;
-        if length == 0 && io::copy(&mut self.source.by_ref().take(1), &mut io::sink())? != 0 {
+        if length == 0 && self.source.read(&mut [0])? != 0 {
             self.start = self.position;
             return Err(self.damage("more bytes follow its end"));
         }
@@ -113,24 +106,21 @@ impl<'a> BlockReader<'a> {
         Fault::new(format!("the trace is damaged from byte {start}: {cause}"))
     }
 
-    fn check(&mut self) -> Result<(), Fault> {
-        match u32::from_le_bytes(self.take()?) == self.crc.clone().finalize() {
+    /// Reads the CRC that follows `parts`.
+    fn check(&mut self, parts: &[&[u8]]) -> Result<(), Fault> {
+        parts.iter().for_each(|part| self.crc.update(part));
+        match self.take(4)? == self.crc.clone().finalize().to_le_bytes() {
             true => Ok(()),
             false => Err(self.damage("a checksum does not match")),
         }
     }
 
-    fn take<const N: usize>(&mut self) -> Result<[u8; N], Fault> {
-        self.fill(N)?;
-        Ok(std::array::from_fn(|index| self.payload[index]))
-    }
-
-    fn fill(&mut self, length: usize) -> Result<(), Fault> {
-        self.payload.clear();
+    fn take(&mut self, length: usize) -> Result<Vec<u8>, Fault> {
+        let mut bytes: Vec<u8> = Vec::with_capacity(length);
         let mut part = self.source.by_ref().take(length as u64);
-        self.position += part.read_to_end(&mut self.payload)? as u64;
-        match self.payload.len() == length {
-            true => Ok(()),
+        self.position += part.read_to_end(&mut bytes)? as u64;
+        match bytes.len() == length {
+            true => Ok(bytes),
             false => Err(Fault::new(format!(
                 "the trace is truncated: it stops after {} bytes, before its end mark",
                 self.position

@@ -42,16 +42,11 @@ impl Layout {
         // A title may have the names in it too, but between spaces, and among more words.
         let header: Option<Self> =
             (headers.into_iter()).min_by_key(|it| (it.separator == b' ', it.width));
-        header.ok_or_else(|| {
-            let mut fault: Fault = faults
-                .pop()
-                .unwrap_or(Fault::at(1, "there is no header and no access"));
-            fault.cause += &format!(
-                "; expected core,op,address in the first {OPENING_LINES} lines, a recorded trace, \
-                 or the output of pinatrace or DynamoRIO's view"
-            );
-            fault
-        })
+        let nothing: String = format!(
+            "there is no header and no access; expected core,op,address in the first \
+             {OPENING_LINES} lines, a recorded trace, or the output of pinatrace or DynamoRIO's view"
+        );
+        header.ok_or_else(|| faults.pop().unwrap_or(Fault::at(1, nothing)))
     }
 
     /// `None` unless `row` names two of the columns that are needed.
@@ -59,18 +54,31 @@ impl Layout {
         let found: [Vec<usize>; 4] = std::array::from_fn(|column| named(row, column));
         let missing: Vec<usize> = (CORE..SIZE).filter(|&it| found[it].is_empty()).collect();
         let twice: Option<usize> = found.iter().position(|places| places.len() > 1);
-        Some(match (&missing[..], twice) {
-            ([_, _, ..], _) => return None,
-            (&[column], _) => Err(format!("the header has no column '{}'", COLUMNS[column])),
-            (_, Some(column)) => Err(format!("the header has two columns '{}'", COLUMNS[column])),
-            ([], None) => Ok(Self {
-                separator: row.separator,
-                names_threads: words::names_threads(row.field(found[CORE][0])),
-                columns: found.map(|places| places.first().copied()),
-                width: row.width(),
-                skipped: line,
-            }),
-        })
+        let unclear: Option<&str> = row.fields().find(|it| words::may_name_size(it));
+        Some(
+            match (
+                &missing[..],
+                twice,
+                unclear.filter(|_| found[SIZE].is_empty()),
+            ) {
+                ([_, _, ..], ..) => return None,
+                (&[column], ..) => Err(format!("the header has no column '{}'", COLUMNS[column])),
+                (_, Some(column), _) => {
+                    Err(format!("the header has two columns '{}'", COLUMNS[column]))
+                }
+                ([], None, Some(name)) => Err(format!(
+                    "call the column {} 'size' if it has the bytes of each access, and 'other' if not",
+                    quote(name)
+                )),
+                ([], None, None) => Ok(Self {
+                    separator: row.separator,
+                    names_threads: words::names_threads(row.field(found[CORE][0])),
+                    columns: found.map(|places| places.first().copied()),
+                    width: row.width(),
+                    skipped: line,
+                }),
+            },
+        )
     }
 
     /// A number in any other place could be a core, a size or a time.
@@ -89,8 +97,13 @@ impl Layout {
         let is_in_order: bool = first.filled_width() == layout.width
             && words::operation(first.field(OP)).is_some()
             && after_hex_prefix(first.field(CORE)).is_none();
+        let longest = |words: &[String]| words.iter().map(String::len).max();
+        let addresses: Vec<String> = layout.opening(lines, ADDRESS);
+        let has_prefix: bool = after_hex_prefix(first.field(ADDRESS)).is_some();
         let doubt: &str = if !is_in_order {
             "the columns are not just core, op and address, in that order"
+        } else if !has_prefix && longest(&cores) > longest(&addresses) {
+            "the first column may be the core, or else the address"
         } else if times.len() >= CLOCK_ROWS && times.is_sorted_by(|a, b| a < b) {
             "the first column may be the core, or else a time"
         } else {
@@ -167,8 +180,11 @@ fn is_like_an_access(row: &Row) -> bool {
     let numbers: usize = row.fields().filter(|it| is_number(it)).count();
     let operations: usize = usize::from(row.fields().any(is_operation));
     match row.filled_width() {
-        0..3 => false,
+        0..2 => false,
+        2 => numbers > 0 && operations > 0,
         3 => numbers + operations > 1,
+        // An access may be followed by a remark of any length.
+        _ if is_number(row.field(CORE)) && is_operation(row.field(OP)) => true,
         width => operations > 0 && 2 * numbers >= width,
     }
 }

@@ -36,6 +36,7 @@ fn a_trace_with_one_reading_needs_no_header() {
 fn any_other_is_asked_for_a_header() {
     for (row, header) in [
         ("0x40,W,{core}", "Addr,Type,Thread ID"),
+        ("602000 W {core}", "address op core"),
         ("W {core} 0x40", "op core address"),
         ("{core} W 8 0x40", "core op size address"),
         ("{time} T{core} W 0x40", "other core op address"),
@@ -67,6 +68,7 @@ fn a_trace_with_no_threads_says_so_and_one_with_some_is_refused() {
 fn an_access_touches_every_line_that_its_size_covers() {
     for text in [
         "core,op,address,size\n0,w,0x3c,8\n1,r,0x40,4\n",
+        "| core | op | address | size |\n|--|--|--|--|\n| 0 | w | 0x3c | 8 |\n| 1 | r | 0x40 | 4 |",
         "Size (bytes);CPU;Op;Addr\n8;0;w;0x3c\n4;1;r;0x40\n",
         "0x401130: W 0x3c 8 0x1; TID: 7\n0x401130: R 0x40 4 0x1; TID: 9\n",
         "0x401130: W 8 0x3c [7]\n0x401130: R 4 0x40 [9]\n",
@@ -137,7 +139,10 @@ fn a_bad_csv_is_refused_with_its_line_and_cause() {
             "{message}"
         );
     }
-    assert!(error("0,x,64\n1,r,64\n").starts_with("line 1: "));
+    for first in ["0,x,64", "0,w", "0 w 0x40 # the first of them all"] {
+        assert!(error(format!("{first}\n1,r,64\n")).starts_with("line 1: "));
+    }
+    assert!(error("core,op,address,Data size\n").contains("column 'Data size' 'size' if"));
     assert!(
         error("\ncore,op,place\n0,r,1").starts_with("line 2: the header has no column 'address'")
     );

@@ -16,7 +16,7 @@ const NAMES: [&str; 4] = [
     "core cpu processor proc coreid cpuid procid thread tid threadid",
     "op operation rw type access accesstype kind",
     "address addr vaddr memaddr memoryaddress",
-    "size accesssize sizebytes sizeinbytes sz bytes nbytes numbytes length len width",
+    "size accesssize sizebytes sizeinbytes sz bytes nbytes numbytes length len",
 ];
 
 fn bare(name: &str) -> String {
@@ -33,6 +33,14 @@ pub(super) fn column(field: &str) -> Option<(usize, usize)> {
     let name: String = bare(field);
     let rank = |column: usize| NAMES[column].split(' ').position(|it| it == name);
     (0..NAMES.len()).find_map(|column| Some((column, rank(column)?)))
+}
+
+/// Such as `data_size`, which is the size of an access, or `page_size` and `width`, which may not be.
+pub(super) fn may_name_size(field: &str) -> bool {
+    let name: String = bare(field);
+    ["size", "bytes", "length", "width"]
+        .iter()
+        .any(|it| name.contains(it))
 }
 
 pub(super) fn names_threads(field: &str) -> bool {
