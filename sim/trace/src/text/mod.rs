@@ -1,5 +1,6 @@
 //! Traces as text: a table, or what another tool prints.
 
+mod access;
 mod pin;
 mod table;
 #[cfg(test)]
@@ -7,26 +8,12 @@ mod tests;
 mod tools;
 mod words;
 
-use sim_model::engine::observer::Operation;
 use sim_text::{Fault, Lines};
 
+use access::Play;
+pub(crate) use access::TextAccess;
 use tools::Tool;
 pub use words::Base;
-
-/// What one line of a trace says.
-#[derive(Clone, Copy)]
-pub(crate) struct TextAccess {
-    pub(crate) thread: usize,
-    /// Whether `thread` is known to be a thread's id, and not a core.
-    pub(crate) is_id: bool,
-    pub(crate) operation: Operation,
-    pub(crate) address: u64,
-    /// 1 if the trace has no sizes.
-    pub(crate) bytes: u64,
-}
-
-/// Takes an access, or says what is wrong with it.
-type Play<'a> = &'a mut dyn FnMut(TextAccess) -> Result<(), String>;
 
 /// Gives `play` each access. Returns a warning, if something had to be assumed.
 pub(crate) fn read(

@@ -6,7 +6,7 @@
 use sim_text::numbers::after_hex_prefix;
 use sim_text::{Fault, Lines, quote};
 
-use super::TextAccess;
+use super::access::TextAccess;
 use super::words::{self, CORE, SIZE};
 
 pub(super) struct Line<'a> {

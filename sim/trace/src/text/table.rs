@@ -4,8 +4,8 @@ use sim_text::numbers::{after_hex_prefix, whole};
 use sim_text::rows::{Row, SEPARATORS};
 use sim_text::{Fault, Lines, OPENING_LINES, quote};
 
+use super::access::{Play, TextAccess};
 use super::words::{self, ADDRESS, Base, COLUMNS, CORE, OP, SIZE};
-use super::{Play, TextAccess};
 
 struct Layout {
     separator: u8,

@@ -3,9 +3,9 @@
 use sim_model::engine::observer::Operation;
 use sim_text::{Fault, Lines, quote};
 
+use super::access::{Play, TextAccess};
 use super::pin::{self, hex};
 use super::words::{self, CORE, SIZE};
-use super::{Play, TextAccess};
 
 #[derive(Clone, Copy)]
 pub(super) enum Tool {
