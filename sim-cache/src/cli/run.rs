@@ -160,7 +160,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
             jobs.push((lock, simulation));
         }
     }
-    let outcomes: Vec<Outcome> = sweep(&jobs, |job| simulate(job, arguments.orders))?;
+    let outcomes: Vec<Outcome> = in_batches(&jobs, |job| simulate(job, arguments.orders))?;
     if let Some(path) = &arguments.report {
         report(path, &jobs, &outcomes)?;
     }
@@ -199,6 +199,22 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     }
 }
 
+/// A sweep whose simulated threads have stacks that fit in 2 GB, however many cores the host has.
+fn in_batches<T: Send>(
+    jobs: &[Job<'_>],
+    work: impl Fn(&Job<'_>) -> Result<T, Problem> + Sync,
+) -> Result<Vec<T>, Problem> {
+    const MOST_THREADS_AT_ONCE: usize = 16_384;
+    let threads: usize = jobs
+        .iter()
+        .fold(1, |most, job| job.1.workload.threads.max(most));
+    let mut results: Vec<T> = Vec::new();
+    for batch in jobs.chunks(MOST_THREADS_AT_ONCE.div_ceil(threads)) {
+        results.extend(sweep(batch, &work)?);
+    }
+    Ok(results)
+}
+
 pub(super) fn simulate(
     &(lock, simulation): &Job<'_>,
     orders: Option<usize>,
@@ -235,7 +251,7 @@ pub(super) fn report(path: &Path, jobs: &[Job<'_>], outcomes: &[Outcome]) -> Res
         setup,
         workload: &describe_sharing(&setup, false),
         verdict: &verdict::lines(&simulations, outcomes, false),
-        runs: &sweep(jobs, explain)?,
+        runs: &in_batches(jobs, explain)?,
         outcomes,
         results: table(setup.machine, outcomes, false),
     };
