@@ -8,7 +8,8 @@ use sim_model::system::{
 use toml::de::DeTable;
 
 use crate::inference::infer;
-use crate::limits::{MAX_CPUS, check_matrix, latency_fault, parameter_fault};
+use crate::limits::{KeyFault, MAX_CPUS, check_parameters, fault, latency_fault, tables};
+use crate::rows::take_rows;
 use crate::{InvalidMachine, Machine};
 
 const VERSION: u32 = 1;
@@ -66,31 +67,30 @@ struct LatencyTable {
     matrix: Option<Vec<Vec<f64>>>,
 }
 
-/// A key and what is wrong with it.
-type Fault = (String, String);
-
-fn fault<T>(key: &str, cause: impl Into<String>) -> Result<T, Fault> {
-    Err((key.to_owned(), cause.into()))
+impl LatencyTable {
+    /// In the order of [`LEVELS`].
+    fn levels(&mut self) -> [&mut Option<f64>; 4] {
+        [
+            &mut self.same_core,
+            &mut self.same_cluster,
+            &mut self.same_socket,
+            &mut self.cross_socket,
+        ]
+    }
 }
 
 impl Machine {
     /// Reads a machine file.
     pub fn from_toml(text: &str) -> Result<Self, InvalidMachine> {
-        let line_at = |offset: usize| {
-            text.bytes()
-                .take(offset)
-                .filter(|&byte| byte == b'\n')
-                .count()
-                + 1
+        let malformed = |error: toml::de::Error| match error.span() {
+            Some(span) => InvalidMachine::at(text, span.start, error.message()),
+            None => InvalidMachine::new(error.message()),
         };
-        let malformed = |error: toml::de::Error| InvalidMachine {
-            line: error.span().map(|span| line_at(span.start)),
-            cause: error.message().to_owned(),
-        };
-        let document: toml::Spanned<DeTable<'_>> = DeTable::parse(text).map_err(malformed)?;
-        let at_key = |(key, cause): Fault| InvalidMachine {
-            line: Some(line_at(locate(document.get_ref(), &key).0)),
-            cause: format!("{key} {cause}"),
+        let (rest, rows): (String, Vec<Vec<f64>>) = take_rows(text)?;
+        let document: toml::Spanned<DeTable<'_>> = DeTable::parse(&rest).map_err(malformed)?;
+        let at_key = |(key, cause): KeyFault| {
+            let offset: usize = locate(document.get_ref(), &key).0;
+            InvalidMachine::at(text, offset, format!("{key} {cause}"))
         };
         // Before anything else, since another version's keys would be reported as misspelt.
         if let Some(version) = document.get_ref().get("version")
@@ -101,7 +101,8 @@ impl Machine {
             return Err(at_key(("version".to_owned(), cause)));
         }
         let deserializer: toml::Deserializer<'_> = document.clone().into();
-        let file: File = File::deserialize(deserializer).map_err(malformed)?;
+        let mut file: File = File::deserialize(deserializer).map_err(malformed)?;
+        file.latency_ns.matrix = file.latency_ns.matrix.and(Some(rows));
         let mut machine: Self = file.into_machine().map_err(at_key)?;
         let keys: Vec<String> = machine.optional_keys();
         let is_key = |mark: &String| keys.contains(mark) || locate(document.get_ref(), mark).1;
@@ -125,110 +126,67 @@ impl Machine {
         if let Latencies::Matrix(rows) = &self.system.latencies {
             // A row to a line, which editors can open.
             let rows: String = rows.iter().map(|row| format!("    {row:?},\n")).collect();
-            let others: Vec<String> = self
-                .other_socket_counts()
-                .iter()
-                .map(usize::to_string)
-                .collect();
-            let doubt: String = match others.is_empty() {
-                true => String::new(),
-                false => format!(
-                    "# It is unsure: they also fit sockets = {}. Choose here, or with \
-                         --sockets N.\n",
-                    others.join(" or ")
-                ),
-            };
-            let guess: String = match self.has_guessed_sockets {
-                true => format!(
-                    "# A guess from the latencies, for {} cores. Uncomment it to make it fact.\n\
-                     {doubt}# [topology]\n# sockets = {}\n\n",
-                    self.system.topology.counts()[2],
-                    self.sockets()
-                ),
-                false => String::new(),
-            };
+            let guess: String = self.guess_as_comment();
             let table: String = format!("\n{guess}[latency_ns]\nmatrix = [\n{rows}]\n");
             text = text.replacen("\n[latency_ns]\n", &table, 1);
         }
         text
     }
 
+    fn guess_as_comment(&self) -> String {
+        if !self.has_guessed_sockets {
+            return String::new();
+        }
+        let [sockets, _, cores]: [usize; 3] = self.system.topology.counts();
+        let mut text: String = format!(
+            "# A guess from the latencies, for {cores} cores. Uncomment it to make it fact.\n"
+        );
+        let others: Vec<usize> = self.other_socket_counts();
+        if !others.is_empty() {
+            text += &format!(
+                "# It is unsure: they also fit sockets = {}. Choose here, or with --sockets N.\n",
+                Vec::from_iter(others.iter().map(usize::to_string)).join(" or ")
+            );
+        }
+        text + &format!("# [topology]\n# sockets = {sockets}\n\n")
+    }
+
     /// Each table that may be left out, followed by its keys.
     fn optional_keys(&self) -> Vec<String> {
-        let Parameters {
-            cache,
-            cost_ns,
-            bandwidth_gb_s,
-            efficiency_cores,
-            interconnect,
-            scheduler,
-            ..
-        } = self.system.parameters;
-        let tables: [(&str, Result<toml::Table, toml::ser::Error>); _] = [
-            ("cache", toml::Table::try_from(cache)),
-            ("cost_ns", toml::Table::try_from(cost_ns)),
-            ("bandwidth_gb_s", toml::Table::try_from(bandwidth_gb_s)),
-            ("efficiency_cores", toml::Table::try_from(efficiency_cores)),
-            ("interconnect", toml::Table::try_from(interconnect)),
-            ("scheduler", toml::Table::try_from(scheduler)),
-        ];
         let mut keys: Vec<String> = Vec::new();
-        for (name, table) in tables {
+        for (name, table) in tables(&self.system.parameters) {
             keys.push(name.to_owned());
-            keys.extend(
-                table
-                    .iter()
-                    .flatten()
-                    .map(|(key, _)| format!("{name}.{key}")),
-            );
+            keys.extend(table.keys().map(|key| format!("{name}.{key}")));
         }
         keys
     }
 
     fn to_file(&self) -> File {
-        let (topology, latency_ns): (Option<Shape>, LatencyTable) = match &self.system.latencies {
-            Latencies::Matrix(_) => (
-                (!self.has_guessed_sockets).then(|| Shape {
-                    sockets: self.sockets(),
-                    clusters: None,
-                    threads_per_core: None,
-                }),
-                LatencyTable::default(),
-            ),
-            Latencies::Levels(levels) => {
-                let [sockets, clusters, cores]: [usize; 3] = self.system.topology.counts();
-                let size = |cluster: usize| {
-                    (0..cores)
-                        .filter(|&cpu| self.system.topology.place(cpu).cluster == cluster)
-                        .count()
-                };
-                let shape: Shape = Shape {
-                    sockets,
-                    clusters: Some((0..clusters / sockets).map(size).collect()),
-                    threads_per_core: Some(self.cpus() / cores),
-                };
-                let [same_core, same_cluster, same_socket, cross_socket] =
-                    levels.map(|latency| (latency > 0.0).then_some(latency));
-                let matrix: Option<Vec<Vec<f64>>> = None;
-                (
-                    Some(shape),
-                    LatencyTable {
-                        same_core,
-                        same_cluster,
-                        same_socket,
-                        cross_socket,
-                        matrix,
-                    },
-                )
-            }
+        let mut latency_ns: LatencyTable = LatencyTable::default();
+        let [sockets, clusters, cores]: [usize; 3] = self.system.topology.counts();
+        let mut shape: Shape = Shape {
+            sockets,
+            clusters: None,
+            threads_per_core: None,
         };
+        if let Latencies::Levels(levels) = self.system.latencies {
+            let size = |cluster: usize| {
+                let places = self.system.topology.0[..cores].iter();
+                places.filter(|place| place.cluster == cluster).count()
+            };
+            shape.clusters = Some((0..clusters / sockets).map(size).collect());
+            shape.threads_per_core = Some(self.cpus() / cores);
+            for (key, latency) in latency_ns.levels().into_iter().zip(levels) {
+                *key = (latency > 0.0).then_some(latency);
+            }
+        }
         File {
             version: VERSION,
             name: self.name.clone(),
             description: self.description.clone(),
             credit: self.credit.clone(),
             assumed: self.assumed.clone(),
-            topology,
+            topology: (!self.has_guessed_sockets).then_some(shape),
             latency_ns,
             cache: self.system.parameters.cache,
             cost_ns: self.system.parameters.cost_ns,
@@ -254,7 +212,7 @@ fn locate(document: &DeTable<'_>, key: &str) -> (usize, bool) {
 }
 
 impl File {
-    fn into_machine(self) -> Result<Machine, Fault> {
+    fn into_machine(mut self) -> Result<Machine, KeyFault> {
         let texts: [(&str, &String); 3] = [
             ("name", &self.name),
             ("description", &self.description),
@@ -274,25 +232,18 @@ impl File {
         (parameters.interconnect, parameters.scheduler) = (self.interconnect, self.scheduler);
         parameters.bandwidth_gb_s = self.bandwidth_gb_s;
         parameters.efficiency_cores = self.efficiency_cores;
-        parameter_fault(&parameters).map_or(Ok(()), Err)?;
-        let LatencyTable {
-            same_core,
-            same_cluster,
-            same_socket,
-            cross_socket,
-            matrix,
-        } = self.latency_ns;
-        let levels: [Option<f64>; 4] = [same_core, same_cluster, same_socket, cross_socket];
+        check_parameters(&parameters)?;
+        let levels: [Option<f64>; 4] = self.latency_ns.levels().map(|level| *level);
+        let matrix: Option<Vec<Vec<f64>>> = self.latency_ns.matrix;
         let has_guessed_sockets: bool = self.topology.is_none();
         let has_only_sockets =
             |shape: &Shape| shape.clusters.is_none() && shape.threads_per_core.is_none();
         let (topology, latencies): (Topology, Latencies) = match (self.topology, matrix) {
             (Some(shape), None) => shape.with_levels(levels)?,
+            (_, Some(rows)) if rows.is_empty() => return fault("latency_ns.matrix", "has no rows"),
             (shape, Some(rows))
                 if levels == [None; 4] && shape.as_ref().is_none_or(has_only_sockets) =>
             {
-                check_matrix(&rows)
-                    .or_else(|error| fault("latency_ns.matrix", format!("is wrong: {error}")))?;
                 let topology: Topology = infer(&rows, shape.map(|shape| shape.sockets))
                     .or_else(|error| fault("topology", format!("is wrong: {error}")))?;
                 (topology, Latencies::Matrix(rows))
@@ -305,15 +256,11 @@ impl File {
                 );
             }
         };
-        let EfficiencyCores {
-            first_cpu, cpus, ..
-        } = self.efficiency_cores;
-        if u64::from(first_cpu) + u64::from(cpus) > topology.cpus() as u64 {
-            let last: usize = topology.cpus() - 1;
-            return fault(
-                "efficiency_cores",
-                format!("goes past CPU {last}, the machine's last"),
-            );
+        let slow: EfficiencyCores = self.efficiency_cores;
+        if u64::from(slow.first_cpu) + u64::from(slow.cpus) > topology.cpus() as u64 {
+            let cause: String =
+                format!("goes past CPU {}, the machine's last", topology.cpus() - 1);
+            return fault("efficiency_cores", cause);
         }
         Ok(Machine {
             name: self.name,
@@ -331,13 +278,10 @@ impl File {
 }
 
 impl Shape {
-    fn with_levels(self, given: [Option<f64>; 4]) -> Result<(Topology, Latencies), Fault> {
-        let Self {
-            sockets,
-            clusters,
-            threads_per_core,
-        } = self;
-        let (Some(clusters), threads_per_core) = (clusters, threads_per_core.unwrap_or(1)) else {
+    fn with_levels(self, given: [Option<f64>; 4]) -> Result<(Topology, Latencies), KeyFault> {
+        let (sockets, threads_per_core): (usize, usize) =
+            (self.sockets, self.threads_per_core.unwrap_or(1));
+        let Some(clusters) = self.clusters else {
             return fault("topology.clusters", "is missing");
         };
         let cores: usize = clusters

@@ -9,16 +9,13 @@ use lock_harness::workload::{Shared, Workload};
 use raw_lock::{Local, Native};
 use sim_seam::describe;
 
-use super::Entry;
+use super::entry::{Entry, Span};
 use super::format::{Header, Writer};
 use super::log::{self, Log};
-use super::platform::Recorded;
-use super::team::{Run, run};
-use crate::limits::MOST_ENTRIES;
+use super::platform::{MOST_THREADS, Recorded};
+use super::runner::{MOST_ENTRIES, Run, entries_per_acquisition, run};
 
-pub(crate) fn host_cpus() -> usize {
-    thread::available_parallelism().map_or(1, usize::from)
-}
+const DEFAULT_ACQUISITIONS: u64 = 20_000;
 
 /// A finished run, ready to be written.
 pub struct Recording {
@@ -27,7 +24,21 @@ pub struct Recording {
 }
 
 impl Recording {
-    /// `workload` is valid, and has at most [`MOST_THREADS`](crate::MOST_THREADS).
+    /// How many acquisitions a recording of `workload` has, or why it cannot be made.
+    pub fn acquisitions(workload: &Workload) -> Result<u64, String> {
+        let most: u64 = MOST_ENTRIES / entries_per_acquisition(workload);
+        match (workload.threads, workload.acquisitions) {
+            (threads, _) if threads > MOST_THREADS => Err(format!(
+                "threads is {threads}, but must be from 1 to {MOST_THREADS} in a recording"
+            )),
+            (_, Some(count)) if count > most => Err(format!(
+                "acquisitions is {count}, but must be from 1 to {most} in a recording of this \
+                 workload, which is kept in memory until it ends"
+            )),
+            (_, count) => Ok(count.unwrap_or(DEFAULT_ACQUISITIONS.min(most))),
+        }
+    }
+
     pub fn make(lock: Lock, workload: Workload) -> io::Result<Self> {
         struct Both(Lock, Workload);
         impl Visitor for Both {
@@ -40,38 +51,35 @@ impl Recording {
         lock.visit(Both(lock, workload))
     }
 
-    fn make_of<F: LockFamily>(name: &str, workload: Workload) -> io::Result<Self> {
+    fn make_of<F: LockFamily>(name: &str, mut workload: Workload) -> io::Result<Self> {
+        let total: u64 = Self::acquisitions(&workload).map_err(io::Error::other)?;
+        workload.acquisitions = Some(total);
         // Its first call can take milliseconds.
         raw_lock::handshake();
         // With too few CPUs, a spinning lock that never yields takes minutes.
-        let unrecorded: Option<Run> = (workload.threads <= host_cpus())
-            .then(|| run::<_, false>(&Shared::<Counter<F, Native>>::new(&workload), &workload))
+        let cpus: usize = thread::available_parallelism().map_or(1, usize::from);
+        let unrecorded: Option<Run> = (workload.threads <= cpus)
+            .then(|| {
+                run::<_, false>(
+                    &Shared::<Counter<F, Native>>::new(&workload),
+                    &workload,
+                    total,
+                )
+            })
             .transpose()?;
 
-        let locks: Shared<Counter<F, Recorded>> = Shared::new(&workload);
-        Log::open(0, usize::MAX);
-        describe(&locks, |address, size, region| {
-            log::note(Entry::Region {
-                address,
-                size,
-                region,
-            })
+        let (recorded, logs): (io::Result<Run>, Vec<Log>) = log::collect(|| {
+            let locks: Shared<Counter<F, Recorded>> = Shared::new(&workload);
+            log::open(0, 0, usize::MAX);
+            describe(&locks, |address, size, region| {
+                log::note(Entry::Region(Span { address, size }, region));
+            });
+            log::close();
+            run::<_, true>(&locks, &workload, total)
         });
-        let names: Log = Log::close();
-        let recorded: io::Result<Run> = run::<_, true>(&locks, &workload);
-        drop(locks);
         Local::retire::<Recorded>();
-        Self::of(name, workload, names, recorded?, unrecorded)
-    }
-
-    fn of(
-        name: &str,
-        mut workload: Workload,
-        names: Log,
-        recorded: Run,
-        unrecorded: Option<Run>,
-    ) -> io::Result<Self> {
-        if recorded.logs.iter().any(Log::is_full) {
+        let recorded: Run = recorded?;
+        if logs.iter().any(Log::is_full) {
             return Err(io::Error::other(format!(
                 "the run logged more than fits in {MOST_ENTRIES} entries; ask for fewer acquisitions"
             )));
@@ -80,10 +88,9 @@ impl Recording {
         let header: Header = Header {
             lock: name.to_owned(),
             workload,
-            recorded_ns_per_acquisition: recorded.ns_per_acquisition(),
-            unrecorded_ns_per_acquisition: unrecorded.as_ref().map(Run::ns_per_acquisition),
+            recorded_ns_per_acquisition: recorded.ns_per_acquisition,
+            unrecorded_ns_per_acquisition: unrecorded.map(|run| run.ns_per_acquisition),
         };
-        let logs: Vec<Log> = std::iter::once(names).chain(recorded.logs).collect();
         Ok(Self { header, logs })
     }
 
@@ -98,13 +105,10 @@ impl Recording {
         changes as f64 / all.max(1) as f64
     }
 
-    pub(crate) fn entries(&self) -> usize {
-        self.logs.iter().map(Log::len).sum()
-    }
-
     pub fn write(&self, sink: &mut dyn Write) -> io::Result<()> {
         let mut writer: Writer<'_> = Writer::new(sink, &self.header)?;
-        let bar: Progress = Progress::new(self.entries() as u64, "writing").ticking();
+        let entries: usize = self.logs.iter().map(Log::len).sum();
+        let bar: Progress = Progress::new(entries as u64, "writing").ticking();
         // The first log has the names, and counts as thread 0's.
         for (count, (log, entry)) in (0_u64..).zip(log::merge(&self.logs)) {
             writer.write(log.saturating_sub(1), entry)?;

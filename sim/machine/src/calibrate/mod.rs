@@ -10,6 +10,7 @@ mod services;
 use std::fs;
 use std::path::PathBuf;
 
+use clap::ValueEnum;
 use lock_harness::crew::{self, Level, Sample};
 use lock_harness::progress::Progress;
 use lock_harness::timing::median;
@@ -17,7 +18,7 @@ use sim_model::system::{Bandwidth, Cache, Costs, Interconnect, Parameters, Place
 
 use crate::Machine;
 use crate::inference::infer;
-use crate::limits::parameter_fault;
+use crate::limits::check_parameters;
 use memory::Buffer;
 use microbenchmarks::Figure;
 use services::{LONG_MESSAGE, SHORT_MESSAGE};
@@ -83,7 +84,7 @@ impl Calibration {
 
     /// Samples every microbenchmark once more, which takes some tens of milliseconds.
     pub fn add_round(&mut self) {
-        for figure in Figure::ALL {
+        for &figure in Figure::value_variants() {
             let cpus: &[usize] = match figure {
                 Figure::ClusterStream => &self.cluster,
                 Figure::NodeStream => &self.socket,
@@ -260,7 +261,7 @@ fn private_cache(cpu: usize) -> Option<Cache> {
     cache.size_kib = number("index2/size")?;
     cache.ways = number("index2/ways_of_associativity")?;
     cache.shared_kib = number("index3/size").unwrap_or(0);
-    parameter_fault(&parameters)
-        .is_none()
+    check_parameters(&parameters)
+        .is_ok()
         .then_some(parameters.cache)
 }

@@ -1,6 +1,7 @@
 //! Looks for data races and uses of freed memory in a search, and knows which older values a load may see.
 
 mod bookkeeping;
+mod offence;
 mod quarantine;
 mod report;
 
@@ -18,9 +19,9 @@ use crate::Action;
 use crate::host::runtime::events::{Access, AtomicOperation, Effect, Event};
 use crate::host::runtime::process::{Process, Thread};
 use bookkeeping::Bookkeeping;
+use offence::Earlier;
+pub(crate) use offence::Offence;
 use quarantine::{Freed, Quarantine};
-use report::Earlier;
-pub(crate) use report::Offence;
 
 /// A thread's thread-locals lie below its pointer, in a host thread's stack that is at least this large.
 const THREAD_LOCAL_BYTES: usize = 1 << 20;
@@ -135,10 +136,19 @@ impl Races {
                 checker.spawn(own, child.serial as u32)
             }
             Event::Start => {
+                // The C library hands on an ended thread's memory, and so its name, only after that end.
+                (self.futexes.borrow().get(&thread.pointer))
+                    .inspect(|end| checker.acquire(own, end));
                 checker.forget(thread.stack());
                 checker.forget(thread.pointer.saturating_sub(THREAD_LOCAL_BYTES)..thread.pointer);
             }
-            Event::Exit => checker.exit(own),
+            Event::Exit => {
+                checker.release(
+                    own,
+                    self.futexes.borrow_mut().entry(thread.pointer).or_default(),
+                );
+                checker.exit(own)
+            }
             Event::Join(other) => checker.join(own, other.serial as u32),
             Event::Fence(ordering) => checker.fence(own, ordering),
             Event::CompilerFence => checker.compiler_fence(own),
