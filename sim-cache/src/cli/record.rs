@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anstream::eprint;
+use lock_harness::catalogue::rust_name;
 use lock_harness::files;
 use lock_harness::lock_flags::LockParser;
 use lock_harness::output::{Format, render};
@@ -105,7 +106,7 @@ pub(super) fn describe(header: &Header) -> String {
     format!(
         "Recorded: lock {}, threads {}, acquisitions {}.\n\
          Measured: {recorded:.0} ns per acquisition while recording, {comparison}.\n{advice}",
-        header.lock.escape_debug(),
+        rust_name(&header.lock).escape_debug(),
         header.workload.threads,
         header.workload.acquisitions.unwrap_or(0),
     )
