@@ -5,7 +5,7 @@ use std::path::Path;
 
 use tempfile::TempDir;
 
-use super::{Run, command, finish};
+use super::{Exec, Run};
 
 const MANIFEST: &str =
     "[package]\nname = 'user'\nversion = '1.2.3-rc'\nedition = '2024'\n[workspace]\n";
@@ -26,12 +26,15 @@ pub(super) fn package(files: &[(&str, &str)]) -> TempDir {
     folder
 }
 
+/// It builds in the package's own folder.
+fn command(folder: impl AsRef<Path>, flags: &str) -> Exec {
+    let mut exec = Exec::new(flags).within(folder);
+    exec.command.env_remove("CARGO_TARGET_DIR");
+    exec
+}
+
 pub(super) fn exec(folder: impl AsRef<Path>, flags: &str) -> Run {
-    let mut command = command(&flags.split_whitespace().collect::<Vec<_>>());
-    finish(
-        command.current_dir(folder).env_remove("CARGO_TARGET_DIR"),
-        "input",
-    )
+    command(folder, &format!("--seed=1 {flags}")).run_on("input")
 }
 
 #[test]
@@ -56,23 +59,22 @@ fn a_program_has_the_variables_that_cargo_run_gives_whatever_the_linker_and_prof
         ),
         ("src/main.rs", program),
     ]);
+    let mut simulated = command(&folder, "--profile=bench");
     let mut native = std::process::Command::new(env!("CARGO"));
-    let [simulated, native] =
-        [&mut command(&["--profile=bench"]), native.arg("run")].map(|command| {
-            command
-                .current_dir(&folder)
-                .env_remove("CARGO_TARGET_DIR")
-                .env_remove("RUSTFLAGS");
-            finish(command.envs([("KEPT", "own"), ("FORCED", "own")]), "")
-        });
-    assert!(
-        ["BUILT=d", "FORCED=c", "PLAIN=a"]
-            .iter()
-            .all(|it| native.out.contains(it)),
-        "{}",
-        native.err
-    );
-    assert_eq!(simulated.out, native.out, "{}", simulated.err);
+    native.arg("run").current_dir(&folder);
+    let [simulated, native] = [&mut simulated.command, &mut native].map(|command| {
+        command
+            .env_remove("CARGO_TARGET_DIR")
+            .env_remove("RUSTFLAGS");
+        command.envs([("KEPT", "own"), ("FORCED", "own")]);
+        let output = command.output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        String::from_utf8(output.stdout).unwrap()
+    });
+    for variable in ["BUILT=d", "FORCED=c", "PLAIN=a"] {
+        assert!(native.contains(variable), "{native}");
+    }
+    assert_eq!(simulated, native);
 }
 
 #[test]
@@ -90,35 +92,16 @@ fn a_package_s_tests_and_benchmarks_run_with_cargo_s_flags() {
         ("benches/echo.rs", echo),
     ]);
     let tests = exec(&folder, "--lib wanted --no-default-features --offline");
-    assert!(
-        tests.out.contains("1 passed; 0 failed"),
-        "{}{}",
-        tests.out,
-        tests.err
-    );
-    assert_eq!(
-        exec(&folder, "--lib --no-default-features --locked").code,
-        Some(101)
-    );
+    assert!(tests.out.contains("1 passed; 0 failed"));
+    exec(&folder, "--lib --no-default-features --locked").exits(101);
     for filter in ["absent", "slow"] {
         let run = exec(&folder, &format!("--lib {filter} --no-default-features"));
-        assert!(
-            run.code == Some(2) && run.err.contains("no test would run"),
-            "{}",
-            run.err
-        );
+        run.exits(2).says("no test would run");
     }
     let benches = exec(&folder, "--bench echo some --profile dev --cpus 1,2");
     assert_eq!(
         benches.out,
-        "input [\"some\", \"--bench\"] true\n".repeat(2),
-        "{}",
-        benches.err
-    );
-    assert!(
-        exec(&folder, "--test none")
-            .err
-            .contains("there is no test")
+        "input [\"some\", \"--bench\"] true\n".repeat(2)
     );
 }
 
@@ -130,8 +113,7 @@ fn a_test_can_run_its_package_s_binary() {
         ("src/main.rs", "fn main() { print!(\"hi\") }"),
         ("tests/it.rs", test),
     ]);
-    let run = exec(&folder, "--test it --profile test");
-    assert_eq!(run.code, Some(0), "{}{}", run.out, run.err);
+    exec(&folder, "--test it --profile test").exits(0);
     assert_eq!(exec(&folder, "--profile test").out, "hi");
 }
 
@@ -146,9 +128,7 @@ fn the_checkout_s_path_moves_no_memory() {
             &folder.path().join(&name),
             &[("Cargo.toml", MANIFEST), ("src/main.rs", program)],
         );
-        let run = exec(folder.path().join(name), "");
-        assert_eq!(run.code, Some(0), "{}", run.err);
-        run.out
+        exec(folder.path().join(name), "").exits(0).out
     });
     assert_eq!(short, long);
 }
@@ -156,27 +136,31 @@ fn the_checkout_s_path_moves_no_memory() {
 #[test]
 fn a_program_that_does_not_build_never_runs() {
     let folder = package(&[("src/main.rs", "fn main() { missing() }")]);
-    let run = exec(&folder, "");
-    assert!(
-        run.code == Some(2) && run.err.contains("does not build"),
-        "{}",
-        run.err
-    );
+    exec(&folder, "").exits(2).says("does not build");
 }
 
 #[test]
 fn a_criterion_benchmark_gives_a_finding_on_its_own_code() {
-    let flags = ["-p", "counters", "--bench=locked", "--cpus=4"];
-    let run = finish(&mut command(&flags), "");
-    assert!(
-        run.err.contains("1. A lock is held too long") && run.err.contains("benches/locked.rs"),
-        "{}",
-        run.err
-    );
-    let run = finish(command(&flags).arg("absent"), "");
-    assert!(
-        run.code == Some(1) && run.err.contains("no benchmark has run"),
-        "{}",
-        run.err
-    );
+    let flags = "--seed=1 -p counters --bench=locked --cpus=4";
+    let run = Exec::new(flags).run();
+    run.says("1. A lock is held too long")
+        .says("benches/locked.rs");
+    let run = Exec::new(&format!("{flags} absent")).run();
+    run.exits(1).says("no benchmark has run");
+}
+
+#[test]
+fn bad_requests_are_refused_before_any_build() {
+    for (flags, cause) in [
+        ("-p nothing", "no package 'nothing'"),
+        ("-p counters --bin other", "no binary 'other'"),
+        ("-p counters --example other", "no example"),
+        ("-p counters --test other", "no test"),
+        ("-p counters --machine apple-m1-pro --cpus 9", "from 1 to 8"),
+        ("-p counters --json no/such.json", "no/such.json"),
+        ("--manifest-path no/Cargo.toml", "no/Cargo.toml"),
+    ] {
+        let run = Exec::new(flags).run().says(cause).never_says("Finished");
+        assert!(run.code != Some(0) && run.out.is_empty());
+    }
 }

@@ -1,55 +1,35 @@
 //! What the report of a deadlock names.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::sample_json;
+use super::{Run, line_in, sample};
 
-const SOURCE: &str = include_str!("../../../../verify/programs/src/deadlocks.rs");
-
-fn line_with(text: &str) -> Value {
-    let index = SOURCE.lines().position(|line| line.contains(text)).unwrap();
-    format!("programs/src/deadlocks.rs:{}", index + 1).into()
-}
-
-fn report(program: &str) -> (String, Value) {
-    let (run, mut json) = sample_json(program, |it| it);
-    assert_eq!(run.code, Some(1), "{program}: {}", run.err);
-    (run.err, json["results"][0]["deadlock"].take())
+#[track_caller]
+fn report(program: &str) -> Run {
+    let run = sample(&format!("-- {program}")).exits(1);
+    assert_eq!(run.result("ending"), "deadlock");
+    run
 }
 
 #[test]
 fn crossed_locks_of_every_kind_give_both_lines_and_the_cycle() {
-    let kinds = ["std", "parking-lot", "qspinlock"].map(|it| {
-        [
-            it.to_owned(),
-            format!("{it}-readers"),
-            format!("{it}-writers"),
-        ]
-    });
-    for kind in kinds
-        .concat()
-        .into_iter()
-        .chain(["mcs", "asymmetric", "combining"].map(String::from))
-    {
-        let (text, deadlock) = report(&format!("crossed-{kind}"));
-        assert_eq!(deadlock["cycle"], json!([1, 2]), "{text}");
+    let with_readers = ["std", "parking-lot", "qspinlock"]
+        .map(|lock| ["", "-readers", "-writers"].map(|form| format!("{lock}{form}")));
+    let others = ["mcs", "asymmetric", "combining"].map(String::from);
+    let [first, second] = ["let _first", "let _second"].map(|it| line_in("deadlocks.rs", it));
+    for kind in with_readers.iter().flatten().chain(&others) {
+        let run = report(&format!("crossed-{kind}"))
+            .says("deadlock: every thread waits for another")
+            .says("thread 1 waits for thread 2, which waits for thread 1");
+        assert_eq!(run.result("deadlock")["cycle"], json!([1, 2]));
         for (thread, other) in [(1, 2), (2, 1)] {
-            let waiter = &deadlock["threads"][thread];
-            assert_eq!(waiter["at"]["source"], line_with("let _second"), "{text}");
-            let [holder] = &waiter["holders"].as_array().unwrap()[..] else {
-                panic!("{text}")
-            };
-            assert_eq!(holder["thread"]["number"], other, "{text}");
-            assert_eq!(
-                holder["took_it_at"]["source"],
-                line_with("let _first"),
-                "{text}"
-            );
+            let waiter = &run.result("deadlock")["threads"][thread];
+            assert_eq!(waiter["at"]["source"], second);
+            let holders = waiter["holders"].as_array().unwrap();
+            assert_eq!(holders.len(), 1);
+            assert_eq!(holders[0]["thread"]["number"], other);
+            assert_eq!(holders[0]["took_it_at"]["source"], first);
         }
-        assert!(
-            text.contains("thread 1 waits for thread 2, which waits for thread 1"),
-            "{text}"
-        );
     }
 }
 
@@ -60,48 +40,56 @@ fn a_cycle_can_be_one_thread_or_go_through_a_join() {
         ("sets-up-twice", json!([0])),
         ("joins-under-lock", json!([0, 1])),
     ] {
-        let (text, deadlock) = report(program);
-        assert_eq!(deadlock["cycle"], cycle, "{text}");
+        assert_eq!(report(program).result("deadlock")["cycle"], cycle);
     }
 }
 
 #[test]
 fn a_holder_that_has_ended_is_named() {
-    let (text, deadlock) = report("forgets-guard");
-    let holder = &deadlock["threads"][0]["holders"][0];
-    assert_eq!(
-        holder["took_it_at"]["source"],
-        line_with("mem::forget"),
-        "{text}"
-    );
-    assert!(
-        text.contains("forgets_guard::MUTEX") && text.contains("and has ended"),
-        "{text}"
-    );
+    let run = report("forgets-guard");
+    let holder = &run.result("deadlock")["threads"][0]["holders"][0];
+    let line = line_in("deadlocks.rs", "mem::forget");
+    assert_eq!(holder["took_it_at"]["source"], line);
+    run.says("forgets_guard::MUTEX").says("and has ended");
+}
+
+#[test]
+fn a_pthread_mutex_has_a_holder_too() {
+    report("pthread-deadlock")
+        .says("waiting for a lock at programs/src/pthreads.rs:")
+        .says("took it at programs/src/pthreads.rs:");
 }
 
 #[test]
 fn a_wait_on_a_condvar_is_not_for_its_mutex() {
-    let (text, deadlock) = report("condvar-beside-holder");
-    assert!(
-        text.contains("`condvar::wait`") && deadlock["cycle"] == json!([]),
-        "{text}"
-    );
+    let run = report("condvar-beside-holder").says("`condvar::wait`");
+    assert_eq!(run.result("deadlock")["cycle"], json!([]));
 }
 
 #[test]
 fn other_waits_are_not_blamed_on_a_lock() {
-    let (text, deadlock) = report("waits-for-no-lock");
-    for wait in [
-        "`condvar::wait`",
-        "`barrier::wait`",
-        "waiting in `mpsc::",
-        "::park`",
+    let run = report("waits-for-no-lock").never_says("took it");
+    assert_eq!(run.result("deadlock")["cycle"], json!([]));
+    run.says("`condvar::wait`")
+        .says("`barrier::wait`")
+        .says("waiting in `mpsc::")
+        .says("::park`");
+}
+
+#[test]
+fn a_deadlock_beside_a_ticking_thread_is_reported() {
+    report("cycle-beside-ticks").says("The cycle");
+    report("lost-beside-ticks").says("waiting in `mpsc::recv`");
+}
+
+#[test]
+fn spins_and_pipes_that_would_never_end_are_diagnosed() {
+    for (program, cause) in [
+        ("spin", "endless spin"),
+        ("crowded-spin", "endless spin"),
+        ("counting-spin", "endless spin"),
+        ("own-pipe", "pipe or socket that only this program can use"),
     ] {
-        assert!(text.contains(wait), "{text}");
+        report(program).says(cause).says("programs/src/stuck.rs:");
     }
-    assert!(
-        !text.contains("took it") && deadlock["cycle"] == json!([]),
-        "{text}"
-    );
 }

@@ -1,9 +1,6 @@
 //! However a run ends, its results are written and say how.
 
-use std::io::{BufRead, BufReader};
-use std::process::Stdio;
-
-use super::{command, sample, sample_json};
+use super::{Exec, await_start, sample, send};
 
 #[test]
 fn a_time_limit_ends_any_server_at_that_time() {
@@ -13,84 +10,58 @@ fn a_time_limit_ends_any_server_at_that_time() {
         ("computing-server", "300 µs"),
         ("sleeping-server", "300000NS"),
     ] {
-        let (run, json) = sample_json(program, |it| it.args(["--time-limit", limit]));
-        let result = &json["results"][0];
-        assert_eq!((run.code, &*run.out), (Some(0), "started\n"), "{}", run.err);
-        assert_eq!(result["ending"], "time-limit");
-        assert_eq!(result["simulated_ns"], 300_000.0);
-        assert_eq!(
-            result["transfers"].as_u64() > Some(100),
-            program == "busy-server"
-        );
-        assert!(run.err.contains("until the time limit"), "{}", run.err);
+        let run = sample(&format!("--time-limit '{limit}' -- {program}"));
+        assert_eq!(run.out, "started\n");
+        assert_eq!(run.result("ending"), "time-limit");
+        assert_eq!(run.figure("simulated_ns"), 300_000.0);
+        assert_eq!(run.figure("transfers") > 100.0, program == "busy-server");
+        run.exits(0).says("until the time limit");
     }
 }
 
 #[test]
 fn a_limit_that_is_not_reached_changes_nothing() {
-    for program in ["dashmap", "deadlock"] {
-        let limited = sample_json(program, |it| it.args(["--time-limit", "1s"])).1;
-        assert_eq!(
-            limited["results"],
-            sample_json(program, |it| it).1["results"]
-        );
+    for program in ["dashmap", "crossed-std"] {
+        let [limited, free] =
+            ["--time-limit=1s", ""].map(|it| sample(&format!("{it} -- {program}")));
+        assert_eq!(limited["results"], free["results"]);
     }
 }
 
 #[test]
 fn a_limit_that_is_no_time_is_refused() {
     for limit in ["3", "0s", "-1ms", "3 apples", "51days"] {
-        let run = sample(&["--time-limit", limit], &["nothing"]);
-        assert!(
-            run.code == Some(2) && run.err.contains("--time-limit"),
-            "{limit}: {}",
-            run.err
-        );
+        let run = sample(&format!("--time-limit '{limit}' -- nothing"));
+        run.exits(2).says("--time-limit");
     }
 }
 
 #[test]
 fn each_ending_is_marked() {
-    for (program, ending, code) in [
-        ("nothing", "exit", 0),
-        ("panic", "panic", 101),
-        ("abort", "abort", 134),
-        ("deadlock", "deadlock", 1),
-        ("spin", "deadlock", 1),
-    ] {
-        let (run, json) = sample_json(program, |it| it.env("RUST_BACKTRACE", "0"));
-        assert_eq!(
-            (&json["results"][0]["ending"], run.code),
-            (&ending.into(), Some(code))
-        );
-    }
+    let run = |flags| Exec::sample(flags).env("RUST_BACKTRACE", "0").run();
+    assert_eq!(run("-- sudden-exit").exits(0).result("ending"), "exit");
+    assert_eq!(run("-- abort").exits(134).result("ending"), "abort");
+    let panic = run("-- panic").says("\nfirst\n").says("\ntrue\n");
+    assert_eq!(panic.exits(101).result("ending"), "panic");
+}
+
+#[test]
+fn a_stack_overflow_ends_as_it_does_natively() {
+    let run = sample("-- overflow");
+    run.exits(134).says("has overflowed its stack");
 }
 
 #[test]
 fn an_interrupt_leaves_the_results_so_far() {
-    for (program, signal) in [
-        ("busy-server", libc::SIGINT),
-        ("idle-server", libc::SIGINT),
-        ("computing-server", libc::SIGTERM),
+    for (flags, signal) in [
+        ("-- busy-server", libc::SIGINT),
+        ("-- idle-server", libc::SIGINT),
+        ("-- computing-server", libc::SIGTERM),
     ] {
-        let file = tempfile::NamedTempFile::new().unwrap();
-        let path = file.path().to_str().unwrap();
-        let mut command = command(&["-p", "sample-programs", "--json", path, "--", program]);
-        let mut child = command
-            .stdout(Stdio::piped())
-            .stderr(Stdio::null())
-            .spawn()
-            .unwrap();
-        let mut out = BufReader::new(child.stdout.take().unwrap());
-        out.read_line(&mut String::new()).unwrap();
-        // SAFETY: the call takes no pointers, and the child has not been waited for.
-        unsafe { libc::kill(child.id().cast_signed(), signal) };
-        assert_eq!(
-            child.wait().unwrap().code(),
-            Some(128 + signal),
-            "{program}"
-        );
-        let json = std::fs::read_to_string(path).unwrap();
-        assert!(json.contains(r#""ending": "interrupt""#), "{json}");
+        let run = Exec::sample(flags).run_with(|child| {
+            await_start(child);
+            send(child, signal);
+        });
+        assert_eq!(run.exits(128 + signal).result("ending"), "interrupt");
     }
 }

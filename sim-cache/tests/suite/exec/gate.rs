@@ -1,145 +1,98 @@
 //! `--baseline` passes only the same job, and only if that is no slower.
 
 use std::fs;
+use std::path::Path;
 
 use serde_json::json;
 use tempfile::NamedTempFile;
 
-use super::{Run, command, finish, line_in, sample};
+use super::{Exec, Run, marked_line, quoted, sample};
 
-struct Baseline(NamedTempFile);
-
-fn run(flags: &[&str], program: &str, is_fixed: bool) -> Run {
-    let mut command = command(&["-p", "sample-programs"]);
-    command.args(flags).args(["--", program]);
-    finish(command.envs(is_fixed.then_some(("FIXED", "1"))), "")
+/// By a variable, since the arguments have to stay the same.
+fn fixed(flags: &str) -> Run {
+    Exec::sample(flags).env("FIXED", "1").run()
 }
 
-impl Baseline {
-    fn of(flags: &[&str], program: &str) -> Self {
-        let baseline = Self(NamedTempFile::new().unwrap());
-        let run = run(
-            &[flags, &["--json", baseline.path()]].concat(),
-            program,
-            true,
-        );
-        assert_eq!(run.code, Some(0), "{}", run.err);
-        baseline
-    }
+fn baseline(flags: &str) -> NamedTempFile {
+    fixed(flags).exits(0).file
+}
 
-    fn path(&self) -> &str {
-        self.0.path().to_str().unwrap()
-    }
-
-    #[track_caller]
-    fn expect(&self, flags: &[&str], program: &str, is_fixed: bool, code: i32, says: &str) {
-        let run = run(
-            &[&["--baseline", self.path()], flags].concat(),
-            program,
-            is_fixed,
-        );
-        assert!(
-            run.code == Some(code) && run.err.contains(says),
-            "{:?} {}",
-            run.code,
-            run.err
-        );
-    }
+fn against(baseline: impl AsRef<Path>, flags: &str) -> String {
+    format!("--baseline {} {flags}", quoted(baseline))
 }
 
 #[test]
 fn a_slower_row_fails() {
-    let baseline = Baseline::of(&["--cpus=1,4"], "long-hold");
-    baseline.expect(&[], "long-hold", false, 3, "more than 5% slower on 4 CPUs");
-    baseline.expect(
-        &["--tolerance=500%"],
-        "long-hold",
-        false,
-        0,
-        "New: A lock is held too long",
-    );
+    let file = baseline("--cpus=1,4 -- long-hold");
+    let run = sample(&against(&file, "-- long-hold"));
+    run.exits(3).says("more than 5% slower on 4 CPUs");
+    let run = sample(&against(&file, "--tolerance=500% -- long-hold"));
+    run.exits(0).says("New: A lock is held too long");
 
     // As Windows' shell saves it.
-    let text = format!(
-        "\u{feff}{}",
-        fs::read_to_string(&baseline.0)
-            .unwrap()
-            .replace('\n', "\r\n")
-    );
-    fs::write(
-        &baseline.0,
-        Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes)),
-    )
-    .unwrap();
-    baseline.expect(&["--tolerance=0"], "long-hold", true, 0, "No row");
+    let text = fs::read_to_string(&file).unwrap().replace('\n', "\r\n");
+    let units = [0xfeff].into_iter().chain(text.encode_utf16());
+    fs::write(&file, Vec::from_iter(units.flat_map(u16::to_le_bytes))).unwrap();
+    let run = fixed(&against(&file, "--tolerance=0 -- long-hold"));
+    run.exits(0).says("No row");
 }
 
 #[test]
 fn another_job_is_refused() {
-    let baseline = Baseline::of(&["--cpus=1,2"], "workers-panic");
-    baseline.expect(&[], "workers-panic", false, 1, "count of panics is 2");
-    baseline.expect(&[], "nothing", true, 2, "its command is");
-    for (flag, says) in [
+    let file = baseline("--cpus=1,2 -- workers-panic");
+    let run = sample(&against(&file, "-- workers-panic"));
+    run.exits(1).says("count of panics is 2");
+    let run = fixed(&against(&file, "-- nothing"));
+    run.exits(2).says("its command is");
+    for (flag, cause) in [
         ("--machine=graviton2", "its machine is"),
         ("--no-default-features", "list of features"),
         ("--cpus=1", "every one"),
         ("--cpus=1,2,3", "every one"),
         ("--progress=jobs.rs:1", "without --progress"),
     ] {
-        baseline.expect(&[flag], "workers-panic", true, 2, says);
+        let run = fixed(&against(&file, &format!("{flag} -- workers-panic")));
+        run.exits(2).says(cause);
     }
 }
 
 #[test]
 fn a_program_that_runs_for_a_set_time_is_compared_by_its_work() {
     for program in ["until-the-clock", "until-told"] {
-        Baseline::of(&["--cpus=2"], program).expect(&[], program, false, 1, "set time");
-        let progress = &format!(
-            "--progress={}",
-            line_in("jobs.rs", &format!("// {program}"))
-        );
-        let baseline = Baseline::of(&["--cpus=2", progress], program);
-        baseline.expect(&[progress], program, true, 0, "for each unit");
-        baseline.expect(&[progress], program, false, 3, "slower on 2 CPUs");
+        let flags = format!("--cpus=2 -- {program}");
+        let file = baseline(&flags);
+        sample(&against(&file, &flags)).exits(1).says("set time");
+
+        let flags = format!("--progress={} {flags}", marked_line("jobs.rs", program));
+        let file = baseline(&flags);
+        let flags = against(&file, &flags);
+        fixed(&flags).exits(0).says("for each unit");
+        sample(&flags).exits(3).says("slower on 2 CPUs");
     }
-    Baseline::of(&["--cpus=2"], "timing-each-step").expect(
-        &[],
-        "timing-each-step",
-        true,
-        0,
-        "No row",
-    );
+    let file = baseline("--cpus=2 -- timing-each-step");
+    let run = fixed(&against(&file, "-- timing-each-step"));
+    run.exits(0).says("No row");
 }
 
 #[test]
 fn a_program_that_is_mostly_unseen_does_not_pass() {
-    Baseline::of(&["--cpus=2"], "mostly-in-c").expect(&[], "mostly-in-c", true, 1, "slower unseen");
+    let file = baseline("--cpus=2 -- mostly-in-c");
+    let run = fixed(&against(&file, "-- mostly-in-c"));
+    run.exits(1).says("slower unseen");
 }
 
 #[test]
 fn a_failed_run_replaces_no_baseline_and_makes_none() {
     let folder = tempfile::tempdir().unwrap();
     let [good, failed] = ["a.json", "a.failed.json"].map(|name| folder.path().join(name));
-    run(
-        &["--cpus=2", "--json", good.to_str().unwrap()],
-        "workers-panic",
-        true,
-    );
+    let flags = |program| format!("--cpus=2 --json {} -- {program}", quoted(&good));
+    fixed(&flags("workers-panic"));
     let before = fs::read(&good).unwrap();
     for program in ["workers-panic", "no-such-program"] {
-        run(
-            &["--cpus=2", "--json", good.to_str().unwrap()],
-            program,
-            false,
-        );
+        sample(&flags(program));
         assert_eq!(fs::read(&good).unwrap(), before);
     }
-    let run = run(
-        &["--baseline", failed.to_str().unwrap()],
-        "no-such-program",
-        false,
-    );
-    assert_eq!(run.code, Some(2), "{}", run.err);
+    sample(&against(failed, "-- no-such-program")).exits(2);
 }
 
 #[test]
@@ -157,11 +110,6 @@ fn a_released_file_is_a_baseline_and_other_files_are_refused() {
     ] {
         let file = NamedTempFile::new().unwrap();
         fs::write(&file, text).unwrap();
-        let run = sample(&["--baseline", file.path().to_str().unwrap()], &["nothing"]);
-        assert!(
-            run.code == Some(code) && run.err.contains(says),
-            "{}",
-            run.err
-        );
+        sample(&against(&file, "-- nothing")).exits(code).says(says);
     }
 }

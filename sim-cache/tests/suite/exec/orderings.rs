@@ -1,75 +1,52 @@
 //! Data races, freed memory and stale reads, in a search.
 
-use super::line_in;
-use super::schedules::{passes, search, search_with};
+use super::schedules::{fails, passes};
+use super::{Run, marked_line, sample};
 
+/// Returns the search without the fix.
 #[track_caller]
-fn check(program: &str, kind: &str, words: &[&str]) {
-    let (run, json) = search("1000", &[program]);
-    let failure = &json["failure"];
-    assert_eq!(
-        (run.code, &failure["kind"]),
-        (Some(1), &kind.into()),
-        "{}",
-        run.err
-    );
-    let line = line_in("orderings.rs", &format!("; // {program}"));
-    for word in words.iter().chain([&&*line]) {
-        assert!(run.err.contains(word), "{word}: {}", run.err);
-    }
-    let (_, again) = search_with(
-        &["--replay", failure["schedule"].as_str().unwrap()],
-        &[program],
-        "",
-    );
+fn check(program: &str, kind: &str) -> Run {
+    let run = fails(program, kind).says(&marked_line("orderings.rs", program));
+    let schedule = run["failure"]["schedule"].as_str().unwrap();
+    let again = sample(&format!("--replay {schedule} -- {program}"));
     for key in ["kind", "violation", "story"] {
-        assert_eq!(again["failure"][key], failure[key]);
+        assert_eq!(again["failure"][key], run["failure"][key]);
     }
-    passes("200", &[program, "fixed"]);
+    passes(200, &format!("{program} fixed"));
+    run
 }
 
 #[test]
 fn a_race_names_both_accesses_the_memory_and_the_weak_ordering() {
-    check(
-        "relaxed-lock",
-        "data-race",
-        &[
-            "The memory is a variable of",
-            "First thread",
-            "needs Release",
-        ],
-    );
-    check("misplaced-fence", "data-race", &["needs Acquire"]);
-    check("broken-sequence", "data-race", &[]);
-    check(
-        "unordered-drop",
-        "data-race",
-        &["block on the heap, made at", "frees it", "needs Acquire"],
-    );
+    check("relaxed-lock", "data-race")
+        .says("The memory is a variable of")
+        .says("First thread")
+        .says("needs Release");
+    check("misplaced-fence", "data-race").says("needs Acquire");
+    check("broken-sequence", "data-race");
+    check("unordered-drop", "data-race")
+        .says("block on the heap, made at")
+        .says("frees it")
+        .says("needs Acquire");
 }
 
 #[test]
 fn freed_memory_is_told_with_its_allocation_and_its_free() {
-    check(
-        "use-after-free",
-        "use-after-free",
-        &["First thread 1 frees it", "Then thread 0 (main) reads it"],
-    );
-    check("double-free", "double-free", &["made at"]);
+    check("use-after-free", "use-after-free")
+        .says("First thread 1 frees it")
+        .says("Then thread 0 (main) reads it");
+    check("double-free", "double-free").says("made at");
 }
 
 #[test]
 fn a_stale_read_is_shrunk_and_told() {
-    check(
-        "store-buffering",
-        "panic",
-        &["and 1 stale read:", "which the word had at first"],
-    );
-    check(
-        "stale-message",
-        "panic",
-        &["and 1 stale read:", "It sees 0", "not the later 7"],
-    );
+    check("store-buffering", "panic")
+        .says("and 1 stale read:")
+        .says("which the word had at first");
+    check("stale-message", "panic")
+        .says("and 1 stale read:")
+        .says("It sees 0")
+        .says("not the later 7");
 }
 
 #[test]
@@ -86,18 +63,14 @@ fn what_only_looks_like_a_race_passes() {
         "membarrier",
         "moved-mappings",
     ] {
-        passes("300", &[program]);
+        passes(300, program);
     }
 }
 
 #[test]
 fn a_race_can_be_suppressed_by_a_function_or_a_file() {
     for (pattern, code) in [("add_one", 0), ("src/orderings.rs", 0), ("other", 1)] {
-        let (run, _) = search_with(
-            &["--schedules=50", "--suppress", pattern],
-            &["relaxed-lock"],
-            "",
-        );
-        assert_eq!(run.code, Some(code), "{}", run.err);
+        let flags = format!("--schedules=50 --suppress {pattern} -- relaxed-lock");
+        sample(&flags).exits(code);
     }
 }

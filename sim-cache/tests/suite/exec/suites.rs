@@ -1,7 +1,6 @@
 //! A search of a workspace's tests.
 
-use serde_json::Value;
-
+use super::Run;
 use super::cargo::{exec, package};
 
 const MANIFEST: &str =
@@ -51,70 +50,35 @@ fn each_test_is_searched_by_itself() {
         ),
         ("second/tests/checks.rs", SECOND),
     ]);
-    let results = |flags: &str| {
-        let run = exec(
-            &folder,
-            &format!("--workspace --schedules 200 --json a.json {flags}"),
-        );
-        let json: Value =
-            serde_json::from_slice(&std::fs::read(folder.path().join("a.json")).expect(&run.err))
-                .unwrap();
-        let row = |it: &Value| {
-            format!(
-                "{} {}",
-                it["name"].as_str().unwrap(),
-                it["result"].as_str().unwrap()
-            )
-        };
-        (
-            Vec::from_iter(json["tests"].as_array().unwrap().iter().map(row)),
-            json,
-            run,
-        )
-    };
-    let (rows, json, run) = results("--max-time 1000s --no-fail-fast -- --skip endless");
+    let search = |flags| exec(&folder, &format!("--workspace --schedules 200 {flags}"));
+    let run = search("--max-time 1000s --no-fail-fast -- --skip endless");
     assert_eq!(
-        rows,
+        rows(&run),
         [
             "first/src/lib.rs::alone not searched: it starts no thread",
             "first/src/lib.rs::expects_it no failure",
             "first/src/lib.rs::has_it_by_a_race FAILED: a thread panics",
             "second/tests/checks.rs::has_checks no failure",
-        ],
-        "{}",
-        run.err
+        ]
     );
-    assert!(run.code == Some(1) && run.err.contains("Of 4 tests: 1 failed, 2 had no failure"));
+    let run = run.exits(1).says("Of 4 tests: 1 failed, 2 had no failure");
 
-    let replay = json["failure"]["replay"].as_str().unwrap();
+    let replay = run["failure"]["replay"].as_str().unwrap();
     let again = exec(&folder, replay.split_once(" exec ").unwrap().1);
-    assert!(
-        again.code == Some(1) && again.err.contains("The schedule fails"),
-        "{}",
-        again.err
-    );
+    again.exits(1).says("The schedule fails");
 
-    let (rows, _, run) = results("--max-time 1000s -- --skip endless");
-    assert!(
-        rows.len() == 3 && run.err.contains("That leaves 1 test"),
-        "{}",
-        run.err
-    );
-    let (rows, _, run) = results("--max-time 200ms endless");
+    let run = search("--max-time 1000s -- --skip endless").says("That leaves 1 test");
+    assert_eq!(rows(&run).len(), 3);
     assert_eq!(
-        rows,
+        rows(&search("--max-time 200ms endless").exits(0)),
         ["first/src/lib.rs::endless not searched: the time ran out in the first schedule"]
     );
-    assert_eq!(run.code, Some(0));
-    for (flags, cause) in [
-        ("--workspace --schedules 9 nothing", "no test would run"),
-        ("--tests", "only a search"),
-    ] {
-        let run = exec(&folder, flags);
-        assert!(
-            run.code == Some(2) && run.err.contains(cause),
-            "{}",
-            run.err
-        );
-    }
+    search("nothing").exits(2).says("no test would run");
+    exec(&folder, "--tests").exits(2).says("only a search");
+}
+
+fn rows(run: &Run) -> Vec<String> {
+    let tests = run["tests"].as_array().unwrap().iter();
+    let rows = tests.map(|test| ["name", "result"].map(|key| test[key].as_str().unwrap()));
+    rows.map(|row| row.join(" ")).collect()
 }
