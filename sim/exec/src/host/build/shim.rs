@@ -3,7 +3,6 @@
 //! The runtime must not be instrumented, and `cargo install` installs only executables. So it is a
 //! copy of this executable, marked as a library and entered at another function.
 
-use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::{fs, io};
@@ -23,23 +22,13 @@ const THREAD_LOCAL_BYTES: u64 = 8192;
 pub(super) fn source(runtime: &Path) -> String {
     let hooks: Vec<Hook> = hooks();
     let mut stubs: String = String::new();
-    for (index, Hook { name, kind, .. }) in hooks.iter().enumerate() {
-        let code: String = stub(
-            index,
-            *kind == Kind::Library,
-            name.starts_with("__tsan_func_"),
-        );
-        _ = writeln!(
-            stubs,
-            ".balign {STUB_BYTES}; .weak {name}; .hidden {name}; {name}: {code}"
-        );
+    for (index, hook) in hooks.iter().enumerate() {
+        let (name, is_library): (&str, bool) = (&hook.name, hook.kind == Kind::Library);
+        let follows_calls: bool = name.starts_with("__tsan_func_");
+        let code: String = stub(index, is_library, hook.place, follows_calls);
+        stubs += &format!(".balign {STUB_BYTES}; .weak {name}; .hidden {name}; {name}: {code}\n");
     }
-    let path: Vec<String> = runtime
-        .as_os_str()
-        .as_bytes()
-        .iter()
-        .map(u8::to_string)
-        .collect();
+    let path: Vec<String> = (runtime.as_os_str().as_bytes().iter().map(u8::to_string)).collect();
     let assembly: String = format!(
         include_str!("../x86/shim.s"),
         stubs = stubs,

@@ -37,14 +37,24 @@ pub(crate) fn stack_pointer_in(context: &libc::ucontext_t) -> usize {
 }
 
 /// The shim's code for the hook of this number. A hook of the C library finds its return address in `caller`.
-/// Any other gets it as its sixth argument, and may get the stack pointer as its fifth.
-pub(crate) fn stub(number: usize, is_library: bool, passes_stack_pointer: bool) -> String {
-    let arguments: &str = match is_library {
-        true => "mov (%rsp), %r11; mov %r11, caller(%rip)",
-        false if passes_stack_pointer => "mov (%rsp), %r9; mov %rsp, %r8",
-        false => "mov (%rsp), %r9",
-    };
-    format!("{arguments}; jmp *table+{}(%rip)", 8 * number)
+/// Another may get it as its argument of the number `place`, and the stack pointer as the one before.
+pub(crate) fn stub(
+    number: usize,
+    is_library: bool,
+    place: Option<usize>,
+    passes_stack_pointer: bool,
+) -> String {
+    const ARGUMENTS: [&str; 6] = ["%rdi", "%rsi", "%rdx", "%rcx", "%r8", "%r9"];
+    let mut code: String = String::new();
+    if is_library {
+        code += "mov (%rsp), %r11; mov %r11, caller(%rip); ";
+    } else if let Some(place) = place {
+        code += &format!("mov (%rsp), {}; ", ARGUMENTS[place]);
+        if passes_stack_pointer {
+            code += &format!("mov %rsp, {}; ", ARGUMENTS[place - 1]);
+        }
+    }
+    format!("{code}jmp *table+{}(%rip)", 8 * number)
 }
 
 /// Calls `function` with three arguments, having put into `point` what [`leave`] needs to return from this call.

@@ -7,28 +7,11 @@ use crate::host::runtime::drivers::{ThreadDriver, with_current};
 use crate::host::runtime::events::Access;
 use crate::host::runtime::process::Thread;
 
-/// A register that holds no argument.
-pub(super) type Unused = std::mem::MaybeUninit<usize>;
-
-pub(super) extern "C" fn block(
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    place: usize,
-) {
+pub(super) extern "C" fn block(place: usize) {
     with_current(|current| current.pass(place));
 }
 
-pub(super) extern "C" fn enter(
-    caller: usize,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    stack_pointer: usize,
-    place: usize,
-) {
+pub(super) extern "C" fn enter(caller: usize, stack_pointer: usize, place: usize) {
     with_current(|current| {
         if current.thread().stopwatch.is_running()
             && !current.thread().process.is_instrumented(caller)
@@ -51,14 +34,7 @@ pub(super) extern "C" fn enter(
     });
 }
 
-pub(super) extern "C" fn leave(
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    stack_pointer: usize,
-    place: usize,
-) {
+pub(super) extern "C" fn leave(stack_pointer: usize, place: usize) {
     with_current(|current| {
         current.pass(place);
         forget_from(&mut current.thread().calls.borrow_mut(), stack_pointer);
@@ -94,10 +70,6 @@ pub(super) const fn write(address: usize, bytes: usize) -> Access {
 
 pub(super) extern "C" fn access<const WRITES: bool, const BYTES: usize>(
     address: usize,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    _: Unused,
     place: usize,
 ) {
     let access: Access = if WRITES {
@@ -108,14 +80,7 @@ pub(super) extern "C" fn access<const WRITES: bool, const BYTES: usize>(
     with_current(|current| current.access(access, place));
 }
 
-pub(super) extern "C" fn volatile_read<const BYTES: usize>(
-    address: usize,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    place: usize,
-) {
+pub(super) extern "C" fn volatile_read<const BYTES: usize>(address: usize, place: usize) {
     let access: Access = Access {
         is_volatile_read: true,
         ..read(address, BYTES)
@@ -127,9 +92,6 @@ pub(super) extern "C" fn volatile_read<const BYTES: usize>(
 pub(super) extern "C" fn any_access<const WRITES: bool>(
     address: usize,
     bytes: usize,
-    _: Unused,
-    _: Unused,
-    _: Unused,
     place: usize,
 ) {
     let access: Access = if WRITES {

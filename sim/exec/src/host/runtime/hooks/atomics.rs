@@ -4,7 +4,6 @@ use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCs
 
 use raw_lock::{Hardware, Word};
 
-use super::accesses::Unused;
 use crate::host::runtime::drivers::{ThreadDriver, natively, with_current};
 use crate::host::runtime::events::{Atomic, AtomicOperation, Event};
 
@@ -69,9 +68,6 @@ unsafe fn make<T: Word>(
 pub(super) unsafe extern "C" fn load<T: Word>(
     word: *const Hardware<T>,
     ordering: u32,
-    _: Unused,
-    _: Unused,
-    _: Unused,
     place: usize,
 ) -> Bits {
     // SAFETY: the program's own access.
@@ -83,8 +79,6 @@ pub(super) unsafe extern "C" fn update<T: Word, const INDEX: usize>(
     word: *const Hardware<T>,
     operand: Bits,
     ordering: u32,
-    _: Unused,
-    _: Unused,
     place: usize,
 ) -> Bits {
     // SAFETY: the program's own access.
@@ -112,26 +106,12 @@ pub(super) unsafe extern "C" fn compare_exchange<T: Word>(
     }
 }
 
-pub(super) extern "C" fn fence(
-    ordering: u32,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    place: usize,
-) {
+pub(super) extern "C" fn fence(ordering: u32, place: usize) {
     with_current(|current| current.fence(ordering_of(ordering), place))
         .unwrap_or_else(|| std::sync::atomic::fence(SeqCst));
 }
 
-pub(super) extern "C" fn compiler_fence(
-    ordering: u32,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    place: usize,
-) {
+pub(super) extern "C" fn compiler_fence(ordering: u32, place: usize) {
     with_current(|current| {
         current.pass(place);
         if ordering_of(ordering) == SeqCst {

@@ -5,7 +5,7 @@ use std::ffi::{c_int, c_void};
 
 use sim_model::engine::MappingCall;
 
-use super::accesses::{Unused, read, write};
+use super::accesses::{read, write};
 use crate::host::runtime::drivers::{Block, Current, ThreadDriver, with_current};
 use crate::host::runtime::events::{Access, Event};
 use crate::host::runtime::kernel::{MAPPED_BYTES, pages_given_back};
@@ -77,26 +77,12 @@ fn is_kept_by_driver(block: *mut c_void) -> bool {
     !block.is_null() && with_current(|current| current.keeps_freed_blocks()) == Some(true)
 }
 
-pub(super) unsafe extern "C" fn malloc(
-    bytes: usize,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    place: usize,
-) -> *mut c_void {
+pub(super) unsafe extern "C" fn malloc(bytes: usize, place: usize) -> *mut c_void {
     // SAFETY: the program's own call.
     unsafe { allocated(libc::malloc(bytes), bytes, place, &[]) }
 }
 
-pub(super) unsafe extern "C" fn calloc(
-    count: usize,
-    size: usize,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    place: usize,
-) -> *mut c_void {
+pub(super) unsafe extern "C" fn calloc(count: usize, size: usize, place: usize) -> *mut c_void {
     // SAFETY: the program's own call.
     unsafe {
         let (block, bytes): (*mut c_void, usize) =
@@ -110,9 +96,6 @@ pub(super) unsafe extern "C" fn calloc(
 pub(super) unsafe extern "C" fn realloc(
     block: *mut c_void,
     bytes: usize,
-    _: Unused,
-    _: Unused,
-    _: Unused,
     place: usize,
 ) -> *mut c_void {
     // SAFETY: the program's own call.
@@ -148,8 +131,6 @@ pub(super) unsafe extern "C" fn posix_memalign(
     block: *mut *mut c_void,
     alignment: usize,
     bytes: usize,
-    _: Unused,
-    _: Unused,
     place: usize,
 ) -> c_int {
     // SAFETY: the program's own call, which writes the block if it succeeds.
@@ -162,14 +143,7 @@ pub(super) unsafe extern "C" fn posix_memalign(
     }
 }
 
-pub(super) unsafe extern "C" fn free(
-    block: *mut c_void,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    place: usize,
-) {
+pub(super) unsafe extern "C" fn free(block: *mut c_void, place: usize) {
     // SAFETY: the program's own call.
     let bytes: Option<usize> = unsafe {
         let bytes: Option<usize> = release(block, place);

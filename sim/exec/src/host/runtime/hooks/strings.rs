@@ -3,7 +3,7 @@
 use std::ffi::{c_char, c_int, c_void};
 use std::slice;
 
-use super::accesses::{Unused, read, write};
+use super::accesses::{read, write};
 use crate::host::runtime::drivers::{ThreadDriver, with_current};
 use crate::host::runtime::events::Access;
 
@@ -12,8 +12,6 @@ pub(super) unsafe extern "C" fn copy(
     to: *mut c_void,
     from: *const c_void,
     bytes: usize,
-    _: Unused,
-    _: Unused,
     place: usize,
 ) -> *mut c_void {
     with_current(|current| {
@@ -27,8 +25,6 @@ pub(super) unsafe extern "C" fn fill(
     to: *mut c_void,
     value: c_int,
     bytes: usize,
-    _: Unused,
-    _: Unused,
     place: usize,
 ) -> *mut c_void {
     with_current(|current| current.bulk_access(&[write(to.addr(), bytes)], place));
@@ -57,8 +53,6 @@ pub(super) unsafe extern "C" fn compare(
     left: *const u8,
     right: *const u8,
     bytes: usize,
-    _: Unused,
-    _: Unused,
     place: usize,
 ) -> c_int {
     // SAFETY: the program's own call, so both have so many bytes.
@@ -81,8 +75,6 @@ pub(super) unsafe extern "C" fn search<const IS_BACKWARDS: bool>(
     start: *const c_void,
     byte: c_int,
     bytes: usize,
-    _: Unused,
-    _: Unused,
     place: usize,
 ) -> *mut c_void {
     // SAFETY: the program's own call.
@@ -102,14 +94,7 @@ pub(super) unsafe extern "C" fn search<const IS_BACKWARDS: bool>(
 }
 
 /// `strlen`.
-pub(super) unsafe extern "C" fn length(
-    text: *const c_char,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    _: Unused,
-    place: usize,
-) -> usize {
+pub(super) unsafe extern "C" fn length(text: *const c_char, place: usize) -> usize {
     // SAFETY: the program's own call.
     let length: usize = unsafe { libc::strlen(text) };
     has_read(place, [text.addr()], || length + 1);

@@ -16,15 +16,17 @@ pub(crate) struct Hook {
     pub(crate) name: String,
     pub(crate) kind: Kind,
     function: *const (),
+    /// Which of its arguments is to be the return address.
+    pub(crate) place: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
     /// A function of the C library. Shared libraries are led to it too.
     Library,
-    /// One that only the program itself calls. It is told from where.
+    /// One that only the program itself calls.
     Private,
-    /// The passes call it. It is told from where too.
+    /// The passes call it.
     Instrument,
 }
 
@@ -47,16 +49,22 @@ pub(crate) extern "C" fn install(shim: &Hooks) {
     });
 }
 
+/// A hook with brackets ends with the return address. They hold its other parameters, so that the cast checks the count.
 macro_rules! list {
-    ($($name:expr => $function:expr),* $(,)?) => {
-        [$((String::from($name), $function as *const ())),*]
+    ($kind:ident: $($name:expr => $function:path $([$($other:ty),*])?,)*) => {
+        [$(Hook {
+            name: String::from($name),
+            kind: Kind::$kind,
+            function: $function $(as unsafe extern "C" fn($($other,)* usize) -> _)? as *const (),
+            place: None $(.or(Some(<[&str]>::len(&[$(stringify!($other)),*]))))?,
+        }),*]
     };
 }
 
 pub(crate) fn hooks() -> Vec<Hook> {
     use libc::*;
     use wrappers::call;
-    let library = list! {
+    let library = list! { Library:
         // The shim takes the first for the start.
         "sim_cache_start" => start,
         "exit" => exits::exit,
@@ -222,98 +230,77 @@ pub(crate) fn hooks() -> Vec<Hook> {
         "waitpid" => call::<SYS_wait4, 3>,
         "waitid" => call::<SYS_waitid, 4>,
     };
-    let private = list! {
+    let private = list! { Private:
         "dlsym" => libraries::look_up,
         "dlclose" => libraries::close,
-        "memcmp" => strings::compare,
-        "bcmp" => strings::compare,
-        "memchr" => strings::search::<false>,
-        "memrchr" => strings::search::<true>,
-        "strlen" => strings::length,
+        "memcmp" => strings::compare[_, _, _],
+        "bcmp" => strings::compare[_, _, _],
+        "memchr" => strings::search::<false>[_, _, _],
+        "memrchr" => strings::search::<true>[_, _, _],
+        "strlen" => strings::length[_],
         "realpath" => c_strings::realpath,
         "strdup" => c_strings::strdup,
         "strndup" => c_strings::strndup,
-        "free" => heap::free,
-        "malloc" => heap::malloc,
-        "calloc" => heap::calloc,
-        "realloc" => heap::realloc,
-        "posix_memalign" => heap::posix_memalign,
+        "free" => heap::free[_],
+        "malloc" => heap::malloc[_],
+        "calloc" => heap::calloc[_, _],
+        "realloc" => heap::realloc[_, _],
+        "posix_memalign" => heap::posix_memalign[_, _, _],
     };
-    let mut instruments: Vec<(String, *const ())> = Vec::from(list! {
-        "__sanitizer_cov_trace_pc" => accesses::block,
-        "__tsan_func_entry" => accesses::enter,
-        "__tsan_func_exit" => accesses::leave,
-        "__tsan_memcpy" => strings::copy,
-        "__tsan_memmove" => strings::copy,
-        "__tsan_memset" => strings::fill,
-        "__tsan_atomic_thread_fence" => atomics::fence,
-        "__tsan_atomic_signal_fence" => atomics::compiler_fence,
-        "__asan_handle_no_return" => accesses::block,
-        "__asan_loadN" => accesses::any_access::<false>,
-        "__asan_storeN" => accesses::any_access::<true>,
-    });
-    instruments.extend(
-        [
-            accesses_of::<1>(),
-            accesses_of::<2>(),
-            accesses_of::<4>(),
-            accesses_of::<8>(),
-            accesses_of::<16>(),
-        ]
-        .concat(),
-    );
-    instruments.extend(
-        [
-            atomics_of::<u8>(),
-            atomics_of::<u16>(),
-            atomics_of::<u32>(),
-            atomics_of::<usize>(),
-        ]
-        .concat(),
-    );
-    let hook = |kind: Kind| {
-        move |(name, function): (String, *const ())| Hook {
-            name,
-            kind,
-            function,
-        }
+    let instruments = list! { Instrument:
+        "__sanitizer_cov_trace_pc" => accesses::block[],
+        "__tsan_func_entry" => accesses::enter[_, _],
+        "__tsan_func_exit" => accesses::leave[_],
+        "__tsan_memcpy" => strings::copy[_, _, _],
+        "__tsan_memmove" => strings::copy[_, _, _],
+        "__tsan_memset" => strings::fill[_, _, _],
+        "__tsan_atomic_thread_fence" => atomics::fence[_],
+        "__tsan_atomic_signal_fence" => atomics::compiler_fence[_],
+        "__asan_handle_no_return" => accesses::block[],
+        "__asan_loadN" => accesses::any_access::<false>[_, _],
+        "__asan_storeN" => accesses::any_access::<true>[_, _],
     };
-    library
-        .map(hook(Kind::Library))
-        .into_iter()
-        .chain(private.map(hook(Kind::Private)))
-        .chain(instruments.into_iter().map(hook(Kind::Instrument)))
-        .collect()
+    let mut hooks: Vec<Hook> = (library.into_iter().chain(private).chain(instruments)).collect();
+    hooks.extend(accesses_of::<1>());
+    hooks.extend(accesses_of::<2>());
+    hooks.extend(accesses_of::<4>());
+    hooks.extend(accesses_of::<8>());
+    hooks.extend(accesses_of::<16>());
+    hooks.extend(atomics_of::<u8>());
+    hooks.extend(atomics_of::<u16>());
+    hooks.extend(atomics_of::<u32>());
+    hooks.extend(atomics_of::<usize>());
+    hooks
 }
 
-fn accesses_of<const BYTES: usize>() -> Vec<(String, *const ())> {
+fn accesses_of<const BYTES: usize>() -> impl Iterator<Item = Hook> {
     let of_search = ["", "unaligned_"].map(|prefix| {
-        list! {
-            format!("__tsan_{prefix}read{BYTES}") => accesses::access::<false, BYTES>,
-            format!("__tsan_{prefix}write{BYTES}") => accesses::access::<true, BYTES>,
-            format!("__tsan_{prefix}volatile_read{BYTES}") => accesses::volatile_read::<BYTES>,
-            format!("__tsan_{prefix}volatile_write{BYTES}") => accesses::access::<true, BYTES>,
+        list! { Instrument:
+            format!("__tsan_{prefix}read{BYTES}") => accesses::access::<false, BYTES>[_],
+            format!("__tsan_{prefix}write{BYTES}") => accesses::access::<true, BYTES>[_],
+            format!("__tsan_{prefix}volatile_read{BYTES}") => accesses::volatile_read::<BYTES>[_],
+            format!("__tsan_{prefix}volatile_write{BYTES}") => accesses::access::<true, BYTES>[_],
         }
     });
-    let timed = list! {
-        format!("__asan_load{BYTES}") => accesses::access::<false, BYTES>,
-        format!("__asan_store{BYTES}") => accesses::access::<true, BYTES>,
+    let timed = list! { Instrument:
+        format!("__asan_load{BYTES}") => accesses::access::<false, BYTES>[_],
+        format!("__asan_store{BYTES}") => accesses::access::<true, BYTES>[_],
     };
-    [&timed, of_search.as_flattened()].concat()
+    timed.into_iter().chain(of_search.into_iter().flatten())
 }
 
-fn atomics_of<T: Word>() -> [(String, *const ()); 10] {
+fn atomics_of<T: Word>() -> [Hook; 10] {
     let name = |operation: &str| format!("__tsan_atomic{}_{operation}", 8 * size_of::<T>());
-    list! {
-        name("load") => atomics::load::<T>,
-        name(UPDATES[0].0) => atomics::update::<T, 0>,
-        name(UPDATES[1].0) => atomics::update::<T, 1>,
-        name(UPDATES[2].0) => atomics::update::<T, 2>,
-        name(UPDATES[3].0) => atomics::update::<T, 3>,
-        name(UPDATES[4].0) => atomics::update::<T, 4>,
-        name(UPDATES[5].0) => atomics::update::<T, 5>,
-        name(UPDATES[6].0) => atomics::update::<T, 6>,
-        name(UPDATES[7].0) => atomics::update::<T, 7>,
-        name("compare_exchange_val") => atomics::compare_exchange::<T>,
+    list! { Instrument:
+        name("load") => atomics::load::<T>[_, _],
+        name(UPDATES[0].0) => atomics::update::<T, 0>[_, _, _],
+        name(UPDATES[1].0) => atomics::update::<T, 1>[_, _, _],
+        name(UPDATES[2].0) => atomics::update::<T, 2>[_, _, _],
+        name(UPDATES[3].0) => atomics::update::<T, 3>[_, _, _],
+        name(UPDATES[4].0) => atomics::update::<T, 4>[_, _, _],
+        name(UPDATES[5].0) => atomics::update::<T, 5>[_, _, _],
+        name(UPDATES[6].0) => atomics::update::<T, 6>[_, _, _],
+        name(UPDATES[7].0) => atomics::update::<T, 7>[_, _, _],
+        name("compare_exchange_val") => atomics::compare_exchange::<T>[_, _, _, _, _],
     }
 }
