@@ -152,10 +152,10 @@ fn a_criterion_benchmark_gives_a_finding_on_its_own_code() {
 #[test]
 fn bad_requests_are_refused_before_any_build() {
     for (flags, cause) in [
-        ("-p nothing", "no package 'nothing'"),
-        ("-p counters --bin other", "no binary 'other'"),
-        ("-p counters --example other", "no example"),
-        ("-p counters --test other", "no test"),
+        ("-p nothing", "`nothing` not found"),
+        ("-p counters --bin other", "no bin target named `other`"),
+        ("-p counters --example other", "no example target"),
+        ("-p counters --test other", "no test target"),
         ("-p counters --machine apple-m1-pro --cpus 9", "from 1 to 8"),
         ("-p counters --json no/such.json", "no/such.json"),
         ("--manifest-path no/Cargo.toml", "no/Cargo.toml"),

@@ -1,6 +1,5 @@
 //! Has `cargo run`, `cargo test` or `cargo bench` build the program, and tell how it would start it.
 
-mod choice;
 mod harness;
 mod instrument;
 mod invocation;
@@ -67,31 +66,33 @@ impl Target {
     }
 
     /// Cargo's command for the program or the tests, with no more flags than name them.
-    fn selection(&self, metadata: &Metadata) -> Result<Command, Error> {
-        if self.is_suite() {
-            let mut cargo: Command = self.cargo("test");
-            cargo.args(flags([
-                ("--workspace", self.workspace),
-                ("--lib", self.lib),
-                ("--tests", self.tests || (!self.lib && self.test.is_empty())),
-            ]));
-            cargo.args(self.package.iter().flat_map(|it| ["--package", it]));
-            cargo.args(self.test.iter().flat_map(|it| ["--test", it]));
-            return Ok(cargo);
-        }
-        let (package, kind, name): (&Package, TargetKind, &str) = self.choose(metadata)?;
-        let mut cargo: Command = self.cargo(match kind {
-            TargetKind::Test | TargetKind::Lib => "test",
-            TargetKind::Bench => "bench",
-            _ => "run",
+    fn selection(&self) -> Command {
+        let has_tests: bool = self.is_suite() || self.lib || !self.test.is_empty();
+        let mut cargo: Command = self.cargo(match self.bench {
+            Some(_) => "bench",
+            None if has_tests => "test",
+            None => "run",
         });
-        cargo.args(["--package", &package.id.repr, &format!("--{kind}")]);
-        cargo.args((!self.lib).then_some(name));
-        Ok(cargo)
+        for (flag, names) in [
+            ("--package", self.package.as_slice()),
+            ("--bin", self.bin.as_slice()),
+            ("--example", self.example.as_slice()),
+            ("--bench", self.bench.as_slice()),
+            ("--test", &self.test),
+        ] {
+            cargo.args(names.iter().flat_map(|name| [flag, name]));
+        }
+        let names_none: bool = !self.lib && self.test.is_empty();
+        cargo.args(flags([
+            ("--workspace", self.workspace),
+            ("--lib", self.lib),
+            ("--tests", self.tests || (self.workspace && names_none)),
+        ]));
+        cargo
     }
 
-    fn build_command(&self, metadata: &Metadata, is_search: bool) -> Result<Command, Error> {
-        let (mut cargo, profile): (Command, &str) = (self.selection(metadata)?, self.profile());
+    fn build_command(&self, is_search: bool) -> Command {
+        let (mut cargo, profile): (Command, &str) = (self.selection(), self.profile());
         cargo.args(["--target", HOST, "--profile", profile]);
         cargo.arg("--message-format=json-render-diagnostics");
         cargo.args(self.feature_flags());
@@ -103,7 +104,7 @@ impl Target {
         {
             cargo.args(["--config", &format!("profile.{profile}.{setting}")]);
         }
-        Ok(cargo)
+        cargo
     }
 
     /// They are the same in whatever order the features were named.
@@ -120,7 +121,7 @@ impl Target {
     }
 }
 
-/// Returns at least one program, and only a suite has more. `entry` is where they will enter this executable.
+/// Returns at least one program, and only a search has more. `entry` is where they will enter this executable.
 pub(crate) fn build(
     target: &Target,
     arguments: &[OsString],
@@ -134,7 +135,7 @@ pub(crate) fn build(
             .ok_or_else(|| {
                 Error::Program("cargo cannot read the package, as it says above".to_owned())
             })?;
-    let mut cargo: Command = target.build_command(&metadata, is_search)?;
+    let mut cargo: Command = target.build_command(is_search);
     let mut folder: PathBuf = metadata.target_directory.join("sim-cache").into();
     folder.extend(is_search.then_some("search"));
     instrument::prepare(&folder, is_search, entry)?;
@@ -201,12 +202,12 @@ pub(crate) fn build(
     let programs = intercept(cargo.arg("--").args(&arguments), &folder)?.into_iter();
     let mut programs: Vec<Built> = programs.map(describe).collect::<Result<_, Error>>()?;
     programs.retain(|it| !it.has_tests || !it.identity.tests.is_empty());
-    match programs.is_empty() {
-        true => Err(Error::Program(
-            "no test would run: the filter matches none, or only ignored ones".to_owned(),
-        )),
-        false => Ok(programs),
-    }
+    let cause: &str = match programs.len() {
+        0 => "no test would run: the filter matches none, or only ignored ones",
+        2.. if !is_search => "several packages have such a program: choose one with --package",
+        _ => return Ok(programs),
+    };
+    Err(Error::Program(cause.to_owned()))
 }
 
 /// Runs `cargo` with the two scripts in `folder`. Returns each program that it would have started.
@@ -223,7 +224,7 @@ fn intercept(cargo: &mut Command, folder: &Path) -> Result<Vec<(Artifact, Invoca
         ),
     ];
     let output: Vec<u8> = output_of(cargo.envs(ours.clone()))?.ok_or_else(|| {
-        Error::Program("the program does not build, as cargo says above".to_owned())
+        Error::Program("the program is not there or does not build, as cargo says above".to_owned())
     })?;
     let mut parts = output.split(|&byte| byte == 0);
     let artifact = |message: io::Result<Message>| match message {
