@@ -12,9 +12,9 @@ use sim_model::Source;
 use super::build::Built;
 use super::code::Lines;
 use super::files::Files;
-use super::mailbox::{Notes, Panic, Task};
+use super::mailbox::{Mailbox, Notes, Panic, Task};
 use super::server::Server;
-use crate::record::Owner;
+use crate::record::{Call, Owner};
 use crate::schedule::Switch;
 use crate::{Error, Fault, Schedule, Verdict};
 
@@ -32,7 +32,6 @@ const BOOKKEEPING: [&str; 7] = [
 
 /// Why a search stops early.
 pub(super) enum Stop {
-    Interrupted,
     OutOfTime,
     Failed(Error),
 }
@@ -77,6 +76,7 @@ impl Trial {
 
 pub(super) struct Judge<'a> {
     pub(super) server: &'a mut Server,
+    mailbox: &'static Mailbox,
     /// Set if no other judge is at work, so that they can be reset before each run.
     files: Option<&'a Files>,
     norm: &'a Norm,
@@ -94,9 +94,10 @@ impl<'a> Judge<'a> {
         norm: &'a Norm,
         suppressions: &'a [String],
     ) -> Self {
-        server.mailbox.task.plain_steps.store(norm.steps, Relaxed);
-        server.mailbox.bookkeeping.clear();
-        (norm.bookkeeping.iter()).for_each(|&place| server.mailbox.bookkeeping.push(place));
+        let mailbox: &Mailbox = server.mailbox;
+        mailbox.task.plain_steps.store(norm.steps, Relaxed);
+        mailbox.bookkeeping.clear();
+        (norm.bookkeeping.iter()).for_each(|&place| mailbox.bookkeeping.push(place));
         let load = || {
             Lines::new(
                 &built.invocation.executable,
@@ -106,6 +107,7 @@ impl<'a> Judge<'a> {
         };
         Self {
             server,
+            mailbox,
             files,
             norm,
             suppressions,
@@ -116,14 +118,11 @@ impl<'a> Judge<'a> {
 
     pub(super) fn run(&mut self, schedule: &Schedule) -> Result<Trial, Stop> {
         self.files.map_or(Ok(()), Files::reset)?;
-        let status: ExitStatus = self
-            .server
-            .run(schedule, self.deadline)?
-            .ok_or(Stop::Interrupted)?;
+        let status: ExitStatus = self.server.run(schedule, self.deadline)?;
         if status.signal() == Some(libc::SIGKILL) && self.is_out_of_time() {
             return Err(Stop::OutOfTime);
         }
-        let notes: &Notes = &self.server.mailbox.notes;
+        let notes: &Notes = &self.mailbox.notes;
         let offence: Option<(Fault, [u32; 2])> = notes.offence();
         let panic: Option<(Option<Source>, u64)> = self
             .panics()
@@ -156,19 +155,16 @@ impl<'a> Judge<'a> {
     fn panics(&self) -> impl Iterator<Item = (Option<Source>, u64)> {
         let calls = |panic: &Panic| panic.0.into_iter().flat_map(|it| self.lines.of_call(it));
         let counts = move |panic: &Panic| !calls(panic).any(|call| call.matches(self.suppressions));
-        self.server
-            .mailbox
+        let describe = move |panic: Panic| {
+            let own: Option<&Call> = calls(&panic).find(|call| call.owner < Owner::Std);
+            (own.map(|call| call.source), panic.digest())
+        };
+        self.mailbox
             .notes
-            .panics()
+            .panics
+            .iter()
             .filter(counts)
-            .map(move |panic: Panic| {
-                (
-                    calls(&panic)
-                        .find(|call| call.owner < Owner::Std)
-                        .map(|call| call.source),
-                    panic.digest(),
-                )
-            })
+            .map(describe)
     }
 
     /// What the latest run has done, in so many steps.
@@ -181,19 +177,13 @@ impl<'a> Judge<'a> {
         Norm {
             steps,
             panics: self.panics().map(|it| it.0).collect(),
-            bookkeeping: self
-                .server
-                .mailbox
-                .visited
-                .iter()
-                .filter(is_bookkeeping)
-                .collect(),
+            bookkeeping: self.mailbox.visited.iter().filter(is_bookkeeping).collect(),
         }
     }
 
     /// Those that took effect in the latest run.
     pub(super) fn switches(&self) -> Vec<Switch> {
-        self.server.mailbox.log.to_vec()
+        self.mailbox.log.iter().collect()
     }
 
     /// A run that only has to show whether it fails like `trial`. It may take a long spin for an endless one.
@@ -202,17 +192,13 @@ impl<'a> Judge<'a> {
         schedule: &Schedule,
         trial: &Trial,
     ) -> Result<Trial, Stop> {
-        self.server
-            .mailbox
-            .task
-            .has_short_limits
-            .store(true, Relaxed);
+        self.mailbox.task.has_short_limits.store(true, Relaxed);
         self.run_to_fault(schedule, trial)
     }
 
     /// Runs the schedule of `trial` again.
     pub(super) fn story(&mut self, schedule: &Schedule, trial: &Trial) -> Result<Verdict, Stop> {
-        let task: &Task = &self.server.mailbox.task;
+        let task: &Task = &self.mailbox.task;
         if trial.fault == Some(Fault::Crash) {
             task.last_step.store(trial.steps, Relaxed);
             task.crash.store(trial.crash, Relaxed);
@@ -223,7 +209,7 @@ impl<'a> Judge<'a> {
     }
 
     fn run_to_fault(&mut self, schedule: &Schedule, trial: &Trial) -> Result<Trial, Stop> {
-        let task: &Task = &self.server.mailbox.task;
+        let task: &Task = &self.mailbox.task;
         task.fatal_panic
             .store(trial.panic.map_or(0, |it| it.1), Relaxed);
         let _next_is_whole = scopeguard::guard((), |()| task.ask_for_whole_run());

@@ -2,6 +2,7 @@
 //! crash. All is Relaxed: the two take turns, by a socket.
 
 use std::hash::BuildHasher;
+use std::marker::PhantomData;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 
@@ -10,10 +11,10 @@ use rustc_hash::FxBuildHasher;
 use crate::schedule::{Decision, Moment, Switch};
 use crate::{Ending, Fault};
 
-/// Later ones are dropped.
-const MOST_SWITCHES: usize = 1 << 20;
-const MOST_PLACES: usize = 1 << 16;
-const MOST_PANICS: usize = 1024;
+type Switches = List<Switch, 5, { 1 << 20 }>;
+/// Places in the code.
+type Places = List<u32, 1, { 1 << 16 }>;
+
 /// Enough to get out of std's own.
 const PANIC_FRAMES: usize = 12;
 
@@ -75,8 +76,8 @@ pub(super) struct Notes {
     pub(super) is_unsupported: AtomicBool,
     /// The place in the code, or 0.
     pub(super) crash: AtomicU32,
-    panic_count: AtomicU32,
-    panics: [[AtomicU32; PANIC_FRAMES]; MOST_PANICS],
+    /// Each once, in the order in which they first happened.
+    pub(super) panics: List<Panic, PANIC_FRAMES, 1024>,
 }
 
 /// Places in its callers, the innermost first.
@@ -101,7 +102,7 @@ impl Notes {
         self.threads.store(0, Relaxed);
         self.offence[0].store(0, Relaxed);
         self.crash.store(0, Relaxed);
-        self.panic_count.store(0, Relaxed);
+        self.panics.clear();
         self.end(Ending::Exit);
     }
 
@@ -130,117 +131,103 @@ impl Notes {
     }
 
     pub(super) fn add_panic(&self, panic: Panic) {
-        if !self.panics().any(|known| known == panic)
-            && let Some(entry) = self
-                .panics
-                .get(self.panic_count.fetch_add(1, Relaxed) as usize)
-        {
-            (entry.iter().zip(panic.0)).for_each(|(cell, place)| cell.store(place, Relaxed));
+        if !self.panics.iter().any(|known| known == panic) {
+            self.panics.push(panic);
+        }
+    }
+}
+
+pub(super) trait Entry<const WORDS: usize> {
+    fn pack(self) -> [u32; WORDS];
+    fn unpack(words: [u32; WORDS]) -> Self;
+}
+
+/// Entries past the first `MOST` are dropped.
+#[repr(C)]
+pub(super) struct List<T, const WORDS: usize, const MOST: usize> {
+    count: AtomicU64,
+    entries: [[AtomicU32; WORDS]; MOST],
+    kind: PhantomData<T>,
+}
+
+impl<T: Entry<WORDS>, const WORDS: usize, const MOST: usize> List<T, WORDS, MOST> {
+    pub(super) fn clear(&self) {
+        self.count.store(0, Relaxed);
+    }
+
+    pub(super) fn push(&self, entry: T) {
+        if let Some(cells) = self.entries.get(self.count.fetch_add(1, Relaxed) as usize) {
+            (cells.iter().zip(entry.pack())).for_each(|(cell, word)| cell.store(word, Relaxed));
         }
     }
 
-    /// Each once, in the order in which they first happened.
-    pub(super) fn panics(&self) -> impl Iterator<Item = Panic> {
-        let entries = (self.panics.iter()).take(self.panic_count.load(Relaxed) as usize);
-        entries.map(|entry| Panic(entry.each_ref().map(|it| it.load(Relaxed))))
+    pub(super) fn iter(&self) -> impl Iterator<Item = T> {
+        self.used().iter().map(Self::read)
     }
-}
 
-#[repr(C)]
-pub(super) struct Switches {
-    count: AtomicU64,
-    entries: [[AtomicU32; 5]; MOST_SWITCHES],
-}
+    /// They must be in the order of their keys.
+    fn find<K: Ord>(&self, key: K, key_of: impl Fn(T) -> K) -> Option<T> {
+        let found = (self.used()).binary_search_by_key(&key, |it| key_of(Self::read(it)));
+        Some(Self::read(&self.entries[found.ok()?]))
+    }
 
-fn read(entry: &[AtomicU32; 5]) -> Switch {
-    let [thread, site, visit, decision, target]: [u32; 5] =
-        entry.each_ref().map(|it| it.load(Relaxed));
-    Switch {
-        moment: Moment {
-            thread,
-            site,
-            visit,
-        },
-        decision: Decision::ALL[decision as usize % Decision::ALL.len()],
-        target,
+    fn used(&self) -> &[[AtomicU32; WORDS]] {
+        &self.entries[..MOST.min(self.count.load(Relaxed) as usize)]
+    }
+
+    fn read(cells: &[AtomicU32; WORDS]) -> T {
+        T::unpack(cells.each_ref().map(|it| it.load(Relaxed)))
     }
 }
 
 impl Switches {
-    pub(super) fn clear(&self) {
-        self.count.store(0, Relaxed);
-    }
-
-    pub(super) fn push(
-        &self,
-        Switch {
-            moment,
-            decision,
-            target,
-        }: Switch,
-    ) {
-        let values: [u32; 5] = [
-            moment.thread,
-            moment.site,
-            moment.visit,
-            decision as u32,
-            target,
-        ];
-        if let Some(entry) = self.entries.get(self.count.fetch_add(1, Relaxed) as usize) {
-            (entry.iter().zip(values)).for_each(|(cell, value)| cell.store(value, Relaxed));
-        }
-    }
-
-    fn entries(&self) -> &[[AtomicU32; 5]] {
-        &self.entries[..MOST_SWITCHES.min(self.count.load(Relaxed) as usize)]
-    }
-
-    pub(super) fn to_vec(&self) -> Vec<Switch> {
-        self.entries().iter().map(read).collect()
-    }
-
-    /// They must be in order.
     pub(super) fn at(&self, moment: Moment, is_stale_read: bool) -> Option<Switch> {
         let key = |it: Switch| (it.moment, it.decision == Decision::ReadStale);
-        let entries: &[[AtomicU32; 5]] = self.entries();
-        let index: usize = entries
-            .binary_search_by_key(&(moment, is_stale_read), |it| key(read(it)))
-            .ok()?;
-        Some(read(&entries[index]))
+        self.find((moment, is_stale_read), key)
     }
-}
-
-/// Places in the code.
-#[repr(C)]
-pub(super) struct Places {
-    count: AtomicU64,
-    entries: [AtomicU32; MOST_PLACES],
 }
 
 impl Places {
-    pub(super) fn clear(&self) {
-        self.count.store(0, Relaxed);
+    pub(super) fn contains(&self, place: u32) -> bool {
+        self.find(place, |it| it).is_some()
+    }
+}
+
+impl Entry<5> for Switch {
+    fn pack(self) -> [u32; 5] {
+        let (at, decision): (Moment, u32) = (self.moment, self.decision as u32);
+        [at.thread, at.site, at.visit, decision, self.target]
     }
 
-    pub(super) fn push(&self, place: u32) {
-        if let Some(entry) = self.entries.get(self.count.fetch_add(1, Relaxed) as usize) {
-            entry.store(place, Relaxed);
+    fn unpack([thread, site, visit, decision, target]: [u32; 5]) -> Self {
+        Self {
+            moment: Moment {
+                thread,
+                site,
+                visit,
+            },
+            decision: Decision::ALL[decision as usize % Decision::ALL.len()],
+            target,
         }
     }
+}
 
-    fn entries(&self) -> &[AtomicU32] {
-        &self.entries[..MOST_PLACES.min(self.count.load(Relaxed) as usize)]
+impl Entry<1> for u32 {
+    fn pack(self) -> [u32; 1] {
+        [self]
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = u32> {
-        self.entries().iter().map(|it| it.load(Relaxed))
+    fn unpack([place]: [u32; 1]) -> Self {
+        place
+    }
+}
+
+impl Entry<PANIC_FRAMES> for Panic {
+    fn pack(self) -> [u32; PANIC_FRAMES] {
+        self.0
     }
 
-    /// They must be in order.
-    pub(super) fn contains(&self, place: u32) -> bool {
-        (self
-            .entries()
-            .binary_search_by_key(&place, |it| it.load(Relaxed)))
-        .is_ok()
+    fn unpack(places: [u32; PANIC_FRAMES]) -> Self {
+        Self(places)
     }
 }

@@ -2,12 +2,13 @@
 
 use std::num::NonZeroUsize;
 use std::ops::Range;
+use std::process::Stdio;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use lock_harness::progress::Progress;
 
 use super::files::Files;
 use super::judge::{Judge, Norm, Stop, Trial};
@@ -52,22 +53,10 @@ pub(super) fn search(
         Err(Stop::OutOfTime) => {
             (search.result.ran_out_of_time, search.result.time) = (true, start.elapsed())
         }
-        Err(Stop::Interrupted | Stop::Failed(Error::Interrupted(_))) => {
-            search.result.was_interrupted = true
-        }
+        Err(Stop::Failed(Error::Interrupted(_))) => search.result.was_interrupted = true,
         Err(Stop::Failed(error)) => search.result.refusal = Some(error.to_string()),
     }
     search.result
-}
-
-/// It shows only on a terminal.
-fn progress_bar(length: u64, message: &'static str) -> ProgressBar {
-    let style = ProgressStyle::with_template("{msg} {bar:30} {percent}% {elapsed}");
-    let bar: ProgressBar =
-        ProgressBar::new(length).with_style(style.expect("the template is valid"));
-    bar.enable_steady_tick(Duration::from_millis(500));
-    bar.with_message(message)
-        .with_finish(ProgressFinish::AndClear)
 }
 
 struct Search<'a> {
@@ -112,13 +101,9 @@ impl Search<'_> {
 
     fn answer(&mut self, request: &Request) -> Result<(), Stop> {
         let (shared, test, settings) = (self.shared, self.test, self.settings);
+        let start = |input: Stdio| Server::start(shared, test, settings, input);
         // Only the first has the user's own standard input.
-        let plain: Option<Find> = self.run_first(Server::start(
-            shared,
-            test,
-            settings,
-            shared.input.for_search()?,
-        )?)?;
+        let plain: Option<Find> = self.run_first(start(shared.input.for_search()?)?)?;
         let cpus: u64 = thread::available_parallelism().map_or(1, NonZeroUsize::get) as u64;
         let count: u64 = match *request {
             Request::Search { .. } if plain.is_some() => 1,
@@ -127,12 +112,7 @@ impl Search<'_> {
             Request::Replay(_) => 1,
         };
         for _ in 0..count {
-            (self.servers).push(Server::start(
-                shared,
-                test,
-                settings,
-                shared.input.for_parallel_run()?,
-            )?);
+            self.servers.push(start(shared.input.for_parallel_run()?)?);
         }
         let find: Option<Find> = match *request {
             Request::Search { .. } if plain.is_some() => plain,
@@ -187,7 +167,7 @@ impl Search<'_> {
     }
 
     fn explore(&mut self, schedules: u64, seed: u64) -> Result<Option<Find>, Stop> {
-        let bar: ProgressBar = progress_bar(schedules, "searching");
+        let bar: Progress = Progress::new(schedules, "searching").ticking();
         if self.shared.files.are_touched() {
             self.servers.truncate(1);
         }
@@ -198,11 +178,8 @@ impl Search<'_> {
             if self.servers.len() == 1 {
                 return Ok(Some(find));
             } else if !self.shared.files.are_touched() {
-                if self
-                    .alone(|judge| judge.run(&find.schedule))?
-                    .fault
-                    .is_some()
-                {
+                let again: Trial = self.alone(|judge| judge.run(&find.schedule))?;
+                if again.fault.is_some() {
                     return Ok(Some(find));
                 }
                 // It may have met another run at a port.
@@ -218,7 +195,7 @@ impl Search<'_> {
         &mut self,
         numbers: Range<u64>,
         seed: u64,
-        bar: &ProgressBar,
+        bar: &Progress,
     ) -> Result<Option<Find>, Stop> {
         // All Relaxed: they guard no data, and the threads are joined.
         let [next, done]: [AtomicU64; 2] = [numbers.start, numbers.start - 1].map(AtomicU64::new);
@@ -241,7 +218,7 @@ impl Search<'_> {
                     switches: None,
                 };
                 let trial: Trial = judge.run(&schedule)?;
-                bar.set_position(done.fetch_add(1, Relaxed) + 1);
+                bar.reach(done.fetch_add(1, Relaxed) + 1);
                 had_choices.fetch_or(trial.preemptions != 0, Relaxed);
                 if trial.fault.is_some() || (!is_alone && self.shared.files.are_touched()) {
                     return Ok(Some(Find {
@@ -276,7 +253,7 @@ impl Search<'_> {
     }
 
     fn explain(&mut self, find: &Find, shrinks: bool) -> Result<(), Stop> {
-        let _bar: ProgressBar = progress_bar(1, "shrinking");
+        let _bar: Progress = Progress::new(1, "shrinking").ticking();
         let repeated: Result<Option<(Failure, Output)>, Stop> = self.alone(|judge| {
             let shrunk: Option<Schedule> = match shrinks {
                 true => shrink(judge, &find.schedule, &find.trial)?,

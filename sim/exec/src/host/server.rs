@@ -64,13 +64,12 @@ impl Server {
         })
     }
 
-    /// The rest of the [`Task`] is the caller's to set. Returns `None` after Ctrl-C or SIGTERM.
-    /// A run that goes on past the deadline is killed.
+    /// The rest of the [`Task`] is the caller's to set. A run that goes on past the deadline is killed.
     pub(super) fn run(
         &mut self,
         schedule: &Schedule,
         deadline: Option<Instant>,
-    ) -> Result<Option<ExitStatus>, Error> {
+    ) -> Result<ExitStatus, Error> {
         let (mailbox, task): (&Mailbox, &Task) = (self.mailbox, &self.mailbox.task);
         task.seed.store(schedule.seed, Relaxed);
         task.is_random.store(schedule.switches.is_none(), Relaxed);
@@ -92,10 +91,10 @@ impl Server {
         if status.as_ref().map_or(true, is_signal) {
             std::thread::sleep(INTERVAL);
         }
-        match interrupts::count() {
-            0 if mailbox.notes.is_unsupported.load(Relaxed) => Err(self.failure()),
-            0 => status.map(Some),
-            _ => Ok(None),
+        interrupts::check()?;
+        match mailbox.notes.is_unsupported.load(Relaxed) {
+            true => Err(self.failure()),
+            false => status,
         }
     }
 

@@ -2,10 +2,12 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::fd::AsRawFd;
+use std::mem::ManuallyDrop;
+
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
+use memmap2::MmapRaw;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -98,21 +100,9 @@ impl Session {
     /// The file was made for a `T`, which is valid as zeros and holds only atomics.
     unsafe fn map<T>(&self, name: &str) -> io::Result<&'static T> {
         let file: File = (File::options().read(true).write(true)).open(self.0.join(name))?;
-        let access: libc::c_int = libc::PROT_READ | libc::PROT_WRITE;
-        // SAFETY: a new mapping, and the caller's promise.
-        unsafe {
-            match libc::mmap(
-                std::ptr::null_mut(),
-                size_of::<T>(),
-                access,
-                libc::MAP_SHARED,
-                file.as_raw_fd(),
-                0,
-            ) {
-                libc::MAP_FAILED => Err(io::Error::last_os_error()),
-                memory => Ok(&*memory.cast()),
-            }
-        }
+        let mapping: ManuallyDrop<MmapRaw> = ManuallyDrop::new(MmapRaw::map_raw(&file)?);
+        // SAFETY: it is never unmapped, and the caller's promise.
+        Ok(unsafe { &*mapping.as_ptr().cast() })
     }
 
     fn read<T: DeserializeOwned>(&self, name: &str) -> io::Result<T> {
