@@ -7,12 +7,21 @@ pub(crate) type Arguments = [usize; 6];
 /// A result, or a negated error number.
 pub(crate) type Answer = isize;
 
+/// These, and then zeros.
+pub(crate) fn padded<const COUNT: usize>(first: [usize; COUNT]) -> Arguments {
+    std::array::from_fn(|index| first.get(index).copied().unwrap_or(0))
+}
+
 /// Makes a system call on the host.
 ///
 /// # Safety
 ///
 /// The arguments suit the call.
-pub(crate) unsafe fn raw_syscall(number: c_long, [a, b, c, d, e, f]: Arguments) -> Answer {
+pub(crate) unsafe fn raw_syscall<const COUNT: usize>(
+    number: c_long,
+    arguments: [usize; COUNT],
+) -> Answer {
+    let [a, b, c, d, e, f]: Arguments = padded(arguments);
     let answer: Answer;
     // SAFETY: the caller's promise.
     unsafe {

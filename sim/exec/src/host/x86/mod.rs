@@ -8,7 +8,7 @@ mod timing;
 mod traps;
 
 pub(super) use assembly::{
-    Answer, Arguments, call_program, leave, raw_syscall, stack_pointer_in, stub, ticks,
+    Answer, Arguments, call_program, leave, padded, raw_syscall, stack_pointer_in, stub, ticks,
 };
 pub(super) use image::{Image, is_import, is_instrumented, makes_system_calls};
 pub(super) use paths::Paths;

@@ -38,7 +38,7 @@ pub(super) unsafe extern "C" fn end_barrier(barrier: &Barrier) -> c_int {
     // Acquire: pairs with the Release as each thread leaves.
     while barrier.inside.load(Acquire) != 0 {
         // SAFETY: the call takes nothing.
-        unsafe { answer(libc::SYS_sched_yield, [0; _]) };
+        unsafe { answer(libc::SYS_sched_yield, []) };
     }
     0
 }
@@ -47,10 +47,7 @@ pub(super) unsafe extern "C" fn meet(barrier: &Barrier) -> c_int {
     let word: usize = ptr::from_ref(&barrier.round).expose_provenance();
     // SAFETY: the word is a futex, and the call has no timeout.
     let futex = |operation: c_int, value: u32| unsafe {
-        answer(
-            libc::SYS_futex,
-            [word, operation as usize, value as usize, 0, 0, 0],
-        )
+        answer(libc::SYS_futex, [word, operation as usize, value as usize])
     };
     synchronise(word);
     barrier.inside.fetch_add(1, Relaxed);

@@ -38,8 +38,7 @@ pub(super) unsafe extern "C" fn pthread_sigmask(
     // SAFETY: the program's own call, with a copy of its set.
     unsafe {
         let mut new: Option<libc::sigset_t> = new.as_ref().copied();
-        new.iter_mut()
-            .for_each(|set| _ = libc::sigdelset(set, libc::SIGTRAP));
+        new.as_mut().map(|set| libc::sigdelset(set, libc::SIGTRAP));
         libc::pthread_sigmask(how, new.as_ref().map_or(ptr::null(), ptr::from_ref), old)
     }
 }
@@ -56,7 +55,7 @@ pub(super) unsafe extern "C" fn sigprocmask(
 pub(super) unsafe extern "C" fn sigwait(set: usize, signal: *mut c_int) -> c_int {
     // SAFETY: the program's own call.
     unsafe {
-        match answer(libc::SYS_rt_sigtimedwait, [set, 0, 0, 0, 0, 0]) {
+        match answer(libc::SYS_rt_sigtimedwait, [set]) {
             failure @ ..0 => -failure as c_int,
             number => {
                 signal.write(number as c_int);
@@ -76,7 +75,7 @@ pub(super) extern "C" fn alarm(seconds: c_uint) -> c_uint {
             [&raw mut new, &raw mut old].map(|it| it.expose_provenance());
         answer(
             libc::SYS_setitimer,
-            [libc::ITIMER_REAL as usize, new_at, old_at, 0, 0, 0],
+            [libc::ITIMER_REAL as usize, new_at, old_at],
         );
         old.it_value.tv_sec as c_uint + c_uint::from(old.it_value.tv_usec != 0)
     }

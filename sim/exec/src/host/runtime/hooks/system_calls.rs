@@ -6,12 +6,16 @@ use crate::Point;
 use crate::host::runtime::drivers::{ThreadDriver, in_library};
 use crate::host::runtime::events::Event;
 use crate::host::runtime::kernel::outside;
-use crate::host::x86::{Answer, Arguments, raw_syscall};
+use crate::host::x86::{Answer, Arguments, padded, raw_syscall};
 
 /// # Safety
 ///
 /// The program is making this call.
-pub(super) unsafe fn answer(number: c_long, mut arguments: Arguments) -> Answer {
+pub(super) unsafe fn answer<const COUNT: usize>(
+    number: c_long,
+    arguments: [usize; COUNT],
+) -> Answer {
+    let mut arguments: Arguments = padded(arguments);
     // The C library's own functions add the size of a set of signals.
     if number == libc::SYS_rt_sigtimedwait {
         arguments[3] = size_of::<u64>();

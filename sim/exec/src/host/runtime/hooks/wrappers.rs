@@ -47,7 +47,7 @@ pub(super) unsafe extern "C" fn clock_nanosleep(
     left: usize,
 ) -> c_int {
     // SAFETY: the program's own call.
-    -unsafe { answer(libc::SYS_clock_nanosleep, [clock, flags, time, left, 0, 0]) } as c_int
+    -unsafe { answer(libc::SYS_clock_nanosleep, [clock, flags, time, left]) } as c_int
 }
 
 pub(super) unsafe extern "C" fn sched_getaffinity(
@@ -58,11 +58,8 @@ pub(super) unsafe extern "C" fn sched_getaffinity(
     // SAFETY: the program's own call, with room for so many bytes.
     unsafe {
         set.write_bytes(0, bytes);
-        with_errno(answer(
-            libc::SYS_sched_getaffinity,
-            [thread, bytes, set.expose_provenance(), 0, 0, 0],
-        ))
-        .min(0)
+        let set: usize = set.expose_provenance();
+        with_errno(answer(libc::SYS_sched_getaffinity, [thread, bytes, set])).min(0)
     }
 }
 
@@ -74,7 +71,7 @@ pub(super) unsafe extern "C" fn pthread_affinity<const NUMBER: c_long>(
 ) -> c_int {
     let id: usize = id_of(thread).unwrap_or(0);
     // SAFETY: the program's own call.
-    -unsafe { answer(NUMBER, [id, bytes, set, 0, 0, 0]) }.min(0) as c_int
+    -unsafe { answer(NUMBER, [id, bytes, set]) }.min(0) as c_int
 }
 
 pub(super) extern "C" fn sched_getcpu() -> c_int {
@@ -103,39 +100,27 @@ pub(super) unsafe extern "C" fn getentropy(buffer: usize, bytes: usize) -> Answe
     const MOST_BYTES: usize = 256;
     with_errno(match bytes {
         // SAFETY: the program's own call.
-        ..=MOST_BYTES => unsafe { answer(libc::SYS_getrandom, [buffer, bytes, 0, 0, 0, 0]) }.min(0),
+        ..=MOST_BYTES => unsafe { answer(libc::SYS_getrandom, [buffer, bytes]) }.min(0),
         _ => error(libc::EIO),
     })
 }
 
 pub(super) unsafe extern "C" fn eventfd_read(descriptor: usize, value: usize) -> Answer {
     // SAFETY: the program's own call.
-    with_errno(unsafe {
-        answer(
-            libc::SYS_read,
-            [descriptor, value, size_of::<u64>(), 0, 0, 0],
-        )
-    })
-    .min(0)
+    with_errno(unsafe { answer(libc::SYS_read, [descriptor, value, size_of::<u64>()]) }).min(0)
 }
 
 pub(super) extern "C" fn eventfd_write(descriptor: usize, value: u64) -> Answer {
     let value: usize = ptr::from_ref(&value).expose_provenance();
     // SAFETY: the value is valid for the call.
-    with_errno(unsafe {
-        answer(
-            libc::SYS_write,
-            [descriptor, value, size_of::<u64>(), 0, 0, 0],
-        )
-    })
-    .min(0)
+    with_errno(unsafe { answer(libc::SYS_write, [descriptor, value, size_of::<u64>()]) }).min(0)
 }
 
 fn sleep_for(ns: u128) -> Answer {
     let time: timespec = timespec_of(ns);
     let time: usize = ptr::from_ref(&time).expose_provenance();
     // SAFETY: the record is valid for the call.
-    with_errno(unsafe { answer(libc::SYS_nanosleep, [time, 0, 0, 0, 0, 0]) })
+    with_errno(unsafe { answer(libc::SYS_nanosleep, [time]) })
 }
 
 pub(super) extern "C" fn usleep(micros: c_uint) -> Answer {
@@ -153,12 +138,10 @@ pub(super) extern "C" fn sleep(seconds: c_uint) -> c_uint {
 /// The process's CPU time in microseconds.
 pub(super) extern "C" fn clock() -> c_long {
     let mut time: timespec = timespec_of(0);
-    let (clock, address): (usize, usize) = (
-        libc::CLOCK_PROCESS_CPUTIME_ID as usize,
-        ptr::from_mut(&mut time).expose_provenance(),
-    );
+    let clock: usize = libc::CLOCK_PROCESS_CPUTIME_ID as usize;
+    let address: usize = ptr::from_mut(&mut time).expose_provenance();
     // SAFETY: the record is valid for the call.
-    unsafe { answer(libc::SYS_clock_gettime, [clock, address, 0, 0, 0, 0]) };
+    unsafe { answer(libc::SYS_clock_gettime, [clock, address]) };
     time.tv_sec * 1_000_000 + time.tv_nsec / 1000
 }
 
@@ -178,7 +161,7 @@ pub(super) unsafe extern "C" fn pthread_getcpuclockid(
 
 pub(super) extern "C" fn getpriority(kind: usize, id: usize) -> c_int {
     // SAFETY: the call takes no pointers.
-    match with_errno(unsafe { answer(libc::SYS_getpriority, [kind, id, 0, 0, 0, 0]) }) {
+    match with_errno(unsafe { answer(libc::SYS_getpriority, [kind, id]) }) {
         -1 => -1,
         priority => PRIORITY_OF_NICE_0 - priority as c_int,
     }
@@ -186,7 +169,7 @@ pub(super) extern "C" fn getpriority(kind: usize, id: usize) -> c_int {
 
 pub(super) unsafe extern "C" fn futimens(descriptor: usize, times: usize) -> Answer {
     // SAFETY: the program's own call.
-    with_errno(unsafe { answer(libc::SYS_utimensat, [descriptor, 0, times, 0, 0, 0]) })
+    with_errno(unsafe { answer(libc::SYS_utimensat, [descriptor, 0, times]) })
 }
 
 /// Has `open` take the path, or the one in its place.

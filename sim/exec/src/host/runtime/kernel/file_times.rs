@@ -160,8 +160,7 @@ impl Context {
             let times: usize = real
                 .as_ref()
                 .map_or(0, |it| ptr::from_ref(it).expose_provenance());
-            let answer: Answer =
-                raw_syscall(libc::SYS_utimensat, [folder, path, times, flags, 0, 0]);
+            let answer: Answer = raw_syscall(libc::SYS_utimensat, [folder, path, times, flags]);
             let mut status: libc::stat = std::mem::zeroed();
             let path = if path == 0 { c"".as_ptr() } else { at(path) };
             if let Some([_, modified]) = given.filter(|times| answer == 0 && is_date(&times[1]))

@@ -120,7 +120,7 @@ impl Context {
                 _ if WRITES.contains(&number) => self.output(number, arguments),
                 _ if READS.contains(&number) => self.input(number, arguments),
                 libc::SYS_flock if b as c_int & libc::LOCK_NB == 0 => {
-                    let at_once: Arguments = [a, b | libc::LOCK_NB as usize, 0, 0, 0, 0];
+                    let at_once: [usize; 2] = [a, b | libc::LOCK_NB as usize];
                     self.retry(libc::EWOULDBLOCK, None, || raw_syscall(number, at_once))
                 }
                 _ => (self.use_path(number, arguments))

@@ -24,7 +24,7 @@ impl Context {
         operations::spend(|prices| prices.quick_call);
         if number == libc::SYS_timerfd_create {
             // SAFETY: the call takes no pointers, and the two calls' flags are the same.
-            let answer: Answer = unsafe { raw_syscall(libc::SYS_eventfd2, [0, b, 0, 0, 0, 0]) };
+            let answer: Answer = unsafe { raw_syscall(libc::SYS_eventfd2, [0, b]) };
             let timer: Timer = Timer {
                 clock: a as c_int,
                 deadline: None,

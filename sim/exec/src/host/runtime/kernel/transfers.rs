@@ -61,17 +61,8 @@ unsafe fn message(number: c_long, socket: usize, buffers: &[iovec], flags: usize
     unsafe {
         let mut message: msghdr = mem::zeroed();
         (message.msg_iov, message.msg_iovlen) = (buffers.as_ptr().cast_mut(), buffers.len());
-        raw_syscall(
-            number,
-            [
-                socket,
-                (&raw mut message).expose_provenance(),
-                flags | NO_WAIT,
-                0,
-                0,
-                0,
-            ],
-        )
+        let message: usize = (&raw mut message).expose_provenance();
+        raw_syscall(number, [socket, message, flags | NO_WAIT])
     }
 }
 
@@ -182,7 +173,7 @@ impl Context {
                         // A pipe that is ready promises room for no more.
                         let part: Vec<iovec> = part_of(&buffers, moved, libc::PIPE_BUF);
                         let list: usize = part.as_ptr().expose_provenance();
-                        raw_syscall(libc::SYS_writev, [arguments[0], list, part.len(), 0, 0, 0])
+                        raw_syscall(libc::SYS_writev, [arguments[0], list, part.len()])
                     })
                 }
                 _ => {
