@@ -40,6 +40,15 @@ pub struct Verdict {
     pub story: Vec<Scene>,
 }
 
+impl From<Option<String>> for Verdict {
+    fn from(failure: Option<String>) -> Self {
+        Self {
+            failure,
+            ..Self::default()
+        }
+    }
+}
+
 /// Why a program was not run.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

@@ -101,10 +101,7 @@ pub(super) fn launch(
         record: session.read_record()?,
         verdict: match failure {
             None => session.take_verdict(),
-            failure => Verdict {
-                failure,
-                ..Verdict::default()
-            },
+            failure => Verdict::from(failure),
         },
     })
 }
@@ -132,16 +129,13 @@ fn watch(child: &mut Child, heartbeat: &Heartbeat) -> io::Result<Option<String>>
         };
         if told.elapsed() >= QUIET_TIME {
             told = Instant::now();
-            eprintln!(
-                "sim-cache: {:.3} ms simulated in {} s{}",
-                heartbeat.simulated_ns.load(Relaxed) as f64 / 1e6,
-                start.elapsed().as_secs(),
-                if is_still {
-                    ", now waiting for input, another process or C code"
-                } else {
-                    ""
-                }
-            );
+            let ms: f64 = heartbeat.simulated_ns.load(Relaxed) as f64 / 1e6;
+            let seconds: u64 = start.elapsed().as_secs();
+            let wait: &str = match is_still {
+                true => ", now waiting for input, another process or C code",
+                false => "",
+            };
+            eprintln!("sim-cache: {ms:.3} ms simulated in {seconds} s{wait}");
         }
     }
 }

@@ -33,6 +33,10 @@ impl Runtime {
         leave(libc::EXIT_FAILURE)
     }
 
+    pub(super) fn refuse(&self, cause: String) -> ! {
+        self.fail(Ending::Unsupported, cause, None)
+    }
+
     pub(super) fn end_at_limit(&self, limit: Time) -> ! {
         self.driver
             .conclude(self, End::at(limit, Ending::TimeLimit));
@@ -43,10 +47,8 @@ impl Runtime {
     #[inline]
     pub(super) fn end_if_interrupted(&self) {
         if let Some(signal) = interrupts::latest() {
-            (self.driver).conclude(
-                self,
-                End::at(with(|engine| engine.time()), Ending::Interrupt),
-            );
+            let now: Time = with(|engine| engine.time());
+            self.driver.conclude(self, End::at(now, Ending::Interrupt));
             leave(128 + signal)
         }
     }
@@ -64,8 +66,7 @@ impl Context {
         operations::take_turn();
         if ending == Ending::Exit && self.runtime.kernel.has_idle_criterion() {
             let cause: &str = "no benchmark has run: the filter may match none";
-            self.runtime
-                .fail(Ending::Unsupported, cause.to_owned(), None);
+            self.runtime.refuse(cause.to_owned());
         }
         let end: End<'_> = End {
             last: Some(&self.thread),

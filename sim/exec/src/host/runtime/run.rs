@@ -123,11 +123,7 @@ impl Runtime {
                 let started: io::Result<()> =
                     unsafe { fibers.start(number, bytes, move || live(&context, drive)) };
                 if let Err(error) = started {
-                    self.fail(
-                        Ending::Unsupported,
-                        format!("cannot map a thread's stack: {error}"),
-                        None,
-                    )
+                    self.refuse(format!("cannot map a thread's stack: {error}"))
                 }
             }
             fibers.resume(number)

@@ -1,7 +1,7 @@
 //! Takes the process over just before the program's `main`.
 
 use std::cell::RefCell;
-use std::convert::Infallible;
+
 use std::error::Error;
 use std::ffi::{c_char, c_int, c_void};
 use std::fs;
@@ -102,20 +102,10 @@ unsafe extern "C" fn main(
     };
     kernel::start_afresh();
     let simulate = || {
-        let load_and_run = || -> Result<Infallible, Box<dyn Error>> {
-            let job: Job = session.job()?;
-            let kernel: Kernel = Kernel::new(job.is_criterion);
-            Ok(run::run(
-                load(Session(session.0.clone()), job, heartbeat, pointer)?,
-                kernel,
-                main,
-            )?)
-        };
-        let Err(error) = load_and_run();
-        _ = session.conclude(&Verdict {
-            failure: Some(format!("the simulation cannot start: {error}")),
-            ..Verdict::default()
-        });
+        let Err(error) = load(Session(session.0.clone()), heartbeat, pointer)
+            .and_then(|(process, kernel)| Ok(run::run(process, kernel, main)?));
+        let cause: String = format!("the simulation cannot start: {error}");
+        _ = session.conclude(&Verdict::from(Some(cause)));
     };
     // SAFETY: the pointer's host thread is blocked, and a panic aborts, as this function cannot unwind.
     unsafe { x86::under(pointer, simulate) };
@@ -136,16 +126,17 @@ fn join_session() -> Option<(Session, &'static Heartbeat)> {
 
 fn load(
     session: Session,
-    job: Job,
     heartbeat: &'static Heartbeat,
     pointer: usize,
-) -> Result<&'static Process, Box<dyn Error>> {
+) -> Result<(&'static Process, Kernel), Box<dyn Error>> {
+    let job: Job = session.job()?;
+    let kernel: Kernel = Kernel::new(job.is_criterion);
     let (executable, installed): (&Path, &Installed) =
         (Path::new("/proc/self/exe"), INSTALLED.wait());
     let machine: Machine = Machine::from_toml(&job.settings.machine)?;
     let mut image: Image = Image::parse(&fs::read(executable)?, installed.instruments.clone())
         .ok_or("the program has no symbols")?;
-    let base: usize = installed.stubs - image.stubs as usize;
+    let base: usize = installed.shim.stubs - image.stubs as usize;
     x86::remove_spare_hooks(&mut image, base)?;
     let (image, prices): (&Image, Prices) =
         (Box::leak(Box::new(image)), Prices::of(machine.system()));
@@ -153,7 +144,7 @@ fn load(
     x86::plant_traps(
         image,
         base,
-        installed.spare,
+        installed.shim.spare,
         &TRAP_HOOKS,
         job.settings.is_search(),
     )?;
@@ -175,5 +166,5 @@ fn load(
         thread_names: RefCell::default(),
         settings: job.settings,
     };
-    Ok(process.leak())
+    Ok((process.leak(), kernel))
 }

@@ -59,6 +59,11 @@ pub(super) fn in_library<T>(action: impl FnOnce(&mut Current) -> T) -> Option<T>
     })
 }
 
+/// The same, for one that is a call of the kernel's. Other threads may run meanwhile.
+pub(super) fn in_kernel<T>(action: impl FnOnce(&Context) -> T) -> Option<T> {
+    in_library(|current| current.call(action))
+}
+
 /// Runs code of the runtime's that does not suspend, if the caller is a simulated thread.
 pub(super) fn in_runtime<T>(action: impl FnOnce(&Context) -> T) -> Option<T> {
     with_current(|current| current.thread().in_runtime(|| action(current.context())))

@@ -13,9 +13,9 @@ use sim_model::engine::operations::{self, Awakening};
 
 use super::c_locks::{Lock, Mutex, Object, pthread_cond_clockwait};
 use crate::Point;
-use crate::host::runtime::drivers::{Current, ThreadDriver, in_library, with_current};
+use crate::host::runtime::drivers::{Current, ThreadDriver, in_kernel, in_library, with_current};
 use crate::host::runtime::events::{Atomic, AtomicOperation, Event};
-use crate::host::runtime::kernel::{Deadline, clock_of_deadline, outside};
+use crate::host::runtime::kernel::{Deadline, Slot, clock_of_deadline, outside};
 use crate::host::runtime::process::Reason;
 
 const NEVER: Deadline = Deadline {
@@ -44,12 +44,8 @@ fn on_word(object: Object, operation: AtomicOperation, operand: u64, ordering: O
 }
 
 fn note_attempt(current: &mut Current, object: Object, error: c_int) {
-    let lock: Atomic = on_word(
-        object,
-        AtomicOperation::CompareExchange { expected: 0 },
-        1,
-        Acquire,
-    );
+    let take: AtomicOperation = AtomicOperation::CompareExchange { expected: 0 };
+    let lock: Atomic = on_word(object, take, 1, Acquire);
     current.end_unseen_atomic(lock, (error != 0).into());
 }
 
@@ -67,7 +63,7 @@ fn releasing(object: Object, most: usize, release: impl Fn() -> c_int) -> c_int 
         current.begin_unseen_atomic(object.addr());
         let result: c_int = release();
         current.end_unseen_atomic(on_word(object, AtomicOperation::Swap, 0, Release), 1);
-        if current.context().count_release(object.addr()) {
+        if current.context().releases_of(object.addr()).add() {
             current.call(|context| {
                 context.note_waking(object.addr());
                 operations::wake(object.addr(), most)
@@ -92,7 +88,7 @@ pub(super) unsafe extern "C" fn clock_lock<L: Lock>(
     let simulate = |current: &mut Current| unsafe {
         loop {
             current.begin_unseen_atomic(object.addr());
-            let seen: u32 = current.context().releases_of(object.addr());
+            let seen: u32 = current.context().releases_of(object.addr()).count();
             let error: c_int = L::lock(object, PAST);
             note_attempt(current, object, error);
             if error != ETIMEDOUT
@@ -158,8 +154,7 @@ pub(super) unsafe extern "C" fn spin_unlock(object: Object) -> c_int {
 pub(super) unsafe extern "C" fn spin_lock(object: Object) -> c_int {
     // SAFETY: the program's own call.
     while unsafe { spin_try_lock(object) } != 0 {
-        in_library(|current| current.call(|_| operations::pause(1)))
-            .unwrap_or_else(std::hint::spin_loop);
+        in_kernel(|_| operations::pause(1)).unwrap_or_else(std::hint::spin_loop);
     }
     0
 }
@@ -174,14 +169,9 @@ unsafe fn wait_until(
     let Some(seen) = in_library(|current| {
         current.begin_unseen_atomic(condition.addr());
         // Its own release of the mutex must not pass for a signal.
-        let own_releases: u32 = current
-            .context()
-            .share_releases([condition.addr(), mutex.addr()])
-            .into();
-        current
-            .context()
-            .releases_of(condition.addr())
-            .wrapping_add(own_releases)
+        let [own, other]: [&Slot; 2] =
+            [condition, mutex].map(|it| current.context().releases_of(it.addr()));
+        own.count().wrapping_add(std::ptr::eq(own, other).into())
     }) else {
         // The library unlocks the mutex unseen.
         outside::note_sleep();
@@ -193,10 +183,8 @@ unsafe fn wait_until(
         if let error @ 1.. = unlock::<Mutex>(mutex) {
             return error;
         }
-        let awakening: Option<Awakening> = in_library(|current| {
-            current.call(|context| {
-                context.await_release(condition.addr(), seen, deadline, Reason::Condition)
-            })
+        let awakening: Option<Awakening> = in_kernel(|context| {
+            context.await_release(condition.addr(), seen, deadline, Reason::Condition)
         });
         match lock::<Mutex>(mutex) {
             0 if awakening == Some(Awakening::TimedOut) => ETIMEDOUT,
@@ -221,15 +209,8 @@ pub(super) unsafe extern "C" fn timed_wait(
     // SAFETY: the program's own call.
     unsafe {
         let natively = || libc::pthread_cond_timedwait(condition.cast(), mutex.cast(), time);
-        wait_until(
-            condition,
-            mutex,
-            Deadline {
-                clock: clock_of_deadline(&*time),
-                time,
-            },
-            natively,
-        )
+        let clock: clockid_t = clock_of_deadline(&*time);
+        wait_until(condition, mutex, Deadline { clock, time }, natively)
     }
 }
 
@@ -264,7 +245,7 @@ pub(super) unsafe extern "C" fn once(control: *mut c_int, run: extern "C" fn()) 
         let was_done: bool = is(DONE);
         in_library(|current| {
             while is(IN_PROGRESS) {
-                let seen: u32 = current.context().releases_of(control.addr());
+                let seen: u32 = current.context().releases_of(control.addr()).count();
                 current.call(|context| {
                     context.await_release(control.addr(), seen, NEVER, Reason::Once)
                 });

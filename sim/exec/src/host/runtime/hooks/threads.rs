@@ -7,7 +7,7 @@ use std::ptr;
 use libc::{pthread_attr_t, pthread_t};
 
 use super::signals::note_sending;
-use crate::host::runtime::drivers::{ThreadDriver, in_library, in_runtime, with_current};
+use crate::host::runtime::drivers::{ThreadDriver, in_kernel, in_runtime, with_current};
 use crate::host::runtime::kernel::default_stack_bytes;
 use crate::host::x86::{call_program, leave};
 use crate::{Ending, Point};
@@ -16,7 +16,7 @@ type Start = extern "C" fn(*mut c_void) -> *mut c_void;
 
 /// The id of a simulated thread, for a caller that is one too.
 pub(super) fn id_of(name: pthread_t) -> Option<usize> {
-    in_library(|current| current.call(|context| Some(context.thread_named(name)?.id()))).flatten()
+    in_kernel(|context| Some(context.thread_named(name)?.id())).flatten()
 }
 
 pub(super) unsafe extern "C" fn create(
@@ -52,9 +52,7 @@ pub(super) unsafe extern "C" fn create(
             )
         };
         let is_detached: bool = state == libc::PTHREAD_CREATE_DETACHED;
-        match in_library(|current| {
-            current.call(|context| context.spawn(stack_bytes, is_detached, Box::new(run)))
-        }) {
+        match in_kernel(|context| context.spawn(stack_bytes, is_detached, Box::new(run))) {
             None => libc::pthread_create(name, attributes, start, argument),
             Some(None) => libc::EAGAIN,
             Some(Some(pointer)) => {
@@ -67,11 +65,8 @@ pub(super) unsafe extern "C" fn create(
 }
 
 fn refuse(function: &str) {
-    in_library(|current| {
-        current.call(|context| {
-            (context.runtime).give_up(Ending::Unsupported, &format!("{function} is not simulated"))
-        })
-    });
+    let cause = || format!("{function} is not simulated");
+    in_kernel(|context| context.runtime.give_up(Ending::Unsupported, &cause()));
 }
 
 /// `pthread_exit`, without its clean-up handlers.
@@ -131,9 +126,7 @@ pub(super) unsafe extern "C" fn attributes(
 pub(super) unsafe extern "C" fn join(thread: pthread_t, result: *mut *mut c_void) -> c_int {
     // SAFETY: the arguments are those of the program's own call.
     unsafe {
-        let Some(value) =
-            in_library(|current| current.call(|context| context.join_or_detach(thread, true)))
-                .flatten()
+        let Some(value) = in_kernel(|context| context.join_or_detach(thread, true)).flatten()
         else {
             return libc::pthread_join(thread, result);
         };
@@ -146,9 +139,7 @@ pub(super) unsafe extern "C" fn join(thread: pthread_t, result: *mut *mut c_void
 }
 
 pub(super) unsafe extern "C" fn detach(thread: pthread_t) -> c_int {
-    match in_library(|current| current.call(|context| context.join_or_detach(thread, false)))
-        .flatten()
-    {
+    match in_kernel(|context| context.join_or_detach(thread, false)).flatten() {
         Some(_) => 0,
         // SAFETY: the program's own call.
         None => unsafe { libc::pthread_detach(thread) },
@@ -159,14 +150,11 @@ pub(super) unsafe extern "C" fn detach(thread: pthread_t) -> c_int {
 pub(super) unsafe extern "C" fn set_name(thread: pthread_t, name: *const c_char) -> c_int {
     // SAFETY: the arguments are those of the program's own call.
     unsafe {
-        in_library(|current| {
-            current.call(|context| {
-                let name: String = CStr::from_ptr(name)
-                    .to_string_lossy()
-                    .replace(char::is_control, " ");
-                (context.thread_named(thread))
-                    .inspect(|it| it.process.thread_names.borrow_mut()[it.serial] = Some(name));
-            })
+        in_kernel(|context| {
+            let text = CStr::from_ptr(name).to_string_lossy();
+            let name: Option<String> = Some(text.replace(char::is_control, " "));
+            (context.thread_named(thread))
+                .inspect(|it| it.process.thread_names.borrow_mut()[it.serial] = name);
         });
         libc::pthread_setname_np(thread, name)
     }

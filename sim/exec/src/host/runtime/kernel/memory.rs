@@ -5,7 +5,6 @@ use std::ffi::c_int;
 
 use sim_model::engine::PAGE_BYTES;
 
-use crate::Ending;
 use crate::host::runtime::state::Runtime;
 
 /// The sizes of block that glibc keeps for each thread, 16 bytes apart.
@@ -56,7 +55,7 @@ impl Runtime {
                 gib(bytes),
                 gib(self.kernel.most_bytes)
             );
-            self.fail(Ending::Unsupported, cause, None)
+            self.refuse(cause)
         }
     }
 }

@@ -28,6 +28,7 @@ pub(super) use host::error;
 pub(super) use mapping::pages_given_back;
 pub(super) use memory::{CACHED_SIZES, MAPPED_BYTES, provide_for, start_afresh};
 pub(super) use pthreads::Deadline;
+pub(super) use releases::Slot;
 pub(super) use state::Kernel;
 pub(super) use system_calls::PRIORITY_OF_NICE_0;
 pub(super) use threads::default_stack_bytes;

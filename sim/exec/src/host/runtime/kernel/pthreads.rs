@@ -19,20 +19,8 @@ pub(crate) struct Deadline {
 
 impl Context {
     /// Objects may share their counts.
-    pub(crate) fn releases_of(&self, address: usize) -> u32 {
-        self.runtime.kernel.releases.of(address).count.get()
-    }
-
-    pub(crate) fn share_releases(&self, addresses: [usize; 2]) -> bool {
-        let [one, other]: [&Slot; 2] = addresses.map(|it| self.runtime.kernel.releases.of(it));
-        std::ptr::eq(one, other)
-    }
-
-    /// Returns whether a thread may be waiting for it.
-    pub(crate) fn count_release(&self, address: usize) -> bool {
-        let slot: &Slot = self.runtime.kernel.releases.of(address);
-        slot.count.update(|count| count.wrapping_add(1));
-        slot.waiters.get() != 0
+    pub(crate) fn releases_of(&self, address: usize) -> &Slot {
+        self.runtime.kernel.releases.of(address)
     }
 
     /// Sleeps, unless the object has been released since its count was `seen`.
@@ -57,10 +45,9 @@ impl Context {
             .into_iter()
             .chain(looks.then(outside::next_look))
             .min();
-        let (slot, began): (&Slot, WaitStart) =
-            (self.runtime.kernel.releases.of(address), WaitStart::now());
+        let (slot, began): (&Slot, WaitStart) = (self.releases_of(address), WaitStart::now());
         slot.waiters.update(|waiters| waiters + 1);
-        let sleep = || operations::sleep_on_futex(address, until, || slot.count.get() != seen);
+        let sleep = || operations::sleep_on_futex(address, until, || slot.count() != seen);
         let awakening: Awakening = self.block(reason, address, sleep);
         slot.waiters.update(|waiters| waiters - 1);
         if awakening == Awakening::TimedOut {

@@ -10,6 +10,12 @@ use super::host::status_of;
 
 pub(super) struct Random(ChaCha20Rng);
 
+impl Default for Random {
+    fn default() -> Self {
+        Self::new(0, 0)
+    }
+}
+
 impl Random {
     pub(super) fn new(key: u128, stream: u64) -> Self {
         let mut seed: [u8; 32] = [0; _];

@@ -22,6 +22,7 @@ use crate::host::runtime::process::Thread;
 /// Where no one wakes a sleeper.
 pub(super) const NOWHERE: usize = 1;
 
+#[derive(Default)]
 pub(crate) struct Kernel {
     /// The threads that have not been joined or detached, by `pthread_t`.
     pub(super) joinable: RefCell<BTreeMap<usize, Rc<Thread>>>,
@@ -81,27 +82,12 @@ impl Kernel {
     pub(crate) fn new(is_criterion: bool) -> Self {
         // SAFETY: the call takes no pointers.
         let is_open = |descriptor: &c_int| unsafe { libc::fcntl(*descriptor, libc::F_GETFD) } != -1;
+        let others = (0..1024).filter(|&it| it != SOCKET && it != PROGRAM_FOLDER);
         Self {
-            joinable: RefCell::default(),
-            spent_cpu_time: Cell::new(0),
-            exit: Cell::new(Ending::Exit),
             most_bytes: most_bytes(),
-            heap_ends: RefCell::default(),
-            libraries: RefCell::default(),
-            releases: Releases::new(),
-            waiters: RefCell::default(),
-            second_looks: Cell::new(0),
-            c_calls_seen: Cell::new(0),
-            inherited: ((0..1024)
-                .filter(|&it| it != SOCKET && it != PROGRAM_FOLDER)
-                .filter(is_open))
-            .collect(),
-            timers: RefCell::default(),
-            alarm: Cell::default(),
-            idle_alarms: Cell::new(0),
-            file_dates: RefCell::default(),
-            random: Random::new(0, 0).into(),
+            inherited: others.filter(is_open).collect(),
             has_criterion_run: is_criterion.then_some(false).into(),
+            ..Self::default()
         }
     }
 

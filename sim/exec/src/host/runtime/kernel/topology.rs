@@ -8,7 +8,6 @@ use std::{fs, io};
 
 use sim_model::system::{Cache, Place};
 
-use crate::Ending;
 use crate::host::runtime::state::Runtime;
 use crate::host::x86::TICKS_PER_NS;
 
@@ -32,11 +31,7 @@ impl Runtime {
                 cache: &self.process.machine.system().parameters.cache,
             };
             if let Err(error) = described.write() {
-                self.fail(
-                    Ending::Unsupported,
-                    format!("cannot describe the machine: {error}"),
-                    None,
-                );
+                self.refuse(format!("cannot describe the machine: {error}"));
             }
         }
         CString::new(root.join(inside).as_os_str().as_bytes()).ok()

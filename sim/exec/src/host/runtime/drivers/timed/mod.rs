@@ -58,12 +58,11 @@ impl Driver for Timing {
             ..runtime.observers.record(end.last)
         };
         let error: Option<std::io::Error> = runtime.process.session.write_record(&record).err();
-        _ = runtime.process.session.conclude(&Verdict {
-            failure: end
-                .failure
-                .or(error.map(|it| format!("cannot write the run's record: {it}"))),
-            ..Verdict::default()
-        });
+        let error: Option<String> = error.map(|it| format!("cannot write the run's record: {it}"));
+        _ = runtime
+            .process
+            .session
+            .conclude(&Verdict::from(end.failure.or(error)));
     }
 }
 
