@@ -7,6 +7,8 @@ use std::process::Child;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicI32, AtomicU32};
 
+use super::handlers::{handler_of, set_handler};
+
 static COUNT: AtomicU32 = AtomicU32::new(0);
 static LATEST: AtomicI32 = AtomicI32::new(0);
 static CHILD: AtomicI32 = AtomicI32::new(0);
@@ -34,16 +36,9 @@ pub(super) fn stop_catching() {
 }
 
 fn replace(signals: &[c_int], old: usize, new: usize) {
-    for &signal in signals {
-        // SAFETY: all zeros is a valid action, and our handler has the signature for `SA_SIGINFO`.
-        unsafe {
-            let mut action: libc::sigaction = std::mem::zeroed();
-            libc::sigaction(signal, std::ptr::null(), &mut action);
-            if action.sa_sigaction == old {
-                (action.sa_sigaction, action.sa_flags) = (new, libc::SA_SIGINFO);
-                libc::sigaction(signal, &action, std::ptr::null_mut());
-            }
-        }
+    for &signal in signals.iter().filter(|&&it| handler_of(it) == old) {
+        // SAFETY: it is the default or our handler, which has the signature for `SA_SIGINFO`.
+        unsafe { set_handler(signal, new, 0) };
     }
 }
 
@@ -74,15 +69,13 @@ pub(super) fn latest() -> Option<c_int> {
 
 unsafe extern "C" fn on_signal(signal: c_int, about: *mut libc::siginfo_t, _: *mut c_void) {
     let child: libc::pid_t = CHILD.load(Relaxed);
-    // SAFETY: the kernel passes the record, the action is plain data, and both calls are safe in a handler.
+    // A program's own handler may call the one that it replaced.
+    if handler_of(signal) == handler() {
+        LATEST.store(signal, Relaxed);
+        COUNT.fetch_add(1, Relaxed);
+    }
+    // SAFETY: the kernel passes the record, and the call is safe in a handler.
     unsafe {
-        let mut action: libc::sigaction = std::mem::zeroed();
-        libc::sigaction(signal, std::ptr::null(), &mut action);
-        // A program's own handler may call the one that it replaced.
-        if action.sa_sigaction == handler() {
-            LATEST.store(signal, Relaxed);
-            COUNT.fetch_add(1, Relaxed);
-        }
         // A terminal has sent it to the child too.
         if child != 0 && (*about).si_code != libc::SI_KERNEL {
             libc::kill(child, signal);

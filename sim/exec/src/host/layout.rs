@@ -16,9 +16,10 @@ pub(super) const PROGRAM_FOLDER: std::ffi::c_int = 199;
 pub(super) type Malloc = unsafe extern "C" fn(usize) -> *mut std::ffi::c_void;
 
 /// Places in the shim.
+#[derive(Clone, Copy)]
 #[repr(C)]
 pub(crate) struct Hooks {
-    pub(super) table: *mut *const (),
+    pub(super) table: usize,
     pub(super) stubs: usize,
     pub(super) spare: usize,
     pub(super) malloc: Malloc,

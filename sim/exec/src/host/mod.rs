@@ -4,6 +4,7 @@ mod build;
 mod children;
 mod code;
 mod files;
+mod handlers;
 mod input;
 mod interrupts;
 mod judge;

@@ -12,10 +12,13 @@ use std::{io, ptr};
 use iced_x86::{Instruction, Mnemonic, OpKind, Register};
 use libc::{REG_R8, REG_R9, REG_R10, REG_RAX, REG_RCX, REG_RDI, REG_RDX, REG_RIP, REG_RSI};
 use rustc_hash::FxHashMap;
+use rustix::mm::{MprotectFlags, mprotect};
+use sim_model::engine::PAGE_BYTES;
 
 use super::assembly::{Answer, Arguments};
 use super::image::{Image, NO_CALL};
 use super::thread_pointer::thread_pointer;
+use crate::host::handlers::set_handler;
 use crate::host::layout::SPARE_BYTES;
 
 const BREAKPOINT: u8 = 0xcc;
@@ -88,14 +91,14 @@ fn text_of(image: &Image, base: usize) -> Range<usize> {
 }
 
 pub(crate) fn remove_spare_hooks(image: &mut Image, base: usize) -> io::Result<()> {
-    protect(&text_of(image, base), libc::PROT_WRITE)?;
+    protect(&text_of(image, base), MprotectFlags::WRITE)?;
     for place in image.remove_spare_hooks() {
         // SAFETY: a call is there, in the program's code, which is writable and not running.
         unsafe {
             ptr::with_exposed_provenance_mut::<[u8; 5]>(base + place as usize).write(NO_CALL)
         };
     }
-    protect(&text_of(image, base), 0)
+    protect(&text_of(image, base), MprotectFlags::empty())
 }
 
 /// `spare` is the address of the shim's room for moved instructions.
@@ -128,7 +131,7 @@ pub(crate) fn plant_traps(
     }
     let (mut traps, mut moved): (FxHashMap<usize, Trap>, usize) = (FxHashMap::default(), spare);
     let text: Range<usize> = text_of(image, base);
-    protect(&text, libc::PROT_WRITE)?;
+    protect(&text, MprotectFlags::WRITE)?;
     for instruction in wanted {
         let (address, size): (usize, usize) = (base + instruction.ip() as usize, instruction.len());
         if moved + size + JUMP_BYTES > spare + SPARE_BYTES {
@@ -155,16 +158,17 @@ pub(crate) fn plant_traps(
         );
         moved += copy.len();
     }
-    protect(&text, 0)?;
+    protect(&text, MprotectFlags::empty())?;
     _ = TRAPS.set(traps);
-    // SAFETY: all zeros is a valid action, and the handler has the signature for `SA_SIGINFO`. It runs
-    // on the thread's own stack, and may switch to another fiber that traps too.
+    // SAFETY: the handler has the right signature. It runs on the thread's own stack, and may switch to
+    // another fiber that traps too.
     unsafe {
-        let mut action: libc::sigaction = std::mem::zeroed();
-        action.sa_sigaction = (on_trap as *const ()).addr();
-        action.sa_flags = libc::SA_SIGINFO | libc::SA_NODEFER;
-        libc::sigaction(libc::SIGTRAP, &action, ptr::null_mut());
-    }
+        set_handler(
+            libc::SIGTRAP,
+            (on_trap as *const ()).addr(),
+            libc::SA_NODEFER,
+        )
+    };
     Ok(())
 }
 
@@ -187,21 +191,12 @@ fn relocate(image: &Image, instruction: &Instruction, distance: i32) -> Vec<u8> 
     bytes
 }
 
-fn protect(code: &Range<usize>, besides: c_int) -> io::Result<()> {
-    const PAGE: usize = 4096;
-    let start: usize = code.start / PAGE * PAGE;
-    let bytes: usize = code.end - start;
+fn protect(code: &Range<usize>, besides: MprotectFlags) -> io::Result<()> {
+    let start: usize = code.start / PAGE_BYTES * PAGE_BYTES;
+    let pages: *mut c_void = ptr::with_exposed_provenance_mut(start);
+    let flags: MprotectFlags = MprotectFlags::READ | MprotectFlags::EXEC | besides;
     // SAFETY: the pages are the program's code, and stay readable and executable.
-    match unsafe {
-        libc::mprotect(
-            ptr::with_exposed_provenance_mut(start),
-            bytes,
-            libc::PROT_READ | libc::PROT_EXEC | besides,
-        )
-    } {
-        0 => Ok(()),
-        _ => Err(io::Error::last_os_error()),
-    }
+    Ok(unsafe { mprotect(pages, code.end - start, flags) }?)
 }
 
 unsafe extern "C" fn on_trap(_: c_int, _: *mut libc::siginfo_t, context: *mut c_void) {
@@ -266,11 +261,11 @@ impl Trap {
         if is_useful {
             self.idle_prefetches.store(0, Relaxed);
         } else if self.idle_prefetches.fetch_add(1, Relaxed) == MOST_IDLE_PREFETCHES
-            && protect(&code, libc::PROT_WRITE).is_ok()
+            && protect(&code, MprotectFlags::WRITE).is_ok()
         {
             // SAFETY: the page is writable, and the code is valid before and after this one byte.
             unsafe { ptr::with_exposed_provenance_mut::<u8>(address).write(self.first_byte) };
-            _ = protect(&code, 0);
+            _ = protect(&code, MprotectFlags::empty());
         }
     }
 }
@@ -290,10 +285,6 @@ fn target_of(instruction: &Instruction, base: usize, registers: &[i64; 23]) -> u
     };
     let address: Option<u64> = memory_operand(instruction)
         .and_then(|operand| instruction.virtual_address(operand, 0, value));
-    address.unwrap_or(0) as usize
-        + if instruction.is_ip_rel_memory_operand() {
-            base
-        } else {
-            0
-        }
+    // The decoder was told of places in the file, and not of addresses.
+    address.unwrap_or(0) as usize + base * usize::from(instruction.is_ip_rel_memory_operand())
 }

@@ -51,7 +51,7 @@ pub(super) fn with_current<T>(action: impl FnOnce(&mut Current) -> T) -> Option<
 pub(super) fn in_library<T>(action: impl FnOnce(&mut Current) -> T) -> Option<T> {
     with_current(|current| {
         // Relaxed, as the shim has just written it. If a real thread has since, only this step's time is wrong.
-        let caller: usize = INSTALLED.wait().caller.swap(0, Relaxed);
+        let caller: usize = INSTALLED.wait().shim.caller.swap(0, Relaxed);
         if current.thread().process.is_instrumented(caller) {
             current.advance(caller);
         }

@@ -16,7 +16,7 @@ unsafe fn adopt(text: *mut c_char) -> *mut c_char {
     }
     // SAFETY: the caller's promise. The copy has room for the string and its end.
     unsafe {
-        let copy: *mut c_char = (INSTALLED.wait().malloc)(libc::strlen(text) + 1).cast();
+        let copy: *mut c_char = (INSTALLED.wait().shim.malloc)(libc::strlen(text) + 1).cast();
         if !copy.is_null() {
             libc::strcpy(copy, text);
         }

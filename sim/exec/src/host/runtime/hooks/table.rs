@@ -33,15 +33,13 @@ pub(crate) enum Kind {
 /// Where a program enters its copy of this executable. It fills the shim's table.
 pub(crate) extern "C" fn install(shim: &Hooks) {
     let hooks: Vec<Hook> = hooks();
+    let table: *mut *const () = std::ptr::with_exposed_provenance_mut(shim.table);
     for (index, hook) in hooks.iter().enumerate() {
         // SAFETY: only the shim makes a `Hooks`, and it was written from this list.
-        unsafe { shim.table.add(index).write(hook.function) };
+        unsafe { table.add(index).write(hook.function) };
     }
     _ = INSTALLED.set(Installed {
-        stubs: shim.stubs,
-        spare: shim.spare,
-        malloc: shim.malloc,
-        caller: shim.caller,
+        shim: *shim,
         library: (hooks.iter().filter(|hook| hook.kind == Kind::Library))
             .map(|hook| (hook.name.clone(), hook.function.expose_provenance()))
             .collect(),

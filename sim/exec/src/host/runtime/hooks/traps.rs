@@ -20,7 +20,7 @@ pub(crate) const TRAP_HOOKS: TrapHooks = TrapHooks {
 };
 
 unsafe fn system_call(number: c_long, arguments: Arguments) -> Option<Answer> {
-    with_current(|_| INSTALLED.wait().caller.store(0, Relaxed))?;
+    with_current(|_| INSTALLED.wait().shim.caller.store(0, Relaxed))?;
     // SAFETY: the program's own call.
     Some(unsafe { answer(number, arguments) })
 }

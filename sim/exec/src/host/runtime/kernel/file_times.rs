@@ -3,13 +3,13 @@
 //! A file that is older than the run is as old at the simulated start as it was at the real one. Any other
 //! changed when the program wrote to it, or else when the program first saw the change.
 
-use std::ffi::{c_int, c_long};
+use std::ffi::{CStr, c_int, c_long};
 use std::ptr::{self, with_exposed_provenance as at, with_exposed_provenance_mut as at_mut};
 
 use libc::timespec;
 
 use super::clocks::{SECOND, date_ns, timespec_of};
-use super::host::status_of;
+use super::host::{status_at, status_of};
 use super::state::FileDate;
 use crate::host::runtime::state::Context;
 use crate::host::x86::{Answer, Arguments, raw_syscall};
@@ -49,12 +49,8 @@ impl Context {
 
     fn note_date(&self, status: &libc::stat, simulated: Date) {
         let real: Date = date_of(status.st_mtime, status.st_mtime_nsec);
-        let file: File = (status.st_dev, status.st_ino);
-        self.runtime
-            .kernel
-            .file_dates
-            .borrow_mut()
-            .insert(file, FileDate { real, simulated });
+        let mut known = self.runtime.kernel.file_dates.borrow_mut();
+        known.insert((status.st_dev, status.st_ino), FileDate { real, simulated });
     }
 
     /// A file's times, of which the first is that of its last modification.
@@ -64,21 +60,15 @@ impl Context {
         let start: Date = Date::from(self.runtime.process.settings.real_date_ns) - LONGEST_TICK;
         let (shift, now): (Date, Date) = (self.shift(), real_date_ns().into());
         let mut known = self.runtime.kernel.file_dates.borrow_mut();
-        let modified: Date = dates[0];
+        let real: Date = dates[0];
         dates.map(|date| {
-            let date: Date = match known.get(&file).filter(|known| known.real == modified) {
+            let date: Date = match known.get(&file).filter(|known| known.real == real) {
                 _ if date == 0 => 0,
                 _ if !(start..=now).contains(&date) => date + shift,
                 Some(known) => known.simulated,
                 None => {
                     let simulated: Date = simulated_date();
-                    known.insert(
-                        file,
-                        FileDate {
-                            real: modified,
-                            simulated,
-                        },
-                    );
+                    known.insert(file, FileDate { real, simulated });
                     simulated
                 }
             };
@@ -153,7 +143,7 @@ impl Context {
             tv_sec: time.tv_sec - i64::from(is_date(&time)) * (self.shift() / BILLION) as i64,
             ..time
         };
-        // SAFETY: the caller's promise. The status is plain data.
+        // SAFETY: the caller's promise.
         unsafe {
             let given: Option<[timespec; 2]> = at::<[timespec; 2]>(times).as_ref().copied();
             let real: Option<[timespec; 2]> = given.map(|times| times.map(to_real));
@@ -161,15 +151,13 @@ impl Context {
                 .as_ref()
                 .map_or(0, |it| ptr::from_ref(it).expose_provenance());
             let answer: Answer = raw_syscall(libc::SYS_utimensat, [folder, path, times, flags]);
-            let mut status: libc::stat = std::mem::zeroed();
-            let path = if path == 0 { c"".as_ptr() } else { at(path) };
+            let path: &CStr = if path == 0 {
+                c""
+            } else {
+                CStr::from_ptr(at(path))
+            };
             if let Some([_, modified]) = given.filter(|times| answer == 0 && is_date(&times[1]))
-                && libc::fstatat(
-                    folder as c_int,
-                    path,
-                    &mut status,
-                    flags as c_int | libc::AT_EMPTY_PATH,
-                ) == 0
+                && let Some(status) = status_at(folder as c_int, path, flags as c_int)
             {
                 self.note_date(&status, date_of(modified.tv_sec, modified.tv_nsec));
             }

@@ -34,18 +34,16 @@ pub(super) fn is_readable(descriptor: c_int) -> bool {
     poll(&mut [wanting(libc::POLLIN, descriptor)], 0)
 }
 
-pub(super) fn status_at(folder: c_int, path: &CStr) -> Option<libc::stat> {
+/// With an empty path it is the descriptor's own.
+pub(super) fn status_at(folder: c_int, path: &CStr, flags: c_int) -> Option<libc::stat> {
+    let flags: c_int = flags | libc::AT_EMPTY_PATH;
     // SAFETY: the record is plain data, and valid for the call.
     unsafe {
         let mut status: libc::stat = std::mem::zeroed();
-        (libc::fstatat(folder, path.as_ptr(), &mut status, 0) == 0).then_some(status)
+        (libc::fstatat(folder, path.as_ptr(), &mut status, flags) == 0).then_some(status)
     }
 }
 
 pub(super) fn status_of(descriptor: c_int) -> Option<libc::stat> {
-    // SAFETY: the record is plain data, and valid for the call.
-    unsafe {
-        let mut status: libc::stat = std::mem::zeroed();
-        (libc::fstat(descriptor, &mut status) == 0).then_some(status)
-    }
+    status_at(descriptor, c"", 0)
 }

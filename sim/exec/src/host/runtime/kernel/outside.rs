@@ -6,12 +6,13 @@ use std::rc::Rc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, fence};
 use std::time::{Duration, Instant};
-use std::{mem, ptr, thread};
+use std::{mem, thread};
 
 use sim_model::engine::operations::with;
 use sim_model::time::{NANOSECOND, Time};
 
 use super::state::NOWHERE;
+use crate::host::handlers::handler_of;
 use crate::host::interrupts;
 use crate::host::runtime::process::{Reason, Thread};
 use crate::host::runtime::state::{Context, Runtime};
@@ -65,13 +66,7 @@ pub(crate) fn has_a_child_ended() -> Option<bool> {
 }
 
 pub(super) fn has_handler(signal: c_int) -> bool {
-    // SAFETY: the record is plain data, and valid for the call.
-    let handler: usize = unsafe {
-        let mut action: libc::sigaction = mem::zeroed();
-        libc::sigaction(signal, ptr::null(), &mut action);
-        action.sa_sigaction
-    };
-    ![libc::SIG_DFL, libc::SIG_IGN, interrupts::handler()].contains(&handler)
+    ![libc::SIG_DFL, libc::SIG_IGN, interrupts::handler()].contains(&handler_of(signal))
 }
 
 /// Whether the program has a handler for a signal that others send.

@@ -39,7 +39,8 @@ impl Context {
         let waits: bool = opens
             && flags & (O_NONBLOCK | O_PATH) == 0
             && flags & O_ACCMODE != O_RDWR
-            && status_at(folder, path).is_some_and(|it| it.st_mode & libc::S_IFMT == libc::S_IFIFO);
+            && status_at(folder, path, 0)
+                .is_some_and(|it| it.st_mode & libc::S_IFMT == libc::S_IFIFO);
         if waits {
             arguments[index + 1] |= O_NONBLOCK as usize;
         }
@@ -58,12 +59,9 @@ impl Context {
         if let Ok(descriptor @ 0..) = c_int::try_from(answer) {
             // SAFETY: the calls take no pointers.
             unsafe {
-                libc::fcntl(
-                    descriptor,
-                    libc::F_SETFL,
-                    libc::fcntl(descriptor, libc::F_GETFL) & !O_NONBLOCK,
-                )
-            };
+                let flags: c_int = libc::fcntl(descriptor, libc::F_GETFL);
+                libc::fcntl(descriptor, libc::F_SETFL, flags & !O_NONBLOCK);
+            }
         }
         answer
     }

@@ -3,9 +3,11 @@
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use rustix::process::{Resource, getrlimit};
 use sim_model::engine::MOST_THREADS;
 use sim_model::engine::operations::{self, with};
 
+use super::state::Kernel;
 use crate::host::runtime::events::Event;
 use crate::host::runtime::host_thread::HostThread;
 use crate::host::runtime::process::{Process, Pthread, Reason, Thread};
@@ -17,13 +19,7 @@ const FIRST_ID: usize = 1 << 23;
 /// `ulimit -s`, which is what glibc gives a thread that asks for no size.
 pub(crate) fn default_stack_bytes() -> usize {
     const MOST: u64 = 1 << 30;
-    let mut limit: libc::rlimit = libc::rlimit {
-        rlim_cur: MOST,
-        rlim_max: MOST,
-    };
-    // SAFETY: the record is valid for the call.
-    unsafe { libc::getrlimit(libc::RLIMIT_STACK, &mut limit) };
-    limit.rlim_cur.min(MOST) as usize
+    getrlimit(Resource::Stack).current.unwrap_or(MOST).min(MOST) as usize
 }
 
 impl Thread {
@@ -110,29 +106,20 @@ impl Context {
         thread.pthread.result.set(Some(result));
         operations::wake_from_kernel(Rc::as_ptr(&self.thread).addr(), usize::MAX);
         operations::take_turn();
-        (self.runtime.kernel.spent_cpu_time)
+        let kernel: &Kernel = &self.runtime.kernel;
+        kernel
+            .spent_cpu_time
             .update(|time| time + with(|engine| engine.cpu_time(number)));
         thread.process.threads.borrow_mut()[number] = None;
-        if !self
-            .runtime
-            .kernel
-            .joinable
-            .borrow()
-            .contains_key(&thread.pointer)
-        {
+        if !kernel.joinable.borrow().contains_key(&thread.pointer) {
             thread.reap();
         }
     }
 
     /// Joins or detaches. Returns what the thread did, or `None` if it is not a simulated one.
     pub(crate) fn join_or_detach(&self, name: libc::pthread_t, joins: bool) -> Option<usize> {
-        let thread: Rc<Thread> = self
-            .runtime
-            .kernel
-            .joinable
-            .borrow()
-            .get(&(name as usize))?
-            .clone();
+        let kernel: &Kernel = &self.runtime.kernel;
+        let thread: Rc<Thread> = kernel.joinable.borrow().get(&(name as usize))?.clone();
         let (address, result) = (Rc::as_ptr(&thread).addr(), || thread.pthread.result.get());
         while joins && result().is_none() {
             self.block(Reason::Join, address, || {
@@ -142,11 +129,7 @@ impl Context {
         if joins {
             self.observe(Event::Join(&thread));
         }
-        self.runtime
-            .kernel
-            .joinable
-            .borrow_mut()
-            .remove(&thread.pointer);
+        kernel.joinable.borrow_mut().remove(&thread.pointer);
         result().inspect(|_| thread.reap()).or(Some(0))
     }
 }
