@@ -7,7 +7,7 @@ use libc::{itimerval, timespec};
 use sim_model::engine::operations::{self, with};
 use sim_model::time::Time;
 
-use super::clocks::{clock_ns, deadline_after, nanoseconds, simulated, timespec_from, timeval_of};
+use super::clocks::{timespec_from, timeval_of};
 use super::host::error;
 use super::outside::has_handler;
 use super::state::Timer;
@@ -26,22 +26,15 @@ impl Runtime {
     ///
     /// Each address is null, or that of an `itimerval`.
     pub(super) unsafe fn set_alarm(&self, new: usize, old: usize) {
-        let (before, now): (Timer, Time) = (self.kernel.alarm.get(), with(|engine| engine.time()));
+        let before: Timer = self.kernel.alarm.get();
         // SAFETY: the caller's promise.
         if let Some(&new) = unsafe { at::<itimerval>(new).as_ref() } {
-            let first: timespec = timespec_from(new.it_value);
-            self.schedule_alarm(Timer {
-                deadline: deadline_after(&first).filter(|_| nanoseconds(&first) != 0),
-                period: simulated(nanoseconds(&timespec_from(new.it_interval))).unwrap_or(0),
-                ..before
-            });
+            let [first, period]: [timespec; 2] = [new.it_value, new.it_interval].map(timespec_from);
+            self.schedule_alarm(before.set(&first, &period, false));
         }
         // SAFETY: the caller's promise.
         if let Some(old) = unsafe { at_mut::<itimerval>(old).as_mut() } {
-            old.it_value = timeval_of(clock_ns(
-                before.deadline.map_or(0, |it| it.saturating_sub(now)),
-            ));
-            old.it_interval = timeval_of(clock_ns(before.period));
+            [old.it_value, old.it_interval] = before.setting().map(timeval_of);
         }
     }
 

@@ -6,15 +6,37 @@ use std::ffi::{c_int, c_long};
 use std::ptr::{with_exposed_provenance as at, with_exposed_provenance_mut as at_mut};
 use std::rc::Rc;
 
-use libc::itimerspec;
+use libc::{itimerspec, timespec};
 use sim_model::engine::operations::{self, with};
 use sim_model::time::{NANOSECOND, Time};
 
-use super::clocks::{deadline_after, deadline_at, nanoseconds, simulated, timespec_of};
+use super::clocks::{clock_ns, deadline_after, deadline_at, nanoseconds, simulated, timespec_of};
 use super::host::{error, is_readable};
-use super::state::Timer;
+use super::state::{Kernel, Timer};
 use crate::host::runtime::state::Context;
 use crate::host::x86::{Answer, Arguments, raw_syscall};
+
+impl Timer {
+    /// A first time of zero stops it.
+    pub(super) fn set(self, first: &timespec, period: &timespec, is_absolute: bool) -> Self {
+        let deadline: Option<Time> = match is_absolute {
+            true => deadline_at(self.clock, first),
+            false => deadline_after(first),
+        };
+        Self {
+            deadline: deadline.filter(|_| nanoseconds(first) != 0),
+            period: simulated(nanoseconds(period)).unwrap_or(0),
+            ..self
+        }
+    }
+
+    /// The time that is left and the period, in nanoseconds of the program's clocks.
+    pub(super) fn setting(self) -> [u128; 2] {
+        let now: Time = with(|engine| engine.time());
+        let left: Time = self.deadline.map_or(0, |it| it.saturating_sub(now));
+        [left.next_multiple_of(NANOSECOND), self.period].map(clock_ns)
+    }
+}
 
 impl Context {
     /// # Safety
@@ -27,23 +49,15 @@ impl Context {
             let answer: Answer = unsafe { raw_syscall(libc::SYS_eventfd2, [0, b]) };
             let timer: Timer = Timer {
                 clock: a as c_int,
-                deadline: None,
-                period: 0,
+                ..Timer::default()
             };
             (self.runtime.kernel.timers.borrow_mut())
                 .extend((answer >= 0).then_some((answer as c_int, Rc::new(timer.into()))));
             return answer;
         }
         self.fire_timers();
-        let (descriptor, now): (c_int, Time) = (a as c_int, with(|engine| engine.time()));
-        let Some(shared) = self
-            .runtime
-            .kernel
-            .timers
-            .borrow()
-            .get(&descriptor)
-            .cloned()
-        else {
+        let (descriptor, kernel): (c_int, &Kernel) = (a as c_int, &self.runtime.kernel);
+        let Some(shared) = kernel.timers.borrow().get(&descriptor).cloned() else {
             return error(libc::EINVAL);
         };
         let old: Timer = shared.get();
@@ -51,27 +65,15 @@ impl Context {
         // SAFETY: the caller's promise, so each record is null or valid.
         unsafe {
             if let Some(new) = at::<itimerspec>(c).as_ref().filter(|_| sets) {
-                let deadline: Option<Time> = match b as c_int & libc::TFD_TIMER_ABSTIME {
-                    _ if nanoseconds(&new.it_value) == 0 => None,
-                    0 => deadline_after(&new.it_value),
-                    _ => deadline_at(old.clock, &new.it_value),
-                };
-                let period: Time = simulated(nanoseconds(&new.it_interval)).unwrap_or(0);
-                let timer: Timer = Timer {
-                    deadline,
-                    period,
-                    ..old
-                };
-                shared.set(timer);
+                let is_absolute: bool = b as c_int & libc::TFD_TIMER_ABSTIME != 0;
+                shared.set(old.set(&new.it_value, &new.it_interval, is_absolute));
                 if is_readable(descriptor) {
                     libc::eventfd_read(descriptor, &mut 0);
                 }
                 self.have_waiters_look_again();
             }
             if let Some(record) = at_mut::<itimerspec>(if sets { d } else { b }).as_mut() {
-                let left: Time = old.deadline.map_or(0, |deadline| deadline - now);
-                record.it_value = timespec_of(left.div_ceil(NANOSECOND).into());
-                record.it_interval = timespec_of((old.period / NANOSECOND).into());
+                [record.it_value, record.it_interval] = old.setting().map(timespec_of);
             }
         }
         0
