@@ -24,8 +24,6 @@ pub struct Settings {
     pub time_limit: Option<Time>,
     /// For all threads together. It is looked at only when they are sampled.
     pub cpu_time_limit: Option<Time>,
-    /// Without one there are no findings.
-    pub has_profile: bool,
     pub removal: Option<Removal>,
     /// For a search of schedules: how far timers may be moved in all.
     pub max_delay: Option<Time>,

@@ -61,10 +61,6 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "PERCENT", default_value = "5", requires = "baseline", allow_hyphen_values = true, value_parser = percent)]
     tolerance: f64,
 
-    /// Take no samples, so that a benchmark can tell what they cost
-    #[arg(long, hide = true, conflicts_with = "what_if")]
-    no_findings: bool,
-
     #[command(flatten)]
     outputs: OutputFlags,
 
@@ -94,12 +90,16 @@ fn percent(text: &str) -> Result<f64, String> {
 }
 
 impl Arguments {
+    fn is_search(&self) -> bool {
+        self.search.max_delay().is_some()
+    }
+
     /// In rising order.
     fn cpus(&self, machine: &Machine, baseline: Option<&Baseline>) -> Result<Vec<usize>, Problem> {
         let mut list: Vec<usize> = match (&self.cpus[..], baseline) {
             ([], Some(baseline)) => baseline.cpus(),
-            ([], None) if self.search.max_delay().is_some() => vec![USUAL_CPUS.min(machine.cpus())],
-            ([_, _, ..], _) if self.search.max_delay().is_some() => {
+            ([], None) if self.is_search() => vec![USUAL_CPUS.min(machine.cpus())],
+            ([_, _, ..], _) if self.is_search() => {
                 return Err(Problem::Usage(
                     "a search takes one number for --cpus, and no list".to_owned(),
                 ));
@@ -123,12 +123,8 @@ impl Arguments {
 
     fn check_outputs(&self) -> Result<(), Problem> {
         let outputs: Vec<&Path> = self.outputs.paths();
-        let inputs: Vec<&Path> = self
-            .arguments
-            .iter()
-            .map(Path::new)
-            .chain(self.baseline.as_deref())
-            .collect();
+        let words = self.arguments.iter().map(Path::new);
+        let inputs: Vec<&Path> = words.chain(self.baseline.as_deref()).collect();
         self.machine.check_outputs(&outputs, &inputs)?;
         let is_source = |path: &&&Path| {
             path.exists()
@@ -145,10 +141,8 @@ impl Arguments {
     }
 
     fn reruns(&self, rows: usize) -> Reruns {
-        let has_several: bool = rows > 1
-            || self.what_if
-            || self.baseline.is_some()
-            || self.search.max_delay().is_some();
+        let has_several: bool =
+            rows > 1 || self.what_if || self.baseline.is_some() || self.is_search();
         match &self.prepare {
             Some(command) => Reruns::After(command.clone()),
             None if has_several => Reruns::AfterUndoing,
@@ -176,7 +170,7 @@ impl Arguments {
             cpu_time_limit: None,
             progress_point: self.progress.clone(),
             time_limit: self.time_limit,
-            has_profile: !self.no_findings && self.search.max_delay().is_none(),
+
             removal: None,
             max_delay: self.search.max_delay(),
             suppressions: self.search.suppress.clone(),
@@ -193,7 +187,7 @@ impl Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
-    let is_search: bool = arguments.search.max_delay().is_some();
+    let is_search: bool = arguments.is_search();
     if arguments.target.is_suite() && !is_search {
         let cause: &str = "only a search takes several programs of tests: add --schedules, or name one with --test or --lib";
         return Err(Problem::Usage(cause.to_owned()));

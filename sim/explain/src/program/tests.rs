@@ -123,7 +123,6 @@ fn settings(cpus: usize) -> Settings {
         cpu_time_limit: None,
         progress_point: None,
         time_limit: None,
-        has_profile: true,
         removal: None,
         max_delay: None,
         suppressions: Vec::new(),

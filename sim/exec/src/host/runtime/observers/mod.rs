@@ -56,7 +56,7 @@ impl Observers {
             process,
             memory,
             sync,
-            profiler: (process.settings.has_profile).then(|| Profiler::new(process, memory, sync)),
+            profiler: (!process.settings.is_search()).then(|| Profiler::new(process, memory, sync)),
             races: (process.settings.is_search()).then(|| Races::new(process, memory)),
             counter: Counter::default(),
             unseen: UnseenTime::new(),
@@ -91,13 +91,8 @@ impl Observers {
 
     /// Their part of it. `last` is the thread that ends the run.
     pub(super) fn record(&self, last: Option<&Thread>) -> Record {
-        let profile: Profile = match &self.profiler {
-            Some(profiler) => profiler.finish(last),
-            None => Profile {
-                threads: vec![Default::default()],
-                ..Profile::default()
-            },
-        };
+        let profile: Profile =
+            (self.profiler.as_ref().map(|it| it.finish(last))).unwrap_or_default();
         Record {
             tally: self.counter.tally.get(),
             unseen: self.unseen.finish(self.process),
