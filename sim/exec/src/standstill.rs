@@ -3,7 +3,7 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
-use sim_model::engine::list_threads;
+use sim_model::engine::{group_threads, list_threads};
 
 use crate::place::{Place, ThreadName};
 
@@ -90,15 +90,8 @@ impl Waiter {
 /// Each line starts with a line break.
 impl fmt::Display for Standstill {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut groups: Vec<(String, Vec<&ThreadName>)> = Vec::new();
-        for waiter in &self.threads {
-            let activity: String = waiter.activity();
-            match groups.iter_mut().find(|group| group.0 == activity) {
-                Some(group) => group.1.push(&waiter.thread),
-                None => groups.push((activity, vec![&waiter.thread])),
-            }
-        }
-        for (activity, threads) in groups {
+        let activities = self.threads.iter().map(|it| (&it.thread, it.activity()));
+        for (activity, threads) in group_threads(activities) {
             let numbers: Vec<usize> = threads.iter().map(|it| it.number).collect();
             match threads[..] {
                 [thread] => write!(formatter, "\n  {thread}: {activity}")?,

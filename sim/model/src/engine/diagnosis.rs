@@ -61,20 +61,24 @@ impl Engine<'_> {
 
     /// One line for each thing that threads are doing.
     fn describe_threads(&self) -> String {
-        let mut groups: Vec<(String, Vec<usize>)> = Vec::new();
-        for (number, thread) in self.threads.iter().enumerate() {
-            let activity: String = activity(thread);
-            match groups.iter_mut().find(|group| group.0 == activity) {
-                Some(group) => group.1.push(number),
-                None => groups.push((activity, vec![number])),
-            }
-        }
         let mut text: String = format!("at {} ns", self.now / NANOSECOND);
-        for (activity, threads) in groups {
+        for (activity, threads) in group_threads(self.threads.iter().map(activity).enumerate()) {
             text += &list_threads(&threads, &activity);
         }
         text
     }
+}
+
+/// Each activity with the threads that have it, in the order in which they first come.
+pub fn group_threads<T>(threads: impl Iterator<Item = (T, String)>) -> Vec<(String, Vec<T>)> {
+    let mut groups: Vec<(String, Vec<T>)> = Vec::new();
+    for (thread, activity) in threads {
+        match groups.iter_mut().find(|group| group.0 == activity) {
+            Some(group) => group.1.push(thread),
+            None => groups.push((activity, vec![thread])),
+        }
+    }
+    groups
 }
 
 /// A line of a diagnosis.

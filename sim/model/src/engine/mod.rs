@@ -28,7 +28,7 @@ mod waiting;
 
 pub use activity::Activity;
 pub use agenda::MOST_THREADS;
-pub use diagnosis::list_threads;
+pub use diagnosis::{group_threads, list_threads};
 pub use kernel_locks::MappingCall;
 pub use prices::{ALIGNMENT, Prices};
 pub use state::{Counts, Engine, Failure, KernelLock, PAGE_BYTES, Rights, Shortcuts, Word};

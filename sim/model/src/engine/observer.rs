@@ -91,3 +91,15 @@ pub enum Happening {
     },
     Handshake,
 }
+
+impl Happening {
+    /// A read whose value is not modelled.
+    #[inline(always)]
+    pub(super) fn read(access: Access) -> Self {
+        Self::Access {
+            access,
+            read: None,
+            written: None,
+        }
+    }
+}

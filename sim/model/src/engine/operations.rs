@@ -494,11 +494,7 @@ pub fn plain(
         let is_done = |engine: &mut Engine<'_>| {
             let is_hit: bool = engine.try_use(engine.current, access);
             if is_hit {
-                engine.report(Happening::Access {
-                    access,
-                    read: None,
-                    written: None,
-                });
+                engine.report(Happening::read(access));
             }
             is_hit
         };

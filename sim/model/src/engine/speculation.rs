@@ -51,11 +51,7 @@ impl Engine<'_> {
     /// Starts a read whose value only the store that follows it needs.
     pub(super) fn read_ahead(&mut self, access: Access) {
         if self.try_use(self.current, access) {
-            self.report(Happening::Access {
-                access,
-                read: None,
-                written: None,
-            });
+            self.report(Happening::read(access));
         } else {
             self.threads[self.current].reads.push(access);
         }
@@ -71,15 +67,7 @@ impl Engine<'_> {
             .position(|read| read.line == line)
         {
             let access: Access = self.threads[thread].reads.swap_remove(index);
-            self.report_for(
-                thread,
-                self.now,
-                Happening::Access {
-                    access,
-                    read: None,
-                    written: None,
-                },
-            );
+            self.report_for(thread, self.now, Happening::read(access));
         }
     }
 

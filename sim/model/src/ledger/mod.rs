@@ -1,6 +1,7 @@
 //! Books each transfer to a named word and a source line, in a simulation or a replay alike.
 
 mod sharing;
+mod touch;
 
 use std::cmp::Reverse;
 use std::hash::Hash;
@@ -8,11 +9,12 @@ use std::hash::Hash;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::engine::observer::{Access, Happening, Observer, Operation, Origin};
+use crate::engine::observer::{Happening, Observer, Operation, Origin};
 use crate::mesi::{Caches, Service, State};
 use crate::time::Time;
 use crate::{Source, Sources};
-use sharing::{Sharing, Use};
+use sharing::Sharing;
+pub use touch::Touch;
 
 /// What words and code are called.
 pub trait Naming {
@@ -59,53 +61,6 @@ pub struct Transfers<L> {
     pub false_sharing: Vec<(Neighbours<L>, u64)>,
     /// From one thread's cache to another's.
     pub traffic: FxHashMap<(usize, usize), u64>,
-}
-
-/// An access to the caches.
-#[derive(Clone, Copy)]
-pub struct Touch {
-    pub thread: usize,
-    pub cache: usize,
-    pub operation: Operation,
-    pub address: u64,
-    /// 1 if only the address is to be compared.
-    pub bytes: u32,
-    pub line: u64,
-    pub source: Option<Source>,
-    pub within: Option<Source>,
-}
-
-impl Touch {
-    pub fn of(thread: usize, access: Access) -> Self {
-        Self {
-            thread,
-            cache: access.cache as usize,
-            operation: access.operation,
-            address: access.address as u64,
-            bytes: match access.origin {
-                Origin::Caller(_) => 1,
-                Origin::Program(..) => access.size,
-            },
-            line: access.line as u64,
-            source: match access.origin {
-                Origin::Caller(location) => Some(location.into()),
-                Origin::Program(..) => None,
-            },
-            within: None,
-        }
-    }
-}
-
-impl From<Touch> for Use {
-    fn from(touch: Touch) -> Self {
-        Self {
-            cache: touch.cache,
-            line: touch.line,
-            address: touch.address,
-            bytes: touch.bytes,
-            writes: touch.operation != Operation::Load,
-        }
-    }
 }
 
 /// Counts by key. A trace can have any number of keys, so the rarer ones give way to the default one.
@@ -211,7 +166,7 @@ impl<N: Naming> Ledger<N> {
                 neighbour: self.names.label(touch.thread, neighbour),
             })
         };
-        if let Some(words) = self.sharing.transfer(touch.into(), describe) {
+        if let Some(words) = self.sharing.transfer(&touch, describe) {
             self.false_sharing.add(words);
         }
     }
@@ -221,7 +176,7 @@ impl<N: Naming> Ledger<N> {
         if touch.operation == Operation::Rmw {
             self.names.note_read_modify_write(touch.thread);
         }
-        self.sharing.touch(touch.into());
+        self.sharing.touch(&touch);
     }
 
     fn settle(&mut self) {

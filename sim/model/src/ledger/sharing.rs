@@ -6,6 +6,8 @@
 
 use rustc_hash::FxHashMap;
 
+use super::touch::Touch;
+
 /// The words and copies followed at once. Past it they are forgotten, which bounds the memory.
 const CAPACITY: usize = 1 << 17;
 
@@ -43,7 +45,7 @@ struct Word {
 }
 
 impl Word {
-    fn overlaps(&self, used: Use) -> bool {
+    fn overlaps(&self, used: &Touch) -> bool {
         match self.address.checked_sub(used.address) {
             Some(gap) => gap < used.bytes.into(),
             None => used.address - self.address < self.bytes.into(),
@@ -51,19 +53,9 @@ impl Word {
     }
 
     /// When another core last did something that conflicts with this use of the word.
-    fn conflict(&self, used: Use) -> u64 {
-        if used.writes { self.all } else { self.writes }.latest_besides(used.cache)
+    fn conflict(&self, used: &Touch) -> u64 {
+        if used.writes() { self.all } else { self.writes }.latest_besides(used.cache)
     }
-}
-
-/// One access.
-#[derive(Clone, Copy)]
-pub(super) struct Use {
-    pub(super) cache: usize,
-    pub(super) line: u64,
-    pub(super) address: u64,
-    pub(super) bytes: u32,
-    pub(super) writes: bool,
 }
 
 /// A core's copy of a line.
@@ -99,7 +91,7 @@ impl<T> Sharing<T> {
     /// that may be to blame. Returns the core's previous transfer of the line, if that was false.
     pub(super) fn transfer(
         &mut self,
-        used: Use,
+        used: &Touch,
         describe: impl FnOnce(u64) -> Option<T>,
     ) -> Option<T> {
         let words: &[Word] = self.lines.entry(used.line).or_default();
@@ -116,7 +108,7 @@ impl<T> Sharing<T> {
         earlier.map(|(transfer, _)| transfer)
     }
 
-    pub(super) fn touch(&mut self, used: Use) {
+    pub(super) fn touch(&mut self, used: &Touch) {
         let Some(words) = self.lines.get_mut(&used.line) else {
             return;
         };
@@ -144,7 +136,7 @@ impl<T> Sharing<T> {
         (tenure.suspect).take_if(|(_, lost)| conflict > *lost);
         (word.address, word.bytes) = (used.address, used.bytes);
         word.all.add(used.cache, self.time);
-        if used.writes {
+        if used.writes() {
             word.writes.add(used.cache, self.time);
         }
     }
