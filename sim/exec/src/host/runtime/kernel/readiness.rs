@@ -16,7 +16,7 @@ use sim_model::time::Time;
 use super::clocks::{deadline_after, timespec_from};
 use super::host::{error, poll, wanting};
 use super::outside::{WaitStart, has_a_child_ended, next_look, peek_at_children};
-use super::state::Waiter;
+use super::state::{Kernel, Waiter};
 use crate::host::runtime::process::{Reason, Thread};
 use crate::host::runtime::state::{Context, Runtime};
 use crate::host::x86::Answer;
@@ -72,17 +72,12 @@ impl Runtime {
             poll(&mut all, 0);
         }
         let mut all = all.iter();
-        let is_over = |Waiter {
-                           descriptors: own, ..
-                       }: &&Waiter| {
-            own.is_empty()
-                || (all.by_ref().take(own.len()).filter(|it| it.revents != 0)).count() != 0
+        let is_over = |waiter: &&Waiter| {
+            let own = all.by_ref().take(waiter.descriptors.len());
+            waiter.descriptors.is_empty() || own.filter(|it| it.revents != 0).count() != 0
         };
-        waiters
-            .iter()
-            .filter(is_over)
-            .map(|it| it.address)
-            .collect()
+        let over = waiters.iter().filter(is_over);
+        over.map(|it| it.address).collect()
     }
 }
 
@@ -184,6 +179,7 @@ impl Context {
     ) -> bool {
         let (address, began): (usize, WaitStart) =
             (ptr::from_ref(&self.thread.place).addr(), WaitStart::now());
+        let kernel: &Kernel = &self.runtime.kernel;
         let is_stuck = |thread: &Rc<Thread>| {
             thread.number.get() == with(|engine| engine.current()) || thread.sleeps_for_good()
         };
@@ -223,20 +219,16 @@ impl Context {
                     Some(until.unwrap_or(next_look).min(next_look)),
                 ),
             };
-            (self.runtime.kernel.waiters.borrow_mut()).push(Waiter {
+            kernel.waiters.borrow_mut().push(Waiter {
                 address,
                 descriptors: descriptors.to_vec(),
             });
-            let seen: u64 = self.runtime.kernel.second_looks.get();
-            let has_changed = || is_ready(0) || self.runtime.kernel.second_looks.get() != seen;
+            let seen: u64 = kernel.second_looks.get();
+            let has_changed = || is_ready(0) || kernel.second_looks.get() != seen;
             let awakening: Awakening = self.block(reason, address, || {
                 operations::sleep_unless(address, until, has_changed)
             });
-            self.runtime
-                .kernel
-                .waiters
-                .borrow_mut()
-                .retain(|it| it.address != address);
+            (kernel.waiters.borrow_mut()).retain(|it| it.address != address);
             if awakening == Awakening::TimedOut && is_internal {
                 self.note_timeout();
             }
@@ -256,21 +248,11 @@ impl Context {
     /// Whether nothing outside the process can make the descriptor ready, given that it has no child.
     pub(super) fn is_internal(&self, descriptor: c_int) -> bool {
         let kind: String = kind_of(descriptor);
-        match kind
-            .split([':', '[', ']'])
-            .filter(|part| !part.is_empty())
-            .collect::<Vec<&str>>()[..]
-        {
+        let is_inherited = |&other: &c_int| kind_of(other) == kind;
+        let parts = kind.split([':', '[', ']']).filter(|it| !it.is_empty());
+        match parts.collect::<Vec<&str>>()[..] {
             _ if descriptor < 0 => true,
-            _ if self
-                .runtime
-                .kernel
-                .inherited
-                .iter()
-                .any(|&other| kind_of(other) == kind) =>
-            {
-                false
-            }
+            _ if self.runtime.kernel.inherited.iter().any(is_inherited) => false,
             ["pipe", _] | ["anon_inode", "eventfd"] => true,
             ["socket", _] => {
                 socket_option::<c_int>(descriptor, libc::SO_ACCEPTCONN) == Some(0)

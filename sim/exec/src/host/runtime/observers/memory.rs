@@ -13,6 +13,7 @@ use super::per_thread::PerThread;
 use crate::host::runtime::call_stacks::ActiveCall;
 use crate::host::runtime::events::Event;
 use crate::host::runtime::process::{Process, Thread};
+use crate::host::x86::Symbol;
 use crate::record::{ARENA, Name, Stack, Word};
 
 /// A thread's thread-locals lie below its pointer, and no farther than this in most programs.
@@ -171,23 +172,12 @@ impl Memory {
 
     fn name_of(&self, object: Object) -> &'static str {
         let Process { image, lines, .. } = self.process;
+        let name = |symbol: Option<&Symbol>| symbol.map(Symbol::name).unwrap_or_default();
         let compose = || match object {
-            Object::Static(start) => format!(
-                "static {}",
-                image
-                    .static_at(start)
-                    .map(|it| it.name())
-                    .unwrap_or_default()
-            ),
+            Object::Static(start) => format!("static {}", name(image.static_at(start))),
             Object::Heap(Some(source)) => format!("heap, allocated at {source}"),
             Object::Heap(None) => "heap".to_owned(),
-            Object::Frame(place) => format!(
-                "stack of {}",
-                image
-                    .function_at(place.into())
-                    .map(|it| it.name())
-                    .unwrap_or_default()
-            ),
+            Object::Frame(place) => format!("stack of {}", name(image.function_at(place.into()))),
         };
         (self.names.borrow_mut().entry(object)).or_insert_with(|| lines.intern(&compose()))
     }

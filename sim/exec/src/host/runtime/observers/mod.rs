@@ -51,7 +51,7 @@ pub(super) struct Observers {
 impl Observers {
     pub(super) fn new(process: &'static Process) -> Self {
         let memory: &Memory = Box::leak(Box::new(Memory::new(process)));
-        let sync: &Synchronisation = Box::leak(Box::new(Synchronisation::new()));
+        let sync: &Synchronisation = Box::leak(Box::default());
         Self {
             process,
             memory,

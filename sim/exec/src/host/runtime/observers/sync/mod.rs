@@ -29,6 +29,7 @@ pub(crate) use polls::{Polls, StillSince};
 pub(crate) use state::Synchronisation;
 use state::{Abandoned, ThreadState};
 pub(crate) use uses::Use;
+use uses::Uses;
 use words::Write;
 pub(crate) use words::word_of;
 
@@ -56,19 +57,11 @@ impl Synchronisation {
                 None
             }
             Event::Exit => {
-                let locks = self
-                    .holds(thread)
-                    .into_iter()
-                    .filter(|hold| hold.is_typical);
-                (self.abandoned.borrow_mut()).extend(locks.map(|hold| {
-                    (
-                        hold.address,
-                        Abandoned {
-                            thread: thread.serial,
-                            hold,
-                        },
-                    )
-                }));
+                let mut abandoned = self.abandoned.borrow_mut();
+                for hold in self.holds(thread).into_iter().filter(|it| it.is_typical) {
+                    let thread: usize = thread.serial;
+                    abandoned.insert(hold.address, Abandoned { thread, hold });
+                }
                 self.close_wait(thread, None)
             }
             _ => None,
@@ -133,9 +126,13 @@ impl Synchronisation {
         ended
     }
 
+    fn with_uses<T>(&self, thread: &Thread, action: impl FnOnce(&Uses) -> T) -> T {
+        action(&self.threads.of(thread).uses.borrow())
+    }
+
     /// All that may be locks, the latest last.
     pub(crate) fn holds(&self, thread: &Thread) -> Vec<Hold> {
-        self.threads.of(thread).uses.borrow().holds.all().to_vec()
+        self.with_uses(thread, |it| it.holds.all().to_vec())
     }
 
     /// The latest of them that is known to be one.
@@ -144,34 +141,18 @@ impl Synchronisation {
             self.words.is_lock(word_of(hold.address))
                 && hold.is_held(self.words.votes(word_of(hold.address)))
         };
-        (self
-            .threads
-            .of(thread)
-            .uses
-            .borrow()
-            .holds
-            .all()
-            .iter()
-            .copied())
-        .rfind(is_lock)
+        self.with_uses(thread, |it| it.holds.all().iter().copied().rfind(is_lock))
     }
 
     /// The latest first.
     pub(crate) fn uses(&self, thread: &Thread) -> Vec<Use> {
-        self.threads
-            .of(thread)
-            .uses
-            .borrow()
-            .recent
-            .iter()
-            .copied()
-            .collect()
+        self.with_uses(thread, |it| it.recent.iter().copied().collect())
     }
 
     /// Whether the thread has just unlocked a lock at `address`.
     pub(crate) fn has_unlocked(&self, thread: &Thread, address: usize) -> bool {
-        (self.threads.of(thread).uses.borrow().recent.iter())
-            .any(|it| it.locked.is_some() && it.word() == word_of(address))
+        let is_it = |it: &Use| it.locked.is_some() && it.word() == word_of(address);
+        self.with_uses(thread, |it| it.recent.iter().any(is_it))
     }
 
     pub(super) fn last_news(&self, thread: &Thread) -> Option<Write> {

@@ -12,6 +12,7 @@ use super::words::{Words, Write};
 use crate::host::runtime::observers::per_thread::PerThread;
 use crate::host::runtime::process::Thread;
 
+#[derive(Default)]
 pub(crate) struct Synchronisation {
     pub(crate) polls: Polls,
     pub(crate) words: Words,
@@ -58,17 +59,6 @@ pub(super) struct OpenWait {
 }
 
 impl Synchronisation {
-    pub(crate) fn new() -> Self {
-        Self {
-            polls: Polls::default(),
-            words: Words::new(),
-            writes: Cell::new(0),
-            moments: Cell::new(0),
-            abandoned: RefCell::default(),
-            threads: PerThread::default(),
-        }
-    }
-
     /// The thread's next write, or a wake that stands for one.
     #[inline(always)]
     pub(super) fn write_by(&self, thread: &Thread) -> Write {

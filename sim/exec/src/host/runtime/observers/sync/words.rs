@@ -68,11 +68,13 @@ impl Votes {
 /// Words that collide push each other out, and are soon learned again.
 pub(crate) struct Words(Box<[Cell<Write>]>);
 
-impl Words {
-    pub(super) fn new() -> Self {
+impl Default for Words {
+    fn default() -> Self {
         Self((0..WORDS).map(|_| Cell::default()).collect())
     }
+}
 
+impl Words {
     #[inline(always)]
     fn slot(&self, word: usize) -> &Cell<Write> {
         &self.0[word.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (usize::BITS - WORDS.ilog2())]
