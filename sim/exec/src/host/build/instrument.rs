@@ -12,6 +12,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use memmap2::Mmap;
 use rustc_hash::FxBuildHasher;
 use tempfile::NamedTempFile;
 
@@ -120,7 +121,9 @@ pub(super) fn prepare(
 }
 
 fn has(path: &Path, bytes: &[u8]) -> bool {
-    fs::read(path).is_ok_and(|old| old == bytes)
+    // SAFETY: `put` never writes to a file that is in place.
+    let old: io::Result<Mmap> = File::open(path).and_then(|file| unsafe { Mmap::map(&file) });
+    old.is_ok_and(|old| *old == *bytes)
 }
 
 /// A process that uses the old file keeps it.

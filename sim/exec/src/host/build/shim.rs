@@ -3,10 +3,12 @@
 //! The runtime must not be instrumented, and `cargo install` installs only executables. So it is a
 //! copy of this executable, marked as a library and entered at another function.
 
+use std::fs::File;
+use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-use std::{fs, io};
 
+use memmap2::{MmapMut, MmapOptions};
 use object::LittleEndian as Little;
 use object::elf::{DF_1_PIE, DT_FLAGS_1, ET_DYN, FileHeader64, PT_DYNAMIC, PT_TLS};
 use object::read::elf::{FileHeader, ProgramHeader};
@@ -42,12 +44,14 @@ pub(super) fn source(runtime: &Path) -> String {
 }
 
 /// This executable as a library that starts at `entry`.
-pub(super) fn runtime_image(entry: extern "C" fn(&Hooks)) -> io::Result<Vec<u8>> {
+pub(super) fn runtime_image(entry: extern "C" fn(&Hooks)) -> io::Result<MmapMut> {
     const ENTRY_FIELD: std::ops::Range<usize> = 24..32;
     let unfit = |cause: &str| {
         io::Error::other(format!("this sim-cache cannot be its own runtime: {cause}"))
     };
-    let mut image: Vec<u8> = fs::read("/proc/self/exe")?;
+    // SAFETY: the kernel lets no one write to an executable that runs.
+    let mut image: MmapMut =
+        unsafe { MmapOptions::new().map_copy(&File::open("/proc/self/exe")?) }?;
     let header: &FileHeader64<Little> = FileHeader64::parse(&*image).map_err(io::Error::other)?;
     if header.e_type(Little) != ET_DYN || cfg!(target_feature = "crt-static") {
         return Err(unfit(
