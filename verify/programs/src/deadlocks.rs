@@ -36,7 +36,6 @@ pub(crate) const ALL: &[(&str, fn())] = &[
         "crossed-parking-lot-writers",
         crossed!(parking_lot::RwLock<()>, write, read),
     ),
-    ("crossed-usync", crossed!(usync::Mutex<()>, lock, lock)),
     (
         "crossed-qspinlock",
         crossed!(qspinlock::Mutex<()>, lock, lock),

@@ -3,12 +3,10 @@
 use std::hint::{black_box, spin_loop};
 use std::io::Read;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Barrier, Mutex};
 
 use crate::sum_over;
 
 pub(crate) const ALL: &[(&str, fn())] = &[
-    ("deadlock", deadlock),
     ("spin", spin),
     ("crowded-spin", || {
         _ = sum_over(200, |_| {
@@ -19,15 +17,6 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("counting-spin", counting_spin),
     ("own-pipe", own_pipe),
 ];
-
-fn deadlock() {
-    let (mutexes, barrier): ([Mutex<u64>; 2], Barrier) = (Default::default(), Barrier::new(2));
-    sum_over(2, |number| {
-        let first = mutexes[number as usize].lock().unwrap();
-        barrier.wait();
-        *first + *mutexes[1 - number as usize].lock().unwrap()
-    });
-}
 
 fn spin() {
     let flag: AtomicBool = AtomicBool::new(false);
