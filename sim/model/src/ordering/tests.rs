@@ -3,6 +3,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use rustc_hash::FxHashMap;
 
 use super::*;
+use crate::time::Time;
 
 const DATA: usize = 64;
 const X: usize = 128;

@@ -3,11 +3,12 @@
 //! The runtime must not be instrumented, and `cargo install` installs only executables. So it is a
 //! copy of this executable, marked as a library and entered at another function.
 
-use std::fmt::Write;
+use std::fs::File;
+use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-use std::{fs, io};
 
+use memmap2::{MmapMut, MmapOptions};
 use object::LittleEndian as Little;
 use object::elf::{DF_1_PIE, DT_FLAGS_1, ET_DYN, FileHeader64, PT_DYNAMIC, PT_TLS};
 use object::read::elf::{FileHeader, ProgramHeader};
@@ -23,23 +24,13 @@ const THREAD_LOCAL_BYTES: u64 = 8192;
 pub(super) fn source(runtime: &Path) -> String {
     let hooks: Vec<Hook> = hooks();
     let mut stubs: String = String::new();
-    for (index, Hook { name, kind, .. }) in hooks.iter().enumerate() {
-        let code: String = stub(
-            index,
-            *kind == Kind::Library,
-            name.starts_with("__tsan_func_"),
-        );
-        _ = writeln!(
-            stubs,
-            ".balign {STUB_BYTES}; .weak {name}; .hidden {name}; {name}: {code}"
-        );
+    for (index, hook) in hooks.iter().enumerate() {
+        let (name, is_library): (&str, bool) = (&hook.name, hook.kind == Kind::Library);
+        let follows_calls: bool = name.starts_with("__tsan_func_");
+        let code: String = stub(index, is_library, hook.place, follows_calls);
+        stubs += &format!(".balign {STUB_BYTES}; .weak {name}; .hidden {name}; {name}: {code}\n");
     }
-    let path: Vec<String> = runtime
-        .as_os_str()
-        .as_bytes()
-        .iter()
-        .map(u8::to_string)
-        .collect();
+    let path: Vec<String> = (runtime.as_os_str().as_bytes().iter().map(u8::to_string)).collect();
     let assembly: String = format!(
         include_str!("../x86/shim.s"),
         stubs = stubs,
@@ -53,12 +44,14 @@ pub(super) fn source(runtime: &Path) -> String {
 }
 
 /// This executable as a library that starts at `entry`.
-pub(super) fn runtime_image(entry: extern "C" fn(&Hooks)) -> io::Result<Vec<u8>> {
+pub(super) fn runtime_image(entry: extern "C" fn(&Hooks)) -> io::Result<MmapMut> {
     const ENTRY_FIELD: std::ops::Range<usize> = 24..32;
     let unfit = |cause: &str| {
         io::Error::other(format!("this sim-cache cannot be its own runtime: {cause}"))
     };
-    let mut image: Vec<u8> = fs::read("/proc/self/exe")?;
+    // SAFETY: the kernel lets no one write to an executable that runs.
+    let mut image: MmapMut =
+        unsafe { MmapOptions::new().map_copy(&File::open("/proc/self/exe")?) }?;
     let header: &FileHeader64<Little> = FileHeader64::parse(&*image).map_err(io::Error::other)?;
     if header.e_type(Little) != ET_DYN || cfg!(target_feature = "crt-static") {
         return Err(unfit(

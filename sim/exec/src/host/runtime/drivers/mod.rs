@@ -51,12 +51,17 @@ pub(super) fn with_current<T>(action: impl FnOnce(&mut Current) -> T) -> Option<
 pub(super) fn in_library<T>(action: impl FnOnce(&mut Current) -> T) -> Option<T> {
     with_current(|current| {
         // Relaxed, as the shim has just written it. If a real thread has since, only this step's time is wrong.
-        let caller: usize = INSTALLED.wait().caller.swap(0, Relaxed);
+        let caller: usize = INSTALLED.wait().shim.caller.swap(0, Relaxed);
         if current.thread().process.is_instrumented(caller) {
             current.advance(caller);
         }
         action(current)
     })
+}
+
+/// The same, for one that is a call of the kernel's. Other threads may run meanwhile.
+pub(super) fn in_kernel<T>(action: impl FnOnce(&Context) -> T) -> Option<T> {
+    in_library(|current| current.call(action))
 }
 
 /// Runs code of the runtime's that does not suspend, if the caller is a simulated thread.
