@@ -53,9 +53,10 @@ fn x86_fences() {
 }
 
 fn membarrier() {
-    // SAFETY: the call takes no pointer.
-    let heavy =
-        || _ = unsafe { libc::syscall(libc::SYS_membarrier, libc::MEMBARRIER_CMD_GLOBAL, 0) };
+    let heavy = || {
+        // SAFETY: the call takes no pointer.
+        unsafe { libc::syscall(libc::SYS_membarrier, libc::MEMBARRIER_CMD_GLOBAL, 0) };
+    };
     check_fences([|| compiler_fence(SeqCst), heavy]);
 }
 

@@ -173,8 +173,8 @@ fn stale_message(is_fixed: bool) {
 fn guarded_read() {
     #[inline(never)]
     fn peek(shared: &Shared) -> u64 {
-        // SAFETY: the flag is set after the write.
         if shared.flag.load(Acquire) {
+            // SAFETY: the flag is set after the write.
             unsafe { *shared.data.get() }
         } else {
             0
