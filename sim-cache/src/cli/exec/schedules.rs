@@ -39,7 +39,7 @@ pub(super) struct SearchFlags {
     #[arg(long, value_name = "TIME", requires = "search", allow_hyphen_values = true, value_parser = time)]
     max_delay: Option<Time>,
 
-    /// How much real time the search of one test may take [default: 10s, or no limit if there is only one]
+    /// After how much real time the search of one test begins no further schedule [default: 10s, or no limit if there is only one]
     #[arg(long, value_name = "TIME", requires = "search", allow_hyphen_values = true, value_parser = time)]
     max_time: Option<Time>,
 
@@ -51,7 +51,7 @@ pub(super) struct SearchFlags {
     #[arg(long, value_name = "NAME", requires = "search")]
     only: Option<String>,
 
-    /// Ignore a race, a use of freed memory or a panic if a function or a FILE:LINE on its way has this in its name
+    /// Ignore a race, a use of freed memory or a panic that goes through this FILE:LINE, or a function or file with this in its name
     #[arg(long, value_name = "TEXT", requires = "search", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     pub(super) suppress: Vec<String>,
 }

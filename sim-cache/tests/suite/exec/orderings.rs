@@ -71,7 +71,14 @@ fn what_only_looks_like_a_race_passes() {
 
 #[test]
 fn a_race_can_be_suppressed_by_a_function_or_a_file() {
-    for (pattern, code) in [("add_one", 0), ("src/orderings.rs", 0), ("other", 1)] {
+    let line = marked_line("orderings.rs", "relaxed-lock");
+    let earlier_line = &line[..line.len() - 1];
+    for (pattern, code) in [
+        ("add_one", 0),
+        ("src/orderings.rs", 0),
+        ("other", 1),
+        (earlier_line, 1),
+    ] {
         let flags = format!("--schedules=50 --suppress {pattern} -- relaxed-lock");
         sample(&flags).exits(code);
     }

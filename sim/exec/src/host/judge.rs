@@ -46,6 +46,8 @@ impl<E: Into<Error>> From<E> for Stop {
 #[derive(Default)]
 pub(super) struct Norm {
     pub(super) steps: u64,
+    /// It is a `#[should_panic]` test, so libtest alone judges its panics.
+    pub(super) should_panic: bool,
     /// `None` is a line that is not known.
     pub(super) panics: Vec<Option<Source>>,
     /// Its points' places in [`BOOKKEEPING`].
@@ -126,7 +128,8 @@ impl<'a> Judge<'a> {
         let offence: Option<(Fault, [u32; 2])> = notes.offence();
         let panic: Option<(Option<Source>, u64)> = self
             .panics()
-            .find(|it| offence.is_none() && !self.norm.panics.contains(&it.0));
+            .filter(|_| offence.is_none() && !self.norm.should_panic)
+            .find(|it| !self.norm.panics.contains(&it.0));
         let fault: Option<Fault> = match status.code() {
             _ if let Some((fault, _)) = offence => Some(fault),
             _ if panic.is_some() => Some(Fault::Panic),
@@ -147,7 +150,7 @@ impl<'a> Judge<'a> {
         })
     }
 
-    pub(super) fn is_out_of_time(&self) -> bool {
+    fn is_out_of_time(&self) -> bool {
         self.deadline.is_some_and(|it| Instant::now() > it)
     }
 
@@ -174,9 +177,14 @@ impl<'a> Judge<'a> {
             (calls.take_while(|call| call.owner >= Owner::Std))
                 .any(|call| BOOKKEEPING.iter().any(|it| call.source.file.contains(it)))
         };
+        let [printed, _]: [Vec<u8>; 2] = self.server.output();
+        let should_panic: bool = memchr::memmem::find(&printed, b" - should panic ... ").is_some();
         Norm {
             steps,
-            panics: self.panics().map(|it| it.0).collect(),
+            should_panic,
+            panics: (self.panics().filter(|_| !should_panic))
+                .map(|it| it.0)
+                .collect(),
             bookkeeping: self.mailbox.visited.iter().filter(is_bookkeeping).collect(),
         }
     }

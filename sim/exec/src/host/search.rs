@@ -91,7 +91,7 @@ impl Search<'_> {
         )
     }
 
-    /// Has a judge work alone, with no deadline.
+    /// Has a judge work alone.
     fn alone<T>(&mut self, work: impl FnOnce(&mut Judge<'_>) -> T) -> T {
         let mut servers: Vec<Server> = std::mem::take(&mut self.servers);
         let result: T = work(&mut self.judge(&mut servers[0], Some(&self.shared.files)));
@@ -190,7 +190,8 @@ impl Search<'_> {
         }
     }
 
-    /// Every schedule that has begun is finished, so the first failure is the same on any host.
+    /// Every schedule that has begun is finished, even past the deadline. So the first failure is the same on any
+    /// host, and a hang is not taken for a pass.
     fn sweep(
         &mut self,
         numbers: Range<u64>,
@@ -205,12 +206,11 @@ impl Search<'_> {
         let work = |server: &mut Server| {
             let files: Option<&Files> = is_alone.then_some(&self.shared.files);
             let mut judge: Judge<'_> = self.judge(server, files);
-            judge.deadline = self.deadline;
             let _end_all = scopeguard::guard((), |()| next.store(numbers.end, Relaxed));
             while let number = next.fetch_add(1, Relaxed)
                 && numbers.contains(&number)
             {
-                if judge.is_out_of_time() {
+                if self.deadline.is_some_and(|it| Instant::now() > it) {
                     return Err(Stop::OutOfTime);
                 }
                 let schedule: Schedule = Schedule {

@@ -32,10 +32,14 @@ pub struct Call {
 }
 
 impl Call {
-    /// Whether its function's path or its "file:line" has one of these in it.
+    /// Whether one of these is a part of its function's path or of its file's, or the end of its "file:line".
     pub fn matches(&self, patterns: &[String]) -> bool {
         let line: String = self.source.to_string();
-        (patterns.iter()).any(|it| self.function.contains(it) || line.contains(it))
+        (patterns.iter()).any(|it| {
+            self.function.contains(it)
+                || self.source.short_file().contains(it)
+                || line.ends_with(it)
+        })
     }
 
     /// That of its function, or of the function around its closure.

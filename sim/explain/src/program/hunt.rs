@@ -55,6 +55,9 @@ impl Hunt<'_> {
             _ if searched.schedules == 0 => {
                 "not searched: the time ran out in the first schedule".to_owned()
             }
+            _ if let [line, ..] = &searched.expected_panics[..] => {
+                format!("no failure, if its panic at {line} is meant")
+            }
             _ if searched.ran_out_of_time => "no failure, until the time ran out".to_owned(),
             _ => "no failure".to_owned(),
         }
@@ -106,6 +109,9 @@ impl Hunt<'_> {
             .collect();
         parts.extend((!story.is_empty()).then(|| size + ":" + &story));
         parts.extend(failure.diagnosis.clone());
+        parts.extend((failure.fault == Fault::Panic && failure.status.success()).then(|| {
+            "The program goes on after that panic, and ends well. If it is meant, add --suppress with its FILE:LINE.".to_owned()
+        }));
         parts.extend((!failure.repeats && !self.searched.was_interrupted && self.searched.refusal.is_none()).then(|| {
             "It did not fail again in the same schedule. So the program depends on something outside it:\n\
              another process, the network, or a thread of a C library's."

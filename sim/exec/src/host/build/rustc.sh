@@ -2,7 +2,8 @@
 # Cargo calls this in front of rustc. It adds the flags in the two files beside it: those for all the
 # program's code, and those that instrument an executable.
 case " $* " in
-*" --target "*) set -- "$@" $(cat "${0%/*}/code-flags") ;;
+# Equal functions would otherwise become one, with the source lines of only one of them.
+*" --target "*) set -- "$@" -Cllvm-args=-opt-disable=mergefunc $(cat "${0%/*}/code-flags") ;;
 *) exec ${SIM_CACHE_WRAPPER:+"$SIM_CACHE_WRAPPER"} "$@" ;;
 esac
 case "$CARGO_PRIMARY_PACKAGE $* " in

@@ -14,7 +14,7 @@ use crate::host::runtime::call_stacks::ActiveCall;
 use crate::host::runtime::events::Event;
 use crate::host::runtime::process::{Process, Thread};
 use crate::host::x86::Symbol;
-use crate::record::{ARENA, Name, Stack, Word};
+use crate::record::{ARENA, Name, Owner, Stack, Word};
 
 /// A thread's thread-locals lie below its pointer, and no farther than this in most programs.
 const THREAD_LOCAL_BYTES: usize = 64 * 1024;
@@ -177,6 +177,15 @@ impl Memory {
             Object::Static(start) => format!("static {}", name(image.static_at(start))),
             Object::Heap(Some(source)) => format!("heap, allocated at {source}"),
             Object::Heap(None) => "heap".to_owned(),
+            // A closure that is inlined into std's code has no frame of its own.
+            Object::Frame(place)
+                if lines
+                    .of_call(place)
+                    .last()
+                    .is_some_and(|it| it.owner >= Owner::Std) =>
+            {
+                "stack of a thread".to_owned()
+            }
             Object::Frame(place) => format!("stack of {}", name(image.function_at(place.into()))),
         };
         (self.names.borrow_mut().entry(object)).or_insert_with(|| lines.intern(&compose()))
