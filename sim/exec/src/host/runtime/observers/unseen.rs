@@ -26,6 +26,7 @@ const LONGEST_GAP: Time = 4;
 /// What the host's thread has used so far.
 #[derive(Clone, Copy)]
 struct HostUsage {
+    at: Instant,
     time: Duration,
     sleeps: libc::c_long,
 }
@@ -38,6 +39,7 @@ impl HostUsage {
             libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time);
             libc::getrusage(libc::RUSAGE_THREAD, &mut usage);
             Self {
+                at: Instant::now(),
                 time: Duration::new(time.tv_sec as u64, time.tv_nsec as u32),
                 sleeps: usage.ru_nvcsw,
             }
@@ -137,20 +139,19 @@ impl UnseenTime {
         self.usage.set(HostUsage::now());
     }
 
-    /// A call cannot have run for longer than the host's thread has. For the rest it has slept, or the
-    /// host has been busy with other things.
+    /// Any time that the host's thread has lately been off its CPU is taken to be in this call. It has then slept, or
+    /// the host has been busy with other things.
     #[cold]
     fn on_the_cpu(&self, ticks: u64) -> u64 {
         let now: HostUsage = HostUsage::now();
         let before: HostUsage = self.usage.replace(now);
-        let (whole, most): (Duration, Duration) = (
-            self.duration_of(ticks),
-            now.time.saturating_sub(before.time),
-        );
-        if now.sleeps != before.sleeps && whole > most + LEAST_SLEEP {
-            self.add_real_wait(whole - most);
+        let whole: Duration = self.duration_of(ticks);
+        let used: Duration = now.time.saturating_sub(before.time);
+        let off: Duration = (now.at - before.at).saturating_sub(used);
+        if now.sleeps != before.sleeps && whole > used + LEAST_SLEEP {
+            self.add_real_wait(whole - used);
         }
-        (ticks as f64 * most.div_duration_f64(whole).min(1.0)) as u64
+        (ticks as f64 * whole.saturating_sub(off).div_duration_f64(whole)) as u64
     }
 
     fn duration_of(&self, count: u64) -> Duration {
