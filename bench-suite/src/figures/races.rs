@@ -37,7 +37,7 @@ const SHIPPED: [(&str, &str, [&str; 2], &str, &str); 19] = [
     ("spin", "", ["0.5.1", "0.5.2"], "`RwLock` orders too weakly", "read_then_write"),
     ("thread_local", "", ["1.1.3", "1.1.4"], "`iter` races with an insertion", "locals_iter"),
     ("arc-swap", "", ["1.5.0", "1.5.1"], "a reader races with the drop", "swap_and_load"),
-    ("parking_lot", "", ["0.11.1", "0.11.2"], "a writer races with the last reader", "wait_for_readers"),
+    ("parking_lot", "", ["0.12.0", "0.12.1"], "a writer races with the last reader", "wait_for_readers"),
     ("servo_arc", "", ["0.1.1", "0.2.0"], "`make_mut` races with the last other owner", "unique_arc"),
     ("tokio", "'sync'", ["1.44.1", "1.44.2"], "`broadcast` clones on two threads at once", "broadcast_clone"),
     ("internment", "", ["0.3.13", "0.4.0"], "a value is freed as it is interned again", "intern_and_drop"),

@@ -5,7 +5,7 @@ use thread_local::ThreadLocal;
 fn main() {
     let locals: ThreadLocal<u64> = ThreadLocal::new();
     std::thread::scope(|scope| {
-        (0..2).for_each(|_| _ = scope.spawn(|| locals.get_or(|| 1)));
-        assert!(locals.iter().sum::<u64>() <= 2);
+        (0..4).for_each(|_| _ = scope.spawn(|| locals.get_or(|| 1)));
+        assert!(locals.iter().sum::<u64>() <= 4);
     });
 }
