@@ -12,7 +12,7 @@ use super::comparison::{Comparison, cases, scatter, summary};
 use super::host::{Case, Program, compare};
 use super::lock_loop::LockLoop;
 use super::request::{Request, publish};
-use crate::rounds::Spread;
+use crate::rounds::median;
 use crate::runner::Runner;
 
 const SERIAL: [&str; 9] = [
@@ -179,7 +179,7 @@ pub(super) fn serial(request: &Request) -> Result<()> {
          A program that uses 1 GiB takes {memory:.2} GiB under it.",
         slowdowns[0],
         slowdowns[SERIAL.len() - 1],
-        Spread::of(slowdowns.clone()).median,
+        median(slowdowns.iter().copied()),
     );
     publish("host-time", text)
 }
