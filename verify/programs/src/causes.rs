@@ -378,7 +378,7 @@ fn all_under_lock() {
     });
 }
 
-/// With more threads, more work is thrown away. With `growing`, each also adds to the job.
+/// With more threads, more work is thrown away.
 fn costly_retries() {
     let total: AtomicU64 = AtomicU64::new(0);
     on_every_cpu(|_| {

@@ -1,26 +1,28 @@
 //! Ends the processes that a run leaves behind.
 
 use std::time::{Duration, Instant};
-use std::{fs, ptr, thread};
+use std::{fs, thread};
 
-use libc::pid_t;
+use rustix::process::{
+    Pid, Signal, WaitOptions, getpid, kill_process, set_child_subreaper, waitpid,
+};
 
 /// It works on the process's main thread, to which orphans come.
 pub(super) struct Children {
     /// A shell may have given us some, as for `2> >(tee log)`.
-    spared: Vec<pid_t>,
+    spared: Vec<Pid>,
 }
 
-fn list() -> Vec<pid_t> {
+fn list() -> Vec<Pid> {
     let text: String = fs::read_to_string("/proc/thread-self/children").unwrap_or_default();
-    text.split_whitespace().flat_map(str::parse).collect()
+    let ids = text.split_whitespace().flat_map(str::parse);
+    ids.filter_map(Pid::from_raw).collect()
 }
 
 impl Children {
     /// From here on a descendant whose parent ends becomes this process's child.
     pub(super) fn adopt() -> Self {
-        // SAFETY: the call takes no pointers.
-        unsafe { libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0) };
+        _ = set_child_subreaper(Some(getpid()));
         Self { spared: list() }
     }
 
@@ -28,23 +30,21 @@ impl Children {
     pub(super) fn end(&self, grace: Duration) -> bool {
         let (start, mut has_killed): (Instant, bool) = (Instant::now(), false);
         loop {
-            let mut left: Vec<pid_t> = list();
+            let mut left: Vec<Pid> = list();
             left.retain(|child| !self.spared.contains(child));
             if left.is_empty() {
                 return has_killed;
             }
             for child in left {
-                // SAFETY: no status is asked for, and a child's id is its own until it has been waited for.
-                unsafe {
-                    if libc::waitpid(child, ptr::null_mut(), libc::WNOHANG) == 0
-                        && start.elapsed() >= grace
-                    {
-                        // One that has become another user's is out of reach.
-                        if libc::kill(child, libc::SIGKILL) != 0 {
-                            return has_killed;
-                        }
-                        has_killed = true;
+                // A child's id is its own until it has been waited for.
+                let is_running: bool =
+                    matches!(waitpid(Some(child), WaitOptions::NOHANG), Ok(None));
+                if is_running && start.elapsed() >= grace {
+                    // One that has become another user's is out of reach.
+                    if kill_process(child, Signal::KILL).is_err() {
+                        return has_killed;
                     }
+                    has_killed = true;
                 }
             }
             thread::sleep(Duration::from_millis(1));

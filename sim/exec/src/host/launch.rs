@@ -36,7 +36,6 @@ pub(super) fn prepare(
         settings,
         is_criterion: built.is_criterion,
         workspace: built.workspace.clone(),
-        packages: built.packages.clone(),
     };
     let folder: TempDir = tempfile::tempdir_in(shared.scratch.path())?;
     let session: Session = Session::create(folder.path(), &job)?;

@@ -55,16 +55,15 @@ impl Program {
     pub fn tests(&self) -> Vec<Test> {
         let mut tests: Vec<Test> = Vec::new();
         for (program, built) in self.shared.programs.iter().enumerate() {
-            let names = built.identity.tests.iter().cloned().map(Some);
-            tests.extend(
-                names
-                    .chain((!built.has_tests).then_some(None))
-                    .map(|name| Test {
-                        program,
-                        file: built.file.clone(),
-                        name,
-                    }),
-            );
+            let test = |name: Option<String>| Test {
+                program,
+                file: built.file.clone(),
+                name,
+            };
+            match &built.identity.tests[..] {
+                [] => tests.push(test(None)),
+                names => tests.extend(names.iter().cloned().map(Some).map(test)),
+            }
         }
         tests
     }

@@ -11,7 +11,7 @@ use std::time::Instant;
 use lock_harness::progress::Progress;
 
 use super::files::Files;
-use super::judge::{Judge, Norm, Stop, Trial};
+use super::judge::{Expected, Judge, Stop, Trial};
 use super::server::Server;
 use super::shared::Shared;
 use super::shrink::shrink;
@@ -37,9 +37,9 @@ pub(super) fn search(
         test,
         settings,
         servers: Vec::new(),
-        norm: Norm {
+        expected: Expected {
             steps: USUAL_STEPS,
-            ..Norm::default()
+            ..Expected::default()
         },
         start,
         deadline: match request {
@@ -64,46 +64,53 @@ struct Search<'a> {
     test: &'a Test,
     settings: &'a Settings,
     servers: Vec<Server>,
-    norm: Norm,
+    expected: Expected,
     start: Instant,
     deadline: Option<Instant>,
     result: Searched,
 }
 
 /// A run that has failed, or has touched a file beside another run.
-struct Find {
+struct FailedRun {
     number: u64,
-    schedule: Schedule,
     trial: Trial,
     output: Output,
 }
 
+impl FailedRun {
+    /// `trial` is the server's latest run.
+    fn new(number: u64, trial: Trial, server: &Server) -> Self {
+        Self {
+            number,
+            trial,
+            output: server.output(),
+        }
+    }
+}
+
 impl Search<'_> {
     /// `files` are those that it resets before each run.
-    fn judge<'a>(&'a self, server: &'a mut Server, files: Option<&'a Files>) -> Judge<'a> {
+    fn judge<'a>(&'a self, server: &'a Server, files: Option<&'a Files>) -> Judge<'a> {
         let built = &self.shared.programs[self.test.program];
         Judge::new(
             built,
             files,
             server,
-            &self.norm,
+            &self.expected,
             &self.settings.suppressions,
         )
     }
 
-    /// Has a judge work alone.
-    fn alone<T>(&mut self, work: impl FnOnce(&mut Judge<'_>) -> T) -> T {
-        let mut servers: Vec<Server> = std::mem::take(&mut self.servers);
-        let result: T = work(&mut self.judge(&mut servers[0], Some(&self.shared.files)));
-        self.servers = servers;
-        result
+    /// A judge that works while no other does.
+    fn alone(&self) -> Judge<'_> {
+        self.judge(&self.servers[0], Some(&self.shared.files))
     }
 
     fn answer(&mut self, request: &Request) -> Result<(), Stop> {
         let (shared, test, settings) = (self.shared, self.test, self.settings);
         let start = |input: Stdio| Server::start(shared, test, settings, input);
         // Only the first has the user's own standard input.
-        let plain: Option<Find> = self.run_first(start(shared.input.for_search()?)?)?;
+        let plain: Option<FailedRun> = self.run_first(start(shared.input.for_search()?)?)?;
         let cpus: u64 = thread::available_parallelism().map_or(1, NonZeroUsize::get) as u64;
         let count: u64 = match *request {
             Request::Search { .. } if plain.is_some() => 1,
@@ -114,79 +121,80 @@ impl Search<'_> {
         for _ in 0..count {
             self.servers.push(start(shared.input.for_parallel_run()?)?);
         }
-        let find: Option<Find> = match *request {
+        let found: Option<FailedRun> = match *request {
             Request::Search { .. } if plain.is_some() => plain,
             Request::Search {
                 schedules, seed, ..
             } => self.explore(schedules, seed)?,
             Request::Replay(ref schedule) => self.replay(schedule)?,
         };
-        let Some(find) = find else { return Ok(()) };
+        let Some(found) = found else { return Ok(()) };
         // Ctrl-C from here on loses only the shrinking.
-        self.result.output = find.output.clone();
-        self.result.failure = Some(failure(&find, &find.schedule, &find.trial, None));
-        self.explain(&find, matches!(request, Request::Search { .. }))
+        self.result.output = found.output.clone();
+        self.result.failure = Some(failure(&found, &found.trial, None));
+        if let Some((failure, output)) =
+            self.explain(&found, matches!(request, Request::Search { .. }))?
+        {
+            (self.result.failure, self.result.output) = (Some(failure), output);
+        }
+        Ok(())
     }
 
-    /// Runs the plain schedule. If that passes, its panics are meant.
-    fn run_first(&mut self, mut server: Server) -> Result<Option<Find>, Stop> {
-        let mut judge: Judge<'_> = self.judge(&mut server, Some(&self.shared.files));
-        judge.deadline = self.deadline;
-        let trial: Trial = judge.run(&Schedule::PLAIN)?;
-        let norm: Norm = judge.norm(trial.steps);
+    /// Runs the plain schedule. If that passes, its panics are meant. Only this run is ended at the deadline.
+    fn run_first(&mut self, server: Server) -> Result<Option<FailedRun>, Stop> {
+        let judge: Judge<'_> = self.judge(&server, Some(&self.shared.files));
+        let trial: Trial = judge.run_until(&Schedule::PLAIN, self.deadline)?;
+        let expected: Expected = judge.expected(trial.steps);
         drop(judge);
         (self.result.schedules, self.result.time) = (1, self.start.elapsed());
         if !trial.status.success() {
-            return Ok(Some(Find {
-                number: 1,
-                schedule: Schedule::PLAIN,
-                trial,
-                output: server.output(),
-            }));
+            return Ok(Some(FailedRun::new(1, trial, &server)));
         }
         // libtest gives each test a thread beside the main one.
         self.result.has_one_thread = self.test.name.is_some() && trial.threads <= 2;
-        self.norm = norm;
-        let lines = self.norm.panics.iter().flatten().map(ToString::to_string);
+        self.expected = expected;
+        let lines = self
+            .expected
+            .panics
+            .iter()
+            .flatten()
+            .map(ToString::to_string);
         self.result.expected_panics = lines.collect();
         self.result.expected_panics.sort();
         self.result.expected_panics.dedup();
         Ok(None)
     }
 
-    fn replay(&mut self, schedule: &Schedule) -> Result<Option<Find>, Stop> {
-        let trial: Trial = self.alone(|judge| judge.run(schedule))?;
+    fn replay(&mut self, schedule: &Schedule) -> Result<Option<FailedRun>, Stop> {
+        let trial: Trial = self.alone().run(schedule)?;
         self.result.time = self.start.elapsed();
         self.result.output = self.servers[0].output();
-        Ok(trial.fault.map(|_| Find {
-            number: 1,
-            schedule: schedule.clone(),
-            trial,
-            output: self.result.output.clone(),
-        }))
+        Ok(trial
+            .fault
+            .map(|_| FailedRun::new(1, trial, &self.servers[0])))
     }
 
-    fn explore(&mut self, schedules: u64, seed: u64) -> Result<Option<Find>, Stop> {
+    fn explore(&mut self, schedules: u64, seed: u64) -> Result<Option<FailedRun>, Stop> {
         let bar: Progress = Progress::new(schedules, "searching").ticking();
         if self.shared.files.are_touched() {
             self.servers.truncate(1);
         }
         loop {
-            let find: Option<Find> =
+            let found: Option<FailedRun> =
                 self.sweep(self.result.schedules + 1..schedules + 1, seed, &bar)?;
-            let Some(find) = find else { return Ok(None) };
+            let Some(found) = found else { return Ok(None) };
             if self.servers.len() == 1 {
-                return Ok(Some(find));
+                return Ok(Some(found));
             } else if !self.shared.files.are_touched() {
-                let again: Trial = self.alone(|judge| judge.run(&find.schedule))?;
+                let again: Trial = self.alone().run(&found.trial.schedule)?;
                 if again.fault.is_some() {
-                    return Ok(Some(find));
+                    return Ok(Some(found));
                 }
                 // It may have met another run at a port.
                 self.result.was_serial = true;
             }
             self.servers.truncate(1);
-            self.result.schedules = find.number - 1;
+            self.result.schedules = found.number - 1;
         }
     }
 
@@ -197,15 +205,14 @@ impl Search<'_> {
         numbers: Range<u64>,
         seed: u64,
         bar: &Progress,
-    ) -> Result<Option<Find>, Stop> {
+    ) -> Result<Option<FailedRun>, Stop> {
         // All Relaxed: they guard no data, and the threads are joined.
         let [next, done]: [AtomicU64; 2] = [numbers.start, numbers.start - 1].map(AtomicU64::new);
         let had_choices: AtomicBool = AtomicBool::new(self.result.had_choices);
         let is_alone: bool = self.servers.len() == 1;
-        let mut servers: Vec<Server> = std::mem::take(&mut self.servers);
-        let work = |server: &mut Server| {
+        let work = |server: &Server| {
             let files: Option<&Files> = is_alone.then_some(&self.shared.files);
-            let mut judge: Judge<'_> = self.judge(server, files);
+            let judge: Judge<'_> = self.judge(server, files);
             let _end_all = scopeguard::guard((), |()| next.store(numbers.end, Relaxed));
             while let number = next.fetch_add(1, Relaxed)
                 && numbers.contains(&number)
@@ -221,20 +228,13 @@ impl Search<'_> {
                 bar.reach(done.fetch_add(1, Relaxed) + 1);
                 had_choices.fetch_or(trial.preemptions != 0, Relaxed);
                 if trial.fault.is_some() || (!is_alone && self.shared.files.are_touched()) {
-                    return Ok(Some(Find {
-                        number,
-                        schedule,
-                        trial,
-                        output: judge.server.output(),
-                    }));
+                    return Ok(Some(FailedRun::new(number, trial, server)));
                 }
             }
             Ok(None)
         };
-        let results: Vec<Result<Option<Find>, Stop>> = thread::scope(|scope| {
-            let workers = servers
-                .iter_mut()
-                .map(|server| scope.spawn(|| work(server)));
+        let results: Vec<Result<Option<FailedRun>, Stop>> = thread::scope(|scope| {
+            let workers = (self.servers.iter()).map(|server| scope.spawn(|| work(server)));
             let workers: Vec<thread::ScopedJoinHandle<'_, _>> = workers.collect();
             (workers
                 .into_iter()
@@ -243,54 +243,50 @@ impl Search<'_> {
         });
         (self.result.schedules, self.result.time) = (done.into_inner(), self.start.elapsed());
         self.result.had_choices = had_choices.into_inner();
-        self.servers = servers;
-        let has_find: bool = results.iter().any(|it| matches!(it, Ok(Some(_))));
+        let has_failure: bool = results.iter().any(|it| matches!(it, Ok(Some(_))));
         let results =
-            (results.into_iter()).filter(|it| !has_find || !matches!(it, Err(Stop::OutOfTime)));
-        let finds: Vec<Option<Find>> = results.collect::<Result<_, Stop>>()?;
-        let first: Option<Find> = finds.into_iter().flatten().min_by_key(|find| find.number);
-        Ok(first.inspect(|find| self.result.schedules = find.number))
+            (results.into_iter()).filter(|it| !has_failure || !matches!(it, Err(Stop::OutOfTime)));
+        let failures: Vec<Option<FailedRun>> = results.collect::<Result<_, Stop>>()?;
+        let first: Option<FailedRun> = failures.into_iter().flatten().min_by_key(|it| it.number);
+        Ok(first.inspect(|found| self.result.schedules = found.number))
     }
 
-    fn explain(&mut self, find: &Find, shrinks: bool) -> Result<(), Stop> {
+    /// Returns `None` if it does not fail again.
+    fn explain(&self, found: &FailedRun, shrinks: bool) -> Result<Option<(Failure, Output)>, Stop> {
         let _bar: Progress = Progress::new(1, "shrinking").ticking();
-        let repeated: Result<Option<(Failure, Output)>, Stop> = self.alone(|judge| {
-            let shrunk: Option<Schedule> = match shrinks {
-                true => shrink(judge, &find.schedule, &find.trial)?,
-                false => None,
-            };
-            let is_short = |it: &&Schedule| it.switches.iter().all(|it| it.len() <= MOST_SWITCHES);
-            for schedule in shrunk.iter().filter(is_short).chain([&find.schedule]) {
-                let trial: Trial = judge.run(schedule)?;
-                if trial.fails_like(&find.trial) {
-                    let output: Output = judge.server.output();
-                    let verdict: Verdict = judge.story(schedule, &trial)?;
-                    return Ok(Some((
-                        failure(find, schedule, &trial, Some(verdict)),
-                        output,
-                    )));
-                }
+        let judge: Judge<'_> = self.alone();
+        let shrunk: Option<Schedule> = match shrinks {
+            true => shrink(&judge, &found.trial)?,
+            false => None,
+        };
+        let is_short = |it: &&Schedule| it.switches.iter().all(|it| it.len() <= MOST_SWITCHES);
+        for schedule in shrunk
+            .iter()
+            .filter(is_short)
+            .chain([&found.trial.schedule])
+        {
+            let trial: Trial = judge.run(schedule)?;
+            if trial.fails_like(&found.trial) {
+                let output: Output = self.servers[0].output();
+                let verdict: Verdict = judge.story(&trial)?;
+                return Ok(Some((failure(found, &trial, Some(verdict)), output)));
             }
-            Ok(None)
-        });
-        if let Some((failure, output)) = repeated? {
-            (self.result.failure, self.result.output) = (Some(failure), output);
         }
-        Ok(())
+        Ok(None)
     }
 }
 
 /// There is a verdict if the schedule has failed again.
-fn failure(find: &Find, schedule: &Schedule, trial: &Trial, verdict: Option<Verdict>) -> Failure {
+fn failure(found: &FailedRun, trial: &Trial, verdict: Option<Verdict>) -> Failure {
     let repeats: bool = verdict.is_some();
     let verdict: Verdict = verdict.unwrap_or_default();
     Failure {
         fault: trial.fault.expect("it has failed"),
         status: trial.status,
-        schedule: schedule.clone(),
+        schedule: trial.schedule.clone(),
         preemptions: trial.preemptions,
         stale_reads: trial.stale_reads,
-        first_preemptions: find.trial.preemptions,
+        first_preemptions: found.trial.preemptions,
         repeats,
         story: verdict.story,
         diagnosis: verdict.failure,

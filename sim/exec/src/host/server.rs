@@ -4,11 +4,11 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::ExitStatusExt;
-use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 
 use super::interrupts;
@@ -66,7 +66,7 @@ impl Server {
 
     /// The rest of the [`Task`] is the caller's to set. A run that goes on past the deadline is killed.
     pub(super) fn run(
-        &mut self,
+        &self,
         schedule: &Schedule,
         deadline: Option<Instant>,
     ) -> Result<ExitStatus, Error> {
@@ -98,11 +98,11 @@ impl Server {
         }
     }
 
-    fn ask(&mut self, deadline: Option<Instant>) -> Result<ExitStatus, Error> {
+    fn ask(&self, deadline: Option<Instant>) -> Result<ExitStatus, Error> {
         let (mut status, mut watchdog): ([u8; 4], Watchdog) = ([0; _], Watchdog::new());
-        _ = self.socket.write_all(&[0]);
+        _ = (&self.socket).write_all(&[0]);
         loop {
-            match self.socket.read_exact(&mut status) {
+            match (&self.socket).read_exact(&mut status) {
                 Ok(()) => return Ok(ExitStatus::from_raw(i32::from_ne_bytes(status))),
                 Err(error) if error.kind() == ErrorKind::WouldBlock && interrupts::count() == 0 => {
                     if deadline.is_some_and(|it| Instant::now() > it) {
@@ -117,9 +117,10 @@ impl Server {
 
     fn kill_run(&self) {
         let run: u64 = self.heartbeat.process.load(Relaxed);
-        if run != 0 && run != u64::from(self.child.id()) {
-            // SAFETY: the call takes no pointers.
-            unsafe { libc::kill(run as libc::pid_t, libc::SIGKILL) };
+        if run != u64::from(self.child.id())
+            && let Some(run) = Pid::from_raw(run as i32)
+        {
+            _ = kill_process(run, Signal::KILL);
         }
     }
 
@@ -132,7 +133,7 @@ impl Server {
 
     /// What the latest run has written.
     pub(super) fn output(&self) -> [Vec<u8>; 2] {
-        STREAMS.map(|name| fs::read(Path::join(&self.session.0, name)).unwrap_or_default())
+        STREAMS.map(|name| fs::read(self.session.0.join(name)).unwrap_or_default())
     }
 }
 

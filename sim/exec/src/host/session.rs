@@ -3,7 +3,6 @@
 use std::fs::{self, File};
 use std::io;
 use std::mem::ManuallyDrop;
-
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
@@ -11,6 +10,7 @@ use memmap2::MmapRaw;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::code::Workspace;
 use super::mailbox::Mailbox;
 use crate::record::Record;
 use crate::{Settings, Verdict};
@@ -23,10 +23,7 @@ pub(super) const VARIABLE: &str = "SIM_CACHE_SESSION";
 pub(super) struct Job {
     pub(super) settings: Settings,
     pub(super) is_criterion: bool,
-    /// Source files under it are the user's own.
-    pub(super) workspace: PathBuf,
-    /// The folders of its packages, that of the program first.
-    pub(super) packages: Vec<PathBuf>,
+    pub(super) workspace: Workspace,
 }
 
 /// Memory that both processes map. All of it is Relaxed, as it guards no data.
@@ -50,7 +47,7 @@ impl Session {
         let session: Self = Self(folder.to_owned());
         session.write("job", job)?;
         File::create(folder.join("heartbeat"))?.set_len(size_of::<Heartbeat>() as u64)?;
-        if job.settings.max_delay.is_some() {
+        if job.settings.is_search() {
             File::create(folder.join("mailbox"))?.set_len(size_of::<Mailbox>() as u64)?;
         }
         Ok(session)

@@ -12,26 +12,22 @@ const STEPS_TO_START: u64 = 100_000;
 const MOST_FAILURES: usize = 8;
 
 struct Shrinker<'a, 'b> {
-    judge: &'a mut Judge<'b>,
+    judge: &'a Judge<'b>,
     trial: &'a Trial,
     steps: u64,
 }
 
-/// `trial` is that of `schedule`. Returns `None` if that does not fail again.
-pub(super) fn shrink(
-    judge: &mut Judge<'_>,
-    schedule: &Schedule,
-    trial: &Trial,
-) -> Result<Option<Schedule>, Stop> {
+/// Returns `None` if the trial's schedule does not fail again.
+pub(super) fn shrink(judge: &Judge<'_>, trial: &Trial) -> Result<Option<Schedule>, Stop> {
     let mut shrinker: Shrinker<'_, '_> = Shrinker {
         judge,
         trial,
         steps: 0,
     };
-    let Some(first) = shrinker.shrink(schedule)? else {
+    let Some(mut best) = shrinker.shrink(&trial.schedule)? else {
         return Ok(None);
     };
-    let (mut best, mut failures, mut seed): (Schedule, usize, u64) = (first, 1, schedule.seed);
+    let (mut failures, mut seed): (usize, u64) = (1, trial.schedule.seed);
     let size = |schedule: &Schedule| schedule.switches.as_ref().map(Vec::len);
     while size(&best) > Some(1) && failures < MOST_FAILURES && shrinker.steps < MOST_STEPS {
         seed = seed.wrapping_add(1);

@@ -15,6 +15,7 @@ use std::{env, fs, io};
 
 use cargo_metadata::{Artifact, Message, Metadata, MetadataCommand, Package, TargetKind};
 
+use super::code::Workspace;
 use super::interrupts;
 use super::layout::Hooks;
 use super::x86::is_instrumented;
@@ -32,11 +33,8 @@ pub(crate) struct Built {
     pub(crate) invocation: Invocation,
     /// Its main file, from its package's folder on.
     pub(crate) file: String,
-    /// Whether `identity` names its tests.
-    pub(crate) has_tests: bool,
     pub(crate) is_criterion: bool,
-    pub(crate) workspace: PathBuf,
-    pub(crate) packages: Vec<PathBuf>,
+    pub(crate) workspace: Workspace,
     /// Our part of the build directory.
     pub(crate) folder: PathBuf,
 }
@@ -143,7 +141,8 @@ pub(crate) fn build(
     let filter = target.filter.iter().map(OsString::from);
     let arguments: Vec<OsString> = filter.chain(arguments.iter().cloned()).collect();
     cargo.arg("--target-dir").arg(&folder);
-    let describe = |(artifact, mut invocation): (Artifact, Invocation)| {
+    let mut programs: Vec<Built> = Vec::new();
+    for (artifact, mut invocation) in intercept(cargo.arg("--").args(&arguments), &folder)? {
         let executable: Vec<u8> = fs::read(&invocation.executable)?;
         if !is_instrumented(&executable, is_search) {
             let cause: &str =
@@ -160,6 +159,9 @@ pub(crate) fn build(
             true => harness::prepare_libtest(&mut invocation)?,
             false => None,
         };
+        if tests.as_ref().is_some_and(Vec::is_empty) {
+            continue;
+        }
         let mut packages: Vec<&Package> = metadata.packages.iter().collect();
         packages.sort_by_key(|it| it.id != artifact.package_id);
         let root = artifact
@@ -168,13 +170,13 @@ pub(crate) fn build(
             .unwrap_or(&artifact.manifest_path);
         let file = &artifact.target.src_path;
         let words = arguments.iter().map(|it| it.to_string_lossy().into_owned());
-        Ok(Built {
+        let folders = packages.iter().filter_map(|it| it.manifest_path.parent());
+        programs.push(Built {
             file: format!(
                 "{}/{}",
                 packages[0].name,
                 file.strip_prefix(root).unwrap_or(file)
             ),
-            has_tests: tests.is_some(),
             identity: Identity {
                 command: [artifact.target.name.clone()]
                     .into_iter()
@@ -192,16 +194,12 @@ pub(crate) fn build(
             invocation,
             is_criterion,
             folder: folder.clone(),
-            packages: (packages
-                .iter()
-                .filter_map(|it| Some(it.manifest_path.parent()?.into())))
-            .collect(),
-            workspace: metadata.workspace_root.clone().into(),
-        })
-    };
-    let programs = intercept(cargo.arg("--").args(&arguments), &folder)?.into_iter();
-    let mut programs: Vec<Built> = programs.map(describe).collect::<Result<_, Error>>()?;
-    programs.retain(|it| !it.has_tests || !it.identity.tests.is_empty());
+            workspace: Workspace {
+                root: metadata.workspace_root.clone().into(),
+                packages: folders.map(PathBuf::from).collect(),
+            },
+        });
+    }
     let cause: &str = match programs.len() {
         0 => "no test would run: the filter matches none, or only ignored ones",
         2.. if !is_search => "several packages have such a program: choose one with --package",

@@ -5,14 +5,22 @@ use std::path::{Path, PathBuf};
 
 use addr2line::Loader;
 use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
 use sim_model::Source;
 
 use crate::record::{Call, Owner};
 
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Workspace {
+    /// Source files under it are the user's own.
+    pub(crate) root: PathBuf,
+    /// The folders of its packages, that of the program first.
+    pub(crate) packages: Vec<PathBuf>,
+}
+
 pub(crate) struct Lines {
     loader: Option<Loader>,
-    workspace: PathBuf,
-    packages: Vec<PathBuf>,
+    workspace: Workspace,
     known: RefCell<FxHashMap<u32, &'static [Call]>>,
     texts: RefCell<FxHashSet<&'static str>>,
 }
@@ -29,11 +37,10 @@ fn without_generics(path: &str) -> String {
 }
 
 impl Lines {
-    pub(crate) fn new(executable: &Path, workspace: PathBuf, packages: Vec<PathBuf>) -> Self {
+    pub(crate) fn new(executable: &Path, workspace: Workspace) -> Self {
         Self {
             loader: Loader::new(executable).ok(),
             workspace,
-            packages,
             known: RefCell::default(),
             texts: RefCell::default(),
         }
@@ -59,7 +66,8 @@ impl Lines {
 
     fn owner_of(&self, file: &str) -> Owner {
         let has = |parts: &[&str]| parts.iter().any(|part| file.contains(part));
-        match Path::new(file).strip_prefix(&self.workspace) {
+        let Workspace { root, packages } = &self.workspace;
+        match Path::new(file).strip_prefix(root) {
             _ if has(&["/library/core/"]) => Owner::Core,
             _ if has(&["/rustc/", "/rustlib/", "/rust/deps/"]) => Owner::Std,
             // Dependencies can lie in the workspace too.
@@ -67,12 +75,8 @@ impl Lines {
                 if !inside.starts_with("vendor")
                     && !has(&["/registry/src/", "/git/checkouts/"]) =>
             {
-                let around = self
-                    .packages
-                    .iter()
-                    .filter(|folder| Path::new(file).starts_with(folder));
-                match around.max_by_key(|folder| folder.as_os_str().len()) == self.packages.first()
-                {
+                let around = (packages.iter()).filter(|folder| Path::new(file).starts_with(folder));
+                match around.max_by_key(|folder| folder.as_os_str().len()) == packages.first() {
                     true => Owner::User,
                     false => Owner::Member,
                 }

@@ -5,4 +5,4 @@ mod lines;
 mod progress;
 
 pub(super) use edges::{Edge, Edges, Means};
-pub(super) use lines::Lines;
+pub(super) use lines::{Lines, Workspace};

@@ -4,9 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::ffi::c_void;
 use std::fs;
 use std::ops::Range;
-use std::ptr::null_mut;
 use std::rc::Rc;
-use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
 
 use rustc_hash::FxHashMap;
@@ -49,25 +47,7 @@ pub(super) struct Process {
     pub(super) thread_names: RefCell<Vec<Option<String>>>,
 }
 
-static PROCESS: AtomicPtr<Process> = AtomicPtr::new(null_mut());
-
 impl Process {
-    pub(super) fn leak(self) -> &'static Self {
-        let process: *mut Self = Box::into_raw(Box::new(self));
-        PROCESS.store(process, Relaxed);
-        // SAFETY: it is never freed.
-        unsafe { &*process }
-    }
-
-    /// # Panics
-    ///
-    /// Outside the runtime.
-    pub(super) fn get() -> &'static Self {
-        // SAFETY: it is null or leaked, and only the real main thread runs under its pointer.
-        let process: Option<&Self> = unsafe { PROCESS.load(Relaxed).as_ref() };
-        (process.filter(|it| it.pointer == x86::thread_pointer())).expect("this is the runtime")
-    }
-
     #[inline(always)]
     pub(super) fn place_of(&self, address: usize) -> u32 {
         address.wrapping_sub(self.base) as u32

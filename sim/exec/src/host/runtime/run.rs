@@ -72,7 +72,7 @@ pub(super) fn run(
     let mailbox: &Mailbox = process.session.mailbox()?;
     process.fork_for_each_run(main.pointer)?;
     let search: &RefCell<Search> = Box::leak(Box::new(Search::new(mailbox).into()));
-    let runtime: &Runtime = assemble(search, search.borrow().limit_divisor);
+    let runtime: &Runtime = assemble(search, mailbox.task.limit_divisor());
     let drive = |context: Context| Current::Searched(SearchedThread::new(search, context));
     runtime.run(mailbox.task.seed.load(Relaxed), None, &drive)
 }
@@ -121,7 +121,7 @@ impl Runtime {
                 );
                 // SAFETY: the fibers are never dropped, as the process ends first.
                 let started: io::Result<()> =
-                    unsafe { fibers.start(number, bytes, move || live(&context, drive)) };
+                    unsafe { fibers.start(number, bytes, move || run_thread(&context, drive)) };
                 if let Err(error) = started {
                     self.refuse(format!("cannot map a thread's stack: {error}"))
                 }
@@ -162,7 +162,7 @@ impl Runtime {
 }
 
 /// The whole life of a thread, on its own fiber.
-fn live(context: &Context, drive: &dyn Fn(Context) -> Current) {
+fn run_thread(context: &Context, drive: &dyn Fn(Context) -> Current) {
     (context.thread.stack_top).set(ptr::from_ref(&context).addr().next_multiple_of(PAGE_BYTES));
     context.observe(Event::Start);
     let start: Box<dyn Fn() -> usize> =

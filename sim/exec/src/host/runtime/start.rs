@@ -1,7 +1,6 @@
 //! Takes the process over just before the program's `main`.
 
 use std::cell::RefCell;
-
 use std::error::Error;
 use std::ffi::{c_char, c_int, c_void};
 use std::fs;
@@ -158,7 +157,7 @@ fn load(
         base,
         image,
         edges: Edges::new(image, prices, job.settings.progress_point.clone()),
-        lines: Lines::new(executable, job.workspace, job.packages),
+        lines: Lines::new(executable, job.workspace),
         panic_count: (image.static_named("GLOBAL_PANIC_COUNT")).map_or(0, |it| base + it as usize),
         stacks: RefCell::new(Stacks::new()),
         sources: RefCell::default(),
@@ -166,5 +165,5 @@ fn load(
         thread_names: RefCell::default(),
         settings: job.settings,
     };
-    Ok((process.leak(), kernel))
+    Ok((Box::leak(Box::new(process)), kernel))
 }

@@ -163,27 +163,25 @@ pub(crate) fn is_instrumented(bytes: &[u8], is_search: bool) -> bool {
     } else {
         "__asan_load8"
     };
-    let Ok(file) = object::File::parse(bytes) else {
-        return false;
-    };
-    let text: Option<(&[u8], u64)> =
-        (file.section_by_name(".text")).and_then(|it| Some((it.data().ok()?, it.address())));
-    ["__sanitizer_cov_trace_pc", "__tsan_atomic64_load", read]
-        .iter()
-        .all(|name| {
-            let (Some((text, start)), Some(hook)) = (text, file.symbol_by_name(name)) else {
-                return false;
-            };
-            let mut code = Decoder::with_ip(64, text, start, DecoderOptions::NONE).into_iter();
-            code.any(|it| it.is_call_near() && it.near_branch_target() == hook.address())
+    let calls = |file: &object::File<'_>, name: &str| {
+        file.symbol_by_name(name).is_some_and(|hook| {
+            code_of(file).any(|it| it.is_call_near() && it.near_branch_target() == hook.address())
         })
+    };
+    let hooks: [&str; 3] = ["__sanitizer_cov_trace_pc", "__tsan_atomic64_load", read];
+    object::File::parse(bytes).is_ok_and(|file| hooks.iter().all(|name| calls(&file, name)))
 }
 
 /// Whether a shared library makes system calls without the C library. Data may pass for one.
 pub(crate) fn makes_system_calls(library: &object::File<'_>) -> bool {
-    let text: Option<&[u8]> = (library.section_by_name(".text")).and_then(|it| it.data().ok());
-    let mut code = Decoder::new(64, text.unwrap_or_default(), DecoderOptions::NONE).into_iter();
-    code.any(|instruction| instruction.mnemonic() == Mnemonic::Syscall)
+    code_of(library).any(|instruction| instruction.mnemonic() == Mnemonic::Syscall)
+}
+
+fn code_of(file: &object::File<'_>) -> impl Iterator<Item = Instruction> {
+    let section: Option<object::Section<'_, '_>> = file.section_by_name(".text");
+    let (text, start): (&[u8], u64) =
+        (section.and_then(|it| Some((it.data().ok()?, it.address())))).unwrap_or_default();
+    Decoder::with_ip(64, text, start, DecoderOptions::NONE).into_iter()
 }
 
 /// Whether the loader puts a function's address there.

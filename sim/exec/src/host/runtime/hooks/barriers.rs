@@ -16,7 +16,7 @@ pub(super) struct Barrier {
     inside: AtomicU32,
 }
 
-pub(super) unsafe extern "C" fn make_barrier(
+pub(super) unsafe extern "C" fn barrier_init(
     barrier: *mut Barrier,
     _: usize,
     threads: c_uint,
@@ -34,7 +34,7 @@ pub(super) unsafe extern "C" fn make_barrier(
     if threads == 0 { libc::EINVAL } else { 0 }
 }
 
-pub(super) unsafe extern "C" fn end_barrier(barrier: &Barrier) -> c_int {
+pub(super) unsafe extern "C" fn barrier_destroy(barrier: &Barrier) -> c_int {
     // Acquire: pairs with the Release as each thread leaves.
     while barrier.inside.load(Acquire) != 0 {
         // SAFETY: the call takes nothing.
@@ -43,7 +43,7 @@ pub(super) unsafe extern "C" fn end_barrier(barrier: &Barrier) -> c_int {
     0
 }
 
-pub(super) unsafe extern "C" fn meet(barrier: &Barrier) -> c_int {
+pub(super) unsafe extern "C" fn barrier_wait(barrier: &Barrier) -> c_int {
     let word: usize = ptr::from_ref(&barrier.round).expose_provenance();
     // SAFETY: the word is a futex, and the call has no timeout.
     let futex = |operation: c_int, value: u32| unsafe {
@@ -64,7 +64,7 @@ pub(super) unsafe extern "C" fn meet(barrier: &Barrier) -> c_int {
         futex(libc::FUTEX_WAIT, round);
     }
     synchronise(word);
-    // Release: pairs with the Acquire in `end_barrier`.
+    // Release: pairs with the Acquire in `barrier_destroy`.
     barrier.inside.fetch_sub(1, Release);
     if is_last {
         libc::PTHREAD_BARRIER_SERIAL_THREAD

@@ -22,22 +22,6 @@ const SIGNAL: usize = 2;
 const MOST_IDLE_ALARMS: u32 = 1 << 16;
 
 impl Runtime {
-    /// # Safety
-    ///
-    /// Each address is null, or that of an `itimerval`.
-    pub(super) unsafe fn set_alarm(&self, new: usize, old: usize) {
-        let before: Timer = self.kernel.alarm.get();
-        // SAFETY: the caller's promise.
-        if let Some(&new) = unsafe { at::<itimerval>(new).as_ref() } {
-            let [first, period]: [timespec; 2] = [new.it_value, new.it_interval].map(timespec_from);
-            self.schedule_alarm(before.set(&first, &period, false));
-        }
-        // SAFETY: the caller's promise.
-        if let Some(old) = unsafe { at_mut::<itimerval>(old).as_mut() } {
-            [old.it_value, old.it_interval] = before.setting().map(timeval_of);
-        }
-    }
-
     fn schedule_alarm(&self, timer: Timer) {
         self.kernel.alarm.set(timer);
         with(|engine| engine.interrupt_at(timer.deadline));
@@ -74,11 +58,27 @@ impl Runtime {
             engine.alert_all_watchers();
             engine.wake_from_outside(|address| address == SIGNAL);
         });
-        self.heed_outside();
+        self.check_outside();
     }
 }
 
 impl Context {
+    /// # Safety
+    ///
+    /// Each address is null, or that of an `itimerval`.
+    pub(super) unsafe fn set_alarm(&self, new: usize, old: usize) {
+        let before: Timer = self.runtime.kernel.alarm.get();
+        // SAFETY: the caller's promise.
+        if let Some(&new) = unsafe { at::<itimerval>(new).as_ref() } {
+            let setting: [timespec; 2] = [new.it_value, new.it_interval].map(timespec_from);
+            (self.runtime).schedule_alarm(self.set_timer(before, setting, false));
+        }
+        // SAFETY: the caller's promise.
+        if let Some(old) = unsafe { at_mut::<itimerval>(old).as_mut() } {
+            [old.it_value, old.it_interval] = self.setting_of(before).map(timeval_of);
+        }
+    }
+
     /// `pause`.
     pub(super) fn await_alarm(&self) -> Answer {
         self.block(Reason::Sleep, SIGNAL, || {

@@ -8,7 +8,7 @@ use sim_model::time::{NANOSECOND, Time, time_of};
 use super::outside::WaitStart;
 use super::state::NOWHERE;
 use crate::host::runtime::events::Event;
-use crate::host::runtime::process::{Process, Reason};
+use crate::host::runtime::process::Reason;
 use crate::host::runtime::state::{Context, Runtime};
 
 pub(super) const SECOND: u128 = 1_000_000_000;
@@ -26,47 +26,8 @@ pub(crate) fn cpu_clock_of(thread: usize) -> clockid_t {
     !(thread as clockid_t) << KIND_BITS | OF_A_THREAD | PRECISE
 }
 
-fn start_ns(clock: clockid_t) -> u128 {
-    match clock {
-        libc::CLOCK_REALTIME | libc::CLOCK_REALTIME_COARSE | libc::CLOCK_TAI => {
-            Process::get().settings.seed.date_ns().into()
-        }
-        _ => UPTIME * SECOND,
-    }
-}
-
-/// How many times too slowly the clocks run.
-fn slowdown() -> u128 {
-    Process::get().settings.clock_slowdown.into()
-}
-
-/// How long a time is by the program's clocks.
-pub(super) fn clock_ns(time: Time) -> u128 {
-    u128::from(time / NANOSECOND) / slowdown()
-}
-
-fn elapsed_ns() -> u128 {
-    clock_ns(with(|engine| engine.time()))
-}
-
-/// In nanoseconds since 1970.
-pub(super) fn date_ns() -> u128 {
-    start_ns(libc::CLOCK_REALTIME) + elapsed_ns()
-}
-
 pub(super) fn nanoseconds(time: &timespec) -> u128 {
     time.tv_sec.max(0) as u128 * SECOND + time.tv_nsec.max(0) as u128
-}
-
-pub(super) fn simulated(ns: u128) -> Option<Time> {
-    time_of(std::time::Duration::from_nanos(
-        ns.checked_mul(slowdown())?.try_into().ok()?,
-    ))
-}
-
-/// `None` if the simulated clock never gets there.
-pub(super) fn deadline_at(clock: clockid_t, time: &timespec) -> Option<Time> {
-    simulated(nanoseconds(time).saturating_sub(start_ns(clock)))
 }
 
 /// The clock that a deadline was read from, as the two are decades apart.
@@ -76,11 +37,6 @@ pub(crate) fn clock_of_deadline(time: &timespec) -> clockid_t {
         true => libc::CLOCK_MONOTONIC,
         false => libc::CLOCK_REALTIME,
     }
-}
-
-pub(super) fn deadline_after(time: &timespec) -> Option<Time> {
-    let now: u128 = with(|engine| engine.time()).div_ceil(NANOSECOND).into();
-    simulated(nanoseconds(time) + now.div_ceil(slowdown()))
 }
 
 pub(crate) fn timespec_of(ns: u128) -> timespec {
@@ -114,6 +70,49 @@ impl Runtime {
 }
 
 impl Context {
+    fn start_ns(&self, clock: clockid_t) -> u128 {
+        match clock {
+            libc::CLOCK_REALTIME | libc::CLOCK_REALTIME_COARSE | libc::CLOCK_TAI => {
+                self.runtime.process.settings.seed.date_ns().into()
+            }
+            _ => UPTIME * SECOND,
+        }
+    }
+
+    /// How many times too slowly the clocks run.
+    fn slowdown(&self) -> u128 {
+        self.runtime.process.settings.clock_slowdown.into()
+    }
+
+    /// How long a time is by the program's clocks.
+    pub(super) fn clock_ns(&self, time: Time) -> u128 {
+        u128::from(time / NANOSECOND) / self.slowdown()
+    }
+
+    fn elapsed_ns(&self) -> u128 {
+        self.clock_ns(with(|engine| engine.time()))
+    }
+
+    /// In nanoseconds since 1970.
+    pub(super) fn date_ns(&self) -> u128 {
+        self.start_ns(libc::CLOCK_REALTIME) + self.elapsed_ns()
+    }
+
+    pub(super) fn simulated(&self, ns: u128) -> Option<Time> {
+        let ns: u64 = ns.checked_mul(self.slowdown())?.try_into().ok()?;
+        time_of(std::time::Duration::from_nanos(ns))
+    }
+
+    /// `None` if the simulated clock never gets there.
+    pub(super) fn deadline_at(&self, clock: clockid_t, time: &timespec) -> Option<Time> {
+        self.simulated(nanoseconds(time).saturating_sub(self.start_ns(clock)))
+    }
+
+    pub(super) fn deadline_after(&self, time: &timespec) -> Option<Time> {
+        let now: u128 = with(|engine| engine.time()).div_ceil(NANOSECOND).into();
+        self.simulated(nanoseconds(time) + now.div_ceil(self.slowdown()))
+    }
+
     /// In nanoseconds.
     pub(crate) fn read_clock(&self, clock: clockid_t) -> u128 {
         self.observe(Event::ClockRead);
@@ -131,9 +130,9 @@ impl Context {
             }
             _ if self.is_in_criterion() => {
                 self.runtime.kernel.has_criterion_run.set(Some(true));
-                return start_ns(clock) + CRITERION_RATE * elapsed_ns();
+                return self.start_ns(clock) + CRITERION_RATE * self.elapsed_ns();
             }
-            _ => return start_ns(clock) + elapsed_ns(),
+            _ => return self.start_ns(clock) + self.elapsed_ns(),
         };
         (time / NANOSECOND).into()
     }

@@ -8,7 +8,7 @@ use std::ptr::{self, with_exposed_provenance as at, with_exposed_provenance_mut 
 
 use libc::timespec;
 
-use super::clocks::{SECOND, date_ns, timespec_of};
+use super::clocks::{SECOND, timespec_of};
 use super::host::{status_at, status_of};
 use super::state::FileDate;
 use crate::host::runtime::state::Context;
@@ -21,10 +21,6 @@ type Date = i128;
 type File = (u64, u64);
 
 const BILLION: Date = SECOND as Date;
-
-fn simulated_date() -> Date {
-    date_ns() as Date
-}
 
 fn date_of(seconds: i64, nanoseconds: i64) -> Date {
     Date::from(seconds) * BILLION + Date::from(nanoseconds)
@@ -43,7 +39,7 @@ impl Context {
     /// Follows a call that may have changed the file.
     pub(super) fn note_change_of(&self, descriptor: c_int) {
         if let Some(status) = status_of(descriptor) {
-            self.note_date(&status, simulated_date());
+            self.note_date(&status, self.date_ns() as Date);
         }
     }
 
@@ -67,7 +63,7 @@ impl Context {
                 _ if !(start..=now).contains(&date) => date + shift,
                 Some(known) => known.simulated,
                 None => {
-                    let simulated: Date = simulated_date();
+                    let simulated: Date = self.date_ns() as Date;
                     known.insert(file, FileDate { real, simulated });
                     simulated
                 }

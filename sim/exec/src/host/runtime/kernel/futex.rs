@@ -8,7 +8,6 @@ use raw_lock::Hardware;
 use sim_model::engine::operations::{self, Awakening};
 use sim_model::time::Time;
 
-use super::clocks::{deadline_after, deadline_at};
 use super::host::error;
 use super::outside::{self, WaitStart};
 use crate::Ending;
@@ -37,8 +36,8 @@ impl Context {
         let timeout = || unsafe { at::<timespec>(timeout).as_ref() };
         // A bit set only spares some wake-ups, and a futex may wake for no reason.
         let deadline: Option<Time> = match operation as c_int & libc::FUTEX_CMD_MASK {
-            libc::FUTEX_WAIT => timeout().and_then(deadline_after),
-            libc::FUTEX_WAIT_BITSET => timeout().and_then(|time| deadline_at(clock, time)),
+            libc::FUTEX_WAIT => timeout().and_then(|time| self.deadline_after(time)),
+            libc::FUTEX_WAIT_BITSET => timeout().and_then(|time| self.deadline_at(clock, time)),
             libc::FUTEX_WAKE => return wake((value as c_int).max(1) as usize),
             libc::FUTEX_WAKE_BITSET => return wake(usize::MAX),
             other => self.runtime.give_up(

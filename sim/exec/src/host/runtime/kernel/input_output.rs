@@ -95,7 +95,7 @@ impl Context {
             }
             libc::SYS_recvmsg if flags(c) => self.await_descriptor(descriptor, POLLIN),
             // std then copies by reading and writing.
-            libc::SYS_splice | libc::SYS_sendfile if self.has_company() => {
+            libc::SYS_splice | libc::SYS_sendfile if self.has_other_threads() => {
                 return error(libc::EINVAL);
             }
             libc::SYS_wait4 if c as c_int & libc::WNOHANG == 0 => {

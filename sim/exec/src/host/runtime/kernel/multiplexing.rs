@@ -8,7 +8,7 @@ use libc::{POLLIN, POLLOUT, POLLPRI, pollfd, timespec, timeval};
 use sim_model::engine::operations::with;
 use sim_model::time::{NANOSECOND, Time};
 
-use super::clocks::{deadline_after, timespec_from, timespec_of, timeval_of};
+use super::clocks::{timespec_from, timespec_of, timeval_of};
 use super::host::wanting;
 use crate::host::runtime::state::Context;
 use crate::host::x86::{Answer, Arguments, raw_syscall};
@@ -59,7 +59,7 @@ impl Context {
                 Form::Timespec => at::<timespec>(given).as_ref().copied(),
                 Form::Timeval => at::<timeval>(given).as_ref().copied().map(timespec_from),
             };
-            let deadline: Option<Time> = timeout.as_ref().and_then(deadline_after);
+            let deadline: Option<Time> = timeout.and_then(|time| self.deadline_after(&time));
             if timeout.is_none_or(|time| (time.tv_sec, time.tv_nsec) != (0, 0)) {
                 self.await_any(&wanted, deadline);
             }

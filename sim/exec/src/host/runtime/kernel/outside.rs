@@ -29,7 +29,7 @@ pub(super) fn next_look() -> Time {
 
 /// Code that is not simulated has done something that may end a simulated wait.
 pub(crate) fn note_wake() {
-    // Release: pairs with the swap in `heed_outside`.
+    // Release: pairs with the swap in `check_outside`.
     HAS_WOKEN.store(true, Release);
 }
 
@@ -104,7 +104,7 @@ impl WaitStart {
 
 impl Runtime {
     #[inline(always)]
-    pub(crate) fn heed_outside(&self) {
+    pub(crate) fn check_outside(&self) {
         self.end_if_interrupted();
         // Acquire: pairs with the store in `note_wake`.
         if HAS_WOKEN.load(Relaxed) && HAS_WOKEN.swap(false, Acquire) {

@@ -4,7 +4,6 @@ use libc::{clockid_t, timespec};
 use sim_model::engine::operations::{self, Awakening};
 use sim_model::time::Time;
 
-use super::clocks::deadline_at;
 use super::outside::{self, WaitStart, has_a_child_ended};
 use super::releases::Slot;
 use crate::host::runtime::process::Reason;
@@ -36,8 +35,8 @@ impl Context {
         reason: Reason,
     ) -> Awakening {
         // SAFETY: the caller's promise.
-        let deadline: Option<Time> =
-            unsafe { deadline.time.as_ref() }.and_then(|time| deadline_at(deadline.clock, time));
+        let time: Option<&timespec> = unsafe { deadline.time.as_ref() };
+        let deadline: Option<Time> = time.and_then(|time| self.deadline_at(deadline.clock, time));
         // A release by a real thread or a child may go unannounced, so it looks again now and then.
         let looks: bool =
             outside::may_sleep() || (reason == Reason::Semaphore && has_a_child_ended().is_some());

@@ -13,7 +13,7 @@ use libc::{POLLIN, pollfd};
 use sim_model::engine::operations::{self, Awakening, with};
 use sim_model::time::Time;
 
-use super::clocks::{deadline_after, timespec_from};
+use super::clocks::timespec_from;
 use super::host::{error, poll, wanting};
 use super::outside::{WaitStart, has_a_child_ended, next_look, peek_at_children};
 use super::state::{Kernel, Waiter};
@@ -124,7 +124,7 @@ impl Context {
         answer.get()
     }
 
-    pub(super) fn has_company(&self) -> bool {
+    pub(super) fn has_other_threads(&self) -> bool {
         self.runtime
             .process
             .threads
@@ -146,10 +146,10 @@ impl Context {
         } else {
             libc::SO_SNDTIMEO
         };
-        let timeout: Option<libc::timespec> = socket_option::<libc::timeval>(descriptor, option)
+        let deadline: Option<Time> = socket_option::<libc::timeval>(descriptor, option)
             .filter(|time| (time.tv_sec, time.tv_usec) != (0, 0))
-            .map(timespec_from);
-        self.await_any(&wanted, timeout.as_ref().and_then(deadline_after))
+            .and_then(|time| self.deadline_after(&timespec_from(time)));
+        self.await_any(&wanted, deadline)
     }
 
     pub(super) fn await_any(&self, descriptors: &[pollfd], deadline: Option<Time>) -> bool {

@@ -7,7 +7,7 @@ use libc::timespec;
 use sim_model::engine::operations::{self, with};
 use sim_model::time::Time;
 
-use super::clocks::{deadline_after, deadline_at, timespec_of, timeval_of};
+use super::clocks::{timespec_of, timeval_of};
 use super::futex::membarrier;
 use super::transfers::buffers;
 use crate::host::runtime::events::Event;
@@ -68,17 +68,13 @@ impl Context {
                         ..std::mem::zeroed()
                     });
                 }
-                libc::SYS_nanosleep => self.sleep_until(deadline_after(&*at(a))),
+                libc::SYS_nanosleep => self.sleep_until(self.deadline_after(&*at(a))),
                 libc::SYS_clock_nanosleep if b as c_int & libc::TIMER_ABSTIME != 0 => {
-                    self.sleep_until(deadline_at(a as c_int, &*at(c)))
+                    self.sleep_until(self.deadline_at(a as c_int, &*at(c)))
                 }
-                libc::SYS_clock_nanosleep => self.sleep_until(deadline_after(&*at(c))),
-                libc::SYS_setitimer if a as c_int == libc::ITIMER_REAL => {
-                    self.runtime.set_alarm(b, c)
-                }
-                libc::SYS_getitimer if a as c_int == libc::ITIMER_REAL => {
-                    self.runtime.set_alarm(0, b)
-                }
+                libc::SYS_clock_nanosleep => self.sleep_until(self.deadline_after(&*at(c))),
+                libc::SYS_setitimer if a as c_int == libc::ITIMER_REAL => self.set_alarm(b, c),
+                libc::SYS_getitimer if a as c_int == libc::ITIMER_REAL => self.set_alarm(0, b),
                 libc::SYS_pause => return self.await_alarm(),
                 libc::SYS_getrandom => {
                     (self.runtime.kernel.random.borrow_mut())
@@ -135,8 +131,8 @@ impl Context {
 
     unsafe fn await_signal(&self, mut arguments: Arguments) -> Answer {
         // SAFETY: the timeout is null or valid.
-        let deadline: Option<Time> =
-            unsafe { at::<timespec>(arguments[2]).as_ref() }.and_then(deadline_after);
+        let timeout: Option<&timespec> = unsafe { at::<timespec>(arguments[2]).as_ref() };
+        let deadline: Option<Time> = timeout.and_then(|time| self.deadline_after(time));
         let no_time: timespec = timespec_of(0);
         arguments[2] = (&raw const no_time).expose_provenance();
         // SAFETY: it is the program's call, with no wait.

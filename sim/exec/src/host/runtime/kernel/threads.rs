@@ -69,7 +69,8 @@ impl Context {
         if process.threads.borrow().len() >= MOST_THREADS {
             return None;
         }
-        // The stack is made when the thread first runs, which is too late to refuse it.
+        // A size that the C library could not map must fail here, as it would natively. The fiber's own
+        // stack is larger and is mapped at its first run. If only that fails, the run cannot be simulated.
         MmapOptions::new()
             .len(stack_bytes)
             .stack()

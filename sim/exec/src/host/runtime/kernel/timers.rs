@@ -10,35 +10,38 @@ use libc::{itimerspec, timespec};
 use sim_model::engine::operations::{self, with};
 use sim_model::time::{NANOSECOND, Time};
 
-use super::clocks::{clock_ns, deadline_after, deadline_at, nanoseconds, simulated, timespec_of};
+use super::clocks::{nanoseconds, timespec_of};
 use super::host::{error, is_readable};
 use super::state::{Kernel, Timer};
 use crate::host::runtime::state::Context;
 use crate::host::x86::{Answer, Arguments, raw_syscall};
 
-impl Timer {
+impl Context {
     /// A first time of zero stops it.
-    pub(super) fn set(self, first: &timespec, period: &timespec, is_absolute: bool) -> Self {
+    pub(super) fn set_timer(
+        &self,
+        timer: Timer,
+        [first, period]: [timespec; 2],
+        is_absolute: bool,
+    ) -> Timer {
         let deadline: Option<Time> = match is_absolute {
-            true => deadline_at(self.clock, first),
-            false => deadline_after(first),
+            true => self.deadline_at(timer.clock, &first),
+            false => self.deadline_after(&first),
         };
-        Self {
-            deadline: deadline.filter(|_| nanoseconds(first) != 0),
-            period: simulated(nanoseconds(period)).unwrap_or(0),
-            ..self
+        Timer {
+            deadline: deadline.filter(|_| nanoseconds(&first) != 0),
+            period: self.simulated(nanoseconds(&period)).unwrap_or(0),
+            ..timer
         }
     }
 
     /// The time that is left and the period, in nanoseconds of the program's clocks.
-    pub(super) fn setting(self) -> [u128; 2] {
+    pub(super) fn setting_of(&self, timer: Timer) -> [u128; 2] {
         let now: Time = with(|engine| engine.time());
-        let left: Time = self.deadline.map_or(0, |it| it.saturating_sub(now));
-        [left.next_multiple_of(NANOSECOND), self.period].map(clock_ns)
+        let left: Time = timer.deadline.map_or(0, |it| it.saturating_sub(now));
+        [left.next_multiple_of(NANOSECOND), timer.period].map(|it| self.clock_ns(it))
     }
-}
 
-impl Context {
     /// # Safety
     ///
     /// The program is making this call.
@@ -66,14 +69,14 @@ impl Context {
         unsafe {
             if let Some(new) = at::<itimerspec>(c).as_ref().filter(|_| sets) {
                 let is_absolute: bool = b as c_int & libc::TFD_TIMER_ABSTIME != 0;
-                shared.set(old.set(&new.it_value, &new.it_interval, is_absolute));
+                shared.set(self.set_timer(old, [new.it_value, new.it_interval], is_absolute));
                 if is_readable(descriptor) {
                     libc::eventfd_read(descriptor, &mut 0);
                 }
                 self.have_waiters_look_again();
             }
             if let Some(record) = at_mut::<itimerspec>(if sets { d } else { b }).as_mut() {
-                [record.it_value, record.it_interval] = old.setting().map(timespec_of);
+                [record.it_value, record.it_interval] = self.setting_of(old).map(timespec_of);
             }
         }
         0

@@ -163,7 +163,7 @@ impl Context {
                 }
                 libc::S_IFSOCK => self.use_socket(number, arguments, true),
                 libc::S_IFIFO
-                    if self.has_company()
+                    if self.has_other_threads()
                         && is_blocking(descriptor)
                         && flags_index(number).is_none() =>
                 {

@@ -31,7 +31,7 @@ use crate::record::{Profile, Record};
 pub(super) use blocks::{HEAP_BYTES, arena_of};
 use memory::Memory;
 pub(super) use profiler::Profiler;
-pub(super) use races::{Offence, Races};
+pub(super) use races::{Races, RawViolation};
 use sync::{Cause, Synchronisation};
 pub(super) use sync::{Change, Hold, Polls, Role, StillSince, Use, word_of};
 use tally::Counter;

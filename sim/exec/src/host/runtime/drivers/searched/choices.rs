@@ -18,17 +18,16 @@ const DOUBLINGS: u32 = 8;
 /// PCT acts so many times less often in std's bookkeeping.
 const BOOKKEEPING_ODDS: u8 = 16;
 
-/// A thread that does not run.
+/// A thread's numbers in the engine and in a [`Moment`].
 #[derive(Clone, Copy)]
-pub(super) struct Other {
-    /// Its numbers in the engine and in a [`Moment`].
+pub(super) struct ThreadId {
     pub(super) number: usize,
     pub(super) serial: u32,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Ready {
-    pub(super) thread: Other,
+    pub(super) thread: ThreadId,
     /// The step since which it has waited.
     pub(super) since: u64,
     /// Whether a switch has stopped it. The plain schedule then lets all others go first.
@@ -55,24 +54,24 @@ pub(super) struct Options {
 
 #[derive(Clone, Copy)]
 pub(super) struct Sleeper {
-    pub(super) thread: Other,
+    pub(super) thread: ThreadId,
     pub(super) has_timeout: bool,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Timer {
-    pub(super) thread: Other,
+    pub(super) thread: ThreadId,
     pub(super) time: Time,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Choice {
     pub(super) decision: Decision,
-    pub(super) thread: Other,
+    pub(super) thread: ThreadId,
 }
 
 impl Decision {
-    fn of(self, thread: Other) -> Choice {
+    fn of(self, thread: ThreadId) -> Choice {
         Choice {
             decision: self,
             thread,
@@ -132,7 +131,7 @@ impl Chooser {
 
     /// The thread that has to run now, whatever the schedule, for it to be fair.
     #[inline]
-    pub(super) fn overdue(&mut self, step: u64) -> Option<Other> {
+    pub(super) fn overdue(&mut self, step: u64) -> Option<ThreadId> {
         // Half the waits are of the least length, a quarter twice as long, and so on.
         let patience: u64 = LEAST_PATIENCE << self.overdue.trailing_zeros().min(DOUBLINGS);
         self.options
@@ -143,18 +142,18 @@ impl Chooser {
         self.next_in_turn()
     }
 
-    pub(super) fn next_in_turn(&mut self) -> Option<Other> {
+    pub(super) fn next_in_turn(&mut self) -> Option<ThreadId> {
         self.is_paused = false;
-        let next: Other = self.options.ready.first()?.thread;
+        let next: ThreadId = self.options.ready.first()?.thread;
         self.pct.promote(next.number);
         Some(next)
     }
 
     /// The thread that follows one which has blocked or ended.
-    pub(super) fn successor(&mut self, moment: Moment) -> Option<Other> {
+    pub(super) fn successor(&mut self, moment: Moment) -> Option<ThreadId> {
         self.is_paused = false;
-        let plain: Other = self.plain_choice()?;
-        let chosen: Option<Other> = match self.change_points {
+        let plain: ThreadId = self.plain_choice()?;
+        let chosen: Option<ThreadId> = match self.change_points {
             Some(_) => self.best(None),
             None => self
                 .mailbox
@@ -162,7 +161,7 @@ impl Chooser {
                 .at(moment, false)
                 .and_then(|it| self.ready(it.target)),
         };
-        let chosen: Option<Other> = chosen.filter(|it| it.number != plain.number);
+        let chosen: Option<ThreadId> = chosen.filter(|it| it.number != plain.number);
         Some(chosen.map_or(plain, |it| self.log(moment, Decision::Run.of(it)).thread))
     }
 
@@ -257,7 +256,7 @@ impl Chooser {
                 .iter()
                 .find(|it| it.thread.serial == serial)
         };
-        let thread: Other = match decision {
+        let thread: ThreadId = match decision {
             Decision::Run => self.ready(serial).or_else(|| self.plain_choice())?,
             Decision::FireTimer => self.timer_in_reach(now)?,
             Decision::PostponeTimer => sleeper().filter(|it| it.has_timeout)?.thread,
@@ -276,19 +275,14 @@ impl Chooser {
         switch
     }
 
-    pub(super) fn plain_choice(&self) -> Option<Other> {
-        Some(
-            self.options
-                .ready
-                .iter()
-                .min_by_key(|it| it.is_held_up)?
-                .thread,
-        )
+    pub(super) fn plain_choice(&self) -> Option<ThreadId> {
+        let first: &Ready = self.options.ready.iter().min_by_key(|it| it.is_held_up)?;
+        Some(first.thread)
     }
 
     /// The ready thread of highest priority, unless `current` has a higher one.
     #[inline]
-    fn best(&self, current: Option<usize>) -> Option<Other> {
+    fn best(&self, current: Option<usize>) -> Option<ThreadId> {
         let ready = || self.options.ready.iter().map(|it| it.thread);
         let best: usize = self
             .pct
@@ -296,11 +290,11 @@ impl Chooser {
         ready().find(|it| it.number == best)
     }
 
-    fn ready(&self, serial: u32) -> Option<Other> {
+    fn ready(&self, serial: u32) -> Option<ThreadId> {
         (self.options.ready.iter().map(|it| it.thread)).find(|it| it.serial == serial)
     }
 
-    fn timer_in_reach(&self, now: Time) -> Option<Other> {
+    fn timer_in_reach(&self, now: Time) -> Option<ThreadId> {
         let Timer { time, thread } = self.options.timer?;
         (time.saturating_sub(now) <= self.delay_left).then_some(thread)
     }

@@ -6,8 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use sim_model::engine::operations::{self, with};
 use sim_model::time::{NANOSECOND, Time};
 
-use super::choices::{Choice, Other, Ready, Sleeper, Timer};
+use super::choices::{Choice, Ready, Sleeper, ThreadId, Timer};
 use super::state::{Candidate, Search, Situation};
+use crate::host::mailbox::Mailbox;
 use crate::host::runtime::process::{Process, Reason, Thread};
 use crate::host::runtime::state::Context;
 use crate::schedule::{Decision, Moment};
@@ -18,7 +19,7 @@ const BLOCKING: u32 = 0;
 
 impl Search {
     /// Brings the chooser's options up to date. `running` is the thread that runs, if any.
-    pub(super) fn survey(&mut self, process: &Process, running: Option<usize>) {
+    pub(super) fn update_options(&mut self, process: &Process, running: Option<usize>) {
         let timer: Option<(Time, usize)> = with(|engine| engine.next_timer());
         self.chooser.options.sleepers.clear();
         for thread in process.threads.borrow().iter().flatten() {
@@ -26,7 +27,7 @@ impl Search {
             if (self.candidates.get(number)).is_none_or(|it| it.serial != thread.serial as u32) {
                 self.add_thread(thread, timer.is_none());
             }
-            let other: Other = self.other(number);
+            let other: ThreadId = self.other(number);
             if self.candidates[number].is_ready || running == Some(number) {
                 continue;
             } else if with(|engine| engine.can_be_chosen(number)) {
@@ -72,13 +73,13 @@ impl Search {
 
     /// The thread that ran has blocked or ended. Returns whether there is another.
     pub(super) fn choose_successor(&mut self, process: &Process) -> bool {
-        self.survey(process, None);
+        self.update_options(process, None);
         let Some(plain) = self.chooser.plain_choice() else {
             return false;
         };
         let moment: Moment = self.visit(BLOCKING, Situation::default()).0;
-        let overdue: Option<Other> = self.chooser.overdue(self.steps);
-        let next: Other = overdue
+        let overdue: Option<ThreadId> = self.chooser.overdue(self.steps);
+        let next: ThreadId = overdue
             .or_else(|| self.chooser.successor(moment))
             .unwrap_or(plain);
         if self.scenes.current.number != 0 {
@@ -92,7 +93,7 @@ impl Search {
         true
     }
 
-    fn enqueue(&mut self, thread: Other, is_held_up: bool) {
+    fn enqueue(&mut self, thread: ThreadId, is_held_up: bool) {
         self.candidates[thread.number].is_ready = true;
         self.chooser.options.ready.push(Ready {
             thread,
@@ -102,7 +103,7 @@ impl Search {
     }
 
     /// The thread is ready, and is about to run.
-    fn dequeue(&mut self, thread: Other) {
+    fn dequeue(&mut self, thread: ThreadId) {
         let ready: &mut Vec<Ready> = &mut self.chooser.options.ready;
         let was_held_up: bool = ready
             .extract_if(.., |it| it.thread.number == thread.number)
@@ -136,12 +137,8 @@ impl Context {
             Decision::Run | Decision::ReadStale => {}
             Decision::PostponeTimer => return self.postpone_timer(&mut search.borrow_mut(), other),
             Decision::FireTimer => {
-                let timer: Time = search
-                    .borrow()
-                    .chooser
-                    .options
-                    .timer
-                    .map_or(0, |it| it.time);
+                let timer: Option<Timer> = search.borrow().chooser.options.timer;
+                let timer: Time = timer.map_or(0, |it| it.time);
                 let delay: Time = timer.saturating_sub(with(|engine| engine.time()));
                 search.borrow_mut().chooser.delay_left -= delay;
                 delay_ns = Some(delay / NANOSECOND);
@@ -154,17 +151,13 @@ impl Context {
                     Some(Entrance::WakesSpuriously);
             }
         }
-        search
-            .borrow()
-            .mailbox
-            .notes
-            .preemptions
-            .fetch_add(1, Relaxed);
+        let mailbox: &Mailbox = search.borrow().mailbox;
+        mailbox.notes.preemptions.fetch_add(1, Relaxed);
         search.borrow_mut().scenes.mark();
         self.hand_over(search, other, Exit::HeldUp { point, delay_ns });
     }
 
-    fn postpone_timer(&self, search: &mut Search, other: Other) {
+    fn postpone_timer(&self, search: &mut Search, other: ThreadId) {
         let delay: Time = search
             .chooser
             .delay_left
@@ -176,17 +169,15 @@ impl Context {
             thread: other.serial as usize,
             delay_ns: delay / NANOSECOND,
         };
-        search.scenes.mark();
-        search.scenes.end(exit, self.thread.call_stack());
-        search.scenes.begin(self.thread.serial, Entrance::GoesOn);
+        search.scenes.split(exit, self.thread.call_stack());
     }
 
     /// Lets `other` run, until this thread is chosen again.
-    pub(super) fn hand_over(&self, search: &RefCell<Search>, other: Other, exit: Exit) {
+    pub(super) fn hand_over(&self, search: &RefCell<Search>, other: ThreadId, exit: Exit) {
         operations::take_turn();
         {
             let search: &mut Search = &mut search.borrow_mut();
-            search.survey(self.thread.process, Some(search.current));
+            search.update_options(self.thread.process, Some(search.current));
             search.scenes.end(exit, self.thread.call_stack());
             search.enqueue(search.other(search.current), exit != Exit::GivesWay);
             search.dequeue(other);

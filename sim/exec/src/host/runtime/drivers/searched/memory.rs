@@ -9,7 +9,9 @@ use super::state::{Search, SearchedThread};
 use crate::Exit;
 use crate::host::runtime::drivers::thread::Block;
 use crate::host::runtime::events::{Atomic, Effect};
-use crate::host::runtime::observers::{Offence, Races};
+use crate::host::runtime::observers::{Races, RawViolation};
+use crate::host::runtime::process::Process;
+use crate::record::Stack;
 use crate::schedule::Moment;
 
 impl SearchedThread {
@@ -40,9 +42,8 @@ impl SearchedThread {
         };
         let read: StaleRead = self.races().read_stale(effect, age);
         search.mailbox.notes.stale_reads.fetch_add(1, Relaxed);
-        search
-            .scenes
-            .note_stale_read(read, self.context.thread.call_stack());
+        search.scenes.current.stale_read = Some(read);
+        (search.scenes).split(Exit::ReadsStale, self.context.thread.call_stack());
         read.value
     }
 
@@ -56,7 +57,7 @@ impl SearchedThread {
     pub(super) unsafe fn quarantine(&mut self, Block { address, bytes, .. }: Block) {
         self.races()
             .free(&self.context.thread, address..address + bytes);
-        self.end_at_offence();
+        self.end_at_violation();
         while let Some(block) = self.races().take_expired_block(&self.context.thread) {
             // SAFETY: the program has freed it, and this is the only real `free`.
             unsafe { libc::free(std::ptr::with_exposed_provenance_mut(block)) };
@@ -65,24 +66,18 @@ impl SearchedThread {
 
     /// Follows anything that uses memory.
     #[inline(always)]
-    pub(super) fn end_at_offence(&mut self) {
+    pub(super) fn end_at_violation(&mut self) {
         self.races()
-            .offence()
-            .inspect(|offence| self.end_at(offence));
+            .violation()
+            .inspect(|violation| self.end_at(violation));
     }
 
     #[cold]
-    fn end_at(&mut self, offence: &Offence) {
-        let place = |stack: u32| {
-            self.context
-                .thread
-                .process
-                .stacks
-                .borrow()
-                .last_frame(stack)
-                .place
-        };
-        (self.search.borrow().mailbox.notes).offend(offence.fault(), offence.stacks().map(place));
+    fn end_at(&mut self, violation: &RawViolation) {
+        let process: &Process = self.context.thread.process;
+        let place = |stack: Stack| process.stacks.borrow().last_frame(stack).place;
+        (self.search.borrow().mailbox.notes)
+            .set_violation(violation.fault(), violation.stacks().map(place));
         self.end_story(Exit::Offends);
     }
 }

@@ -44,7 +44,7 @@ impl Driver for RefCell<Search> {
     }
 
     fn is_reported(&self) -> bool {
-        self.borrow().mailbox.task.tells.load(Relaxed)
+        self.borrow().mailbox.task.wants_story.load(Relaxed)
     }
 
     fn conclude(&self, runtime: &Runtime, end: End<'_>) {
@@ -97,7 +97,7 @@ impl ThreadDriver for SearchedThread {
 
     fn allocator_access(&mut self, access: Access) {
         self.context.observe(Event::Access(access));
-        self.end_at_offence();
+        self.end_at_violation();
     }
 
     fn allocate(&mut self, block: Block) {

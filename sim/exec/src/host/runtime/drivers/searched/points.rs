@@ -6,10 +6,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use sim_model::engine::operations::{self, with};
 use sim_model::time::{NANOSECOND, Time};
 
-use super::choices::{Choice, Other};
+use super::choices::{Choice, ThreadId};
 use super::state::{Pacing, Search, SearchedThread, Situation};
 use crate::host::code::Edge;
-use crate::host::mailbox::{Mailbox, Panic};
+use crate::host::mailbox::{Mailbox, Panic, digest};
 use crate::host::runtime::deadlock::MINUTE;
 use crate::host::runtime::drivers::thread::run_limit;
 use crate::host::runtime::ending::leave;
@@ -71,10 +71,10 @@ impl SearchedThread {
     }
 
     fn catch_up(&mut self) {
-        self.context.runtime.heed_outside();
+        self.context.runtime.check_outside();
         (self.time, self.run_until) = (self.time.max(with(|engine| engine.time())), run_limit());
         let thread: &Thread = &self.context.thread;
-        (self.search.borrow_mut()).survey(thread.process, Some(thread.number.get()));
+        (self.search.borrow_mut()).update_options(thread.process, Some(thread.number.get()));
         self.context.report_to_command();
     }
 
@@ -177,7 +177,7 @@ impl SearchedThread {
         if self.time > self.run_until {
             self.simulate(|_| operations::take_turn());
         }
-        let other: Option<Other> = {
+        let other: Option<ThreadId> = {
             let search: &mut Search = &mut search.borrow_mut();
             match has_spun {
                 true => search.chooser.next_in_turn(),
@@ -224,13 +224,13 @@ impl SearchedThread {
             if let crash @ 1.. = mailbox.task.crash.load(Relaxed) {
                 thread.place.set(crash);
             }
-            if mailbox.task.tells.load(Relaxed) {
+            if mailbox.task.wants_story.load(Relaxed) {
                 _ = process.session.conclude(&Verdict {
                     story: search
                         .borrow_mut()
                         .story(process, Some((exit, thread.call_stack()))),
                     violation: (runtime.observers.races.as_ref())
-                        .and_then(|races| Some(races.describe(&races.offence()?))),
+                        .and_then(|races| Some(races.describe(&races.violation()?))),
                     ..Verdict::default()
                 });
             }
@@ -251,7 +251,7 @@ impl SearchedThread {
         );
         let begins_panic: bool = effect.begins_panic(thread);
         self.context.observe(Event::Atomic(effect));
-        self.end_at_offence();
+        self.end_at_violation();
         match effect.change() {
             None => self.context.look_for_endless_spin(),
             Some(_) => self.note_write(begins_panic),
@@ -267,9 +267,10 @@ impl SearchedThread {
             .note_write(thread.call_stack());
         if begins_panic {
             let mailbox: &Mailbox = self.search.borrow().mailbox;
-            let panic: Panic = Panic::new(thread.calls.borrow().iter().rev().map(|it| it.caller));
+            let caller = |depth: usize| Some(thread.calls.borrow().iter().nth_back(depth)?.caller);
+            let panic: Panic = std::array::from_fn(|depth| caller(depth).unwrap_or(0));
             mailbox.notes.add_panic(panic);
-            if mailbox.task.fatal_panic.load(Relaxed) == panic.digest() {
+            if mailbox.task.fatal_panic.load(Relaxed) == digest(panic) {
                 self.end_story(Exit::Panics);
             }
         }

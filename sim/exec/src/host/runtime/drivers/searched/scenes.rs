@@ -78,11 +78,10 @@ impl Scenes {
         });
     }
 
-    /// It ends a scene, and the same thread goes on.
-    pub(super) fn note_stale_read(&mut self, read: StaleRead, at: Stack) {
-        self.current.stale_read = Some(read);
+    /// Ends a scene that is of interest. The same thread goes on.
+    pub(super) fn split(&mut self, exit: Exit, at: Stack) {
         self.mark();
-        self.end(Exit::ReadsStale, at);
+        self.end(exit, at);
         self.begin(self.current.thread, Entrance::GoesOn);
     }
 

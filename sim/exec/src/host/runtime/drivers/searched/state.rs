@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use rustc_hash::FxHashMap;
 use sim_model::time::Time;
 
-use super::choices::{Chooser, Other};
+use super::choices::{Chooser, ThreadId};
 use super::scenes::Scenes;
 use crate::Entrance;
 use crate::host::mailbox::Mailbox;
@@ -17,8 +17,6 @@ use crate::schedule::{Moment, POINT_BITS};
 /// A run is endless once it has taken so many steps, and so many times those of the plain one.
 const LEAST_LIMIT: u64 = 1 << 24;
 const LIMIT_OVER_PLAIN: u64 = 100;
-/// What short limits are divided by.
-const SHORT_LIMIT_DIVISOR: u64 = 64;
 
 pub(crate) struct Search {
     pub(super) mailbox: &'static Mailbox,
@@ -30,7 +28,6 @@ pub(crate) struct Search {
     pub(super) current: usize,
     pub(super) steps: u64,
     pub(super) most_steps: u64,
-    pub(crate) limit_divisor: u64,
     /// When the run went past `most_steps`.
     pub(super) overran_at: Option<Time>,
     /// As of the latest spin.
@@ -105,11 +102,6 @@ pub(super) struct Situation {
 
 impl Search {
     pub(crate) fn new(mailbox: &'static Mailbox) -> Self {
-        let limit_divisor: u64 = if mailbox.task.has_short_limits.load(Relaxed) {
-            SHORT_LIMIT_DIVISOR
-        } else {
-            1
-        };
         Self {
             mailbox,
             chooser: Chooser::new(mailbox),
@@ -117,16 +109,15 @@ impl Search {
             candidates: Vec::new(),
             current: 0,
             steps: 0,
-            most_steps: LEAST_LIMIT / limit_divisor
+            most_steps: LEAST_LIMIT / mailbox.task.limit_divisor()
                 + LIMIT_OVER_PLAIN * mailbox.task.plain_steps.load(Relaxed),
-            limit_divisor,
             overran_at: None,
             still_since: Cell::default(),
         }
     }
 
-    pub(super) fn other(&self, number: usize) -> Other {
-        Other {
+    pub(super) fn other(&self, number: usize) -> ThreadId {
+        ThreadId {
             number,
             serial: self.candidates[number].serial,
         }
@@ -154,7 +145,7 @@ impl Search {
         let visits: &mut Visits = candidate.sites.visits_to(site);
         visits.count = visits.count.saturating_add(1);
         if visits.count == 1 {
-            self.mailbox.visited.push(site >> POINT_BITS);
+            self.mailbox.visited.push([site >> POINT_BITS]);
         }
         let moment: Moment = Moment {
             thread: candidate.serial,

@@ -1,6 +1,6 @@
 //! Finds loops that do nothing but read one atomic, so that the engine can wait in their place.
 //!
-//! A *iteration* runs from one atomic load to the next. It is *idle* if all that it leaves behind follows
+//! An *iteration* runs from one atomic load to the next. It is *idle* if all that it leaves behind follows
 //! from the value loaded. After two idle iterations along one path from one value, the thread is in the
 //! same state after each further iteration, until the value changes. So those iterations can be left out.
 

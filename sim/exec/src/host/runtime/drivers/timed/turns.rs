@@ -106,7 +106,7 @@ impl TimedThread {
     }
 
     fn catch_up(&mut self) {
-        self.context.runtime.heed_outside();
+        self.context.runtime.check_outside();
         let (used_bytes, losses): (usize, Option<Losses>) = with(|engine| {
             self.hold_until(engine.time() + self.skew);
             engine.take_delay().inspect(|&time| self.delay(time));

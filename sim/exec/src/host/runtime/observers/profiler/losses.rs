@@ -11,8 +11,8 @@ use crate::host::runtime::process::Thread;
 use crate::record::Stack;
 
 impl Profiler {
-    fn dice(&self, below: i64) -> i64 {
-        self.clock.borrow_mut().random.i64(0..below)
+    fn random_below(&self, limit: i64) -> i64 {
+        self.clock.borrow_mut().random.i64(0..limit)
     }
 
     #[inline(never)]
@@ -23,7 +23,7 @@ impl Profiler {
                 continue;
             };
             let Debt { time, mut stack } = own.debts[cause as usize].get();
-            if self.dice(time.max(0) + loss) < loss {
+            if self.random_below(time.max(0) + loss) < loss {
                 // A thread that is interrupted is not at fault.
                 stack = (self.last_mapping.get())
                     .filter(|_| cause == Bottleneck::Mapping)
@@ -46,7 +46,7 @@ impl Profiler {
         let total @ 1.. = Bottleneck::ALL.into_iter().map(owed).sum::<i64>() else {
             return None;
         };
-        let mut left: i64 = self.dice(total.max(interval.cast_signed()));
+        let mut left: i64 = self.random_below(total.max(interval.cast_signed()));
         let cause: Bottleneck = Bottleneck::ALL.into_iter().find(|&cause| {
             left -= owed(cause);
             left < 0

@@ -1,9 +1,9 @@
 //! Looks for data races and uses of freed memory in a search, and knows which older values a load may see.
 
 mod bookkeeping;
-mod offence;
 mod quarantine;
 mod report;
+mod violation;
 
 use std::cell::{Cell, RefCell};
 use std::ffi::c_long;
@@ -19,9 +19,9 @@ use crate::Action;
 use crate::host::runtime::events::{Access, AtomicOperation, Effect, Event};
 use crate::host::runtime::process::{Process, Thread};
 use bookkeeping::Bookkeeping;
-use offence::Earlier;
-pub(crate) use offence::Offence;
 use quarantine::{Freed, Quarantine};
+use violation::Earlier;
+pub(crate) use violation::RawViolation;
 
 /// A thread's thread-locals lie below its pointer, in a host thread's stack that is at least this large.
 const THREAD_LOCAL_BYTES: usize = 1 << 20;
@@ -39,7 +39,7 @@ pub(crate) struct Races {
     futexes: RefCell<FxHashMap<usize, Channel>>,
     /// The next load, if it sees an older store than the latest.
     stale: Cell<Option<ordering::Atomic>>,
-    offence: Cell<Option<Offence>>,
+    violation: Cell<Option<RawViolation>>,
     /// Whether the user has suppressed those between two stacks.
     suppressed: RefCell<FxHashMap<[u32; 2], bool>>,
 }
@@ -99,7 +99,7 @@ impl Races {
             input_output: RefCell::default(),
             futexes: RefCell::default(),
             stale: Cell::new(None),
-            offence: Cell::new(None),
+            violation: Cell::new(None),
             suppressed: RefCell::default(),
         }
     }
@@ -282,12 +282,12 @@ impl Races {
 
     #[cold]
     fn note(&self, thread: &Thread, action: Action, earlier: Earlier) {
-        let offence: Offence = Offence {
+        let violation: RawViolation = RawViolation {
             origin: origin_of(thread),
             action,
             earlier,
         };
-        let stacks: [u32; 2] = offence.stacks();
+        let stacks: [u32; 2] = violation.stacks();
         let is_meant = || {
             let patterns: &[String] = &self.process.settings.suppressions;
             !patterns.is_empty()
@@ -300,13 +300,13 @@ impl Races {
             .entry(stacks)
             .or_insert_with(is_meant)
         {
-            self.offence.set(self.offence.get().or(Some(offence)));
+            self.violation.set(self.violation.get().or(Some(violation)));
         }
     }
 
     /// The first that the run has had.
     #[inline(always)]
-    pub(crate) fn offence(&self) -> Option<Offence> {
-        self.offence.get()
+    pub(crate) fn violation(&self) -> Option<RawViolation> {
+        self.violation.get()
     }
 }

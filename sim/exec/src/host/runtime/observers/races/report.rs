@@ -3,14 +3,14 @@
 use sim_model::ordering::{self, Origin};
 
 use super::Races;
-use super::offence::{Earlier, Offence};
+use super::violation::{Earlier, RawViolation};
 use crate::record::{Owner, Stack, Word};
 use crate::{Action, Use, Violation, WeakLink};
 
 impl Races {
-    pub(crate) fn describe(&self, offence: &Offence) -> Violation {
+    pub(crate) fn describe(&self, violation: &RawViolation) -> Violation {
         let place = |stack: Stack| self.process.parts_of(stack).place();
-        let (memory, made, earlier): (String, Option<Stack>, Use) = match offence.earlier {
+        let (memory, made, earlier): (String, Option<Stack>, Use) = match violation.earlier {
             Earlier::Race(race) => {
                 let Word {
                     object,
@@ -40,13 +40,13 @@ impl Races {
             memory,
             made_at: made.map(place),
             earlier,
-            later: self.process.use_of(offence.origin, offence.action),
-            weak_link: self.weak_link(offence),
+            later: self.process.use_of(violation.origin, violation.action),
+            weak_link: self.weak_link(violation),
         }
     }
 
-    fn weak_link(&self, offence: &Offence) -> Option<WeakLink> {
-        let Earlier::Race(race) = offence.earlier else {
+    fn weak_link(&self, violation: &RawViolation) -> Option<WeakLink> {
+        let Earlier::Race(race) = violation.earlier else {
             return None;
         };
         // std's own relaxed counters are not meant to order anything.
@@ -58,7 +58,7 @@ impl Races {
         let links: Vec<ordering::WeakLink> = self
             .checker
             .borrow_mut()
-            .weak_links(offence.origin.thread, &race);
+            .weak_links(violation.origin.thread, &race);
         let link: ordering::WeakLink =
             (links.into_iter()).find(|it| !is_in_std(it.store) && !is_in_std(it.load))?;
         Some(WeakLink {

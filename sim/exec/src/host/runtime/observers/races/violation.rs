@@ -7,7 +7,7 @@ use crate::{Action, Fault};
 
 /// An access or a `free` that is undefined behaviour, after an earlier one.
 #[derive(Clone, Copy)]
-pub(crate) struct Offence {
+pub(crate) struct RawViolation {
     pub(super) origin: Origin,
     pub(super) action: Action,
     pub(super) earlier: Earlier,
@@ -33,7 +33,7 @@ impl From<Kind> for Action {
     }
 }
 
-impl Offence {
+impl RawViolation {
     pub(crate) fn fault(&self) -> Fault {
         match (self.earlier, self.action) {
             (Earlier::Race(_), _) => Fault::DataRace,
