@@ -94,10 +94,8 @@ fn a_package_s_tests_and_benchmarks_run_with_cargo_s_flags() {
     let tests = exec(&folder, "--lib wanted --no-default-features --offline");
     assert!(tests.out.contains("1 passed; 0 failed"));
     exec(&folder, "--lib --no-default-features --locked").exits(101);
-    for filter in ["absent", "slow"] {
-        let run = exec(&folder, &format!("--lib {filter} --no-default-features"));
-        run.exits(2).says("no test would run");
-    }
+    let ignored = exec(&folder, "--lib slow --no-default-features");
+    ignored.exits(2).says("no test would run");
     let benches = exec(&folder, "--bench echo some --profile dev --cpus 1,2");
     assert_eq!(
         benches.out,

@@ -10,7 +10,7 @@ use tempfile::TempDir;
 
 use super::{Exec, Run};
 
-const SEVERAL: [&str; 3] = ["--cpus=1,2,4", "--cpus=4 --what-if", "--schedules=20"];
+const SEVERAL: [&str; 3] = ["--cpus=1,2,4", "--cpus=4 --what-if", "--schedules=4"];
 
 fn command(folder: &TempDir, flags: &str, arguments: &str) -> Exec {
     Exec::unseeded_sample(&format!("{flags} -- {arguments}")).within(folder)

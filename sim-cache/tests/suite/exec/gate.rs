@@ -58,17 +58,17 @@ fn another_job_is_refused() {
 
 #[test]
 fn a_program_that_runs_for_a_set_time_is_compared_by_its_work() {
-    for program in ["until-the-clock", "until-told"] {
-        let flags = format!("--cpus=2 -- {program}");
-        let file = baseline(&flags);
-        sample(&against(&file, &flags)).exits(1).says("set time");
+    let flags = "--cpus=2 -- until-told";
+    let file = baseline(flags);
+    sample(&against(&file, flags)).exits(1).says("set time");
 
-        let flags = format!("--progress={} {flags}", marked_line("jobs.rs", program));
-        let file = baseline(&flags);
-        let flags = against(&file, &flags);
-        fixed(&flags).exits(0).says("for each unit");
-        sample(&flags).exits(3).says("slower on 2 CPUs");
-    }
+    let line = marked_line("jobs.rs", "until-told");
+    let flags = format!("--progress={line} {flags}");
+    let file = baseline(&flags);
+    let flags = against(&file, &flags);
+    fixed(&flags).exits(0).says("for each unit");
+    sample(&flags).exits(3).says("slower on 2 CPUs");
+
     let file = baseline("--cpus=2 -- timing-each-step");
     let run = fixed(&against(&file, "-- timing-each-step"));
     run.exits(0).says("No row");

@@ -20,11 +20,11 @@ fn threads_have_the_arenas_of_the_simulated_machine() {
 #[test]
 fn the_environment_s_size_and_the_temporary_folder_change_nothing() {
     let folder = tempfile::tempdir().unwrap();
-    let plain = sample("-- rayon").json.unwrap();
+    let plain = sample("--cpus=8 -- rayon").json.unwrap();
     for bytes in [9, 40, 200] {
         let deeper = folder.path().join("t".repeat(bytes));
         fs::create_dir(&deeper).unwrap();
-        let exec = Exec::sample("-- rayon").env("TMPDIR", deeper);
+        let exec = Exec::sample("--cpus=8 -- rayon").env("TMPDIR", deeper);
         let run = exec.env("PADDING", "x".repeat(bytes * bytes)).run();
         assert_eq!(run.json.unwrap(), plain);
     }

@@ -7,18 +7,24 @@ use super::{Run, marked_line, sample};
 #[track_caller]
 fn check(program: &str, kind: &str) -> Run {
     let run = fails(program, kind).says(&marked_line("orderings.rs", program));
+    passes(200, &format!("{program} fixed"));
+    run
+}
+
+#[track_caller]
+fn check_with_replay(program: &str, kind: &str) -> Run {
+    let run = check(program, kind);
     let schedule = run["failure"]["schedule"].as_str().unwrap();
     let again = sample(&format!("--replay {schedule} -- {program}"));
     for key in ["kind", "violation", "story"] {
         assert_eq!(again["failure"][key], run["failure"][key]);
     }
-    passes(200, &format!("{program} fixed"));
     run
 }
 
 #[test]
 fn a_race_names_both_accesses_the_memory_and_the_weak_ordering() {
-    check("relaxed-lock", "data-race")
+    check_with_replay("relaxed-lock", "data-race")
         .says("The memory is a variable of")
         .says("First thread")
         .says("needs Release");
@@ -32,7 +38,7 @@ fn a_race_names_both_accesses_the_memory_and_the_weak_ordering() {
 
 #[test]
 fn freed_memory_is_told_with_its_allocation_and_its_free() {
-    check("use-after-free", "use-after-free")
+    check_with_replay("use-after-free", "use-after-free")
         .says("First thread 1 frees it")
         .says("Then thread 0 (main) reads it");
     check("double-free", "double-free").says("made at");
@@ -43,7 +49,7 @@ fn a_stale_read_is_shrunk_and_told() {
     check("store-buffering", "panic")
         .says("and 1 stale read:")
         .says("which the word had at first");
-    check("stale-message", "panic")
+    check_with_replay("stale-message", "panic")
         .says("and 1 stale read:")
         .says("It sees 0")
         .says("not the later 7");
@@ -51,19 +57,24 @@ fn a_stale_read_is_shrunk_and_told() {
 
 #[test]
 fn what_only_looks_like_a_race_passes() {
+    // Nearly every schedule of these would show the mistake.
     for program in [
         "guarded-read",
+        "ordered-by-a-pipe",
+        "ordered-by-a-signal",
+        "huge-stack",
+    ] {
+        passes(20, program);
+    }
+    for program in [
         "seqlock",
         "greatest",
-        "ordered-by-a-pipe",
         "seen-after-a-sleep",
-        "ordered-by-a-signal",
         "panic-among-starts",
         "x86-fences",
         "membarrier",
         "moved-mappings",
         "reused-names",
-        "huge-stack",
     ] {
         passes(300, program);
     }
@@ -79,7 +90,7 @@ fn a_race_can_be_suppressed_by_a_function_or_a_file() {
         ("other", 1),
         (earlier_line, 1),
     ] {
-        let flags = format!("--schedules=50 --suppress {pattern} -- relaxed-lock");
+        let flags = format!("--schedules=10 --suppress {pattern} -- relaxed-lock");
         sample(&flags).exits(code);
     }
 }

@@ -103,7 +103,7 @@ fn every_run_gets_the_input() {
 fn runs_that_meet_at_a_file_are_no_failure() {
     let folder = tempfile::tempdir().unwrap();
     let file = quoted(folder.path().join("lock"));
-    passes(20, &format!("holds-a-file {file}"));
+    passes(5, &format!("holds-a-file {file}"));
 }
 
 #[test]

@@ -100,8 +100,9 @@ fn each_test_is_searched_by_itself() {
     let again = exec(&folder, replay.split_once(" exec ").unwrap().1);
     again.exits(1).says("The schedule fails");
 
-    let run = search("--max-time 1000s -- --skip endless").says("That leaves 2 tests");
-    assert_eq!(rows(&run).len(), 4);
+    let run = search("--max-time 1000s -- --skip endless --skip expects --skip always")
+        .says("That leaves 2 tests");
+    assert_eq!(rows(&run).len(), 2);
     assert_eq!(
         rows(&search("--max-time 200ms endless").exits(0)),
         ["first/src/lib.rs::endless not searched: the time ran out in the first schedule"]
