@@ -95,19 +95,9 @@ impl<'a> Fibers<'a> {
     /// Runs a fiber until it suspends (`false`) or ends (`true`). A panic in it carries on here.
     #[inline]
     pub fn resume(&mut self, index: usize) -> bool {
-        struct Restore(*const Yielder<(), ()>);
-        impl Drop for Restore {
-            fn drop(&mut self) {
-                YIELDER.set(self.0);
-            }
-        }
-        let _outer: Restore = Restore(YIELDER.get());
-        self.fibers[index]
-            .as_mut()
-            .expect("it was made")
-            .resume(())
-            .as_return()
-            .is_some()
+        let _restore = scopeguard::guard(YIELDER.get(), |outer| YIELDER.set(outer));
+        let fiber: &mut Coroutine<(), (), ()> = self.fibers[index].as_mut().expect("it was made");
+        fiber.resume(()).as_return().is_some()
     }
 
     /// Removes every fiber, and keeps the stacks for the next ones.

@@ -6,13 +6,13 @@
 
 use fastrand::Rng;
 
-/// A probability, in parts of [`Chance::ALWAYS`].
+/// A probability, in parts of `Chance::ALWAYS`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Chance(u32);
 
 impl Chance {
     pub const NEVER: Self = Self(0);
-    pub const ALWAYS: Self = Self(1 << 12);
+    const ALWAYS: Self = Self(1 << 12);
 
     /// With 0 for never.
     pub fn one_in(odds: u32) -> Self {
@@ -113,7 +113,7 @@ impl Pct {
         self.priorities[thread] = PROMOTED + self.changes;
     }
 
-    pub fn demote(&mut self, thread: usize) {
+    fn demote(&mut self, thread: usize) {
         self.changes += 1;
         self.priorities[thread] = -self.changes;
     }

@@ -101,35 +101,35 @@ impl Sampler {
 mod tests {
     use super::*;
 
-    /// The total time, and the share of steps that were skimmed.
+    /// The total time, and the share of steps that were fast-forwarded.
     fn run(steps: u64, restart_every: u64, time: impl Fn(u64) -> Time) -> (Time, f64) {
         let (mut sampler, mean) = (Sampler::default(), Mean::default());
-        let (mut total, mut skimmed) = (0, 0);
+        let (mut total, mut fast) = (0, 0);
         for step in 0..steps {
             if step % restart_every == 0 {
                 sampler.restart();
             }
             if total < sampler.fast_until() && mean.time() != 0 {
                 total += Time::from(mean.time());
-                skimmed += 1;
+                fast += 1;
             } else {
                 sampler.observe(&mean, 1, total, total + time(step));
                 total += time(step);
             }
         }
-        (total, f64::from(skimmed) / steps as f64)
+        (total, f64::from(fast) / steps as f64)
     }
 
     #[test]
-    fn skimming_keeps_the_total_through_a_change_of_phase() {
+    fn fast_forwarding_keeps_the_total_through_a_change_of_phase() {
         let time = |step| if step < 2_000_000 { 100 } else { 300 } + step % 2 * 1000;
-        let (total, skimmed) = run(4_000_000, u64::MAX, time);
+        let (total, fast) = run(4_000_000, u64::MAX, time);
         assert!((2_770_000_000..2_830_000_000).contains(&total), "{total}");
-        assert!(skimmed > 0.95);
+        assert!(fast > 0.95);
     }
 
     #[test]
-    fn a_thread_that_deals_with_others_never_skims() {
+    fn a_thread_that_deals_with_others_never_fast_forwards() {
         assert_eq!(run(100_000, 2000, |step| step % 2), (50_000, 0.0));
     }
 }

@@ -24,6 +24,12 @@ struct Cpu {
     charged: Time,
 }
 
+impl Cpu {
+    fn runnable(&self) -> impl Iterator<Item = usize> {
+        self.waiting.iter().copied().chain(self.current)
+    }
+}
+
 #[derive(Default)]
 struct Thread {
     cpu: usize,
@@ -45,7 +51,7 @@ pub(crate) struct Scheduler {
     slice: i64,
     /// The threads that wait for a CPU.
     waiting: usize,
-    /// Whether it leaves every choice to [`seat`](Self::seat).
+    /// Whether it leaves every choice to [`run_now`](Self::run_now).
     pub(crate) is_manual: bool,
 }
 
@@ -105,12 +111,8 @@ impl Scheduler {
 
     /// How long a turn of all the threads that wait for a CPU may take, were they all on one.
     pub(crate) fn longest_round(&self, tick: Time) -> Time {
-        let crowd: usize = self
-            .cpus
-            .iter()
-            .map(|cpu| cpu.waiting.len())
-            .max()
-            .unwrap_or(0);
+        let crowds = self.cpus.iter().map(|cpu| cpu.waiting.len());
+        let crowd: usize = crowds.max().unwrap_or(0);
         crowd as Time * (self.slice as Time + tick)
     }
 
@@ -131,8 +133,7 @@ impl Scheduler {
     }
 
     pub(crate) fn is_runnable(&self, thread: usize) -> bool {
-        let cpu: &Cpu = &self.cpus[self.cpu_of(thread)];
-        cpu.current == Some(thread) || cpu.waiting.contains(&thread)
+        (self.cpus[self.cpu_of(thread)].runnable()).any(|it| it == thread)
     }
 
     pub(crate) fn cpu_time(&self, thread: usize, now: Time) -> Time {
@@ -233,7 +234,7 @@ impl Scheduler {
                 return Some(current);
             }
         }
-        let best: usize = (self.cpus[cpu].waiting.iter().copied().chain(current))
+        let best: usize = (self.cpus[cpu].runnable())
             .filter(|&thread| self.threads[thread].virtual_time <= average)
             .min_by_key(|&thread| self.threads[thread].deadline)?;
         if current == Some(best) || (has_slice_left && woken != Some(best)) {
@@ -254,7 +255,7 @@ impl Scheduler {
     }
 
     /// Gives a runnable thread its CPU, which is idle.
-    pub(crate) fn seat(&mut self, thread: usize, now: Time) {
+    pub(crate) fn run_now(&mut self, thread: usize, now: Time) {
         let cpu: usize = self.cpu_of(thread);
         self.charge(cpu, now);
         self.cpus[cpu].waiting.retain(|&other| other != thread);
@@ -268,17 +269,11 @@ impl Scheduler {
         if self.waiting == 0 {
             return None;
         }
-        let is_cold = |thread: usize| {
-            self.threads[thread]
-                .last_ran
-                .is_none_or(|ran| ran + CACHE_HOT <= now)
-        };
-        (self
-            .cpus
-            .iter()
-            .flat_map(|other| other.waiting.iter().copied()))
-        .filter(|&thread| self.may_run(thread, cpu) && is_cold(thread))
-        .max_by_key(|&thread| self.load(self.cpu_of(thread)))
+        let is_cold = |it: &Thread| it.last_ran.is_none_or(|ran| ran + CACHE_HOT <= now);
+        let waiting = self.cpus.iter().flat_map(|it| it.waiting.iter().copied());
+        waiting
+            .filter(|&thread| self.may_run(thread, cpu) && is_cold(&self.threads[thread]))
+            .max_by_key(|&thread| self.load(self.cpu_of(thread)))
     }
 
     /// A thread that waits on `cpu`, and a CPU with two threads fewer that it may run on.
@@ -303,12 +298,7 @@ impl Scheduler {
 
     /// Rounded up, so that some thread is always eligible.
     fn average(&self, cpu: usize) -> i64 {
-        let threads = self.cpus[cpu]
-            .waiting
-            .iter()
-            .copied()
-            .chain(self.cpus[cpu].current);
-        let sum: i128 = threads
+        let sum: i128 = (self.cpus[cpu].runnable())
             .map(|thread| i128::from(self.threads[thread].virtual_time))
             .sum();
         -(-sum)

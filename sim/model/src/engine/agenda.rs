@@ -11,10 +11,10 @@ pub(super) enum Task {
     Deliver { thread: u32, line: u32 },
     /// A thread goes on, unless its epoch has changed.
     Resume { thread: u32, epoch: u32 },
-    /// The request at the head of a line's queue takes effect.
-    Serve { line: u32 },
-    /// A CPU looks whether its thread's turn is over.
-    Tick { cpu: u32 },
+    /// The request at the head of this line's queue takes effect.
+    Serve(u32),
+    /// This CPU looks whether its thread's turn is over.
+    Tick(u32),
     /// The engine stops, for its caller to send a signal.
     Interrupt,
 }
@@ -41,8 +41,8 @@ impl Agenda {
         let (kind, thread, other): (u128, u32, u32) = match task {
             Task::Deliver { thread, line } => (0, thread, line),
             Task::Resume { thread, epoch } => (1, thread, epoch),
-            Task::Serve { line } => (2, 0, line),
-            Task::Tick { cpu } => (3, 0, cpu),
+            Task::Serve(line) => (2, 0, line),
+            Task::Tick(cpu) => (3, 0, cpu),
             Task::Interrupt => (2, 1, 0),
         };
         let task: u128 = kind << KIND_SHIFT | u128::from(thread) << 32 | u128::from(other);
@@ -70,11 +70,8 @@ impl Agenda {
     }
 
     pub(super) fn has_only_ticks(&self) -> bool {
-        let mut entries = self
-            .soon
-            .iter()
-            .chain(self.later.iter().map(|entry| &entry.0));
-        entries.all(|&entry| entry as u64 >> KIND_SHIFT == 3)
+        let is_tick = |entry: u128| entry as u64 >> KIND_SHIFT == 3;
+        self.soon.iter().all(|&it| is_tick(it)) && self.later.iter().all(|it| is_tick(it.0))
     }
 
     #[inline]
@@ -91,8 +88,8 @@ impl Agenda {
                 epoch: other,
             },
             2 if thread != 0 => Task::Interrupt,
-            2 => Task::Serve { line: other },
-            _ => Task::Tick { cpu: other },
+            2 => Task::Serve(other),
+            _ => Task::Tick(other),
         };
         Some(((entry >> 64) as Time, task))
     }
@@ -121,7 +118,7 @@ mod tests {
                         thread,
                         epoch: line,
                     },
-                    Task::Serve { line },
+                    Task::Serve(line),
                 ];
                 let (time, task) = (random.u64(..500), tasks[step % 3]);
                 agenda.push(time, task);

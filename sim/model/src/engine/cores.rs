@@ -1,6 +1,6 @@
 //! Cores that two threads share, and cores that are slower than the others.
 
-use super::state::{Engine, Seat, Status};
+use super::state::{Engine, PerCpu, Status};
 use crate::bottleneck::Bottleneck;
 use crate::time::{NANOSECOND, Time};
 
@@ -11,8 +11,8 @@ impl Engine<'_> {
     /// Whether the current thread's work can take longer than on a fast core of its own.
     #[inline]
     pub fn is_on_slower_core(&self) -> bool {
-        let seat: &Seat = &self.seats[self.cpu()];
-        seat.slowdown != 0.0 || !seat.siblings.is_empty()
+        let state: &PerCpu = &self.per_cpu[self.cpu()];
+        state.slowdown != 0.0 || !state.siblings.is_empty()
     }
 
     /// Delays it for the work since its last delay. On a fast core of its own that has taken `running`, of
@@ -20,17 +20,19 @@ impl Engine<'_> {
     pub fn slow_down(&mut self, running: Time, issuing: Time) {
         let cpu: usize = self.cpu();
         let elapsed: Time = running + std::mem::take(&mut self.threads[self.current].last_delay);
-        let share: &mut f32 = &mut self.seats[cpu].issue_share;
+        let share: &mut f32 = &mut self.per_cpu[cpu].issue_share;
         let earlier: f32 = RECENT.saturating_sub(elapsed) as f32;
         *share = (*share * earlier + issuing as f32) / (earlier + elapsed as f32);
         let is_running = |thread: usize| self.threads[thread].status == Status::Ready;
-        let seat: &Seat = &self.seats[cpu];
-        let competition: f32 = (seat.siblings.iter())
+        let state: &PerCpu = &self.per_cpu[cpu];
+        let competition: f32 = (state.siblings.iter())
             .filter(|&&it| self.scheduler.current(it).is_some_and(is_running))
-            .map(|&it| self.seats[it].issue_share)
+            .map(|&it| self.per_cpu[it].issue_share)
             .sum();
-        let (shared, slower): (f32, f32) =
-            (competition * issuing as f32, seat.slowdown * running as f32);
+        let (shared, slower): (f32, f32) = (
+            competition * issuing as f32,
+            state.slowdown * running as f32,
+        );
         self.threads[self.current].slowdown +=
             self.lose(self.current, Bottleneck::Siblings, shared as Time)
                 + self.lose(self.current, Bottleneck::EfficiencyCores, slower as Time);

@@ -42,19 +42,12 @@ impl Engine<'_> {
 
     /// Whether ticks would only pass the CPUs among threads that poll for ever.
     pub(super) fn are_all_waiting(&self) -> bool {
-        self.agenda.has_only_ticks()
-            && self
-                .threads
-                .iter()
-                .all(|thread| thread.status != Status::Ready)
+        self.agenda.has_only_ticks() && self.threads.iter().all(|it| it.status != Status::Ready)
     }
 
     /// To be asked when nothing is left on the agenda.
     pub(super) fn deadlock(&self) -> Option<Failure> {
-        let stuck: bool = self
-            .threads
-            .iter()
-            .any(|thread| thread.status != Status::Finished);
+        let stuck: bool = self.threads.iter().any(|it| it.status != Status::Finished);
         (stuck && !self.scheduler.awaits_choice())
             .then(|| Failure::Deadlock(self.describe_threads()))
     }

@@ -61,16 +61,13 @@ impl Engine<'_> {
             if resume(thread) {
                 let engine: &mut Self = &mut engine.borrow_mut();
                 engine.threads[thread].status = Status::Finished;
-                engine.leave_cpu();
+                engine.leave_cpu(thread);
                 engine.dispatch();
             }
         }
         let engine: &mut Self = &mut engine.borrow_mut();
-        engine
-            .failure
-            .take()
-            .or_else(|| engine.deadlock())
-            .map_or(Ok(()), Err)
+        let failure: Option<Failure> = engine.failure.take().or_else(|| engine.deadlock());
+        failure.map_or(Ok(()), Err)
     }
 
     /// Has [`drive`](Self::drive) make `time` its end once it gets there, even if every thread waits.
@@ -90,7 +87,7 @@ impl Engine<'_> {
                 Task::Resume { thread, epoch } if self.threads[thread as usize].epoch != epoch => {
                     continue;
                 }
-                Task::Tick { .. } if self.are_all_waiting() => {
+                Task::Tick(_) if self.are_all_waiting() => {
                     self.agenda.push(time, task);
                     break;
                 }
@@ -103,12 +100,12 @@ impl Engine<'_> {
                     (self.now, self.end) = (time, time);
                     return self.fail(Failure::OutOfTime);
                 }
-                Task::Serve { line } => {
+                Task::Serve(line) => {
                     self.now = time;
                     self.serve(line as usize);
                     continue;
                 }
-                Task::Tick { cpu } => {
+                Task::Tick(cpu) => {
                     self.now = time;
                     self.tick(cpu as usize);
                     continue;

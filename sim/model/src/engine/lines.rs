@@ -13,7 +13,7 @@ use std::collections::VecDeque;
 use super::agenda::Task;
 use super::observer::{Access, Happening, Operation, Origin};
 use super::prices::Share;
-use super::state::{Engine, Line, Miss, Request, Status};
+use super::state::{Engine, Line, Miss, Request, Status, Thread};
 use crate::mesi::{Effect, Need, Service, State};
 use crate::system::Route;
 use crate::time::Time;
@@ -60,27 +60,16 @@ impl Engine<'_> {
     /// Uses the line if `thread` can now, and otherwise sees that it is on its way.
     #[inline]
     pub(super) fn try_use(&mut self, thread: usize, access: Access) -> bool {
-        let need: Need = access.need();
-        match self.threads[thread]
-            .misses
-            .iter()
-            .find(|miss| miss.line == access.line)
-        {
-            Some(miss) if miss.filling || need == Need::Write => false,
-            Some(_) => self
-                .caches
-                .hit(self.threads[thread].cache, access.line as u64, need),
-            None if self
-                .caches
-                .hit(self.threads[thread].cache, access.line as u64, need) =>
-            {
-                true
-            }
-            None => {
-                self.request(thread, access);
-                false
-            }
+        let (state, need): (&Thread, Need) = (&self.threads[thread], access.operation.need());
+        let miss: Option<&Miss> = state.misses.iter().find(|miss| miss.line == access.line);
+        if miss.is_some_and(|miss| miss.filling || need == Need::Write) {
+            return false;
         }
+        let is_hit: bool = self.caches.hit(state.cache, access.line as u64, need);
+        if !is_hit && miss.is_none() {
+            self.request(thread, access);
+        }
+        is_hit
     }
 
     /// As `try_use` for the current thread, which then waits for the line.
@@ -103,20 +92,13 @@ impl Engine<'_> {
 
     /// Asks for the line ahead of its use, unless `thread` has it or has asked.
     pub(super) fn prefetch(&mut self, thread: usize, access: Access) {
-        let lacking: bool = match self
-            .caches
-            .state(self.threads[thread].cache, access.line as u64)
-        {
+        let Thread { cache, misses, .. } = &self.threads[thread];
+        let lacking: bool = match self.caches.state(*cache, access.line as u64) {
             State::Invalid => true,
-            State::Shared => access.need() == Need::Write,
+            State::Shared => access.operation.need() == Need::Write,
             State::Modified | State::Exclusive => false,
         };
-        if lacking
-            && self.threads[thread]
-                .misses
-                .iter()
-                .all(|miss| miss.line != access.line)
-        {
+        if lacking && misses.iter().all(|miss| miss.line != access.line) {
             self.request(thread, access);
         }
     }
@@ -130,7 +112,7 @@ impl Engine<'_> {
     fn request(&mut self, thread: usize, mut access: Access) {
         // A buffered store may have moved with its thread.
         access.cache = self.threads[thread].cache as u32;
-        self.contest(access.cache as usize, access.line, access.need());
+        self.contest(access.cache as usize, access.line, access.operation.need());
         // An early request is in vain if another CPU has asked after it.
         let early: Time = self.now.saturating_sub(self.threads[thread].lead);
         let asked: Time = match self.lines[access.line].asked_at <= early {
@@ -159,8 +141,8 @@ impl Engine<'_> {
     /// since `since`, though what is past can only take effect now.
     fn start(&mut self, number: usize, since: Time) {
         let Request { access, issued, .. } = self.lines[number].queue[0];
-        let (route, mean): (Route, Time) =
-            self.route_of_miss(access.cache as usize, number, access.need());
+        let need: Need = access.operation.need();
+        let (route, mean): (Route, Time) = self.route_of_miss(access.cache as usize, number, need);
         let (line, holders): (&mut Line, &[usize]) =
             (&mut self.lines[number], self.caches.holders(number as u64));
         let dice: u32 = self.random.u32(..);
@@ -168,8 +150,8 @@ impl Engine<'_> {
         // A request can reach the holder at any moment, so only the mean is the machine's.
         let hold: Time = self.prices.hold.on_average((dice >> 16) as u16).of(latency);
         let is_shared = |holder: &usize| self.caches.state(*holder, number as u64) == State::Shared;
-        let joins_readers: bool = access.need() == Need::Read
-            && (holders.len() > 1 || holders.first().is_some_and(is_shared));
+        let joins_readers: bool =
+            need == Need::Read && (holders.len() > 1 || holders.first().is_some_and(is_shared));
 
         let start: Time = line.free_at.max(issued + self.prices.approach.of(latency));
         let earliest: Time = if joins_readers {
@@ -188,12 +170,7 @@ impl Engine<'_> {
         line.promised_until = line.promised_until.max(arrives);
         (line.supplier, line.cross_socket, line.arrives) =
             (route.supplier, route.cross_socket, arrives);
-        self.agenda.push(
-            served,
-            Task::Serve {
-                line: number as u32,
-            },
-        );
+        self.agenda.push(served, Task::Serve(number as u32));
     }
 
     pub(super) fn serve(&mut self, number: usize) {
@@ -213,29 +190,24 @@ impl Engine<'_> {
             ..
         } = *line;
         let counted: bool = self.counting && !line.uncounted;
-        let effect: Effect =
-            self.caches
-                .access(access.cache as usize, number as u64, access.need());
-        self.forget_evicted(access.cache as usize);
+        let (cache, need): (usize, Need) = (access.cache as usize, access.operation.need());
+        let effect: Effect = self.caches.access(cache, number as u64, need);
+        self.forget_evicted(cache);
         if effect.service != Service::MemoryFetch {
             self.counts.line_waits += arrives - issued;
         }
-        let supplier: Option<usize> = supplier.map(|cpu| self.seats[cpu].last_thread);
+        let supplier: Option<usize> = supplier.map(|cpu| self.per_cpu[cpu].last_thread);
         if counted {
             self.totals.add(effect, cross_socket);
         }
-        if let Some(miss) = self.threads[thread]
-            .misses
-            .iter_mut()
-            .find(|miss| miss.line == number)
-        {
+        let misses: &mut [Miss] = &mut self.threads[thread].misses;
+        if let Some(miss) = misses.iter_mut().find(|miss| miss.line == number) {
             miss.filling = effect.service != Service::Upgrade;
         }
         let served: Happening = Happening::Served {
             access,
             effect,
             supplier,
-            cross_socket,
             counted,
             issued,
             arrives,
@@ -263,12 +235,8 @@ impl Engine<'_> {
         line.arrives += delay;
         line.promised_until = line.promised_until.max(line.arrives);
         line.free_at += delay;
-        self.agenda.push(
-            line.locked_until,
-            Task::Serve {
-                line: number as u32,
-            },
-        );
+        self.agenda
+            .push(line.locked_until, Task::Serve(number as u32));
     }
 
     /// Returns whether `thread` can now go on.

@@ -16,12 +16,12 @@ impl Engine<'_> {
 
     /// No thread runs.
     pub fn choose(&mut self, thread: usize) {
-        self.scheduler.seat(thread, self.now);
+        self.scheduler.run_now(thread, self.now);
         self.switch_to(thread, self.scheduler.cpu_of(thread), self.now);
     }
 
     /// The current thread, whose turn it is, stops until it is chosen again.
-    pub(super) fn unseat(&mut self) {
+    pub(super) fn suspend_current(&mut self) {
         let (thread, cpu): (usize, usize) = (self.current, self.cpu());
         self.preempt(thread);
         self.scheduler.dequeue(thread, self.now);

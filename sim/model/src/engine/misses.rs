@@ -20,12 +20,12 @@ impl Engine<'_> {
         if !self.caches.holders(number as u64).is_empty() {
             return (Supply::Shared, 0);
         }
-        let sharers: u32 = self.scheduler.busy_cpus(self.seats[cpu].cluster);
+        let sharers: u32 = self.scheduler.busy_cpus(self.per_cpu[cpu].cluster);
         let fetch: Fetch = self.memory.fetch(cpu, number, sharers, self.now);
         if exposure == 0.0 {
             return (fetch.supply, 0);
         }
-        let Thread { losses, .. } = &mut self.threads[self.seats[cpu].last_thread];
+        let Thread { losses, .. } = &mut self.threads[self.per_cpu[cpu].last_thread];
         let extra: Time = (self.memory).extra_latency(cpu, fetch, self.now, exposure, losses);
         (fetch.supply, extra)
     }

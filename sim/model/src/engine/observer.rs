@@ -25,6 +25,15 @@ pub enum Operation {
     Rmw,
 }
 
+impl Operation {
+    pub(super) fn need(self) -> Need {
+        match self {
+            Self::Load => Need::Read,
+            Self::Store | Self::Rmw => Need::Write,
+        }
+    }
+}
+
 /// An access, as the code asked for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Access {
@@ -49,19 +58,6 @@ pub enum Origin {
     Program(u32),
 }
 
-impl Access {
-    pub(crate) fn need(&self) -> Need {
-        Self::need_of(self.operation)
-    }
-
-    pub(super) fn need_of(operation: Operation) -> Need {
-        match operation {
-            Operation::Load => Need::Read,
-            Operation::Store | Operation::Rmw => Need::Write,
-        }
-    }
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Happening {
     /// A load or read-modify-write is done, or a store has become visible. Reads of an unchanged
@@ -77,15 +73,12 @@ pub enum Happening {
         effect: Effect,
         /// The latest thread on the CPU whose copy answered.
         supplier: Option<usize>,
-        cross_socket: bool,
         /// Whether it goes into the run's results.
         counted: bool,
         issued: Time,
         arrives: Time,
     },
-    FellAsleep {
-        address: usize,
-    },
+    FellAsleep,
     Woke {
         sleeper: usize,
     },

@@ -307,7 +307,7 @@ pub fn yield_now() {
 pub fn switch_to(other: usize) {
     take_turn();
     with(|engine| {
-        engine.unseat();
+        engine.suspend_current();
         engine.choose(other);
     });
     wait();

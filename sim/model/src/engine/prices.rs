@@ -3,14 +3,14 @@
 use crossbeam_utils::CachePadded;
 
 use crate::memory::Supply;
-use crate::system::{Costs, Parameters, System};
+use crate::system::{Parameters, System};
 use crate::time::{Time, time_of_ns as time};
 
 /// Stacks and data all start at a multiple of this. So an address's offset within it does not depend
 /// on the host's allocator.
 pub const ALIGNMENT: usize = align_of::<CachePadded<u8>>();
 
-/// See [`Costs`].
+/// See [`Costs`](crate::system::Costs).
 #[derive(Clone, Copy)]
 pub struct Prices {
     pub(crate) load: Time,
@@ -99,12 +99,11 @@ impl Prices {
     pub fn of(system: &System) -> Self {
         let Parameters {
             cache,
-            cost_ns,
+            cost_ns: cost,
             interconnect,
             scheduler,
             ..
         } = system.parameters;
-        let cost: Costs = cost_ns;
         Self {
             load: time(cost.load),
             store: time(cost.store),

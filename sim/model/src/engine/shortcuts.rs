@@ -6,7 +6,7 @@
 
 use std::rc::Rc;
 
-use super::observer::{Access, Operation};
+use super::observer::Operation;
 use super::state::{Engine, Line, PAGE_BYTES, Rights, Shortcuts, Thread};
 use crate::memory::Supply;
 use crate::mesi::{Effect, Need, State};
@@ -23,21 +23,15 @@ impl Engine<'_> {
     pub fn shortcuts(&mut self) -> &Rc<Shortcuts> {
         let (cpu, line_bits): (usize, u32) = (self.cpu(), self.prices.line_bits);
         self.has_shortcuts = true;
-        (self.seats[cpu].shortcuts).get_or_insert_with(|| Rc::new(Shortcuts::new(line_bits)))
+        (self.per_cpu[cpu].shortcuts).get_or_insert_with(|| Rc::new(Shortcuts::new(line_bits)))
     }
 
     /// That of the current CPU's core.
     pub fn first_level(&mut self) -> Rc<FirstLevel> {
         let cpu: usize = self.cpu();
-        let first: usize = self.seats[cpu]
-            .siblings
-            .iter()
-            .copied()
-            .fold(cpu, usize::min);
-        self.seats[first]
-            .first_level
-            .get_or_insert_default()
-            .clone()
+        let siblings = self.per_cpu[cpu].siblings.iter().copied();
+        let first: usize = siblings.fold(cpu, usize::min);
+        Rc::clone(self.per_cpu[first].first_level.get_or_insert_default())
     }
 
     /// Enters the line, if the current CPU holds it in peace.
@@ -64,36 +58,25 @@ impl Engine<'_> {
                 && (need == Need::Write
                     || self.caches.state(holder, number as u64) == State::Modified)
         };
-        let key: usize = self.lines.key(number);
-        let line: &mut Line = &mut self.lines[number];
-        if line.hot_until <= self.now {
-            // A read takes rights only from a line's one holder.
-            let affected: &[usize] = if need == Need::Write || holders.len() == 1 {
-                holders
-            } else {
-                &[]
-            };
-            let tables = affected
-                .iter()
-                .filter_map(|&holder| self.seats[holder].shortcuts.as_ref());
-            tables.for_each(|table| table.remove(key));
+        // A read takes rights only from a line's one holder.
+        if self.lines[number].hot_until <= self.now && (need == Need::Write || holders.len() == 1) {
+            for &holder in holders {
+                self.revoke_shortcut(holder, number);
+            }
         }
+        let line: &mut Line = &mut self.lines[number];
         if holders.iter().take(2).any(is_taken) {
             line.was_fought_for |= need == Need::Write;
-            if line
-                .changed_hands
-                .replace(self.now)
-                .is_some_and(|last| last + HOT_FOR > self.now)
-            {
+            let last: Option<Time> = line.changed_hands.replace(self.now);
+            if last.is_some_and(|last| last + HOT_FOR > self.now) {
                 line.hot_until = self.now + HOT_FOR;
             }
         }
     }
 
-    /// The current thread is about to poll the line, so the other threads of its CPU must ask too.
-    #[inline]
-    pub(super) fn revoke_shortcut(&mut self, number: usize) {
-        if let Some(table) = &self.seats[self.cpu()].shortcuts {
+    #[inline(always)]
+    pub(super) fn revoke_shortcut(&self, cpu: usize, number: usize) {
+        if let Some(table) = &self.per_cpu[cpu].shortcuts {
             table.remove(self.lines.key(number));
         }
     }
@@ -106,7 +89,7 @@ impl Engine<'_> {
         }
         while let Some(&holder) = self.caches.holders(number as u64).last() {
             self.caches.discard(holder, number as u64);
-            (self.seats[holder].shortcuts.iter()).for_each(|it| it.remove(self.lines.key(number)));
+            self.revoke_shortcut(holder, number);
         }
     }
 
@@ -118,9 +101,7 @@ impl Engine<'_> {
         };
         let number: usize = line as usize;
         (self.memory).evict(cache, number, state == State::Modified, self.now);
-        if let Some(table) = &self.seats[cache].shortcuts {
-            table.remove(self.lines.key(number));
-        }
+        self.revoke_shortcut(cache, number);
         let is_spent = |line: &Line| {
             line.is_idle() && !line.uncounted && line.promised_until.max(line.free_at) <= self.now
         };
@@ -139,7 +120,7 @@ impl Engine<'_> {
         exposure: f32,
     ) -> Option<Supply> {
         let (cpu, number): (usize, usize) = (self.cpu(), self.line_at(address));
-        let (need, bits): (Need, u32) = (Access::need_of(operation), self.prices.line_bits);
+        let (need, bits): (Need, u32) = (operation.need(), self.prices.line_bits);
         let is_busy = |line: &Line| line.hot_until > self.now || !line.is_idle();
         if self.lines.record(number).is_some_and(is_busy) {
             return None;

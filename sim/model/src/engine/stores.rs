@@ -45,7 +45,7 @@ impl Engine<'_> {
             return self.commit(thread, access, value);
         }
         if let Some((visible, _)) = values {
-            self.contest(access.cache as usize, access.line, access.need());
+            self.contest(access.cache as usize, access.line, access.operation.need());
             match self.hidden(access) {
                 Some((word, _)) => word.stores += 1,
                 None => {
@@ -90,15 +90,12 @@ impl Engine<'_> {
 
     #[inline]
     fn commit(&mut self, thread: usize, access: Access, written: Option<u64>) {
-        self.report_for(
-            thread,
-            self.now,
-            Happening::Access {
-                access,
-                read: None,
-                written,
-            },
-        );
+        let store: Happening = Happening::Access {
+            access,
+            read: None,
+            written,
+        };
+        self.report_for(thread, self.now, store);
         self.alert_watchers(access.line);
     }
 
@@ -171,14 +168,10 @@ impl Engine<'_> {
             address, thread, ..
         }) = self.lines[line].hidden.iter().find(is_within)
         {
-            let last: Option<usize> = self.threads[thread]
-                .stores
-                .iter()
-                .rposition(|store| store.access.address == address);
-            self.reveal(
-                thread,
-                last.expect("a hidden word has a buffered store") + 1,
-            );
+            let mut stores = self.threads[thread].stores.iter();
+            let last: Option<usize> = stores.rposition(|store| store.access.address == address);
+            let last: usize = last.expect("a hidden word has a buffered store");
+            self.reveal(thread, last + 1);
         }
     }
 }

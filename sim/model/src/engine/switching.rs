@@ -1,7 +1,7 @@
 //! Threads that share CPUs. A thread that has none stands still, though its misses go on.
 
 use super::agenda::Task;
-use super::state::{Engine, Seat, Status, Thread};
+use super::state::{Engine, PerCpu, Status, Thread};
 use crate::time::Time;
 
 impl Engine<'_> {
@@ -13,14 +13,10 @@ impl Engine<'_> {
                 && thread.stores.is_empty()
                 && thread.misses.is_empty()
         };
-        let thread: usize = self
-            .threads
-            .iter()
-            .position(is_gone)
-            .unwrap_or(self.threads.len());
-        if thread == self.threads.len() {
+        let thread: usize = self.threads.iter().position(is_gone).unwrap_or_else(|| {
             self.threads.push(Thread::default());
-        }
+            self.threads.len() - 1
+        });
         let epoch: u32 = self.threads[thread].epoch;
         self.threads[thread] = Thread {
             epoch,
@@ -48,10 +44,10 @@ impl Engine<'_> {
 
     /// Linux fills the fast cores first, then the slow ones, and only then gives a core a second thread.
     fn drawback(&self, cpu: usize) -> u8 {
-        let seat: &Seat = &self.seats[cpu];
+        let state: &PerCpu = &self.per_cpu[cpu];
         let is_shared: bool =
-            (seat.siblings.iter()).any(|&it| self.scheduler.current(it).is_some());
-        2 * u8::from(is_shared) + u8::from(seat.slowdown > 0.0)
+            (state.siblings.iter()).any(|&it| self.scheduler.current(it).is_some());
+        2 * u8::from(is_shared) + u8::from(state.slowdown > 0.0)
     }
 
     fn join_cpu(&mut self, thread: usize, cpu: usize, time: Time) {
@@ -62,12 +58,8 @@ impl Engine<'_> {
         }
     }
 
-    /// The current thread sleeps or ends.
-    pub(super) fn leave_cpu(&mut self) {
-        self.step_off(self.current);
-    }
-
-    fn step_off(&mut self, thread: usize) {
+    /// The thread sleeps, ends or moves.
+    pub(super) fn leave_cpu(&mut self, thread: usize) {
         let (cpu, time): (usize, Time) = (self.scheduler.cpu_of(thread), self.now);
         self.scheduler.dequeue(thread, time);
         self.threads[thread].has_cpu = false;
@@ -96,10 +88,10 @@ impl Engine<'_> {
         }
         if self.scheduler.is_crowded(cpu)
             && !self.scheduler.is_manual
-            && !std::mem::replace(&mut self.seats[cpu].ticks, true)
+            && !std::mem::replace(&mut self.per_cpu[cpu].ticks, true)
         {
             let next: Time = (self.now + 1).next_multiple_of(self.prices.tick);
-            self.agenda.push(next, Task::Tick { cpu: cpu as u32 });
+            self.agenda.push(next, Task::Tick(cpu as u32));
         }
     }
 
@@ -114,7 +106,7 @@ impl Engine<'_> {
     }
 
     pub(super) fn switch_to(&mut self, thread: usize, cpu: usize, time: Time) {
-        self.seats[cpu].last_thread = thread;
+        self.per_cpu[cpu].last_thread = thread;
         let state: &mut Thread = &mut self.threads[thread];
         (state.has_cpu, state.cache) = (true, cpu);
         let time: Time = time + std::mem::take(&mut state.owed);
@@ -127,7 +119,7 @@ impl Engine<'_> {
     }
 
     pub(super) fn tick(&mut self, cpu: usize) {
-        self.seats[cpu].ticks = false;
+        self.per_cpu[cpu].ticks = false;
         while let Some((thread, other)) = self.scheduler.find_surplus(cpu) {
             self.scheduler.dequeue(thread, self.now);
             self.join_cpu(thread, other, self.now + self.prices.sleep);
@@ -152,15 +144,12 @@ impl Engine<'_> {
     /// `allowed` is sorted and not empty. The current thread has the turn.
     pub(super) fn confine(&mut self, thread: usize, allowed: Vec<usize>) {
         self.scheduler.allow(thread, allowed);
-        if self.scheduler.is_runnable(thread)
-            && !self
-                .scheduler
-                .may_run(thread, self.scheduler.cpu_of(thread))
-        {
+        let cpu: usize = self.scheduler.cpu_of(thread);
+        if self.scheduler.is_runnable(thread) && !self.scheduler.may_run(thread, cpu) {
             if self.threads[thread].has_cpu {
                 self.preempt(thread);
             }
-            self.step_off(thread);
+            self.leave_cpu(thread);
             self.join_cpu(thread, self.place(thread), self.now + self.prices.sleep);
         }
     }

@@ -5,7 +5,7 @@ use std::ptr::NonNull;
 use raw_lock::{Limit, Pace};
 
 use super::observer::Happening;
-use super::state::{Engine, Probe, Rhythm, Status, Thread};
+use super::state::{Engine, Poll, Probe, Status, Thread};
 use crate::time::{END_OF_TIME, Time};
 
 impl Engine<'_> {
@@ -15,7 +15,7 @@ impl Engine<'_> {
     ///
     /// If it returns `true`, `probe` lives until the thread is the current one again.
     pub(super) unsafe fn begin_poll(&mut self, probe: &Probe<'_>, pace: Pace) -> bool {
-        self.threads[self.current].rhythm = Rhythm::new(pace, self.now);
+        self.threads[self.current].poll = Poll::new(pace, self.now);
         let waits: bool = self.watch(probe.access.line);
         if waits {
             self.threads[self.current].probe = Some(NonNull::from(probe).cast());
@@ -29,17 +29,17 @@ impl Engine<'_> {
         let thread: usize = self.current;
         let state: &mut Thread = &mut self.threads[thread];
         state.predictor.pause();
-        state.rhythm.time = self.now;
-        let rhythm: Rhythm = state.rhythm;
-        if rhythm.is_spent() {
+        state.poll.time = self.now;
+        let poll: Poll = state.poll;
+        if poll.is_spent() {
             return false;
         }
         state.status = Status::Polling(line);
         self.lines[line].watchers.push(thread);
-        self.revoke_shortcut(line);
-        let is_limited: bool = rhythm.pace.limit() != Limit::Never;
-        let end: Option<Time> =
-            is_limited.then(|| rhythm.advanced_to(Time::MAX, &self.prices).time);
+        // The other threads of its CPU must ask for the line too.
+        self.revoke_shortcut(self.cpu(), line);
+        let is_limited: bool = poll.pace.limit() != Limit::Never;
+        let end: Option<Time> = is_limited.then(|| poll.advanced_to(Time::MAX, &self.prices).time);
         self.set_alarm(thread, end.filter(|&end| end < END_OF_TIME));
         true
     }
@@ -55,11 +55,10 @@ impl Engine<'_> {
     fn alert_each(&mut self, line: usize) {
         let mut watchers: Vec<usize> = std::mem::take(&mut self.lines[line].watchers);
         for thread in watchers.drain(..) {
-            let rhythm: Rhythm = self.threads[thread]
-                .rhythm
-                .advanced_to(self.now, &self.prices);
-            self.threads[thread].rhythm = rhythm;
-            self.resume_at(thread, rhythm.time);
+            let poll: &mut Poll = &mut self.threads[thread].poll;
+            *poll = poll.advanced_to(self.now, &self.prices);
+            let time: Time = poll.time;
+            self.resume_at(thread, time);
         }
         self.lines[line].watchers = watchers;
     }
@@ -97,7 +96,7 @@ impl Engine<'_> {
         let state: &mut Thread = &mut self.threads[thread];
         match std::mem::replace(&mut state.status, Status::Ready) {
             Status::Polling(line) => {
-                state.rhythm = state.rhythm.advanced_to(self.now, &self.prices);
+                state.poll = state.poll.advanced_to(self.now, &self.prices);
                 self.lines[line]
                     .watchers
                     .retain(|&watcher| watcher != thread);
@@ -120,7 +119,7 @@ impl Engine<'_> {
 
     pub(super) fn fall_asleep(&mut self, address: usize, deadline: Option<Time>) {
         let thread: usize = self.current;
-        self.report(Happening::FellAsleep { address });
+        self.report(Happening::FellAsleep);
         self.counts.sleeps += 1;
         let timer: Option<Time> =
             deadline.map(|deadline| (deadline + self.prices.timer_slack).max(self.time()));
@@ -128,7 +127,7 @@ impl Engine<'_> {
         (state.status, state.timed_out, state.timer) = (Status::Asleep(address), false, timer);
         self.sleepers.entry(address).or_default().push(thread);
         self.set_alarm(thread, timer);
-        self.leave_cpu();
+        self.leave_cpu(thread);
     }
 
     /// Wakes up to `most` sleepers, the oldest first. The waker pays for each in turn.

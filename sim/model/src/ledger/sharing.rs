@@ -59,7 +59,8 @@ impl Word {
 }
 
 /// A core's copy of a line.
-struct Tenure<T> {
+#[derive(Default)]
+struct Cached<T> {
     last_used: u64,
     /// The transfer that brought it, until that is shown to be true sharing, and when the core
     /// last used the copy before.
@@ -67,26 +68,16 @@ struct Tenure<T> {
 }
 
 /// Follows the lines that have been transferred. `T` describes a transfer.
+#[derive(Default)]
 pub(super) struct Sharing<T> {
     /// Counts accesses.
     time: u64,
     lines: FxHashMap<u64, Vec<Word>>,
-    tenures: FxHashMap<(u64, usize), Tenure<T>>,
+    copies: FxHashMap<(u64, usize), Cached<T>>,
     words: usize,
 }
 
-impl<T> Default for Sharing<T> {
-    fn default() -> Self {
-        Self {
-            time: 0,
-            lines: FxHashMap::default(),
-            tenures: FxHashMap::default(),
-            words: 0,
-        }
-    }
-}
-
-impl<T> Sharing<T> {
+impl<T: Default> Sharing<T> {
     /// Takes a transfer, before its [`touch`](Self::touch). `describe` gets the neighbouring word
     /// that may be to blame. Returns the core's previous transfer of the line, if that was false.
     pub(super) fn transfer(
@@ -95,8 +86,8 @@ impl<T> Sharing<T> {
         describe: impl FnOnce(u64) -> Option<T>,
     ) -> Option<T> {
         let words: &[Word] = self.lines.entry(used.line).or_default();
-        let tenure: &mut Tenure<T> = self.tenures.get_mut(&(used.line, used.cache))?;
-        let lost: u64 = tenure.last_used;
+        let copy: &mut Cached<T> = self.copies.get_mut(&(used.line, used.cache))?;
+        let lost: u64 = copy.last_used;
         let changed = || words.iter().filter(|word| word.conflict(used) > lost);
         let suspect: Option<T> = match changed().any(|word| word.overlaps(used)) {
             true => None,
@@ -104,7 +95,7 @@ impl<T> Sharing<T> {
                 .max_by_key(|word| (word.writes.latest_besides(used.cache), word.conflict(used)))
                 .and_then(|neighbour| describe(neighbour.address)),
         };
-        let earlier = std::mem::replace(&mut tenure.suspect, suspect.map(|it| (it, lost)));
+        let earlier = std::mem::replace(&mut copy.suspect, suspect.map(|it| (it, lost)));
         earlier.map(|(transfer, _)| transfer)
     }
 
@@ -113,10 +104,7 @@ impl<T> Sharing<T> {
             return;
         };
         let overlapped = words.iter().filter(|word| word.overlaps(used));
-        let conflict: u64 = overlapped
-            .map(|word| word.conflict(used))
-            .max()
-            .unwrap_or(0);
+        let conflict: u64 = overlapped.map(|it| it.conflict(used)).max().unwrap_or(0);
         let is_same = |word: &Word| (word.address, word.bytes) == (used.address, used.bytes);
         let known: Option<usize> = words.iter().position(is_same);
         let word: &mut Word = match known {
@@ -127,13 +115,9 @@ impl<T> Sharing<T> {
             }
         };
         self.time += 1;
-        let fresh: Tenure<T> = Tenure {
-            last_used: 0,
-            suspect: None,
-        };
-        let tenure: &mut Tenure<T> = self.tenures.entry((used.line, used.cache)).or_insert(fresh);
-        tenure.last_used = self.time;
-        (tenure.suspect).take_if(|(_, lost)| conflict > *lost);
+        let copy: &mut Cached<T> = self.copies.entry((used.line, used.cache)).or_default();
+        copy.last_used = self.time;
+        (copy.suspect).take_if(|(_, lost)| conflict > *lost);
         (word.address, word.bytes) = (used.address, used.bytes);
         word.all.add(used.cache, self.time);
         if used.writes() {
@@ -142,14 +126,14 @@ impl<T> Sharing<T> {
     }
 
     pub(super) fn is_full(&self) -> bool {
-        4 * self.lines.len() + self.words + self.tenures.len() >= CAPACITY
+        4 * self.lines.len() + self.words + self.copies.len() >= CAPACITY
     }
 
     /// Forgets everything, and returns the transfers that nothing has shown to be true sharing.
     pub(super) fn drain(&mut self) -> impl Iterator<Item = T> {
         self.lines.clear();
         self.words = 0;
-        let suspects = self.tenures.drain().filter_map(|(_, it)| it.suspect);
+        let suspects = self.copies.drain().filter_map(|(_, it)| it.suspect);
         suspects.map(|(transfer, _)| transfer)
     }
 }

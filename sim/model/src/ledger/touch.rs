@@ -18,20 +18,18 @@ pub struct Touch {
 
 impl Touch {
     pub fn of(thread: usize, access: Access) -> Self {
+        let (bytes, source): (u32, Option<Source>) = match access.origin {
+            Origin::Caller(location) => (1, Some(location.into())),
+            Origin::Program(_) => (access.size, None),
+        };
         Self {
             thread,
             cache: access.cache as usize,
             operation: access.operation,
             address: access.address as u64,
-            bytes: match access.origin {
-                Origin::Caller(_) => 1,
-                Origin::Program(..) => access.size,
-            },
+            bytes,
             line: access.line as u64,
-            source: match access.origin {
-                Origin::Caller(location) => Some(location.into()),
-                Origin::Program(..) => None,
-            },
+            source,
             within: None,
         }
     }

@@ -5,7 +5,7 @@ use crate::time::{NANOSECOND, Time};
 /// Many times as long as a thread runs ahead of the others.
 const LOAD_WINDOW: Time = 20_000 * NANOSECOND;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) struct Channel {
     line_time: Time,
     free_at: Time,
@@ -19,10 +19,7 @@ impl Channel {
     pub(super) fn new(line_time: Time) -> Self {
         Self {
             line_time,
-            free_at: 0,
-            busy: 0,
-            window_start: 0,
-            load: 0.0,
+            ..Self::default()
         }
     }
 

@@ -18,7 +18,7 @@ use channel::Channel;
 use last_level::{LastLevel, Presence};
 
 use crate::bottleneck::{Bottleneck, Losses};
-use crate::system::{Bandwidth, Parameters, Place, System};
+use crate::system::{Bandwidth, Cache, Costs, Place, System};
 use crate::time::{Time, time_of_ns};
 
 /// More than the prefetchers of a few streams ask for at once.
@@ -89,20 +89,8 @@ pub(crate) struct MemorySystem {
 impl MemorySystem {
     /// `cpus` are the run's.
     pub(crate) fn new(system: &System, cpus: &[usize], removed: Option<Bottleneck>) -> Self {
-        let Parameters {
-            cache,
-            cost_ns,
-            bandwidth_gb_s,
-            ..
-        } = system.parameters;
-        let Bandwidth {
-            core,
-            shared_cache,
-            cluster,
-            node,
-            cross_socket,
-            ..
-        } = bandwidth_gb_s;
+        let (cache, cost_ns): (Cache, Costs) = (system.parameters.cache, system.parameters.cost_ns);
+        let limit: Bandwidth = system.parameters.bandwidth_gb_s;
         let line_time = |gb_s: f64| time_of_ns(f64::from(cache.line_bytes) / gb_s);
         let channel = |gb_s: f64| match removed {
             Some(Bottleneck::Bandwidth) => Channel::new(0),
@@ -125,21 +113,21 @@ impl MemorySystem {
             };
         }
         let cluster: f64 = if clusters > sockets {
-            cluster
+            limit.cluster
         } else {
             f64::INFINITY
         };
         // A core has only so many misses under way, so its rate falls as their latency grows.
-        let remote_core: f64 = core / (1.0 + cost_ns.remote_memory / cost_ns.memory.max(1.0));
+        let remote_core: f64 = limit.core / (1.0 + cost_ns.remote_memory / cost_ns.memory.max(1.0));
         Self {
             ports,
             last_level: LastLevel::new(capacities),
             cluster_links: vec![channel(cluster); clusters],
-            nodes: vec![channel(node); sockets],
-            socket_links: vec![Channel::new(line_time(cross_socket)); sockets],
+            nodes: vec![channel(limit.node); sockets],
+            socket_links: vec![Channel::new(line_time(limit.cross_socket)); sockets],
             line_times: LineTimes {
-                shared_cache: line_time(shared_cache),
-                memory: line_time(core),
+                shared_cache: line_time(limit.shared_cache),
+                memory: line_time(limit.core),
                 remote_memory: line_time(remote_core),
             },
             shared_latency: time_of_ns(cost_ns.shared_cache),

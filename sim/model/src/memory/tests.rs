@@ -1,5 +1,5 @@
 use super::*;
-use crate::system::{Latencies, Topology};
+use crate::system::{Latencies, Parameters, Topology};
 use crate::time::NANOSECOND;
 
 const LINES: usize = 1 << 16;

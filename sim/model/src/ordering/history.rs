@@ -23,29 +23,12 @@ pub(super) struct Store {
     /// What a load that sees it can acquire.
     pub(super) released: Option<Rc<Clock>>,
     /// Each thread's first load of it.
-    loads: SmallVec<[Epoch; 2]>,
+    pub(super) loads: SmallVec<[Epoch; 2]>,
     /// The place among all `SeqCst` accesses of the first such to write or read it.
     pub(super) total_order: Option<u32>,
 }
 
 impl Store {
-    pub(super) fn new(
-        value: u64,
-        made: (Origin, Epoch),
-        released: Option<Rc<Clock>>,
-        total_order: Option<u32>,
-        time: Time,
-    ) -> Self {
-        Self {
-            value,
-            made: Some(made),
-            time,
-            released,
-            loads: SmallVec::new(),
-            total_order,
-        }
-    }
-
     /// Whether a load at `clock` can no longer see any store before this one.
     pub(super) fn is_known_to(&self, clock: &Clock) -> bool {
         let mut uses = (self.loads.iter().copied()).chain(self.made.map(|it| it.1));

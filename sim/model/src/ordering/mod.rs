@@ -247,7 +247,14 @@ impl Checker {
                 true => Some(Rc::new(thread.clock.clone())),
                 false => thread.fenced.clone(),
             };
-            let store: Store = Store::new(value, (origin, epoch), released, order, atomic.time);
+            let store: Store = Store {
+                value,
+                made: Some((origin, epoch)),
+                time: atomic.time,
+                released,
+                total_order: order,
+                ..Store::default()
+            };
             history.write(store, atomic.age.is_some());
         }
         let kind: Kind = atomic
@@ -266,9 +273,9 @@ impl Checker {
     /// Code that is not seen updates the word at `address`, and may order anything by that.
     pub fn synchronise(&mut self, thread: u32, address: usize) {
         let thread: &mut Thread = self.threads.get(thread);
-        self.shadow
-            .history_of_unseen(address)
-            .synchronise(&mut thread.clock);
+        // The word's size is not known.
+        let history: &mut History = self.shadow.history_at(address..address + 1);
+        history.synchronise(&mut thread.clock);
         thread.tick();
     }
 
@@ -280,12 +287,8 @@ impl Checker {
             let [made, seen]: [Epoch; 2] = link.epochs;
             made.slot == race.epoch.slot && made.time >= race.epoch.time && clock.has(seen)
         };
-        self.weak_links
-            .iter()
-            .rev()
-            .copied()
-            .filter(connects)
-            .collect()
+        let links = self.weak_links.iter().rev().copied();
+        links.filter(connects).collect()
     }
 }
 

@@ -178,7 +178,7 @@ impl Shadow {
         number
     }
 
-    fn history_at(&mut self, addresses: Range<usize>) -> &mut History {
+    pub(super) fn history_at(&mut self, addresses: Range<usize>) -> &mut History {
         let (address, mask): (usize, u8) = cells_of(addresses).next().expect("it has bytes");
         self.cell(address).history(mask)
     }
@@ -187,11 +187,6 @@ impl Shadow {
         let history: &mut History = self.history_at(atomic.address..atomic.address + atomic.bytes);
         history.expect(atomic.latest);
         history
-    }
-
-    /// For a word of unknown size.
-    pub(super) fn history_of_unseen(&mut self, address: usize) -> &mut History {
-        self.history_at(address..address + 1)
     }
 
     /// Those of their cells that exist, each with its address and its mask.
@@ -205,11 +200,8 @@ impl Shadow {
             let part: Range<usize> =
                 addresses.start.max(start)..addresses.end.min(start + CHUNK_BYTES);
             for (address, mask) in cells_of(part) {
-                action(
-                    address,
-                    mask,
-                    &mut self.chunks[number].cells[(address - start) / CELL_BYTES],
-                );
+                let cells: &mut [Cell] = &mut self.chunks[number].cells;
+                action(address, mask, &mut cells[(address - start) / CELL_BYTES]);
             }
         }
     }
@@ -223,11 +215,8 @@ impl Shadow {
         let mut found: Option<(usize, Record)> = None;
         self.for_each_cell(addresses, |address, mask, cell| {
             let is_unordered = |it: &&Record| it.mask & mask != 0 && !clock.has(it.epoch);
-            found = found.or(cell
-                .records
-                .iter()
-                .find(is_unordered)
-                .map(|it| (address, *it)));
+            let record: Option<&Record> = cell.records.iter().find(is_unordered);
+            found = found.or(record.map(|it| (address, *it)));
         });
         found
     }

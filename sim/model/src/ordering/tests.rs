@@ -40,47 +40,29 @@ impl Run {
     }
 
     fn make(&mut self, thread: u32, atomic: Atomic) -> &mut Self {
-        assert!(
-            self.checker
-                .atomic(Origin { thread, stack: 0 }, &atomic)
-                .is_none()
-        );
+        let race = self.checker.atomic(Origin { thread, stack: 0 }, &atomic);
+        assert!(race.is_none());
         self.memory
             .extend(atomic.written.map(|it| (atomic.address, it)));
         self
     }
 
     fn store(&mut self, thread: u32, address: usize, ordering: Ordering) -> &mut Self {
-        let access = self.access(address, ordering);
-        self.make(
-            thread,
-            Atomic {
-                written: Some(access.latest + 1),
-                ..access
-            },
-        )
+        let mut access = self.access(address, ordering);
+        access.written = Some(access.latest + 1);
+        self.make(thread, access)
     }
 
     fn add(&mut self, thread: u32, address: usize, ordering: Ordering) -> &mut Self {
-        let access = self.access(address, ordering);
-        self.make(
-            thread,
-            Atomic {
-                written: Some(access.latest + 1),
-                age: Some(0),
-                ..access
-            },
-        )
+        let mut access = self.access(address, ordering);
+        (access.age, access.written) = (Some(0), Some(access.latest + 1));
+        self.make(thread, access)
     }
 
     fn load(&mut self, thread: u32, address: usize, ordering: Ordering) -> &mut Self {
-        self.make(
-            thread,
-            Atomic {
-                age: Some(0),
-                ..self.access(address, ordering)
-            },
-        )
+        let mut access = self.access(address, ordering);
+        access.age = Some(0);
+        self.make(thread, access)
     }
 
     fn fence(&mut self, thread: u32, ordering: Ordering) -> &mut Self {
@@ -122,11 +104,7 @@ fn a_message_needs_both_orderings() {
             .race(2, Kind::Read);
         let link = race.map(|race| run.checker.weak_links(2, &race)[0]);
         assert_eq!(link.map(|it| (it.lacks_release, it.lacks_acquire)), lacks);
-        assert!(race.is_none_or(|it| it.origin
-            == Origin {
-                thread: 1,
-                stack: 1
-            }));
+        assert!(race.is_none_or(|it| (it.origin.thread, it.origin.stack) == (1, 1)));
     }
 }
 
@@ -168,12 +146,8 @@ fn an_atomic_races_with_a_plain_access_unless_both_read() {
     assert!(!run.load(1, DATA, Relaxed).races(2));
     assert!(Run::new().store(1, DATA, SeqCst).races(2));
     let mut run = Run::new();
-    assert!(
-        run.load(1, DATA, SeqCst)
-            .checker
-            .free(2, DATA..DATA + 16)
-            .is_some()
-    );
+    run.load(1, DATA, SeqCst);
+    assert!(run.checker.free(2, DATA..DATA + 16).is_some());
 }
 
 #[test]
@@ -195,27 +169,13 @@ fn store_buffering_is_forbidden_only_by_seq_cst_on_both_sides() {
     assert_eq!(stale(SeqCst, None, SeqCst), 0);
     assert_eq!(stale(Relaxed, Some(SeqCst), Relaxed), 0);
     // A fence on one side, and accesses on the other.
-    assert_eq!(
-        Run::new()
-            .store(1, X, SeqCst)
-            .fence(2, SeqCst)
-            .stale(2, X, Relaxed),
-        0
-    );
-    assert_eq!(
-        Run::new()
-            .store(1, X, Relaxed)
-            .fence(1, SeqCst)
-            .stale(2, X, SeqCst),
-        0
-    );
-    assert_eq!(
-        Run::new()
-            .store(1, X, Relaxed)
-            .load(3, X, SeqCst)
-            .stale(2, X, SeqCst),
-        0
-    );
+    let [mut reader_fences, mut writer_fences, mut seen] = [(); 3].map(|()| Run::new());
+    reader_fences.store(1, X, SeqCst).fence(2, SeqCst);
+    assert_eq!(reader_fences.stale(2, X, Relaxed), 0);
+    writer_fences.store(1, X, Relaxed).fence(1, SeqCst);
+    assert_eq!(writer_fences.stale(2, X, SeqCst), 0);
+    seen.store(1, X, Relaxed).load(3, X, SeqCst);
+    assert_eq!(seen.stale(2, X, SeqCst), 0);
 }
 
 #[test]
@@ -223,15 +183,10 @@ fn no_load_goes_back_behind_what_happened_before_it() {
     let mut run = Run::new();
     run.store(1, X, Relaxed).store(1, X, Relaxed);
     assert_eq!([1, 2].map(|thread| run.stale(thread, X, Relaxed)), [0, 2]);
-    let load = run.access(X, Relaxed);
+    let mut load = run.access(X, Relaxed);
     assert_eq!(run.checker.stale_read(&load, 1).value, 1);
-    run.make(
-        2,
-        Atomic {
-            age: Some(1),
-            ..load
-        },
-    );
+    load.age = Some(1);
+    run.make(2, load);
     run.store(2, Y, Release).load(3, Y, Acquire);
     assert_eq!(
         [2, 3, 4].map(|thread| run.stale(thread, X, Relaxed)),

@@ -77,12 +77,8 @@ impl System {
         let place = |core: usize| self.topology.place(cpus[core]);
         let mut nearest: (f64, Option<usize>) = (f64::INFINITY, None);
         let mut farthest: f64 = 0.0;
-        for &other in holders
-            .iter()
-            .rev()
-            .take(looked_at)
-            .filter(|&&other| other != core)
-        {
+        let latest = holders.iter().rev().take(looked_at);
+        for &other in latest.filter(|&&other| other != core) {
             let latency: f64 = self.latency_ns(cpus[core], cpus[other]);
             farthest = farthest.max(latency);
             if latency < nearest.0 {

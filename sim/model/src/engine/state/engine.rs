@@ -6,7 +6,7 @@ use std::io;
 use rustc_hash::FxHashMap;
 
 use super::memory::Memory;
-use super::seat::Seat;
+use super::per_cpu::PerCpu;
 use super::thread::{Status, Thread};
 use crate::bottleneck::{Bottleneck, Losses};
 use crate::engine::agenda::{Agenda, Task};
@@ -75,7 +75,7 @@ pub struct Engine<'a> {
     pub(crate) system: &'a System,
     /// The machine's number for each of the run's CPUs.
     pub(crate) cpus: Vec<usize>,
-    pub(crate) seats: Vec<Seat>,
+    pub(crate) per_cpu: Vec<PerCpu>,
     pub(crate) scheduler: Scheduler,
     pub(crate) has_shortcuts: bool,
     pub counts: Counts,
@@ -115,8 +115,12 @@ pub struct Engine<'a> {
     pub accesses: u64,
 }
 
-fn threads_per_core(seats: &[Seat]) -> usize {
-    1 + seats.iter().map(|it| it.siblings.len()).max().unwrap_or(0)
+fn threads_per_core(per_cpu: &[PerCpu]) -> usize {
+    1 + per_cpu
+        .iter()
+        .map(|it| it.siblings.len())
+        .max()
+        .unwrap_or(0)
 }
 
 impl<'a> Engine<'a> {
@@ -133,17 +137,17 @@ impl<'a> Engine<'a> {
         observer: Option<&'a RefCell<dyn Observer + 'a>>,
     ) -> Self {
         let prices: Prices = Prices::of(system);
-        let seats: Vec<Seat> = Seat::all(system, &cpus, None);
+        let per_cpu: Vec<PerCpu> = PerCpu::all(system, &cpus, None);
         Self {
             system,
             prices,
-            scheduler: Scheduler::new(seats.iter().map(|it| it.cluster), prices.base_slice),
+            scheduler: Scheduler::new(per_cpu.iter().map(|it| it.cluster), prices.base_slice),
             has_shortcuts: false,
             counts: Counts::default(),
-            caches: system.caches(threads_per_core(&seats)),
+            caches: system.caches(threads_per_core(&per_cpu)),
             memory: MemorySystem::new(system, &cpus, None),
             removed: None,
-            seats,
+            per_cpu,
             threads: Vec::new(),
             lines: Memory::new(),
             sleepers: FxHashMap::default(),
@@ -171,8 +175,8 @@ impl<'a> Engine<'a> {
     /// Has the machine be without `bottleneck`. It comes before all else.
     pub fn remove(&mut self, bottleneck: Bottleneck) {
         self.removed = Some(bottleneck);
-        self.seats = Seat::all(self.system, &self.cpus, self.removed);
-        self.caches = self.system.caches(threads_per_core(&self.seats));
+        self.per_cpu = PerCpu::all(self.system, &self.cpus, self.removed);
+        self.caches = self.system.caches(threads_per_core(&self.per_cpu));
         self.memory = MemorySystem::new(self.system, &self.cpus, self.removed);
     }
 
@@ -283,7 +287,7 @@ impl<'a> Engine<'a> {
         self.now
     }
 
-    pub fn has_sleepers(&self, address: usize) -> bool {
+    pub(crate) fn has_sleepers(&self, address: usize) -> bool {
         self.sleepers
             .get(&address)
             .is_some_and(|sleepers| !sleepers.is_empty())

@@ -20,7 +20,7 @@ pub(crate) struct Probe<'a> {
 
 /// When a polling thread reads.
 #[derive(Clone, Copy)]
-pub(crate) struct Rhythm {
+pub(crate) struct Poll {
     pub(crate) pace: Pace,
     /// The latest read's number, counted from 0, and its time.
     read: u32,
@@ -30,13 +30,13 @@ pub(crate) struct Rhythm {
     deadline: Time,
 }
 
-impl Default for Rhythm {
+impl Default for Poll {
     fn default() -> Self {
         Self::new(Spin::PACE, 0)
     }
 }
 
-impl Rhythm {
+impl Poll {
     pub(crate) fn new(pace: Pace, time: Time) -> Self {
         let (last_read, patience): (u32, Option<Time>) = match pace.limit() {
             Limit::Never => (u32::MAX, None),

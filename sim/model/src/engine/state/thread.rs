@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::guesses::Predictor;
-use super::poll::Rhythm;
+use super::poll::Poll;
 use crate::bottleneck::Losses;
 use crate::engine::observer::Access;
 use crate::time::Time;
@@ -51,7 +51,7 @@ pub(crate) struct Thread {
     pub(crate) reads: Vec<Access>,
     pub(crate) predictor: Predictor,
     pub(crate) stores: VecDeque<Store>,
-    pub(crate) rhythm: Rhythm,
+    pub(crate) poll: Poll,
     /// The `Probe` of the poll that it is in.
     pub(crate) probe: Option<std::ptr::NonNull<()>>,
     pub(crate) interrupted_until: Time,

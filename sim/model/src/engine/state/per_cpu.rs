@@ -8,7 +8,7 @@ use crate::pipeline::FirstLevel;
 use crate::system::{Place, System};
 
 #[derive(Default)]
-pub(crate) struct Seat {
+pub(crate) struct PerCpu {
     pub(crate) last_thread: usize,
     /// Whether a tick is on the agenda.
     pub(crate) ticks: bool,
@@ -24,7 +24,7 @@ pub(crate) struct Seat {
     pub(crate) issue_share: f32,
 }
 
-impl Seat {
+impl PerCpu {
     /// One for each of the run's CPUs.
     pub(crate) fn all(system: &System, cpus: &[usize], removed: Option<Bottleneck>) -> Vec<Self> {
         let places: Vec<Place> = cpus.iter().map(|&it| system.topology.place(it)).collect();
@@ -32,17 +32,13 @@ impl Seat {
         if removed != Some(Bottleneck::Siblings) {
             (places.iter().zip(0..)).for_each(|(place, cpu)| cores[place.core].push(cpu));
         }
-        let seat = |(place, cpu): (&Place, usize)| Self {
+        let speed_of = |cpu: usize| system.parameters.efficiency_cores.speed_of(cpus[cpu]);
+        let state = |(place, cpu): (&Place, usize)| Self {
             cluster: place.cluster,
             siblings: Vec::from_iter(cores[place.core].iter().copied().filter(|&it| it != cpu)),
-            slowdown: (system
-                .parameters
-                .efficiency_cores
-                .speed_of(cpus[cpu])
-                .recip()
-                - 1.0) as f32,
+            slowdown: (speed_of(cpu).recip() - 1.0) as f32,
             ..Self::default()
         };
-        places.iter().zip(0..).map(seat).collect()
+        places.iter().zip(0..).map(state).collect()
     }
 }
