@@ -70,10 +70,6 @@ impl Call {
         matches!(self, Read(_) | TryRead | Downgrade)
     }
 
-    pub(super) fn uses_condvar(self) -> bool {
-        matches!(self, Wait(_) | Notify { .. })
-    }
-
     pub(super) fn timeout(self) -> Option<Duration> {
         match self {
             TryLockFor(time) | TryLockUntil(time) => Some(time),

@@ -121,7 +121,10 @@ impl Forms for Family {
 }
 
 fn is_sleeping_call(call: Call) -> bool {
-    call.uses_condvar() || matches!(call, TryLockFor(_) | TryLockUntil(_) | LockAndUnlockFair)
+    matches!(
+        call,
+        Wait(_) | Notify { .. } | TryLockFor(_) | TryLockUntil(_) | LockAndUnlockFair
+    )
 }
 
 fn is_rw_call(call: Call) -> bool {

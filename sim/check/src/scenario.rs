@@ -252,11 +252,7 @@ impl Client for Caller<'_> {
         let Scenario { program, locks, .. } = self.scenario;
         let Operation { thread, call, .. } = *self.operation;
         let (index, address): (usize, usize) = (self.operation.lock, self.address);
-        if program
-            .operations
-            .last()
-            .is_some_and(|last| ptr::eq(last, self.operation))
-        {
+        if (program.operations.last()).is_some_and(|last| ptr::eq(last, self.operation)) {
             self.scenario.is_closed.set(true);
         }
         let runner: usize = with(|world| world.current);

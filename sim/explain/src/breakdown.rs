@@ -89,10 +89,8 @@ impl Breakdown {
             word: it.word.into(),
             neighbour: it.neighbour.into(),
         };
-        let (sites, pairs) = (
-            transfers.sites.into_iter(),
-            transfers.false_sharing.into_iter(),
-        );
+        let sites = transfers.sites.into_iter();
+        let pairs = transfers.false_sharing.into_iter();
         Self {
             sites: sites.map(|(it, count)| (site(it), count)).collect(),
             false_sharing: pairs.map(|(it, count)| (pair(it), count)).collect(),
@@ -217,10 +215,8 @@ impl Breakdown {
         if self.false_sharing.is_empty() {
             return ("No false sharing was found.".to_owned(), None);
         } else if share < NOTABLE {
-            return (
-                "Under 1% of the transfers are false sharing.".to_owned(),
-                None,
-            );
+            let sentence: &str = "Under 1% of the transfers are false sharing.";
+            return (sentence.to_owned(), None);
         }
         let mut table: Table = Table::new(["word", "lost its line to", "transfers", "share"]);
         // The neighbours of an array's words are among those words.
@@ -233,13 +229,8 @@ impl Breakdown {
         });
         for (neighbour, words, count) in &self.worst(rows) {
             let is_it = |it: &&(Neighbours<Label>, u64)| it.0.word == words[0] && it.1 == *count;
-            let only: Option<Label> = self
-                .false_sharing
-                .iter()
-                .find(is_it)
-                .map(|it| it.0.neighbour);
-            let neighbour: String = neighbour
-                .or(only)
+            let only: Option<&(Neighbours<Label>, u64)> = self.false_sharing.iter().find(is_it);
+            let neighbour: String = (neighbour.or(only.map(|it| it.0.neighbour)))
                 .map_or_else(|| "its other words".to_owned(), |it| it.to_string());
             let word: String = format!("{} ({})", words[0].role, fields_of(words));
             table.push(self.row(&[word, neighbour], *count));

@@ -21,4 +21,3 @@ pub use explanation::{Explanation, explain, explain_custom};
 pub use names::{Names, Role};
 #[cfg(feature = "cli")]
 pub use report::Report;
-pub use story::Story;

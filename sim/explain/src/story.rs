@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use sim_model::Source;
 use sim_model::engine::observer::Operation;
-use sim_model::mesi::{Caches, Effect, Service, State};
+use sim_model::mesi::{Caches, Service, State};
 use sim_model::time::Time;
 
 use super::names::Label;
@@ -58,7 +58,7 @@ pub(crate) enum Value {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Miss {
-    pub(crate) effect: Effect,
+    pub(crate) service: Service,
     pub(crate) supplier: Option<usize>,
     pub(crate) issued: Time,
     pub(crate) arrives: Time,
@@ -105,7 +105,7 @@ impl Step {
             return None;
         };
         let miss: &Miss = visit.miss.as_ref()?;
-        (miss.effect.service == Service::Transfer).then_some((visit, miss))
+        (miss.service == Service::Transfer).then_some((visit, miss))
     }
 }
 

@@ -8,7 +8,7 @@ use sim_model::mesi::{Service, State};
 use sim_model::time::{NANOSECOND, Time};
 
 use super::breakdown::verb;
-use super::story::{Action, Copies, Miss, Step, Story, Value, Visit};
+use super::story::{Action, Copies, Step, Story, Value, Visit};
 
 /// The rows of a table, half from each end of a longer hand-off. JSON has them all.
 const SHOWN: usize = 60;
@@ -54,17 +54,11 @@ impl Visit {
     }
 
     fn service(&self) -> String {
-        let Some(Miss {
-            effect, supplier, ..
-        }) = self.miss
-        else {
-            return "hit".to_owned();
-        };
-        match (effect.service, supplier) {
-            (Service::Transfer, Some(supplier)) => format!("transfer from t{supplier}"),
-            (Service::Upgrade, _) => "upgrade".to_owned(),
-            (Service::Hit, _) => "hit".to_owned(),
-            _ => "memory fetch".to_owned(),
+        match self.miss.map(|miss| (miss.service, miss.supplier)) {
+            None | Some((Service::Hit, _)) => "hit".to_owned(),
+            Some((Service::Transfer, Some(supplier))) => format!("transfer from t{supplier}"),
+            Some((Service::Upgrade, _)) => "upgrade".to_owned(),
+            Some(_) => "memory fetch".to_owned(),
         }
     }
 }

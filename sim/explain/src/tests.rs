@@ -4,7 +4,7 @@ use sim_machine::Machine;
 use sim_model::mesi::State;
 use sim_seam::Setup;
 
-use super::story::Action;
+use super::story::{Action, Step};
 use super::{Explanation, Role};
 
 /// Long sections keep every thread in the queue.
@@ -58,22 +58,19 @@ fn under_a_combiner_the_data_stays_and_the_story_says_who_serves() {
 
 #[test]
 fn queue_locks_transfers_go_to_the_lines_derived_on_paper() {
-    let each = |lock: Lock, role: Role| {
-        let lines = explain(lock, saturated(4)).breakdown.by_line();
-        let count = lines
-            .iter()
-            .find(|line| line.0 == role)
-            .map_or(0, |line| line.1);
+    let [mcs, clh] = [Lock::Mcs, Lock::Clh].map(|it| explain(it, saturated(4)).breakdown.by_line());
+    let each = |lines: &[(Role, u64)], role: Role| {
+        let count = lines.iter().find(|it| it.0 == role).map_or(0, |it| it.1);
         (count as f64 / 200.0).round()
     };
     // MCS links into the node ahead and grants the one behind. Its own it reads after each of those.
-    assert_eq!(each(Lock::Mcs, Role::PredecessorsNode), 1.0);
-    assert_eq!(each(Lock::Mcs, Role::SuccessorsNode), 1.0);
-    assert_eq!(each(Lock::Mcs, Role::OwnNode), 2.0);
-    assert_eq!(each(Lock::Mcs, Role::ProtectedData), 1.0);
+    assert_eq!(each(&mcs, Role::PredecessorsNode), 1.0);
+    assert_eq!(each(&mcs, Role::SuccessorsNode), 1.0);
+    assert_eq!(each(&mcs, Role::OwnNode), 2.0);
+    assert_eq!(each(&mcs, Role::ProtectedData), 1.0);
     // CLH reads the node ahead before and after its grant, and never touches the one behind.
-    assert_eq!(each(Lock::Clh, Role::PredecessorsNode), 2.0);
-    assert_eq!(each(Lock::Clh, Role::SuccessorsNode), 0.0);
+    assert_eq!(each(&clh, Role::PredecessorsNode), 2.0);
+    assert_eq!(each(&clh, Role::SuccessorsNode), 0.0);
 }
 
 #[test]
@@ -83,17 +80,13 @@ fn a_hand_off_goes_from_one_holder_to_the_next_through_the_grant() {
         panic!("no hand-off")
     };
     assert_eq!([first.action, last.action], [Action::Acquired(0); 2]);
-    let grants: Vec<_> = (steps
-        .iter()
-        .filter_map(|step| Some((step.thread, step.transfer()?.0))))
-    .filter(|(_, visit)| visit.word() == format!("t{}'s node (grant)", last.thread))
-    .map(|(thread, visit)| {
-        (
-            thread,
-            [first, last].map(|it| visit.copies.state_in(it.thread)),
-        )
-    })
-    .collect();
+    let grant = format!("t{}'s node (grant)", last.thread);
+    let states_after_grant = |step: &Step| {
+        let (visit, _) = step.transfer().filter(|it| it.0.word() == grant)?;
+        let states = [first, last].map(|it| visit.copies.state_in(it.thread));
+        Some((step.thread, states))
+    };
+    let grants: Vec<_> = steps.iter().filter_map(states_after_grant).collect();
     let expected = [
         (first.thread, [State::Modified, State::Invalid]),
         (last.thread, [State::Shared; 2]),
@@ -108,11 +101,8 @@ fn the_shortest_runs_are_explained_too() {
         alone.contains("The lock stays with t0") && alone.contains("No line moved"),
         "{alone}"
     );
-    let once = explain(Lock::Mcs, {
-        let mut workload = saturated(2);
-        workload.acquisitions = Some(1);
-        workload
-    })
-    .to_string();
+    let mut workload = saturated(2);
+    workload.acquisitions = Some(1);
+    let once = explain(Lock::Mcs, workload).to_string();
     assert!(once.contains("too short"), "{once}");
 }

@@ -72,7 +72,6 @@ impl Watcher {
 impl Observer for Watcher {
     fn observe(&mut self, core: usize, time: Time, happening: Happening, caches: &Caches) {
         self.ledger.observe(core, time, happening, caches);
-        let touch_of = |access: Access| Touch::of(core, access);
         match happening {
             Happening::Served {
                 access,
@@ -81,20 +80,19 @@ impl Observer for Watcher {
                 issued,
                 arrives,
                 ..
-            } => {
-                if self.is_noting() {
-                    let miss: Miss = Miss {
-                        effect,
-                        supplier,
-                        issued,
-                        arrives,
-                    };
-                    let step: usize = self.steps.len();
-                    self.under_way
-                        .insert((core, access.address), (access, step));
-                    self.note_visit(touch_of(access), time, Some(miss), caches);
-                }
+            } if self.is_noting() => {
+                let miss: Miss = Miss {
+                    service: effect.service,
+                    supplier,
+                    issued,
+                    arrives,
+                };
+                let step: usize = self.steps.len();
+                self.under_way
+                    .insert((core, access.address), (access, step));
+                self.note_visit(Touch::of(core, access), time, Some(miss), caches);
             }
+            Happening::Served { .. } => {}
             Happening::Access {
                 access,
                 read,
@@ -107,7 +105,7 @@ impl Observer for Watcher {
                         step
                     }
                     _ if self.is_noting() => {
-                        self.note_visit(touch_of(access), time, None, caches);
+                        self.note_visit(Touch::of(core, access), time, None, caches);
                         self.steps.len() - 1
                     }
                     _ => return,
@@ -117,7 +115,7 @@ impl Observer for Watcher {
                     visit.values = values;
                 }
             }
-            Happening::FellAsleep { .. } => self.note(core, time, Action::FellAsleep),
+            Happening::FellAsleep => self.note(core, time, Action::FellAsleep),
             Happening::Woke { sleeper } => self.note(core, time, Action::Woke(sleeper)),
             Happening::Handshake => self.note(core, time, Action::Handshake),
         }
@@ -125,7 +123,7 @@ impl Observer for Watcher {
 }
 
 impl Listener for Watcher {
-    fn hear(&mut self, core: usize, time: Time, milestone: Milestone) {
+    fn on_milestone(&mut self, core: usize, time: Time, milestone: Milestone) {
         match milestone {
             Milestone::Event(event) => self.ledger.names.event(core, event),
             Milestone::Region(start, size, region) => self.ledger.names.region(start, size, region),

@@ -18,20 +18,9 @@ fn words<const N: usize>() -> [Padded; N] {
 }
 
 fn simulate(threads: usize, seed: u64, body: impl Fn(usize)) -> (Totals, u64) {
-    let machine = Machine::default();
+    let (machine, cpus) = (Machine::default(), (0..threads).collect());
     // SAFETY: the tests share only bare words, which hold nothing of the platform's.
-    let engine = unsafe {
-        run(
-            &machine,
-            (0..threads).collect(),
-            threads,
-            seed,
-            None,
-            &body,
-            || (),
-        )
-    }
-    .unwrap();
+    let engine = unsafe { run(&machine, cpus, threads, seed, None, &body, || ()) }.unwrap();
     (engine.totals, engine.accesses)
 }
 

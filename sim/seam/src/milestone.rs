@@ -6,7 +6,7 @@ use sim_model::time::Time;
 
 pub trait Listener: Observer {
     /// It may come early, since a core runs ahead until its next access.
-    fn hear(&mut self, core: usize, time: Time, milestone: Milestone);
+    fn on_milestone(&mut self, core: usize, time: Time, milestone: Milestone);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -60,10 +60,8 @@ impl Setup<'_> {
         };
         let count: f64 = runs.len() as f64;
         let mean: f64 = mean(runs, |run| run.ns_per_acquisition);
-        let squares: f64 = runs
-            .iter()
-            .map(|run| (run.ns_per_acquisition - mean).powi(2))
-            .sum();
+        let square = |run: &Outcome| (run.ns_per_acquisition - mean).powi(2);
+        let squares: f64 = runs.iter().map(square).sum();
         let is_settled: bool = (squares / (count - 1.0) / count).sqrt() <= SETTLED * mean;
         self.workload.threads == 1
             || (runs.len() >= least && is_settled)
@@ -95,11 +93,7 @@ fn merge(runs: &[Outcome]) -> Outcome {
         wait_p50_ns: mean(|run| run.wait_p50_ns),
         wait_p99_ns: mean(|run| run.wait_p99_ns),
         wait_max_ns: runs.iter().map(|run| run.wait_max_ns).fold(0.0, f64::max),
-        starved_threads: runs
-            .iter()
-            .map(|run| run.starved_threads)
-            .max()
-            .unwrap_or(0),
+        starved_threads: runs.iter().map(|it| it.starved_threads).max().unwrap_or(0),
         accesses: runs.iter().map(|run| run.accesses).sum(),
         ..runs[0].clone()
     }

@@ -17,12 +17,12 @@ use sim_model::time::{NANOSECOND, time_of};
 use super::memory::Memory;
 use super::milestone::{Listener, Milestone};
 
-pub(super) type Heard<'a> = Option<&'a RefCell<dyn Listener + 'a>>;
+pub(super) type OptionalListener<'a> = Option<&'a RefCell<dyn Listener + 'a>>;
 
 /// What a run keeps beside its engine.
 struct Setting<'a> {
     memory: Memory,
-    listener: Heard<'a>,
+    listener: OptionalListener<'a>,
 }
 
 mod setting {
@@ -40,7 +40,7 @@ pub(super) unsafe fn run<'a>(
     cpus: Vec<usize>,
     threads: usize,
     seed: u64,
-    listener: Heard<'a>,
+    listener: OptionalListener<'a>,
     thread: &dyn Fn(usize),
     finish: impl FnOnce(),
 ) -> Result<Engine<'a>, Failure> {
@@ -65,7 +65,7 @@ pub(super) fn announce(engine: &Engine<'_>, milestone: Milestone) {
         if let Some(listener) = setting.listener {
             listener
                 .borrow_mut()
-                .hear(engine.current(), engine.time(), milestone);
+                .on_milestone(engine.current(), engine.time(), milestone);
         }
     });
 }

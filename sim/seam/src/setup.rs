@@ -12,7 +12,7 @@ use sim_model::engine::Engine;
 use sim_model::engine::operations::with;
 
 use super::milestone::Milestone;
-use super::platform::{self, Heard, Simulated, announce};
+use super::platform::{self, OptionalListener, Simulated, announce};
 use crate::Region;
 use crate::error::Error;
 use crate::tally::{self, Outcome, Tally};
@@ -99,8 +99,8 @@ impl<'a> Setup<'a> {
     }
 
     /// As [`run`](Self::run), for a listener.
-    pub fn observe(&self, lock: Lock, listener: Heard<'_>) -> Result<Outcome, Error> {
-        struct Run<'a, 'b>(&'a Setup<'a>, Lock, Heard<'b>);
+    pub fn observe(&self, lock: Lock, listener: OptionalListener<'_>) -> Result<Outcome, Error> {
+        struct Run<'a, 'b>(&'a Setup<'a>, Lock, OptionalListener<'b>);
         impl Visitor for Run<'_, '_> {
             type Output = Result<Outcome, Error>;
 
@@ -112,14 +112,17 @@ impl<'a> Setup<'a> {
     }
 
     /// Runs a lock that is not in the catalogue.
-    pub fn observe_custom<F: LockFamily>(&self, listener: Heard<'_>) -> Result<Outcome, Error> {
+    pub fn observe_custom<F: LockFamily>(
+        &self,
+        listener: OptionalListener<'_>,
+    ) -> Result<Outcome, Error> {
         self.run_as::<F>(<F::Lock<Simulated>>::NAME, listener)
     }
 
     fn run_as<F: LockFamily>(
         &self,
         name: &'static str,
-        listener: Heard<'_>,
+        listener: OptionalListener<'_>,
     ) -> Result<Outcome, Error> {
         self.validate()?;
         let workload: &Workload = &self.workload;

@@ -63,23 +63,17 @@ pub(super) fn lengths(workload: &Workload) -> (u64, u64) {
     const MOST_FOR_A_SHARE: f64 = 4e6;
     let threads: u64 = workload.threads as u64;
     // Enough for the rarer side of a share to make a few dozen.
-    let for_share: f64 = (workload
-        .preferred_share
-        .into_iter()
-        .chain([workload.read_share]))
-    .filter(|&share| share > 0.0 && share < 1.0)
-    .map(|share| 40.0 / share.min(1.0 - share))
-    .fold(0.0, f64::max);
+    let shares: [f64; 2] = [workload.preferred_share.unwrap_or(0.0), workload.read_share];
+    let for_share: f64 = (shares.into_iter())
+        .filter(|&share| share > 0.0 && share < 1.0)
+        .map(|share| 40.0 / share.min(1.0 - share))
+        .fold(0.0, f64::max);
     let default: u64 = LEAST
         .max(8 * threads)
         .max(for_share.min(MOST_FOR_A_SHARE).round() as u64);
     let counted: u64 = workload.acquisitions.unwrap_or(default);
-    (
-        (counted / 4)
-            .max(4 * threads)
-            .max(8 * workload.locks as u64),
-        counted,
-    )
+    let least_warm_up: u64 = (4 * threads).max(8 * workload.locks as u64);
+    (least_warm_up.max(counted / 4), counted)
 }
 
 pub(super) struct Tally {
@@ -149,24 +143,20 @@ impl Tally {
         }
     }
 
+    fn is_starved(&self, thread: usize) -> bool {
+        let (made, threads): (u64, u64) = (self.by_thread[thread], self.by_thread.len() as u64);
+        if self.workload.preferred_share.is_some() {
+            return made == 0 && self.has_asked[thread] && self.counted >= threads;
+        }
+        (made + 1) * 10 * threads <= self.counted || (made == 0 && self.counted >= 2 * threads)
+    }
+
     pub(super) fn outcome(&self, lock: &'static str, engine: &Engine<'_>) -> Outcome {
         let each = |total: u64| total as f64 / self.counted as f64;
         let ns = |time: Time| time as f64 / NANOSECOND as f64;
-        let squares: f64 = self
-            .by_thread
-            .iter()
-            .map(|&made| (made as f64).powi(2))
-            .sum();
+        let squares: f64 = self.by_thread.iter().map(|&it| (it as f64).powi(2)).sum();
         let threads: usize = self.by_thread.len();
         let time: f64 = ns(self.ended - self.began) / self.counted as f64;
-        let is_starved = |&(&made, &has_asked): &(&u64, &bool)| match self.workload.preferred_share
-        {
-            Some(_) => made == 0 && has_asked && self.counted >= threads as u64,
-            None => {
-                (made + 1) * 10 * threads as u64 <= self.counted
-                    || (made == 0 && self.counted >= 2 * threads as u64)
-            }
-        };
         Outcome {
             lock,
             threads,
@@ -176,12 +166,7 @@ impl Tally {
             orders: 1,
             ns_per_acquisition_low: time,
             ns_per_acquisition_high: time,
-            starved_threads: self
-                .by_thread
-                .iter()
-                .zip(&self.has_asked)
-                .filter(is_starved)
-                .count(),
+            starved_threads: (0..threads).filter(|&it| self.is_starved(it)).count(),
             acquisitions: self.counted,
             ns_per_acquisition: time,
             transfers_per_acquisition: each(engine.totals.transfers),

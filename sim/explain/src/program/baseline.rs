@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use sim_exec::Seed;
 use sim_model::time::{NANOSECOND, Time};
 
+use super::findings::Finding;
 use super::run::Run;
 use super::study::{MODEL, Study};
 use super::warnings::hidden_part;
@@ -56,13 +57,11 @@ pub struct Comparison {
 
 impl Row {
     fn other_job_than(&self, run: &Run) -> Option<String> {
+        let (panics, bytes): (u64, u64) = (run.record.tally.panics, run.record.tally.input_bytes);
+        let old_bytes: u64 = self.input_bytes.unwrap_or(bytes);
         let counts: [(&str, u64, u64); 2] = [
-            ("panics", self.panics, run.record.tally.panics),
-            (
-                "bytes of standard input",
-                self.input_bytes.unwrap_or(run.record.tally.input_bytes),
-                run.record.tally.input_bytes,
-            ),
+            ("panics", self.panics, panics),
+            ("bytes of standard input", old_bytes, bytes),
         ];
         let (name, old, new) = counts.into_iter().find(|it| it.1 != it.2)?;
         Some(format!(
@@ -121,11 +120,7 @@ impl Baseline {
     /// Whether the study has failed, or has had more panics.
     pub fn is_sounder_than(&self, study: &Study<'_>) -> bool {
         let most: Option<u64> = self.results.iter().map(|row| row.panics).max();
-        study.has_failed
-            || study
-                .runs
-                .iter()
-                .any(|run| Some(run.record.tally.panics) > most)
+        study.has_failed || (study.runs.iter()).any(|run| Some(run.record.tally.panics) > most)
     }
 
     fn has_todays_model(&self) -> bool {
@@ -158,10 +153,8 @@ impl Baseline {
                 new["machine"]
             ));
         }
-        match (
-            old["has_progress_point"] == true,
-            study.settings.progress_point.is_some(),
-        ) {
+        let had_point: bool = old["has_progress_point"] == true;
+        match (had_point, study.settings.progress_point.is_some()) {
             (true, false) => Err("it was made with --progress, so give that here too".to_owned()),
             (false, true) => Err("it was made without --progress".to_owned()),
             _ => Ok(()),
@@ -244,23 +237,18 @@ impl Baseline {
             notes.push(format!("warning: the baseline has another seed, {seed}.\n"));
         }
         if let Some(before) = &self.findings {
-            let now = study
-                .largest()
-                .findings
-                .iter()
-                .map(|it| (it.kind.title(), it.subject.as_str()));
-            let before = before
-                .iter()
-                .map(|it| (it.cause.as_str(), it.subject.as_str()));
-            let [now, before]: [Vec<(&str, &str)>; 2] = [now.collect(), before.collect()];
+            let now: &[Finding] = &study.largest().findings;
             // A subject has a line number, which any edit moves.
-            for (label, list, other) in [("New", &now, &before), ("Gone", &before, &now)] {
-                let changed = list
-                    .iter()
-                    .filter(|it| other.iter().all(|other| other.0 != it.0));
-                notes.extend(
-                    changed.map(|(cause, subject)| format!("{label}: {cause}: {subject}.\n")),
-                );
+            let is_same = |old: &Cause, new: &Finding| old.cause == new.kind.title();
+            for new in now {
+                if !before.iter().any(|old| is_same(old, new)) {
+                    notes.push(format!("New: {}: {}.\n", new.kind.title(), new.subject));
+                }
+            }
+            for old in before {
+                if !now.iter().any(|new| is_same(old, new)) {
+                    notes.push(format!("Gone: {}: {}.\n", old.cause, old.subject));
+                }
             }
         }
         notes

@@ -15,15 +15,17 @@ pub(super) struct Blame {
 impl Evidence<'_> {
     pub(super) fn blame(&self, sample: &Sample) -> Option<Blame> {
         let blame = |kind: Kind, word: u32| Some(Blame { kind, word });
-        let word: u32 = match sample.state {
+        let (word, is_atomic): (u32, bool) = match sample.state {
             _ if self.scheduling.has(sample) => return None,
             State::Retrying { word } => return blame(Kind::Retries, word),
-            State::Locking { word, .. } | State::Stalled { word, .. } => word,
+            State::Locking { word, .. } => (word, true),
+            State::Stalled { word, is_atomic } => (word, is_atomic),
             _ => return None,
         };
-        let lock: Option<u32> = sample.holds.map(|it| it.word);
+        let is_locking: bool = matches!(sample.state, State::Locking { .. });
+        let lock: Option<u32> = sample.holds.map(|it| it.word).filter(|_| !is_locking);
         // What lies beside a lock's word moves with it.
-        if let (State::Stalled { .. }, Some(lock)) = (sample.state, lock)
+        if let Some(lock) = lock
             && self.word(lock).object == self.word(word).object
         {
             let state: State = State::Locking {
@@ -32,26 +34,16 @@ impl Evidence<'_> {
             };
             return self.blame(&Sample { state, ..*sample });
         }
-        match (sample.state, self.is_falsely_shared(self.label(word)), lock) {
-            (State::Stalled { .. }, None, _) => None,
+        match self.is_falsely_shared(self.label(word)) {
+            None if !is_locking => None,
             _ if self.word(word).object == ARENA => blame(Kind::Allocator, word),
             // It has waited for a holder, whatever else is in the lock's line.
-            (
-                State::Locking {
-                    holder: Some(_), ..
-                },
-                ..,
-            ) => blame(Kind::LockTaken, word),
-            (_, Some(true), _) => blame(Kind::FalseSharing, word),
-            (State::Locking { .. }, ..) => blame(Kind::LockTaken, word),
+            _ if sample.state.holder().is_some() => blame(Kind::LockTaken, word),
+            Some(true) => blame(Kind::FalseSharing, word),
+            _ if is_locking => blame(Kind::LockTaken, word),
             // The data under a lock moves because the lock does.
-            (.., Some(lock)) => blame(Kind::LockTaken, lock),
-            (
-                State::Stalled {
-                    is_atomic: true, ..
-                },
-                ..,
-            ) => blame(Kind::Atomic, word),
+            _ if let Some(lock) = lock => blame(Kind::LockTaken, lock),
+            _ if is_atomic => blame(Kind::Atomic, word),
             _ => blame(Kind::SharedData, word),
         }
     }

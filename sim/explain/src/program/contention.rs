@@ -34,28 +34,20 @@ struct Cause {
 
 impl Evidence<'_> {
     pub(super) fn contention(&self) -> Vec<Finding> {
-        let blame = |&step| {
-            let Step { sample, .. } = step;
-            let Blame { kind, word } = self.blame(sample)?;
-            Some((
-                Cause {
-                    kind,
-                    label: self.label(word),
-                },
-                Blamed { word, step },
-            ))
-        };
-        let blamed: Vec<(Cause, Blamed<'_>)> = self.path.steps.iter().filter_map(blame).collect();
+        let mut blamed: Vec<(Cause, Blamed<'_>)> = Vec::new();
+        for &step in &self.path.steps {
+            if let Some(Blame { kind, word }) = self.blame(step.sample) {
+                let label: Label = self.label(word);
+                blamed.push((Cause { kind, label }, Blamed { word, step }));
+            }
+        }
         let mut groups: Groups<Cause> = self.group(&blamed);
         let mut causes: FxHashMap<Cause, Vec<Blamed<'_>>> = FxHashMap::default();
         for (cause, step) in blamed {
             causes.entry(groups.leader(cause)).or_default().push(step);
         }
         causes.retain(|_, steps| steps.iter().map(|it| it.step.share).sum::<f64>() >= NEGLIGIBLE);
-        (causes
-            .iter()
-            .map(|(cause, steps)| self.describe(cause.kind, steps)))
-        .collect()
+        Vec::from_iter((causes.iter()).map(|(cause, steps)| self.describe(cause.kind, steps)))
     }
 
     /// Joins the words that are one cause.
@@ -64,11 +56,8 @@ impl Evidence<'_> {
         // Words of one object that the same line uses are an array.
         let mut firsts: FxHashMap<(Kind, Role, Option<Source>), Cause> = FxHashMap::default();
         for &(cause, Blamed { step, .. }) in blamed {
-            let key = (
-                cause.kind,
-                cause.label.role,
-                self.sources(step.sample.stack).0,
-            );
+            let source: Option<Source> = self.sources(step.sample.stack).0;
+            let key = (cause.kind, cause.label.role, source);
             groups.join(*firsts.entry(key).or_insert(cause), cause);
         }
         // The waits of one call of a lock can be on several objects: its word, a queue, an event count.
@@ -112,23 +101,16 @@ impl Evidence<'_> {
             self.finding(kind, self.name(self.word(first), &all), share, removal);
         let steps: Vec<Step<'_>> = steps.iter().map(|it| it.step).collect();
         if kind == Kind::LockTaken {
-            self.blame_holders(
-                &mut finding,
-                &steps,
-                &words.iter().map(|it| it.0).collect(),
-                all,
-            );
+            let parts: BTreeSet<u32> = words.iter().map(|it| it.0).collect();
+            self.blame_holders(&mut finding, &steps, &parts, all);
         } else {
             finding.places = self.places("used at", 3, steps.iter().map(Step::weighted_stack));
         }
         if kind == Kind::FalseSharing {
             (finding.places).extend(self.neighbours_user(self.label(first), &finding.places));
         }
-        (finding.places).extend(self.places(
-            "made at",
-            1,
-            self.word(first).made.map(|stack| (stack, 1.0)),
-        ));
+        let made: Option<(Stack, f64)> = self.word(first).made.map(|stack| (stack, 1.0));
+        finding.places.extend(self.places("made at", 1, made));
         finding
     }
 
@@ -138,11 +120,8 @@ impl Evidence<'_> {
             (Some(function), Some(made)) => format!("a variable of {function}, made at {made}"),
             _ => first.object.to_owned(),
         };
-        match all
-            .iter()
-            .find(|it| it.object == first.object)
-            .map(|it| &it.offsets[..])
-        {
+        let words: Option<&Words> = all.iter().find(|it| it.object == first.object);
+        match words.map(|it| &it.offsets[..]) {
             Some([first, .., last]) if made.is_none() || object.starts_with("heap") => {
                 format!("{object} (bytes {first} to {last})")
             }
@@ -175,10 +154,7 @@ impl Evidence<'_> {
                 })
                 .collect(),
         };
-        labels
-            .chunk_by(|a, b| a.role == b.role)
-            .map(words)
-            .collect()
+        Vec::from_iter(labels.chunk_by(|a, b| a.role == b.role).map(words))
     }
 
     /// Where the word's worst neighbour is used, unless that is among `known`.

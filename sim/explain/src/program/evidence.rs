@@ -48,14 +48,14 @@ impl<'a> Evidence<'a> {
         let mut moves: FxHashMap<(Role, Option<Field>), Moves> = FxHashMap::default();
         let keys = |label: Label| [(label.role, Some(label.field)), (label.role, None)];
         for (site, count) in &breakdown.sites {
-            keys(site.label)
-                .into_iter()
-                .for_each(|key| moves.entry(key).or_default().all += count);
+            for key in keys(site.label) {
+                moves.entry(key).or_default().all += count;
+            }
         }
         for (words, count) in &breakdown.false_sharing {
-            keys(words.word)
-                .into_iter()
-                .for_each(|key| moves.entry(key).or_default().by_false_sharing += count);
+            for key in keys(words.word) {
+                moves.entry(key).or_default().by_false_sharing += count;
+            }
         }
         let path: Path<'_> = Path::of(&record.profile);
         Self {
@@ -80,7 +80,8 @@ impl<'a> Evidence<'a> {
     }
 
     /// Those of the word itself.
-    pub(super) fn transfers_of(&self, Label { role, field }: Label) -> u64 {
+    pub(super) fn transfers_of(&self, word: u32) -> u64 {
+        let Label { role, field } = self.label(word);
         self.moves.get(&(role, Some(field))).map_or(0, |it| it.all)
     }
 

@@ -174,12 +174,8 @@ impl Finding {
             self.subject,
             self.cost()
         );
-        let width: usize = self
-            .places
-            .iter()
-            .map(|it| it.role.len())
-            .max()
-            .unwrap_or(0);
+        let widths = self.places.iter().map(|it| it.role.len());
+        let width: usize = widths.max().unwrap_or(0);
         for Location { role, place } in &self.places {
             text += &format!("     {role:width$}  {place}\n");
         }

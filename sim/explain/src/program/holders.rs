@@ -27,29 +27,16 @@ impl Evidence<'_> {
             other.holds.is_some_and(|it| parts.contains(&it.word))
                 && !matches!(other.state, State::Locking { word, .. } if parts.contains(&word))
         };
-        for &Step {
-            moment,
-            sample,
-            share,
-            ..
-        } in steps
-        {
-            let mut others = self
-                .profile
-                .threads
-                .iter()
-                .filter_map(|life| life.at(moment));
-            let holder: Option<&Sample> = *holders
-                .entry(moment)
-                .or_insert_with(|| others.find(holds_it));
+        for step in steps {
+            let (sample, share): (&Sample, f64) = (step.sample, step.share);
+            let holder: Option<&Sample> = *holders.entry(step.moment).or_insert_with(|| {
+                let lives = self.profile.threads.iter();
+                lives.filter_map(|it| it.at(step.moment)).find(holds_it)
+            });
             let waker: Option<Holder> = sample.state.holder();
             let taken: Option<Stack> = holder.and_then(|it| it.holds).map(|it| it.taken_at);
-            locked.push((
-                taken
-                    .or(waker.and_then(|it| it.locked))
-                    .unwrap_or(sample.stack),
-                share,
-            ));
+            let taken: Option<Stack> = taken.or(waker.and_then(|it| it.locked));
+            locked.push((taken.unwrap_or(sample.stack), share));
             inside
                 .extend((holder.filter(|it| self.blame(it).is_none())).map(|it| (it.stack, share)));
             unlocked.extend(waker.map(|it| (it.unlocked, share)));
@@ -57,18 +44,13 @@ impl Evidence<'_> {
         }
         finding.places = self.places("locked at", 2, locked);
         // The holder of a queue lock may not be known. But each turn moves its word.
-        let turns: u64 = parts
-            .iter()
-            .map(|&word| self.transfers_of(self.label(word)))
-            .sum();
+        let turns: u64 = parts.iter().map(|&word| self.transfers_of(word)).sum();
         let at_work: f64 = inside.iter().map(|it| it.1).sum();
         if finding.time > LONG_TURN * turns.max(1) || at_work >= MAJORITY * finding.share {
             finding.kind = Kind::LockHeld;
             finding.places.extend(self.places("held during", 2, inside));
         }
-        finding
-            .places
-            .extend(self.places("unlocked at", 1, unlocked));
+        (finding.places).extend(self.places("unlocked at", 1, unlocked));
         finding.removal = Removal::Lock {
             words,
             releases: releases.into_iter().collect(),

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use sim_exec::Removal;
-use sim_exec::record::{Life, Profile, Sample, Stack, State, routine_of};
+use sim_exec::record::{Call, Life, Profile, Sample, Stack, State, routine_of};
 
 use super::evidence::Evidence;
 use super::findings::{Finding, Kind};
@@ -26,8 +26,9 @@ fn end_without_late_start(profile: &Profile, life: &Life) -> usize {
 #[derive(Default)]
 struct Team {
     threads: BTreeSet<usize>,
-    /// How many at each moment.
-    counts: FxHashMap<usize, usize>,
+    moments: FxHashSet<usize>,
+    /// Whether two of them ever run it at one moment.
+    is_parallel: bool,
 }
 
 impl Evidence<'_> {
@@ -42,22 +43,18 @@ impl Evidence<'_> {
     pub(super) fn idleness(&self, cpus: usize) -> Vec<Finding> {
         let mut known: FxHashMap<(Stack, Stack), u64> = FxHashMap::default();
         let mut routine_at = |life: &Life, sample: &Sample| {
-            let look_up = || {
-                routine_of(
-                    &self.symbols.calls_of(sample.stack),
-                    self.sources(life.started_at),
-                )
-            };
-            *known
-                .entry((sample.stack, life.started_at))
-                .or_insert_with(look_up)
+            let entry = known.entry((sample.stack, life.started_at));
+            *entry.or_insert_with(|| {
+                let calls: Vec<Call> = self.symbols.calls_of(sample.stack);
+                routine_of(&calls, self.sources(life.started_at))
+            })
         };
         let mut teams: FxHashMap<u64, Team> = FxHashMap::default();
         for (thread, life) in self.profile.threads.iter().enumerate() {
             for (moment, sample) in samples(life).filter(|it| self.is_work(it.1)) {
                 let team: &mut Team = teams.entry(routine_at(life, sample)).or_default();
                 team.threads.insert(thread);
-                *team.counts.entry(moment).or_default() += 1;
+                team.is_parallel |= !team.moments.insert(moment);
             }
         }
         // What a step would save if the idle CPUs helped.
@@ -80,36 +77,27 @@ impl Evidence<'_> {
             steps.push((routine_at(life, step.sample), Step { share, ..*step }));
         }
         // What one thread does in a row is one phase, unless others join in for only a part of it.
-        let is_parallel: FxHashMap<u64, bool> = (teams
-            .iter()
-            .map(|(&routine, team)| (routine, team.counts.values().any(|&count| count > 1))))
-        .collect();
-        let (mut groups, mut latest): (Groups<u64>, FxHashMap<usize, (u64, usize)>) =
-            (Groups::new(), FxHashMap::default());
+        let mut groups: Groups<u64> = Groups::new();
+        let mut latest: FxHashMap<usize, (u64, usize)> = FxHashMap::default();
         for &(routine, step) in &steps {
             if let Some((before, moment)) = latest.insert(step.thread, (routine, step.moment))
                 && moment + 1 == step.moment
-                && is_parallel[&before] == is_parallel[&routine]
+                && teams[&before].is_parallel == teams[&routine].is_parallel
             {
                 groups.join(before, routine);
             }
         }
         let mut phases: FxHashMap<u64, Vec<(u64, Step<'_>)>> = FxHashMap::default();
         for (routine, step) in steps {
-            phases
-                .entry(groups.leader(routine))
-                .or_default()
-                .push((routine, step));
+            let leader: u64 = groups.leader(routine);
+            phases.entry(leader).or_default().push((routine, step));
         }
         phases.retain(|_, steps| steps.iter().map(|it| it.1.share).sum::<f64>() >= NEGLIGIBLE);
         let describe = |steps: &Vec<(u64, Step<'_>)>| {
             let routines: BTreeSet<u64> = steps.iter().map(|it| it.0).collect();
-            let team: BTreeSet<usize> = routines
-                .iter()
-                .flat_map(|it| &teams[it].threads)
-                .copied()
-                .collect();
-            let is_parallel: bool = is_parallel[&steps[0].0];
+            let threads = routines.iter().flat_map(|it| &teams[it].threads);
+            let team: BTreeSet<usize> = threads.copied().collect();
+            let is_parallel: bool = teams[&steps[0].0].is_parallel;
             let steps: &[Step<'_>] = &Vec::from_iter(steps.iter().map(|it| it.1));
             let kind: Kind = self.kind_of(steps, &team, is_parallel, cpus);
             let removal: Removal = Removal::Idleness {

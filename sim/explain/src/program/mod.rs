@@ -1,18 +1,16 @@
 //! Says why a whole program does not scale.
 //!
 //! [`Run::of`] is a pure function of a run's record. It follows the critical `path`, and has `contention`,
-//! `idleness`, `overheads`, `small_tasks` and `bottlenecks` make findings of it. A [`Study`] then tells of one or more runs, and a
-//! [`Hunt`] of a search of schedules, and a [`Suite`] of one for each test.
+//! `idleness`, `overheads` and `small_tasks` make findings of it. A [`Study`] then tells of one or more runs.
+//! A [`SearchReport`] tells of one test's search of schedules, and a [`Suite`] of one for each test.
 
 mod baseline;
 mod blame;
-mod bottlenecks;
 mod contention;
 mod evidence;
 mod findings;
 mod groups;
 mod holders;
-mod hunt;
 mod idleness;
 mod overheads;
 mod page;
@@ -21,6 +19,7 @@ mod phases;
 mod places;
 mod run;
 mod scheduling;
+mod search;
 mod small_tasks;
 mod story;
 mod study;
@@ -37,8 +36,8 @@ mod warnings;
 
 pub use baseline::{Baseline, Comparison, Judgement};
 pub use findings::Finding;
-pub use hunt::Hunt;
 pub use run::Run;
+pub use search::SearchReport;
 pub use study::Study;
 pub use suite::Suite;
 pub use summary::Screen;

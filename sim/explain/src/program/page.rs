@@ -4,6 +4,7 @@ use std::fmt::Write;
 use std::fs;
 
 use lock_harness::plot::{Axis, Plot, Stroke};
+use sim_machine::Machine;
 
 use super::findings::{Finding, Location};
 use super::places::Line;
@@ -46,12 +47,8 @@ fn finding((number, finding): (usize, &Finding)) -> String {
             "<p class=\"place\">{role} <code>{}</code></p>",
             escape(&place.to_string())
         );
-        for line in place
-            .own
-            .first()
-            .into_iter()
-            .chain(place.dependencies.first())
-        {
+        let firsts: [Option<&Line>; 2] = [place.own.first(), place.dependencies.first()];
+        for line in firsts.into_iter().flatten() {
             if !shown.contains(&line) {
                 html.extend(excerpt(line));
                 shown.push(line);
@@ -66,11 +63,8 @@ fn finding((number, finding): (usize, &Finding)) -> String {
 
 impl Study<'_> {
     fn plot(&self) -> String {
-        let mut plot: Plot<'_> = Plot::new(
-            "Simulated speed-up",
-            Axis::Log2("CPUs"),
-            Axis::Log2("speed-up"),
-        );
+        let (x, y): (Axis<'_>, Axis<'_>) = (Axis::Log2("CPUs"), Axis::Log2("speed-up"));
+        let mut plot: Plot<'_> = Plot::new("Simulated speed-up", x, y);
         let least: f64 = self.runs[0].usage.cpus as f64;
         for (run, speed_up) in self.runs.iter().zip(self.speed_ups()) {
             let cpus: f64 = run.usage.cpus as f64;
@@ -107,12 +101,7 @@ impl Study<'_> {
 
         let (name, heading): (&str, String) =
             (&self.identity.command[0], self.heading().replace('`', ""));
-        page.finish(
-            name,
-            &heading,
-            self.machine,
-            self.settings.placement,
-            run.usage.cpus,
-        )
+        let (machine, cpus): (&Machine, usize) = (self.machine, run.usage.cpus);
+        page.finish(name, &heading, machine, self.settings.placement, cpus)
     }
 }

@@ -43,10 +43,10 @@ impl<'a> Path<'a> {
         let mut busy: Vec<Vec<usize>> = vec![Vec::new(); moments];
         let mut asleep: Vec<usize> = vec![0; moments];
         for (thread, life) in profile.threads.iter().enumerate() {
-            samples(life).for_each(|it| {
-                asleep[it.0] += usize::from(thread != 0 && it.1.state == State::Asleep)
-            });
-            (samples(life).filter(|it| is_busy(it.1))).for_each(|it| busy[it.0].push(thread));
+            for (moment, sample) in samples(life) {
+                asleep[moment] += usize::from(thread != 0 && sample.state == State::Asleep);
+                busy[moment].extend(is_busy(sample).then_some(thread));
+            }
         }
         let mut steps: Vec<Step<'_>> = Vec::new();
         let mut thread: Option<u32> = profile.last;

@@ -31,14 +31,9 @@ impl Evidence<'_> {
             life.samples.iter().filter(|it| self.is_work(it)).count() as f64
                 <= NEGLIGIBLE * steps.len() as f64
         };
-        let others = threads
-            .iter()
-            .enumerate()
-            .skip(1)
-            .filter(|it| !team.contains(&it.0));
-        let unseen: usize = others
-            .filter(|it| is_sibling(&it.1) && is_spare(it.1))
-            .count();
+        let others = (1..threads.len()).filter(|thread| !team.contains(thread));
+        let others = others.map(|thread| &threads[thread]);
+        let unseen: usize = others.filter(|it| is_sibling(it) && is_spare(it)).count();
         if (is_parallel || team.len() == 1)
             && (team.len() + unseen) as f64 >= (MAJORITY * cpus as f64).max(2.0)
         {

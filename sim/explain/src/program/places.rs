@@ -43,57 +43,34 @@ impl Place {
         let mut calls: Vec<Call> = symbols.calls_of(stack);
         calls.retain(|call| call.source.line != 0);
         calls.dedup_by_key(|call| call.source);
-        let lines = |calls: &[Call], is_meant: &dyn Fn(Owner) -> bool| {
-            let calls = calls.iter().filter(|call| is_meant(call.owner));
-            calls.map(|call| call.source).collect::<Vec<Source>>()
-        };
         // The rest of the workspace counts as the user's only where the program's own package is not seen.
-        let user: Owner = calls
-            .iter()
-            .map(|call| call.owner)
-            .fold(Owner::Member, Owner::min);
-        let mut own: Vec<Source> = lines(&calls, &|owner| owner == user);
-        own.dedup();
-        let function: Option<&str> = calls
-            .iter()
-            .find(|it| it.owner == user)
-            .and_then(Call::name);
-        calls.truncate(
-            calls
-                .iter()
-                .position(|it| it.owner == user)
-                .unwrap_or(usize::MAX),
-        );
-        let mut dependencies: Vec<Source> = lines(&calls, &|owner| owner < Owner::Std);
+        let user: Owner = (calls.iter().map(|it| it.owner)).fold(Owner::Member, Owner::min);
+        let mut own: Vec<&Call> = calls.iter().filter(|it| it.owner == user).collect();
+        own.dedup_by_key(|call| call.source);
+        let inner = calls.iter().take_while(|it| it.owner != user);
         let mut packages: FxHashSet<&str> = FxHashSet::default();
-        dependencies.retain(|source| packages.insert(source.package()));
-        // std's line says what sort of wait it is: a barrier's, a channel's or standard output's.
-        let in_std: Vec<Source> = lines(&calls, &|owner| owner == Owner::Std);
-        let waits = |source: &&Source| {
-            ["/std/src/sync/", "/io/stdio"]
-                .iter()
-                .any(|it| source.file.contains(it))
-        };
+        let mut dependencies: Vec<&Call> = (inner.clone())
+            .filter(|it| it.owner < Owner::Std && packages.insert(it.source.package()))
+            .collect();
         if dependencies.is_empty() {
-            dependencies.extend(if own.is_empty() {
-                in_std.first()
-            } else {
-                in_std.iter().rfind(waits)
+            // std's line says what sort of wait it is: a barrier's, a channel's or standard output's.
+            let files: [&str; 2] = ["/std/src/sync/", "/io/stdio"];
+            let waits = |call: &&Call| files.iter().any(|it| call.source.file.contains(it));
+            let mut in_std = inner.clone().filter(|it| it.owner == Owner::Std);
+            dependencies.extend(match own.is_empty() {
+                true => in_std.next(),
+                false => in_std.filter(waits).last(),
             });
         }
+        let name_at = |source: Source| inner.clone().find(|it| it.source == source)?.name();
+        let lines = |calls: &[&Call], most: usize| {
+            Vec::from_iter(calls.iter().take(most).map(|it| Line::from(it.source)))
+        };
         Self {
-            function: function.or_else(|| {
-                calls
-                    .iter()
-                    .find(|it| Some(&it.source) == dependencies.first())?
-                    .name()
-            }),
-            own: own.into_iter().take(MOST_OWN).map(Line::from).collect(),
-            dependencies: dependencies
-                .into_iter()
-                .take(MOST_DEPENDENCIES)
-                .map(Line::from)
-                .collect(),
+            function: (own.first().and_then(|it| it.name()))
+                .or_else(|| name_at(dependencies.first()?.source)),
+            own: lines(&own, MOST_OWN),
+            dependencies: lines(&dependencies, MOST_DEPENDENCIES),
         }
     }
 
@@ -111,11 +88,8 @@ impl Place {
         let mut kept: Vec<Self> = Vec::new();
         for (place, _) in places.into_iter().take_while(|it| it.1 >= least) {
             // Lines that differ only within a dependency say nothing new.
-            if kept.len() < most
-                && kept
-                    .iter()
-                    .all(|it| it.own != place.own || it.own.is_empty())
-            {
+            let is_new: bool = place.own.is_empty() || kept.iter().all(|it| it.own != place.own);
+            if is_new && kept.len() < most {
                 kept.push(place);
             }
         }

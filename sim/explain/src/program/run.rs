@@ -6,13 +6,14 @@ use lock_harness::table::Table;
 use serde_json::{Value, json};
 use sim_exec::Settings;
 use sim_exec::record::Record;
+use sim_model::bottleneck::Bottleneck;
 
 use super::evidence::Evidence;
 use super::findings::Finding;
 use super::threads::usable_cpus;
 use super::thresholds::NEGLIGIBLE;
 use super::timeline::Timeline;
-use super::usage::{Doing, Usage};
+use super::usage::{Activity, Usage};
 use crate::Breakdown;
 use crate::telling::{duration, ns};
 
@@ -39,9 +40,10 @@ impl Run {
         let usable: usize = usable_cpus(&record.profile, settings.cpus);
         let mut findings: Vec<Finding> = evidence.contention();
         findings.extend(evidence.idleness(usable));
-        findings.extend(evidence.overheads(usable.max(record.most_threads)));
+        findings.extend(evidence.thread_starts(usable.max(record.most_threads)));
+        findings.push(evidence.wake_ups());
         findings.extend(evidence.small_tasks());
-        findings.extend(evidence.bottlenecks());
+        findings.extend(Bottleneck::ALL.map(|cause| evidence.bottleneck(cause)));
         findings.retain(|finding| finding.share >= NEGLIGIBLE && record.threads > 1);
         findings.sort_by(|a, b| (b.time, &a.subject).cmp(&(a.time, &b.subject)));
         findings.truncate(MOST_FINDINGS);
@@ -87,7 +89,7 @@ impl Run {
     /// How many times the work of `other` its threads do. Useful time comes from samples, which are too few
     /// if there is little of it, and CPU time has spinning in it. So it goes by the smaller ratio.
     pub(super) fn work_over(&self, other: &Self) -> f64 {
-        let useful = |run: &Self| run.usage.of(Doing::Working) * run.record.time as f64;
+        let useful = |run: &Self| run.usage.of(Activity::Working) * run.record.time as f64;
         (self.record.cpu_time as f64 / other.record.cpu_time.max(1) as f64)
             .min(useful(self) / useful(other))
     }
@@ -97,10 +99,8 @@ impl Run {
         let mut table: Table = Table::new(["", "simulated"]);
         table.push(["time", &duration(self.record.time)]);
         table.push(["transfers", &totals.transfers.to_string()]);
-        table.push([
-            "waiting for lines, all threads",
-            &duration(counts.line_waits),
-        ]);
+        let line_waits: String = duration(counts.line_waits);
+        table.push(["waiting for lines, all threads", &line_waits]);
         table.push(["sleeps", &counts.sleeps.to_string()]);
         table.push(["preemptions and yields", &counts.preemptions.to_string()]);
         table
@@ -142,7 +142,7 @@ impl Run {
                 "real_threads": unseen.real_threads,
                 "early_threads": unseen.early_threads,
             },
-            "useful_cpus": self.usage.of(Doing::Working),
+            "useful_cpus": self.usage.of(Activity::Working),
         })
     }
 }

@@ -67,19 +67,12 @@ fn exit(scene: &Scene) -> String {
             format!("is held up{length} {side}{at}")
         }
         Exit::Postpones { thread, delay_ns } => {
-            format!(
-                "is{at} when the timeout of thread {thread} becomes {} late",
-                time(delay_ns)
-            )
+            let delay: String = time(delay_ns);
+            format!("is{at} when the timeout of thread {thread} becomes {delay} late")
         }
         Exit::ReadsStale => {
-            format!(
-                "loads a stale value{at}{}",
-                scene
-                    .stale_read
-                    .as_ref()
-                    .map_or_else(String::new, stale_read)
-            )
+            let read: Option<String> = scene.stale_read.as_ref().map(stale_read);
+            format!("loads a stale value{at}{}", read.unwrap_or_default())
         }
         Exit::Offends => format!("comes to the fault{at}"),
         Exit::GivesWay => format!("gives way{at}"),

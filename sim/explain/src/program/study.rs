@@ -13,7 +13,7 @@ use sim_machine::Machine;
 use super::findings::Finding;
 use super::run::Run;
 use super::thresholds::{GOOD_EFFICIENCY, LEAST_GAIN, SAME_WORK};
-use super::usage::Doing;
+use super::usage::Activity;
 use super::warnings::warnings;
 use crate::telling::{duration, ns};
 
@@ -72,14 +72,10 @@ impl Study<'_> {
         };
         let run: &Run = self.largest();
         // A test may be meant to.
-        let panics: Option<String> =
-            (run.record.tally.panics != 0 && self.identity.tests.is_empty() && !self.has_failed)
-                .then(|| {
-                    format!(
-                        "The run had {}, so it may not have done all its work.",
-                        plural(run.record.tally.panics as usize, "panic")
-                    )
-                });
+        let panics: Option<String> = Some(run.record.tally.panics as usize)
+            .filter(|&count| count != 0 && self.identity.tests.is_empty() && !self.has_failed)
+            .map(|count| plural(count, "panic"))
+            .map(|count| format!("The run had {count}, so it may not have done all its work."));
         // Otherwise a program that does not scale would be given no reason.
         let masked = (run.gainless.iter())
             .filter(|_| run.findings.is_empty())
@@ -124,7 +120,7 @@ impl Study<'_> {
             let cells = [run.usage.cpus.to_string(), duration(run.record.time)].into_iter();
             table.push(cells.chain(run.units.map(|it| it.to_string())).chain([
                 format!("{speed_up:.2}"),
-                format!("{:.1}", run.usage.of(Doing::Working)),
+                format!("{:.1}", run.usage.of(Activity::Working)),
                 finding.to_owned(),
             ]));
         }
@@ -136,13 +132,10 @@ impl Study<'_> {
     }
 
     pub(super) fn heading(&self) -> String {
-        let run: &Run = self.largest();
+        let (run, command): (&Run, String) = (self.largest(), self.identity.command.join(" "));
         format!(
             "Simulated `{}` on {} of machine {}{}. It ran {}{}.",
-            self.identity
-                .command
-                .join(" ")
-                .replace(char::is_control, " "),
+            command.replace(char::is_control, " "),
             plural(run.usage.cpus, "CPU"),
             self.machine.name(),
             match self.settings.seed {
@@ -198,9 +191,9 @@ impl Study<'_> {
             "breakdown": run.breakdown.sites_json(),
             "false_sharing": run.breakdown.false_sharing_json(),
         });
-        baseline
-            .into_iter()
-            .for_each(|baseline| document["baseline"] = baseline);
+        if let Some(baseline) = baseline {
+            document["baseline"] = baseline;
+        }
         output::json(&document)
     }
 

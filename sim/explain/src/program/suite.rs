@@ -6,14 +6,14 @@ use lock_harness::verdict::plural;
 use serde_json::{Value, json};
 use sim_exec::{Searched, Settings};
 
-use super::hunt::{Hunt, limits};
+use super::search::{SearchReport, limits};
 use crate::telling::ns;
 
 pub struct Suite<'a> {
     pub settings: &'a Settings,
     /// Of all its tests, of which the last may not have been reached.
     pub count: usize,
-    pub hunts: Vec<Hunt<'a>>,
+    pub reports: Vec<SearchReport>,
 }
 
 fn has_failed(searched: &Searched) -> bool {
@@ -21,11 +21,12 @@ fn has_failed(searched: &Searched) -> bool {
 }
 
 impl Suite<'_> {
+    fn searches(&self) -> impl Iterator<Item = &Searched> {
+        self.reports.iter().map(|it| &it.searched)
+    }
+
     fn count_of(&self, is_meant: fn(&Searched) -> bool) -> usize {
-        self.hunts
-            .iter()
-            .filter(|it| is_meant(&it.searched))
-            .count()
+        self.searches().filter(|it| is_meant(it)).count()
     }
 
     pub fn has_failed(&self) -> bool {
@@ -38,11 +39,11 @@ impl Suite<'_> {
 
     pub fn text(&self) -> String {
         let table: Table = Table::by(
-            &self.hunts,
+            &self.reports,
             &[
-                ("test", |hunt| hunt.name.clone()),
-                ("schedules", |hunt| hunt.searched.schedules.to_string()),
-                ("result", |hunt| hunt.result()),
+                ("test", |report| report.name.clone()),
+                ("schedules", |report| report.searched.schedules.to_string()),
+                ("result", |report| report.result()),
             ],
         );
         let failed: usize = self.count_of(has_failed);
@@ -51,10 +52,10 @@ impl Suite<'_> {
         let mut text: String = format!(
             "{}\nOf {}: {failed} failed, {} had no failure, and {unsearched} could not be searched.",
             table.text(),
-            plural(self.hunts.len(), "test"),
-            self.hunts.len() - failed - unsearched,
+            plural(self.reports.len(), "test"),
+            self.reports.len() - failed - unsearched,
         );
-        if let left @ 1.. = self.count - self.hunts.len() {
+        if let left @ 1.. = self.count - self.reports.len() {
             text += &format!(" That leaves {}", plural(left, "test"));
             text += if self.was_interrupted() {
                 "."
@@ -63,19 +64,17 @@ impl Suite<'_> {
             };
         }
         text += &format!("\n{}\n", limits(self.settings));
-        for hunt in &self.hunts {
-            text.extend(
-                (hunt.replay.iter())
-                    .map(|it| format!("\nTo run {} again as it failed:\n  {it}\n", hunt.name)),
-            );
+        for SearchReport { name, replay, .. } in &self.reports {
+            if let Some(replay) = replay {
+                text += &format!("\nTo run {name} again as it failed:\n  {replay}\n");
+            }
         }
         text
     }
 
     /// At its top it reads as one search.
     pub fn json(&self) -> String {
-        let searches = || self.hunts.iter().map(|it| &it.searched);
-        let tests: Vec<Value> = self.hunts.iter().map(Hunt::json).collect();
+        let tests: Vec<Value> = self.reports.iter().map(SearchReport::json).collect();
         output::json(&json!({
             "configuration": {
                 "cpus": self.settings.cpus,
@@ -83,9 +82,9 @@ impl Suite<'_> {
                 "time_limit_ns": self.settings.time_limit.map(ns),
                 "max_delay_ns": self.settings.max_delay.map(ns),
             },
-            "schedules": searches().map(|it| it.schedules).sum::<u64>(),
+            "schedules": self.searches().map(|it| it.schedules).sum::<u64>(),
             "interrupted": self.was_interrupted(),
-            "expected_panics": Vec::from_iter(searches().flat_map(|it| &it.expected_panics)),
+            "expected_panics": Vec::from_iter(self.searches().flat_map(|it| &it.expected_panics)),
             "failure": tests.iter().map(|it| &it["failure"]).find(|it| !it.is_null()),
             "tests": tests,
         }))

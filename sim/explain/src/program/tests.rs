@@ -93,14 +93,9 @@ fn record(rows: &[&str]) -> Record {
             function: letter.to_string().leak(),
             owner: Owner::User,
         };
-        record.symbols.frames.insert(
-            letter as u32,
-            Frame {
-                caller: 0,
-                place: letter as u32,
-            },
-        );
-        record.symbols.places.insert(letter as u32, vec![call]);
+        let (caller, place) = (0, letter as u32);
+        record.symbols.frames.insert(place, Frame { caller, place });
+        record.symbols.places.insert(place, vec![call]);
     }
     record.transfers.sites = vec![(
         Site {
@@ -136,11 +131,7 @@ fn run(record: Record) -> Run {
 }
 
 fn kinds(record: Record) -> Vec<&'static str> {
-    run(record)
-        .findings
-        .iter()
-        .map(|it| it.kind.title())
-        .collect()
+    Vec::from_iter(run(record).findings.iter().map(|it| it.kind.title()))
 }
 
 #[test]
@@ -252,12 +243,8 @@ fn the_verdict_goes_by_the_useful_cpus() {
 
 #[test]
 fn a_speed_up_overrules_busy_cpus() {
-    let busy = |cpus| {
-        Run::of(
-            record(&["1111", "wwww", "wwww", "wwww", "wwww"]),
-            &settings(cpus),
-        )
-    };
+    let rows = ["1111", "wwww", "wwww", "wwww", "wwww"];
+    let busy = |cpus| Run::of(record(&rows), &settings(cpus));
     assert!(verdict(vec![busy(1), busy(4)]).contains("does not scale"));
 }
 

@@ -10,7 +10,7 @@ use sim_model::time::Time;
 use super::evidence::Evidence;
 use super::path::samples;
 use super::threads::name_of;
-use super::usage::Doing;
+use super::usage::Activity;
 use crate::report::timeline::Timeline as Picture;
 use crate::telling::{duration, ns};
 
@@ -22,7 +22,7 @@ const COLUMNS: usize = 480;
 struct Span {
     first: usize,
     count: usize,
-    doing: Doing,
+    activity: Activity,
     source: Option<Source>,
 }
 
@@ -32,10 +32,10 @@ struct Lane {
 }
 
 impl Lane {
-    fn doing_at(&self, moment: usize) -> Option<Doing> {
+    fn activity_at(&self, moment: usize) -> Option<Activity> {
         let index: usize = (self.spans).partition_point(|it| it.first + it.count <= moment);
         let span: &Span = self.spans.get(index)?;
-        (span.first <= moment).then_some(span.doing)
+        (span.first <= moment).then_some(span.activity)
     }
 }
 
@@ -46,17 +46,17 @@ pub(super) struct Timeline {
 }
 
 /// From Paul Tol's palettes.
-fn colour(doing: Doing) -> &'static str {
-    match doing {
-        Doing::Working => "#009988",
-        Doing::Spinning => "#ddcc77",
-        Doing::Line => "#ee7733",
-        Doing::Lock => "#cc3311",
-        Doing::Kernel => "#aa4499",
-        Doing::Scheduling => "#332288",
-        Doing::Slowed => "#999933",
-        Doing::Preempted => "#33bbee",
-        Doing::Waiting => "#dde3ea",
+fn colour(activity: Activity) -> &'static str {
+    match activity {
+        Activity::Working => "#009988",
+        Activity::Spinning => "#ddcc77",
+        Activity::Line => "#ee7733",
+        Activity::Lock => "#cc3311",
+        Activity::Kernel => "#aa4499",
+        Activity::Scheduling => "#332288",
+        Activity::Slowed => "#999933",
+        Activity::Preempted => "#33bbee",
+        Activity::Waiting => "#dde3ea",
     }
 }
 
@@ -65,14 +65,16 @@ impl Evidence<'_> {
         let lane = |(thread, life): (usize, &Life)| {
             let mut spans: Vec<Span> = Vec::new();
             for (first, sample) in samples(life) {
-                let (doing, source): (Doing, Option<Source>) =
-                    (self.doing(sample), self.sources(sample.stack).0);
+                let (activity, source): (Activity, Option<Source>) =
+                    (self.activity(sample), self.sources(sample.stack).0);
                 match spans.last_mut() {
-                    Some(last) if (last.doing, last.source) == (doing, source) => last.count += 1,
+                    Some(last) if (last.activity, last.source) == (activity, source) => {
+                        last.count += 1
+                    }
                     _ => spans.push(Span {
                         first,
                         count: 1,
-                        doing,
+                        activity,
                         source,
                     }),
                 }
@@ -100,7 +102,7 @@ impl Timeline {
                     (micros(span.first), micros(span.first + span.count));
                 events.push(json!({
                     "ph": "X",
-                    "name": span.doing.name(),
+                    "name": span.activity.name(),
                     "pid": 1,
                     "tid": lane,
                     "ts": start,
@@ -122,13 +124,13 @@ impl Timeline {
         let mut picture: Picture = Picture::new(shown.iter().map(|it| it.name.clone()).collect());
         let share = |column: usize| column as f64 / columns as f64;
         for (index, lane) in shown.iter().enumerate() {
-            let at = |column: usize| lane.doing_at(column * moments / columns);
-            let row: Vec<Option<Doing>> = (0..columns).map(at).collect();
+            let at = |column: usize| lane.activity_at(column * moments / columns);
+            let row: Vec<Option<Activity>> = (0..columns).map(at).collect();
             let mut column: usize = 0;
             for run in row.chunk_by(|a, b| a == b) {
-                if let Some(doing) = run[0] {
+                if let Some(activity) = run[0] {
                     let time: Range<f64> = share(column)..share(column + run.len());
-                    picture.bar(index, time, doing.name(), colour(doing));
+                    picture.bar(index, time, activity.name(), colour(activity));
                 }
                 column += run.len();
             }

@@ -8,7 +8,7 @@ use super::findings::Kind;
 
 /// What a thread does, as the verdict and the timeline tell it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Doing {
+pub(super) enum Activity {
     Working,
     Spinning,
     Line,
@@ -20,7 +20,7 @@ pub(super) enum Doing {
     Waiting,
 }
 
-impl Doing {
+impl Activity {
     pub(super) const ALL: [Self; 9] = [
         Self::Working,
         Self::Spinning,
@@ -56,38 +56,34 @@ pub(super) struct Usage {
     pub(super) usable: usize,
     /// Those of them whose threads sleep for a set time, or have nothing to wait for but a timer or input.
     pub(super) resting: f64,
-    means: [f64; Doing::ALL.len()],
+    means: [f64; Activity::ALL.len()],
 }
 
 impl Evidence<'_> {
-    pub(super) fn doing(&self, sample: &Sample) -> Doing {
+    pub(super) fn activity(&self, sample: &Sample) -> Activity {
         match (sample.state, self.blame(sample).map(|it| it.kind)) {
-            _ if self.scheduling.has(sample) => Doing::Scheduling,
-            (State::Slowed(_), _) => Doing::Slowed,
-            (State::Spinning | State::Retrying { .. }, _) => Doing::Spinning,
-            (_, Some(Kind::LockTaken)) => Doing::Lock,
-            (_, Some(_)) => Doing::Line,
-            (State::StartingThread | State::Waking, _) => Doing::Kernel,
-            (State::Preempted, _) => Doing::Preempted,
-            (State::Waiting { .. } | State::Asleep, _) => Doing::Waiting,
-            _ => Doing::Working,
+            _ if self.scheduling.has(sample) => Activity::Scheduling,
+            (State::Slowed(_), _) => Activity::Slowed,
+            (State::Spinning | State::Retrying { .. }, _) => Activity::Spinning,
+            (_, Some(Kind::LockTaken)) => Activity::Lock,
+            (_, Some(_)) => Activity::Line,
+            (State::StartingThread | State::Waking, _) => Activity::Kernel,
+            (State::Preempted, _) => Activity::Preempted,
+            (State::Waiting { .. } | State::Asleep, _) => Activity::Waiting,
+            _ => Activity::Working,
         }
     }
 
     pub(super) fn usage(&self, cpus: usize, usable: usize) -> Usage {
-        let mut means: [f64; Doing::ALL.len()] = [0.0; _];
+        let mut means: [f64; Activity::ALL.len()] = [0.0; _];
         for (moment, threads) in self.path.busy.iter().enumerate() {
-            let mut counts: [usize; Doing::ALL.len()] = [0; _];
-            for sample in threads
-                .iter()
-                .filter_map(|&thread| self.profile.threads[thread].at(moment))
-            {
-                counts[self.doing(sample) as usize] += 1;
+            let mut counts: [usize; Activity::ALL.len()] = [0; _];
+            let lives = threads.iter().map(|&thread| &self.profile.threads[thread]);
+            for sample in lives.filter_map(|life| life.at(moment)) {
+                counts[self.activity(sample) as usize] += 1;
             }
-            (
-                counts[Doing::Preempted as usize],
-                counts[Doing::Waiting as usize],
-            ) = (0, cpus);
+            counts[Activity::Preempted as usize] = 0;
+            counts[Activity::Waiting as usize] = cpus;
             // Where there are more threads than CPUs, the earlier kinds have them.
             let mut left: usize = cpus;
             for (mean, count) in means.iter_mut().zip(counts) {
@@ -112,8 +108,8 @@ impl Evidence<'_> {
 }
 
 impl Usage {
-    pub(super) fn of(&self, doing: Doing) -> f64 {
-        self.means[doing as usize]
+    pub(super) fn of(&self, activity: Activity) -> f64 {
+        self.means[activity as usize]
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -121,22 +117,17 @@ impl Usage {
     }
 
     pub(super) fn text(&self) -> String {
-        let (cpus, working): (f64, f64) = (self.cpus as f64, self.of(Doing::Working));
-        let percent = |doing: &Doing| (100.0 * self.of(*doing) / cpus).round();
-        let mut rest: Vec<Doing> = Doing::ALL[1..]
-            .iter()
-            .copied()
-            .filter(|it| percent(it) >= 1.0)
-            .collect();
+        let (cpus, working): (f64, f64) = (self.cpus as f64, self.of(Activity::Working));
+        let percent = |activity: &Activity| (100.0 * self.of(*activity) / cpus).round();
+        let mut rest: Vec<Activity> = Activity::ALL[1..].to_vec();
+        rest.retain(|it| percent(it) >= 1.0);
         rest.sort_by(|a, b| percent(b).total_cmp(&percent(a)));
-        let rest: Vec<String> = rest
-            .iter()
-            .map(|it| format!("{}% {}", percent(it), it.name()))
-            .collect();
+        let describe = |it: &Activity| format!("{}% {}", percent(it), it.name());
+        let rest: Vec<String> = rest.iter().map(describe).collect();
         let mut text: String = format!(
             "On average {working:.1} of {} did useful work ({}%).",
             plural(self.cpus, "CPU"),
-            percent(&Doing::Working)
+            percent(&Activity::Working)
         );
         if !rest.is_empty() {
             text += &format!("\nThe rest: {}.", rest.join(", "));

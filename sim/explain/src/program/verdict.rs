@@ -5,8 +5,8 @@ use lock_harness::verdict::plural;
 use super::run::Run;
 use super::study::Study;
 use super::thresholds::{GOOD_EFFICIENCY, MAJORITY};
-use super::usage::{Doing, Usage};
-use super::warnings::Unknown;
+use super::usage::{Activity, Usage};
+use super::warnings::Unsimulated;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Scaling {
@@ -32,9 +32,9 @@ impl Study<'_> {
     fn effective_cpus(&self) -> f64 {
         let (first, last): (&Run, &Run) = (&self.runs[0], self.largest());
         match (self.runs.len(), first.usage.cpus) {
-            (1, _) => last.usage.of(Doing::Working),
+            (1, _) => last.usage.of(Activity::Working),
             (_, 1) => last.speed_over(first),
-            _ => last.speed_over(first) * first.usage.of(Doing::Working),
+            _ => last.speed_over(first) * first.usage.of(Activity::Working),
         }
     }
 
@@ -42,11 +42,11 @@ impl Study<'_> {
     pub(super) fn doubt(&self) -> Option<&'static str> {
         let (run, effective): (&Run, f64) = (self.largest(), self.effective_cpus());
         let (usable, time): (usize, f64) = (run.usage.usable, run.record.time as f64);
-        let Unknown {
+        let Unsimulated {
             c_time,
             waits,
             has_threads,
-        } = Unknown::of(&run.record);
+        } = Unsimulated::of(&run.record);
         // The samples may have missed threads that only call C.
         let most: usize = if usable == 1 {
             run.usage.cpus.min(run.record.threads)
@@ -70,7 +70,7 @@ impl Study<'_> {
         {
             Some("it spends much of its time waiting for input or for other processes")
         } else if self.needs_progress_point().is_some()
-            && could_be(effective.max(run.usage.of(Doing::Working)))
+            && could_be(effective.max(run.usage.of(Activity::Working)))
         {
             Some("its runs may not have done the same job")
         } else {

@@ -11,13 +11,13 @@ use crate::telling::duration;
 
 /// What was not simulated, where it is enough to matter. The times are the host's, in the simulator's unit.
 #[derive(Clone, Copy)]
-pub(super) struct Unknown {
+pub(super) struct Unsimulated {
     pub(super) c_time: f64,
     pub(super) waits: f64,
     pub(super) has_threads: bool,
 }
 
-impl Unknown {
+impl Unsimulated {
     pub(super) fn of(record: &Record) -> Self {
         let notable = |real: Duration, least: Duration, simulated: Time| {
             let time: f64 = time_of(real).unwrap_or(Time::MAX) as f64;
@@ -38,7 +38,7 @@ impl Unknown {
 
 /// What keeps most of a run out of the simulation, if anything does.
 pub(super) fn hidden_part(record: &Record) -> Option<&'static str> {
-    let unknown: Unknown = Unknown::of(record);
+    let unknown: Unsimulated = Unsimulated::of(record);
     let is_most = |part: f64, whole: f64| part > MAJORITY * whole;
     if unknown.has_threads {
         Some("C code has threads that are not simulated")
@@ -52,7 +52,7 @@ pub(super) fn hidden_part(record: &Record) -> Option<&'static str> {
 
 pub(super) fn warnings(record: &Record) -> Vec<String> {
     let (unseen, threads): (&Unseen, usize) = (&record.unseen, record.threads);
-    let unknown: Unknown = Unknown::of(record);
+    let unknown: Unsimulated = Unsimulated::of(record);
     let notable = |time: f64| (time > 0.0).then(|| duration(time as Time));
     let mut warnings: Vec<String> = Vec::new();
     if let Some(time) = notable(unknown.c_time) {

@@ -53,20 +53,14 @@ impl Report<'_> {
             [slowest, it.ns_per_acquisition, fastest].map(|ns| 1000.0 / ns)
         };
         let counts = |it: &Outcome| [it.transfers_per_acquisition; 3];
+        let rate: Axis<'_> = Axis::Log("million acquisitions a second");
+        let count: Axis<'_> = Axis::Linear("transfers per acquisition");
         format!(
             "{}\n<div class=\"pair\">{}{}</div>\n<p>Each point is a mean over several orders of the threads, and \
              its bar runs from the slowest order to the fastest. The sections below show one order.</p>\n{}",
             String::from_iter(self.verdict.iter().map(|line| paragraph(line))),
-            self.plot(
-                "Throughput",
-                Axis::Log("million acquisitions a second"),
-                rates
-            ),
-            self.plot(
-                "Line transfers",
-                Axis::Linear("transfers per acquisition"),
-                counts
-            ),
+            self.plot("Throughput", rate, rates),
+            self.plot("Line transfers", count, counts),
             table(&self.results)
         )
     }

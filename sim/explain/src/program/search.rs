@@ -1,5 +1,7 @@
 //! A search of one program's or test's schedules, as text and as JSON.
 
+use std::time::Duration;
+
 use lock_harness::verdict::plural;
 use serde_json::{Value, json};
 use sim_exec::{Failure, Fault, Scene, Searched, Settings};
@@ -7,8 +9,7 @@ use sim_exec::{Failure, Fault, Scene, Searched, Settings};
 use super::story::{sentences, violation};
 use crate::telling::duration;
 
-pub struct Hunt<'a> {
-    pub settings: &'a Settings,
+pub struct SearchReport {
     /// The test's full one.
     pub name: String,
     pub searched: Searched,
@@ -17,11 +18,9 @@ pub struct Hunt<'a> {
     pub is_replay: bool,
 }
 
-impl Hunt<'_> {
-    pub fn text(&self) -> String {
-        let Searched {
-            schedules, time, ..
-        } = self.searched;
+impl SearchReport {
+    pub fn text(&self, settings: &Settings) -> String {
+        let (schedules, time): (u64, Duration) = (self.searched.schedules, self.searched.time);
         let count: String = plural(schedules as usize, "schedule");
         let mut parts: Vec<String> = match &self.searched.failure {
             Some(failure) => self.tell(failure),
@@ -34,7 +33,7 @@ impl Hunt<'_> {
             None if self.searched.has_one_thread => vec![
                 "Not searched: the test passes, but starts no thread. So this shows nothing about races.".to_owned(),
             ],
-            None => vec![format!("No failure in {count}, which took {:.1} s.", time.as_secs_f64()), self.scope()],
+            None => vec![format!("No failure in {count}, which took {:.1} s.", time.as_secs_f64()), self.scope(settings)],
         };
         parts.extend(self.searched.was_serial.then(|| {
             "warning: a run failed only beside another, perhaps at a port, so the rest ran one at a time.".to_owned()
@@ -64,9 +63,9 @@ impl Hunt<'_> {
     }
 
     /// What a search that finds nothing shows.
-    fn scope(&self) -> String {
+    fn scope(&self, settings: &Settings) -> String {
         let mut text: String = match self.searched.had_choices || self.searched.schedules == 1 {
-            true => limits(self.settings),
+            true => limits(settings),
             false => "No thread was ever held up, as no two could run at once. So this shows nothing about races.".to_owned(),
         };
         if let lines @ [first, ..] = &self.searched.expected_panics[..] {
@@ -90,18 +89,14 @@ impl Hunt<'_> {
         parts.extend(
             (failure.violation.iter()).map(|it| violation(it, failure.fault == Fault::DataRace)),
         );
-        let mut size: String = format!(
-            "It takes {}",
-            plural(failure.preemptions as usize, "preemption")
-        );
+        let preemptions: String = plural(failure.preemptions as usize, "preemption");
+        let mut size: String = format!("It takes {preemptions}");
         if failure.first_preemptions > failure.preemptions {
             size += &format!(", shrunk from {}", failure.first_preemptions);
         }
         if failure.stale_reads != 0 {
-            size += &format!(
-                ", and {}",
-                plural(failure.stale_reads as usize, "stale read")
-            );
+            size += ", and ";
+            size += &plural(failure.stale_reads as usize, "stale read");
         }
         let lines = (1..).zip(sentences(&failure.story));
         let story: String = lines
@@ -117,11 +112,7 @@ impl Hunt<'_> {
              another process, the network, or a thread of a C library's."
                 .to_owned()
         }));
-        parts.extend(
-            self.replay
-                .iter()
-                .map(|it| format!("To run exactly this again:\n  {it}")),
-        );
+        parts.extend((self.replay.iter()).map(|it| format!("To run exactly this again:\n  {it}")));
         parts
     }
 
