@@ -10,7 +10,7 @@ mod simulation;
 pub use cli::main;
 pub use lock_harness::catalogue::{Lock, LockFamily, UnknownLock};
 #[cfg(feature = "cli")]
-pub use lock_harness::crew::Level;
+pub use lock_harness::sampling::Level;
 pub use lock_harness::workload::{InvalidWorkload, Workload};
 pub use raw_lock;
 pub use sim_check::{Check, CheckError, Coverage, Fault, Violation};

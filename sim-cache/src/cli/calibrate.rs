@@ -1,12 +1,11 @@
 //! `sim-cache calibrate`.
 
-use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use lock_harness::crew::{self, Level};
 use lock_harness::files::replace;
 use lock_harness::progress::Progress;
+use lock_harness::sampling::Level;
 use lock_harness::workload::whole;
 use sim_machine::{Calibration, Machine};
 
@@ -34,10 +33,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     let Some(path) = &arguments.output else {
         return print(&complete(calibration, duration));
     };
-    replace(path, |file: &mut dyn Write| {
+    Ok(replace(path, |file| {
         file.write_all(complete(calibration, duration).as_bytes())
-    })
-    .map_err(|error: io::Error| Problem::Failed(error.to_string()))
+    })?)
 }
 
 fn complete(mut calibration: Calibration, duration: Duration) -> String {
@@ -46,7 +44,7 @@ fn complete(mut calibration: Calibration, duration: Duration) -> String {
     let bar: Progress = Progress::new(duration.as_millis() as u64, "measuring").ticking();
     let start: Instant = Instant::now();
     // The microbenchmarks run on the first two.
-    let look = |calibration: &Calibration| crew::shortfall(&calibration.cpus()[..2]);
+    let look = |calibration: &Calibration| lock_harness::team::shortfall(&calibration.cpus()[..2]);
     let mut shortfalls: Vec<Option<f64>> = vec![look(&calibration)];
     while start.elapsed() < duration {
         calibration.add_round();

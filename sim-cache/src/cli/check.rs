@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use sim_check::{SCHEDULES, THREADS};
 
 use super::problem::{Problem, print};
-use crate::{Check, CheckError, Coverage, Lock};
+use crate::{Check, Coverage, Lock};
 
 const COLUMNS: [Column; 11] = [
     Column("lock", "lock", 0),
@@ -84,10 +84,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     for lock in arguments.locks() {
         for check in arguments.checks() {
             let start: Instant = Instant::now();
-            let coverage: Coverage = check.run(lock).map_err(|error| match error {
-                CheckError::Invalid(cause) => Problem::Usage(cause),
-                other => Problem::Failed(other.to_string()),
-            })?;
+            let coverage: Coverage =
+                (check.run(lock)).map_err(|error| Problem::Failed(error.to_string()))?;
             tracing::info!(%lock, steps = coverage.steps, host_time = ?start.elapsed(), "passed");
             rows.push(Row {
                 lock: match arguments.format {

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use sim_seam::Setup;
 
 use super::problem::{Problem, print};
-use super::run::{self, Job, Scene, WORKLOAD, single};
+use super::run::{self, Job, SetupFlags, WORKLOAD, single};
 use super::verdict::warnings;
 use crate::{Explanation, Lock, Machine, Outcome, Workload};
 
@@ -31,22 +31,22 @@ pub(super) struct Arguments {
     report: Option<PathBuf>,
 
     #[command(flatten)]
-    scene: Scene,
+    setup: SetupFlags,
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
-    let machine: Machine = arguments.scene.machine.load()?;
+    let machine: Machine = arguments.setup.machine.load()?;
     let lock: Lock = arguments.lock;
-    let workload: Workload = single(&arguments.scene.workload, WORKLOAD, machine.cpus().min(3))?;
+    let workload: Workload = single(&arguments.setup.workload, WORKLOAD, machine.cpus().min(3))?;
     let job = |threads: usize| {
         let mut workload: Workload = workload;
         workload.threads = threads;
-        (lock, arguments.scene.simulation(&machine, workload))
+        (lock, arguments.setup.on(&machine, workload))
     };
     let simulation: Setup<'_> = job(workload.threads).1;
     simulation.validate()?;
     if let Some(path) = &arguments.report {
-        arguments.scene.machine.check_outputs(&[path], &[])?;
+        arguments.setup.machine.check_outputs(&[path], &[])?;
         let powers = (0..).map(|power| 1 << power);
         let fewer = powers.take_while(|&threads| threads < workload.threads);
         let jobs: Vec<Job<'_>> = fewer.chain([workload.threads]).map(job).collect();
@@ -59,13 +59,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     let sites: Vec<Value> = explanation.breakdown.sites_json();
     print(&match arguments.format {
         Format::Table => {
-            let mut text: String = format!("{}\n{explanation}", run::heading(&simulation, false));
-            text.extend(
-                warnings(&[simulation], outcomes, rust_name)
-                    .into_iter()
-                    .map(|it| it + "\n"),
-            );
-            text
+            let warnings = warnings(&[simulation], outcomes, rust_name).into_iter();
+            let warnings: String = warnings.map(|it| it + "\n").collect();
+            run::heading(&simulation, false) + &format!("\n{explanation}{warnings}")
         }
         Format::Csv => render(Format::Csv, &(), &[], &sites),
         Format::Json => output::json(&json!({

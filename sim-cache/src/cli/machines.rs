@@ -50,18 +50,9 @@ impl MachineFlags {
 /// A line that says what was guessed of `machine`, if anything was.
 pub(super) fn guess(machine: &Machine) -> String {
     let [sockets, _, cores]: [usize; 3] = machine.system().topology.counts();
-    let reading = |count: usize| {
-        format!(
-            "{} of {}",
-            plural(count, "socket"),
-            plural(cores / count, "core")
-        )
-    };
-    let others: Vec<String> = machine
-        .other_socket_counts()
-        .into_iter()
-        .map(reading)
-        .collect();
+    let reading = |count: usize| plural(count, "socket") + " of " + &plural(cores / count, "core");
+    let others = machine.other_socket_counts().into_iter();
+    let others: Vec<String> = others.map(reading).collect();
     let guess: String = format!("A guess from its latencies gives it {}", reading(sockets));
     match (machine.has_guessed_sockets, others.is_empty()) {
         (false, _) => String::new(),

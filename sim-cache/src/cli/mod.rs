@@ -84,10 +84,7 @@ pub fn main() -> ExitCode {
     let result: Result<(), Problem> = match cli.command {
         None => run::run(&run::Arguments::default()),
         Some(Command::Run(arguments)) => run::run(&arguments),
-        Some(Command::Exec(arguments)) => match exec::run(&arguments) {
-            Ok(code) => return code,
-            Err(problem) => Err(problem),
-        },
+        Some(Command::Exec(arguments)) => exec::run(&arguments),
         Some(Command::Calibrate(arguments)) => calibrate::run(&arguments),
         Some(Command::Check(arguments)) => check::run(&arguments),
         Some(Command::Explain(arguments)) => explain::run(&arguments),
@@ -98,10 +95,12 @@ pub fn main() -> ExitCode {
     let Err(problem) = result else {
         return ExitCode::SUCCESS;
     };
-    anstream::eprintln!("error: {problem}");
-    ExitCode::from(match problem {
+    let code: u8 = match problem {
+        Problem::Exit(code) => return code.into(),
         Problem::Usage(_) => 2,
         Problem::Failed(_) => 1,
         Problem::Interrupted(signal) => 128 + signal,
-    })
+    };
+    anstream::eprintln!("error: {problem}");
+    code.into()
 }

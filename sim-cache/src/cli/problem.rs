@@ -16,6 +16,9 @@ pub(crate) enum Problem {
     /// With the signal's number.
     #[error("the command was interrupted")]
     Interrupted(u8),
+    /// The command has said all that there is to say, and ends with this code.
+    #[error("exit code {0}")]
+    Exit(u8),
 }
 
 impl From<InvalidWorkload> for Problem {

@@ -76,12 +76,12 @@ pub(super) struct Arguments {
     report: Option<PathBuf>,
 
     #[command(flatten)]
-    scene: Scene,
+    setup: SetupFlags,
 }
 
 /// The flags that say what is simulated, and on what.
 #[derive(clap::Args, Default)]
-pub(super) struct Scene {
+pub(super) struct SetupFlags {
     #[command(flatten)]
     pub(super) workload: WorkloadFlags,
 
@@ -94,8 +94,8 @@ pub(super) struct Scene {
     cpus: Option<usize>,
 }
 
-impl Scene {
-    pub(super) fn simulation<'a>(&self, machine: &'a Machine, workload: Workload) -> Setup<'a> {
+impl SetupFlags {
+    pub(super) fn on<'a>(&self, machine: &'a Machine, workload: Workload) -> Setup<'a> {
         Setup {
             cpus: self.cpus,
             placement: self.machine.placement,
@@ -136,31 +136,29 @@ pub(super) fn configuration(simulation: &Setup<'_>, lock: Value) -> Value {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
-    let machine: Machine = arguments.scene.machine.load()?;
-    let (locks, flags): (Vec<Lock>, &WorkloadFlags) = (
-        Locks::or(&arguments.lock, &LOCKS),
-        &arguments.scene.workload,
-    );
+    let machine: Machine = arguments.setup.machine.load()?;
+    let locks: Vec<Lock> = Locks::or(&arguments.lock, &LOCKS);
+    let flags: &WorkloadFlags = &arguments.setup.workload;
     if let Some(path) = &arguments.report {
         if flags.sweeps_work() {
             let cause: &str = "a report plots threads, so it takes one amount of work";
             return Err(Problem::Usage(cause.to_owned()));
         }
-        arguments.scene.machine.check_outputs(&[path], &[])?;
+        arguments.setup.machine.check_outputs(&[path], &[])?;
     }
-    let fitting: &[usize] = &THREADS[..THREADS
-        .partition_point(|&count| count <= machine.cpus() || arguments.scene.cpus.is_some())];
-    let workloads: Vec<Workload> = arguments.scene.workload.sweep(WORKLOAD, fitting)?;
+    let fits = |&count: &usize| count <= machine.cpus() || arguments.setup.cpus.is_some();
+    let fitting: &[usize] = &THREADS[..THREADS.partition_point(fits)];
+    let workloads: Vec<Workload> = flags.sweep(WORKLOAD, fitting)?;
 
     let mut jobs: Vec<Job<'_>> = Vec::new();
     for &lock in &locks {
         for &workload in &workloads {
-            let simulation: Setup<'_> = arguments.scene.simulation(&machine, workload);
+            let simulation: Setup<'_> = arguments.setup.on(&machine, workload);
             simulation.validate()?;
             jobs.push((lock, simulation));
         }
     }
-    let outcomes: Vec<Outcome> = in_batches(&jobs, |job| simulate(job, arguments.orders))?;
+    let outcomes: Vec<Outcome> = sweep_within_memory(&jobs, |job| simulate(job, arguments.orders))?;
     if let Some(path) = &arguments.report {
         report(path, &jobs, &outcomes)?;
     }
@@ -199,17 +197,17 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     }
 }
 
-/// A sweep whose simulated threads have stacks that fit in 2 GB, however many cores the host has.
-fn in_batches<T: Send>(
+/// A sweep runs a job on each of the host's cores, and each simulated thread has a stack. So large jobs go a few
+/// at a time, which keeps the stacks within 2 GB however many cores there are.
+fn sweep_within_memory<T: Send>(
     jobs: &[Job<'_>],
     work: impl Fn(&Job<'_>) -> Result<T, Problem> + Sync,
 ) -> Result<Vec<T>, Problem> {
-    const MOST_THREADS_AT_ONCE: usize = 16_384;
-    let threads: usize = jobs
-        .iter()
-        .fold(1, |most, job| job.1.workload.threads.max(most));
+    const STACKS_AT_ONCE: usize = 16_384;
+    let most_threads: Option<usize> = jobs.iter().map(|job| job.1.workload.threads).max();
+    let jobs_at_once: usize = STACKS_AT_ONCE.div_ceil(most_threads.unwrap_or(1));
     let mut results: Vec<T> = Vec::new();
-    for batch in jobs.chunks(MOST_THREADS_AT_ONCE.div_ceil(threads)) {
+    for batch in jobs.chunks(jobs_at_once) {
         results.extend(sweep(batch, &work)?);
     }
     Ok(results)
@@ -251,7 +249,7 @@ pub(super) fn report(path: &Path, jobs: &[Job<'_>], outcomes: &[Outcome]) -> Res
         setup,
         workload: &describe_sharing(&setup, false),
         verdict: &verdict::lines(&simulations, outcomes, false),
-        runs: &in_batches(jobs, explain)?,
+        runs: &sweep_within_memory(jobs, explain)?,
         outcomes,
         results: table(setup.machine, outcomes, false),
     };
@@ -312,10 +310,8 @@ fn table(machine: &Machine, outcomes: &[Outcome], shows_work: bool) -> Table {
     });
     let row = |outcome: &Outcome| {
         let mut row: Value = json!(outcome);
-        let (low, high): (f64, f64) = (
-            outcome.ns_per_acquisition_low,
-            outcome.ns_per_acquisition_high,
-        );
+        let low: f64 = outcome.ns_per_acquisition_low;
+        let high: f64 = outcome.ns_per_acquisition_high;
         row["lock"] = rust_name(outcome.lock).into();
         row["spread"] = json!((outcome.orders > 1).then(|| format!("{low:.0}–{high:.0}")));
         row

@@ -1,5 +1,7 @@
 //! Which lock won where, and what to distrust. docs/simulated-against-measured.md has the evidence.
 
+use std::collections::BTreeSet;
+
 use lock_harness::catalogue::rust_name;
 use lock_harness::verdict::{Entry, winners};
 use sim_seam::Setup;
@@ -29,11 +31,8 @@ pub(super) fn lines(
         starved: outcome.starved_threads,
     };
     let entries: Vec<Entry> = simulations.iter().zip(outcomes).map(entry).collect();
-    [
-        winners(&entries),
-        warnings(simulations, outcomes, rust_name),
-    ]
-    .concat()
+    let warnings: Vec<String> = warnings(simulations, outcomes, rust_name);
+    [winners(&entries), warnings].concat()
 }
 
 /// Where the model is known to be poor. `name` says what to call a lock, given its short name.
@@ -46,13 +45,8 @@ pub(super) fn warnings(
     let is_nearly_empty =
         |it: &Setup<'_>| it.workload.inside_ns + it.workload.outside_ns < LEAST_WORK_NS;
     let has_siblings = |it: &Setup<'_>| {
-        let mut cores: Vec<usize> = it
-            .cpus()
-            .iter()
-            .map(|&cpu| it.machine.system().topology.place(cpu).core)
-            .collect();
-        cores.sort_unstable();
-        cores.windows(2).any(|pair| pair[0] == pair[1])
+        let core_of = |cpu: usize| it.machine.system().topology.place(cpu).core;
+        BTreeSet::from_iter(it.cpus().into_iter().map(core_of)).len() < it.cpus().len()
     };
     let is_spread = |it: &&Outcome| it.ns_per_acquisition_high > 1.25 * it.ns_per_acquisition_low;
     let widest: Option<&Outcome> = outcomes

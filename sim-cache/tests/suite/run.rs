@@ -58,7 +58,7 @@ fn csv_and_the_table_have_a_row_for_each_result() {
 #[test]
 fn people_get_a_lock_s_rust_name_and_programs_its_short_one() {
     for command in [
-        "run --acquisitions 50",
+        "run --acquisitions 50 --orders 2",
         "explain --acquisitions 50",
         "check --schedules 5",
     ] {
@@ -128,9 +128,10 @@ fn nonsense_is_named_with_what_is_allowed() {
 
 #[test]
 fn the_default_sweep_fits_the_machine() {
-    let csv = stdout(
-        "run --lock clh --acquisitions 20 --machine tests/fixtures/machine-v1.toml --format csv",
-    );
+    let command = "run --lock clh --acquisitions 20 --orders 1 --format csv";
+    let csv = stdout(&format!(
+        "{command} --machine tests/fixtures/machine-v1.toml"
+    ));
     assert!(csv.lines().last().unwrap().starts_with("clh,8,"), "{csv}");
 }
 
@@ -170,8 +171,8 @@ fn calibrate_writes_a_machine_that_runs() {
 
 #[test]
 fn threads_may_outnumber_the_cpus_only_with_the_flag() {
-    for command in ["run --lock mcs-park", "explain --lock mcs-park"] {
-        let command = format!("{command} --machine apple-m1-pro --threads 9 --acquisitions 500");
+    for command in ["run --lock mcs-park --orders 1", "explain --lock mcs-park"] {
+        let command = format!("{command} --machine apple-m1-pro --threads 9 --acquisitions 50");
         let refusal = sim_cache(&command);
         assert!(
             String::from_utf8_lossy(&refusal.stderr).contains("--cpus"),
@@ -207,8 +208,8 @@ fn a_lock_that_starves_threads_does_not_win() {
 
 #[test]
 fn empty_sections_come_with_a_warning_and_only_when_contended() {
-    let warns =
-        |flags| stdout(&format!("run --lock mcs {flags}")).contains("Distrust contended times");
+    let command = "run --lock mcs --acquisitions 20 --orders 1";
+    let warns = |flags| stdout(&format!("{command} {flags}")).contains("Distrust contended times");
     assert!(warns("--threads 2 --inside-ns 0 --outside-ns 0"));
     assert!(!warns("--threads 1 --inside-ns 0 --outside-ns 0"));
     assert!(!warns("--threads 2"));
@@ -216,7 +217,7 @@ fn empty_sections_come_with_a_warning_and_only_when_contended() {
 
 #[test]
 fn flags_alone_mean_run_and_lists_are_swept() {
-    let flags = "--lock mcs --threads 1,2 --inside-ns 5,50 --acquisitions 100";
+    let flags = "--lock mcs --threads 1,2 --inside-ns 5,50 --acquisitions 10 --orders 1";
     assert_eq!(column(flags, "inside_ns"), [5.0, 5.0, 50.0, 50.0]);
     assert_eq!(column(flags, "threads"), [1.0, 2.0, 1.0, 2.0]);
     let all = column("-v --lock all --threads 1 --acquisitions 10", "threads");

@@ -1,6 +1,7 @@
 //! How the simulated locks behave as threads, machines and workloads change.
 
 use sim_cache::{Lock, Machine, Outcome, Placement, Simulation, Workload};
+use sim_seam::Setup;
 
 fn workload(threads: usize) -> Workload {
     let mut workload = Workload::new(threads).with_work(20, 100);
@@ -73,10 +74,9 @@ fn ttas_leads_mcs_with_few_threads_and_trails_it_with_many() {
 fn crossing_a_socket_costs() {
     let machine = Machine::preset("xeon-gold-6242-2s").unwrap();
     let run = |threads, placement| {
-        Simulation::new(&machine, workload(threads))
-            .placed(placement)
-            .run(Lock::Mcs)
-            .unwrap()
+        let mut setup = Setup::new(&machine, workload(threads));
+        setup.placement = placement;
+        setup.run(Lock::Mcs).unwrap()
     };
     let within = run(16, Placement::Numbered);
     assert_eq!(within.cross_socket_transfers_per_acquisition, 0.0);
@@ -104,12 +104,8 @@ fn a_seed_decides_the_result_whatever_the_host_allocator_does() {
     for &lock in Lock::ALL {
         let first = run(lock, workload);
         let _litter: Vec<_> = (1..200).map(|size| vec![1_u8; 24 * size]).collect();
-        assert_eq!(
-            std::thread::spawn(move || run(lock, workload))
-                .join()
-                .unwrap(),
-            first
-        );
+        let elsewhere = std::thread::spawn(move || run(lock, workload));
+        assert_eq!(elsewhere.join().unwrap(), first);
         let mut reseeded = workload;
         reseeded.seed += 1;
         assert_ne!(run(lock, reseeded), first);
@@ -224,30 +220,26 @@ fn a_shielded_empty_section_is_rarely_interrupted() {
 #[test]
 fn with_too_few_cpus_a_spinning_queue_collapses_and_sleeping_locks_do_not() {
     let machine = Machine::default();
-    let workload = Workload::new(8).with_work(4000, 4000);
-    let time = |lock| {
-        let outcome = Simulation::new(&machine, workload)
-            .on_cpus(2)
-            .run(lock)
-            .unwrap();
-        outcome.ns_per_acquisition
-    };
+    let mut setup = Setup::new(&machine, Workload::new(8).with_work(4000, 4000));
+    setup.cpus = Some(2);
+    let time = |lock| setup.run(lock).unwrap().ns_per_acquisition;
     assert!(time(Lock::Mcs) > 100_000.0);
     for lock in [Lock::QspinlockSteal, Lock::McsPark] {
         assert!(time(lock) < 20_000.0, "{lock}");
     }
 }
 
-fn on_two_sockets(lock: Lock, threads: usize) -> Outcome {
+fn on_two_sockets(lock: Lock, threads: usize, acquisitions: u64) -> Outcome {
     let mut workload = workload(threads);
-    workload.acquisitions = Some(20_000);
+    workload.acquisitions = Some(acquisitions);
     run_on("xeon-gold-6242-2s", lock, workload)
 }
 
 #[test]
 fn the_default_mutex_and_writers_keep_their_pace_on_many_cores() {
     for (lock, slowdown) in [(Lock::QspinlockSteal, 1.25), (Lock::QspinlockRw, 2.0)] {
-        let [alone, crowd] = [1, 64].map(|threads| on_two_sockets(lock, threads));
+        let alone = on_two_sockets(lock, 1, 400);
+        let crowd = on_two_sockets(lock, 64, 20_000);
         let limit = slowdown * alone.ns_per_acquisition;
         assert!(crowd.ns_per_acquisition < limit, "{crowd:?}");
         assert!(crowd.wait_max_ns < 5e6, "{crowd:?}");
@@ -275,7 +267,9 @@ fn fifo_mutexes_keep_spinning_in_a_long_queue() {
         (Lock::ClhPark, Lock::Clh),
         (Lock::QspinlockFair, Lock::Qspinlock),
     ] {
-        let [sleeping, spinning] = [sleeping, spinning].map(|lock| on_two_sockets(lock, 56));
+        // A spinning queue is steady after a few rounds, but sleeps may set in late.
+        let sleeping = on_two_sockets(sleeping, 56, 20_000);
+        let spinning = on_two_sockets(spinning, 56, 1000);
         assert!(
             sleeping.wait_p99_ns < 3.0 * spinning.wait_p99_ns,
             "{sleeping:?}"

@@ -57,12 +57,7 @@ impl Folder {
 fn a_recording_replays_beside_its_simulation_unless_it_is_cut() {
     let folder = Folder::with(&[]);
     let made = folder.json("record --lock mcs --threads 2 --acquisitions 200 -o t");
-    assert!(
-        made["results"][0]["recorded_ns_per_acquisition"]
-            .as_f64()
-            .unwrap()
-            > 0.0
-    );
+    assert!(made["results"][0]["recorded_ns_per_acquisition"].as_f64() > Some(0.0));
     let replay = folder.json("replay t");
     let total = |name: &str| replay["results"][0][name].as_u64().unwrap();
     let served: u64 = ["hits", "transfers", "memory_fetches", "upgrades"]
@@ -98,7 +93,7 @@ fn a_report_is_self_contained_and_its_machine_s_name_stays_text() {
     let machine = "version = 1\nname = '<script>\"&'\ndescription = '<img>'\ncredit = '<img>'\n\
                    [latency_ns]\nmatrix = [[], [40], [40, 50]]";
     let folder = Folder::with(&[("m.toml", machine)]);
-    for command in ["run --lock mcs,ttas", "explain"] {
+    for command in ["run --lock mcs,ttas --orders 2", "explain"] {
         let command = format!("{command} --machine m.toml --acquisitions 100");
         assert_eq!(
             folder.json(&format!("{command} --report r.html")),

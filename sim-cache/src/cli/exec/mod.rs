@@ -4,9 +4,8 @@ mod outputs;
 mod runs;
 mod schedules;
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 
 use anstream::eprint;
 use lock_harness::workload::whole;
@@ -20,7 +19,7 @@ use super::problem::Problem;
 use super::times::time;
 use crate::Machine;
 use outputs::{OutputFlags, read_baseline};
-use runs::{Plan, Stop};
+use runs::Plan;
 use schedules::{SearchFlags, USUAL_CPUS};
 
 /// The exit code of a run that is slower than its baseline.
@@ -126,18 +125,14 @@ impl Arguments {
         let words = self.arguments.iter().map(Path::new);
         let inputs: Vec<&Path> = words.chain(self.baseline.as_deref()).collect();
         self.machine.check_outputs(&outputs, &inputs)?;
-        let is_source = |path: &&&Path| {
-            path.exists()
-                && path
-                    .extension()
-                    .is_some_and(|it| it == "rs" || it == "toml" || it == "lock")
-        };
-        outputs.iter().find(is_source).map_or(Ok(()), |path| {
-            let path: std::path::Display<'_> = path.display();
-            Err(Problem::Usage(format!(
-                "{path} may be part of the program; choose another name"
-            )))
-        })
+        let is_source = |it: &OsStr| it == "rs" || it == "toml" || it == "lock";
+        match (outputs.iter()).find(|it| it.exists() && it.extension().is_some_and(is_source)) {
+            Some(path) => Err(Problem::Usage(format!(
+                "{} may be part of the program; choose another name",
+                path.display()
+            ))),
+            None => Ok(()),
+        }
     }
 
     fn reruns(&self, rows: usize) -> Reruns {
@@ -170,7 +165,6 @@ impl Arguments {
             cpu_time_limit: None,
             progress_point: self.progress.clone(),
             time_limit: self.time_limit,
-
             removal: None,
             max_delay: self.search.max_delay(),
             suppressions: self.search.suppress.clone(),
@@ -186,7 +180,7 @@ impl Arguments {
     }
 }
 
-pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
+pub(super) fn run(arguments: &Arguments) -> Result<(), Problem> {
     let is_search: bool = arguments.is_search();
     if arguments.target.is_suite() && !is_search {
         let cause: &str = "only a search takes several programs of tests: add --schedules, or name one with --test or --lib";
@@ -227,7 +221,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
         has_baseline: baseline.is_some(),
         undoes_runs: arguments.prepare.is_none(),
     };
-    let ran: Result<(), Stop> = plan.fill(&mut study);
+    let ran: Result<(), Problem> = plan.fill(&mut study);
     let finished: Result<(), sim_exec::Error> = program.finish();
     study.has_failed = ran.is_err();
     let comparison: Option<Comparison> =
@@ -236,13 +230,12 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode, Problem> {
         arguments.outputs.tell(&study, comparison.as_ref())?;
     }
     finished?;
-    match (ran, comparison.map(|it| it.judgement)) {
-        (Err(Stop::Code(code)), _) => Ok(code.into()),
-        (Err(Stop::Problem(problem)), _) => Err(problem),
-        (_, Some(Judgement::OtherJob(cause))) => Err(Problem::Failed(format!(
+    ran?;
+    match comparison.map(|it| it.judgement) {
+        Some(Judgement::OtherJob(cause)) => Err(Problem::Failed(format!(
             "this run cannot be compared with the baseline: {cause}"
         ))),
-        (_, Some(Judgement::Slower)) => Ok(SLOWER.into()),
-        (_, Some(Judgement::NoSlower) | None) => Ok(ExitCode::SUCCESS),
+        Some(Judgement::Slower) => Err(Problem::Exit(SLOWER)),
+        Some(Judgement::NoSlower) | None => Ok(()),
     }
 }

@@ -9,19 +9,6 @@ use sim_explain::program::{Run, Study};
 
 use crate::cli::problem::Problem;
 
-/// Why a study is not whole.
-pub(super) enum Stop {
-    /// The program has failed, with this exit code.
-    Code(u8),
-    Problem(Problem),
-}
-
-impl<E: Into<Problem>> From<E> for Stop {
-    fn from(error: E) -> Self {
-        Self::Problem(error.into())
-    }
-}
-
 pub(super) struct Plan<'a> {
     pub(super) program: &'a Program,
     pub(super) cpus: &'a [usize],
@@ -33,7 +20,7 @@ pub(super) struct Plan<'a> {
 
 impl Plan<'_> {
     /// The study keeps the runs that were made before a stop.
-    pub(super) fn fill(&self, study: &mut Study<'_>) -> Result<(), Stop> {
+    pub(super) fn fill(&self, study: &mut Study<'_>) -> Result<(), Problem> {
         for &cpus in self.cpus {
             self.add_row(study, cpus)?;
         }
@@ -48,30 +35,27 @@ impl Plan<'_> {
         Ok(())
     }
 
+    /// A quiet run is an extra one, which shows nothing if it is interrupted.
     fn run(
         &self,
         study: &Study<'_>,
         settings: Settings,
         is_quiet: bool,
-    ) -> Result<(Outcome, Option<Run>), Stop> {
-        if study
-            .runs
-            .iter()
-            .any(|run| run.record.tally.input_bytes != 0)
-            && io::stdin().is_terminal()
-        {
+    ) -> Result<(Outcome, Option<Run>), Problem> {
+        let has_read: bool = (study.runs.iter()).any(|run| run.record.tally.input_bytes != 0);
+        if has_read && io::stdin().is_terminal() {
             let cause: &str = "the program cannot run again, since it has read from the terminal. Give it its input in a file";
-            return Err(Problem::Failed(cause.to_owned()).into());
+            return Err(Problem::Failed(cause.to_owned()));
         }
         let mut outcome: Outcome = self.program.run(settings.clone(), is_quiet)?;
-        let run: Option<Run> = outcome
-            .record
-            .take()
-            .map(|record| Run::of(record, &settings));
+        if is_quiet && outcome.was_interrupted {
+            return Err(Problem::Exit(outcome.code.max(1)));
+        }
+        let run: Option<Run> = (outcome.record.take()).map(|record| Run::of(record, &settings));
         Ok((outcome, run))
     }
 
-    fn add_row(&self, study: &mut Study<'_>, cpus: usize) -> Result<(), Stop> {
+    fn add_row(&self, study: &mut Study<'_>, cpus: usize) -> Result<(), Problem> {
         if self.cpus.len() > 1 {
             eprintln!("sim-cache: running on {}", plural(cpus, "CPU"));
         }
@@ -89,62 +73,31 @@ impl Plan<'_> {
         {
             return Err(Problem::Usage(format!(
                 "no code of {point} has run. The compiler leaves none of some lines, so try one with a call or an atomic"
-            ))
-            .into());
+            )));
         }
         study.is_timed |= ending == Some(Ending::TimeLimit);
         study.runs.extend(run);
         match (outcome.verdict.failure, ending) {
-            (Some(cause), _) => Err(Problem::Failed(cause).into()),
+            (Some(cause), _) => Err(Problem::Failed(cause)),
             (None, None) => {
                 let cause: String = format!(
                     "there are no results, as the program did not end by `exit` ({})",
                     outcome.status
                 );
                 if outcome.code == 0 {
-                    return Err(Problem::Failed(cause).into());
+                    return Err(Problem::Failed(cause));
                 }
                 eprintln!("sim-cache: {cause}");
-                Err(Stop::Code(outcome.code))
+                Err(Problem::Exit(outcome.code))
             }
             _ if is_whole && !outcome.was_interrupted => Ok(()),
             // A program may end well on Ctrl-C, but has then not done its job.
-            _ => Err(Stop::Code(outcome.code.max(self.has_baseline.into()))),
+            _ => Err(Problem::Exit(outcome.code.max(self.has_baseline.into()))),
         }
-    }
-
-    fn quiet_run(
-        &self,
-        study: &Study<'_>,
-        settings: Settings,
-    ) -> Result<(Outcome, Option<Run>), Stop> {
-        let (outcome, run): (Outcome, Option<Run>) = self.run(study, settings, true)?;
-        match outcome.was_interrupted {
-            true => Err(Stop::Code(outcome.code.max(1))),
-            false => Ok((outcome, run)),
-        }
-    }
-
-    /// Returns `None` if it ends otherwise than `like`.
-    fn experiment(
-        &self,
-        study: &Study<'_>,
-        settings: Settings,
-        like: &Run,
-    ) -> Result<Option<Run>, Stop> {
-        let (outcome, run): (Outcome, Option<Run>) = self.quiet_run(study, settings)?;
-        let run: Option<Run> = run.filter(|run| outcome.code == 0 && run.ends_like(like));
-        if run.is_none() {
-            eprintln!(
-                "sim-cache: that run ended otherwise than the first ({}), so it shows nothing",
-                outcome.status
-            );
-        }
-        Ok(run)
     }
 
     /// Faster clocks would not do: a thread that keeps the time may wait long for a CPU, and timeouts would fire.
-    fn runs_for_a_set_time(&self, study: &Study<'_>) -> Result<bool, Stop> {
+    fn runs_for_a_set_time(&self, study: &Study<'_>) -> Result<bool, Problem> {
         eprintln!(
             "sim-cache: running again with slower clocks, to see whether they decide when it ends"
         );
@@ -155,11 +108,11 @@ impl Plan<'_> {
                 .then_some(3 * study.largest().record.cpu_time),
             ..study.settings.clone()
         };
-        let slower: Option<Run> = self.quiet_run(study, settings)?.1;
+        let slower: Option<Run> = self.run(study, settings, true)?.1;
         Ok(slower.is_some_and(|run| study.works_on_in(&run)))
     }
 
-    fn find_gains(&self, study: &mut Study<'_>) -> Result<(), Stop> {
+    fn find_gains(&self, study: &mut Study<'_>) -> Result<(), Problem> {
         for index in 0..study.largest().findings.len() {
             eprintln!(
                 "sim-cache: running again without the cause of finding {}",
@@ -169,9 +122,14 @@ impl Plan<'_> {
                 removal: Some(study.largest().findings[index].removal.clone()),
                 ..study.settings.clone()
             };
-            let other: Option<Run> = self.experiment(study, settings, study.largest())?;
-            if let Some(run) = study.runs.last_mut() {
-                run.findings[index].gain = other.map(|other| other.speed_over(run));
+            let (outcome, other): (Outcome, Option<Run>) = self.run(study, settings, true)?;
+            let run: &mut Run = study.runs.last_mut().expect("it has a finding");
+            match other.filter(|other| outcome.code == 0 && other.ends_like(run)) {
+                Some(other) => run.findings[index].gain = Some(other.speed_over(run)),
+                None => eprintln!(
+                    "sim-cache: that run ended otherwise than the first ({}), so it shows nothing",
+                    outcome.status
+                ),
             }
         }
         (study.runs.last_mut().into_iter()).for_each(Run::set_aside_findings_that_gain_nothing);

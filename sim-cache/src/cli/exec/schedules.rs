@@ -1,16 +1,14 @@
 //! `sim-cache exec --schedules`.
 
-use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::Path;
-use std::process::ExitCode;
 use std::time::Duration;
 
 use anstream::{eprint, eprintln};
 use lock_harness::files;
 use lock_harness::workload::whole;
-use sim_exec::{Program, Request, Schedule, Searched, Seed, Settings, Test};
-use sim_explain::program::{Hunt, Suite};
+use sim_exec::{Failure, Program, Request, Schedule, Searched, Seed, Settings, Test};
+use sim_explain::program::{SearchReport, Suite};
 use sim_model::time::{NANOSECOND, Time};
 
 use crate::cli::problem::Problem;
@@ -72,7 +70,7 @@ impl SearchFlags {
         program: Program,
         settings: &Settings,
         json: Option<&Path>,
-    ) -> Result<ExitCode, Problem> {
+    ) -> Result<(), Problem> {
         let mut tests: Vec<Test> = program.tests();
         let needs_names: bool = tests.len() > 1;
         if let Some(name) = &self.only {
@@ -89,7 +87,7 @@ impl SearchFlags {
         let mut suite: Suite<'_> = Suite {
             settings,
             count: tests.len(),
-            hunts: Vec::new(),
+            reports: Vec::new(),
         };
         for (index, test) in tests.iter().enumerate() {
             // As `cargo test` does, it finishes the program that has had a failure.
@@ -101,9 +99,17 @@ impl SearchFlags {
             }
             let searched: Searched =
                 program.search(test, settings, self.request(settings, tests.len()));
-            suite
-                .hunts
-                .push(self.tell(test, searched, &suite, needs_names));
+            let name: String = test.full_name();
+            let only: Option<&str> = needs_names.then_some(&name);
+            let failure: Option<&Failure> = searched.failure.as_ref();
+            let report: SearchReport = SearchReport {
+                replay: failure.map(|it| replay_command(&it.schedule, settings.seed, only)),
+                is_replay: self.is_replay(),
+                searched,
+                name,
+            };
+            tell(&report, &suite);
+            suite.reports.push(report);
         }
         let finished: Result<(), sim_exec::Error> = program.finish();
         if tests.len() > 1 {
@@ -113,16 +119,16 @@ impl SearchFlags {
             files::replace(path, |file| file.write_all(suite.json().as_bytes()))?;
         }
         finished?;
-        match &suite.hunts[..] {
+        match &suite.reports[..] {
             [only]
                 if tests.len() == 1
                     && let Some(cause) = &only.searched.refusal =>
             {
                 Err(Problem::Failed(cause.clone()))
             }
-            _ if suite.has_failed() => Ok(ExitCode::FAILURE),
-            _ if suite.was_interrupted() => Ok(INTERRUPTED.into()),
-            _ => Ok(ExitCode::SUCCESS),
+            _ if suite.has_failed() => Err(Problem::Exit(1)),
+            _ if suite.was_interrupted() => Err(Problem::Exit(INTERRUPTED)),
+            _ => Ok(()),
         }
     }
 
@@ -136,62 +142,27 @@ impl SearchFlags {
         };
         self.replay.clone().map_or(search, Request::Replay)
     }
+}
 
-    /// Of several tests it tells only the failures, since a table follows.
-    fn tell<'a>(
-        &self,
-        test: &Test,
-        searched: Searched,
-        suite: &Suite<'a>,
-        needs_names: bool,
-    ) -> Hunt<'a> {
-        let (name, seed): (String, Seed) = (test.full_name(), suite.settings.seed);
-        let replay = |schedule: &Schedule| {
-            replay_command(
-                std::env::args_os(),
-                schedule,
-                seed,
-                needs_names.then_some(&name),
-            )
-        };
-        let hunt: Hunt<'_> = Hunt {
-            settings: suite.settings,
-            replay: searched.failure.as_ref().map(|it| replay(&it.schedule)),
-            is_replay: self.is_replay(),
-            searched,
-            name,
-        };
-        if suite.count > 1 {
-            eprintln!(
-                "sim-cache: test {} of {}, {}: {}",
-                suite.hunts.len() + 1,
-                suite.count,
-                hunt.name,
-                hunt.result()
-            );
-        }
-        if suite.count == 1 || hunt.searched.failure.is_some() {
-            let [output, errors]: &[Vec<u8>; 2] = &hunt.searched.output;
-            // A reader that has gone is no reason to lose the results.
-            _ = (io::stdout().write_all(output)).and_then(|()| io::stdout().flush());
-            _ = io::stderr().write_all(errors);
-            eprint!(
-                "\n{}{}",
-                hunt.text(),
-                if suite.count > 1 { "\n" } else { "" }
-            );
-        }
-        hunt
+/// Of several tests it tells only the failures, since a table follows.
+fn tell(report: &SearchReport, suite: &Suite<'_>) {
+    let (number, count): (usize, usize) = (suite.reports.len() + 1, suite.count);
+    if count > 1 {
+        let (name, result): (&str, String) = (&report.name, report.result());
+        eprintln!("sim-cache: test {number} of {count}, {name}: {result}");
+    }
+    if count == 1 || report.searched.failure.is_some() {
+        let [output, errors]: &[Vec<u8>; 2] = &report.searched.output;
+        // A reader that has gone is no reason to lose the results.
+        _ = (io::stdout().write_all(output)).and_then(|()| io::stdout().flush());
+        _ = io::stderr().write_all(errors);
+        let gap: &str = if count > 1 { "\n" } else { "" };
+        eprint!("\n{}{gap}", report.text(suite.settings));
     }
 }
 
-/// The command of `words`, with the schedule in place of the search, and no file to overwrite.
-fn replay_command(
-    words: impl Iterator<Item = OsString>,
-    schedule: &Schedule,
-    seed: Seed,
-    only: Option<&str>,
-) -> String {
+/// This command, with the schedule in place of the search, and no file to overwrite.
+fn replay_command(schedule: &Schedule, seed: Seed, only: Option<&str>) -> String {
     const DROPPED: [&str; 6] = [
         "--schedules",
         "--replay",
@@ -200,9 +171,8 @@ fn replay_command(
         "--max-time",
         "--only",
     ];
-    let mut words = words
-        .map(|word| word.to_string_lossy().into_owned())
-        .peekable();
+    let words = std::env::args_os().map(|word| word.to_string_lossy().into_owned());
+    let mut words = words.peekable();
     let mut kept: Vec<String> = Vec::new();
     while let Some(word) = words.next_if(|word| word != "--") {
         match word.split_once('=') {
@@ -211,19 +181,14 @@ fn replay_command(
             _ => kept.push(word),
         }
     }
-    kept.extend(
-        only.iter()
-            .flat_map(|name| ["--only", name])
-            .map(str::to_owned),
-    );
+    if let Some(name) = only {
+        kept.extend(["--only".to_owned(), name.to_owned()]);
+    }
     // A numbered seed is in the schedule.
     if let Seed::Fresh { .. } = seed {
         kept.extend(["--seed".to_owned(), seed.to_string()]);
     }
-    kept.extend(
-        ["--replay".to_owned(), schedule.to_string()]
-            .into_iter()
-            .chain(words),
-    );
+    kept.extend(["--replay".to_owned(), schedule.to_string()]);
+    kept.extend(words);
     shell_words::join(kept)
 }

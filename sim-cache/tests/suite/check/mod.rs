@@ -66,14 +66,10 @@ fn fails<F: LockFamily>(fault: Fault) -> String {
     report.replace("mutex0", "mutex").replace("mutex1", "mutex")
 }
 
-fn coverage(lock: Lock) -> Coverage {
-    Check::new().schedules(400).run(lock).unwrap()
-}
-
 #[test]
 fn every_lock_passes_and_the_search_reaches_its_slow_paths() {
     for &lock in Lock::ALL {
-        let coverage = coverage(lock);
+        let coverage = Check::new().schedules(400).run(lock).unwrap();
         let name = lock.name();
         assert_eq!(coverage.schedules, 400);
         assert!(
@@ -104,11 +100,10 @@ fn a_search_is_the_sum_of_its_seeds_in_any_grouping() {
         let check = Check::new().threads(3).seed(seed).schedules(schedules);
         check.run(Lock::QspinlockFair).unwrap().steps
     };
-    assert_eq!(
-        steps(u64::MAX - 99, 1_200),
-        steps(u64::MAX - 99, 100) + steps(0, 1_100)
-    );
-    assert_ne!(steps(0, 100), steps(100, 100));
+    // The whole is a little more than one batch.
+    let (first, rest) = (steps(u64::MAX - 19, 20), steps(0, 990));
+    assert_eq!(steps(u64::MAX - 19, 1_010), first + rest);
+    assert_ne!(steps(0, 20), first);
 }
 
 #[test]

@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use sim_cache::raw_lock::lock_api::RawMutex;
 use sim_cache::raw_lock::{Atomic, Event, Fairness, Platform, Spin};
 use sim_cache::{Check, CheckError, Error, Fault, Machine, Outcome, Simulation, Workload};
+use sim_seam::Setup;
 
 use super::{fails, fixture, passes};
 
@@ -157,11 +158,6 @@ fn simulate<const BUG: u8>(threads: usize) -> Result<Outcome, Error> {
 }
 
 #[test]
-fn a_sound_lock_runs_under_its_own_name() {
-    assert_eq!(simulate::<SOUND>(3).unwrap().lock, "TestAndSet");
-}
-
-#[test]
 fn a_deadlock_says_where_the_threads_wait() {
     let text = simulate::<NEVER_RELEASES>(12).unwrap_err().to_string();
     assert!(text.starts_with("deadlock at "), "{text}");
@@ -175,11 +171,10 @@ fn a_deadlock_says_where_the_threads_wait() {
 #[test]
 fn a_deadlock_is_found_among_threads_that_share_cpus() {
     let machine = Machine::default();
-    let simulation = Simulation::new(&machine, Workload::new(5)).on_cpus(2);
-    let text = simulation
-        .run_custom::<Family<NEVER_RELEASES>>()
-        .unwrap_err()
-        .to_string();
+    let mut setup = Setup::new(&machine, Workload::new(5));
+    setup.cpus = Some(2);
+    let result = setup.observe_custom::<Family<NEVER_RELEASES>>(None);
+    let text = result.unwrap_err().to_string();
     assert!(text.starts_with("deadlock at "), "{text}");
 }
 
@@ -209,7 +204,7 @@ fn two_holders_are_caught() {
 }
 
 #[test]
-fn a_panic_reaches_the_caller_and_the_next_run_works() {
+fn a_panic_reaches_the_caller_and_the_next_lock_runs_under_its_own_name() {
     assert!(std::panic::catch_unwind(|| simulate::<PANICS>(3)).is_err());
-    assert!(simulate::<SOUND>(3).is_ok());
+    assert_eq!(simulate::<SOUND>(3).unwrap().lock, "TestAndSet");
 }
