@@ -69,10 +69,12 @@ macro_rules! for_forms {
     };
     ([all] $($call:tt)+) => { $crate::for_forms!([generic, Signal, RwQueued, RwBiased] $($call)+); };
     // Those that run on any platform.
-    ([generic] $($call:tt)+) => { $crate::for_forms!([fifo, QspinBarging, asymmetric, AsymmetricEager, Combining] $($call)+); };
+    ([generic] $($call:tt)+) => { $crate::for_forms!([fifo, QspinBarging, asymmetric, AsymmetricEager] $($call)+); };
     // Each runs the code of one in `all`, at another pace or on another general lock. So few tests need them.
+    // The guards of `Combining` are those of `QspinBarging`, so it takes one test for each call that it passes on.
     ([variants] $($call:tt)+) => {
         $crate::for_forms!([McsBackoff, McsYield, ClhBackoff, ClhYield, QspinBackoff, QspinYield, AsymmetricOnMcs, AsymmetricOnClh] $($call)+);
+        $crate::for_forms!([Combining] $($call)+);
     };
     // The `Mutex` of each crate that has a `ReentrantMutex`.
     ([defaults] $($call:tt)+) => { $crate::for_forms!([McsPark, ClhPark, QspinBarging, Asymmetric] $($call)+); };
@@ -83,9 +85,7 @@ macro_rules! for_forms {
     ([asymmetric] $($call:tt)+) => { $crate::for_forms!([Asymmetric, AsymmetricFixed] $($call)+); };
     // Those that sleep and have timeouts.
     ([timed] $($call:tt)+) => { $crate::for_forms!([timed_queue, asymmetric, AsymmetricEager] $($call)+); };
-    ([timed_queue] $($call:tt)+) => {
-        $crate::for_forms!([McsPark, ClhPark, QspinFair, QspinBarging, Combining] $($call)+);
-    };
+    ([timed_queue] $($call:tt)+) => { $crate::for_forms!([McsPark, ClhPark, QspinFair, QspinBarging] $($call)+); };
     // The reader-writer locks, which are no mutexes and so are not among `all`.
     ([rw] $($call:tt)+) => { $crate::for_forms!([rw_timed, RwYield, RwRecursiveYield] $($call)+); };
     ([rw_timed] $($call:tt)+) => { $crate::for_forms!([RwPark, RwRecursive, rw_asymmetric] $($call)+); };

@@ -7,6 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "it needs an optimised build")]
 fn a_visitor_loses_no_update() {
     let (mutex, done) = (asymmetric::FixedMutex::new(0), AtomicBool::new(false));
     let add = |_: u64| {

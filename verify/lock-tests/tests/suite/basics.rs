@@ -27,7 +27,7 @@ fn try_lock_and_debug_succeed_only_on_a_free_lock<R: Lock>() {
     elsewhere(|| assert_refuses(Some(mutex.lock())));
 }
 
-test!(queries_and_tries_follow_the_state_and_do_not_wait on Native: all);
+test!(queries_and_tries_follow_the_state_and_do_not_wait on Native: all, Combining);
 fn queries_and_tries_follow_the_state_and_do_not_wait<R: Lock>() {
     let [mutex, bystander] = [const { Mutex::<R, _>::new(()) }; 2];
     let state = |mutex: &Mutex<R, ()>| (mutex.is_locked(), mutex.is_contended());

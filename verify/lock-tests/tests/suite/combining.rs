@@ -1,4 +1,4 @@
-//! Closures on the combining mutex. Its guards are tested with every other form's.
+//! Closures on the combining mutex. Its guards are the default mutex's.
 
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};

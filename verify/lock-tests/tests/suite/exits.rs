@@ -12,7 +12,7 @@ use crate::support::*;
 fn exit_while_holding<R: Lock>(hold_and_exit: fn(&Mutex<R, u32>)) {
     thread_local!(static OWNED: std::cell::OnceCell<Box<dyn std::any::Any>> = const { std::cell::OnceCell::new() });
     let has_exited = |status: std::process::ExitStatus, _: &str| status.code() == Some(42);
-    child::in_child_expecting(has_exited, || {
+    child::in_child_expecting(&has_exited, &|| {
         OWNED.with(|owned| {
             let mutex = owned.get_or_init(|| Box::new(Mutex::<R, u32>::new(0)));
             hold_and_exit(mutex.downcast_ref().unwrap());

@@ -123,18 +123,19 @@ fn one_way_hand_offs_allocate_nothing<R: Lock>() {
 test!(nodes_traded_one_way_level_off on Probe: mcs, clh, asymmetric, AsymmetricOnClh);
 fn nodes_traded_one_way_level_off<R: Lock>() {
     let before = probe::settled_nodes();
-    let (sender, receiver) = mpsc::sync_channel::<Vec<Mutex<R, ()>>>(0);
+    // A closure owns each batch, so that the channel compiles once for all forms.
+    let (sender, receiver) = mpsc::sync_channel::<Box<dyn Fn() -> bool + Send>>(0);
     team(|team| {
         team.spawn(move || {
             for _ in 0..100 {
-                let batch: Vec<_> = (0..50).map(|_| Mutex::new(())).collect();
+                let batch: Vec<_> = (0..50).map(|_| Mutex::<R, _>::new(())).collect();
                 batch.iter().for_each(|mutex| drop(mutex.lock()));
-                sender.send(batch).unwrap();
+                sender.send(Box::new(move || batch[0].is_locked())).unwrap();
             }
         });
         team.spawn(move || {
-            let counts = receiver.iter().map(|batch| {
-                assert!(!batch[0].is_locked());
+            let counts = receiver.iter().map(|is_locked| {
+                assert!(!is_locked());
                 probe::live_nodes() - before
             });
             let peak = counts.max().unwrap();

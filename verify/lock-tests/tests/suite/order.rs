@@ -24,7 +24,7 @@ fn waiters_are_served_as_they_came<R: Lock>() {
     assert_eq!(*served.lock(), [0, 1, 2, 3, 4]);
 }
 
-test!(a_fair_unlock_lets_the_waiter_in_first on Probe: generic);
+test!(a_fair_unlock_lets_the_waiter_in_first on Probe: generic, Combining);
 fn a_fair_unlock_lets_the_waiter_in_first<R: Lock + RawMutexFair>() {
     let served = Mutex::<R, _>::new(false);
     team(|team| {
@@ -150,7 +150,7 @@ pub fn behind_an_impatient_head<'a, G>(
     check();
 }
 
-test!(a_head_that_is_out_of_patience_is_served_next on Probe: QspinBarging, Combining, RwQueued, RwBiased);
+test!(a_head_that_is_out_of_patience_is_served_next on Probe: QspinBarging, RwQueued, RwBiased);
 fn a_head_that_is_out_of_patience_is_served_next<R: Lock>() {
     let served = Mutex::<R, _>::new(Vec::new());
     team(|team| {
@@ -167,7 +167,7 @@ fn a_head_that_is_out_of_patience_is_served_next<R: Lock>() {
 
 test!(
     #[cfg_attr(miri, ignore = "it needs the wall clock")]
-    those_who_pass_a_head_with_no_processor_give_way on Probe<Clocked>: QspinBarging, Combining, RwQueued);
+    those_who_pass_a_head_with_no_processor_give_way on Probe<Clocked>: QspinBarging, RwQueued);
 fn those_who_pass_a_head_with_no_processor_give_way<R: Lock>() {
     let mutex = Mutex::<R, _>::new(false);
     team(|team| {

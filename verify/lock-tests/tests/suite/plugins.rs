@@ -184,7 +184,7 @@ fn excludes_across_copies<R: Lock>(attempt: Attempt<R>) {
     });
 }
 
-test!(two_copies_never_make_two_holders on Native: mcs, qspinlock, Combining, Signal, Asymmetric, AsymmetricFixed, AsymmetricEager, RwQueued, RwBiased);
+test!(two_copies_never_make_two_holders on Native: mcs, qspinlock, Signal, asymmetric, AsymmetricEager, RwQueued, RwBiased);
 fn two_copies_never_make_two_holders<R: Lock>() {
     excludes_across_copies::<R>(|calls, mutex, section| (calls.try_lock)(mutex, section));
 }

@@ -25,11 +25,10 @@ fn the_first_thread_to_lock_is_preferred_and_formatting_does_not_count<R: Asymme
         assert!(!raw(&mutex).is_preferred());
         let lock_first = || {
             assert_eq!(locks_until_preferred(&mutex), Some(1));
-            assert!(!elsewhere(|| (
-                drop(mutex.lock()),
-                raw(&mutex).is_preferred()
-            )
-                .1));
+            elsewhere(|| {
+                drop(mutex.lock());
+                assert!(!raw(&mutex).is_preferred());
+            });
             assert!(raw(&mutex).is_preferred());
         };
         match on_this_thread {

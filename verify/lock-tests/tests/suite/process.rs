@@ -60,7 +60,7 @@ fn a_fresh_lock_works_after_a_fork<R: Lock>() {
 }
 
 test!(#[cfg_attr(raw_lock_portable, ignore = "the portable way to sleep has global locks")]
-    an_awaited_condvar_works_after_a_fork on Native: defaults, QspinFair, Combining, McsSpin, Signal);
+    an_awaited_condvar_works_after_a_fork on Native: defaults, QspinFair, McsSpin, Signal);
 fn an_awaited_condvar_works_after_a_fork<R: Lock>() {
     in_child(|| {
         let (waiting, condvar) = (Mutex::<R, _>::new(0), Condvar::<R>::new());

@@ -37,8 +37,6 @@ fn a_new_thread_does_not_inherit_a_dead_threads_hold<R: Lock>() {
     let mutex = Reentrant::<R, _>::new(());
     elsewhere(|| mem::forget(mutex.lock()));
     for _ in 0..8 {
-        assert!(elsewhere(
-            || !mutex.is_owned_by_current_thread() && mutex.try_lock().is_none()
-        ));
+        elsewhere(|| assert!(!mutex.is_owned_by_current_thread() && mutex.try_lock().is_none()));
     }
 }

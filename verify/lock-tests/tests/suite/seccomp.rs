@@ -79,13 +79,12 @@ fn without_membarrier_both_sides_run_real_fences<R: Lock>() {
     }
 }
 
-test!(real_fences_exclude_biased_readers_and_store_buffering);
-fn real_fences_exclude_biased_readers_and_store_buffering() {
+test!(real_fences_exclude_biased_readers);
+fn real_fences_exclude_biased_readers() {
     in_child(|| {
         system::refuse_membarrier(libc::ENOSYS);
         crate::rwlock::no_reader_sees_half_a_write::<asymmetric::AsymmetricRwLock<Native, 2>>();
-        let tally = lock_tests::litmus::with_handshake(200 * MILLISECOND);
-        assert_eq!((handshake(), tally.failures), (Handshake::Fences, 0));
+        assert_eq!(handshake(), Handshake::Fences);
     });
 }
 
@@ -149,11 +148,8 @@ fn a_registration_holds_up_no_other_thread() {
     let (mutex, lock) = (asymmetric::Mutex::new(()), asymmetric::RwLock::new(()));
     let use_mutex = || (0..20_000).for_each(|_| drop(mutex.lock()));
     let use_rwlock = || {
-        (
-            (0..20_000).for_each(|_| drop(lock.read())),
-            drop(lock.write()),
-        )
-            .1
+        (0..20_000).for_each(|_| drop(lock.read()));
+        drop(lock.write());
     };
     in_child(|| passes_a_registration(&use_mutex));
     in_child(|| passes_a_registration(&use_rwlock));

@@ -91,7 +91,7 @@ fn a_sleeping_lock_never_yields<R: Timed>() {
     assert_eq!(hammer(4, &yields), 0);
 }
 
-test!(a_holder_wakes_all_condvar_waiters_with_one_call_at_its_unlock on Probe: timed_queue);
+test!(a_holder_wakes_all_condvar_waiters_with_one_call_at_its_unlock on Probe: timed_queue, Combining);
 fn a_holder_wakes_all_condvar_waiters_with_one_call_at_its_unlock<R: Lock>() {
     // A guard that another test has forgotten costs MCS and CLH one such chance.
     assert!((0..4).any(|_| wakes_by_notification_and_unlock::<R>() == (0, 1)));

@@ -4,7 +4,7 @@ use raw_lock::Platform;
 
 use crate::support::*;
 
-test!(a_timeout_expires_and_not_early_and_one_in_the_past_is_a_try on Native: timed);
+test!(a_timeout_expires_and_not_early_and_one_in_the_past_is_a_try on Native: timed, Combining);
 fn a_timeout_expires_and_not_early_and_one_in_the_past_is_a_try<R: Timed>() {
     let mutex = Mutex::<R, _>::new(());
     let attempt = |timeout: Duration, is_free: bool| {

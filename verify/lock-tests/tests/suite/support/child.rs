@@ -39,7 +39,8 @@ fn tie_to_parent() {
 }
 
 /// Runs this test again in a new process, where alone `body` is called. A test may do that several times.
-pub fn in_child_expecting(is_expected: impl Fn(ExitStatus, &str) -> bool, body: impl Fn()) {
+/// It is not generic, since well over a hundred tests would each compile their own.
+pub fn in_child_expecting(is_expected: &dyn Fn(ExitStatus, &str) -> bool, body: &dyn Fn()) {
     thread_local!(static CHILDREN: Cell<u32> = const { Cell::new(0) });
     let number = CHILDREN.replace(CHILDREN.get() + 1).to_string();
     if let Ok(own) = env::var(CHILD) {
@@ -59,10 +60,10 @@ pub fn in_child_expecting(is_expected: impl Fn(ExitStatus, &str) -> bool, body: 
 }
 
 pub fn in_child(body: impl Fn()) {
-    in_child_expecting(
-        |status, text| status.success() && text.contains("1 passed"),
-        body,
-    );
+    fn has_passed(status: ExitStatus, text: &str) -> bool {
+        status.success() && text.contains("1 passed")
+    }
+    in_child_expecting(&has_passed, &body);
 }
 
 #[cfg(target_os = "linux")]
@@ -70,8 +71,8 @@ pub fn in_child_expecting_abort(message: &str, body: impl Fn()) {
     use std::os::unix::process::ExitStatusExt;
     let is_abort = |status: ExitStatus| status.signal() == Some(libc::SIGABRT);
     in_child_expecting(
-        |status, text| is_abort(status) && text.contains(message),
-        body,
+        &|status, text| is_abort(status) && text.contains(message),
+        &body,
     );
 }
 

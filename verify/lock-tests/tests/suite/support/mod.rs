@@ -21,7 +21,7 @@ pub use lock_tests::system;
 pub use probe::Probe;
 pub use raw_lock::lock_api::{Mutex, MutexGuard, RawMutexFair};
 pub use raw_lock::{Event, MutexExt, Native, RawLock};
-pub use steps::{Stall, Step, Stopped, Timers, handshakes, steps_of, watching};
+pub use steps::{Step, Stopped, Timers, handshakes, steps_of, watching};
 pub use team::{Flag, Team, Worker, elsewhere, team, wait_until};
 pub use watchdog::watched;
 

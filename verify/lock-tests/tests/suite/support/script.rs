@@ -1,17 +1,21 @@
 //! Plays a few threads' parts over and over, and each time stops one of them after another of its steps.
 
+use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 
 use super::probe::{Probe, State};
-use super::{Flag, Relaxed, Stall, Step, Timers, team, wait_until, watching};
+use super::{Flag, Relaxed, Step, Timers, team, wait_until, watching};
 
 /// One thread's part. It gets ready, calls its second argument to wait for its cue, and goes on.
 pub type Part<T> = fn(&T, &dyn Fn());
 
+/// A flag whose waiter blocks. Over thousands of plays, polling costs more than the locks do.
+type Gate = OnceLock<()>;
+
 #[derive(Default)]
 struct Player {
-    is_ready: Flag,
-    has_cue: Flag,
+    is_ready: Gate,
+    has_cue: Gate,
     /// It sleeps, is stopped, or has finished.
     is_at_rest: AtomicBool,
 }
@@ -41,7 +45,7 @@ fn play<S: State, T: Sync>(
     stop_at: usize,
 ) -> bool {
     let players: Vec<Player> = parts.iter().map(|_| Player::default()).collect();
-    let (stall, has_stopped) = (&Stall::default(), &Flag::default());
+    let (has_stopped, may_go_on) = (&Flag::default(), &Gate::new());
     let timers = &Timers::default();
     team(|team| {
         for (number, (part, player)) in parts.iter().zip(&players).enumerate().rev() {
@@ -55,18 +59,18 @@ fn play<S: State, T: Sync>(
                         return;
                     }
                     if number == stopped
-                        && player.has_cue.is_raised()
+                        && player.has_cue.get().is_some()
                         && steps.next() == Some(stop_at)
                     {
                         has_stopped.raise();
                         player.is_at_rest.store(true, Relaxed);
-                        stall.here();
+                        may_go_on.wait();
                     }
                     player.is_at_rest.store(step.is_sleep(), Relaxed);
                 };
                 let cue = || {
                     player.is_at_rest.store(false, Relaxed);
-                    player.is_ready.raise();
+                    player.is_ready.set(()).unwrap();
                     player.has_cue.wait();
                 };
                 watching(note, || part(shared, &cue));
@@ -75,7 +79,7 @@ fn play<S: State, T: Sync>(
             player.is_ready.wait();
         }
         for (turn, &number) in cues.iter().enumerate() {
-            players[number].has_cue.raise();
+            players[number].has_cue.set(()).unwrap();
             let is_at_rest = |&it: &usize| players[it].is_at_rest.load(Relaxed);
             // The second look gives a thread that has just been woken time to run.
             for _ in 0..2 {
@@ -83,7 +87,7 @@ fn play<S: State, T: Sync>(
                 wait_until(|| cues[..=turn].iter().all(is_at_rest));
             }
         }
-        stall.end();
+        may_go_on.set(()).unwrap();
     });
     assert_eq!(
         timers.count(),

@@ -10,6 +10,7 @@ use raw_lock::lock_api::Mutex;
 use raw_lock::waiting::convoy;
 use raw_lock::{Event, MutexExt, Platform};
 
+use super::team::Body;
 use super::{Flag, HOUR, Lock, Team, Worker, wait_until};
 
 /// Reported just after it happens, except for `Timer` and `Sleep`. The numbers are addresses.
@@ -136,24 +137,20 @@ impl Timers {
 
 /// Holds a thread up, as if it had lost its processor.
 #[derive(Default)]
-pub struct Stall {
+struct Stall {
     begun: AtomicUsize,
     ended: AtomicUsize,
 }
 
 impl Stall {
     /// For the thread's watcher.
-    pub fn here(&self) {
+    fn here(&self) {
         let number = self.begun.fetch_add(1, Relaxed);
         wait_until(|| self.ended.load(Relaxed) > number);
     }
 
     fn wait(&self) {
         wait_until(|| self.begun.load(Relaxed) > self.ended.load(Relaxed));
-    }
-
-    pub fn end(&self) {
-        self.ended.store(usize::MAX, Relaxed);
     }
 }
 
@@ -170,7 +167,7 @@ impl Stopped {
 
 impl Drop for Stopped {
     fn drop(&mut self) {
-        self.0.end();
+        self.0.ended.store(usize::MAX, Relaxed);
     }
 }
 
@@ -222,10 +219,20 @@ impl<'scope> Team<'scope, '_> {
     pub fn enqueue_watched<R: Lock, T>(
         &self,
         mutex: &Mutex<R, T>,
-        mut watcher: impl FnMut(Step) + Send + 'scope,
+        watcher: impl FnMut(Step) + Send + 'scope,
         waiter: impl FnOnce() + Send + 'scope,
     ) -> Arc<Worker> {
-        if mutex.is_contended() {
+        let is_contended = || mutex.is_contended();
+        self.enqueue_boxed(&is_contended, Box::new(watcher), Box::new(waiter))
+    }
+
+    fn enqueue_boxed(
+        &self,
+        is_contended: &dyn Fn() -> bool,
+        mut watcher: Box<dyn FnMut(Step) + Send + 'scope>,
+        waiter: Body<'scope>,
+    ) -> Arc<Worker> {
+        if is_contended() {
             let has_place = move |step: Step| {
                 watcher(step);
                 step.is_queued() || step == Step::Handshake
@@ -234,7 +241,7 @@ impl<'scope> Team<'scope, '_> {
         }
         // The first to wait for a preferred thread is in no queue: it holds the general lock.
         let worker = self.spawn(move || watching(watcher, waiter));
-        wait_until(|| mutex.is_contended());
+        wait_until(is_contended);
         worker
     }
 }

@@ -53,6 +53,8 @@ impl Flag {
     }
 }
 
+pub(super) type Body<'a> = Box<dyn FnOnce() + Send + 'a>;
+
 pub struct Team<'scope, 'env> {
     scope: &'scope Scope<'scope, 'env>,
     handles: RefCell<Vec<ScopedJoinHandle<'scope, ()>>>,
@@ -60,7 +62,7 @@ pub struct Team<'scope, 'env> {
 
 /// Runs `body`, then joins its threads. Unlike `thread::scope`, it waits for their destructors.
 pub fn team<'env>(body: impl for<'scope> FnOnce(&Team<'scope, 'env>)) {
-    fn run<'env>(body: &mut dyn for<'scope> FnMut(&Team<'scope, 'env>)) {
+    fn run<'env>(body: Box<dyn for<'scope> FnOnce(&Team<'scope, 'env>) + '_>) {
         thread::scope(|scope| {
             let team = Team {
                 scope,
@@ -72,14 +74,16 @@ pub fn team<'env>(body: impl for<'scope> FnOnce(&Team<'scope, 'env>)) {
             }
         });
     }
-    let mut body = Some(body);
-    run(&mut |team| body.take().unwrap()(team));
+    run(Box::new(body));
 }
 
 /// Runs `body` on a new thread, which has ended by the time this returns.
 pub fn elsewhere<T: Send>(body: impl FnOnce() -> T + Send) -> T {
+    fn run(body: Body<'_>) {
+        team(|team| drop(team.spawn_boxed(body)));
+    }
     let mut result = None;
-    team(|team| drop(team.spawn(|| result = Some(body()))));
+    run(Box::new(|| result = Some(body())));
     result.unwrap()
 }
 
@@ -88,7 +92,7 @@ impl<'scope> Team<'scope, '_> {
         self.spawn_boxed(Box::new(body))
     }
 
-    fn spawn_boxed(&self, body: Box<dyn FnOnce() + Send + 'scope>) -> Arc<Worker> {
+    fn spawn_boxed(&self, body: Body<'scope>) -> Arc<Worker> {
         let worker = Arc::new(Worker::default());
         let own = worker.clone();
         self.handles.borrow_mut().push(self.scope.spawn(move || {
