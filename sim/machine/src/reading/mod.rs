@@ -20,6 +20,9 @@ use table::Table;
 /// Room for the largest triangle at full precision.
 const LARGEST_FILE: usize = 256 << 20;
 
+/// Even the two CPUs of one core are several times as far apart.
+const SHORTEST_NS: f64 = 1.0;
+
 /// Reads a machine file or a latency matrix, which `path` names. It may come with a warning.
 pub fn read(path: &Path, source: impl Read) -> Result<(Machine, Option<String>), Fault> {
     let fault = |InvalidMachine { line, cause }: InvalidMachine| Fault { line, cause };
@@ -33,7 +36,14 @@ pub fn read(path: &Path, source: impl Read) -> Result<(Machine, Option<String>),
     }
     let name: Cow<'_, str> = path.file_stem().unwrap_or_default().to_string_lossy();
     let is_unfit = |letter: char| letter.is_control() || letter == char::REPLACEMENT_CHARACTER;
-    let (rows, warning) = matrix::read(&Table::read(Lines::new(text.as_bytes())?)?)?;
+    let table: Table = Table::read(Lines::new(text.as_bytes())?)?;
+    let (rows, warning) = matrix::read(&table)?;
+    if let Some(latency) = rows.iter().flatten().find(|&&it| it < SHORTEST_NS) {
+        let cause: String = format!(
+            "no two CPUs are only {latency} ns apart; if the matrix has another unit, convert it to nanoseconds"
+        );
+        return Err(Fault::at(table.rows[0].line, cause));
+    }
     let machine: Machine =
         Machine::from_matrix(&name.replace(is_unfit, " "), rows).map_err(fault)?;
     Ok((machine, warning))

@@ -67,6 +67,7 @@ fn mean(text: &str) -> &str {
 impl Table {
     pub(super) fn read(mut lines: Lines<'_>) -> Result<Self, Fault> {
         refuse_memory_latencies(&lines)?;
+        refuse_other_units(&lines)?;
         let mut row: Row = Row::new(separator(&lines));
         let (mut table, mut marks): (Self, Marks) = Default::default();
         while let Some(line) = row.read(&mut lines)? {
@@ -168,6 +169,21 @@ fn refuse_memory_latencies(lines: &Lines<'_>) -> Result<(), Fault> {
     let cause: &str = "this is Intel MLC's table of memory latency or bandwidth between NUMA nodes, \
                        and not of latency from core to core; measure that with core-to-core-latency";
     (lines.opening().position(is_mlc)).map_or(Ok(()), |index| Err(Fault::at(index + 1, cause)))
+}
+
+/// A title or a heading that names another unit, and not nanoseconds too.
+fn refuse_other_units(lines: &Lines<'_>) -> Result<(), Fault> {
+    let line_with = |units: &[&str]| {
+        let is_unit = |word: &str| units.iter().any(|it| it.eq_ignore_ascii_case(word));
+        (lines.opening()).position(|line| line.split(|it: char| !it.is_alphanumeric()).any(is_unit))
+    };
+    let other: Option<usize> = line_with(&["cycles", "ticks", "ps", "picoseconds"]);
+    let cause: &str = "this names another unit, but latencies must be in nanoseconds; convert them, \
+                       and write 'ns' in its place";
+    match (other, line_with(&["ns", "nanoseconds"])) {
+        (Some(index), None) => Err(Fault::at(index + 1, cause)),
+        _ => Ok(()),
+    }
 }
 
 /// The one that gives the most numbers in rows that have nothing else.

@@ -185,6 +185,7 @@ fn untidy_matrices_are_read() {
         "\t61  14  63\n    61\t    162 9.5\n    14  162\t64\n    63  9.5 64\n",
         "    1    2    3\n0   61   14   63\n1        162  9.5\n2             64\n",
         "61,14,63\n,162,9.5\n,,64\n",
+        "Mean of many cycles (ns)\n61,14,63\n,162,9.5\n,,64\n",
         ",61,14,63\n,,162,9.5\n,,,64\n",
         "61,\n14,162,\n63,9.5,64,\n",
         ",V1,V2,V3,V4\n1,NA\n2,61,NA\n3,14,162,NA\n4,63,9.5,64,NA\n",
@@ -280,6 +281,9 @@ fn a_bad_matrix_is_refused_with_its_line_and_cause() {
         ),
         ("0,61,14,63\n61,0,62,14\n14,62,0,64\n", "a row is missing"),
         ("61,62,14\n14,62,64\n63,14,64\n", "a row is missing"),
+        (",,\n0.04,,\n0.12,0.121,\n", "only 0.04 ns apart"),
+        ("Latency (cycles)\n,,\n90,,\n250,251,\n", "another unit"),
+        ("ps,0,1\n0,,40000\n1,40000,\n", "another unit"),
     ] {
         assert!(error(text).contains(expected), "{}", error(text));
     }
