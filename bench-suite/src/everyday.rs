@@ -5,7 +5,6 @@ use std::process::{Command, Output};
 
 use anyhow::{Context, Result, bail, ensure};
 use bench_everyday::{Figures, LOCKS, Lock, NOT_PERMITTED, Program, programs};
-use lock_harness::catalogue::rust_name;
 use lock_harness::output::{Format, render};
 use lock_harness::progress::Progress;
 use lock_harness::table::Column;
@@ -13,6 +12,7 @@ use lock_harness::team::host_cpus;
 use serde::Serialize;
 use serde_json::json;
 
+use crate::names::lock_among;
 use crate::packages::build;
 use crate::rounds::{Spread, interleave, median};
 
@@ -90,15 +90,8 @@ pub(crate) const COLUMNS: &[Column] = &[
 ];
 
 fn lock(name: &str) -> Result<&'static str, String> {
-    let mut names: Vec<&str> = (LOCKS
-        .iter()
-        .filter(|it| it.is_installed())
-        .map(|it| it.name))
-    .collect();
-    names.sort_unstable();
-    names.dedup();
-    (names.iter().copied().find(|&it| it == rust_name(name)))
-        .ok_or_else(|| format!("the locks here are {}", names.join(", ")))
+    let installed = LOCKS.iter().filter(|it| it.is_installed());
+    lock_among(installed.map(|it| it.name), name)
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {

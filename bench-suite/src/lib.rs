@@ -5,6 +5,7 @@ mod cli;
 mod everyday;
 mod figures;
 mod fixes;
+mod names;
 mod packages;
 mod rounds;
 mod run;

@@ -1,8 +1,8 @@
 //! Interleaved rounds, and ratios taken within each round.
 
 use anyhow::Result;
+use lock_harness::team;
 use lock_harness::verdict::plural;
-use lock_harness::{crew, team};
 
 /// Measures every subject once in each round, in a fresh random order, so that a change in the
 /// machine falls on all alike. Returns the samples of each.
@@ -29,7 +29,7 @@ pub(crate) fn shortfall(threads: usize) -> Option<String> {
         "the ratios at {}: the host gave {} only {:.1} CPUs' time. Try again when it is idle.",
         plural(threads, "thread"),
         plural(cpus.len(), "pinned thread"),
-        crew::shortfall(&cpus)?
+        team::shortfall(&cpus)?
     );
     tracing::warn!("distrust {doubt}");
     Some(doubt)

@@ -18,6 +18,7 @@ use serde::Serialize;
 use serde_json::json;
 use sim_cache::Workload;
 
+use crate::names::lock_among;
 use crate::rounds::{Spread, interleave, median, shortfall};
 use crate::sample::{Sample, Setting};
 
@@ -92,13 +93,8 @@ const COLUMNS: &[Column] = &[
     Column("wait_max_ns", "max", 0),
 ];
 
-/// Gives its short name.
 fn lock(name: &str) -> Result<&'static str, String> {
-    let is_named = |it: &&str| rust_name(it).eq_ignore_ascii_case(rust_name(name.trim()));
-    locks::names().find(is_named).ok_or_else(|| {
-        let names: Vec<&str> = locks::names().map(rust_name).collect();
-        format!("unknown lock; the locks are {}", names.join(", "))
-    })
+    lock_among(locks::names(), name)
 }
 
 fn lock_or_all(name: &str) -> Result<&'static str, String> {
@@ -210,7 +206,7 @@ fn answer(rows: &[Row], mut doubts: Vec<String>) -> String {
     doubts.extend(rows.iter().filter(is_unfair_lead).min_by(|a, b| a.fairness.total_cmp(&b.fairness)).map(|row| {
         format!(
             "a rate with low fairness: {}'s {:.2} at {} threads means that few of them made the acquisitions.",
-            row.lock, row.fairness, row.workload.threads
+            rust_name(row.lock), row.fairness, row.workload.threads
         )
     }));
     if rows

@@ -14,8 +14,6 @@ pub mod workload;
 pub mod writers;
 
 #[cfg(feature = "cli")]
-pub mod crew;
-#[cfg(feature = "cli")]
 pub mod diagnostics;
 #[cfg(feature = "cli")]
 pub mod files;
@@ -25,3 +23,5 @@ pub mod lock_flags;
 pub mod output;
 #[cfg(feature = "cli")]
 pub mod plot;
+#[cfg(feature = "cli")]
+pub mod sampling;

@@ -3,6 +3,7 @@
 use std::io;
 use std::sync::{Barrier, OnceLock};
 use std::thread::{self, ScopedJoinHandle};
+use std::time::{Duration, Instant};
 
 use core_affinity::CoreId;
 
@@ -49,4 +50,35 @@ pub fn run<T: Send>(
             .filter_map(|it| it.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
             .collect())
     })
+}
+
+/// How many CPUs' time threads get that are pinned to `cpus`, if that is well short of one each. A
+/// hypervisor or a quota can take it away without a trace in the CPU time.
+pub fn shortfall(cpus: &[usize]) -> Option<f64> {
+    const SPAN: Duration = Duration::from_millis(20);
+    /// Far longer than an interrupt.
+    const ABSENCE: Duration = Duration::from_micros(100);
+    const ENOUGH: f64 = 0.75;
+    let end: Instant = Instant::now() + SPAN;
+    let presence = |_: usize| {
+        let (mut last, mut present): (Instant, Duration) = (Instant::now(), Duration::ZERO);
+        while last < end {
+            let step: Duration = last.elapsed();
+            last += step;
+            present += if step < ABSENCE { step } else { Duration::ZERO };
+        }
+        present.div_duration_f64(SPAN)
+    };
+    let seen: f64 = run(cpus.len(), cpus, &presence, || ()).ok()?.iter().sum();
+    let quota: usize = thread::available_parallelism().map_or(usize::MAX, usize::from);
+    let cores: f64 = seen.min(quota as f64);
+    (cores < ENOUGH * cpus.len() as f64).then_some(cores)
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    #[test]
+    fn threads_that_must_share_a_cpu_fall_short() {
+        assert!(super::shortfall(&[super::host_cpus()[0]; 4]).is_some());
+    }
 }

@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use lock_harness::crew::{self, Level, Sample};
 use lock_harness::progress::Progress;
+use lock_harness::sampling::{self, Level, Sample};
 use lock_harness::sweep::sweep;
 use sim_cache::{Calibration, Machine};
 
@@ -51,7 +51,7 @@ impl Case for Program<'_> {
     }
 
     fn measure(&self, cpus: &[usize]) -> Result<Sample> {
-        let probe = || crew::sample(cpus, 0, &|_| 0.0).latency_ns;
+        let probe = || sampling::sample(cpus, 0, &|_| 0.0).latency_ns;
         let (before, figures): (f64, Vec<f64>) = (probe(), self.runner.measure(&self.arguments)?);
         Ok(match figures[..] {
             // Two pinned threads probe for themselves.

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use crossbeam_utils::CachePadded;
 use lock_harness::catalogue::{Counter, Visitor};
-use lock_harness::crew::{Member, Sample, sample};
+use lock_harness::sampling::{Member, Sample, sample};
 use lock_harness::timing::{Stopwatch, ns_since};
 use lock_harness::workload::{Real, Shared, Spinner, Worker};
 use raw_lock::Native;

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard};
 use std::time::Instant;
 
-use lock_harness::crew::Member;
+use lock_harness::sampling::Member;
 use lock_harness::timing::ns_since;
 
 /// What one CPU reads in a sample: more than a private cache holds, and less than a last-level one.
@@ -33,7 +33,7 @@ impl Buffer {
         self.parts[part].lock().expect("no one panics")
     }
 
-    /// In GB/s, while each of the first `users` of the crew makes a pass over a part.
+    /// In GB/s, while each of the first `users` of the team makes a pass over a part.
     fn rate(&self, member: &Member<'_>, users: usize, pass: fn(&mut [u64])) -> f64 {
         member.sync();
         let start: Instant = Instant::now();

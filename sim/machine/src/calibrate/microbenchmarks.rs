@@ -1,6 +1,6 @@
 //! Timings of single operations. None contains a lock.
 //!
-//! Each runs on a crew of two, and gives its figure, mostly nanoseconds, on member 0.
+//! Each runs on a team of two, and gives its figure, mostly nanoseconds, on member 0.
 
 use std::fs::File;
 use std::hint::{black_box, spin_loop};
@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 
 use lock_harness::allocation::allocate_and_free;
-use lock_harness::crew::{Member, Sample, sample};
+use lock_harness::sampling::{Member, Sample, sample};
 use lock_harness::timing::{median, ns_since, wait_for};
 use lock_harness::workload::{Spinner, opaque};
 use raw_lock::{Atomic, Native, Platform};

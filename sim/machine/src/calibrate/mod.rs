@@ -11,8 +11,8 @@ use std::fs;
 use std::path::PathBuf;
 
 use clap::ValueEnum;
-use lock_harness::crew::{self, Level, Sample};
 use lock_harness::progress::Progress;
+use lock_harness::sampling::{self, Level, Sample};
 use lock_harness::timing::median;
 use sim_model::system::{Bandwidth, Cache, Costs, Interconnect, Parameters, Place, Topology};
 
@@ -54,7 +54,7 @@ impl Calibration {
         let row = |row: usize| {
             bar.advance(1);
             let latency =
-                |&other: &usize| crew::sample(&[other, cpus[row]], 0, &|_| 0.0).latency_ns;
+                |&other: &usize| sampling::sample(&[other, cpus[row]], 0, &|_| 0.0).latency_ns;
             cpus[..row].iter().map(latency).map(tidy).collect()
         };
         let matrix: Vec<Vec<f64>> = (0..cpus.len()).map(row).collect();

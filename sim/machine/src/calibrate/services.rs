@@ -6,7 +6,7 @@ use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::sync::Mutex;
 use std::time::Instant;
 
-use lock_harness::crew::Member;
+use lock_harness::sampling::Member;
 use lock_harness::timing::{median, ns_since};
 use memmap2::MmapMut;
 
@@ -78,7 +78,7 @@ pub(super) fn page_fault() -> f64 {
     timed(|| pages.for_each(|byte| *black_box(byte) = 1)) / PAGES as f64
 }
 
-/// The time of each call over all those of the first `callers` of the crew, who make them at once.
+/// The time of each call over all those of the first `callers` of the team, who make them at once.
 pub(super) fn together(member: &Member<'_>, callers: usize, call: impl Fn()) -> f64 {
     const CALLS: usize = 100;
     // The first of its kind is slow.

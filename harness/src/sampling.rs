@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crossbeam_utils::{Backoff, CachePadded};
 
@@ -11,32 +11,6 @@ use crate::timing::{PROBED_LINES, latency_ns, median};
 
 /// Probes that differ by more than this ratio show that the host moved a CPU.
 const TOLERANCE: f64 = 1.15;
-
-/// How many CPUs' time threads get that are pinned to `cpus`, if that is well short of one each. A
-/// hypervisor or a quota can take it away without a trace in the CPU time.
-pub fn shortfall(cpus: &[usize]) -> Option<f64> {
-    const SPAN: Duration = Duration::from_millis(20);
-    /// Far longer than an interrupt.
-    const ABSENCE: Duration = Duration::from_micros(100);
-    const ENOUGH: f64 = 0.75;
-    let end: Instant = Instant::now() + SPAN;
-    let presence = |_: usize| {
-        let (mut last, mut present): (Instant, Duration) = (Instant::now(), Duration::ZERO);
-        while last < end {
-            let step: Duration = last.elapsed();
-            last += step;
-            present += if step < ABSENCE { step } else { Duration::ZERO };
-        }
-        present.div_duration_f64(SPAN)
-    };
-    let seen: f64 = team::run(cpus.len(), cpus, &presence, || ())
-        .ok()?
-        .iter()
-        .sum();
-    let quota: usize = std::thread::available_parallelism().map_or(usize::MAX, usize::from);
-    let cores: f64 = seen.min(quota as f64);
-    (cores < ENOUGH * cpus.len() as f64).then_some(cores)
-}
 
 /// A measurement, and the core-to-core latency around it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -145,18 +119,18 @@ impl Lines {
     }
 }
 
-/// One of a crew's threads.
+/// One of a team's threads.
 pub struct Member<'a> {
     /// Its number, from 0.
     pub index: usize,
     size: usize,
     arrivals: &'a AtomicUsize,
-    /// Words that the whole crew shares, all 0 at first.
+    /// Words that the whole team shares, all 0 at first.
     pub lines: &'a Lines,
 }
 
 impl Member<'_> {
-    /// Waits for the whole crew.
+    /// Waits for the whole team.
     pub fn sync(&self) {
         // AcqRel and Acquire pair with each other member's, as in any barrier.
         let all: usize = (self.arrivals.fetch_add(1, AcqRel) + 1).next_multiple_of(self.size);
@@ -212,12 +186,6 @@ pub fn sample(cpus: &[usize], seed: u64, body: &(dyn Fn(&Member<'_>) -> f64 + Sy
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    #[cfg(target_os = "linux")]
-    fn threads_that_must_share_a_cpu_fall_short() {
-        assert!(shortfall(&[team::host_cpus()[0]; 4]).is_some());
-    }
 
     #[test]
     fn levels_are_the_clusters_of_steady_samples() {
