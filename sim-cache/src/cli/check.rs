@@ -29,7 +29,7 @@ const COLUMNS: [Column; 11] = [
 
 #[derive(clap::Args)]
 #[command(after_help = "\
-It checks exclusion, progress, FIFO order, the stealing bound and use after free. At the first
+It checks exclusion, progress, FIFO order, the bound on barging and use after free. At the first
 faulty lock it prints the seed, a timeline and the command to replay it, and exits with code 1.")]
 pub(super) struct Arguments {
     /// Locks, separated by commas [default: all]

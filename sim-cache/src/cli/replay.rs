@@ -120,7 +120,7 @@ fn read(
     replay(bar.of_reading(file), machine, placement, base)
 }
 
-/// The execution-driven run of the recorded workload.
+/// What `run` gives for the recorded workload.
 fn simulate(header: &Header, machine: &Machine, placement: Placement) -> Option<Outcome> {
     let mut workload: Workload = header.workload;
     workload.acquisitions = workload.acquisitions.map(|it| it.min(COMPARED));
@@ -140,7 +140,7 @@ fn simulate(header: &Header, machine: &Machine, placement: Placement) -> Option<
 }
 
 fn table(replay: &Replay, simulated: Option<&Outcome>) -> Table {
-    let titles: [&str; 4] = ["", "total", "per acquisition", "execution-driven"];
+    let titles: [&str; 4] = ["", "total", "per acquisition", "under run"];
     let columns: usize = match replay.acquisitions {
         0 => 2,
         _ => 3 + usize::from(simulated.is_some()),

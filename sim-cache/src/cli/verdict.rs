@@ -61,7 +61,7 @@ pub(super) fn warnings(
             )
         }),
         (contended().filter(|it| has_siblings(it)).map(|it| it.workload.threads).min()).map(|threads| {
-            format!("times from {threads} threads on: some share a core, and its one cache is simulated as two.")
+            format!("times from {threads} threads on: some share a core, and each is simulated with half of its cache.")
         }),
         widest.map(|it| {
             format!(

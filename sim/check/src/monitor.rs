@@ -1,4 +1,4 @@
-//! The promises that are checked: exclusion, the order of service, and the stealing bound.
+//! The promises that are checked: exclusion, the order of service, and the bound on barging.
 //!
 //! A waiter that is passed may be on its way out of the queue. So order is judged only when the
 //! waiter gets the lock, and only from the last place that it took.

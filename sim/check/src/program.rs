@@ -60,7 +60,7 @@ impl Program {
         let most: u8 = random.u8(1..=4);
         let mut operations: Vec<Operation> = Vec::with_capacity(4 * threads);
         for thread in 0..threads {
-            // A long run of one thread is what uses up a stealing bound.
+            // A long run of one thread is what uses up a bound on barging.
             let is_greedy: bool = random.u32(..4 * threads as u32) == 0;
             for _ in 0..random.u8(1..=if is_greedy { 16 } else { most }) {
                 let lock: usize = usize::from(has_two_locks && random.bool());

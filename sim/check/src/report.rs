@@ -24,7 +24,7 @@ pub struct Coverage {
     pub handshakes: u64,
     /// Reads that missed a store in another thread's buffer.
     pub stale_reads: u64,
-    /// The most times that one head of a stealing lock's queue was passed.
+    /// The most times that one head of a barging lock's queue was passed.
     pub most_overtakes: u64,
     /// Times that an asymmetric lock moved its preference without being asked to.
     pub preference_moves: u64,
@@ -94,7 +94,7 @@ impl fmt::Display for Fault {
             Self::Livelock => "livelock",
             Self::LostWakeUp => "a wake-up is lost",
             Self::Order => "FIFO order is broken",
-            Self::StealingBound => "the stealing bound is broken",
+            Self::StealingBound => "the bound on barging is broken",
             Self::UseAfterFree => "use after free",
             Self::GaveUp => "a call gave up wrongly",
             Self::Panic => "panic",
