@@ -7,8 +7,6 @@ mod access;
 mod fences;
 mod memory;
 mod platform;
-#[cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
-mod stacks;
 mod threads;
 mod waiting;
 
