@@ -62,6 +62,10 @@ pub unsafe trait LockFamily {
     #[doc(hidden)]
     const SETTLES_AFTER: u64 = 0;
 
+    /// Whether a running thread may pass its sleeping waiters, within a bound.
+    #[doc(hidden)]
+    const BARGES: bool = false;
+
     /// Gives `Check` and the loom models the types to search, the shipped one first. With none,
     /// `Check` searches `Lock`.
     #[doc(hidden)]
@@ -158,6 +162,12 @@ macro_rules! catalogue {
                 match self { $(Self::$variant => $about,)* }
             }
 
+            /// See [`LockFamily::BARGES`].
+            #[doc(hidden)]
+            pub const fn barges(self) -> bool {
+                match self { $(Self::$variant => families::$variant::BARGES,)* }
+            }
+
             /// Hands the lock's type to `visitor`.
             #[doc(hidden)]
             pub fn visit<V: Visitor>(self, visitor: V) -> V::Output {
@@ -195,10 +205,11 @@ catalogue! {
         { checked!(sleeping::<Self::Lock<P>>()); };
     QspinlockFair "qspinlock-fair" "qspinlock::FairMutex" "qspinlock, sleeping, in FIFO order" FairLock<P>
         { checked!(sleeping::<Self::Lock<P>>()); };
-    QspinlockSteal "qspinlock-steal" "qspinlock::Mutex" "qspinlock, sleeping, with bounded stealing"
-        BargingLock<P> { checked!(sleeping::<Self::Lock<P>>()); };
+    QspinlockSteal "qspinlock-steal" "qspinlock::Mutex" "qspinlock, sleeping, with bounded barging"
+        BargingLock<P> { const BARGES: bool = true; checked!(sleeping::<Self::Lock<P>>()); };
     Asymmetric "asymmetric" "asymmetric::Mutex" "the asymmetric lock, with a preference that adapts"
         AsymmetricLock<BargingLock<P>, P> {
+            const BARGES: bool = true;
             const SETTLES_AFTER: u64 = 5_000;
             // No schedule is long enough to complete the shipped streak.
             checked!(
@@ -215,6 +226,7 @@ catalogue! {
     QspinlockRw "qspinlock-rw" "qspinlock::RwLock" "the queued reader-writer lock, sleeping"
         Writers<QRwLock<Park, P>> {
             has_readers!();
+            const BARGES: bool = true;
             checked!(
                 sleeping_rw::<QRwLock<Park, P>>(""),
                 sleeping_rw::<QRwLock<Park, P, true>>(", recursive")
@@ -225,6 +237,7 @@ catalogue! {
     AsymmetricRw "asymmetric-rw" "asymmetric::RwLock" "the asymmetric reader-writer lock"
         Writers<AsymmetricRwLock<P>> {
             has_readers!();
+            const BARGES: bool = true;
             const SETTLES_AFTER: u64 = 50_000;
             checked!(
                 sleeping_rw::<AsymmetricRwLock<P>>(""),
@@ -233,19 +246,7 @@ catalogue! {
             );
         };
     Combining "combining" "combining::Mutex" "the combining mutex, whose holder runs the waiters' sections"
-        CombiningLock<P> { combines!(); checked!(combining()); };
-}
-
-impl Lock {
-    /// Whether a running thread may pass its sleeping waiters, within a bound.
-    #[doc(hidden)]
-    pub const fn steals(self) -> bool {
-        use Lock::*;
-        matches!(
-            self,
-            QspinlockSteal | Asymmetric | QspinlockRw | AsymmetricRw | Combining
-        )
-    }
+        CombiningLock<P> { combines!(); const BARGES: bool = true; checked!(combining()); };
 }
 
 /// What a table calls the lock that has this short name. It may be one that is not in the catalogue.

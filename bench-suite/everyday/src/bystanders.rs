@@ -1,9 +1,10 @@
 //! Programs that show what blocked threads cost everyone else.
 
 use std::hint::black_box;
-use std::sync::Barrier;
 use std::thread;
 use std::time::Duration;
+
+use lock_harness::team;
 
 use crate::kit::{Kit, RwKit};
 use crate::stage::{Figures, Stage};
@@ -18,16 +19,13 @@ fn while_blocked(
     block: impl Fn(usize) + Sync,
     measure: impl FnOnce() -> Figures,
 ) -> Figures {
-    let started: Barrier = Barrier::new(threads + 1);
-    thread::scope(|scope| {
-        for number in 0..threads {
-            let (started, block): (&Barrier, _) = (&started, &block);
-            scope.spawn(move || (started.wait(), block(number)));
-        }
-        started.wait();
+    let mut figures: Option<Figures> = None;
+    let meanwhile = || {
         thread::sleep(settling);
-        measure()
-    })
+        figures = Some(measure());
+    };
+    team::run(threads, &[], &block, meanwhile).expect("the host has room for the threads");
+    figures.expect("it has measured")
 }
 
 /// Runs `program` alone, and then beside threads that each wait for a lock of their own.

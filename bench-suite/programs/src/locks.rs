@@ -46,7 +46,7 @@ macro_rules! peers {
 }
 
 peers! {
-    "mcs-closure" => McsClosure,
+    "mcs::SpinMutex::lock_then" => McsClosure,
     "std" => Std,
     "parking_lot" => parking_lot::Mutex<u64>,
     "parking_lot-0.12" => OldParkingLot,

@@ -144,7 +144,8 @@ pub(super) fn locks(request: &Request) -> Result<()> {
     print(&cases(&rows))?;
     request.publish(summary(&rows))?;
     let error: String = format!(
-        "On machines of this size, `exec` has a median error of {} over {} timings that others have published of 4 programs.",
+        "On machines of this size, `exec` has a median error of {} over {} timings that others have published of 4 programs. \
+         The model was built with those in view, so expect more on yours.",
         median_error(&rows),
         rows.len()
     );

@@ -25,7 +25,7 @@ const OVERLAPPING: f64 = 0.05;
 #[command(after_help = "Defaults: --threads 2 --acquisitions 20000, and otherwise as for `run`.")]
 pub(super) struct Arguments {
     /// The lock
-    #[arg(long, value_name = "NAME", value_parser = LockParser, default_value = "mcs")]
+    #[arg(long, value_name = "NAME", value_parser = LockParser, default_value_t = Lock::Mcs)]
     lock: Lock,
 
     /// The trace to write

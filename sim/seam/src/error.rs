@@ -11,7 +11,7 @@ pub enum Error {
     /// The workload has a value out of range.
     #[error(transparent)]
     Workload(#[from] InvalidWorkload),
-    /// Each thread needs a CPU of its own, unless `--cpus` has them share.
+    /// Each thread needs a CPU of its own, unless `--cpus` or `Simulation::on_cpus` has them share.
     #[error(
         "threads is {threads}, but must be from 1 to {cpus}, the CPUs of machine {machine}; with --cpus, threads share them"
     )]

@@ -19,8 +19,8 @@ const MOST_ACCESSES: u64 = 12_000_000;
 /// A queue that spins settles within a few rounds.
 const ROUNDS: u64 = 8;
 const SHORTEST: u64 = 500;
-/// A lock that steals lets some threads wait for milliseconds, so a shorter run shows them starved.
-const FOR_STEALING: u64 = 60_000;
+/// A barging lock lets some threads wait for milliseconds, so a shorter run shows them starved.
+const FOR_BARGING: u64 = 60_000;
 
 impl Setup<'_> {
     /// Runs a lock in so many `orders` of its threads, or until the mean settles.
@@ -28,14 +28,14 @@ impl Setup<'_> {
         let (mut next, threads): (Self, usize) = (*self, self.workload.threads);
         let has_own_length: bool =
             self.lengthened().acquisitions.is_some() || self.workload.preferred_share.is_some();
-        if lock.steals() && threads > 1 && !has_own_length && orders != Some(1) {
+        if lock.barges() && threads > 1 && !has_own_length && orders != Some(1) {
             next.workload.acquisitions =
-                Some(FOR_STEALING.max(super::tally::lengths(&self.workload).1));
+                Some(FOR_BARGING.max(super::tally::lengths(&self.workload).1));
         }
         let mut runs: Vec<Outcome> = vec![next.run(lock)?];
         let is_in_step =
             runs[0].fairness > 0.999 && self.workload.locks == 1 && self.workload.read_share == 0.0;
-        if is_in_step && !lock.steals() && !has_own_length {
+        if is_in_step && !lock.barges() && !has_own_length {
             next.workload.acquisitions = Some(SHORTEST.max(ROUNDS * threads as u64));
         }
         let mut seeds: fastrand::Rng = fastrand::Rng::with_seed(self.workload.seed);
