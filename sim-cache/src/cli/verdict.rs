@@ -73,6 +73,9 @@ pub(super) fn warnings(
         outcomes.iter().any(|it| it.starved_threads > 0).then(|| {
             "the p50 and p99 where threads starved: nearly all those waits are the lucky threads'.".to_owned()
         }),
+        outcomes.iter().any(|it| it.threads > 1 && it.acquisitions < 2 * it.threads as u64).then(|| {
+            "fairness and starved: with under two acquisitions for each thread, the run is too short to tell.".to_owned()
+        }),
         (simulations.first().filter(|it| it.machine.name() == "generic")).map(|_| {
             "the times as those of any real machine: generic's figures are assumed. See --machine.".to_owned()
         }),

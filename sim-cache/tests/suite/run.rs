@@ -216,6 +216,13 @@ fn empty_sections_come_with_a_warning_and_only_when_contended() {
 }
 
 #[test]
+fn a_run_too_short_to_show_starvation_says_so() {
+    let command = "run --lock mcs --threads 8 --orders 1 --acquisitions";
+    let warns = |count| stdout(&format!("{command} {count}")).contains("too short to tell");
+    assert!(warns(15) && !warns(16));
+}
+
+#[test]
 fn flags_alone_mean_run_and_lists_are_swept() {
     let flags = "--lock mcs --threads 1,2 --inside-ns 5,50 --acquisitions 10 --orders 1";
     assert_eq!(column(flags, "inside_ns"), [5.0, 5.0, 50.0, 50.0]);
