@@ -20,7 +20,8 @@ const MOST_TOKENS: usize = 1 << 18;
 /// the only lists within a list that a machine file has.
 pub(crate) fn take_rows(text: &str) -> Result<(String, Vec<Vec<f64>>), InvalidMachine> {
     let mut rest: String = String::with_capacity(text.len());
-    let mut rows: Vec<Vec<f64>> = Vec::new();
+    let mut rows: Vec<Range<usize>> = Vec::new();
+    let mut outermost: usize = 0;
     let (mut depth, mut start, mut inside, mut outside): (usize, usize, usize, usize) =
         (0, 0, 0, 0);
     for token in Source::new(text).lex() {
@@ -33,11 +34,12 @@ pub(crate) fn take_rows(text: &str) -> Result<(String, Vec<Vec<f64>>), InvalidMa
             return Err(InvalidMachine::at(text, span.start, cause));
         }
         match (token.kind(), depth) {
+            (TokenKind::LeftSquareBracket, 0) => (depth, outermost) = (1, span.start),
             (TokenKind::LeftSquareBracket, 1) => (depth, start, inside) = (2, span.start, 0),
             (TokenKind::LeftSquareBracket, _) => depth += 1,
             (TokenKind::RightSquareBracket, 2) => {
                 depth = 1;
-                rows.push(parse_row(text, start..span.end, rows.len())?);
+                rows.push(start..span.end);
                 rest += &text[rest.len()..=start];
                 rest += &" ".repeat(span.start - rest.len());
             }
@@ -45,8 +47,12 @@ pub(crate) fn take_rows(text: &str) -> Result<(String, Vec<Vec<f64>>), InvalidMa
             _ => {}
         }
     }
+    if depth > 0 {
+        return Err(InvalidMachine::at(text, outermost, "a '[' is never closed"));
+    }
     rest += &text[rest.len()..];
-    Ok((rest, rows))
+    let rows = (rows.into_iter().enumerate()).map(|(cpu, span)| parse_row(text, span, cpu));
+    Ok((rest, rows.collect::<Result<_, InvalidMachine>>()?))
 }
 
 fn parse_row(text: &str, span: Range<usize>, cpu: usize) -> Result<Vec<f64>, InvalidMachine> {

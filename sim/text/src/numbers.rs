@@ -76,13 +76,9 @@ impl Marks {
         }
     }
 
-    /// A point is a decimal mark unless the comma is, and a comma only if some cell shows it.
+    /// A mark is the decimal one only if some cell shows it.
     pub fn check(self) -> Result<(), Fault> {
-        let [point, comma]: [bool; 2] = self.proven;
-        let [at_point, at_comma]: [Option<Fault>; 2] = self.doubts;
-        let doubt: Option<Fault> = at_point
-            .filter(|_| comma && !point)
-            .or(at_comma.filter(|_| !comma));
-        doubt.map_or(Ok(()), Err)
+        let mut unproven = (self.doubts.into_iter().zip(self.proven)).filter(|it| !it.1);
+        unproven.find_map(|it| it.0).map_or(Ok(()), Err)
     }
 }

@@ -227,7 +227,7 @@ fn nearest_fault(readings: &[Reading<'_>], line: usize) -> Fault {
     /// A reading with so many is not the one that was meant.
     const MANY: usize = 10_000;
     const NO_READING: &str =
-        "there are too few rows, or the CPUs' numbers are not whole and distinct";
+        "there are too few rows, or the CPUs' numbers are not whole, distinct and in order";
     let distance = |it: &&Reading<'_>| (it.is_doubtful(), it.faults(line).take(MANY).count());
     (readings.iter().min_by_key(distance))
         .and_then(|nearest| nearest.faults(line).next())

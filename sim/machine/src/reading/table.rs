@@ -57,6 +57,11 @@ impl Field {
     }
 }
 
+/// Without the gaps at the end. Between spaces, the unit of `40 ns` is a field but no cell.
+fn cells(row: &Row) -> impl Iterator<Item = &str> {
+    (row.fields().take(row.filled_width())).filter(|&text| row.separator != b' ' || text != "ns")
+}
+
 /// Of `52±6`, whose sign a legacy code page may have mangled.
 fn mean(text: &str) -> &str {
     (text.split_once(['±', char::REPLACEMENT_CHARACTER]))
@@ -77,7 +82,7 @@ impl Table {
                 continue;
             }
             // One more of each is room for the CPUs' numbers.
-            if table.rows.len() > MAX_CPUS || row.filled_width() > MAX_CPUS + 1 {
+            if table.rows.len() > MAX_CPUS || cells(&row).count() > MAX_CPUS + 1 {
                 let cause: String = format!("the matrix is over the limit of {MAX_CPUS} CPUs");
                 return Err(Fault::at(line, cause));
             }
@@ -103,19 +108,20 @@ impl Numbers {
     fn of(row: &Row, line: usize, is_first: bool, marks: &mut Marks) -> Result<Self, Fault> {
         const UNCLEAR: &str =
             "is unclear; write it with no thousands mark, or with another decimal";
+        let count: usize = cells(row).count();
         let mut numbers: Self = Self {
             line,
-            cells: Vec::with_capacity(row.filled_width()),
-            width: row.width(),
+            cells: Vec::with_capacity(count),
+            width: count + row.width() - row.filled_width(),
             is_heading: false,
             has_label: false,
         };
-        for (column, text) in row.fields().take(row.filled_width()).enumerate() {
+        for (column, text) in cells(row).enumerate() {
             let fault = |cause: &str| {
                 let place: String = format!("{} in column {}", quote(text), column + 1);
                 Fault::at(line, format!("{place} {cause}"))
             };
-            let is_corner: bool = is_first && column == 0 && row.filled_width() > 2;
+            let is_corner: bool = is_first && column == 0 && count > 2;
             numbers.cells.push(match Field::of(text) {
                 Field::Gap => None,
                 Field::Number(value, mark) => {
@@ -140,13 +146,19 @@ impl Numbers {
     }
 }
 
-/// A row that is mostly numbers is a row of the matrix with a bad cell.
+/// A row that is mostly numbers, or numbers and their unit, is a row of the matrix with a bad cell.
 fn is_title(row: &Row) -> bool {
     let is_word = |text: &&str| text.starts_with(char::is_alphabetic);
     let is_number = |text: &&str| Field::of(text).is_number();
     // A bad cell can also lead to the wrong separator, which leaves the whole row in one field.
     let parts = || row.fields().flat_map(str::split_whitespace);
-    row.fields().filter(is_number).count() <= row.fields().filter(is_word).count()
+    let words: Vec<&str> = parts().filter(|it| is_word(it) && !is_number(it)).collect();
+    let repeats_unit: bool = words.len() > 1
+        && words.iter().all(|it| *it == words[0])
+        && parts().filter(is_number).count() >= words.len()
+        && !matches!(Field::of(words[0]), Field::Corner);
+    !repeats_unit
+        && row.fields().filter(is_number).count() <= row.fields().filter(is_word).count()
         && (parts().any(|it| is_word(&it)) || !parts().any(|it| is_number(&it)))
 }
 
@@ -171,16 +183,23 @@ fn refuse_memory_latencies(lines: &Lines<'_>) -> Result<(), Fault> {
     (lines.opening().position(is_mlc)).map_or(Ok(()), |index| Err(Fault::at(index + 1, cause)))
 }
 
-/// A title or a heading that names another unit, and not nanoseconds too.
+/// A title or a heading that gives another unit, and not nanoseconds too.
 fn refuse_other_units(lines: &Lines<'_>) -> Result<(), Fault> {
-    let line_with = |units: &[&str]| {
-        let is_unit = |word: &str| units.iter().any(|it| it.eq_ignore_ascii_case(word));
-        (lines.opening()).position(|line| line.split(|it: char| !it.is_alphanumeric()).any(is_unit))
+    const OTHERS: &str =
+        "cycles cyc clocks clk ticks ps picoseconds us µs μs microseconds ms milliseconds";
+    let line_with = |units: &str| {
+        // A unit stands first on its line, in brackets, or after "in".
+        let has_unit = |line: &str| {
+            let line: String = format!("in {}", line.to_lowercase().replace(['(', '['], " in "));
+            let words = line.split(|it: char| !it.is_alphanumeric());
+            let words: Vec<&str> = words.filter(|it| !it.is_empty()).collect();
+            (words.windows(2)).any(|it| it[0] == "in" && units.split(' ').any(|unit| unit == it[1]))
+        };
+        lines.opening().position(has_unit)
     };
-    let other: Option<usize> = line_with(&["cycles", "ticks", "ps", "picoseconds"]);
     let cause: &str = "this names another unit, but latencies must be in nanoseconds; convert them, \
                        and write 'ns' in its place";
-    match (other, line_with(&["ns", "nanoseconds"])) {
+    match (line_with(OTHERS), line_with("ns nanoseconds")) {
         (Some(index), None) => Err(Fault::at(index + 1, cause)),
         _ => Ok(()),
     }
@@ -196,7 +215,7 @@ fn separator(lines: &Lines<'_>) -> u8 {
                 Field::Other => None,
                 field => Some(usize::from(field.is_number())),
             };
-            row.fields().map(number).sum::<Option<usize>>()
+            cells(&row).map(number).sum::<Option<usize>>()
         };
         lines.opening().filter_map(count).sum::<usize>()
     };

@@ -185,7 +185,11 @@ fn untidy_matrices_are_read() {
         "\t61  14  63\n    61\t    162 9.5\n    14  162\t64\n    63  9.5 64\n",
         "    1    2    3\n0   61   14   63\n1        162  9.5\n2             64\n",
         "61,14,63\n,162,9.5\n,,64\n",
-        "Mean of many cycles (ns)\n61,14,63\n,162,9.5\n,,64\n",
+        "61 ns 14 ns 63 ns\n162 ns 9.5 ns\n64 ns\n",
+        "0 61 ns 14 ns 63 ns\n1 162 ns 9.5 ns\n2 64 ns\n3\n",
+        "4 cores\n61 14 63\n162 9.5\n64\n",
+        "Sent to us, at fixed clocks\n61,14,63\n,162,9.5\n,,64\n",
+        "Cycles of ping-pong (ns)\n61,14,63\n,162,9.5\n,,64\n",
         ",61,14,63\n,,162,9.5\n,,,64\n",
         "61,\n14,162,\n63,9.5,64,\n",
         ",V1,V2,V3,V4\n1,NA\n2,61,NA\n3,14,162,NA\n4,63,9.5,64,NA\n",
@@ -283,6 +287,8 @@ fn a_bad_matrix_is_refused_with_its_line_and_cause() {
         ("61,62,14\n14,62,64\n63,14,64\n", "a row is missing"),
         (",,\n0.04,,\n0.12,0.121,\n", "only 0.04 ns apart"),
         ("Latency (cycles)\n,,\n90,,\n250,251,\n", "another unit"),
+        ("Latency in µs\nCPU0,CPU1\n0,1.2\n1.2,0\n", "another unit"),
+        ("98 clk 34 clk\n53\n", "line 1: '98 clk 34 clk'"),
         ("ps,0,1\n0,,40000\n1,40000,\n", "another unit"),
     ] {
         assert!(error(text).contains(expected), "{}", error(text));
@@ -296,6 +302,7 @@ fn a_bad_machine_file_is_refused_with_its_line_and_cause() {
         ("20.5", "-20,5", "line 6: latency_ns.same_cluster is -20.5"),
         ("20.5", "1,500", "line 6: same_cluster is '1,500', which"),
         ("20.5", "", "line 6: same_cluster has no value"),
+        ("[2, 2]", "[2, 2", "line 4: a '[' is never closed"),
         ("[2, 2]", "2,2", "line 4: clusters is '2,2', but must"),
     ] {
         let message = error(MACHINE.replace(from, to));
@@ -323,7 +330,8 @@ fn numbers_are_read_if_they_are_exact_and_clear() {
         );
     }
     assert_eq!(far("37,448;\n41;4,348"), Some(4.348));
-    assert_eq!(far("42;\n41;4.348"), Some(4.348));
+    assert_eq!(far("42.5;\n41;4.348"), Some(4.348));
+    assert_eq!(far("850;\n900;1.200"), None);
     assert_eq!(far("40;\n41;1,043"), None);
     assert_eq!(far("40,5;\n41;1.043"), None);
 }
