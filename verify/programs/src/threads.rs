@@ -17,6 +17,7 @@ pub(crate) const ALL: &[(&str, fn())] = &[
         (0..4).for_each(|_| _ = sum_over(1, |number| number))
     }),
     ("condvar-turns", condvar_turns),
+    ("exchanges", exchanges),
     ("streams", streams),
     ("chance", chance),
     ("thread-locals", thread_locals),
@@ -44,6 +45,10 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("prefetches", prefetches),
     ("nothing", || ()),
 ];
+
+#[derive(Default)]
+#[repr(align(128))]
+struct Line(AtomicU64);
 
 fn time(action: impl FnOnce()) -> Duration {
     let start: Instant = Instant::now();
@@ -192,10 +197,6 @@ fn laps() {
 fn prefetches() {
     use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
 
-    #[derive(Default)]
-    #[repr(align(128))]
-    struct Line(AtomicU64);
-
     #[inline(never)]
     fn prefetch(line: &Line) {
         // SAFETY: every x86-64 processor has the instruction.
@@ -224,6 +225,30 @@ fn prefetches() {
             .map(|it| it.as_nanos().to_string())
             .join(" ")
     );
+}
+
+/// The time for two threads to take turns, in which each exchanges a word and counts on another line:
+/// with no read of the word, with one after the exchange, and with one before it.
+fn exchanges() {
+    let take_turns = |reads_before: bool, reads_after: bool| {
+        let [turn, word, count]: &[Line; 3] = &Default::default();
+        let play = |player: u64| {
+            for _ in 0..500 {
+                while turn.0.load(Relaxed) != player {
+                    spin_loop();
+                }
+                black_box(reads_before.then(|| word.0.load(Relaxed)));
+                black_box(word.0.swap(player, Relaxed));
+                black_box(reads_after.then(|| word.0.load(Relaxed)));
+                count.0.store(count.0.load(Relaxed) + 1, Relaxed);
+                turn.0.store(1 - player, Relaxed);
+            }
+            0
+        };
+        time(|| _ = sum_over(2, play)).as_nanos()
+    };
+    let (plain, after): (u128, u128) = (take_turns(false, false), take_turns(false, true));
+    println!("{plain} {after} {}", take_turns(true, false));
 }
 
 /// Each of 64 threads counts at both ends of a box of its own.

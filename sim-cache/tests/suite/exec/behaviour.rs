@@ -45,6 +45,14 @@ fn a_prefetch_hides_a_transfer_until_it_has_long_been_idle() {
     assert!(3 * ns[1] < ns[0] && 3 * ns[1] < ns[2]);
 }
 
+/// std's mutex makes such a read after its exchange, to look for poison.
+#[test]
+fn a_read_holds_up_later_misses_only_before_an_exchange() {
+    let times = printed("--cpus=2 -- exchanges");
+    let ns: Vec<f64> = times.split(' ').map(|ns| ns.parse().unwrap()).collect();
+    assert!(ns[1] < 1.05 * ns[0] && ns[2] > 1.2 * ns[0]);
+}
+
 #[test]
 fn threads_share_too_few_cpus() {
     assert_eq!(printed("--cpus=1,2,9 -- busy"), "8\n4\n1");

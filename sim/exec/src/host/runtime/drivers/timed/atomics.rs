@@ -146,6 +146,7 @@ impl TimedThread {
         let old: T = if self.begin_modify(atomic.address) {
             natively(cell, atomic)
         } else {
+            self.await_read_of(atomic.address);
             self.run_past(atomic.address, self.timing.prices.atomic_stall, |context| {
                 let apply = |old: T| atomic.apply(old.to_bits()).map(T::from_bits);
                 let (Ok(old) | Err(old)) = operations::modify(cell, apply, context.origin());

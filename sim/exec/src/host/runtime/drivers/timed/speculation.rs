@@ -22,6 +22,14 @@ impl TimedThread {
         (self.time()).saturating_sub(self.earliest_request().max(has_address))
     }
 
+    /// A core has one request for a line under way, so it asks to own it only when its read is back.
+    #[inline(always)]
+    pub(super) fn await_read_of(&mut self, address: usize) {
+        if self.shortcuts.line_of(address) == self.awaited_line {
+            self.requests_held_until = self.time();
+        }
+    }
+
     /// Runs an atomic access, which holds up later requests only for `stall`.
     #[inline(always)]
     pub(super) fn run_past<T>(
@@ -30,10 +38,6 @@ impl TimedThread {
         stall: Time,
         action: impl FnOnce(&Context) -> T,
     ) -> T {
-        // A core has one request for a line under way, so it asks to own it only when the read is back.
-        if self.shortcuts.line_of(address) == self.awaited_line {
-            self.requests_held_until = self.time();
-        }
         let earliest: Time = self.earliest_request();
         let result: T = self.simulate(action);
         if self.timing.speculates {
