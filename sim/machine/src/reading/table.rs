@@ -108,6 +108,7 @@ impl Numbers {
     fn of(row: &Row, line: usize, is_first: bool, marks: &mut Marks) -> Result<Self, Fault> {
         const UNCLEAR: &str =
             "is unclear; write it with no thousands mark, or with another decimal";
+        const SPLIT: &str = "is a cell by itself, since spaces separate them; write CPU0 for CPU 0";
         let count: usize = cells(row).count();
         let mut numbers: Self = Self {
             line,
@@ -137,6 +138,7 @@ impl Numbers {
                     numbers.is_heading = true;
                     None
                 }
+                Field::Corner if row.separator == b' ' => return Err(fault(SPLIT)),
                 Field::Other if is_corner && text.starts_with(char::is_alphabetic) => None,
                 _ => return Err(fault("is not a number of nanoseconds")),
             });

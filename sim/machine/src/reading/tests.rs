@@ -278,6 +278,7 @@ fn a_bad_matrix_is_refused_with_its_line_and_cause() {
             "1O.5\n40,41\n",
             "line 1: '1O.5' in column 1 is not a number",
         ),
+        ("CPU 0 0 40\nCPU 1 40 0\n", "write CPU0 for CPU 0"),
         ("40 5O\n60\n", "5O' in column 1 is not a number"),
         (
             "CPU,4,6,8,10\n4\n6,40\n8,120,121\n",
