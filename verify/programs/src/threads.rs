@@ -9,6 +9,8 @@ use std::sync::{Condvar, Mutex};
 use std::thread::{self, sleep};
 use std::time::{Duration, Instant};
 
+use crossbeam_utils::CachePadded;
+
 use crate::sum_over;
 
 pub(crate) const ALL: &[(&str, fn())] = &[
@@ -46,9 +48,7 @@ pub(crate) const ALL: &[(&str, fn())] = &[
     ("nothing", || ()),
 ];
 
-#[derive(Default)]
-#[repr(align(128))]
-struct Line(AtomicU64);
+type Line = CachePadded<AtomicU64>;
 
 fn time(action: impl FnOnce()) -> Duration {
     let start: Instant = Instant::now();
@@ -206,14 +206,14 @@ fn prefetches() {
     let read = |prefetches: bool| {
         let lines: [Line; 32] = Default::default();
         sum_over(1, |_| {
-            (lines.iter().inspect(|line| line.0.store(1, Relaxed))).count() as u64
+            (lines.iter().inspect(|line| line.store(1, Relaxed))).count() as u64
         });
         time(|| {
             lines.iter().filter(|_| prefetches).for_each(prefetch);
             // Each address depends on the read before, or the misses would overlap by themselves.
             let mut index: usize = 0;
             while let Some(line) = lines.get(index) {
-                index += line.0.load(Relaxed) as usize;
+                index += line.load(Relaxed) as usize;
             }
         })
     };
@@ -234,14 +234,14 @@ fn exchanges() {
         let [turn, word, count]: &[Line; 3] = &Default::default();
         let play = |player: u64| {
             for _ in 0..500 {
-                while turn.0.load(Relaxed) != player {
+                while turn.load(Relaxed) != player {
                     spin_loop();
                 }
-                black_box(reads_before.then(|| word.0.load(Relaxed)));
-                black_box(word.0.swap(player, Relaxed));
-                black_box(reads_after.then(|| word.0.load(Relaxed)));
-                count.0.store(count.0.load(Relaxed) + 1, Relaxed);
-                turn.0.store(1 - player, Relaxed);
+                black_box(reads_before.then(|| word.load(Relaxed)));
+                black_box(word.swap(player, Relaxed));
+                black_box(reads_after.then(|| word.load(Relaxed)));
+                count.store(count.load(Relaxed) + 1, Relaxed);
+                turn.store(1 - player, Relaxed);
             }
             0
         };

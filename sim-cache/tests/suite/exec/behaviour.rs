@@ -38,18 +38,20 @@ fn instructions_take_their_latencies() {
     assert!((1150..1250).contains(&micros("-- multiplications")));
 }
 
+fn printed_numbers<T: std::str::FromStr<Err: std::fmt::Debug>>(flags: &str) -> Vec<T> {
+    Vec::from_iter(printed(flags).split(' ').map(|it| it.parse().unwrap()))
+}
+
 #[test]
 fn a_prefetch_hides_a_transfer_until_it_has_long_been_idle() {
-    let times = printed("-- prefetches");
-    let ns: Vec<u32> = times.split(' ').map(|ns| ns.parse().unwrap()).collect();
+    let ns: Vec<u32> = printed_numbers("-- prefetches");
     assert!(3 * ns[1] < ns[0] && 3 * ns[1] < ns[2]);
 }
 
 /// std's mutex makes such a read after its exchange, to look for poison.
 #[test]
 fn a_read_holds_up_later_misses_only_before_an_exchange() {
-    let times = printed("--cpus=2 -- exchanges");
-    let ns: Vec<f64> = times.split(' ').map(|ns| ns.parse().unwrap()).collect();
+    let ns: Vec<f64> = printed_numbers("--cpus=2 -- exchanges");
     assert!(ns[1] < 1.05 * ns[0] && ns[2] > 1.2 * ns[0]);
 }
 
